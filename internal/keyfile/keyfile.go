@@ -1,0 +1,111 @@
+// Package keyfile reads and writes Ed25519 private keys.
+//
+// It writes PKCS#8 PEM. It reads that, PKCS#8 DER, OpenSSH keys, and the
+// base64url seeds that Stigmem uses. No error repeats a key's content.
+package keyfile
+
+import (
+	"bytes"
+	"crypto"
+	"crypto/ed25519"
+	"crypto/rand"
+	"crypto/x509"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"golang.org/x/crypto/ssh"
+
+	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/internal/text"
+)
+
+var errPublic = errors.New("this is a public key; give the private one")
+
+// Generate returns a new key.
+func Generate() ed25519.PrivateKey {
+	seed := make([]byte, ed25519.SeedSize)
+	rand.Read(seed)
+	return ed25519.NewKeyFromSeed(seed)
+}
+
+// Write stores key durably in a new file with mode 0600. It never overwrites.
+func Write(path string, key ed25519.PrivateKey) error {
+	der, err := x509.MarshalPKCS8PrivateKey(key)
+	if err != nil {
+		return err
+	}
+	return safefile.Create(path, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}), 0o600)
+}
+
+// Read returns the key in a file.
+func Read(path string) (ed25519.PrivateKey, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	key, err := Parse(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return key, nil
+}
+
+// Parse returns the key in data.
+func Parse(data []byte) (ed25519.PrivateKey, error) {
+	if key, err := x509.ParsePKCS8PrivateKey(data); err == nil {
+		return asEd25519(key)
+	}
+	data, err := text.Trimmed(data)
+	if err != nil {
+		return nil, errors.New("not a key file: it is neither text nor PKCS#8 DER")
+	}
+	if block, _ := pem.Decode(data); block != nil {
+		return parsePEM(block)
+	}
+	switch {
+	case len(data) == 0:
+		return nil, errors.New("the key file is empty")
+	case bytes.HasPrefix(data, []byte("ssh-")):
+		return nil, errPublic
+	case bytes.Contains(data, []byte("-----BEGIN")):
+		return nil, errors.New("the PEM block is damaged or cut short")
+	}
+	seed, err := syntax.Base64URL(string(data), ed25519.SeedSize)
+	if err != nil {
+		return nil, fmt.Errorf("not a PEM or OpenSSH key, and as a seed it %w", err)
+	}
+	return ed25519.NewKeyFromSeed(seed), nil
+}
+
+func parsePEM(block *pem.Block) (ed25519.PrivateKey, error) {
+	switch {
+	case strings.HasSuffix(block.Type, "PUBLIC KEY"):
+		return nil, errPublic
+	case block.Type == "ENCRYPTED PRIVATE KEY":
+		return nil, errors.New("the key has a passphrase; write a plain copy with: openssl pkey -in FILE -out COPY")
+	}
+	key, err := ssh.ParseRawPrivateKey(pem.EncodeToMemory(block))
+	if errors.As(err, new(*ssh.PassphraseMissingError)) {
+		return nil, errors.New("the key has a passphrase; remove it from a copy with: ssh-keygen -p -N '' -f COPY")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the PEM block %.40q is not a readable private key", block.Type)
+	}
+	return asEd25519(key)
+}
+
+func asEd25519(key crypto.PrivateKey) (ed25519.PrivateKey, error) {
+	switch key := key.(type) {
+	case ed25519.PrivateKey:
+		return key, nil
+	case *ed25519.PrivateKey:
+		// OpenSSH stores the public half too; signing with a wrong one leaks the key.
+		return ed25519.NewKeyFromSeed(key.Seed()), nil
+	}
+	algorithm, _, _ := strings.Cut(strings.TrimPrefix(fmt.Sprintf("%T", key), "*"), ".")
+	return nil, fmt.Errorf("this is an %s key, want Ed25519", strings.ToUpper(algorithm))
+}

@@ -1,0 +1,81 @@
+// Package refusal gives each reason for saying no one stable code.
+//
+// A [Code] is its own sentinel error, so errors.Is matches a refusal whether
+// it was raised in this process or decoded from a node's reply. Public
+// packages re-export the codes that their callers branch on.
+package refusal
+
+import (
+	"errors"
+	"fmt"
+)
+
+// A Code names a reason. Its text is part of the wire contract.
+type Code string
+
+// Reasons to refuse a manifest.
+const (
+	TooLarge         Code = "too_large"
+	MalformedJSON    Code = "malformed_json"
+	InvalidManifest  Code = "invalid_manifest"
+	SignatureInvalid Code = "signature_invalid"
+	Expired          Code = "expired"
+	NotYetValid      Code = "not_yet_valid"
+	RotationInvalid  Code = "rotation_invalid"
+	RotationRequired Code = "rotation_required"
+	KeyReused        Code = "key_reused"
+	KeyRevoked       Code = "key_revoked"
+	StaleManifest    Code = "stale_manifest"
+	EntityConflict   Code = "entity_conflict"
+)
+
+// Reasons to refuse a request.
+const (
+	Unauthenticated  Code = "unauthenticated"
+	Forbidden        Code = "forbidden"
+	InvalidRequest   Code = "invalid_request"
+	MethodNotAllowed Code = "method_not_allowed"
+	NotFound         Code = "not_found"
+	Revoked          Code = "revoked"
+	Unavailable      Code = "unavailable"
+	Internal         Code = "internal"
+)
+
+// Reasons to refuse what a node says.
+const (
+	MalformedProof    Code = "malformed_proof"
+	CheckpointInvalid Code = "checkpoint_invalid"
+	InclusionInvalid  Code = "inclusion_invalid"
+	LeafMismatch      Code = "leaf_mismatch"
+	LogKeyChanged     Code = "log_key_changed"
+	LogShrank         Code = "log_shrank"
+	LogInconsistent   Code = "log_inconsistent"
+	BadReply          Code = "bad_reply"
+)
+
+func (c Code) Error() string { return string(c) }
+
+// Code lets callers outside this module read the code through an interface.
+func (c Code) Code() string { return string(c) }
+
+// Errorf returns an error that has code c and the formatted message.
+func (c Code) Errorf(format string, args ...any) error {
+	return &coded{c, fmt.Errorf(format, args...)}
+}
+
+// Wrap returns err with code c.
+func (c Code) Wrap(err error) error { return &coded{c, err} }
+
+// Of returns the outermost code of err, or "" if it has none.
+func Of(err error) Code {
+	code, _ := errors.AsType[Code](err)
+	return code
+}
+
+type coded struct {
+	code Code
+	err  error
+}
+
+func (e *coded) Error() string   { return e.err.Error() }
+func (e *coded) Unwrap() []error { return []error{e.code, e.err} }

@@ -1,0 +1,78 @@
+// Package safefile writes files so that a crash leaves the old content or the
+// new, never a part, and so that what was written survives a power cut.
+package safefile
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+)
+
+// Create writes a new file. If the name is taken it fails with [fs.ErrExist].
+func Create(path string, data []byte, perm fs.FileMode) error {
+	return write(path, data, perm, func(temp string) error {
+		err := os.Link(temp, path)
+		if err == nil || errors.Is(err, fs.ErrExist) {
+			return err
+		}
+		// FAT, as on a stick for offline keys, has no links: claim the name first.
+		claim, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, perm)
+		if err != nil {
+			return err
+		}
+		return errors.Join(claim.Close(), os.Rename(temp, path))
+	})
+}
+
+// Replace writes a file, new or not. An existing file keeps its mode, and a
+// symbolic link keeps pointing at it.
+func Replace(path string, data []byte, perm fs.FileMode) error {
+	if info, err := os.Stat(path); err == nil {
+		if !info.Mode().IsRegular() {
+			return &fs.PathError{Op: "write", Path: path, Err: errors.New("not a regular file")}
+		}
+		perm = info.Mode().Perm()
+		if path, err = filepath.EvalSymlinks(path); err != nil {
+			return err
+		}
+	}
+	return write(path, data, perm, func(temp string) error { return os.Rename(temp, path) })
+}
+
+// SyncDir makes the names in a folder durable.
+func SyncDir(path string) error {
+	dir, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
+}
+
+func write(path string, data []byte, perm fs.FileMode, install func(temp string) error) error {
+	temp, err := os.CreateTemp(filepath.Dir(path), ".fednode-*.tmp")
+	if err != nil {
+		return writeError(path, err)
+	}
+	defer os.Remove(temp.Name())
+	if _, err = temp.Write(data); err == nil {
+		err = errors.Join(temp.Chmod(perm), temp.Sync())
+	}
+	if err = errors.Join(err, temp.Close()); err == nil {
+		err = install(temp.Name())
+	}
+	if err != nil {
+		return writeError(path, err)
+	}
+	return SyncDir(filepath.Dir(path))
+}
+
+// writeError names the file that was asked for, not the temporary one.
+func writeError(path string, err error) error {
+	if e, ok := errors.AsType[*fs.PathError](err); ok {
+		err = e.Err
+	} else if e, ok := errors.AsType[*os.LinkError](err); ok {
+		err = e.Err
+	}
+	return &fs.PathError{Op: "write", Path: path, Err: err}
+}

@@ -1,0 +1,116 @@
+// Package syntax parses the scalar values of signed documents, strictly, so
+// that no two readers can disagree about one.
+package syntax
+
+import (
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+)
+
+// maxURI is above the 8,000 bytes that RFC 9110 asks servers to support, and
+// keeps a log entry that names the URI far below the cap of 65,535 bytes.
+const maxURI = 8192
+
+// Base64URL decodes exactly size bytes, padded or not. It refuses stray bits
+// and line breaks, which would give one value many spellings.
+func Base64URL(s string, size int) ([]byte, error) {
+	enc := base64.RawURLEncoding
+	if strings.HasSuffix(s, "=") {
+		enc = base64.URLEncoding
+	}
+	b, err := enc.DecodeString(s)
+	switch {
+	case err != nil && strings.ContainsAny(s, "+/"):
+		return nil, errors.New("is standard base64; want base64url, which has - and _ for + and /")
+	case err != nil:
+		return nil, errors.New("is not base64url")
+	case len(b) != size:
+		return nil, fmt.Errorf("holds %d bytes, want %d", len(b), size)
+	case enc.EncodeToString(b) != s:
+		return nil, errors.New("has stray bits or a line break in its base64url")
+	}
+	return b, nil
+}
+
+// FormatBase64URL encodes b without padding.
+func FormatBase64URL(b []byte) string { return base64.RawURLEncoding.EncodeToString(b) }
+
+// SHA256 decodes a hash in lower-case hex.
+func SHA256(s string) ([sha256.Size]byte, error) {
+	b, err := hex.DecodeString(s)
+	if err != nil || len(b) != sha256.Size || s != strings.ToLower(s) {
+		return [sha256.Size]byte{}, errors.New("is not 64 lower-case hex digits")
+	}
+	return [sha256.Size]byte(b), nil
+}
+
+// rfc3339 is stricter than time.Parse, which takes one-digit hours, commas
+// and an offset of 24 hours.
+var rfc3339 = regexp.MustCompile(`^\d{4}-\d\d-\d\d[Tt]\d\d:\d\d:\d\d(?:\.\d+)?(?:[Zz]|[+-](?:[01]\d|2[0-3]):[0-5]\d)$`)
+
+// Time parses an RFC 3339 time with any fraction and offset, and returns it
+// in UTC. A leap second reads as the second after it.
+func Time(s string) (time.Time, error) {
+	if !rfc3339.MatchString(s) {
+		if rfc3339.MatchString(s + "Z") {
+			return time.Time{}, fmt.Errorf("%.64q has no zone; end it with Z for UTC", s)
+		}
+		return time.Time{}, fmt.Errorf("%.64q is not an RFC 3339 time such as 2030-01-31T12:00:00Z", s)
+	}
+	normal, leap := strings.ToUpper(s), time.Duration(0)
+	if normal[17:19] == "60" {
+		normal, leap = normal[:17]+"59"+normal[19:], time.Second
+	}
+	t, err := time.Parse(time.RFC3339, normal)
+	if err != nil {
+		return time.Time{}, fmt.Errorf("%.64q is not on the calendar", s)
+	}
+	return t.Add(leap).UTC(), nil
+}
+
+// FormatTime writes t in UTC, with a fraction only if it has one.
+func FormatTime(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) }
+
+// URI returns s if it is an absolute URI. URIs are compared byte for byte, so
+// nothing is normalised, and text outside ASCII is welcome.
+func URI(s string) (string, error) {
+	scheme, rest, _ := strings.Cut(s, ":")
+	switch {
+	case len(s) > maxURI:
+		return "", fmt.Errorf("is %d bytes long, over the limit of %d", len(s), maxURI)
+	case !isScheme(scheme) || rest == "":
+		return "", fmt.Errorf("%.200q is not an absolute URI such as https://example.org", s)
+	case !utf8.ValidString(s):
+		return "", fmt.Errorf("%.200q is not UTF-8", s)
+	case strings.ContainsFunc(s, func(r rune) bool { return unicode.IsSpace(r) || unicode.IsControl(r) }):
+		return "", fmt.Errorf("%.200q has white space or a control character; percent-encode it", s)
+	}
+	return s, nil
+}
+
+func isScheme(s string) bool {
+	for i, c := range []byte(s) {
+		letter := 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z'
+		other := '0' <= c && c <= '9' || c == '+' || c == '-' || c == '.'
+		if !letter && (i == 0 || !other) {
+			return false
+		}
+	}
+	return s != ""
+}
+
+// NonEmpty returns s if it is not empty.
+func NonEmpty(s string) (string, error) {
+	if s == "" {
+		return "", errors.New("is empty")
+	}
+	return s, nil
+}

@@ -1,0 +1,74 @@
+package manifest
+
+import (
+	"cmp"
+	"crypto/ed25519"
+	"fmt"
+	"time"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/rotation"
+)
+
+// A Policy is what a verifier brings of its own. The zero Policy is the
+// present moment and [DefaultMaxValidity].
+type Policy struct {
+	// At is the time at which the manifest must be valid.
+	At time.Time
+	// MaxValidity is the longest allowed span from issued_at to expires_at.
+	MaxValidity time.Duration
+}
+
+// Verify checks all that a manifest can show by itself, and returns its
+// chain. It does not show that the key is the one that the authority had
+// before: pass the chain to [rotation.History.Extend] for that.
+func (m *Manifest) Verify(p Policy) (rotation.Chain, error) {
+	limit := cmp.Or(p.MaxValidity, DefaultMaxValidity)
+	if life := m.expires.Sub(m.issued); life > limit {
+		return rotation.Chain{}, refusal.InvalidManifest.Errorf("expires_at: is %s after issued_at, over the limit of %s", span(life), span(limit))
+	}
+	if err := m.checkSignature(); err != nil {
+		return rotation.Chain{}, err
+	}
+	if p.At.IsZero() {
+		p.At = time.Now()
+	}
+	if err := m.CheckTime(p.At); err != nil {
+		return rotation.Chain{}, err
+	}
+	return rotation.Verify(m.links, m.key)
+}
+
+// CheckTime is the part of [Manifest.Verify] that depends on the clock, for a
+// caller that keeps a verified manifest.
+func (m *Manifest) CheckTime(at time.Time) error {
+	if !at.Before(m.expires) {
+		return refusal.Expired.Errorf("expires_at: the manifest expired at %s", syntax.FormatTime(m.expires))
+	}
+	if m.issued.After(at.Add(maxSkew)) {
+		return refusal.NotYetValid.Errorf("issued_at: %s is over a minute ahead of %s",
+			syntax.FormatTime(m.issued), syntax.FormatTime(at.Truncate(time.Second)))
+	}
+	return nil
+}
+
+func (m *Manifest) checkSignature() error {
+	if !ed25519.Verify(m.key.Public, m.doc.Without("signature").Bytes(), m.signature) {
+		return refusal.SignatureInvalid.Errorf("signature: was not made by public_key over this content")
+	}
+	return nil
+}
+
+// span writes d in days where that loses nothing.
+func span(d time.Duration) string {
+	const day = 24 * time.Hour
+	switch days, rest := d/day, d%day; {
+	case days < 2:
+		return d.String()
+	case rest == 0:
+		return fmt.Sprintf("%d days", days)
+	default:
+		return fmt.Sprintf("%d days and %s", days, rest)
+	}
+}

@@ -1,0 +1,164 @@
+package rotation
+
+import (
+	"crypto/sha256"
+	"slices"
+	"time"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+)
+
+// A Record is what is known of one key of an authority.
+type Record struct {
+	Key Key
+	// Link is a digest of the link that brought the key in, and Since is that
+	// link's time. Both are zero if no such link has been seen.
+	Link  [sha256.Size]byte
+	Since time.Time
+	// Revoked means that the key may sign nothing more.
+	Revoked bool
+}
+
+// A History is everything known of an authority's keys. It only grows: a
+// later record replaces an earlier one with the same id, and the last record
+// is the pinned key. An empty History is an authority never seen before.
+type History []Record
+
+// Pinned returns the authority's current key, if it has one.
+func (h History) Pinned() (Key, bool) {
+	if len(h) == 0 {
+		return Key{}, false
+	}
+	return h[len(h)-1].Key, true
+}
+
+// Extend checks that c continues h, and returns the records to append to h.
+// There are none if c tells nothing new.
+func (h History) Extend(c Chain) (History, error) {
+	if len(c.keys) == 0 {
+		return nil, refusal.RotationInvalid.Errorf("the chain has not been verified")
+	}
+	if len(h) == 0 {
+		return c.records(), nil
+	}
+	known, pinned, end := h.index(), h[len(h)-1], c.keys[len(c.keys)-1]
+	if known.revoked[string(end.Public)] {
+		return nil, refusal.KeyRevoked.Errorf("public_key: key %.80q is revoked", end.ID)
+	}
+	c, at, ok := c.find(pinned.Key)
+	if !ok {
+		return nil, known.noChain(pinned.Key, end)
+	}
+	if pinned.Revoked {
+		return nil, refusal.KeyRevoked.Errorf("rotation_events[%d].signature: key %.80q is revoked", at, pinned.Key.ID)
+	}
+
+	var added History
+	records := c.records()
+	for i, r := range records[:at+1] {
+		merged, news, err := known.merge(r, i-1)
+		if err != nil {
+			return nil, err
+		}
+		if records[i] = merged; news || i == at && len(added) > 0 {
+			added = append(added, merged)
+		}
+	}
+	for i := at + 1; i < len(records); i++ {
+		if err := known.checkNew(records[i], records[i-1], i-1); err != nil {
+			return nil, err
+		}
+	}
+	return append(added, records[at+1:]...), nil
+}
+
+// find returns the position of key in c, with proof that key is what signed
+// the link after it.
+func (c Chain) find(key Key) (anchored Chain, at int, ok bool) {
+	at = slices.IndexFunc(c.keys, func(k Key) bool { return k.ID == key.ID })
+	if at == 0 {
+		c, ok = c.Anchor(key.Public)
+		return c, 0, ok
+	}
+	return c, at, at > 0 && c.keys[at].Equal(key)
+}
+
+func (c Chain) records() History {
+	records := append(make(History, 0, len(c.keys)), Record{Key: c.keys[0]})
+	for _, l := range c.links {
+		records = append(records, Record{Key: l.to, Link: l.digest(), Since: l.at})
+	}
+	return records
+}
+
+// An index is a history arranged for lookups. Its sets hold raw key bytes.
+type index struct {
+	byID          map[string]Record
+	used, revoked map[string]bool
+}
+
+func (h History) index() index {
+	x := index{map[string]Record{}, map[string]bool{}, map[string]bool{}}
+	for _, r := range h {
+		x.byID[r.Key.ID] = r
+		if public := string(r.Key.Public); public != "" {
+			x.used[public] = true
+			x.revoked[public] = x.revoked[public] || r.Revoked
+		}
+	}
+	return x
+}
+
+// merge squares what a chain says of the pinned key, or of one before it,
+// with what is known. A chain may say less, or more, but nothing different.
+func (x index) merge(r Record, link int) (merged Record, news bool, err error) {
+	changed := func(what string) error {
+		return refusal.RotationRequired.Errorf(
+			"rotation_events[%d]: %s %.80q is not the one published before; old links may be dropped, never changed",
+			max(link, 0), what, r.Key.ID)
+	}
+	merged, seen := x.byID[r.Key.ID]
+	if r.Key.Public != nil && !r.Key.Public.Equal(merged.Key.Public) {
+		if merged.Key.Public != nil || x.used[string(r.Key.Public)] {
+			return Record{}, false, changed("the key named")
+		}
+		merged.Key, news = r.Key, true
+	}
+	if link >= 0 && r.Link != merged.Link {
+		if merged.Link != [sha256.Size]byte{} {
+			return Record{}, false, changed("the link to key")
+		}
+		merged.Link, merged.Since, news = r.Link, r.Since, true
+	}
+	merged.Key.ID = r.Key.ID
+	return merged, news || !seen, nil
+}
+
+// checkNew checks a key that comes after the pinned one.
+func (x index) checkNew(r, before Record, link int) error {
+	if _, seen := x.byID[r.Key.ID]; seen {
+		return refusal.KeyReused.Errorf("rotation_events[%d].new_key_id: this authority has used the id %.80q before", link, r.Key.ID)
+	}
+	if x.used[string(r.Key.Public)] {
+		return refusal.KeyReused.Errorf("rotation_events[%d]: this authority has used the key of %.80q before", link, r.Key.ID)
+	}
+	// Dropping the link before must not let time run backwards.
+	if r.Since.Before(before.Since) {
+		return refusal.RotationRequired.Errorf("rotation_events[%d].rotated_at: is before %s, when key %.80q took over",
+			link, syntax.FormatTime(before.Since), before.Key.ID)
+	}
+	return nil
+}
+
+func (x index) noChain(pinned, end Key) error {
+	switch {
+	case end.ID == pinned.ID:
+		return refusal.RotationRequired.Errorf("public_key: is not the key pinned under the id %.80q", pinned.ID)
+	case end.Public.Equal(pinned.Public):
+		return refusal.RotationRequired.Errorf("key_id: this key is pinned under the id %.80q", pinned.ID)
+	case x.used[string(end.Public)]:
+		return refusal.RotationRequired.Errorf("public_key: key %.80q has been replaced; the pinned key is %.80q", end.ID, pinned.ID)
+	}
+	return refusal.RotationRequired.Errorf("rotation_events: no link signed by the pinned key %.80q leads to key %.80q", pinned.ID, end.ID)
+}

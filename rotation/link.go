@@ -1,0 +1,161 @@
+// Package rotation proves that one Ed25519 key succeeds another.
+//
+// A [Link] is a JSON object in which the old key signs over to the new:
+//
+//	{
+//	  "old_key_id": "139e3940e64b5491",
+//	  "new_key_id": "34750f98bd59fcfc",
+//	  "public_key": "iojj3XQJ8ZX9UtstPLpdcspnCb8dlBIb83SIAbQPb1w",
+//	  "rotated_at": "2030-01-31T12:00:00Z",
+//	  "signature":  "<base64url>"
+//	}
+//
+// The signature covers the JCS form (RFC 8785) of the link less "signature".
+// Stigmem nodes spell the first and third members "previous_key_id" and
+// "new_public_key", and may add "previous_public_key", which is not signed.
+//
+// [Verify] checks that a list of links holds together, and gives a [Chain].
+// [History.Extend] checks that a chain continues what is already known of an
+// authority, and returns what it adds. Nothing here has side effects: the
+// caller stores the result.
+//
+// A refusal matches one of this package's Err values under errors.Is.
+package rotation
+
+import (
+	"crypto"
+	"crypto/ed25519"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"time"
+
+	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/syntax"
+)
+
+// A Key is a public key under the id that its authority gave it. The id is
+// opaque and proves nothing.
+type Key struct {
+	ID string
+	// Public is nil for a key that is known only by its id.
+	Public ed25519.PublicKey
+}
+
+// NewKey names public by the first 16 hex digits of its SHA-256.
+func NewKey(public ed25519.PublicKey) Key {
+	sum := sha256.Sum256(public)
+	return Key{ID: hex.EncodeToString(sum[:8]), Public: public}
+}
+
+// Equal reports whether two keys have the same id and the same bytes.
+func (k Key) Equal(other Key) bool { return k.ID == other.ID && k.Public.Equal(other.Public) }
+
+// A Spelling is a set of member names.
+type Spelling int
+
+const (
+	// Spec04 is the spelling of the specification.
+	Spec04 Spelling = iota
+	// Stigmem is the spelling of the Stigmem reference node.
+	Stigmem
+)
+
+const previousPublicKey = "previous_public_key"
+
+// names returns the members that hold a link's old id and its new key.
+func (s Spelling) names() (oldID, newKey string) {
+	if s == Stigmem {
+		return "previous_key_id", "new_public_key"
+	}
+	return "old_key_id", "public_key"
+}
+
+// A Link is a well-formed key change. It is not verified until it is part of
+// a [Chain].
+type Link struct {
+	from, to  Key
+	at        time.Time
+	spelling  Spelling
+	doc       ijson.Object
+	signed    []byte
+	signature []byte
+}
+
+// ParseLink reads a link in either spelling. Unknown members are kept.
+func ParseLink(data []byte) (Link, error) {
+	doc, err := ijson.ParseObject(data)
+	if err != nil {
+		return Link{}, err
+	}
+	l, f := Link{doc: doc}, &ijson.Fields{Object: doc}
+	unsigned := []string{"signature"}
+	if doc.Has("previous_key_id") {
+		l.spelling, unsigned = Stigmem, append(unsigned, previousPublicKey)
+		if doc.Has("old_key_id") {
+			f.Fail("old_key_id", errors.New("cannot stand beside previous_key_id; a link has one spelling"))
+		}
+		if doc.Has(previousPublicKey) && string(doc.Get(previousPublicKey)) != `""` {
+			l.from.Public = ijson.Text(f, previousPublicKey, edkey.ParsePublic)
+		}
+	}
+	oldID, newKey := l.spelling.names()
+	l.from.ID = ijson.Text(f, oldID, syntax.NonEmpty)
+	l.to.ID = ijson.Text(f, "new_key_id", syntax.NonEmpty)
+	l.to.Public = ijson.Text(f, newKey, edkey.ParsePublic)
+	l.at = ijson.Text(f, "rotated_at", syntax.Time)
+	l.signature = ijson.Text(f, "signature", edkey.ParseSignature)
+	if err := f.Err(); err != nil {
+		return Link{}, err
+	}
+	l.signed = doc.Without(unsigned...).Bytes()
+	return l, nil
+}
+
+// SignLink returns a link by which old, known as oldID, hands over to next.
+func SignLink(old crypto.Signer, oldID string, next Key, at time.Time, spelling Spelling) (Link, error) {
+	oldPublic, err := edkey.Public(old)
+	if err != nil {
+		return Link{}, err
+	}
+	oldIDName, newKeyName := spelling.names()
+	doc := ijson.Object{}.
+		With(oldIDName, ijson.String(oldID)).
+		With("new_key_id", ijson.String(next.ID)).
+		With(newKeyName, ijson.String(syntax.FormatBase64URL(next.Public))).
+		With("rotated_at", ijson.String(syntax.FormatTime(at)))
+	signature, err := edkey.Sign(old, doc.Bytes())
+	if err != nil {
+		return Link{}, err
+	}
+	if spelling == Stigmem {
+		doc = doc.With(previousPublicKey, ijson.String(syntax.FormatBase64URL(oldPublic)))
+	}
+	return ParseLink(doc.With("signature", ijson.String(signature)).Bytes())
+}
+
+// From returns the old key. Its Public is nil unless the link states it.
+func (l Link) From() Key { return l.from }
+
+// To returns the new key.
+func (l Link) To() Key { return l.to }
+
+// Time returns the link's rotated_at.
+func (l Link) Time() time.Time { return l.at }
+
+// Bytes returns the link's JCS form.
+func (l Link) Bytes() []byte { return l.doc.Bytes() }
+
+func (l Link) signedBy(key ed25519.PublicKey) bool {
+	return len(key) == ed25519.PublicKeySize && ed25519.Verify(key, l.signed, l.signature)
+}
+
+// digest identifies a link by what its signer committed to, so padding and
+// the unsigned previous_public_key do not count as changes.
+func (l Link) digest() [sha256.Size]byte {
+	h := sha256.New()
+	h.Write(l.signature)
+	h.Write(l.signed)
+	return [sha256.Size]byte(h.Sum(nil))
+}
