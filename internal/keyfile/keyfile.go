@@ -32,6 +32,9 @@ func Generate() ed25519.PrivateKey {
 	return ed25519.NewKeyFromSeed(seed)
 }
 
+// Public returns the public half of key.
+func Public(key ed25519.PrivateKey) ed25519.PublicKey { return key.Public().(ed25519.PublicKey) }
+
 // Write stores key durably in a new file with mode 0600. It never overwrites.
 func Write(path string, key ed25519.PrivateKey) error {
 	der, err := x509.MarshalPKCS8PrivateKey(key)

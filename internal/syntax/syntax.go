@@ -8,6 +8,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"net/url"
 	"regexp"
 	"strings"
 	"time"
@@ -113,4 +114,13 @@ func NonEmpty(s string) (string, error) {
 		return "", errors.New("is empty")
 	}
 	return s, nil
+}
+
+// NodeURL returns s, less any final slash, if it can be the base URL of a node.
+func NodeURL(s string) (string, error) {
+	u, err := url.Parse(s)
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.User != nil || strings.ContainsAny(s, "?#") {
+		return "", fmt.Errorf("%.200q is not a node's URL, such as https://node.example.org", s)
+	}
+	return URI(strings.TrimRight(s, "/"))
 }

@@ -1,0 +1,81 @@
+// Package datadir is the layout of a node's data folder, as the node and the
+// commands that look for it both need to know it.
+package datadir
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/gofrs/flock"
+
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/safefile"
+)
+
+// ErrInUse means that another process holds the folder.
+var ErrInUse = errors.New("is in use by another fednode process")
+
+// A Dir is the path of a data folder.
+type Dir string
+
+// Journal returns the path of the store.
+func (d Dir) Journal() string { return d.path("journal.db") }
+
+// Log returns the path of the folder that holds the tiles and the checkpoint.
+func (d Dir) Log() string { return d.path("log") }
+
+// Keys returns the path of the folder that holds the private keys.
+func (d Dir) Keys() string { return d.path("keys") }
+
+// Key returns the path of the named private key.
+func (d Dir) Key(name string) string { return filepath.Join(d.Keys(), name+".key") }
+
+// AdminToken returns the path of the first token.
+func (d Dir) AdminToken() string { return d.path("admin.token") }
+
+func (d Dir) path(name string) string { return filepath.Join(string(d), name) }
+
+// Lock creates the folder if need be and takes it for this process, without
+// waiting. The system releases the lock if the process dies.
+func (d Dir) Lock() (unlock func() error, err error) {
+	if err := os.MkdirAll(string(d), 0o700); err != nil {
+		return nil, err
+	}
+	lock := flock.New(d.path("lock"))
+	if ok, err := lock.TryLock(); err != nil {
+		return nil, err
+	} else if !ok {
+		return nil, fmt.Errorf("the data folder %s %w", d, ErrInUse)
+	}
+	return lock.Unlock, nil
+}
+
+// A Contact tells commands on this machine how to reach the node.
+type Contact struct {
+	URL  string `json:"url"`
+	VKey string `json:"vkey"`
+}
+
+// Contact returns what the node wrote when it last started.
+func (d Dir) Contact() (c Contact, err error) {
+	path := d.path("node.json")
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return c, err
+	}
+	if err := ijson.Unmarshal(data, &c); err != nil {
+		return c, fmt.Errorf("%s: %w", path, err)
+	}
+	return c, nil
+}
+
+// SetContact records how to reach the node.
+func (d Dir) SetContact(c Contact) error {
+	data, err := ijson.Marshal(c)
+	if err != nil {
+		return err
+	}
+	return safefile.Replace(d.path("node.json"), append(data, '\n'), 0o644)
+}

@@ -1,0 +1,123 @@
+package node
+
+import (
+	"cmp"
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	cosignature "github.com/transparency-dev/formats/note"
+	"golang.org/x/mod/sumdb/note"
+
+	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/storage"
+)
+
+const (
+	logKeyName     = "log"
+	witnessKeyName = "witness"
+)
+
+// openStore refuses to start afresh beside an old log key. The first start
+// creates the store before any key, so that is a folder that lost its store.
+func openStore(dir datadir.Dir) (storage.Store, error) {
+	info, err := os.Stat(dir.Journal())
+	if lost := errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0; lost {
+		if _, err := os.Stat(dir.Key(logKeyName)); err == nil {
+			return nil, fmt.Errorf("%s is missing or empty, and a new log under the old key would be a fork; restore it, or start in an empty folder", dir.Journal())
+		}
+	}
+	return storage.OpenBolt(dir.Journal())
+}
+
+// loadIdentity sets n.info, checks the folder's keys against it, and returns
+// the log's key.
+func (n *Node) loadIdentity(ctx context.Context, cfg Config) (ed25519.PrivateKey, error) {
+	id, err := n.store.Identity(ctx)
+	if errors.Is(err, storage.ErrNotFound) {
+		id, err = n.createIdentity(ctx, cfg)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if cfg.ID != "" && cfg.ID != id.NodeID {
+		return nil, fmt.Errorf("the node in %s has the id %q, which cannot change to %q", n.dir, id.NodeID, cfg.ID)
+	}
+	n.info = Info{ID: id.NodeID, URL: cfg.URL, Origin: keyName(id.VKey), VKey: id.VKey, WitnessVKey: id.WitnessVKey}
+	if _, err := n.loadNoteKey(witnessKeyName, id.WitnessVKey, witnessVKey); err != nil {
+		return nil, err
+	}
+	return n.loadNoteKey(logKeyName, id.VKey, note.NewEd25519VerifierKey)
+}
+
+// createIdentity can be interrupted anywhere and run again.
+func (n *Node) createIdentity(ctx context.Context, cfg Config) (id storage.Identity, err error) {
+	if err := os.MkdirAll(n.dir.Keys(), 0o700); err != nil {
+		return id, err
+	}
+	if err := errors.Join(safefile.SyncDir(string(n.dir)), safefile.SyncDir(filepath.Dir(filepath.Clean(string(n.dir))))); err != nil {
+		return id, err
+	}
+	// C2SP names a log by its URL less the scheme, and a name cannot hold a "+".
+	_, base, _ := strings.Cut(strings.ReplaceAll(cfg.URL, "+", "%2B"), "://")
+	id.NodeID = cmp.Or(cfg.ID, cfg.URL)
+	if id.VKey, err = n.createNoteKey(logKeyName, base, note.NewEd25519VerifierKey); err != nil {
+		return id, err
+	}
+	if id.WitnessVKey, err = n.createNoteKey(witnessKeyName, base, witnessVKey); err != nil {
+		return id, err
+	}
+	return id, n.store.SetIdentity(ctx, id)
+}
+
+// A vkeyFunc writes a public key in signed-note form.
+type vkeyFunc func(name string, key ed25519.PublicKey) (string, error)
+
+func witnessVKey(name string, key ed25519.PublicKey) (string, error) {
+	vkey, err := note.NewEd25519VerifierKey(name, key)
+	if err != nil {
+		return "", err
+	}
+	return cosignature.VKeyToCosignatureV1(vkey)
+}
+
+func (n *Node) createNoteKey(name, base string, format vkeyFunc) (string, error) {
+	if err := keyfile.Write(n.dir.Key(name), keyfile.Generate()); err != nil && !errors.Is(err, fs.ErrExist) {
+		return "", err
+	}
+	key, err := keyfile.Read(n.dir.Key(name))
+	if err != nil {
+		return "", err
+	}
+	return format(base+"/"+name, keyfile.Public(key))
+}
+
+func (n *Node) loadNoteKey(name, want string, format vkeyFunc) (ed25519.PrivateKey, error) {
+	return n.loadKey(name, func(public ed25519.PublicKey) bool {
+		got, err := format(keyName(want), public)
+		return err == nil && got == want
+	})
+}
+
+func (n *Node) loadKey(name string, expected func(ed25519.PublicKey) bool) (ed25519.PrivateKey, error) {
+	key, err := keyfile.Read(n.dir.Key(name))
+	if err == nil && !expected(keyfile.Public(key)) {
+		err = fmt.Errorf("%s is not the key that this node has published", n.dir.Key(name))
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%w; restore it from a backup", err)
+	}
+	return key, nil
+}
+
+func keyName(vkey string) string {
+	name, _, _ := strings.Cut(vkey, "+")
+	return name
+}

@@ -1,0 +1,138 @@
+// Package node is a registry with an identity, kept in a data folder: its
+// keys, its own manifest, and the tokens of those who may write to it.
+package node
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/registry"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog"
+)
+
+// Config describes a node. Dir and URL are required.
+type Config struct {
+	// Dir is the data folder. The first start creates it.
+	Dir string
+	// URL is where others reach the node. It may change between starts.
+	URL string
+	// ID is the node id, fixed at the first start. The default is URL.
+	ID string
+	// MaxValidity, Now and Logger are those of [registry.Config].
+	MaxValidity time.Duration
+	Now         func() time.Time
+	Logger      *slog.Logger
+}
+
+// Info is what a node says of itself.
+type Info struct {
+	ID, URL string
+	// Origin names the log, and VKey verifies it.
+	Origin, VKey string
+	// WitnessVKey verifies the node's cosignatures.
+	WitnessVKey string
+}
+
+// A Node is safe for concurrent use.
+type Node struct {
+	dir      datadir.Dir
+	info     Info
+	store    storage.Store
+	registry *registry.Registry
+	validity time.Duration
+	now      func() time.Time
+	logger   *slog.Logger
+
+	issueMu sync.Mutex // held while the node's own manifest changes
+	closers []func(context.Context) error
+}
+
+// Open starts the node in cfg.Dir. It fails at once if another process has.
+func Open(ctx context.Context, cfg Config) (*Node, error) {
+	var err error
+	if cfg.URL, err = syntax.NodeURL(cfg.URL); err != nil {
+		return nil, err
+	}
+	if _, err := syntax.URI(cmp.Or(cfg.ID, cfg.URL)); err != nil {
+		return nil, fmt.Errorf("the node id %w", err)
+	}
+	n := &Node{
+		dir:      datadir.Dir(cfg.Dir),
+		validity: min(ownValidity, cmp.Or(cfg.MaxValidity, manifest.DefaultMaxValidity)),
+		now:      cfg.Now,
+		logger:   cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
+	}
+	if n.now == nil {
+		n.now = time.Now
+	}
+	if err := n.open(ctx, cfg); err != nil {
+		return nil, errors.Join(err, n.Close(ctx))
+	}
+	return n, nil
+}
+
+func (n *Node) open(ctx context.Context, cfg Config) error {
+	unlock, err := n.dir.Lock()
+	if err != nil {
+		return err
+	}
+	n.onClose(func(context.Context) error { return unlock() })
+
+	if n.store, err = openStore(n.dir); err != nil {
+		return err
+	}
+	n.onClose(func(context.Context) error { return n.store.Close() })
+
+	logKey, err := n.loadIdentity(ctx, cfg)
+	if err != nil {
+		return err
+	}
+	log, err := tlog.Open(ctx, tlog.Config{Dir: n.dir.Log(), Origin: n.info.Origin, Key: logKey, Journal: n.store, Logger: n.logger})
+	if err != nil {
+		return err
+	}
+	n.onClose(func(context.Context) error { log.Close(); return nil })
+
+	n.registry = registry.New(registry.Config{Store: n.store, Log: log, MaxValidity: cfg.MaxValidity, Now: n.now, Logger: n.logger})
+	n.onClose(n.registry.Close)
+
+	if err := n.ensureAdminToken(ctx); err != nil {
+		return err
+	}
+	if err := n.maintain(ctx); err != nil {
+		return fmt.Errorf("the node's own manifest: %w", err)
+	}
+	background, stop := context.WithCancel(context.WithoutCancel(ctx))
+	var renewer sync.WaitGroup
+	renewer.Go(func() { n.keepRenewing(background) })
+	n.onClose(func(context.Context) error { stop(); renewer.Wait(); return nil })
+	return nil
+}
+
+func (n *Node) onClose(fn func(context.Context) error) { n.closers = append(n.closers, fn) }
+
+// Close stops the node and releases its folder; call it once. ctx bounds the
+// wait for the log to catch up, which the next start would otherwise finish.
+func (n *Node) Close(ctx context.Context) (err error) {
+	for _, fn := range slices.Backward(n.closers) {
+		err = errors.Join(err, fn(ctx))
+	}
+	n.closers = nil
+	return err
+}
+
+// Info returns the node's names and public keys.
+func (n *Node) Info() Info { return n.info }
+
+// Registry returns the node's registry.
+func (n *Node) Registry() *registry.Registry { return n.registry }

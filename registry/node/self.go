@@ -1,0 +1,122 @@
+package node
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"time"
+
+	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/registry"
+	"github.com/fednode/fednode/rotation"
+	"github.com/fednode/fednode/storage"
+)
+
+// ownValidity is the life of the node's own manifest. It is renewed after a
+// third of that, so a node can be down for two months and not lapse.
+const ownValidity = 90 * 24 * time.Hour
+
+// Manifest returns the node's own manifest.
+func (n *Node) Manifest(ctx context.Context) (*manifest.Manifest, error) {
+	h, err := n.store.Holding(ctx, n.registry.View().Size(), n.info.ID)
+	if err != nil {
+		return nil, err
+	}
+	return manifest.Parse(h.Document)
+}
+
+// Rotate moves the node to a new identity key. The log's key stays.
+//
+// Each identity key has a file of its own, written before any manifest names
+// it, and the journal says which is current. No crash can part the two.
+func (n *Node) Rotate(ctx context.Context) (registry.Record, error) {
+	n.issueMu.Lock()
+	defer n.issueMu.Unlock()
+	current, old, err := n.current(ctx)
+	if err != nil {
+		return registry.Record{}, err
+	}
+	next, err := n.newIdentityKey()
+	if err != nil {
+		return registry.Record{}, err
+	}
+	m, err := current.Rotate(old, next, n.terms())
+	if err != nil {
+		return registry.Record{}, err
+	}
+	return n.publishOwn(ctx, m, "rotated the node's identity key")
+}
+
+// maintain issues the node's first manifest, or renews it if that is due.
+func (n *Node) maintain(ctx context.Context) error {
+	n.issueMu.Lock()
+	defer n.issueMu.Unlock()
+	m, key, err := n.current(ctx)
+	switch {
+	case errors.Is(err, storage.ErrNotFound):
+		if key, err = n.newIdentityKey(); err == nil {
+			m, err = manifest.New(n.info.ID, key, n.terms())
+		}
+	case err != nil:
+	case n.now().Before(m.IssuedAt().Add(m.ExpiresAt().Sub(m.IssuedAt()) / 3)):
+		return nil
+	default:
+		m, err = m.Renew(key, n.terms())
+	}
+	if err == nil {
+		_, err = n.publishOwn(ctx, m, "issued the node's manifest")
+	}
+	return err
+}
+
+func (n *Node) keepRenewing(ctx context.Context) {
+	// Looking often, instead of sleeping until the day, survives a suspended
+	// machine and retries a failure.
+	ticker := time.NewTicker(min(max(n.validity/12, time.Millisecond), time.Minute))
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return
+		}
+		if err := n.maintain(ctx); err != nil && ctx.Err() == nil {
+			n.logger.Error("cannot renew the node's manifest", "cause", err)
+		}
+	}
+}
+
+// terms has the Stigmem spelling, which every reader accepts, so that what
+// Stigmem nodes fetch is the logged manifest and not a second signed version.
+func (n *Node) terms() manifest.Terms {
+	return manifest.Terms{Now: n.now(), ValidFor: n.validity, Spelling: rotation.Stigmem}
+}
+
+func (n *Node) publishOwn(ctx context.Context, m *manifest.Manifest, event string) (registry.Record, error) {
+	record, err := n.registry.Publish(ctx, m)
+	if err == nil {
+		n.logger.Info(event, "key_id", m.Key().ID, "expires_at", m.ExpiresAt(), "index", record.Index)
+	}
+	return record, err
+}
+
+// current returns the node's manifest and the key that signed it.
+func (n *Node) current(ctx context.Context) (*manifest.Manifest, ed25519.PrivateKey, error) {
+	m, err := n.Manifest(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	want := m.Key().Public
+	key, err := n.loadKey(identityKeyName(want), func(public ed25519.PublicKey) bool { return public.Equal(want) })
+	return m, key, err
+}
+
+func (n *Node) newIdentityKey() (ed25519.PrivateKey, error) {
+	key := keyfile.Generate()
+	return key, keyfile.Write(n.dir.Key(identityKeyName(keyfile.Public(key))), key)
+}
+
+func identityKeyName(public ed25519.PublicKey) string {
+	return "identity-" + rotation.NewKey(public).ID
+}

@@ -1,0 +1,109 @@
+package node
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/storage"
+)
+
+// A Right is what a token allows.
+type Right string
+
+const (
+	// Admin allows everything.
+	Admin Right = "admin"
+	// Publish allows only the publishing of manifests, as a build job needs.
+	Publish Right = "publish"
+)
+
+const (
+	// tokenPrefix lets secret scanners, and people, tell a token when they see one.
+	tokenPrefix = "fednode_"
+
+	// maxTokenName keeps a list of tokens readable.
+	maxTokenName = 100
+)
+
+// Authorize checks that secret is a token with the right needed.
+func (n *Node) Authorize(ctx context.Context, secret string, need Right) error {
+	// Tokens are random, so a fast hash is enough, and a lookup by it leaks nothing.
+	t, err := n.store.Token(ctx, sha256.Sum256([]byte(secret)))
+	switch {
+	case errors.Is(err, storage.ErrNotFound):
+		return refusal.Unauthenticated.Errorf("Authorization: the token is unknown to this node")
+	case err != nil:
+		return err
+	case !t.Revoked.IsZero():
+		return refusal.Unauthenticated.Errorf("Authorization: the token has been revoked")
+	case Right(t.Right) != Admin && Right(t.Right) != need:
+		return refusal.Forbidden.Errorf("Authorization: the token has the right %q, and this needs %q", t.Right, need)
+	}
+	return nil
+}
+
+// CreateToken returns a new token's record and its secret, which is not kept.
+func (n *Node) CreateToken(ctx context.Context, name string, right Right) (t storage.Token, secret string, err error) {
+	if right != Admin && right != Publish {
+		return t, "", refusal.InvalidRequest.Errorf("right: is %.40q, want %q or %q", right, Admin, Publish)
+	}
+	if name == "" || utf8.RuneCountInString(name) > maxTokenName || strings.ContainsFunc(name, unicode.IsControl) {
+		return t, "", refusal.InvalidRequest.Errorf("name: want 1 to %d characters, none of them a control character", maxTokenName)
+	}
+	secret = tokenPrefix + rand.Text() + rand.Text()
+	hash := sha256.Sum256([]byte(secret))
+	t = storage.Token{Hash: hash, ID: hex.EncodeToString(hash[:6]), Name: name, Right: string(right), Created: n.now().UTC()}
+	if err := n.store.PutToken(ctx, t); err != nil {
+		return storage.Token{}, "", err
+	}
+	n.logger.Info("created a token", "id", t.ID, "name", name, "right", right)
+	return t, secret, nil
+}
+
+// Tokens returns the record of every token, oldest first.
+func (n *Node) Tokens(ctx context.Context) ([]storage.Token, error) { return n.store.Tokens(ctx) }
+
+// RevokeToken ends the token with this id for good, and returns its record.
+func (n *Node) RevokeToken(ctx context.Context, id string) (storage.Token, error) {
+	tokens, err := n.store.Tokens(ctx)
+	if err != nil {
+		return storage.Token{}, err
+	}
+	i := slices.IndexFunc(tokens, func(t storage.Token) bool { return t.ID == id })
+	if i < 0 {
+		return storage.Token{}, refusal.NotFound.Errorf("id: no token has this id")
+	}
+	t := tokens[i]
+	if t.Revoked.IsZero() {
+		t.Revoked = n.now().UTC()
+		if err := n.store.PutToken(ctx, t); err != nil {
+			return storage.Token{}, err
+		}
+		n.logger.Info("revoked a token", "id", t.ID, "name", t.Name)
+	}
+	return t, nil
+}
+
+// ensureAdminToken writes the token file if there is none. Whoever can remove
+// that file owns the node anyway, so this is also the way back in.
+func (n *Node) ensureAdminToken(ctx context.Context) error {
+	if _, err := os.Lstat(n.dir.AdminToken()); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	_, secret, err := n.CreateToken(ctx, "admin.token", Admin)
+	if err != nil {
+		return err
+	}
+	return safefile.Create(n.dir.AdminToken(), []byte(secret+"\n"), 0o600)
+}

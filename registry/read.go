@@ -1,0 +1,124 @@
+package registry
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"time"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog"
+)
+
+// A View is the registry as of one published checkpoint.
+type View struct {
+	*tlog.Tree
+	registry *Registry
+}
+
+// View returns the newest view. It holds every write that has been answered.
+func (r *Registry) View() View { return View{r.log.Tree(), r} }
+
+// Await returns the newest view once it has more than n events, or else when
+// ctx is done.
+func (r *Registry) Await(ctx context.Context, n uint64) View {
+	if _, err := r.log.Await(ctx, max(n, n+1)); err != nil {
+		// A log in trouble is waited out, or its followers would spin.
+		<-ctx.Done()
+	}
+	return r.View()
+}
+
+// Resolve returns the event of the manifest that speaks for entity now.
+func (v View) Resolve(ctx context.Context, entity string) (storage.Event, error) {
+	h, err := v.registry.store.Holding(ctx, v.Size(), entity)
+	if err != nil {
+		return storage.Event{}, notFound(err, "no manifest names %.200q", entity)
+	}
+	switch lapse(h.Standing, v.registry.now()) {
+	case refusal.Revoked:
+		return storage.Event{}, refusal.Revoked.Errorf("the key that spoke for %.200q is revoked", entity)
+	case refusal.Expired:
+		return storage.Event{}, refusal.Expired.Errorf("the manifest that names %.200q expired at %s", entity, syntax.FormatTime(h.Expires))
+	}
+	return h.Event, nil
+}
+
+// lapse returns why a manifest may no longer be served, or "".
+func lapse(s storage.Standing, now time.Time) refusal.Code {
+	switch {
+	case s.Revoked:
+		return refusal.Revoked
+	case !now.Before(s.Expires):
+		return refusal.Expired
+	}
+	return ""
+}
+
+// History returns, from index from, up to limit events that gave entity a
+// manifest or took it away. next is the index to go on from, or zero.
+func (v View) History(ctx context.Context, entity string, from uint64, limit int) (page []Record, next uint64, err error) {
+	events, next, err := v.registry.store.History(ctx, v.Size(), entity, from, limit)
+	if err != nil {
+		return nil, 0, notFound(err, "no manifest has ever named %.200q", entity)
+	}
+	page = make([]Record, len(events))
+	for i, e := range events {
+		if page[i].Proof, err = v.Prove(ctx, e.Index, e.Leaf); err != nil {
+			return nil, 0, err
+		}
+		page[i].Event = e
+	}
+	return page, next, nil
+}
+
+// A Listing is an authority's latest manifest.
+type Listing struct {
+	Manifest *manifest.Manifest
+	Index    uint64
+	// Status is "valid", or the code with which its entities fail to resolve.
+	Status string
+}
+
+// List returns up to limit authorities whose URI starts with prefix and is
+// not below from, in byte order. next is the URI to go on from, or "".
+func (v View) List(ctx context.Context, prefix, from string, limit int) (page []Listing, next string, err error) {
+	holdings, next, err := v.registry.store.Holdings(ctx, v.Size(), prefix, from, limit)
+	if err != nil {
+		return nil, "", err
+	}
+	now := v.registry.now()
+	for _, h := range holdings {
+		m, err := storedManifest(h.Event)
+		if err != nil {
+			return nil, "", err
+		}
+		page = append(page, Listing{m, h.Index, string(cmp.Or(lapse(h.Standing, now), "valid"))})
+	}
+	return page, next, nil
+}
+
+// Events returns up to limit events from index from.
+func (v View) Events(ctx context.Context, from uint64, limit int) ([]storage.Event, error) {
+	if from >= v.Size() {
+		return nil, nil
+	}
+	return v.registry.store.Events(ctx, from, min(v.Size(), from+uint64(limit)))
+}
+
+// Document returns the logged document with this hash.
+func (v View) Document(ctx context.Context, hash [sha256.Size]byte) ([]byte, error) {
+	document, err := v.registry.store.Document(ctx, v.Size(), hash)
+	return document, notFound(err, "no logged document has the hash %x", hash)
+}
+
+func notFound(err error, format string, args ...any) error {
+	if errors.Is(err, storage.ErrNotFound) {
+		return refusal.NotFound.Errorf(format, args...)
+	}
+	return err
+}

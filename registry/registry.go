@@ -1,0 +1,82 @@
+// Package registry is the one write path, and the reads of what it wrote.
+//
+// A write is verified outside any lock, decided and journalled with its batch
+// in one transaction, copied to the log in journal order, and answered once a
+// published checkpoint covers it. Reads see the journal only as far as that
+// checkpoint, so whatever the registry shows, it can prove.
+package registry
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"time"
+
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog"
+)
+
+// Config describes a registry. Store and Log are required, and stay the
+// caller's to close. The log's journal must be the store.
+type Config struct {
+	Store storage.Store
+	Log   *tlog.Log
+	// MaxValidity is the longest life of a manifest. The default is
+	// [manifest.DefaultMaxValidity].
+	MaxValidity time.Duration
+	// Now is the clock. The default is [time.Now].
+	Now    func() time.Time
+	Logger *slog.Logger
+}
+
+// A Registry is safe for concurrent use.
+type Registry struct {
+	store       storage.Store
+	log         *tlog.Log
+	maxValidity time.Duration
+	now         func() time.Time
+	logger      *slog.Logger
+
+	queue   chan *write
+	stop    context.CancelFunc
+	stopped chan struct{}
+}
+
+// New starts a registry.
+func New(cfg Config) *Registry {
+	ctx, stop := context.WithCancel(context.Background())
+	r := &Registry{
+		store:       cfg.Store,
+		log:         cfg.Log,
+		maxValidity: cmp.Or(cfg.MaxValidity, manifest.DefaultMaxValidity),
+		now:         cfg.Now,
+		logger:      cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
+		queue:       make(chan *write, maxBatch),
+		stop:        stop,
+		stopped:     make(chan struct{}),
+	}
+	if r.now == nil {
+		r.now = time.Now
+	}
+	go r.commitBatches(ctx)
+	return r
+}
+
+// Close finishes the batch in hand and refuses all other writes. It then
+// waits, for as long as ctx allows, for the log to cover the journal.
+func (r *Registry) Close(ctx context.Context) error {
+	r.stop()
+	<-r.stopped
+	size, err := r.store.Size(ctx)
+	if err == nil {
+		_, err = r.log.Await(ctx, size)
+	}
+	return err
+}
+
+// A Record is an event and the proof that the log holds it.
+type Record struct {
+	storage.Event
+	Proof string
+}

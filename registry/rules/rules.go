@@ -1,0 +1,134 @@
+// Package rules decides whether a registry accepts an event.
+//
+// The rules are pure: they read a [State] and return a [Change] or a refusal,
+// and the caller commits the change. Whoever replays a log through them, in
+// its order and at its times, reaches the state of the node that wrote it.
+package rules
+
+import (
+	"crypto/sha256"
+	"slices"
+	"time"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/rotation"
+)
+
+// State is what has been accepted so far. Its errors are passed through.
+type State interface {
+	// Authority returns the authority with this URI, or nil.
+	Authority(uri string) (*Authority, error)
+	// Holder returns the URI of the authority that holds entity, or "".
+	Holder(entity string) (string, error)
+}
+
+// An Authority is what the rules need to know of one.
+type Authority struct {
+	// Hash, IssuedAt and Entities are those of its current manifest.
+	Hash     [sha256.Size]byte
+	IssuedAt time.Time
+	Entities []string
+	Keys     rotation.History
+}
+
+// A Change is what follows from accepting a manifest, besides its becoming
+// the authority's current one.
+type Change struct {
+	// Repeat means that it is current already, and that nothing is to be logged.
+	Repeat bool
+	// Keys is to be appended to the authority's key history.
+	Keys rotation.History
+	// Claimed and Released are the entities that it starts and stops holding.
+	Claimed, Released []string
+}
+
+// A Publication is a manifest that has passed every check that needs no
+// state. Those are the costly ones, so they are made apart, outside any lock.
+type Publication struct {
+	manifest *manifest.Manifest
+	chain    rotation.Chain
+}
+
+// Verify makes the checks that need no state.
+func Verify(m *manifest.Manifest, policy manifest.Policy) (*Publication, error) {
+	chain, err := m.Verify(policy)
+	if err != nil {
+		return nil, err
+	}
+	return &Publication{m, chain}, nil
+}
+
+// Prepare makes the one signature check that [Publication.Decide] might need:
+// that of a first link under the pinned key. It calls keys only if so. The
+// history may be out of date, for Prepare never changes a decision.
+func (p *Publication) Prepare(keys func() (rotation.History, error)) error {
+	signer, unchecked := p.chain.Unchecked()
+	if !unchecked {
+		return nil
+	}
+	history, err := keys()
+	if pinned, ok := history.Pinned(); ok && pinned.ID == signer {
+		p.chain, _ = p.chain.Anchor(pinned.Public)
+	}
+	return err
+}
+
+// Decide judges the publication against state, at the time that its log entry
+// would carry.
+func (p *Publication) Decide(state State, at time.Time) (Change, error) {
+	m := p.manifest
+	if err := m.CheckTime(at); err != nil {
+		return Change{}, err
+	}
+	current, err := state.Authority(m.EntityURI())
+	if err != nil {
+		return Change{}, err
+	}
+	if current == nil {
+		current = new(Authority)
+	}
+	keys, err := current.Keys.Extend(p.chain)
+	if err != nil {
+		return Change{}, err
+	}
+	if current.Hash == m.Hash() {
+		return Change{Repeat: true}, nil
+	}
+	if pinned, ok := current.Keys.Pinned(); ok && pinned.Equal(m.Key()) && !m.IssuedAt().After(current.IssuedAt) {
+		return Change{}, refusal.StaleManifest.Errorf("issued_at: is not later than the current manifest's %s", syntax.FormatTime(current.IssuedAt))
+	}
+	entities := m.Entities()
+	claimed := without(entities, current.Entities)
+	if err := checkFree(state, m, claimed); err != nil {
+		return Change{}, err
+	}
+	return Change{Keys: keys, Claimed: claimed, Released: without(current.Entities, entities)}, nil
+}
+
+func checkFree(state State, m *manifest.Manifest, entities []string) error {
+	for _, entity := range entities {
+		holder, err := state.Holder(entity)
+		if err != nil {
+			return err
+		}
+		if holder != "" {
+			member := "entities"
+			if entity == m.EntityURI() {
+				member = "entity_uri"
+			}
+			return refusal.EntityConflict.Errorf("%s: %.200q is held by %.200q", member, entity, holder)
+		}
+	}
+	return nil
+}
+
+// without returns the items of list that are not in drop.
+func without(list, drop []string) []string {
+	dropped := make(map[string]bool, len(drop))
+	for _, item := range drop {
+		dropped[item] = true
+	}
+	return slices.DeleteFunc(slices.Clone(list), func(item string) bool { return dropped[item] })
+}

@@ -1,0 +1,128 @@
+package registry
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/storage"
+)
+
+const (
+	// maxBatch and maxBatchBytes bound the memory and the time of a transaction.
+	maxBatch      = 4096
+	maxBatchBytes = 32 << 20
+
+	// writeTimeout is far above any healthy write, and ends the wait for a disk
+	// that has hung.
+	writeTimeout = 30 * time.Second
+)
+
+// A write is one caller's event on its way through a batch.
+type write struct {
+	// size is that of the event's document.
+	size int
+	// decide applies the rules at the time given. It must not use tx to append.
+	decide func(tx storage.Tx, at time.Time) (decision, error)
+
+	// The rest is set by the time that done is closed.
+	done  chan struct{}
+	event storage.Event
+	err   error
+	// basis is how much of the journal the outcome rests on.
+	basis uint64
+}
+
+// A decision is an event to journal or, with no effect, one that is there.
+type decision struct {
+	event  storage.Event
+	effect *storage.Effect
+}
+
+// submit takes a write through the journal and the log.
+func (r *Registry) submit(ctx context.Context, w *write) (Record, error) {
+	if err := r.log.Err(); err != nil {
+		return Record{}, refusal.Unavailable.Errorf("the log cannot take writes: %w", err)
+	}
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	w.done = make(chan struct{})
+	select {
+	case r.queue <- w:
+	case <-r.stopped:
+	case <-ctx.Done():
+		return Record{}, refusal.Unavailable.Errorf("too many writes are waiting: %w", ctx.Err())
+	}
+	select {
+	case <-w.done:
+	case <-r.stopped:
+		return Record{}, unconfirmed(errors.New("the node is shutting down"))
+	case <-ctx.Done():
+		return Record{}, unconfirmed(ctx.Err())
+	}
+	// A refusal waits too, so that no reply rests on what readers cannot see.
+	tree, err := r.log.Await(ctx, w.basis)
+	if err != nil {
+		return Record{}, unconfirmed(err)
+	}
+	if w.err != nil {
+		return Record{}, w.err
+	}
+	proof, err := tree.Prove(ctx, w.event.Index, w.event.Leaf)
+	return Record{w.event, proof}, err
+}
+
+func unconfirmed(cause error) error {
+	return refusal.Unavailable.Errorf("the write is not confirmed and may yet take effect; sending it again is safe: %w", cause)
+}
+
+// commitBatches journals whatever has queued up during the last transaction.
+// A lone write therefore never waits, and batches grow with the load.
+func (r *Registry) commitBatches(ctx context.Context) {
+	defer close(r.stopped)
+	for {
+		select {
+		case first := <-r.queue:
+			r.commit(context.WithoutCancel(ctx), r.gather(first))
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (r *Registry) gather(first *write) []*write {
+	batch := []*write{first}
+	for size := first.size; len(r.queue) > 0 && len(batch) < maxBatch && size < maxBatchBytes; {
+		w := <-r.queue
+		batch, size = append(batch, w), size+w.size
+	}
+	return batch
+}
+
+func (r *Registry) commit(ctx context.Context, batch []*write) {
+	err := r.store.Update(ctx, func(tx storage.Tx) error {
+		at := r.now().Truncate(time.Millisecond)
+		for _, w := range batch {
+			d, err := w.decide(tx, at)
+			if err == nil && d.effect != nil {
+				d.event.Index = tx.Size()
+				if err := tx.Append(d.event, *d.effect); err != nil {
+					return err
+				}
+			}
+			w.event, w.err, w.basis = d.event, err, tx.Size()
+		}
+		return nil
+	})
+	r.log.Wake()
+	if err != nil {
+		r.logger.Error("the journal refused a batch", "writes", len(batch), "cause", err)
+	}
+	for _, w := range batch {
+		if err != nil {
+			w.err, w.basis = unconfirmed(err), 0
+		}
+		close(w.done)
+	}
+}

@@ -1,0 +1,153 @@
+package storage
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strconv"
+	"sync"
+	"time"
+
+	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+
+	"github.com/fednode/fednode/internal/safefile"
+)
+
+// format is the version of the layout below. Any change to what is stored
+// needs a new version and a migration from this one.
+const format = 1
+
+var (
+	bucketMeta    = []byte("meta")    // keyFormat, keyIdentity
+	bucketEvents  = []byte("events")  // index → event
+	bucketEffects = []byte("effects") // index → effect
+	bucketTokens  = []byte("tokens")  // hash → token
+
+	keyFormat   = []byte("format")
+	keyIdentity = []byte("identity")
+)
+
+// bolt writes only at the end of two buckets, because random writes are what
+// slows a B-tree down as it grows. Its index lives in memory, and is rebuilt
+// from the effects at each start.
+type bolt struct {
+	db *bbolt.DB
+
+	updateMu sync.Mutex // held through an update, to the last change of the index
+	indexMu  sync.RWMutex
+	index    *index
+}
+
+// OpenBolt opens or creates a store in one bbolt file. It refuses a file that
+// another process has open, and one in a newer format.
+func OpenBolt(path string) (Store, error) {
+	db, err := bbolt.Open(path, 0o600, &bbolt.Options{Timeout: time.Millisecond, FreelistType: bbolt.FreelistMapType})
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		return nil, fmt.Errorf("%s is in use by another process", path)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	b := &bolt{db: db, index: newIndex()}
+	// A process that was killed may have left a commit that is not yet on disk.
+	if err = errors.Join(db.Sync(), safefile.SyncDir(filepath.Dir(path))); err == nil {
+		err = b.checkFormat()
+	}
+	if err == nil {
+		err = db.View(b.load)
+	}
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), db.Close())
+	}
+	return b, nil
+}
+
+func (b *bolt) checkFormat() error {
+	var empty bool
+	err := b.db.View(func(tx *bbolt.Tx) error {
+		if first, _ := tx.Cursor().First(); first == nil {
+			empty = true
+			return nil
+		}
+		var version int
+		if meta := tx.Bucket(bucketMeta); meta != nil {
+			version, _ = strconv.Atoi(string(meta.Get(keyFormat)))
+		}
+		switch {
+		case version > format:
+			return fmt.Errorf("the store has format %d and this fednode knows only up to %d; upgrade fednode", version, format)
+		case version != format:
+			return errors.New("not a fednode store")
+		}
+		return nil
+	})
+	if err != nil || !empty {
+		return err
+	}
+	return b.db.Update(func(tx *bbolt.Tx) error {
+		for _, name := range [][]byte{bucketMeta, bucketEvents, bucketEffects, bucketTokens} {
+			if _, err := tx.CreateBucket(name); err != nil {
+				return err
+			}
+		}
+		return tx.Bucket(bucketMeta).Put(keyFormat, []byte(strconv.Itoa(format)))
+	})
+}
+
+func (b *bolt) load(tx *bbolt.Tx) error {
+	c := tx.Bucket(bucketEffects).Cursor()
+	for k, v := c.First(); k != nil; k, v = c.Next() {
+		at := b.index.size()
+		hash, effect, err := decodeEffect(v)
+		if err != nil || string(k) != string(indexKey(at)) {
+			return damaged(at)
+		}
+		b.index.add(hash, effect)
+	}
+	if last, _ := tx.Bucket(bucketEvents).Cursor().Last(); last != nil && string(last) != string(indexKey(b.index.size()-1)) {
+		return damaged(b.index.size())
+	}
+	return nil
+}
+
+func (b *bolt) Update(ctx context.Context, fn func(Tx) error) error {
+	b.updateMu.Lock()
+	defer b.updateMu.Unlock()
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	raw, err := b.db.Begin(true)
+	if err != nil {
+		return err
+	}
+	defer raw.Rollback() //nolint:errcheck // it fails only after a commit
+	tx, err := newBoltTx(raw, b.index)
+	if err == nil {
+		err = fn(tx)
+	}
+	if err != nil || len(tx.appended) == 0 {
+		return err
+	}
+	if err := raw.Commit(); err != nil {
+		return err
+	}
+	b.indexMu.Lock()
+	defer b.indexMu.Unlock()
+	for _, a := range tx.appended {
+		b.index.add(a.hash, a.effect)
+	}
+	return nil
+}
+
+func (b *bolt) Close() error { return b.db.Close() }
+
+func (b *bolt) sealed() {}
+
+func indexKey(index uint64) []byte { return binary.BigEndian.AppendUint64(nil, index) }
+
+func damaged(index uint64) error {
+	return fmt.Errorf("the journal is damaged at event %d; restore it from a backup", index)
+}

@@ -1,0 +1,72 @@
+package storage
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"slices"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/fednode/fednode/internal/ijson"
+)
+
+func (b *bolt) Identity(context.Context) (Identity, error) {
+	return getJSON[Identity](b.db, bucketMeta, keyIdentity)
+}
+
+func (b *bolt) SetIdentity(_ context.Context, id Identity) error {
+	return b.db.Update(func(tx *bbolt.Tx) error {
+		if tx.Bucket(bucketMeta).Get(keyIdentity) != nil {
+			return errors.New("the store already belongs to a node")
+		}
+		return putJSON(tx.Bucket(bucketMeta), keyIdentity, id)
+	})
+}
+
+func (b *bolt) PutToken(_ context.Context, t Token) error {
+	return b.db.Update(func(tx *bbolt.Tx) error { return putJSON(tx.Bucket(bucketTokens), t.Hash[:], t) })
+}
+
+func (b *bolt) Token(_ context.Context, hash [sha256.Size]byte) (Token, error) {
+	return getJSON[Token](b.db, bucketTokens, hash[:])
+}
+
+func (b *bolt) Tokens(context.Context) (tokens []Token, err error) {
+	err = b.db.View(func(tx *bbolt.Tx) error {
+		return tx.Bucket(bucketTokens).ForEach(func(_, data []byte) error {
+			t, err := decodeJSON[Token](data)
+			tokens = append(tokens, t)
+			return err
+		})
+	})
+	slices.SortStableFunc(tokens, func(a, b Token) int { return a.Created.Compare(b.Created) })
+	return tokens, err
+}
+
+func getJSON[T Identity | Token](db *bbolt.DB, bucket, key []byte) (value T, err error) {
+	err = db.View(func(tx *bbolt.Tx) (err error) {
+		value, err = decodeJSON[T](tx.Bucket(bucket).Get(key))
+		return err
+	})
+	return value, err
+}
+
+func decodeJSON[T Identity | Token](data []byte) (value T, err error) {
+	if data == nil {
+		return value, ErrNotFound
+	}
+	if ijson.Unmarshal(data, &value) != nil {
+		return value, fmt.Errorf("a stored %T is damaged; restore the journal from a backup", value)
+	}
+	return value, nil
+}
+
+func putJSON[T Identity | Token](bucket *bbolt.Bucket, key []byte, value T) error {
+	data, err := ijson.Marshal(value)
+	if err != nil {
+		return err
+	}
+	return bucket.Put(key, data)
+}

@@ -1,0 +1,167 @@
+package storage
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"fmt"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/fednode/fednode/rotation"
+)
+
+// maxPageBytes bounds the memory that one list takes.
+const maxPageBytes = 4 << 20
+
+// consult reads the index. Events never change, so they can be read after it.
+func (b *bolt) consult(fn func(*index)) {
+	b.indexMu.RLock()
+	defer b.indexMu.RUnlock()
+	fn(b.index)
+}
+
+func (b *bolt) Size(context.Context) (size uint64, err error) {
+	b.consult(func(x *index) { size = x.size() })
+	return size, nil
+}
+
+func (b *bolt) checkRange(ctx context.Context, from, to uint64) error {
+	size, err := b.Size(ctx)
+	if err == nil && (from > to || to > size) {
+		err = fmt.Errorf("events %d to %d of a journal of size %d: %w", from, to, size, ErrNotFound)
+	}
+	return err
+}
+
+func (b *bolt) Leaves(ctx context.Context, from, to uint64) (leaves [][]byte, err error) {
+	if err := b.checkRange(ctx, from, to); err != nil {
+		return nil, err
+	}
+	err = b.db.View(func(tx *bbolt.Tx) error {
+		for i := from; i < to; i++ {
+			e, err := decodeEvent(tx.Bucket(bucketEvents).Get(indexKey(i)))
+			if err != nil {
+				return damaged(i)
+			}
+			leaves = append(leaves, bytes.Clone(e.Leaf))
+		}
+		return nil
+	})
+	return leaves, err
+}
+
+func (b *bolt) Events(ctx context.Context, from, to uint64) ([]Event, error) {
+	if err := b.checkRange(ctx, from, to); err != nil {
+		return nil, err
+	}
+	return b.page(int(to-from), func(i int) uint64 { return from + uint64(i) })
+}
+
+func (b *bolt) Document(_ context.Context, size uint64, hash [sha256.Size]byte) ([]byte, error) {
+	var at uint64
+	var ok bool
+	b.consult(func(x *index) { at, ok = x.documents[hash] })
+	if !ok || at >= size {
+		return nil, ErrNotFound
+	}
+	e, err := b.event(at)
+	return e.Document, err
+}
+
+func (b *bolt) Holding(_ context.Context, size uint64, entity string) (h Holding, err error) {
+	var ok bool
+	b.consult(func(x *index) { h, ok = x.holding(size, x.holder(size, entity)) })
+	if !ok {
+		return Holding{}, ErrNotFound
+	}
+	h.Event, err = b.event(h.Index)
+	return h, err
+}
+
+func (b *bolt) Holdings(_ context.Context, size uint64, prefix, from string, limit int) (page []Holding, next string, err error) {
+	var uris []string
+	b.consult(func(x *index) { page, uris = x.holdings(size, prefix, from, limit+1) })
+	events, err := b.page(min(limit, len(page)), func(i int) uint64 { return page[i].Index })
+	if err != nil {
+		return nil, "", err
+	}
+	for i, e := range events {
+		page[i].Event = e
+	}
+	if len(events) < len(page) {
+		next = uris[len(events)]
+	}
+	return page[:len(events)], next, nil
+}
+
+func (b *bolt) History(_ context.Context, size uint64, entity string, from uint64, limit int) (page []Event, next uint64, err error) {
+	var indexes []uint64
+	var known bool
+	b.consult(func(x *index) { indexes, known = x.history(size, entity, from, limit+1) })
+	if !known {
+		return nil, 0, ErrNotFound
+	}
+	page, err = b.page(min(limit, len(indexes)), func(i int) uint64 { return indexes[i] })
+	if len(page) < len(indexes) {
+		next = indexes[len(page)]
+	}
+	return page, next, err
+}
+
+func (b *bolt) Keys(_ context.Context, authority string) (keys rotation.History, err error) {
+	var keyed []uint64
+	b.consult(func(x *index) {
+		if id, ok := x.find(authority); ok {
+			keyed = x.authorities[id].keyed
+		}
+	})
+	err = b.db.View(func(tx *bbolt.Tx) (err error) {
+		keys, err = readKeys(tx, keyed)
+		return err
+	})
+	return keys, err
+}
+
+func (b *bolt) event(index uint64) (e Event, err error) {
+	err = b.db.View(func(tx *bbolt.Tx) (err error) {
+		e, err = readEvent(tx, index)
+		return err
+	})
+	return e, err
+}
+
+// page reads the events at(0) to at(n-1), or as many as make a page.
+func (b *bolt) page(n int, at func(int) uint64) (events []Event, err error) {
+	err = b.db.View(func(tx *bbolt.Tx) error {
+		for i, size := 0, 0; i < n && size < maxPageBytes; i++ {
+			e, err := readEvent(tx, at(i))
+			if err != nil {
+				return err
+			}
+			events, size = append(events, e), size+len(e.Leaf)+len(e.Document)
+		}
+		return nil
+	})
+	return events, err
+}
+
+func readEvent(tx *bbolt.Tx, index uint64) (Event, error) {
+	e, err := decodeEvent(bytes.Clone(tx.Bucket(bucketEvents).Get(indexKey(index))))
+	if err != nil {
+		return Event{}, damaged(index)
+	}
+	e.Index = index
+	return e, nil
+}
+
+func readKeys(tx *bbolt.Tx, indexes []uint64) (keys rotation.History, err error) {
+	for _, i := range indexes {
+		_, effect, err := decodeEffect(tx.Bucket(bucketEffects).Get(indexKey(i)))
+		if err != nil {
+			return nil, damaged(i)
+		}
+		keys = append(keys, effect.Keys...)
+	}
+	return keys, nil
+}

@@ -1,0 +1,158 @@
+package storage
+
+import (
+	"crypto/sha256"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/google/btree"
+)
+
+// An index answers lookups as of any size of the journal, because it only
+// ever adds. Its large tables hold no pointers, so the collector skips them.
+type index struct {
+	standings   []standing // by event
+	documents   map[[sha256.Size]byte]uint64
+	authorities []authority
+	byURI       *btree.BTreeG[named]
+	tenures     []tenure                  // the first is a placeholder for "none"
+	entities    map[[sha256.Size]byte]int // SHA-256 of the URI → its latest tenure
+}
+
+type standing struct {
+	seconds int64
+	nanos   int32
+	revoked bool
+}
+
+type authority struct {
+	uri    string
+	events []uint64
+	keyed  []uint64 // the events that added to its key history
+}
+
+type named struct {
+	uri       string
+	authority int
+}
+
+// A tenure is an authority's hold on an entity, from the event that claimed
+// it until the one that released it.
+type tenure struct {
+	authority   int
+	from, until uint64
+	previous    int
+}
+
+const stillHeld = math.MaxUint64
+
+func newIndex() *index {
+	return &index{
+		documents: map[[sha256.Size]byte]uint64{},
+		byURI:     btree.NewG(32, func(a, b named) bool { return a.uri < b.uri }),
+		tenures:   make([]tenure, 1),
+		entities:  map[[sha256.Size]byte]int{},
+	}
+}
+
+func entityKey(uri string) [sha256.Size]byte { return sha256.Sum256([]byte(uri)) }
+
+func (x *index) size() uint64 { return uint64(len(x.standings)) }
+
+// add takes in the next event.
+func (x *index) add(hash [sha256.Size]byte, e Effect) {
+	at := x.size()
+	x.standings = append(x.standings, standing{e.Standing.Expires.Unix(), int32(e.Standing.Expires.Nanosecond()), e.Standing.Revoked})
+	if _, seen := x.documents[hash]; !seen {
+		x.documents[hash] = at
+	}
+	id, known := x.find(e.Authority)
+	if !known {
+		id = len(x.authorities)
+		x.authorities = append(x.authorities, authority{uri: e.Authority})
+		x.byURI.ReplaceOrInsert(named{e.Authority, id})
+	}
+	a := &x.authorities[id]
+	if a.events = append(a.events, at); len(e.Keys) > 0 {
+		a.keyed = append(a.keyed, at)
+	}
+	for _, entity := range e.Claimed {
+		key := entityKey(entity)
+		x.tenures = append(x.tenures, tenure{authority: id, from: at, until: stillHeld, previous: x.entities[key]})
+		x.entities[key] = len(x.tenures) - 1
+	}
+	for _, entity := range e.Released {
+		x.tenures[x.entities[entityKey(entity)]].until = at
+	}
+}
+
+// find returns the authority with this URI, through its hold on that URI.
+func (x *index) find(uri string) (id int, ok bool) {
+	for t := x.entities[entityKey(uri)]; t != 0; t = x.tenures[t].previous {
+		if id := x.tenures[t].authority; x.authorities[id].uri == uri {
+			return id, true
+		}
+	}
+	return 0, false
+}
+
+// latestTenure returns the last tenure of entity to start within size, or 0.
+func (x *index) latestTenure(size uint64, entity string) int {
+	t := x.entities[entityKey(entity)]
+	for t != 0 && x.tenures[t].from >= size {
+		t = x.tenures[t].previous
+	}
+	return t
+}
+
+func (x *index) holder(size uint64, entity string) *authority {
+	if t := x.latestTenure(size, entity); t != 0 && x.tenures[t].until >= size {
+		return &x.authorities[x.tenures[t].authority]
+	}
+	return nil
+}
+
+// holding returns a's holding with only the Index of its event filled in.
+func (x *index) holding(size uint64, a *authority) (Holding, bool) {
+	if a == nil || a.events[0] >= size {
+		return Holding{}, false
+	}
+	n, _ := slices.BinarySearch(a.events, size)
+	at := a.events[n-1]
+	s := x.standings[at]
+	return Holding{Event{Index: at}, Standing{time.Unix(s.seconds, int64(s.nanos)).UTC(), s.revoked}}, true
+}
+
+func (x *index) holdings(size uint64, prefix, from string, limit int) (page []Holding, uris []string) {
+	x.byURI.AscendGreaterOrEqual(named{uri: max(prefix, from)}, func(n named) bool {
+		if !strings.HasPrefix(n.uri, prefix) {
+			return false
+		}
+		if h, ok := x.holding(size, &x.authorities[n.authority]); ok {
+			page, uris = append(page, h), append(uris, n.uri)
+		}
+		return len(page) < limit
+	})
+	return page, uris
+}
+
+func (x *index) history(size uint64, entity string, from uint64, limit int) (indexes []uint64, known bool) {
+	latest := x.latestTenure(size, entity)
+	var tenures []tenure
+	for t := latest; t != 0 && x.tenures[t].until >= from; t = x.tenures[t].previous {
+		tenures = append(tenures, x.tenures[t])
+	}
+	for _, t := range slices.Backward(tenures) {
+		events := x.authorities[t.authority].events
+		start, _ := slices.BinarySearch(events, max(from, t.from))
+		for _, at := range events[start:] {
+			if at > t.until || at >= size || len(indexes) == limit {
+				break
+			}
+			indexes = append(indexes, at)
+		}
+	}
+	return indexes, latest != 0
+}

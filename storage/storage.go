@@ -1,0 +1,139 @@
+// Package storage keeps the journal of events, and answers lookups over it.
+//
+// The journal and its documents are the truth. Each event is stored with its
+// [Effect], from which every index is derived, and which replaying the
+// documents through the rules would give again.
+package storage
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"time"
+
+	"github.com/fednode/fednode/rotation"
+)
+
+// ErrNotFound means that a lookup has no answer.
+var ErrNotFound = errors.New("not found")
+
+// A Store is safe for concurrent use. A write that returns nil is durable. One
+// that returns an error may still turn out to have been stored, whole, when
+// the store is next opened. Nothing is retried here.
+//
+// A lookup that takes a size sees only that many events, so that a caller can
+// hide those which no checkpoint covers yet. A list stops short of its limit
+// when its documents reach a few MiB, but it holds at least one item if any.
+//
+// Only this package implements Store, so methods may be added.
+type Store interface {
+	// Update runs fn alone among updates. The events that it appends are
+	// journalled together if it returns nil, and not at all otherwise.
+	Update(ctx context.Context, fn func(Tx) error) error
+
+	// Size returns the number of events in the journal.
+	Size(ctx context.Context) (uint64, error)
+	// Leaves returns all the leaves from index from up to, but without, to.
+	Leaves(ctx context.Context, from, to uint64) ([][]byte, error)
+	// Events lists the events from index from up to, but without, to.
+	Events(ctx context.Context, from, to uint64) ([]Event, error)
+	// Document returns the document with this hash.
+	Document(ctx context.Context, size uint64, hash [sha256.Size]byte) ([]byte, error)
+
+	// Holding returns the latest event of the authority that holds entity.
+	Holding(ctx context.Context, size uint64, entity string) (Holding, error)
+	// Holdings lists the latest event of each authority whose URI starts with
+	// prefix and is not below from, in byte order. next is the URI to go on
+	// from, or "".
+	Holdings(ctx context.Context, size uint64, prefix, from string, limit int) (page []Holding, next string, err error)
+	// History lists, from index from, the events of each authority from the
+	// one that claimed entity to the one that released it. next is the index to
+	// go on from, or zero. An entity that was never claimed is not found.
+	History(ctx context.Context, size uint64, entity string, from uint64, limit int) (page []Event, next uint64, err error)
+	// Keys returns an authority's key history, which is empty if it is unknown.
+	Keys(ctx context.Context, authority string) (rotation.History, error)
+
+	// Identity returns what SetIdentity stored.
+	Identity(ctx context.Context) (Identity, error)
+	// SetIdentity stores the node's identity. It fails if there is one already.
+	SetIdentity(ctx context.Context, id Identity) error
+
+	// PutToken stores a token, in place of any with the same hash.
+	PutToken(ctx context.Context, t Token) error
+	// Token returns the token with this hash.
+	Token(ctx context.Context, hash [sha256.Size]byte) (Token, error)
+	// Tokens returns every token, oldest first.
+	Tokens(ctx context.Context) ([]Token, error)
+
+	// Close waits for calls in flight and releases the store.
+	Close() error
+
+	sealed()
+}
+
+// A Tx sees the whole journal and its own appends. It is not safe for
+// concurrent use, nor after its update has returned.
+type Tx interface {
+	// Size returns the index that the next event will get.
+	Size() uint64
+	// Holder returns the URI of the authority that holds entity.
+	Holder(entity string) (string, error)
+	// Authority returns an authority's latest event and its key history.
+	Authority(uri string) (Event, rotation.History, error)
+	// Append journals e, whose Index must be Size.
+	Append(e Event, effect Effect) error
+
+	sealed()
+}
+
+// An Event is a leaf of the log and the document that the leaf names.
+type Event struct {
+	Index    uint64
+	Leaf     []byte
+	Hash     [sha256.Size]byte
+	Document []byte
+}
+
+// An Effect is what an event changes.
+type Effect struct {
+	// Authority is the URI of the authority that the event is about. Its first
+	// event must claim that URI.
+	Authority string
+	Standing  Standing
+	// Keys is appended to the authority's key history.
+	Keys rotation.History
+	// Claimed and Released are the entities that it starts and stops holding.
+	Claimed, Released []string
+}
+
+// A Standing is what decides whether an authority's manifest may be served.
+type Standing struct {
+	Expires time.Time
+	// Revoked means that the authority's current key is revoked.
+	Revoked bool
+}
+
+// A Holding is an authority's latest event and its standing after it.
+type Holding struct {
+	Event
+	Standing
+}
+
+// An Identity is what a node fixes at its first start.
+type Identity struct {
+	NodeID string `json:"node_id"`
+	// VKey and WitnessVKey are public keys in signed-note form.
+	VKey        string `json:"vkey"`
+	WitnessVKey string `json:"witness_vkey"`
+}
+
+// A Token is the record of a bearer token, which itself is never stored.
+type Token struct {
+	Hash    [sha256.Size]byte `json:"sha256"`
+	ID      string            `json:"id"`
+	Name    string            `json:"name"`
+	Right   string            `json:"right"`
+	Created time.Time         `json:"created_at"`
+	// Revoked is zero while the token is good.
+	Revoked time.Time `json:"revoked_at,omitzero"`
+}

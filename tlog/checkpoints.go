@@ -1,0 +1,58 @@
+package tlog
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// stallSeconds is how long entries may wait for a checkpoint before writers
+// are told that the log is in trouble.
+const stallSeconds = 5
+
+// watchCheckpoints makes each signed checkpoint current once Tessera has
+// stored it. Tessera has no call for that, but the signer knows when to look.
+func (l *Log) watchCheckpoints(ctx context.Context) {
+	for {
+		select {
+		case <-l.signer.signing:
+		case <-ctx.Done():
+			return
+		}
+		size, start := l.signer.signedSize(), time.Now()
+		for sleep(ctx, min(200*time.Microsecond+time.Since(start)/8, checkpointInterval)) {
+			if checkpoint, err := l.folder.checkpoint(l.verifier); err == nil && checkpoint.Size >= size {
+				l.publish(checkpoint)
+				break
+			}
+		}
+	}
+}
+
+func (l *Log) publish(checkpoint proof.Checkpoint) {
+	l.update(func(s *status) { s.tree, s.publishErr = &Tree{checkpoint, l.tiles}, nil })
+}
+
+// watchForStall notices entries that get no checkpoint, of which Tessera
+// tells only its own log lines.
+func (l *Log) watchForStall(ctx context.Context) {
+	var last *Tree
+	for waited := 0; sleep(ctx, time.Second); {
+		tree := l.Tree()
+		if tree != last || tree != nil && tree.Size() >= l.signer.head().Size {
+			last, waited = tree, 0
+			continue
+		}
+		// The one cause that can be mended from here is a clock that was set back.
+		_ = l.folder.ageCheckpoint()
+		if waited++; waited == stallSeconds {
+			l.update(func(s *status) {
+				if s.tree == tree {
+					s.publishErr = fmt.Errorf("no checkpoint could be stored for %d seconds", stallSeconds)
+				}
+			})
+		}
+	}
+}

@@ -1,0 +1,92 @@
+package tlog
+
+import (
+	"bytes"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/transparency-dev/tessera/api/layout"
+
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// A folder is the path of Tessera's POSIX storage. This file holds all that
+// depends on that storage's private layout.
+type folder string
+
+// treeState is Tessera's record of how far it has integrated. It reads the
+// file before each batch and each checkpoint, and trusts it.
+type treeState struct {
+	Size uint64 `json:"size"`
+	Root []byte `json:"root"`
+}
+
+func (s treeState) equal(other treeState) bool {
+	return s.Size == other.Size && bytes.Equal(s.Root, other.Root)
+}
+
+func (f folder) path(name string) string { return filepath.Join(string(f), name) }
+
+func (f folder) statePath() string { return f.path(".state/treeState") }
+
+func (f folder) state() (s treeState, err error) {
+	data, err := os.ReadFile(f.statePath())
+	if err == nil {
+		err = ijson.Unmarshal(data, &s)
+	}
+	return s, err
+}
+
+// setState makes Tessera continue from want. No batch may be in flight.
+func (f folder) setState(want treeState) error {
+	if got, err := f.state(); err == nil && got.equal(want) {
+		return nil
+	}
+	data, err := ijson.Marshal(want)
+	if err != nil {
+		return err
+	}
+	if err := os.MkdirAll(filepath.Dir(f.statePath()), 0o755); err != nil {
+		return err
+	}
+	return safefile.Replace(f.statePath(), data, 0o644)
+}
+
+func (f folder) checkpoint(v *proof.Verifier) (proof.Checkpoint, error) {
+	data, err := os.ReadFile(f.path(layout.CheckpointPath))
+	if err != nil {
+		return proof.Checkpoint{}, err
+	}
+	return v.Checkpoint(data)
+}
+
+// ageCheckpoint backdates the checkpoint file. Tessera paces itself by that
+// file's time, and publishes nothing while the time lies in the future, as it
+// does after the clock has been set back.
+func (f folder) ageCheckpoint() error {
+	then := time.Now().Add(-checkpointInterval)
+	return os.Chtimes(f.path(layout.CheckpointPath), then, then)
+}
+
+// hasEdge checks for the partial tiles that a tree of this size ends in.
+// Tessera would take a full tile in place of a missing one, and extend that.
+func (f folder) hasEdge(size uint64) error {
+	for level, n := uint64(0), size; n > 0; level, n = level+1, n/layout.TileWidth {
+		index, width := n/layout.TileWidth, uint8(n%layout.TileWidth)
+		if width == 0 {
+			continue
+		}
+		if _, err := os.Stat(f.path(layout.TilePath(level, index, width))); err != nil {
+			return err
+		}
+		if level == 0 {
+			if _, err := os.Stat(f.path(layout.EntriesPath(index, width))); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,88 @@
+package tlog
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/transparency-dev/tessera"
+)
+
+// follow copies the journal to the log whenever it is woken.
+func (l *Log) follow(ctx context.Context) {
+	for {
+		select {
+		case <-l.wake:
+		case <-ctx.Done():
+			return
+		}
+		for delay := checkpointInterval; ; delay = min(2*delay, maxRetryDelay) {
+			err := l.catchUp(ctx)
+			// A first failure may be no more than two of Tessera's batches swapped.
+			if retried := delay > checkpointInterval; retried && ctx.Err() == nil {
+				l.update(func(s *status) { s.appendErr = err })
+			}
+			if err == nil {
+				break
+			}
+			if !sleep(ctx, delay) {
+				return
+			}
+		}
+	}
+}
+
+func (l *Log) catchUp(ctx context.Context) error {
+	for {
+		size, err := l.journal.Size(ctx)
+		from := l.signer.head().Size
+		if err != nil || from >= size {
+			return err
+		}
+		leaves, err := l.journal.Leaves(ctx, from, min(size, from+maxBatch))
+		if err != nil {
+			return err
+		}
+		if err := l.append(ctx, from, leaves); err != nil {
+			l.signer.rewind(from)
+			return err
+		}
+	}
+}
+
+// append integrates leaves at index from. Tessera may split them into batches
+// and carry on past one that fails, so the outcome is judged by the root. A
+// wrong tree is never signed, and the next attempt writes over it.
+func (l *Log) append(ctx context.Context, from uint64, leaves [][]byte) error {
+	if err := l.folder.setState(l.signer.head()); err != nil {
+		return err
+	}
+	l.signer.expect(leaves)
+	done := make(chan error, 1)
+	// Tessera never answers a future once it is stopped, so this is not waited for.
+	go func() {
+		futures := make([]tessera.IndexFuture, len(leaves))
+		for i, leaf := range leaves {
+			futures[i] = l.add(ctx, tessera.NewEntry(leaf))
+		}
+		var failure error
+		for _, future := range futures {
+			if _, err := future(); failure == nil {
+				failure = err
+			}
+		}
+		done <- failure
+	}()
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case err := <-done:
+		if err != nil {
+			return fmt.Errorf("appending at index %d: %w", from, err)
+		}
+	}
+	state, err := l.folder.state()
+	if err == nil && !state.equal(l.signer.head()) {
+		err = fmt.Errorf("appending at index %d gave a root other than the journal's; the newest tiles may be damaged", from)
+	}
+	return err
+}

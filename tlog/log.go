@@ -1,0 +1,213 @@
+// Package tlog keeps a Tessera log on POSIX storage equal to a journal.
+//
+// There is no way to append to a [Log] but to append to its [Journal]: the
+// log copies what it lacks, in order. A start after a crash, a retry after a
+// failed write and an ordinary write are therefore the same code.
+//
+// Tessera signs whatever its files say, so it is never given the key. It gets
+// a signer that computes the journal's tree by itself and signs no other.
+package tlog
+
+import (
+	"cmp"
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/transparency-dev/tessera"
+	"github.com/transparency-dev/tessera/storage/posix"
+
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+const (
+	// maxBatch bounds the memory and the latency of one round of appends.
+	maxBatch = 8192
+
+	// batchAge is short because the journal has already done the batching.
+	batchAge = 500 * time.Microsecond
+
+	// checkpointInterval is the least that Tessera's POSIX storage allows.
+	checkpointInterval = 100 * time.Millisecond
+
+	// maxRetryDelay bounds how long a repaired disk goes unnoticed.
+	maxRetryDelay = 2 * time.Second
+)
+
+// A Journal is a durable list of leaves that only grows.
+type Journal interface {
+	Size(ctx context.Context) (uint64, error)
+	// Leaves returns the leaves from index from up to, but without, to.
+	Leaves(ctx context.Context, from, to uint64) ([][]byte, error)
+}
+
+// Config describes a log. Only Logger is optional.
+type Config struct {
+	// Dir is the log's folder. The caller keeps other processes out of it.
+	Dir     string
+	Origin  string
+	Key     ed25519.PrivateKey
+	Journal Journal
+	Logger  *slog.Logger
+}
+
+// A Log is safe for concurrent use.
+type Log struct {
+	folder   folder
+	journal  Journal
+	signer   *signer
+	verifier *proof.Verifier
+	tiles    *tiles
+	add      tessera.AddFn
+	logger   *slog.Logger
+
+	wake    chan struct{}
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+
+	statusMu sync.Mutex // orders writers; readers only load
+	status   atomic.Pointer[status]
+}
+
+// A status is replaced, never changed.
+type status struct {
+	tree *Tree
+	// appendErr and publishErr are why tiles, or checkpoints, are not written.
+	appendErr, publishErr error
+	replaced              chan struct{}
+}
+
+func (s *status) err() error { return cmp.Or(s.appendErr, s.publishErr) }
+
+var errClosed = errors.New("the log is closed")
+
+// Open checks the folder against the journal, or creates it, and returns once
+// a published checkpoint covers the whole journal.
+func Open(ctx context.Context, cfg Config) (*Log, error) {
+	signer, verifier, err := newSigner(cfg.Origin, cfg.Key)
+	if err != nil {
+		return nil, err
+	}
+	l := &Log{
+		folder: folder(cfg.Dir), journal: cfg.Journal, signer: signer, verifier: verifier, tiles: newTiles(cfg.Dir),
+		logger: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
+		wake:   make(chan struct{}, 1),
+	}
+	l.status.Store(&status{replaced: make(chan struct{})})
+	size, err := l.journal.Size(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err := l.recover(ctx, size); err != nil {
+		return nil, fmt.Errorf("log in %s: %w", cfg.Dir, err)
+	}
+
+	var background context.Context
+	background, l.stop = context.WithCancel(context.WithoutCancel(ctx))
+	if err = l.start(background); err == nil {
+		_, err = l.Await(ctx, size)
+	}
+	if err != nil {
+		l.Close()
+		return nil, fmt.Errorf("log in %s: %w", cfg.Dir, err)
+	}
+	return l, nil
+}
+
+func (l *Log) start(ctx context.Context) error {
+	driver, err := posix.New(ctx, posix.Config{Path: string(l.folder)})
+	if err != nil {
+		return err
+	}
+	appender, _, _, err := tessera.NewAppender(ctx, driver, tessera.NewAppendOptions().
+		WithCheckpointSigner(l.signer).
+		WithCheckpointInterval(checkpointInterval).
+		WithCheckpointRepublishInterval(0).
+		WithBatching(maxBatch, batchAge))
+	if err != nil {
+		return err
+	}
+	l.add = appender.Add
+	l.workers.Go(func() { l.follow(ctx) })
+	l.workers.Go(func() { l.watchCheckpoints(ctx) })
+	l.workers.Go(func() { l.watchForStall(ctx) })
+	l.Wake()
+	return nil
+}
+
+// Wake tells the log that the journal has grown.
+func (l *Log) Wake() { notify(l.wake) }
+
+// Tree returns the newest published tree. Successive calls never go back.
+func (l *Log) Tree() *Tree { return l.status.Load().tree }
+
+// Err returns why the log cannot take entries at present, or nil.
+func (l *Log) Err() error { return l.status.Load().err() }
+
+// Await returns the newest published tree once it has at least size entries.
+// An error does not mean that they will never be logged: the log keeps trying.
+func (l *Log) Await(ctx context.Context, size uint64) (*Tree, error) {
+	for {
+		s := l.status.Load()
+		if s.tree != nil && s.tree.Size() >= size {
+			return s.tree, nil
+		}
+		if err := s.err(); err != nil {
+			return nil, err
+		}
+		select {
+		case <-s.replaced:
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+}
+
+// Close stops the log at once. What it has not yet copied from the journal,
+// the next [Open] will.
+func (l *Log) Close() {
+	l.signer.close()
+	l.stop()
+	l.workers.Wait()
+	l.update(func(s *status) { s.appendErr = errClosed })
+}
+
+func (l *Log) update(change func(*status)) {
+	l.statusMu.Lock()
+	defer l.statusMu.Unlock()
+	old := l.status.Load()
+	next := *old
+	next.replaced = make(chan struct{})
+	change(&next)
+	l.status.Store(&next)
+	close(old.replaced)
+
+	switch was, is := old.err(), next.err(); {
+	case was == nil && is != nil && !errors.Is(is, errClosed):
+		l.logger.Error("the log cannot be written; writes are refused until it can", "cause", is)
+	case was != nil && is == nil:
+		l.logger.Info("the log takes writes again")
+	}
+}
+
+func notify(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// sleep reports whether d passed before ctx was done.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}

@@ -1,0 +1,130 @@
+package tlog
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+
+	formats "github.com/transparency-dev/formats/proof"
+	"github.com/transparency-dev/merkle/compact"
+	merkle "github.com/transparency-dev/merkle/proof"
+	"github.com/transparency-dev/tessera/api/layout"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// A Tree is the log as of one published checkpoint. It stays usable as the
+// log grows, and shows nothing that its checkpoint does not cover.
+type Tree struct {
+	checkpoint proof.Checkpoint
+	tiles      *tiles
+}
+
+// Size returns the number of entries.
+func (t *Tree) Size() uint64 { return t.checkpoint.Size }
+
+// Checkpoint returns the signed checkpoint.
+func (t *Tree) Checkpoint() string { return string(t.checkpoint.Note) }
+
+// Prove returns a proof, in the format of package proof, that leaf is the
+// entry at index. It fails rather than return one that does not verify.
+func (t *Tree) Prove(ctx context.Context, index uint64, leaf []byte) (string, error) {
+	nodes, err := merkle.Inclusion(index, t.Size())
+	if err != nil {
+		return "", err
+	}
+	path, err := t.path(ctx, nodes)
+	if err != nil {
+		return "", err
+	}
+	if merkle.VerifyInclusion(hasher, index, t.Size(), hasher.HashLeaf(leaf), path, t.checkpoint.Root[:]) != nil {
+		return "", fmt.Errorf("the journal's entry %d and the tiles do not give the signed root", index)
+	}
+	p := formats.TLogProof{Index: index, ExtraData: leaf, Checkpoint: t.checkpoint.Note, Hashes: make([][sha256.Size]byte, len(path))}
+	for i, hash := range path {
+		p.Hashes[i] = [sha256.Size]byte(hash)
+	}
+	return string(p.Marshal()), nil
+}
+
+// Consistency returns the RFC 6962 proof that the log at size to extends the
+// log at size from.
+func (t *Tree) Consistency(ctx context.Context, from, to uint64) ([][]byte, error) {
+	if from > to {
+		return nil, refusal.InvalidRequest.Errorf("from: %d is past to, which is %d", from, to)
+	}
+	if to > t.Size() {
+		return nil, refusal.InvalidRequest.Errorf("to: %d is past the log's size of %d", to, t.Size())
+	}
+	nodes, err := merkle.Consistency(from, to)
+	if err != nil {
+		return nil, err
+	}
+	return t.path(ctx, nodes)
+}
+
+func (t *Tree) path(ctx context.Context, nodes merkle.Nodes) ([][]byte, error) {
+	hashes, err := t.nodes(ctx, nodes.IDs)
+	if err != nil {
+		return nil, err
+	}
+	return nodes.Rehash(hashes, hasher.HashChildren)
+}
+
+// nodes returns the hashes of complete subtrees.
+func (t *Tree) nodes(ctx context.Context, ids []compact.NodeID) ([][]byte, error) {
+	hashes := make([][]byte, len(ids))
+	for i, id := range ids {
+		level, index, row, column := layout.NodeCoordsToTileAddress(uint64(id.Level), id.Index)
+		rows, err := t.tiles.rows(ctx, t.tile(level, index))
+		if err != nil {
+			return nil, err
+		}
+		hashes[i] = rows[row][column*sha256.Size:][:sha256.Size:sha256.Size]
+	}
+	return hashes, nil
+}
+
+// tile returns the tile at a position, as wide as it is in this tree.
+func (t *Tree) tile(level, index uint64) tileID {
+	n := t.Size() >> (level * layout.TileHeight)
+	switch full := n / layout.TileWidth; {
+	case index < full:
+		return tileID{level, index, layout.TileWidth}
+	case index == full:
+		return tileID{level, index, int(n % layout.TileWidth)}
+	default:
+		return tileID{level, index, 0}
+	}
+}
+
+func (t *Tree) entries(ctx context.Context, bundle uint64) ([][]byte, error) {
+	return t.tiles.entries(ctx, t.tile(0, bundle))
+}
+
+// Tile returns the C2SP tlog-tiles resource at a path such as
+// "tile/0/x001/234.p/5" or "tile/entries/007".
+//
+// A partial tile is cut from the widest one. That serves every width, also
+// those that Tessera has deleted or never wrote, and never a file left by an
+// append that failed.
+func (t *Tree) Tile(ctx context.Context, path string) ([]byte, error) {
+	want, isBundle, ok := parseTilePath(path)
+	have := t.tile(want.level, want.index)
+	if !ok || want.width > have.width {
+		return nil, refusal.NotFound.Errorf("the log of size %d has no such tile", t.Size())
+	}
+	if isBundle {
+		entries, err := t.tiles.entries(ctx, have)
+		if err != nil {
+			return nil, err
+		}
+		return bundleOf(entries[:want.width]), nil
+	}
+	hashes, err := t.tiles.hashes(ctx, have)
+	if err != nil {
+		return nil, err
+	}
+	return hashes[:want.width*sha256.Size], nil
+}
