@@ -52,6 +52,14 @@ func (d Dir) Lock() (unlock func() error, err error) {
 	return lock.Unlock, nil
 }
 
+// InUse reports whether a process holds the folder. It creates nothing.
+func (d Dir) InUse() bool {
+	lock := flock.New(d.path("lock"), flock.SetFlag(os.O_RDONLY))
+	defer lock.Close()
+	free, err := lock.TryLock()
+	return err == nil && !free
+}
+
 // A Contact tells commands on this machine how to reach the node.
 type Contact struct {
 	URL  string `json:"url"`

@@ -24,7 +24,8 @@ import (
 // ManifestPublished is the type of the entry that records a manifest.
 const ManifestPublished = "manifest.published"
 
-// An Entry is one event. Subject and SHA256 are zero if its type is unknown.
+// An Entry is one event. If its type is unknown, SHA256 is zero, and Subject
+// is set only if the leaf has a string of that name.
 type Entry struct {
 	Type string
 	// Time is when the node accepted the event.
@@ -63,6 +64,8 @@ func Parse(leaf []byte) (Entry, error) {
 	if e.Type == ManifestPublished {
 		e.Subject = ijson.Text(f, "subject", syntax.URI)
 		e.SHA256 = ijson.Text(f, "sha256", syntax.SHA256)
+	} else {
+		e.Subject = ijson.Text(&ijson.Fields{Object: doc}, "subject", syntax.NonEmpty)
 	}
 	if err := f.Err(); err != nil {
 		return Entry{}, err

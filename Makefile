@@ -1,0 +1,38 @@
+# The linter is built apart from the module, so its dependencies stay out of go.mod.
+LINT_VERSION := v2.15.0
+LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
+FUZZTIME ?= 10s
+
+.PHONY: build run test race vet lint fuzz vectors
+
+build: ## Build bin/fednode.
+	CGO_ENABLED=0 go build -trimpath -o bin/fednode ./cmd/fednode
+
+run: build ## Start a node in ./fednode-data.
+	@exec bin/fednode serve
+
+test: ## Run every test.
+	go test ./...
+
+race: ## Run every test under the race detector, which needs a C compiler.
+	go test -race ./...
+
+vet:
+	go vet ./...
+
+lint: $(LINT)
+	$(LINT) run ./...
+
+$(LINT):
+	GOBIN='$(CURDIR)/$(@D)' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+fuzz: ## Run each fuzz target for FUZZTIME.
+	@set -e; for package in $$(go list ./...); do \
+		for target in $$(go test -list '^Fuzz' $$package | grep '^Fuzz'); do \
+			echo "$$package $$target"; \
+			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$package; \
+		done; \
+	done
+
+vectors: ## Regenerate testvectors/*.json.
+	go run ./testvectors/generate testvectors

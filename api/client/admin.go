@@ -1,0 +1,71 @@
+package client
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/fednode/fednode/api/internal/wire"
+	"github.com/fednode/fednode/internal/ijson"
+)
+
+// A Token describes one of the node's bearer tokens.
+type Token struct {
+	ID   string `json:"id"`
+	Name string `json:"name"`
+	// Right is "admin" or "publish".
+	Right   string    `json:"right"`
+	Created time.Time `json:"created_at"`
+	// Revoked is zero while the token is good.
+	Revoked time.Time `json:"revoked_at,omitzero"`
+	// Secret is the token itself. Only [Client.CreateToken] sets it.
+	Secret string `json:"token,omitempty"`
+}
+
+// CreateToken has the node make a token with the right "admin" or "publish".
+func (c *Client) CreateToken(ctx context.Context, name, right string) (Token, error) {
+	body, err := ijson.Marshal(wire.TokenRequest{Name: name, Right: right})
+	if err != nil {
+		return Token{}, err
+	}
+	t, err := administer[wire.Token](ctx, c, http.MethodPost, wire.PathTokens, body)
+	return Token(t), err
+}
+
+// Tokens returns the node's tokens, revoked ones too, oldest first.
+func (c *Client) Tokens(ctx context.Context) ([]Token, error) {
+	list, err := administer[wire.Tokens](ctx, c, http.MethodGet, wire.PathTokens, nil)
+	if err != nil {
+		return nil, err
+	}
+	tokens := make([]Token, len(list.Tokens))
+	for i, t := range list.Tokens {
+		tokens[i] = Token(t)
+	}
+	return tokens, nil
+}
+
+// RevokeToken ends the token with this id.
+func (c *Client) RevokeToken(ctx context.Context, id string) (Token, error) {
+	t, err := administer[wire.Token](ctx, c, http.MethodDelete, wire.PathToken+url.PathEscape(id), nil)
+	return Token(t), err
+}
+
+// RotateNodeKey has the node change its identity key, and returns its new
+// manifest.
+func (c *Client) RotateNodeKey(ctx context.Context) (Record, error) {
+	node, err := c.Connect(ctx)
+	if err != nil {
+		return Record{}, err
+	}
+	return c.current(ctx, request{http.MethodPost, wire.PathRotate, nil, true}, node.ID)
+}
+
+// administer connects first, so that the token goes to no other node by mistake.
+func administer[T any](ctx context.Context, c *Client, method, path string, body []byte) (reply T, err error) {
+	if _, err := c.Connect(ctx); err != nil {
+		return reply, err
+	}
+	return call[T](ctx, c, request{method, path, body, true})
+}

@@ -1,0 +1,91 @@
+package client
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"net/http"
+	"net/url"
+
+	"github.com/fednode/fednode/api/internal/wire"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/rotation"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// A Record is a manifest that was valid when it was logged, and the proof.
+type Record struct {
+	Manifest *manifest.Manifest
+	// Proof is the text that [proof.Verifier.Manifest] checks offline.
+	Proof []byte
+	// Inclusion is what it proves.
+	Inclusion proof.Inclusion
+
+	chain rotation.Chain
+}
+
+// Publish makes m the current manifest of its authority. It is safe to repeat.
+func (c *Client) Publish(ctx context.Context, m *manifest.Manifest) (Record, error) {
+	x, err := c.begin(ctx)
+	if err != nil {
+		return Record{}, err
+	}
+	reply, err := call[wire.Published](ctx, c, request{http.MethodPut, wire.PathPublish, m.Bytes(), true})
+	if err != nil {
+		return Record{}, err
+	}
+	return x.verify(ctx, m, reply.Proof)
+}
+
+// Resolve returns the manifest that speaks for entity, and is valid now.
+func (c *Client) Resolve(ctx context.Context, entity string) (Record, error) {
+	return c.current(ctx, request{path: wire.PathProof + url.PathEscape(entity)}, entity)
+}
+
+// current makes a request that must yield a valid manifest for entity.
+func (c *Client) current(ctx context.Context, r request, entity string) (Record, error) {
+	x, err := c.begin(ctx)
+	if err != nil {
+		return Record{}, err
+	}
+	reply, err := call[wire.Proven](ctx, c, r)
+	if err != nil {
+		return Record{}, err
+	}
+	record, err := x.verifyDocument(ctx, reply.Manifest, reply.Proof)
+	if err != nil {
+		return Record{}, err
+	}
+	if !record.Manifest.Covers(entity) {
+		return Record{}, refusal.BadReply.Errorf("the node's manifest of %.200q does not name %.200q", record.Manifest.EntityURI(), entity)
+	}
+	if err := record.Manifest.CheckTime(c.now()); err != nil {
+		return Record{}, err
+	}
+	return record, nil
+}
+
+func (x exchange) verifyDocument(ctx context.Context, document []byte, proofText string) (Record, error) {
+	m, err := manifest.Parse(document)
+	if err != nil {
+		return Record{}, refusal.BadReply.Errorf("the node's manifest: %w", err)
+	}
+	return x.verify(ctx, m, proofText)
+}
+
+func (x exchange) verify(ctx context.Context, m *manifest.Manifest, proofText string) (Record, error) {
+	inclusion, err := x.verifier.Manifest([]byte(proofText), m)
+	if err != nil {
+		return Record{}, fmt.Errorf("the node's proof: %w", err)
+	}
+	if err := x.accept(ctx, inclusion.Checkpoint); err != nil {
+		return Record{}, err
+	}
+	// How long a manifest may live is the operator's choice.
+	chain, err := m.Verify(manifest.Policy{At: inclusion.Entry.Time, MaxValidity: math.MaxInt64})
+	if err != nil {
+		return Record{}, refusal.BadReply.Errorf("the node logged an invalid manifest as entry %d: %w", inclusion.Index, err)
+	}
+	return Record{m, []byte(proofText), inclusion, chain}, nil
+}

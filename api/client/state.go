@@ -1,0 +1,102 @@
+package client
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/internal/text"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// A stateDir holds a pinned key for each node URL, and the newest checkpoint
+// for each key, under whichever URL it was seen. The empty one holds nothing.
+type stateDir string
+
+var unsafeInName = regexp.MustCompile(`[^A-Za-z0-9.]+`)
+
+// path gives a file a name that people can recognise and no node can choose.
+func (d stateDir) path(subject, extension string) string {
+	label, _, _ := strings.Cut(subject, "+")
+	sum := sha256.Sum256([]byte(subject))
+	return filepath.Join(string(d), fmt.Sprintf("%.60s-%x%s", unsafeInName.ReplaceAllString(label, "-"), sum[:16], extension))
+}
+
+// pin makes vkey the key of url if that has none, and otherwise compares them.
+func (d stateDir) pin(url, vkey string) (firstUse bool, err error) {
+	if d == "" {
+		return true, nil
+	}
+	path := d.path(url, ".vkey")
+	data, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		if err := os.MkdirAll(string(d), 0o700); err != nil {
+			return false, err
+		}
+		if err := safefile.Create(path, []byte(vkey+"\n"), 0o600); !errors.Is(err, fs.ErrExist) {
+			return err == nil, err
+		}
+		data, err = os.ReadFile(path)
+	}
+	if err == nil {
+		data, err = text.Trimmed(data)
+	}
+	if err == nil && string(data) != vkey {
+		err = refusal.LogKeyChanged.Errorf("%s has the log key %s, not %s as pinned in %s", url, vkey, data, path)
+	}
+	return false, err
+}
+
+// checkpoint returns the stored checkpoint, or one of size zero.
+func (d stateDir) checkpoint(vkey string, verifier *proof.Verifier) (proof.Checkpoint, error) {
+	if d == "" {
+		return proof.Checkpoint{}, nil
+	}
+	path := d.path(vkey, ".checkpoint")
+	note, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return proof.Checkpoint{}, nil
+	}
+	if err != nil {
+		return proof.Checkpoint{}, err
+	}
+	checkpoint, err := verifier.Checkpoint(note)
+	if err != nil {
+		return proof.Checkpoint{}, fmt.Errorf("%s is damaged; remove it to start afresh: %s", path, err.Error())
+	}
+	return checkpoint, nil
+}
+
+// updateCheckpoint replaces the stored checkpoint, with other processes held off.
+func (d stateDir) updateCheckpoint(ctx context.Context, vkey string, verifier *proof.Verifier, update func(proof.Checkpoint) (proof.Checkpoint, error)) error {
+	if d == "" {
+		return nil
+	}
+	if err := os.MkdirAll(string(d), 0o700); err != nil {
+		return err
+	}
+	lock := flock.New(d.path(vkey, ".lock"))
+	if _, err := lock.TryLockContext(ctx, 2*time.Millisecond); err != nil {
+		return err
+	}
+	defer lock.Close()
+	checkpoint, err := d.checkpoint(vkey, verifier)
+	if err == nil {
+		checkpoint, err = update(checkpoint)
+	}
+	if err != nil {
+		return err
+	}
+	return safefile.Replace(d.path(vkey, ".checkpoint"), checkpoint.Note, 0o600)
+}

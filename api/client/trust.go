@@ -1,0 +1,180 @@
+package client
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"sync"
+
+	"github.com/fednode/fednode/api/internal/wire"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// maxChecked is more checkpoints than replies in flight can be spread over.
+const maxChecked = 64
+
+// trust is what a client knows of its node's log.
+type trust struct {
+	state stateDir
+
+	mu       sync.Mutex // held across requests, so that one check serves all who wait
+	vkey     string
+	node     Node
+	verifier *proof.Verifier // nil until connected
+	newest   proof.Checkpoint
+	checked  map[head]bool // known to be consistent with newest
+}
+
+type head struct {
+	size uint64
+	root [sha256.Size]byte
+}
+
+// A Node is the node at the other end.
+type Node struct {
+	// ID is the node's word. VKey is the log key that replies are held to.
+	ID, VKey string
+	// FirstUse means that nothing vouches for VKey but this first contact.
+	FirstUse bool
+}
+
+// Connect settles which log key to trust and checks the log against what was
+// seen of it before. Other methods call it, and it does its work once.
+func (c *Client) Connect(ctx context.Context) (Node, error) {
+	t := &c.trust
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.verifier != nil {
+		return t.node, nil
+	}
+	about, err := call[wire.Node](ctx, c, request{path: wire.PathNode})
+	if err != nil {
+		return Node{}, evasion(err, "its description")
+	}
+	verifier, err := proof.NewVerifier(about.Log.VKey)
+	if err != nil {
+		return Node{}, refusal.BadReply.Errorf("%s has no log that can be verified: log.vkey: %w", c.url, err)
+	}
+	firstUse := false
+	if t.vkey == "" {
+		if firstUse, err = t.state.pin(c.url, about.Log.VKey); err != nil {
+			return Node{}, err
+		}
+		t.vkey = about.Log.VKey
+	}
+	if t.vkey != about.Log.VKey {
+		return Node{}, refusal.LogKeyChanged.Errorf("%s has the log key %s, not the trusted %s", c.url, about.Log.VKey, t.vkey)
+	}
+	t.node = Node{ID: about.ID, VKey: t.vkey, FirstUse: firstUse || t.node.FirstUse}
+	if err := c.catchUp(ctx, verifier); err != nil {
+		return Node{}, err
+	}
+	t.verifier = verifier
+	return t.node, nil
+}
+
+// catchUp goes from the remembered checkpoint to the node's present one, so
+// that nothing is asked of, or written to, a log that has been tampered with.
+func (c *Client) catchUp(ctx context.Context, verifier *proof.Verifier) (err error) {
+	t := &c.trust
+	if t.newest, err = t.state.checkpoint(t.vkey, verifier); err != nil {
+		return err
+	}
+	note, err := c.fetch(ctx, request{path: wire.PathCheckpoint})
+	if err != nil {
+		return evasion(err, "its checkpoint")
+	}
+	checkpoint, err := verifier.Checkpoint(note)
+	if err != nil {
+		return err
+	}
+	return c.admit(ctx, verifier, t.newest.Size, checkpoint)
+}
+
+// An exchange is one request's view of the log: a reply may be older than one
+// that overtook it, but not older than what was known when it was asked for.
+type exchange struct {
+	*Client
+	verifier *proof.Verifier
+	floor    uint64
+}
+
+func (c *Client) begin(ctx context.Context) (exchange, error) {
+	if _, err := c.Connect(ctx); err != nil {
+		return exchange{}, err
+	}
+	c.trust.mu.Lock()
+	defer c.trust.mu.Unlock()
+	return exchange{c, c.trust.verifier, c.trust.newest.Size}, nil
+}
+
+func (x exchange) accept(ctx context.Context, checkpoint proof.Checkpoint) error {
+	x.trust.mu.Lock()
+	defer x.trust.mu.Unlock()
+	return x.admit(ctx, x.verifier, x.floor, checkpoint)
+}
+
+// admit checks a checkpoint against the newest one, and remembers the newer.
+// The caller holds the lock.
+func (c *Client) admit(ctx context.Context, verifier *proof.Verifier, floor uint64, checkpoint proof.Checkpoint) error {
+	t, h := &c.trust, head{checkpoint.Size, checkpoint.Root}
+	if checkpoint.Size < floor {
+		return refusal.LogShrank.Errorf("the log %s had %d entries and now shows %d", checkpoint.Origin, floor, checkpoint.Size)
+	}
+	if t.checked[h] {
+		return nil
+	}
+	newest, err := c.newer(ctx, t.newest, checkpoint)
+	if err == nil && newest.Size > t.newest.Size {
+		// Another process may have stored a checkpoint that this one has not seen.
+		err = t.state.updateCheckpoint(ctx, t.vkey, verifier, func(stored proof.Checkpoint) (proof.Checkpoint, error) {
+			if stored.Size == t.newest.Size && stored.Root == t.newest.Root {
+				return newest, nil
+			}
+			newest, err = c.newer(ctx, stored, newest)
+			return newest, err
+		})
+	}
+	if err != nil {
+		return err
+	}
+	if t.checked == nil || len(t.checked) >= maxChecked {
+		t.checked = map[head]bool{}
+	}
+	t.newest, t.checked[h] = newest, true
+	return nil
+}
+
+// newer returns the larger of two checkpoints, if it extends the other.
+func (c *Client) newer(ctx context.Context, a, b proof.Checkpoint) (proof.Checkpoint, error) {
+	if a.Size > b.Size {
+		a, b = b, a
+	}
+	if a.Size == 0 {
+		return b, nil
+	}
+	var hashes [][sha256.Size]byte
+	if a.Size < b.Size {
+		reply, err := call[wire.Consistency](ctx, c, request{path: fmt.Sprintf("%s?from=%d&to=%d", wire.PathConsistency, a.Size, b.Size)})
+		if err != nil {
+			return b, evasion(err, "a consistency proof")
+		}
+		for _, hash := range reply.Hashes {
+			if len(hash) != sha256.Size {
+				return b, refusal.BadReply.Errorf("a hash in the consistency proof has %d bytes", len(hash))
+			}
+			hashes = append(hashes, [sha256.Size]byte(hash))
+		}
+	}
+	return b, b.Extends(a, hashes)
+}
+
+// evasion keeps the refusal of something that every node owes from passing as
+// the answer to the caller's own question.
+func evasion(err error, what string) error {
+	if code := refusal.Of(err); code == "" || code == refusal.BadReply {
+		return err
+	}
+	return refusal.BadReply.Errorf("the node did not give %s: %s", what, err.Error())
+}

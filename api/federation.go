@@ -1,0 +1,115 @@
+package api
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"net/http"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/fednode/fednode/api/internal/wire"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+func (s *server) publish(c echo.Context) error {
+	body, err := readBody(c, manifest.MaxSize)
+	if err != nil {
+		return err
+	}
+	m, err := manifest.Parse(body)
+	if err != nil {
+		return err
+	}
+	record, err := s.registry.Publish(c.Request().Context(), m)
+	if err != nil {
+		return err
+	}
+	logged, err := entry.Parse(record.Leaf)
+	if err != nil {
+		return err
+	}
+	logID := sha256.Sum256([]byte(s.node.Info().VKey))
+	return sendJSON(c, http.StatusOK, wire.Published{
+		EntityURI: m.EntityURI(),
+		KeyID:     m.Key().ID,
+		IssuedAt:  m.Member("issued_at"),
+		ExpiresAt: m.Member("expires_at"),
+		LogEntry: wire.LogEntry{
+			LogID:          hex.EncodeToString(logID[:8]),
+			LogIndex:       record.Index,
+			LeafHash:       hex.EncodeToString(record.Hash[:]),
+			IntegratedTime: logged.Time.Unix(),
+		},
+		Proof: record.Proof,
+	})
+}
+
+func (s *server) resolve(c echo.Context) error {
+	e, err := s.registry.View().Resolve(c.Request().Context(), pathValue(c, wire.PathManifest))
+	if err != nil {
+		return err
+	}
+	return sendDocument(c, cacheRevalidate, e.Hash, e.Document)
+}
+
+func (s *server) resolveWithProof(c echo.Context) error {
+	ctx, view := c.Request().Context(), s.registry.View()
+	e, err := view.Resolve(ctx, pathValue(c, wire.PathProof))
+	if err != nil {
+		return err
+	}
+	proof, err := view.Prove(ctx, e.Index, e.Leaf)
+	if err != nil {
+		return err
+	}
+	return sendJSON(c, http.StatusOK, wire.Proven{Manifest: e.Document, Proof: proof})
+}
+
+func (s *server) history(c echo.Context) error {
+	q := parseQuery(c)
+	from, limit := q.number("from", 0), q.limit()
+	if q.err != nil {
+		return q.err
+	}
+	records, next, err := s.registry.View().History(c.Request().Context(), pathValue(c, wire.PathHistory), from, limit)
+	if err != nil {
+		return err
+	}
+	page := wire.History{Next: nullIfZero(next)}
+	for _, r := range records {
+		page.Events = append(page.Events, wireEvent(r.Event, r.Proof))
+	}
+	return sendJSON(c, http.StatusOK, page)
+}
+
+func (s *server) list(c echo.Context) error {
+	q := parseQuery(c)
+	limit := q.limit()
+	if q.err != nil {
+		return q.err
+	}
+	listings, next, err := s.registry.View().List(c.Request().Context(), q.Get("prefix"), q.Get("from"), limit)
+	if err != nil {
+		return err
+	}
+	page := wire.Manifests{Next: nullIfZero(next)}
+	for _, l := range listings {
+		m, hash := l.Manifest, l.Manifest.Hash()
+		page.Manifests = append(page.Manifests, wire.Listing{
+			EntityURI: m.EntityURI(),
+			KeyID:     m.Key().ID,
+			IssuedAt:  m.Member("issued_at"),
+			ExpiresAt: m.Member("expires_at"),
+			Status:    l.Status,
+			SHA256:    hex.EncodeToString(hash[:]),
+			LogIndex:  l.Index,
+		})
+	}
+	return sendJSON(c, http.StatusOK, page)
+}
+
+func wireEvent(e storage.Event, proof string) wire.Event {
+	return wire.Event{Index: e.Index, Leaf: e.Leaf, Document: e.Document, Proof: proof}
+}

@@ -1,0 +1,155 @@
+// Package wire holds the paths and messages that server and client share.
+package wire
+
+import (
+	"time"
+
+	"github.com/fednode/fednode/internal/ijson"
+)
+
+// Paths. One that ends in a slash is followed by a percent-encoded value.
+const (
+	PathNode         = "/.well-known/stigmem"
+	PathNodeManifest = "/.well-known/stigmem-manifest.json"
+
+	PathPublish   = "/v1/federation/manifest"
+	PathManifest  = "/v1/federation/manifest/"
+	PathManifests = "/v1/federation/manifests"
+	PathProof     = "/v1/federation/proof/"
+	PathHistory   = "/v1/federation/history/"
+
+	PathLog         = "/log"
+	PathCheckpoint  = PathLog + "/checkpoint"
+	PathTile        = PathLog + "/tile/"
+	PathLogProof    = "/v1/log/proof/"
+	PathConsistency = "/v1/log/consistency"
+	PathDocument    = "/v1/log/documents/"
+	PathEvents      = "/v1/log/events"
+
+	PathTokens = "/v1/admin/tokens"
+	PathToken  = PathTokens + "/"
+	PathRotate = "/v1/admin/node/rotate"
+)
+
+// A Problem is an RFC 9457 problem document.
+type Problem struct {
+	Type   string `json:"type"`
+	Title  string `json:"title"`
+	Status int    `json:"status"`
+	Code   string `json:"code"`
+	Detail string `json:"detail"`
+}
+
+// Node is what a node says of itself.
+type Node struct {
+	Version    string    `json:"version"`
+	ID         string    `json:"node_id"`
+	URL        string    `json:"node_url"`
+	Auth       string    `json:"auth"`
+	Federation string    `json:"federation"`
+	PublicKey  string    `json:"federation_pubkey"`
+	Endpoints  Endpoints `json:"federation_endpoints"`
+	Log        Log       `json:"log"`
+}
+
+// Endpoints lists the federation routes that a node serves.
+type Endpoints struct {
+	Manifest string `json:"manifest"`
+}
+
+// Log says where a node's log is and how to verify it.
+type Log struct {
+	Origin      string `json:"origin"`
+	VKey        string `json:"vkey"`
+	URL         string `json:"url"`
+	WitnessVKey string `json:"witness_vkey"`
+}
+
+// Published is the reply to a publication. Its times are as the manifest has them.
+type Published struct {
+	EntityURI string    `json:"entity_uri"`
+	KeyID     string    `json:"key_id"`
+	IssuedAt  ijson.Raw `json:"issued_at"`
+	ExpiresAt ijson.Raw `json:"expires_at"`
+	LogEntry  LogEntry  `json:"log_entry"`
+	Proof     string    `json:"proof"`
+}
+
+// A LogEntry locates a publication, as Stigmem nodes do. For them LeafHash is
+// the manifest's hash, not a Merkle leaf's.
+type LogEntry struct {
+	LogID          string `json:"log_id"`
+	LogIndex       uint64 `json:"log_index"`
+	LeafHash       string `json:"leaf_hash"`
+	IntegratedTime int64  `json:"integrated_time"`
+}
+
+// Proven is a manifest with its proof.
+type Proven struct {
+	Manifest ijson.Raw `json:"manifest"`
+	Proof    string    `json:"proof"`
+}
+
+// An Event is a leaf with its document.
+type Event struct {
+	Index    uint64    `json:"index"`
+	Leaf     ijson.Raw `json:"leaf"`
+	Document ijson.Raw `json:"document"`
+	Proof    string    `json:"proof,omitempty"`
+}
+
+// History is a page of an entity's events. Next is null on the last.
+type History struct {
+	Events []Event `json:"events"`
+	Next   *uint64 `json:"next"`
+}
+
+// Events is a page of the log. Next is the index to ask for next.
+type Events struct {
+	Events     []Event `json:"events"`
+	Checkpoint string  `json:"checkpoint"`
+	Next       uint64  `json:"next"`
+}
+
+// Manifests is a page of authorities. Next is null on the last.
+type Manifests struct {
+	Manifests []Listing `json:"manifests"`
+	Next      *string   `json:"next"`
+}
+
+// A Listing sums up an authority's latest manifest.
+type Listing struct {
+	EntityURI string    `json:"entity_uri"`
+	KeyID     string    `json:"key_id"`
+	IssuedAt  ijson.Raw `json:"issued_at"`
+	ExpiresAt ijson.Raw `json:"expires_at"`
+	Status    string    `json:"status"`
+	SHA256    string    `json:"sha256"`
+	LogIndex  uint64    `json:"log_index"`
+}
+
+// Consistency is a consistency proof.
+type Consistency struct {
+	Hashes [][]byte `json:"hashes"`
+}
+
+// A TokenRequest asks for a token.
+type TokenRequest struct {
+	Name  string `json:"name"`
+	Right string `json:"right"`
+}
+
+// A Token describes a token. Secret is set only in the reply that creates it.
+type Token struct {
+	ID      string    `json:"id"`
+	Name    string    `json:"name"`
+	Right   string    `json:"right"`
+	Created time.Time `json:"created_at"`
+	Revoked time.Time `json:"revoked_at,omitzero"`
+	Secret  string    `json:"token,omitempty"`
+}
+
+// Tokens lists a node's tokens.
+type Tokens struct {
+	Tokens []Token `json:"tokens"`
+}

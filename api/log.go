@@ -1,0 +1,93 @@
+package api
+
+import (
+	"context"
+	"net/http"
+	"strconv"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/fednode/fednode/api/internal/wire"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+)
+
+func (s *server) checkpoint(c echo.Context) error {
+	return send(c, http.StatusOK, typeText, cacheRevalidate, []byte(s.registry.View().Checkpoint()))
+}
+
+func (s *server) tile(c echo.Context) error {
+	tile, err := s.registry.View().Tile(c.Request().Context(), pathValue(c, wire.PathLog+"/"))
+	if err != nil {
+		return err
+	}
+	return send(c, http.StatusOK, typeBinary, cacheForever, tile)
+}
+
+func (s *server) logProof(c echo.Context) error {
+	index, err := strconv.ParseUint(pathValue(c, wire.PathLogProof), 10, 64)
+	if err != nil {
+		return refusal.InvalidRequest.Errorf("index: want a whole number")
+	}
+	ctx, view := c.Request().Context(), s.registry.View()
+	events, err := view.Events(ctx, index, 1)
+	if err != nil {
+		return err
+	}
+	if len(events) == 0 {
+		return refusal.NotFound.Errorf("index: the log has only %d entries", view.Size())
+	}
+	proof, err := view.Prove(ctx, index, events[0].Leaf)
+	if err != nil {
+		return err
+	}
+	return send(c, http.StatusOK, typeText, cacheRevalidate, []byte(proof))
+}
+
+func (s *server) consistency(c echo.Context) error {
+	q := parseQuery(c)
+	from, to := q.requiredNumber("from"), q.requiredNumber("to")
+	if q.err != nil {
+		return q.err
+	}
+	hashes, err := s.registry.View().Consistency(c.Request().Context(), from, to)
+	if err != nil {
+		return err
+	}
+	return sendJSON(c, http.StatusOK, wire.Consistency{Hashes: hashes})
+}
+
+func (s *server) document(c echo.Context) error {
+	hash, err := syntax.SHA256(pathValue(c, wire.PathDocument))
+	if err != nil {
+		return refusal.InvalidRequest.Errorf("sha256: %w", err)
+	}
+	document, err := s.registry.View().Document(c.Request().Context(), hash)
+	if err != nil {
+		return err
+	}
+	return sendDocument(c, cacheForever, hash, document)
+}
+
+func (s *server) events(c echo.Context) error {
+	q := parseQuery(c)
+	from, limit, wait := q.number("from", 0), q.limit(), q.wait()
+	if q.err != nil {
+		return q.err
+	}
+	ctx := c.Request().Context()
+	poll, cancel := context.WithTimeout(ctx, wait)
+	defer cancel()
+	defer context.AfterFunc(s.draining, cancel)()
+	view := s.registry.Await(poll, from)
+
+	events, err := view.Events(ctx, from, limit)
+	if err != nil {
+		return err
+	}
+	page := wire.Events{Checkpoint: view.Checkpoint(), Next: from + uint64(len(events))}
+	for _, e := range events {
+		page.Events = append(page.Events, wireEvent(e, ""))
+	}
+	return sendJSON(c, http.StatusOK, page)
+}

@@ -1,0 +1,44 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/fednode/fednode/api/internal/wire"
+	"github.com/fednode/fednode/internal/syntax"
+)
+
+func (s *server) describeNode(c echo.Context) error {
+	m, err := s.node.Manifest(c.Request().Context())
+	if err != nil {
+		return err
+	}
+	info := s.node.Info()
+	return sendJSON(c, http.StatusOK, wire.Node{
+		Version:    "1.0",
+		ID:         info.ID,
+		URL:        info.URL,
+		Auth:       "required",
+		Federation: "enabled",
+		PublicKey:  syntax.FormatBase64URL(m.Key().Public),
+		Endpoints:  wire.Endpoints{Manifest: wire.PathPublish},
+		Log:        wire.Log{Origin: info.Origin, VKey: info.VKey, URL: info.URL + wire.PathLog, WitnessVKey: info.WitnessVKey},
+	})
+}
+
+func (s *server) nodeManifest(c echo.Context) error {
+	e, err := s.registry.View().Resolve(c.Request().Context(), s.node.Info().ID)
+	if err != nil {
+		return err
+	}
+	return sendDocument(c, cacheRevalidate, e.Hash, e.Document)
+}
+
+func (s *server) rotate(c echo.Context) error {
+	record, err := s.node.Rotate(c.Request().Context())
+	if err != nil {
+		return err
+	}
+	return sendJSON(c, http.StatusOK, wire.Proven{Manifest: record.Document, Proof: record.Proof})
+}

@@ -1,0 +1,69 @@
+package api
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/fednode/fednode/api/internal/wire"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/refusal"
+)
+
+// statuses is the one place where a code gets its HTTP status.
+var statuses = map[refusal.Code]int{
+	refusal.MalformedJSON:    http.StatusBadRequest,
+	refusal.InvalidRequest:   http.StatusBadRequest,
+	refusal.Unauthenticated:  http.StatusUnauthorized,
+	refusal.Forbidden:        http.StatusForbidden,
+	refusal.NotFound:         http.StatusNotFound,
+	refusal.Revoked:          http.StatusNotFound,
+	refusal.MethodNotAllowed: http.StatusMethodNotAllowed,
+	refusal.RotationRequired: http.StatusConflict,
+	refusal.KeyReused:        http.StatusConflict,
+	refusal.KeyRevoked:       http.StatusConflict,
+	refusal.StaleManifest:    http.StatusConflict,
+	refusal.EntityConflict:   http.StatusConflict,
+	refusal.TooLarge:         http.StatusRequestEntityTooLarge,
+	refusal.InvalidManifest:  http.StatusUnprocessableEntity,
+	refusal.SignatureInvalid: http.StatusUnprocessableEntity,
+	refusal.Expired:          http.StatusUnprocessableEntity,
+	refusal.NotYetValid:      http.StatusUnprocessableEntity,
+	refusal.RotationInvalid:  http.StatusUnprocessableEntity,
+	refusal.Unavailable:      http.StatusServiceUnavailable,
+}
+
+func (s *server) writeProblem(err error, c echo.Context) {
+	if c.Response().Committed {
+		return
+	}
+	r, header := c.Request(), c.Response().Header()
+	switch {
+	case errors.Is(err, echo.ErrNotFound):
+		err = refusal.NotFound.Errorf("there is no such route")
+	case errors.Is(err, echo.ErrMethodNotAllowed):
+		err = refusal.MethodNotAllowed.Errorf("this route takes only %s", header.Get(echo.HeaderAllow))
+	}
+	code, detail := refusal.Of(err), err.Error()
+	status, known := statuses[code]
+	switch {
+	case !known:
+		// The cause may name files and is of no use to a stranger.
+		s.logger.Error("a request failed", "method", r.Method, "route", c.Path(), "cause", err)
+		status, code, detail = http.StatusInternalServerError, refusal.Internal, "the node could not answer; its operator will find the cause in its output"
+	case code == refusal.Expired && (r.Method == http.MethodGet || r.Method == http.MethodHead):
+		status = http.StatusNotFound
+	case code == refusal.Unauthenticated:
+		header.Set(echo.HeaderWWWAuthenticate, "Bearer")
+	case code == refusal.Unavailable:
+		header.Set(echo.HeaderRetryAfter, "1")
+	}
+	body, err := ijson.Marshal(wire.Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Code: string(code), Detail: detail})
+	if err == nil {
+		err = send(c, status, "application/problem+json", cacheNever, body)
+	}
+	if err != nil {
+		s.logger.Debug("a problem was not delivered", "cause", err)
+	}
+}

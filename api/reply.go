@@ -1,0 +1,60 @@
+package api
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/fednode/fednode/internal/ijson"
+)
+
+const (
+	typeJSON   = "application/json"
+	typeText   = "text/plain; charset=utf-8"
+	typeBinary = "application/octet-stream"
+
+	cacheNever      = "no-store"
+	cacheRevalidate = "no-cache"
+	cacheForever    = "public, max-age=31536000, immutable"
+)
+
+// send writes every reply that has a body. nosniff keeps a browser from
+// reading a publisher's text as a page.
+func send(c echo.Context, status int, contentType, cache string, body []byte) error {
+	header := c.Response().Header()
+	header.Set(echo.HeaderCacheControl, cache)
+	header.Set(echo.HeaderXContentTypeOptions, "nosniff")
+	header.Set(echo.HeaderContentLength, strconv.Itoa(len(body)))
+	return c.Blob(status, contentType, body)
+}
+
+func sendJSON[T any](c echo.Context, status int, message T) error {
+	body, err := ijson.Marshal(message)
+	if err != nil {
+		return err
+	}
+	return send(c, status, typeJSON, cacheNever, body)
+}
+
+// sendDocument sends a document as it is, with its hash as the ETag.
+func sendDocument(c echo.Context, cache string, hash [sha256.Size]byte, document []byte) error {
+	etag := `"` + hex.EncodeToString(hash[:]) + `"`
+	c.Response().Header().Set("ETag", etag)
+	if known := c.Request().Header.Get("If-None-Match"); known == "*" || strings.Contains(known, etag) {
+		c.Response().Header().Set(echo.HeaderCacheControl, cache)
+		return c.NoContent(http.StatusNotModified)
+	}
+	return send(c, http.StatusOK, typeJSON, cache, document)
+}
+
+// nullIfZero marks the last page of a list.
+func nullIfZero[T comparable](next T) *T {
+	if next == *new(T) {
+		return nil
+	}
+	return &next
+}

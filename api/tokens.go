@@ -1,0 +1,54 @@
+package api
+
+import (
+	"cmp"
+	"net/http"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/fednode/fednode/api/internal/wire"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/registry/node"
+	"github.com/fednode/fednode/storage"
+)
+
+func (s *server) createToken(c echo.Context) error {
+	body, err := readBody(c, maxMessage)
+	if err != nil {
+		return err
+	}
+	var request wire.TokenRequest
+	if err := ijson.Unmarshal(body, &request); err != nil {
+		return cmp.Or(refusal.Of(err), refusal.InvalidRequest).Wrap(err)
+	}
+	t, secret, err := s.node.CreateToken(c.Request().Context(), request.Name, node.Right(request.Right))
+	if err != nil {
+		return err
+	}
+	return sendJSON(c, http.StatusCreated, wireToken(t, secret))
+}
+
+func (s *server) listTokens(c echo.Context) error {
+	tokens, err := s.node.Tokens(c.Request().Context())
+	if err != nil {
+		return err
+	}
+	var list wire.Tokens
+	for _, t := range tokens {
+		list.Tokens = append(list.Tokens, wireToken(t, ""))
+	}
+	return sendJSON(c, http.StatusOK, list)
+}
+
+func (s *server) revokeToken(c echo.Context) error {
+	t, err := s.node.RevokeToken(c.Request().Context(), pathValue(c, wire.PathToken))
+	if err != nil {
+		return err
+	}
+	return sendJSON(c, http.StatusOK, wireToken(t, ""))
+}
+
+func wireToken(t storage.Token, secret string) wire.Token {
+	return wire.Token{ID: t.ID, Name: t.Name, Right: t.Right, Created: t.Created, Revoked: t.Revoked, Secret: secret}
+}

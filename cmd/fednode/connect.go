@@ -1,0 +1,134 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/text"
+)
+
+const defaultData = "fednode-data"
+
+type access bool
+
+const (
+	reading access = false
+	writing access = true
+)
+
+// A target is the flags that name a node and say how far to trust it.
+type target struct {
+	cmd    *cobra.Command
+	access access
+
+	data, node, vkey, state, tokenFile string
+}
+
+func addTarget(cmd *cobra.Command, a access) *target {
+	t, flags := &target{cmd: cmd, access: a}, cmd.Flags()
+	flags.StringVar(&t.data, "data", defaultData, "data `folder` of a node on this machine")
+	flags.StringVar(&t.node, "node", "", "`URL` of any node")
+	flags.StringVar(&t.vkey, "vkey", "", "the log `key` to trust (default: the one in --data, or else the first seen)")
+	flags.StringVar(&t.state, "state", "", "`folder` of pinned keys and checkpoints (default: fednode in the user's configuration folder)")
+	if a == writing {
+		flags.StringVar(&t.tokenFile, "token-file", "", "`file` that holds the token (default: $FEDNODE_TOKEN, or else the one in --data)")
+	}
+	return t
+}
+
+// isLocal reports whether the data folder supplies the log key and the token.
+// With --node it does so only if it, too, was asked for on the command line.
+func (t *target) isLocal() bool { return t.node == "" || t.cmd.Flags().Changed("data") }
+
+// args returns the flags with which a suggested command finds the same node.
+func (t *target) args() (args []string) {
+	for _, name := range []string{"data", "node", "vkey", "state"} {
+		if f := t.cmd.Flags().Lookup(name); f.Changed {
+			args = append(args, "--"+name, f.Value.String())
+		}
+	}
+	return args
+}
+
+func (t *target) connect(out *output) (*client.Client, client.Node, error) {
+	cfg, err := t.config()
+	if err != nil {
+		return nil, client.Node{}, err
+	}
+	c, err := client.New(cfg)
+	if err != nil {
+		return nil, client.Node{}, usageError{err}
+	}
+	if cfg.Token != "" && isExposed(cfg.URL) {
+		out.notef("warning: the token goes to %s unencrypted; use https", cfg.URL)
+	}
+	node, err := c.Connect(t.cmd.Context())
+	if node.FirstUse {
+		out.notef("first contact with %s: pinned its log key %s", cfg.URL, node.VKey)
+	}
+	return c, node, err
+}
+
+func (t *target) config() (cfg client.Config, err error) {
+	cfg = client.Config{URL: t.node, VKey: strings.TrimSpace(t.vkey), StateDir: t.state}
+	if t.isLocal() {
+		contact, err := datadir.Dir(t.data).Contact()
+		if errors.Is(err, fs.ErrNotExist) {
+			err = withHint(fmt.Errorf("no node has run in the folder %s", t.data),
+				"start one with fednode serve, or name one with --data FOLDER or --node URL")
+		}
+		if err != nil {
+			return cfg, err
+		}
+		if cfg.VKey = cmp.Or(cfg.VKey, contact.VKey); !t.cmd.Flags().Changed("node") {
+			cfg.URL = contact.URL
+		}
+	}
+	if cfg.StateDir == "" {
+		// With a known key there is nothing to pin, so a home is not essential.
+		if dir, err := os.UserConfigDir(); err == nil {
+			cfg.StateDir = filepath.Join(dir, "fednode")
+		} else if cfg.VKey == "" {
+			return cfg, withHint(fmt.Errorf("there is nowhere to pin the node's log key: %w", err), "give --state FOLDER or --vkey KEY")
+		}
+	}
+	if t.access == writing {
+		cfg.Token, err = t.token()
+	}
+	return cfg, err
+}
+
+func (t *target) token() (string, error) {
+	source, data := "FEDNODE_TOKEN", []byte(os.Getenv("FEDNODE_TOKEN"))
+	if t.tokenFile != "" || len(data) == 0 && t.isLocal() {
+		source = cmp.Or(t.tokenFile, datadir.Dir(t.data).AdminToken())
+		var err error
+		if data, err = readFile(source); err != nil {
+			return "", err
+		}
+	} else if len(data) == 0 {
+		return "", nil
+	}
+	data, err := text.Trimmed(data)
+	if err != nil || len(data) == 0 || strings.ContainsFunc(string(data), func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return "", inFile(source, withHint(errors.New("does not hold a token, which is one word on one line"), "make one with: fednode token create NAME"))
+	}
+	return string(data), nil
+}
+
+// isExposed reports whether a request to nodeURL crosses a network in the clear.
+func isExposed(nodeURL string) bool {
+	u, err := url.Parse(nodeURL)
+	return err == nil && u.Scheme == "http" && u.Hostname() != "localhost" && !net.ParseIP(u.Hostname()).IsLoopback()
+}

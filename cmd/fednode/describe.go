@@ -1,0 +1,72 @@
+package main
+
+import (
+	"encoding/hex"
+	"time"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest"
+)
+
+// maxListed keeps a manifest with thousands of entities on one screen.
+const maxListed = 10
+
+// A result is a manifest as every command gives it to scripts.
+type result struct {
+	File      string    `json:"file,omitempty"`
+	KeyFile   string    `json:"key_file,omitempty"`
+	ProofFile string    `json:"proof_file,omitempty"`
+	EntityURI string    `json:"entity_uri"`
+	KeyID     string    `json:"key_id"`
+	PublicKey string    `json:"public_key"`
+	IssuedAt  time.Time `json:"issued_at"`
+	ExpiresAt time.Time `json:"expires_at"`
+	SHA256    string    `json:"sha256"`
+	Manifest  ijson.Raw `json:"manifest"`
+
+	// The rest is set only once a proof has been verified.
+	LogIndex *uint64   `json:"log_index,omitzero"`
+	LoggedAt time.Time `json:"logged_at,omitzero"`
+	VKey     string    `json:"vkey,omitempty"`
+	Proof    string    `json:"proof,omitempty"`
+}
+
+func resultOf(m *manifest.Manifest) result {
+	hash := m.Hash()
+	return result{
+		EntityURI: m.EntityURI(),
+		KeyID:     m.Key().ID,
+		PublicKey: syntax.FormatBase64URL(m.Key().Public),
+		IssuedAt:  m.IssuedAt(),
+		ExpiresAt: m.ExpiresAt(),
+		SHA256:    hex.EncodeToString(hash[:]),
+		Manifest:  m.Bytes(),
+	}
+}
+
+func (r result) withProof(record client.Record, node client.Node) result {
+	r.LogIndex, r.LoggedAt, r.VKey, r.Proof = &record.Inclusion.Index, record.Inclusion.Entry.Time, node.VKey, string(record.Proof)
+	return r
+}
+
+func describeManifest(out *output, m *manifest.Manifest) {
+	out.field("authority", "%s", m.EntityURI())
+	label, others := "also for", m.Entities()[1:]
+	for _, entity := range others[:min(len(others), maxListed)] {
+		out.field(label, "%s", entity)
+		label = ""
+	}
+	if len(others) > maxListed {
+		out.field("", "and %d more", len(others)-maxListed)
+	}
+	out.field("key id", "%s", m.Key().ID)
+	out.field("public key", "%s", syntax.FormatBase64URL(m.Key().Public))
+	out.field("valid", "%s to %s", when(m.IssuedAt()), when(m.ExpiresAt()))
+}
+
+func describeProof(out *output, label string, record client.Record) {
+	in := record.Inclusion
+	out.field(label, "entry %d of %s, at %s; proof verified", in.Index, in.Checkpoint.Origin, when(in.Entry.Time))
+}

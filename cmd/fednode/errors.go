@@ -1,0 +1,92 @@
+package main
+
+import (
+	"errors"
+	"io/fs"
+	"net"
+
+	"github.com/fednode/fednode/internal/refusal"
+)
+
+// A fileError is about one of the user's files.
+type fileError struct {
+	file string
+	error
+}
+
+func (e fileError) Unwrap() error { return e.error }
+
+// inFile names the file that err, if any, is about.
+func inFile(file string, err error) error {
+	if err == nil || fileOf(err) != "" {
+		return err
+	}
+	if e, ok := errors.AsType[*fs.PathError](err); ok && e.Path == file && e.Error() == err.Error() {
+		err = e.Err
+	}
+	return fileError{file, err}
+}
+
+func fileOf(err error) string {
+	e, _ := errors.AsType[fileError](err)
+	return e.file
+}
+
+// A hintedError knows a better next step than its code suggests.
+type hintedError struct {
+	error
+	hint string
+}
+
+func (e hintedError) Unwrap() error { return e.error }
+
+func withHint(err error, hint string) error { return hintedError{err, hint} }
+
+func hintFor(err error) string {
+	if e, ok := errors.AsType[hintedError](err); ok {
+		return e.hint
+	}
+	if hint, ok := hints[refusal.Of(err)]; ok {
+		return hint
+	}
+	switch {
+	case errors.As(err, new(*net.OpError)):
+		return "check that the node is running (fednode serve), and that --data or --node names it"
+	case errors.Is(err, fs.ErrNotExist) && fileOf(err) != "":
+		return "check the path"
+	}
+	return ""
+}
+
+const keepTheEvidence = "do not rely on this node until its operator has explained it; the checkpoint seen before is kept in the --state folder"
+
+var hints = map[refusal.Code]string{
+	refusal.TooLarge:         "list fewer entities, or split them between authorities",
+	refusal.MalformedJSON:    "correct the file at that place",
+	refusal.InvalidManifest:  "correct that member, then sign again: fednode manifest sign FILE",
+	refusal.SignatureInvalid: "the file changed after it was signed; if the change is yours: fednode manifest sign FILE",
+	refusal.Expired:          "its owner can issue a new one: fednode manifest renew FILE --publish",
+	refusal.NotYetValid:      "check the clocks of the signer and the verifier",
+	refusal.RotationInvalid:  "start from the last good manifest and change keys with: fednode manifest rotate FILE",
+	refusal.RotationRequired: "start from the current manifest (fednode resolve URI --save FILE), and change keys with: fednode manifest rotate FILE",
+	refusal.KeyReused:        "start from the current manifest and let it make a new key: fednode manifest rotate FILE",
+	refusal.KeyRevoked:       "a revoked key can sign nothing more; ask the node's operator",
+	refusal.StaleManifest:    "if this is the version that should count, give it a later date: fednode manifest renew FILE --publish",
+	refusal.EntityConflict:   "its holder must drop it first, or leave it out: fednode manifest renew FILE --drop URI",
+
+	refusal.Unauthenticated: "give a token in FEDNODE_TOKEN or --token-file; a node's first is admin.token in its data folder",
+	refusal.Forbidden:       "use a token with the admin right",
+	refusal.NotFound:        "URIs match byte for byte, so check the case and any final slash",
+	refusal.Revoked:         "trust nothing that this key signs",
+	refusal.Unavailable:     "try again shortly",
+	refusal.Internal:        "ask the node's operator",
+
+	refusal.MalformedProof:    "get the proof again: fednode resolve URI --save FILE",
+	refusal.CheckpointInvalid: "check that the key is that of the log which gave the proof",
+	refusal.InclusionInvalid:  "the proof is damaged or forged; get it again: fednode resolve URI --save FILE",
+	refusal.LeafMismatch:      "check that the proof was saved for this version of the manifest",
+	refusal.LogKeyChanged:     "another node may be answering in its place; if the operator confirms the new key, pass it as --vkey or remove the pin",
+	refusal.LogShrank:         keepTheEvidence,
+	refusal.LogInconsistent:   keepTheEvidence,
+	refusal.BadReply:          "check that the URL is that of a fednode; if it is, tell its operator",
+}

@@ -1,0 +1,99 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/internal/text"
+	"github.com/fednode/fednode/manifest"
+)
+
+// maxFile is past anything that a command accepts, and stops a wrong path from
+// filling the memory.
+const maxFile = 16 * manifest.MaxSize
+
+const stdin = "-"
+
+// readFile reads one of the user's files, or standard input.
+func readFile(path string) (data []byte, err error) {
+	f := os.Stdin
+	if path != stdin {
+		if f, err = os.Open(path); err != nil {
+			return nil, inFile(path, err)
+		}
+		defer f.Close()
+	}
+	data, err = io.ReadAll(io.LimitReader(f, maxFile))
+	return data, inFile(path, err)
+}
+
+func readManifest(path string) (*manifest.Manifest, error) {
+	data, err := readFile(path)
+	if err != nil {
+		return nil, err
+	}
+	m, err := manifest.Parse(data)
+	return m, inFile(path, err)
+}
+
+// stem returns the name that a manifest shares with its keys and its proof.
+func stem(manifestPath string) string { return strings.TrimSuffix(manifestPath, ".json") }
+
+func writeManifest(path string, m *manifest.Manifest) error {
+	data, err := ijson.Indent(m.Bytes())
+	if err != nil {
+		return err
+	}
+	// Indentation must not take the file past what a node accepts.
+	if len(data) > manifest.MaxSize {
+		data = m.Bytes()
+	}
+	if err := checkManifestPath(path, m.EntityURI()); err != nil {
+		return err
+	}
+	return inFile(path, safefile.Replace(path, data, 0o644))
+}
+
+// checkManifestPath lets a manifest replace only another of its authority.
+func checkManifestPath(path, authority string) error {
+	return checkReplaceable(path, "a manifest of "+authority, func(old []byte) bool {
+		doc, err := ijson.ParseObject(old)
+		return err == nil && bytes.Equal(doc.Get("entity_uri"), ijson.String(authority))
+	})
+}
+
+// writeProof saves a proof beside its manifest.
+func writeProof(manifestPath string, proof []byte) (path string, err error) {
+	path = stem(manifestPath) + ".tlog-proof"
+	err = checkReplaceable(path, "a proof", func(old []byte) bool {
+		old, err := text.Trimmed(old)
+		return err == nil && bytes.HasPrefix(old, []byte("c2sp.org/tlog-proof"))
+	})
+	if err == nil {
+		err = safefile.Replace(path, proof, 0o644)
+	}
+	return path, inFile(path, err)
+}
+
+// checkReplaceable keeps a mistyped path from costing a key, or anything else.
+func checkReplaceable(path, kind string, isSameKind func(old []byte) bool) error {
+	if path == stdin {
+		return usagef("the result needs a file; name one in place of %q", stdin)
+	}
+	if info, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err == nil && !info.Mode().IsRegular() {
+		return inFile(path, withHint(errors.New("is not a regular file"), "name a file, or use --json and redirect the output"))
+	}
+	old, err := readFile(path)
+	if err == nil && len(old) > 0 && !isSameKind(old) {
+		err = withHint(errors.New("holds something other than "+kind+", and is left as it is"), "name another file")
+	}
+	return inFile(path, err)
+}

@@ -1,0 +1,110 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/fednode/fednode/internal/syntax"
+)
+
+// readEnvironment sets the flags that were not given from FEDNODE_* variables.
+// It leaves them unmarked, so that a flag on the command line can outrank them.
+func readEnvironment(flags *pflag.FlagSet) (err error) {
+	flags.VisitAll(func(f *pflag.Flag) {
+		name := "FEDNODE_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
+		if value := os.Getenv(name); value != "" && !f.Changed && f.Name != "help" {
+			if e := f.Value.Set(value); e != nil {
+				err = cmp.Or(err, fmt.Errorf("%s=%q: %w", name, value, e))
+			}
+		}
+	})
+	return err
+}
+
+// wantArgs holds a command to the arguments that its Use line shows.
+func wantArgs(cmd *cobra.Command, args []string) error {
+	names := strings.Fields(cmd.Use)[1:]
+	if len(args) < len(names) && !strings.HasPrefix(names[len(args)], "[") {
+		return fmt.Errorf("%s is missing", strings.TrimSuffix(names[len(args)], "..."))
+	}
+	if len(args) > len(names) && !strings.Contains(cmd.Use, "...") {
+		return fmt.Errorf("unexpected argument %q", args[len(names)])
+	}
+	return nil
+}
+
+// wantURIs is wantArgs for a command whose arguments are entity URIs.
+func wantURIs(cmd *cobra.Command, args []string) error {
+	return cmp.Or(wantArgs(cmd, args), checkURIs(args))
+}
+
+func checkURIs(uris []string) error {
+	for _, uri := range uris {
+		if _, err := syntax.URI(uri); err != nil {
+			return usagef("the entity %w", err)
+		}
+	}
+	return nil
+}
+
+const day = 24 * time.Hour
+
+// A span is a flag for a positive length of time, in days too.
+type span time.Duration
+
+func (s *span) Type() string { return "span" }
+
+func (s *span) String() string {
+	switch d := time.Duration(*s); {
+	case d == 0:
+		return ""
+	case d%day == 0:
+		return fmt.Sprintf("%dd", d/day)
+	default:
+		return d.String()
+	}
+}
+
+func (s *span) Set(text string) error {
+	d, err := time.ParseDuration(text)
+	if days, ok := strings.CutSuffix(text, "d"); ok && strings.Trim(days, "0123456789.") == "" {
+		if d, err = time.ParseDuration(days + "h"); d > 100_000*time.Hour {
+			return errors.New("want at most 100000d")
+		}
+		d *= 24
+	}
+	if err != nil || d <= 0 {
+		return errors.New("want a length of time such as 90d, 12h or 30s")
+	}
+	*s = span(d)
+	return nil
+}
+
+// A moment is a flag for an RFC 3339 time, or for the start of a day in UTC.
+type moment struct{ time.Time }
+
+func (m *moment) Type() string { return "time" }
+
+func (m *moment) String() string {
+	if m.IsZero() {
+		return ""
+	}
+	return syntax.FormatTime(m.Time)
+}
+
+func (m *moment) Set(text string) (err error) {
+	if m.Time, err = time.Parse(time.DateOnly, text); err != nil {
+		m.Time, err = syntax.Time(text)
+	}
+	if err == nil && m.IsZero() {
+		err = errors.New("want a later time")
+	}
+	return err
+}

@@ -1,0 +1,116 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/rotation"
+)
+
+// An issuer is the flags and the last steps that the manifest commands share.
+type issuer struct {
+	out    *output
+	target *target
+
+	path, key        string
+	validFor         span
+	stigmem, publish bool
+	// retired is the file of the key that a rotation has replaced.
+	retired string
+}
+
+func addIssuer(cmd *cobra.Command, out *output, outDefault, keyUsage, lifeDefault string) *issuer {
+	is, flags := &issuer{out: out}, cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVarP(&is.path, "out", "o", "", "`file` to write "+outDefault)
+	flags.StringVar(&is.key, "key", "", keyUsage)
+	flags.Var(&is.validFor, "valid-for", "life of the manifest "+lifeDefault)
+	flags.BoolVar(&is.stigmem, "stigmem", false, "write the spelling that Stigmem nodes verify; a fednode takes both")
+	flags.BoolVar(&is.publish, "publish", false, "also publish it to the node that the flags below name")
+	is.target = addTarget(cmd, writing)
+	return is
+}
+
+func (is *issuer) terms(entities []string) manifest.Terms {
+	t := manifest.Terms{ValidFor: time.Duration(is.validFor), Entities: entities}
+	if is.stigmem {
+		t.Spelling = rotation.Stigmem
+	}
+	return t
+}
+
+// load returns the manifest in a file, its key, and the terms of its successor.
+func (is *issuer) load(path string, edit *entityEdit) (m *manifest.Manifest, key signingKey, t manifest.Terms, err error) {
+	if m, err = readManifest(path); err != nil {
+		return nil, key, t, err
+	}
+	entities, err := edit.apply(m)
+	if err != nil {
+		return nil, key, t, err
+	}
+	key, err = findKey(is.key, path, m.Key().Public)
+	return m, key, is.terms(entities), err
+}
+
+// finish saves the key and then the manifest, and publishes if asked to.
+func (is *issuer) finish(verb, path string, m *manifest.Manifest, key signingKey) error {
+	if err := checkManifestPath(path, m.EntityURI()); err != nil {
+		return err
+	}
+	if err := key.save(); err != nil {
+		return err
+	}
+	if err := writeManifest(path, m); err != nil {
+		return err
+	}
+	is.describe(verb, path, m, key)
+	result := resultOf(m)
+	result.File, result.KeyFile = path, key.path
+	if !is.publish {
+		is.out.suggest("next", append([]string{"publish", path}, is.target.args()...)...)
+		emit(is.out, result)
+		return nil
+	}
+
+	c, node, err := is.target.connect(is.out)
+	if err != nil {
+		return is.unpublished(path, err)
+	}
+	record, err := c.Publish(is.target.cmd.Context(), m)
+	if err != nil {
+		return is.unpublished(path, err)
+	}
+	describeProof(is.out, "published", record)
+	emit(is.out, result.withProof(record, node))
+	return nil
+}
+
+// unpublished says that only the last step is to be repeated.
+func (is *issuer) unpublished(path string, err error) error {
+	again := is.out.command(append([]string{"publish", path}, is.target.args()...)...)
+	return inFile(path, withHint(fmt.Errorf("saved, but not published: %w", err),
+		strings.TrimPrefix(hintFor(err)+"; to send it again: "+again, "; ")))
+}
+
+func (is *issuer) describe(verb, path string, m *manifest.Manifest, key signingKey) {
+	is.out.linef("%s %s", verb, path)
+	describeManifest(is.out, m)
+	if key.isNew {
+		is.out.field("private key", "%s (new; keep it secret and back it up)", key.path)
+	} else {
+		is.out.field("private key", "%s", key.path)
+	}
+	if is.retired != "" {
+		is.out.field("old key", "%s (keep it until the new manifest is published)", is.retired)
+	}
+	if m.ExpiresAt().Sub(m.IssuedAt()) > manifest.DefaultMaxValidity {
+		is.out.notef("warning: a node refuses a life of over 730 days unless its --max-validity allows it")
+	}
+	if err := m.CheckTime(time.Now()); err != nil {
+		is.out.notef("warning: %v", err)
+	}
+}

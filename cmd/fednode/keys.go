@@ -1,0 +1,88 @@
+package main
+
+import (
+	"cmp"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/rotation"
+)
+
+// maxKeyFile spares the search for a key the reading of unrelated files.
+const maxKeyFile = 16 << 10
+
+// A signingKey is a private key and the file that holds it, or will.
+type signingKey struct {
+	ed25519.PrivateKey
+	path  string
+	isNew bool
+}
+
+func readKey(path string) (signingKey, error) {
+	data, err := readFile(path)
+	if err != nil {
+		return signingKey{}, err
+	}
+	key, err := keyfile.Parse(data)
+	if err != nil {
+		err = withHint(err, "give an Ed25519 private key: PKCS#8 PEM, OpenSSH, or a base64url seed")
+	}
+	return signingKey{PrivateKey: key, path: path}, inFile(path, err)
+}
+
+// readOrMakeKey reads the key at path. If there is none it makes one, unsaved,
+// for that path or else for a name of its own beside the manifest.
+func readOrMakeKey(path, manifestPath string) (signingKey, error) {
+	if path != "" {
+		if key, err := readKey(path); !errors.Is(err, fs.ErrNotExist) {
+			return key, err
+		}
+	}
+	key := keyfile.Generate()
+	return signingKey{key, cmp.Or(path, keyPath(manifestPath, keyfile.Public(key))), true}, nil
+}
+
+// save puts a new key on the disk. That comes before any manifest that names it.
+func (k signingKey) save() error {
+	if !k.isNew {
+		return nil
+	}
+	return inFile(k.path, keyfile.Write(k.path, k.PrivateKey))
+}
+
+// keyPath gives each key a file of its own, so none ever replaces another.
+func keyPath(manifestPath string, public ed25519.PublicKey) string {
+	return stem(manifestPath) + "." + rotation.NewKey(public).ID + ".key"
+}
+
+// findKey reads the key at path or, without a path, looks beside the manifest
+// for the private half of public.
+func findKey(path, manifestPath string, public ed25519.PublicKey) (signingKey, error) {
+	if path != "" {
+		return readKey(path)
+	}
+	dir := filepath.Dir(manifestPath)
+	candidates := []string{keyPath(manifestPath, public)}
+	entries, _ := os.ReadDir(dir) // an unreadable folder holds no candidates
+	for _, e := range entries {
+		if ext := filepath.Ext(e.Name()); ext == ".key" || ext == ".pem" {
+			candidates = append(candidates, filepath.Join(dir, e.Name()))
+		}
+	}
+	for _, candidate := range candidates {
+		if info, err := os.Stat(candidate); err != nil || !info.Mode().IsRegular() || info.Size() > maxKeyFile {
+			continue
+		}
+		if key, err := readKey(candidate); err == nil && keyfile.Public(key.PrivateKey).Equal(public) {
+			return key, nil
+		}
+	}
+	return signingKey{}, inFile(manifestPath, withHint(
+		fmt.Errorf("public_key: no readable .key or .pem file in the folder %q holds its private half", dir),
+		"name the key's file with --key"))
+}

@@ -1,0 +1,95 @@
+// Command fednode runs a federation node, and issues, publishes, resolves and
+// verifies manifests. Run "fednode help" for its commands.
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+)
+
+const (
+	exitRefused = 1
+	exitUsage   = 2
+)
+
+// A usageError is a fault in how a command was called.
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+// errReported fails a command that has already said why.
+var errReported = errors.New("already reported")
+
+func main() {
+	out := &output{stdout: os.Stdout, stderr: os.Stderr, program: os.Args[0]}
+	// Whatever fails before a command's own code runs is a fault of usage.
+	running := false
+	root := group("fednode", "Publish, resolve and prove which key speaks for which entities",
+		serveCommand(out),
+		manifestCommand(out),
+		publishCommand(out),
+		resolveCommand(out),
+		historyCommand(out),
+		verifyCommand(out),
+		nodeCommand(out),
+		tokenCommand(out),
+	)
+	root.Long = root.Short + `.
+
+Every flag can also be set in the environment: --max-validity as
+FEDNODE_MAX_VALIDITY. Exit status 0 is success, 1 a refusal, 2 a usage error.`
+	root.Example = `  fednode serve
+  fednode manifest new https://example.org --publish
+  fednode resolve https://example.org`
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.PersistentFlags().BoolVar(&out.json, "json", false, "print JSON, one object a line")
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		err := readEnvironment(cmd.Flags())
+		running = err == nil
+		return err
+	}
+	cobra.EnableCommandSorting = false
+
+	cmd, err := root.ExecuteC()
+	switch {
+	case err == nil && out.err == nil:
+		return
+	case err == nil:
+		out.fail("", out.err)
+	case !running || errors.As(err, new(usageError)):
+		out.failUsage(err, cmd.CommandPath())
+		os.Exit(exitUsage)
+	case !errors.Is(err, errReported):
+		out.fail("", err)
+	}
+	os.Exit(exitRefused)
+}
+
+// group returns a command that only holds others.
+func group(name, short string, commands ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:                        name + " COMMAND",
+		Short:                      short,
+		Args:                       cobra.ArbitraryArgs,
+		SuggestionsMinimumDistance: 2,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				if like := cmd.SuggestionsFor(args[0]); len(like) > 0 {
+					return usagef("unknown command %q; did you mean %q?", args[0], like[0])
+				}
+				return usagef("unknown command %q", args[0])
+			}
+			var names []string
+			for _, c := range commands {
+				names = append(names, c.Name())
+			}
+			return usagef("want a command: %s", strings.Join(names, ", "))
+		},
+	}
+	cmd.AddCommand(commands...)
+	return cmd
+}

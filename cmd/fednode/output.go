@@ -1,0 +1,138 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf16"
+	"unicode/utf8"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/ijson"
+)
+
+// An output is the one way to the terminal. It escapes what it is given, since
+// manifests and nodes may hold escape sequences and line breaks.
+type output struct {
+	stdout, stderr io.Writer
+	json           bool
+	// program is how this command was called, for commands that it suggests.
+	program string
+	// err is the first failure to write a result.
+	err error
+}
+
+func (o *output) write(text string) {
+	_, err := io.WriteString(o.stdout, text)
+	o.err = cmp.Or(o.err, err)
+}
+
+// linef prints a line of a result for people, unless JSON was asked for.
+func (o *output) linef(format string, args ...any) {
+	if !o.json {
+		o.write(printable(fmt.Sprintf(format, args...)) + "\n")
+	}
+}
+
+// field prints a labelled line under a heading.
+func (o *output) field(label, format string, args ...any) {
+	o.linef("  %-12s %s", label, fmt.Sprintf(format, args...))
+}
+
+// suggest prints a command that can be pasted into a shell.
+func (o *output) suggest(label string, words ...string) {
+	o.field(label, "%s", o.command(words...))
+}
+
+var plainWord = regexp.MustCompile(`^[\pL\pN_@%+=:,./-]+$`)
+
+func (o *output) command(words ...string) string {
+	words = append([]string{o.program}, words...)
+	for i, word := range words {
+		if !plainWord.MatchString(word) {
+			words[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+	}
+	return strings.Join(words, " ")
+}
+
+// notef tells people something that is not the result.
+func (o *output) notef(format string, args ...any) {
+	_, _ = io.WriteString(o.stderr, printable(fmt.Sprintf(format, args...))+"\n")
+}
+
+// emit prints a result as a line of JSON, if that was asked for.
+func emit[T any](o *output, result T) {
+	if !o.json {
+		return
+	}
+	data, err := ijson.Marshal(result)
+	o.err = cmp.Or(o.err, err)
+	o.write(escape(string(data), func(r rune) (escaped string) {
+		for _, unit := range utf16.Encode([]rune{r}) {
+			escaped += fmt.Sprintf(`\u%04x`, unit)
+		}
+		return escaped
+	}) + "\n")
+}
+
+type failureJSON struct {
+	File   string `json:"file,omitempty"`
+	Code   string `json:"code"`
+	Detail string `json:"detail"`
+}
+
+// fail reports an error, about a file if one is named, and the next step.
+func (o *output) fail(file string, err error) {
+	file, code := cmp.Or(file, fileOf(err)), client.Code(err)
+	message := strings.ReplaceAll(err.Error(), "\n", "; ")
+	emit(o, failureJSON{file, cmp.Or(code, "failed"), message})
+	if file != "" {
+		message = file + ": " + message
+	}
+	if code != "" {
+		message += " (" + code + ")"
+	}
+	o.notef("fednode: %s", message)
+	if hint := hintFor(err); hint != "" {
+		o.notef("hint: %s", hint)
+	}
+}
+
+func (o *output) failUsage(err error, command string) {
+	emit(o, failureJSON{Code: "usage", Detail: err.Error()})
+	o.notef("fednode: %v", err)
+	o.notef("hint: see %s --help", command)
+}
+
+// printable spells out, as Go would, whatever a terminal might act on or hide.
+func printable(s string) string {
+	return escape(s, func(r rune) string { return strings.Trim(strconv.QuoteRuneToASCII(r), "'") })
+}
+
+func escape(s string, spell func(rune) string) string {
+	var b strings.Builder
+	for _, r := range s {
+		if unicode.IsPrint(r) && r != utf8.RuneError {
+			b.WriteRune(r)
+		} else {
+			b.WriteString(spell(r))
+		}
+	}
+	return b.String()
+}
+
+// when writes a time for people.
+func when(t time.Time) string { return t.UTC().Format(time.RFC3339) }
+
+func count(n int, one, many string) string {
+	if n == 1 {
+		return "1 " + one
+	}
+	return fmt.Sprintf("%d %s", n, many)
+}

@@ -1,0 +1,166 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+	"k8s.io/klog/v2"
+
+	"github.com/fednode/fednode/api"
+	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/registry/node"
+)
+
+// closeTimeout is how long the log gets to catch up after the last request.
+// What is left, the next start finishes.
+const closeTimeout = 2 * time.Second
+
+type serveOptions struct {
+	data, listen, url, entity string
+	maxValidity, drainTimeout span
+}
+
+func serveCommand(out *output) *cobra.Command {
+	o := &serveOptions{maxValidity: span(manifest.DefaultMaxValidity), drainTimeout: span(api.DefaultDrainTimeout)}
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Run a node",
+		Long: `Run a node.
+
+The first start creates the data folder, the node's keys, its own manifest and
+admin.token. It also fixes the node id and the name of the log, so give --url
+from the start if others are to reach the node under a public name.`,
+		Args: wantArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return o.run(cmd.Context(), out) },
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&o.data, "data", defaultData, "data `folder`")
+	flags.StringVar(&o.listen, "listen", "127.0.0.1:8470", "`address` to listen on")
+	flags.StringVar(&o.url, "url", "", "`URL` at which others reach the node (default: the listen address)")
+	flags.StringVar(&o.entity, "entity", "", "the node id, a `URI` (default: the URL at the first start)")
+	flags.Var(&o.maxValidity, "max-validity", "longest life of a manifest")
+	flags.Var(&o.drainTimeout, "drain-timeout", "time that requests in flight get after SIGTERM")
+	return cmd
+}
+
+func (o *serveOptions) check() error {
+	if _, _, err := net.SplitHostPort(o.listen); err != nil {
+		return usagef("--listen %q is not an address such as 127.0.0.1:8470", o.listen)
+	}
+	if _, err := syntax.NodeURL(o.url); o.url != "" && err != nil {
+		return usagef("--url %w", err)
+	}
+	if _, err := syntax.URI(o.entity); o.entity != "" && err != nil {
+		return usagef("--entity %w", err)
+	}
+	return nil
+}
+
+func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
+	if err := o.check(); err != nil {
+		return err
+	}
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	logger := newLogger(out)
+
+	ln, err := new(net.ListenConfig).Listen(ctx, "tcp", o.listen)
+	if err != nil {
+		return o.explainListen(err)
+	}
+	defer ln.Close()
+	publicURL, localURL := listenURLs(o.listen, ln.Addr())
+	n, err := node.Open(ctx, node.Config{
+		Dir: o.data, URL: cmp.Or(o.url, publicURL), ID: o.entity, MaxValidity: time.Duration(o.maxValidity), Logger: logger,
+	})
+	if err != nil {
+		return explainInUse(err)
+	}
+	defer func() {
+		closing, cancel := context.WithTimeout(context.WithoutCancel(ctx), closeTimeout)
+		defer cancel()
+		if err = errors.Join(err, n.Close(closing)); err == nil {
+			logger.Info("stopped")
+		}
+	}()
+	if err := datadir.Dir(o.data).SetContact(datadir.Contact{URL: localURL, VKey: n.Info().VKey}); err != nil {
+		return err
+	}
+	if isExposed("http://" + ln.Addr().String()) {
+		logger.Warn("tokens cross the network unencrypted unless a TLS proxy is in front", "listen", o.listen)
+	}
+	o.greet(out, n.Info(), localURL)
+	return api.Serve(ctx, ln, api.Config{Node: n, DrainTimeout: time.Duration(o.drainTimeout), Logger: logger})
+}
+
+// explainListen names the likelier cause: the same command, run twice.
+func (o *serveOptions) explainListen(err error) error {
+	if datadir.Dir(o.data).InUse() {
+		return explainInUse(fmt.Errorf("the data folder %s %w", o.data, datadir.ErrInUse))
+	}
+	return withHint(err, "choose another address with --listen")
+}
+
+func explainInUse(err error) error {
+	if errors.Is(err, datadir.ErrInUse) {
+		return withHint(err, "stop that process, or give this node a folder of its own with --data")
+	}
+	return err
+}
+
+// listenURLs returns the listen address as a URL, as typed but with the port
+// that was bound, and the URL at which this machine reaches it.
+func listenURLs(listen string, bound net.Addr) (public, local string) {
+	host, _, _ := net.SplitHostPort(listen)
+	localHost, port, _ := net.SplitHostPort(bound.String())
+	if net.ParseIP(localHost).IsUnspecified() {
+		localHost = "127.0.0.1"
+	}
+	return "http://" + net.JoinHostPort(cmp.Or(host, localHost), port), "http://" + net.JoinHostPort(localHost, port)
+}
+
+func newLogger(out *output) *slog.Logger {
+	handler := func(level slog.Level) slog.Handler {
+		if out.json {
+			return slog.NewJSONHandler(out.stderr, &slog.HandlerOptions{Level: level})
+		}
+		return slog.NewTextHandler(out.stderr, &slog.HandlerOptions{Level: level})
+	}
+	// Tessera writes through klog, at length when all is well.
+	klog.SetSlogLogger(slog.New(handler(slog.LevelWarn)).With("from", "tessera"))
+	return slog.New(handler(slog.LevelInfo))
+}
+
+func (o *serveOptions) greet(out *output, info node.Info, localURL string) {
+	emit(out, struct {
+		Listen string `json:"listen"`
+		URL    string `json:"node_url"`
+		ID     string `json:"node_id"`
+		VKey   string `json:"vkey"`
+	}{localURL, info.URL, info.ID, info.VKey})
+
+	out.linef("fednode is serving at %s", localURL)
+	out.field("node id", "%s", info.ID)
+	out.field("log key", "%s", info.VKey)
+	out.field("admin token", "in %s", datadir.Dir(o.data).AdminToken())
+	var data []string
+	if o.data != defaultData {
+		data = []string{"--data", o.data}
+	}
+	out.linef("")
+	out.linef("Next, in another terminal in this folder:")
+	out.linef("  %s", out.command(append([]string{"manifest", "new", "https://example.org", "--publish"}, data...)...))
+	out.linef("  %s", out.command(append([]string{"resolve", "https://example.org"}, data...)...))
+}

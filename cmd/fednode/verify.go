@@ -1,0 +1,171 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/rotation"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+type verifyOptions struct {
+	proof, vkey string
+	at          moment
+	maxValidity span
+}
+
+func verifyCommand(out *output) *cobra.Command {
+	o := &verifyOptions{maxValidity: span(manifest.DefaultMaxValidity)}
+	cmd := &cobra.Command{
+		Use:   "verify FILE",
+		Short: "Check a manifest, and its proof, offline",
+		Long: `Check a manifest, and its proof, offline.
+
+The output says what was checked and what could not be. "-" is standard input.`,
+		Example: "  fednode verify agent.json --proof agent.tlog-proof --vkey node.example.org/log+1f2e3d4c+AQ…",
+		Args:    wantArgs,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if o.proof == "" && cmd.Flags().Changed("vkey") {
+				return usagef("--vkey is the key of a proof, so --proof is needed")
+			}
+			return o.run(out, args[0])
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&o.proof, "proof", "", "`file` with the proof, or with a node's reply that holds one")
+	flags.StringVar(&o.vkey, "vkey", "", "`key` of the log that gave the proof")
+	flags.Var(&o.at, "at", "time at which the manifest must be valid, as RFC 3339 or a date (default: now)")
+	flags.Var(&o.maxValidity, "max-validity", "longest life of a manifest")
+	return cmd
+}
+
+// A verdict is a manifest that passed, and how far the checks went.
+type verdict struct {
+	result
+	At         time.Time `json:"verified_at"`
+	Checked    []check   `json:"checked"`
+	NotChecked []check   `json:"not_checked"`
+}
+
+type check struct {
+	Name   string `json:"check"`
+	Detail string `json:"detail"`
+}
+
+func (v *verdict) did(name, format string, args ...any) {
+	v.Checked = append(v.Checked, check{name, fmt.Sprintf(format, args...)})
+}
+
+func (v *verdict) couldNot(name, format string, args ...any) {
+	v.NotChecked = append(v.NotChecked, check{name, fmt.Sprintf(format, args...)})
+}
+
+func (o *verifyOptions) run(out *output, file string) error {
+	verifier, err := o.verifier()
+	if err != nil {
+		return err
+	}
+	m, err := readManifest(file)
+	if err != nil {
+		return err
+	}
+	v := &verdict{result: resultOf(m), At: o.at.Time}
+	if v.At.IsZero() {
+		v.At = time.Now().UTC()
+	}
+	chain, err := m.Verify(manifest.Policy{At: v.At, MaxValidity: time.Duration(o.maxValidity)})
+	if errors.Is(err, manifest.ErrExpired) {
+		err = withHint(err, "to check it as of an earlier time, add --at TIME")
+	}
+	if err != nil {
+		return inFile(file, err)
+	}
+	v.did("signature", "made by the manifest's own key, over all its members")
+	if o.at.IsZero() {
+		v.did("validity", "in force now")
+	} else {
+		v.did("validity", "in force at %s", when(v.At))
+	}
+	v.describeChain(len(m.Links()), chain)
+	if verifier == nil {
+		v.couldNot("log", "whether a log holds it; give --proof and --vkey")
+		v.couldNot("authority", "whether this key may speak for these URIs; anyone can sign such a claim")
+	} else if err := o.checkProof(v, verifier, m); err != nil {
+		return inFile(o.proof, err)
+	}
+	v.couldNot("newest", "whether a later manifest has replaced it; ask a node with fednode resolve")
+	v.File = file
+	v.print(out, m)
+	return nil
+}
+
+// verifier returns nil if there is no proof to check.
+func (o *verifyOptions) verifier() (*proof.Verifier, error) {
+	if o.proof == "" {
+		return nil, nil
+	}
+	if o.vkey = strings.TrimSpace(o.vkey); o.vkey == "" {
+		return nil, usagef("--proof needs --vkey, the log's key; a node shows it when it starts, and at /.well-known/stigmem")
+	}
+	verifier, err := proof.NewVerifier(o.vkey)
+	if err != nil {
+		return nil, usagef("--vkey: %w", err)
+	}
+	return verifier, nil
+}
+
+func (v *verdict) describeChain(links int, chain rotation.Chain) {
+	signer, unchecked := chain.Unchecked()
+	switch {
+	case links == 0:
+		v.did("rotation", "no links to check")
+	case unchecked:
+		v.did("rotation", "an unbroken chain of %s ends in this key; %s verified", count(links, "link", "links"), count(links-1, "signature", "signatures"))
+		v.couldNot("first link", "its signer, key %s, is unknown here, so its signature is unverified", signer)
+	default:
+		v.did("rotation", "an unbroken chain of %s ends in this key; every signature verified", count(links, "link", "links"))
+		v.couldNot("first link", "whether the key that it names as its signer was the authority's")
+	}
+}
+
+func (o *verifyOptions) checkProof(v *verdict, verifier *proof.Verifier, m *manifest.Manifest) error {
+	text, err := readFile(o.proof)
+	if err != nil {
+		return err
+	}
+	var reply struct {
+		Proof string `json:"proof"`
+	}
+	if ijson.Unmarshal(text, &reply) == nil && reply.Proof != "" {
+		text = []byte(reply.Proof)
+	}
+	in, err := verifier.Manifest(text, m)
+	if err != nil {
+		return err
+	}
+	v.did("log", "entry %d of %s, logged at %s, under a signed checkpoint of size %d", in.Index, in.Checkpoint.Origin, when(in.Entry.Time), in.Checkpoint.Size)
+	v.couldNot("authority", "whether the node was right to accept it; that takes a replay of its log")
+	v.result = v.withProof(client.Record{Inclusion: in}, client.Node{VKey: o.vkey})
+	return nil
+}
+
+func (v *verdict) print(out *output, m *manifest.Manifest) {
+	emit(out, v)
+	out.linef("%s is a valid manifest", v.File)
+	describeManifest(out, m)
+	out.linef("checked")
+	for _, c := range v.Checked {
+		out.field(c.Name, "%s", c.Detail)
+	}
+	out.linef("not checked")
+	for _, c := range v.NotChecked {
+		out.field(c.Name, "%s", c.Detail)
+	}
+}
