@@ -46,7 +46,7 @@ func (l *Log) watchForStall(ctx context.Context) {
 			continue
 		}
 		// The one cause that can be mended from here is a clock that was set back.
-		_ = l.folder.ageCheckpoint()
+		l.folder.ageCheckpoint()
 		if waited++; waited == stallSeconds {
 			l.update(func(s *status) {
 				if s.tree == tree {

@@ -66,9 +66,9 @@ func (f folder) checkpoint(v *proof.Verifier) (proof.Checkpoint, error) {
 // ageCheckpoint backdates the checkpoint file. Tessera paces itself by that
 // file's time, and publishes nothing while the time lies in the future, as it
 // does after the clock has been set back.
-func (f folder) ageCheckpoint() error {
+func (f folder) ageCheckpoint() {
 	then := time.Now().Add(-checkpointInterval)
-	return os.Chtimes(f.path(layout.CheckpointPath), then, then)
+	_ = os.Chtimes(f.path(layout.CheckpointPath), then, then) // if it mattered, it shows as a stall
 }
 
 // hasEdge checks for the partial tiles that a tree of this size ends in.

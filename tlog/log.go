@@ -132,6 +132,7 @@ func (l *Log) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	l.folder.ageCheckpoint()
 	l.add = appender.Add
 	l.workers.Go(func() { l.follow(ctx) })
 	l.workers.Go(func() { l.watchCheckpoints(ctx) })

@@ -1,0 +1,195 @@
+package testvectors_test
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/url"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// statuses is stated here again, so that the server's table is checked.
+var statuses = map[string]int{
+	"ok": 200, "malformed_json": 400,
+	"invalid_manifest": 422, "signature_invalid": 422, "expired": 422, "not_yet_valid": 422, "rotation_invalid": 422,
+	"rotation_required": 409, "key_reused": 409, "stale_manifest": 409, "entity_conflict": 409,
+}
+
+func load[V any](t *testing.T, name string) (now time.Time, vectors []V) {
+	t.Helper()
+	var file struct {
+		Now     time.Time
+		Vectors []V
+	}
+	data, err := os.ReadFile(name)
+	if err == nil {
+		err = json.Unmarshal(data, &file)
+	}
+	if err != nil || len(file.Vectors) == 0 {
+		t.Fatalf("%s: %d vectors, %v", name, len(file.Vectors), err)
+	}
+	return file.Now, file.Vectors
+}
+
+func codeOf(err error) string {
+	if err == nil {
+		return "ok"
+	}
+	return client.Code(err)
+}
+
+type manifestVector struct {
+	Name, Input, Code, Member, Canonical, SHA256 string
+	InputBase64                                  []byte `json:"input_base64"`
+	Unchecked                                    string `json:"unchecked_signer"`
+}
+
+func (v manifestVector) input() []byte { return append(v.InputBase64, v.Input...) }
+
+func TestManifests(t *testing.T) {
+	now, vectors := load[manifestVector](t, "manifests.json")
+	for _, v := range vectors {
+		t.Run(v.Name, func(t *testing.T) {
+			m, err := manifest.Parse(v.input())
+			var unchecked string
+			if err == nil {
+				chain, verifyErr := m.Verify(manifest.Policy{At: now})
+				unchecked, _ = chain.Unchecked()
+				err = verifyErr
+			}
+			if codeOf(err) != v.Code {
+				t.Fatalf("got %s (%v), want %s", codeOf(err), err, v.Code)
+			}
+			if err != nil {
+				if v.Member != "" && !strings.HasPrefix(err.Error(), v.Member+": ") {
+					t.Errorf("%q does not name %s", err, v.Member)
+				}
+				return
+			}
+			if string(m.Bytes()) != v.Canonical || fmt.Sprintf("%x", m.Hash()) != v.SHA256 {
+				t.Errorf("got %x %s\nwant %s %s", m.Hash(), m.Bytes(), v.SHA256, v.Canonical)
+			}
+			if unchecked != v.Unchecked {
+				t.Errorf("the unchecked signer is %q, want %q", unchecked, v.Unchecked)
+			}
+		})
+	}
+}
+
+func TestManifestsOnANode(t *testing.T) {
+	_, vectors := load[manifestVector](t, "manifests.json")
+	refusing := testnode.Start(t)
+	for _, v := range vectors {
+		t.Run(v.Name, func(t *testing.T) {
+			if v.Code != "ok" {
+				put(t, refusing, v.input(), v.Code, 0)
+				return
+			}
+			t.Parallel()
+			n := testnode.Start(t)
+			put(t, n, v.input(), "ok", 1)
+			if r := n.Get("/v1/log/documents/" + v.SHA256); string(r.Body) != v.Canonical {
+				t.Errorf("the node stored %s", r.Body)
+			}
+			if r, err := newClient(t, n).Resolve(t.Context(), "https://acme.example"); err != nil || string(r.Manifest.Bytes()) != v.Canonical {
+				t.Errorf("the manifest does not resolve: %v", err)
+			}
+		})
+	}
+}
+
+// put checks the reply to a publication, and by how much the log grew.
+func put(t *testing.T, n *testnode.Node, document []byte, code string, growth uint64) {
+	t.Helper()
+	before := n.Size()
+	r := n.Put(document)
+	if cmp.Or(r.Code(), "ok") != code || r.Status != statuses[code] {
+		t.Fatalf("got %d %s, want %d %s", r.Status, r.Body, statuses[code], code)
+	}
+	if n.Size() != before+growth {
+		t.Fatalf("the log grew by %d, want %d", n.Size()-before, growth)
+	}
+}
+
+func newClient(t *testing.T, n *testnode.Node) *client.Client {
+	t.Helper()
+	c, err := client.New(client.Config{URL: n.URL, VKey: n.Info().VKey, Now: n.Now})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return c
+}
+
+func TestChainsOnANode(t *testing.T) {
+	_, vectors := load[struct {
+		Name  string
+		Steps []struct {
+			Canonical, Code string
+			Repeat          bool
+		}
+		Resolves map[string]string
+	}](t, "chains.json")
+	for _, v := range vectors {
+		t.Run(v.Name, func(t *testing.T) {
+			t.Parallel()
+			n := testnode.Start(t)
+			for i, step := range v.Steps {
+				t.Logf("step %d", i)
+				var growth uint64
+				if step.Code == "ok" && !step.Repeat {
+					growth = 1
+				}
+				put(t, n, []byte(step.Canonical), step.Code, growth)
+			}
+			c := newClient(t, n)
+			for entity, hash := range v.Resolves {
+				r := n.Get("/v1/federation/manifest/" + url.PathEscape(entity))
+				if hash == "" {
+					if r.Status != http.StatusNotFound || r.Code() != "not_found" {
+						t.Errorf("%s resolves to %d %s", entity, r.Status, r.Body)
+					}
+					continue
+				}
+				if got := r.Header.Get("ETag"); got != `"`+hash+`"` {
+					t.Errorf("%s resolves to %s, want %s", entity, got, hash)
+				}
+				history, err := c.History(t.Context(), entity)
+				if err != nil || fmt.Sprintf("%x", history[len(history)-1].Manifest.Hash()) != hash {
+					t.Errorf("the history of %s does not end in its manifest: %v", entity, err)
+				}
+			}
+		})
+	}
+}
+
+func TestProofs(t *testing.T) {
+	_, vectors := load[struct {
+		Name, VKey, Canonical, Proof, Code string
+		Index                              uint64
+	}](t, "proofs.json")
+	for _, v := range vectors {
+		t.Run(v.Name, func(t *testing.T) {
+			verifier, err := proof.NewVerifier(v.VKey)
+			if err != nil {
+				t.Fatal(err)
+			}
+			m, err := manifest.Parse([]byte(v.Canonical))
+			if err != nil {
+				t.Fatal(err)
+			}
+			in, err := verifier.Manifest([]byte(v.Proof), m)
+			if codeOf(err) != v.Code || in.Index != v.Index {
+				t.Errorf("got %s (%v) at index %d, want %s at %d", codeOf(err), err, in.Index, v.Code, v.Index)
+			}
+		})
+	}
+}
