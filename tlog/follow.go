@@ -1,6 +1,7 @@
 package tlog
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -32,7 +33,7 @@ func (l *Log) follow(ctx context.Context) {
 }
 
 func (l *Log) catchUp(ctx context.Context) error {
-	for {
+	for ctx.Err() == nil {
 		size, err := l.journal.Size(ctx)
 		from := l.signer.head().Size
 		if err != nil || from >= size {
@@ -47,6 +48,7 @@ func (l *Log) catchUp(ctx context.Context) error {
 			return err
 		}
 	}
+	return ctx.Err()
 }
 
 // append integrates leaves at index from. Tessera may split them into batches
@@ -57,28 +59,17 @@ func (l *Log) append(ctx context.Context, from uint64, leaves [][]byte) error {
 		return err
 	}
 	l.signer.expect(leaves)
-	done := make(chan error, 1)
-	// Tessera never answers a future once it is stopped, so this is not waited for.
-	go func() {
-		futures := make([]tessera.IndexFuture, len(leaves))
-		for i, leaf := range leaves {
-			futures[i] = l.add(ctx, tessera.NewEntry(leaf))
-		}
-		var failure error
-		for _, future := range futures {
-			if _, err := future(); failure == nil {
-				failure = err
-			}
-		}
-		done <- failure
-	}()
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case err := <-done:
-		if err != nil {
-			return fmt.Errorf("appending at index %d: %w", from, err)
-		}
+	futures := make([]tessera.IndexFuture, len(leaves))
+	for i, leaf := range leaves {
+		futures[i] = l.add(ctx, tessera.NewEntry(leaf))
+	}
+	var failure error
+	for _, future := range futures {
+		_, err := future()
+		failure = cmp.Or(failure, err)
+	}
+	if failure != nil {
+		return fmt.Errorf("appending at index %d: %w", from, failure)
 	}
 	state, err := l.folder.state()
 	if err == nil && !state.equal(l.signer.head()) {

@@ -66,9 +66,8 @@ type Log struct {
 	add      tessera.AddFn
 	logger   *slog.Logger
 
-	wake    chan struct{}
-	stop    context.CancelFunc
-	workers sync.WaitGroup
+	wake chan struct{}
+	stop func()
 
 	statusMu sync.Mutex // orders writers; readers only load
 	status   atomic.Pointer[status]
@@ -107,9 +106,7 @@ func Open(ctx context.Context, cfg Config) (*Log, error) {
 		return nil, fmt.Errorf("log in %s: %w", cfg.Dir, err)
 	}
 
-	var background context.Context
-	background, l.stop = context.WithCancel(context.WithoutCancel(ctx))
-	if err = l.start(background); err == nil {
+	if err = l.start(context.WithoutCancel(ctx)); err == nil {
 		_, err = l.Await(ctx, size)
 	}
 	if err != nil {
@@ -120,11 +117,21 @@ func Open(ctx context.Context, cfg Config) (*Log, error) {
 }
 
 func (l *Log) start(ctx context.Context) error {
-	driver, err := posix.New(ctx, posix.Config{Path: string(l.folder)})
+	// A stopped Tessera never answers, so it has to outlast the workers.
+	var workers sync.WaitGroup
+	tesseraCtx, stopTessera := context.WithCancel(ctx)
+	ctx, stopWorkers := context.WithCancel(ctx)
+	l.stop = func() {
+		stopWorkers()
+		workers.Wait()
+		stopTessera()
+	}
+
+	driver, err := posix.New(tesseraCtx, posix.Config{Path: string(l.folder)})
 	if err != nil {
 		return err
 	}
-	appender, _, _, err := tessera.NewAppender(ctx, driver, tessera.NewAppendOptions().
+	appender, _, _, err := tessera.NewAppender(tesseraCtx, driver, tessera.NewAppendOptions().
 		WithCheckpointSigner(l.signer).
 		WithCheckpointInterval(checkpointInterval).
 		WithCheckpointRepublishInterval(0).
@@ -134,9 +141,9 @@ func (l *Log) start(ctx context.Context) error {
 	}
 	l.folder.ageCheckpoint()
 	l.add = appender.Add
-	l.workers.Go(func() { l.follow(ctx) })
-	l.workers.Go(func() { l.watchCheckpoints(ctx) })
-	l.workers.Go(func() { l.watchForStall(ctx) })
+	workers.Go(func() { l.follow(ctx) })
+	workers.Go(func() { l.watchCheckpoints(ctx) })
+	workers.Go(func() { l.watchForStall(ctx) })
 	l.Wake()
 	return nil
 }
@@ -169,12 +176,11 @@ func (l *Log) Await(ctx context.Context, size uint64) (*Tree, error) {
 	}
 }
 
-// Close stops the log at once. What it has not yet copied from the journal,
+// Close stops the log after the batch in hand. What it has not yet published,
 // the next [Open] will.
 func (l *Log) Close() {
 	l.signer.close()
 	l.stop()
-	l.workers.Wait()
 	l.update(func(s *status) { s.appendErr = errClosed })
 }
 

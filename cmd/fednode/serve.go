@@ -73,8 +73,14 @@ func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
 	}
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 	logger := newLogger(out)
+	context.AfterFunc(ctx, func() {
+		stop() // a second signal ends the process at once
+		time.Sleep(time.Duration(o.drainTimeout) + 2*closeTimeout)
+		// Only a disk that hangs leads here, and the next start recovers.
+		logger.Error("the node did not stop in time")
+		os.Exit(exitRefused)
+	})
 
 	ln, err := new(net.ListenConfig).Listen(ctx, "tcp", o.listen)
 	if err != nil {

@@ -23,44 +23,76 @@ import (
 	"github.com/fednode/fednode/registry/node"
 )
 
-// A Node is a running node. It is stopped when the test ends.
+// A Node is a running node.
 type Node struct {
 	*node.Node
 	Dir, URL, Token string
-	// Stop drains and closes the node.
-	Stop func()
+	// Stop drains and closes the node. It may be called again.
+	Stop func() error
 
 	t       testing.TB
 	elapsed atomic.Int64
 }
 
-// Start starts a node in a new folder, with its clock at [testdoc.Now].
+// Start starts a node in a new folder, with its clock at [testdoc.Now], until
+// the test ends.
 func Start(t testing.TB) *Node { return StartIn(t, t.TempDir()) }
 
-// StartIn starts a node in dir, on a new port.
+// StartIn is [Start] in dir, on a new port.
 func StartIn(t testing.TB, dir string) *Node {
 	t.Helper()
-	ln, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	must(t, err)
-	n := &Node{Dir: dir, URL: "http://" + ln.Addr().String(), t: t}
-	n.Node, err = node.Open(t.Context(), node.Config{Dir: dir, URL: n.URL, Now: n.Now})
-	must(t, err)
-
-	ctx, cancel := context.WithCancel(context.Background())
-	served := make(chan error)
-	go func() { served <- api.Serve(ctx, ln, api.Config{Node: n.Node, DrainTimeout: time.Second}) }()
-	n.Stop = sync.OnceFunc(func() {
-		cancel()
-		if err := errors.Join(<-served, n.Close(context.Background())); err != nil {
+	n := &Node{Dir: dir, t: t}
+	if err := n.serve(n.Now); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if err := n.Stop(); err != nil {
 			t.Errorf("stopping the node: %v", err)
 		}
 	})
-	t.Cleanup(n.Stop)
-
-	token, err := os.ReadFile(datadir.Dir(dir).AdminToken())
-	must(t, err)
-	n.Token = strings.TrimSpace(string(token))
 	return n
+}
+
+// ForExample starts a node on the real clock, for code that has no test to
+// report to. It panics instead.
+func ForExample() (url, vkey, token string, stop func()) {
+	dir, err := os.MkdirTemp("", "fednode")
+	n := &Node{Dir: dir}
+	if err == nil {
+		err = n.serve(time.Now)
+	}
+	if err != nil {
+		panic(err)
+	}
+	return n.URL, n.Info().VKey, n.Token, func() {
+		if err := errors.Join(n.Stop(), os.RemoveAll(dir)); err != nil {
+			panic(err)
+		}
+	}
+}
+
+func (n *Node) serve(now func() time.Time) error {
+	ctx := context.Background()
+	ln, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	n.URL = "http://" + ln.Addr().String()
+	if n.Node, err = node.Open(ctx, node.Config{Dir: n.Dir, URL: n.URL, Now: now}); err != nil {
+		return errors.Join(err, ln.Close())
+	}
+	serving, cancel := context.WithCancel(ctx)
+	served := make(chan error)
+	go func() {
+		served <- api.Serve(serving, ln, api.Config{Node: n.Node, DrainTimeout: 100 * time.Millisecond})
+	}()
+	n.Stop = sync.OnceValue(func() error {
+		cancel()
+		return errors.Join(<-served, n.Close(ctx))
+	})
+	token, err := os.ReadFile(datadir.Dir(n.Dir).AdminToken())
+	n.Token = strings.TrimSpace(string(token))
+	return err
 }
 
 // Now is the node's clock.
@@ -132,10 +164,3 @@ func (n *Node) Publish(docs ...testdoc.Doc) {
 
 // Size returns the size of the log.
 func (n *Node) Size() uint64 { return n.Registry().View().Size() }
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}

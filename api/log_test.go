@@ -1,0 +1,124 @@
+package api_test
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"reflect"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/transparency-dev/merkle/rfc6962"
+	"github.com/transparency-dev/tessera/client"
+	"golang.org/x/mod/sumdb/note"
+
+	"github.com/fednode/fednode/api/internal/wire"
+	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/tlog/entry"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// Tessera's own client must be able to follow the log from its tiles.
+func TestLogRoutesAgree(t *testing.T) {
+	n, ctx := start(t), t.Context()
+	tiles := must(client.NewHTTPFetcher(must(url.Parse(n.URL+"/log/")), nil))
+	tracker := must(client.NewLogStateTracker(ctx, tiles.ReadTile, nil, must(note.NewVerifier(n.Info().VKey)), n.Info().Origin, client.UnilateralConsensus(tiles.ReadCheckpoint)))
+	var writers sync.WaitGroup
+	for i := range 299 {
+		writers.Go(func() { n.Publish(testdoc.Manifest(fmt.Sprint("urn:", i), key)) })
+	}
+	writers.Wait()
+	_, consistency, checkpoint, err := tracker.Update(ctx)
+	if err != nil || tracker.Latest().Size != 300 {
+		t.Fatalf("followed to size %d: %v", tracker.Latest().Size, err)
+	}
+	if got := decode[wire.Consistency](t, n.Get("/v1/log/consistency?from=1&to=300")); !reflect.DeepEqual(got.Hashes, consistency) {
+		t.Error("the consistency route and the tiles disagree")
+	}
+
+	verifier, leafHashes := must(proof.NewVerifier(n.Info().VKey)), must(client.FetchLeafHashes(ctx, tiles.ReadTile, 0, 300, 300))
+	leaves := append(must(client.GetEntryBundle(ctx, tiles.ReadEntryBundle, 0, 300)).Entries, must(client.GetEntryBundle(ctx, tiles.ReadEntryBundle, 1, 300)).Entries...)
+	for from := uint64(0); from < 300; {
+		page := decode[wire.Events](t, n.Get(fmt.Sprint("/v1/log/events?from=", from)))
+		if len(page.Events) != 100 || page.Next != from+100 || page.Checkpoint != string(checkpoint) {
+			t.Fatalf("from %d: %d events, then %d", from, len(page.Events), page.Next)
+		}
+		for _, e := range page.Events {
+			logged := must(entry.Parse(e.Leaf))
+			in := must(verifier.Entry(n.Get(fmt.Sprint("/v1/log/proof/", from)).Body))
+			document := n.Get(fmt.Sprintf("/v1/log/documents/%x", logged.SHA256)).Body
+			if e.Index != from || !bytes.Equal(e.Leaf, leaves[from]) || !bytes.Equal(rfc6962.DefaultHasher.HashLeaf(e.Leaf), leafHashes[from]) ||
+				in.Entry != logged || sha256.Sum256(e.Document) != logged.SHA256 || !bytes.Equal(document, e.Document) {
+				t.Fatalf("the routes disagree about entry %d", from)
+			}
+			from++
+		}
+	}
+}
+
+func TestLogHeaders(t *testing.T) {
+	n := start(t)
+	const forever = "public, max-age=31536000, immutable"
+	for path, want := range map[string][3]string{
+		"/log/checkpoint":           {"text/plain; charset=utf-8", "no-cache", ""},
+		"/v1/log/proof/0":           {"text/plain; charset=utf-8", "no-cache", ""},
+		"/log/tile/0/000.p/1":       {"application/octet-stream", forever, ""},
+		"/log/tile/entries/000.p/1": {"application/octet-stream", forever, "gzip"},
+	} {
+		h := n.Do("GET", path, nil, "Accept-Encoding", "gzip").Header
+		if got := [3]string{h.Get("Content-Type"), h.Get("Cache-Control"), h.Get("Content-Encoding")}; got != want {
+			t.Errorf("%s: got %q, want %q", path, got, want)
+		}
+	}
+}
+
+func TestLongPoll(t *testing.T) {
+	n := start(t)
+	for _, query := range []string{"from=1", "from=1&wait=0.01", "from=1&wait=10ms"} {
+		if page := decode[wire.Events](t, n.Get("/v1/log/events?"+query)); len(page.Events) != 0 || page.Next != 1 || page.Checkpoint == "" {
+			t.Errorf("%s: got %+v", query, page)
+		}
+	}
+	// The publications take two checkpoints, so the poll is almost surely first.
+	var writer sync.WaitGroup
+	writer.Go(func() { n.Publish(testdoc.Manifest("urn:a", key), testdoc.Manifest("urn:b", key)) })
+	defer writer.Wait()
+	if page := decode[wire.Events](t, n.Get("/v1/log/events?from=2&wait=50")); len(page.Events) != 1 || page.Events[0].Index != 2 {
+		t.Errorf("got %+v", page)
+	}
+}
+
+func TestAFailingLogStopsWritesButNotReads(t *testing.T) {
+	n := start(t)
+	obstacle := filepath.Join(n.Dir, "log/tile/0/000.p/2")
+	must(0, os.MkdirAll(filepath.Join(obstacle, "x"), 0o755))
+	first, second := testdoc.Manifest("urn:a", key), testdoc.Manifest("urn:b", key)
+	wantProblem(t, n.Put(first.JCS()), 503, "unavailable", "sending it again is safe")
+	refused := n.Put(second.JCS())
+	if wantProblem(t, refused, 503, "unavailable", "cannot take writes"); refused.Header.Get("Retry-After") == "" {
+		t.Error("no Retry-After")
+	}
+	wantProblem(t, n.Get("/v1/federation/manifest/urn:a"), 404, "not_found", "")
+	decode[wire.Proven](t, n.Get("/v1/federation/proof/"+url.PathEscape(n.URL)))
+
+	must(0, os.RemoveAll(obstacle))
+	for n.Put(first.JCS()).Status != 200 {
+		time.Sleep(20 * time.Millisecond)
+	}
+	if n.Size() != 2 {
+		t.Errorf("the log has %d entries, want 2", n.Size())
+	}
+}
+
+func TestInternalErrorsNameNoFile(t *testing.T) {
+	n := start(t)
+	must(0, os.RemoveAll(filepath.Join(n.Dir, "log/tile/entries")))
+	r := n.Get("/log/tile/entries/000.p/1")
+	if wantProblem(t, r, 500, "internal", ""); bytes.Contains(r.Body, []byte(n.Dir)) {
+		t.Errorf("got %s", r.Body)
+	}
+}

@@ -1,0 +1,54 @@
+package internal_test
+
+import (
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+)
+
+const module = "github.com/fednode/fednode/"
+
+// layers lists the folders from the top. Imports go down only.
+var layers = []string{"cmd", "api", "api/client", "api/internal", "registry", "tlog", "storage", "manifest", "rotation", "internal"}
+
+func layerOf(pkg string) (layer int) {
+	for i, folder := range layers {
+		if strings.HasPrefix(pkg+"/", module+folder+"/") {
+			layer = i
+		}
+	}
+	return layer
+}
+
+func goList(t *testing.T, args ...string) []string {
+	t.Helper()
+	out, err := exec.CommandContext(t.Context(), "go", append([]string{"list"}, args...)...).Output()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return strings.Split(strings.TrimSpace(string(out)), "\n")
+}
+
+func TestImportsGoDown(t *testing.T) {
+	for _, line := range goList(t, "-f", `{{.ImportPath}} {{join .Imports " "}}`, "../...") {
+		pkg, imports, _ := strings.Cut(line, " ")
+		if pkg == module+"internal/testnode" {
+			continue // only tests import it
+		}
+		for imported := range strings.FieldsSeq(imports) {
+			if strings.HasPrefix(imported, module) && layerOf(imported) < layerOf(pkg) {
+				t.Errorf("%s imports %s", pkg, imported)
+			}
+		}
+	}
+}
+
+func TestLibrariesNeedNoServer(t *testing.T) {
+	server := []string{"/labstack/", "/bbolt", "/tessera", module + "storage", module + "registry"}
+	for _, dep := range goList(t, "-deps", "../manifest", "../rotation", "../tlog/proof", "../tlog/entry", "../api/client") {
+		if slices.ContainsFunc(server, func(part string) bool { return strings.Contains(dep, part) }) {
+			t.Errorf("a library depends on %s", dep)
+		}
+	}
+}
