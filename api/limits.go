@@ -1,6 +1,9 @@
 package api
 
-import "time"
+import (
+	"syscall"
+	"time"
+)
 
 const (
 	// maxHeaderBytes fits the longest entity URI, percent-encoded, twice.
@@ -24,3 +27,15 @@ const (
 	replyTimeout  = 2 * time.Minute
 	idleTimeout   = 2 * time.Minute
 )
+
+// maxConnections keeps file descriptors free for the log, which cannot do
+// without: Tessera panics if it fails to open its lock file. Each connection
+// may need a second one to read a tile.
+func maxConnections() int {
+	const reserved, most = 48, 1 << 20
+	var limit syscall.Rlimit
+	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit) != nil {
+		return most
+	}
+	return max(1, (int(min(limit.Cur, most))-reserved)/2)
+}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 	"github.com/labstack/echo/v4/middleware"
+	"golang.org/x/net/netutil"
 
 	"github.com/fednode/fednode/api/internal/wire"
 	"github.com/fednode/fednode/registry"
@@ -53,7 +54,7 @@ func Serve(ctx context.Context, ln net.Listener, cfg Config) error {
 		IdleTimeout:       idleTimeout,
 	}
 	served := make(chan error, 1)
-	go func() { served <- srv.Serve(ln) }()
+	go func() { served <- srv.Serve(netutil.LimitListener(ln, maxConnections())) }()
 	select {
 	case err := <-served:
 		return errors.Join(err, srv.Close())

@@ -61,7 +61,7 @@ func (s *txState) Authority(uri string) (*rules.Authority, error) {
 		return nil, err
 	}
 	s.current = event
-	return &rules.Authority{Hash: m.Hash(), IssuedAt: m.IssuedAt(), Entities: m.Entities(), Keys: keys}, nil
+	return rules.NewAuthority(m, keys), nil
 }
 
 func (s *txState) Holder(entity string) (string, error) {

@@ -2,6 +2,7 @@ package tlog
 
 import (
 	"bytes"
+	"errors"
 	"os"
 	"path/filepath"
 	"time"
@@ -16,6 +17,19 @@ import (
 // A folder is the path of Tessera's POSIX storage. This file holds all that
 // depends on that storage's private layout.
 type folder string
+
+// openFolder creates the folder and resolves its path, since Tessera takes a
+// symbolic link for a file.
+func openFolder(dir string) (folder, error) {
+	if err := os.MkdirAll(filepath.Join(dir, ".state"), 0o755); err != nil {
+		return "", err
+	}
+	resolved, err := filepath.EvalSymlinks(dir)
+	if err != nil {
+		return "", err
+	}
+	return folder(resolved), errors.Join(safefile.SyncDir(filepath.Dir(dir)), folder(resolved).checkLock())
+}
 
 // treeState is Tessera's record of how far it has integrated. It reads the
 // file before each batch and each checkpoint, and trusts it.
@@ -53,6 +67,16 @@ func (f folder) setState(want treeState) error {
 		return err
 	}
 	return safefile.Replace(f.statePath(), data, 0o644)
+}
+
+// checkLock opens Tessera's lock file, as Tessera panics if it cannot. No batch
+// may be in flight: closing the file would release that batch's lock.
+func (f folder) checkLock() error {
+	lock, err := os.OpenFile(f.statePath()+".lock", os.O_RDWR|os.O_CREATE, 0o644)
+	if err != nil {
+		return err
+	}
+	return lock.Close()
 }
 
 func (f folder) checkpoint(v *proof.Verifier) (proof.Checkpoint, error) {

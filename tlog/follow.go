@@ -58,6 +58,9 @@ func (l *Log) append(ctx context.Context, from uint64, leaves [][]byte) error {
 	if err := l.folder.setState(l.signer.head()); err != nil {
 		return err
 	}
+	if err := l.folder.checkLock(); err != nil {
+		return err
+	}
 	l.signer.expect(leaves)
 	futures := make([]tessera.IndexFuture, len(leaves))
 	for i, leaf := range leaves {

@@ -146,6 +146,9 @@ func TestOpenCatchesUp(t *testing.T) {
 			f.write(state, old[state])
 			f.must(errors.Join(os.Remove(f.path("tile/0/000")), os.Remove(f.path("tile/entries/000"))))
 		},
+		"moved behind a symbolic link": func(f *fixture, _ map[string][]byte) {
+			f.must(errors.Join(os.Rename(f.Dir, f.Dir+".moved"), os.Symlink(f.Dir+".moved", f.Dir)))
+		},
 		"checkpoint dated in the future": func(f *fixture, _ map[string][]byte) {
 			f.must(os.Chtimes(f.path("checkpoint"), time.Time{}, time.Now().Add(time.Hour)))
 		},
@@ -225,6 +228,13 @@ func TestFailedAppendsAreRedoneInOrder(t *testing.T) {
 }
 
 func TestWritesStopWhileTheDiskFails(t *testing.T) {
+	// A link to a folder cannot be opened for writing, and replaces a file in one step.
+	blocking := func(name string) func(*fixture) func() {
+		return func(f *fixture) func() {
+			f.must(errors.Join(os.Symlink(".", f.path("link")), os.Rename(f.path("link"), f.path(name))))
+			return func() { f.must(os.Remove(f.path(name))) }
+		}
+	}
 	for name, tc := range map[string]struct {
 		damage func(*fixture) (repair func())
 		want   string
@@ -237,11 +247,8 @@ func TestWritesStopWhileTheDiskFails(t *testing.T) {
 			f.flipLastBit("tile/0/000.p/5")
 			return func() { f.flipLastBit("tile/0/000.p/5") }
 		}, "a root other than the journal's"},
-		"the checkpoint cannot be written": {func(f *fixture) func() {
-			// A link to a folder cannot be locked, and replaces the lock file in one step.
-			f.must(errors.Join(os.Symlink(".", f.path("link")), os.Rename(f.path("link"), f.path(".state/publish.lock"))))
-			return func() { f.must(os.Remove(f.path(".state/publish.lock"))) }
-		}, "no checkpoint could be stored"},
+		"the tree cannot be locked":        {blocking(".state/treeState.lock"), "treeState.lock"},
+		"the checkpoint cannot be written": {blocking(".state/publish.lock"), "no checkpoint could be stored"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := newFixture(t)

@@ -201,6 +201,9 @@ func TestRollbacksAndForksAreRefused(t *testing.T) {
 		}
 		restored.Publish(testdoc.Manifest(fmt.Sprint("urn:", i), b))
 	}
+	if kept := must(filepath.Glob(filepath.Join(cfg.StateDir, "*.refused"))); len(kept) != 1 || !bytes.Contains(must(os.ReadFile(kept[0])), []byte("/log\n2\n")) {
+		t.Errorf("the evidence is %v", kept)
+	}
 	f.lie.Store(&lie{wire.PathConsistency, func(w http.ResponseWriter, _ []byte) {
 		w.WriteHeader(http.StatusNotFound)
 		w.Write([]byte(`{"code":"not_found"}`))

@@ -2,21 +2,34 @@ package client
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/url"
 
 	"github.com/fednode/fednode/api/internal/wire"
 	"github.com/fednode/fednode/internal/refusal"
-	"github.com/fednode/fednode/rotation"
+	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/tlog/entry"
 )
 
+// maxHistory bounds the memory that a node can make one history take.
+const maxHistory = 128 << 20
+
+// A Step is one manifest in the history of an entity.
+type Step struct {
+	Record
+	// Unlinked, if not nil, is why the step does not follow from those before
+	// it. Only events that the history does not show could make it legitimate:
+	// what an authority did while it did not hold the entity, or an event of a
+	// type unknown to this package.
+	Unlinked error
+}
+
 // History returns, oldest first, each manifest that named entity and each
-// that dropped it. Besides every proof, it checks that each change of key has
-// its chain and that no authority took the entity from another. It cannot
-// show that the node left nothing out.
-func (c *Client) History(ctx context.Context, entity string) ([]Record, error) {
-	h := history{entity: entity}
+// that dropped it. It checks every proof and replays the node's rules. It
+// cannot show that the node left nothing out.
+func (c *Client) History(ctx context.Context, entity string) ([]Step, error) {
+	h := &history{entity: entity, authorities: map[string]*rules.Authority{}}
 	for {
 		x, err := c.begin(ctx)
 		if err != nil {
@@ -35,21 +48,37 @@ func (c *Client) History(ctx context.Context, entity string) ([]Record, error) {
 			}
 		}
 		if page.Next == nil {
-			return h.records, nil
+			return h.steps, nil
 		}
 	}
 }
 
-// history replays the events of one entity.
+// history is the registry's state as far as one entity's events reveal it.
 type history struct {
-	entity  string
-	records []Record
-	next    uint64 // the least index that may follow
-	holder  string // "" while nobody is known to hold the entity
-	keys    rotation.History
+	entity      string
+	holder      string
+	authorities map[string]*rules.Authority
+	// obscured means that an event of an unknown type came after the last step.
+	obscured bool
+
+	steps []Step
+	next  uint64 // the least index that may follow
+	bytes int
+}
+
+func (h *history) Authority(uri string) (*rules.Authority, error) { return h.authorities[uri], nil }
+
+func (h *history) Holder(entity string) (string, error) {
+	if entity != h.entity {
+		return "", nil
+	}
+	return h.holder, nil
 }
 
 func (h *history) add(ctx context.Context, x exchange, e wire.Event) error {
+	if h.bytes += len(e.Document) + len(e.Proof); h.bytes > maxHistory {
+		return refusal.TooLarge.Errorf("the history is over %d bytes; read it from %s in pages", maxHistory, wire.PathHistory)
+	}
 	inclusion, err := x.verifier.Entry([]byte(e.Proof))
 	if err != nil {
 		return fmt.Errorf("the node's proof: %w", err)
@@ -59,10 +88,7 @@ func (h *history) add(ctx context.Context, x exchange, e wire.Event) error {
 	}
 	h.next = inclusion.Index + 1
 	if inclusion.Entry.Type != entry.ManifestPublished {
-		// A logged event of a type unknown here may have freed the entity.
-		if inclusion.Entry.Subject == h.holder {
-			h.holder, h.keys = "", nil
-		}
+		h.obscured = true
 		return x.accept(ctx, inclusion.Checkpoint)
 	}
 	record, err := x.verifyDocument(ctx, e.Document, e.Proof)
@@ -72,21 +98,31 @@ func (h *history) add(ctx context.Context, x exchange, e wire.Event) error {
 	if err := h.follow(record); err != nil {
 		return refusal.BadReply.Errorf("the node's history breaks the rules at entry %d: %w", inclusion.Index, err)
 	}
-	h.records = append(h.records, record)
 	return nil
 }
 
 func (h *history) follow(r Record) error {
-	authority, covers := r.Manifest.EntityURI(), r.Manifest.Covers(h.entity)
-	if authority != h.holder && !covers {
+	uri, covers := r.Manifest.EntityURI(), r.Manifest.Covers(h.entity)
+	if uri != h.holder && !covers {
 		return fmt.Errorf("the manifest has nothing to do with %.200q", h.entity)
 	}
-	if authority != h.holder && h.holder != "" {
-		return refusal.EntityConflict.Errorf("%.200q took the entity while %.200q held it", authority, h.holder)
+	step := Step{Record: r}
+	change, err := r.publication.Decide(h, r.Inclusion.Entry.Time)
+	// Away from the entity, an authority may have rotated and dropped the links.
+	if err != nil && (h.obscured || h.holder == "" && errors.Is(err, refusal.RotationRequired)) {
+		step.Unlinked, h.holder, h.authorities[uri] = err, "", nil
+		change, err = r.publication.Decide(h, r.Inclusion.Entry.Time)
 	}
-	added, err := h.keys.Extend(r.chain)
-	if h.holder, h.keys = authority, append(h.keys, added...); !covers {
-		h.holder, h.keys = "", nil
+	if err != nil {
+		return err
 	}
-	return err
+	if change.Repeat {
+		return errors.New("the manifest was current already")
+	}
+	h.authorities[uri] = r.publication.Apply(h.authorities[uri], change)
+	if h.holder = ""; covers {
+		h.holder = uri
+	}
+	h.steps, h.obscured = append(h.steps, step), false
+	return nil
 }

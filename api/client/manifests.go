@@ -10,7 +10,7 @@ import (
 	"github.com/fednode/fednode/api/internal/wire"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
-	"github.com/fednode/fednode/rotation"
+	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
@@ -22,7 +22,7 @@ type Record struct {
 	// Inclusion is what it proves.
 	Inclusion proof.Inclusion
 
-	chain rotation.Chain
+	publication *rules.Publication
 }
 
 // Publish makes m the current manifest of its authority. It is safe to repeat.
@@ -83,9 +83,9 @@ func (x exchange) verify(ctx context.Context, m *manifest.Manifest, proofText st
 		return Record{}, err
 	}
 	// How long a manifest may live is the operator's choice.
-	chain, err := m.Verify(manifest.Policy{At: inclusion.Entry.Time, MaxValidity: math.MaxInt64})
+	publication, err := rules.Verify(m, manifest.Policy{At: inclusion.Entry.Time, MaxValidity: math.MaxInt64})
 	if err != nil {
 		return Record{}, refusal.BadReply.Errorf("the node logged an invalid manifest as entry %d: %w", inclusion.Index, err)
 	}
-	return Record{m, []byte(proofText), inclusion, chain}, nil
+	return Record{m, []byte(proofText), inclusion, publication}, nil
 }

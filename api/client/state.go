@@ -78,6 +78,18 @@ func (d stateDir) checkpoint(vkey string, verifier *proof.Verifier) (proof.Check
 	return checkpoint, nil
 }
 
+// keepEvidence stores the first checkpoint to be refused as inconsistent. With
+// the stored one, it is the log's own signature under two histories.
+func (d stateDir) keepEvidence(vkey string, refused proof.Checkpoint) error {
+	if d == "" {
+		return nil
+	}
+	if err := safefile.Create(d.path(vkey, ".refused"), refused.Note, 0o600); !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	return nil
+}
+
 // updateCheckpoint replaces the stored checkpoint, with other processes held off.
 func (d stateDir) updateCheckpoint(ctx context.Context, vkey string, verifier *proof.Verifier, update func(proof.Checkpoint) (proof.Checkpoint, error)) error {
 	if d == "" {

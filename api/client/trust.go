@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"sync"
 
@@ -135,6 +136,9 @@ func (c *Client) admit(ctx context.Context, verifier *proof.Verifier, floor uint
 			newest, err = c.newer(ctx, stored, newest)
 			return newest, err
 		})
+	}
+	if errors.Is(err, refusal.LogInconsistent) {
+		return errors.Join(err, t.state.keepEvidence(t.vkey, checkpoint))
 	}
 	if err != nil {
 		return err

@@ -58,7 +58,7 @@ func hintFor(err error) string {
 	return ""
 }
 
-const keepTheEvidence = "do not rely on this node until its operator has explained it; the checkpoint seen before is kept in the --state folder"
+const keepTheEvidence = "do not rely on this node until its operator has explained it; the signed checkpoints are kept in the --state folder"
 
 var hints = map[refusal.Code]string{
 	refusal.TooLarge:         "list fewer entities, or split them between authorities",
@@ -68,7 +68,7 @@ var hints = map[refusal.Code]string{
 	refusal.Expired:          "its owner can issue a new one: fednode manifest renew FILE --publish",
 	refusal.NotYetValid:      "check the clocks of the signer and the verifier",
 	refusal.RotationInvalid:  "start from the last good manifest and change keys with: fednode manifest rotate FILE",
-	refusal.RotationRequired: "start from the current manifest (fednode resolve URI --save FILE), and change keys with: fednode manifest rotate FILE",
+	refusal.RotationRequired: "start from the current manifest (fednode resolve URI --save NEW-FILE), and change keys with: fednode manifest rotate FILE",
 	refusal.KeyReused:        "start from the current manifest and let it make a new key: fednode manifest rotate FILE",
 	refusal.KeyRevoked:       "a revoked key can sign nothing more; ask the node's operator",
 	refusal.StaleManifest:    "if this is the version that should count, give it a later date: fednode manifest renew FILE --publish",
@@ -76,8 +76,8 @@ var hints = map[refusal.Code]string{
 
 	refusal.Unauthenticated: "give a token in FEDNODE_TOKEN or --token-file; a node's first is admin.token in its data folder",
 	refusal.Forbidden:       "use a token with the admin right",
-	refusal.NotFound:        "URIs match byte for byte, so check the case and any final slash",
-	refusal.Revoked:         "trust nothing that this key signs",
+	refusal.NotFound:        "this is the node's word, without proof; URIs match byte for byte, so check the case and any final slash",
+	refusal.Revoked:         "this is the node's word, without proof; ask the entity's owner for its new manifest",
 	refusal.Unavailable:     "try again shortly",
 	refusal.Internal:        "ask the node's operator",
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 	"strings"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/internal/text"
 	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/rotation"
 )
 
 // maxFile is past anything that a command accepts, and stops a wrong path from
@@ -54,17 +56,21 @@ func writeManifest(path string, m *manifest.Manifest) error {
 	if len(data) > manifest.MaxSize {
 		data = m.Bytes()
 	}
-	if err := checkManifestPath(path, m.EntityURI()); err != nil {
-		return err
-	}
 	return inFile(path, safefile.Replace(path, data, 0o644))
 }
 
-// checkManifestPath lets a manifest replace only another of its authority.
-func checkManifestPath(path, authority string) error {
-	return checkReplaceable(path, "a manifest of "+authority, func(old []byte) bool {
-		doc, err := ijson.ParseObject(old)
-		return err == nil && bytes.Equal(doc.Get("entity_uri"), ijson.String(authority))
+// checkManifestPath lets m replace only an earlier version of itself. Any other
+// manifest may hold an edit or a link that exists nowhere else.
+func checkManifestPath(path string, m *manifest.Manifest) error {
+	return checkReplaceable(path, "an earlier version of this manifest", func(data []byte) bool {
+		old, err := manifest.Parse(data)
+		if err != nil || old.EntityURI() != m.EntityURI() || old.IssuedAt().After(m.IssuedAt()) {
+			return false
+		}
+		_, oldErr := old.Verify(manifest.Policy{At: old.IssuedAt(), MaxValidity: math.MaxInt64})
+		chain, err := m.Verify(manifest.Policy{At: m.IssuedAt(), MaxValidity: math.MaxInt64})
+		_, keyErr := rotation.History{{Key: old.Key()}}.Extend(chain)
+		return errors.Join(oldErr, err, keyErr) == nil
 	})
 }
 

@@ -19,6 +19,9 @@ type issuer struct {
 	path, key        string
 	validFor         span
 	stigmem, publish bool
+	// source is the file that the command read, and before its manifest, if whole.
+	source string
+	before *manifest.Manifest
 	// retired is the file of the key that a rotation has replaced.
 	retired string
 }
@@ -48,6 +51,7 @@ func (is *issuer) load(path string, edit *entityEdit) (m *manifest.Manifest, key
 	if m, err = readManifest(path); err != nil {
 		return nil, key, t, err
 	}
+	is.source, is.before = path, m
 	entities, err := edit.apply(m)
 	if err != nil {
 		return nil, key, t, err
@@ -58,9 +62,12 @@ func (is *issuer) load(path string, edit *entityEdit) (m *manifest.Manifest, key
 
 // finish saves the key and then the manifest, and publishes if asked to.
 func (is *issuer) finish(verb, path string, m *manifest.Manifest, key signingKey) error {
-	if err := checkManifestPath(path, m.EntityURI()); err != nil {
-		return err
+	if path != is.source || path == stdin {
+		if err := checkManifestPath(path, m); err != nil {
+			return err
+		}
 	}
+	is.warn(m, key)
 	if err := key.save(); err != nil {
 		return err
 	}
@@ -106,6 +113,15 @@ func (is *issuer) describe(verb, path string, m *manifest.Manifest, key signingK
 	}
 	if is.retired != "" {
 		is.out.field("old key", "%s (keep it until the new manifest is published)", is.retired)
+	}
+}
+
+func (is *issuer) warn(m *manifest.Manifest, key signingKey) {
+	if key.isBareSeed && (is.before == nil || !is.before.Key().Equal(m.Key())) {
+		is.out.notef("note: %s is read as a private seed; if it holds a public key, anyone can sign for this manifest", key.path)
+	}
+	if is.before != nil && is.before.Member("manifest_version") == nil && !is.stigmem {
+		is.out.notef("note: this moves the manifest to the Spec-04 spelling, which Stigmem nodes cannot verify; --stigmem keeps theirs")
 	}
 	if m.ExpiresAt().Sub(m.IssuedAt()) > manifest.DefaultMaxValidity {
 		is.out.notef("warning: a node refuses a life of over 730 days unless its --max-validity allows it")

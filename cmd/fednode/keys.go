@@ -21,6 +21,8 @@ type signingKey struct {
 	ed25519.PrivateKey
 	path  string
 	isNew bool
+	// isBareSeed means that the file would look the same if it held a public key.
+	isBareSeed bool
 }
 
 func readKey(path string) (signingKey, error) {
@@ -29,10 +31,14 @@ func readKey(path string) (signingKey, error) {
 		return signingKey{}, err
 	}
 	key, err := keyfile.Parse(data)
+	isBareSeed := keyfile.IsBareSeed(data)
+	if isBareSeed && filepath.Ext(path) == ".pub" {
+		err = errors.New("is named as a public key, and anyone could sign for a key made from that")
+	}
 	if err != nil {
 		err = withHint(err, "give an Ed25519 private key: PKCS#8 PEM, OpenSSH, or a base64url seed")
 	}
-	return signingKey{PrivateKey: key, path: path}, inFile(path, err)
+	return signingKey{PrivateKey: key, path: path, isBareSeed: isBareSeed}, inFile(path, err)
 }
 
 // readOrMakeKey reads the key at path. If there is none it makes one, unsaved,
@@ -44,7 +50,7 @@ func readOrMakeKey(path, manifestPath string) (signingKey, error) {
 		}
 	}
 	key := keyfile.Generate()
-	return signingKey{key, cmp.Or(path, keyPath(manifestPath, keyfile.Public(key))), true}, nil
+	return signingKey{PrivateKey: key, path: cmp.Or(path, keyPath(manifestPath, keyfile.Public(key))), isNew: true}, nil
 }
 
 // save puts a new key on the disk. That comes before any manifest that names it.

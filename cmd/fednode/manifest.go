@@ -109,6 +109,7 @@ kept, dates included. To replace a version that is already published, add
 		if err != nil {
 			return explainSigning(args[0], key, err)
 		}
+		is.source = args[0]
 		return is.finish("signed", cmp.Or(is.path, args[0]), m, key)
 	}
 	return cmd

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net"
 	"os"
 	"os/signal"
@@ -13,7 +12,6 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	"k8s.io/klog/v2"
 
 	"github.com/fednode/fednode/api"
 	"github.com/fednode/fednode/internal/datadir"
@@ -135,18 +133,6 @@ func listenURLs(listen string, bound net.Addr) (public, local string) {
 		localHost = "127.0.0.1"
 	}
 	return "http://" + net.JoinHostPort(cmp.Or(host, localHost), port), "http://" + net.JoinHostPort(localHost, port)
-}
-
-func newLogger(out *output) *slog.Logger {
-	handler := func(level slog.Level) slog.Handler {
-		if out.json {
-			return slog.NewJSONHandler(out.stderr, &slog.HandlerOptions{Level: level})
-		}
-		return slog.NewTextHandler(out.stderr, &slog.HandlerOptions{Level: level})
-	}
-	// Tessera writes through klog, at length when all is well.
-	klog.SetSlogLogger(slog.New(handler(slog.LevelWarn)).With("from", "tessera"))
-	return slog.New(handler(slog.LevelInfo))
 }
 
 func (o *serveOptions) greet(out *output, info node.Info, localURL string) {

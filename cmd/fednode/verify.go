@@ -72,9 +72,13 @@ func (o *verifyOptions) run(out *output, file string) error {
 	if err != nil {
 		return err
 	}
-	m, err := readManifest(file)
+	data, err := readFile(file)
 	if err != nil {
 		return err
+	}
+	m, err := manifest.Parse(data)
+	if err != nil {
+		return inFile(file, err)
 	}
 	v := &verdict{result: resultOf(m), At: o.at.Time}
 	if v.At.IsZero() {
@@ -87,7 +91,10 @@ func (o *verifyOptions) run(out *output, file string) error {
 	if err != nil {
 		return inFile(file, err)
 	}
-	v.did("signature", "made by the manifest's own key, over all its members")
+	v.did("signature", "made by the manifest's own key")
+	if doc, _ := ijson.ParseObject(data); doc.Has("log_entry") {
+		v.couldNot("log_entry", "this member is not signed, and is ignored")
+	}
 	if o.at.IsZero() {
 		v.did("validity", "in force now")
 	} else {
@@ -127,10 +134,10 @@ func (v *verdict) describeChain(links int, chain rotation.Chain) {
 	case links == 0:
 		v.did("rotation", "no links to check")
 	case unchecked:
-		v.did("rotation", "an unbroken chain of %s ends in this key; %s verified", count(links, "link", "links"), count(links-1, "signature", "signatures"))
+		v.did("rotation", "a chain of %s ends in this key; signatures verified: %d of %d", count(links, "link", "links"), links-1, links)
 		v.couldNot("first link", "its signer, key %s, is unknown here, so its signature is unverified", signer)
 	default:
-		v.did("rotation", "an unbroken chain of %s ends in this key; every signature verified", count(links, "link", "links"))
+		v.did("rotation", "a chain of %s ends in this key; signatures verified: %d of %d", count(links, "link", "links"), links, links)
 		v.couldNot("first link", "whether the key that it names as its signer was the authority's")
 	}
 }
@@ -149,6 +156,9 @@ func (o *verifyOptions) checkProof(v *verdict, verifier *proof.Verifier, m *mani
 	in, err := verifier.Manifest(text, m)
 	if err != nil {
 		return err
+	}
+	if err := m.CheckTime(in.Entry.Time); err != nil {
+		return withHint(fmt.Errorf("entry %d logs a manifest that was not valid then: %w", in.Index, err), "tell the log's operator")
 	}
 	v.did("log", "entry %d of %s, logged at %s, under a signed checkpoint of size %d", in.Index, in.Checkpoint.Origin, when(in.Entry.Time), in.Checkpoint.Size)
 	v.couldNot("authority", "whether the node was right to accept it; that takes a replay of its log")

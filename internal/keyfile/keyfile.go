@@ -84,6 +84,14 @@ func Parse(data []byte) (ed25519.PrivateKey, error) {
 	return ed25519.NewKeyFromSeed(seed), nil
 }
 
+// IsBareSeed reports whether data is in the one format that [Parse] cannot
+// tell from a public key.
+func IsBareSeed(data []byte) bool {
+	data, _ = text.Trimmed(data)
+	_, err := syntax.Base64URL(string(data), ed25519.SeedSize)
+	return err == nil
+}
+
 func parsePEM(block *pem.Block) (ed25519.PrivateKey, error) {
 	switch {
 	case strings.HasSuffix(block.Type, "PUBLIC KEY"):

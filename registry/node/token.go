@@ -101,7 +101,18 @@ func (n *Node) ensureAdminToken(ctx context.Context) error {
 	if _, err := os.Lstat(n.dir.AdminToken()); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	_, secret, err := n.CreateToken(ctx, "admin.token", Admin)
+	const name = "admin.token"
+	earlier, err := n.Tokens(ctx)
+	if err != nil {
+		return err
+	}
+	for _, t := range earlier {
+		// It may have been moved to a safer place on purpose.
+		if t.Name == name && t.Revoked.IsZero() {
+			n.logger.Warn("the token that was in admin.token stays valid until it is revoked", "id", t.ID)
+		}
+	}
+	_, secret, err := n.CreateToken(ctx, name, Admin)
 	if err != nil {
 		return err
 	}

@@ -33,6 +33,11 @@ type Authority struct {
 	Keys     rotation.History
 }
 
+// NewAuthority returns the authority whose current manifest is m.
+func NewAuthority(m *manifest.Manifest, keys rotation.History) *Authority {
+	return &Authority{Hash: m.Hash(), IssuedAt: m.IssuedAt(), Entities: m.Entities(), Keys: keys}
+}
+
 // A Change is what follows from accepting a manifest, besides its becoming
 // the authority's current one.
 type Change struct {
@@ -105,6 +110,15 @@ func (p *Publication) Decide(state State, at time.Time) (Change, error) {
 		return Change{}, err
 	}
 	return Change{Keys: keys, Claimed: claimed, Released: without(current.Entities, entities)}, nil
+}
+
+// Apply returns the authority after a change, for a state that is kept in
+// memory. before is nil for a new authority.
+func (p *Publication) Apply(before *Authority, change Change) *Authority {
+	if before == nil {
+		return NewAuthority(p.manifest, change.Keys)
+	}
+	return NewAuthority(p.manifest, slices.Concat(before.Keys, change.Keys))
 }
 
 func checkFree(state State, m *manifest.Manifest, entities []string) error {

@@ -65,7 +65,7 @@ func (s memory) publish(t rapid.TB, doc testdoc.Doc) (rules.Change, error) {
 		t.Fatalf("prepared: %+v, %v; unprepared: %+v, %v", change, err, unprepared, unpreparedErr)
 	}
 	if err == nil && !change.Repeat {
-		s.authorities[root] = &rules.Authority{Hash: m.Hash(), IssuedAt: m.IssuedAt(), Entities: m.Entities(), Keys: slices.Concat(s.keys(root), change.Keys)}
+		s.authorities[root] = p.Apply(s.authorities[root], change)
 		for _, entity := range change.Claimed {
 			s.holders[entity] = root
 		}
