@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"testing"
 
@@ -115,7 +116,7 @@ func TestExpiryFreesNothing(t *testing.T) {
 func TestSizeLimit(t *testing.T) {
 	n := start(t)
 	doc := testdoc.Manifest(acme, key).JCS()
-	atLimit := append(doc, bytes.Repeat([]byte(" "), 1<<20-len(doc))...)
+	atLimit := slices.Concat(doc, bytes.Repeat([]byte(" "), 1<<20-len(doc)))
 	wantProblem(t, n.Put(append(atLimit, ' ')), 413, "too_large", "1048576")
 	chunked := io.MultiReader(bytes.NewReader(atLimit), strings.NewReader(" "))
 	wantProblem(t, n.Do("PUT", "/v1/federation/manifest", chunked, "Authorization", "Bearer "+n.Token), 413, "too_large", "1048576")

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -41,7 +42,7 @@ func TestLogRoutesAgree(t *testing.T) {
 	}
 
 	verifier, leafHashes := must(proof.NewVerifier(n.Info().VKey)), must(client.FetchLeafHashes(ctx, tiles.ReadTile, 0, 300, 300))
-	leaves := append(must(client.GetEntryBundle(ctx, tiles.ReadEntryBundle, 0, 300)).Entries, must(client.GetEntryBundle(ctx, tiles.ReadEntryBundle, 1, 300)).Entries...)
+	leaves := slices.Concat(must(client.GetEntryBundle(ctx, tiles.ReadEntryBundle, 0, 300)).Entries, must(client.GetEntryBundle(ctx, tiles.ReadEntryBundle, 1, 300)).Entries)
 	for from := uint64(0); from < 300; {
 		page := decode[wire.Events](t, n.Get(fmt.Sprint("/v1/log/events?from=", from)))
 		if len(page.Events) != 100 || page.Next != from+100 || page.Checkpoint != string(checkpoint) {

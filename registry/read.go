@@ -44,8 +44,9 @@ func (v View) Resolve(ctx context.Context, entity string) (storage.Event, error)
 		return storage.Event{}, refusal.Revoked.Errorf("the key that spoke for %.200q is revoked", entity)
 	case refusal.Expired:
 		return storage.Event{}, refusal.Expired.Errorf("the manifest that names %.200q expired at %s", entity, syntax.FormatTime(h.Expires))
+	default:
+		return h.Event, nil
 	}
-	return h.Event, nil
 }
 
 // lapse returns why a manifest may no longer be served, or "".

@@ -54,7 +54,11 @@ func checkURIs(uris []string) error {
 	return nil
 }
 
-const day = 24 * time.Hour
+const (
+	day = 24 * time.Hour
+	// maxSpan keeps sums of spans clear of overflow.
+	maxSpan = 36_500 * day
+)
 
 // A span is a flag for a positive length of time, in days too.
 type span time.Duration
@@ -73,17 +77,15 @@ func (s *span) String() string {
 }
 
 func (s *span) Set(text string) error {
-	d, err := time.ParseDuration(text)
+	scale := time.Duration(1)
 	if days, ok := strings.CutSuffix(text, "d"); ok && strings.Trim(days, "0123456789.") == "" {
-		if d, err = time.ParseDuration(days + "h"); d > 100_000*time.Hour {
-			return errors.New("want at most 100000d")
-		}
-		d *= 24
+		text, scale = days+"h", 24
 	}
-	if err != nil || d <= 0 {
-		return errors.New("want a length of time such as 90d, 12h or 30s")
+	d, err := time.ParseDuration(text)
+	if err != nil || d <= 0 || d > maxSpan/scale {
+		return errors.New("want a length of time such as 90d, 12h or 30s, of at most 36500d")
 	}
-	*s = span(d)
+	*s = span(d * scale)
 	return nil
 }
 

@@ -60,20 +60,12 @@ func (is *issuer) load(path string, edit *entityEdit) (m *manifest.Manifest, key
 	return m, key, is.terms(entities), err
 }
 
-// finish saves the key and then the manifest, and publishes if asked to.
+// finish saves a manifest and its key, and publishes if asked to.
 func (is *issuer) finish(verb, path string, m *manifest.Manifest, key signingKey) error {
-	if path != is.source || path == stdin {
-		if err := checkManifestPath(path, m); err != nil {
-			return err
-		}
+	if err := is.save(path, m, key); err != nil {
+		return err
 	}
 	is.warn(m, key)
-	if err := key.save(); err != nil {
-		return err
-	}
-	if err := writeManifest(path, m); err != nil {
-		return err
-	}
 	is.describe(verb, path, m, key)
 	result := resultOf(m)
 	result.File, result.KeyFile = path, key.path
@@ -94,6 +86,23 @@ func (is *issuer) finish(verb, path string, m *manifest.Manifest, key signingKey
 	describeProof(is.out, "published", record)
 	emit(is.out, result.withProof(record, node))
 	return nil
+}
+
+func (is *issuer) save(path string, m *manifest.Manifest, key signingKey) error {
+	check := func() error {
+		if path == is.source && path != stdin {
+			return nil
+		}
+		return checkManifestPath(path, m)
+	}
+	// The first check spares a needless key. The second finds the new key itself
+	// in the manifest's place, by whatever path.
+	for _, step := range []func() error{check, key.save, check} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	return writeManifest(path, m)
 }
 
 // unpublished says that only the last step is to be repeated.

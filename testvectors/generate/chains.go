@@ -108,7 +108,7 @@ func rotations(link testdoc.LinkFunc) []chainVector {
 func versions() []chainVector {
 	const stale, conflict, other = "stale_manifest", "entity_conflict", "https://other.example"
 	ours := func(n int, entities ...string) doc { return testdoc.Version(acme, a, n, entities...) }
-	theirs := func(n int, entities ...string) doc { return testdoc.Version(other, stranger, n, entities...) }
+	theirs := func(entity string) doc { return testdoc.Version(other, stranger, 0, entity) }
 	sameInstant := testdoc.Draft(acme, a).With("issued_at", "2030-05-31T14:00:01+02:00").Signed(a)
 
 	awkward := map[string]doc{acme: nil, acme + "/a": nil, acme + "/A/B": nil, acme + "/a/b/c": nil}
@@ -123,11 +123,11 @@ func versions() []chainVector {
 			refuse(stale, ours(0)), refuse(stale, ours(1, agent)), refuse(stale, sameInstant), repeat(ours(1))),
 		sequence("an entity has one holder", map[string]doc{acme: ours(0, agent), agent: ours(0, agent), other: nil},
 			accept(ours(0, agent)),
-			refuse(conflict, theirs(0, agent)),
-			refuse(conflict, theirs(0, acme)),
+			refuse(conflict, theirs(agent)),
+			refuse(conflict, theirs(acme)),
 			refuse(conflict, testdoc.Version(agent, stranger, 0))),
-		sequence("a dropped entity is free", map[string]doc{acme: ours(1), agent: theirs(0, agent)},
-			accept(ours(0, agent)), accept(ours(1)), accept(theirs(0, agent)), refuse(conflict, ours(2, agent))),
+		sequence("a dropped entity is free", map[string]doc{acme: ours(1), agent: theirs(agent)},
+			accept(ours(0, agent)), accept(ours(1)), accept(theirs(agent)), refuse(conflict, ours(2, agent))),
 		sequence("URIs match byte for byte", awkward, claims...),
 	}
 }

@@ -1,0 +1,199 @@
+package main
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"testing"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/manifest"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// A process is fednode serve, which is killed when the test ends.
+type process struct {
+	*exec.Cmd
+	url, token string
+	stderr     bytes.Buffer
+}
+
+// serve starts a node in dir, after the shell commands in prelude.
+func serve(t *testing.T, dir, prelude string, flags ...string) *process {
+	t.Helper()
+	args := append([]string{"-c", prelude + ` exec fednode serve --json --listen 127.0.0.1:0 "$@"`, "sh", "--data", dir}, flags...)
+	p := &process{Cmd: exec.CommandContext(t.Context(), "sh", args...)}
+	p.Stderr, p.Env = &p.stderr, cleanEnv()
+	stdout := must(p.StdoutPipe())
+	must(0, p.Start())
+	t.Cleanup(func() { _ = p.Wait() })
+	var greeting struct{ Listen, Detail string }
+	if err := json.NewDecoder(stdout).Decode(&greeting); greeting.Listen == "" {
+		t.Fatalf("the node did not start: %s, %v", greeting.Detail, err)
+	}
+	p.url, p.token = greeting.Listen, strings.TrimSpace(string(must(os.ReadFile(datadir.Dir(dir).AdminToken()))))
+	return p
+}
+
+// cleanEnv keeps the developer's own FEDNODE_* settings out of a test.
+func cleanEnv() []string {
+	return slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "FEDNODE_") })
+}
+
+func (p *process) dial(t *testing.T) net.Conn {
+	conn := must(new(net.Dialer).DialContext(t.Context(), "tcp", strings.TrimPrefix(p.url, "http://")))
+	t.Cleanup(func() { conn.Close() })
+	return conn
+}
+
+func newManifest(uri string) *manifest.Manifest {
+	return must(manifest.New(uri, keyfile.Generate(), manifest.Terms{}))
+}
+
+func TestKillLosesNothingAndLogsNothingTwice(t *testing.T) {
+	t.Parallel()
+	dir, state := t.TempDir(), t.TempDir()
+	var sent sync.Map // manifest → its index if that was acknowledged, or else nil
+	connect := func(p *process) *client.Client {
+		// The shared state makes the client check every checkpoint against the last life's.
+		return must(client.New(client.Config{URL: p.url, Token: p.token, StateDir: state}))
+	}
+	for round := range 4 {
+		p := serve(t, dir, "")
+		c := connect(p)
+		must(c.Connect(t.Context()))
+		var acknowledged atomic.Int32
+		var writers sync.WaitGroup
+		for w := range 50 {
+			writers.Go(func() {
+				for i := range 100 {
+					m := newManifest(fmt.Sprintf("urn:%d:%d:%d", round, w, i))
+					sent.Store(m, nil)
+					record, err := c.Publish(t.Context(), m)
+					if err != nil {
+						if client.Code(err) != "" {
+							t.Error(err)
+						}
+						return
+					}
+					if sent.Store(m, record.Inclusion.Index); int(acknowledged.Add(1)) == 70+23*round {
+						must(0, p.Process.Kill())
+					}
+				}
+			})
+		}
+		writers.Wait()
+		_ = p.Wait()
+	}
+
+	c := connect(serve(t, dir, ""))
+	var checkers sync.WaitGroup
+	var total atomic.Uint64
+	for key, index := range sent.Range {
+		checkers.Go(func() {
+			m := key.(*manifest.Manifest)
+			record, err := c.Publish(t.Context(), m)
+			if err != nil || index != nil && index != record.Inclusion.Index {
+				t.Errorf("%s was entry %v and is now %d: %v", m.EntityURI(), index, record.Inclusion.Index, err)
+			}
+			total.Add(1)
+		})
+	}
+	checkers.Wait()
+	if size := must(c.Resolve(t.Context(), "urn:0:0:0")).Inclusion.Checkpoint.Size; size != total.Load()+1 {
+		t.Errorf("the log has %d entries for %d manifests and the node's own", size, total.Load())
+	}
+}
+
+func TestSIGTERMDrains(t *testing.T) {
+	t.Parallel()
+	p := serve(t, t.TempDir(), "", "--drain-timeout", "3s")
+	// begin returns once the node is reading the request's body.
+	begin := func(body []byte) (net.Conn, *bufio.Reader) {
+		conn := p.dial(t)
+		fmt.Fprintf(conn, "PUT /v1/federation/manifest HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer %s\r\nContent-Length: %d\r\nExpect: 100-continue\r\n\r\n", p.token, len(body))
+		replies := bufio.NewReader(conn)
+		if got := status(replies); got != http.StatusContinue {
+			t.Fatalf("got %d", got)
+		}
+		return conn, replies
+	}
+	body := newManifest("urn:a").Bytes()
+	slow, slowReplies := begin(body)
+	_, stalledReplies := begin(body)
+	poll := p.dial(t)
+	fmt.Fprint(poll, "GET /v1/log/events?from=5&wait=50 HTTP/1.1\r\nHost: x\r\n\r\n")
+
+	must(0, p.Process.Signal(syscall.SIGTERM))
+	// The poll ends with the signal: answered, or closed if it had not been read.
+	_, _ = io.ReadAll(poll)
+	must(slow.Write(body))
+	if got := status(slowReplies); got != http.StatusOK {
+		t.Errorf("the write in flight got %d", got)
+	}
+	if got := status(stalledReplies); got != 0 {
+		t.Errorf("the stalled write got %d", got)
+	}
+	if err := p.Wait(); err != nil || !strings.Contains(p.stderr.String(), "did not finish in time") {
+		t.Errorf("the node ended with %v: %s", err, &p.stderr)
+	}
+}
+
+// status returns the status of the next reply, or zero if there is none.
+func status(replies *bufio.Reader) int {
+	resp, err := http.ReadResponse(replies, nil)
+	if err != nil {
+		return 0
+	}
+	defer resp.Body.Close()
+	return resp.StatusCode
+}
+
+func TestConnectionsCannotStarveTheLog(t *testing.T) {
+	t.Parallel()
+	p := serve(t, t.TempDir(), "ulimit -n 64;")
+	c := must(client.New(client.Config{URL: p.url, Token: p.token, Transport: &http.Transport{}}))
+	must(c.Connect(t.Context()))
+	for range 80 {
+		p.dial(t)
+	}
+	for i := range 3 {
+		if _, err := c.Publish(t.Context(), newManifest(fmt.Sprint("urn:", i))); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
+func TestSameCommandTwiceNamesTheFolder(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	listen := strings.TrimPrefix(serve(t, dir, "").url, "http://")
+	for data, want := range map[string]string{dir: "in use by another fednode process", filepath.Join(dir, "other"): "choose another address"} {
+		cmd := exec.CommandContext(t.Context(), "fednode", "serve", "--data", data, "--listen", listen)
+		cmd.Env = cleanEnv()
+		out, err := cmd.CombinedOutput()
+		if err == nil || !strings.Contains(string(out), want) {
+			t.Errorf("got %v: %s", err, out)
+		}
+	}
+}
