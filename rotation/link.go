@@ -39,7 +39,8 @@ import (
 // opaque and proves nothing.
 type Key struct {
 	ID string
-	// Public is nil for a key that is known only by its id.
+	// Public is nil for a key that is known only by its id. Copies of a Key
+	// share these bytes, so they must not be changed.
 	Public ed25519.PublicKey
 }
 

@@ -37,7 +37,7 @@ nothing else: a URI does not cover those below it.`,
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		path := cmp.Or(is.path, fileName(args[0]))
 		if _, err := os.Lstat(path); err == nil {
-			return inFile(path, withHint(errors.New("already exists"), "to reissue it: fednode manifest renew FILE; for another file: --out FILE"))
+			return inFile(path, withHint(errors.New("already exists"), "name another file with --out or, if it is this manifest, reissue it: fednode manifest renew FILE"))
 		}
 		key, err := readOrMakeKey(is.key, path)
 		if err != nil {

@@ -49,16 +49,21 @@ func (o *output) suggest(label string, words ...string) {
 	o.field(label, "%s", o.command(words...))
 }
 
-var plainWord = regexp.MustCompile(`^[\pL\pN_@%+=:,./-]+$`)
-
 func (o *output) command(words ...string) string {
 	words = append([]string{o.program}, words...)
 	for i, word := range words {
-		if !plainWord.MatchString(word) {
-			words[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
-		}
+		words[i] = shellWord(word)
 	}
 	return strings.Join(words, " ")
+}
+
+var plainWord = regexp.MustCompile(`^[\pL\pN_@%+=:,./-]+$`)
+
+func shellWord(word string) string {
+	if plainWord.MatchString(word) {
+		return word
+	}
+	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
 }
 
 // notef tells people something that is not the result.
@@ -99,7 +104,11 @@ func (o *output) fail(file string, err error) {
 		message += " (" + code + ")"
 	}
 	o.notef("fednode: %s", message)
-	if hint := hintFor(err); hint != "" {
+	hint := hintFor(err)
+	if file != "" && file != stdin {
+		hint = strings.NewReplacer("sign FILE", "sign "+shellWord(file), "renew FILE", "renew "+shellWord(file)).Replace(hint)
+	}
+	if hint != "" {
 		o.notef("hint: %s", hint)
 	}
 }
