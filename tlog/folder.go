@@ -2,7 +2,6 @@ package tlog
 
 import (
 	"bytes"
-	"errors"
 	"os"
 	"path/filepath"
 	"time"
@@ -18,17 +17,12 @@ import (
 // depends on that storage's private layout.
 type folder string
 
-// openFolder creates the folder and resolves its path, since Tessera takes a
-// symbolic link for a file.
-func openFolder(dir string) (folder, error) {
-	if err := os.MkdirAll(filepath.Join(dir, ".state"), 0o755); err != nil {
-		return "", err
+// folderAt follows symbolic links, which Tessera would take for files.
+func folderAt(dir string) folder {
+	if resolved, err := filepath.EvalSymlinks(dir); err == nil {
+		return folder(resolved)
 	}
-	resolved, err := filepath.EvalSymlinks(dir)
-	if err != nil {
-		return "", err
-	}
-	return folder(resolved), errors.Join(safefile.SyncDir(filepath.Dir(dir)), folder(resolved).checkLock())
+	return folder(dir)
 }
 
 // treeState is Tessera's record of how far it has integrated. It reads the
@@ -54,12 +48,23 @@ func (f folder) state() (s treeState, err error) {
 	return s, err
 }
 
-// setState makes Tessera continue from want. No batch may be in flight.
-func (f folder) setState(want treeState) error {
-	if got, err := f.state(); err == nil && got.equal(want) {
-		return nil
+// prepare makes Tessera continue from want, and tries the lock file without
+// which it would panic. No batch may be in flight.
+func (f folder) prepare(want treeState) error {
+	if got, err := f.state(); err != nil || !got.equal(want) {
+		if err := f.setState(want); err != nil {
+			return err
+		}
 	}
-	data, err := ijson.Marshal(want)
+	lock, err := os.OpenFile(f.statePath()+".lock", os.O_RDWR|os.O_CREATE, 0o644)
+	if err != nil {
+		return err
+	}
+	return lock.Close()
+}
+
+func (f folder) setState(s treeState) error {
+	data, err := ijson.Marshal(s)
 	if err != nil {
 		return err
 	}
@@ -67,16 +72,6 @@ func (f folder) setState(want treeState) error {
 		return err
 	}
 	return safefile.Replace(f.statePath(), data, 0o644)
-}
-
-// checkLock opens Tessera's lock file, as Tessera panics if it cannot. No batch
-// may be in flight: closing the file would release that batch's lock.
-func (f folder) checkLock() error {
-	lock, err := os.OpenFile(f.statePath()+".lock", os.O_RDWR|os.O_CREATE, 0o644)
-	if err != nil {
-		return err
-	}
-	return lock.Close()
 }
 
 func (f folder) checkpoint(v *proof.Verifier) (proof.Checkpoint, error) {

@@ -55,10 +55,7 @@ func (l *Log) catchUp(ctx context.Context) error {
 // and carry on past one that fails, so the outcome is judged by the root. A
 // wrong tree is never signed, and the next attempt writes over it.
 func (l *Log) append(ctx context.Context, from uint64, leaves [][]byte) error {
-	if err := l.folder.setState(l.signer.head()); err != nil {
-		return err
-	}
-	if err := l.folder.checkLock(); err != nil {
+	if err := l.folder.prepare(l.signer.head()); err != nil {
 		return err
 	}
 	l.signer.expect(leaves)

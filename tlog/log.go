@@ -92,12 +92,8 @@ func Open(ctx context.Context, cfg Config) (*Log, error) {
 	if err != nil {
 		return nil, err
 	}
-	folder, err := openFolder(cfg.Dir)
-	if err != nil {
-		return nil, err
-	}
 	l := &Log{
-		folder: folder, journal: cfg.Journal, signer: signer, verifier: verifier, tiles: newTiles(cfg.Dir),
+		folder: folderAt(cfg.Dir), journal: cfg.Journal, signer: signer, verifier: verifier, tiles: newTiles(cfg.Dir),
 		logger: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		wake:   make(chan struct{}, 1),
 	}

@@ -43,7 +43,7 @@ func (l *Log) recover(ctx context.Context, journalSize uint64) error {
 	if checkpoint.Size < journalSize {
 		l.logger.Info("appending journalled entries that the log lacks", "from", checkpoint.Size, "to", journalSize)
 	}
-	return l.folder.setState(stateOf(edge))
+	return l.folder.prepare(stateOf(edge))
 }
 
 // checkEdge returns the right edge of the tiles if it gives the signed root.

@@ -25,6 +25,7 @@ func usagef(format string, args ...any) error { return usageError{fmt.Errorf(for
 var errReported = errors.New("already reported")
 
 func main() {
+	cobra.EnableCommandSorting = false
 	out := &output{stdout: os.Stdout, stderr: os.Stderr, program: os.Args[0]}
 	// Whatever fails before a command's own code runs is a fault of usage.
 	running := false
@@ -52,7 +53,8 @@ FEDNODE_MAX_VALIDITY. Exit status 0 is success, 1 a refusal, 2 a usage error.`
 		running = err == nil
 		return err
 	}
-	cobra.EnableCommandSorting = false
+	// A group runs only to complain, so that is no usage to show.
+	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(), "{{if .Runnable}}", "{{if not .HasAvailableSubCommands}}", 1))
 
 	cmd, err := root.ExecuteC()
 	switch {
@@ -72,7 +74,7 @@ FEDNODE_MAX_VALIDITY. Exit status 0 is success, 1 a refusal, 2 a usage error.`
 // group returns a command that only holds others.
 func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 	cmd := &cobra.Command{
-		Use:                        name + " COMMAND",
+		Use:                        name,
 		Short:                      short,
 		Args:                       cobra.ArbitraryArgs,
 		SuggestionsMinimumDistance: 2,
