@@ -81,7 +81,7 @@ func validManifests() (vectors []manifestVector) {
 		valid("awkward URIs", with("entities", awkwardURIs)),
 		valid("opaque key_id", with("key_id", "primary key #1")),
 		valid("padded public_key", with("public_key", a.Text()+"=")),
-		valid("unknown members", with("x", doc{"\U0001F511": 1e21, "\ufb33": 0.1, "a": []any{nil, true, "\u2028\x1f"}, "n": -(1 << 53)})),
+		valid("unknown members", with("x", doc{"\U0001F511": 1e21, "\ufb33": 0.1, "a": []any{nil, true, "\u2028\x1f"}, "n": int64(-1 << 53)})),
 		valid("a known name in another case is unknown", with("Key_ID", "other")),
 		valid("nested 32 deep", with("x", json.RawMessage(strings.Repeat("[", 31)+strings.Repeat("]", 31)))),
 		valid("time with an offset and a long fraction", with("issued_at", "2030-06-01T17:29:59.123456789012+05:30")),
