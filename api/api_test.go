@@ -13,9 +13,9 @@ import (
 
 	cosignature "github.com/transparency-dev/formats/note"
 
-	"github.com/fednode/fednode/api/internal/wire"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/tlog/proof"
 )

@@ -7,7 +7,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"github.com/fednode/fednode/api/internal/wire"
+	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog/entry"

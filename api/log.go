@@ -7,13 +7,13 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"github.com/fednode/fednode/api/internal/wire"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/internal/wire"
 )
 
 func (s *server) checkpoint(c echo.Context) error {
-	return send(c, http.StatusOK, typeText, cacheRevalidate, []byte(s.registry.View().Checkpoint()))
+	return send(c, http.StatusOK, typeText, cacheRevalidate, s.registry.View().Checkpoint().Note)
 }
 
 func (s *server) tile(c echo.Context) error {
@@ -85,7 +85,7 @@ func (s *server) events(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	page := wire.Events{Checkpoint: view.Checkpoint(), Next: from + uint64(len(events))}
+	page := wire.Events{Checkpoint: string(view.Checkpoint().Note), Next: from + uint64(len(events))}
 	for _, e := range events {
 		page.Events = append(page.Events, wireEvent(e, ""))
 	}

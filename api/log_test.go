@@ -17,8 +17,8 @@ import (
 	"github.com/transparency-dev/tessera/client"
 	"golang.org/x/mod/sumdb/note"
 
-	"github.com/fednode/fednode/api/internal/wire"
 	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/tlog/entry"
 	"github.com/fednode/fednode/tlog/proof"
 )
@@ -37,7 +37,7 @@ func TestLogRoutesAgree(t *testing.T) {
 	if err != nil || tracker.Latest().Size != 300 {
 		t.Fatalf("followed to size %d: %v", tracker.Latest().Size, err)
 	}
-	if got := decode[wire.Consistency](t, n.Get("/v1/log/consistency?from=1&to=300")); !reflect.DeepEqual(got.Hashes, consistency) {
+	if got := decode[struct{ Hashes [][]byte }](t, n.Get("/v1/log/consistency?from=1&to=300")); !reflect.DeepEqual(got.Hashes, consistency) {
 		t.Error("the consistency route and the tiles disagree")
 	}
 

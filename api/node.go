@@ -5,8 +5,8 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"github.com/fednode/fednode/api/internal/wire"
 	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/internal/wire"
 )
 
 func (s *server) describeNode(c echo.Context) error {

@@ -15,7 +15,7 @@ import (
 	"github.com/labstack/echo/v4/middleware"
 	"golang.org/x/net/netutil"
 
-	"github.com/fednode/fednode/api/internal/wire"
+	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/registry"
 	"github.com/fednode/fednode/registry/node"
 )

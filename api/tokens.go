@@ -6,9 +6,9 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"github.com/fednode/fednode/api/internal/wire"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/registry/node"
 	"github.com/fednode/fednode/storage"
 )

@@ -282,11 +282,11 @@ func TestARevokedKeyIsNeitherServedNorHeard(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	_, err = f.submit(t.Context(), &write{decide: func(tx storage.Tx, _ time.Time) (decision, error) {
+	_, err = f.submit(t.Context(), &write{steps: []*step{{decide: func(tx storage.Tx, _ time.Time) (decision, error) {
 		_, keys, err := tx.Authority("urn:a")
 		keys[0].Revoked = true
 		return decision{record.Event, &storage.Effect{Authority: "urn:a", Standing: storage.Standing{Revoked: true}, Keys: keys}}, err
-	}})
+	}}}})
 	if err != nil {
 		t.Fatal(err)
 	}

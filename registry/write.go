@@ -7,6 +7,7 @@ import (
 
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog"
 )
 
 const (
@@ -19,20 +20,32 @@ const (
 	writeTimeout = 30 * time.Second
 )
 
-// A write is one caller's event on its way through a batch.
+// A write is one caller's events on their way through a batch.
 type write struct {
-	// size is that of the event's document.
-	size int
-	// decide applies the rules at the time given. It must not use tx to append.
-	decide func(tx storage.Tx, at time.Time) (decision, error)
+	// size is that of their documents.
+	size  int
+	steps []*step
 
-	// The rest is set by the time that done is closed.
-	done  chan struct{}
-	event storage.Event
-	err   error
+	// The rest, and the outcome of each step, is set by the time that done is closed.
+	done chan struct{}
+	err  error
 	// basis is how much of the journal the outcome rests on.
 	basis uint64
 }
+
+// A step is one event of a write.
+type step struct {
+	decide decider
+
+	event storage.Event
+	err   error
+}
+
+// failed reports an error that is the node's fault, and so not a refusal.
+func (s *step) failed() bool { return s.err != nil && refusal.Of(s.err) == "" }
+
+// A decider applies the rules at the time given. It must not use tx to append.
+type decider func(tx storage.Tx, at time.Time) (decision, error)
 
 // A decision is an event to journal or, with no effect, one that is there.
 type decision struct {
@@ -40,10 +53,11 @@ type decision struct {
 	effect *storage.Effect
 }
 
-// submit takes a write through the journal and the log.
-func (r *Registry) submit(ctx context.Context, w *write) (Record, error) {
+// submit takes a write through the journal and the log, and returns a tree
+// that covers it. After an error the caller must not read the steps.
+func (r *Registry) submit(ctx context.Context, w *write) (*tlog.Tree, error) {
 	if err := r.log.Err(); err != nil {
-		return Record{}, refusal.Unavailable.Errorf("the log cannot take writes: %w", err)
+		return nil, refusal.Unavailable.Errorf("the log cannot take writes: %w", err)
 	}
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
@@ -52,25 +66,21 @@ func (r *Registry) submit(ctx context.Context, w *write) (Record, error) {
 	case r.queue <- w:
 	case <-r.stopped:
 	case <-ctx.Done():
-		return Record{}, refusal.Unavailable.Errorf("too many writes are waiting: %w", ctx.Err())
+		return nil, refusal.Unavailable.Errorf("too many writes are waiting: %w", ctx.Err())
 	}
 	select {
 	case <-w.done:
 	case <-r.stopped:
-		return Record{}, unconfirmed(errors.New("the node is shutting down"))
+		return nil, unconfirmed(errors.New("the node is shutting down"))
 	case <-ctx.Done():
-		return Record{}, unconfirmed(ctx.Err())
+		return nil, unconfirmed(ctx.Err())
 	}
 	// A refusal waits too, so that no reply rests on what readers cannot see.
 	tree, err := r.log.Await(ctx, w.basis)
 	if err != nil {
-		return Record{}, unconfirmed(err)
+		return nil, unconfirmed(err)
 	}
-	if w.err != nil {
-		return Record{}, w.err
-	}
-	proof, err := tree.Prove(ctx, w.event.Index, w.event.Leaf)
-	return Record{w.event, proof}, err
+	return tree, w.err
 }
 
 func unconfirmed(cause error) error {
@@ -104,14 +114,10 @@ func (r *Registry) commit(ctx context.Context, batch []*write) {
 	err := r.store.Update(ctx, func(tx storage.Tx) error {
 		at := r.now().Truncate(time.Millisecond)
 		for _, w := range batch {
-			d, err := w.decide(tx, at)
-			if err == nil && d.effect != nil {
-				d.event.Index = tx.Size()
-				if err := tx.Append(d.event, *d.effect); err != nil {
-					return err
-				}
+			if err := w.apply(tx, at); err != nil {
+				return err
 			}
-			w.event, w.err, w.basis = d.event, err, tx.Size()
+			w.basis = tx.Size()
 		}
 		return nil
 	})
@@ -125,4 +131,24 @@ func (r *Registry) commit(ctx context.Context, batch []*write) {
 		}
 		close(w.done)
 	}
+}
+
+// apply appends what the steps decide. Its error fails the whole batch.
+func (w *write) apply(tx storage.Tx, at time.Time) error {
+	for _, s := range w.steps {
+		var d decision
+		if d, s.err = s.decide(tx, at); s.failed() {
+			// To go on would log later events without this one.
+			w.err = s.err
+			return nil
+		}
+		if s.err == nil && d.effect != nil {
+			d.event.Index = tx.Size()
+			if err := tx.Append(d.event, *d.effect); err != nil {
+				return err
+			}
+		}
+		s.event = d.event
+	}
+	return nil
 }

@@ -18,19 +18,27 @@ import (
 
 // format is the version of the layout below. Any change to what is stored
 // needs a new version and a migration from this one.
-const format = 1
+const format = 2
 
 var (
-	bucketMeta    = []byte("meta")    // keyFormat, keyIdentity
+	bucketMeta    = []byte("meta")    // keyFormat, keyIdentity, keyCosignatures
 	bucketEvents  = []byte("events")  // index → event
 	bucketEffects = []byte("effects") // index → effect
 	bucketTokens  = []byte("tokens")  // hash → token
 
-	keyFormat   = []byte("format")
-	keyIdentity = []byte("identity")
+	// These came with format 2.
+	bucketPeers        = []byte("peers")         // id → peer
+	bucketCursors      = []byte("cursors")       // hash of a vkey → cursor
+	bucketWitnessed    = []byte("witnessed")     // hash of an origin → checkpoint
+	bucketConflicts    = []byte("conflicts")     // id → conflict
+	bucketConflictKeys = []byte("conflict keys") // peer, code and hash → size
+
+	keyFormat       = []byte("format")
+	keyIdentity     = []byte("identity")
+	keyCosignatures = []byte("cosignatures")
 )
 
-// bolt writes only at the end of two buckets, because random writes are what
+// bolt journals only at the end of two buckets, because random writes are what
 // slows a B-tree down as it grows. Its index lives in memory, and is rebuilt
 // from the effects at each start.
 type bolt struct {
@@ -54,10 +62,7 @@ func OpenBolt(path string) (Store, error) {
 	b := &bolt{db: db, index: newIndex()}
 	// A process that was killed may have left a commit that is not yet on disk.
 	if err = errors.Join(db.Sync(), safefile.SyncDir(filepath.Dir(path))); err == nil {
-		err = b.checkFormat()
-	}
-	if err == nil {
-		err = db.View(b.load)
+		err = b.start()
 	}
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), db.Close())
@@ -65,36 +70,50 @@ func OpenBolt(path string) (Store, error) {
 	return b, nil
 }
 
-func (b *bolt) checkFormat() error {
-	var empty bool
-	err := b.db.View(func(tx *bbolt.Tx) error {
-		if first, _ := tx.Cursor().First(); first == nil {
-			empty = true
-			return nil
+// start reads the file, and upgrades it only once it has proved sound.
+func (b *bolt) start() error {
+	var version int
+	err := b.db.View(func(tx *bbolt.Tx) (err error) {
+		if version, err = formatOf(tx); err != nil || version == 0 {
+			return err
 		}
-		var version int
-		if meta := tx.Bucket(bucketMeta); meta != nil {
-			version, _ = strconv.Atoi(string(meta.Get(keyFormat)))
-		}
-		switch {
-		case version > format:
-			return fmt.Errorf("the store has format %d and this fednode knows only up to %d; upgrade fednode", version, format)
-		case version != format:
-			return errors.New("not a fednode store")
-		}
-		return nil
+		return b.load(tx)
 	})
-	if err != nil || !empty {
+	if err != nil || version == format {
 		return err
 	}
-	return b.db.Update(func(tx *bbolt.Tx) error {
-		for _, name := range [][]byte{bucketMeta, bucketEvents, bucketEffects, bucketTokens} {
-			if _, err := tx.CreateBucket(name); err != nil {
-				return err
-			}
+	return b.db.Update(upgrade)
+}
+
+// formatOf returns zero for a new file.
+func formatOf(tx *bbolt.Tx) (version int, err error) {
+	if first, _ := tx.Cursor().First(); first == nil {
+		return 0, nil
+	}
+	if meta := tx.Bucket(bucketMeta); meta != nil {
+		version, _ = strconv.Atoi(string(meta.Get(keyFormat)))
+	}
+	switch {
+	case version > format:
+		return 0, fmt.Errorf("the store has format %d and this fednode knows only up to %d; upgrade fednode", version, format)
+	case version < 1:
+		return 0, errors.New("not a fednode store")
+	}
+	return version, nil
+}
+
+// upgrade brings a new file, or one in an older format, to the present one.
+// Format 2 differs from 1 only in what it adds.
+func upgrade(tx *bbolt.Tx) error {
+	for _, name := range [][]byte{
+		bucketMeta, bucketEvents, bucketEffects, bucketTokens,
+		bucketPeers, bucketCursors, bucketWitnessed, bucketConflicts, bucketConflictKeys,
+	} {
+		if _, err := tx.CreateBucketIfNotExists(name); err != nil {
+			return err
 		}
-		return tx.Bucket(bucketMeta).Put(keyFormat, []byte(strconv.Itoa(format)))
-	})
+	}
+	return tx.Bucket(bucketMeta).Put(keyFormat, []byte(strconv.Itoa(format)))
 }
 
 func (b *bolt) load(tx *bbolt.Tx) error {

@@ -33,19 +33,29 @@ func (b *bolt) Token(_ context.Context, hash [sha256.Size]byte) (Token, error) {
 	return getJSON[Token](b.db, bucketTokens, hash[:])
 }
 
-func (b *bolt) Tokens(context.Context) (tokens []Token, err error) {
-	err = b.db.View(func(tx *bbolt.Tx) error {
-		return tx.Bucket(bucketTokens).ForEach(func(_, data []byte) error {
-			t, err := decodeJSON[Token](data)
-			tokens = append(tokens, t)
-			return err
-		})
-	})
+func (b *bolt) Tokens(context.Context) ([]Token, error) {
+	tokens, err := allJSON[Token](b.db, bucketTokens)
 	slices.SortStableFunc(tokens, func(a, b Token) int { return a.Created.Compare(b.Created) })
 	return tokens, err
 }
 
-func getJSON[T Identity | Token](db *bbolt.DB, bucket, key []byte) (value T, err error) {
+// A jsonRecord is anything stored beside the journal.
+type jsonRecord interface {
+	Identity | Token | Peer | Cursor | Conflict | []Cosignature
+}
+
+func allJSON[T jsonRecord](db *bbolt.DB, bucket []byte) (values []T, err error) {
+	err = db.View(func(tx *bbolt.Tx) error {
+		return tx.Bucket(bucket).ForEach(func(_, data []byte) error {
+			value, err := decodeJSON[T](data)
+			values = append(values, value)
+			return err
+		})
+	})
+	return values, err
+}
+
+func getJSON[T jsonRecord](db *bbolt.DB, bucket, key []byte) (value T, err error) {
 	err = db.View(func(tx *bbolt.Tx) (err error) {
 		value, err = decodeJSON[T](tx.Bucket(bucket).Get(key))
 		return err
@@ -53,7 +63,7 @@ func getJSON[T Identity | Token](db *bbolt.DB, bucket, key []byte) (value T, err
 	return value, err
 }
 
-func decodeJSON[T Identity | Token](data []byte) (value T, err error) {
+func decodeJSON[T jsonRecord](data []byte) (value T, err error) {
 	if data == nil {
 		return value, ErrNotFound
 	}
@@ -63,7 +73,7 @@ func decodeJSON[T Identity | Token](data []byte) (value T, err error) {
 	return value, nil
 }
 
-func putJSON[T Identity | Token](bucket *bbolt.Bucket, key []byte, value T) error {
+func putJSON[T jsonRecord](bucket *bbolt.Bucket, key []byte, value T) error {
 	data, err := ijson.Marshal(value)
 	if err != nil {
 		return err

@@ -17,9 +17,10 @@ type boltTx struct {
 	raw   *bbolt.Tx
 	index *index
 
-	appended []appended
-	holders  map[string]string   // entity → authority, or "" once released
-	events   map[string][]uint64 // authority → its events
+	appended  []appended
+	documents map[[sha256.Size]byte]bool
+	holders   map[string]string   // entity → authority, or "" once released
+	events    map[string][]uint64 // authority → its events
 }
 
 type appended struct {
@@ -39,7 +40,7 @@ func newBoltTx(raw *bbolt.Tx, index *index) (*boltTx, error) {
 			}
 		}
 	}
-	return &boltTx{raw: raw, index: index, holders: map[string]string{}, events: map[string][]uint64{}}, nil
+	return &boltTx{raw: raw, index: index, documents: map[[sha256.Size]byte]bool{}, holders: map[string]string{}, events: map[string][]uint64{}}, nil
 }
 
 func (tx *boltTx) Size() uint64 { return tx.index.size() + uint64(len(tx.appended)) }
@@ -76,6 +77,11 @@ func (tx *boltTx) Authority(uri string) (Event, rotation.History, error) {
 	return event, keys, err
 }
 
+func (tx *boltTx) HasDocument(hash [sha256.Size]byte) (bool, error) {
+	_, committed := tx.index.documents[hash]
+	return committed || tx.documents[hash], nil
+}
+
 func (tx *boltTx) Append(e Event, effect Effect) error {
 	if e.Index != tx.Size() {
 		return fmt.Errorf("event %d appended to a journal of size %d", e.Index, tx.Size())
@@ -88,7 +94,10 @@ func (tx *boltTx) Append(e Event, effect Effect) error {
 		return err
 	}
 	tx.appended = append(tx.appended, appended{e.Hash, effect})
-	tx.events[effect.Authority] = append(tx.events[effect.Authority], e.Index)
+	tx.documents[e.Hash] = true
+	if effect.Authority != "" {
+		tx.events[effect.Authority] = append(tx.events[effect.Authority], e.Index)
+	}
 	for _, entity := range effect.Claimed {
 		tx.holders[entity] = effect.Authority
 	}

@@ -68,6 +68,9 @@ func (x *index) add(hash [sha256.Size]byte, e Effect) {
 	if _, seen := x.documents[hash]; !seen {
 		x.documents[hash] = at
 	}
+	if e.Authority == "" {
+		return
+	}
 	id, known := x.find(e.Authority)
 	if !known {
 		id = len(x.authorities)

@@ -65,6 +65,8 @@ type Store interface {
 	// Tokens returns every token, oldest first.
 	Tokens(ctx context.Context) ([]Token, error)
 
+	peerStore
+
 	// Close waits for calls in flight and releases the store.
 	Close() error
 
@@ -80,6 +82,8 @@ type Tx interface {
 	Holder(entity string) (string, error)
 	// Authority returns an authority's latest event and its key history.
 	Authority(uri string) (Event, rotation.History, error)
+	// HasDocument reports whether any event names this hash.
+	HasDocument(hash [sha256.Size]byte) (bool, error)
 	// Append journals e, whose Index must be Size.
 	Append(e Event, effect Effect) error
 
@@ -97,7 +101,7 @@ type Event struct {
 // An Effect is what an event changes.
 type Effect struct {
 	// Authority is the URI of the authority that the event is about. Its first
-	// event must claim that URI.
+	// event must claim that URI. The zero Effect changes nothing.
 	Authority string
 	Standing  Standing
 	// Keys is appended to the authority's key history.

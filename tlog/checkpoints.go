@@ -23,7 +23,7 @@ func (l *Log) watchCheckpoints(ctx context.Context) {
 		}
 		size, start := l.signer.signedSize(), time.Now()
 		for sleep(ctx, min(200*time.Microsecond+time.Since(start)/8, checkpointInterval)) {
-			if checkpoint, err := l.folder.checkpoint(l.verifier); err == nil && checkpoint.Size >= size {
+			if checkpoint, err := l.folder.checkpoint(l.verifier); err == nil && checkpoint.Size >= size && l.policy.isMetBy(checkpoint) {
 				l.publish(checkpoint)
 				break
 			}
@@ -46,13 +46,20 @@ func (l *Log) watchForStall(ctx context.Context) {
 			continue
 		}
 		// The one cause that can be mended from here is a clock that was set back.
-		l.folder.ageCheckpoint()
+		l.folder.ageCheckpoint(checkpointInterval)
 		if waited++; waited == stallSeconds {
 			l.update(func(s *status) {
 				if s.tree == tree {
-					s.publishErr = fmt.Errorf("no checkpoint could be stored for %d seconds", stallSeconds)
+					s.publishErr = l.stallError()
 				}
 			})
 		}
 	}
+}
+
+func (l *Log) stallError() error {
+	if l.policy != nil {
+		return fmt.Errorf("no checkpoint could be cosigned by the policy's witnesses, and stored, for %d seconds", stallSeconds)
+	}
+	return fmt.Errorf("no checkpoint could be stored for %d seconds", stallSeconds)
 }

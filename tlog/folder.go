@@ -85,8 +85,8 @@ func (f folder) checkpoint(v *proof.Verifier) (proof.Checkpoint, error) {
 // ageCheckpoint backdates the checkpoint file. Tessera paces itself by that
 // file's time, and publishes nothing while the time lies in the future, as it
 // does after the clock has been set back.
-func (f folder) ageCheckpoint() {
-	then := time.Now().Add(-checkpointInterval)
+func (f folder) ageCheckpoint(age time.Duration) {
+	then := time.Now().Add(-age)
 	_ = os.Chtimes(f.path(layout.CheckpointPath), then, then) // if it mattered, it shows as a stall
 }
 

@@ -46,13 +46,14 @@ type Journal interface {
 	Leaves(ctx context.Context, from, to uint64) ([][]byte, error)
 }
 
-// Config describes a log. Only Logger is optional.
+// Config describes a log. Only Policy and Logger are optional.
 type Config struct {
 	// Dir is the log's folder. The caller keeps other processes out of it.
 	Dir     string
 	Origin  string
 	Key     ed25519.PrivateKey
 	Journal Journal
+	Policy  *Policy
 	Logger  *slog.Logger
 }
 
@@ -60,6 +61,7 @@ type Config struct {
 type Log struct {
 	folder   folder
 	journal  Journal
+	policy   *Policy
 	signer   *signer
 	verifier *proof.Verifier
 	tiles    *tiles
@@ -93,7 +95,7 @@ func Open(ctx context.Context, cfg Config) (*Log, error) {
 		return nil, err
 	}
 	l := &Log{
-		folder: folderAt(cfg.Dir), journal: cfg.Journal, signer: signer, verifier: verifier, tiles: newTiles(cfg.Dir),
+		folder: folderAt(cfg.Dir), journal: cfg.Journal, policy: cfg.Policy, signer: signer, verifier: verifier, tiles: newTiles(cfg.Dir),
 		logger: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		wake:   make(chan struct{}, 1),
 	}
@@ -127,19 +129,29 @@ func (l *Log) start(ctx context.Context) error {
 		stopTessera()
 	}
 
-	driver, err := posix.New(tesseraCtx, posix.Config{Path: string(l.folder)})
-	if err != nil {
-		return err
-	}
-	appender, _, _, err := tessera.NewAppender(tesseraCtx, driver, tessera.NewAppendOptions().
+	files := posix.Config{Path: string(l.folder)}
+	options := tessera.NewAppendOptions().
 		WithCheckpointSigner(l.signer).
 		WithCheckpointInterval(checkpointInterval).
 		WithCheckpointRepublishInterval(0).
-		WithBatching(maxBatch, batchAge))
+		WithBatching(maxBatch, batchAge)
+	if p := l.policy; p != nil {
+		files.HTTPClient = p.client
+		options.WithWitnesses(p.group, &tessera.WitnessOptions{Timeout: witnessTimeout}).WithCheckpointRepublishInterval(recosignInterval)
+	}
+	driver, err := posix.New(tesseraCtx, files)
 	if err != nil {
 		return err
 	}
-	l.folder.ageCheckpoint()
+	appender, _, _, err := tessera.NewAppender(tesseraCtx, driver, options)
+	if err != nil {
+		return err
+	}
+	l.folder.ageCheckpoint(checkpointInterval)
+	if tree := l.Tree(); tree != nil && !l.policy.isMetBy(tree.checkpoint) {
+		// A new policy would otherwise wait for the next entry.
+		l.folder.ageCheckpoint(recosignInterval)
+	}
 	l.add = appender.Add
 	workers.Go(func() { l.follow(ctx) })
 	workers.Go(func() { l.watchCheckpoints(ctx) })

@@ -260,7 +260,7 @@ func TestWritesStopWhileTheDiskFails(t *testing.T) {
 			if _, err := l.Await(t.Context(), 6); err == nil || !strings.Contains(err.Error(), tc.want) {
 				t.Fatalf("got %v, want %q", err, tc.want)
 			}
-			if string(f.read("checkpoint")) != before.Checkpoint() {
+			if string(f.read("checkpoint")) != string(before.Checkpoint().Note) {
 				t.Fatal("a checkpoint was signed")
 			}
 			repair()

@@ -24,13 +24,22 @@ type Tree struct {
 // Size returns the number of entries.
 func (t *Tree) Size() uint64 { return t.checkpoint.Size }
 
-// Checkpoint returns the signed checkpoint.
-func (t *Tree) Checkpoint() string { return string(t.checkpoint.Note) }
+// Checkpoint returns the signed checkpoint, whose Note must not be changed.
+func (t *Tree) Checkpoint() proof.Checkpoint { return t.checkpoint }
 
 // Prove returns a proof, in the format of package proof, that leaf is the
 // entry at index. It fails rather than return one that does not verify.
 func (t *Tree) Prove(ctx context.Context, index uint64, leaf []byte) (string, error) {
-	nodes, err := merkle.Inclusion(index, t.Size())
+	return t.ProveUnder(ctx, t.checkpoint, index, leaf)
+}
+
+// ProveUnder is [Tree.Prove] under any checkpoint of this log that is not
+// newer than the tree's, such as one that witnesses have cosigned.
+func (t *Tree) ProveUnder(ctx context.Context, c proof.Checkpoint, index uint64, leaf []byte) (string, error) {
+	if c.Size > t.Size() {
+		return "", fmt.Errorf("a tree of size %d cannot prove under a checkpoint of size %d", t.Size(), c.Size)
+	}
+	nodes, err := merkle.Inclusion(index, c.Size)
 	if err != nil {
 		return "", err
 	}
@@ -38,19 +47,16 @@ func (t *Tree) Prove(ctx context.Context, index uint64, leaf []byte) (string, er
 	if err != nil {
 		return "", err
 	}
-	if merkle.VerifyInclusion(hasher, index, t.Size(), hasher.HashLeaf(leaf), path, t.checkpoint.Root[:]) != nil {
+	if merkle.VerifyInclusion(hasher, index, c.Size, hasher.HashLeaf(leaf), path, c.Root[:]) != nil {
 		return "", fmt.Errorf("the journal's entry %d and the tiles do not give the signed root", index)
 	}
-	p := formats.TLogProof{Index: index, ExtraData: leaf, Checkpoint: t.checkpoint.Note, Hashes: make([][sha256.Size]byte, len(path))}
-	for i, hash := range path {
-		p.Hashes[i] = [sha256.Size]byte(hash)
-	}
+	p := formats.TLogProof{Index: index, ExtraData: leaf, Checkpoint: c.Note, Hashes: arrays(path)}
 	return string(p.Marshal()), nil
 }
 
 // Consistency returns the RFC 6962 proof that the log at size to extends the
 // log at size from.
-func (t *Tree) Consistency(ctx context.Context, from, to uint64) ([][]byte, error) {
+func (t *Tree) Consistency(ctx context.Context, from, to uint64) ([][sha256.Size]byte, error) {
 	if from > to {
 		return nil, refusal.InvalidRequest.Errorf("from: %d is past to, which is %d", from, to)
 	}
@@ -61,7 +67,16 @@ func (t *Tree) Consistency(ctx context.Context, from, to uint64) ([][]byte, erro
 	if err != nil {
 		return nil, err
 	}
-	return t.path(ctx, nodes)
+	path, err := t.path(ctx, nodes)
+	return arrays(path), err
+}
+
+func arrays(hashes [][]byte) [][sha256.Size]byte {
+	out := make([][sha256.Size]byte, len(hashes))
+	for i, hash := range hashes {
+		out[i] = [sha256.Size]byte(hash)
+	}
+	return out
 }
 
 func (t *Tree) path(ctx context.Context, nodes merkle.Nodes) ([][]byte, error) {

@@ -36,7 +36,7 @@ func TestProofsMatchANaiveTree(t *testing.T) {
 	newest := l.Tree()
 	for _, sizes := range [][2]uint64{{0, 0}, {0, 9}, {1, 600}, {7, 7}, {100, 255}, {255, 256}, {256, 257}, {300, 513}, {599, 600}} {
 		want, _ := f.want.ConsistencyProof(sizes[0], sizes[1])
-		if got, err := newest.Consistency(t.Context(), sizes[0], sizes[1]); err != nil || len(got)+len(want) > 0 && !reflect.DeepEqual(got, want) {
+		if got, err := newest.Consistency(t.Context(), sizes[0], sizes[1]); err != nil || !reflect.DeepEqual(got, arrays(want)) {
 			t.Errorf("consistency of %v: %v", sizes, err)
 		}
 	}

@@ -6,8 +6,9 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/fednode/fednode/api/internal/wire"
+	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/wire"
 )
 
 // A Token describes one of the node's bearer tokens.
@@ -25,11 +26,7 @@ type Token struct {
 
 // CreateToken has the node make a token with the right "admin" or "publish".
 func (c *Client) CreateToken(ctx context.Context, name, right string) (Token, error) {
-	body, err := ijson.Marshal(wire.TokenRequest{Name: name, Right: right})
-	if err != nil {
-		return Token{}, err
-	}
-	t, err := administer[wire.Token](ctx, c, http.MethodPost, wire.PathTokens, body)
+	t, err := post[wire.Token](ctx, c, wire.PathTokens, wire.TokenRequest{Name: name, Right: right})
 	return Token(t), err
 }
 
@@ -59,7 +56,15 @@ func (c *Client) RotateNodeKey(ctx context.Context) (Record, error) {
 	if err != nil {
 		return Record{}, err
 	}
-	return c.current(ctx, request{http.MethodPost, wire.PathRotate, nil, true}, node.ID)
+	return c.current(ctx, c.authorized(http.MethodPost, wire.PathRotate, nil), node.ID)
+}
+
+func post[T, M any](ctx context.Context, c *Client, path string, message M) (reply T, err error) {
+	body, err := ijson.Marshal(message)
+	if err != nil {
+		return reply, err
+	}
+	return administer[T](ctx, c, http.MethodPost, path, body)
 }
 
 // administer connects first, so that the token goes to no other node by mistake.
@@ -67,5 +72,5 @@ func administer[T any](ctx context.Context, c *Client, method, path string, body
 	if _, err := c.Connect(ctx); err != nil {
 		return reply, err
 	}
-	return call[T](ctx, c, request{method, path, body, true})
+	return fetch.JSON[T](ctx, c.site, c.authorized(method, path, body))
 }

@@ -2,7 +2,8 @@
 //
 // Every manifest that a [Client] returns has had its signature, its rotation
 // chain and its proof checked. Every checkpoint is checked against the newest
-// one seen before, so a node cannot shrink or rewrite its log unnoticed.
+// one seen before, so a node cannot shrink or rewrite its log unnoticed. With
+// [Config.Witnesses], nor can it show this client a log of its own.
 //
 // Two things rest on the node's word: that a manifest is the newest one, and
 // that there is none.
@@ -12,18 +13,10 @@
 package client
 
 import (
-	"bytes"
-	"cmp"
-	"context"
-	"errors"
-	"fmt"
-	"io"
 	"net/http"
-	"strings"
 	"time"
 
-	"github.com/fednode/fednode/api/internal/wire"
-	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/tlog/proof"
@@ -60,6 +53,11 @@ type Config struct {
 	// StateDir is a folder in which that first key and the newest checkpoint
 	// outlive the client. Processes may share it.
 	StateDir string
+	// Witnesses are the keys of witnesses, of which Quorum must have cosigned the
+	// checkpoint of every proof; zero is all. The client waits a few seconds for
+	// them, so a manifest that it has just published can meet the demand.
+	Witnesses []string
+	Quorum    int
 	// Token authorizes writes. It is sent with nothing else.
 	Token string
 	// Transport makes the requests. Redirects are never followed.
@@ -70,10 +68,11 @@ type Config struct {
 
 // A Client is safe for concurrent use.
 type Client struct {
-	url, token string
-	http       *http.Client
-	now        func() time.Time
-	trust      trust
+	site   fetch.Site
+	token  string
+	now    func() time.Time
+	trust  trust
+	demand *demand
 }
 
 // New returns a client. It makes no request.
@@ -87,6 +86,10 @@ func New(cfg Config) (*Client, error) {
 			return nil, err
 		}
 	}
+	demand, err := newDemand(cfg.Quorum, cfg.Witnesses)
+	if err != nil {
+		return nil, err
+	}
 	if cfg.Transport == nil {
 		cfg.Transport = defaultTransport
 	}
@@ -94,80 +97,20 @@ func New(cfg Config) (*Client, error) {
 		cfg.Now = time.Now
 	}
 	return &Client{
-		url:   url,
-		token: cfg.Token,
-		now:   cfg.Now,
-		trust: trust{vkey: cfg.VKey, state: stateDir(cfg.StateDir)},
-		http: &http.Client{
-			Transport:     cfg.Transport,
-			Timeout:       timeout,
-			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-		},
+		site:   fetch.Site{URL: url, Client: fetch.Client(cfg.Transport, maxReply), Timeout: timeout},
+		token:  cfg.Token,
+		demand: demand,
+		now:    cfg.Now,
+		trust:  trust{vkey: cfg.VKey, state: stateDir(cfg.StateDir)},
 	}, nil
 }
 
-// defaultTransport keeps enough connections for many writes at once, each of
-// which waits for a checkpoint.
-var defaultTransport = &http.Transport{
-	Proxy:               http.ProxyFromEnvironment,
-	ForceAttemptHTTP2:   true,
-	MaxIdleConnsPerHost: 512,
-	IdleConnTimeout:     time.Minute,
-}
+var defaultTransport = fetch.Transport(nil)
 
-// A request is a GET without the token unless it says otherwise.
-type request struct {
-	method, path string
-	body         []byte
-	authorized   bool
-}
+// get is a request without the token.
+func get(path string) fetch.Request { return fetch.Request{Path: path} }
 
-func call[T any](ctx context.Context, c *Client, r request) (reply T, err error) {
-	body, err := c.fetch(ctx, r)
-	if err != nil {
-		return reply, err
-	}
-	if err := ijson.Unmarshal(body, &reply); err != nil {
-		return reply, refusal.BadReply.Errorf("%s did not answer as a fednode does: %s", c.url, err.Error())
-	}
-	return reply, nil
-}
-
-func (c *Client) fetch(ctx context.Context, r request) ([]byte, error) {
-	req, err := http.NewRequestWithContext(ctx, cmp.Or(r.method, http.MethodGet), c.url+r.path, bytes.NewReader(r.body))
-	if err != nil {
-		return nil, err
-	}
-	if r.body != nil {
-		req.Header.Set("Content-Type", "application/json")
-	}
-	if r.authorized && c.token != "" {
-		req.Header.Set("Authorization", "Bearer "+c.token)
-	}
-	resp, err := c.http.Do(req)
-	if err != nil {
-		return nil, fmt.Errorf("no answer from %s: %w", c.url, cmp.Or(errors.Unwrap(err), err))
-	}
-	defer resp.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(resp.Body, maxReply+1))
-	switch {
-	case err != nil:
-		return nil, fmt.Errorf("the answer from %s broke off: %w", c.url, err)
-	case len(body) > maxReply:
-		return nil, refusal.BadReply.Errorf("%s sent more than %d bytes", c.url, maxReply)
-	case resp.StatusCode/100 != 2:
-		return nil, c.problem(resp, body)
-	}
-	return body, nil
-}
-
-func (c *Client) problem(resp *http.Response, body []byte) error {
-	var p wire.Problem
-	if ijson.Unmarshal(body, &p) == nil && p.Code != "" && len(p.Code) <= 64 && strings.Trim(p.Code, "abcdefghijklmnopqrstuvwxyz_") == "" {
-		return refusal.Code(p.Code).Errorf("%.1000s", p.Detail)
-	}
-	if to := resp.Header.Get("Location"); to != "" {
-		return refusal.BadReply.Errorf("%s redirects to %.200q, and redirects are not followed", c.url, to)
-	}
-	return refusal.BadReply.Errorf("%s did not answer as a fednode does: status %d for %.200s", c.url, resp.StatusCode, resp.Request.URL.EscapedPath())
+// authorized is a request with the token.
+func (c *Client) authorized(method, path string, body []byte) fetch.Request {
+	return fetch.Request{Method: method, Path: path, Body: body, Token: c.token}
 }

@@ -18,10 +18,10 @@ import (
 	"time"
 
 	"github.com/fednode/fednode/api/client"
-	"github.com/fednode/fednode/api/internal/wire"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/rotation"
 	"github.com/fednode/fednode/tlog/proof"
@@ -121,7 +121,7 @@ func TestLiesAreCaught(t *testing.T) {
 		"an old reply":                     {saying(wire.PathProof, stale), resolve, client.ErrLogShrank},
 		"a write that was not made":        {saying(wire.PathPublish, n.Get(wire.PathProof+"urn:a").Body), publish, proof.ErrLeafMismatch},
 		"a page that is not JSON":          {saying(wire.PathProof, []byte("<html>")), resolve, refusal.BadReply},
-		"an endless reply":                 {saying(wire.PathProof, make([]byte, 33<<20)), resolve, refusal.BadReply},
+		"an endless reply":                 {saying(wire.PathProof, make([]byte, 33<<20)), resolve, refusal.ReplyTooLarge},
 		"a redirect": {lie{wire.PathProof, func(w http.ResponseWriter, _ []byte) {
 			w.Header().Set("Location", n.URL+wire.PathProof+"urn:a")
 			w.WriteHeader(http.StatusFound)

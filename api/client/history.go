@@ -6,8 +6,9 @@ import (
 	"fmt"
 	"net/url"
 
-	"github.com/fednode/fednode/api/internal/wire"
+	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/tlog/entry"
 )
@@ -35,7 +36,7 @@ func (c *Client) History(ctx context.Context, entity string) ([]Step, error) {
 		if err != nil {
 			return nil, err
 		}
-		page, err := call[wire.History](ctx, c, request{path: fmt.Sprintf("%s%s?from=%d", wire.PathHistory, url.PathEscape(entity), h.next)})
+		page, err := fetch.JSON[wire.History](ctx, c.site, get(fmt.Sprintf("%s%s?from=%d", wire.PathHistory, url.PathEscape(entity), h.next)))
 		if err != nil {
 			return nil, err
 		}
@@ -107,11 +108,11 @@ func (h *history) follow(r Record) error {
 		return fmt.Errorf("the manifest has nothing to do with %.200q", h.entity)
 	}
 	step := Step{Record: r}
-	change, err := r.publication.Decide(h, r.Inclusion.Entry.Time)
+	change, err := r.publication.Decide(h, r.Inclusion.Entry.Accepted())
 	// Away from the entity, an authority may have rotated and dropped the links.
 	if err != nil && (h.obscured || h.holder == "" && errors.Is(err, refusal.RotationRequired)) {
 		step.Unlinked, h.holder, h.authorities[uri] = err, "", nil
-		change, err = r.publication.Decide(h, r.Inclusion.Entry.Time)
+		change, err = r.publication.Decide(h, r.Inclusion.Entry.Accepted())
 	}
 	if err != nil {
 		return err

@@ -16,9 +16,9 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fednode/fednode/api/client"
-	"github.com/fednode/fednode/api/internal/wire"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/internal/wire"
 )
 
 // lawlessNode logs docs, with good proofs, whatever the rules say, and serves

@@ -7,20 +7,23 @@ import (
 	"net/http"
 	"net/url"
 
-	"github.com/fednode/fednode/api/internal/wire"
+	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// A Record is a manifest that was valid when it was logged, and the proof.
+// A Record is a manifest that was valid when it was accepted, and the proof.
 type Record struct {
 	Manifest *manifest.Manifest
 	// Proof is the text that [proof.Verifier.Manifest] checks offline.
 	Proof []byte
 	// Inclusion is what it proves.
 	Inclusion proof.Inclusion
+	// Cosignatures are those of [Config.Witnesses] on its checkpoint.
+	Cosignatures []proof.Cosignature
 
 	publication *rules.Publication
 }
@@ -31,7 +34,7 @@ func (c *Client) Publish(ctx context.Context, m *manifest.Manifest) (Record, err
 	if err != nil {
 		return Record{}, err
 	}
-	reply, err := call[wire.Published](ctx, c, request{http.MethodPut, wire.PathPublish, m.Bytes(), true})
+	reply, err := fetch.JSON[wire.Published](ctx, c.site, c.authorized(http.MethodPut, wire.PathPublish, m.Bytes()))
 	if err != nil {
 		return Record{}, err
 	}
@@ -40,16 +43,16 @@ func (c *Client) Publish(ctx context.Context, m *manifest.Manifest) (Record, err
 
 // Resolve returns the manifest that speaks for entity, and is valid now.
 func (c *Client) Resolve(ctx context.Context, entity string) (Record, error) {
-	return c.current(ctx, request{path: wire.PathProof + url.PathEscape(entity)}, entity)
+	return c.current(ctx, get(wire.PathProof+url.PathEscape(entity)), entity)
 }
 
 // current makes a request that must yield a valid manifest for entity.
-func (c *Client) current(ctx context.Context, r request, entity string) (Record, error) {
+func (c *Client) current(ctx context.Context, r fetch.Request, entity string) (Record, error) {
 	x, err := c.begin(ctx)
 	if err != nil {
 		return Record{}, err
 	}
-	reply, err := call[wire.Proven](ctx, c, r)
+	reply, err := fetch.JSON[wire.Proven](ctx, c.site, r)
 	if err != nil {
 		return Record{}, err
 	}
@@ -83,9 +86,13 @@ func (x exchange) verify(ctx context.Context, m *manifest.Manifest, proofText st
 		return Record{}, err
 	}
 	// How long a manifest may live is the operator's choice.
-	publication, err := rules.Verify(m, manifest.Policy{At: inclusion.Entry.Time, MaxValidity: math.MaxInt64})
+	publication, err := rules.Verify(m, manifest.Policy{At: inclusion.Entry.Accepted(), MaxValidity: math.MaxInt64})
 	if err != nil {
 		return Record{}, refusal.BadReply.Errorf("the node logged an invalid manifest as entry %d: %w", inclusion.Index, err)
 	}
-	return Record{m, []byte(proofText), inclusion, publication}, nil
+	record := Record{Manifest: m, Proof: []byte(proofText), Inclusion: inclusion, publication: publication}
+	if x.demand != nil {
+		return x.witness(ctx, record)
+	}
+	return record, nil
 }

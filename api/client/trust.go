@@ -4,11 +4,12 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
-	"fmt"
 	"sync"
 
-	"github.com/fednode/fednode/api/internal/wire"
+	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
@@ -36,6 +37,8 @@ type head struct {
 type Node struct {
 	// ID is the node's word. VKey is the log key that replies are held to.
 	ID, VKey string
+	// URL, Fingerprint and WitnessVKey are its word too.
+	URL, Fingerprint, WitnessVKey string
 	// FirstUse means that nothing vouches for VKey but this first contact.
 	FirstUse bool
 }
@@ -49,25 +52,28 @@ func (c *Client) Connect(ctx context.Context) (Node, error) {
 	if t.verifier != nil {
 		return t.node, nil
 	}
-	about, err := call[wire.Node](ctx, c, request{path: wire.PathNode})
+	about, err := fetch.JSON[wire.Node](ctx, c.site, get(wire.PathNode))
 	if err != nil {
 		return Node{}, evasion(err, "its description")
 	}
 	verifier, err := proof.NewVerifier(about.Log.VKey)
 	if err != nil {
-		return Node{}, refusal.BadReply.Errorf("%s has no log that can be verified: log.vkey: %w", c.url, err)
+		return Node{}, refusal.BadReply.Errorf("%s has no log that can be verified: log.vkey: %w", c.site.URL, err)
 	}
 	firstUse := false
 	if t.vkey == "" {
-		if firstUse, err = t.state.pin(c.url, about.Log.VKey); err != nil {
+		if firstUse, err = t.state.pin(c.site.URL, about.Log.VKey); err != nil {
 			return Node{}, err
 		}
 		t.vkey = about.Log.VKey
 	}
 	if t.vkey != about.Log.VKey {
-		return Node{}, refusal.LogKeyChanged.Errorf("%s has the log key %s, not the trusted %s", c.url, about.Log.VKey, t.vkey)
+		return Node{}, refusal.LogKeyChanged.Errorf("%s has the log key %s, not the trusted %s", c.site.URL, about.Log.VKey, t.vkey)
 	}
-	t.node = Node{ID: about.ID, VKey: t.vkey, FirstUse: firstUse || t.node.FirstUse}
+	t.node = Node{ID: about.ID, VKey: t.vkey, URL: about.URL, WitnessVKey: about.Log.WitnessVKey, FirstUse: firstUse || t.node.FirstUse}
+	if key, err := edkey.ParsePublic(about.PublicKey); err == nil {
+		t.node.Fingerprint = edkey.Fingerprint(key)
+	}
 	if err := c.catchUp(ctx, verifier); err != nil {
 		return Node{}, err
 	}
@@ -82,7 +88,7 @@ func (c *Client) catchUp(ctx context.Context, verifier *proof.Verifier) (err err
 	if t.newest, err = t.state.checkpoint(t.vkey, verifier); err != nil {
 		return err
 	}
-	note, err := c.fetch(ctx, request{path: wire.PathCheckpoint})
+	note, err := c.site.Do(ctx, get(wire.PathCheckpoint))
 	if err != nil {
 		return evasion(err, "its checkpoint")
 	}
@@ -160,16 +166,11 @@ func (c *Client) newer(ctx context.Context, a, b proof.Checkpoint) (proof.Checkp
 	}
 	var hashes [][sha256.Size]byte
 	if a.Size < b.Size {
-		reply, err := call[wire.Consistency](ctx, c, request{path: fmt.Sprintf("%s?from=%d&to=%d", wire.PathConsistency, a.Size, b.Size)})
+		reply, err := fetch.JSON[wire.Consistency](ctx, c.site, get(wire.ConsistencyPath(a.Size, b.Size)))
 		if err != nil {
 			return b, evasion(err, "a consistency proof")
 		}
-		for _, hash := range reply.Hashes {
-			if len(hash) != sha256.Size {
-				return b, refusal.BadReply.Errorf("a hash in the consistency proof has %d bytes", len(hash))
-			}
-			hashes = append(hashes, [sha256.Size]byte(hash))
-		}
+		hashes = reply.Hashes
 	}
 	return b, b.Extends(a, hashes)
 }
@@ -177,7 +178,7 @@ func (c *Client) newer(ctx context.Context, a, b proof.Checkpoint) (proof.Checkp
 // evasion keeps the refusal of something that every node owes from passing as
 // the answer to the caller's own question.
 func evasion(err error, what string) error {
-	if code := refusal.Of(err); code == "" || code == refusal.BadReply {
+	if !errors.As(err, new(*fetch.Denial)) || errors.Is(err, refusal.BadReply) {
 		return err
 	}
 	return refusal.BadReply.Errorf("the node did not give %s: %s", what, err.Error())

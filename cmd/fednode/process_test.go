@@ -91,7 +91,7 @@ func TestKillLosesNothingAndLogsNothingTwice(t *testing.T) {
 					sent.Store(m, nil)
 					record, err := c.Publish(t.Context(), m)
 					if err != nil {
-						if client.Code(err) != "" {
+						if client.Code(err) != "unreachable" {
 							t.Error(err)
 						}
 						return

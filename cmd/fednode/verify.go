@@ -157,7 +157,7 @@ func (o *verifyOptions) checkProof(v *verdict, verifier *proof.Verifier, m *mani
 	if err != nil {
 		return err
 	}
-	if err := m.CheckTime(in.Entry.Time); err != nil {
+	if err := m.CheckTime(in.Entry.Accepted()); err != nil {
 		return withHint(fmt.Errorf("entry %d logs a manifest that was not valid then: %w", in.Index, err), "tell the log's operator")
 	}
 	v.did("log", "entry %d of %s, logged at %s, under a signed checkpoint of size %d", in.Index, in.Checkpoint.Origin, when(in.Entry.Time), in.Checkpoint.Size)

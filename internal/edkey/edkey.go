@@ -6,8 +6,10 @@ import (
 	"crypto"
 	"crypto/ed25519"
 	"crypto/rand"
+	"crypto/sha256"
 	"errors"
 	"fmt"
+	"strings"
 
 	"filippo.io/edwards25519"
 	"filippo.io/edwards25519/field"
@@ -22,6 +24,22 @@ func ParsePublic(s string) (ed25519.PublicKey, error) {
 		return nil, err
 	}
 	return key, Check(key)
+}
+
+// Fingerprint returns what operators compare when they peer: "sha256:" and the
+// hex SHA-256 of the key's base64url text.
+func Fingerprint(key ed25519.PublicKey) string {
+	return fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(syntax.FormatBase64URL(key))))
+}
+
+// ParseFingerprint returns s, in lower case, if it has the form of a fingerprint.
+func ParseFingerprint(s string) (string, error) {
+	s = strings.ToLower(strings.TrimSpace(s))
+	digits, ok := strings.CutPrefix(s, "sha256:")
+	if _, err := syntax.SHA256(digits); !ok || err != nil {
+		return "", errors.New(`is not "sha256:" and 64 hex digits`)
+	}
+	return s, nil
 }
 
 // ParseSignature decodes a base64url signature.

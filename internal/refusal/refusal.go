@@ -6,6 +6,7 @@
 package refusal
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 )
@@ -27,6 +28,7 @@ const (
 	KeyRevoked       Code = "key_revoked"
 	StaleManifest    Code = "stale_manifest"
 	EntityConflict   Code = "entity_conflict"
+	NotAllowed       Code = "not_allowed"
 )
 
 // Reasons to refuse a request.
@@ -37,6 +39,7 @@ const (
 	MethodNotAllowed Code = "method_not_allowed"
 	NotFound         Code = "not_found"
 	Revoked          Code = "revoked"
+	NotWitnessedYet  Code = "not_witnessed_yet"
 	Unavailable      Code = "unavailable"
 	Internal         Code = "internal"
 )
@@ -51,6 +54,31 @@ const (
 	LogShrank         Code = "log_shrank"
 	LogInconsistent   Code = "log_inconsistent"
 	BadReply          Code = "bad_reply"
+	LogForked         Code = "log_forked"
+	DocumentMismatch  Code = "document_mismatch"
+	NotCosigned       Code = "not_cosigned"
+	EvidenceInvalid   Code = "evidence_invalid"
+)
+
+// Reasons why a request to another server failed.
+const (
+	Unreachable   Code = "unreachable"
+	Timeout       Code = "timeout"
+	ReplyTooLarge Code = "reply_too_large"
+	FetchRefused  Code = "fetch_refused"
+	PeerRefused   Code = "peer_refused"
+)
+
+// Reasons to refuse a peer.
+const (
+	FingerprintMismatch  Code = "fingerprint_mismatch"
+	AlreadyRegistered    Code = "already_registered"
+	WaitingListFull      Code = "waiting_list_full"
+	PeerForked           Code = "peer_forked"
+	HandshakeInvalid     Code = "handshake_invalid"
+	HandshakeReplayed    Code = "handshake_replayed"
+	HandshakeReflected   Code = "handshake_reflected"
+	HandshakeMisdirected Code = "handshake_misdirected"
 )
 
 func (c Code) Error() string { return string(c) }
@@ -65,6 +93,9 @@ func (c Code) Errorf(format string, args ...any) error {
 
 // Wrap returns err with code c.
 func (c Code) Wrap(err error) error { return &coded{c, err} }
+
+// Default returns err, with code c unless it has one.
+func Default(c Code, err error) error { return cmp.Or(Of(err), c).Wrap(err) }
 
 // Of returns the outermost code of err, or "" if it has none.
 func Of(err error) Code {

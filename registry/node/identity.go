@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/ed25519"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -51,7 +52,11 @@ func (n *Node) loadIdentity(ctx context.Context, cfg Config) (ed25519.PrivateKey
 		return nil, fmt.Errorf("the node in %s has the id %q, which cannot change to %q", n.dir, id.NodeID, cfg.ID)
 	}
 	n.info = Info{ID: id.NodeID, URL: cfg.URL, Origin: keyName(id.VKey), VKey: id.VKey, WitnessVKey: id.WitnessVKey}
-	if _, err := n.loadNoteKey(witnessKeyName, id.WitnessVKey, witnessVKey); err != nil {
+	witnessKey, err := n.loadNoteKey(witnessKeyName, id.WitnessVKey, witnessVKey)
+	if err != nil {
+		return nil, err
+	}
+	if n.cosigner, err = newCosigner(id.WitnessVKey, witnessKey); err != nil {
 		return nil, err
 	}
 	return n.loadNoteKey(logKeyName, id.VKey, note.NewEd25519VerifierKey)
@@ -86,6 +91,13 @@ func witnessVKey(name string, key ed25519.PublicKey) (string, error) {
 		return "", err
 	}
 	return cosignature.VKeyToCosignatureV1(vkey)
+}
+
+func newCosigner(vkey string, key ed25519.PrivateKey) (note.Signer, error) {
+	const algorithm = 4 // Ed25519 cosignature/v1
+	parts := strings.SplitN(vkey, "+", 3)
+	secret := base64.StdEncoding.EncodeToString(append([]byte{algorithm}, key.Seed()...))
+	return cosignature.NewSignerForCosignatureV1(strings.Join([]string{"PRIVATE", "KEY", parts[0], parts[1], secret}, "+"))
 }
 
 func (n *Node) createNoteKey(name, base string, format vkeyFunc) (string, error) {

@@ -12,6 +12,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/mod/sumdb/note"
+
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/manifest"
@@ -28,6 +30,8 @@ type Config struct {
 	URL string
 	// ID is the node id, fixed at the first start. The default is URL.
 	ID string
+	// Policy names the outside witnesses of the log, if it has any.
+	Policy *tlog.Policy
 	// MaxValidity, Now and Logger are those of [registry.Config].
 	MaxValidity time.Duration
 	Now         func() time.Time
@@ -48,6 +52,8 @@ type Node struct {
 	dir      datadir.Dir
 	info     Info
 	store    storage.Store
+	cosigner note.Signer
+	policy   *tlog.Policy
 	registry *registry.Registry
 	validity time.Duration
 	now      func() time.Time
@@ -69,6 +75,7 @@ func Open(ctx context.Context, cfg Config) (*Node, error) {
 	n := &Node{
 		dir:      datadir.Dir(cfg.Dir),
 		validity: min(ownValidity, cmp.Or(cfg.MaxValidity, manifest.DefaultMaxValidity)),
+		policy:   cfg.Policy,
 		now:      cfg.Now,
 		logger:   cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 	}
@@ -97,7 +104,11 @@ func (n *Node) open(ctx context.Context, cfg Config) error {
 	if err != nil {
 		return err
 	}
-	log, err := tlog.Open(ctx, tlog.Config{Dir: n.dir.Log(), Origin: n.info.Origin, Key: logKey, Journal: n.store, Logger: n.logger})
+	log, err := tlog.Open(ctx, tlog.Config{Dir: n.dir.Log(), Origin: n.info.Origin, Key: logKey, Journal: n.store, Policy: cfg.Policy, Logger: n.logger})
+	if err != nil && cfg.Policy != nil {
+		// A new node has had no other chance to show the key.
+		return fmt.Errorf("%w; the witnesses must know the log key %s", err, n.info.VKey)
+	}
 	if err != nil {
 		return err
 	}
@@ -136,3 +147,13 @@ func (n *Node) Info() Info { return n.info }
 
 // Registry returns the node's registry.
 func (n *Node) Registry() *registry.Registry { return n.registry }
+
+// Store returns the node's store, for the state that is kept beside the
+// journal. Only the registry may append to the journal.
+func (n *Node) Store() storage.Store { return n.store }
+
+// Policy returns the outside witnesses of the log, or nil.
+func (n *Node) Policy() *tlog.Policy { return n.policy }
+
+// Cosigner returns the signer behind [Info.WitnessVKey].
+func (n *Node) Cosigner() note.Signer { return n.cosigner }

@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"crypto"
 	"crypto/ed25519"
 	"errors"
 	"time"
@@ -24,6 +25,30 @@ func (n *Node) Manifest(ctx context.Context) (*manifest.Manifest, error) {
 		return nil, err
 	}
 	return manifest.Parse(h.Document)
+}
+
+// An Identity is the node's own manifest, the key that signed it, and its proof.
+type Identity struct {
+	Manifest *manifest.Manifest
+	Key      crypto.Signer
+	Proof    string
+}
+
+// Identity returns what the node presents to its peers.
+func (n *Node) Identity(ctx context.Context) (id Identity, err error) {
+	view := n.registry.View()
+	h, err := n.store.Holding(ctx, view.Size(), n.info.ID)
+	if err != nil {
+		return id, err
+	}
+	if id.Manifest, err = manifest.Parse(h.Document); err != nil {
+		return id, err
+	}
+	if id.Key, err = n.identityKey(id.Manifest); err != nil {
+		return id, err
+	}
+	id.Proof, err = view.Prove(ctx, h.Index, h.Leaf)
+	return id, err
 }
 
 // Rotate moves the node to a new identity key. The log's key stays.
@@ -107,9 +132,13 @@ func (n *Node) current(ctx context.Context) (*manifest.Manifest, ed25519.Private
 	if err != nil {
 		return nil, nil, err
 	}
-	want := m.Key().Public
-	key, err := n.loadKey(identityKeyName(want), func(public ed25519.PublicKey) bool { return public.Equal(want) })
+	key, err := n.identityKey(m)
 	return m, key, err
+}
+
+func (n *Node) identityKey(m *manifest.Manifest) (ed25519.PrivateKey, error) {
+	want := m.Key().Public
+	return n.loadKey(identityKeyName(want), func(public ed25519.PublicKey) bool { return public.Equal(want) })
 }
 
 func (n *Node) newIdentityKey() (ed25519.PrivateKey, error) {

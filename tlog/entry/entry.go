@@ -21,8 +21,14 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// ManifestPublished is the type of the entry that records a manifest.
-const ManifestPublished = "manifest.published"
+const (
+	// ManifestPublished is the type of the entry that records a manifest.
+	ManifestPublished = "manifest.published"
+	// PeerAdmitted records the terms on which the node follows a peer.
+	PeerAdmitted = "peer.admitted"
+	// PeerRemoved records the end of those terms.
+	PeerRemoved = "peer.removed"
+)
 
 // An Entry is one event. If its type is unknown, SHA256 is zero, and Subject
 // is set only if the leaf has a string of that name.
@@ -30,15 +36,32 @@ type Entry struct {
 	Type string
 	// Time is when the node accepted the event.
 	Time time.Time
-	// Subject is the URI of the authority that the event is about.
+	// Subject is the URI of the authority that the event is about, or the
+	// id of the peer.
 	Subject string
 	// SHA256 is the hash of the event's document.
 	SHA256 [sha256.Size]byte
+	// Via is the id of the peer that brought the document, if one did. AcceptedAt
+	// is then when, by the peer's account, the first node accepted it.
+	Via        string
+	AcceptedAt time.Time
+}
+
+// Accepted returns the time as of which the document was judged valid.
+func (e Entry) Accepted() time.Time {
+	if e.Via != "" {
+		return e.AcceptedAt
+	}
+	return e.Time
 }
 
 // Marshal returns the entry's leaf.
 func (e Entry) Marshal() []byte {
-	return ijson.Object{}.
+	var doc ijson.Object
+	if e.Via != "" {
+		doc = doc.With("via", ijson.String(e.Via)).With("accepted_at", ijson.String(syntax.FormatTime(e.AcceptedAt)))
+	}
+	return doc.
 		With("v", ijson.Raw("1")).
 		With("type", ijson.String(e.Type)).
 		With("time", ijson.String(syntax.FormatTime(e.Time))).
@@ -61,10 +84,14 @@ func Parse(leaf []byte) (Entry, error) {
 		f.Fail("v", fmt.Errorf("is %.40q, and only 1 is known", []byte(v)))
 	}
 	e := Entry{Type: ijson.Text(f, "type", syntax.NonEmpty), Time: ijson.Text(f, "time", syntax.Time)}
-	if e.Type == ManifestPublished {
+	switch e.Type {
+	case ManifestPublished, PeerAdmitted, PeerRemoved:
 		e.Subject = ijson.Text(f, "subject", syntax.URI)
 		e.SHA256 = ijson.Text(f, "sha256", syntax.SHA256)
-	} else {
+		if doc.Has("via") {
+			e.Via, e.AcceptedAt = ijson.Text(f, "via", syntax.URI), ijson.Text(f, "accepted_at", syntax.Time)
+		}
+	default:
 		e.Subject = ijson.Text(&ijson.Fields{Object: doc}, "subject", syntax.NonEmpty)
 	}
 	if err := f.Err(); err != nil {

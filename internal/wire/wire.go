@@ -1,7 +1,9 @@
-// Package wire holds the paths and messages that server and client share.
+// Package wire holds the paths and messages that server, client and peers share.
 package wire
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"time"
 
 	"github.com/fednode/fednode/internal/ijson"
@@ -25,6 +27,17 @@ const (
 	PathConsistency = "/v1/log/consistency"
 	PathDocument    = "/v1/log/documents/"
 	PathEvents      = "/v1/log/events"
+
+	PathPeers     = "/v1/federation/peers"
+	PathPeer      = PathPeers + "/"
+	PathHello     = "/v1/federation/handshake/hello"
+	PathAnswer    = "/v1/federation/handshake/answer"
+	PathConflicts = "/v1/federation/conflicts"
+	PathWitness   = "/witness/add-checkpoint"
+
+	PathAdminPeers = "/v1/admin/peers"
+	PathAdminPeer  = PathAdminPeers + "/"
+	PathProbe      = "/v1/admin/probe"
 
 	PathTokens = "/v1/admin/tokens"
 	PathToken  = PathTokens + "/"
@@ -55,6 +68,7 @@ type Node struct {
 // Endpoints lists the federation routes that a node serves.
 type Endpoints struct {
 	Manifest string `json:"manifest"`
+	Peers    string `json:"peers"`
 }
 
 // Log says where a node's log is and how to verify it.
@@ -130,7 +144,12 @@ type Listing struct {
 
 // Consistency is a consistency proof.
 type Consistency struct {
-	Hashes [][]byte `json:"hashes"`
+	Hashes [][sha256.Size]byte `json:"hashes"`
+}
+
+// ConsistencyPath asks for the proof between two sizes.
+func ConsistencyPath(from, to uint64) string {
+	return fmt.Sprintf("%s?from=%d&to=%d", PathConsistency, from, to)
 }
 
 // A TokenRequest asks for a token.

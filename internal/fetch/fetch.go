@@ -1,0 +1,138 @@
+// Package fetch is the project's one way to ask another server: with no
+// redirects, and bounded in size and time.
+package fetch
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/wire"
+)
+
+// A Site is a server that is to be asked under fixed limits.
+type Site struct {
+	// URL is the base to which paths are added.
+	URL string
+	// Client is one that [Client] has made.
+	Client *http.Client
+	// Timeout bounds a request, to the last byte of its reply.
+	Timeout time.Duration
+}
+
+// A Request is a GET unless it says otherwise.
+type Request struct {
+	Method, Path string
+	// Body is JSON unless ContentType says otherwise.
+	Body        []byte
+	ContentType string
+	Token       string
+	// Wait is added to the site's timeout, for a long poll.
+	Wait time.Duration
+}
+
+// Client returns a client that follows no redirect and reads no more than
+// limit bytes of a reply.
+func Client(transport http.RoundTripper, limit int64) *http.Client {
+	return &http.Client{
+		Transport:     limited{transport, limit},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+}
+
+type limited struct {
+	http.RoundTripper
+	limit int64
+}
+
+func (l limited) RoundTrip(r *http.Request) (*http.Response, error) {
+	resp, err := l.RoundTripper.RoundTrip(r)
+	if err == nil {
+		resp.Body = http.MaxBytesReader(nil, resp.Body, l.limit)
+	}
+	return resp, err
+}
+
+// JSON returns the decoded reply to a request.
+func JSON[T any](ctx context.Context, s Site, r Request) (reply T, err error) {
+	body, err := s.Do(ctx, r)
+	if err != nil {
+		return reply, err
+	}
+	if err := ijson.Unmarshal(body, &reply); err != nil {
+		return reply, refusal.BadReply.Errorf("%s did not answer as a fednode does: %s", s.URL, err.Error())
+	}
+	return reply, nil
+}
+
+// Do returns the body of a successful reply. Any other reply is a [*Denial].
+func (s Site) Do(ctx context.Context, r Request) ([]byte, error) {
+	timeout := s.Timeout + r.Wait
+	ctx, cancel := context.WithTimeoutCause(ctx, timeout, refusal.Timeout.Errorf("%s did not finish its answer within %s", s.URL, timeout))
+	defer cancel()
+	req, err := http.NewRequestWithContext(ctx, cmp.Or(r.Method, http.MethodGet), s.URL+r.Path, bytes.NewReader(r.Body))
+	if err != nil {
+		return nil, err
+	}
+	if r.Body != nil {
+		req.Header.Set("Content-Type", cmp.Or(r.ContentType, "application/json"))
+	}
+	if r.Token != "" {
+		req.Header.Set("Authorization", "Bearer "+r.Token)
+	}
+	resp, err := s.Client.Do(req)
+	if err != nil {
+		return nil, s.failure(ctx, cmp.Or(errors.Unwrap(err), err))
+	}
+	defer resp.Body.Close()
+	body, err := io.ReadAll(resp.Body)
+	if err != nil {
+		return nil, s.failure(ctx, err)
+	}
+	if resp.StatusCode/100 != 2 {
+		return nil, &Denial{resp.StatusCode, resp.Header, body, s.explain(resp, body)}
+	}
+	return body, nil
+}
+
+func (s Site) failure(ctx context.Context, err error) error {
+	if over, ok := errors.AsType[*http.MaxBytesError](err); ok {
+		return refusal.ReplyTooLarge.Errorf("%s sent more than %d bytes", s.URL, over.Limit)
+	}
+	if cause := context.Cause(ctx); errors.Is(cause, refusal.Timeout) {
+		return cause
+	}
+	return cmp.Or(refusal.Of(err), refusal.Unreachable).Errorf("no answer from %s: %w", s.URL, err)
+}
+
+// A Denial is a reply other than a success. It has the code that the server
+// gave, which is no more than the server's word, or else [refusal.BadReply].
+type Denial struct {
+	Status int
+	Header http.Header
+	Body   []byte
+	error
+}
+
+func (d *Denial) Unwrap() error { return d.error }
+
+func (s Site) explain(resp *http.Response, body []byte) error {
+	var p wire.Problem
+	_ = ijson.Unmarshal(body, &p) // what it lacks stays empty
+	switch to := resp.Header.Get("Location"); {
+	case p.Code != "" && len(p.Code) <= 64 && strings.Trim(p.Code, "abcdefghijklmnopqrstuvwxyz_") == "":
+		return refusal.Code(p.Code).Errorf("%.1000s", p.Detail)
+	case to != "":
+		return refusal.BadReply.Errorf("%s redirects to %.200q, and redirects are not followed", s.URL, to)
+	case p.Detail != "":
+		return refusal.BadReply.Errorf("%s gave status %d: %.200s", s.URL, resp.StatusCode, p.Detail)
+	}
+	return refusal.BadReply.Errorf("%s did not answer as a fednode does: status %d for %.200s", s.URL, resp.StatusCode, resp.Request.URL.EscapedPath())
+}

@@ -1,0 +1,91 @@
+package fetch
+
+import (
+	"crypto/tls"
+	"net"
+	"net/http"
+	"net/netip"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/fednode/fednode/internal/refusal"
+)
+
+const (
+	// maxIdle keeps enough connections for many writes at once, each of which
+	// waits for a checkpoint.
+	maxIdle = 512
+
+	// maxHeaderBytes is far above any honest reply's.
+	maxHeaderBytes = 64 << 10
+
+	// connectTimeout ends a connection attempt that has outlived its request.
+	connectTimeout = 30 * time.Second
+)
+
+// Transport returns a transport for URLs that an operator typed, which may
+// lead anywhere. config may be nil.
+func Transport(config *tls.Config) *http.Transport {
+	return &http.Transport{
+		Proxy:                  http.ProxyFromEnvironment,
+		DialContext:            (&net.Dialer{Timeout: connectTimeout}).DialContext,
+		TLSClientConfig:        config.Clone(),
+		TLSHandshakeTimeout:    connectTimeout,
+		ForceAttemptHTTP2:      true,
+		MaxIdleConnsPerHost:    maxIdle,
+		MaxResponseHeaderBytes: maxHeaderBytes,
+		IdleConnTimeout:        time.Minute,
+	}
+}
+
+// Guard restricts t, for URLs taken from documents, to HTTPS and to public
+// addresses. It checks an address as it is dialled, so no DNS answer gets
+// round it, and it uses no proxy, which would dial in its place.
+func Guard(t *http.Transport) {
+	t.DialContext = (&net.Dialer{Timeout: connectTimeout, Control: checkAddress}).DialContext
+	t.Proxy = nil
+	t.RegisterProtocol("http", plainRefused{})
+}
+
+type plainRefused struct{}
+
+func (plainRefused) RoundTrip(r *http.Request) (*http.Response, error) {
+	if r.Body != nil {
+		r.Body.Close()
+	}
+	return nil, refusal.FetchRefused.Errorf("a URL that no operator typed must be HTTPS")
+}
+
+func checkAddress(_, address string, _ syscall.RawConn) error {
+	if to, err := netip.ParseAddrPort(address); err != nil || !isPublic(to.Addr()) {
+		return refusal.FetchRefused.Errorf("a URL that no operator typed must lead to a public address")
+	}
+	return nil
+}
+
+// globalV6 leaves out, among others, the ranges that translate to IPv4.
+var globalV6 = netip.MustParsePrefix("2000::/3")
+
+// special holds what IANA has set aside and package netip calls global.
+var special = []netip.Prefix{
+	netip.MustParsePrefix("0.0.0.0/8"),       // this network
+	netip.MustParsePrefix("100.64.0.0/10"),   // carrier-grade NAT
+	netip.MustParsePrefix("192.0.0.0/24"),    // protocol assignments
+	netip.MustParsePrefix("192.0.2.0/24"),    // documentation
+	netip.MustParsePrefix("192.88.99.0/24"),  // 6to4 relays
+	netip.MustParsePrefix("198.18.0.0/15"),   // benchmarking
+	netip.MustParsePrefix("198.51.100.0/24"), // documentation
+	netip.MustParsePrefix("203.0.113.0/24"),  // documentation
+	netip.MustParsePrefix("240.0.0.0/4"),     // reserved
+	netip.MustParsePrefix("2001::/23"),       // protocol assignments, with Teredo
+	netip.MustParsePrefix("2001:db8::/32"),   // documentation
+	netip.MustParsePrefix("2002::/16"),       // 6to4
+	netip.MustParsePrefix("3fff::/20"),       // documentation
+}
+
+func isPublic(a netip.Addr) bool {
+	a = a.Unmap()
+	return a.IsGlobalUnicast() && !a.IsPrivate() && (a.Is4() || globalV6.Contains(a)) &&
+		!slices.ContainsFunc(special, func(p netip.Prefix) bool { return p.Contains(a) })
+}

@@ -1,0 +1,38 @@
+package wire
+
+import "time"
+
+// A Probe asks what node is at a URL.
+type Probe struct {
+	URL string `json:"url"`
+}
+
+// An Approval approves a listed node, as Stigmem's does. Allow is fednode's own.
+type Approval struct {
+	Fingerprint string   `json:"pubkey_fingerprint"`
+	Allow       []string `json:"allow,omitzero"`
+}
+
+// A Registration is the reply to a declaration.
+type Registration struct {
+	PeerID     string     `json:"peer_id"`
+	Status     string     `json:"status"`
+	VerifiedAt *time.Time `json:"verified_at"`
+}
+
+// A Pull names a manifest to take from an unlogged peer.
+type Pull struct {
+	Entity string `json:"entity"`
+	Token  string `json:"token,omitempty"`
+}
+
+// Peers lists a node's peers, whose type is the client's.
+type Peers[P any] struct {
+	Peers []P `json:"peers"`
+}
+
+// Conflicts is a page of conflicts. Next is null on the last.
+type Conflicts[C any] struct {
+	Conflicts []C     `json:"conflicts"`
+	Next      *uint64 `json:"next"`
+}

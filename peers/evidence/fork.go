@@ -1,0 +1,57 @@
+package evidence
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/fednode/fednode/peers/internal/subtree"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// verifyFork wants proof of a contradiction. A consistency proof that fails is
+// none, since anyone can damage one.
+func (e Evidence) verifyFork(log *proof.Verifier, f *Finding) error {
+	if len(e.Checkpoints) != 2 {
+		return errors.New("checkpoints: want two")
+	}
+	var pair [2]proof.Checkpoint
+	for i, note := range e.Checkpoints {
+		var err error
+		if pair[i], err = log.Checkpoint([]byte(note)); err != nil {
+			return fmt.Errorf("checkpoints[%d]: %w", i, err)
+		}
+	}
+	smaller, larger := pair[0], pair[1]
+	if e.Kind == Unreconciled {
+		return fmt.Errorf("%s signed both checkpoints, of sizes %d and %d, but nothing here shows that they conflict", log.Origin(), smaller.Size, larger.Size)
+	}
+	root, err := e.rootAt(smaller.Size, larger)
+	if err != nil {
+		return err
+	}
+	if root == smaller.Root {
+		return errors.New("checkpoints: the two agree")
+	}
+	f.shows("%s signed checkpoints of sizes %d and %d", log.Origin(), smaller.Size, larger.Size)
+	f.shows("they give different roots to its first %d entries, so it has shown two histories", smaller.Size)
+	return nil
+}
+
+// rootAt returns the root that c's tree had at a smaller size.
+func (e Evidence) rootAt(size uint64, c proof.Checkpoint) (subtree.Hash, error) {
+	if size == c.Size {
+		return c.Root, nil
+	}
+	if size == 0 || size > c.Size || len(e.Path) == 0 {
+		return subtree.Hash{}, errors.New("path: want one from the last entry of the first checkpoint to the root of the second")
+	}
+	tree := subtree.New(c.Size)
+	tree.SetLeaf(size-1, e.Path[0])
+	tree.SetPath(size-1, e.Path[1:])
+	whole, ok := tree.Root(c.Size)
+	root, _ := tree.Root(size) // the path's left side, if the whole is known
+	if !ok || whole != c.Root {
+		return subtree.Hash{}, errors.New("path: does not lead to the root of the second checkpoint")
+	}
+	return root, nil
+}

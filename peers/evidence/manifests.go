@@ -1,0 +1,111 @@
+package evidence
+
+import (
+	"crypto/ed25519"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/rotation"
+	"github.com/fednode/fednode/tlog/entry"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// logged checks that the log holds the document, which need not be a manifest.
+func (e Evidence) logged(log *proof.Verifier, f *Finding) (entry.Entry, error) {
+	in, err := log.Entry([]byte(e.Proof))
+	if err != nil {
+		return entry.Entry{}, fmt.Errorf("proof: %w", err)
+	}
+	if in.Entry.Type != entry.ManifestPublished || in.Entry.SHA256 != sha256.Sum256([]byte(e.Document)) {
+		return entry.Entry{}, fmt.Errorf("document: is not the manifest that entry %d records", in.Index)
+	}
+	f.shows("%s logged the document as entry %d, a manifest of %.200s", log.Origin(), in.Index, in.Entry.Subject)
+	return in.Entry, nil
+}
+
+func (e Evidence) verifyRefusal(log *proof.Verifier, f *Finding) error {
+	logged, err := e.logged(log, f)
+	if err != nil {
+		return err
+	}
+	m, err := manifest.Parse([]byte(e.Document))
+	if err == nil {
+		err = verifyAt(m, logged.Accepted())
+	}
+	switch {
+	case err != nil:
+		f.shows("it was not a valid manifest when it was accepted: %v", err)
+	case m.EntityURI() != logged.Subject || m.Hash() != logged.SHA256:
+		f.shows("the entry's subject or hash is not that of the manifest")
+	default:
+		f.leaves("that anyone did wrong: the manifest is valid in itself, and was refused for what the refusing node holds or allows")
+	}
+	return nil
+}
+
+// verifyAt leaves the length of a manifest's life to each node's operator.
+func verifyAt(m *manifest.Manifest, at time.Time) error {
+	_, err := m.Verify(manifest.Policy{At: at, MaxValidity: math.MaxInt64})
+	return err
+}
+
+func (e Evidence) verifyEquivocation(log *proof.Verifier, f *Finding) error {
+	if _, err := e.logged(log, f); err != nil {
+		return err
+	}
+	signer, err := edkey.ParsePublic(e.Signer)
+	if err != nil {
+		return fmt.Errorf("signer: %w", err)
+	}
+	a, err := signed("document", e.Document)
+	if err != nil {
+		return err
+	}
+	b, err := signed("rival", e.Rival)
+	if err != nil {
+		return err
+	}
+	first, second := successor(a, signer), successor(b, signer)
+	switch {
+	case a.EntityURI() != b.EntityURI():
+		return errors.New("rival: is a manifest of another authority")
+	case first != nil && second != nil && !first.Equal(second):
+		f.shows("key %s handed over both to %s and to %s", e.Signer, syntax.FormatBase64URL(first), syntax.FormatBase64URL(second))
+	case signer.Equal(a.Key().Public) && signer.Equal(b.Key().Public) && a.IssuedAt().Equal(b.IssuedAt()) && a.Hash() != b.Hash():
+		f.shows("key %s signed two different manifests, both issued at %s", e.Signer, syntax.FormatTime(a.IssuedAt()))
+	default:
+		return errors.New("signer: did not sign two successors in these manifests")
+	}
+	f.leaves("that this key spoke for %.200s; the history of that URI at a node shows it", a.EntityURI())
+	return nil
+}
+
+// signed reads a manifest that was valid when it was issued.
+func signed(member, document string) (*manifest.Manifest, error) {
+	m, err := manifest.Parse([]byte(document))
+	if err == nil {
+		err = verifyAt(m, m.IssuedAt())
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", member, err)
+	}
+	return m, nil
+}
+
+// successor returns the key to which signer hands over in m, or nil.
+func successor(m *manifest.Manifest, signer ed25519.PublicKey) ed25519.PublicKey {
+	for _, l := range m.Links() {
+		if chain, err := rotation.Verify([]rotation.Link{l}, l.To()); err == nil {
+			if _, ok := chain.Anchor(signer); ok {
+				return l.To().Public
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,127 @@
+// Package subtree computes with an RFC 6962 tree of which only parts are known.
+//
+// A follower knows the tree's left edge, a page of leaves, and a proof that
+// covers the rest. That gives the root, and a proof of each leaf in the page,
+// without a request that the peer could refuse.
+package subtree
+
+import (
+	"crypto/sha256"
+	"math/bits"
+	"slices"
+
+	"github.com/transparency-dev/merkle/rfc6962"
+)
+
+// A Hash is that of a leaf or of a subtree.
+type Hash = [sha256.Size]byte
+
+// LeafHash returns the hash of a leaf.
+func LeafHash(leaf []byte) Hash { return Hash(rfc6962.DefaultHasher.HashLeaf(leaf)) }
+
+// A span is the subtree of the leaves from index from up to, but without, to.
+type span struct{ from, to uint64 }
+
+func (s span) split() (left, right span) {
+	middle := s.from + 1<<(bits.Len64(s.to-s.from-1)-1)
+	return span{s.from, middle}, span{middle, s.to}
+}
+
+// edgeOf returns the complete subtrees of the first n leaves, from the left.
+func edgeOf(n uint64) (spans []span) {
+	for ; n > 0; n &= n - 1 {
+		spans = append(spans, span{n & (n - 1), n})
+	}
+	slices.Reverse(spans)
+	return spans
+}
+
+// A Tree holds the hashes that it has been told, and those that follow.
+type Tree struct {
+	size  uint64
+	known map[span]Hash
+}
+
+// New returns a tree of size leaves, of which nothing is known.
+func New(size uint64) *Tree { return &Tree{size, map[span]Hash{}} }
+
+// pathOf returns the siblings of a leaf, from the bottom up.
+func (t *Tree) pathOf(index uint64) (spans []span) {
+	for s := (span{0, t.size}); s.to-s.from > 1; {
+		left, right := s.split()
+		if index < left.to {
+			s, spans = left, append(spans, right)
+		} else {
+			s, spans = right, append(spans, left)
+		}
+	}
+	slices.Reverse(spans)
+	return spans
+}
+
+// set takes the hashes of those spans that start at from or later. Hashes of
+// the wrong number are left out, and so give no root.
+func (t *Tree) set(spans []span, hashes []Hash, from uint64) {
+	for i := 0; i < len(spans) && len(spans) == len(hashes); i++ {
+		if spans[i].from >= from {
+			t.known[spans[i]] = hashes[i]
+		}
+	}
+}
+
+// SetLeaf takes the hash of one leaf.
+func (t *Tree) SetLeaf(index uint64, hash Hash) { t.known[span{index, index + 1}] = hash }
+
+// SetEdge takes what [Tree.Edge] returned for the first n leaves.
+func (t *Tree) SetEdge(n uint64, edge []Hash) { t.set(edgeOf(n), edge, 0) }
+
+// SetPath takes the inclusion proof of a leaf.
+func (t *Tree) SetPath(index uint64, path []Hash) { t.set(t.pathOf(index), path, 0) }
+
+// SetRest takes what a consistency proof from size n says of the leaves after
+// the first n. What it says of those before is ignored, since it would stand
+// in for the leaves that are to be checked.
+func (t *Tree) SetRest(n uint64, consistency []Hash) {
+	// The proof is the path of the last complete subtree, which comes first itself
+	// unless it is all n leaves.
+	spans := t.pathOf(n - 1)[bits.TrailingZeros64(n):]
+	if last := (span{n & (n - 1), n}); last.from > 0 {
+		spans = slices.Insert(spans, 0, last)
+	}
+	t.set(spans, consistency, n)
+}
+
+// Root returns the root of the first n leaves, if enough is known.
+func (t *Tree) Root(n uint64) (Hash, bool) { return t.hash(span{0, n}) }
+
+// Edge returns the least from which the root of the first n leaves, and of any
+// more, can be computed. Those leaves must be known.
+func (t *Tree) Edge(n uint64) []Hash { return t.hashes(edgeOf(n)) }
+
+// Path returns the inclusion proof of a known leaf, if the root is known.
+func (t *Tree) Path(index uint64) []Hash { return t.hashes(t.pathOf(index)) }
+
+func (t *Tree) hashes(spans []span) []Hash {
+	hashes := make([]Hash, len(spans))
+	for i, s := range spans {
+		hashes[i], _ = t.hash(s)
+	}
+	return hashes
+}
+
+func (t *Tree) hash(s span) (Hash, bool) {
+	if hash, ok := t.known[s]; ok || s.to-s.from <= 1 {
+		return hash, ok
+	}
+	l, r := s.split()
+	left, ok := t.hash(l)
+	if !ok {
+		return Hash{}, false
+	}
+	right, ok := t.hash(r)
+	if !ok {
+		return Hash{}, false
+	}
+	t.known[s] = Hash(rfc6962.DefaultHasher.HashChildren(left[:], right[:]))
+	return t.known[s], true
+}

@@ -1,0 +1,86 @@
+package rules
+
+import (
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+)
+
+// A Mandate is what a peer may bring in.
+type Mandate struct {
+	// URL is the peer's own. It is covered, but nothing below it.
+	URL string
+	// Allow lists URI prefixes, or "*" for every URI.
+	Allow []string
+}
+
+// Covers reports whether the peer may bring in entity.
+func (m Mandate) Covers(entity string) bool {
+	return entity == m.URL || slices.ContainsFunc(m.Allow, func(prefix string) bool { return isUnder(entity, prefix) })
+}
+
+// isUnder matches at a boundary, so that https://a.example covers neither
+// https://a.example.net nor https://a.example:x@b.example. A colon is a
+// boundary only in a URI with no host, such as urn:a:b.
+func isUnder(entity, prefix string) bool {
+	if prefix == "*" || prefix == entity {
+		return true
+	}
+	rest, ok := strings.CutPrefix(entity, prefix)
+	if !ok || prefix == "" {
+		return false
+	}
+	boundaries := "/?#"
+	if !strings.Contains(prefix, "://") {
+		boundaries += ":"
+	}
+	return strings.ContainsAny(prefix[len(prefix)-1:]+rest[:1], boundaries)
+}
+
+// CheckPrefix refuses what could not serve in [Mandate.Allow].
+func CheckPrefix(prefix string) error {
+	switch {
+	case prefix == "*":
+		return nil
+	case strings.Contains(prefix, "*"):
+		return errors.New(`has a "*", which can only stand alone; a prefix covers what lies below it without one`)
+	case strings.HasSuffix(prefix, ":"):
+		prefix += "…"
+	}
+	_, err := syntax.URI(prefix)
+	return err
+}
+
+// CheckAuthority refuses an authority that the mandate does not cover. It is
+// the first check of [Publication.DecideVia], and needs no signature.
+func (m Mandate) CheckAuthority(uri string) error { return m.check("entity_uri", uri) }
+
+func (m Mandate) check(member string, entities ...string) error {
+	for _, entity := range entities {
+		if !m.Covers(entity) {
+			return refusal.NotAllowed.Errorf("%s: %.200q is outside the peer's allow list", member, entity)
+		}
+	}
+	return nil
+}
+
+// DecideVia is [Publication.Decide] for a manifest that a peer brings, at the
+// time when the first node accepted it. The mandate must cover its authority
+// and every entity that it newly claims.
+func (p *Publication) DecideVia(state State, accepted time.Time, m Mandate) (Change, error) {
+	if err := m.CheckAuthority(p.manifest.EntityURI()); err != nil {
+		return Change{}, err
+	}
+	change, err := p.Decide(state, accepted)
+	if err == nil {
+		err = m.check("entities", change.Claimed...)
+	}
+	if err != nil {
+		return Change{}, err
+	}
+	return change, nil
+}

@@ -1,0 +1,83 @@
+package tlog
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/transparency-dev/tessera"
+
+	"github.com/fednode/fednode/internal/fetch"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/internal/text"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+const (
+	// maxWitnessReply fits a few signature lines of the largest kind.
+	maxWitnessReply = 64 << 10
+
+	// witnessTimeout ends a round of cosigning before the log counts as stalled.
+	witnessTimeout = (stallSeconds - 1) * time.Second
+
+	// recosignInterval is how old a checkpoint must be for Tessera to take it
+	// to the witnesses again.
+	recosignInterval = 24 * time.Hour
+)
+
+// A Policy names outside witnesses. A log that has one publishes no
+// checkpoint until their quorum has cosigned it.
+type Policy struct {
+	group  tessera.WitnessGroup
+	vkeys  []string
+	client *http.Client
+}
+
+// ParsePolicy reads a C2SP tlog-policy file. transport reaches its witnesses.
+func ParsePolicy(data []byte, transport http.RoundTripper) (*Policy, error) {
+	data, err := text.Trimmed(data)
+	if err != nil {
+		return nil, err
+	}
+	p := &Policy{client: fetch.Client(transport, maxWitnessReply)}
+	for i, line := range strings.Split(string(data), "\n") {
+		line, _, _ = strings.Cut(line, "#")
+		if fields := strings.Fields(line); len(fields) > 0 && fields[0] == "witness" {
+			if err := p.addWitness(fields[1:]); err != nil {
+				return nil, fmt.Errorf("line %d: %w", i+1, err)
+			}
+		}
+	}
+	if p.group, err = tessera.NewWitnessGroupFromPolicy(data); err != nil {
+		return nil, err
+	}
+	if p.group.N == 0 {
+		return nil, errors.New("the quorum needs no witness, so none would be waited for")
+	}
+	return p, nil
+}
+
+// addWitness makes the checks that Tessera leaves out.
+func (p *Policy) addWitness(fields []string) error {
+	if len(fields) != 3 {
+		return errors.New("want witness NAME KEY URL")
+	}
+	if _, err := syntax.NodeURL(fields[2]); err != nil {
+		return fmt.Errorf("%.200q is not an http or https URL", fields[2])
+	}
+	p.vkeys = append(p.vkeys, fields[1])
+	_, err := proof.NewQuorum(0, p.vkeys...)
+	return err
+}
+
+// Witnesses returns the keys of the witnesses. A nil Policy has none.
+func (p *Policy) Witnesses() []string {
+	if p == nil {
+		return nil
+	}
+	return p.vkeys
+}
+
+func (p *Policy) isMetBy(c proof.Checkpoint) bool { return p == nil || p.group.Satisfied(c.Note) }

@@ -1,0 +1,110 @@
+package proof
+
+import (
+	"cmp"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	cosignature "github.com/transparency-dev/formats/note"
+	"golang.org/x/mod/sumdb/note"
+
+	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/refusal"
+)
+
+// ErrNotCosigned means that too few of the named witnesses have cosigned.
+var ErrNotCosigned error = refusal.NotCosigned
+
+// A Quorum demands cosignatures (C2SP tlog-cosignature) from named witnesses.
+// An honest witness cosigns only one history of a log, so a log cannot show
+// two that both meet a quorum which includes one. It is safe for concurrent use.
+type Quorum struct {
+	needed    int
+	witnesses []witness
+}
+
+type witness struct {
+	vkey string
+	note.Verifier
+}
+
+// NewQuorum demands n of the witnesses with these keys, or all if n is zero.
+// A key is in signed-note form, "name+id+key".
+func NewQuorum(n int, vkeys ...string) (*Quorum, error) {
+	if n < 0 || n > len(vkeys) || len(vkeys) == 0 {
+		return nil, fmt.Errorf("%d cosignatures cannot come from %d named witnesses", max(n, 1), len(vkeys))
+	}
+	q, seen := &Quorum{needed: cmp.Or(n, len(vkeys))}, map[string]bool{}
+	for _, vkey := range vkeys {
+		verifier, key, err := parseWitnessKey(vkey)
+		if err != nil {
+			return nil, err
+		}
+		// A cosignature does not cover the witness's name, so one would count twice.
+		if seen[string(key)] {
+			return nil, fmt.Errorf("the key of witness %.200q is named twice", verifier.Name())
+		}
+		q.witnesses, seen[string(key)] = append(q.witnesses, witness{vkey, verifier}), true
+	}
+	return q, nil
+}
+
+func parseWitnessKey(vkey string) (note.Verifier, []byte, error) {
+	const plainEd25519, cosigningEd25519 = 1, 4
+	verifier, err := cosignature.NewVerifierForCosignatureV1(vkey)
+	if err != nil {
+		return nil, nil, fmt.Errorf("%.200q is not a witness key of the form name+id+key", vkey)
+	}
+	parts := strings.SplitN(vkey, "+", 3)
+	key, _ := base64.StdEncoding.DecodeString(parts[2]) // the verifier has read it
+	switch {
+	case key[0] == plainEd25519:
+		err = errors.New("is a log's key, or another that makes no cosignatures")
+	case parts[1] != fmt.Sprintf("%08x", verifier.KeyHash()):
+		err = errors.New("does not match its id")
+	case key[0] == cosigningEd25519:
+		err = edkey.Check(key[1:])
+	}
+	if err != nil {
+		return nil, nil, fmt.Errorf("the key of witness %.200q %w", verifier.Name(), err)
+	}
+	return verifier, key, nil
+}
+
+// Needed returns how many cosignatures the quorum demands.
+func (q *Quorum) Needed() int { return q.needed }
+
+// A Cosignature is a witness's verified statement that, at its time, a
+// checkpoint was the newest it had seen, and extended all those before.
+type Cosignature struct {
+	// Name is the first part of VKey, the witness's key.
+	Name, VKey string
+	Time       time.Time
+	// Line is the signature as a line of a signed note.
+	Line string
+}
+
+// Check returns the cosignatures of the named witnesses on c. It returns them
+// with an error if they are too few.
+func (q *Quorum) Check(c Checkpoint) ([]Cosignature, error) {
+	var found []Cosignature
+	for _, w := range q.witnesses {
+		n, err := note.Open(c.Note, note.VerifierList(w))
+		if err != nil {
+			continue
+		}
+		if at, err := cosignature.CoSigV1Timestamp(n.Sigs[0]); err == nil && at.Unix() >= 0 && at.Unix() <= lastSecond {
+			found = append(found, Cosignature{w.Name(), w.vkey, at.UTC(), "— " + w.Name() + " " + n.Sigs[0].Base64 + "\n"})
+		}
+	}
+	if len(found) < q.needed {
+		return found, refusal.NotCosigned.Errorf("%d of the named witnesses cosigned the checkpoint of size %d, and %d must", len(found), c.Size, q.needed)
+	}
+	return found, nil
+}
+
+// lastSecond is the end of the year 9999, past which no time can be written.
+const lastSecond = 253402300799
