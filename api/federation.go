@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"crypto/sha256"
 	"encoding/hex"
 	"net/http"
@@ -55,16 +56,28 @@ func (s *server) resolve(c echo.Context) error {
 }
 
 func (s *server) resolveWithProof(c echo.Context) error {
-	ctx, view := c.Request().Context(), s.registry.View()
-	e, err := view.Resolve(ctx, pathValue(c, wire.PathProof))
+	q := parseQuery(c)
+	d := q.demand()
+	if q.err != nil {
+		return q.err
+	}
+	proven, err := s.proven(c.Request().Context(), pathValue(c, wire.PathProof), d)
 	if err != nil {
 		return err
 	}
-	proof, err := view.Prove(ctx, e.Index, e.Leaf)
+	return sendJSON(c, http.StatusOK, proven)
+}
+
+// proven gives only the current manifest. One that witnesses have seen, and
+// that has been replaced since, is no answer.
+func (s *server) proven(ctx context.Context, entity string, d demand) (wire.Proven, error) {
+	view := s.registry.View()
+	e, err := view.Resolve(ctx, entity)
 	if err != nil {
-		return err
+		return wire.Proven{}, err
 	}
-	return sendJSON(c, http.StatusOK, wire.Proven{Manifest: e.Document, Proof: proof})
+	proof, err := s.prove(ctx, view, e, d)
+	return wire.Proven{Manifest: e.Document, Proof: proof}, err
 }
 
 func (s *server) history(c echo.Context) error {

@@ -10,7 +10,11 @@ const (
 	maxHeaderBytes = 64 << 10
 
 	// maxMessage bounds a request body that is not a manifest.
-	maxMessage = 16 << 10
+	maxMessage = 64 << 10
+
+	// maxPeerCall is three times a handshake message whose manifest has all the
+	// 100 links that a node keeps.
+	maxPeerCall = 128 << 10
 
 	// defaultPage and maxPage bound the items of a list. The store also ends a
 	// page when its documents grow large.

@@ -13,7 +13,16 @@ import (
 )
 
 func (s *server) checkpoint(c echo.Context) error {
-	return send(c, http.StatusOK, typeText, cacheRevalidate, s.registry.View().Checkpoint().Note)
+	q := parseQuery(c)
+	d := q.demand()
+	if q.err != nil {
+		return q.err
+	}
+	checkpoint, err := s.covering(s.registry.View(), 0, d)
+	if err != nil {
+		return err
+	}
+	return send(c, http.StatusOK, typeText, cacheRevalidate, checkpoint.Note)
 }
 
 func (s *server) tile(c echo.Context) error {
@@ -29,6 +38,11 @@ func (s *server) logProof(c echo.Context) error {
 	if err != nil {
 		return refusal.InvalidRequest.Errorf("index: want a whole number")
 	}
+	q := parseQuery(c)
+	d := q.demand()
+	if q.err != nil {
+		return q.err
+	}
 	ctx, view := c.Request().Context(), s.registry.View()
 	events, err := view.Events(ctx, index, 1)
 	if err != nil {
@@ -37,7 +51,7 @@ func (s *server) logProof(c echo.Context) error {
 	if len(events) == 0 {
 		return refusal.NotFound.Errorf("index: the log has only %d entries", view.Size())
 	}
-	proof, err := view.Prove(ctx, index, events[0].Leaf)
+	proof, err := s.prove(ctx, view, events[0], d)
 	if err != nil {
 		return err
 	}

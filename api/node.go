@@ -22,7 +22,7 @@ func (s *server) describeNode(c echo.Context) error {
 		Auth:       "required",
 		Federation: "enabled",
 		PublicKey:  syntax.FormatBase64URL(m.Key().Public),
-		Endpoints:  wire.Endpoints{Manifest: wire.PathPublish},
+		Endpoints:  wire.Endpoints{Manifest: wire.PathPublish, Peers: wire.PathPeers},
 		Log:        wire.Log{Origin: info.Origin, VKey: info.VKey, URL: info.URL + wire.PathLog, WitnessVKey: info.WitnessVKey},
 	})
 }

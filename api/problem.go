@@ -32,6 +32,28 @@ var statuses = map[refusal.Code]int{
 	refusal.NotYetValid:      http.StatusUnprocessableEntity,
 	refusal.RotationInvalid:  http.StatusUnprocessableEntity,
 	refusal.Unavailable:      http.StatusServiceUnavailable,
+
+	refusal.HandshakeReplayed:    http.StatusForbidden,
+	refusal.HandshakeReflected:   http.StatusForbidden,
+	refusal.HandshakeMisdirected: http.StatusForbidden,
+	refusal.CheckpointInvalid:    http.StatusForbidden,
+	refusal.NotAllowed:           http.StatusConflict,
+	refusal.NotWitnessedYet:      http.StatusConflict,
+	refusal.FingerprintMismatch:  http.StatusConflict,
+	refusal.AlreadyRegistered:    http.StatusConflict,
+	refusal.PeerForked:           http.StatusConflict,
+	refusal.LogForked:            http.StatusConflict,
+	refusal.LogKeyChanged:        http.StatusConflict,
+	refusal.HandshakeInvalid:     http.StatusUnprocessableEntity,
+	refusal.LogInconsistent:      http.StatusUnprocessableEntity,
+	refusal.WaitingListFull:      http.StatusTooManyRequests,
+
+	refusal.Unreachable:   http.StatusBadGateway,
+	refusal.Timeout:       http.StatusBadGateway,
+	refusal.ReplyTooLarge: http.StatusBadGateway,
+	refusal.FetchRefused:  http.StatusBadGateway,
+	refusal.PeerRefused:   http.StatusBadGateway,
+	refusal.BadReply:      http.StatusBadGateway,
 }
 
 func (s *server) writeProblem(err error, c echo.Context) {
@@ -56,7 +78,7 @@ func (s *server) writeProblem(err error, c echo.Context) {
 		status = http.StatusNotFound
 	case code == refusal.Unauthenticated:
 		header.Set(echo.HeaderWWWAuthenticate, "Bearer")
-	case code == refusal.Unavailable:
+	case code == refusal.Unavailable || code == refusal.NotWitnessedYet:
 		header.Set(echo.HeaderRetryAfter, "1")
 	}
 	body, err := ijson.Marshal(wire.Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Code: string(code), Detail: detail})

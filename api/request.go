@@ -11,6 +11,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/registry/node"
 )
@@ -50,6 +51,17 @@ func readBody(c echo.Context, limit int64) ([]byte, error) {
 		}
 	}
 	return nil, refusal.TooLarge.Errorf("the body is over the limit of %d bytes", limit)
+}
+
+func readMessage[T any](c echo.Context) (message T, err error) {
+	body, err := readBody(c, maxMessage)
+	if err != nil {
+		return message, err
+	}
+	if err := ijson.Unmarshal(body, &message); err != nil {
+		return message, refusal.Default(refusal.InvalidRequest, err)
+	}
+	return message, nil
 }
 
 // A query reads typed parameters and remembers the first fault.

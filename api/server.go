@@ -5,6 +5,7 @@ package api
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"log/slog"
 	"net"
@@ -16,6 +17,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/peers"
 	"github.com/fednode/fednode/registry"
 	"github.com/fednode/fednode/registry/node"
 )
@@ -24,9 +26,13 @@ import (
 // SIGTERM, and many times what a healthy request takes.
 const DefaultDrainTimeout = 5 * time.Second
 
-// Config describes a server. Node is required.
+// Config describes a server. Node and Peers are required.
 type Config struct {
-	Node *node.Node
+	Node  *node.Node
+	Peers *peers.Federation
+	// TLS, if set, is what the server speaks. If it has ClientCAs, the routes that
+	// peers call need a certificate from one of them.
+	TLS *tls.Config
 	// DrainTimeout is how long requests in flight get to finish at the end.
 	DrainTimeout time.Duration
 	Logger       *slog.Logger
@@ -35,6 +41,8 @@ type Config struct {
 type server struct {
 	node     *node.Node
 	registry *registry.Registry
+	peers    *peers.Federation
+	peerCA   bool
 	logger   *slog.Logger
 	// draining is done once the server is shutting down.
 	draining context.Context
@@ -43,7 +51,14 @@ type server struct {
 // Serve answers requests on ln until ctx is done, and then drains: it ends
 // long polls, lets other requests finish, and cuts off those that do not.
 func Serve(ctx context.Context, ln net.Listener, cfg Config) error {
-	s := &server{cfg.Node, cfg.Node.Registry(), cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)), ctx}
+	s := &server{node: cfg.Node, registry: cfg.Node.Registry(), peers: cfg.Peers, logger: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)), draining: ctx}
+	ln = netutil.LimitListener(ln, maxConnections())
+	if config := cfg.TLS.Clone(); config != nil {
+		if s.peerCA = config.ClientCAs != nil; s.peerCA {
+			config.ClientAuth = max(config.ClientAuth, tls.VerifyClientCertIfGiven)
+		}
+		ln = tls.NewListener(ln, config)
+	}
 	srv := &http.Server{
 		Handler:           s.routes(),
 		ErrorLog:          slog.NewLogLogger(s.logger.Handler(), slog.LevelWarn),
@@ -54,7 +69,7 @@ func Serve(ctx context.Context, ln net.Listener, cfg Config) error {
 		IdleTimeout:       idleTimeout,
 	}
 	served := make(chan error, 1)
-	go func() { served <- srv.Serve(netutil.LimitListener(ln, maxConnections())) }()
+	go func() { served <- srv.Serve(ln) }()
 	select {
 	case err := <-served:
 		return errors.Join(err, srv.Close())
@@ -93,7 +108,19 @@ func (s *server) routes() http.Handler {
 	get(wire.PathDocument+"*", s.document)
 	get(wire.PathEvents, s.events)
 
+	get(wire.PathConflicts, s.conflicts)
+	e.POST(wire.PathPeers, s.registerPeer, s.requirePeerCertificate)
+	e.POST(wire.PathHello, withPeerCall(typeJSON, s.peers.Hello), s.requirePeerCertificate)
+	e.POST(wire.PathAnswer, withPeerCall(typeJSON, s.peers.Answer), s.requirePeerCertificate)
+	e.POST(wire.PathWitness, withPeerCall(typeText, s.peers.Witness), s.requirePeerCertificate)
+
 	admin := s.require(node.Admin)
+	get(wire.PathPeers, s.listPeers, admin)
+	e.POST(wire.PathProbe, withMessage(s.probePeer), admin)
+	e.POST(wire.PathAdminPeers, withMessage(s.addPeer), admin)
+	e.POST(wire.PathPeer+":id/approve", withMessage(s.approvePeer), admin)
+	e.POST(wire.PathAdminPeer+":id/pull", withMessage(s.pullManifest), admin)
+	e.DELETE(wire.PathAdminPeer+":id", s.removePeer, admin)
 	e.POST(wire.PathTokens, s.createToken, admin)
 	get(wire.PathTokens, s.listTokens, admin)
 	e.DELETE(wire.PathToken+"*", s.revokeToken, admin)

@@ -1,26 +1,19 @@
 package api
 
 import (
-	"cmp"
 	"net/http"
 
 	"github.com/labstack/echo/v4"
 
-	"github.com/fednode/fednode/internal/ijson"
-	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/registry/node"
 	"github.com/fednode/fednode/storage"
 )
 
 func (s *server) createToken(c echo.Context) error {
-	body, err := readBody(c, maxMessage)
+	request, err := readMessage[wire.TokenRequest](c)
 	if err != nil {
 		return err
-	}
-	var request wire.TokenRequest
-	if err := ijson.Unmarshal(body, &request); err != nil {
-		return cmp.Or(refusal.Of(err), refusal.InvalidRequest).Wrap(err)
 	}
 	t, secret, err := s.node.CreateToken(c.Request().Context(), request.Name, node.Right(request.Right))
 	if err != nil {

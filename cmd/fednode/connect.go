@@ -2,10 +2,12 @@ package main
 
 import (
 	"cmp"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io/fs"
 	"net"
+	"net/http"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -14,7 +16,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/certs"
 	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/text"
 )
 
@@ -32,7 +36,8 @@ type target struct {
 	cmd    *cobra.Command
 	access access
 
-	data, node, vkey, state, tokenFile string
+	data, node, vkey, state, tokenFile, ca string
+	witnesses                              witnessFlags
 }
 
 func addTarget(cmd *cobra.Command, a access) *target {
@@ -41,6 +46,7 @@ func addTarget(cmd *cobra.Command, a access) *target {
 	flags.StringVar(&t.node, "node", "", "`URL` of any node")
 	flags.StringVar(&t.vkey, "vkey", "", "the log `key` to trust (default: the one in --data, or else the first seen)")
 	flags.StringVar(&t.state, "state", "", "`folder` of pinned keys and checkpoints (default: fednode in the user's configuration folder)")
+	flags.StringVar(&t.ca, "tls-ca", "", "`file` of CAs to trust besides the system's")
 	if a == writing {
 		flags.StringVar(&t.tokenFile, "token-file", "", "`file` that holds the token (default: $FEDNODE_TOKEN, or else the one in --data)")
 	}
@@ -53,7 +59,7 @@ func (t *target) isLocal() bool { return t.node == "" || t.cmd.Flags().Changed("
 
 // args returns the flags with which a suggested command finds the same node.
 func (t *target) args() (args []string) {
-	for _, name := range []string{"data", "node", "vkey", "state"} {
+	for _, name := range []string{"data", "node", "vkey", "state", "tls-ca"} {
 		if f := t.cmd.Flags().Lookup(name); f.Changed {
 			args = append(args, "--"+name, f.Value.String())
 		}
@@ -81,7 +87,11 @@ func (t *target) connect(out *output) (*client.Client, client.Node, error) {
 }
 
 func (t *target) config() (cfg client.Config, err error) {
-	cfg = client.Config{URL: t.node, VKey: strings.TrimSpace(t.vkey), StateDir: t.state}
+	if _, err := t.witnesses.quorum(); err != nil {
+		return cfg, err
+	}
+	cfg = client.Config{URL: t.node, VKey: strings.TrimSpace(t.vkey), StateDir: t.state, Witnesses: t.witnesses.keys, Quorum: t.witnesses.needed}
+	var ownCert string
 	if t.isLocal() {
 		contact, err := datadir.Dir(t.data).Contact()
 		if errors.Is(err, fs.ErrNotExist) {
@@ -92,8 +102,11 @@ func (t *target) config() (cfg client.Config, err error) {
 			return cfg, err
 		}
 		if cfg.VKey = cmp.Or(cfg.VKey, contact.VKey); !t.cmd.Flags().Changed("node") {
-			cfg.URL = contact.URL
+			cfg.URL, ownCert = contact.URL, contact.Cert
 		}
+	}
+	if cfg.Transport, err = t.transport(ownCert); err != nil {
+		return cfg, err
 	}
 	if cfg.StateDir == "" {
 		// With a known key there is nothing to pin, so a home is not essential.
@@ -109,17 +122,39 @@ func (t *target) config() (cfg client.Config, err error) {
 	return cfg, err
 }
 
-func (t *target) token() (string, error) {
-	source, data := "FEDNODE_TOKEN", []byte(os.Getenv("FEDNODE_TOKEN"))
-	if t.tokenFile != "" || len(data) == 0 && t.isLocal() {
-		source = cmp.Or(t.tokenFile, datadir.Dir(t.data).AdminToken())
-		var err error
-		if data, err = readFile(source); err != nil {
-			return "", err
-		}
-	} else if len(data) == 0 {
-		return "", nil
+// transport trusts a local node's own certificate, which need not name the
+// address that this machine reaches it at.
+func (t *target) transport(ownCert string) (_ http.RoundTripper, err error) {
+	config := new(tls.Config)
+	if ownCert != "" {
+		config, err = certs.Pin(ownCert)
+	} else {
+		config.RootCAs, err = certs.Roots(t.ca)
 	}
+	return fetch.Transport(config), err
+}
+
+func (t *target) token() (string, error) {
+	switch variable := os.Getenv("FEDNODE_TOKEN"); {
+	case t.tokenFile != "":
+		return readToken(t.tokenFile)
+	case variable != "":
+		return parseToken("FEDNODE_TOKEN", []byte(variable))
+	case t.isLocal():
+		return readToken(datadir.Dir(t.data).AdminToken())
+	}
+	return "", nil
+}
+
+func readToken(path string) (string, error) {
+	data, err := readFile(path)
+	if err != nil {
+		return "", err
+	}
+	return parseToken(path, data)
+}
+
+func parseToken(source string, data []byte) (string, error) {
 	data, err := text.Trimmed(data)
 	if err != nil || len(data) == 0 || strings.ContainsFunc(string(data), func(r rune) bool { return r <= ' ' || r > '~' }) {
 		return "", inFile(source, withHint(errors.New("does not hold a token, which is one word on one line"), "make one with: fednode token create NAME"))

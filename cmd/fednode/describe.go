@@ -27,10 +27,13 @@ type result struct {
 	Manifest  ijson.Raw `json:"manifest"`
 
 	// The rest is set only once a proof has been verified.
-	LogIndex *uint64   `json:"log_index,omitzero"`
-	LoggedAt time.Time `json:"logged_at,omitzero"`
-	VKey     string    `json:"vkey,omitempty"`
-	Proof    string    `json:"proof,omitempty"`
+	LogIndex     *uint64           `json:"log_index,omitzero"`
+	LoggedAt     time.Time         `json:"logged_at,omitzero"`
+	VKey         string            `json:"vkey,omitempty"`
+	Proof        string            `json:"proof,omitempty"`
+	Via          string            `json:"via,omitempty"`
+	AcceptedAt   time.Time         `json:"accepted_at,omitzero"`
+	Cosignatures []cosignatureJSON `json:"cosignatures,omitempty"`
 }
 
 func resultOf(m *manifest.Manifest) result {
@@ -48,6 +51,10 @@ func resultOf(m *manifest.Manifest) result {
 
 func (r result) withProof(record client.Record, node client.Node) result {
 	r.LogIndex, r.LoggedAt, r.VKey, r.Proof = &record.Inclusion.Index, record.Inclusion.Entry.Time, node.VKey, string(record.Proof)
+	r.Via, r.AcceptedAt = record.Inclusion.Entry.Via, record.Inclusion.Entry.AcceptedAt
+	for _, c := range record.Cosignatures {
+		r.Cosignatures = append(r.Cosignatures, cosignatureJSON{c.VKey, c.Time})
+	}
 	return r
 }
 
@@ -69,4 +76,14 @@ func describeManifest(out *output, m *manifest.Manifest) {
 func describeProof(out *output, label string, record client.Record) {
 	in := record.Inclusion
 	out.field(label, "entry %d of %s, at %s; proof verified", in.Index, in.Checkpoint.Origin, when(in.Entry.Time))
+	if in.Entry.Via != "" {
+		out.field("via", "%s; first accepted at %s", in.Entry.Via, when(in.Entry.AcceptedAt))
+	}
+	describeCosignatures(out, record)
+}
+
+func describeCosignatures(out *output, record client.Record) {
+	for _, c := range record.Cosignatures {
+		out.field("cosigned", "by %s, at %s; verified", c.Name, when(c.Time))
+	}
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"crypto/tls"
 	"errors"
 	"io/fs"
 	"net"
@@ -50,6 +51,8 @@ func hintFor(err error) string {
 		return hint
 	}
 	switch {
+	case errors.As(err, new(*tls.CertificateVerificationError)):
+		return "if the node's certificate is from a private CA, give that as --tls-ca FILE"
 	case errors.As(err, new(*net.OpError)):
 		return "check that the node is running (fednode serve), and that --data or --node names it"
 	case errors.Is(err, fs.ErrNotExist) && fileOf(err) != "":
@@ -73,6 +76,15 @@ var hints = map[refusal.Code]string{
 	refusal.KeyRevoked:       "a revoked key can sign nothing more; ask the node's operator",
 	refusal.StaleManifest:    "if this is the version that should count, give it a later date: fednode manifest renew FILE --publish",
 	refusal.EntityConflict:   "its holder must drop it first, or leave it out: fednode manifest renew FILE --drop URI",
+
+	refusal.NotAllowed:          "to allow it, give the whole new list: fednode peer approve PEER --allow PREFIX",
+	refusal.FingerprintMismatch: "ask its operator for the output of fednode node show; if that is what you gave, another node is answering at the URL",
+	refusal.AlreadyRegistered:   "fednode peer list shows the peers",
+	refusal.PeerForked:          "fednode conflicts shows the evidence",
+	refusal.FetchRefused:        "add the peer by its URL, or start the node with --allow-private-fetch",
+	refusal.NotWitnessedYet:     "try again shortly; the node's operator sees with fednode peer show why a peer does not cosign",
+	refusal.NotCosigned:         "get a cosigned proof: fednode resolve URI --witness KEY --save FILE",
+	refusal.EvidenceInvalid:     "do not rely on it; if the file was changed, export it again with fednode conflicts --export FOLDER",
 
 	refusal.Unauthenticated: "give a token in FEDNODE_TOKEN or --token-file; a node's first is admin.token in its data folder",
 	refusal.Forbidden:       "use a token with the admin right",

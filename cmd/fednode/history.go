@@ -17,6 +17,7 @@ func historyCommand(out *output) *cobra.Command {
 		Args:  wantURIs,
 	}
 	t := addTarget(cmd, reading)
+	t.witnesses.add(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		c, node, err := t.connect(out)
 		if err != nil {
@@ -48,6 +49,9 @@ func printHistory(out *output, entity string, steps []client.Step, node client.N
 			event.Unlinked = s.Unlinked.Error()
 			what = "UNLINKED manifest of " + s.Manifest.EntityURI() + ": " + event.Unlinked
 			verified = "Each proof is verified, but an UNLINKED entry does not follow from those before it."
+		}
+		if via := s.Inclusion.Entry.Via; via != "" {
+			what += "; via " + via
 		}
 		out.linef(row, s.Inclusion.Index, when(s.Inclusion.Entry.Time), s.Manifest.Key().ID, what)
 		events, before = append(events, event), s.Manifest

@@ -3,13 +3,43 @@ package main
 import "github.com/spf13/cobra"
 
 func nodeCommand(out *output) *cobra.Command {
+	return group("node", "Manage a running node", nodeShowCommand(out), nodeRotateCommand(out))
+}
+
+func nodeShowCommand(out *output) *cobra.Command {
+	show := &cobra.Command{Use: "show", Short: "Show the fingerprint and the keys that others need of a node", Args: wantArgs}
+	t := addTarget(show, reading)
+	show.RunE = func(*cobra.Command, []string) error {
+		_, node, err := t.connect(out)
+		if err != nil {
+			return err
+		}
+		out.linef("%s", node.ID)
+		out.field("url", "%s", node.URL)
+		out.field("fingerprint", "%s", node.Fingerprint)
+		out.field("log key", "%s", node.VKey)
+		out.field("witness key", "%s", node.WitnessVKey)
+		out.field("a peer runs", "%s", peerAddCommand(node))
+		emit(out, struct {
+			ID          string `json:"node_id"`
+			URL         string `json:"node_url"`
+			Fingerprint string `json:"fingerprint"`
+			VKey        string `json:"vkey"`
+			WitnessVKey string `json:"witness_vkey"`
+		}{node.ID, node.URL, node.Fingerprint, node.VKey, node.WitnessVKey})
+		return nil
+	}
+	return show
+}
+
+func nodeRotateCommand(out *output) *cobra.Command {
 	rotate := &cobra.Command{
 		Use:   "rotate",
 		Short: "Move the running node to a new identity key",
 		Long: `Move the running node to a new identity key.
 
 The node logs a manifest with a link from the old key. Its log key stays, so
-pins and proofs remain good.`,
+pins and proofs remain good, and its peers follow the change by themselves.`,
 		Args: wantArgs,
 	}
 	t := addTarget(rotate, writing)
@@ -28,5 +58,5 @@ pins and proofs remain good.`,
 		emit(out, resultOf(record.Manifest).withProof(record, node))
 		return nil
 	}
-	return group("node", "Manage a running node", rotate)
+	return rotate
 }

@@ -71,6 +71,11 @@ func (o *output) notef(format string, args ...any) {
 	_, _ = io.WriteString(o.stderr, printable(fmt.Sprintf(format, args...))+"\n")
 }
 
+// promptf is notef for a question, and leaves the line open.
+func (o *output) promptf(format string, args ...any) {
+	_, _ = io.WriteString(o.stderr, printable(fmt.Sprintf(format, args...))+" ")
+}
+
 // emit prints a result as a line of JSON, if that was asked for.
 func emit[T any](o *output, result T) {
 	if !o.json {

@@ -27,6 +27,7 @@ order given. A refused file does not stop the others. "-" is standard input.`,
 		Args: wantArgs,
 	}
 	t := addTarget(cmd, writing)
+	t.witnesses.add(cmd)
 	save := cmd.Flags().Bool("save-proof", false, "save each proof beside its file, as NAME.tlog-proof")
 	cmd.RunE = func(cmd *cobra.Command, files []string) error {
 		if *save && slices.Contains(files, stdin) {
@@ -115,6 +116,7 @@ func (u *upload) send(ctx context.Context, c *client.Client, m *manifest.Manifes
 func (u *upload) report(out *output, node client.Node, saveProof bool) (err error) {
 	m := u.record.Manifest
 	out.linef("%s: published %s with key %s as entry %d; proof verified", u.file, m.EntityURI(), m.Key().ID, u.record.Inclusion.Index)
+	describeCosignatures(out, u.record)
 	r := resultOf(m).withProof(u.record, node)
 	if r.File = u.file; saveProof {
 		if r.ProofFile, err = writeProof(u.file, u.record.Proof); err != nil {

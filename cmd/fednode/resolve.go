@@ -14,6 +14,7 @@ func resolveCommand(out *output) *cobra.Command {
 		Args:    wantURIs,
 	}
 	t := addTarget(cmd, reading)
+	t.witnesses.add(cmd)
 	save := cmd.Flags().String("save", "", "save the manifest in this `file`, and its proof beside it")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		c, node, err := t.connect(out)
@@ -36,7 +37,7 @@ func resolveCommand(out *output) *cobra.Command {
 		out.field("not proven", "that the node has no newer manifest")
 		if r.File != "" {
 			out.field("saved", "%s and %s", r.File, r.ProofFile)
-			out.suggest("check it", "verify", r.File, "--proof", r.ProofFile, "--vkey", node.VKey)
+			out.suggest("check it", append([]string{"verify", r.File, "--proof", r.ProofFile, "--vkey", node.VKey}, t.witnesses.args()...)...)
 		}
 		emit(out, r)
 		return nil

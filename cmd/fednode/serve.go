@@ -15,8 +15,10 @@ import (
 
 	"github.com/fednode/fednode/api"
 	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/peers"
 	"github.com/fednode/fednode/registry/node"
 )
 
@@ -27,6 +29,7 @@ const closeTimeout = 2 * time.Second
 type serveOptions struct {
 	data, listen, url, entity string
 	maxValidity, drainTimeout span
+	network                   networkOptions
 }
 
 func serveCommand(out *output) *cobra.Command {
@@ -43,12 +46,14 @@ from the start if others are to reach the node under a public name.`,
 		RunE: func(cmd *cobra.Command, _ []string) error { return o.run(cmd.Context(), out) },
 	}
 	flags := cmd.Flags()
+	flags.SortFlags = false
 	flags.StringVar(&o.data, "data", defaultData, "data `folder`")
 	flags.StringVar(&o.listen, "listen", "127.0.0.1:8470", "`address` to listen on")
 	flags.StringVar(&o.url, "url", "", "`URL` at which others reach the node (default: the listen address)")
 	flags.StringVar(&o.entity, "entity", "", "the node id, a `URI` (default: the URL at the first start)")
 	flags.Var(&o.maxValidity, "max-validity", "longest life of a manifest")
 	flags.Var(&o.drainTimeout, "drain-timeout", "time that requests in flight get after SIGTERM")
+	o.network.add(flags)
 	return cmd
 }
 
@@ -62,7 +67,7 @@ func (o *serveOptions) check() error {
 	if _, err := syntax.URI(o.entity); o.entity != "" && err != nil {
 		return usagef("--entity %w", err)
 	}
-	return nil
+	return o.network.check(o.listen)
 }
 
 func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
@@ -80,14 +85,19 @@ func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
 		os.Exit(exitRefused)
 	})
 
+	network, err := o.network.load(logger)
+	if err != nil {
+		return err
+	}
 	ln, err := new(net.ListenConfig).Listen(ctx, "tcp", o.listen)
 	if err != nil {
 		return o.explainListen(err)
 	}
 	defer ln.Close()
-	publicURL, localURL := listenURLs(o.listen, ln.Addr())
+	publicURL, localURL := listenURLs(network.scheme(), o.listen, ln.Addr())
 	n, err := node.Open(ctx, node.Config{
-		Dir: o.data, URL: cmp.Or(o.url, publicURL), ID: o.entity, MaxValidity: time.Duration(o.maxValidity), Logger: logger,
+		Dir: o.data, URL: cmp.Or(o.url, publicURL), ID: o.entity,
+		Policy: network.policy, MaxValidity: time.Duration(o.maxValidity), Logger: logger,
 	})
 	if err != nil {
 		return explainInUse(err)
@@ -99,14 +109,22 @@ func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
 			logger.Info("stopped")
 		}
 	}()
-	if err := datadir.Dir(o.data).SetContact(datadir.Contact{URL: localURL, VKey: n.Info().VKey}); err != nil {
+	federation, err := peers.Open(ctx, peers.Config{
+		Node: n, TLS: network.client, AllowPrivateFetch: o.network.allowPrivateFetch, Timeout: time.Duration(o.network.peerTimeout), Logger: logger,
+	})
+	if err != nil {
 		return err
 	}
-	if isExposed("http://" + ln.Addr().String()) {
-		logger.Warn("tokens cross the network unencrypted unless a TLS proxy is in front", "listen", o.listen)
+	defer federation.Close()
+	own, err := n.Manifest(ctx)
+	if err != nil {
+		return err
 	}
-	o.greet(out, n.Info(), localURL)
-	return api.Serve(ctx, ln, api.Config{Node: n, DrainTimeout: time.Duration(o.drainTimeout), Logger: logger})
+	if err := datadir.Dir(o.data).SetContact(datadir.Contact{URL: localURL, VKey: n.Info().VKey, Cert: network.certFile}); err != nil {
+		return err
+	}
+	o.greet(out, n.Info(), localURL, edkey.Fingerprint(own.Key().Public))
+	return api.Serve(ctx, ln, api.Config{Node: n, Peers: federation, TLS: network.server, DrainTimeout: time.Duration(o.drainTimeout), Logger: logger})
 }
 
 // explainListen names the likelier cause: the same command, run twice.
@@ -126,25 +144,27 @@ func explainInUse(err error) error {
 
 // listenURLs returns the listen address as a URL, as typed but with the port
 // that was bound, and the URL at which this machine reaches it.
-func listenURLs(listen string, bound net.Addr) (public, local string) {
+func listenURLs(scheme, listen string, bound net.Addr) (public, local string) {
 	host, _, _ := net.SplitHostPort(listen)
 	localHost, port, _ := net.SplitHostPort(bound.String())
 	if net.ParseIP(localHost).IsUnspecified() {
 		localHost = "127.0.0.1"
 	}
-	return "http://" + net.JoinHostPort(cmp.Or(host, localHost), port), "http://" + net.JoinHostPort(localHost, port)
+	return scheme + "://" + net.JoinHostPort(cmp.Or(host, localHost), port), scheme + "://" + net.JoinHostPort(localHost, port)
 }
 
-func (o *serveOptions) greet(out *output, info node.Info, localURL string) {
+func (o *serveOptions) greet(out *output, info node.Info, localURL, fingerprint string) {
 	emit(out, struct {
-		Listen string `json:"listen"`
-		URL    string `json:"node_url"`
-		ID     string `json:"node_id"`
-		VKey   string `json:"vkey"`
-	}{localURL, info.URL, info.ID, info.VKey})
+		Listen      string `json:"listen"`
+		URL         string `json:"node_url"`
+		ID          string `json:"node_id"`
+		VKey        string `json:"vkey"`
+		Fingerprint string `json:"fingerprint"`
+	}{localURL, info.URL, info.ID, info.VKey, fingerprint})
 
 	out.linef("fednode is serving at %s", localURL)
 	out.field("node id", "%s", info.ID)
+	out.field("fingerprint", "%s", fingerprint)
 	out.field("log key", "%s", info.VKey)
 	out.field("admin token", "in %s", datadir.Dir(o.data).AdminToken())
 	var data []string

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/ijson"
@@ -19,28 +20,25 @@ type verifyOptions struct {
 	proof, vkey string
 	at          moment
 	maxValidity span
+	witnesses   witnessFlags
 }
 
 func verifyCommand(out *output) *cobra.Command {
 	o := &verifyOptions{maxValidity: span(manifest.DefaultMaxValidity)}
 	cmd := &cobra.Command{
 		Use:   "verify FILE",
-		Short: "Check a manifest, and its proof, offline",
-		Long: `Check a manifest, and its proof, offline.
+		Short: "Check a manifest and its proof, or the evidence of a conflict, offline",
+		Long: `Check a manifest and its proof, or the evidence of a conflict, offline.
 
 The output says what was checked and what could not be. "-" is standard input.`,
 		Example: "  fednode verify agent.json --proof agent.tlog-proof --vkey node.example.org/log+1f2e3d4c+AQ…",
 		Args:    wantArgs,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if o.proof == "" && cmd.Flags().Changed("vkey") {
-				return usagef("--vkey is the key of a proof, so --proof is needed")
-			}
-			return o.run(out, args[0])
-		},
+		RunE:    func(cmd *cobra.Command, args []string) error { return o.run(out, args[0], cmd.Flags()) },
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&o.proof, "proof", "", "`file` with the proof, or with a node's reply that holds one")
-	flags.StringVar(&o.vkey, "vkey", "", "`key` of the log that gave the proof")
+	flags.StringVar(&o.vkey, "vkey", "", "`key` of the log that gave the proof, or that the evidence is about")
+	o.witnesses.add(cmd)
 	flags.Var(&o.at, "at", "time at which the manifest must be valid, as RFC 3339 or a date (default: now)")
 	flags.Var(&o.maxValidity, "max-validity", "longest life of a manifest")
 	return cmd
@@ -49,9 +47,13 @@ The output says what was checked and what could not be. "-" is standard input.`,
 // A verdict is a manifest that passed, and how far the checks went.
 type verdict struct {
 	result
-	At         time.Time `json:"verified_at"`
-	Checked    []check   `json:"checked"`
-	NotChecked []check   `json:"not_checked"`
+	At time.Time `json:"verified_at"`
+	checks
+}
+
+type checks struct {
+	Checked    []check `json:"checked"`
+	NotChecked []check `json:"not_checked"`
 }
 
 type check struct {
@@ -59,23 +61,42 @@ type check struct {
 	Detail string `json:"detail"`
 }
 
-func (v *verdict) did(name, format string, args ...any) {
+func (v *checks) did(name, format string, args ...any) {
 	v.Checked = append(v.Checked, check{name, fmt.Sprintf(format, args...)})
 }
 
-func (v *verdict) couldNot(name, format string, args ...any) {
+func (v *checks) couldNot(name, format string, args ...any) {
 	v.NotChecked = append(v.NotChecked, check{name, fmt.Sprintf(format, args...)})
 }
 
-func (o *verifyOptions) run(out *output, file string) error {
+func (o *verifyOptions) run(out *output, file string, flags *pflag.FlagSet) error {
 	verifier, err := o.verifier()
 	if err != nil {
 		return err
 	}
-	data, err := readFile(file)
+	quorum, err := o.witnesses.quorum()
 	if err != nil {
 		return err
 	}
+	data, err := readFile(file)
+	if found, ok := evidenceIn(data); ok {
+		if o.proof != "" || flags.Changed("witness") {
+			return usagef("%s is evidence, which takes neither --proof nor --witness", file)
+		}
+		return verifyEvidence(out, file, found, strings.TrimSpace(o.vkey))
+	}
+	switch {
+	case o.proof == "" && flags.Changed("vkey"):
+		return usagef("--vkey is the key of a proof, so --proof is needed")
+	case o.proof == "" && quorum != nil:
+		return usagef("a cosignature is part of a proof, so --witness needs --proof")
+	case err != nil:
+		return err
+	}
+	return o.verifyManifest(out, file, data, verifier, quorum)
+}
+
+func (o *verifyOptions) verifyManifest(out *output, file string, data []byte, verifier *proof.Verifier, quorum *proof.Quorum) error {
 	m, err := manifest.Parse(data)
 	if err != nil {
 		return inFile(file, err)
@@ -104,7 +125,7 @@ func (o *verifyOptions) run(out *output, file string) error {
 	if verifier == nil {
 		v.couldNot("log", "whether a log holds it; give --proof and --vkey")
 		v.couldNot("authority", "whether this key may speak for these URIs; anyone can sign such a claim")
-	} else if err := o.checkProof(v, verifier, m); err != nil {
+	} else if err := o.checkProof(v, verifier, quorum, m); err != nil {
 		return inFile(o.proof, err)
 	}
 	v.couldNot("newest", "whether a later manifest has replaced it; ask a node with fednode resolve")
@@ -142,7 +163,7 @@ func (v *verdict) describeChain(links int, chain rotation.Chain) {
 	}
 }
 
-func (o *verifyOptions) checkProof(v *verdict, verifier *proof.Verifier, m *manifest.Manifest) error {
+func (o *verifyOptions) checkProof(v *verdict, verifier *proof.Verifier, quorum *proof.Quorum, m *manifest.Manifest) error {
 	text, err := readFile(o.proof)
 	if err != nil {
 		return err
@@ -162,7 +183,16 @@ func (o *verifyOptions) checkProof(v *verdict, verifier *proof.Verifier, m *mani
 	}
 	v.did("log", "entry %d of %s, logged at %s, under a signed checkpoint of size %d", in.Index, in.Checkpoint.Origin, when(in.Entry.Time), in.Checkpoint.Size)
 	v.couldNot("authority", "whether the node was right to accept it; that takes a replay of its log")
-	v.result = v.withProof(client.Record{Inclusion: in}, client.Node{VKey: o.vkey})
+	record := client.Record{Inclusion: in}
+	if quorum == nil {
+		v.couldNot("witnesses", "whether others were shown the same log; give --witness")
+	} else if record.Cosignatures, err = quorum.Check(in.Checkpoint); err != nil {
+		return err
+	}
+	for _, c := range record.Cosignatures {
+		v.did("witnesses", "cosigned by %s at %s", c.Name, when(c.Time))
+	}
+	v.result = v.withProof(record, client.Node{VKey: o.vkey})
 	return nil
 }
 
@@ -170,11 +200,17 @@ func (v *verdict) print(out *output, m *manifest.Manifest) {
 	emit(out, v)
 	out.linef("%s is a valid manifest", v.File)
 	describeManifest(out, m)
+	v.checks.print(out)
+}
+
+func (v *checks) print(out *output) {
 	out.linef("checked")
 	for _, c := range v.Checked {
 		out.field(c.Name, "%s", c.Detail)
 	}
-	out.linef("not checked")
+	if v.NotChecked != nil {
+		out.linef("not checked")
+	}
 	for _, c := range v.NotChecked {
 		out.field(c.Name, "%s", c.Detail)
 	}

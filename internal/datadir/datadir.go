@@ -64,6 +64,8 @@ func (d Dir) InUse() bool {
 type Contact struct {
 	URL  string `json:"url"`
 	VKey string `json:"vkey"`
+	// Cert is the path of the node's TLS certificate, if it has one.
+	Cert string `json:"tls_cert,omitempty"`
 }
 
 // Contact returns what the node wrote when it last started.

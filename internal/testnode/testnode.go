@@ -4,6 +4,7 @@ package testnode
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -20,12 +21,15 @@ import (
 	"github.com/fednode/fednode/api"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/peers"
 	"github.com/fednode/fednode/registry/node"
+	"github.com/fednode/fednode/tlog"
 )
 
 // A Node is a running node.
 type Node struct {
 	*node.Node
+	Peers           *peers.Federation
 	Dir, URL, Token string
 	// Stop drains and closes the node. It may be called again.
 	Stop func() error
@@ -36,13 +40,32 @@ type Node struct {
 
 // Start starts a node in a new folder, with its clock at [testdoc.Now], until
 // the test ends.
-func Start(t testing.TB) *Node { return StartIn(t, t.TempDir()) }
+func Start(t testing.TB) *Node { return StartWith(t, Options{}) }
 
 // StartIn is [Start] in dir, on a new port.
-func StartIn(t testing.TB, dir string) *Node {
+func StartIn(t testing.TB, dir string) *Node { return StartWith(t, Options{Dir: dir}) }
+
+// Options are a node's settings. All may be left out.
+type Options struct {
+	// Dir, URL and ID are those of [node.Config]. URL is that of a proxy, if any.
+	Dir, URL, ID string
+	// Elapsed is how far past [testdoc.Now] the clock starts.
+	Elapsed time.Duration
+	Policy  *tlog.Policy
+	// PeerTimeout and AllowPrivateFetch are those of [peers.Config].
+	PeerTimeout       time.Duration
+	AllowPrivateFetch bool
+}
+
+// StartWith is [Start] with options, on a new port.
+func StartWith(t testing.TB, o Options) *Node {
 	t.Helper()
-	n := &Node{Dir: dir, t: t}
-	if err := n.serve(n.Now); err != nil {
+	n := &Node{Dir: o.Dir, t: t}
+	if n.Dir == "" {
+		n.Dir = t.TempDir()
+	}
+	n.Advance(o.Elapsed)
+	if err := n.serve(o, n.Now); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() {
@@ -59,7 +82,7 @@ func ForExample() (url, vkey, token string, stop func()) {
 	dir, err := os.MkdirTemp("", "fednode")
 	n := &Node{Dir: dir}
 	if err == nil {
-		err = n.serve(time.Now)
+		err = n.serve(Options{}, time.Now)
 	}
 	if err != nil {
 		panic(err)
@@ -71,23 +94,27 @@ func ForExample() (url, vkey, token string, stop func()) {
 	}
 }
 
-func (n *Node) serve(now func() time.Time) error {
+func (n *Node) serve(o Options, now func() time.Time) error {
 	ctx := context.Background()
 	ln, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
 	if err != nil {
 		return err
 	}
 	n.URL = "http://" + ln.Addr().String()
-	if n.Node, err = node.Open(ctx, node.Config{Dir: n.Dir, URL: n.URL, Now: now}); err != nil {
+	if n.Node, err = node.Open(ctx, node.Config{Dir: n.Dir, URL: cmp.Or(o.URL, n.URL), ID: o.ID, Policy: o.Policy, Now: now}); err != nil {
 		return errors.Join(err, ln.Close())
+	}
+	if n.Peers, err = peers.Open(ctx, peers.Config{Node: n.Node, Timeout: o.PeerTimeout, AllowPrivateFetch: o.AllowPrivateFetch, Now: now}); err != nil {
+		return errors.Join(err, ln.Close(), n.Close(ctx))
 	}
 	serving, cancel := context.WithCancel(ctx)
 	served := make(chan error)
 	go func() {
-		served <- api.Serve(serving, ln, api.Config{Node: n.Node, DrainTimeout: 100 * time.Millisecond})
+		served <- api.Serve(serving, ln, api.Config{Node: n.Node, Peers: n.Peers, DrainTimeout: 100 * time.Millisecond})
 	}()
 	n.Stop = sync.OnceValue(func() error {
 		cancel()
+		n.Peers.Close()
 		return errors.Join(<-served, n.Close(ctx))
 	})
 	token, err := os.ReadFile(datadir.Dir(n.Dir).AdminToken())

@@ -2,6 +2,9 @@ package wire
 
 import "time"
 
+// TypeSize is the content type of a witness's size, in C2SP tlog-witness.
+const TypeSize = "text/x.tlog.size"
+
 // A Probe asks what node is at a URL.
 type Probe struct {
 	URL string `json:"url"`

@@ -16,10 +16,16 @@ type Mandate struct {
 	URL string
 	// Allow lists URI prefixes, or "*" for every URI.
 	Allow []string
+	// Except is covered by nothing. It is the node's own id: a node could not sign
+	// on from a manifest that it had not issued itself.
+	Except string
 }
 
 // Covers reports whether the peer may bring in entity.
 func (m Mandate) Covers(entity string) bool {
+	if entity == m.Except {
+		return false
+	}
 	return entity == m.URL || slices.ContainsFunc(m.Allow, func(prefix string) bool { return isUnder(entity, prefix) })
 }
 

@@ -1,0 +1,104 @@
+package main
+
+import (
+	"crypto/tls"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+
+	"github.com/spf13/pflag"
+
+	"github.com/fednode/fednode/internal/certs"
+	"github.com/fednode/fednode/internal/fetch"
+	"github.com/fednode/fednode/peers"
+	"github.com/fednode/fednode/tlog"
+)
+
+// networkOptions are the flags of serve that say how it meets other machines.
+type networkOptions struct {
+	cert, key, clientCA, ca, policy string
+	insecureHTTP, allowPrivateFetch bool
+	peerTimeout                     span
+}
+
+func (o *networkOptions) add(flags *pflag.FlagSet) {
+	o.peerTimeout = span(peers.DefaultTimeout)
+	flags.StringVar(&o.cert, "tls-cert", "", "serve HTTPS with the certificate chain in this `file`, which is read again when it changes")
+	flags.StringVar(&o.key, "tls-key", "", "`file` with the certificate's key")
+	flags.StringVar(&o.clientCA, "tls-client-ca", "", "take calls from peers only with a certificate from a CA in this `file`")
+	flags.StringVar(&o.ca, "tls-ca", "", "`file` of CAs to trust, besides the system's, when calling peers and witnesses")
+	flags.BoolVar(&o.insecureHTTP, "insecure-http", false, "serve plain HTTP on an address other than loopback, as behind a TLS proxy")
+	flags.BoolVar(&o.allowPrivateFetch, "allow-private-fetch", false, "let a URL that no operator typed be plain HTTP, or a private address")
+	flags.Var(&o.peerTimeout, "peer-timeout", "time that a peer gets to answer")
+	flags.StringVar(&o.policy, "witness-policy", "", "`file` of outside witnesses, whose quorum must cosign before a write is answered")
+}
+
+func (o *networkOptions) check(listen string) error {
+	switch {
+	case (o.cert == "") != (o.key == ""):
+		return usagef("--tls-cert and --tls-key go together")
+	case o.clientCA != "" && o.cert == "":
+		return usagef("--tls-client-ca needs --tls-cert and --tls-key")
+	case o.cert == "" && !o.insecureHTTP && isExposed("http://"+listen):
+		return usagef("on --listen %s, tokens would cross the network unencrypted; give --tls-cert and --tls-key, or --insecure-http behind a TLS proxy", listen)
+	}
+	return nil
+}
+
+// A network is those flags with their files read.
+type network struct {
+	// server is nil for plain HTTP.
+	server, client *tls.Config
+	certFile       string
+	policy         *tlog.Policy
+}
+
+func (n network) scheme() string {
+	if n.server != nil {
+		return "https"
+	}
+	return "http"
+}
+
+func (o *networkOptions) load(logger *slog.Logger) (n network, err error) {
+	n.client = new(tls.Config)
+	if n.client.RootCAs, err = certs.Roots(o.ca); err != nil {
+		return n, fmt.Errorf("--tls-ca: %w", err)
+	}
+	if o.cert != "" {
+		if err := o.loadCertificate(&n, logger); err != nil {
+			return n, err
+		}
+	}
+	if o.policy != "" {
+		data, err := readFile(o.policy)
+		if err == nil {
+			n.policy, err = tlog.ParsePolicy(data, fetch.Transport(n.client))
+		}
+		return n, inFile(o.policy, err)
+	}
+	return n, nil
+}
+
+// loadCertificate has the node show one certificate, as a server and to peers.
+func (o *networkOptions) loadCertificate(n *network, logger *slog.Logger) error {
+	pair, err := certs.LoadPair(o.cert, o.key, logger)
+	if err != nil {
+		return fmt.Errorf("--tls-cert, --tls-key: %w", err)
+	}
+	n.server = &tls.Config{GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return pair.Certificate(), nil }}
+	n.client.GetClientCertificate = func(request *tls.CertificateRequestInfo) (*tls.Certificate, error) {
+		if cert := pair.Certificate(); request.SupportsCertificate(cert) == nil {
+			return cert, nil
+		}
+		// With none, the peer can say why it refuses. A wrong one ends the connection.
+		return new(tls.Certificate), nil
+	}
+	if o.clientCA != "" {
+		if n.server.ClientCAs, err = certs.Pool(o.clientCA); err != nil {
+			return fmt.Errorf("--tls-client-ca: %w", err)
+		}
+	}
+	n.certFile, err = filepath.Abs(o.cert)
+	return err
+}

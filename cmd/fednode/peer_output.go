@@ -1,0 +1,110 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"strconv"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/registry/rules"
+)
+
+func (a *peerAdmin) list(ctx context.Context, _ []string) error {
+	all, err := a.client.Peers(ctx)
+	if err != nil {
+		return err
+	}
+	const row = "%-13s %-17s %-9s %-21s %s"
+	a.out.linef(row, "ID", "STATUS", "BEHIND", "FAILING", "NODE")
+	for _, p := range all {
+		behind, failing := "-", "-"
+		if p.Unlogged {
+			behind = "unlogged"
+		} else if p.LogSize > 0 {
+			behind = strconv.FormatUint(p.Behind, 10)
+		}
+		if e := p.LastError; e != nil && e.Ongoing {
+			failing = e.Code
+		}
+		a.out.linef(row, p.ID, p.Status, behind, failing, cmp.Or(p.NodeID, p.URL))
+	}
+	emit(a.out, struct {
+		Peers []client.Peer `json:"peers"`
+	}{all})
+	return nil
+}
+
+func (a *peerAdmin) describe(p client.Peer) {
+	out := a.out
+	emit(out, p)
+	out.linef("peer %s is %s", p.ID, p.Status)
+	if p.Reason != "" {
+		out.field("because", "%s", p.Reason)
+	}
+	out.field("node id", "%s", cmp.Or(p.NodeID, "not known until it answers"))
+	out.field("url", "%s", p.URL)
+	out.field("fingerprint", "%s", p.Fingerprint)
+	label := "may bring"
+	for _, prefix := range p.Allow {
+		out.field(label, "%s", prefix)
+		label = ""
+	}
+	if p.NodeID != "" && p.Status != client.PeerPendingApproval && !p.Unlogged && !(rules.Mandate{URL: p.URL, Allow: p.Allow}).Covers(p.NodeID) {
+		out.field("note", "its node id is neither its URL nor allowed, so its own manifest is refused")
+	}
+	a.describeLog(p)
+	if !p.LastContact.IsZero() {
+		out.field("last contact", "%s", when(p.LastContact))
+	}
+	for _, e := range []struct {
+		label string
+		*client.PeerError
+	}{{"last error", p.LastError}, {"not cosigning", p.WitnessError}} {
+		if e.PeerError != nil {
+			out.field(e.label, "%s (%s), at %s%s", e.Detail, e.Code, when(e.Time), map[bool]string{false: "; over since"}[e.Ongoing])
+		}
+	}
+	a.suggestNext(p)
+}
+
+func (a *peerAdmin) describeLog(p client.Peer) {
+	if p.Unlogged {
+		a.out.field("log", "none, so it is not followed; take manifests with fednode peer pull")
+	}
+	if p.VKey != "" {
+		a.out.field("log key", "%s", p.VKey)
+		a.out.field("witness key", "%s", p.WitnessVKey)
+	}
+	if p.LogSize > 0 {
+		a.out.field("behind", "%d of the %d entries known; %d refused", p.Behind, p.LogSize, p.Refused)
+	}
+	if p.Cosigned > 0 {
+		a.out.field("cosigned", "this node's log at size %d", p.Cosigned)
+	}
+}
+
+func (a *peerAdmin) suggestNext(p client.Peer) {
+	suggest := func(words ...string) { a.out.suggest("next", append(words, a.target.args()...)...) }
+	failing := p.LastError != nil && p.LastError.Ongoing
+	switch {
+	case p.Status == client.PeerPendingApproval && p.Unlogged:
+		suggest("peer", "approve", p.ID, "--allow", "PREFIX")
+	case p.Status == client.PeerPendingApproval || failing && p.LastError.Code == string(refusal.FetchRefused):
+		suggest("peer", "add", p.URL, "--allow", "PREFIX")
+	case p.Status == client.PeerForked || p.Refused > 0:
+		suggest("conflicts")
+	case p.Status != client.PeerPendingRemote:
+	case failing:
+		a.out.field("next", "the node keeps trying; if the URL is wrong, remove the peer")
+	case p.Unlogged:
+		a.out.field("next", "its operator approves the fingerprint %s", a.node.Fingerprint)
+	default:
+		a.out.field("next", "its operator runs: %s", peerAddCommand(a.node))
+	}
+}
+
+// peerAddCommand is what another operator runs to approve this node.
+func peerAddCommand(node client.Node) string {
+	return "fednode peer add " + shellWord(node.URL) + " --fingerprint " + node.Fingerprint + " --allow PREFIX"
+}

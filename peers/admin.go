@@ -1,0 +1,234 @@
+package peers
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/storage"
+)
+
+const noHandshakeYet = "no handshake has succeeded yet"
+
+// List returns every peer, oldest first.
+func (f *Federation) List() []client.Peer {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	list := make([]client.Peer, len(f.peers))
+	for i, p := range f.peers {
+		list[i] = f.describe(p)
+	}
+	return list
+}
+
+// Probe asks the node at a URL who it is, and stores nothing.
+func (f *Federation) Probe(ctx context.Context, url string) (client.Peer, error) {
+	url, err := syntax.NodeURL(url)
+	if err != nil {
+		return client.Peer{}, refusal.InvalidRequest.Errorf("url: %w", err)
+	}
+	about, err := f.probe(ctx, url)
+	if err != nil {
+		return client.Peer{}, err
+	}
+	return client.Peer{NodeID: about.nodeID, URL: url, Fingerprint: edkey.Fingerprint(about.key), Unlogged: about.unlogged}, nil
+}
+
+func (f *Federation) probe(ctx context.Context, url string) (description, error) {
+	r := f.dial(storage.Peer{URL: url, Typed: true})
+	defer r.close()
+	return r.describe(ctx)
+}
+
+// terms is an operator's decision about a peer.
+type terms struct {
+	fingerprint string
+	allow       []string // nil keeps the list
+	// url, if any, is as the operator typed it. about is zero if no one answered there.
+	url   string
+	about description
+	token string
+}
+
+func newTerms(member, fingerprint string, allow []string) (t terms, err error) {
+	if t.fingerprint, err = edkey.ParseFingerprint(fingerprint); err != nil {
+		return t, refusal.InvalidRequest.Errorf("%s: %w", member, err)
+	}
+	for i, prefix := range allow {
+		if err := rules.CheckPrefix(prefix); err != nil {
+			return t, refusal.InvalidRequest.Errorf("allow[%d]: %w", i, err)
+		}
+	}
+	t.allow = slices.Clone(allow)
+	slices.Sort(t.allow)
+	t.allow = slices.Compact(t.allow)
+	return t, nil
+}
+
+// Add approves the node at a URL, or gives a peer new terms. It returns once a
+// first handshake has ended. A node that does not answer is approved all the
+// same, and tried again.
+func (f *Federation) Add(ctx context.Context, r client.PeerRequest) (client.Peer, error) {
+	t, err := newTerms("fingerprint", r.Fingerprint, r.Allow)
+	if err != nil {
+		return client.Peer{}, err
+	}
+	if t.url, err = syntax.NodeURL(r.URL); err != nil {
+		return client.Peer{}, refusal.InvalidRequest.Errorf("url: %w", err)
+	}
+	t.token = r.Token
+	if t.about, err = f.probe(ctx, t.url); err != nil && !isOutage(err) {
+		return client.Peer{}, err
+	}
+	return f.approve(ctx, t, func() (*peer, error) { return f.choose(t) })
+}
+
+// choose returns the record, perhaps a new one, that an operator's URL and
+// fingerprint mean.
+func (f *Federation) choose(t terms) (*peer, error) {
+	if p := f.approved(t.about.nodeID); p != nil && p.goesBy(t.fingerprint) {
+		return p, nil
+	}
+	if t.about.key != nil {
+		if err := t.about.check(t.fingerprint); err != nil {
+			return nil, err
+		}
+	}
+	for _, match := range []func(*peer) bool{
+		func(p *peer) bool { return p.isApproved() && p.URL == t.url && p.Key == nil },
+		func(p *peer) bool {
+			return p.isApproved() && p.URL == t.url && p.goesBy(t.fingerprint) && t.about.key == nil
+		},
+		func(p *peer) bool { return p.isWaiting() && p.is(t.about.nodeID, t.about.key) },
+	} {
+		if p := f.find(match); p != nil {
+			return p, nil
+		}
+	}
+	return f.newPeer(), nil
+}
+
+// Approve is [Federation.Add] for a listed peer, at the URL that is listed.
+func (f *Federation) Approve(ctx context.Context, id, fingerprint string, allow []string) (client.Peer, error) {
+	t, err := newTerms("pubkey_fingerprint", fingerprint, allow)
+	if err != nil {
+		return client.Peer{}, err
+	}
+	return f.approve(ctx, t, func() (*peer, error) {
+		p, err := f.byID(id)
+		if err == nil && !p.goesBy(t.fingerprint) {
+			return nil, refusal.FingerprintMismatch.Errorf("pubkey_fingerprint: is not that of the peer's key")
+		}
+		return p, err
+	})
+}
+
+func (f *Federation) approve(ctx context.Context, t terms, choose func() (*peer, error)) (client.Peer, error) {
+	var p *peer
+	var w *worker
+	err := f.administer(func() (err error) {
+		if p, err = choose(); err != nil {
+			return err
+		}
+		if err := f.accept(ctx, p, t); err != nil {
+			return err
+		}
+		w = f.startWorker(p, t.token)
+		return nil
+	})
+	if err != nil {
+		return client.Peer{}, err
+	}
+	select {
+	case <-w.tried:
+	case <-time.After(f.cfg.Timeout):
+	case <-ctx.Done():
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.describe(p), nil
+}
+
+// accept stores an approval.
+func (f *Federation) accept(ctx context.Context, p *peer, t terms) error {
+	if p.Status == client.PeerForked {
+		return refusal.PeerForked.Errorf("peer %s has signed two histories; to trust it again, remove it first", p.ID)
+	}
+	next := p.Peer
+	if next.Key == nil {
+		next.NodeID, next.Key = t.about.nodeID, t.about.key
+	}
+	if t.about.key != nil {
+		next.Unlogged = t.about.unlogged && next.VKey == ""
+	}
+	if next.Key != nil {
+		if err := f.claim(ctx, p, next.NodeID); err != nil {
+			return err
+		}
+	}
+	if t.url != "" {
+		next.URL, next.Typed = t.url, true
+	}
+	if t.allow != nil {
+		next.Allow = t.allow
+	}
+	next.Fingerprint, next.Reread = t.fingerprint, true
+	if !p.isApproved() || next.URL != p.URL || next.Fingerprint != p.Fingerprint || !slices.Equal(next.Allow, p.Allow) {
+		next.Revision++
+	}
+	if !p.isApproved() {
+		next.Established = time.Time{}
+	}
+	if p.Status != client.PeerActive || next.URL != p.URL || next.Typed != p.Typed {
+		next.Status, next.Reason = client.PeerPendingRemote, noHandshakeYet
+	}
+	return f.save(ctx, p, func(r *storage.Peer) { *r = next })
+}
+
+// Remove ends all traffic to a peer, and logs that if it had been admitted.
+// What it has brought in stays.
+func (f *Federation) Remove(ctx context.Context, id string) (client.Peer, error) {
+	var removed client.Peer
+	var w *worker
+	err := f.administer(func() error {
+		p, err := f.byID(id)
+		if err != nil {
+			return err
+		}
+		err = f.save(ctx, p, func(r *storage.Peer) { r.Status, r.Reason = client.PeerRemoved, "this node's operator removed it" })
+		if err != nil {
+			return err
+		}
+		w = f.startWorker(p, "")
+		f.ledger.keep(f.isWitness)
+		removed = f.describe(p)
+		return nil
+	})
+	if err != nil {
+		return client.Peer{}, err
+	}
+	select {
+	case <-w.tried:
+		err = w.firstErr
+	case <-ctx.Done():
+		err = ctx.Err()
+	}
+	if err != nil {
+		return client.Peer{}, refusal.Unavailable.Errorf("the peer is removed, but that is not logged yet: %w", err)
+	}
+	return removed, nil
+}
+
+func (f *Federation) administer(change func() error) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.running.Err() != nil {
+		return refusal.Unavailable.Errorf("the node is shutting down")
+	}
+	return change()
+}

@@ -1,0 +1,154 @@
+package peers
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/peers/internal/handshake"
+	"github.com/fednode/fednode/storage"
+)
+
+const (
+	// maxWaiting bounds what strangers can make the node store. A full list keeps
+	// no fednode out, since [Federation.Add] does not need it.
+	maxWaiting = 100
+
+	// waitingLife is how long a caller is sure to keep its place.
+	waitingLife = 7 * 24 * time.Hour
+)
+
+// Hello answers the first message of a handshake. It keeps nothing.
+func (f *Federation) Hello(ctx context.Context, body []byte) (challenge []byte, err error) {
+	hello, err := handshake.Open(body, handshake.Expectation{Purpose: handshake.Hello, Transcript: handshake.Transcript{Responder: f.self.ID}})
+	if err != nil {
+		return nil, f.blame(ctx, hello.Transcript, err)
+	}
+	self, err := f.presentation(ctx)
+	if err != nil {
+		return nil, err
+	}
+	hello.ResponderNonce = f.nonces.Issue(hello.Transcript)
+	return handshake.Message{Purpose: handshake.Challenge, Transcript: hello.Transcript}.Seal(self)
+}
+
+// Answer takes the third message of a handshake, and returns the last.
+func (f *Federation) Answer(ctx context.Context, body []byte) (verdict []byte, err error) {
+	self, err := f.presentation(ctx)
+	if err != nil {
+		return nil, err
+	}
+	answer, err := handshake.Open(body, handshake.Expectation{
+		Purpose:    handshake.Answer,
+		Transcript: handshake.Transcript{Responder: f.self.ID},
+		Issued:     f.nonces.Issued,
+		Own:        self.Manifest.Key().Public,
+		Now:        f.now(),
+	})
+	var status handshake.Status
+	if err == nil {
+		status, err = f.receive(ctx, answer)
+	}
+	if err != nil {
+		return nil, f.blame(ctx, answer.Transcript, err)
+	}
+	return handshake.Message{Purpose: handshake.Verdict, Transcript: answer.Transcript, Recipient: answer.Sender.Key, Status: status}.Seal(self)
+}
+
+// receive decides on a caller that has proved to hold its key.
+func (f *Federation) receive(ctx context.Context, answer handshake.Message) (handshake.Status, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	c := answer.Sender
+	p := f.approved(c.NodeID)
+	if p == nil {
+		p = f.find(func(p *peer) bool { return p.NodeID == c.NodeID && c.Continues(p.KeyID, p.Key) == nil })
+	}
+	if p == nil {
+		// A peer that was down when it was added is known by its fingerprint alone.
+		if added := f.find(func(p *peer) bool { return p.Key == nil && p.Fingerprint == edkey.Fingerprint(c.Key) }); added != nil {
+			added.wake()
+		}
+		p, err := f.enlist(ctx, c.Declaration, func(r *storage.Peer) { present(r, c) })
+		if p != nil {
+			p.spent = handshake.Serial(answer.Transcript)
+		}
+		return handshake.Pending, err
+	}
+
+	serial := handshake.Serial(answer.Transcript)
+	if serial <= p.spent {
+		return "", refusal.HandshakeReplayed.Errorf("responder_nonce: has been used")
+	}
+	// A stranger gets at most one more write to the store.
+	if p.isApproved() || p.isWaiting() && p.Unlogged {
+		if err := f.pin(ctx, p, c); err != nil {
+			return "", err
+		}
+	}
+	switch p.spent = serial; {
+	case p.isWaiting():
+		return handshake.Pending, nil
+	case p.isRemoved() || p.Status == client.PeerForked:
+		return handshake.Refused, nil
+	}
+	p.wake()
+	return handshake.Approved, nil
+}
+
+// enlist puts a caller on the waiting list. It returns nil if that is full.
+// f.mu must be held.
+func (f *Federation) enlist(ctx context.Context, d handshake.Declaration, complete func(*storage.Peer)) (*peer, error) {
+	var waiting []*peer
+	for _, p := range f.peers {
+		if p.isWaiting() {
+			waiting = append(waiting, p)
+		}
+	}
+	if len(waiting) >= maxWaiting {
+		if f.now().Sub(waiting[0].Created) < waitingLife {
+			return nil, nil
+		}
+		if err := f.forget(ctx, func(p *peer) bool { return p == waiting[0] }); err != nil {
+			return nil, err
+		}
+	}
+	p := f.newPeer()
+	return p, f.save(ctx, p, func(r *storage.Peer) {
+		r.Status, r.Reason = client.PeerPendingApproval, "this node's operator has not approved it"
+		r.NodeID, r.URL, r.Key, r.Scopes = d.NodeID, d.URL, d.Key, d.Scopes
+		complete(r)
+	})
+}
+
+// blame records a failed message against the approved peer that it names, once
+// for each code, and returns its error. Anyone can send such a message, so it
+// changes no status.
+func (f *Federation) blame(ctx context.Context, claimed handshake.Transcript, cause error) error {
+	name, code := claimed.Initiator, refusal.Of(cause)
+	if name == f.self.ID {
+		name = claimed.Responder
+	}
+	f.mu.Lock()
+	p := f.approved(name)
+	if p == nil || p.faults[code] || !isMisconduct(cause) {
+		f.mu.Unlock()
+		return cause
+	}
+	if p.faults == nil {
+		p.faults = map[refusal.Code]bool{}
+	}
+	fault, record := fmt.Errorf("a call in the peer's name failed: %w", cause), p.Peer
+	if p.faults[code] = true; p.lastError == nil || !p.lastError.Ongoing {
+		p.lastError = f.failure(fault)
+		p.lastError.Ongoing = false
+	}
+	f.mu.Unlock()
+	if err := f.recordFault(ctx, record, fault); err != nil {
+		f.logger.Error("cannot record a conflict", "cause", err)
+	}
+	return cause
+}

@@ -1,0 +1,77 @@
+package peers
+
+import (
+	"context"
+	"crypto/ed25519"
+	"math"
+	"slices"
+
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/peers/evidence"
+	"github.com/fednode/fednode/rotation"
+)
+
+// findEquivocation looks in the registry for a manifest that the refused one
+// contradicts, and if there is one returns the stronger evidence.
+func (f *Federation) findEquivocation(ctx context.Context, e evidence.Evidence) (_ evidence.Evidence, ok bool, err error) {
+	m, err := manifest.Parse([]byte(e.Document))
+	if err != nil {
+		return e, false, err
+	}
+	keys, err := f.store.Keys(ctx, m.EntityURI())
+	if err != nil {
+		return e, false, err
+	}
+	signer := partingKey(m, keys)
+	if signer == nil {
+		return e, false, nil
+	}
+	e.Kind, e.Signer = evidence.Equivocation, syntax.FormatBase64URL(signer)
+	for from, more := uint64(0), true; more; more = from != 0 {
+		page, next, err := f.store.History(ctx, math.MaxInt64, m.EntityURI(), from, pageSize)
+		if err != nil {
+			return e, false, err
+		}
+		for _, event := range page {
+			if rival, err := manifest.Parse(event.Document); err == nil && mayContradict(m, rival, signer) {
+				e.Rival = string(event.Document)
+				if _, err := e.Verify(); err == nil {
+					return e, true, nil
+				}
+			}
+		}
+		from = next
+	}
+	return e, false, nil
+}
+
+// partingKey returns the last key of m that is the authority's, which is where
+// m parts from what is known. It is nil for a manifest by a stranger.
+func partingKey(m *manifest.Manifest, keys rotation.History) ed25519.PublicKey {
+	known := map[string]ed25519.PublicKey{}
+	for _, r := range keys {
+		known[r.Key.ID] = r.Key.Public
+	}
+	if known[m.Key().ID].Equal(m.Key().Public) {
+		return m.Key().Public
+	}
+	for _, l := range slices.Backward(m.Links()) {
+		if key := known[l.From().ID]; key != nil {
+			if chain, err := rotation.Verify([]rotation.Link{l}, l.To()); err == nil {
+				if _, signed := chain.Anchor(key); signed {
+					return key
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// mayContradict spares most of a history the signature checks.
+func mayContradict(m, rival *manifest.Manifest, signer ed25519.PublicKey) bool {
+	if signer.Equal(m.Key().Public) {
+		return rival.IssuedAt().Equal(m.IssuedAt())
+	}
+	return len(rival.Links()) > 0
+}

@@ -1,0 +1,111 @@
+// Package peers joins a node to others: it shakes hands with them, follows
+// their logs, witnesses them, and gathers their cosignatures.
+//
+// Each approved peer has a worker of its own, which makes every request to it.
+// No lock is held over a request, so a peer can delay only its own worker. A
+// call from a peer can put it on the waiting list or wake its worker; only the
+// worker's own handshake makes it active.
+//
+// Peers and conflicts are described in the types of package client.
+package peers
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/fednode/fednode/peers/internal/handshake"
+	"github.com/fednode/fednode/registry"
+	"github.com/fednode/fednode/registry/node"
+	"github.com/fednode/fednode/storage"
+)
+
+// DefaultTimeout is many round trips across the world.
+const DefaultTimeout = 10 * time.Second
+
+// Config describes a federation. Node is required, and must outlive it.
+type Config struct {
+	Node *node.Node
+	// TLS is for calls to peers.
+	TLS *tls.Config
+	// AllowPrivateFetch lets a URL that a peer declared be plain HTTP, or private.
+	AllowPrivateFetch bool
+	// Timeout bounds a request to a peer, and the pause after a failed one. A
+	// request for events gets three times as long. The default is [DefaultTimeout].
+	Timeout time.Duration
+	// Now is the node's clock. The default is [time.Now].
+	Now    func() time.Time
+	Logger *slog.Logger
+}
+
+// A Federation is a node's dealings with its peers. It is safe for concurrent use.
+type Federation struct {
+	cfg      Config
+	self     node.Info
+	store    storage.Store
+	registry *registry.Registry
+	logger   *slog.Logger
+	nonces   *handshake.Issuer
+	ledger   *ledger
+
+	running context.Context // done at Close
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+
+	mu    sync.Mutex // guards peers, and each peer
+	peers []*peer    // oldest first
+}
+
+// Open resumes the node's dealings with the peers in its store.
+func Open(ctx context.Context, cfg Config) (*Federation, error) {
+	cfg.Timeout = cmp.Or(cfg.Timeout, DefaultTimeout)
+	if cfg.Now == nil {
+		cfg.Now = time.Now
+	}
+	f := &Federation{
+		cfg:      cfg,
+		self:     cfg.Node.Info(),
+		store:    cfg.Node.Store(),
+		registry: cfg.Node.Registry(),
+		logger:   cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
+		nonces:   handshake.NewIssuer(),
+	}
+	if err := f.loadPeers(ctx); err != nil {
+		return nil, err
+	}
+	var err error
+	if f.ledger, err = openLedger(ctx, cfg.Node, f.isWitness); err != nil {
+		return nil, err
+	}
+	f.running, f.stop = context.WithCancel(context.WithoutCancel(ctx))
+	f.workers.Go(func() { f.ledger.pace(f.running, f.registry) })
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for _, p := range f.peers {
+		if !p.isWaiting() {
+			f.startWorker(p, "")
+		}
+	}
+	return f, nil
+}
+
+// Close ends all traffic to peers.
+func (f *Federation) Close() {
+	f.mu.Lock()
+	f.stop()
+	f.mu.Unlock()
+	f.workers.Wait()
+}
+
+func (f *Federation) now() time.Time { return f.cfg.Now().UTC().Truncate(time.Millisecond) }
+
+// presentation returns the node as a handshake presents it.
+func (f *Federation) presentation(ctx context.Context) (handshake.Self, error) {
+	id, err := f.cfg.Node.Identity(ctx)
+	return handshake.Self{
+		URL: f.self.URL, Manifest: id.Manifest, Key: id.Key, Proof: id.Proof, VKey: f.self.VKey, WitnessVKey: f.self.WitnessVKey, Now: f.now(),
+	}, err
+}

@@ -1,0 +1,187 @@
+package peers
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/fednode/fednode/internal/fetch"
+	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/peers/internal/handshake"
+	"github.com/fednode/fednode/registry"
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+const (
+	// pageSize is the most events that a node sends at once.
+	pageSize = 1000
+
+	// maxPoll is well within the longest wait that a node grants.
+	maxPoll = 30 * time.Second
+)
+
+// A follower takes a peer's log in, a page at a time.
+type follower struct {
+	*worker
+	terms    storage.Peer
+	verifier *proof.Verifier
+	cursor   storage.Cursor
+	// seen is the checkpoint in the cursor.
+	seen proof.Checkpoint
+	// agreed is the last cosigned checkpoint that was found to be part of seen.
+	agreed proof.Checkpoint
+}
+
+// follow runs until something fails, or calls for a new handshake.
+func (w *worker) follow(ctx context.Context, terms storage.Peer) error {
+	f := &follower{worker: w, terms: terms}
+	if err := f.resume(ctx); err != nil {
+		return err
+	}
+	// The first request does not wait, so that a log which has shrunk shows at once.
+	for wait := time.Duration(0); ; wait = min(2*w.cfg.Timeout, maxPoll) {
+		start, before := time.Now(), f.cursor
+		err := f.step(ctx, wait)
+		if f.cursor.Next != before.Next || f.cursor.Checkpoint != before.Checkpoint {
+			// A verified checkpoint is kept whatever else went wrong: it is evidence.
+			err = cmp.Or(f.keep(ctx), err)
+		}
+		if err != nil {
+			return err
+		}
+		w.reached(ctx)
+		if f.cursor.Next > before.Next {
+			w.meeting.Reset()
+		} else if time.Since(start) < wait/2 {
+			return errAgain // the peer is shutting down, or would have this loop spin
+		}
+	}
+}
+
+func (f *follower) resume(ctx context.Context) (err error) {
+	if f.verifier, err = proof.NewVerifier(f.terms.VKey); err != nil {
+		return err
+	}
+	if f.cursor, f.seen, err = f.loadCursor(ctx, f.terms.VKey); err != nil {
+		return err
+	}
+	if f.terms.Reread && f.cursor.Refused > 0 {
+		f.cursor.Next, f.cursor.Edge, f.cursor.Refused = 0, nil, 0
+		if err := f.keep(ctx); err != nil {
+			return err
+		}
+	}
+	f.show(ctx)
+	return f.update(ctx, func(r *storage.Peer) { r.Reread = false })
+}
+
+func (f *follower) keep(ctx context.Context) error {
+	if err := f.store.PutCursor(context.WithoutCancel(ctx), f.cursor); err != nil {
+		return err
+	}
+	f.show(ctx)
+	return nil
+}
+
+func (f *follower) show(ctx context.Context) {
+	f.note(ctx, func(p *peer) { p.cursor, p.seen = f.cursor, f.seen })
+}
+
+// step takes in one page.
+func (f *follower) step(ctx context.Context, wait time.Duration) error {
+	reply, err := ask[wire.Events](ctx, f.remote, fetch.Request{
+		Path: fmt.Sprintf("%s?from=%d&limit=%d&wait=%g", wire.PathEvents, f.cursor.Next, pageSize, wait.Seconds()),
+		Wait: 2 * f.cfg.Timeout,
+	})
+	if err != nil {
+		return err
+	}
+	checkpoint, err := f.verifier.Checkpoint([]byte(reply.Checkpoint))
+	if err != nil {
+		return err
+	}
+	if err := f.advance(ctx, checkpoint); err != nil {
+		return err
+	}
+	if err := f.compareWithWitness(ctx); err != nil {
+		return err
+	}
+	page, err := f.verify(ctx, checkpoint, reply.Events)
+	if len(page.events) == 0 {
+		return err
+	}
+	return cmp.Or(f.take(ctx, page), err)
+}
+
+// take logs what the rules accept of a verified page, and moves the cursor past it.
+func (f *follower) take(ctx context.Context, page page) error {
+	var offers []registry.Offer
+	var indexes []uint64
+	var next error
+	for _, e := range page.events {
+		switch {
+		case e.Entry.Type == entry.ManifestPublished:
+			offers, indexes = append(offers, e.Offer), append(indexes, e.index)
+		case e.Entry.Type == entry.PeerRemoved && e.Entry.Subject == f.self.ID:
+			next = errAgain // only a handshake can tell whether that still holds
+		}
+	}
+	refusals, err := f.replicate(ctx, f.terms, offers)
+	if err != nil {
+		return err
+	}
+	var conflicts []storage.Conflict
+	for i, offer := range offers {
+		if refusals[i] != nil {
+			c, err := f.refused(ctx, offer, page.prove(indexes[i]), refusals[i])
+			if err != nil {
+				return err
+			}
+			conflicts = append(conflicts, c)
+		}
+		if err := f.followRotation(ctx, offer); err != nil {
+			return err
+		}
+	}
+	if err := f.recordConflicts(ctx, f.terms, conflicts...); err != nil {
+		return err
+	}
+	f.cursor.Next += uint64(len(page.events))
+	f.cursor.Edge = page.tree.Edge(f.cursor.Next)
+	f.cursor.Refused += uint64(len(conflicts))
+	return next
+}
+
+func (f *Federation) replicate(ctx context.Context, from storage.Peer, offers []registry.Offer) (refusals []error, err error) {
+	return f.registry.Replicate(ctx, from.NodeID, rules.Mandate{URL: from.URL, Allow: from.Allow, Except: f.self.ID}, offers)
+}
+
+// followRotation moves the pin when the peer logs a new key of its own. It
+// does so even if the allow list keeps that manifest out of the registry.
+func (f *follower) followRotation(ctx context.Context, o registry.Offer) error {
+	if o.Entry.Subject != f.terms.NodeID {
+		return nil
+	}
+	succession, ok := successionIn(o)
+	if !ok {
+		return nil
+	}
+	return f.update(ctx, func(r *storage.Peer) {
+		if succession.Continues(r.KeyID, r.Key) == nil {
+			r.KeyID, r.Key = succession.Current().ID, succession.Current().Public
+		}
+	})
+}
+
+func successionIn(o registry.Offer) (s handshake.Succession, ok bool) {
+	m, err := manifest.Parse(o.Document)
+	if err == nil {
+		s, err = handshake.NewSuccession(m, o.Entry.Accepted())
+	}
+	return s, err == nil && m.EntityURI() == o.Entry.Subject
+}

@@ -1,0 +1,136 @@
+package peers
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	formats "github.com/transparency-dev/formats/proof"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/fetch"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/peers/evidence"
+	"github.com/fednode/fednode/peers/internal/subtree"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// A checkpointError is a fault that comes with two signed checkpoints.
+type checkpointError struct {
+	error
+	evidence evidence.Evidence
+}
+
+func (e *checkpointError) Unwrap() error { return e.error }
+
+func withCheckpoints(err error, kind, vkey string, smaller, larger proof.Checkpoint) *checkpointError {
+	return &checkpointError{err, evidence.Evidence{Kind: kind, VKey: vkey, Checkpoints: []string{string(smaller.Note), string(larger.Note)}}}
+}
+
+// forked returns a fork if the checkpoints, and a path if their sizes differ,
+// prove one. No peer is marked on less than anyone else could check.
+func forked(vkey string, smaller, larger proof.Checkpoint, path []subtree.Hash) error {
+	if path == nil && (smaller.Size != larger.Size || smaller.Root == larger.Root) {
+		return nil
+	}
+	fork := withCheckpoints(refusal.LogForked.Errorf("it signed checkpoints of sizes %d and %d that cannot both be true", smaller.Size, larger.Size),
+		evidence.Fork, vkey, smaller, larger)
+	fork.evidence.Path = path
+	if _, err := fork.evidence.Verify(); err == nil {
+		return fork
+	}
+	return nil
+}
+
+// advance makes c the newest checkpoint seen, if it extends the one before.
+func (f *follower) advance(ctx context.Context, c proof.Checkpoint) error {
+	if c.Size < f.seen.Size {
+		err := refusal.LogShrank.Errorf("its log had %d entries and now shows %d", f.seen.Size, c.Size)
+		return withCheckpoints(err, evidence.Unreconciled, f.terms.VKey, c, f.seen)
+	}
+	if err := f.reconcile(ctx, f.seen, c); err != nil || c.Size == f.seen.Size {
+		return err
+	}
+	f.seen, f.cursor.Checkpoint = c, string(c.Note)
+	f.show(ctx)
+	return nil
+}
+
+// compareWithWitness catches a peer that shows one history to its follower
+// and another to its witness. A checkpoint that is ahead waits for its turn.
+func (f *follower) compareWithWitness(ctx context.Context) error {
+	note, err := f.store.Witnessed(ctx, f.verifier.Origin())
+	if err != nil {
+		return err
+	}
+	// One that fails is of an earlier log with the same origin.
+	if c, err := f.verifier.Checkpoint([]byte(note)); err == nil && c.Size <= f.seen.Size && c.Root != f.agreed.Root {
+		if err := f.reconcile(ctx, c, f.seen); err != nil {
+			return err
+		}
+		f.agreed = c
+	}
+	var doubted proof.Checkpoint
+	f.note(ctx, func(p *peer) { doubted = p.doubted })
+	if doubted.Size == 0 || doubted.Size > f.seen.Size {
+		return nil
+	}
+	if err := f.reconcile(ctx, doubted, f.seen); err != nil {
+		return err
+	}
+	f.note(ctx, func(p *peer) { p.doubted = proof.Checkpoint{} })
+	return nil
+}
+
+// reconcile has the peer show that larger extends smaller.
+func (f *follower) reconcile(ctx context.Context, smaller, larger proof.Checkpoint) error {
+	if smaller.Size == 0 || smaller.Size == larger.Size && smaller.Root == larger.Root {
+		return nil
+	}
+	if fork := forked(f.terms.VKey, smaller, larger, nil); fork != nil {
+		return fork
+	}
+	hashes, err := f.remote.consistency(ctx, smaller.Size, larger.Size)
+	if err == nil {
+		err = larger.Extends(smaller, hashes)
+	}
+	if err == nil || isOutage(err) || ctx.Err() != nil {
+		return err
+	}
+	if !errors.Is(err, refusal.LogInconsistent) {
+		err = refusal.LogInconsistent.Errorf("it did not prove that size %d extends size %d: %s", larger.Size, smaller.Size, err.Error())
+	}
+	return cmp.Or(f.proveFork(ctx, smaller), error(withCheckpoints(err, evidence.Unreconciled, f.terms.VKey, smaller, larger)))
+}
+
+// proveFork asks for the proof of the entry that should be the last of c. Its
+// path gives the root that the peer's present log had at that size.
+func (f *follower) proveFork(ctx context.Context, c proof.Checkpoint) error {
+	var p formats.TLogProof
+	text, err := f.remote.do(ctx, fetch.Request{Path: fmt.Sprint(wire.PathLogProof, c.Size-1)})
+	if err == nil && p.Unmarshal(text) == nil {
+		if present, err := f.verifier.Checkpoint(p.Checkpoint); err == nil {
+			return forked(f.terms.VKey, c, present, append([]subtree.Hash{subtree.LeafHash(p.ExtraData)}, p.Hashes...))
+		}
+	}
+	return nil
+}
+
+// markForked keeps the evidence of a fork, and ends all traffic to the peer.
+func (f *Federation) markForked(ctx context.Context, p *peer, fork error) error {
+	ctx = context.WithoutCancel(ctx)
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if err := f.recordFault(ctx, p.Peer, fork); err != nil || !p.isApproved() || p.Status == client.PeerForked {
+		return err
+	}
+	if err := f.save(ctx, p, func(r *storage.Peer) { r.Status, r.Reason = client.PeerForked, fork.Error() }); err != nil {
+		return err
+	}
+	p.lastError = f.failure(fork)
+	p.worker.cancel()
+	return nil
+}

@@ -1,0 +1,81 @@
+package peers
+
+import (
+	"context"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/fednode/fednode/internal/fetch"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// gather has the peer cosign each checkpoint that the ledger calls for, until
+// ctx is done. No write waits for it.
+func (w *worker) gather(ctx context.Context, witness string) {
+	for ctx.Err() == nil {
+		target, replaced := w.ledger.target()
+		var err error
+		if known := w.ledger.newest(witness); known < target.Size {
+			err = w.obtain(ctx, witness, known, target)
+		}
+		w.note(ctx, func(p *peer) {
+			if p.witnessError = nil; err != nil {
+				p.witnessError = w.failure(err)
+			}
+		})
+		if err != nil {
+			w.pushing.wait(ctx, true)
+			continue
+		}
+		w.pushing.Reset()
+		select {
+		case <-replaced:
+		case <-ctx.Done():
+		}
+	}
+}
+
+// obtain gets and keeps one cosignature. old is a guess at the witness's size.
+func (w *worker) obtain(ctx context.Context, witness string, old uint64, c proof.Checkpoint) error {
+	lines, err := w.submit(ctx, old, c)
+	if reply, ok := denial(err, http.StatusConflict); ok && reply.Header.Get("Content-Type") == wire.TypeSize {
+		if old, err = strconv.ParseUint(strings.TrimSuffix(string(reply.Body), "\n"), 10, 64); err != nil {
+			return refusal.BadReply.Errorf("the witness sent a size that is not a number")
+		}
+		if old > c.Size {
+			return refusal.PeerRefused.Errorf("the peer says that it has cosigned this log's origin at size %d, which is past %d", old, c.Size)
+		}
+		lines, err = w.submit(ctx, old, c)
+	}
+	if err != nil {
+		return err
+	}
+	quorum, err := proof.NewQuorum(1, witness)
+	if err != nil {
+		return err
+	}
+	cosigned := c
+	cosigned.Note = slices.Concat(c.Note, lines)
+	found, err := quorum.Check(cosigned)
+	if err != nil {
+		return refusal.BadReply.Errorf("the witness sent no cosignature that its key made for this checkpoint")
+	}
+	if err := w.locked(ctx, func(*peer) error { w.ledger.add(c, found...); return nil }); err != nil {
+		return err
+	}
+	return w.ledger.save(ctx)
+}
+
+func (w *worker) submit(ctx context.Context, old uint64, c proof.Checkpoint) ([]byte, error) {
+	hashes, err := w.registry.View().Consistency(ctx, old, c.Size)
+	if err != nil {
+		return nil, err
+	}
+	return w.remote.do(ctx, fetch.Request{
+		Method: http.MethodPost, Path: wire.PathWitness, ContentType: "text/plain; charset=utf-8", Body: submission{old, hashes, c.Note}.marshal(),
+	})
+}

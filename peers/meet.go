@@ -1,0 +1,172 @@
+package peers
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/fetch"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/peers/internal/handshake"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+// meet brings the peer's status up to date. It returns nil if that is active.
+func (w *worker) meet(ctx context.Context) error {
+	verdict, err := w.askVerdict(ctx)
+	if isMisconduct(err) && !isOutage(err) {
+		return cmp.Or(w.setStatus(ctx, client.PeerRejected, "the handshake failed: "+clip(err.Error())), err)
+	}
+	if err != nil {
+		return err
+	}
+	if verdict == handshake.Approved {
+		return w.admit(ctx)
+	}
+	w.reached(ctx)
+	if verdict == handshake.Refused {
+		return cmp.Or(w.setStatus(ctx, client.PeerRejected, "it has removed this node, or holds it to have forked"), errIdle)
+	}
+	return cmp.Or(w.setStatus(ctx, client.PeerPendingRemote, "its operator has not approved this node"), errAgain)
+}
+
+func (w *worker) askVerdict(ctx context.Context) (handshake.Status, error) {
+	if w.record().Key == nil {
+		if err := w.identify(ctx); err != nil {
+			return "", err
+		}
+	}
+	record := w.record()
+	if record.Unlogged {
+		return w.register(ctx, record)
+	}
+	return w.shakeHands(ctx, record.NodeID)
+}
+
+// identify learns the node id of a peer that did not answer when it was added.
+func (w *worker) identify(ctx context.Context) error {
+	about, err := w.remote.describe(ctx)
+	if err != nil {
+		return err
+	}
+	return w.locked(ctx, func(p *peer) error {
+		if err := about.check(p.Fingerprint); err != nil {
+			return err
+		}
+		if err := w.claim(ctx, p, about.nodeID); err != nil {
+			return err
+		}
+		return w.save(ctx, p, func(r *storage.Peer) { r.NodeID, r.Key, r.Unlogged = about.nodeID, about.key, about.unlogged })
+	})
+}
+
+func (w *worker) shakeHands(ctx context.Context, nodeID string) (handshake.Status, error) {
+	self, err := w.presentation(ctx)
+	if err != nil {
+		return "", err
+	}
+	// send posts a message, and opens the reply as the next of the same transcript.
+	send := func(path string, m handshake.Message, next handshake.Purpose) (handshake.Message, error) {
+		body, err := m.Seal(self)
+		if err == nil {
+			body, err = w.remote.do(ctx, fetch.Request{Method: http.MethodPost, Path: path, Body: body})
+		}
+		if err != nil {
+			return handshake.Message{}, err
+		}
+		return handshake.Open(body, handshake.Expectation{
+			Purpose: next, Transcript: m.Transcript, Own: self.Manifest.Key().Public, Sender: m.Recipient, Now: w.now(),
+		})
+	}
+
+	hello := handshake.Transcript{Initiator: w.self.ID, Responder: nodeID, InitiatorNonce: handshake.NewNonce()}
+	challenge, err := send(wire.PathHello, handshake.Message{Purpose: handshake.Hello, Transcript: hello}, handshake.Challenge)
+	if err != nil {
+		return "", err
+	}
+	if err := w.locked(ctx, func(p *peer) error { return w.pin(ctx, p, challenge.Sender) }); err != nil {
+		return "", err
+	}
+	answer := handshake.Message{Purpose: handshake.Answer, Transcript: challenge.Transcript, Recipient: challenge.Sender.Key}
+	verdict, err := send(wire.PathAnswer, answer, handshake.Verdict)
+	return verdict.Status, err
+}
+
+// pin holds credentials to what is pinned of p, and pins what they add. f.mu
+// must be held.
+func (f *Federation) pin(ctx context.Context, p *peer, c handshake.Credentials) error {
+	if err := c.Continues(p.KeyID, p.Key); err != nil {
+		return refusal.RotationRequired.Errorf("the node's key does not chain from the pinned one: %w", err)
+	}
+	if p.VKey != "" && (p.VKey != c.VKey || p.WitnessVKey != c.WitnessVKey) {
+		return refusal.LogKeyChanged.Errorf("the node's log key or witness key is not the pinned one")
+	}
+	return f.save(ctx, p, func(r *storage.Peer) {
+		// Anyone can register a fednode as unlogged, with its declaration.
+		if r.Unlogged && r.Status == client.PeerActive {
+			r.Status, r.Reason = client.PeerPendingRemote, noHandshakeYet
+		}
+		present(r, c)
+	})
+}
+
+func present(r *storage.Peer, c handshake.Credentials) {
+	r.NodeID, r.Key, r.KeyID, r.Scopes = c.NodeID, c.Key, c.Current().ID, c.Scopes
+	r.VKey, r.WitnessVKey, r.Unlogged = c.VKey, c.WitnessVKey, false
+}
+
+// admit logs the terms of a peer before anything is taken from it under them.
+// Each step can be repeated, and a crash between two leaves the peer inactive.
+func (w *worker) admit(ctx context.Context) error {
+	if err := w.update(ctx, func(r *storage.Peer) { r.Established = cmp.Or(r.Established, w.now()) }); err != nil {
+		return err
+	}
+	r := w.record()
+	err := w.announce(ctx, statement{
+		Type: entry.PeerAdmitted, PeerID: r.ID, Revision: r.Revision, NodeID: r.NodeID,
+		URL: r.URL, Fingerprint: r.Fingerprint, VKey: r.VKey, Allow: append([]string{}, r.Allow...),
+	})
+	if err != nil {
+		return err
+	}
+	if r.Unlogged {
+		w.reached(ctx)
+	}
+	return w.setStatus(ctx, client.PeerActive, "")
+}
+
+func (w *worker) logRemoval(ctx context.Context, r storage.Peer) error {
+	if r.Established.IsZero() {
+		return nil
+	}
+	return w.announce(ctx, statement{Type: entry.PeerRemoved, PeerID: r.ID, Revision: r.Revision, NodeID: r.NodeID})
+}
+
+// A statement is the document of an entry about a peer. The same decision
+// always gives the same bytes, and so is logged once.
+type statement struct {
+	Type        string   `json:"type"`
+	PeerID      string   `json:"peer_id"`
+	Revision    uint64   `json:"revision"`
+	NodeID      string   `json:"node_id"`
+	URL         string   `json:"node_url,omitzero"`
+	Fingerprint string   `json:"fingerprint,omitzero"`
+	VKey        string   `json:"vkey,omitzero"`
+	Allow       []string `json:"allow,omitzero"`
+}
+
+func (f *Federation) announce(ctx context.Context, s statement) error {
+	document, err := ijson.Marshal(s)
+	if err == nil {
+		document, err = ijson.Canonical(document)
+	}
+	if err != nil {
+		return errors.New("the statement about a peer: " + err.Error())
+	}
+	return f.registry.Announce(ctx, s.Type, s.NodeID, document)
+}

@@ -1,0 +1,201 @@
+package peers
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/ed25519"
+	"crypto/rand"
+	"encoding/hex"
+	"errors"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// A peer is a stored record and what is known besides. [Federation.mu] guards it.
+type peer struct {
+	storage.Peer
+	// worker is nil unless one has been started.
+	worker *worker
+
+	// spent is the serial number of the last nonce that it has answered.
+	spent uint64
+	// faults holds the codes under which calls in its name have been recorded.
+	faults map[refusal.Code]bool
+
+	// cursor is the follower's, and seen is the checkpoint in it.
+	cursor storage.Cursor
+	seen   proof.Checkpoint
+	// offered is the newest checkpoint that it has had cosigned, and doubted one
+	// that it signed and was refused a cosignature for. The follower checks both.
+	offered, doubted proof.Checkpoint
+
+	lastContact             time.Time
+	lastError, witnessError *client.PeerError
+}
+
+func (f *Federation) newPeer() *peer {
+	id := make([]byte, 6)
+	rand.Read(id)
+	return &peer{Peer: storage.Peer{ID: hex.EncodeToString(id), Created: f.now()}}
+}
+
+func (p *peer) isWaiting() bool  { return p.Status == client.PeerPendingApproval }
+func (p *peer) isRemoved() bool  { return p.Status == client.PeerRemoved }
+func (p *peer) isApproved() bool { return p.Status != "" && !p.isWaiting() && !p.isRemoved() }
+
+func (p *peer) is(nodeID string, key ed25519.PublicKey) bool {
+	return p.NodeID == nodeID && bytes.Equal(p.Key, key)
+}
+
+// fingerprint is that of the pinned key or, until there is one, the approved one.
+func (p *peer) fingerprint() string {
+	if p.Key == nil {
+		return p.Fingerprint
+	}
+	return edkey.Fingerprint(p.Key)
+}
+
+// goesBy accepts the fingerprint that was approved also after a rotation, so
+// that an operator can repeat a command.
+func (p *peer) goesBy(fingerprint string) bool {
+	return fingerprint == p.fingerprint() || fingerprint == p.Fingerprint
+}
+
+func (f *Federation) loadPeers(ctx context.Context) error {
+	records, err := f.store.Peers(ctx)
+	if err != nil {
+		return err
+	}
+	slices.SortFunc(records, func(a, b storage.Peer) int { return cmp.Or(a.Created.Compare(b.Created), cmp.Compare(a.ID, b.ID)) })
+	for _, record := range records {
+		p := &peer{Peer: record}
+		if p.VKey != "" && !p.isWaiting() {
+			if p.cursor, p.seen, err = f.loadCursor(ctx, p.VKey); err != nil {
+				return err
+			}
+		}
+		f.peers = append(f.peers, p)
+	}
+	return nil
+}
+
+// loadCursor returns the start of a log that has not been followed before.
+func (f *Federation) loadCursor(ctx context.Context, vkey string) (storage.Cursor, proof.Checkpoint, error) {
+	cursor, err := f.store.Cursor(ctx, vkey)
+	if errors.Is(err, storage.ErrNotFound) {
+		return storage.Cursor{VKey: vkey}, proof.Checkpoint{}, nil
+	}
+	if err != nil {
+		return cursor, proof.Checkpoint{}, err
+	}
+	seen, err := storedCheckpoint(vkey, cursor.Checkpoint)
+	return cursor, seen, err
+}
+
+func storedCheckpoint(vkey, note string) (proof.Checkpoint, error) {
+	verifier, err := proof.NewVerifier(vkey)
+	if err != nil {
+		return proof.Checkpoint{}, err
+	}
+	c, err := verifier.Checkpoint([]byte(note))
+	if err != nil {
+		// Not wrapped: the fault is the node's, and must not be laid on a peer.
+		return c, errors.New("a stored checkpoint is damaged; restore the journal from a backup: " + err.Error())
+	}
+	return c, nil
+}
+
+// The methods below need f.mu to be held.
+
+func (f *Federation) find(match func(*peer) bool) *peer {
+	if i := slices.IndexFunc(f.peers, match); i >= 0 {
+		return f.peers[i]
+	}
+	return nil
+}
+
+func (f *Federation) byID(id string) (*peer, error) {
+	if p := f.find(func(p *peer) bool { return p.ID == id }); p != nil {
+		return p, nil
+	}
+	return nil, refusal.NotFound.Errorf("peer_id: no peer has this id")
+}
+
+// approved returns the one approved peer with this node id, or nil.
+func (f *Federation) approved(nodeID string) *peer {
+	return f.find(func(p *peer) bool { return p.isApproved() && p.NodeID == nodeID && nodeID != "" })
+}
+
+// save stores a change to a peer, new or not, and only then makes it.
+func (f *Federation) save(ctx context.Context, p *peer, change func(*storage.Peer)) error {
+	record := p.Peer
+	if change(&record); reflect.DeepEqual(record, p.Peer) {
+		return nil
+	}
+	if err := f.store.PutPeer(ctx, record); err != nil {
+		return err
+	}
+	if record.Status != p.Status {
+		f.logger.Info("a peer's status changed", "peer", record.ID, "node_id", record.NodeID, "status", record.Status, "reason", record.Reason)
+	}
+	if p.Peer = record; !slices.Contains(f.peers, p) {
+		f.peers = append(f.peers, p)
+	}
+	return nil
+}
+
+func (f *Federation) forget(ctx context.Context, match func(*peer) bool) error {
+	for p := f.find(match); p != nil; p = f.find(match) {
+		if err := f.store.DeletePeer(ctx, p.ID); err != nil {
+			return err
+		}
+		f.peers = slices.DeleteFunc(f.peers, func(other *peer) bool { return other == p })
+	}
+	return nil
+}
+
+// claim makes p the only record of a node that is about to be approved. It
+// never displaces another approved peer, as anyone can claim a node id.
+func (f *Federation) claim(ctx context.Context, p *peer, nodeID string) error {
+	if nodeID == f.self.ID {
+		return refusal.InvalidRequest.Errorf("url: the node there has this node's own id")
+	}
+	if other := f.approved(nodeID); other != nil && other != p {
+		return refusal.AlreadyRegistered.Errorf("peer %s has the node id %.200q under another key; to replace it, remove it first", other.ID, nodeID)
+	}
+	return f.forget(ctx, func(other *peer) bool { return other != p && other.NodeID == nodeID })
+}
+
+func (f *Federation) describe(p *peer) client.Peer {
+	size := max(p.seen.Size, p.offered.Size)
+	d := client.Peer{
+		ID: p.ID, NodeID: p.NodeID, URL: p.URL, Status: p.Status, Reason: p.Reason, Unlogged: p.Unlogged,
+		Fingerprint: p.fingerprint(), VKey: p.VKey, WitnessVKey: p.WitnessVKey, Allow: slices.Clone(p.Allow), Scopes: slices.Clone(p.Scopes),
+		LogSize: size, Behind: size - p.cursor.Next, Refused: p.cursor.Refused, Cosigned: f.ledger.newest(p.WitnessVKey),
+		LastContact: p.lastContact,
+	}
+	if !p.Established.IsZero() {
+		d.Established = new(p.Established)
+	}
+	if p.lastError != nil {
+		d.LastError = new(*p.lastError)
+	}
+	if p.witnessError != nil {
+		d.WitnessError = new(*p.witnessError)
+	}
+	return d
+}
+
+// isWitness reports whether the cosignatures of this key are worth keeping.
+func (f *Federation) isWitness(vkey string) bool {
+	return f.find(func(p *peer) bool { return p.isApproved() && p.WitnessVKey == vkey }) != nil ||
+		slices.Contains(f.cfg.Node.Policy().Witnesses(), vkey)
+}

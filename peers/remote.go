@@ -1,0 +1,112 @@
+package peers
+
+import (
+	"context"
+	"crypto/ed25519"
+	"crypto/sha256"
+	"errors"
+	"net/http"
+
+	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/fetch"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/storage"
+)
+
+// maxReply fits the largest page of events: 4 MiB, and one more manifest.
+const maxReply = 8 << 20
+
+// A remote is the way to one peer. It shares no connection with any other.
+type remote struct {
+	site  fetch.Site
+	close func()
+}
+
+func (f *Federation) dial(p storage.Peer) remote {
+	transport := fetch.Transport(f.cfg.TLS)
+	if !p.Typed && !f.cfg.AllowPrivateFetch {
+		fetch.Guard(transport)
+	}
+	return remote{fetch.Site{URL: p.URL, Client: fetch.Client(transport, maxReply), Timeout: f.cfg.Timeout}, transport.CloseIdleConnections}
+}
+
+func (r remote) do(ctx context.Context, request fetch.Request) ([]byte, error) {
+	body, err := r.site.Do(ctx, request)
+	return body, hearsay(err)
+}
+
+func ask[T any](ctx context.Context, r remote, request fetch.Request) (T, error) {
+	reply, err := fetch.JSON[T](ctx, r.site, request)
+	return reply, hearsay(err)
+}
+
+// hearsay keeps a code that the peer gave from passing as a finding of this node.
+func hearsay(err error) error {
+	denial, ok := errors.AsType[*fetch.Denial](err)
+	switch {
+	case !ok:
+		return err
+	case denial.Status >= http.StatusInternalServerError:
+		return refusal.Unreachable.Wrap(denied{denial})
+	}
+	return refusal.PeerRefused.Wrap(denied{denial})
+}
+
+// denied hides a denial's code, but not its status.
+type denied struct{ reply *fetch.Denial }
+
+func (d denied) Error() string {
+	if code := refusal.Of(d.reply); code != refusal.BadReply {
+		return "the peer says: " + d.reply.Error() + " (" + string(code) + ")"
+	}
+	return d.reply.Error()
+}
+
+// denial returns the peer's reply if err is one with this status.
+func denial(err error, status int) (*fetch.Denial, bool) {
+	d, ok := errors.AsType[denied](err)
+	return d.reply, ok && d.reply.Status == status
+}
+
+// isOutage reports a failure that says nothing about who is at the other end.
+func isOutage(err error) bool {
+	code := refusal.Of(err)
+	return code == refusal.Unreachable || code == refusal.Timeout
+}
+
+// A description is what a node says of itself. Nothing vouches for it.
+type description struct {
+	nodeID   string
+	key      ed25519.PublicKey
+	unlogged bool
+}
+
+func (r remote) describe(ctx context.Context) (d description, err error) {
+	about, err := ask[wire.Node](ctx, r, fetch.Request{Path: wire.PathNode})
+	if err != nil {
+		return description{}, err
+	}
+	if d.nodeID, err = syntax.URI(about.ID); err != nil {
+		return description{}, refusal.BadReply.Errorf("%s does not describe a node: node_id: %w", r.site.URL, err)
+	}
+	if d.key, err = edkey.ParsePublic(about.PublicKey); err != nil {
+		return description{}, refusal.BadReply.Errorf("%s does not federate: federation_pubkey: %w", r.site.URL, err)
+	}
+	d.unlogged = about.Log.VKey == ""
+	return d, nil
+}
+
+func (d description) check(fingerprint string) error {
+	// The right one is not named, as that would invite pasting it unchecked.
+	if edkey.Fingerprint(d.key) != fingerprint {
+		return refusal.FingerprintMismatch.Errorf("fingerprint: is not that of the key which %.200q presents", d.nodeID)
+	}
+	return nil
+}
+
+func (r remote) consistency(ctx context.Context, from, to uint64) ([][sha256.Size]byte, error) {
+	reply, err := ask[wire.Consistency](ctx, r, fetch.Request{Path: wire.ConsistencyPath(from, to)})
+	return reply.Hashes, err
+}

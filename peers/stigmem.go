@@ -1,0 +1,136 @@
+package peers
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"net/url"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/fetch"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/peers/internal/handshake"
+	"github.com/fednode/fednode/registry"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+// Register puts a Stigmem node on the waiting list, by its declaration.
+func (f *Federation) Register(ctx context.Context, declaration []byte) (client.Peer, error) {
+	d, err := handshake.OpenDeclaration(declaration)
+	if err != nil {
+		return client.Peer{}, err
+	}
+	if d.NodeID == f.self.ID {
+		return client.Peer{}, refusal.InvalidRequest.Errorf("node_id: is this node's own")
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	// A waiting caller holds its id only with its key, or anyone could block it.
+	if p := cmp.Or(f.approved(d.NodeID), f.find(func(p *peer) bool { return p.is(d.NodeID, d.Key) })); p != nil {
+		return client.Peer{}, refusal.AlreadyRegistered.Errorf("peer already registered (status=%s)", p.Status)
+	}
+	p, err := f.enlist(ctx, d, func(r *storage.Peer) { r.Unlogged = true })
+	if err != nil {
+		return client.Peer{}, err
+	}
+	if p == nil {
+		return client.Peer{}, refusal.WaitingListFull.Errorf("%d nodes are waiting already; ask this node's operator to add yours", maxWaiting)
+	}
+	return f.describe(p), nil
+}
+
+// register declares this node to a Stigmem node, and returns what that says
+// of it. A node that has registered itself has said so already.
+func (w *worker) register(ctx context.Context, record storage.Peer) (handshake.Status, error) {
+	if !record.Typed || record.Status == client.PeerActive {
+		return handshake.Approved, nil
+	}
+	self, err := w.presentation(ctx)
+	if err != nil {
+		return "", err
+	}
+	declaration, err := handshake.Declare(w.self.ID, w.self.URL, self.Key, w.now())
+	if err != nil {
+		return "", err
+	}
+	reply, err := ask[wire.Registration](ctx, w.remote, fetch.Request{Method: http.MethodPost, Path: wire.PathPeers, Body: declaration, Token: w.token})
+	if _, known := denial(err, http.StatusConflict); known {
+		reply.Status, err = w.registeredStatus(ctx)
+	}
+	switch reply.Status {
+	case "active":
+		return handshake.Approved, err
+	case "rejected", "revoked":
+		return handshake.Refused, err
+	}
+	return handshake.Pending, err
+}
+
+func (w *worker) registeredStatus(ctx context.Context) (string, error) {
+	type listed struct {
+		NodeID string `json:"node_id"`
+		Status string `json:"status"`
+	}
+	list, err := ask[wire.Peers[listed]](ctx, w.remote, fetch.Request{Path: wire.PathPeers, Token: w.token})
+	for _, p := range list.Peers {
+		if p.NodeID == w.self.ID {
+			return p.Status, err
+		}
+	}
+	return "", err
+}
+
+// Pull takes the manifest for entity from an active, unlogged peer, under the
+// same rules and allow list as a followed one. token is for that peer.
+func (f *Federation) Pull(ctx context.Context, id, entity, token string) error {
+	if _, err := syntax.URI(entity); err != nil {
+		return refusal.InvalidRequest.Errorf("entity: %w", err)
+	}
+	record, err := f.pullable(id)
+	if err != nil {
+		return err
+	}
+	remote := f.dial(record)
+	defer remote.close()
+	document, err := remote.do(ctx, fetch.Request{Path: wire.PathManifest + url.PathEscape(entity), Token: token})
+	if err != nil {
+		return err
+	}
+	m, err := manifest.Parse(document)
+	if err != nil {
+		return refusal.BadReply.Errorf("the peer's manifest: %w", err)
+	}
+	if !m.Covers(entity) {
+		return refusal.BadReply.Errorf("the peer's manifest of %.200q does not name %.200q", m.EntityURI(), entity)
+	}
+	// The operator may have changed the terms while the peer was answering.
+	if record, err = f.pullable(id); err != nil {
+		return err
+	}
+	// With no log to say when it was accepted, it has to be valid now.
+	offer := registry.Offer{Entry: entry.Entry{Subject: m.EntityURI(), SHA256: m.Hash()}, Document: m.Bytes()}
+	refusals, err := f.replicate(ctx, record, []registry.Offer{offer})
+	if err != nil {
+		return err
+	}
+	return refusals[0]
+}
+
+func (f *Federation) pullable(id string) (storage.Peer, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	p, err := f.byID(id)
+	switch {
+	case err != nil:
+		return storage.Peer{}, err
+	case !p.Unlogged:
+		return storage.Peer{}, refusal.InvalidRequest.Errorf("peer_id: this peer has a log, and all that it may bring in is taken from that")
+	case p.Status != client.PeerActive:
+		return storage.Peer{}, refusal.InvalidRequest.Errorf("peer_id: this peer is %s, not active", p.Status)
+	}
+	return p.Peer, nil
+}

@@ -1,0 +1,187 @@
+package peers
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/base64"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/transparency-dev/formats/log"
+	"github.com/transparency-dev/merkle/rfc6962"
+	"golang.org/x/mod/sumdb/note"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// maxProofLines is C2SP tlog-witness's limit.
+const maxProofLines = 63
+
+// A SizeError tells a log the size of the checkpoint that the witness has.
+type SizeError struct{ Size uint64 }
+
+func (e SizeError) Error() string { return fmt.Sprintf("the witness has the log at size %d", e.Size) }
+
+// A submission is a C2SP add-checkpoint request.
+type submission struct {
+	old    uint64
+	hashes [][sha256.Size]byte
+	note   []byte
+}
+
+func (s submission) marshal() []byte {
+	body := fmt.Appendf(nil, "old %d\n", s.old)
+	for _, hash := range s.hashes {
+		body = append(base64.StdEncoding.AppendEncode(body, hash[:]), '\n')
+	}
+	return append(append(body, '\n'), s.note...)
+}
+
+func parseSubmission(body []byte) (s submission, origin string, err error) {
+	head, signed, _ := bytes.Cut(body, []byte("\n\n"))
+	lines := strings.Split(string(head), "\n")
+	s.old, _ = strconv.ParseUint(strings.TrimPrefix(lines[0], "old "), 10, 64)
+	for _, line := range lines[1:] {
+		if hash, _ := base64.StdEncoding.DecodeString(line); len(hash) == sha256.Size {
+			s.hashes = append(s.hashes, [sha256.Size]byte(hash))
+		}
+	}
+	// Whatever did not parse, or has a second spelling, is not written back.
+	if s.note = signed; !bytes.Equal(s.marshal(), body) || len(s.hashes) > maxProofLines {
+		return s, "", refusal.InvalidRequest.Errorf(`want a line "old SIZE", up to %d hashes in base64, an empty line and a checkpoint`, maxProofLines)
+	}
+	var claimed log.Checkpoint
+	if _, err := claimed.Unmarshal(signed); err != nil || !bytes.Contains(signed, []byte("\n\n")) {
+		return s, "", refusal.InvalidRequest.Errorf("the checkpoint is not a signed note with an origin, a size and a root hash")
+	}
+	return s, claimed.Origin, nil
+}
+
+// Witness is the add-checkpoint call of C2SP tlog-witness, for the logs of
+// active peers. It returns a cosignature line, once the checkpoint is stored.
+// A wrong old size is a [SizeError].
+func (f *Federation) Witness(ctx context.Context, body []byte) (cosignature []byte, err error) {
+	s, origin, err := parseSubmission(body)
+	if err != nil {
+		return nil, err
+	}
+	log, c, err := f.authenticate(origin, s.note)
+	if err != nil {
+		return nil, err
+	}
+	if s.old > c.Size {
+		return nil, refusal.InvalidRequest.Errorf("old: %d is past the checkpoint's size of %d", s.old, c.Size)
+	}
+	for stored := false; !stored; {
+		last, err := f.store.Witnessed(ctx, origin)
+		if err != nil {
+			return nil, err
+		}
+		if err := f.checkSubmission(ctx, log, last, s, c); err != nil {
+			return nil, err
+		}
+		// If another request has come between, this one is judged anew.
+		if stored = s.old == c.Size; !stored {
+			if stored, err = f.store.SwapWitnessed(ctx, origin, last, string(c.Note)); err != nil {
+				return nil, err
+			}
+		}
+	}
+	f.mu.Lock()
+	if c.Size > log.peer.offered.Size {
+		if log.peer.offered = c; log.peer.lastError != nil && log.peer.lastError.Ongoing {
+			log.peer.wake()
+		}
+	}
+	f.mu.Unlock()
+
+	text, _ := splitNote(c.Note)
+	signed, err := note.Sign(&note.Note{Text: string(text)}, f.cfg.Node.Cosigner())
+	if err != nil {
+		return nil, err
+	}
+	_, cosignature = splitNote(signed)
+	return cosignature, nil
+}
+
+// splitNote returns the text of a well-formed note, and its signature lines.
+func splitNote(signed []byte) (text, signatures []byte) {
+	i := bytes.LastIndex(signed, []byte("\n\n"))
+	return signed[:i+1], signed[i+2:]
+}
+
+// A witnessedLog is an active peer's log, as of one request.
+type witnessedLog struct {
+	peer *peer
+	vkey string
+	seen proof.Checkpoint
+}
+
+// authenticate finds the log that signed a checkpoint.
+func (f *Federation) authenticate(origin string, signed []byte) (witnessedLog, proof.Checkpoint, error) {
+	var logs []witnessedLog
+	f.mu.Lock()
+	for _, p := range f.peers {
+		if p.Status == client.PeerActive && strings.HasPrefix(p.VKey, origin+"+") {
+			logs = append(logs, witnessedLog{p, p.VKey, p.seen})
+		}
+	}
+	f.mu.Unlock()
+	failure := refusal.NotFound.Errorf("the origin %.200q is not that of an active peer", origin)
+	for _, log := range logs {
+		verifier, err := proof.NewVerifier(log.vkey)
+		if err != nil || verifier.Origin() != origin {
+			continue
+		}
+		c, err := verifier.Checkpoint(signed)
+		if err == nil {
+			return log, c, nil
+		}
+		failure = err
+	}
+	return witnessedLog{}, proof.Checkpoint{}, failure
+}
+
+// checkSubmission decides whether c may follow the last checkpoint cosigned.
+// That may be of an earlier key with the same origin, and binds all the same:
+// a cosignature does not say which key signed.
+func (f *Federation) checkSubmission(ctx context.Context, l witnessedLog, lastNote string, s submission, c proof.Checkpoint) error {
+	last := proof.Checkpoint{Origin: c.Origin, Root: [sha256.Size]byte(rfc6962.DefaultHasher.EmptyRoot()), Note: []byte(lastNote)}
+	if lastNote != "" {
+		var stored log.Checkpoint
+		if _, err := stored.Unmarshal(last.Note); err != nil || len(stored.Hash) != sha256.Size {
+			return fmt.Errorf("the stored checkpoint of %q is damaged", c.Origin)
+		}
+		last.Size, last.Root = stored.Size, [sha256.Size]byte(stored.Hash)
+	}
+	fork := cmp.Or(forked(l.vkey, last, c, nil), forked(l.vkey, l.seen, c, nil))
+	if fork != nil {
+		if err := f.markForked(ctx, l.peer, fork); err != nil {
+			return err
+		}
+	}
+
+	switch {
+	case s.old != last.Size:
+		return SizeError{last.Size}
+	case fork != nil || c.Size > 0 && c.Size == last.Size && c.Root != last.Root:
+		return cmp.Or(fork, refusal.LogForked.Errorf("the witness has another root for size %d of this origin", c.Size))
+	case c.Size == 0 && c.Root != last.Root:
+		return refusal.LogInconsistent.Errorf("a checkpoint of size zero must have the root of the empty tree")
+	}
+	err := c.Extends(last, s.hashes)
+	if err != nil {
+		// Anyone can damage a proof, so the follower is to find out.
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		if l.peer.doubted.Size == 0 && c.Size > last.Size {
+			l.peer.doubted = c
+		}
+	}
+	return err
+}
