@@ -6,37 +6,53 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/peers/internal/handshake"
+	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// gather has the peer cosign each checkpoint that the ledger calls for, until
-// ctx is done. No write waits for it.
-func (w *worker) gather(ctx context.Context, witness string) {
-	for ctx.Err() == nil {
+// witnessGrace covers the moment between a peer's approval of this node and
+// its own handshake, in which its witness does not know the log yet.
+const witnessGrace = time.Second
+
+// gather has the peer cosign each checkpoint that the ledger calls for. No
+// write waits for it. It ends with ctx, or when the peer has dropped this node.
+func (w *worker) gather(ctx context.Context, record storage.Peer) error {
+	for start := time.Now(); ctx.Err() == nil; {
 		target, replaced := w.ledger.target()
 		var err error
-		if known := w.ledger.newest(witness); known < target.Size {
-			err = w.obtain(ctx, witness, known, target)
+		if known := w.ledger.newest(record.WitnessVKey); known < target.Size {
+			err = w.obtain(ctx, record.WitnessVKey, known, target)
 		}
-		w.note(ctx, func(p *peer) {
-			if p.witnessError = nil; err != nil {
-				p.witnessError = w.failure(err)
+		if err == nil {
+			w.note(ctx, func(p *peer) { p.witnessError = nil })
+			w.pushing.Reset()
+			select {
+			case <-replaced:
+			case <-ctx.Done():
 			}
-		})
-		if err != nil {
-			w.pushing.wait(ctx, true)
 			continue
 		}
-		w.pushing.Reset()
-		select {
-		case <-replaced:
-		case <-ctx.Done():
+		if _, unknown := denial(err, http.StatusNotFound); !unknown || time.Since(start) > witnessGrace {
+			w.note(ctx, func(p *peer) { p.witnessError = w.failure(err) })
+			if unknown && w.isDropped(ctx, record) {
+				return errAgain
+			}
 		}
+		w.pushing.wait(ctx, true)
 	}
+	return ctx.Err()
+}
+
+// isDropped asks, since a peer logs nothing when it holds this node to have forked.
+func (w *worker) isDropped(ctx context.Context, record storage.Peer) bool {
+	verdict, err := w.shakeHands(ctx, record.NodeID)
+	return err == nil && verdict != handshake.Approved
 }
 
 // obtain gets and keeps one cosignature. old is a guess at the witness's size.

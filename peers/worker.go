@@ -45,6 +45,7 @@ func (f *Federation) startWorker(p *peer, token string) *worker {
 		meeting: newPause(f.cfg.Timeout), pushing: newPause(f.cfg.Timeout),
 	}
 	old := p.worker
+	p.lastError, p.witnessError = nil, nil
 	if p.worker = w; old != nil {
 		old.cancel()
 	}
@@ -119,11 +120,15 @@ func (w *worker) round(ctx context.Context) error {
 	}
 	var pusher sync.WaitGroup
 	defer pusher.Wait()
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
 	w.pushing.Reset()
-	pusher.Go(func() { w.gather(ctx, record.WitnessVKey) })
-	return w.follow(ctx, record)
+	pusher.Go(func() { stop(w.gather(ctx, record)) })
+	err := w.follow(ctx, record)
+	if errors.Is(context.Cause(ctx), errAgain) && !errors.Is(err, refusal.LogForked) {
+		return errAgain
+	}
+	return err
 }
 
 func (w *worker) record() storage.Peer {

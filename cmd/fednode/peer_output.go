@@ -57,15 +57,19 @@ func (a *peerAdmin) describe(p client.Peer) {
 	if !p.LastContact.IsZero() {
 		out.field("last contact", "%s", when(p.LastContact))
 	}
-	for _, e := range []struct {
-		label string
-		*client.PeerError
-	}{{"last error", p.LastError}, {"not cosigning", p.WitnessError}} {
-		if e.PeerError != nil {
-			out.field(e.label, "%s (%s), at %s%s", e.Detail, e.Code, when(e.Time), map[bool]string{false: "; over since"}[e.Ongoing])
-		}
-	}
+	a.describeError("last error", p.LastError)
+	a.describeError("as witness", p.WitnessError)
 	a.suggestNext(p)
+}
+
+func (a *peerAdmin) describeError(label string, e *client.PeerError) {
+	switch {
+	case e == nil:
+	case e.Ongoing:
+		a.out.field(label, "%s at %s: %s", e.Code, when(e.Time), e.Detail)
+	default:
+		a.out.field(label, "%s at %s, now past: %s", e.Code, when(e.Time), e.Detail)
+	}
 }
 
 func (a *peerAdmin) describeLog(p client.Peer) {
