@@ -225,19 +225,24 @@ func TestNothingShowsBeforeItsCheckpoint(t *testing.T) {
 	}
 }
 
+func (f fixture) failNextUpdate(stored bool) {
+	failed := false
+	f.hooks.aroundUpdate = func(update func() error) (err error) {
+		if failed || stored {
+			err = update()
+		}
+		if !failed {
+			failed, err = true, errors.New("injected")
+		}
+		return err
+	}
+}
+
 func TestAFailedCommitCanBeRepeated(t *testing.T) {
 	for name, stored := range map[string]bool{"lost": false, "stored but reported as failed": true} {
 		t.Run(name, func(t *testing.T) {
-			f, failed := start(t), false
-			f.hooks.aroundUpdate = func(update func() error) (err error) {
-				if failed || stored {
-					err = update()
-				}
-				if !failed {
-					failed, err = true, errors.New("injected")
-				}
-				return err
-			}
+			f := start(t)
+			f.failNextUpdate(stored)
 			if _, err := f.publish(claiming("urn:a")); !errors.Is(err, refusal.Unavailable) {
 				t.Fatalf("got %v", err)
 			}

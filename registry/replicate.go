@@ -42,10 +42,9 @@ func (r *Registry) Replicate(ctx context.Context, via string, mandate rules.Mand
 			w.steps, w.size = append(w.steps, s), w.size+len(offers[i].Document)
 		}
 	}
-	if len(w.steps) > 0 {
-		if _, err := r.submit(ctx, w); err != nil {
-			return nil, err
-		}
+	// With no steps this still waits for what was known to become visible.
+	if _, err := r.submit(ctx, w); err != nil {
+		return nil, err
 	}
 	refusals = make([]error, len(steps))
 	for i, s := range steps {

@@ -122,7 +122,7 @@ func put(t *testing.T, n *testnode.Node, document []byte, code string, growth ui
 
 func newClient(t *testing.T, n *testnode.Node) *client.Client {
 	t.Helper()
-	c, err := client.New(client.Config{URL: n.URL, VKey: n.Info().VKey, Now: n.Now})
+	c, err := client.New(client.Config{URL: n.URL, Token: n.Token, VKey: n.Info().VKey, Now: n.Now})
 	if err != nil {
 		t.Fatal(err)
 	}

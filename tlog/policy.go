@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -30,9 +31,9 @@ const (
 // A Policy names outside witnesses. A log that has one publishes no
 // checkpoint until their quorum has cosigned it.
 type Policy struct {
-	group  tessera.WitnessGroup
-	vkeys  []string
-	client *http.Client
+	group       tessera.WitnessGroup
+	vkeys, urls []string
+	client      *http.Client
 }
 
 // ParsePolicy reads a C2SP tlog-policy file. transport reaches its witnesses.
@@ -53,7 +54,7 @@ func ParsePolicy(data []byte, transport http.RoundTripper) (*Policy, error) {
 	if p.group, err = tessera.NewWitnessGroupFromPolicy(data); err != nil {
 		return nil, err
 	}
-	if p.group.N == 0 {
+	if p.group.Satisfied(nil) {
 		return nil, errors.New("the quorum needs no witness, so none would be waited for")
 	}
 	return p, nil
@@ -64,11 +65,15 @@ func (p *Policy) addWitness(fields []string) error {
 	if len(fields) != 3 {
 		return errors.New("want witness NAME KEY URL")
 	}
-	if _, err := syntax.NodeURL(fields[2]); err != nil {
+	url, err := syntax.NodeURL(fields[2])
+	if err != nil {
 		return fmt.Errorf("%.200q is not an http or https URL", fields[2])
 	}
-	p.vkeys = append(p.vkeys, fields[1])
-	_, err := proof.NewQuorum(0, p.vkeys...)
+	if slices.Contains(p.urls, url) {
+		return errors.New("another witness has this URL, and only one would be asked")
+	}
+	p.vkeys, p.urls = append(p.vkeys, fields[1]), append(p.urls, url)
+	_, err = proof.NewQuorum(0, p.vkeys...)
 	return err
 }
 

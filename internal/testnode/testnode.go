@@ -18,6 +18,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/go-logr/logr"
+	"k8s.io/klog/v2"
+
 	"github.com/fednode/fednode/api"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/testdoc"
@@ -25,6 +28,9 @@ import (
 	"github.com/fednode/fednode/registry/node"
 	"github.com/fednode/fednode/tlog"
 )
+
+// Tessera's own lines would bury those of a failing test.
+func init() { klog.SetLogger(logr.Discard()) }
 
 // A Node is a running node.
 type Node struct {

@@ -49,9 +49,10 @@ func main() {
 
 func files() map[string][]byte {
 	return map[string][]byte{
-		"manifests.json": encode(manifestVectors()),
-		"chains.json":    encode(chainVectors()),
-		"proofs.json":    encode(proofVectors()),
+		"manifests.json":  encode(manifestVectors()),
+		"chains.json":     encode(chainVectors()),
+		"proofs.json":     encode(proofVectors()),
+		"handshakes.json": encode(handshakeVectors()),
 	}
 }
 

@@ -1,0 +1,202 @@
+package peers_test
+
+import (
+	"fmt"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/internal/testnode"
+	routes "github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+func after(d time.Duration) func(*testnode.Options) {
+	return func(o *testnode.Options) { o.Elapsed = d }
+}
+
+func TestAChangeCrossesHopsWithItsFirstTime(t *testing.T) {
+	t.Parallel()
+	a, b, c := start(t), start(t), start(t)
+	join(a, b, "*")
+	join(b, c, "*")
+	b.Advance(10 * time.Second)
+	c.Advance(20 * time.Second)
+	doc := testdoc.Version("urn:a", k0, 0, "urn:x")
+	a.Publish(doc)
+	c.awaitManifest(doc)
+
+	got := must(c.client(client.Config{VKey: c.Info().VKey}).Resolve(t.Context(), "urn:x")).Inclusion.Entry
+	if got.Via != b.id() || !got.AcceptedAt.Equal(a.Now()) || !got.Time.Equal(c.Now()) {
+		t.Errorf("the entry is %+v", got)
+	}
+	a.catchUp(b)
+	if steps := must(a.admin().History(t.Context(), "urn:a")); len(steps) != 1 || steps[0].Inclusion.Entry.Via != "" {
+		t.Errorf("the change came back: %+v", steps)
+	}
+}
+
+func TestALateNodeGetsExpiredVersionsAsHistoryOnly(t *testing.T) {
+	t.Parallel()
+	const later = 20 * testdoc.Day
+	a := start(t)
+	brief := func(d testdoc.Doc, key testdoc.Key) testdoc.Doc {
+		return d.With("expires_at", testdoc.At(testdoc.Day)).Signed(key)
+	}
+	a.Publish(brief(testdoc.Draft("urn:a", k0), k0), brief(testdoc.Draft("urn:a", k1, testdoc.Link(k0, k1, 0)), k1), brief(testdoc.Draft("urn:gone", k0), k0))
+	a.Advance(later)
+	// With its first link dropped, this one can be accepted only after the two before.
+	current := testdoc.Manifest("urn:a", k2, testdoc.Link(k1, k2, 1))
+	a.Publish(current)
+
+	b := start(t, after(later))
+	join(a, b, "*")
+	b.awaitManifest(current)
+	if steps := must(b.admin().History(t.Context(), "urn:a")); len(steps) != 3 || !steps[0].Inclusion.Entry.AcceptedAt.Equal(testdoc.Now) {
+		t.Errorf("the history is %+v", steps)
+	}
+	if r := b.Get(routes.PathManifest + "urn:gone"); r.Code() != "expired" || len(must(b.admin().History(t.Context(), "urn:gone"))) != 1 {
+		t.Errorf("an expired manifest: %d %s", r.Status, r.Body)
+	}
+}
+
+func TestAPeersClockCannotBringInTheFuture(t *testing.T) {
+	t.Parallel()
+	a, b := start(t), start(t)
+	join(a, b, "*")
+	b.Advance(time.Hour)
+	valid := testdoc.Manifest("urn:valid", k0)
+	b.Publish(testdoc.Draft("urn:early", k0).With("issued_at", testdoc.At(time.Hour)).Signed(k0), valid)
+	a.awaitManifest(valid)
+	a.awaitConflict(refusal.NotYetValid)
+	if e := must(a.admin().Resolve(t.Context(), "urn:valid")).Inclusion.Entry; !e.AcceptedAt.Equal(a.Now()) || a.serves("urn:early") != "not_found" {
+		t.Errorf("the entry is %+v", e)
+	}
+}
+
+// fill publishes n authorities of three entities, many at a time.
+func fill(s *site, n int) {
+	var writers sync.WaitGroup
+	for i := range n {
+		writers.Go(func() {
+			uri := fmt.Sprint("urn:many:", i)
+			must(s.Registry().Publish(s.t.Context(), must(manifest.Parse(testdoc.Version(uri, k0, 0, uri+":a", uri+":b").JCS()))))
+		})
+	}
+	writers.Wait()
+}
+
+func TestCatchingUpGoesByPagesAndResumes(t *testing.T) {
+	t.Parallel()
+	a, b := start(t), start(t)
+	fill(a, 1100)
+	join(a, b, "urn:many")
+	b.catchUp(a)
+	if got, requests := len(b.entries(entry.ManifestPublished)), len(a.seen("/v1/log/")); got != 1102 || requests > 12 {
+		t.Errorf("%d manifests after %d requests", got, requests)
+	}
+
+	b.halt()
+	pages := len(a.seen(routes.PathEvents))
+	doc := testdoc.Manifest("urn:many:more", k0)
+	a.Publish(doc)
+	b.resume()
+	b.awaitManifest(doc)
+	for _, c := range a.seen(routes.PathEvents)[pages:] {
+		if strings.Contains(string(c.reply), "urn:many:7") {
+			t.Error("the log was read again from its start")
+		}
+	}
+}
+
+func TestTheAllowListAndItsWidening(t *testing.T) {
+	t.Parallel()
+	a, b := start(t), start(t, func(o *testnode.Options) { o.ID = "https://bank.example" })
+	join(a, b, "https://b.example")
+	first := testdoc.Version("https://b.example", k0, 0, "https://b.example/agent")
+	greedy := testdoc.Version("https://b.example", k0, 1, "https://c.example/agent")
+	outside, last := testdoc.Manifest("https://b.example.net", k0), testdoc.Manifest("https://b.example/last", k0)
+	b.Publish(first, greedy, outside, last)
+	a.awaitManifest(last)
+	a.catchUp(b)
+	for entity, want := range map[string]string{
+		"https://b.example": first.Hash(), "https://c.example/agent": "not_found", "https://b.example.net": "not_found", "https://bank.example": "not_found",
+	} {
+		if got := a.serves(entity); got != want {
+			t.Errorf("%s: got %s, want %s", entity, got, want)
+		}
+	}
+	for _, c := range a.conflicts() {
+		if shown, err := verify(c); c.Kind != "refusal" || c.Code != "not_allowed" || c.Resolved || !strings.Contains(shown, c.Subject) {
+			t.Errorf("%+v shows %q, %v", c, shown, err)
+		}
+	}
+	if a.peer(b).Refused != 3 || len(a.conflicts()) != 3 {
+		t.Errorf("%d refused, and %d conflicts", a.peer(b).Refused, len(a.conflicts()))
+	}
+
+	a.add(b, "https://b.example", "https://b.example.net", "https://c.example")
+	a.awaitManifest(greedy)
+	a.awaitManifest(outside)
+	a.catchUp(b)
+	for _, c := range a.conflicts() {
+		if c.Resolved == (c.Subject == "https://bank.example") {
+			t.Errorf("after widening: %+v", c)
+		}
+	}
+	if a.peer(b).Refused != 1 || len(a.conflicts()) != 3 || len(a.entries(entry.PeerAdmitted)) != 2 {
+		t.Errorf("%d refused, %d conflicts, %d admissions", a.peer(b).Refused, len(a.conflicts()), len(a.entries(entry.PeerAdmitted)))
+	}
+}
+
+func TestAPeerDisplacesNobody(t *testing.T) {
+	t.Parallel()
+	ours := testdoc.Version("urn:a", k0, 0, "urn:x")
+	rotated := testdoc.Manifest("urn:a", k1, testdoc.Link(k0, k1, 0))
+	for name, tc := range map[string]struct {
+		ours, theirs []testdoc.Doc
+		code         refusal.Code
+		shown        string
+	}{
+		"another holder":  {[]testdoc.Doc{ours}, []testdoc.Doc{testdoc.Version("urn:b", k1, 0, "urn:x")}, refusal.EntityConflict, "logged the document"},
+		"another key":     {[]testdoc.Doc{ours}, []testdoc.Doc{testdoc.Version("urn:a", k1, 1)}, refusal.RotationRequired, "logged the document"},
+		"an old version":  {[]testdoc.Doc{testdoc.Version("urn:a", k0, 1)}, []testdoc.Doc{ours}, refusal.StaleManifest, "logged the document"},
+		"a retired key":   {[]testdoc.Doc{ours, rotated}, []testdoc.Doc{testdoc.Version("urn:a", k0, 5)}, refusal.RotationRequired, "logged the document"},
+		"two successors":  {[]testdoc.Doc{ours, rotated}, []testdoc.Doc{ours, testdoc.Manifest("urn:a", k2, testdoc.StigmemLink(k0, k2, 0))}, "equivocation", "handed over both"},
+		"two of one date": {[]testdoc.Doc{ours}, []testdoc.Doc{testdoc.Version("urn:a", k0, 0, "urn:y")}, "equivocation", "two different manifests"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			a, b, last := start(t), start(t), testdoc.Manifest("urn:last", k0)
+			a.Publish(tc.ours...)
+			b.Publish(append(tc.theirs, last)...)
+			join(a, b, "*")
+			a.awaitManifest(last)
+			if shown, err := verify(a.awaitConflict(tc.code)); !strings.Contains(shown, tc.shown) || len(a.conflicts()) != 1 {
+				t.Errorf("the evidence shows %q, %v; %d conflicts", shown, err, len(a.conflicts()))
+			}
+			if got := a.serves("urn:a"); got != tc.ours[len(tc.ours)-1].Hash() {
+				t.Errorf("urn:a resolves to %s", got)
+			}
+		})
+	}
+}
+
+func TestNoPeerReplacesTheNodesOwnManifest(t *testing.T) {
+	t.Parallel()
+	a, b := start(t), start(t)
+	join(a, b, "*")
+	b.catchUp(a)
+	own := must(a.Identity(t.Context()))
+	stolen := must(own.Manifest.Rotate(own.Key, k1.Private, manifest.Terms{Now: testdoc.Now}))
+	must(b.Registry().Publish(t.Context(), stolen))
+	a.awaitConflict(refusal.NotAllowed)
+	if must(a.Manifest(t.Context())).Hash() != own.Manifest.Hash() {
+		t.Error("the node lost its identity")
+	}
+}

@@ -1,0 +1,81 @@
+package storage
+
+import (
+	"errors"
+	"strings"
+	"testing"
+	"time"
+)
+
+func TestPeerStatePersists(t *testing.T) {
+	path, ctx := tempPath(t), t.Context()
+	s, long := open(t, path), strings.Repeat("x", 40_000)
+	peer := Peer{ID: "a", Status: "active", Key: []byte{1}, Allow: []string{"*"}, Created: time.Unix(1, 0).UTC()}
+	cursor := Cursor{VKey: long, Checkpoint: "c", Next: 1 << 60, Edge: [][32]byte{{1}}}
+	cosignatures := []Cosignature{{"w", "c", "line"}}
+	must(t, errors.Join(s.PutPeer(ctx, Peer{ID: "a"}), s.PutPeer(ctx, peer), s.PutPeer(ctx, Peer{ID: "b"}), s.DeletePeer(ctx, "b")))
+	must(t, errors.Join(s.PutCursor(ctx, cursor), s.PutCosignatures(ctx, cosignatures)))
+	for _, swap := range []struct {
+		old, next string
+		want      bool
+	}{{"1", "2", false}, {"", "1", true}, {"", "3", false}, {"1", "2", true}} {
+		swapped, err := s.SwapWitnessed(ctx, long, swap.old, swap.next)
+		same(t, "SwapWitnessed", []any{swapped, err}, []any{swap.want, nil})
+	}
+	must(t, s.Close())
+
+	s = open(t, path)
+	gotPeers, _ := s.Peers(ctx)
+	gotCursor, _ := s.Cursor(ctx, long)
+	gotCosignatures, _ := s.Cosignatures(ctx)
+	witnessed, _ := s.Witnessed(ctx, long)
+	same(t, "after reopening", []any{gotPeers, gotCursor, gotCosignatures, witnessed}, []any{[]Peer{peer}, cursor, cosignatures, "2"})
+	if _, err := s.Cursor(ctx, "other"); !errors.Is(err, ErrNotFound) {
+		t.Errorf("an unknown log: got %v", err)
+	}
+}
+
+func TestConflictsAreKeptOnceAndBounded(t *testing.T) {
+	s, ctx := open(t, tempPath(t)), t.Context()
+	add := func(peer, code string, n, size int) int {
+		batch := make([]Conflict, n)
+		for i := range batch {
+			batch[i] = Conflict{PeerID: peer, Code: code, Hash: [32]byte{byte(i), byte(i >> 8)}, Evidence: strings.Repeat("x", size)}
+		}
+		kept, err := s.AddConflicts(ctx, batch)
+		must(t, err)
+		return len(kept)
+	}
+	same(t, "kept",
+		[]int{add("a", "x", 10, 1), add("a", "x", 10, 1), add("a", "x", 2000, 1), add("a", "x", 3000, 1), add("a", "xy", 1, 1), add("b", "x", 5, 12<<20)},
+		[]int{10, 0, MaxConflicts - 10, 0, 1, 3})
+
+	var ids, pages uint64
+	for from, more := uint64(0), true; more; more, pages = from != 0, pages+1 {
+		page, next, err := s.Conflicts(ctx, from, 400)
+		must(t, err)
+		for _, c := range page {
+			ids++
+			same(t, "id", c.ID, ids)
+		}
+		from = next
+	}
+	same(t, "ids and pages", []uint64{ids, pages}, []uint64{MaxConflicts + 4, 5})
+}
+
+func TestAnEventWithNoEffectIsOnlyADocument(t *testing.T) {
+	path, e := tempPath(t), eventAt(0)
+	s := open(t, path)
+	must(t, s.Update(t.Context(), func(tx Tx) error {
+		before, _ := tx.HasDocument(e.Hash)
+		must(t, tx.Append(e, Effect{}))
+		after, err := tx.HasDocument(e.Hash)
+		same(t, "HasDocument", []bool{before, after}, []bool{false, true})
+		return err
+	}))
+	must(t, s.Close())
+	s = open(t, path)
+	document, _ := s.Document(t.Context(), 1, e.Hash)
+	holdings, _, _ := s.Holdings(t.Context(), 1, "", "", 10)
+	same(t, "after reopening", []any{document, len(holdings)}, []any{e.Document, 0})
+}

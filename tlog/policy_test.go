@@ -1,0 +1,51 @@
+package tlog
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+	"testing"
+
+	cosignature "github.com/transparency-dev/formats/note"
+	"golang.org/x/mod/sumdb/note"
+
+	"github.com/fednode/fednode/internal/testdoc"
+)
+
+func witnessKey(name string) string {
+	vkey, _ := note.NewEd25519VerifierKey(name, testdoc.NewKey(name).Public())
+	vkey, _ = cosignature.VKeyToCosignatureV1(vkey)
+	return vkey
+}
+
+var twoWitnesses = "# ours\nwitness a " + witnessKey("a") + " https://a.example # first\n  witness b " + witnessKey("b") + " https://b.example/w\ngroup both any a b\nquorum both\n"
+
+func TestParsePolicy(t *testing.T) {
+	for _, file := range []string{twoWitnesses, "\ufeff" + strings.ReplaceAll(twoWitnesses, "\n", "\r\n")} {
+		if p, err := ParsePolicy([]byte(file), http.DefaultTransport); err != nil || !slices.Equal(p.Witnesses(), []string{witnessKey("a"), witnessKey("b")}) {
+			t.Errorf("got %v, %v", p.Witnesses(), err)
+		}
+	}
+	for _, tc := range []struct{ old, next, want string }{
+		{" https://a.example", "", "line 2: want witness NAME KEY URL"},
+		{"https://b.example/w", "b.example", "line 3: \"b.example\" is not an http"},
+		{"https://b.example/w", "https://a.example/", "line 3: another witness has this URL"},
+		{witnessKey("b"), witnessKey("a"), "line 3: the key of witness \"a\" is named twice"},
+		{"quorum both", "", "must define a quorum"},
+		{"quorum both", "quorum none", "needs no witness"},
+		{"any a b", "any a c", "unknown component"},
+	} {
+		if _, err := ParsePolicy([]byte(strings.Replace(twoWitnesses, tc.old, tc.next, 1)), http.DefaultTransport); err == nil || !strings.Contains(err.Error(), tc.want) {
+			t.Errorf("got %v, want %q", err, tc.want)
+		}
+	}
+}
+
+func FuzzPolicy(f *testing.F) {
+	f.Add([]byte(twoWitnesses))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if p, err := ParsePolicy(data, http.DefaultTransport); err == nil && p.group.Satisfied([]byte("text\n\n— log AAAAAAAA\n")) {
+			t.Errorf("%q is met with no cosignature", data)
+		}
+	})
+}
