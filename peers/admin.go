@@ -182,7 +182,7 @@ func (f *Federation) accept(ctx context.Context, p *peer, t terms) error {
 		next.Revision++
 	}
 	if !p.isApproved() {
-		next.Established = time.Time{}
+		next.Established, next.Origin = time.Time{}, ""
 	}
 	if p.Status != client.PeerActive || next.URL != p.URL || next.Typed != p.Typed {
 		next.Status, next.Reason = client.PeerPendingRemote, noHandshakeYet

@@ -2,7 +2,7 @@ package peers
 
 import (
 	"context"
-	"fmt"
+	"crypto/sha256"
 	"time"
 
 	"github.com/fednode/fednode/api/client"
@@ -126,7 +126,7 @@ func (f *Federation) enlist(ctx context.Context, d handshake.Declaration, comple
 
 // blame records a failed message against the approved peer that it names, once
 // for each code, and returns its error. Anyone can send such a message, so it
-// changes no status.
+// changes no status, and none of its text is kept.
 func (f *Federation) blame(ctx context.Context, claimed handshake.Transcript, cause error) error {
 	name, code := claimed.Initiator, refusal.Of(cause)
 	if name == f.self.ID {
@@ -141,13 +141,15 @@ func (f *Federation) blame(ctx context.Context, claimed handshake.Transcript, ca
 	if p.faults == nil {
 		p.faults = map[refusal.Code]bool{}
 	}
-	fault, record := fmt.Errorf("a call in the peer's name failed: %w", cause), p.Peer
+	fault, record := code.Errorf("a handshake message in the peer's name was refused; anyone could have sent it"), p.Peer
 	if p.faults[code] = true; p.lastError == nil || !p.lastError.Ongoing {
 		p.lastError = f.failure(fault)
 		p.lastError.Ongoing = false
 	}
 	f.mu.Unlock()
-	if err := f.recordFault(ctx, record, fault); err != nil {
+	// Its hash keeps it from standing in for a fault of the peer's own.
+	conflict := storage.Conflict{Kind: kindCall, Code: string(code), Hash: sha256.Sum256([]byte(kindCall)), Detail: fault.Error()}
+	if err := f.recordConflicts(ctx, record, conflict); err != nil {
 		f.logger.Error("cannot record a conflict", "cause", err)
 	}
 	return cause

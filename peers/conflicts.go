@@ -3,7 +3,6 @@ package peers
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"strings"
@@ -15,8 +14,11 @@ import (
 	"github.com/fednode/fednode/storage"
 )
 
-// kindFault is the kind of a conflict that has no proof behind it.
-const kindFault = "fault"
+// The kinds of conflict that have no proof behind them.
+const (
+	kindFault = "fault"
+	kindCall  = "call"
+)
 
 // isMisconduct reports a message that failed its checks or its limits. That a
 // peer is down, or says no, is none, nor is any failure of this node's own.
@@ -40,7 +42,7 @@ func (f *Federation) recordFault(ctx context.Context, p storage.Peer, fault erro
 		if err != nil {
 			return err
 		}
-		if c.Evidence, c.Hash = string(data), sha256.Sum256(data); e.evidence.Kind == evidence.Fork {
+		if c.Evidence, c.Hash = string(data), e.pair; e.evidence.Kind == evidence.Fork {
 			c.Kind = evidence.Fork
 		}
 	}
@@ -48,8 +50,8 @@ func (f *Federation) recordFault(ctx context.Context, p storage.Peer, fault erro
 }
 
 // refused returns the conflict for an offer that the rules did not accept.
-func (f *follower) refused(ctx context.Context, o registry.Offer, proof string, cause error) (storage.Conflict, error) {
-	e := evidence.Evidence{Kind: evidence.Refusal, VKey: f.terms.VKey, Document: string(o.Document), Proof: proof}
+func (f *Federation) refused(ctx context.Context, from storage.Peer, o registry.Offer, proof string, cause error) (storage.Conflict, error) {
+	e := evidence.Evidence{Kind: evidence.Refusal, VKey: from.VKey, Document: string(o.Document), Proof: proof}
 	detail := cause.Error()
 	if errors.Is(cause, refusal.RotationRequired) || errors.Is(cause, refusal.StaleManifest) {
 		equivocation, ok, err := f.findEquivocation(ctx, e)

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/fednode/fednode/internal/fetch"
+	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/peers/internal/handshake"
@@ -23,6 +24,13 @@ const (
 
 	// maxPoll is well within the longest wait that a node grants.
 	maxPoll = 30 * time.Second
+
+	// maxNote fits a checkpoint with dozens of cosignatures of the largest kind.
+	// Anyone can pad one, and it has to stay small enough to be evidence.
+	maxNote = 128 << 10
+
+	// maxHeld bounds the evidence, or the documents, that are in memory at once.
+	maxHeld = 4 << 20
 )
 
 // A follower takes a peer's log in, a page at a time.
@@ -33,8 +41,6 @@ type follower struct {
 	cursor   storage.Cursor
 	// seen is the checkpoint in the cursor.
 	seen proof.Checkpoint
-	// agreed is the last cosigned checkpoint that was found to be part of seen.
-	agreed proof.Checkpoint
 }
 
 // follow runs until something fails, or calls for a new handshake.
@@ -92,6 +98,13 @@ func (f *follower) show(ctx context.Context) {
 	f.note(ctx, func(p *peer) { p.cursor, p.seen = f.cursor, f.seen })
 }
 
+func (f *follower) open(note []byte) (proof.Checkpoint, error) {
+	if len(note) > maxNote {
+		return proof.Checkpoint{}, refusal.CheckpointInvalid.Errorf("the checkpoint is over the limit of %d bytes", maxNote)
+	}
+	return f.verifier.Checkpoint(note)
+}
+
 // step takes in one page.
 func (f *follower) step(ctx context.Context, wait time.Duration) error {
 	reply, err := ask[wire.Events](ctx, f.remote, fetch.Request{
@@ -101,7 +114,7 @@ func (f *follower) step(ctx context.Context, wait time.Duration) error {
 	if err != nil {
 		return err
 	}
-	checkpoint, err := f.verifier.Checkpoint([]byte(reply.Checkpoint))
+	checkpoint, err := f.open([]byte(reply.Checkpoint))
 	if err != nil {
 		return err
 	}
@@ -136,24 +149,29 @@ func (f *follower) take(ctx context.Context, page page) error {
 		return err
 	}
 	var conflicts []storage.Conflict
+	var refused uint64
+	held := 0
 	for i, offer := range offers {
-		if refusals[i] != nil {
-			c, err := f.refused(ctx, offer, page.prove(indexes[i]), refusals[i])
-			if err != nil {
-				return err
-			}
-			conflicts = append(conflicts, c)
-		}
 		if err := f.followRotation(ctx, offer); err != nil {
 			return err
 		}
-	}
-	if err := f.recordConflicts(ctx, f.terms, conflicts...); err != nil {
-		return err
+		if refusals[i] != nil {
+			c, err := f.refused(ctx, f.terms, offer, page.prove(indexes[i]), refusals[i])
+			if err != nil {
+				return err
+			}
+			conflicts, refused, held = append(conflicts, c), refused+1, held+len(c.Evidence)
+		}
+		if held > maxHeld || i == len(offers)-1 {
+			if err := cmp.Or(ctx.Err(), f.recordConflicts(ctx, f.terms, conflicts...)); err != nil {
+				return err
+			}
+			conflicts, held = nil, 0
+		}
 	}
 	f.cursor.Next += uint64(len(page.events))
 	f.cursor.Edge = page.tree.Edge(f.cursor.Next)
-	f.cursor.Refused += uint64(len(conflicts))
+	f.cursor.Refused += refused
 	return next
 }
 

@@ -70,11 +70,35 @@ func TestAPeersClockCannotBringInTheFuture(t *testing.T) {
 	a, b := start(t), start(t)
 	join(a, b, "*")
 	b.Advance(time.Hour)
-	valid := testdoc.Manifest("urn:valid", k0)
-	b.Publish(testdoc.Draft("urn:early", k0).With("issued_at", testdoc.At(time.Hour)).Signed(k0), valid)
+	valid, early := testdoc.Manifest("urn:valid", k0), testdoc.Draft("urn:early", k0).With("issued_at", testdoc.At(time.Hour)).Signed(k0)
+	b.Publish(early, valid)
 	a.awaitManifest(valid)
 	a.awaitConflict(refusal.NotYetValid)
 	if e := must(a.admin().Resolve(t.Context(), "urn:valid")).Inclusion.Entry; !e.AcceptedAt.Equal(a.Now()) || a.serves("urn:early") != "not_found" {
+		t.Errorf("the entry is %+v", e)
+	}
+	a.Advance(time.Hour)
+	a.awaitManifest(early)
+}
+
+func TestTheOrderOfPeersDoesNotDecideForGood(t *testing.T) {
+	t.Parallel()
+	a, slow, quick := start(t), start(t), start(t)
+	holds, drops, claims := testdoc.Version("urn:x", k0, 0, "urn:e"), testdoc.Version("urn:x", k0, 1), testdoc.Version("urn:y", k1, 0, "urn:e")
+	first, second, third := testdoc.Manifest("urn:r", k0), testdoc.Manifest("urn:r", k1, testdoc.Link(k0, k1, 0)), testdoc.Manifest("urn:r", k2, testdoc.Link(k1, k2, 1))
+	a.Publish(holds, first)
+	slow.Publish(drops, second)
+	quick.Publish(claims, third)
+	join(a, quick, "urn:")
+	a.awaitConflict(refusal.EntityConflict)
+	a.awaitConflict(refusal.RotationRequired)
+	a.catchUp(quick)
+	a.restart()
+
+	join(a, slow, "urn:")
+	a.awaitManifest(claims)
+	a.awaitManifest(third)
+	if e := must(a.admin().Resolve(t.Context(), "urn:e")).Inclusion.Entry; e.Via != quick.id() || !a.awaitConflict(refusal.EntityConflict).Resolved {
 		t.Errorf("the entry is %+v", e)
 	}
 }

@@ -3,6 +3,7 @@ package peers
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 
@@ -22,12 +23,15 @@ import (
 type checkpointError struct {
 	error
 	evidence evidence.Evidence
+	// pair tells it from others, whatever else is on the two notes.
+	pair [sha256.Size]byte
 }
 
 func (e *checkpointError) Unwrap() error { return e.error }
 
 func withCheckpoints(err error, kind, vkey string, smaller, larger proof.Checkpoint) *checkpointError {
-	return &checkpointError{err, evidence.Evidence{Kind: kind, VKey: vkey, Checkpoints: []string{string(smaller.Note), string(larger.Note)}}}
+	e := evidence.Evidence{Kind: kind, VKey: vkey, Checkpoints: []string{string(smaller.Note), string(larger.Note)}}
+	return &checkpointError{err, e, sha256.Sum256(fmt.Append(nil, smaller.Size, smaller.Root, larger.Size, larger.Root))}
 }
 
 // forked returns a fork if the checkpoints, and a path if their sizes differ,
@@ -59,32 +63,6 @@ func (f *follower) advance(ctx context.Context, c proof.Checkpoint) error {
 	return nil
 }
 
-// compareWithWitness catches a peer that shows one history to its follower
-// and another to its witness. A checkpoint that is ahead waits for its turn.
-func (f *follower) compareWithWitness(ctx context.Context) error {
-	note, err := f.store.Witnessed(ctx, f.verifier.Origin())
-	if err != nil {
-		return err
-	}
-	// One that fails is of an earlier log with the same origin.
-	if c, err := f.verifier.Checkpoint([]byte(note)); err == nil && c.Size <= f.seen.Size && c.Root != f.agreed.Root {
-		if err := f.reconcile(ctx, c, f.seen); err != nil {
-			return err
-		}
-		f.agreed = c
-	}
-	var doubted proof.Checkpoint
-	f.note(ctx, func(p *peer) { doubted = p.doubted })
-	if doubted.Size == 0 || doubted.Size > f.seen.Size {
-		return nil
-	}
-	if err := f.reconcile(ctx, doubted, f.seen); err != nil {
-		return err
-	}
-	f.note(ctx, func(p *peer) { p.doubted = proof.Checkpoint{} })
-	return nil
-}
-
 // reconcile has the peer show that larger extends smaller.
 func (f *follower) reconcile(ctx context.Context, smaller, larger proof.Checkpoint) error {
 	if smaller.Size == 0 || smaller.Size == larger.Size && smaller.Root == larger.Root {
@@ -97,13 +75,16 @@ func (f *follower) reconcile(ctx context.Context, smaller, larger proof.Checkpoi
 	if err == nil {
 		err = larger.Extends(smaller, hashes)
 	}
-	if err == nil || isOutage(err) || ctx.Err() != nil {
+	if err == nil || ctx.Err() != nil {
 		return err
+	}
+	if fork := f.proveFork(ctx, smaller); fork != nil || isOutage(err) {
+		return cmp.Or(fork, err)
 	}
 	if !errors.Is(err, refusal.LogInconsistent) {
 		err = refusal.LogInconsistent.Errorf("it did not prove that size %d extends size %d: %s", larger.Size, smaller.Size, err.Error())
 	}
-	return cmp.Or(f.proveFork(ctx, smaller), error(withCheckpoints(err, evidence.Unreconciled, f.terms.VKey, smaller, larger)))
+	return withCheckpoints(err, evidence.Unreconciled, f.terms.VKey, smaller, larger)
 }
 
 // proveFork asks for the proof of the entry that should be the last of c. Its
@@ -112,7 +93,7 @@ func (f *follower) proveFork(ctx context.Context, c proof.Checkpoint) error {
 	var p formats.TLogProof
 	text, err := f.remote.do(ctx, fetch.Request{Path: fmt.Sprint(wire.PathLogProof, c.Size-1)})
 	if err == nil && p.Unmarshal(text) == nil {
-		if present, err := f.verifier.Checkpoint(p.Checkpoint); err == nil {
+		if present, err := f.open(p.Checkpoint); err == nil {
 			return forked(f.terms.VKey, c, present, append([]subtree.Hash{subtree.LeafHash(p.ExtraData)}, p.Hashes...))
 		}
 	}

@@ -2,6 +2,7 @@ package peers_test
 
 import (
 	"errors"
+	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -197,7 +198,7 @@ func TestALyingCallerIsRefusedAndRecorded(t *testing.T) {
 		if r := a.post(path, message); r.Status != status || r.Code() != string(code) {
 			t.Fatalf("%s: got %d %s", name, r.Status, r.Body)
 		}
-		if conflict := a.awaitConflict(code); conflict.Kind != "fault" || conflict.NodeID != b.id() {
+		if conflict := a.awaitConflict(code); conflict.Kind != "call" || conflict.NodeID != b.id() || strings.Contains(conflict.Detail, c.id()) {
 			t.Errorf("%s: recorded as %+v", name, conflict)
 		}
 	}
@@ -252,6 +253,22 @@ func TestALyingResponderIsRejected(t *testing.T) {
 			a.awaitManifest(doc)
 		})
 	}
+}
+
+func TestAPeerCannotTakeAnothersOrigin(t *testing.T) {
+	t.Parallel()
+	a, b := start(t), start(t)
+	join(a, b)
+	for i, victim := range []*site{a, b} {
+		thief := start(t, func(o *testnode.Options) { o.URL, o.ID = victim.url, fmt.Sprint("urn:thief:", i) })
+		thief.add(a)
+		if p := a.add(thief); p.Status != client.PeerRejected || !strings.Contains(p.Reason, "has the origin of") {
+			t.Errorf("got %+v", p)
+		}
+	}
+	a.restart()
+	b.Publish(testdoc.Manifest("urn:b", k0))
+	eventually(t, "the rightful log is cosigned", func() bool { return b.peer(a).Cosigned == b.Size() })
 }
 
 func TestOnlyAnAdminManagesPeers(t *testing.T) {

@@ -88,10 +88,7 @@ func (l *ledger) pace(ctx context.Context, r *registry.Registry) {
 		close(l.replaced)
 		l.next, l.replaced, size = bare(c), make(chan struct{}), c.Size
 		l.mu.Unlock()
-		select {
-		case <-time.After(roundTime):
-		case <-ctx.Done():
-		}
+		sleep(ctx, roundTime)
 	}
 }
 

@@ -66,6 +66,7 @@ func TestEachLieGetsItsOwnReason(t *testing.T) {
 			other := start(b.t).Get(routes.PathCheckpoint).Body
 			return editing(func(p *page) { p.Checkpoint = string(other) })
 		}, refusal.CheckpointInvalid},
+		"a padded checkpoint": {routes.PathEvents, fixed(editing(func(p *page) { p.Checkpoint += "— pad " + strings.Repeat("AAAA", 40_000) + "\n" })), refusal.CheckpointInvalid},
 		"a rolled-back checkpoint": {routes.PathEvents, func(b *site) lie {
 			_, old, _ := strings.Cut(decode[testdoc.Doc](b.seen(routes.PathHello)[0].reply).Text("proof"), "\n\n")
 			return editing(func(p *page) { p.Checkpoint, p.Events = old, nil })
@@ -127,8 +128,8 @@ func TestAPeerThatNeverWaitsIsNotPolledInALoop(t *testing.T) {
 func TestAForkIsProvedAndEndsTheTraffic(t *testing.T) {
 	t.Parallel()
 	// The sizes before the fork give both kinds of consistency proof, and the
-	// entries after it a log as long as the first, or longer.
-	for _, tc := range []struct{ lost, added int }{{1, 1}, {1, 3}, {2, 4}} {
+	// entries after it a log as long as the first, or longer. The last gives none.
+	for _, tc := range []struct{ lost, added int }{{1, 1}, {1, 3}, {2, 3}, {2, 4}} {
 		t.Run(fmt.Sprint(tc), func(t *testing.T) {
 			t.Parallel()
 			a, b := start(t), start(t)
@@ -144,6 +145,9 @@ func TestAForkIsProvedAndEndsTheTraffic(t *testing.T) {
 			restore()
 			for i := range tc.added {
 				b.Publish(testdoc.Manifest(fmt.Sprint("urn:added:", i), k0))
+			}
+			if tc.added == 4 {
+				b.tell(routes.PathConsistency, func(w http.ResponseWriter, _ *http.Request, _ []byte) { w.WriteHeader(http.StatusServiceUnavailable) })
 			}
 			a.resume()
 

@@ -19,14 +19,16 @@ import (
 // meet brings the peer's status up to date. It returns nil if that is active.
 func (w *worker) meet(ctx context.Context) error {
 	verdict, err := w.askVerdict(ctx)
+	if err == nil && verdict == handshake.Approved {
+		if err = w.admit(ctx); err == nil {
+			return nil
+		}
+	}
 	if isMisconduct(err) && !isOutage(err) {
 		return cmp.Or(w.setStatus(ctx, client.PeerRejected, "the handshake failed: "+clip(err.Error())), err)
 	}
 	if err != nil {
 		return err
-	}
-	if verdict == handshake.Approved {
-		return w.admit(ctx)
 	}
 	w.reached(ctx)
 	if verdict == handshake.Refused {
@@ -107,12 +109,27 @@ func (f *Federation) pin(ctx context.Context, p *peer, c handshake.Credentials) 
 		return refusal.LogKeyChanged.Errorf("the node's log key or witness key is not the pinned one")
 	}
 	return f.save(ctx, p, func(r *storage.Peer) {
-		// Anyone can register a fednode as unlogged, with its declaration.
+		if r.Unlogged && !r.Typed {
+			r.URL = c.URL
+		}
+		// A Stigmem node can register a fednode as unlogged, with the declaration that it got.
 		if r.Unlogged && r.Status == client.PeerActive {
 			r.Status, r.Reason = client.PeerPendingRemote, noHandshakeYet
 		}
 		present(r, c)
 	})
+}
+
+// checkOrigin keeps a peer from being followed, or cosigned, as another's log.
+// The one that was admitted first keeps the origin. f.mu must be held.
+func (f *Federation) checkOrigin(p *peer) error {
+	if p.origin() == f.self.Origin {
+		return refusal.HandshakeInvalid.Errorf("vkey: has the origin of this node's own log")
+	}
+	if other := f.find(func(o *peer) bool { return o != p && o.isApproved() && o.Origin == p.origin() }); other != nil && !p.Unlogged {
+		return refusal.HandshakeInvalid.Errorf("vkey: has the origin of the log of peer %s", other.ID)
+	}
+	return nil
 }
 
 func present(r *storage.Peer, c handshake.Credentials) {
@@ -123,11 +140,17 @@ func present(r *storage.Peer, c handshake.Credentials) {
 // admit logs the terms of a peer before anything is taken from it under them.
 // Each step can be repeated, and a crash between two leaves the peer inactive.
 func (w *worker) admit(ctx context.Context) error {
-	if err := w.update(ctx, func(r *storage.Peer) { r.Established = cmp.Or(r.Established, w.now()) }); err != nil {
+	err := w.locked(ctx, func(p *peer) error {
+		if err := w.checkOrigin(p); err != nil {
+			return err
+		}
+		return w.save(ctx, p, func(r *storage.Peer) { r.Established, r.Origin = cmp.Or(r.Established, w.now()), p.origin() })
+	})
+	if err != nil {
 		return err
 	}
 	r := w.record()
-	err := w.announce(ctx, statement{
+	err = w.announce(ctx, statement{
 		Type: entry.PeerAdmitted, PeerID: r.ID, Revision: r.Revision, NodeID: r.NodeID,
 		URL: r.URL, Fingerprint: r.Fingerprint, VKey: r.VKey, Allow: append([]string{}, r.Allow...),
 	})

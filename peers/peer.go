@@ -10,6 +10,7 @@ import (
 	"errors"
 	"reflect"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/fednode/fednode/api/client"
@@ -53,6 +54,12 @@ func (p *peer) isApproved() bool { return p.Status != "" && !p.isWaiting() && !p
 
 func (p *peer) is(nodeID string, key ed25519.PublicKey) bool {
 	return p.NodeID == nodeID && bytes.Equal(p.Key, key)
+}
+
+// origin is what the peer's log calls itself, or "".
+func (p *peer) origin() string {
+	origin, _, _ := strings.Cut(p.VKey, "+")
+	return origin
 }
 
 // fingerprint is that of the pinned key or, until there is one, the approved one.

@@ -3,6 +3,7 @@ package peers
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"net/http"
 	"net/url"
 
@@ -26,6 +27,9 @@ func (f *Federation) Register(ctx context.Context, declaration []byte) (client.P
 	}
 	if d.NodeID == f.self.ID {
 		return client.Peer{}, refusal.InvalidRequest.Errorf("node_id: is this node's own")
+	}
+	if len(d.Scopes) == 0 {
+		return client.Peer{}, refusal.InvalidRequest.Errorf("allowed_scopes: is empty, as in the declaration that a fednode shows to any caller")
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -53,7 +57,7 @@ func (w *worker) register(ctx context.Context, record storage.Peer) (handshake.S
 	if err != nil {
 		return "", err
 	}
-	declaration, err := handshake.Declare(w.self.ID, w.self.URL, self.Key, w.now())
+	declaration, err := handshake.Declare(w.self.ID, w.self.URL, self.Key, w.now(), "public")
 	if err != nil {
 		return "", err
 	}
@@ -111,13 +115,21 @@ func (f *Federation) Pull(ctx context.Context, id, entity, token string) error {
 	if record, err = f.pullable(id); err != nil {
 		return err
 	}
-	// With no log to say when it was accepted, it has to be valid now.
-	offer := registry.Offer{Entry: entry.Entry{Subject: m.EntityURI(), SHA256: m.Hash()}, Document: m.Bytes()}
+	offer := unloggedOffer(m.EntityURI(), m.Bytes())
 	refusals, err := f.replicate(ctx, record, []registry.Offer{offer})
-	if err != nil {
+	if err != nil || refusals[0] == nil {
 		return err
 	}
-	return refusals[0]
+	conflict, err := f.refused(ctx, record, offer, "", refusals[0])
+	if err == nil {
+		err = f.recordConflicts(ctx, record, conflict)
+	}
+	return cmp.Or(err, refusals[0])
+}
+
+// unloggedOffer has no time of acceptance, and so must be valid now.
+func unloggedOffer(subject string, document []byte) registry.Offer {
+	return registry.Offer{Entry: entry.Entry{Subject: subject, SHA256: sha256.Sum256(document)}, Document: document}
 }
 
 func (f *Federation) pullable(id string) (storage.Peer, error) {

@@ -105,8 +105,8 @@ func TestRegisteringWithAStigmemNode(t *testing.T) {
 			t.Errorf("%s: got %v, want %v", entity, err, want)
 		}
 	}
-	if a.serves("urn:s:named") != named.Hash() || a.serves("urn:s:unnamed") != "not_found" || len(a.entries(entry.PeerAdmitted)) != 1 {
-		t.Errorf("the log has %d entries", a.Size())
+	if a.serves("urn:s:named") != named.Hash() || a.serves("urn:s:unnamed") != "not_found" || len(a.entries(entry.PeerAdmitted)) != 1 || len(a.conflicts()) != 2 {
+		t.Errorf("the log has %d entries, and the conflicts are %+v", a.Size(), a.conflicts())
 	}
 	if stored := fmt.Sprint(must(a.Store().Peers(ctx))); strings.Contains(stored, stigmemKey) {
 		t.Errorf("the API key is stored: %s", stored)
@@ -154,12 +154,18 @@ func TestAStigmemNodeRegisters(t *testing.T) {
 func TestAFednodeCannotBePassedOffAsUnlogged(t *testing.T) {
 	t.Parallel()
 	a, b, c := start(t), start(t), start(t)
-	b.add(c)
-	overheard := decode[struct{ Declaration testdoc.Doc }](lastAnswered(c.wire, routes.PathAnswer).request).Declaration
-	a.post(routes.PathPeers, overheard.JCS())
+	c.add(b)
+	shownToAnyone := decode[struct{ Declaration testdoc.Doc }](lastAnswered(b.wire, routes.PathHello).reply).Declaration
+	if r := a.post(routes.PathPeers, shownToAnyone.JCS()); r.Code() != "invalid_request" {
+		t.Errorf("the declaration of a handshake: %d %s", r.Status, r.Body)
+	}
+
+	// The one that it gives a Stigmem node can be, until it calls itself.
+	own := testdoc.Key{Private: must(b.Identity(t.Context())).Key.(ed25519.PrivateKey)}
+	a.post(routes.PathPeers, declaration(b.id(), "https://former.example", own).JCS())
 	must(a.admin().ApprovePeer(t.Context(), a.peer(b).ID, b.fingerprint(), nil))
 	b.add(a)
-	if p := a.peer(b); p.Unlogged || p.VKey != b.Info().VKey || p.Status == client.PeerActive {
+	if p := a.peer(b); p.Unlogged || p.URL != b.url || p.VKey != b.Info().VKey || p.Status == client.PeerActive {
 		t.Errorf("got %+v", p)
 	}
 }

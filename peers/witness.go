@@ -124,27 +124,21 @@ type witnessedLog struct {
 
 // authenticate finds the log that signed a checkpoint.
 func (f *Federation) authenticate(origin string, signed []byte) (witnessedLog, proof.Checkpoint, error) {
-	var logs []witnessedLog
+	var l witnessedLog
 	f.mu.Lock()
-	for _, p := range f.peers {
-		if p.Status == client.PeerActive && strings.HasPrefix(p.VKey, origin+"+") {
-			logs = append(logs, witnessedLog{p, p.VKey, p.seen})
-		}
+	if p := f.find(func(p *peer) bool { return p.Status == client.PeerActive && !p.Unlogged && p.Origin == origin }); p != nil {
+		l = witnessedLog{p, p.VKey, p.seen}
 	}
 	f.mu.Unlock()
-	failure := refusal.NotFound.Errorf("the origin %.200q is not that of an active peer", origin)
-	for _, log := range logs {
-		verifier, err := proof.NewVerifier(log.vkey)
-		if err != nil || verifier.Origin() != origin {
-			continue
-		}
-		c, err := verifier.Checkpoint(signed)
-		if err == nil {
-			return log, c, nil
-		}
-		failure = err
+	if l.peer == nil {
+		return l, proof.Checkpoint{}, refusal.NotFound.Errorf("the origin %.200q is not that of an active peer", origin)
 	}
-	return witnessedLog{}, proof.Checkpoint{}, failure
+	verifier, err := proof.NewVerifier(l.vkey)
+	if err != nil {
+		return l, proof.Checkpoint{}, err
+	}
+	c, err := verifier.Checkpoint(signed)
+	return l, c, err
 }
 
 // checkSubmission decides whether c may follow the last checkpoint cosigned.

@@ -26,6 +26,7 @@ import (
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
 	routes "github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/peers/evidence"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
@@ -73,9 +74,9 @@ func (p puppet) request(old int) string {
 
 // witnessed returns a witness, and its peer, which it has cosigned in full and
 // which cannot call it any more.
-func witnessed(t *testing.T) (witness, log *site) {
+func witnessed(t *testing.T, options ...func(*testnode.Options)) (witness, log *site) {
 	t.Parallel()
-	witness, log = start(t), start(t)
+	witness, log = start(t, options...), start(t)
 	join(witness, log)
 	log.catchUp(witness)
 	eventually(t, "the log is cosigned", func() bool { return log.peer(witness).Cosigned == log.Size() })
@@ -183,6 +184,24 @@ func TestAHistoryShownOnlyToTheWitnessIsFoundOut(t *testing.T) {
 				t.Error(err)
 			}
 		})
+	}
+}
+
+func TestAHistoryThatStaysAheadStopsTheFollower(t *testing.T) {
+	w, log := witnessed(t, impatient)
+	secret := newPuppet(log)
+	if r := w.submit(secret.grown(1000, "secret").request(len(secret.leaves))); r.Status != http.StatusOK {
+		t.Fatalf("got %d %s", r.Status, r.Body)
+	}
+	conflict := w.awaitConflict(refusal.LogInconsistent)
+	if e := must(evidence.Parse(conflict.Evidence)); len(e.Checkpoints) != 2 || !strings.Contains(e.Checkpoints[1], fmt.Sprintln(len(secret.leaves)+1000)) {
+		t.Errorf("the evidence is %s", conflict.Evidence)
+	}
+	read := w.peer(log).LogSize - w.peer(log).Behind
+	log.Publish(testdoc.Manifest("urn:a", k0))
+	eventually(t, "the next checkpoint is refused too", func() bool { return len(w.conflicts()) > 1 })
+	if p := w.peer(log); p.LogSize-p.Behind != read {
+		t.Errorf("following went on: %+v", p)
 	}
 }
 

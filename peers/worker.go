@@ -34,6 +34,10 @@ type worker struct {
 	firstErr error
 
 	meeting, pushing *pause
+
+	// These outlast a round.
+	cosigned, doubted debt
+	retrier           retrier
 }
 
 // startWorker replaces p's worker, and returns the new one. f.mu must be held.
@@ -118,12 +122,13 @@ func (w *worker) round(ctx context.Context) error {
 	if record.Unlogged {
 		return errIdle
 	}
-	var pusher sync.WaitGroup
-	defer pusher.Wait()
+	var helpers sync.WaitGroup
+	defer helpers.Wait()
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	w.pushing.Reset()
-	pusher.Go(func() { stop(w.gather(ctx, record)) })
+	helpers.Go(func() { stop(w.gather(ctx, record)) })
+	helpers.Go(func() { w.retry(ctx, record) })
 	err := w.follow(ctx, record)
 	if errors.Is(context.Cause(ctx), errAgain) && !errors.Is(err, refusal.LogForked) {
 		return errAgain

@@ -26,7 +26,7 @@ type Offer struct {
 	Document []byte
 }
 
-// Replicate publishes, in order and in one transaction, those offers of the
+// Replicate publishes, in order, those offers of the
 // node via that the rules and its mandate accept. It passes over any that the
 // log has held before. refusals has the outcome of each offer.
 //
@@ -43,8 +43,11 @@ func (r *Registry) Replicate(ctx context.Context, via string, mandate rules.Mand
 		}
 	}
 	// With no steps this still waits for what was known to become visible.
-	if _, err := r.submit(ctx, w); err != nil {
-		return nil, err
+	for more := true; more; more = len(w.steps) > 0 {
+		if _, err := r.submit(ctx, w); err != nil {
+			return nil, err
+		}
+		w = &write{size: w.size, steps: w.steps[w.taken:]}
 	}
 	refusals = make([]error, len(steps))
 	for i, s := range steps {

@@ -3,6 +3,7 @@ package registry
 import (
 	"crypto/sha256"
 	"errors"
+	"fmt"
 	"testing"
 	"time"
 
@@ -69,6 +70,33 @@ func TestAFailedPageCanBeOfferedAgain(t *testing.T) {
 				t.Errorf("%d entries: %v, %v", f.View().Size(), refusals, err)
 			}
 		})
+	}
+}
+
+func TestACostlyWriteGivesWayAfterItsTurn(t *testing.T) {
+	f := start(t)
+	costly := &step{decide: func(storage.Tx, time.Time) (decision, error) {
+		time.Sleep(maxTurn + time.Millisecond)
+		return decision{}, nil
+	}}
+	w := &write{steps: []*step{costly, costly, costly}}
+	if _, err := f.submit(t.Context(), w); err != nil || w.taken != 1 {
+		t.Errorf("%d steps were taken: %v", w.taken, err)
+	}
+
+	// Each of these is refused only once the large manifest has been read again.
+	var entities []string
+	for i := range 10_000 {
+		entities = append(entities, fmt.Sprint("urn:entity:", i))
+	}
+	key := testdoc.NewKey("urn:a")
+	page := []Offer{offer(testdoc.Version("urn:a", key, 100, entities...))}
+	for i := range 40 {
+		page = append(page, offer(testdoc.Version("urn:a", key, i)))
+	}
+	refusals, err := f.Replicate(t.Context(), "urn:peer", anything, append(page, offer(claiming("urn:last"))))
+	if err != nil || !errors.Is(refusals[40], refusal.StaleManifest) || f.View().Size() != 2 {
+		t.Errorf("%d entries: %v", f.View().Size(), err)
 	}
 }
 

@@ -15,6 +15,10 @@ const (
 	maxBatch      = 4096
 	maxBatchBytes = 32 << 20
 
+	// maxTurn is how long one write may keep the others waiting. A page of small
+	// manifests takes a fifth of it; one made to be costly takes many turns.
+	maxTurn = 50 * time.Millisecond
+
 	// writeTimeout is far above any healthy write, and ends the wait for a disk
 	// that has hung.
 	writeTimeout = 30 * time.Second
@@ -29,6 +33,8 @@ type write struct {
 	// The rest, and the outcome of each step, is set by the time that done is closed.
 	done chan struct{}
 	err  error
+	// taken is how many of the steps had their turn, which is at least one.
+	taken int
 	// basis is how much of the journal the outcome rests on.
 	basis uint64
 }
@@ -135,7 +141,12 @@ func (r *Registry) commit(ctx context.Context, batch []*write) {
 
 // apply appends what the steps decide. Its error fails the whole batch.
 func (w *write) apply(tx storage.Tx, at time.Time) error {
+	start := time.Now()
 	for _, s := range w.steps {
+		if w.taken > 0 && time.Since(start) > maxTurn {
+			break
+		}
+		w.taken++
 		var d decision
 		if d, s.err = s.decide(tx, at); s.failed() {
 			// To go on would log later events without this one.

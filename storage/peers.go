@@ -81,6 +81,8 @@ type Peer struct {
 	Created time.Time `json:"created_at"`
 	// Established is zero until the peer has been admitted.
 	Established time.Time `json:"established_at,omitzero"`
+	// Origin is that of its log, once it has been admitted with one.
+	Origin string `json:"origin,omitempty"`
 }
 
 // A Cursor is a position in another node's log.

@@ -132,8 +132,9 @@ type Conflict struct {
 	Time   time.Time `json:"time"`
 	PeerID string    `json:"peer_id"`
 	NodeID string    `json:"node_id"`
-	// Kind is "refusal", "equivocation" or "fork", or "fault" for a message that
-	// failed its checks, which whoever carried it could have caused.
+	// Kind is "refusal", "equivocation" or "fork"; "fault" for a reply that failed
+	// its checks, which whoever carried it could have caused; or "call" for such a
+	// request in the peer's name, which anyone could have sent.
 	Kind string `json:"kind"`
 	Code string `json:"code"`
 	// Subject is the authority of a refused manifest.

@@ -18,6 +18,7 @@ import (
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/peers/evidence"
 )
 
 func conflictsCommand(out *output) *cobra.Command {
@@ -105,10 +106,10 @@ func showConflict(out *output, c client.Conflict, folder string) error {
 		if err := exportEvidence(path, c.Evidence); err != nil {
 			return inFile(path, err)
 		}
-		if c.Kind == "fault" {
-			out.field("saved", "%s, which holds signed checkpoints but no proof", path)
-		} else {
+		if isProof(c.Evidence) {
 			out.suggest("check it", "verify", path)
+		} else {
+			out.field("saved", "%s, which holds what the node saw, and proves nothing by itself", path)
 		}
 	}
 	emit(out, struct {
@@ -118,9 +119,17 @@ func showConflict(out *output, c client.Conflict, folder string) error {
 	return nil
 }
 
+func isProof(data []byte) bool {
+	e, err := evidence.Parse(data)
+	if err == nil {
+		_, err = e.Verify()
+	}
+	return err == nil
+}
+
 // exportEvidence replaces nothing: the file may be evidence from another node.
-func exportEvidence(path string, evidence []byte) error {
-	data, err := ijson.Indent(evidence)
+func exportEvidence(path string, compact []byte) error {
+	data, err := ijson.Indent(compact)
 	if err == nil {
 		err = os.MkdirAll(filepath.Dir(path), 0o755)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"strconv"
+	"strings"
 
 	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/refusal"
@@ -78,6 +79,9 @@ func (a *peerAdmin) describeLog(p client.Peer) {
 	}
 	if p.VKey != "" {
 		a.out.field("log key", "%s", p.VKey)
+		if _, host, _ := strings.Cut(p.URL, "://"); !strings.HasPrefix(p.VKey, host+"/log+") {
+			a.out.field("note", "its log is not named after its URL; this node cosigns it under that name")
+		}
 		a.out.field("witness key", "%s", p.WitnessVKey)
 	}
 	if p.LogSize > 0 {

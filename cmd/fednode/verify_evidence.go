@@ -38,7 +38,7 @@ func verifyEvidence(out *output, file string, data []byte, vkey string) error {
 	if err != nil {
 		return inFile(file, err)
 	}
-	if vkey == "" {
+	if vkey == "" && e.VKey != "" {
 		finding.NotShown = append(finding.NotShown, fmt.Sprintf("whose key %s is; give the one that you trust as --vkey", e.VKey))
 	}
 	var c checks

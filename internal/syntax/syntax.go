@@ -74,7 +74,11 @@ func Time(s string) (time.Time, error) {
 	if err != nil {
 		return time.Time{}, fmt.Errorf("%.64q is not on the calendar", s)
 	}
-	return t.Add(leap).UTC(), nil
+	// Whatever is read must be fit to be written again, which is done in UTC.
+	if t = t.Add(leap).UTC(); t.Year() < 0 || t.Year() > 9999 {
+		return time.Time{}, fmt.Errorf("%.64q is, in UTC, outside the years 0 to 9999", s)
+	}
+	return t, nil
 }
 
 // FormatTime writes t in UTC, with a fraction only if it has one.

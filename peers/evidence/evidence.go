@@ -43,8 +43,8 @@ const (
 // Evidence is a claim about a log, and what backs it.
 type Evidence struct {
 	Kind string `json:"kind"`
-	// VKey is the log's key.
-	VKey string `json:"vkey"`
+	// VKey is the log's key. It and Proof are empty for a node that has no log.
+	VKey string `json:"vkey,omitempty"`
 
 	// Checkpoints are two, the smaller first. If their sizes differ, Path is the
 	// hash of the leaf that would be the smaller's last, and then its inclusion
@@ -104,18 +104,22 @@ func (e Evidence) Verify() (Finding, error) {
 	return f, nil
 }
 
-func (e Evidence) verify(f *Finding) error {
+func (e Evidence) log() (*proof.Verifier, error) {
 	log, err := proof.NewVerifier(e.VKey)
 	if err != nil {
-		return fmt.Errorf("vkey: %w", err)
+		return nil, fmt.Errorf("vkey: %w", err)
 	}
+	return log, nil
+}
+
+func (e Evidence) verify(f *Finding) error {
 	switch e.Kind {
 	case Refusal:
-		return e.verifyRefusal(log, f)
+		return e.verifyRefusal(f)
 	case Equivocation:
-		return e.verifyEquivocation(log, f)
+		return e.verifyEquivocation(f)
 	case Fork, Unreconciled:
-		return e.verifyFork(log, f)
+		return e.verifyFork(f)
 	}
 	return errors.New("kind: is not one that this version knows")
 }

@@ -105,6 +105,8 @@ func TestVerify(t *testing.T) {
 		"another's subject": {refusal(testdoc.Manifest("urn:b", k0)), true, "subject or hash"},
 		"another document":  {with(refusal(first), func(e *evidence.Evidence) { e.Document = string(first.Signed(k1).JCS()) }), false, "document"},
 
+		"a refusal with no log":      {with(refusal(first), func(e *evidence.Evidence) { e.VKey, e.Proof = "", "" }), false, "who offered it"},
+		"successors with no log":     {with(equivocation(toOne, toTwo, k0), func(e *evidence.Evidence) { e.VKey, e.Proof = "", "" }), true, "that any node has accepted"},
 		"two successors":             {equivocation(toOne, toTwo, k0), true, "handed over both"},
 		"two of one date":            {equivocation(first, testdoc.Version("urn:a", k0, 0, "urn:x"), k0), true, "two different manifests"},
 		"one manifest twice":         {equivocation(first, first, k0), false, "signer"},

@@ -10,13 +10,16 @@ import (
 
 // verifyFork wants proof of a contradiction. A consistency proof that fails is
 // none, since anyone can damage one.
-func (e Evidence) verifyFork(log *proof.Verifier, f *Finding) error {
+func (e Evidence) verifyFork(f *Finding) error {
+	log, err := e.log()
+	if err != nil {
+		return err
+	}
 	if len(e.Checkpoints) != 2 {
 		return errors.New("checkpoints: want two")
 	}
 	var pair [2]proof.Checkpoint
 	for i, note := range e.Checkpoints {
-		var err error
 		if pair[i], err = log.Checkpoint([]byte(note)); err != nil {
 			return fmt.Errorf("checkpoints[%d]: %w", i, err)
 		}

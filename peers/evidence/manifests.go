@@ -13,11 +13,16 @@ import (
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/rotation"
 	"github.com/fednode/fednode/tlog/entry"
-	"github.com/fednode/fednode/tlog/proof"
 )
 
+func (e Evidence) isUnlogged() bool { return e.VKey == "" && e.Proof == "" }
+
 // logged checks that the log holds the document, which need not be a manifest.
-func (e Evidence) logged(log *proof.Verifier, f *Finding) (entry.Entry, error) {
+func (e Evidence) logged(f *Finding) (entry.Entry, error) {
+	log, err := e.log()
+	if err != nil {
+		return entry.Entry{}, err
+	}
 	in, err := log.Entry([]byte(e.Proof))
 	if err != nil {
 		return entry.Entry{}, fmt.Errorf("proof: %w", err)
@@ -29,8 +34,11 @@ func (e Evidence) logged(log *proof.Verifier, f *Finding) (entry.Entry, error) {
 	return in.Entry, nil
 }
 
-func (e Evidence) verifyRefusal(log *proof.Verifier, f *Finding) error {
-	logged, err := e.logged(log, f)
+func (e Evidence) verifyRefusal(f *Finding) error {
+	if e.isUnlogged() {
+		return errors.New("the document came from a node with no log, so nothing shows who offered it")
+	}
+	logged, err := e.logged(f)
 	if err != nil {
 		return err
 	}
@@ -55,8 +63,10 @@ func verifyAt(m *manifest.Manifest, at time.Time) error {
 	return err
 }
 
-func (e Evidence) verifyEquivocation(log *proof.Verifier, f *Finding) error {
-	if _, err := e.logged(log, f); err != nil {
+func (e Evidence) verifyEquivocation(f *Finding) error {
+	if e.isUnlogged() {
+		f.leaves("that any node has accepted the document")
+	} else if _, err := e.logged(f); err != nil {
 		return err
 	}
 	signer, err := edkey.ParsePublic(e.Signer)

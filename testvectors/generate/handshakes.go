@@ -36,10 +36,12 @@ type party struct {
 	id    string
 	key   testdoc.Key
 	links []doc
+	// via makes the entry of its manifest a replicated one.
+	via string
 }
 
 func (p party) declaration() doc {
-	d := doc{"allowed_scopes": []string{"public"}, "federation_pubkey": p.key.Text(), "node_id": p.id, "node_url": p.id, "signed_at": testdoc.At(0)}
+	d := doc{"allowed_scopes": []string{}, "federation_pubkey": p.key.Text(), "node_id": p.id, "node_url": p.id, "signed_at": testdoc.At(0)}
 	// Stigmem nodes sign JSON in which all but ASCII is escaped.
 	signed := strings.ReplaceAll(string(d.JCS()), "ü", `\u00fc`)
 	return d.With("declaration_sig", base64.RawURLEncoding.EncodeToString(ed25519.Sign(p.key.Private, []byte(signed))))
@@ -50,6 +52,9 @@ func (p party) showing(m, message doc) doc {
 	host := strings.TrimPrefix(p.id, "https://")
 	log := newSigner(host+"/log", p.id+" log")
 	leaf := doc{"v": 1, "type": "manifest.published", "time": testdoc.At(0), "subject": m["entity_uri"], "sha256": m.Hash()}
+	if p.via != "" {
+		leaf = leaf.With("via", p.via).With("accepted_at", testdoc.At(0))
+	}
 	return message.
 		With("declaration", p.declaration()).
 		With("manifest", m).
@@ -98,7 +103,7 @@ func handshakeVectors() []handshakeVector {
 		v("verdict: pending", atVerdict, verdict.With("status", "pending").Signed(b), ok),
 		v("verdict: refused", atVerdict, verdict.With("status", "refused").Signed(b), ok),
 		v("an unknown member is signed and ignored", atChallenge, right.sends(challenge.With("later", 1)), ok),
-		v("a key that chains from the pinned one", atChallenge, party{right.id, d, []doc{testdoc.StigmemLink(b, c, 0), testdoc.Link(c, d, 1)}}.sends(challenge), ok),
+		v("a key that chains from the pinned one", atChallenge, party{id: right.id, key: d, links: []doc{testdoc.StigmemLink(b, c, 0), testdoc.Link(c, d, 1)}}.sends(challenge), ok),
 		v("a node id outside ASCII", fromStranger, umlaut.sends(answer.With("initiator", umlaut.id)), ok),
 
 		v("a challenge for an earlier hello", atChallenge, right.sends(challenge.With("initiator_nonce", old)), replayed),
@@ -130,11 +135,12 @@ func handshakeVectors() []handshakeVector {
 		v("an expired manifest", atChallenge, right.showing(testdoc.Draft(right.id, b).With("expires_at", testdoc.At(-1)).Signed(b), challenge).Signed(b), invalid),
 		v("a proof of another manifest", atChallenge, resigned("manifest", testdoc.Version(right.id, b, 1)), invalid),
 		v("a proof from another log", atChallenge, resigned("vkey", left.sends(answer)["vkey"]), invalid),
+		v("a proof from the log of a peer", atChallenge, party{id: right.id, key: b, via: right.id}.sends(challenge), invalid),
 		v("a log key as the witness key", atChallenge, resigned("witness_vkey", right.sends(challenge)["vkey"]), invalid),
 		v("a verdict by another key", atVerdict, verdict.Signed(stranger), invalid),
 		v("an unknown status", atVerdict, verdict.With("status", "active").Signed(b), invalid),
 
 		v("a key with no chain from the pinned one", atChallenge, party{id: right.id, key: c}.sends(challenge), "rotation_required"),
-		v("a chain that only names the pinned key", atAnswer, party{left.id, c, []doc{testdoc.Link(stranger.Named(a.ID), c, 0)}}.sends(answer), "rotation_required"),
+		v("a chain that only names the pinned key", atAnswer, party{id: left.id, key: c, links: []doc{testdoc.Link(stranger.Named(a.ID), c, 0)}}.sends(answer), "rotation_required"),
 	}
 }

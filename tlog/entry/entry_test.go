@@ -20,6 +20,17 @@ func TestFormat(t *testing.T) {
 	}
 }
 
+func TestAReplicatedEntryIsJudgedAsOfItsFirstAcceptance(t *testing.T) {
+	relayed := `{"accepted_at":"2029-01-01T00:00:00Z",` + strings.TrimSuffix(leaf[1:], "}") + `,"via":"urn:peer"}`
+	if e, err := entry.Parse([]byte(relayed)); err != nil || e.Via != "urn:peer" || e.Accepted().Year() != 2029 || string(e.Marshal()) != relayed {
+		t.Errorf("got %+v, %v", e, err)
+	}
+	// With no peer behind it, the member is not the entry's time.
+	if e, err := entry.Parse([]byte(`{"accepted_at":"2029-01-01T00:00:00Z",` + leaf[1:])); err != nil || e.Accepted() != e.Time {
+		t.Errorf("got %+v, %v", e, err)
+	}
+}
+
 func TestUnknownTypesNeedNoSubject(t *testing.T) {
 	got, err := entry.Parse([]byte(`{"size":3,"time":"2030-01-31T12:00:00Z","type":"future","v":1}`))
 	if err != nil || got.Type != "future" || got.Subject != "" {
@@ -29,9 +40,12 @@ func TestUnknownTypesNeedNoSubject(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(leaf))
+	for _, accepted := range []string{"2030-01-01T00:00:00Z", "0000-01-01T00:00:00+01:00", "9999-12-31T23:59:60Z"} {
+		f.Add([]byte(`{"accepted_at":"` + accepted + `",` + strings.TrimSuffix(leaf[1:], "}") + `,"via":"urn:peer"}`))
+	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		e, err := entry.Parse(data)
-		if year := e.Time.Year(); err != nil || year < 0 || year > 9999 {
+		if err != nil {
 			return
 		}
 		if again, err := entry.Parse(e.Marshal()); again != e {

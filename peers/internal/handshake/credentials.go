@@ -27,6 +27,7 @@ type Self struct {
 
 // present adds the node's credentials to a message.
 func (s Self) present(doc ijson.Object) (ijson.Object, error) {
+	// With no scopes, it cannot be passed off as a registration.
 	declaration, err := Declare(s.Manifest.EntityURI(), s.URL, s.Key, s.Now)
 	return doc.
 		With("declaration", declaration).
@@ -73,8 +74,11 @@ func openCredentials(doc ijson.Object, sender string, now time.Time) (c Credenti
 	if err != nil {
 		return c, fmt.Errorf("vkey: %w", err)
 	}
-	if _, err := verifier.Manifest([]byte(proofText), m); err != nil {
+	if in, err := verifier.Manifest([]byte(proofText), m); err != nil {
 		return c, fmt.Errorf("proof: %w", err)
+	} else if in.Entry.Via != "" {
+		// The log of any of its peers holds the manifest too.
+		return c, errors.New("proof: is of a replicated entry, so the log is not the sender's own")
 	}
 	if _, err := proof.NewQuorum(1, c.WitnessVKey); err != nil {
 		return c, fmt.Errorf("witness_vkey: %w", err)

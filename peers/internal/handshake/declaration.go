@@ -30,14 +30,14 @@ type Declaration struct {
 	Scopes      []string
 }
 
-// Declare returns the declaration of a node that shares only public data.
-func Declare(nodeID, url string, key crypto.Signer, now time.Time) ([]byte, error) {
+// Declare returns a signed declaration.
+func Declare(nodeID, url string, key crypto.Signer, now time.Time, scopes ...string) ([]byte, error) {
 	public, err := edkey.Public(key)
 	if err != nil {
 		return nil, err
 	}
 	doc := ijson.Object{}.
-		With("allowed_scopes", ijson.Raw(`["public"]`)).
+		With("allowed_scopes", ijson.Array(scopes, ijson.String)).
 		With("federation_pubkey", ijson.String(syntax.FormatBase64URL(public))).
 		With("node_id", ijson.String(nodeID)).
 		With("node_url", ijson.String(url)).
