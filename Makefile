@@ -1,9 +1,11 @@
-# The linter is built apart from the module, so its dependencies stay out of go.mod.
+# Tools are built apart from the module, so their dependencies stay out of go.mod.
 LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
+WITNESS_VERSION := v0.6.1
+WITNESS := bin/torchwood-$(WITNESS_VERSION)/litewitness
 FUZZTIME ?= 10s
 
-.PHONY: build run test race vet lint fuzz vectors
+.PHONY: build run test race bench vet lint fuzz vectors
 
 build: ## Build bin/fednode.
 	CGO_ENABLED=0 go build -trimpath -o bin/fednode ./cmd/fednode
@@ -11,11 +13,18 @@ build: ## Build bin/fednode.
 run: build ## Start a node in ./fednode-data.
 	@exec bin/fednode serve
 
-test: ## Run every test.
+test: $(WITNESS) ## Run every test.
 	go test ./...
 
-race: ## Run every test under the race detector, which needs a C compiler.
+race: $(WITNESS) ## Run every test under the race detector, which needs a C compiler.
 	go test -race ./...
+
+$(WITNESS):
+	GOBIN='$(CURDIR)/$(@D)' go install $(foreach tool,witnessctl litewitness,filippo.io/torchwood/cmd/$(tool)@$(WITNESS_VERSION))
+
+bench: ## Measure how fast a peer follows. Run nothing else beside it.
+	go test -run '^$$' -bench CatchUp -benchtime 1x ./peers
+	go test -run '^$$' -bench Propagation -benchtime 100x ./peers
 
 vet:
 	go vet ./...

@@ -6,6 +6,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
+	"log"
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
@@ -35,6 +37,7 @@ func TestMain(m *testing.M) {
 // commands they have:
 //
 //	exits N COMMAND...  run a command that must exit with status N
+//	until RE COMMAND... repeat a command until it succeeds and RE matches its stdout
 //	await FOLDER        wait for the node in FOLDER, point $NODE at it, set $VKEY
 //	capture VAR REGEXP  set VAR to the first group of REGEXP in stdout
 //	resave FORM IN OUT  save a file as bom, utf16, utf16be, crlf or minified
@@ -48,7 +51,7 @@ func TestScripts(t *testing.T) {
 		RequireExplicitExec: true,
 		Setup:               setup,
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"exits": exits, "await": await, "capture": capture, "resave": resave, "mode": mode,
+			"exits": exits, "until": until, "await": await, "capture": capture, "resave": resave, "mode": mode,
 			"copydir": func(ts *testscript.TestScript, _ bool, args []string) {
 				ts.Check(os.CopyFS(ts.MkAbs(args[1]), os.DirFS(ts.MkAbs(args[0]))))
 			},
@@ -60,7 +63,7 @@ type backend = atomic.Pointer[url.URL]
 
 func setup(env *testscript.Env) error {
 	target := new(backend)
-	proxy := httptest.NewServer(&httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(target.Load()) }})
+	proxy := httptest.NewServer(&httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(target.Load()) }, ErrorLog: log.New(io.Discard, "", 0)})
 	env.Defer(proxy.Close)
 	env.Values["backend"] = target
 	env.Setenv("NODE", proxy.URL)
@@ -80,6 +83,15 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 	}
 	if strconv.Itoa(status) != args[0] {
 		ts.Fatalf("exit status %d, want %s", status, args[0])
+	}
+}
+
+func until(ts *testscript.TestScript, _ bool, args []string) {
+	want := regexp.MustCompile(args[0])
+	for deadline := time.Now().Add(time.Minute); ts.Exec(args[1], args[2:]...) != nil || !want.MatchString(ts.ReadFile("stdout")); {
+		if time.Sleep(20 * time.Millisecond); time.Now().After(deadline) {
+			ts.Fatalf("gave up waiting for %s", want)
+		}
 	}
 }
 

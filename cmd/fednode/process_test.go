@@ -17,6 +17,7 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/datadir"
@@ -34,25 +35,57 @@ func must[T any](value T, err error) T {
 // A process is fednode serve, which is killed when the test ends.
 type process struct {
 	*exec.Cmd
-	url, token string
-	stderr     bytes.Buffer
+	dir, url, token, fingerprint string
+	stderr                       bytes.Buffer
 }
 
 // serve starts a node in dir, after the shell commands in prelude.
 func serve(t *testing.T, dir, prelude string, flags ...string) *process {
 	t.Helper()
 	args := append([]string{"-c", prelude + ` exec fednode serve --json --listen 127.0.0.1:0 "$@"`, "sh", "--data", dir}, flags...)
-	p := &process{Cmd: exec.CommandContext(t.Context(), "sh", args...)}
+	p := &process{Cmd: exec.CommandContext(t.Context(), "sh", args...), dir: dir}
 	p.Stderr, p.Env = &p.stderr, cleanEnv()
 	stdout := must(p.StdoutPipe())
 	must(0, p.Start())
 	t.Cleanup(func() { _ = p.Wait() })
-	var greeting struct{ Listen, Detail string }
+	var greeting struct{ Listen, Fingerprint, Detail string }
 	if err := json.NewDecoder(stdout).Decode(&greeting); greeting.Listen == "" {
 		t.Fatalf("the node did not start: %s, %v", greeting.Detail, err)
 	}
 	p.url, p.token = greeting.Listen, strings.TrimSpace(string(must(os.ReadFile(datadir.Dir(dir).AdminToken()))))
+	p.fingerprint = greeting.Fingerprint
 	return p
+}
+
+func (p *process) stop() {
+	must(0, p.Process.Signal(syscall.SIGTERM))
+	must(0, p.Wait())
+}
+
+// run returns all the output of a command that finds the node by its folder.
+func (p *process) run(t *testing.T, args ...string) string {
+	cmd := exec.CommandContext(t.Context(), "fednode", args...)
+	cmd.Env = append(cleanEnv(), "FEDNODE_DATA="+p.dir, "FEDNODE_STATE="+filepath.Join(p.dir, "state"))
+	out, _ := cmd.CombinedOutput() // a failure shows in the output
+	return string(out)
+}
+
+func (p *process) expect(t *testing.T, want string, args ...string) string {
+	t.Helper()
+	out := p.run(t, args...)
+	if !strings.Contains(out, want) {
+		t.Fatalf("%v: want %q in:\n%s", args, want, out)
+	}
+	return out
+}
+
+func (p *process) await(t *testing.T, want string, args ...string) {
+	t.Helper()
+	for deadline := time.Now().Add(time.Minute); !strings.Contains(p.run(t, args...), want); time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("%v: gave up waiting for %q in:\n%s", args, want, p.run(t, args...))
+		}
+	}
 }
 
 // cleanEnv keeps the developer's own FEDNODE_* settings out of a test.
