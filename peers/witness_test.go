@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -46,7 +47,7 @@ func (p puppet) Sign(text []byte) ([]byte, error) { return ed25519.Sign(p.key, t
 
 // grown returns the puppet with n more leaves.
 func (p puppet) grown(n int, label string) puppet {
-	p.leaves = p.leaves[:len(p.leaves):len(p.leaves)]
+	p.leaves = slices.Clip(p.leaves)
 	for i := range n {
 		p.leaves = append(p.leaves, fmt.Append(nil, label, i))
 	}

@@ -63,12 +63,12 @@ FEDNODE_MAX_VALIDITY. Exit status 0 is success, 1 a refusal, 2 a usage error.`
 	case err == nil && out.err == nil:
 		return
 	case err == nil:
-		out.fail("", out.err)
+		out.fail(out.err)
 	case !running || errors.As(err, new(usageError)):
 		out.failUsage(err, cmd.CommandPath())
 		os.Exit(exitUsage)
 	case !errors.Is(err, errReported):
-		out.fail("", err)
+		out.fail(err)
 	}
 	os.Exit(exitRefused)
 }

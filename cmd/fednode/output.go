@@ -97,9 +97,9 @@ type failureJSON struct {
 	Detail string `json:"detail"`
 }
 
-// fail reports an error, about a file if one is named, and the next step.
-func (o *output) fail(file string, err error) {
-	file, code := cmp.Or(file, fileOf(err)), client.Code(err)
+// fail reports an error, with its file if it has one, and the next step.
+func (o *output) fail(err error) {
+	file, code := fileOf(err), client.Code(err)
 	message := strings.ReplaceAll(err.Error(), "\n", "; ")
 	emit(o, failureJSON{file, cmp.Or(code, "failed"), message})
 	if file != "" {

@@ -217,7 +217,7 @@ func (a *peerAdmin) pull(ctx context.Context, args []string) error {
 	for _, entity := range args[1:] {
 		record, failure := a.client.PullManifest(ctx, p.ID, entity, token)
 		if failure != nil {
-			a.out.fail("", fmt.Errorf("%s: %w", entity, aboutPeer(failure)))
+			a.out.fail(fmt.Errorf("%s: %w", entity, aboutPeer(failure)))
 			err = errReported
 			continue
 		}

@@ -43,7 +43,7 @@ order given. A refused file does not stop the others. "-" is standard input.`,
 				u.err = u.report(out, node, *save)
 			}
 			if u.err != nil {
-				out.fail("", inFile(u.file, u.err))
+				out.fail(inFile(u.file, u.err))
 				failed++
 			}
 		}
