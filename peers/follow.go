@@ -140,6 +140,9 @@ func (f *follower) take(ctx context.Context, page page) error {
 		switch {
 		case e.Entry.Type == entry.ManifestPublished:
 			offers, indexes = append(offers, e.Offer), append(indexes, e.index)
+			if err := f.followRotation(ctx, e.Offer); err != nil {
+				return err
+			}
 		case e.Entry.Type == entry.PeerRemoved && e.Entry.Subject == f.self.ID:
 			next = errAgain // only a handshake can tell whether that still holds
 		}
@@ -148,31 +151,43 @@ func (f *follower) take(ctx context.Context, page page) error {
 	if err != nil {
 		return err
 	}
-	var conflicts []storage.Conflict
-	var refused uint64
-	held := 0
-	for i, offer := range offers {
-		if err := f.followRotation(ctx, offer); err != nil {
+	refused, err := f.recordRefusals(ctx, offers, refusals, func(i int) string { return page.prove(indexes[i]) })
+	if err != nil {
+		return err
+	}
+	end := f.cursor.Next + uint64(len(page.events))
+	if end == page.checkpoint.Size {
+		// The node is not to say that it has caught up before readers would agree.
+		if err := f.registry.Settle(ctx); err != nil {
 			return err
 		}
-		if refusals[i] != nil {
-			c, err := f.refused(ctx, f.terms, offer, page.prove(indexes[i]), refusals[i])
-			if err != nil {
-				return err
-			}
-			conflicts, refused, held = append(conflicts, c), refused+1, held+len(c.Evidence)
+	}
+	f.cursor.Next = end
+	f.cursor.Edge = page.tree.Edge(f.cursor.Next)
+	f.cursor.Refused += refused
+	return next
+}
+
+// recordRefusals returns how many there were. prove gives an offer's proof.
+func (f *follower) recordRefusals(ctx context.Context, offers []registry.Offer, refusals []error, prove func(int) string) (count uint64, err error) {
+	var conflicts []storage.Conflict
+	held := 0
+	for i, cause := range refusals {
+		if cause == nil {
+			continue
 		}
-		if held > maxHeld || i == len(offers)-1 {
-			if err := cmp.Or(ctx.Err(), f.recordConflicts(ctx, f.terms, conflicts...)); err != nil {
-				return err
+		c, err := f.refused(ctx, f.terms, offers[i], prove(i), cause)
+		if err = cmp.Or(err, ctx.Err()); err != nil {
+			return 0, err
+		}
+		if conflicts, count, held = append(conflicts, c), count+1, held+len(c.Evidence); held > maxHeld {
+			if err := f.recordConflicts(ctx, f.terms, conflicts...); err != nil {
+				return 0, err
 			}
 			conflicts, held = nil, 0
 		}
 	}
-	f.cursor.Next += uint64(len(page.events))
-	f.cursor.Edge = page.tree.Edge(f.cursor.Next)
-	f.cursor.Refused += refused
-	return next
+	return count, f.recordConflicts(ctx, f.terms, conflicts...)
 }
 
 func (f *Federation) replicate(ctx context.Context, from storage.Peer, offers []registry.Offer) (refusals []error, err error) {

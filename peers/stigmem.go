@@ -117,8 +117,11 @@ func (f *Federation) Pull(ctx context.Context, id, entity, token string) error {
 	}
 	offer := unloggedOffer(m.EntityURI(), m.Bytes())
 	refusals, err := f.replicate(ctx, record, []registry.Offer{offer})
-	if err != nil || refusals[0] == nil {
+	if err != nil {
 		return err
+	}
+	if refusals[0] == nil {
+		return f.registry.Settle(ctx)
 	}
 	conflict, err := f.refused(ctx, record, offer, "", refusals[0])
 	if err == nil {

@@ -68,6 +68,20 @@ func New(cfg Config) *Registry {
 func (r *Registry) Close(ctx context.Context) error {
 	r.stop()
 	<-r.stopped
+	return r.awaitJournal(ctx)
+}
+
+// Settle returns once readers see all that has been journalled so far.
+func (r *Registry) Settle(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	if err := r.awaitJournal(ctx); err != nil {
+		return unconfirmed(err)
+	}
+	return nil
+}
+
+func (r *Registry) awaitJournal(ctx context.Context) error {
 	size, err := r.store.Size(ctx)
 	if err == nil {
 		_, err = r.log.Await(ctx, size)

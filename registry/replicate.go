@@ -30,8 +30,10 @@ type Offer struct {
 // node via that the rules and its mandate accept. It passes over any that the
 // log has held before. refusals has the outcome of each offer.
 //
-// After an error any of the offers may be logged, but never out of order, and
-// it is safe to make them again.
+// It returns once they are journalled, so that the next offers can be checked
+// while the log catches up; [Registry.Settle] waits for that. After an error,
+// any of the offers may be logged, but none out of order, and it is safe to
+// make them again.
 func (r *Registry) Replicate(ctx context.Context, via string, mandate rules.Mandate, offers []Offer) (refusals []error, err error) {
 	steps, w := make([]step, len(offers)), new(write)
 	inParallel(len(offers), func(i int) { steps[i].decide, steps[i].err = r.prepareOffer(ctx, via, mandate, offers[i]) })
@@ -42,9 +44,8 @@ func (r *Registry) Replicate(ctx context.Context, via string, mandate rules.Mand
 			w.steps, w.size = append(w.steps, s), w.size+len(offers[i].Document)
 		}
 	}
-	// With no steps this still waits for what was known to become visible.
-	for more := true; more; more = len(w.steps) > 0 {
-		if _, err := r.submit(ctx, w); err != nil {
+	for len(w.steps) > 0 {
+		if err := r.journal(ctx, w); err != nil {
 			return nil, err
 		}
 		w = &write{size: w.size, steps: w.steps[w.taken:]}

@@ -14,13 +14,16 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-var anything = rules.Mandate{Allow: []string{"*"}}
-
 func offerOf(subject string, document []byte) Offer {
 	return Offer{entry.Entry{Time: testdoc.Now.Add(-time.Hour), Subject: subject, SHA256: sha256.Sum256(document)}, document}
 }
 
 func offer(doc testdoc.Doc) Offer { return offerOf(doc.Text("entity_uri"), doc.JCS()) }
+
+func (f fixture) replicate(offers []Offer) ([]error, error) {
+	refusals, err := f.Replicate(f.Context(), "urn:peer", rules.Mandate{Allow: []string{"*"}}, offers)
+	return refusals, errors.Join(err, f.Settle(f.Context()))
+}
 
 func TestReplicateJudgesEachOfferAndLogsNoneTwice(t *testing.T) {
 	f, key := start(t), testdoc.NewKey("urn:a")
@@ -46,7 +49,7 @@ func TestReplicateJudgesEachOfferAndLogsNoneTwice(t *testing.T) {
 		all = append(all, o.Offer)
 	}
 	for range 2 {
-		refusals, err := f.Replicate(t.Context(), "urn:peer", anything, all)
+		refusals, err := f.replicate(all)
 		if err != nil || f.View().Size() != 3 {
 			t.Fatalf("%d entries: %v", f.View().Size(), err)
 		}
@@ -63,10 +66,10 @@ func TestAFailedPageCanBeOfferedAgain(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			f, page := start(t), []Offer{offer(claiming("urn:a")), offer(claiming("urn:b"))}
 			f.failNextUpdate(stored)
-			if _, err := f.Replicate(t.Context(), "urn:peer", anything, page); !errors.Is(err, refusal.Unavailable) {
+			if _, err := f.replicate(page); !errors.Is(err, refusal.Unavailable) {
 				t.Fatalf("got %v", err)
 			}
-			if refusals, err := f.Replicate(t.Context(), "urn:peer", anything, page); errors.Join(append(refusals, err)...) != nil || f.View().Size() != 2 {
+			if refusals, err := f.replicate(page); errors.Join(append(refusals, err)...) != nil || f.View().Size() != 2 {
 				t.Errorf("%d entries: %v, %v", f.View().Size(), refusals, err)
 			}
 		})
@@ -94,7 +97,7 @@ func TestACostlyWriteGivesWayAfterItsTurn(t *testing.T) {
 	for i := range 40 {
 		page = append(page, offer(testdoc.Version("urn:a", key, i)))
 	}
-	refusals, err := f.Replicate(t.Context(), "urn:peer", anything, append(page, offer(claiming("urn:last"))))
+	refusals, err := f.replicate(append(page, offer(claiming("urn:last"))))
 	if err != nil || !errors.Is(refusals[40], refusal.StaleManifest) || f.View().Size() != 2 {
 		t.Errorf("%d entries: %v", f.View().Size(), err)
 	}

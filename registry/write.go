@@ -62,31 +62,39 @@ type decision struct {
 // submit takes a write through the journal and the log, and returns a tree
 // that covers it. After an error the caller must not read the steps.
 func (r *Registry) submit(ctx context.Context, w *write) (*tlog.Tree, error) {
-	if err := r.log.Err(); err != nil {
-		return nil, refusal.Unavailable.Errorf("the log cannot take writes: %w", err)
-	}
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
-	w.done = make(chan struct{})
-	select {
-	case r.queue <- w:
-	case <-r.stopped:
-	case <-ctx.Done():
-		return nil, refusal.Unavailable.Errorf("too many writes are waiting: %w", ctx.Err())
-	}
-	select {
-	case <-w.done:
-	case <-r.stopped:
-		return nil, unconfirmed(errors.New("the node is shutting down"))
-	case <-ctx.Done():
-		return nil, unconfirmed(ctx.Err())
+	if err := r.journal(ctx, w); err != nil {
+		return nil, err
 	}
 	// A refusal waits too, so that no reply rests on what readers cannot see.
 	tree, err := r.log.Await(ctx, w.basis)
 	if err != nil {
 		return nil, unconfirmed(err)
 	}
-	return tree, w.err
+	return tree, nil
+}
+
+// journal returns once a write has had its turn, and that is durable.
+func (r *Registry) journal(ctx context.Context, w *write) error {
+	if err := r.log.Err(); err != nil {
+		return refusal.Unavailable.Errorf("the log cannot take writes: %w", err)
+	}
+	w.done = make(chan struct{})
+	select {
+	case r.queue <- w:
+	case <-r.stopped:
+	case <-ctx.Done():
+		return refusal.Unavailable.Errorf("too many writes are waiting: %w", ctx.Err())
+	}
+	select {
+	case <-w.done:
+		return w.err
+	case <-r.stopped:
+		return unconfirmed(errors.New("the node is shutting down"))
+	case <-ctx.Done():
+		return unconfirmed(ctx.Err())
+	}
 }
 
 func unconfirmed(cause error) error {
