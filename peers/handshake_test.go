@@ -69,7 +69,7 @@ func TestAWrongFingerprintChangesNothing(t *testing.T) {
 
 func TestANodeThatIsDownCanBeAdded(t *testing.T) {
 	t.Parallel()
-	a, b := start(t, impatient), start(t)
+	a, b := start(t), start(t)
 	b.cut.Store(true)
 	request := client.PeerRequest{URL: b.url, Fingerprint: a.fingerprint(), Allow: []string{"*"}}
 	p := must(a.admin().AddPeer(t.Context(), request))

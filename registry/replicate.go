@@ -26,9 +26,9 @@ type Offer struct {
 	Document []byte
 }
 
-// Replicate publishes, in order, those offers of the
-// node via that the rules and its mandate accept. It passes over any that the
-// log has held before. refusals has the outcome of each offer.
+// Replicate publishes, in order, those offers of the node via that the rules
+// and its mandate accept. It passes over any that the log holds already.
+// refusals has the outcome of each offer.
 //
 // It returns once they are journalled, so that the next offers can be checked
 // while the log catches up; [Registry.Settle] waits for that. After an error,
