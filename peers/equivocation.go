@@ -57,12 +57,8 @@ func partingKey(m *manifest.Manifest, keys rotation.History) ed25519.PublicKey {
 		return m.Key().Public
 	}
 	for _, l := range slices.Backward(m.Links()) {
-		if key := known[l.From().ID]; key != nil {
-			if chain, err := rotation.Verify([]rotation.Link{l}, l.To()); err == nil {
-				if _, signed := chain.Anchor(key); signed {
-					return key
-				}
-			}
+		if key := known[l.From().ID]; l.SignedBy(key) {
+			return key
 		}
 	}
 	return nil

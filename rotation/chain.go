@@ -48,7 +48,7 @@ func Verify(links []Link, end Key) (Chain, error) {
 			return Chain{}, invalid(i, oldID, "is %.80q, but the link before leads to %.80q", l.from.ID, old.ID)
 		case l.from.Public != nil && !l.from.Public.Equal(old.Public):
 			return Chain{}, invalid(i, previousPublicKey, "is not the key that the link before leads to")
-		case (i > 0 || old.Public != nil) && !l.signedBy(old.Public):
+		case (i > 0 || old.Public != nil) && !l.SignedBy(old.Public):
 			return Chain{}, invalid(i, "signature", "was not made by key %.80q", old.ID)
 		case i > 0 && l.at.Before(links[i-1].at):
 			return Chain{}, invalid(i, "rotated_at", "is before the previous link's %s", syntax.FormatTime(links[i-1].at))
@@ -86,7 +86,7 @@ func (c Chain) Anchor(signer ed25519.PublicKey) (Chain, bool) {
 	if _, unchecked := c.Unchecked(); !unchecked {
 		return c, len(c.keys) > 0 && c.keys[0].Public.Equal(signer)
 	}
-	if !c.links[0].signedBy(signer) {
+	if !c.links[0].SignedBy(signer) {
 		return c, false
 	}
 	c.keys = slices.Clone(c.keys)

@@ -148,7 +148,8 @@ func (l Link) Time() time.Time { return l.at }
 // Bytes returns the link's JCS form.
 func (l Link) Bytes() []byte { return l.doc.Bytes() }
 
-func (l Link) signedBy(key ed25519.PublicKey) bool {
+// SignedBy reports whether key signed the link.
+func (l Link) SignedBy(key ed25519.PublicKey) bool {
 	return len(key) == ed25519.PublicKeySize && ed25519.Verify(key, l.signed, l.signature)
 }
 

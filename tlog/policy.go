@@ -42,25 +42,39 @@ func ParsePolicy(data []byte, transport http.RoundTripper) (*Policy, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Policy{client: fetch.Client(transport, maxWitnessReply)}
+	p, members := &Policy{client: fetch.Client(transport, maxWitnessReply)}, map[string]bool{}
 	for i, line := range strings.Split(string(data), "\n") {
 		line, _, _ = strings.Cut(line, "#")
-		if fields := strings.Fields(line); len(fields) > 0 && fields[0] == "witness" {
-			if err := p.addWitness(fields[1:]); err != nil {
-				return nil, fmt.Errorf("line %d: %w", i+1, err)
-			}
+		switch fields := strings.Fields(line); {
+		case len(fields) > 0 && fields[0] == "witness":
+			err = p.addWitness(fields[1:])
+		case len(fields) > 3 && fields[0] == "group":
+			err = addMembers(members, fields[3:])
+		}
+		if err != nil {
+			return nil, fmt.Errorf("line %d: %w", i+1, err)
 		}
 	}
 	if p.group, err = tessera.NewWitnessGroupFromPolicy(data); err != nil {
 		return nil, err
 	}
 	if p.group.Satisfied(nil) {
-		return nil, errors.New("the quorum needs no witness, so none would be waited for")
+		p.group, p.vkeys = tessera.NewWitnessGroup(0), nil
 	}
 	return p, nil
 }
 
-// addWitness makes the checks that Tessera leaves out.
+// addMembers and addWitness make the checks that Tessera leaves out.
+func addMembers(members map[string]bool, names []string) error {
+	for _, name := range names {
+		if members[name] {
+			return fmt.Errorf("%.80q is a member twice, and would count twice", name)
+		}
+		members[name] = true
+	}
+	return nil
+}
+
 func (p *Policy) addWitness(fields []string) error {
 	if len(fields) != 3 {
 		return errors.New("want witness NAME KEY URL")
@@ -77,7 +91,8 @@ func (p *Policy) addWitness(fields []string) error {
 	return err
 }
 
-// Witnesses returns the keys of the witnesses. A nil Policy has none.
+// Witnesses returns the keys of the witnesses. A nil Policy has none, nor has
+// one whose quorum needs none.
 func (p *Policy) Witnesses() []string {
 	if p == nil {
 		return nil

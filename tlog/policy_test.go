@@ -26,13 +26,16 @@ func TestParsePolicy(t *testing.T) {
 			t.Errorf("got %v, %v", p.Witnesses(), err)
 		}
 	}
+	if p, err := ParsePolicy([]byte(strings.Replace(twoWitnesses, "quorum both", "quorum none", 1)), http.DefaultTransport); err != nil || p.Witnesses() != nil {
+		t.Errorf("with no quorum: got %v, %v", p.Witnesses(), err)
+	}
 	for _, tc := range []struct{ old, next, want string }{
 		{" https://a.example", "", "line 2: want witness NAME KEY URL"},
 		{"https://b.example/w", "b.example", "line 3: \"b.example\" is not an http"},
 		{"https://b.example/w", "https://a.example/", "line 3: another witness has this URL"},
 		{witnessKey("b"), witnessKey("a"), "line 3: the key of witness \"a\" is named twice"},
 		{"quorum both", "", "must define a quorum"},
-		{"quorum both", "quorum none", "needs no witness"},
+		{"any a b", "2 a a", "line 4: \"a\" is a member twice"},
 		{"any a b", "any a c", "unknown component"},
 	} {
 		if _, err := ParsePolicy([]byte(strings.Replace(twoWitnesses, tc.old, tc.next, 1)), http.DefaultTransport); err == nil || !strings.Contains(err.Error(), tc.want) {
@@ -44,7 +47,7 @@ func TestParsePolicy(t *testing.T) {
 func FuzzPolicy(f *testing.F) {
 	f.Add([]byte(twoWitnesses))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if p, err := ParsePolicy(data, http.DefaultTransport); err == nil && p.group.Satisfied([]byte("text\n\n— log AAAAAAAA\n")) {
+		if p, err := ParsePolicy(data, http.DefaultTransport); err == nil && p.Witnesses() != nil && p.group.Satisfied([]byte("text\n\n— log AAAAAAAA\n")) {
 			t.Errorf("%q is met with no cosignature", data)
 		}
 	})

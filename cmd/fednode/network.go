@@ -75,6 +75,9 @@ func (o *networkOptions) load(logger *slog.Logger) (n network, err error) {
 		if err == nil {
 			n.policy, err = tlog.ParsePolicy(data, fetch.Transport(n.client))
 		}
+		if err == nil && n.policy.Witnesses() == nil {
+			logger.Warn("the policy's quorum needs no witness, so none is asked", "file", o.policy)
+		}
 		return n, inFile(o.policy, err)
 	}
 	return n, nil

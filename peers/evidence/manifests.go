@@ -11,7 +11,6 @@ import (
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/manifest"
-	"github.com/fednode/fednode/rotation"
 	"github.com/fednode/fednode/tlog/entry"
 )
 
@@ -111,10 +110,8 @@ func signed(member, document string) (*manifest.Manifest, error) {
 // successor returns the key to which signer hands over in m, or nil.
 func successor(m *manifest.Manifest, signer ed25519.PublicKey) ed25519.PublicKey {
 	for _, l := range m.Links() {
-		if chain, err := rotation.Verify([]rotation.Link{l}, l.To()); err == nil {
-			if _, ok := chain.Anchor(signer); ok {
-				return l.To().Public
-			}
+		if l.SignedBy(signer) {
+			return l.To().Public
 		}
 	}
 	return nil
