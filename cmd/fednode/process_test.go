@@ -230,3 +230,43 @@ func TestSameCommandTwiceNamesTheFolder(t *testing.T) {
 		}
 	}
 }
+
+func TestAKilledFollowerSkipsNothingAndRepeatsNothing(t *testing.T) {
+	t.Parallel()
+	source, dir := serve(t, t.TempDir(), ""), t.TempDir()
+	follower := serve(t, dir, "")
+	source.expect(t, "pending_remote", "peer", "add", follower.url, "--fingerprint", follower.fingerprint)
+	follower.expect(t, "is active", "peer", "add", source.url, "--fingerprint", source.fingerprint, "--allow", "urn:")
+
+	const writers, versions = 100, 8
+	c := must(client.New(client.Config{URL: source.url, Token: source.token}))
+	var writing sync.WaitGroup
+	for w := range writers {
+		writing.Go(func() {
+			key := keyfile.Generate()
+			m := must(manifest.New(fmt.Sprint("urn:", w), key, manifest.Terms{}))
+			for range versions {
+				if _, err := c.Publish(t.Context(), m); err != nil {
+					t.Error(err)
+				}
+				m = must(m.Renew(key, manifest.Terms{}))
+			}
+		})
+	}
+	for round := range 4 {
+		time.Sleep(time.Duration(100+37*round) * time.Millisecond)
+		must(0, follower.Process.Kill())
+		_ = follower.Wait()
+		follower = serve(t, dir, "")
+	}
+	writing.Wait()
+	must(c.Publish(t.Context(), newManifest("urn:last")))
+	follower.await(t, "proof verified", "resolve", "urn:last")
+
+	// Besides those, it has its own manifest, the source's, and one admission.
+	got := must(must(client.New(client.Config{URL: follower.url})).Resolve(t.Context(), "urn:last")).Inclusion.Checkpoint.Size
+	if want := uint64(writers*versions + 1 + 3); got != want {
+		t.Errorf("the follower has %d entries, want %d", got, want)
+	}
+	follower.expect(t, "no conflicts", "conflicts")
+}

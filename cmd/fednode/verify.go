@@ -85,6 +85,10 @@ func (o *verifyOptions) run(out *output, file string, flags *pflag.FlagSet) erro
 		}
 		return verifyEvidence(out, file, found, strings.TrimSpace(o.vkey))
 	}
+	// Of broken JSON it is not known whether the flags fit it.
+	if broken := ijson.Unmarshal(data, new(ijson.Raw)); err == nil && broken != nil && flags.Changed("vkey") {
+		return inFile(file, broken)
+	}
 	switch {
 	case o.proof == "" && flags.Changed("vkey"):
 		return usagef("--vkey is the key of a proof, so --proof is needed")

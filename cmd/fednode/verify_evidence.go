@@ -14,6 +14,7 @@ func evidenceIn(data []byte) (found []byte, ok bool) {
 	var members struct {
 		EntityURI ijson.Raw `json:"entity_uri"`
 		Version   ijson.Raw `json:"evidence_version"`
+		Kind      ijson.Raw `json:"kind"`
 		Evidence  ijson.Raw `json:"evidence"`
 	}
 	switch err := ijson.Unmarshal(data, &members); {
@@ -22,7 +23,7 @@ func evidenceIn(data []byte) (found []byte, ok bool) {
 	case members.Evidence != nil:
 		return members.Evidence, true
 	}
-	return data, members.Version != nil
+	return data, members.Version != nil || members.Kind != nil
 }
 
 // verifyEvidence holds the evidence to vkey, unless that is empty.
