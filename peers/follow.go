@@ -108,7 +108,7 @@ func (f *follower) open(note []byte) (proof.Checkpoint, error) {
 // step takes in one page.
 func (f *follower) step(ctx context.Context, wait time.Duration) error {
 	reply, err := ask[wire.Events](ctx, f.remote, fetch.Request{
-		Path: fmt.Sprintf("%s?from=%d&limit=%d&wait=%g", wire.PathEvents, f.cursor.Next, pageSize, wait.Seconds()),
+		Path: fmt.Sprintf("%s?from=%d&limit=%d&wait=%.3f", wire.PathEvents, f.cursor.Next, pageSize, wait.Seconds()),
 		Wait: 2 * f.cfg.Timeout,
 	})
 	if err != nil {

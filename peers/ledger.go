@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fednode/fednode/internal/clock"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/registry"
 	"github.com/fednode/fednode/registry/node"
@@ -88,7 +89,7 @@ func (l *ledger) pace(ctx context.Context, r *registry.Registry) {
 		close(l.replaced)
 		l.next, l.replaced, size = bare(c), make(chan struct{}), c.Size
 		l.mu.Unlock()
-		sleep(ctx, roundTime)
+		clock.Sleep(ctx, roundTime)
 	}
 }
 

@@ -59,13 +59,3 @@ func (p *pause) wait(ctx context.Context, timed bool) {
 	case <-ctx.Done():
 	}
 }
-
-// sleep reports whether d passed before ctx was done.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/fednode/fednode/internal/clock"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/peers/evidence"
 	"github.com/fednode/fednode/registry"
@@ -40,7 +41,7 @@ type retrier struct {
 
 // retry runs until ctx is done.
 func (w *worker) retry(ctx context.Context, terms storage.Peer) {
-	for rest := retryPause; sleep(ctx, rest); {
+	for rest := retryPause; clock.Sleep(ctx, rest); {
 		start := time.Now()
 		if err := w.retryOnce(ctx, terms); err != nil && ctx.Err() == nil {
 			w.logger.Warn("cannot retry a peer's refused manifests", "peer", terms.ID, "cause", err)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/fednode/fednode/internal/clock"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
@@ -22,7 +23,7 @@ func (l *Log) watchCheckpoints(ctx context.Context) {
 			return
 		}
 		size, start := l.signer.signedSize(), time.Now()
-		for sleep(ctx, min(200*time.Microsecond+time.Since(start)/8, checkpointInterval)) {
+		for clock.Sleep(ctx, min(200*time.Microsecond+time.Since(start)/8, checkpointInterval)) {
 			if checkpoint, err := l.folder.checkpoint(l.verifier); err == nil && checkpoint.Size >= size && l.policy.isMetBy(checkpoint) {
 				l.publish(checkpoint)
 				break
@@ -39,7 +40,7 @@ func (l *Log) publish(checkpoint proof.Checkpoint) {
 // tells only its own log lines.
 func (l *Log) watchForStall(ctx context.Context) {
 	var last *Tree
-	for waited := 0; sleep(ctx, time.Second); {
+	for waited := 0; clock.Sleep(ctx, time.Second); {
 		tree := l.Tree()
 		if tree != last || tree != nil && tree.Size() >= l.signer.head().Size {
 			last, waited = tree, 0

@@ -6,6 +6,8 @@ import (
 	"fmt"
 
 	"github.com/transparency-dev/tessera"
+
+	"github.com/fednode/fednode/internal/clock"
 )
 
 // follow copies the journal to the log whenever it is woken.
@@ -25,7 +27,7 @@ func (l *Log) follow(ctx context.Context) {
 			if err == nil {
 				break
 			}
-			if !sleep(ctx, delay) {
+			if !clock.Sleep(ctx, delay) {
 				return
 			}
 		}

@@ -220,13 +220,3 @@ func notify(c chan<- struct{}) {
 	default:
 	}
 }
-
-// sleep reports whether d passed before ctx was done.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}

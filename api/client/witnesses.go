@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/fednode/fednode/internal/clock"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/tlog/proof"
@@ -77,9 +78,7 @@ func (x exchange) witnessedProof(ctx context.Context, index uint64) ([]byte, err
 		if time.Now().After(deadline) {
 			return nil, err
 		}
-		select {
-		case <-time.After(witnessPoll):
-		case <-ctx.Done():
+		if !clock.Sleep(ctx, witnessPoll) {
 			return nil, ctx.Err()
 		}
 	}
