@@ -107,10 +107,10 @@ func TestTheOrderOfPeersDoesNotDecideForGood(t *testing.T) {
 func fill(s *site, n int) {
 	var writers sync.WaitGroup
 	for i := range n {
-		writers.Go(func() {
-			uri := fmt.Sprint("urn:many:", i)
-			must(s.Registry().Publish(s.t.Context(), must(manifest.Parse(testdoc.Version(uri, k0, 0, uri+":a", uri+":b").JCS()))))
-		})
+		// Signing here paces the writers, so that they do not starve the tests beside them.
+		uri := fmt.Sprint("urn:many:", i)
+		m := must(manifest.Parse(testdoc.Version(uri, k0, 0, uri+":a", uri+":b").JCS()))
+		writers.Go(func() { must(s.Registry().Publish(s.t.Context(), m)) })
 	}
 	writers.Wait()
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/fednode/fednode/api/client"
@@ -154,7 +155,7 @@ func TestAPeersKeyMustChainFromThePinnedOne(t *testing.T) {
 	a.resume()
 	a.catchUp(b)
 	p := must(a.admin().AddPeer(t.Context(), client.PeerRequest{URL: b.url, Fingerprint: approved}))
-	if p.Status != client.PeerActive || p.Fingerprint != b.fingerprint() || len(a.conflicts()) != 0 {
+	if p.Status != client.PeerActive || p.Fingerprint != b.fingerprint() || p.Refused != 0 {
 		t.Errorf("after rotations while away: %+v", p)
 	}
 
@@ -174,6 +175,20 @@ func TestAPeersKeyMustChainFromThePinnedOne(t *testing.T) {
 	}
 	must(a.admin().RemovePeer(t.Context(), p.ID))
 	join(a, b)
+}
+
+func TestARotationDuringAHandshakeDoesNotFailIt(t *testing.T) {
+	t.Parallel()
+	a, b := start(t), start(t)
+	var once sync.Once
+	b.tell(routes.PathHello, func(w http.ResponseWriter, _ *http.Request, truth []byte) {
+		once.Do(func() { must(a.Rotate(t.Context())) })
+		w.Write(truth)
+	})
+	a.add(b)
+	if p := b.awaitStatus(a, client.PeerPendingApproval); p.Fingerprint != a.fingerprint() {
+		t.Errorf("the answer had the old key: %+v", p)
+	}
 }
 
 // lastAnswered returns the newest call to a path that got a reply.

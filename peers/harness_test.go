@@ -177,10 +177,11 @@ func (s *site) conflicts() []client.Conflict {
 	return must(page, err)
 }
 
-func (s *site) awaitConflict(code refusal.Code) client.Conflict {
+// awaitConflict returns the first with this code and, if one is named, with that peer.
+func (s *site) awaitConflict(code refusal.Code, with ...*site) client.Conflict {
 	s.t.Helper()
 	var all []client.Conflict
-	hasCode := func(c client.Conflict) bool { return c.Code == string(code) }
+	hasCode := func(c client.Conflict) bool { return c.Code == string(code) && (with == nil || c.NodeID == with[0].id()) }
 	eventually(s.t, "there is a conflict "+string(code), func() bool {
 		all, _, _ = s.Peers.Conflicts(s.t.Context(), 0, 100)
 		return slices.ContainsFunc(all, hasCode)

@@ -88,8 +88,8 @@ func TestEachLieGetsItsOwnReason(t *testing.T) {
 			b.tell(tc.path, tc.lie(b))
 			b.Publish(genuine)
 
-			conflict := a.awaitConflict(tc.want)
-			if _, err := verify(conflict); conflict.Kind != "fault" || conflict.NodeID != b.id() || err == nil {
+			conflict := a.awaitConflict(tc.want, b)
+			if _, err := verify(conflict); conflict.Kind != "fault" || err == nil {
 				t.Errorf("recorded as %+v", conflict)
 			}
 			eventually(t, "the peer shows the error", func() bool { e := a.peer(b).LastError; return e != nil && e.Code == string(tc.want) && e.Ongoing })

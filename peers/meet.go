@@ -68,26 +68,8 @@ func (w *worker) identify(ctx context.Context) error {
 }
 
 func (w *worker) shakeHands(ctx context.Context, nodeID string) (handshake.Status, error) {
-	self, err := w.presentation(ctx)
-	if err != nil {
-		return "", err
-	}
-	// send posts a message, and opens the reply as the next of the same transcript.
-	send := func(path string, m handshake.Message, next handshake.Purpose) (handshake.Message, error) {
-		body, err := m.Seal(self)
-		if err == nil {
-			body, err = w.remote.do(ctx, fetch.Request{Method: http.MethodPost, Path: path, Body: body})
-		}
-		if err != nil {
-			return handshake.Message{}, err
-		}
-		return handshake.Open(body, handshake.Expectation{
-			Purpose: next, Transcript: m.Transcript, Own: self.Manifest.Key().Public, Sender: m.Recipient, Now: w.now(),
-		})
-	}
-
 	hello := handshake.Transcript{Initiator: w.self.ID, Responder: nodeID, InitiatorNonce: handshake.NewNonce()}
-	challenge, err := send(wire.PathHello, handshake.Message{Purpose: handshake.Hello, Transcript: hello}, handshake.Challenge)
+	challenge, err := w.send(ctx, wire.PathHello, handshake.Message{Purpose: handshake.Hello, Transcript: hello}, handshake.Challenge)
 	if err != nil {
 		return "", err
 	}
@@ -95,8 +77,27 @@ func (w *worker) shakeHands(ctx context.Context, nodeID string) (handshake.Statu
 		return "", err
 	}
 	answer := handshake.Message{Purpose: handshake.Answer, Transcript: challenge.Transcript, Recipient: challenge.Sender.Key}
-	verdict, err := send(wire.PathAnswer, answer, handshake.Verdict)
+	verdict, err := w.send(ctx, wire.PathAnswer, answer, handshake.Verdict)
 	return verdict.Status, err
+}
+
+// send posts a message, and opens the reply as the next of the same transcript.
+// It takes the node's key anew, which may have changed while a peer was slow.
+func (w *worker) send(ctx context.Context, path string, m handshake.Message, next handshake.Purpose) (handshake.Message, error) {
+	self, err := w.presentation(ctx)
+	if err != nil {
+		return handshake.Message{}, err
+	}
+	body, err := m.Seal(self)
+	if err == nil {
+		body, err = w.remote.do(ctx, fetch.Request{Method: http.MethodPost, Path: path, Body: body})
+	}
+	if err != nil {
+		return handshake.Message{}, err
+	}
+	return handshake.Open(body, handshake.Expectation{
+		Purpose: next, Transcript: m.Transcript, Own: self.Manifest.Key().Public, Sender: m.Recipient, Now: w.now(),
+	})
 }
 
 // pin holds credentials to what is pinned of p, and pins what they add. f.mu
