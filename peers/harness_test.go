@@ -181,7 +181,9 @@ func (s *site) conflicts() []client.Conflict {
 func (s *site) awaitConflict(code refusal.Code, with ...*site) client.Conflict {
 	s.t.Helper()
 	var all []client.Conflict
-	hasCode := func(c client.Conflict) bool { return c.Code == string(code) && (with == nil || c.NodeID == with[0].id()) }
+	hasCode := func(c client.Conflict) bool {
+		return c.Code == string(code) && (with == nil || c.NodeID == with[0].id())
+	}
 	eventually(s.t, "there is a conflict "+string(code), func() bool {
 		all, _, _ = s.Peers.Conflicts(s.t.Context(), 0, 100)
 		return slices.ContainsFunc(all, hasCode)
