@@ -13,6 +13,7 @@ import (
 
 	cosignature "github.com/transparency-dev/formats/note"
 
+	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/internal/wire"
@@ -129,7 +130,7 @@ func TestTokens(t *testing.T) {
 		return n.Do(method, path, strings.NewReader(body), "Authorization", token)
 	}
 	admin, doc := "bearer "+n.Token, string(testdoc.Manifest(acme, key).JCS())
-	created := decode[wire.Token](t, as(admin, "POST", "/v1/admin/tokens", `{"name":"builds","right":"publish"}`))
+	created := decode[client.Token](t, as(admin, "POST", "/v1/admin/tokens", `{"name":"builds","right":"publish"}`))
 	publisher := "Bearer " + created.Secret
 
 	for _, route := range []string{"PUT /v1/federation/manifest", "POST /v1/admin/tokens", "GET /v1/admin/tokens", "DELETE /v1/admin/tokens/" + created.ID, "POST /v1/admin/node/rotate"} {
@@ -149,10 +150,10 @@ func TestTokens(t *testing.T) {
 	}
 	decode[wire.Published](t, as(publisher, "PUT", "/v1/federation/manifest", doc))
 
-	decode[wire.Token](t, as(admin, "DELETE", "/v1/admin/tokens/"+created.ID, ""))
+	decode[client.Token](t, as(admin, "DELETE", "/v1/admin/tokens/"+created.ID, ""))
 	wantProblem(t, as(publisher, "PUT", "/v1/federation/manifest", doc), 401, "unauthenticated", "revoked")
 	list := as(admin, "GET", "/v1/admin/tokens", "")
-	if bytes.Count(list.Body, []byte("revoked_at")) != 1 || len(decode[wire.Tokens](t, list).Tokens) != 2 || bytes.Contains(list.Body, []byte("fednode_")) {
+	if bytes.Count(list.Body, []byte("revoked_at")) != 1 || len(decode[wire.Tokens[client.Token]](t, list).Tokens) != 2 || bytes.Contains(list.Body, []byte("fednode_")) {
 		t.Errorf("listed %s", list.Body)
 	}
 

@@ -5,6 +5,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/registry/node"
 	"github.com/fednode/fednode/storage"
@@ -19,7 +20,7 @@ func (s *server) createToken(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	return sendJSON(c, http.StatusCreated, wireToken(t, secret))
+	return sendJSON(c, http.StatusCreated, describeToken(t, secret))
 }
 
 func (s *server) listTokens(c echo.Context) error {
@@ -27,9 +28,9 @@ func (s *server) listTokens(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	var list wire.Tokens
+	var list wire.Tokens[client.Token]
 	for _, t := range tokens {
-		list.Tokens = append(list.Tokens, wireToken(t, ""))
+		list.Tokens = append(list.Tokens, describeToken(t, ""))
 	}
 	return sendJSON(c, http.StatusOK, list)
 }
@@ -39,9 +40,9 @@ func (s *server) revokeToken(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	return sendJSON(c, http.StatusOK, wireToken(t, ""))
+	return sendJSON(c, http.StatusOK, describeToken(t, ""))
 }
 
-func wireToken(t storage.Token, secret string) wire.Token {
-	return wire.Token{ID: t.ID, Name: t.Name, Right: t.Right, Created: t.Created, Revoked: t.Revoked, Secret: secret}
+func describeToken(t storage.Token, secret string) client.Token {
+	return client.Token{ID: t.ID, Name: t.Name, Right: t.Right, Created: t.Created, Revoked: t.Revoked, Secret: secret}
 }

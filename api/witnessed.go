@@ -2,6 +2,7 @@ package api
 
 import (
 	"context"
+	"math"
 
 	"github.com/fednode/fednode/registry"
 	"github.com/fednode/fednode/storage"
@@ -15,7 +16,7 @@ type demand struct {
 }
 
 func (q *query) demand() demand {
-	d := demand{int(min(q.number("witnessed", 0), maxPage)), q.Values["witness"]}
+	d := demand{int(min(q.number("witnessed", 0), math.MaxInt32)), q.Values["witness"]}
 	if d.count == 0 && d.witnesses != nil {
 		q.fail("witnessed", "is needed with witness, to say how many")
 	}

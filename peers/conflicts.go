@@ -52,19 +52,21 @@ func (f *Federation) recordFault(ctx context.Context, p storage.Peer, fault erro
 // refused returns the conflict for an offer that the rules did not accept.
 func (f *Federation) refused(ctx context.Context, from storage.Peer, o registry.Offer, proof string, cause error) (storage.Conflict, error) {
 	e := evidence.Evidence{Kind: evidence.Refusal, VKey: from.VKey, Document: string(o.Document), Proof: proof}
-	detail := cause.Error()
+	code, detail := string(refusal.Of(cause)), cause.Error()
 	if errors.Is(cause, refusal.RotationRequired) || errors.Is(cause, refusal.StaleManifest) {
 		equivocation, ok, err := f.findEquivocation(ctx, e)
 		if err != nil {
 			return storage.Conflict{}, err
 		}
 		if ok {
-			e, detail = equivocation, "key "+equivocation.Signer+" signed two successors, and this node keeps the one that it saw first"
+			// A code of its own gives it room of its own in the store.
+			e, code = equivocation, evidence.Equivocation
+			detail = "key " + e.Signer + " signed two successors, and this node keeps the one that it saw first"
 		}
 	}
 	data, err := e.Marshal()
 	return storage.Conflict{
-		Kind: e.Kind, Code: string(refusal.Of(cause)), Hash: o.Entry.SHA256, Subject: o.Entry.Subject, Detail: clip(detail), Evidence: string(data),
+		Kind: e.Kind, Code: code, Hash: o.Entry.SHA256, Subject: o.Entry.Subject, Detail: clip(detail), Evidence: string(data),
 	}, err
 }
 
@@ -74,10 +76,7 @@ func (f *Federation) recordConflicts(ctx context.Context, p storage.Peer, confli
 	}
 	for i := range conflicts {
 		c := &conflicts[i]
-		if c.Time, c.PeerID, c.NodeID = f.now(), p.ID, p.NodeID; c.Kind == evidence.Equivocation {
-			// A code of its own gives it room of its own.
-			c.Code = evidence.Equivocation
-		}
+		c.Time, c.PeerID, c.NodeID = f.now(), p.ID, p.NodeID
 	}
 	kept, err := f.store.AddConflicts(ctx, conflicts)
 	if len(kept) > 0 {

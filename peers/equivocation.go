@@ -29,7 +29,7 @@ func (f *Federation) findEquivocation(ctx context.Context, e evidence.Evidence) 
 	}
 	e.Kind, e.Signer = evidence.Equivocation, syntax.FormatBase64URL(signer)
 	for from, more := uint64(0), true; more; more = from != 0 {
-		page, next, err := f.store.History(ctx, math.MaxInt64, m.EntityURI(), from, pageSize)
+		page, next, err := f.store.History(ctx, math.MaxUint64, m.EntityURI(), from, pageSize)
 		if err != nil {
 			return e, false, err
 		}

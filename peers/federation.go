@@ -1,10 +1,10 @@
 // Package peers joins a node to others: it shakes hands with them, follows
 // their logs, witnesses them, and gathers their cosignatures.
 //
-// Each approved peer has a worker of its own, which makes every request to it.
-// No lock is held over a request, so a peer can delay only its own worker. A
-// call from a peer can put it on the waiting list or wake its worker; only the
-// worker's own handshake makes it active.
+// Each approved peer has a worker of its own, which makes every request to it
+// but an operator's probe or pull. No lock is held over a request, so a peer can
+// delay only its own worker. A call from a peer can put it on the waiting list
+// or wake its worker; only the worker's own handshake makes it active.
 //
 // Peers and conflicts are described in the types of package client.
 package peers

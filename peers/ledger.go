@@ -108,10 +108,13 @@ func (l *ledger) target() (c proof.Checkpoint, replaced <-chan struct{}) {
 
 // observe takes in the outside cosignatures of a published checkpoint.
 func (l *ledger) observe(c proof.Checkpoint) {
+	if l.outside == nil {
+		return
+	}
 	l.mu.Lock()
 	known := bytes.Equal(l.observed, c.Note)
 	l.mu.Unlock()
-	if l.outside == nil || known {
+	if known {
 		return
 	}
 	found, _ := l.outside.Check(c) // however few

@@ -10,12 +10,12 @@ import (
 	"errors"
 	"reflect"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog/proof"
 )
@@ -34,9 +34,11 @@ type peer struct {
 	// cursor is the follower's, and seen is the checkpoint in it.
 	cursor storage.Cursor
 	seen   proof.Checkpoint
-	// offered is the newest checkpoint that it has had cosigned, and doubted one
-	// that it signed and was refused a cosignature for. The follower checks both.
-	offered, doubted proof.Checkpoint
+	// witnessed is the largest size that it has had cosigned since the start.
+	witnessed uint64
+	// doubted is a checkpoint that it signed and was refused a cosignature for,
+	// until the follower takes it to check.
+	doubted proof.Checkpoint
 
 	lastContact             time.Time
 	lastError, witnessError *client.PeerError
@@ -57,10 +59,7 @@ func (p *peer) is(nodeID string, key ed25519.PublicKey) bool {
 }
 
 // origin is what the peer's log calls itself, or "".
-func (p *peer) origin() string {
-	origin, _, _ := strings.Cut(p.VKey, "+")
-	return origin
-}
+func (p *peer) origin() string { return syntax.KeyName(p.VKey) }
 
 // fingerprint is that of the pinned key or, until there is one, the approved one.
 func (p *peer) fingerprint() string {
@@ -182,7 +181,7 @@ func (f *Federation) claim(ctx context.Context, p *peer, nodeID string) error {
 }
 
 func (f *Federation) describe(p *peer) client.Peer {
-	size := max(p.seen.Size, p.offered.Size)
+	size := max(p.seen.Size, p.witnessed)
 	d := client.Peer{
 		ID: p.ID, NodeID: p.NodeID, URL: p.URL, Status: p.Status, Reason: p.Reason, Unlogged: p.Unlogged,
 		Fingerprint: p.fingerprint(), VKey: p.VKey, WitnessVKey: p.WitnessVKey, Allow: slices.Clone(p.Allow), Scopes: slices.Clone(p.Scopes),

@@ -93,9 +93,9 @@ func (f *Federation) Witness(ctx context.Context, body []byte) (cosignature []by
 		}
 	}
 	f.mu.Lock()
-	if c.Size > log.peer.offered.Size {
-		if log.peer.offered = c; log.peer.lastError != nil && log.peer.lastError.Ongoing {
-			log.peer.wake()
+	if p := log.peer; c.Size > p.witnessed {
+		if p.witnessed = c.Size; p.lastError != nil && p.lastError.Ongoing {
+			p.wake()
 		}
 	}
 	f.mu.Unlock()

@@ -81,12 +81,13 @@ func (r *Registry) prepareOffer(ctx context.Context, via string, mandate rules.M
 	if err != nil {
 		return nil, err
 	}
+	document := m.Bytes()
 	return unlessKnown(m.Hash(), func(tx storage.Tx, at time.Time) (decision, error) {
 		change, err := p.DecideVia(&txState{tx: tx}, accepted, mandate)
 		if err != nil {
 			return decision{}, err
 		}
-		return publication(m, m.Bytes(), change, entry.Entry{Time: at, Via: via, AcceptedAt: accepted}), nil
+		return publication(m, document, change, entry.Entry{Time: at, Via: via, AcceptedAt: accepted}), nil
 	}), nil
 }
 

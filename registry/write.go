@@ -16,7 +16,7 @@ const (
 	maxBatchBytes = 32 << 20
 
 	// maxTurn is how long one write may keep the others waiting. A page of small
-	// manifests takes a fifth of it; one made to be costly takes many turns.
+	// manifests mostly fits in one turn; one made to be costly takes many.
 	maxTurn = 50 * time.Millisecond
 
 	// writeTimeout is far above any healthy write, and ends the wait for a disk

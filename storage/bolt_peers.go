@@ -101,7 +101,7 @@ func (b *bolt) AddConflicts(_ context.Context, conflicts []Conflict) (kept []Con
 type room struct{ count, bytes int }
 
 func roomIn(seen *bbolt.Bucket, group []byte) *room {
-	r, c := &room{MaxConflicts, maxConflictBytes}, seen.Cursor()
+	r, c := &room{maxConflicts, maxConflictBytes}, seen.Cursor()
 	for k, size := c.Seek(group); bytes.HasPrefix(k, group) && len(size) == 8; k, size = c.Next() {
 		r.take(int(binary.BigEndian.Uint64(size)))
 	}

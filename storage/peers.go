@@ -34,7 +34,7 @@ type peerStore interface {
 
 	// AddConflicts numbers and stores conflicts, and returns those it kept. It
 	// passes over one that it has already, and those past the first
-	// [MaxConflicts], or 32 MiB, with the same peer and code.
+	// 1,000, or 32 MiB, with the same peer and code.
 	AddConflicts(ctx context.Context, conflicts []Conflict) ([]Conflict, error)
 	// Conflicts lists conflicts by id, starting at from. next is the id to go on
 	// from, or zero.
@@ -42,9 +42,9 @@ type peerStore interface {
 }
 
 const (
-	// MaxConflicts bounds, with maxConflictBytes, the disk that a peer can fill.
+	// maxConflicts bounds, with maxConflictBytes, the disk that a peer can fill.
 	// It is counted by code, so that a flood of one kind hides no other.
-	MaxConflicts     = 1000
+	maxConflicts     = 1000
 	maxConflictBytes = 32 << 20
 )
 

@@ -48,7 +48,7 @@ func TestConflictsAreKeptOnceAndBounded(t *testing.T) {
 	}
 	same(t, "kept",
 		[]int{add("a", "x", 10, 1), add("a", "x", 10, 1), add("a", "x", 2000, 1), add("a", "x", 3000, 1), add("a", "xy", 1, 1), add("b", "x", 5, 12<<20)},
-		[]int{10, 0, MaxConflicts - 10, 0, 1, 3})
+		[]int{10, 0, maxConflicts - 10, 0, 1, 3})
 
 	var ids, pages uint64
 	for from, more := uint64(0), true; more; more, pages = from != 0, pages+1 {
@@ -60,7 +60,7 @@ func TestConflictsAreKeptOnceAndBounded(t *testing.T) {
 		}
 		from = next
 	}
-	same(t, "ids and pages", []uint64{ids, pages}, []uint64{MaxConflicts + 4, 5})
+	same(t, "ids and pages", []uint64{ids, pages}, []uint64{maxConflicts + 4, 5})
 }
 
 func TestAnEventWithNoEffectIsOnlyADocument(t *testing.T) {

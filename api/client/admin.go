@@ -26,27 +26,21 @@ type Token struct {
 
 // CreateToken has the node make a token with the right "admin" or "publish".
 func (c *Client) CreateToken(ctx context.Context, name, right string) (Token, error) {
-	t, err := post[wire.Token](ctx, c, wire.PathTokens, wire.TokenRequest{Name: name, Right: right})
-	return Token(t), err
+	return post[Token](ctx, c, wire.PathTokens, wire.TokenRequest{Name: name, Right: right})
 }
 
 // Tokens returns the node's tokens, revoked ones too, oldest first.
 func (c *Client) Tokens(ctx context.Context) ([]Token, error) {
-	list, err := administer[wire.Tokens](ctx, c, http.MethodGet, wire.PathTokens, nil)
+	list, err := administer[wire.Tokens[Token]](ctx, c, http.MethodGet, wire.PathTokens, nil)
 	if err != nil {
 		return nil, err
 	}
-	tokens := make([]Token, len(list.Tokens))
-	for i, t := range list.Tokens {
-		tokens[i] = Token(t)
-	}
-	return tokens, nil
+	return list.Tokens, nil
 }
 
 // RevokeToken ends the token with this id.
 func (c *Client) RevokeToken(ctx context.Context, id string) (Token, error) {
-	t, err := administer[wire.Token](ctx, c, http.MethodDelete, wire.PathToken+url.PathEscape(id), nil)
-	return Token(t), err
+	return administer[Token](ctx, c, http.MethodDelete, wire.PathToken+url.PathEscape(id), nil)
 }
 
 // RotateNodeKey has the node change its identity key, and returns its new

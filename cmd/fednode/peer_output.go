@@ -8,6 +8,8 @@ import (
 
 	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/registry/rules"
 )
 
@@ -30,9 +32,7 @@ func (a *peerAdmin) list(ctx context.Context, _ []string) error {
 		}
 		a.out.linef(row, p.ID, p.Status, behind, failing, cmp.Or(p.NodeID, p.URL))
 	}
-	emit(a.out, struct {
-		Peers []client.Peer `json:"peers"`
-	}{all})
+	emit(a.out, wire.Peers[client.Peer]{Peers: all})
 	return nil
 }
 
@@ -79,7 +79,7 @@ func (a *peerAdmin) describeLog(p client.Peer) {
 	}
 	if p.VKey != "" {
 		a.out.field("log key", "%s", p.VKey)
-		if _, host, _ := strings.Cut(p.URL, "://"); !strings.HasPrefix(p.VKey, host+"/log+") {
+		if _, host, _ := strings.Cut(p.URL, "://"); syntax.KeyName(p.VKey) != host+"/log" {
 			a.out.field("note", "its log is not named after its URL; this node cosigns it under that name")
 		}
 		a.out.field("witness key", "%s", p.WitnessVKey)

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/registry/node"
 )
 
@@ -79,9 +80,7 @@ func listTokens(ctx context.Context, out *output, c *client.Client) error {
 		}
 		out.linef(row, t.ID, t.Right, when(t.Created), revoked, t.Name)
 	}
-	emit(out, struct {
-		Tokens []client.Token `json:"tokens"`
-	}{tokens})
+	emit(out, wire.Tokens[client.Token]{Tokens: tokens})
 	return nil
 }
 

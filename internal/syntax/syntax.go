@@ -120,6 +120,13 @@ func NonEmpty(s string) (string, error) {
 	return s, nil
 }
 
+// KeyName returns the name in a key of signed-note form, "name+id+key". That
+// of a log's key is the log's origin.
+func KeyName(vkey string) string {
+	name, _, _ := strings.Cut(vkey, "+")
+	return name
+}
+
 // NodeURL returns s, less any final slash, if it can be the base URL of a node.
 func NodeURL(s string) (string, error) {
 	u, err := url.Parse(s)

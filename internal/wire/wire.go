@@ -4,7 +4,6 @@ package wire
 import (
 	"crypto/sha256"
 	"fmt"
-	"time"
 
 	"github.com/fednode/fednode/internal/ijson"
 )
@@ -158,17 +157,7 @@ type TokenRequest struct {
 	Right string `json:"right"`
 }
 
-// A Token describes a token. Secret is set only in the reply that creates it.
-type Token struct {
-	ID      string    `json:"id"`
-	Name    string    `json:"name"`
-	Right   string    `json:"right"`
-	Created time.Time `json:"created_at"`
-	Revoked time.Time `json:"revoked_at,omitzero"`
-	Secret  string    `json:"token,omitempty"`
-}
-
-// Tokens lists a node's tokens.
-type Tokens struct {
-	Tokens []Token `json:"tokens"`
+// Tokens lists a node's tokens, whose type is the client's.
+type Tokens[T any] struct {
+	Tokens []T `json:"tokens"`
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/storage"
 )
 
@@ -51,7 +52,7 @@ func (n *Node) loadIdentity(ctx context.Context, cfg Config) (ed25519.PrivateKey
 	if cfg.ID != "" && cfg.ID != id.NodeID {
 		return nil, fmt.Errorf("the node in %s has the id %q, which cannot change to %q", n.dir, id.NodeID, cfg.ID)
 	}
-	n.info = Info{ID: id.NodeID, URL: cfg.URL, Origin: keyName(id.VKey), VKey: id.VKey, WitnessVKey: id.WitnessVKey}
+	n.info = Info{ID: id.NodeID, URL: cfg.URL, Origin: syntax.KeyName(id.VKey), VKey: id.VKey, WitnessVKey: id.WitnessVKey}
 	witnessKey, err := n.loadNoteKey(witnessKeyName, id.WitnessVKey, witnessVKey)
 	if err != nil {
 		return nil, err
@@ -113,7 +114,7 @@ func (n *Node) createNoteKey(name, base string, format vkeyFunc) (string, error)
 
 func (n *Node) loadNoteKey(name, want string, format vkeyFunc) (ed25519.PrivateKey, error) {
 	return n.loadKey(name, func(public ed25519.PublicKey) bool {
-		got, err := format(keyName(want), public)
+		got, err := format(syntax.KeyName(want), public)
 		return err == nil && got == want
 	})
 }
@@ -127,9 +128,4 @@ func (n *Node) loadKey(name string, expected func(ed25519.PublicKey) bool) (ed25
 		return nil, fmt.Errorf("%w; restore it from a backup", err)
 	}
 	return key, nil
-}
-
-func keyName(vkey string) string {
-	name, _, _ := strings.Cut(vkey, "+")
-	return name
 }

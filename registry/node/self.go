@@ -20,11 +20,18 @@ const ownValidity = 90 * 24 * time.Hour
 
 // Manifest returns the node's own manifest.
 func (n *Node) Manifest(ctx context.Context) (*manifest.Manifest, error) {
-	h, err := n.store.Holding(ctx, n.registry.View().Size(), n.info.ID)
+	m, _, err := n.ownIn(ctx, n.registry.View())
+	return m, err
+}
+
+// ownIn returns the node's own manifest, expired or not, and its event.
+func (n *Node) ownIn(ctx context.Context, view registry.View) (*manifest.Manifest, storage.Event, error) {
+	h, err := n.store.Holding(ctx, view.Size(), n.info.ID)
 	if err != nil {
-		return nil, err
+		return nil, storage.Event{}, err
 	}
-	return manifest.Parse(h.Document)
+	m, err := manifest.Parse(h.Document)
+	return m, h.Event, err
 }
 
 // An Identity is the node's own manifest, the key that signed it, and its proof.
@@ -37,17 +44,14 @@ type Identity struct {
 // Identity returns what the node presents to its peers.
 func (n *Node) Identity(ctx context.Context) (id Identity, err error) {
 	view := n.registry.View()
-	h, err := n.store.Holding(ctx, view.Size(), n.info.ID)
-	if err != nil {
-		return id, err
-	}
-	if id.Manifest, err = manifest.Parse(h.Document); err != nil {
+	var event storage.Event
+	if id.Manifest, event, err = n.ownIn(ctx, view); err != nil {
 		return id, err
 	}
 	if id.Key, err = n.identityKey(id.Manifest); err != nil {
 		return id, err
 	}
-	id.Proof, err = view.Prove(ctx, h.Index, h.Leaf)
+	id.Proof, err = view.Prove(ctx, event.Index, event.Leaf)
 	return id, err
 }
 
