@@ -178,6 +178,49 @@ func TestTheAllowListAndItsWidening(t *testing.T) {
 	}
 }
 
+func TestANarrowedListHoldsFromThenOn(t *testing.T) {
+	t.Parallel()
+	a, b := start(t), start(t)
+	before := testdoc.Version("urn:b", k0, 0)
+	join(a, b, "urn:b")
+	b.Publish(before)
+	a.awaitManifest(before)
+	if p := a.add(b); len(p.Allow) != 1 {
+		t.Errorf("with no list given: %+v", p)
+	}
+	a.add(b, []string{}...)
+	b.Publish(testdoc.Version("urn:b", k0, 1))
+	if c := a.awaitConflict(refusal.NotAllowed); c.Subject != "urn:b" || a.serves("urn:b") != before.Hash() || len(a.entries(entry.PeerAdmitted)) != 2 {
+		t.Errorf("got %+v, and urn:b resolves to %s", c, a.serves("urn:b"))
+	}
+}
+
+// The evidence of this page is more than the follower holds at once.
+func TestLargeRefusalsAreAllKept(t *testing.T) {
+	t.Parallel()
+	a, b := start(t), start(t)
+	const count = 6
+	for i := range count {
+		b.Publish(testdoc.Draft(fmt.Sprint("urn:", i), k0).With("padding", strings.Repeat(`"`, 450_000)).Signed(k0))
+	}
+	join(a, b)
+	a.catchUp(b)
+	kept := 0
+	for from, more := uint64(0), true; more; more = from != 0 {
+		page, next, err := a.admin().Conflicts(t.Context(), from)
+		for _, c := range must(page, err) {
+			if _, err := verify(c); err != nil || c.Subject != fmt.Sprint("urn:", kept) {
+				t.Errorf("conflict %d is about %s: %v", kept, c.Subject, err)
+			}
+			kept++
+		}
+		from = next
+	}
+	if kept != count || a.peer(b).Refused != count {
+		t.Errorf("%d kept of %d refused", kept, a.peer(b).Refused)
+	}
+}
+
 func TestAPeerDisplacesNobody(t *testing.T) {
 	t.Parallel()
 	ours := testdoc.Version("urn:a", k0, 0, "urn:x")

@@ -101,7 +101,11 @@ func (a *peerAdmin) peerToken() (string, error) {
 	if a.tokenFile == "" {
 		return "", nil
 	}
-	return readToken(a.tokenFile)
+	token, err := readToken(a.tokenFile)
+	if err != nil {
+		return "", withHint(err, "name a file that holds the API key from the Stigmem node's operator")
+	}
+	return token, nil
 }
 
 func (a *peerAdmin) add(ctx context.Context, args []string) error {
