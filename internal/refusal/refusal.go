@@ -29,6 +29,9 @@ const (
 	StaleManifest    Code = "stale_manifest"
 	EntityConflict   Code = "entity_conflict"
 	NotAllowed       Code = "not_allowed"
+
+	RecoveryKeyChanged Code = "recovery_key_changed"
+	InvalidRevocation  Code = "invalid_revocation"
 )
 
 // Reasons to refuse a request.
@@ -58,6 +61,20 @@ const (
 	DocumentMismatch  Code = "document_mismatch"
 	NotCosigned       Code = "not_cosigned"
 	EvidenceInvalid   Code = "evidence_invalid"
+	LookupInvalid     Code = "lookup_invalid"
+	LookupStale       Code = "lookup_stale"
+	CosignatureStale  Code = "cosignature_stale"
+)
+
+// Reasons that only an audit finds.
+const (
+	MalformedEntry   Code = "malformed_entry"
+	TileMismatch     Code = "tile_mismatch"
+	TileWithheld     Code = "tile_withheld"
+	DocumentWithheld Code = "document_withheld"
+	LoggedTwice      Code = "logged_twice"
+	IndexMismatch    Code = "index_mismatch"
+	IndexStale       Code = "index_stale"
 )
 
 // Reasons why a request to another server failed.

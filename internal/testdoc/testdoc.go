@@ -129,6 +129,23 @@ func StigmemLink(old, next Key, n int) Doc {
 	return link.Signed(old).With("previous_public_key", old.Text())
 }
 
+// RecoveryLink returns the [LinkFunc] of links that recovery signs.
+func RecoveryLink(recovery Key) LinkFunc {
+	return func(old, next Key, n int) Doc {
+		return Link(old, next, n).With("recovery_key", recovery.Text()).Signed(recovery)
+	}
+}
+
+// Recoverable returns a signed manifest that names a recovery key.
+func Recoverable(root string, recovery, key Key, links ...Doc) Doc {
+	return Draft(root, key, links...).With("recovery_key", recovery.Text()).Signed(key)
+}
+
+// Revocation returns a signed revocation of a key.
+func Revocation(root string, revoked, signer Key) Doc {
+	return Doc{"type": "key_revocation", "entity_uri": root, "key_id": revoked.ID, "revoked_at": At(0), "reason": "stolen"}.Signed(signer)
+}
+
 func linkTime(n int) string { return At(-365*Day + time.Duration(n)*time.Minute) }
 
 // Chain returns n links and the n+1 keys that they join.

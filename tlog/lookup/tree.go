@@ -1,0 +1,180 @@
+package lookup
+
+import (
+	"bytes"
+	"slices"
+	"sort"
+)
+
+// maxBucket is the most leaves that are kept as a plain list, whose inner
+// hashes are computed when they are needed. Most of a tree's nodes would be in
+// those few levels, so this saves it most of its pointers.
+const maxBucket = 8
+
+// A Tree is immutable and safe for concurrent use. An update shares all that
+// it leaves alone, so old trees are cheap to keep. The zero Tree is empty.
+type Tree struct{ root *node }
+
+// A node is a bucket of leaves in key order, or else has more than maxBucket
+// of them below its children. The empty subtree is nil.
+type node struct {
+	hash     Hash
+	children [2]*node
+	bucket   []Leaf
+}
+
+func (n *node) sum() Hash {
+	if n == nil {
+		return Hash{}
+	}
+	return n.hash
+}
+
+// Root returns the tree's hash.
+func (t Tree) Root() Hash { return t.root.sum() }
+
+// Update returns the tree with these leaves set, at a cost of O(log n) each. A
+// zero Value removes its key. Of two changes to one key, the later counts.
+func (t Tree) Update(changes []Leaf) Tree { return Tree{t.root.update(0, ordered(changes))} }
+
+// ordered returns the last change to each key, in key order.
+func ordered(changes []Leaf) []Leaf {
+	order := make([]int, len(changes))
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortFunc(order, func(a, b int) int {
+		if c := compare(&changes[a], &changes[b]); c != 0 {
+			return c
+		}
+		return b - a
+	})
+	sorted := make([]Leaf, 0, len(changes))
+	for _, i := range order {
+		if n := len(sorted); n == 0 || sorted[n-1].Key != changes[i].Key {
+			sorted = append(sorted, changes[i])
+		}
+	}
+	return sorted
+}
+
+func compare(a, b *Leaf) int { return bytes.Compare(a.Key[:], b.Key[:]) }
+
+func (n *node) update(depth int, changes []Leaf) *node {
+	switch {
+	case len(changes) == 0:
+		return n
+	case n == nil:
+		return build(depth, slices.DeleteFunc(changes, isRemoval))
+	case n.bucket != nil:
+		var room [2 * maxBucket]Leaf
+		return build(depth, merge(room[:0], n.bucket, changes))
+	}
+	halves := split(depth, changes)
+	left, right := n.children[0].update(depth+1, halves[0]), n.children[1].update(depth+1, halves[1])
+	if left.size()+right.size() <= maxBucket {
+		return build(depth, slices.Concat(left.leaves(), right.leaves()))
+	}
+	return branch(left, right)
+}
+
+// size returns the number of leaves in a bucket, and more than fit one otherwise.
+func (n *node) size() int {
+	if n != nil && n.bucket == nil {
+		return maxBucket + 1
+	}
+	return len(n.leaves())
+}
+
+func (n *node) leaves() []Leaf {
+	if n == nil {
+		return nil
+	}
+	return n.bucket
+}
+
+func isRemoval(l Leaf) bool { return l.Value == Hash{} }
+
+// merge appends to out the leaves of old as changed.
+func merge(out, old, changes []Leaf) []Leaf {
+	for _, change := range changes {
+		for len(old) > 0 && compare(&old[0], &change) <= 0 {
+			if old[0].Key != change.Key {
+				out = append(out, old[0])
+			}
+			old = old[1:]
+		}
+		if !isRemoval(change) {
+			out = append(out, change)
+		}
+	}
+	return append(out, old...)
+}
+
+// build keeps no reference to leaves.
+func build(depth int, leaves []Leaf) *node {
+	switch {
+	case len(leaves) == 0:
+		return nil
+	case len(leaves) <= maxBucket:
+		return &node{hash: hashLeaves(depth, leaves), bucket: append([]Leaf(nil), leaves...)}
+	}
+	halves := split(depth, leaves)
+	return branch(build(depth+1, halves[0]), build(depth+1, halves[1]))
+}
+
+func branch(left, right *node) *node {
+	l, r := left.sum(), right.sum()
+	return &node{hash: hashPair(branchPrefix, &l, &r), children: [2]*node{left, right}}
+}
+
+// split parts leaves, which agree in their first depth bits, by the next one.
+func split(depth int, leaves []Leaf) [2][]Leaf {
+	at := sort.Search(len(leaves), func(i int) bool { return bit(&leaves[i].Key, depth) == 1 })
+	return [2][]Leaf{leaves[:at], leaves[at:]}
+}
+
+func hashLeaves(depth int, leaves []Leaf) Hash {
+	switch len(leaves) {
+	case 0:
+		return Hash{}
+	case 1:
+		return hashPair(leafPrefix, &leaves[0].Key, &leaves[0].Value)
+	}
+	halves := split(depth, leaves)
+	l, r := hashLeaves(depth+1, halves[0]), hashLeaves(depth+1, halves[1])
+	return hashPair(branchPrefix, &l, &r)
+}
+
+// Get returns the value of key, which is zero if it has none.
+func (t Tree) Get(key Hash) Hash {
+	n := t.root
+	for depth := 0; n != nil && n.bucket == nil; depth++ {
+		n = n.children[bit(&key, depth)]
+	}
+	for _, l := range n.leaves() {
+		if l.Key == key {
+			return l.Value
+		}
+	}
+	return Hash{}
+}
+
+// Prove returns the path of key, whether the tree holds it or not.
+func (t Tree) Prove(key Hash) Proof {
+	p, n := Proof{Siblings: make([]Hash, 0, 32)}, t.root
+	for n != nil && n.bucket == nil {
+		side := bit(&key, len(p.Siblings))
+		p.Siblings, n = append(p.Siblings, n.children[1-side].sum()), n.children[side]
+	}
+	leaves := n.leaves()
+	for len(leaves) > 1 {
+		depth := len(p.Siblings)
+		side, halves := bit(&key, depth), split(depth, leaves)
+		p.Siblings, leaves = append(p.Siblings, hashLeaves(depth+1, halves[1-side])), halves[side]
+	}
+	if len(leaves) == 1 {
+		p.Leaf = new(leaves[0])
+	}
+	return p
+}
