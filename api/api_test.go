@@ -63,12 +63,12 @@ func TestPublishAndResolve(t *testing.T) {
 
 	for range 2 {
 		reply := decode[wire.Published](t, n.Put(doc.JCS()))
-		want := wire.LogEntry{LogID: reply.LogEntry.LogID, LogIndex: 1, LeafHash: doc.Hash(), IntegratedTime: testdoc.Now.Unix()}
+		want := wire.LogEntry{LogID: reply.LogEntry.LogID, LogIndex: 2, LeafHash: doc.Hash(), IntegratedTime: testdoc.Now.Unix()}
 		if reply.EntityURI != acme || reply.KeyID != key.ID || string(reply.IssuedAt) != `"2030-06-01T13:00:00.50+02:00"` || reply.LogEntry != want {
 			t.Errorf("got %+v", reply)
 		}
-		if in, err := verifier.Manifest([]byte(reply.Proof), m); err != nil || in.Checkpoint.Size != 2 {
-			t.Errorf("the proof is under size %d: %v", in.Checkpoint.Size, err)
+		if in, err := verifier.Manifest([]byte(reply.Proof), m); err != nil || in.Index != 2 || n.Events() != 2 {
+			t.Errorf("the proof is of entry %d: %v", in.Index, err)
 		}
 		n.Advance(testdoc.Day)
 	}
@@ -133,7 +133,7 @@ func TestTokens(t *testing.T) {
 	created := decode[client.Token](t, as(admin, "POST", "/v1/admin/tokens", `{"name":"builds","right":"publish"}`))
 	publisher := "Bearer " + created.Secret
 
-	for _, route := range []string{"PUT /v1/federation/manifest", "POST /v1/admin/tokens", "GET /v1/admin/tokens", "DELETE /v1/admin/tokens/" + created.ID, "POST /v1/admin/node/rotate"} {
+	for _, route := range []string{"PUT /v1/federation/manifest", "POST /v1/admin/tokens", "GET /v1/admin/tokens", "DELETE /v1/admin/tokens/" + created.ID, "POST /v1/admin/node/rotate", "POST /v1/admin/retirements"} {
 		method, path, _ := strings.Cut(route, " ")
 		for _, token := range []string{"", "Bearer", "Bearer nonsense", "Basic " + n.Token, n.Token} {
 			r := as(token, method, path, doc)
@@ -145,8 +145,8 @@ func TestTokens(t *testing.T) {
 			wantProblem(t, as(publisher, method, path, "{}"), 403, "forbidden", `"admin"`)
 		}
 	}
-	if n.Size() != 1 {
-		t.Errorf("refused requests logged %d entries", n.Size()-1)
+	if n.Events() != 1 {
+		t.Errorf("refused requests logged %d entries", n.Events()-1)
 	}
 	decode[wire.Published](t, as(publisher, "PUT", "/v1/federation/manifest", doc))
 
@@ -187,22 +187,26 @@ func TestNodeDescribesItself(t *testing.T) {
 func TestPaging(t *testing.T) {
 	n := start(t)
 	other := testdoc.NewKey("other")
-	n.Publish(
+	position := map[uint64]int{}
+	for i, doc := range []testdoc.Doc{
 		testdoc.Version(acme, key, 0), testdoc.Version(acme, key, 1, agent), testdoc.Version(acme, key, 2, agent), testdoc.Version(acme, key, 3),
-		testdoc.Version(acme, key, 4), testdoc.Version(acme+"/b&c", other, 0, agent), testdoc.Version(acme+"/a", other, 0), testdoc.Version("urn:z", other, 0))
+		testdoc.Version(acme, key, 4), testdoc.Version(acme+"/b&c", other, 0, agent), testdoc.Version(acme+"/a", other, 0), testdoc.Version("urn:z", other, 0),
+	} {
+		position[decode[wire.Published](t, n.Put(doc.JCS())).LogEntry.LogIndex] = i + 1
+	}
 
 	var pages []string
 	for next := new(uint64(0)); next != nil; {
 		page := decode[wire.History](t, n.Get(fmt.Sprintf("/v1/federation/history/%s?limit=3&from=%d", url.PathEscape(agent), *next)))
 		for _, e := range page.Events {
-			pages = append(pages, fmt.Sprint(e.Index))
+			pages = append(pages, fmt.Sprint(position[e.Index]))
 		}
 		pages, next = append(pages, "|"), page.Next
 	}
 	for next := new(""); next != nil; {
 		page := decode[wire.Manifests](t, n.Get("/v1/federation/manifests?limit=2&"+url.Values{"prefix": {acme}, "from": {*next}}.Encode()))
 		for _, l := range page.Manifests {
-			pages = append(pages, fmt.Sprint(l.EntityURI, "@", l.LogIndex))
+			pages = append(pages, fmt.Sprint(l.EntityURI, "@", position[l.LogIndex]))
 		}
 		pages, next = append(pages, "|"), page.Next
 	}
@@ -225,13 +229,13 @@ func TestBadRequests(t *testing.T) {
 		"/v1/log/documents/ABC":                "sha256",
 		"/v1/log/consistency?from=1":           "to",
 		"/v1/log/consistency?from=1&to=0":      "from",
-		"/v1/log/consistency?from=1&to=2":      "to",
+		"/v1/log/consistency?from=1&to=3":      "to",
 	} {
 		wantProblem(t, n.Get(path), 400, "invalid_request", member)
 	}
 	for _, path := range []string{
 		"/nothing", "/v1/federation/manifest/urn:a", "/v1/federation/manifest/", "/v1/federation/manifest/%FF%00", "/v1/federation/history/urn:a",
-		"/v1/log/proof/1", "/v1/log/documents/" + strings.Repeat("0", 64),
+		"/v1/log/proof/2", "/v1/log/documents/" + strings.Repeat("0", 64),
 		"/log/", "/log/.state/treeState", "/log/tile/", "/log/tile/../.state/treeState", "/log/tile/..%2F..%2Fadmin.token", "/log/tile/0/000", "/log/tile/entries/000",
 	} {
 		wantProblem(t, n.Get(path), 404, "not_found", "")

@@ -10,6 +10,7 @@ import (
 
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/registry"
 	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog/entry"
 )
@@ -27,24 +28,29 @@ func (s *server) publish(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	logged, err := entry.Parse(record.Leaf)
+	logEntry, err := s.logEntry(record)
 	if err != nil {
 		return err
 	}
-	logID := sha256.Sum256([]byte(s.node.Info().VKey))
 	return sendJSON(c, http.StatusOK, wire.Published{
 		EntityURI: m.EntityURI(),
 		KeyID:     m.Key().ID,
 		IssuedAt:  m.Member("issued_at"),
 		ExpiresAt: m.Member("expires_at"),
-		LogEntry: wire.LogEntry{
-			LogID:          hex.EncodeToString(logID[:8]),
-			LogIndex:       record.Index,
-			LeafHash:       hex.EncodeToString(record.Hash[:]),
-			IntegratedTime: logged.Time.Unix(),
-		},
-		Proof: record.Proof,
+		LogEntry:  logEntry,
+		Proof:     record.Proof,
 	})
+}
+
+func (s *server) logEntry(record registry.Record) (wire.LogEntry, error) {
+	logged, err := entry.Parse(record.Leaf)
+	logID := sha256.Sum256([]byte(s.node.Info().VKey))
+	return wire.LogEntry{
+		LogID:          hex.EncodeToString(logID[:8]),
+		LogIndex:       record.Index,
+		LeafHash:       hex.EncodeToString(record.Hash[:]),
+		IntegratedTime: logged.Time.Unix(),
+	}, err
 }
 
 func (s *server) resolve(c echo.Context) error {

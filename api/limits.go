@@ -16,10 +16,9 @@ const (
 	// 100 links that a node keeps.
 	maxPeerCall = 128 << 10
 
-	// defaultPage and maxPage bound the items of a list. The store also ends a
-	// page when its documents grow large.
+	// defaultPage is how many items a list has unless more are asked for. The
+	// store also ends a page when its documents grow large.
 	defaultPage = 100
-	maxPage     = 1000
 
 	// maxWait keeps a long poll inside the idle timeout of common proxies.
 	maxWait = 50 * time.Second

@@ -33,27 +33,31 @@ func TestLogRoutesAgree(t *testing.T) {
 		writers.Go(func() { n.Publish(testdoc.Manifest(fmt.Sprint("urn:", i), key)) })
 	}
 	writers.Wait()
+	size := n.Size()
 	_, consistency, checkpoint, err := tracker.Update(ctx)
-	if err != nil || tracker.Latest().Size != 300 {
+	if err != nil || tracker.Latest().Size != size || n.Events() != 300 {
 		t.Fatalf("followed to size %d: %v", tracker.Latest().Size, err)
 	}
-	if got := decode[struct{ Hashes [][]byte }](t, n.Get("/v1/log/consistency?from=1&to=300")); !reflect.DeepEqual(got.Hashes, consistency) {
+	if got := decode[struct{ Hashes [][]byte }](t, n.Get(wire.ConsistencyPath(2, size))); !reflect.DeepEqual(got.Hashes, consistency) {
 		t.Error("the consistency route and the tiles disagree")
 	}
 
-	verifier, leafHashes := must(proof.NewVerifier(n.Info().VKey)), must(client.FetchLeafHashes(ctx, tiles.ReadTile, 0, 300, 300))
-	leaves := slices.Concat(must(client.GetEntryBundle(ctx, tiles.ReadEntryBundle, 0, 300)).Entries, must(client.GetEntryBundle(ctx, tiles.ReadEntryBundle, 1, 300)).Entries)
-	for from := uint64(0); from < 300; {
+	verifier, leafHashes := must(proof.NewVerifier(n.Info().VKey)), must(client.FetchLeafHashes(ctx, tiles.ReadTile, 0, size, size))
+	leaves := slices.Concat(must(client.GetEntryBundle(ctx, tiles.ReadEntryBundle, 0, size)).Entries, must(client.GetEntryBundle(ctx, tiles.ReadEntryBundle, 1, size)).Entries)
+	for from := uint64(0); from < size; {
 		page := decode[wire.Events](t, n.Get(fmt.Sprint("/v1/log/events?from=", from)))
-		if len(page.Events) != 100 || page.Next != from+100 || page.Checkpoint != string(checkpoint) {
+		if want := min(100, size-from); len(page.Events) != int(want) || page.Next != from+want || page.Checkpoint != string(checkpoint) {
 			t.Fatalf("from %d: %d events, then %d", from, len(page.Events), page.Next)
 		}
 		for _, e := range page.Events {
 			logged := must(entry.Parse(e.Leaf))
 			in := must(verifier.Entry(n.Get(fmt.Sprint("/v1/log/proof/", from)).Body))
-			document := n.Get(fmt.Sprintf("/v1/log/documents/%x", logged.SHA256)).Body
+			document := []byte("null")
+			if logged.HasDocument() {
+				document = n.Get(fmt.Sprintf("/v1/log/documents/%x", logged.SHA256)).Body
+			}
 			if e.Index != from || !bytes.Equal(e.Leaf, leaves[from]) || !bytes.Equal(rfc6962.DefaultHasher.HashLeaf(e.Leaf), leafHashes[from]) ||
-				in.Entry != logged || sha256.Sum256(e.Document) != logged.SHA256 || !bytes.Equal(document, e.Document) {
+				in.Entry != logged || logged.HasDocument() && sha256.Sum256(e.Document) != logged.SHA256 || !bytes.Equal(document, e.Document) {
 				t.Fatalf("the routes disagree about entry %d", from)
 			}
 			from++
@@ -79,8 +83,8 @@ func TestLogHeaders(t *testing.T) {
 
 func TestLongPoll(t *testing.T) {
 	n := start(t)
-	for _, query := range []string{"from=1", "from=1&wait=0.01", "from=1&wait=10ms"} {
-		if page := decode[wire.Events](t, n.Get("/v1/log/events?"+query)); len(page.Events) != 0 || page.Next != 1 || page.Checkpoint == "" {
+	for _, query := range []string{"from=2", "from=2&wait=0.01", "from=2&wait=10ms"} {
+		if page := decode[wire.Events](t, n.Get("/v1/log/events?"+query)); len(page.Events) != 0 || page.Next != 2 || page.Checkpoint == "" {
 			t.Errorf("%s: got %+v", query, page)
 		}
 	}
@@ -88,15 +92,18 @@ func TestLongPoll(t *testing.T) {
 	var writer sync.WaitGroup
 	writer.Go(func() { n.Publish(testdoc.Manifest("urn:a", key), testdoc.Manifest("urn:b", key)) })
 	defer writer.Wait()
-	if page := decode[wire.Events](t, n.Get("/v1/log/events?from=2&wait=50")); len(page.Events) != 1 || page.Events[0].Index != 2 {
+	if page := decode[wire.Events](t, n.Get("/v1/log/events?from=4&wait=50")); len(page.Events) == 0 || page.Events[0].Index != 4 {
 		t.Errorf("got %+v", page)
 	}
 }
 
 func TestAFailingLogStopsWritesButNotReads(t *testing.T) {
 	n := start(t)
-	obstacle := filepath.Join(n.Dir, "log/tile/0/000.p/2")
-	must(0, os.MkdirAll(filepath.Join(obstacle, "x"), 0o755))
+	// The next batch is the write, alone or with its root.
+	obstacles := []string{filepath.Join(n.Dir, "log/tile/0/000.p/3"), filepath.Join(n.Dir, "log/tile/0/000.p/4")}
+	for _, obstacle := range obstacles {
+		must(0, os.MkdirAll(filepath.Join(obstacle, "x"), 0o755))
+	}
 	first, second := testdoc.Manifest("urn:a", key), testdoc.Manifest("urn:b", key)
 	wantProblem(t, n.Put(first.JCS()), 503, "unavailable", "sending it again is safe")
 	refused := n.Put(second.JCS())
@@ -106,12 +113,18 @@ func TestAFailingLogStopsWritesButNotReads(t *testing.T) {
 	wantProblem(t, n.Get("/v1/federation/manifest/urn:a"), 404, "not_found", "")
 	decode[wire.Proven](t, n.Get("/v1/federation/proof/"+url.PathEscape(n.URL)))
 
-	must(0, os.RemoveAll(obstacle))
+	if l := must(must(proof.NewVerifier(n.Info().VKey)).Lookup(n.Get("/v1/federation/lookup/urn:a").Body, "urn:a")); l.Manifest != nil {
+		t.Error("a lookup shows a write that was not confirmed")
+	}
+
+	for _, obstacle := range obstacles {
+		must(0, os.RemoveAll(obstacle))
+	}
 	for n.Put(first.JCS()).Status != 200 {
 		time.Sleep(20 * time.Millisecond)
 	}
-	if n.Size() != 2 {
-		t.Errorf("the log has %d entries, want 2", n.Size())
+	if n.Events() != 2 {
+		t.Errorf("the log has %d events, want 2", n.Events())
 	}
 }
 

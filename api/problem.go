@@ -33,6 +33,9 @@ var statuses = map[refusal.Code]int{
 	refusal.RotationInvalid:  http.StatusUnprocessableEntity,
 	refusal.Unavailable:      http.StatusServiceUnavailable,
 
+	refusal.RecoveryKeyChanged: http.StatusConflict,
+	refusal.InvalidRevocation:  http.StatusUnprocessableEntity,
+
 	refusal.HandshakeReplayed:    http.StatusForbidden,
 	refusal.HandshakeReflected:   http.StatusForbidden,
 	refusal.HandshakeMisdirected: http.StatusForbidden,

@@ -13,6 +13,7 @@ import (
 
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/registry/node"
 )
 
@@ -108,7 +109,7 @@ func (q *query) limit() int {
 	if n == 0 {
 		q.fail("limit", "want at least 1")
 	}
-	return int(min(n, maxPage))
+	return int(min(n, wire.MaxPage))
 }
 
 // wait reads seconds, or a duration such as 500ms.

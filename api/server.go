@@ -1,5 +1,5 @@
 // Package api serves a node over HTTP. Reads are public, and writes take a
-// bearer token.
+// bearer token, but for a revocation, whose signature is its authority.
 package api
 
 import (
@@ -99,6 +99,9 @@ func (s *server) routes() http.Handler {
 	get(wire.PathProof+"*", s.resolveWithProof)
 	get(wire.PathHistory+"*", s.history)
 	get(wire.PathManifests, s.list)
+	get(wire.PathLookup+"*", s.lookup)
+	get(wire.PathKeys+"*", s.keys)
+	e.POST(wire.PathRevocations, s.revoke)
 
 	get(wire.PathCheckpoint, s.checkpoint)
 	get(wire.PathTile+"*", s.tile)
@@ -124,6 +127,7 @@ func (s *server) routes() http.Handler {
 	e.POST(wire.PathTokens, s.createToken, admin)
 	get(wire.PathTokens, s.listTokens, admin)
 	e.DELETE(wire.PathToken+"*", s.revokeToken, admin)
+	e.POST(wire.PathRetirements, withMessage(s.retire), admin)
 	e.POST(wire.PathRotate, s.rotate, admin)
 	return e
 }

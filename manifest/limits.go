@@ -7,6 +7,10 @@ const (
 	// that one manifest can cost.
 	MaxSize = 1 << 20
 
+	// MaxRevocationSize bounds a revocation, which a node takes from anyone. It
+	// fits the longest URI several times.
+	MaxRevocationSize = 64 << 10
+
 	// DefaultMaxValidity is the longest life that a verifier allows unless told
 	// otherwise. A key that is never asked to sign again is never checked on.
 	DefaultMaxValidity = 730 * 24 * time.Hour

@@ -18,8 +18,12 @@
 // nodes leave out "manifest_version" and spell their links differently; see
 // package rotation.
 //
+// A manifest may name a "recovery_key", which is kept offline and can take the
+// authority back from whoever holds its key. A [Revocation] ends one key.
+//
 // [Parse] checks a document's shape and [Manifest.Verify] its truth. [New],
-// [Sign], [Manifest.Renew] and [Manifest.Rotate] issue manifests.
+// [Sign], [Manifest.Renew], [Manifest.Rotate] and [Manifest.Recover] issue
+// manifests.
 //
 // A refusal matches one of the Err values of this package or of package
 // rotation under errors.Is, and its message starts with the member at fault.
@@ -27,6 +31,7 @@ package manifest
 
 import (
 	"bytes"
+	"crypto/ed25519"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -65,6 +70,11 @@ type Manifest struct {
 	issued, expires time.Time
 	signature       []byte
 
+	recovery ed25519.PublicKey
+	// recoveryErr waits for Verify, since stores hold manifests from when
+	// "recovery_key" was an unknown member, and those must still be read.
+	recoveryErr error
+
 	doc       ijson.Object
 	canonical []byte
 	hash      [sha256.Size]byte
@@ -96,6 +106,9 @@ func Parse(data []byte) (*Manifest, error) {
 	m.signature = ijson.Text(f, "signature", edkey.ParseSignature)
 	if err := f.Err(); err != nil {
 		return nil, refusal.InvalidManifest.Wrap(err)
+	}
+	if raw := doc.Get("recovery_key"); raw != nil {
+		m.recovery, m.recoveryErr = ijson.TextItem(edkey.ParsePublic)(raw)
 	}
 
 	// Padding is the one thing a third party could change, so it is not hashed.
@@ -132,6 +145,9 @@ func (m *Manifest) Covers(entity string) bool {
 
 // Key returns the key that the manifest says signed it.
 func (m *Manifest) Key() rotation.Key { return m.key }
+
+// RecoveryKey returns the manifest's recovery_key, or nil. It must not be changed.
+func (m *Manifest) RecoveryKey() ed25519.PublicKey { return m.recovery }
 
 // Links returns the manifest's rotation_events, oldest first.
 func (m *Manifest) Links() []rotation.Link { return slices.Clone(m.links) }

@@ -3,6 +3,7 @@ package manifest
 import (
 	"cmp"
 	"crypto"
+	"crypto/ed25519"
 	"errors"
 	"math"
 	"slices"
@@ -30,6 +31,9 @@ type Terms struct {
 	Entities []string
 	// Spelling is that of the manifest and of a new link. Old links keep theirs.
 	Spelling rotation.Spelling
+	// RecoveryKey, if not nil, replaces the recovery key, or removes it if empty.
+	// Once there is one, only [Manifest.Recover] can change it.
+	RecoveryKey ed25519.PublicKey
 }
 
 // New issues the first manifest of the authority entityURI.
@@ -63,22 +67,32 @@ func (m *Manifest) Rotate(old, next crypto.Signer, t Terms) (*Manifest, error) {
 	if err != nil {
 		return nil, err
 	}
-	public, err := edkey.Public(next)
+	key, err := m.unusedKey(next)
 	if err != nil {
 		return nil, err
 	}
-	if m.hasUsed(rotation.NewKey(public)) {
-		return nil, refusal.KeyReused.Errorf("the new key is one that this authority has used before")
-	}
-	at := t.Now
-	if n := len(m.links); n > 0 && m.links[n-1].Time().After(at) {
-		at = m.links[n-1].Time()
-	}
-	link, err := rotation.SignLink(old, m.key.ID, rotation.NewKey(public), at, t.Spelling)
+	link, err := rotation.SignLink(old, m.key.ID, key, linkTime(m.links, t.Now), t.Spelling)
 	if err != nil {
 		return nil, err
 	}
 	return sign(withLinks(doc.Without("public_key", "key_id"), append(m.Links(), link), t.Spelling), next, t)
+}
+
+// linkTime returns the time for a link after these: now, unless that is earlier.
+func linkTime(links []rotation.Link, now time.Time) time.Time {
+	if n := len(links); n > 0 && links[n-1].Time().After(now) {
+		return links[n-1].Time()
+	}
+	return now
+}
+
+func (m *Manifest) unusedKey(next crypto.Signer) (rotation.Key, error) {
+	public, err := edkey.Public(next)
+	key := rotation.NewKey(public)
+	if err == nil && m.hasUsed(key) {
+		err = refusal.KeyReused.Errorf("the new key is one that this authority has used before")
+	}
+	return key, err
 }
 
 func (m *Manifest) hasUsed(key rotation.Key) bool {
@@ -86,7 +100,8 @@ func (m *Manifest) hasUsed(key rotation.Key) bool {
 	return same(m.key) || slices.ContainsFunc(m.links, func(l rotation.Link) bool { return same(l.From()) || same(l.To()) })
 }
 
-// successor returns the draft and the terms of the manifest after m.
+// successor returns the draft and the terms of the manifest that key issues
+// after m.
 func (m *Manifest) successor(key crypto.Signer, t Terms) (ijson.Object, Terms, error) {
 	// Signing on top of a file that someone altered would endorse the change.
 	if err := m.checkSignature(); err != nil {
@@ -94,6 +109,9 @@ func (m *Manifest) successor(key crypto.Signer, t Terms) (ijson.Object, Terms, e
 	}
 	if public, err := edkey.Public(key); err != nil || !public.Equal(m.key.Public) {
 		return ijson.Object{}, t, cmp.Or(err, ErrWrongKey)
+	}
+	if m.recovery != nil && t.RecoveryKey != nil && !m.recovery.Equal(t.RecoveryKey) {
+		return ijson.Object{}, t, refusal.RecoveryKeyChanged.Errorf("recovery_key: is set, and changes only in a recovery")
 	}
 	t.ValidFor = cmp.Or(t.ValidFor, m.expires.Sub(m.issued))
 	// A node refuses a successor that was not issued later.
@@ -140,6 +158,9 @@ func sign(doc ijson.Object, key crypto.Signer, t Terms) (*Manifest, error) {
 	if !m.key.Public.Equal(public) {
 		return nil, ErrWrongKey
 	}
+	if m.recovery.Equal(public) {
+		return nil, refusal.InvalidManifest.Errorf("recovery_key: is the signing key, and would be stolen with it")
+	}
 	if _, err := m.Verify(Policy{At: m.issued, MaxValidity: math.MaxInt64}); err != nil {
 		return nil, err
 	}
@@ -162,6 +183,12 @@ func complete(doc ijson.Object, key rotation.Key, t Terms) (ijson.Object, error)
 	fill("key_id", ijson.String(key.ID))
 	fill("rotation_events", ijson.Raw("[]"))
 	fill("issued_at", ijson.String(syntax.FormatTime(t.now())))
+
+	if len(t.RecoveryKey) > 0 {
+		doc = doc.With("recovery_key", ijson.String(syntax.FormatBase64URL(t.RecoveryKey)))
+	} else if t.RecoveryKey != nil {
+		doc = doc.Without("recovery_key")
+	}
 
 	f := &ijson.Fields{Object: doc}
 	root, issued := ijson.Text(f, "entity_uri", syntax.URI), ijson.Text(f, "issued_at", syntax.Time)

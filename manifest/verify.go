@@ -24,6 +24,9 @@ type Policy struct {
 // chain. It does not show that the key is the one that the authority had
 // before: pass the chain to [rotation.History.Extend] for that.
 func (m *Manifest) Verify(p Policy) (rotation.Chain, error) {
+	if m.recoveryErr != nil {
+		return rotation.Chain{}, refusal.InvalidManifest.Errorf("recovery_key: %w", m.recoveryErr)
+	}
 	limit := cmp.Or(p.MaxValidity, DefaultMaxValidity)
 	if life := m.expires.Sub(m.issued); life > limit {
 		return rotation.Chain{}, refusal.InvalidManifest.Errorf("expires_at: is %s after issued_at, over the limit of %s", span(life), span(limit))

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/peers/evidence"
 	"github.com/fednode/fednode/rotation"
@@ -29,7 +30,7 @@ func (f *Federation) findEquivocation(ctx context.Context, e evidence.Evidence) 
 	}
 	e.Kind, e.Signer = evidence.Equivocation, syntax.FormatBase64URL(signer)
 	for from, more := uint64(0), true; more; more = from != 0 {
-		page, next, err := f.store.History(ctx, math.MaxUint64, m.EntityURI(), from, pageSize)
+		page, next, err := f.store.History(ctx, math.MaxUint64, m.EntityURI(), from, wire.MaxPage)
 		if err != nil {
 			return e, false, err
 		}

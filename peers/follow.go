@@ -3,7 +3,6 @@ package peers
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/fednode/fednode/internal/fetch"
@@ -19,8 +18,9 @@ import (
 )
 
 const (
-	// pageSize is the most events that a node sends at once.
-	pageSize = 1000
+	// reader goes up when the follower learns a type of entry. It then reads each
+	// log again, for what it has passed over. Version 1 learnt revocations.
+	reader = 1
 
 	// maxPoll is well within the longest wait that a node grants.
 	maxPoll = 30 * time.Second
@@ -76,7 +76,8 @@ func (f *follower) resume(ctx context.Context) (err error) {
 	if f.cursor, f.seen, err = f.loadCursor(ctx, f.terms.VKey); err != nil {
 		return err
 	}
-	if f.terms.Reread && f.cursor.Refused > 0 {
+	again := f.terms.Reread && f.cursor.Refused > 0 || f.cursor.Reader < reader && f.cursor.Next > 0
+	if f.cursor.Reader = reader; again {
 		f.cursor.Next, f.cursor.Edge, f.cursor.Refused = 0, nil, 0
 		if err := f.keep(ctx); err != nil {
 			return err
@@ -108,7 +109,7 @@ func (f *follower) open(note []byte) (proof.Checkpoint, error) {
 // step takes in one page.
 func (f *follower) step(ctx context.Context, wait time.Duration) error {
 	reply, err := ask[wire.Events](ctx, f.remote, fetch.Request{
-		Path: fmt.Sprintf("%s?from=%d&limit=%d&wait=%.3f", wire.PathEvents, f.cursor.Next, pageSize, wait.Seconds()),
+		Path: wire.EventsPath(f.cursor.Next, wire.MaxPage, wait),
 		Wait: 2 * f.cfg.Timeout,
 	})
 	if err != nil {
@@ -138,7 +139,7 @@ func (f *follower) take(ctx context.Context, page page) error {
 	var next error
 	for _, e := range page.events {
 		switch {
-		case e.Entry.Type == entry.ManifestPublished:
+		case e.Entry.Type == entry.ManifestPublished || e.Entry.Type == entry.KeyRevoked:
 			offers, indexes = append(offers, e.Offer), append(indexes, e.index)
 			if err := f.followRotation(ctx, e.Offer); err != nil {
 				return err

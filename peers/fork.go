@@ -12,9 +12,9 @@ import (
 	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/subtree"
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/peers/evidence"
-	"github.com/fednode/fednode/peers/internal/subtree"
 	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog/proof"
 )

@@ -20,13 +20,17 @@ import (
 // its own handshake, in which its witness does not know the log yet.
 const witnessGrace = time.Second
 
+// recosignRounds times the timeout is how often an idle log is cosigned again,
+// for clients that demand fresh cosignatures. By default that is each minute.
+const recosignRounds = 6
+
 // gather has the peer cosign each checkpoint that the ledger calls for. No
 // write waits for it. It ends with ctx, or when the peer has dropped this node.
 func (w *worker) gather(ctx context.Context, record storage.Peer) error {
 	for start := time.Now(); ctx.Err() == nil; {
 		target, replaced := w.ledger.target()
 		var err error
-		if known := w.ledger.newest(record.WitnessVKey); known < target.Size {
+		if known := w.ledger.newest(record.WitnessVKey); known <= target.Size && target.Size > 0 {
 			err = w.obtain(ctx, record.WitnessVKey, known, target)
 		}
 		if err == nil {
@@ -34,6 +38,7 @@ func (w *worker) gather(ctx context.Context, record storage.Peer) error {
 			w.pushing.Reset()
 			select {
 			case <-replaced:
+			case <-time.After(recosignRounds * w.cfg.Timeout):
 			case <-ctx.Done():
 			}
 			continue

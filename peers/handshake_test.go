@@ -26,7 +26,7 @@ func TestAPeerIsActiveOnlyWhenBothHaveApproved(t *testing.T) {
 		t.Errorf("the called node holds %+v", p)
 	}
 	eventually(t, "the caller has tried again", func() bool { return len(b.seen(routes.PathAnswer)) > 2 })
-	if len(a.seen("")) != 0 || a.Size() != 1 || b.Size() != 1 || len(b.Peers.List()) != 1 || len(b.seen("/v1/log/")) != 0 {
+	if len(a.seen("")) != 0 || a.Events() != 1 || b.Events() != 1 || len(b.Peers.List()) != 1 || len(b.seen("/v1/log/")) != 0 {
 		t.Errorf("before approval: %d requests to the caller, logs of %d and %d, %d peers", len(a.seen("")), a.Size(), b.Size(), len(b.Peers.List()))
 	}
 

@@ -151,11 +151,7 @@ func (w *worker) admit(ctx context.Context) error {
 		return err
 	}
 	r := w.record()
-	err = w.announce(ctx, statement{
-		Type: entry.PeerAdmitted, PeerID: r.ID, Revision: r.Revision, NodeID: r.NodeID,
-		URL: r.URL, Fingerprint: r.Fingerprint, VKey: r.VKey, Allow: append([]string{}, r.Allow...),
-	})
-	if err != nil {
+	if err := w.logAdmission(ctx, r); err != nil {
 		return err
 	}
 	if r.Unlogged {
@@ -164,27 +160,21 @@ func (w *worker) admit(ctx context.Context) error {
 	return w.setStatus(ctx, client.PeerActive, "")
 }
 
+func (f *Federation) logAdmission(ctx context.Context, r storage.Peer) error {
+	return f.announce(ctx, wire.Terms{
+		Type: entry.PeerAdmitted, PeerID: r.ID, Revision: r.Revision, NodeID: r.NodeID,
+		URL: r.URL, Fingerprint: r.Fingerprint, VKey: r.VKey, Allow: append([]string{}, r.Allow...),
+	})
+}
+
 func (w *worker) logRemoval(ctx context.Context, r storage.Peer) error {
 	if r.Established.IsZero() {
 		return nil
 	}
-	return w.announce(ctx, statement{Type: entry.PeerRemoved, PeerID: r.ID, Revision: r.Revision, NodeID: r.NodeID})
+	return w.announce(ctx, wire.Terms{Type: entry.PeerRemoved, PeerID: r.ID, Revision: r.Revision, NodeID: r.NodeID})
 }
 
-// A statement is the document of an entry about a peer. The same decision
-// always gives the same bytes, and so is logged once.
-type statement struct {
-	Type        string   `json:"type"`
-	PeerID      string   `json:"peer_id"`
-	Revision    uint64   `json:"revision"`
-	NodeID      string   `json:"node_id"`
-	URL         string   `json:"node_url,omitzero"`
-	Fingerprint string   `json:"fingerprint,omitzero"`
-	VKey        string   `json:"vkey,omitzero"`
-	Allow       []string `json:"allow,omitzero"`
-}
-
-func (f *Federation) announce(ctx context.Context, s statement) error {
+func (f *Federation) announce(ctx context.Context, s wire.Terms) error {
 	document, err := ijson.Marshal(s)
 	if err == nil {
 		document, err = ijson.Canonical(document)

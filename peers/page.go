@@ -2,13 +2,13 @@ package peers
 
 import (
 	"context"
-	"crypto/sha256"
+	"fmt"
 
 	formats "github.com/transparency-dev/formats/proof"
 
 	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/subtree"
 	"github.com/fednode/fednode/internal/wire"
-	"github.com/fednode/fednode/peers/internal/subtree"
 	"github.com/fednode/fednode/registry"
 	"github.com/fednode/fednode/tlog/entry"
 	"github.com/fednode/fednode/tlog/proof"
@@ -31,41 +31,21 @@ type event struct {
 // those before the one at fault. That one is asked for again and not passed
 // over, since whoever carried the reply could have damaged it.
 func (f *follower) verify(ctx context.Context, checkpoint proof.Checkpoint, events []wire.Event) (page, error) {
-	p := page{checkpoint: checkpoint, tree: subtree.New(checkpoint.Size)}
-	from, count := f.cursor.Next, uint64(len(events))
-	switch left := checkpoint.Size - from; {
-	case count > min(left, pageSize):
-		return p, refusal.BadReply.Errorf("events: are more than were asked for, or than the checkpoint covers")
-	case count == 0 && left > 0:
-		return p, refusal.BadReply.Errorf("events: are withheld from index %d, though the checkpoint has size %d", from, checkpoint.Size)
-	case count == 0:
-		return p, nil
+	if len(events) == 0 && checkpoint.Size == f.cursor.Next {
+		return page{}, nil
 	}
-
-	p.tree.SetEdge(from, f.cursor.Edge)
+	tree, err := subtree.Page{Size: checkpoint.Size, Root: checkpoint.Root, From: f.cursor.Next, Edge: f.cursor.Edge, Events: events}.Verify(
+		func(from, to uint64) ([]subtree.Hash, error) { return f.remote.consistency(ctx, from, to) })
+	p := page{checkpoint: checkpoint, tree: tree}
+	if err != nil {
+		return p, err
+	}
 	for i, e := range events {
-		p.tree.SetLeaf(from+uint64(i), subtree.LeafHash(e.Leaf))
-	}
-	if from+count < checkpoint.Size {
-		rest, err := f.remote.consistency(ctx, from+count, checkpoint.Size)
+		index := f.cursor.Next + uint64(i)
+		logged, err := entry.ParseWith(e.Leaf, e.Document)
 		if err != nil {
-			return p, err
-		}
-		p.tree.SetRest(from+count, rest)
-	}
-	if root, ok := p.tree.Root(checkpoint.Size); !ok || root != checkpoint.Root {
-		return p, refusal.InclusionInvalid.Errorf("entries %d to %d do not lead to the root of the checkpoint of size %d", from, from+count-1, checkpoint.Size)
-	}
-
-	for i, e := range events {
-		index := from + uint64(i)
-		logged, err := entry.Parse(e.Leaf)
-		if err != nil {
-			// It could be one that matters, in a later format.
-			return p, refusal.BadReply.Errorf("entry %d cannot be read: %s", index, err.Error())
-		}
-		if logged.SHA256 != [sha256.Size]byte{} && logged.SHA256 != sha256.Sum256(e.Document) {
-			return p, refusal.DocumentMismatch.Errorf("the document of entry %d does not have the hash in its leaf", index)
+			// One that cannot be read could be one that matters, in a later format.
+			return p, refusal.Default(refusal.BadReply, fmt.Errorf("entry %d: %w", index, err))
 		}
 		p.events = append(p.events, event{registry.Offer{Entry: logged, Document: e.Document}, index, e.Leaf})
 	}

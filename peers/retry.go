@@ -7,9 +7,11 @@ import (
 
 	"github.com/fednode/fednode/internal/clock"
 	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/peers/evidence"
 	"github.com/fednode/fednode/registry"
 	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
@@ -21,12 +23,16 @@ const (
 )
 
 // mayPass reports a refusal that can end with no change of terms: the clock
-// may catch up, and another peer may bring a release or a missing link.
-func mayPass(code refusal.Code) bool {
+// may catch up, and another peer may bring a release, a missing link, or the
+// key that a revocation names or is signed by.
+func mayPass(code refusal.Code, entryType string) bool {
+	if entryType == entry.KeyRevoked {
+		return code == refusal.NotFound || code == refusal.SignatureInvalid
+	}
 	return code == refusal.NotYetValid || code == refusal.EntityConflict || code == refusal.RotationRequired
 }
 
-// A retrier offers a peer's refused manifests to the rules again, so that the
+// A retrier offers a peer's refused events to the rules again, so that the
 // order in which peers were heard does not decide for good. It takes them from
 // the evidence of their conflicts, and makes no request.
 type retrier struct {
@@ -67,7 +73,7 @@ func (w *worker) retryOnce(ctx context.Context, terms storage.Peer) error {
 			return err
 		}
 		for i, cause := range refusals {
-			if mayPass(refusal.Of(cause)) {
+			if mayPass(refusal.Of(cause), offers[i].Entry.Type) {
 				left, timed = append(left, ids[i]), timed || errors.Is(cause, refusal.NotYetValid)
 			}
 		}
@@ -80,12 +86,13 @@ func (w *worker) retryOnce(ctx context.Context, terms storage.Peer) error {
 // collect takes in the peer's new conflicts.
 func (r *retrier) collect(ctx context.Context, store storage.Store, peerID string) error {
 	for {
-		page, _, err := store.Conflicts(ctx, r.next, pageSize)
+		page, _, err := store.Conflicts(ctx, r.next, wire.MaxPage)
 		if err != nil || len(page) == 0 {
 			return err
 		}
 		for _, c := range page {
-			if r.next = c.ID + 1; c.PeerID == peerID && c.Kind == evidence.Refusal && mayPass(refusal.Code(c.Code)) {
+			code := refusal.Code(c.Code)
+			if r.next = c.ID + 1; c.PeerID == peerID && c.Kind == evidence.Refusal && (mayPass(code, entry.ManifestPublished) || mayPass(code, entry.KeyRevoked)) {
 				r.ids, r.timed = append(r.ids, c.ID), true
 			}
 		}

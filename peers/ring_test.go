@@ -99,7 +99,7 @@ func TestARingConvergesAndFallsSilent(t *testing.T) {
 	// Every node has each manifest once: those above, and the nodes' own six.
 	for i, s := range n {
 		manifests, want := len(s.entries(entry.ManifestPublished)), len(docs)+4+6
-		if manifests != want || s.Size() != uint64(want+2) || len(s.conflicts()) != 0 {
+		if manifests != want || s.Events() != want+2 || len(s.conflicts()) != 0 {
 			t.Errorf("node %d has %d manifests in %d entries, want %d; conflicts: %+v", i, manifests, s.Size(), want, s.conflicts())
 		}
 	}

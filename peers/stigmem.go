@@ -115,6 +115,11 @@ func (f *Federation) Pull(ctx context.Context, id, entity, token string) error {
 	if record, err = f.pullable(id); err != nil {
 		return err
 	}
+	// An auditor holds the entry to the terms logged before it, and the worker may
+	// not have got to new ones yet.
+	if err := f.logAdmission(ctx, record); err != nil {
+		return err
+	}
 	offer := unloggedOffer(m.EntityURI(), m.Bytes())
 	refusals, err := f.replicate(ctx, record, []registry.Offer{offer})
 	if err != nil {

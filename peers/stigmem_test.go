@@ -133,7 +133,7 @@ func TestAStigmemNodeRegisters(t *testing.T) {
 			t.Errorf("%v: got %d %s", tc.body, r.Status, r.Body)
 		}
 	}
-	if a.Size() != 1 {
+	if a.Events() != 1 {
 		t.Error("an unapproved caller was logged")
 	}
 	p := must(a.admin().ApprovePeer(t.Context(), a.Peers.List()[1].ID, edkey.Fingerprint(k0.Public()), nil))

@@ -282,7 +282,7 @@ func TestAReaderCanDemandCosignatures(t *testing.T) {
 	}
 
 	// A node that ignores the demand does not meet it.
-	a.tell(routes.PathLogProof, saying(a.Get(fmt.Sprint(routes.PathLogProof, a.Size()-1, "?witnessed=1")).Body))
+	a.tell(routes.PathLogProof, saying(a.Get(fmt.Sprint(routes.PathLogProof, a.Size()-2, "?witnessed=1")).Body))
 	if _, err := must(client.New(client.Config{URL: a.url, Witnesses: both, Now: a.Now})).Resolve(ctx, "urn:a"); !errors.Is(err, proof.ErrNotCosigned) {
 		t.Errorf("too few cosignatures: %v", err)
 	}

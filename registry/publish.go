@@ -2,8 +2,7 @@ package registry
 
 import (
 	"context"
-	"errors"
-	"fmt"
+	"crypto/sha256"
 	"time"
 
 	"github.com/fednode/fednode/manifest"
@@ -16,22 +15,58 @@ import (
 // Publish makes m its authority's current manifest, if the rules accept it.
 // If m is current already, it returns the existing record and logs nothing.
 func (r *Registry) Publish(ctx context.Context, m *manifest.Manifest) (Record, error) {
-	p, err := r.verify(ctx, m, r.now())
+	p, err := rules.Verify(m, manifest.Policy{At: r.now(), MaxValidity: r.maxValidity})
+	if err == nil {
+		err = r.prepare(ctx, p)
+	}
 	if err != nil {
 		return Record{}, err
 	}
-	document := m.Bytes()
-	s := &step{decide: func(tx storage.Tx, at time.Time) (decision, error) {
-		state := &txState{tx: tx}
-		change, err := p.Decide(state, at)
-		if err != nil || change.Repeat {
-			return decision{event: state.current}, err
-		}
-		return publication(m, document, change, entry.Entry{Time: at}), nil
-	}}
-	tree, err := r.submit(ctx, &write{size: len(document), steps: []*step{s}})
+	return r.propose(ctx, proposal{p, entry.Entry{Type: entry.ManifestPublished, Subject: m.EntityURI(), SHA256: m.Hash()}, m.Bytes(), nil})
+}
+
+// prepare checks the last signature that the rules may rely on.
+func (r *Registry) prepare(ctx context.Context, p *rules.Publication) error {
+	return p.Prepare(func() (rotation.History, error) { return r.store.Keys(ctx, p.Manifest().EntityURI()) })
+}
+
+// Revoke revokes a key, if the rules accept it. If the key has been revoked
+// before, it returns the record of that revocation and logs nothing.
+func (r *Registry) Revoke(ctx context.Context, revocation *manifest.Revocation) (Record, error) {
+	// Anyone may send one, so only a good one gets as far as the queue.
+	event := &rules.Revocation{Revocation: revocation}
+	if _, err := event.Decide(journalState{ctx, r.store}, r.now()); err != nil {
+		return Record{}, err
+	}
+	leaf := entry.Entry{Type: entry.KeyRevoked, Subject: revocation.EntityURI(), SHA256: revocation.Hash()}
+	return r.propose(ctx, proposal{event, leaf, revocation.Bytes(), nil})
+}
+
+// Retire ends an authority and frees its entities.
+func (r *Registry) Retire(ctx context.Context, retirement rules.Retirement) (Record, error) {
+	document := retirement.Bytes()
+	leaf := entry.Entry{Type: entry.AuthorityRetired, Subject: retirement.EntityURI, SHA256: sha256.Sum256(document)}
+	return r.propose(ctx, proposal{&retirement, leaf, document, nil})
+}
+
+// A proposal is an event for the rules, and what to log if they accept it.
+type proposal struct {
+	event rules.Event
+	// leaf lacks only its time.
+	leaf     entry.Entry
+	document []byte
+	// mandate is that of the peer that brought it, if one did.
+	mandate *rules.Mandate
+}
+
+func (r *Registry) propose(ctx context.Context, p proposal) (Record, error) {
+	s := &step{decide: p.decide}
+	tree, err := r.submit(ctx, &write{size: len(p.document), steps: []*step{s}})
 	if err == nil {
 		err = s.err
+	}
+	if err == nil && s.event.Leaf == nil {
+		s.event, err = r.store.Event(ctx, tree.Size(), s.event.Hash)
 	}
 	if err != nil {
 		return Record{}, err
@@ -40,67 +75,30 @@ func (r *Registry) Publish(ctx context.Context, m *manifest.Manifest) (Record, e
 	return Record{s.event, proof}, err
 }
 
-// verify checks every signature that the rules will rely on.
-func (r *Registry) verify(ctx context.Context, m *manifest.Manifest, at time.Time) (*rules.Publication, error) {
-	p, err := rules.Verify(m, manifest.Policy{At: at, MaxValidity: r.maxValidity})
+// decide gives a repeat only the hash of the event that it repeats.
+func (p proposal) decide(tx storage.Tx, at time.Time) (_ decision, err error) {
+	var change rules.Change
+	state, leaf := &txState{tx: tx}, p.leaf
+	if leaf.Time = at; p.mandate != nil {
+		change, err = p.mandate.Decide(p.event, state, leaf.Accepted())
+	} else {
+		change, err = p.event.Decide(state, at)
+	}
 	if err != nil {
-		return nil, err
+		return decision{}, err
 	}
-	return p, p.Prepare(func() (rotation.History, error) { return r.store.Keys(ctx, m.EntityURI()) })
-}
-
-// publication completes leaf, and returns the decision to log m under it.
-func publication(m *manifest.Manifest, document []byte, change rules.Change, leaf entry.Entry) decision {
-	leaf.Type, leaf.Subject, leaf.SHA256 = entry.ManifestPublished, m.EntityURI(), m.Hash()
-	return decision{
-		event: storage.Event{Leaf: leaf.Marshal(), Hash: m.Hash(), Document: document},
-		effect: &storage.Effect{
-			Authority: m.EntityURI(),
-			Standing:  storage.Standing{Expires: m.ExpiresAt()},
-			Keys:      change.Keys,
-			Claimed:   change.Claimed,
-			Released:  change.Released,
-		},
+	if change.Repeat {
+		if revocation, ok := p.event.(*rules.Revocation); ok {
+			first, _ := state.keys.Find(revocation.KeyID())
+			leaf.SHA256 = first.Revocation
+		}
+		return decision{event: storage.Event{Hash: leaf.SHA256}}, nil
 	}
-}
-
-// txState shows a transaction to the rules.
-type txState struct {
-	tx storage.Tx
-	// current is the latest event of the authority last looked up.
-	current storage.Event
-}
-
-func (s *txState) Authority(uri string) (*rules.Authority, error) {
-	event, keys, err := s.tx.Authority(uri)
-	if err != nil {
-		return nil, unlessNotFound(err)
+	effect := &storage.Effect{Authority: leaf.Subject, Keys: change.Keys, Claimed: change.Claimed, Released: change.Released}
+	if publication, ok := p.event.(*rules.Publication); ok {
+		effect.Standing.Expires = publication.Manifest().ExpiresAt()
+	} else {
+		effect.Amends, effect.Standing = true, storage.Standing{Expires: state.expires, Revoked: change.Keys[len(change.Keys)-1].Revoked}
 	}
-	m, err := storedManifest(event)
-	if err != nil {
-		return nil, err
-	}
-	s.current = event
-	return rules.NewAuthority(m, keys), nil
-}
-
-func (s *txState) Holder(entity string) (string, error) {
-	holder, err := s.tx.Holder(entity)
-	return holder, unlessNotFound(err)
-}
-
-func unlessNotFound(err error) error {
-	if errors.Is(err, storage.ErrNotFound) {
-		return nil
-	}
-	return err
-}
-
-func storedManifest(e storage.Event) (*manifest.Manifest, error) {
-	m, err := manifest.Parse(e.Document)
-	if err != nil {
-		// Not wrapped: the fault is the node's, and must not read as a refusal.
-		return nil, fmt.Errorf("the manifest of event %d: %s", e.Index, err.Error())
-	}
-	return m, nil
+	return decision{storage.Event{Leaf: leaf.Marshal(), Hash: leaf.SHA256, Document: p.document}, effect}, nil
 }

@@ -60,8 +60,8 @@ func lapse(s storage.Standing, now time.Time) refusal.Code {
 	return ""
 }
 
-// History returns, from index from, up to limit events that gave entity a
-// manifest or took it away. next is the index to go on from, or zero.
+// History returns, from index from, up to limit events of entity's holders
+// while they held it. next is the index to go on from, or zero.
 func (v View) History(ctx context.Context, entity string, from uint64, limit int) (page []Record, next uint64, err error) {
 	events, next, err := v.registry.store.History(ctx, v.Size(), entity, from, limit)
 	if err != nil {

@@ -25,6 +25,8 @@ type Config struct {
 	// MaxValidity is the longest life of a manifest. The default is
 	// [manifest.DefaultMaxValidity].
 	MaxValidity time.Duration
+	// Lookups has the registry keep the lookup tree and log its roots.
+	Lookups bool
 	// Now is the clock. The default is [time.Now].
 	Now    func() time.Time
 	Logger *slog.Logger
@@ -41,6 +43,8 @@ type Registry struct {
 	queue   chan *write
 	stop    context.CancelFunc
 	stopped chan struct{}
+	// index is nil without [Config.Lookups].
+	index *indexer
 }
 
 // New starts a registry.
@@ -59,6 +63,9 @@ func New(cfg Config) *Registry {
 	if r.now == nil {
 		r.now = time.Now
 	}
+	if cfg.Lookups {
+		r.index = startIndexer(r)
+	}
 	go r.commitBatches(ctx)
 	return r
 }
@@ -66,6 +73,9 @@ func New(cfg Config) *Registry {
 // Close finishes the batch in hand and refuses all other writes. It then
 // waits, for as long as ctx allows, for the log to cover the journal.
 func (r *Registry) Close(ctx context.Context) error {
+	if r.index != nil {
+		r.index.close(ctx)
+	}
 	r.stop()
 	<-r.stopped
 	return r.awaitJournal(ctx)

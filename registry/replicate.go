@@ -1,6 +1,7 @@
 package registry
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -20,7 +21,8 @@ import (
 // not believed, or a peer could bring in a manifest that is not yet valid.
 const maxPeerSkew = time.Minute
 
-// An Offer is a manifest that another node has accepted, and its entry there.
+// An Offer is a manifest or a revocation that another node has accepted, and
+// its entry there. An entry with no type is a manifest's.
 type Offer struct {
 	Entry    entry.Entry
 	Document []byte
@@ -66,29 +68,28 @@ func (r *Registry) prepareOffer(ctx context.Context, via string, mandate rules.M
 	if err := mandate.CheckAuthority(o.Entry.Subject); err != nil {
 		return nil, err
 	}
-	m, err := manifest.Parse(o.Document)
-	if err != nil {
-		return nil, err
-	}
-	if m.Hash() != o.Entry.SHA256 || m.EntityURI() != o.Entry.Subject {
-		return nil, refusal.LeafMismatch.Errorf("the entry's subject or hash is not that of its manifest")
-	}
 	accepted, now := o.Entry.Accepted(), r.now()
 	if accepted.IsZero() || accepted.After(now.Add(maxPeerSkew)) {
 		accepted = now.Truncate(time.Millisecond)
 	}
-	p, err := r.verify(ctx, m, accepted)
+	leaf := entry.Entry{Type: cmp.Or(o.Entry.Type, entry.ManifestPublished), Subject: o.Entry.Subject, SHA256: o.Entry.SHA256, Via: via, AcceptedAt: accepted}
+	event, err := rules.Read(leaf, o.Document, manifest.Policy{At: accepted, MaxValidity: r.maxValidity})
 	if err != nil {
 		return nil, err
 	}
-	document := m.Bytes()
-	return unlessKnown(m.Hash(), func(tx storage.Tx, at time.Time) (decision, error) {
-		change, err := p.DecideVia(&txState{tx: tx}, accepted, mandate)
-		if err != nil {
-			return decision{}, err
-		}
-		return publication(m, document, change, entry.Entry{Time: at, Via: via, AcceptedAt: accepted}), nil
-	}), nil
+	p := proposal{event: event, leaf: leaf, mandate: &mandate}
+	switch event := event.(type) {
+	case *rules.Publication:
+		p.document, err = event.Manifest().Bytes(), r.prepare(ctx, event)
+	case *rules.Revocation:
+		p.document = event.Bytes()
+	default:
+		err = refusal.NotAllowed.Errorf("type: entries of type %.80q are not replicated", leaf.Type)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return unlessKnown(leaf.SHA256, p.decide), nil
 }
 
 // Announce logs a statement of the node's own about subject, which changes no

@@ -135,7 +135,9 @@ func (r *Registry) commit(ctx context.Context, batch []*write) {
 		}
 		return nil
 	})
-	r.log.Wake()
+	if r.log.Wake(); r.index != nil {
+		r.index.wake()
+	}
 	if err != nil {
 		r.logger.Error("the journal refused a batch", "writes", len(batch), "cause", err)
 	}

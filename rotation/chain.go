@@ -24,7 +24,7 @@ var (
 // they end in.
 type Chain struct {
 	links []Link
-	// keys[i] signed links[i], and the last key is the end.
+	// links[i] leads on from keys[i], and the last key is the end.
 	keys []Key
 }
 
@@ -33,6 +33,7 @@ type Chain struct {
 //
 // The first link may name its signer by id only. Its signature then stays
 // unchecked, as [Chain.Unchecked] reports, until a [History] supplies the key.
+// A recovery link is checked under the recovery key that it names itself.
 func Verify(links []Link, end Key) (Chain, error) {
 	if len(links) == 0 {
 		return Chain{keys: []Key{end}}, nil
@@ -48,7 +49,11 @@ func Verify(links []Link, end Key) (Chain, error) {
 			return Chain{}, invalid(i, oldID, "is %.80q, but the link before leads to %.80q", l.from.ID, old.ID)
 		case l.from.Public != nil && !l.from.Public.Equal(old.Public):
 			return Chain{}, invalid(i, previousPublicKey, "is not the key that the link before leads to")
-		case (i > 0 || old.Public != nil) && !l.SignedBy(old.Public):
+		case l.recoveryErr != nil:
+			return Chain{}, refusal.InvalidManifest.Errorf("rotation_events[%d].%s: %w", i, recoveryKey, l.recoveryErr)
+		case l.recovery != nil && !l.SignedBy(l.recovery):
+			return Chain{}, invalid(i, "signature", "was not made by the link's %s", recoveryKey)
+		case l.recovery == nil && old.Public != nil && !l.SignedBy(old.Public):
 			return Chain{}, invalid(i, "signature", "was not made by key %.80q", old.ID)
 		case i > 0 && l.at.Before(links[i-1].at):
 			return Chain{}, invalid(i, "rotated_at", "is before the previous link's %s", syntax.FormatTime(links[i-1].at))
@@ -59,21 +64,28 @@ func Verify(links []Link, end Key) (Chain, error) {
 		}
 		keys, ids[l.to.ID], publics[string(l.to.Public)] = append(keys, l.to), true, true
 	}
+	if err := checkEnd(links, end); err != nil {
+		return Chain{}, err
+	}
+	return Chain{links: slices.Clone(links), keys: keys}, nil
+}
+
+func checkEnd(links []Link, end Key) error {
 	last := len(links) - 1
 	_, newKey := links[last].spelling.names()
 	switch to := links[last].to; {
 	case to.ID != end.ID:
-		return Chain{}, invalid(last, "new_key_id", "is %.80q, but key_id is %.80q", to.ID, end.ID)
+		return invalid(last, "new_key_id", "is %.80q, but key_id is %.80q", to.ID, end.ID)
 	case !to.Public.Equal(end.Public):
-		return Chain{}, invalid(last, newKey, "is not the manifest's public_key")
+		return invalid(last, newKey, "is not the manifest's public_key")
 	}
-	return Chain{links: slices.Clone(links), keys: keys}, nil
+	return nil
 }
 
 // Unchecked returns the id of the key that the first link names as its
 // signer, if that signature has not been checked.
 func (c Chain) Unchecked() (signerID string, ok bool) {
-	if len(c.links) == 0 || c.keys[0].Public != nil {
+	if len(c.links) == 0 || c.keys[0].Public != nil || c.links[0].recovery != nil {
 		return "", false
 	}
 	return c.keys[0].ID, true
@@ -84,7 +96,7 @@ func (c Chain) Unchecked() (signerID string, ok bool) {
 // a caller does it sooner to keep the work outside a lock.
 func (c Chain) Anchor(signer ed25519.PublicKey) (Chain, bool) {
 	if _, unchecked := c.Unchecked(); !unchecked {
-		return c, len(c.keys) > 0 && c.keys[0].Public.Equal(signer)
+		return c, len(c.keys) > 0 && signer != nil && c.keys[0].Public.Equal(signer)
 	}
 	if !c.links[0].SignedBy(signer) {
 		return c, false

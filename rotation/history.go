@@ -1,6 +1,7 @@
 package rotation
 
 import (
+	"crypto/ed25519"
 	"crypto/sha256"
 	"slices"
 	"time"
@@ -18,6 +19,11 @@ type Record struct {
 	Since time.Time
 	// Revoked means that the key may sign nothing more.
 	Revoked bool
+	// Revocation is the hash of the statement that revoked it. It is zero for a
+	// key that was dropped, and counts as revoked without one.
+	Revocation [sha256.Size]byte
+	// Recovered means that the authority's recovery key signed the link.
+	Recovered bool
 }
 
 // A History is everything known of an authority's keys. It only grows: a
@@ -33,40 +39,71 @@ func (h History) Pinned() (Key, bool) {
 	return h[len(h)-1].Key, true
 }
 
+// Find returns what is known of the key with this id.
+func (h History) Find(id string) (Record, bool) {
+	for _, r := range slices.Backward(h) {
+		if r.Key.ID == id {
+			return r, true
+		}
+	}
+	return Record{}, false
+}
+
 // Extend checks that c continues h, and returns the records to append to h.
-// There are none if c tells nothing new.
+// There are none if c tells nothing new. It refuses a new recovery link.
 func (h History) Extend(c Chain) (History, error) {
+	added, _, err := h.ExtendOrRecover(c, nil)
+	return added, err
+}
+
+// ExtendOrRecover is [History.Extend] for an authority that has named a
+// recovery key, and reports whether c brings a new link signed by that key.
+//
+// Such a link may start from any key in h. The keys after that point are
+// dropped, and count as revoked.
+func (h History) ExtendOrRecover(c Chain, recovery ed25519.PublicKey) (added History, recovered bool, err error) {
 	if len(c.keys) == 0 {
-		return nil, refusal.RotationInvalid.Errorf("the chain has not been verified")
+		return nil, false, refusal.RotationInvalid.Errorf("the chain has not been verified")
 	}
 	if len(h) == 0 {
-		return c.records(), nil
+		return c.records(recovery), false, nil
 	}
 	known, pinned, end := h.index(), h[len(h)-1], c.keys[len(c.keys)-1]
 	if known.revoked[string(end.Public)] {
-		return nil, refusal.KeyRevoked.Errorf("public_key: key %.80q is revoked", end.ID)
+		return nil, false, refusal.KeyRevoked.Errorf("public_key: key %.80q is revoked", end.ID)
 	}
+	if link, ok := known.newRecovery(c, pinned.Key); ok {
+		added, err = h.recover(known, c, link, recovery)
+		return added, err == nil, err
+	}
+	added, err = known.extend(c, pinned)
+	return added, false, err
+}
+
+func (x index) extend(c Chain, pinned Record) (History, error) {
 	c, at, ok := c.find(pinned.Key)
 	if !ok {
-		return nil, known.noChain(pinned.Key, end)
+		return nil, x.noChain(c, pinned.Key)
 	}
 	if pinned.Revoked {
 		return nil, refusal.KeyRevoked.Errorf("rotation_events[%d].signature: key %.80q is revoked", at, pinned.Key.ID)
 	}
 
 	var added History
-	records := c.records()
+	records, vouched := c.records(nil), x.vouchedFrom(c, at)
 	for i, r := range records[:at+1] {
-		merged, news, err := known.merge(r, i-1)
+		merged, news, err := x.merge(r, i-1)
 		if err != nil {
 			return nil, err
 		}
-		if records[i] = merged; news || i == at && len(added) > 0 {
+		if i <= vouched && vouched > 0 {
+			records[i] = x.byID[r.Key.ID]
+		} else if records[i] = merged; news || i == at && len(added) > 0 {
 			added = append(added, merged)
 		}
 	}
 	for i := at + 1; i < len(records); i++ {
-		if err := known.checkNew(records[i], records[i-1], i-1); err != nil {
+		if err := x.checkNew(records[i], records[i-1], i-1); err != nil {
 			return nil, err
 		}
 	}
@@ -84,10 +121,10 @@ func (c Chain) find(key Key) (anchored Chain, at int, ok bool) {
 	return c, at, at > 0 && c.keys[at].Equal(key)
 }
 
-func (c Chain) records() History {
+func (c Chain) records(recovery ed25519.PublicKey) History {
 	records := append(make(History, 0, len(c.keys)), Record{Key: c.keys[0]})
 	for _, l := range c.links {
-		records = append(records, Record{Key: l.to, Link: l.digest(), Since: l.at})
+		records = append(records, Record{Key: l.to, Link: l.digest(), Since: l.at, Recovered: recovery != nil && recovery.Equal(l.recovery)})
 	}
 	return records
 }
@@ -151,14 +188,18 @@ func (x index) checkNew(r, before Record, link int) error {
 	return nil
 }
 
-func (x index) noChain(pinned, end Key) error {
-	switch {
+func (x index) noChain(c Chain, pinned Key) error {
+	if at, ok := x.lastKnown(c, len(c.links)); ok && at < len(c.links) && x.byID[c.keys[at].ID].Revoked {
+		return refusal.KeyRevoked.Errorf("rotation_events[%d].signature: key %.80q is revoked", at, c.keys[at].ID)
+	}
+	switch end := c.keys[len(c.keys)-1]; {
 	case end.ID == pinned.ID:
 		return refusal.RotationRequired.Errorf("public_key: is not the key pinned under the id %.80q", pinned.ID)
 	case end.Public.Equal(pinned.Public):
 		return refusal.RotationRequired.Errorf("key_id: this key is pinned under the id %.80q", pinned.ID)
 	case x.used[string(end.Public)]:
 		return refusal.RotationRequired.Errorf("public_key: key %.80q has been replaced; the pinned key is %.80q", end.ID, pinned.ID)
+	default:
+		return refusal.RotationRequired.Errorf("rotation_events: no link signed by the pinned key %.80q leads to key %.80q", pinned.ID, end.ID)
 	}
-	return refusal.RotationRequired.Errorf("rotation_events: no link signed by the pinned key %.80q leads to key %.80q", pinned.ID, end.ID)
 }

@@ -14,6 +14,10 @@
 // Stigmem nodes spell the first and third members "previous_key_id" and
 // "new_public_key", and may add "previous_public_key", which is not signed.
 //
+// A recovery link also has "recovery_key", and is signed by that key in place
+// of the old one. Anyone can make one, so it counts only if that is the key
+// which the authority has named: see [History.ExtendOrRecover].
+//
 // [Verify] checks that a list of links holds together, and gives a [Chain].
 // [History.Extend] checks that a chain continues what is already known of an
 // authority, and returns what it adds. Nothing here has side effects: the
@@ -63,7 +67,10 @@ const (
 	Stigmem
 )
 
-const previousPublicKey = "previous_public_key"
+const (
+	previousPublicKey = "previous_public_key"
+	recoveryKey       = "recovery_key"
+)
 
 // names returns the members that hold a link's old id and its new key.
 func (s Spelling) names() (oldID, newKey string) {
@@ -82,6 +89,11 @@ type Link struct {
 	doc       ijson.Object
 	signed    []byte
 	signature []byte
+
+	recovery ed25519.PublicKey
+	// recoveryErr waits for [Verify], since stores hold links from when
+	// "recovery_key" was an unknown member, and those must still be read.
+	recoveryErr error
 }
 
 // ParseLink reads a link in either spelling. Unknown members are kept.
@@ -110,6 +122,11 @@ func ParseLink(data []byte) (Link, error) {
 	if err := f.Err(); err != nil {
 		return Link{}, err
 	}
+	if doc.Has(recoveryKey) {
+		// The old key signs nothing here, so nothing would back a claim of its bytes.
+		l.from.Public = nil
+		l.recovery, l.recoveryErr = ijson.TextItem(edkey.ParsePublic)(doc.Get(recoveryKey))
+	}
 	l.signed = doc.Without(unsigned...).Bytes()
 	return l, nil
 }
@@ -120,12 +137,7 @@ func SignLink(old crypto.Signer, oldID string, next Key, at time.Time, spelling 
 	if err != nil {
 		return Link{}, err
 	}
-	oldIDName, newKeyName := spelling.names()
-	doc := ijson.Object{}.
-		With(oldIDName, ijson.String(oldID)).
-		With("new_key_id", ijson.String(next.ID)).
-		With(newKeyName, ijson.String(syntax.FormatBase64URL(next.Public))).
-		With("rotated_at", ijson.String(syntax.FormatTime(at)))
+	doc := draftLink(oldID, next, at, spelling)
 	signature, err := edkey.Sign(old, doc.Bytes())
 	if err != nil {
 		return Link{}, err
@@ -136,11 +148,39 @@ func SignLink(old crypto.Signer, oldID string, next Key, at time.Time, spelling 
 	return ParseLink(doc.With("signature", ijson.String(signature)).Bytes())
 }
 
+// SignRecoveryLink returns a link by which recovery hands over to next from
+// the key with the id oldID, whose holder has no say.
+func SignRecoveryLink(recovery crypto.Signer, oldID string, next Key, at time.Time, spelling Spelling) (Link, error) {
+	public, err := edkey.Public(recovery)
+	if err != nil {
+		return Link{}, err
+	}
+	doc := draftLink(oldID, next, at, spelling).With(recoveryKey, ijson.String(syntax.FormatBase64URL(public)))
+	signature, err := edkey.Sign(recovery, doc.Bytes())
+	if err != nil {
+		return Link{}, err
+	}
+	return ParseLink(doc.With("signature", ijson.String(signature)).Bytes())
+}
+
+func draftLink(oldID string, next Key, at time.Time, spelling Spelling) ijson.Object {
+	oldIDName, newKeyName := spelling.names()
+	return ijson.Object{}.
+		With(oldIDName, ijson.String(oldID)).
+		With("new_key_id", ijson.String(next.ID)).
+		With(newKeyName, ijson.String(syntax.FormatBase64URL(next.Public))).
+		With("rotated_at", ijson.String(syntax.FormatTime(at)))
+}
+
 // From returns the old key. Its Public is nil unless the link states it.
 func (l Link) From() Key { return l.from }
 
 // To returns the new key.
 func (l Link) To() Key { return l.to }
+
+// RecoveryKey returns the key that a recovery link names as its signer, and
+// nil for any other link.
+func (l Link) RecoveryKey() ed25519.PublicKey { return l.recovery }
 
 // Time returns the link's rotated_at.
 func (l Link) Time() time.Time { return l.at }

@@ -18,7 +18,7 @@ import (
 
 // format is the version of the layout below. Any change to what is stored
 // needs a new version and a migration from this one.
-const format = 2
+const format = 3
 
 var (
 	bucketMeta    = []byte("meta")    // keyFormat, keyIdentity, keyCosignatures
@@ -103,7 +103,8 @@ func formatOf(tx *bbolt.Tx) (version int, err error) {
 }
 
 // upgrade brings a new file, or one in an older format, to the present one.
-// Format 2 differs from 1 only in what it adds.
+// Each format differs from the last only in what it adds: 2 has more buckets,
+// and 3 more flags in an effect.
 func upgrade(tx *bbolt.Tx) error {
 	for _, name := range [][]byte{
 		bucketMeta, bucketEvents, bucketEffects, bucketTokens,

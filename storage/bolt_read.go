@@ -58,15 +58,33 @@ func (b *bolt) Events(ctx context.Context, from, to uint64) ([]Event, error) {
 	return b.page(int(to-from), func(i int) uint64 { return from + uint64(i) })
 }
 
-func (b *bolt) Document(_ context.Context, size uint64, hash [sha256.Size]byte) ([]byte, error) {
+func (b *bolt) Document(ctx context.Context, size uint64, hash [sha256.Size]byte) ([]byte, error) {
+	e, err := b.Event(ctx, size, hash)
+	return e.Document, err
+}
+
+func (b *bolt) Event(_ context.Context, size uint64, hash [sha256.Size]byte) (Event, error) {
 	var at uint64
 	var ok bool
 	b.consult(func(x *index) { at, ok = x.documents[hash] })
 	if !ok || at >= size {
-		return nil, ErrNotFound
+		return Event{}, ErrNotFound
 	}
-	e, err := b.event(at)
-	return e.Document, err
+	return b.event(at)
+}
+
+func (b *bolt) Head(_ context.Context, entity string) (head [sha256.Size]byte, err error) {
+	key := entityKey(entity)
+	b.consult(func(x *index) { head = x.head(key) })
+	return head, nil
+}
+
+func (b *bolt) Heads(_ context.Context, from uint64, visit func(entity, head [sha256.Size]byte)) (size uint64, err error) {
+	b.consult(func(x *index) {
+		x.heads(from, visit)
+		size = x.size()
+	})
+	return size, nil
 }
 
 func (b *bolt) Holding(_ context.Context, size uint64, entity string) (h Holding, err error) {

@@ -59,21 +59,27 @@ func (tx *boltTx) Holder(entity string) (string, error) {
 }
 
 func (tx *boltTx) Authority(uri string) (Event, rotation.History, error) {
-	var events, keyed []uint64
-	if id, ok := tx.index.find(uri); ok {
-		events, keyed = tx.index.authorities[id].events, tx.index.authorities[id].keyed
+	var manifest uint64
+	var keyed []uint64
+	id, known := tx.index.find(uri)
+	if known {
+		a := &tx.index.authorities[id]
+		manifest, keyed = tx.index.manifest(a.events), a.keyed
 	}
-	if own := tx.events[uri]; own != nil {
-		events, keyed = own, slices.Concat(keyed, own)
-	}
-	if len(events) == 0 {
+	own := tx.events[uri]
+	if !known && own == nil {
 		return Event{}, nil, ErrNotFound
 	}
-	event, err := readEvent(tx.raw, events[len(events)-1])
+	for _, at := range own {
+		if !tx.appended[at-tx.index.size()].effect.Amends {
+			manifest = at
+		}
+	}
+	event, err := readEvent(tx.raw, manifest)
 	if err != nil {
 		return Event{}, nil, err
 	}
-	keys, err := readKeys(tx.raw, keyed)
+	keys, err := readKeys(tx.raw, slices.Concat(keyed, own))
 	return event, keys, err
 }
 
@@ -85,6 +91,11 @@ func (tx *boltTx) HasDocument(hash [sha256.Size]byte) (bool, error) {
 func (tx *boltTx) Append(e Event, effect Effect) error {
 	if e.Index != tx.Size() {
 		return fmt.Errorf("event %d appended to a journal of size %d", e.Index, tx.Size())
+	}
+	if effect.Amends {
+		if holder, _ := tx.Holder(effect.Authority); holder == "" || holder != effect.Authority {
+			return fmt.Errorf("event %d amends %q, which has no manifest", e.Index, effect.Authority)
+		}
 	}
 	key := indexKey(e.Index)
 	err := errors.Join(

@@ -96,6 +96,8 @@ type Cursor struct {
 	Edge [][sha256.Size]byte `json:"edge"`
 	// Refused is how many of those entries were refused.
 	Refused uint64 `json:"refused"`
+	// Reader is the version of the follower, which says what types of entry it knew.
+	Reader int `json:"reader,omitzero"`
 }
 
 // A Cosignature is a witness's signature line for a checkpoint.

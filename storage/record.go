@@ -18,9 +18,17 @@ import (
 // field or a list is preceded by its length in three bytes.
 //
 //	event  = hash[32] leaf document
-//	effect = hash[32] authority time revoked[1] list(key) list(claimed) list(released)
-//	key    = id public link[32] time revoked[1]
+//	effect = hash[32] authority time flags[1] list(key) list(claimed) list(released)
+//	key    = id public link[32] time flags[1] [revocation[32]]
 //	time   = unix-seconds[8] nanoseconds[4]
+
+// The flags. All but the first came with format 3.
+const (
+	flagRevoked uint8 = 1 << iota
+	flagAmends
+	flagRecovered
+	flagHasRevocation
+)
 
 var (
 	castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -41,6 +49,9 @@ func decodeEvent(record []byte) (e Event, err error) {
 	if !ok || !s.CopyBytes(e.Hash[:]) || !readField(&s, &e.Leaf) || !readField(&s, &e.Document) || !s.Empty() {
 		return Event{}, errRecord
 	}
+	if len(e.Document) == 0 {
+		e.Document = nil
+	}
 	return e, nil
 }
 
@@ -48,7 +59,8 @@ func encodeEffect(hash [sha256.Size]byte, e Effect) []byte {
 	b := cryptobyte.NewBuilder(make([]byte, 0, 512))
 	b.AddBytes(hash[:])
 	addString(b, e.Authority)
-	addTimeAndFlag(b, e.Standing.Expires, e.Standing.Revoked)
+	addTime(b, e.Standing.Expires)
+	b.AddUint8(flagIf(e.Standing.Revoked, flagRevoked) | flagIf(e.Amends, flagAmends))
 	addList(b, e.Keys, addKey)
 	addList(b, e.Claimed, addString)
 	addList(b, e.Released, addString)
@@ -57,16 +69,19 @@ func encodeEffect(hash [sha256.Size]byte, e Effect) []byte {
 
 // decodeEffect keeps no reference to record.
 func decodeEffect(record []byte) (hash [sha256.Size]byte, e Effect, err error) {
+	var flags uint8
 	s, ok := unseal(record)
 	ok = ok && s.CopyBytes(hash[:]) &&
 		readString(&s, &e.Authority) &&
-		readTimeAndFlag(&s, &e.Standing.Expires, &e.Standing.Revoked) &&
+		readTime(&s, &e.Standing.Expires) &&
+		readFlags(&s, &flags, flagRevoked|flagAmends) &&
 		readList(&s, &e.Keys, readKey) &&
 		readList(&s, &e.Claimed, readString) &&
 		readList(&s, &e.Released, readString)
 	if !ok || !s.Empty() {
 		return hash, Effect{}, errRecord
 	}
+	e.Standing.Revoked, e.Amends = flags&flagRevoked != 0, flags&flagAmends != 0
 	return hash, e, nil
 }
 
@@ -74,35 +89,49 @@ func addKey(b *cryptobyte.Builder, r rotation.Record) {
 	addString(b, r.Key.ID)
 	addField(b, r.Key.Public)
 	b.AddBytes(r.Link[:])
-	addTimeAndFlag(b, r.Since, r.Revoked)
+	addTime(b, r.Since)
+	hasRevocation := r.Revocation != [sha256.Size]byte{}
+	b.AddUint8(flagIf(r.Revoked, flagRevoked) | flagIf(r.Recovered, flagRecovered) | flagIf(hasRevocation, flagHasRevocation))
+	if hasRevocation {
+		b.AddBytes(r.Revocation[:])
+	}
 }
 
 func readKey(s *cryptobyte.String, r *rotation.Record) bool {
 	var public []byte
-	ok := readString(s, &r.Key.ID) && readField(s, &public) && s.CopyBytes(r.Link[:]) && readTimeAndFlag(s, &r.Since, &r.Revoked)
+	var flags uint8
+	ok := readString(s, &r.Key.ID) && readField(s, &public) && s.CopyBytes(r.Link[:]) && readTime(s, &r.Since) &&
+		readFlags(s, &flags, flagRevoked|flagRecovered|flagHasRevocation) &&
+		(flags&flagHasRevocation == 0 || s.CopyBytes(r.Revocation[:]))
+	r.Revoked, r.Recovered = flags&flagRevoked != 0, flags&flagRecovered != 0
 	if len(public) > 0 {
 		r.Key.Public = bytes.Clone(public)
 	}
 	return ok
 }
 
-func addTimeAndFlag(b *cryptobyte.Builder, t time.Time, flag bool) {
+func addTime(b *cryptobyte.Builder, t time.Time) {
 	b.AddUint64(uint64(t.Unix()))
 	b.AddUint32(uint32(t.Nanosecond()))
-	if flag {
-		b.AddUint8(1)
-	} else {
-		b.AddUint8(0)
-	}
 }
 
-func readTimeAndFlag(s *cryptobyte.String, t *time.Time, flag *bool) bool {
+func readTime(s *cryptobyte.String, t *time.Time) bool {
 	var seconds uint64
 	var nanos uint32
-	var bit uint8
-	ok := s.ReadUint64(&seconds) && s.ReadUint32(&nanos) && s.ReadUint8(&bit)
-	*t, *flag = time.Unix(int64(seconds), int64(nanos)).UTC(), bit == 1
-	return ok && nanos < 1e9 && bit <= 1
+	ok := s.ReadUint64(&seconds) && s.ReadUint32(&nanos)
+	*t = time.Unix(int64(seconds), int64(nanos)).UTC()
+	return ok && nanos < 1e9
+}
+
+func flagIf(set bool, flag uint8) uint8 {
+	if set {
+		return flag
+	}
+	return 0
+}
+
+func readFlags(s *cryptobyte.String, flags *uint8, known uint8) bool {
+	return s.ReadUint8(flags) && *flags&^known == 0
 }
 
 func addList[T any](b *cryptobyte.Builder, items []T, add func(*cryptobyte.Builder, T)) {

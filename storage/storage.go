@@ -39,12 +39,14 @@ type Store interface {
 	Events(ctx context.Context, from, to uint64) ([]Event, error)
 	// Document returns the document with this hash.
 	Document(ctx context.Context, size uint64, hash [sha256.Size]byte) ([]byte, error)
+	// Event returns the first event whose document has this hash.
+	Event(ctx context.Context, size uint64, hash [sha256.Size]byte) (Event, error)
 
-	// Holding returns the latest event of the authority that holds entity.
+	// Holding returns the latest manifest of the authority that holds entity.
 	Holding(ctx context.Context, size uint64, entity string) (Holding, error)
-	// Holdings lists the latest event of each authority whose URI starts with
-	// prefix and is not below from, in byte order. next is the URI to go on
-	// from, or "".
+	// Holdings lists the latest manifest of each authority that holds its URI, if
+	// that starts with prefix and is not below from, in byte order. next is the
+	// URI to go on from, or "".
 	Holdings(ctx context.Context, size uint64, prefix, from string, limit int) (page []Holding, next string, err error)
 	// History lists, from index from, the events of each authority from the
 	// one that claimed entity to the one that released it. next is the index to
@@ -52,6 +54,14 @@ type Store interface {
 	History(ctx context.Context, size uint64, entity string, from uint64, limit int) (page []Event, next uint64, err error)
 	// Keys returns an authority's key history, which is empty if it is unknown.
 	Keys(ctx context.Context, authority string) (rotation.History, error)
+
+	// Head returns the hash of the document that stands for entity at the end of
+	// the journal, or zero: its holder's manifest, or the amendment that revoked it.
+	Head(ctx context.Context, entity string) ([sha256.Size]byte, error)
+	// Heads visits, by the SHA-256 of its URI and with its head, each entity that
+	// the events from index from on have touched. It returns where they end. visit
+	// may hold up updates, and must not use the store.
+	Heads(ctx context.Context, from uint64, visit func(entity, head [sha256.Size]byte)) (size uint64, err error)
 
 	// Identity returns what SetIdentity stored.
 	Identity(ctx context.Context) (Identity, error)
@@ -80,7 +90,7 @@ type Tx interface {
 	Size() uint64
 	// Holder returns the URI of the authority that holds entity.
 	Holder(entity string) (string, error)
-	// Authority returns an authority's latest event and its key history.
+	// Authority returns an authority's latest manifest and its key history.
 	Authority(uri string) (Event, rotation.History, error)
 	// HasDocument reports whether any event names this hash.
 	HasDocument(hash [sha256.Size]byte) (bool, error)
@@ -90,7 +100,8 @@ type Tx interface {
 	sealed()
 }
 
-// An Event is a leaf of the log and the document that the leaf names.
+// An Event is a leaf of the log and the document that the leaf names. If it
+// names none, Hash is zero.
 type Event struct {
 	Index    uint64
 	Leaf     []byte
@@ -108,6 +119,8 @@ type Effect struct {
 	Keys rotation.History
 	// Claimed and Released are the entities that it starts and stops holding.
 	Claimed, Released []string
+	// Amends means that the event is not a manifest, and leaves the last in place.
+	Amends bool
 }
 
 // A Standing is what decides whether an authority's manifest may be served.
@@ -117,7 +130,7 @@ type Standing struct {
 	Revoked bool
 }
 
-// A Holding is an authority's latest event and its standing after it.
+// A Holding is the event of an authority's latest manifest, and its standing.
 type Holding struct {
 	Event
 	Standing

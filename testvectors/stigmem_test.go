@@ -61,7 +61,7 @@ func TestStigmemManifests(t *testing.T) {
 		if r := n.Put(file); r.Status != http.StatusOK || json.Unmarshal(r.Body, &reply) != nil {
 			t.Fatalf("manifest %d: %d %s", i, r.Status, r.Body)
 		}
-		if in, err := offline.Manifest([]byte(reply.Proof), m); err != nil || in.Index != uint64(i+1) {
+		if in, err := offline.Manifest([]byte(reply.Proof), m); err != nil || in.Index <= uint64(i) || n.Events() != i+2 {
 			t.Errorf("manifest %d: the proof is of entry %d: %v", i, in.Index, err)
 		}
 		for _, entity := range []string{"https://acme.example", "stigmem://acme.example/agent/büro"} {

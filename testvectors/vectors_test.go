@@ -108,15 +108,15 @@ func TestManifestsOnANode(t *testing.T) {
 }
 
 // put checks the reply to a publication, and by how much the log grew.
-func put(t *testing.T, n *testnode.Node, document []byte, code string, growth uint64) {
+func put(t *testing.T, n *testnode.Node, document []byte, code string, growth int) {
 	t.Helper()
-	before := n.Size()
+	before := n.Events()
 	r := n.Put(document)
 	if cmp.Or(r.Code(), "ok") != code || r.Status != statuses[code] {
 		t.Fatalf("got %d %s, want %d %s", r.Status, r.Body, statuses[code], code)
 	}
-	if n.Size() != before+growth {
-		t.Fatalf("the log grew by %d, want %d", n.Size()-before, growth)
+	if n.Events() != before+growth {
+		t.Fatalf("the log grew by %d, want %d", n.Events()-before, growth)
 	}
 }
 
@@ -144,7 +144,7 @@ func TestChainsOnANode(t *testing.T) {
 			n := testnode.Start(t)
 			for i, step := range v.Steps {
 				t.Logf("step %d", i)
-				var growth uint64
+				growth := 0
 				if step.Code == "ok" && !step.Repeat {
 					growth = 1
 				}

@@ -1,6 +1,7 @@
 package tlog
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"time"
@@ -24,12 +25,18 @@ func (l *Log) watchCheckpoints(ctx context.Context) {
 		}
 		size, start := l.signer.signedSize(), time.Now()
 		for clock.Sleep(ctx, min(200*time.Microsecond+time.Since(start)/8, checkpointInterval)) {
-			if checkpoint, err := l.folder.checkpoint(l.verifier); err == nil && checkpoint.Size >= size && l.policy.isMetBy(checkpoint) {
+			if checkpoint, err := l.folder.checkpoint(l.verifier); err == nil && checkpoint.Size >= size && l.isNews(checkpoint) {
 				l.publish(checkpoint)
 				break
 			}
 		}
 	}
+}
+
+// isNews keeps the wait for fresh cosignatures from ending at the old ones.
+func (l *Log) isNews(c proof.Checkpoint) bool {
+	tree := l.Tree()
+	return l.policy == nil || l.policy.isMetBy(c) && (tree == nil || !bytes.Equal(tree.checkpoint.Note, c.Note))
 }
 
 func (l *Log) publish(checkpoint proof.Checkpoint) {

@@ -24,8 +24,8 @@ const (
 	witnessTimeout = (stallSeconds - 1) * time.Second
 
 	// recosignInterval is how old a checkpoint must be for Tessera to take it
-	// to the witnesses again.
-	recosignInterval = 24 * time.Hour
+	// to the witnesses again, for clients that demand fresh cosignatures.
+	recosignInterval = time.Minute
 )
 
 // A Policy names outside witnesses. A log that has one publishes no

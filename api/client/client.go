@@ -5,8 +5,9 @@
 // one seen before, so a node cannot shrink or rewrite its log unnoticed. With
 // [Config.Witnesses], nor can it show this client a log of its own.
 //
-// Two things rest on the node's word: that a manifest is the newest one, and
-// that there is none.
+// [Client.Resolve] also proves, from the log's lookup tree, that a manifest is
+// the current one or that there is none. That the tree is the right one for the
+// log takes an audit, and that the log is the node's latest, [Config.MaxAge].
 //
 // A refusal by the node matches, under errors.Is, the same Err value as it
 // would have in this process: [manifest.ErrExpired], say. [Code] names it.
@@ -23,7 +24,7 @@ import (
 )
 
 var (
-	// ErrNotFound means that the node says it has no such thing.
+	// ErrNotFound means that the node has no such thing. Only a lookup proves it.
 	ErrNotFound error = refusal.NotFound
 	// ErrLogKeyChanged means that the node's log key is not the trusted one.
 	ErrLogKeyChanged error = refusal.LogKeyChanged
@@ -58,6 +59,12 @@ type Config struct {
 	// them, so a manifest that it has just published can meet the demand.
 	Witnesses []string
 	Quorum    int
+	// MaxAge, if not zero, has each lookup cover a checkpoint that they cosigned
+	// no longer ago than this. Nothing else keeps a node from showing its past.
+	MaxAge time.Duration
+	// NoLookup has [Client.Resolve] take the node's word that a manifest is current
+	// or missing, as it must for a node that keeps no lookup tree.
+	NoLookup bool
 	// Token authorizes writes. It is sent with nothing else.
 	Token string
 	// Transport makes the requests. Redirects are never followed.
@@ -73,6 +80,8 @@ type Client struct {
 	now    func() time.Time
 	trust  trust
 	demand *demand
+
+	noLookup bool
 }
 
 // New returns a client. It makes no request.
@@ -86,7 +95,7 @@ func New(cfg Config) (*Client, error) {
 			return nil, err
 		}
 	}
-	demand, err := newDemand(cfg.Quorum, cfg.Witnesses)
+	demand, err := newDemand(cfg)
 	if err != nil {
 		return nil, err
 	}
@@ -102,6 +111,8 @@ func New(cfg Config) (*Client, error) {
 		demand: demand,
 		now:    cfg.Now,
 		trust:  trust{vkey: cfg.VKey, state: stateDir(cfg.StateDir)},
+
+		noLookup: cfg.NoLookup,
 	}, nil
 }
 

@@ -134,7 +134,7 @@ func TestLiesAreCaught(t *testing.T) {
 	} {
 		f := newFront(t, n)
 		f.lie.Store(&tc.lie)
-		if err := tc.ask(f.client(client.Config{})); !errors.Is(err, tc.want) {
+		if err := tc.ask(f.client(client.Config{NoLookup: true})); !errors.Is(err, tc.want) {
 			t.Errorf("%s: got %v, want %v", name, err, tc.want)
 		}
 	}
@@ -164,7 +164,7 @@ func TestTheFirstKeyIsPinned(t *testing.T) {
 	}
 	f.node.Store(second)
 	for _, cfg := range []client.Config{pinning, {VKey: first.Info().VKey}} {
-		if _, err := f.client(cfg).Publish(ctx, parse(testdoc.Manifest("urn:a", a))); !errors.Is(err, client.ErrLogKeyChanged) || second.Size() != 1 {
+		if _, err := f.client(cfg).Publish(ctx, parse(testdoc.Manifest("urn:a", a))); !errors.Is(err, client.ErrLogKeyChanged) || second.Events() != 1 {
 			t.Errorf("got %v", err)
 		}
 	}
@@ -190,6 +190,7 @@ func TestRollbacksAndForksAreRefused(t *testing.T) {
 	f, cfg := newFront(t, original), client.Config{StateDir: t.TempDir()}
 	longLived := f.client(client.Config{})
 	must(longLived.Publish(t.Context(), parse(testdoc.Manifest("urn:a", a))))
+	must(longLived.Resolve(t.Context(), "urn:a"))
 	must(f.client(cfg).Connect(t.Context()))
 
 	f.node.Store(restored)
@@ -200,8 +201,9 @@ func TestRollbacksAndForksAreRefused(t *testing.T) {
 			}
 		}
 		restored.Publish(testdoc.Manifest(fmt.Sprint("urn:", i), b))
+		restored.Size()
 	}
-	if kept := must(filepath.Glob(filepath.Join(cfg.StateDir, "*.refused"))); len(kept) != 1 || !bytes.Contains(must(os.ReadFile(kept[0])), []byte("/log\n2\n")) {
+	if kept := must(filepath.Glob(filepath.Join(cfg.StateDir, "*.refused"))); len(kept) != 1 || !bytes.Contains(must(os.ReadFile(kept[0])), []byte("/log\n4\n")) {
 		t.Errorf("the evidence is %v", kept)
 	}
 	f.lie.Store(&lie{wire.PathConsistency, func(w http.ResponseWriter, _ []byte) {
@@ -224,7 +226,8 @@ func TestClientsThatShareAFolderCatchASplitView(t *testing.T) {
 	one, other := newFront(t, original).client(cfg), newFront(t, restored).client(cfg)
 	must(other.Connect(t.Context()))
 	must(one.Publish(t.Context(), parse(testdoc.Manifest("urn:a", a))))
-	if _, err := other.Publish(t.Context(), parse(testdoc.Manifest("urn:a", b))); !errors.Is(err, proof.ErrInconsistent) {
+	restored.Publish(testdoc.Manifest("urn:a", b), testdoc.Manifest("urn:b", b))
+	if _, err := other.Resolve(t.Context(), "urn:a"); !errors.Is(err, proof.ErrInconsistent) {
 		t.Errorf("got %v", err)
 	}
 }

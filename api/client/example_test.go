@@ -33,11 +33,11 @@ func Example() {
 	if err != nil {
 		log.Panic(err)
 	}
-	fmt.Println(record.Manifest.EntityURI(), "is entry", record.Inclusion.Index)
+	fmt.Println(record.Manifest.EntityURI(), "is current as of log size", record.Currency.Size)
 
 	_, err = c.Resolve(ctx, "https://example.org/nobody")
 	fmt.Println(client.Code(err))
 	// Output:
-	// https://example.org is entry 1
+	// https://example.org is current as of log size 4
 	// not_found
 }

@@ -5,11 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/rotation"
 	"github.com/fednode/fednode/tlog/entry"
 )
 
@@ -24,6 +27,10 @@ type Step struct {
 	// what an authority did while it did not hold the entity, or an event of a
 	// type unknown to this package.
 	Unlinked error
+	// Recovered means that the recovery key brought this manifest in.
+	Recovered bool
+	// Then is what befell the authority while this manifest was its last.
+	Then []Amendment
 }
 
 // History returns, oldest first, each manifest that named entity and each
@@ -88,18 +95,67 @@ func (h *history) add(ctx context.Context, x exchange, e wire.Event) error {
 		return refusal.BadReply.Errorf("the node's history is out of order at entry %d", inclusion.Index)
 	}
 	h.next = inclusion.Index + 1
-	if inclusion.Entry.Type != entry.ManifestPublished {
+	var broken error
+	switch inclusion.Entry.Type {
+	case entry.ManifestPublished:
+		record, err := x.verifyDocument(ctx, e.Document, e.Proof)
+		if err != nil {
+			return err
+		}
+		broken = h.follow(record)
+	case entry.KeyRevoked, entry.AuthorityRetired:
+		amendment, err := x.verifyAmendment(ctx, e.Document, e.Proof)
+		if err != nil {
+			return err
+		}
+		broken = h.amend(amendment)
+	default:
 		h.obscured = true
 		return x.accept(ctx, inclusion.Checkpoint)
 	}
-	record, err := x.verifyDocument(ctx, e.Document, e.Proof)
-	if err != nil {
-		return err
-	}
-	if err := h.follow(record); err != nil {
-		return refusal.BadReply.Errorf("the node's history breaks the rules at entry %d: %w", inclusion.Index, err)
+	if broken != nil {
+		return refusal.BadReply.Errorf("the node's history breaks the rules at entry %d: %w", inclusion.Index, broken)
 	}
 	return nil
+}
+
+func (h *history) amend(a Amendment) error {
+	uri := a.Inclusion.Entry.Subject
+	if uri != h.holder {
+		return fmt.Errorf("%.200q did not hold the entity", uri)
+	}
+	switch change, err := a.event.Decide(h, a.Inclusion.Entry.Accepted()); {
+	case err != nil && (h.obscured || uri != h.entity && errors.Is(err, refusal.NotFound)):
+		// The key may be from before the authority held the entity.
+		a.Unlinked = err
+	case err != nil:
+		return errors.New(err.Error()) // that a key was not found is no answer about the entity
+	case change.Repeat:
+		return errors.New("the key was revoked already")
+	default:
+		h.authorities[uri] = a.event.Apply(h.authorities[uri], change)
+	}
+	if a.Retirement != nil {
+		h.holder = ""
+	}
+	last := &h.steps[len(h.steps)-1]
+	last.Then = append(last.Then, a)
+	return nil
+}
+
+// excuses reports whether events that the history does not show could explain
+// a refusal. Away from the entity, an authority may have changed its keys and
+// dropped the links, and a recovery may start from a key of that time.
+func (h *history) excuses(err error, m *manifest.Manifest) bool {
+	isRecovery := func(l rotation.Link) bool { return l.RecoveryKey() != nil }
+	switch code := refusal.Of(err); {
+	case h.obscured:
+		return true
+	case h.holder == "":
+		return code == refusal.RotationRequired || code == refusal.RecoveryKeyChanged
+	default:
+		return code == refusal.RotationRequired && m.EntityURI() != h.entity && slices.ContainsFunc(m.Links(), isRecovery)
+	}
 }
 
 func (h *history) follow(r Record) error {
@@ -109,8 +165,7 @@ func (h *history) follow(r Record) error {
 	}
 	step := Step{Record: r}
 	change, err := r.publication.Decide(h, r.Inclusion.Entry.Accepted())
-	// Away from the entity, an authority may have rotated and dropped the links.
-	if err != nil && (h.obscured || h.holder == "" && errors.Is(err, refusal.RotationRequired)) {
+	if err != nil && h.excuses(err, r.Manifest) {
 		step.Unlinked, h.holder, h.authorities[uri] = err, "", nil
 		change, err = r.publication.Decide(h, r.Inclusion.Entry.Accepted())
 	}
@@ -120,6 +175,7 @@ func (h *history) follow(r Record) error {
 	if change.Repeat {
 		return errors.New("the manifest was current already")
 	}
+	step.Recovered = change.Recovered
 	h.authorities[uri] = r.publication.Apply(h.authorities[uri], change)
 	if h.holder = ""; covers {
 		h.holder = uri

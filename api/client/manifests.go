@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -24,6 +25,8 @@ type Record struct {
 	Inclusion proof.Inclusion
 	// Cosignatures are those of [Config.Witnesses] on its checkpoint.
 	Cosignatures []proof.Cosignature
+	// Currency is set only for a manifest that a lookup has shown to be current.
+	Currency Currency
 
 	publication *rules.Publication
 }
@@ -41,9 +44,46 @@ func (c *Client) Publish(ctx context.Context, m *manifest.Manifest) (Record, err
 	return x.verify(ctx, m, reply.Proof)
 }
 
-// Resolve returns the manifest that speaks for entity, and is valid now.
+// Resolve returns the manifest that speaks for entity, and is valid now. It is
+// [Client.Lookup] for a caller to whom every other answer is an error.
 func (c *Client) Resolve(ctx context.Context, entity string) (Record, error) {
-	return c.current(ctx, get(wire.PathProof+url.PathEscape(entity)), entity)
+	if c.noLookup {
+		return c.current(ctx, get(wire.PathProof+url.PathEscape(entity)), entity)
+	}
+	answer, err := c.Lookup(ctx, entity)
+	if err = cmp.Or(err, answer.Err); err != nil {
+		return Record{}, err
+	}
+	return answer.Record, nil
+}
+
+// LastManifest returns what the node says is an authority's last manifest,
+// even if that has expired or its key is revoked.
+func (c *Client) LastManifest(ctx context.Context, authority string) (Record, error) {
+	x, err := c.begin(ctx)
+	if err != nil {
+		return Record{}, err
+	}
+	list, err := fetch.JSON[wire.Manifests](ctx, c.site, get(wire.PathManifests+"?limit=1&prefix="+url.QueryEscape(authority)))
+	if err != nil {
+		return Record{}, err
+	}
+	if len(list.Manifests) == 0 || list.Manifests[0].EntityURI != authority {
+		return Record{}, refusal.NotFound.Errorf("no manifest has %.200q as its own URI", authority)
+	}
+	document, err := c.site.Do(ctx, get(wire.PathDocument+url.PathEscape(list.Manifests[0].SHA256)))
+	if err != nil {
+		return Record{}, evasion(err, "a manifest that it lists")
+	}
+	text, err := c.site.Do(ctx, get(fmt.Sprint(wire.PathLogProof, list.Manifests[0].LogIndex)))
+	if err != nil {
+		return Record{}, evasion(err, "a proof")
+	}
+	record, err := x.verifyDocument(ctx, document, string(text))
+	if err == nil && record.Manifest.EntityURI() != authority {
+		return Record{}, refusal.BadReply.Errorf("the node's manifest is of %.200q, not %.200q", record.Manifest.EntityURI(), authority)
+	}
+	return record, err
 }
 
 // current makes a request that must yield a valid manifest for entity.
@@ -90,9 +130,9 @@ func (x exchange) verify(ctx context.Context, m *manifest.Manifest, proofText st
 	if err != nil {
 		return Record{}, refusal.BadReply.Errorf("the node logged an invalid manifest as entry %d: %w", inclusion.Index, err)
 	}
-	record := Record{Manifest: m, Proof: []byte(proofText), Inclusion: inclusion, publication: publication}
-	if x.demand != nil {
-		return x.witness(ctx, record)
+	record := Record{Manifest: m, publication: publication}
+	if record.Proof, record.Inclusion, record.Cosignatures, err = x.cosigned(ctx, inclusion, []byte(proofText)); err != nil {
+		return Record{}, err
 	}
 	return record, nil
 }

@@ -164,15 +164,19 @@ func (c *Client) newer(ctx context.Context, a, b proof.Checkpoint) (proof.Checkp
 	if a.Size == 0 {
 		return b, nil
 	}
-	var hashes [][sha256.Size]byte
-	if a.Size < b.Size {
-		reply, err := fetch.JSON[wire.Consistency](ctx, c.site, get(wire.ConsistencyPath(a.Size, b.Size)))
-		if err != nil {
-			return b, evasion(err, "a consistency proof")
-		}
-		hashes = reply.Hashes
+	hashes, err := c.consistency(ctx, a.Size, b.Size)
+	if err != nil {
+		return b, err
 	}
 	return b, b.Extends(a, hashes)
+}
+
+func (c *Client) consistency(ctx context.Context, from, to uint64) ([][sha256.Size]byte, error) {
+	if from == to {
+		return nil, nil
+	}
+	reply, err := fetch.JSON[wire.Consistency](ctx, c.site, get(wire.ConsistencyPath(from, to)))
+	return reply.Hashes, evasion(err, "a consistency proof")
 }
 
 // evasion keeps the refusal of something that every node owes from passing as

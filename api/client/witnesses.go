@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/fednode/fednode/internal/clock"
 	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/tlog/proof"
 )
@@ -24,54 +26,95 @@ const (
 	witnessPoll     = 100 * time.Millisecond
 )
 
+// ErrCosignatureStale means that the cosignatures are older than [Config.MaxAge].
+var ErrCosignatureStale error = refusal.CosignatureStale
+
 // A demand is the cosignatures that every proof must have.
 type demand struct {
 	quorum *proof.Quorum
 	query  string
+	maxAge time.Duration
 }
 
 // newDemand returns nil if nothing is demanded.
-func newDemand(n int, witnesses []string) (*demand, error) {
-	if n == 0 && len(witnesses) == 0 {
+func newDemand(cfg Config) (*demand, error) {
+	switch {
+	case cfg.MaxAge != 0 && (cfg.MaxAge < 0 || cfg.NoLookup || len(cfg.Witnesses) == 0):
+		return nil, errors.New("a limit on the age of cosignatures must be positive, and needs witnesses and lookups")
+	case cfg.Quorum == 0 && len(cfg.Witnesses) == 0:
 		return nil, nil
 	}
-	quorum, err := proof.NewQuorum(n, witnesses...)
+	quorum, err := proof.NewQuorum(cfg.Quorum, cfg.Witnesses...)
 	if err != nil {
 		return nil, err
 	}
-	return &demand{quorum, url.Values{"witnessed": {fmt.Sprint(quorum.Needed())}, "witness": witnesses}.Encode()}, nil
+	return &demand{quorum, url.Values{"witnessed": {fmt.Sprint(quorum.Needed())}, "witness": cfg.Witnesses}.Encode(), cfg.MaxAge}, nil
 }
 
-// witness moves a verified record under a checkpoint that meets the demand.
-// That checkpoint may be an older one, but must be of the same history.
-func (x exchange) witness(ctx context.Context, r Record) (Record, error) {
-	var err error
-	if r.Cosignatures, err = x.demand.quorum.Check(r.Inclusion.Checkpoint); err == nil {
-		return r, nil
+// cosigned moves a verified entry, and the text of its proof, under a
+// checkpoint that meets the demand, if there is one. That checkpoint may be an
+// older one, but must be of the same history.
+func (x exchange) cosigned(ctx context.Context, in proof.Inclusion, text []byte) ([]byte, proof.Inclusion, []proof.Cosignature, error) {
+	if x.demand == nil {
+		return text, in, nil, nil
 	}
-	index := r.Inclusion.Index
-	if r.Proof, err = x.witnessedProof(ctx, index); err != nil {
-		return Record{}, err
+	if cosignatures, err := x.demand.quorum.Check(in.Checkpoint); err == nil {
+		return text, in, cosignatures, nil
 	}
-	if r.Inclusion, err = x.verifier.Manifest(r.Proof, r.Manifest); err != nil {
-		return Record{}, fmt.Errorf("the node's witnessed proof: %w", err)
+	text, err := x.awaitWitnesses(ctx, fmt.Sprint(wire.PathLogProof, in.Index))
+	if err != nil {
+		return nil, in, nil, err
 	}
-	if r.Inclusion.Index != index {
-		return Record{}, refusal.BadReply.Errorf("the node's witnessed proof is of entry %d, not %d", r.Inclusion.Index, index)
+	moved, err := x.verifier.Entry(text)
+	if err != nil {
+		return nil, in, nil, fmt.Errorf("the node's witnessed proof: %w", err)
 	}
-	if r.Cosignatures, err = x.demand.quorum.Check(r.Inclusion.Checkpoint); err != nil {
-		return Record{}, err
+	if moved.Index != in.Index {
+		return nil, in, nil, refusal.BadReply.Errorf("the node's witnessed proof is of entry %d, not %d", moved.Index, in.Index)
+	}
+	cosignatures, err := x.admitCosigned(ctx, moved.Checkpoint)
+	return text, moved, cosignatures, err
+}
+
+func (x exchange) admitCosigned(ctx context.Context, c proof.Checkpoint) ([]proof.Cosignature, error) {
+	cosignatures, err := x.demand.quorum.Check(c)
+	if err != nil {
+		return nil, err
 	}
 	x.floor = 0
-	if err := x.accept(ctx, r.Inclusion.Checkpoint); err != nil {
-		return Record{}, err
-	}
-	return r, nil
+	return cosignatures, x.accept(ctx, c)
 }
 
-func (x exchange) witnessedProof(ctx context.Context, index uint64) ([]byte, error) {
+// freshSize returns the size that a lookup must cover: the largest seen so
+// far, or that of a checkpoint with fresh cosignatures if it is larger.
+func (x exchange) freshSize(ctx context.Context) (uint64, error) {
+	if x.demand == nil || x.demand.maxAge == 0 {
+		return x.floor, nil
+	}
+	note, err := x.awaitWitnesses(ctx, wire.PathCheckpoint)
+	if err != nil {
+		return 0, err
+	}
+	c, err := x.verifier.Checkpoint(note)
+	if err != nil {
+		return 0, err
+	}
+	cosignatures, err := x.admitCosigned(ctx, c)
+	if err != nil {
+		return 0, err
+	}
+	// The quorum is as fresh as the oldest cosignature that it cannot do without.
+	slices.SortFunc(cosignatures, func(a, b proof.Cosignature) int { return b.Time.Compare(a.Time) })
+	if s := cosignatures[x.demand.quorum.Needed()-1]; x.now().Sub(s.Time) > x.demand.maxAge {
+		return 0, refusal.CosignatureStale.Errorf("%s last cosigned at %s, which is over %s ago", s.Name, syntax.FormatTime(s.Time), x.demand.maxAge)
+	}
+	return max(x.floor, c.Size), nil
+}
+
+// awaitWitnesses gets what is at path once the node has the cosignatures for it.
+func (x exchange) awaitWitnesses(ctx context.Context, path string) ([]byte, error) {
 	for deadline := time.Now().Add(witnessPatience); ; {
-		text, err := x.site.Do(ctx, get(fmt.Sprintf("%s%d?%s", wire.PathLogProof, index, x.demand.query)))
+		text, err := x.site.Do(ctx, get(path+"?"+x.demand.query))
 		if !errors.Is(err, ErrNotWitnessedYet) {
 			return text, evasion(err, "a witnessed proof")
 		}

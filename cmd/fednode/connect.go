@@ -12,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -38,6 +39,9 @@ type target struct {
 
 	data, node, vkey, state, tokenFile, ca string
 	witnesses                              witnessFlags
+	// Only resolve has flags for these.
+	maxAge   span
+	noLookup bool
 }
 
 func addTarget(cmd *cobra.Command, a access) *target {
@@ -91,6 +95,7 @@ func (t *target) config() (cfg client.Config, err error) {
 		return cfg, err
 	}
 	cfg = client.Config{URL: t.node, VKey: strings.TrimSpace(t.vkey), StateDir: t.state, Witnesses: t.witnesses.keys, Quorum: t.witnesses.needed}
+	cfg.MaxAge, cfg.NoLookup = time.Duration(t.maxAge), t.noLookup
 	var ownCert string
 	if t.isLocal() {
 		contact, err := datadir.Dir(t.data).Contact()

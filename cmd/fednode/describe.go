@@ -8,6 +8,7 @@ import (
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/tlog/proof"
 )
 
 // maxListed keeps a manifest with thousands of entities on one screen.
@@ -34,6 +35,22 @@ type result struct {
 	Via          string            `json:"via,omitempty"`
 	AcceptedAt   time.Time         `json:"accepted_at,omitzero"`
 	Cosignatures []cosignatureJSON `json:"cosignatures,omitempty"`
+	// Current is set only once a lookup has been verified.
+	Current *currencyJSON `json:"current,omitzero"`
+}
+
+type currencyJSON struct {
+	LogSize      uint64            `json:"log_size"`
+	Time         time.Time         `json:"time"`
+	RootIndex    uint64            `json:"root_index"`
+	Cosignatures []cosignatureJSON `json:"cosignatures,omitempty"`
+}
+
+func currencyOf(c client.Currency) *currencyJSON {
+	if c.Size == 0 {
+		return nil
+	}
+	return &currencyJSON{c.Size, c.Time, c.Root.Index, cosignaturesOf(c.Cosignatures)}
 }
 
 func resultOf(m *manifest.Manifest) result {
@@ -52,9 +69,7 @@ func resultOf(m *manifest.Manifest) result {
 func (r result) withProof(record client.Record, node client.Node) result {
 	r.LogIndex, r.LoggedAt, r.VKey, r.Proof = &record.Inclusion.Index, record.Inclusion.Entry.Time, node.VKey, string(record.Proof)
 	r.Via, r.AcceptedAt = record.Inclusion.Entry.Via, record.Inclusion.Entry.AcceptedAt
-	for _, c := range record.Cosignatures {
-		r.Cosignatures = append(r.Cosignatures, cosignatureJSON{c.VKey, c.Time})
-	}
+	r.Cosignatures, r.Current = cosignaturesOf(record.Cosignatures), currencyOf(record.Currency)
 	return r
 }
 
@@ -70,20 +85,54 @@ func describeManifest(out *output, m *manifest.Manifest) {
 	}
 	out.field("key id", "%s", m.Key().ID)
 	out.field("public key", "%s", syntax.FormatBase64URL(m.Key().Public))
+	if recovery := m.RecoveryKey(); recovery != nil {
+		out.field("recovery key", "%s", syntax.FormatBase64URL(recovery))
+	}
 	out.field("valid", "%s to %s", when(m.IssuedAt()), when(m.ExpiresAt()))
 }
 
 func describeProof(out *output, label string, record client.Record) {
-	in := record.Inclusion
+	describeInclusion(out, label, record.Inclusion)
+	describeCosignatures(out, record)
+}
+
+func describeInclusion(out *output, label string, in proof.Inclusion) {
 	out.field(label, "entry %d of %s, at %s; proof verified", in.Index, in.Checkpoint.Origin, when(in.Entry.Time))
 	if in.Entry.Via != "" {
 		out.field("via", "%s; first accepted at %s", in.Entry.Via, when(in.Entry.AcceptedAt))
 	}
-	describeCosignatures(out, record)
 }
 
 func describeCosignatures(out *output, record client.Record) {
 	for _, c := range record.Cosignatures {
 		out.field("cosigned", "by %s, at %s; verified", c.Name, when(c.Time))
 	}
+}
+
+// An amendmentJSON is a revocation or a retirement as commands give it to scripts.
+type amendmentJSON struct {
+	Type      string    `json:"type"`
+	EntityURI string    `json:"entity_uri"`
+	KeyID     string    `json:"key_id,omitempty"`
+	Reason    string    `json:"reason"`
+	Document  ijson.Raw `json:"document"`
+	LogIndex  uint64    `json:"log_index"`
+	LoggedAt  time.Time `json:"logged_at"`
+	Proof     string    `json:"proof"`
+	Via       string    `json:"via,omitempty"`
+	Unlinked  string    `json:"unlinked,omitempty"`
+}
+
+func amendmentOf(a client.Amendment) amendmentJSON {
+	e := a.Inclusion.Entry
+	j := amendmentJSON{Type: e.Type, EntityURI: e.Subject, LogIndex: a.Inclusion.Index, LoggedAt: e.Time, Proof: string(a.Proof), Via: e.Via}
+	if r := a.Revocation; r != nil {
+		j.KeyID, j.Reason, j.Document = r.KeyID(), r.Reason(), r.Bytes()
+	} else {
+		j.Reason, j.Document = a.Retirement.Reason, a.Retirement.Bytes()
+	}
+	if a.Unlinked != nil {
+		j.Unlinked = a.Unlinked.Error()
+	}
+	return j
 }

@@ -73,9 +73,15 @@ var hints = map[refusal.Code]string{
 	refusal.RotationInvalid:  "start from the last good manifest and change keys with: fednode manifest rotate FILE",
 	refusal.RotationRequired: "start from the current manifest (fednode resolve URI --save NEW-FILE), and change keys with: fednode manifest rotate FILE",
 	refusal.KeyReused:        "start from the current manifest and let it make a new key: fednode manifest rotate FILE",
-	refusal.KeyRevoked:       "a revoked key can sign nothing more; ask the node's operator",
+	refusal.KeyRevoked:       "a revoked key can sign nothing more; the recovery key can: fednode manifest recover FILE --recovery-key KEY",
 	refusal.StaleManifest:    "if this is the version that should count, give it a later date: fednode manifest renew FILE --publish",
 	refusal.EntityConflict:   "its holder must drop it first, or leave it out: fednode manifest renew FILE --drop URI",
+
+	refusal.RecoveryKeyChanged: "keep the recovery key, or change it with: fednode manifest recover FILE --recovery-key KEY --new-recovery-key NEW",
+	refusal.InvalidRevocation:  "make the revocation with: fednode key revoke MANIFEST",
+	refusal.LookupInvalid:      "do not rely on this node; fednode audit shows whether its log is sound",
+	refusal.LookupStale:        "the node cannot write, or is hiding a change; ask again, or ask another node",
+	refusal.CosignatureStale:   "the node has lost its witnesses, or is showing its past; ask another node",
 
 	refusal.NotAllowed:          "to allow it, give the whole new list: fednode peer approve PEER --allow PREFIX",
 	refusal.FingerprintMismatch: "ask its operator for the output of fednode node show; if that is what you gave, another node is answering at the URL",

@@ -67,9 +67,10 @@ func checkManifestPath(path string, m *manifest.Manifest) error {
 		if err != nil || old.EntityURI() != m.EntityURI() || old.IssuedAt().After(m.IssuedAt()) {
 			return false
 		}
-		_, oldErr := old.Verify(manifest.Policy{At: old.IssuedAt(), MaxValidity: math.MaxInt64})
+		oldChain, oldErr := old.Verify(manifest.Policy{At: old.IssuedAt(), MaxValidity: math.MaxInt64})
 		chain, err := m.Verify(manifest.Policy{At: m.IssuedAt(), MaxValidity: math.MaxInt64})
-		_, keyErr := rotation.History{{Key: old.Key()}}.Extend(chain)
+		keys, _ := rotation.History{}.Extend(oldChain) // it fails only with oldErr
+		_, _, keyErr := keys.ExtendOrRecover(chain, old.RecoveryKey())
 		return errors.Join(oldErr, err, keyErr) == nil
 	})
 }

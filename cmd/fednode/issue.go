@@ -24,13 +24,23 @@ type issuer struct {
 	before *manifest.Manifest
 	// retired is the file of the key that a rotation has replaced.
 	retired string
+	// recoveryName names the recovery key that the manifest is to have, if any.
+	recoveryName string
+	recovery     recoveryKey
 }
 
 func addIssuer(cmd *cobra.Command, out *output, outDefault, keyUsage, lifeDefault string) *issuer {
 	is, flags := &issuer{out: out}, cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVarP(&is.path, "out", "o", "", "`file` to write "+outDefault)
-	flags.StringVar(&is.key, "key", "", keyUsage)
+	if keyUsage != "" {
+		flags.StringVar(&is.key, "key", "", keyUsage)
+		flags.StringVar(&is.recoveryName, "recovery-key", "", "name a recovery key: a `file` to read or create, or a public key")
+	}
+	cmd.PreRunE = func(*cobra.Command, []string) (err error) {
+		is.recovery, err = readOrMakeRecoveryKey(is.recoveryName)
+		return err
+	}
 	flags.Var(&is.validFor, "valid-for", "life of the manifest "+lifeDefault)
 	flags.BoolVar(&is.stigmem, "stigmem", false, "write the spelling that Stigmem nodes verify; a fednode takes both")
 	flags.BoolVar(&is.publish, "publish", false, "also publish it to the node that the flags below name")
@@ -39,7 +49,7 @@ func addIssuer(cmd *cobra.Command, out *output, outDefault, keyUsage, lifeDefaul
 }
 
 func (is *issuer) terms(entities []string) manifest.Terms {
-	t := manifest.Terms{ValidFor: time.Duration(is.validFor), Entities: entities}
+	t := manifest.Terms{ValidFor: time.Duration(is.validFor), Entities: entities, RecoveryKey: is.recovery.public}
 	if is.stigmem {
 		t.Spelling = rotation.Stigmem
 	}
@@ -48,16 +58,20 @@ func (is *issuer) terms(entities []string) manifest.Terms {
 
 // load returns the manifest in a file, its key, and the terms of its successor.
 func (is *issuer) load(path string, edit *entityEdit) (m *manifest.Manifest, key signingKey, t manifest.Terms, err error) {
+	if m, t, err = is.read(path, edit); err == nil {
+		key, err = findKey(is.key, path, m.Key().Public)
+	}
+	return m, key, t, err
+}
+
+// read is load without the key.
+func (is *issuer) read(path string, edit *entityEdit) (m *manifest.Manifest, t manifest.Terms, err error) {
 	if m, err = readManifest(path); err != nil {
-		return nil, key, t, err
+		return nil, t, err
 	}
 	is.source, is.before = path, m
 	entities, err := edit.apply(m)
-	if err != nil {
-		return nil, key, t, err
-	}
-	key, err = findKey(is.key, path, m.Key().Public)
-	return m, key, is.terms(entities), err
+	return m, is.terms(entities), err
 }
 
 // finish saves a manifest and its key, and publishes if asked to.
@@ -97,7 +111,7 @@ func (is *issuer) save(path string, m *manifest.Manifest, key signingKey) error 
 	}
 	// The first check spares a needless key. The second finds the new key itself
 	// in the manifest's place, by whatever path.
-	for _, step := range []func() error{check, key.save, check} {
+	for _, step := range []func() error{check, key.save, is.recovery.private.save, check} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -120,6 +134,9 @@ func (is *issuer) describe(verb, path string, m *manifest.Manifest, key signingK
 	} else {
 		is.out.field("private key", "%s", key.path)
 	}
+	if recovery := is.recovery.private; recovery.isNew {
+		is.out.field("for recovery", "%s (new; move it off this machine, or it is stolen with the other)", recovery.path)
+	}
 	if is.retired != "" {
 		is.out.field("old key", "%s (keep it until the new manifest is published)", is.retired)
 	}
@@ -128,6 +145,9 @@ func (is *issuer) describe(verb, path string, m *manifest.Manifest, key signingK
 func (is *issuer) warn(m *manifest.Manifest, key signingKey) {
 	if key.isBareSeed && (is.before == nil || !is.before.Key().Equal(m.Key())) {
 		is.out.notef("note: %s is read as a private seed; if it holds a public key, anyone can sign for this manifest", key.path)
+	}
+	if recovery := is.recovery.private; recovery.isBareSeed {
+		is.out.notef("note: %s is read as a private seed; if it holds a public key, anyone can recover this authority", recovery.path)
 	}
 	if is.before != nil && is.before.Member("manifest_version") == nil && !is.stigmem {
 		is.out.notef("note: this moves the manifest to the Spec-04 spelling, which Stigmem nodes cannot verify; --stigmem keeps theirs")

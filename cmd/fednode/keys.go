@@ -9,7 +9,10 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/internal/text"
 	"github.com/fednode/fednode/rotation"
 )
 
@@ -51,6 +54,39 @@ func readOrMakeKey(path, manifestPath string) (signingKey, error) {
 	}
 	key := keyfile.Generate()
 	return signingKey{PrivateKey: key, path: cmp.Or(path, keyPath(manifestPath, keyfile.Public(key))), isNew: true}, nil
+}
+
+// A recoveryKey is the public half of one, and the private half if that was named.
+type recoveryKey struct {
+	public  ed25519.PublicKey
+	private signingKey
+}
+
+// readOrMakeRecoveryKey takes a public key, or the file of either half, so that
+// the private one need never be on this machine.
+func readOrMakeRecoveryKey(name string) (k recoveryKey, err error) {
+	if name == "" {
+		return k, nil
+	}
+	data, err := readFile(name)
+	if _, notKey := syntax.Base64URL(name, ed25519.PublicKeySize); errors.Is(err, fs.ErrNotExist) && notKey == nil {
+		if k.public, err = edkey.ParsePublic(name); err != nil {
+			return k, usagef("the recovery key %w", err)
+		}
+		return k, nil
+	}
+	if public, ok := keyfile.ParsePublic(data); ok {
+		return recoveryKey{public: public}, inFile(name, edkey.Check(public))
+	}
+	if keyfile.IsBareSeed(data) && filepath.Ext(name) == ".pub" {
+		data, _ = text.Trimmed(data)
+		k.public, err = edkey.ParsePublic(string(data))
+		return k, inFile(name, err)
+	}
+	if k.private, err = readOrMakeKey(name, ""); err == nil {
+		k.public = keyfile.Public(k.private.PrivateKey)
+	}
+	return k, err
 }
 
 // save puts a new key on the disk. That comes before any manifest that names it.

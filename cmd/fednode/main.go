@@ -36,6 +36,8 @@ func main() {
 		resolveCommand(out),
 		historyCommand(out),
 		verifyCommand(out),
+		keyCommand(out),
+		authorityCommand(out),
 		peerCommand(out),
 		conflictsCommand(out),
 		nodeCommand(out),

@@ -18,8 +18,8 @@ import (
 )
 
 func manifestCommand(out *output) *cobra.Command {
-	return group("manifest", "Create, sign, renew and rotate manifests; needs no node",
-		newCommand(out), signCommand(out), renewCommand(out), rotateCommand(out))
+	return group("manifest", "Create, sign, renew, rotate and recover manifests; needs no node",
+		newCommand(out), signCommand(out), renewCommand(out), rotateCommand(out), recoverCommand(out))
 }
 
 func newCommand(out *output) *cobra.Command {
@@ -29,7 +29,10 @@ func newCommand(out *output) *cobra.Command {
 		Long: `Create a key and a manifest for an authority.
 
 The manifest says that the key speaks for URI and for each ENTITY, and for
-nothing else: a URI does not cover those below it.`,
+nothing else: a URI does not cover those below it.
+
+With --recovery-key it also names a second key, to be kept offline, that can
+take the authority back if the first is stolen or lost.`,
 		Example: "  fednode manifest new https://example.org https://example.org/agent --publish",
 		Args:    wantURIs,
 	}
@@ -62,9 +65,10 @@ func fileName(uri string) string {
 }
 
 const (
-	sameFile   = "(default: FILE itself)"
-	currentKey = "`file` of the manifest's key (default: found beside FILE)"
-	sameLife   = "(default: as long as before)"
+	sameFile    = "(default: FILE itself)"
+	currentKey  = "`file` of the manifest's key (default: found beside FILE)"
+	newKeyUsage = "`file` of the key to move to, or to create (default: a new one beside the manifest)"
+	sameLife    = "(default: as long as before)"
 )
 
 func signCommand(out *output) *cobra.Command {
@@ -148,7 +152,7 @@ left as it is, so an interruption loses nothing.`,
 		Args:    wantArgs,
 	}
 	is, edit := addIssuer(cmd, out, sameFile, currentKey, sameLife), addEntityEdit(cmd)
-	newKey := cmd.Flags().String("new-key", "", "`file` of the key to move to, or to create (default: a new one beside the manifest)")
+	newKey := cmd.Flags().String("new-key", "", newKeyUsage)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		m, old, terms, err := is.load(args[0], edit)
 		if err != nil {

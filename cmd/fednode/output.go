@@ -1,9 +1,12 @@
 package main
 
 import (
+	"bufio"
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
+	"os"
 	"regexp"
 	"strconv"
 	"strings"
@@ -11,6 +14,8 @@ import (
 	"unicode"
 	"unicode/utf16"
 	"unicode/utf8"
+
+	"github.com/mattn/go-isatty"
 
 	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/ijson"
@@ -71,10 +76,19 @@ func (o *output) notef(format string, args ...any) {
 	_, _ = io.WriteString(o.stderr, printable(fmt.Sprintf(format, args...))+"\n")
 }
 
-// promptf is notef for a question, and leaves the line open.
-func (o *output) promptf(format string, args ...any) {
-	_, _ = io.WriteString(o.stderr, printable(fmt.Sprintf(format, args...))+" ")
+// confirm asks a question, and takes anything but a yes for a no.
+func (o *output) confirm(stdin io.Reader, question string) bool {
+	_, _ = io.WriteString(o.stderr, printable(question)+" [y/N] ")
+	answer, _ := bufio.NewReader(stdin).ReadString('\n')
+	if !strings.HasSuffix(answer, "\n") {
+		o.notef("")
+	}
+	answer = strings.ToLower(strings.TrimSpace(answer))
+	return answer == "y" || answer == "yes"
 }
+
+// isTerminal reports whether a person is at the other end of a stream.
+func isTerminal(f *os.File) bool { return isatty.IsTerminal(f.Fd()) }
 
 // emit prints a result as a line of JSON, if that was asked for.
 func emit[T any](o *output, result T) {
@@ -95,13 +109,16 @@ type failureJSON struct {
 	File   string `json:"file,omitempty"`
 	Code   string `json:"code"`
 	Detail string `json:"detail"`
+	// Current is set if a lookup has proved the refusal.
+	Current *currencyJSON `json:"current,omitzero"`
 }
 
 // fail reports an error, with its file if it has one, and the next step.
 func (o *output) fail(err error) {
 	file, code := fileOf(err), client.Code(err)
 	message := strings.ReplaceAll(err.Error(), "\n", "; ")
-	emit(o, failureJSON{file, cmp.Or(code, "failed"), message})
+	proven, _ := errors.AsType[provenError](err)
+	emit(o, failureJSON{file, cmp.Or(code, "failed"), message, currencyOf(proven.currency)})
 	if file != "" {
 		message = file + ": " + message
 	}

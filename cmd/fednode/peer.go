@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bufio"
 	"cmp"
 	"context"
 	"errors"
@@ -150,12 +149,7 @@ func (a *peerAdmin) confirm(p client.Peer) error {
 	a.out.notef("The node at %s says:", p.URL)
 	a.out.notef("  node id      %s", p.NodeID)
 	a.out.notef("  fingerprint  %s", p.Fingerprint)
-	a.out.promptf("Has its operator given you this fingerprint? [y/N]")
-	answer, _ := bufio.NewReader(a.stdin).ReadString('\n') // no answer is a no
-	if !strings.HasSuffix(answer, "\n") {
-		a.out.notef("")
-	}
-	if answer = strings.ToLower(strings.TrimSpace(answer)); answer != "y" && answer != "yes" {
+	if !a.out.confirm(a.stdin, "Has its operator given you this fingerprint?") {
 		return withHint(errors.New("the node was not approved"), "its operator gets the fingerprint from fednode node show; pass it as --fingerprint")
 	}
 	a.fingerprint = p.Fingerprint

@@ -23,6 +23,7 @@ import (
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/tlog/entry"
 )
 
 func must[T any](value T, err error) T {
@@ -153,9 +154,21 @@ func TestKillLosesNothingAndLogsNothingTwice(t *testing.T) {
 		})
 	}
 	checkers.Wait()
-	if size := must(c.Resolve(t.Context(), "urn:0:0:0")).Inclusion.Checkpoint.Size; size != total.Load()+1 {
-		t.Errorf("the log has %d entries for %d manifests and the node's own", size, total.Load())
+	if events := countEvents(t, c); events != total.Load()+1 {
+		t.Errorf("the log has %d events for %d manifests and the node's own", events, total.Load())
 	}
+}
+
+// countEvents returns how many of a log's entries are not roots.
+func countEvents(t *testing.T, c *client.Client) (count uint64) {
+	for page := must(c.Events(t.Context(), client.Cursor{}, 0)); len(page.Events) > 0; page = must(c.Events(t.Context(), page.Cursor, 0)) {
+		for _, e := range page.Events {
+			if e.Entry.Type != entry.IndexRoot {
+				count++
+			}
+		}
+	}
+	return count
 }
 
 func TestSIGTERMDrains(t *testing.T) {
@@ -175,7 +188,7 @@ func TestSIGTERMDrains(t *testing.T) {
 	slow, slowReplies := begin(body)
 	_, stalledReplies := begin(body)
 	poll := p.dial(t)
-	fmt.Fprint(poll, "GET /v1/log/events?from=5&wait=50 HTTP/1.1\r\nHost: x\r\n\r\n")
+	fmt.Fprint(poll, "GET /v1/log/events?from=50&wait=50 HTTP/1.1\r\nHost: x\r\n\r\n")
 
 	must(0, p.Process.Signal(syscall.SIGTERM))
 	// The poll ends with the signal: answered, or closed if it had not been read.
@@ -264,7 +277,7 @@ func TestAKilledFollowerSkipsNothingAndRepeatsNothing(t *testing.T) {
 	follower.await(t, "proof verified", "resolve", "urn:last")
 
 	// Besides those, it has its own manifest, the source's, and one admission.
-	got := must(must(client.New(client.Config{URL: follower.url})).Resolve(t.Context(), "urn:last")).Inclusion.Checkpoint.Size
+	got := countEvents(t, must(client.New(client.Config{URL: follower.url})))
 	if want := uint64(writers*versions + 1 + 3); got != want {
 		t.Errorf("the follower has %d entries, want %d", got, want)
 	}

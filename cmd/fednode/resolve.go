@@ -1,27 +1,41 @@
 package main
 
 import (
+	"context"
+	"errors"
+
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/refusal"
 )
 
 func resolveCommand(out *output) *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "resolve ENTITY",
-		Short:   "Show which key speaks for an entity, with proof",
+		Use:   "resolve ENTITY",
+		Short: "Show which key speaks for an entity, with proof",
+		Long: `Show which key speaks for an entity, with proof.
+
+The node must prove that the manifest is the current one, or that there is none,
+as of the newest state of its log that it has shown. To keep it from showing an
+old state, name witnesses and give --max-age.`,
 		Example: "  fednode resolve https://example.org/agent --node https://node.example.org --save agent.json",
 		Args:    wantURIs,
 	}
 	t := addTarget(cmd, reading)
 	t.witnesses.add(cmd)
+	cmd.Flags().Var(&t.maxAge, "max-age", "demand cosignatures that are no older than this; peers renew theirs each minute")
+	cmd.Flags().BoolVar(&t.noLookup, "no-lookup", false, "take the node's word that its answer is current, for a node that keeps no lookup tree")
 	save := cmd.Flags().String("save", "", "save the manifest in this `file`, and its proof beside it")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if t.maxAge != 0 && (len(t.witnesses.keys) == 0 || t.noLookup) {
+			return usagef("--max-age needs --witness KEY, and cannot go with --no-lookup")
+		}
 		c, node, err := t.connect(out)
 		if err != nil {
 			return err
 		}
-		record, err := c.Resolve(cmd.Context(), args[0])
+		record, err := resolve(cmd.Context(), c, args[0], t.noLookup)
 		if err != nil {
 			return err
 		}
@@ -34,7 +48,7 @@ func resolveCommand(out *output) *cobra.Command {
 		out.linef("%s", args[0])
 		describeManifest(out, record.Manifest)
 		describeProof(out, "logged", record)
-		out.field("not proven", "that the node has no newer manifest")
+		describeCurrency(out, record)
 		if r.File != "" {
 			out.field("saved", "%s and %s", r.File, r.ProofFile)
 			out.suggest("check it", append([]string{"verify", r.File, "--proof", r.ProofFile, "--vkey", node.VKey}, t.witnesses.args()...)...)
@@ -43,6 +57,47 @@ func resolveCommand(out *output) *cobra.Command {
 		return nil
 	}
 	return cmd
+}
+
+// A provenError is a refusal that a lookup has proved.
+type provenError struct {
+	error
+	currency client.Currency
+}
+
+func (e provenError) Unwrap() error { return e.error }
+
+func resolve(ctx context.Context, c *client.Client, entity string, noLookup bool) (client.Record, error) {
+	if noLookup {
+		return c.Resolve(ctx, entity)
+	}
+	answer, err := c.Lookup(ctx, entity)
+	switch {
+	case errors.Is(err, refusal.BadReply):
+		return client.Record{}, withHint(err, "if the node is too old to prove lookups, --no-lookup takes its word; if not, tell its operator")
+	case err != nil || answer.Err == nil:
+		return answer.Record, err
+	case errors.Is(answer.Err, client.ErrNotFound):
+		answer.Err = withHint(answer.Err, "URIs match byte for byte, so check the case and any final slash")
+	case errors.Is(answer.Err, client.ErrRevoked):
+		answer.Err = withHint(answer.Err, "trust nothing that the key has signed; its owner can issue a new manifest with fednode manifest recover")
+	}
+	return client.Record{}, provenError{answer.Err, answer.Currency}
+}
+
+func describeCurrency(out *output, record client.Record) {
+	c := record.Currency
+	if c.Size == 0 {
+		out.field("not proven", "that the node has no newer manifest")
+		return
+	}
+	out.field("current", "in the log's first %d entries, by its root of %s; lookup verified", c.Size, when(c.Time))
+	for _, s := range c.Cosignatures {
+		out.field("cosigned", "that root, by %s, at %s; verified", s.Name, when(s.Time))
+	}
+	if c.Cosignatures == nil && record.Cosignatures != nil {
+		out.field("not cosigned", "that root; the witnesses saw this manifest, but not that it is still current")
+	}
 }
 
 func saveRecord(path string, record client.Record) (proofPath string, err error) {

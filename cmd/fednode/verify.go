@@ -125,7 +125,7 @@ func (o *verifyOptions) verifyManifest(out *output, file string, data []byte, ve
 	} else {
 		v.did("validity", "in force at %s", when(v.At))
 	}
-	v.describeChain(len(m.Links()), chain)
+	v.describeChain(m.Links(), chain)
 	if verifier == nil {
 		v.couldNot("log", "whether a log holds it; give --proof and --vkey")
 		v.couldNot("authority", "whether this key may speak for these URIs; anyone can sign such a claim")
@@ -153,7 +153,13 @@ func (o *verifyOptions) verifier() (*proof.Verifier, error) {
 	return verifier, nil
 }
 
-func (v *verdict) describeChain(links int, chain rotation.Chain) {
+func (v *verdict) describeChain(all []rotation.Link, chain rotation.Chain) {
+	for i, l := range all {
+		if l.RecoveryKey() != nil {
+			v.couldNot("recovery", "whether the key that signed link %d was the authority's recovery key; anyone can make such a link", i+1)
+		}
+	}
+	links := len(all)
 	signer, unchecked := chain.Unchecked()
 	switch {
 	case links == 0:

@@ -121,7 +121,7 @@ func TestAnOutsideWitnessCosignsEveryWrite(t *testing.T) {
 	p.stop()
 	p = serve(t, dir, "", "--witness-policy", policy)
 	p.await(t, "cosigned     by witness.example", "resolve", "urn:b", "--witness", w.vkey)
-	if logs := w.control(t, "list-logs"); !strings.Contains(logs, `"size":3`) || must(datadir.Dir(dir).Contact()).VKey != vkey {
+	if logs := w.control(t, "list-logs"); !strings.Contains(logs, `"size":6`) || must(datadir.Dir(dir).Contact()).VKey != vkey {
 		t.Errorf("the witness holds %s", logs)
 	}
 

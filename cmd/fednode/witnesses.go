@@ -52,3 +52,10 @@ type cosignatureJSON struct {
 	VKey string    `json:"witness_vkey"`
 	Time time.Time `json:"time"`
 }
+
+func cosignaturesOf(all []proof.Cosignature) (list []cosignatureJSON) {
+	for _, c := range all {
+		list = append(list, cosignatureJSON{c.VKey, c.Time})
+	}
+	return list
+}

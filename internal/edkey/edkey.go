@@ -23,7 +23,10 @@ func ParsePublic(s string) (ed25519.PublicKey, error) {
 	if err != nil {
 		return nil, err
 	}
-	return key, Check(key)
+	if err := Check(key); err != nil {
+		return nil, err
+	}
+	return key, nil
 }
 
 // Fingerprint returns what operators compare when they peer: "sha256:" and the

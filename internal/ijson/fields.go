@@ -3,6 +3,7 @@ package ijson
 import (
 	"errors"
 	"fmt"
+	"strconv"
 )
 
 // Fields reads typed members from a parsed object and remembers the first
@@ -35,6 +36,15 @@ func Text[T any](f *Fields, name string, parse func(string) (T, error)) (value T
 		}
 	}
 	return value
+}
+
+// Count reads a required member that is a whole number.
+func Count(f *Fields, name string) uint64 {
+	n, err := strconv.ParseUint(string(f.require(name)), 10, 64)
+	if err != nil {
+		f.Fail(name, errors.New("want a whole number"))
+	}
+	return n
 }
 
 // List reads a required array member of at most limit items through parse.

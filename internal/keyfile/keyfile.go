@@ -84,6 +84,20 @@ func Parse(data []byte) (ed25519.PrivateKey, error) {
 	return ed25519.NewKeyFromSeed(seed), nil
 }
 
+// ParsePublic returns the key in data if that is a public one in PEM or OpenSSH
+// form. The caller checks the point.
+func ParsePublic(data []byte) (ed25519.PublicKey, bool) {
+	data, _ = text.Trimmed(data)
+	var key crypto.PublicKey
+	if block, _ := pem.Decode(data); block != nil {
+		key, _ = x509.ParsePKIXPublicKey(block.Bytes)
+	} else if line, _, _, _, err := ssh.ParseAuthorizedKey(data); err == nil && line.Type() == ssh.KeyAlgoED25519 {
+		key = line.(ssh.CryptoPublicKey).CryptoPublicKey()
+	}
+	public, ok := key.(ed25519.PublicKey)
+	return public, ok
+}
+
 // IsBareSeed reports whether data is in the one format that [Parse] cannot
 // tell from a public key.
 func IsBareSeed(data []byte) bool {

@@ -120,6 +120,9 @@ func NonEmpty(s string) (string, error) {
 	return s, nil
 }
 
+// AnyText returns s, for a member that need only be a string.
+func AnyText(s string) (string, error) { return s, nil }
+
 // KeyName returns the name in a key of signed-note form, "name+id+key". That
 // of a log's key is the log's origin.
 func KeyName(vkey string) string {

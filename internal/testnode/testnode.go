@@ -195,5 +195,30 @@ func (n *Node) Publish(docs ...testdoc.Doc) {
 	}
 }
 
-// Size returns the size of the log.
-func (n *Node) Size() uint64 { return n.Registry().View().Size() }
+// Revoke sends a revocation.
+func (n *Node) Revoke(doc testdoc.Doc) Reply {
+	n.t.Helper()
+	return n.Do(http.MethodPost, "/v1/federation/revocations", bytes.NewReader(doc.JCS()))
+}
+
+// Size returns the size of the log, once a root covers what it holds at present.
+func (n *Node) Size() uint64 {
+	r := n.Registry()
+	_, _ = r.Lookup(context.Background(), "", r.View().Size()) // a log in trouble has its size too
+	return r.View().Size()
+}
+
+// Events returns how many of the log's entries are not roots.
+func (n *Node) Events() (count int) {
+	n.t.Helper()
+	leaves, err := n.Store().Leaves(context.Background(), 0, n.Registry().View().Size())
+	if err != nil {
+		n.t.Error(err)
+	}
+	for _, leaf := range leaves {
+		if !bytes.Contains(leaf, []byte(`"type":"index.root"`)) {
+			count++
+		}
+	}
+	return count
+}

@@ -39,3 +39,16 @@ type Conflicts[C any] struct {
 	Conflicts []C     `json:"conflicts"`
 	Next      *uint64 `json:"next"`
 }
+
+// Terms are the document of an entry about a peer. The same decision
+// always gives the same bytes, and so is logged once.
+type Terms struct {
+	Type        string   `json:"type"`
+	PeerID      string   `json:"peer_id"`
+	Revision    uint64   `json:"revision"`
+	NodeID      string   `json:"node_id"`
+	URL         string   `json:"node_url,omitzero"`
+	Fingerprint string   `json:"fingerprint,omitzero"`
+	VKey        string   `json:"vkey,omitzero"`
+	Allow       []string `json:"allow,omitzero"`
+}

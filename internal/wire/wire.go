@@ -4,6 +4,7 @@ package wire
 import (
 	"crypto/sha256"
 	"fmt"
+	"time"
 
 	"github.com/fednode/fednode/internal/ijson"
 )
@@ -18,6 +19,11 @@ const (
 	PathManifests = "/v1/federation/manifests"
 	PathProof     = "/v1/federation/proof/"
 	PathHistory   = "/v1/federation/history/"
+	PathLookup    = "/v1/federation/lookup/"
+	PathKeys      = "/v1/federation/keys/"
+
+	PathRevocations = "/v1/federation/revocations"
+	PathRetirements = "/v1/admin/retirements"
 
 	PathLog         = "/log"
 	PathCheckpoint  = PathLog + "/checkpoint"
@@ -122,6 +128,14 @@ type Events struct {
 	Events     []Event `json:"events"`
 	Checkpoint string  `json:"checkpoint"`
 	Next       uint64  `json:"next"`
+}
+
+// MaxPage is the most items that a node lists at once.
+const MaxPage = 1000
+
+// EventsPath asks for a page of the log.
+func EventsPath(from uint64, limit int, wait time.Duration) string {
+	return fmt.Sprintf("%s?from=%d&limit=%d&wait=%.3f", PathEvents, from, limit, wait.Seconds())
 }
 
 // Manifests is a page of authorities. Next is null on the last.

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/fednode/fednode/peers/internal/subtree"
+	"github.com/fednode/fednode/internal/subtree"
 	"github.com/fednode/fednode/tlog/proof"
 )
 

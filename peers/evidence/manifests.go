@@ -1,6 +1,7 @@
 package evidence
 
 import (
+	"cmp"
 	"crypto/ed25519"
 	"crypto/sha256"
 	"errors"
@@ -26,10 +27,11 @@ func (e Evidence) logged(f *Finding) (entry.Entry, error) {
 	if err != nil {
 		return entry.Entry{}, fmt.Errorf("proof: %w", err)
 	}
-	if in.Entry.Type != entry.ManifestPublished || in.Entry.SHA256 != sha256.Sum256([]byte(e.Document)) {
-		return entry.Entry{}, fmt.Errorf("document: is not the manifest that entry %d records", in.Index)
+	kind := map[string]string{entry.ManifestPublished: "manifest", entry.KeyRevoked: "revocation"}[in.Entry.Type]
+	if kind == "" || in.Entry.SHA256 != sha256.Sum256([]byte(e.Document)) {
+		return entry.Entry{}, fmt.Errorf("document: is not the %s that entry %d records", cmp.Or(kind, "manifest"), in.Index)
 	}
-	f.shows("%s logged the document as entry %d, a manifest of %.200s", log.Origin(), in.Index, in.Entry.Subject)
+	f.shows("%s logged the document as entry %d, a %s of %.200s", log.Origin(), in.Index, kind, in.Entry.Subject)
 	return in.Entry, nil
 }
 
@@ -40,6 +42,10 @@ func (e Evidence) verifyRefusal(f *Finding) error {
 	logged, err := e.logged(f)
 	if err != nil {
 		return err
+	}
+	if logged.Type == entry.KeyRevoked {
+		f.leaves("that anyone did wrong: who may sign a revocation depends on what each node holds")
+		return nil
 	}
 	m, err := manifest.Parse([]byte(e.Document))
 	if err == nil {
@@ -107,10 +113,11 @@ func signed(member, document string) (*manifest.Manifest, error) {
 	return m, nil
 }
 
-// successor returns the key to which signer hands over in m, or nil.
+// successor returns the key to which signer hands over in m, or nil. A
+// recovery key may do so many times, so its links do not count.
 func successor(m *manifest.Manifest, signer ed25519.PublicKey) ed25519.PublicKey {
 	for _, l := range m.Links() {
-		if l.SignedBy(signer) {
+		if l.RecoveryKey() == nil && l.SignedBy(signer) {
 			return l.To().Public
 		}
 	}

@@ -29,7 +29,7 @@ func TestFormat1Opens(t *testing.T) {
 	current := testdoc.Manifest("urn:a", b, testdoc.Link(a, b, 0))
 	run(t, cfg, func(n *node.Node) {
 		view := n.Registry().View()
-		if e, err := view.Resolve(ctx, "urn:a"); err != nil || !bytes.Equal(e.Document, current.JCS()) || view.Size() != 4 {
+		if e, err := view.Resolve(ctx, "urn:a"); err != nil || !bytes.Equal(e.Document, current.JCS()) || view.Size() != 5 {
 			t.Errorf("resolved %s in a log of %d: %v", e.Document, view.Size(), err)
 		}
 		history, _, err := view.History(ctx, "urn:x", 0, 10)

@@ -114,7 +114,7 @@ func (n *Node) open(ctx context.Context, cfg Config) error {
 	}
 	n.onClose(func(context.Context) error { log.Close(); return nil })
 
-	n.registry = registry.New(registry.Config{Store: n.store, Log: log, MaxValidity: cfg.MaxValidity, Now: n.now, Logger: n.logger})
+	n.registry = registry.New(registry.Config{Store: n.store, Log: log, MaxValidity: cfg.MaxValidity, Lookups: true, Now: n.now, Logger: n.logger})
 	n.onClose(n.registry.Close)
 
 	if err := n.ensureAdminToken(ctx); err != nil {
@@ -122,6 +122,9 @@ func (n *Node) open(ctx context.Context, cfg Config) error {
 	}
 	if err := n.maintain(ctx); err != nil {
 		return fmt.Errorf("the node's own manifest: %w", err)
+	}
+	if _, err := n.registry.Lookup(ctx, n.info.ID, n.registry.View().Size()); err != nil {
+		n.logger.Warn("lookups are refused until the log has taken a root", "cause", err)
 	}
 	background, stop := context.WithCancel(context.WithoutCancel(ctx))
 	var renewer sync.WaitGroup

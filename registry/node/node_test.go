@@ -73,7 +73,7 @@ func TestFirstStartFixesTheIdentity(t *testing.T) {
 
 	cfg.URL = "https://moved.example"
 	run(t, cfg, func(n *node.Node) {
-		if first.URL = cfg.URL; n.Info() != first || n.Registry().View().Size() != 1 {
+		if first.URL = cfg.URL; n.Info() != first || n.Registry().View().Size() != 2 {
 			t.Errorf("after a move: %+v with %d entries", n.Info(), n.Registry().View().Size())
 		}
 	})
@@ -141,7 +141,7 @@ func TestOwnManifestIsRenewedWhileRunning(t *testing.T) {
 	cfg.MaxValidity, cfg.Now = 3*time.Second, func() time.Time { return testdoc.Now.Add(time.Duration(elapsed.Load())) }
 	run(t, cfg, func(n *node.Node) {
 		elapsed.Store(int64(time.Second))
-		n.Registry().Await(t.Context(), 1)
+		n.Registry().Await(t.Context(), 2)
 		if m := must(n.Manifest(t.Context())); !m.ExpiresAt().Equal(testdoc.Now.Add(4 * time.Second)) {
 			t.Errorf("the manifest expires at %v", m.ExpiresAt())
 		}

@@ -5,11 +5,14 @@ import (
 	"crypto"
 	"crypto/ed25519"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry"
+	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/rotation"
 	"github.com/fednode/fednode/storage"
 )
@@ -75,6 +78,34 @@ func (n *Node) Rotate(ctx context.Context) (registry.Record, error) {
 		return registry.Record{}, err
 	}
 	return n.publishOwn(ctx, m, "rotated the node's identity key")
+}
+
+// Revoke is [registry.Registry.Revoke], for any key but the node's current
+// one, without which it could not go on.
+func (n *Node) Revoke(ctx context.Context, r *manifest.Revocation) (registry.Record, error) {
+	if r.EntityURI() == n.info.ID {
+		own, err := n.Manifest(ctx)
+		if err != nil {
+			return registry.Record{}, err
+		}
+		// A key that is not current now, and is in the history, never will be.
+		if !slices.ContainsFunc(own.Links(), func(l rotation.Link) bool { return l.From().ID == r.KeyID() }) {
+			return registry.Record{}, refusal.Forbidden.Errorf("key_id: is not a former key of this node; its operator must first move it to a new one, with fednode node rotate")
+		}
+	}
+	return n.registry.Revoke(ctx, r)
+}
+
+// Retire is [registry.Registry.Retire], for any authority but the node.
+func (n *Node) Retire(ctx context.Context, r rules.Retirement) (registry.Record, error) {
+	if r.EntityURI == n.info.ID {
+		return registry.Record{}, refusal.InvalidRequest.Errorf("entity_uri: is the node's own id")
+	}
+	record, err := n.registry.Retire(ctx, r)
+	if err == nil {
+		n.logger.Info("retired an authority", "entity_uri", r.EntityURI, "index", record.Index)
+	}
+	return record, err
 }
 
 // maintain issues the node's first manifest, or renews it if that is due.

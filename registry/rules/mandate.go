@@ -78,10 +78,20 @@ func (m Mandate) check(member string, entities ...string) error {
 // time when the first node accepted it. The mandate must cover its authority
 // and every entity that it newly claims.
 func (p *Publication) DecideVia(state State, accepted time.Time, m Mandate) (Change, error) {
-	if err := m.CheckAuthority(p.manifest.EntityURI()); err != nil {
+	return m.Decide(p, state, accepted)
+}
+
+// Decide is [Publication.DecideVia] for any event. No peer can bring a
+// retirement, which binds only the node that logged it.
+func (m Mandate) Decide(e Event, state State, accepted time.Time) (Change, error) {
+	if _, ok := e.(*Retirement); ok {
+		return Change{}, refusal.NotAllowed.Errorf("type: a peer cannot retire an authority")
+	}
+	authority, _ := e.names()
+	if err := m.CheckAuthority(authority); err != nil {
 		return Change{}, err
 	}
-	change, err := p.Decide(state, accepted)
+	change, err := e.Decide(state, accepted)
 	if err == nil {
 		err = m.check("entities", change.Claimed...)
 	}

@@ -6,6 +6,7 @@
 package rules
 
 import (
+	"crypto/ed25519"
 	"crypto/sha256"
 	"slices"
 	"time"
@@ -26,23 +27,38 @@ type State interface {
 
 // An Authority is what the rules need to know of one.
 type Authority struct {
-	// Hash, IssuedAt and Entities are those of its current manifest.
+	// All but Keys and Retired are those of its current manifest.
 	Hash     [sha256.Size]byte
 	IssuedAt time.Time
 	Entities []string
 	Keys     rotation.History
+
+	RecoveryKey ed25519.PublicKey
+	// Retired means that the operator has ended it. It then has nothing but Keys.
+	Retired bool
 }
 
 // NewAuthority returns the authority whose current manifest is m.
 func NewAuthority(m *manifest.Manifest, keys rotation.History) *Authority {
-	return &Authority{Hash: m.Hash(), IssuedAt: m.IssuedAt(), Entities: m.Entities(), Keys: keys}
+	return &Authority{Hash: m.Hash(), IssuedAt: m.IssuedAt(), Entities: m.Entities(), Keys: keys, RecoveryKey: m.RecoveryKey()}
 }
 
-// A Change is what follows from accepting a manifest, besides its becoming
-// the authority's current one.
+// Value returns what its entities look up to: the hash of its manifest, or of
+// the revocation of that manifest's key.
+func (a *Authority) Value() [sha256.Size]byte {
+	if n := len(a.Keys); n > 0 && a.Keys[n-1].Revoked && !a.Retired {
+		return a.Keys[n-1].Revocation
+	}
+	return a.Hash
+}
+
+// A Change is what follows from accepting an event, besides a manifest's
+// becoming the authority's current one.
 type Change struct {
-	// Repeat means that it is current already, and that nothing is to be logged.
+	// Repeat means that it is in force already, and that nothing is to be logged.
 	Repeat bool
+	// Recovered means that a manifest brings a new link by the recovery key.
+	Recovered bool
 	// Keys is to be appended to the authority's key history.
 	Keys rotation.History
 	// Claimed and Released are the entities that it starts and stops holding.
@@ -94,7 +110,7 @@ func (p *Publication) Decide(state State, at time.Time) (Change, error) {
 	if current == nil {
 		current = new(Authority)
 	}
-	keys, err := current.Keys.Extend(p.chain)
+	keys, recovered, err := p.extend(current)
 	if err != nil {
 		return Change{}, err
 	}
@@ -104,12 +120,33 @@ func (p *Publication) Decide(state State, at time.Time) (Change, error) {
 	if pinned, ok := current.Keys.Pinned(); ok && pinned.Equal(m.Key()) && !m.IssuedAt().After(current.IssuedAt) {
 		return Change{}, refusal.StaleManifest.Errorf("issued_at: is not later than the current manifest's %s", syntax.FormatTime(current.IssuedAt))
 	}
+	if current.RecoveryKey != nil && !recovered && !current.RecoveryKey.Equal(m.RecoveryKey()) {
+		return Change{}, refusal.RecoveryKeyChanged.Errorf("recovery_key: must stay %s unless that key signs a new recovery link", syntax.FormatBase64URL(current.RecoveryKey))
+	}
 	entities := m.Entities()
 	claimed := without(entities, current.Entities)
 	if err := checkFree(state, m, claimed); err != nil {
 		return Change{}, err
 	}
-	return Change{Keys: keys, Claimed: claimed, Released: without(current.Entities, entities)}, nil
+	return Change{Recovered: recovered, Keys: keys, Claimed: claimed, Released: without(current.Entities, entities)}, nil
+}
+
+func (p *Publication) extend(a *Authority) (keys rotation.History, recovered bool, err error) {
+	switch {
+	case a.Retired:
+		keys, err = a.Keys.Reopen(p.chain, p.manifest.RecoveryKey())
+		return keys, false, err
+	case len(a.Keys) == 0:
+		return a.Keys.ExtendOrRecover(p.chain, p.manifest.RecoveryKey())
+	}
+	return a.Keys.ExtendOrRecover(p.chain, a.RecoveryKey)
+}
+
+// Manifest returns the manifest.
+func (p *Publication) Manifest() *manifest.Manifest { return p.manifest }
+
+func (p *Publication) names() (string, [sha256.Size]byte) {
+	return p.manifest.EntityURI(), p.manifest.Hash()
 }
 
 // Apply returns the authority after a change, for a state that is kept in

@@ -15,9 +15,12 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"slices"
+	"strconv"
 	"time"
 
 	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"
 )
 
@@ -28,6 +31,13 @@ const (
 	PeerAdmitted = "peer.admitted"
 	// PeerRemoved records the end of those terms.
 	PeerRemoved = "peer.removed"
+	// KeyRevoked records a revocation.
+	KeyRevoked = "key.revoked"
+	// AuthorityRetired records the operator's decision to end an authority.
+	AuthorityRetired = "authority.retired"
+	// IndexRoot records a root of the tree of package lookup. It has Size and Root
+	// in place of a subject and a document.
+	IndexRoot = "index.root"
 )
 
 // An Entry is one event. If its type is unknown, SHA256 is zero, and Subject
@@ -45,6 +55,9 @@ type Entry struct {
 	// is then when, by the peer's account, the first node accepted it.
 	Via        string
 	AcceptedAt time.Time
+	// Root is that of the lookup tree after the log's first Size entries.
+	Size uint64
+	Root [sha256.Size]byte
 }
 
 // Accepted returns the time as of which the document was judged valid.
@@ -57,17 +70,35 @@ func (e Entry) Accepted() time.Time {
 
 // Marshal returns the entry's leaf.
 func (e Entry) Marshal() []byte {
-	var doc ijson.Object
+	doc := ijson.Object{}.
+		With("v", ijson.Raw("1")).
+		With("type", ijson.String(e.Type)).
+		With("time", ijson.String(syntax.FormatTime(e.Time)))
+	if e.Type == IndexRoot {
+		return doc.With("size", strconv.AppendUint(nil, e.Size, 10)).With("root", ijson.String(hex.EncodeToString(e.Root[:]))).Bytes()
+	}
 	if e.Via != "" {
 		doc = doc.With("via", ijson.String(e.Via)).With("accepted_at", ijson.String(syntax.FormatTime(e.AcceptedAt)))
 	}
-	return doc.
-		With("v", ijson.Raw("1")).
-		With("type", ijson.String(e.Type)).
-		With("time", ijson.String(syntax.FormatTime(e.Time))).
-		With("subject", ijson.String(e.Subject)).
-		With("sha256", ijson.String(hex.EncodeToString(e.SHA256[:]))).
-		Bytes()
+	return doc.With("subject", ijson.String(e.Subject)).With("sha256", ijson.String(hex.EncodeToString(e.SHA256[:]))).Bytes()
+}
+
+// ParseWith is [Parse], and checks that document is the one that the leaf
+// names, if it names one.
+func ParseWith(leaf, document []byte) (Entry, error) {
+	e, err := Parse(leaf)
+	if err != nil {
+		return Entry{}, errors.New("cannot be read: " + err.Error())
+	}
+	if e.HasDocument() && e.SHA256 != sha256.Sum256(document) {
+		return Entry{}, refusal.DocumentMismatch.Errorf("its document does not have the hash in its leaf")
+	}
+	return e, nil
+}
+
+// HasDocument reports whether the entry is of a known type that names a document.
+func (e Entry) HasDocument() bool {
+	return slices.Contains([]string{ManifestPublished, KeyRevoked, AuthorityRetired, PeerAdmitted, PeerRemoved}, e.Type)
 }
 
 // Parse reads a leaf.
@@ -84,8 +115,10 @@ func Parse(leaf []byte) (Entry, error) {
 		f.Fail("v", fmt.Errorf("is %.40q, and only 1 is known", []byte(v)))
 	}
 	e := Entry{Type: ijson.Text(f, "type", syntax.NonEmpty), Time: ijson.Text(f, "time", syntax.Time)}
-	switch e.Type {
-	case ManifestPublished, PeerAdmitted, PeerRemoved:
+	switch {
+	case e.Type == IndexRoot:
+		e.Size, e.Root = ijson.Count(f, "size"), ijson.Text(f, "root", syntax.SHA256)
+	case e.HasDocument():
 		e.Subject = ijson.Text(f, "subject", syntax.URI)
 		e.SHA256 = ijson.Text(f, "sha256", syntax.SHA256)
 		if doc.Has("via") {

@@ -1,0 +1,71 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"os"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/peers/evidence"
+)
+
+func authorityCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "retire URI",
+		Short: "End an authority whose keys are all lost, and free its entities",
+		Long: `End an authority whose keys are all lost, and free its entities.
+
+This is the operator's decision, and no key of the authority signs it. It is
+logged for all to see, binds only this node, and cannot be undone: the old keys
+count as revoked, and the next manifest to claim an entity gets it.`,
+		Example: `  fednode authority retire https://example.org --reason "keys lost; confirmed by telephone"`,
+		Args:    wantURIs,
+	}
+	reason := cmd.Flags().String("reason", "", "why, in `words` that become public")
+	yes := cmd.Flags().BoolP("yes", "y", false, "do not ask")
+	t := addTarget(cmd, writing)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		c, _, err := t.connect(out)
+		if err != nil {
+			return err
+		}
+		last, err := c.LastManifest(cmd.Context(), args[0])
+		if err != nil {
+			return err
+		}
+		m := last.Manifest
+		if err := warnOfRivals(cmd.Context(), out, c, m); err != nil {
+			return err
+		}
+		if !*yes && isTerminal(os.Stdin) && !out.confirm(os.Stdin, "Retire "+args[0]+" for good, and free "+count(len(m.Entities()), "entity", "entities")+"?") {
+			return errors.New("nothing was retired")
+		}
+		logged, err := c.Retire(cmd.Context(), m, *reason)
+		if err != nil {
+			return err
+		}
+		out.linef("retired %s at this node, and freed %s", args[0], count(len(m.Entities()), "entity", "entities"))
+		describeInclusion(out, "logged", logged.Inclusion)
+		out.field("next", "its owner starts anew, with a new key: %s", out.command("manifest", "new", args[0], "--recovery-key", "FILE"))
+		emit(out, amendmentOf(logged))
+		return nil
+	}
+	return group("authority", "Manage the authorities that a running node holds", cmd)
+}
+
+// warnOfRivals names the refused manifests that the node will try again once
+// m's entities are free.
+func warnOfRivals(ctx context.Context, out *output, c *client.Client, m *manifest.Manifest) error {
+	return eachConflict(ctx, c, nil, func(conflict client.Conflict) error {
+		if e, err := evidence.Parse(conflict.Evidence); err == nil && e.Kind == evidence.Refusal && !conflict.Resolved {
+			if rival, err := manifest.Parse([]byte(e.Document)); err == nil && slices.ContainsFunc(rival.Entities(), m.Covers) {
+				out.notef("warning: %s has offered a rival manifest with key %s (conflict %d), which may then be accepted", conflict.NodeID, rival.Key().ID, conflict.ID)
+			}
+		}
+		return nil
+	})
+}

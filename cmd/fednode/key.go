@@ -1,0 +1,160 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest"
+)
+
+// A revoker is the flags of key revoke.
+type revoker struct {
+	out    *output
+	target *target
+
+	key, recoveryKey, reason, path string
+	yes                            bool
+}
+
+func keyCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "revoke FILE [KEY-ID]",
+		Short: "Revoke a key, at a node and its peers",
+		Long: `Revoke a key, at a node and its peers.
+
+FILE is the authority's manifest, or its URI to take that from the node. KEY-ID
+is by default the manifest's own key. The current key or the recovery key signs,
+and no token is needed. FILE may also be a revocation that --out has saved.
+
+With the current key revoked, the authority's entities resolve to nothing until
+its recovery key brings in a new one.`,
+		Example: `  fednode key revoke example.org.json --reason "the laptop was stolen"
+  fednode key revoke https://example.org 139e3940e64b5491 --recovery-key recovery.key`,
+		Args: wantArgs,
+	}
+	r, flags := &revoker{out: out}, cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&r.reason, "reason", "unspecified", "why, in `words` that become public")
+	flags.StringVar(&r.key, "key", "", "`file` of the key that signs (default: the manifest's, found beside FILE)")
+	flags.StringVar(&r.recoveryKey, "recovery-key", "", "sign with the recovery key in this `file`")
+	flags.StringVarP(&r.path, "out", "o", "", "save the revocation in this `file`, and send nothing")
+	flags.BoolVarP(&r.yes, "yes", "y", false, "do not ask before ending an authority that has no recovery key")
+	r.target = addTarget(cmd, reading)
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		revocation, m, err := r.prepare(args[0], append(args[1:], "")[0])
+		switch {
+		case err != nil:
+			return err
+		case r.path != "":
+			return r.save(revocation)
+		}
+		return r.send(revocation, m)
+	}
+	return group("key", "Revoke keys", cmd)
+}
+
+// prepare returns the revocation that source is, or else signs one under the
+// manifest that it names, and returns that too.
+func (r *revoker) prepare(source, keyID string) (*manifest.Revocation, *manifest.Manifest, error) {
+	data, err := readFile(source)
+	_, notURI := syntax.URI(source)
+	var m *manifest.Manifest
+	switch doc, _ := ijson.ParseObject(data); {
+	case errors.Is(err, fs.ErrNotExist) && notURI == nil:
+		m, err = r.fetch(source)
+		source = fileName(source)
+	case err == nil && doc.Has("type") && !doc.Has("public_key"):
+		if keyID != "" {
+			return nil, nil, usagef("%s is a revocation already, and takes no KEY-ID", source)
+		}
+		revocation, err := manifest.ParseRevocation(data)
+		return revocation, nil, inFile(source, err)
+	case err == nil:
+		m, err = manifest.Parse(data)
+		err = inFile(source, err)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	signer, err := findKey(cmp.Or(r.recoveryKey, r.key), source, m.Key().Public)
+	if err != nil && r.recoveryKey+r.key == "" {
+		err = withHint(err, "name the current key's file with --key, or the recovery key's with --recovery-key")
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	revocation, err := manifest.Revoke(m.EntityURI(), cmp.Or(keyID, m.Key().ID), r.reason, time.Now().Truncate(time.Second), signer)
+	return revocation, m, err
+}
+
+func (r *revoker) fetch(authority string) (*manifest.Manifest, error) {
+	c, _, err := r.target.connect(r.out)
+	if err != nil {
+		return nil, err
+	}
+	record, err := c.LastManifest(r.target.cmd.Context(), authority)
+	return record.Manifest, err
+}
+
+func (r *revoker) save(revocation *manifest.Revocation) error {
+	data, err := ijson.Indent(revocation.Bytes())
+	if err == nil {
+		// Whoever can read it can send it.
+		err = safefile.Create(r.path, data, 0o600)
+	}
+	if err != nil {
+		return inFile(r.path, err)
+	}
+	r.out.linef("saved %s, which revokes key %s of %s once it is sent; anyone who has it can send it", r.path, revocation.KeyID(), revocation.EntityURI())
+	r.out.suggest("send it", append([]string{"key", "revoke", r.path}, r.target.args()...)...)
+	emit(r.out, struct {
+		File     string    `json:"file"`
+		Document ijson.Raw `json:"document"`
+	}{r.path, revocation.Bytes()})
+	return nil
+}
+
+func (r *revoker) send(revocation *manifest.Revocation, m *manifest.Manifest) error {
+	ctx, uri := r.target.cmd.Context(), revocation.EntityURI()
+	if m != nil && m.RecoveryKey() == nil && m.Key().ID == revocation.KeyID() && !r.yes && isTerminal(os.Stdin) &&
+		!r.out.confirm(os.Stdin, uri+" has no recovery key, so only a node's operator could let it start again. Revoke its key?") {
+		return withHint(errors.New("nothing was revoked"), "to keep the authority, first run fednode manifest rotate FILE --publish, and then revoke the old key by its id")
+	}
+	c, _, err := r.target.connect(r.out)
+	if err != nil {
+		return err
+	}
+	logged, err := c.Revoke(ctx, revocation)
+	switch code := refusal.Of(err); {
+	case code == refusal.SignatureInvalid || code == refusal.KeyRevoked:
+		return withHint(err, "if someone else has changed the key, sign with --recovery-key; fednode history "+shellWord(uri)+" shows what happened")
+	case code == refusal.NotFound:
+		return withHint(err, "fednode history "+shellWord(uri)+" shows the keys that the node knows")
+	case code == refusal.Forbidden:
+		return withHint(err, "a node's own key is revoked once fednode node rotate has replaced it")
+	case err == nil:
+		r.describe(logged, revocation)
+	}
+	return err
+}
+
+func (r *revoker) describe(logged client.Amendment, sent *manifest.Revocation) {
+	what := "revoked key %s of %s"
+	if logged.Revocation.Hash() != sent.Hash() {
+		what = "key %s of %s was revoked already"
+	}
+	r.out.linef(what, sent.KeyID(), sent.EntityURI())
+	r.out.field("reason", "%s", logged.Revocation.Reason())
+	describeInclusion(r.out, "logged", logged.Inclusion)
+	emit(r.out, amendmentOf(logged))
+}

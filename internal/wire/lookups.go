@@ -1,0 +1,50 @@
+package wire
+
+import "github.com/fednode/fednode/internal/ijson"
+
+// A Lookup is an entity's path in the lookup tree. Its hashes are in hex.
+type Lookup struct {
+	Document ijson.Raw `json:"document"`
+	Leaf     *Leaf     `json:"leaf"`
+	Siblings []string  `json:"siblings"`
+	// Proof is that of the root's entry.
+	Proof string `json:"proof"`
+	// DocumentProof is that of the document's entry, if it was asked for.
+	DocumentProof string `json:"document_proof,omitempty"`
+}
+
+// A Leaf is the one at the end of a path.
+type Leaf struct {
+	Key   string `json:"key"`
+	Value string `json:"value"`
+}
+
+// Logged is the reply to a revocation or a retirement.
+type Logged struct {
+	Document ijson.Raw `json:"document"`
+	LogEntry LogEntry  `json:"log_entry"`
+	Proof    string    `json:"proof"`
+}
+
+// A Retirement asks for an authority to be ended.
+type Retirement struct {
+	EntityURI string `json:"entity_uri"`
+	// Manifest, if set, must be the hash of its current manifest.
+	Manifest string `json:"manifest_sha256,omitempty"`
+	Reason   string `json:"reason"`
+}
+
+// A KeySet is a JWK Set (RFC 7517).
+type KeySet struct {
+	Keys []Key `json:"keys"`
+}
+
+// A Key is an Ed25519 JWK (RFC 8037).
+type Key struct {
+	Type      string `json:"kty"`
+	Curve     string `json:"crv"`
+	X         string `json:"x"`
+	ID        string `json:"kid"`
+	Use       string `json:"use"`
+	Algorithm string `json:"alg"`
+}

@@ -1,0 +1,115 @@
+package manifest
+
+import (
+	"bytes"
+	"crypto"
+	"crypto/ed25519"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+)
+
+// ErrInvalidRevocation means that a member of a revocation is missing or wrong.
+var ErrInvalidRevocation error = refusal.InvalidRevocation
+
+const revocationType = "key_revocation"
+
+// A Revocation is a well-formed statement that a key may sign nothing more:
+//
+//	{
+//	  "type": "key_revocation",
+//	  "entity_uri": "https://example.org",
+//	  "key_id": "139e3940e64b5491",
+//	  "revoked_at": "2030-01-31T12:00:00Z",
+//	  "reason": "the laptop was stolen",
+//	  "signature": "<base64url>"
+//	}
+//
+// It is signed and hashed as a manifest is. It does not name its signer, which
+// must be the authority's current key or its recovery key, so it is checked
+// with [Revocation.SignedBy]. It is immutable and safe for concurrent use.
+type Revocation struct {
+	root, keyID, reason string
+	at                  time.Time
+	signed, signature   []byte
+	canonical           []byte
+}
+
+// ParseRevocation reads a revocation in any encoding that [Parse] reads.
+func ParseRevocation(data []byte) (*Revocation, error) {
+	if len(data) > 8*MaxRevocationSize {
+		return nil, refusal.TooLarge.Errorf("the document is too large for a revocation, which has at most %d bytes", MaxRevocationSize)
+	}
+	doc, err := ijson.ParseObject(data)
+	if err != nil {
+		return nil, refusal.Default(refusal.InvalidRevocation, err)
+	}
+	r, f := new(Revocation), &ijson.Fields{Object: doc}
+	if kind := ijson.Text(f, "type", syntax.NonEmpty); kind != revocationType {
+		f.Fail("type", fmt.Errorf("is %.40q, want %q", kind, revocationType))
+	}
+	for _, name := range []string{"public_key", "new_key_id"} {
+		if doc.Has(name) {
+			// All three are signed alike, so no document may be two of them.
+			f.Fail(name, errors.New("belongs in a manifest or a link, not in a revocation"))
+		}
+	}
+	r.root = ijson.Text(f, "entity_uri", syntax.URI)
+	r.keyID = ijson.Text(f, "key_id", syntax.NonEmpty)
+	r.at = ijson.Text(f, "revoked_at", syntax.Time)
+	r.reason = ijson.Text(f, "reason", syntax.AnyText)
+	r.signature = ijson.Text(f, "signature", edkey.ParseSignature)
+	if err := f.Err(); err != nil {
+		return nil, refusal.InvalidRevocation.Wrap(err)
+	}
+	r.signed = doc.Without("signature").Bytes()
+	if r.canonical = doc.With("signature", ijson.String(syntax.FormatBase64URL(r.signature))).Bytes(); len(r.canonical) > MaxRevocationSize {
+		return nil, refusal.TooLarge.Errorf("the revocation is %d bytes in canonical form, over the limit of %d", len(r.canonical), MaxRevocationSize)
+	}
+	return r, nil
+}
+
+// Revoke issues the revocation of the key keyID of the authority entityURI.
+func Revoke(entityURI, keyID, reason string, at time.Time, signer crypto.Signer) (*Revocation, error) {
+	doc := ijson.Object{}.
+		With("type", ijson.String(revocationType)).
+		With("entity_uri", ijson.String(entityURI)).
+		With("key_id", ijson.String(keyID)).
+		With("revoked_at", ijson.String(syntax.FormatTime(at))).
+		With("reason", ijson.String(reason))
+	signature, err := edkey.Sign(signer, doc.Bytes())
+	if err != nil {
+		return nil, err
+	}
+	return ParseRevocation(doc.With("signature", ijson.String(signature)).Bytes())
+}
+
+// EntityURI returns the URI of the authority whose key is revoked.
+func (r *Revocation) EntityURI() string { return r.root }
+
+// KeyID returns the id of the revoked key.
+func (r *Revocation) KeyID() string { return r.keyID }
+
+// RevokedAt returns revoked_at, in UTC. It is for people: a revocation takes
+// effect when it is logged.
+func (r *Revocation) RevokedAt() time.Time { return r.at }
+
+// Reason returns the signer's own words.
+func (r *Revocation) Reason() string { return r.reason }
+
+// SignedBy reports whether key signed the revocation.
+func (r *Revocation) SignedBy(key ed25519.PublicKey) bool {
+	return len(key) == ed25519.PublicKeySize && ed25519.Verify(key, r.signed, r.signature)
+}
+
+// Bytes returns the canonical form: JCS, with the signature unpadded.
+func (r *Revocation) Bytes() []byte { return bytes.Clone(r.canonical) }
+
+// Hash returns the SHA-256 of [Revocation.Bytes], which is what a log records.
+func (r *Revocation) Hash() [sha256.Size]byte { return sha256.Sum256(r.canonical) }

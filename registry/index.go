@@ -1,0 +1,160 @@
+package registry
+
+import (
+	"context"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/fednode/fednode/internal/clock"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
+	"github.com/fednode/fednode/tlog/lookup"
+)
+
+const (
+	// rootPause is the least between two roots. No more than one could get a
+	// checkpoint in that time.
+	rootPause = 100 * time.Millisecond
+
+	// keptRoots lets lookups be answered under a checkpoint that witnesses took
+	// several seconds to cosign. Their trees share all that did not change.
+	keptRoots = 64
+)
+
+// An indexer keeps the lookup tree up with the journal, behind the writes, and
+// logs its root after every event. An idle log thus ends in a root of all the
+// entries before it, and a client need read nothing else to know it is current.
+type indexer struct {
+	registry *Registry
+	woken    chan struct{}
+	roots    atomic.Pointer[rootList]
+
+	stop    context.CancelFunc
+	stopped chan struct{}
+
+	// tree is as of the journal's first size events. Only one goroutine uses them.
+	tree lookup.Tree
+	size uint64
+}
+
+// A rootList is the newest roots, oldest first. It is replaced, never changed.
+type rootList struct {
+	roots    []root
+	replaced chan struct{}
+}
+
+// A root is the tree after size events, and the event that says so.
+type root struct {
+	tree  lookup.Tree
+	size  uint64
+	event storage.Event
+}
+
+// covers reports whether r is also the root after n events.
+func (r root) covers(n uint64) bool { return n <= r.size || r.event.Index == r.size && n == r.size+1 }
+
+// within returns the newest root among the log's first size entries.
+func (l *rootList) within(size uint64) (root, bool) {
+	for _, r := range slices.Backward(l.roots) {
+		if r.event.Index < size {
+			return r, true
+		}
+	}
+	return root{}, false
+}
+
+func startIndexer(r *Registry) *indexer {
+	ctx, stop := context.WithCancel(context.Background())
+	x := &indexer{registry: r, woken: make(chan struct{}, 1), stop: stop, stopped: make(chan struct{})}
+	x.roots.Store(&rootList{replaced: make(chan struct{})})
+	x.wake()
+	go x.run(ctx)
+	return x
+}
+
+func (x *indexer) wake() {
+	select {
+	case x.woken <- struct{}{}:
+	default:
+	}
+}
+
+func (x *indexer) run(ctx context.Context) {
+	defer close(x.stopped)
+	for last := false; !last; {
+		select {
+		case <-x.woken:
+		case <-ctx.Done():
+		}
+		last = ctx.Err() != nil
+		// A root is never given up while it may yet be journalled, or an older one
+		// could come after a newer.
+		logged, err := x.catchUp(context.WithoutCancel(ctx))
+		if err != nil {
+			x.wake() // the write path has told the operator
+			clock.Sleep(ctx, 10*rootPause)
+		} else if logged {
+			clock.Sleep(ctx, rootPause)
+		}
+	}
+}
+
+// close logs a last root, for as long as ctx allows.
+func (x *indexer) close(ctx context.Context) {
+	x.stop()
+	select {
+	case <-x.stopped:
+	case <-ctx.Done():
+	}
+}
+
+// catchUp logs a root unless the journal ends in one of all before it.
+func (x *indexer) catchUp(ctx context.Context) (logged bool, err error) {
+	r, known := x.registry, x.roots.Load().roots
+	var changes []lookup.Leaf
+	asOf := r.now().Truncate(time.Millisecond)
+	size, err := r.store.Heads(ctx, x.size, func(key, value lookup.Hash) { changes = append(changes, lookup.Leaf{Key: key, Value: value}) })
+	if err != nil {
+		return false, err
+	}
+	x.tree, x.size = x.tree.Update(changes), size
+	if size == 0 || len(known) > 0 && known[len(known)-1].covers(size) {
+		return false, nil
+	}
+	if len(known) == 0 {
+		if resumed, err := x.resume(ctx); resumed || err != nil {
+			return false, err
+		}
+	}
+	leaf := entry.Entry{Type: entry.IndexRoot, Time: asOf, Size: size, Root: x.tree.Root()}.Marshal()
+	s := &step{decide: func(storage.Tx, time.Time) (decision, error) {
+		return decision{storage.Event{Leaf: leaf}, new(storage.Effect)}, nil
+	}}
+	if err := r.journal(ctx, &write{steps: []*step{s}}); err != nil {
+		return false, err
+	}
+	x.add(root{x.tree, size, s.event})
+	return true, nil
+}
+
+// resume takes up the root that the journal ends in, if it is the tree's.
+func (x *indexer) resume(ctx context.Context) (bool, error) {
+	events, err := x.registry.store.Events(ctx, x.size-1, x.size)
+	if err != nil {
+		return false, err
+	}
+	e, err := entry.Parse(events[0].Leaf)
+	ok := err == nil && e.Type == entry.IndexRoot && e.Size == x.size-1 && e.Root == x.tree.Root()
+	if ok {
+		x.add(root{x.tree, e.Size, events[0]})
+	}
+	return ok, nil
+}
+
+func (x *indexer) add(r root) {
+	old := x.roots.Load()
+	kept := old.roots[max(0, len(old.roots)+1-keptRoots):]
+	x.roots.Store(&rootList{slices.Concat(kept, []root{r}), make(chan struct{})})
+	close(old.replaced)
+}

@@ -1,0 +1,93 @@
+package registry
+
+import (
+	"context"
+	"time"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/lookup"
+)
+
+// lookupPatience is many times what a healthy node takes to log a root.
+const lookupPatience = 5 * time.Second
+
+// An Answer is what one logged root says of an entity.
+type Answer struct {
+	// View covers Root, which is the event of the root.
+	View View
+	Root storage.Event
+	Path lookup.Proof
+	// Head is the entity's manifest, or the revocation of its key. It is zero if
+	// the entity has no holder.
+	Head storage.Event
+}
+
+// Lookup answers from the newest published root. If entity has changed since,
+// or that root is of fewer than size entries, it first waits for the next. A
+// log that cannot take one gives the answer that it has.
+func (r *Registry) Lookup(ctx context.Context, entity string, size uint64) (Answer, error) {
+	if r.index == nil {
+		return Answer{}, refusal.NotFound.Errorf("this registry keeps no lookup tree")
+	}
+	key, arrival := lookup.Key(entity), r.View().Size()
+	head, err := r.store.Head(ctx, entity)
+	if err != nil {
+		return Answer{}, err
+	}
+	var deadline time.Time
+	for patient := true; ; {
+		view, list := r.View(), r.index.roots.Load()
+		newest, ok := list.within(view.Size())
+		if ok && (!patient || newest.covers(arrival) || newest.covers(size) && newest.tree.Get(key) == head) {
+			return view.answer(ctx, newest, key)
+		}
+		if !patient {
+			return Answer{}, refusal.Unavailable.Errorf("the node has no logged root to answer from yet")
+		}
+		if deadline.IsZero() {
+			deadline = time.Now().Add(lookupPatience)
+		}
+		patient = r.awaitRoot(ctx, deadline, view, list)
+	}
+}
+
+// awaitRoot reports whether there may be a root past those of list in view.
+func (r *Registry) awaitRoot(ctx context.Context, deadline time.Time, view View, list *rootList) bool {
+	ctx, cancel := context.WithDeadline(ctx, deadline)
+	defer cancel()
+	if n := len(list.roots); n > 0 && list.roots[n-1].event.Index >= view.Size() {
+		_, err := r.log.Await(ctx, view.Size()+1)
+		return err == nil
+	}
+	if len(list.roots) > 0 && r.log.Err() != nil {
+		return false
+	}
+	select {
+	case <-list.replaced:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// Earlier returns what the newest root among the log's first size entries says
+// of the same entity, if the registry still has that root's tree.
+func (a Answer) Earlier(ctx context.Context, entity string, size uint64) (earlier Answer, ok bool, err error) {
+	if a.Root.Index < size {
+		return a, true, nil
+	}
+	old, ok := a.View.registry.index.roots.Load().within(size)
+	if ok {
+		earlier, err = a.View.answer(ctx, old, lookup.Key(entity))
+	}
+	return earlier, ok, err
+}
+
+func (v View) answer(ctx context.Context, r root, key lookup.Hash) (a Answer, err error) {
+	a = Answer{View: v, Root: r.event, Path: r.tree.Prove(key)}
+	if leaf := a.Path.Leaf; leaf != nil && leaf.Key == key {
+		a.Head, err = v.registry.store.Event(ctx, r.size, leaf.Value)
+	}
+	return a, err
+}

@@ -1,0 +1,64 @@
+package rules
+
+import (
+	"crypto/sha256"
+	"time"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+// An Event is a change to one authority that has passed the checks which need
+// no state: a [*Publication], a [*Revocation] or a [*Retirement]. Later
+// versions may add more.
+type Event interface {
+	// Decide judges it against state, at the time when it was first accepted.
+	Decide(state State, at time.Time) (Change, error)
+	// Apply returns the authority after the change that Decide returned.
+	Apply(before *Authority, change Change) *Authority
+
+	names() (authority string, hash [sha256.Size]byte)
+}
+
+// Read returns the event that a log's entry records, or nil if entries of its
+// type change no authority. A manifest is verified under policy.
+func Read(e entry.Entry, document []byte, policy manifest.Policy) (event Event, err error) {
+	switch e.Type {
+	case entry.ManifestPublished:
+		var m *manifest.Manifest
+		if m, err = manifest.Parse(document); err == nil {
+			event, err = Verify(m, policy)
+		}
+	case entry.KeyRevoked:
+		var r *manifest.Revocation
+		if r, err = manifest.ParseRevocation(document); err == nil {
+			event = &Revocation{Revocation: r}
+		}
+	case entry.AuthorityRetired:
+		event, err = parseRetirement(document)
+	default:
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	if authority, hash := event.names(); authority != e.Subject || hash != e.SHA256 {
+		return nil, refusal.LeafMismatch.Errorf("the entry's subject or hash is not that of its document")
+	}
+	return event, nil
+}
+
+// living returns the authority with this URI, unless it is unknown or retired.
+func living(state State, uri string) (*Authority, error) {
+	a, err := state.Authority(uri)
+	switch {
+	case err != nil:
+		return nil, err
+	case a == nil:
+		return nil, refusal.NotFound.Errorf("entity_uri: no manifest has %.200q as its own URI", uri)
+	case a.Retired:
+		return nil, refusal.NotFound.Errorf("entity_uri: the authority %.200q has been retired", uri)
+	}
+	return a, nil
+}

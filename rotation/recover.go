@@ -1,0 +1,129 @@
+package rotation
+
+import (
+	"crypto/ed25519"
+	"slices"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+)
+
+func (x index) isNewRecovery(l Link) bool {
+	return l.recovery != nil && x.byID[l.to.ID].Link != l.digest()
+}
+
+// newRecovery returns the last recovery link of c that is news, and is not one
+// of the old links that lead up to the pinned key.
+func (x index) newRecovery(c Chain, pinned Key) (link int, ok bool) {
+	for i, l := range slices.Backward(c.links) {
+		if l.to.Equal(pinned) {
+			break
+		}
+		if x.isNewRecovery(l) {
+			return i, true
+		}
+	}
+	return 0, false
+}
+
+// vouchedFrom returns the position of the first key from which signatures lead
+// up to the one at position at. A recovery link that was never accepted is no
+// such signature: with one, a thief could write any key into the past.
+func (x index) vouchedFrom(c Chain, at int) int {
+	for at > 0 && !x.isNewRecovery(c.links[at-1]) {
+		at--
+	}
+	return at
+}
+
+// lastKnown returns the position of the last key of c, up to position limit,
+// that is in the history.
+func (x index) lastKnown(c Chain, limit int) (at int, ok bool) {
+	for at, key := range slices.Backward(c.keys[:limit+1]) {
+		r, seen := x.byID[key.ID]
+		switch {
+		case !seen:
+		case key.Public != nil && key.Equal(r.Key):
+			return at, true
+		case key.Public == nil && (c.links[0].recovery != nil || c.links[0].SignedBy(r.Key.Public)):
+			return at, true
+		}
+	}
+	return 0, false
+}
+
+// recover takes c in place of all that followed the last key which it shares
+// with h. Nothing that a thief can have put into h stands in its way: no time,
+// no id, and no account of the old links.
+func (h History) recover(known index, c Chain, link int, recovery ed25519.PublicKey) (History, error) {
+	start, ok := known.lastKnown(c, link)
+	if !ok {
+		return nil, refusal.RotationRequired.Errorf("rotation_events[%d]: the recovery starts from key %.80q, which is not in this authority's history", link, c.keys[link].ID)
+	}
+	if err := known.checkRecovery(c, start, link, recovery); err != nil {
+		return nil, err
+	}
+	dropped, records := h.after(known, c.keys[:start+1]), c.records(recovery)
+	for i := start + 1; i < len(records); i++ {
+		key := records[i].Key
+		if _, seen := known.byID[key.ID]; known.used[string(key.Public)] || seen && !dropped[key.ID] {
+			return nil, refusal.KeyReused.Errorf("rotation_events[%d]: this authority has used the key or the id of %.80q before", i-1, key.ID)
+		}
+	}
+
+	added := h.revokeWhere(func(r Record) bool { return dropped[r.Key.ID] })
+	for i, r := range records {
+		old, seen := known.byID[r.Key.ID]
+		isOld := seen && (r.Key.Public == nil || r.Key.Equal(old.Key))
+		if isOld && (i == 0 || r.Link == old.Link) {
+			continue
+		}
+		if r.Revoked = known.revoked[string(r.Key.Public)]; isOld {
+			r.Revocation = old.Revocation
+		}
+		added = append(added, r)
+	}
+	return added, nil
+}
+
+// checkRecovery checks the recovery links after position start, of which link
+// is the last.
+func (x index) checkRecovery(c Chain, start, link int, recovery ed25519.PublicKey) error {
+	for i := start; i < len(c.links); i++ {
+		switch signer := c.links[i].recovery; {
+		case signer == nil:
+		case recovery == nil:
+			return refusal.RotationRequired.Errorf("rotation_events[%d].recovery_key: this authority has named no recovery key", i)
+		case !signer.Equal(recovery):
+			return refusal.RotationRequired.Errorf("rotation_events[%d].recovery_key: is not the one that this authority has named", i)
+		}
+	}
+	// The later of two recoveries wins, in whichever order a node hears of them.
+	latest := Record{Since: c.links[link].at}
+	for _, r := range x.byID {
+		if r.Recovered && r.Since.After(latest.Since) {
+			latest = r
+		}
+	}
+	if latest.Recovered {
+		return refusal.StaleManifest.Errorf("rotation_events[%d].rotated_at: is before the recovery of %s", link, syntax.FormatTime(latest.Since))
+	}
+	return nil
+}
+
+// after returns the ids of the keys that came after the last of kept: those
+// recorded since it was, and those whose link is dated later.
+func (h History) after(known index, kept []Key) map[string]bool {
+	start := known.byID[kept[len(kept)-1].ID]
+	first := slices.IndexFunc(h, func(r Record) bool { return r.Key.Equal(start.Key) })
+	ids := map[string]bool{}
+	for i, r := range h {
+		ids[r.Key.ID] = i > first || r.Link != (Record{}).Link && r.Since.After(start.Since)
+	}
+	for _, key := range kept {
+		if r, seen := known.byID[key.ID]; seen {
+			ids[key.ID] = key.Public != nil && !key.Equal(r.Key)
+		}
+	}
+	return ids
+}
