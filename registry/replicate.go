@@ -17,10 +17,6 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// maxPeerSkew is how far a peer's clock may run ahead. A time past that is
-// not believed, or a peer could bring in a manifest that is not yet valid.
-const maxPeerSkew = time.Minute
-
 // An Offer is a manifest or a revocation that another node has accepted, and
 // its entry there. An entry with no type is a manifest's.
 type Offer struct {
@@ -69,7 +65,7 @@ func (r *Registry) prepareOffer(ctx context.Context, via string, mandate rules.M
 		return nil, err
 	}
 	accepted, now := o.Entry.Accepted(), r.now()
-	if accepted.IsZero() || accepted.After(now.Add(maxPeerSkew)) {
+	if accepted.IsZero() || accepted.After(now.Add(rules.MaxPeerSkew)) {
 		accepted = now.Truncate(time.Millisecond)
 	}
 	leaf := entry.Entry{Type: cmp.Or(o.Entry.Type, entry.ManifestPublished), Subject: o.Entry.Subject, SHA256: o.Entry.SHA256, Via: via, AcceptedAt: accepted}

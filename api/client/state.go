@@ -2,14 +2,11 @@ package client
 
 import (
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
-	"strings"
 	"time"
 
 	"github.com/gofrs/flock"
@@ -24,13 +21,8 @@ import (
 // for each key, under whichever URL it was seen. The empty one holds nothing.
 type stateDir string
 
-var unsafeInName = regexp.MustCompile(`[^A-Za-z0-9.]+`)
-
-// path gives a file a name that people can recognise and no node can choose.
 func (d stateDir) path(subject, extension string) string {
-	label, _, _ := strings.Cut(subject, "+")
-	sum := sha256.Sum256([]byte(subject))
-	return filepath.Join(string(d), fmt.Sprintf("%.60s-%x%s", unsafeInName.ReplaceAllString(label, "-"), sum[:16], extension))
+	return filepath.Join(string(d), safefile.Name(subject)+extension)
 }
 
 // pin makes vkey the key of url if that has none, and otherwise compares them.

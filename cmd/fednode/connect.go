@@ -20,10 +20,16 @@ import (
 	"github.com/fednode/fednode/internal/certs"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/fetch"
+	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/internal/text"
 )
 
-const defaultData = "fednode-data"
+const (
+	defaultData = "fednode-data"
+
+	dataUsage = "data `folder` of a node on this machine"
+	caUsage   = "`file` of CAs to trust besides the system's"
+)
 
 type access bool
 
@@ -46,11 +52,11 @@ type target struct {
 
 func addTarget(cmd *cobra.Command, a access) *target {
 	t, flags := &target{cmd: cmd, access: a}, cmd.Flags()
-	flags.StringVar(&t.data, "data", defaultData, "data `folder` of a node on this machine")
+	flags.StringVar(&t.data, "data", defaultData, dataUsage)
 	flags.StringVar(&t.node, "node", "", "`URL` of any node")
 	flags.StringVar(&t.vkey, "vkey", "", "the log `key` to trust (default: the one in --data, or else the first seen)")
 	flags.StringVar(&t.state, "state", "", "`folder` of pinned keys and checkpoints (default: fednode in the user's configuration folder)")
-	flags.StringVar(&t.ca, "tls-ca", "", "`file` of CAs to trust besides the system's")
+	flags.StringVar(&t.ca, "tls-ca", "", caUsage)
 	if a == writing {
 		flags.StringVar(&t.tokenFile, "token-file", "", "`file` that holds the token (default: $FEDNODE_TOKEN, or else the one in --data)")
 	}
@@ -115,16 +121,45 @@ func (t *target) config() (cfg client.Config, err error) {
 	}
 	if cfg.StateDir == "" {
 		// With a known key there is nothing to pin, so a home is not essential.
-		if dir, err := os.UserConfigDir(); err == nil {
-			cfg.StateDir = filepath.Join(dir, "fednode")
-		} else if cfg.VKey == "" {
+		if cfg.StateDir, err = defaultState(); err != nil && cfg.VKey == "" {
 			return cfg, withHint(fmt.Errorf("there is nowhere to pin the node's log key: %w", err), "give --state FOLDER or --vkey KEY")
 		}
 	}
 	if t.access == writing {
-		cfg.Token, err = t.token()
+		if cfg.Token, err = t.token(); err != nil {
+			return cfg, err
+		}
 	}
-	return cfg, err
+	return cfg, nil
+}
+
+func defaultState() (string, error) {
+	dir, err := os.UserConfigDir()
+	if err != nil {
+		return "", err
+	}
+	return filepath.Join(dir, "fednode"), nil
+}
+
+// isStateFolder is for the commands whose --state may name a file. The variable
+// is shared with all the others, and so always names a folder.
+func (t *target) isStateFolder() bool {
+	info, err := os.Stat(t.state)
+	return !t.cmd.Flags().Changed("state") || strings.HasSuffix(t.state, "/") || err == nil && info.IsDir()
+}
+
+// stateFile returns --state, or else a file for subject in the state folder.
+func (t *target) stateFile(subject, extension string) (_ string, err error) {
+	dir := t.state
+	if !t.isStateFolder() {
+		return t.state, nil
+	}
+	if dir == "" {
+		if dir, err = defaultState(); err != nil {
+			return "", withHint(fmt.Errorf("there is nowhere to keep the state: %w", err), "give --state FILE")
+		}
+	}
+	return filepath.Join(dir, safefile.Name(subject)+extension), nil
 }
 
 // transport trusts a local node's own certificate, which need not name the

@@ -38,6 +38,8 @@ func main() {
 		verifyCommand(out),
 		keyCommand(out),
 		authorityCommand(out),
+		auditCommand(out),
+		watchCommand(out),
 		peerCommand(out),
 		conflictsCommand(out),
 		nodeCommand(out),

@@ -3,10 +3,14 @@
 package safefile
 
 import (
+	"crypto/sha256"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
+	"strings"
 )
 
 // Create writes a new file. If the name is taken it fails with [fs.ErrExist].
@@ -38,6 +42,16 @@ func Replace(path string, data []byte, perm fs.FileMode) error {
 		}
 	}
 	return write(path, data, perm, func(temp string) error { return os.Rename(temp, path) })
+}
+
+var unsafeInName = regexp.MustCompile(`[^A-Za-z0-9.]+`)
+
+// Name returns a file name for subject that people can recognise, and that
+// whoever chose the subject cannot choose.
+func Name(subject string) string {
+	label, _, _ := strings.Cut(subject, "+")
+	sum := sha256.Sum256([]byte(subject))
+	return fmt.Sprintf("%.60s-%x", unsafeInName.ReplaceAllString(label, "-"), sum[:16])
 }
 
 // SyncDir makes the names in a folder durable.

@@ -10,6 +10,10 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
+// MaxPeerSkew is how far a peer's clock may run ahead. A time past that is
+// not believed, or a peer could bring in a manifest that is not yet valid.
+const MaxPeerSkew = time.Minute
+
 // A Mandate is what a peer may bring in.
 type Mandate struct {
 	// URL is the peer's own. It is covered, but nothing below it.

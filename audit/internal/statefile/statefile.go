@@ -1,0 +1,97 @@
+// Package statefile keeps one value between the runs of a program.
+//
+// A file is a line that names its kind and version, and then the value in gob
+// encoding inside gzip, whose checksum shows any damage. Gob matches fields by
+// name, so a field of a stored type may be added but never renamed.
+package statefile
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"encoding/gob"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/gofrs/flock"
+
+	"github.com/fednode/fednode/internal/safefile"
+)
+
+// A File is held by one process at a time. One with no path keeps nothing.
+type File[T any] struct {
+	path, header string
+	lock         *flock.Flock
+}
+
+// Open takes the file and reads it into value, unless there is none yet.
+func Open[T any](path, header string, value *T) (*File[T], error) {
+	f := &File[T]{path: path, header: header + "\n"}
+	if path == "" {
+		return f, nil
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return nil, err
+	}
+	f.lock = flock.New(path + ".lock")
+	if ok, err := f.lock.TryLock(); err != nil {
+		return nil, err
+	} else if !ok {
+		return nil, fmt.Errorf("the state file %s is in use by another process", path)
+	}
+	if err := f.read(value); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, errors.Join(err, f.Close())
+	}
+	return f, nil
+}
+
+func (f *File[T]) read(value *T) error {
+	file, err := os.Open(f.path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	r := bufio.NewReader(file)
+	if header, _ := r.ReadSlice('\n'); len(header) == 0 {
+		return nil // as mktemp leaves one
+	} else if string(header) != f.header {
+		return fmt.Errorf("%s does not start with %q, and is left as it is; name another state file", f.path, f.header)
+	}
+	var data []byte
+	unzipped, err := gzip.NewReader(r)
+	if err == nil {
+		data, err = io.ReadAll(unzipped)
+	}
+	if err == nil {
+		err = gob.NewDecoder(bytes.NewReader(data)).Decode(value)
+	}
+	if err != nil {
+		return fmt.Errorf("the state file %s is damaged; remove it to start afresh: %s", f.path, err.Error())
+	}
+	return nil
+}
+
+// Save replaces the file's value, durably and in one step.
+func (f *File[T]) Save(value *T) error {
+	if f.path == "" {
+		return nil
+	}
+	data := bytes.NewBufferString(f.header)
+	zipped, _ := gzip.NewWriterLevel(data, gzip.BestSpeed) // fails only for an unknown level
+	if err := errors.Join(gob.NewEncoder(zipped).Encode(value), zipped.Close()); err != nil {
+		return err
+	}
+	return safefile.Replace(f.path, data.Bytes(), 0o600)
+}
+
+// Close lets other processes have the file.
+func (f *File[T]) Close() error {
+	if f.lock == nil {
+		return nil
+	}
+	return f.lock.Close()
+}

@@ -1,0 +1,119 @@
+package audit
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"iter"
+	"math"
+
+	"github.com/transparency-dev/merkle/rfc6962"
+	"github.com/transparency-dev/tessera/api"
+	"github.com/transparency-dev/tessera/api/layout"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+// A reading is an entry of the log after the checks that need no state. Those
+// are nearly all the work, and are made on every core.
+type reading struct {
+	entry    entry.Entry
+	document []byte
+	// event is nil if the entry changes no authority, or is broken.
+	event  rules.Event
+	broken error
+}
+
+// read yields the entries that are still to be replayed, in order. With an
+// error come those before the one at fault.
+func (a *auditor) read(ctx context.Context, tiles provenTiles) iter.Seq2[[]reading, error] {
+	next := a.state.Next
+	if next == tiles.size {
+		return func(func([]reading, error) bool) {}
+	}
+	return inOrder(ctx, next/width, (tiles.size+width-1)/width, func(ctx context.Context, bundle uint64) iter.Seq2[[]reading, error] {
+		return func(yield func([]reading, error) bool) {
+			leaves, err := a.bundle(ctx, tiles, bundle)
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			from := max(next, bundle*width)
+			for leaves = leaves[from%width:]; len(leaves) > 0; {
+				chunk, err := a.readChunk(ctx, from, leaves)
+				if !yield(chunk, err) || err != nil {
+					return
+				}
+				from, leaves = from+uint64(len(chunk)), leaves[len(chunk):]
+			}
+		}
+	})
+}
+
+// bundle returns a bundle's leaves, if they have the hashes in the proven tile.
+func (a *auditor) bundle(ctx context.Context, tiles provenTiles, index uint64) ([][]byte, error) {
+	first, partial := index*width, layout.PartialTileSize(0, index, tiles.size)
+	data, err := tileOrFull(ctx, a.source, first, partial, func(partial uint8) string { return layout.EntriesPath(index, partial) })
+	if err != nil {
+		return nil, err
+	}
+	var bundle api.EntryBundle
+	count := cmp.Or(int(partial), width)
+	if bundle.UnmarshalText(data) != nil || len(bundle.Entries) < count {
+		return nil, haltf(first, refusal.TileMismatch, "%s is not a bundle of %d entries", layout.EntriesPath(index, partial), count)
+	}
+	hashes := make([]byte, 0, count*sha256.Size)
+	for _, leaf := range bundle.Entries[:count] {
+		hashes = append(hashes, rfc6962.DefaultHasher.HashLeaf(leaf)...)
+	}
+	if sha256.Sum256(hashes) == tiles.digests[index-tiles.first] {
+		return bundle.Entries[:count], nil
+	}
+	// Only the tile itself can say which entry it is.
+	at := 0
+	if tile, err := hashTile(ctx, a.source, 0, index, tiles.size); err == nil {
+		for at < count-1 && bytes.HasPrefix(tile, hashes[:(at+1)*sha256.Size]) {
+			at++
+		}
+	}
+	return nil, haltf(first+uint64(at), refusal.TileMismatch, "%s has another entry here than the signed tree", layout.EntriesPath(index, partial))
+}
+
+// readChunk reads the leaves from index from, as far as one batch of documents goes.
+func (a *auditor) readChunk(ctx context.Context, from uint64, leaves [][]byte) ([]reading, error) {
+	documents, err := a.source.documents(ctx, from, from+uint64(len(leaves)))
+	if isWithheld(err) && len(leaves) > 1 {
+		// One by one, the documents before the one at fault still come.
+		documents, err = a.source.documents(ctx, from, from+1)
+	}
+	if err != nil && !isWithheld(err) {
+		return nil, err
+	}
+	if len(documents) == 0 {
+		documents = [][]byte{nil}
+	}
+	chunk := make([]reading, 0, len(documents))
+	for i, document := range documents {
+		index, r := from+uint64(i), reading{document: document}
+		switch r.entry, r.broken = entry.Parse(leaves[i]); {
+		case r.broken != nil:
+			r.broken = refusal.MalformedEntry.Wrap(r.broken)
+		case !r.entry.HasDocument():
+		case document == nil && err != nil:
+			return chunk, haltf(index, refusal.DocumentWithheld, "the document %x is not given: %v", r.entry.SHA256, err)
+		case document == nil:
+			return chunk, haltf(index, refusal.DocumentWithheld, "the document %x is not given", r.entry.SHA256)
+		case sha256.Sum256(document) != r.entry.SHA256:
+			return chunk, haltf(index, refusal.DocumentMismatch, "the document given is not the one with the hash %x", r.entry.SHA256)
+		default:
+			// How long a manifest may live is the operator's choice.
+			r.event, r.broken = rules.Read(r.entry, document, manifest.Policy{At: r.entry.Accepted(), MaxValidity: math.MaxInt64})
+		}
+		chunk = append(chunk, r)
+	}
+	return chunk, nil
+}

@@ -1,0 +1,139 @@
+package audit
+
+import (
+	"cmp"
+
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/tlog/entry"
+	"github.com/fednode/fednode/tlog/lookup"
+)
+
+// replay takes in the next entry. One that breaks a rule is a finding, and
+// changes nothing.
+func (s *state) replay(r reading) {
+	err := r.broken
+	switch {
+	case err != nil:
+	case r.event != nil:
+		err = s.apply(r.entry, r.event)
+	case r.entry.Type == entry.IndexRoot:
+		err = s.checkRoot(r.entry)
+	case r.entry.Type == entry.PeerAdmitted || r.entry.Type == entry.PeerRemoved:
+		err = s.setTerms(r.entry, r.document)
+	default:
+		s.Unknown++
+	}
+	if err != nil {
+		detail := err.Error()
+		if r.entry.Subject != "" {
+			detail = r.entry.Type + " of " + r.entry.Subject + ": " + detail
+		}
+		s.Findings = append(s.Findings, Finding{Index: s.Next, Rule: string(cmp.Or(refusal.Of(err), refusal.MalformedEntry)), Detail: detail, Signed: true})
+	}
+	s.Next++
+}
+
+func (s *state) apply(e entry.Entry, event rules.Event) error {
+	change, err := s.decide(e, event)
+	if err != nil {
+		return err
+	}
+	if change.Repeat {
+		return refusal.LoggedTwice.Errorf("it was in force already")
+	}
+	before := s.Authorities[e.Subject]
+	after := event.Apply(before, change)
+	s.Authorities[e.Subject] = after
+	for _, entity := range change.Claimed {
+		s.holders[entity] = e.Subject
+	}
+	for _, entity := range change.Released {
+		delete(s.holders, entity)
+	}
+	if before == nil || before.Value() != after.Value() {
+		u := update{Index: s.Next, After: appendLeaves(appendLeaves(nil, change.Released, lookup.Hash{}), after.Entities, after.Value())}
+		if before != nil {
+			u.Before = appendLeaves(nil, before.Entities, before.Value())
+		}
+		s.Pending = append(s.Pending, u)
+	}
+	s.count(e.Type, change)
+	return nil
+}
+
+// decide holds what a peer brought to the terms that the log gave it.
+func (s *state) decide(e entry.Entry, event rules.Event) (rules.Change, error) {
+	if e.Via == "" {
+		return event.Decide(s, e.Time)
+	}
+	terms, ok := s.Terms[e.Via]
+	switch {
+	case !ok:
+		return rules.Change{}, refusal.NotAllowed.Errorf("via: %.200q is not an admitted peer", e.Via)
+	case e.AcceptedAt.After(e.Time.Add(rules.MaxPeerSkew)):
+		return rules.Change{}, refusal.NotYetValid.Errorf("accepted_at: %s is after the entry's own time", syntax.FormatTime(e.AcceptedAt))
+	}
+	return rules.Mandate{URL: terms.URL, Allow: terms.Allow}.Decide(event, s, e.AcceptedAt)
+}
+
+func (s *state) count(entryType string, change rules.Change) {
+	switch entryType {
+	case entry.ManifestPublished:
+		s.Manifests++
+	case entry.KeyRevoked:
+		s.Revocations++
+	case entry.AuthorityRetired:
+		s.Retirements++
+	}
+	if change.Recovered {
+		s.Recoveries++
+	}
+}
+
+func (s *state) setTerms(e entry.Entry, document []byte) error {
+	var terms wire.Terms
+	if err := ijson.Unmarshal(document, &terms); err != nil {
+		return refusal.MalformedEntry.Wrap(err)
+	}
+	switch {
+	case terms.Type != e.Type || terms.NodeID != e.Subject:
+		return refusal.LeafMismatch.Errorf("the entry's type or subject is not that of its document")
+	case e.Type == entry.PeerAdmitted:
+		s.Terms[e.Subject] = terms
+	case s.Terms[e.Subject].PeerID == terms.PeerID:
+		delete(s.Terms, e.Subject)
+	}
+	return nil
+}
+
+// checkRoot recomputes a root. It may leave out the changes that were logged
+// while it was being computed, but not those which the root before had seen go by.
+func (s *state) checkRoot(e entry.Entry) error {
+	if e.Size > s.Next {
+		return refusal.IndexMismatch.Errorf("the root is of %d entries, which is more than come before it", e.Size)
+	}
+	if e.Size < s.RootSize {
+		return refusal.IndexStale.Errorf("the root is of %d entries, and the one before it was of %d", e.Size, s.RootSize)
+	}
+	var changes []lookup.Leaf
+	for len(s.Pending) > 0 && s.Pending[0].Index < e.Size {
+		changes, s.Pending = append(changes, s.Pending[0].After...), s.Pending[1:]
+	}
+	stale := s.Roots > 0 && len(s.Pending) > 0 && (s.Pending[0].Index < s.RootIndex || e.Size == s.RootSize)
+	s.tree, s.RootIndex, s.RootSize = s.tree.Update(changes), s.Next, e.Size
+	s.Roots++
+
+	// One wrong entity makes every root wrong until it is put right.
+	known := s.Diverged
+	switch s.Diverged = s.tree.Root() != e.Root; {
+	case s.Diverged && !known:
+		return refusal.IndexMismatch.Errorf("the root of the first %d entries is %x, not %x; later roots are not reported until one is right", e.Size, s.tree.Root(), e.Root)
+	case stale:
+		return refusal.IndexStale.Errorf("the root is of %d entries, and still leaves out the change in entry %d", e.Size, s.Pending[0].Index)
+	}
+	return nil
+}

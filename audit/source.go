@@ -1,0 +1,152 @@
+package audit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/http"
+	"net/url"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/transparency-dev/tessera/api/layout"
+
+	"github.com/fednode/fednode/internal/clock"
+	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/fetch"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/storage"
+)
+
+// A source is a log as its node gives it. Nothing that it returns is trusted.
+type source interface {
+	// checkpoint returns the newest one, or the newest with so many cosignatures.
+	checkpoint(ctx context.Context, cosignatures int, witnesses []string) ([]byte, error)
+	// tile returns the tile or the bundle at a path of C2SP tlog-tiles.
+	tile(ctx context.Context, path string) ([]byte, error)
+	// documents returns those of the first entries from index from, short of to.
+	documents(ctx context.Context, from, to uint64) ([][]byte, error)
+	close()
+}
+
+// A withheld is a source's failure to give what it owes, as against a failure
+// to reach it.
+type withheld struct{ error }
+
+func isWithheld(err error) bool { return errors.As(err, new(withheld)) }
+
+func openSource(cfg Config) (source, error) {
+	switch {
+	case (cfg.URL == "") == (cfg.Dir == ""):
+		return nil, errors.New("an audit needs either a URL or a folder")
+	case cfg.Dir != "":
+		journal, err := storage.OpenArchive(datadir.Dir(cfg.Dir).Journal())
+		return folder{datadir.Dir(cfg.Dir).Log(), journal}, err
+	}
+	base, err := syntax.NodeURL(cfg.URL)
+	if cfg.Transport == nil {
+		cfg.Transport = fetch.Transport(nil)
+	}
+	return remote{fetch.Site{URL: base, Client: fetch.Client(cfg.Transport, maxReply), Timeout: time.Minute}}, err
+}
+
+const (
+	// maxReply fits a bundle of the largest entries.
+	maxReply = 17 << 20
+
+	// A node that is busy, or lacks a cosignature, is asked again this often.
+	maxTries   = 5
+	retryPause = 250 * time.Millisecond
+)
+
+type remote struct{ site fetch.Site }
+
+func (r remote) get(ctx context.Context, path string) ([]byte, error) {
+	for try := 1; ; try++ {
+		body, err := r.site.Do(ctx, fetch.Request{Path: path})
+		denial, denied := errors.AsType[*fetch.Denial](err)
+		switch {
+		case !denied:
+			return body, err
+		case denial.Status != http.StatusTooManyRequests && denial.Status <= http.StatusInternalServerError && !errors.Is(err, refusal.NotWitnessedYet):
+			return nil, withheld{errors.New(err.Error())}
+		case try == maxTries || !clock.Sleep(ctx, retryPause<<(try-1)):
+			return nil, err
+		}
+	}
+}
+
+func (r remote) checkpoint(ctx context.Context, cosignatures int, witnesses []string) ([]byte, error) {
+	if cosignatures == 0 {
+		return r.get(ctx, wire.PathCheckpoint)
+	}
+	return r.get(ctx, wire.PathCheckpoint+"?"+url.Values{"witnessed": {fmt.Sprint(cosignatures)}, "witness": witnesses}.Encode())
+}
+
+func (r remote) tile(ctx context.Context, path string) ([]byte, error) {
+	return r.get(ctx, wire.PathLog+"/"+path)
+}
+
+func (r remote) documents(ctx context.Context, from, to uint64) ([][]byte, error) {
+	body, err := r.get(ctx, wire.EventsPath(from, int(to-from), 0))
+	if err != nil {
+		return nil, err
+	}
+	var page struct {
+		Events []struct {
+			Index    uint64    `json:"index"`
+			Document ijson.Raw `json:"document"`
+		} `json:"events"`
+	}
+	if err := ijson.Unmarshal(body, &page); err != nil {
+		return nil, withheld{errors.New("the reply is not a page of events: " + err.Error())}
+	}
+	var documents [][]byte
+	for i, e := range page.Events {
+		if e.Index != from+uint64(i) || e.Index >= to {
+			break
+		}
+		if e.Document.Kind() == 'n' {
+			e.Document = nil
+		}
+		documents = append(documents, e.Document)
+	}
+	return documents, nil
+}
+
+func (r remote) close() {}
+
+type folder struct {
+	log     string
+	journal *storage.Archive
+}
+
+func (f folder) checkpoint(context.Context, int, []string) ([]byte, error) {
+	return os.ReadFile(filepath.Join(f.log, layout.CheckpointPath))
+}
+
+func (f folder) tile(_ context.Context, path string) ([]byte, error) {
+	data, err := os.ReadFile(filepath.Join(f.log, path))
+	if errors.Is(err, fs.ErrNotExist) {
+		err = withheld{err}
+	}
+	return data, err
+}
+
+func (f folder) documents(_ context.Context, from, to uint64) (documents [][]byte, err error) {
+	events, err := f.journal.Events(from, to)
+	if len(events) == 0 && err != nil {
+		return nil, withheld{err}
+	}
+	for _, e := range events {
+		documents = append(documents, e.Document)
+	}
+	return documents, nil
+}
+
+func (f folder) close() { _ = f.journal.Close() } // nothing was written

@@ -1,0 +1,80 @@
+package audit
+
+import (
+	"slices"
+
+	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/tlog/lookup"
+)
+
+const stateHeader = "fednode audit state 1"
+
+// A state is the registry as the rules have it after the log's first Next
+// entries. Its exported fields are the state file.
+type state struct {
+	VKey string
+	// Checkpoint is the newest whose tiles were checked, and Edge is the roots of
+	// its complete subtrees. It may cover more than has been replayed.
+	Checkpoint string
+	Edge       [][]byte
+	// Fork is the first that was found. It stands even if the log goes back.
+	Fork *Finding
+
+	Next        uint64
+	Authorities map[string]*rules.Authority
+	// Terms are those of each peer that is admitted, by its node id.
+	Terms map[string]wire.Terms
+	Counts
+	Findings []Finding
+
+	// The last root was entry RootIndex, and of RootSize entries. Pending is what
+	// came after those, in order. Diverged means that the root was wrong.
+	RootIndex, RootSize uint64
+	Pending             []update
+	Diverged            bool
+
+	holders map[string]string
+	// tree is as of the last root.
+	tree lookup.Tree
+}
+
+// An update is what one entry did to the lookup tree.
+type update struct {
+	Index         uint64
+	Before, After []lookup.Leaf
+}
+
+func newState(vkey string) *state {
+	return &state{VKey: vkey, Authorities: map[string]*rules.Authority{}, Terms: map[string]wire.Terms{}}
+}
+
+// derive fills in what the file does not hold.
+func (s *state) derive() {
+	s.holders = map[string]string{}
+	var leaves []lookup.Leaf
+	for uri, a := range s.Authorities {
+		for _, entity := range a.Entities {
+			s.holders[entity] = uri
+		}
+		leaves = appendLeaves(leaves, a.Entities, a.Value())
+	}
+	for _, u := range slices.Backward(s.Pending) {
+		for _, l := range u.After {
+			leaves = append(leaves, lookup.Leaf{Key: l.Key})
+		}
+		leaves = append(leaves, u.Before...)
+	}
+	s.tree = lookup.Tree{}.Update(leaves)
+}
+
+func appendLeaves(leaves []lookup.Leaf, entities []string, value lookup.Hash) []lookup.Leaf {
+	leaves = slices.Grow(leaves, len(entities))
+	for _, entity := range entities {
+		leaves = append(leaves, lookup.Leaf{Key: lookup.Key(entity), Value: value})
+	}
+	return leaves
+}
+
+func (s *state) Authority(uri string) (*rules.Authority, error) { return s.Authorities[uri], nil }
+func (s *state) Holder(entity string) (string, error)           { return s.holders[entity], nil }

@@ -1,0 +1,240 @@
+package watch
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+type hash = [sha256.Size]byte
+
+// A log is what the watch has read of one node. Its exported fields are stored.
+type log struct {
+	// VKey is empty until the node has first answered.
+	VKey   string
+	Cursor client.Cursor
+	// Quiet is how many entries raise no alert, and Summed that they have been summed up.
+	Quiet  uint64
+	Summed bool
+	// Authorities are all that have ever claimed a watched entity.
+	Authorities map[string]*authority
+	// Failure is the code of the last alert about the node, until it recovers.
+	Failure string
+
+	// current means that the cursor is at the end of the log, as far as is known.
+	current bool
+	failing time.Time
+}
+
+type authority struct {
+	rules.Authority
+	Expires time.Time
+}
+
+func (a *authority) key() (id string, revoked bool) {
+	pinned := a.Keys[len(a.Keys)-1]
+	return pinned.Key.ID, pinned.Revoked
+}
+
+func (l *log) Authority(uri string) (*rules.Authority, error) {
+	if a := l.Authorities[uri]; a != nil {
+		return &a.Authority, nil
+	}
+	return nil, nil
+}
+
+// Holder leaves the check for rival claims to an audit, which knows them all.
+func (l *log) Holder(string) (string, error) { return "", nil }
+
+// reread starts again for other prefixes. What has been reported stays so.
+func (l *log) reread() {
+	l.Quiet, l.Summed, l.Cursor, l.Authorities = max(l.Quiet, l.Cursor.Next), false, client.Cursor{}, nil
+}
+
+// connect returns the node's log key, which must be the one followed so far.
+func connect(ctx context.Context, c *client.Client, known string) (string, error) {
+	node, err := c.Connect(ctx)
+	if err == nil && known != "" && node.VKey != known {
+		err = refusal.LogKeyChanged.Errorf("the log key is %s, not %s as in the state file", node.VKey, known)
+	}
+	return node.VKey, err
+}
+
+func (w *watcher) take(r result) {
+	l := w.Logs[r.node]
+	if w.noteHealth(r, l); r.err != nil {
+		return
+	}
+	if l.VKey == "" {
+		if l.VKey = r.vkey; !w.FromStart {
+			l.Quiet = r.page.Checkpoint.Size
+		}
+		// Until this is saved, a restart would pass over what comes next.
+		w.unsaved = time.Unix(1, 0)
+	}
+	for _, e := range r.page.Events {
+		w.sumUp(r.node, l, e.Index)
+		before := len(w.alerts)
+		if w.see(r.node, l, e); e.Index < l.Quiet {
+			w.alerts = w.alerts[:before]
+		}
+		w.touch(false)
+	}
+	l.Cursor = r.page.Cursor
+	w.sumUp(r.node, l, l.Cursor.Next)
+	if !l.current && r.isLast() {
+		l.current, w.changed = true, true
+	}
+}
+
+func (w *watcher) noteHealth(r result, l *log) {
+	about := Alert{Node: r.node, Code: string(cmp.Or(refusal.Of(r.err), refusal.Internal))}
+	if r.err == nil {
+		if about.Code, l.failing = "", (time.Time{}); l.Failure != "" {
+			w.raise(about, NodeRecovered, "the node is in order again, and no entry was missed")
+		}
+		l.Failure = ""
+		return
+	}
+	l.current, l.failing = false, cmp.Or(l.failing, time.Now())
+	passing := slices.Contains([]refusal.Code{refusal.Unreachable, refusal.Timeout, refusal.BadReply}, refusal.Of(r.err))
+	if l.Failure != about.Code && (!passing || time.Since(l.failing) >= w.Grace) {
+		l.Failure = about.Code
+		w.raise(about, NodeFailed, "%.1000s", r.err.Error())
+	}
+}
+
+func (w *watcher) watches(a *authority) bool {
+	return a != nil && slices.ContainsFunc(a.Entities, w.watched.Covers)
+}
+
+// sumUp describes what the quiet entries have left, once they have been read.
+func (w *watcher) sumUp(node string, l *log, next uint64) {
+	if l.Summed || next < l.Quiet {
+		return
+	}
+	l.Summed = true
+	for _, uri := range slices.Sorted(maps.Keys(l.Authorities)) {
+		if a := l.Authorities[uri]; w.watches(a) {
+			id, _ := a.key()
+			w.raise(Alert{Node: node, Authority: uri, KeyID: id, Entities: a.Entities}, Watching, "%s for %s", a.describe(), some(a.Entities))
+		}
+	}
+}
+
+func (a *authority) describe() string {
+	id, revoked := a.key()
+	if revoked {
+		return "the revoked key " + id
+	}
+	return "key " + id + " until " + syntax.FormatTime(a.Expires)
+}
+
+// see applies the rules to an entry that concerns a watched entity.
+func (w *watcher) see(node string, l *log, e client.Event) {
+	uri, before := e.Entry.Subject, l.Authorities[e.Entry.Subject]
+	if before == nil && !w.isClaimedIn(e) {
+		return
+	}
+	about := Alert{Node: node, LogIndex: &e.Index, Time: e.Entry.Time, Authority: uri}
+	event, err := rules.Read(e.Entry, e.Document, manifest.Policy{At: e.Entry.Accepted(), MaxValidity: math.MaxInt64})
+	if event == nil && err == nil {
+		return
+	}
+	var change rules.Change
+	if err == nil {
+		change, err = event.Decide(l, e.Entry.Accepted())
+	}
+	known, _ := l.Authority(uri)
+	publication, isManifest := event.(*rules.Publication)
+	if err != nil {
+		broken := about
+		broken.Code = string(refusal.Of(err))
+		w.raise(broken, Unlinked, "this %s entry does not follow from those seen before: %v", e.Entry.Type, err)
+		if !isManifest {
+			return
+		}
+		// The node serves it all the same, so the watch goes on from it.
+		keyless := new(authority)
+		if known != nil {
+			keyless.Entities = known.Entities
+		}
+		change, _ = publication.Decide(&log{Authorities: map[string]*authority{uri: keyless}}, e.Entry.Accepted())
+		known = nil
+	}
+	if change.Repeat {
+		return
+	}
+	after := &authority{Authority: *event.Apply(known, change)}
+	if isManifest {
+		after.Expires = publication.Manifest().ExpiresAt()
+	} else {
+		after.Expires = before.Expires
+	}
+	if l.Authorities == nil {
+		l.Authorities = map[string]*authority{}
+	}
+	if l.Authorities[uri], w.changed = after, true; w.watches(before) || w.watches(after) {
+		w.describe(about, event, change, before, after)
+	}
+}
+
+func (w *watcher) isClaimedIn(e client.Event) bool {
+	if e.Entry.Type != entry.ManifestPublished {
+		return false
+	}
+	m, err := manifest.Parse(e.Document)
+	return w.watched.Covers(e.Entry.Subject) || err == nil && slices.ContainsFunc(m.Entities(), w.watched.Covers)
+}
+
+func (w *watcher) describe(about Alert, event rules.Event, change rules.Change, before, after *authority) {
+	about.KeyID, _ = after.key()
+	switch event := event.(type) {
+	case *rules.Revocation:
+		what := "a former key"
+		if event.KeyID() == about.KeyID {
+			what = "the current key"
+		}
+		about.KeyID = event.KeyID()
+		w.raise(about, Revoked, "%s, %s, is revoked with the reason %.200q", what, about.KeyID, event.Reason())
+	case *rules.Retirement:
+		about.Dropped = before.Entities
+		w.raise(about, Retired, "the node's operator has retired it with the reason %.200q, and freed %s", event.Reason, some(about.Dropped))
+	default:
+		if !w.watches(before) {
+			about.Entities = after.Entities
+			w.raise(about, NewKey, "key %s now speaks for %s", about.KeyID, some(after.Entities))
+		} else {
+			w.compare(about, change, before, after)
+		}
+	}
+}
+
+func (w *watcher) compare(about Alert, change rules.Change, before, after *authority) {
+	old, _ := before.Keys.Pinned()
+	switch key, _ := after.Keys.Pinned(); {
+	case change.Recovered:
+		w.raise(about, NewKey, "the recovery key has put key %s in place of %s", key.ID, old.ID)
+	case !key.Equal(old):
+		w.raise(about, NewKey, "key %s has replaced %s", key.ID, old.ID)
+	}
+	if !bytes.Equal(before.RecoveryKey, after.RecoveryKey) {
+		w.raise(about, NewRecoveryKey, "the recovery key was %s and is now %s",
+			cmp.Or(syntax.FormatBase64URL(before.RecoveryKey), "none"), cmp.Or(syntax.FormatBase64URL(after.RecoveryKey), "none"))
+	}
+	if about.Entities, about.Dropped = change.Claimed, change.Released; len(about.Entities)+len(about.Dropped) > 0 {
+		w.raise(about, EntitiesChanged, "added %s; dropped %s", cmp.Or(some(about.Entities), "none"), cmp.Or(some(about.Dropped), "none"))
+	}
+}

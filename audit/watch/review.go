@@ -1,0 +1,122 @@
+package watch
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/fednode/fednode/internal/syntax"
+)
+
+// review raises the alerts that come with time, and not with an entry.
+func (w *watcher) review() {
+	var current []Node
+	for _, n := range w.Nodes {
+		if w.Logs[n.Name].current {
+			current = append(current, n)
+		}
+	}
+	w.reviewExpiry(current)
+	if len(current) > 1 && (w.changed || len(w.Disputes) > 0) {
+		w.reviewAnswers(current)
+		w.changed = false
+	}
+}
+
+func (w *watcher) reviewExpiry(nodes []Node) {
+	now, live := w.Now(), map[hash]bool{}
+	for name, l := range w.Logs {
+		isCurrent := slices.ContainsFunc(nodes, func(n Node) bool { return n.Name == name })
+		for uri, a := range l.Authorities {
+			kind, verb := Expiring, "expires"
+			if !now.Before(a.Expires) {
+				kind, verb = Expired, "expired"
+			}
+			id, revoked := a.key()
+			if revoked || a.Expires.Sub(now) > w.Expiry {
+				continue
+			}
+			if live[a.Hash] = true; isCurrent && w.Announced[a.Hash] != kind && w.watches(a) {
+				w.Announced[a.Hash] = kind
+				w.raise(Alert{Authority: uri, KeyID: id}, kind, "the manifest %s at %s", verb, syntax.FormatTime(a.Expires))
+			}
+		}
+	}
+	maps.DeleteFunc(w.Announced, func(manifest hash, _ string) bool { return !live[manifest] })
+}
+
+// A dispute is an entity for which the nodes have had different answers.
+type dispute struct {
+	Since    time.Time
+	Reported bool
+}
+
+func (w *watcher) reviewAnswers(nodes []Node) {
+	answers := map[string][]string{} // entity → what each node has
+	for entity := range w.Disputes {
+		answers[entity] = make([]string, len(nodes))
+	}
+	for i, n := range nodes {
+		for uri, a := range w.Logs[n.Name].Authorities {
+			answer := a.answer(uri)
+			for _, entity := range a.Entities {
+				if !w.watched.Covers(entity) {
+					continue
+				}
+				if answers[entity] == nil {
+					answers[entity] = make([]string, len(nodes))
+				}
+				answers[entity][i] = answer
+			}
+		}
+	}
+
+	// Entities that differ in the same way share an alert.
+	due, settled := map[string][]string{}, []string(nil)
+	for _, entity := range slices.Sorted(maps.Keys(answers)) {
+		d, known := w.Disputes[entity]
+		if given := answers[entity]; !slices.ContainsFunc(given, func(answer string) bool { return answer != given[0] }) {
+			// The node that differed may be one of those out of reach.
+			if d.Reported && len(nodes) < len(w.Nodes) {
+				continue
+			}
+			if delete(w.Disputes, entity); d.Reported {
+				settled = append(settled, entity)
+			}
+			continue
+		}
+		if !known {
+			d.Since = time.Now()
+		}
+		if !d.Reported && time.Since(d.Since) >= w.Grace {
+			views := describeViews(nodes, answers[entity])
+			due[views], d.Reported = append(due[views], entity), true
+		}
+		w.Disputes[entity] = d
+	}
+	for _, views := range slices.Sorted(maps.Keys(due)) {
+		w.raise(Alert{Entities: due[views]}, Disagreement, "for %s: %s", some(due[views]), views)
+	}
+	if settled != nil {
+		w.raise(Alert{Entities: settled}, Agreement, "the nodes agree again about %s", some(settled))
+	}
+}
+
+// answer leaves out which revocation it was, since each node keeps its first.
+func (a *authority) answer(uri string) string {
+	if _, revoked := a.key(); revoked {
+		return fmt.Sprintf("%s of %s", a.describe(), uri)
+	}
+	return fmt.Sprintf("%s, in manifest %x of %s", a.describe(), a.Hash, uri)
+}
+
+func describeViews(nodes []Node, answers []string) string {
+	views := make([]string, len(nodes))
+	for i, n := range nodes {
+		views[i] = n.Name + " has " + cmp.Or(answers[i], "no manifest")
+	}
+	return strings.Join(views, "; ")
+}

@@ -1,0 +1,74 @@
+package watch
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/fednode/fednode/internal/clock"
+	"github.com/fednode/fednode/internal/fetch"
+	"github.com/fednode/fednode/internal/ijson"
+)
+
+const (
+	// maxOutbox bounds the alerts that wait for the webhook. At that many the
+	// watch stops reading, and loses nothing.
+	maxOutbox = 10_000
+
+	webhookTimeout  = 10 * time.Second
+	maxWebhookReply = 1 << 20
+	maxWebhookPause = time.Minute
+)
+
+// A webhook keeps its path and query out of errors, as they are often its secret.
+type webhook struct {
+	site fetch.Site
+	path string
+}
+
+// newWebhook returns nil for no URL.
+func newWebhook(address string, transport http.RoundTripper) (*webhook, error) {
+	if address == "" {
+		return nil, nil
+	}
+	u, err := url.Parse(address)
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil {
+		return nil, errors.New("the webhook is not an http or https URL, or has a password in it")
+	}
+	if transport == nil {
+		transport = fetch.Transport(nil)
+	}
+	return &webhook{fetch.Site{URL: u.Scheme + "://" + u.Host, Client: fetch.Client(transport, maxWebhookReply), Timeout: webhookTimeout}, u.RequestURI()}, nil
+}
+
+func (h *webhook) post(ctx context.Context, alert Alert) error {
+	body, err := ijson.Marshal(alert)
+	if err == nil {
+		_, err = h.site.Do(ctx, fetch.Request{Method: http.MethodPost, Path: h.path, Body: body})
+	}
+	if denial, ok := errors.AsType[*fetch.Denial](err); ok {
+		return fmt.Errorf("the webhook at %s gave status %d", h.site.URL, denial.Status)
+	} else if err != nil {
+		return errors.New("the webhook: " + err.Error())
+	}
+	return nil
+}
+
+// insist reports whether the alert was accepted before ctx was done.
+func (h *webhook) insist(ctx context.Context, alert Alert, warn func(error)) bool {
+	for pause := tick / 4; ; pause = min(2*pause, maxWebhookPause) {
+		err := h.post(ctx, alert)
+		if err == nil {
+			return true
+		}
+		if pause == tick/4 && warn != nil && ctx.Err() == nil {
+			warn(err)
+		}
+		if !clock.Sleep(ctx, pause) {
+			return false
+		}
+	}
+}
