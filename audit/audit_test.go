@@ -6,12 +6,15 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
+
+	"github.com/transparency-dev/merkle/rfc6962"
 
 	"github.com/fednode/fednode/audit"
 	"github.com/fednode/fednode/internal/testdoc"
@@ -193,6 +196,15 @@ func TestEachLieIsFound(t *testing.T) {
 		"no documents at all": {func(l liar) { l.Edit(wire.PathEvents, func([]byte) []byte { return nil }) }, "document_withheld@0"},
 		"another document":    {func(l liar) { l.Log(testnode.Leaf("manifest.published", "urn:c", fresh), renewal) }, "document_mismatch@3"},
 		"another subject":     {func(l liar) { l.Log(testnode.Leaf("manifest.published", "urn:a", fresh), fresh) }, "leaf_mismatch@3"},
+		"a leaf with Go's zero time": {func(l liar) {
+			l.Log(testnode.Leaf("manifest.published", "urn:c", fresh).With("time", "0001-01-01T00:00:00Z"), fresh)
+		}, "malformed_entry@3"},
+		"an endless page": {func(l liar) {
+			l.Edit(wire.PathEvents, func([]byte) []byte { return []byte(`{"events":[` + strings.Repeat("{},", 5000) + "{}]}") })
+		}, "document_withheld@0"},
+		"a checkpoint of the largest size": {func(l liar) {
+			l.Edit(wire.PathCheckpoint, func([]byte) []byte { return l.Sign(math.MaxUint64, rfc6962.DefaultHasher.EmptyRoot()) })
+		}, "tile_mismatch@0"},
 		"a leaf with no time": {func(l liar) { l.Log(testdoc.Doc{"v": 1, "type": "future"}, nil) }, "malformed_entry@3"},
 
 		"a forged manifest":        {logManifest(fresh.With("x", 1)), "signature_invalid@3"},
@@ -282,5 +294,28 @@ func TestWhatIsNoFinding(t *testing.T) {
 	}
 	if _, err := audit.Run(t.Context(), audit.Config{URL: l.URL, VKey: other.VKey}); !errors.Is(err, proof.ErrCheckpoint) {
 		t.Errorf("another key: %v", err)
+	}
+}
+
+// flaky answers the first request for each path with this status.
+type flaky struct {
+	status int
+	seen   sync.Map
+}
+
+func (f *flaky) RoundTrip(r *http.Request) (*http.Response, error) {
+	if _, again := f.seen.LoadOrStore(r.URL.Path, true); again {
+		return http.DefaultTransport.RoundTrip(r)
+	}
+	return &http.Response{StatusCode: f.status, Body: http.NoBody, Request: r}, nil
+}
+
+func TestAPassingErrorIsAskedAgain(t *testing.T) {
+	t.Parallel()
+	l := honestSoFar(t)
+	for _, status := range []int{429, 500, 503} {
+		if r, err := audit.Run(t.Context(), audit.Config{URL: l.URL, VKey: l.VKey, Transport: &flaky{status: status}}); err != nil || r.Findings != nil || r.To != 3 {
+			t.Errorf("status %d: %+v, %v", status, r, err)
+		}
 	}
 }

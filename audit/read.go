@@ -9,8 +9,8 @@ import (
 	"math"
 
 	"github.com/transparency-dev/merkle/rfc6962"
-	"github.com/transparency-dev/tessera/api"
 	"github.com/transparency-dev/tessera/api/layout"
+	"golang.org/x/crypto/cryptobyte"
 
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
@@ -61,17 +61,16 @@ func (a *auditor) bundle(ctx context.Context, tiles provenTiles, index uint64) (
 	if err != nil {
 		return nil, err
 	}
-	var bundle api.EntryBundle
-	count := cmp.Or(int(partial), width)
-	if bundle.UnmarshalText(data) != nil || len(bundle.Entries) < count {
-		return nil, haltf(first, refusal.TileMismatch, "%s is not a bundle of %d entries", layout.EntriesPath(index, partial), count)
-	}
-	hashes := make([]byte, 0, count*sha256.Size)
-	for _, leaf := range bundle.Entries[:count] {
-		hashes = append(hashes, rfc6962.DefaultHasher.HashLeaf(leaf)...)
+	count, rest := cmp.Or(int(partial), width), cryptobyte.String(data)
+	leaves, hashes := make([][]byte, count), make([]byte, 0, count*sha256.Size)
+	for i := range leaves {
+		if !rest.ReadUint16LengthPrefixed((*cryptobyte.String)(&leaves[i])) {
+			return nil, haltf(first, refusal.TileMismatch, "%s is not a bundle of %d entries", layout.EntriesPath(index, partial), count)
+		}
+		hashes = append(hashes, rfc6962.DefaultHasher.HashLeaf(leaves[i])...)
 	}
 	if sha256.Sum256(hashes) == tiles.digests[index-tiles.first] {
-		return bundle.Entries[:count], nil
+		return leaves, nil
 	}
 	// Only the tile itself can say which entry it is.
 	at := 0

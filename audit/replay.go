@@ -99,12 +99,14 @@ func (s *state) setTerms(e entry.Entry, document []byte) error {
 	if err := ijson.Unmarshal(document, &terms); err != nil {
 		return refusal.MalformedEntry.Wrap(err)
 	}
-	switch {
+	switch known := s.Terms[e.Subject]; {
 	case terms.Type != e.Type || terms.NodeID != e.Subject:
 		return refusal.LeafMismatch.Errorf("the entry's type or subject is not that of its document")
+	case known.PeerID == terms.PeerID && known.Revision > terms.Revision:
+		// The later decision stands, whichever reached the log first.
 	case e.Type == entry.PeerAdmitted:
 		s.Terms[e.Subject] = terms
-	case s.Terms[e.Subject].PeerID == terms.PeerID:
+	case known.PeerID == terms.PeerID:
 		delete(s.Terms, e.Subject)
 	}
 	return nil

@@ -70,10 +70,12 @@ func (r remote) get(ctx context.Context, path string) ([]byte, error) {
 	for try := 1; ; try++ {
 		body, err := r.site.Do(ctx, fetch.Request{Path: path})
 		denial, denied := errors.AsType[*fetch.Denial](err)
-		switch {
-		case !denied:
+		if !denied {
 			return body, err
-		case denial.Status != http.StatusTooManyRequests && denial.Status <= http.StatusInternalServerError && !errors.Is(err, refusal.NotWitnessedYet):
+		}
+		busy := denial.Status == http.StatusTooManyRequests || denial.Status > http.StatusInternalServerError || errors.Is(err, refusal.NotWitnessedYet)
+		switch {
+		case !busy && (denial.Status != http.StatusInternalServerError || try > 2):
 			return nil, withheld{errors.New(err.Error())}
 		case try == maxTries || !clock.Sleep(ctx, retryPause<<(try-1)):
 			return nil, err
@@ -97,12 +99,7 @@ func (r remote) documents(ctx context.Context, from, to uint64) ([][]byte, error
 	if err != nil {
 		return nil, err
 	}
-	var page struct {
-		Events []struct {
-			Index    uint64    `json:"index"`
-			Document ijson.Raw `json:"document"`
-		} `json:"events"`
-	}
+	var page wire.Events
 	if err := ijson.Unmarshal(body, &page); err != nil {
 		return nil, withheld{errors.New("the reply is not a page of events: " + err.Error())}
 	}

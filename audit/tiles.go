@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"iter"
+	"math"
 	"slices"
 
 	"github.com/transparency-dev/merkle/compact"
@@ -36,6 +37,9 @@ type provenTiles struct {
 // checkTiles recomputes the root of c from the leaves that are still to be
 // replayed, and on the way meets the earlier checkpoints that c must extend.
 func (a *auditor) checkTiles(ctx context.Context, c, witnessed proof.Checkpoint) (provenTiles, error) {
+	if c.Size > math.MaxInt64 {
+		return provenTiles{}, haltf(0, refusal.TileMismatch, "the checkpoint's size of %d is past what tiles can hold", c.Size)
+	}
 	from := a.state.Next
 	earlier := slices.DeleteFunc([]proof.Checkpoint{a.newest, witnessed}, func(old proof.Checkpoint) bool { return old.Size == 0 })
 	for _, old := range earlier {
@@ -53,11 +57,11 @@ func (a *auditor) checkTiles(ctx context.Context, c, witnessed proof.Checkpoint)
 	if err := w.checkUpperRows(ctx); err != nil {
 		return provenTiles{}, err
 	}
-	if rootOf(c.Size, w.edge) != c.Root {
+	if !isEdgeOf(c, w.edge) {
 		return provenTiles{}, haltf(w.first*width, refusal.TileMismatch, "the tiles do not give the root of the checkpoint of size %d", c.Size)
 	}
 	for _, old := range earlier {
-		if edge := w.edges[old.Size]; rootOf(old.Size, edge) != old.Root {
+		if edge := w.edges[old.Size]; !isEdgeOf(old, edge) {
 			from, to := a.parting(old, edge)
 			return provenTiles{}, forked(from, to, old, c)
 		}
@@ -89,12 +93,13 @@ func withCheckpoints(h halt, old, c proof.Checkpoint) halt {
 	return h
 }
 
-func rootOf(size uint64, edge [][]byte) [sha256.Size]byte {
+func isEdgeOf(c proof.Checkpoint, edge [][]byte) bool {
 	root := rfc6962.DefaultHasher.EmptyRoot()
-	if tree, err := ranges.NewRange(0, size, edge); err == nil && size > 0 {
-		root, _ = tree.GetRootHash(nil) // fails only for a range that does not start at zero
+	tree, err := ranges.NewRange(0, c.Size, edge)
+	if err == nil && c.Size > 0 {
+		root, err = tree.GetRootHash(nil)
 	}
-	return [sha256.Size]byte(root)
+	return err == nil && bytes.Equal(root, c.Root[:])
 }
 
 // A tileWalk grows a tree from the tiles of its bottom row.

@@ -46,7 +46,10 @@ func (m *Manifest) Recover(recovery, next crypto.Signer, from string, t Terms) (
 	}
 	// The later of two recoveries wins, so their times must tell them apart.
 	at := cmp.Or(t.Now, time.Now()).Truncate(time.Millisecond)
-	link, err := rotation.SignRecoveryLink(recovery, from, key, linkTime(links, at), t.Spelling)
+	if t.RecoveryKey == nil {
+		t.RecoveryKey = m.recovery
+	}
+	link, err := rotation.SignRecoveryLink(recovery, rotation.Recovery{Authority: m.root, From: from, To: key, At: linkTime(links, at), NextRecoveryKey: t.RecoveryKey}, t.Spelling)
 	if err != nil {
 		return nil, err
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/rotation"
 )
 
 // ErrInvalidRevocation means that a member of a revocation is missing or wrong.
@@ -26,16 +27,20 @@ const revocationType = "key_revocation"
 //	  "type": "key_revocation",
 //	  "entity_uri": "https://example.org",
 //	  "key_id": "139e3940e64b5491",
+//	  "revoked_key": "O2onvM62pC1io6jQKm8Nc2UyFXcd4kOmOsBIoYtZ2ik",
 //	  "revoked_at": "2030-01-31T12:00:00Z",
 //	  "reason": "the laptop was stolen",
 //	  "signature": "<base64url>"
 //	}
+//
+// "revoked_key" is optional, and keeps it from hitting another key with that id.
 //
 // It is signed and hashed as a manifest is. It does not name its signer, which
 // must be the authority's current key or its recovery key, so it is checked
 // with [Revocation.SignedBy]. It is immutable and safe for concurrent use.
 type Revocation struct {
 	root, keyID, reason string
+	public              ed25519.PublicKey
 	at                  time.Time
 	signed, signature   []byte
 	canonical           []byte
@@ -62,6 +67,9 @@ func ParseRevocation(data []byte) (*Revocation, error) {
 	}
 	r.root = ijson.Text(f, "entity_uri", syntax.URI)
 	r.keyID = ijson.Text(f, "key_id", syntax.NonEmpty)
+	if doc.Has("revoked_key") {
+		r.public = ijson.Text(f, "revoked_key", edkey.ParsePublic)
+	}
 	r.at = ijson.Text(f, "revoked_at", syntax.Time)
 	r.reason = ijson.Text(f, "reason", syntax.AnyText)
 	r.signature = ijson.Text(f, "signature", edkey.ParseSignature)
@@ -75,14 +83,18 @@ func ParseRevocation(data []byte) (*Revocation, error) {
 	return r, nil
 }
 
-// Revoke issues the revocation of the key keyID of the authority entityURI.
-func Revoke(entityURI, keyID, reason string, at time.Time, signer crypto.Signer) (*Revocation, error) {
+// Revoke issues the revocation of a key of the authority entityURI. The key may
+// be known only by its id.
+func Revoke(entityURI string, key rotation.Key, reason string, at time.Time, signer crypto.Signer) (*Revocation, error) {
 	doc := ijson.Object{}.
 		With("type", ijson.String(revocationType)).
 		With("entity_uri", ijson.String(entityURI)).
-		With("key_id", ijson.String(keyID)).
+		With("key_id", ijson.String(key.ID)).
 		With("revoked_at", ijson.String(syntax.FormatTime(at))).
 		With("reason", ijson.String(reason))
+	if key.Public != nil {
+		doc = doc.With("revoked_key", ijson.String(syntax.FormatBase64URL(key.Public)))
+	}
 	signature, err := edkey.Sign(signer, doc.Bytes())
 	if err != nil {
 		return nil, err
@@ -95,6 +107,11 @@ func (r *Revocation) EntityURI() string { return r.root }
 
 // KeyID returns the id of the revoked key.
 func (r *Revocation) KeyID() string { return r.keyID }
+
+// Names reports whether key is the one that the revocation is about.
+func (r *Revocation) Names(key rotation.Key) bool {
+	return key.ID == r.keyID && (r.public == nil || key.Public == nil || r.public.Equal(key.Public))
+}
 
 // RevokedAt returns revoked_at, in UTC. It is for people: a revocation takes
 // effect when it is logged.

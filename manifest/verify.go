@@ -40,6 +40,11 @@ func (m *Manifest) Verify(p Policy) (rotation.Chain, error) {
 	if err := m.CheckTime(p.At); err != nil {
 		return rotation.Chain{}, err
 	}
+	for i, l := range m.links {
+		if !l.IsFor(m.root) {
+			return rotation.Chain{}, refusal.RotationInvalid.Errorf("rotation_events[%d].entity_uri: the recovery link is that of another authority", i)
+		}
+	}
 	return rotation.Verify(m.links, m.key)
 }
 

@@ -55,6 +55,10 @@ type Federation struct {
 	stop    context.CancelFunc
 	workers sync.WaitGroup
 
+	// logging is shared by workers as they log a peer's terms, and held alone by a
+	// pull, which no worker orders. Its entry must follow the terms that it had.
+	logging sync.RWMutex
+
 	mu    sync.Mutex // guards peers, and each peer
 	peers []*peer    // oldest first
 }

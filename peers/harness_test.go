@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/audit"
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
@@ -170,6 +171,15 @@ func (s *site) entries(entryType string) (found []entry.Entry) {
 		}
 	}
 	return found
+}
+
+// audit replays the node's log from outside.
+func (s *site) audit(witnesses ...string) {
+	s.t.Helper()
+	r, err := audit.Run(s.t.Context(), audit.Config{URL: s.URL, VKey: s.Info().VKey, Witnesses: witnesses})
+	if err != nil || r.Findings != nil || len(r.Cosignatures) != len(witnesses) {
+		s.t.Errorf("the audit: %+v, %v", r, err)
+	}
 }
 
 func (s *site) conflicts() []client.Conflict {

@@ -151,7 +151,7 @@ func (w *worker) admit(ctx context.Context) error {
 		return err
 	}
 	r := w.record()
-	if err := w.logAdmission(ctx, r); err != nil {
+	if err := w.logTerms(ctx, admission(r)); err != nil {
 		return err
 	}
 	if r.Unlogged {
@@ -160,18 +160,24 @@ func (w *worker) admit(ctx context.Context) error {
 	return w.setStatus(ctx, client.PeerActive, "")
 }
 
-func (f *Federation) logAdmission(ctx context.Context, r storage.Peer) error {
-	return f.announce(ctx, wire.Terms{
+func admission(r storage.Peer) wire.Terms {
+	return wire.Terms{
 		Type: entry.PeerAdmitted, PeerID: r.ID, Revision: r.Revision, NodeID: r.NodeID,
 		URL: r.URL, Fingerprint: r.Fingerprint, VKey: r.VKey, Allow: append([]string{}, r.Allow...),
-	})
+	}
+}
+
+func (w *worker) logTerms(ctx context.Context, terms wire.Terms) error {
+	w.logging.RLock()
+	defer w.logging.RUnlock()
+	return w.announce(ctx, terms)
 }
 
 func (w *worker) logRemoval(ctx context.Context, r storage.Peer) error {
 	if r.Established.IsZero() {
 		return nil
 	}
-	return w.announce(ctx, wire.Terms{Type: entry.PeerRemoved, PeerID: r.ID, Revision: r.Revision, NodeID: r.NodeID})
+	return w.logTerms(ctx, wire.Terms{Type: entry.PeerRemoved, PeerID: r.ID, Revision: r.Revision, NodeID: r.NodeID})
 }
 
 func (f *Federation) announce(ctx context.Context, s wire.Terms) error {

@@ -29,7 +29,7 @@ func mayPass(code refusal.Code, entryType string) bool {
 	if entryType == entry.KeyRevoked {
 		return code == refusal.NotFound || code == refusal.SignatureInvalid
 	}
-	return code == refusal.NotYetValid || code == refusal.EntityConflict || code == refusal.RotationRequired
+	return code == refusal.NotYetValid || code == refusal.EntityConflict || code == refusal.RotationRequired || code == refusal.RecoveryKeyChanged
 }
 
 // A retrier offers a peer's refused events to the rules again, so that the

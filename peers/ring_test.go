@@ -102,5 +102,6 @@ func TestARingConvergesAndFallsSilent(t *testing.T) {
 		if manifests != want || s.Events() != want+2 || len(s.conflicts()) != 0 {
 			t.Errorf("node %d has %d manifests in %d entries, want %d; conflicts: %+v", i, manifests, s.Size(), want, s.conflicts())
 		}
+		s.audit(n[(i+1)%5].Info().WitnessVKey)
 	}
 }

@@ -111,13 +111,15 @@ func (f *Federation) Pull(ctx context.Context, id, entity, token string) error {
 	if !m.Covers(entity) {
 		return refusal.BadReply.Errorf("the peer's manifest of %.200q does not name %.200q", m.EntityURI(), entity)
 	}
+	f.logging.Lock()
+	defer f.logging.Unlock()
 	// The operator may have changed the terms while the peer was answering.
 	if record, err = f.pullable(id); err != nil {
 		return err
 	}
 	// An auditor holds the entry to the terms logged before it, and the worker may
 	// not have got to new ones yet.
-	if err := f.logAdmission(ctx, record); err != nil {
+	if err := f.announce(ctx, admission(record)); err != nil {
 		return err
 	}
 	offer := unloggedOffer(m.EntityURI(), m.Bytes())

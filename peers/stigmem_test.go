@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/edkey"
@@ -191,5 +192,22 @@ func TestTheWaitingListIsBounded(t *testing.T) {
 	a.Advance(8 * testdoc.Day)
 	if code, all := register(200), a.Peers.List(); code != "" || len(all) != 101 || all[0].NodeID != "urn:caller:1" {
 		t.Errorf("after a week: %q, with %d listed", code, len(all))
+	}
+}
+
+func TestAPullThatRacesARemovalPassesTheAudit(t *testing.T) {
+	t.Parallel()
+	for round := range 4 {
+		a, s, ctx := start(t), startStigmem(t, testdoc.Manifest("urn:s:a", k1)), t.Context()
+		s.status = "active"
+		p := must(a.admin().AddPeer(ctx, client.PeerRequest{URL: s.url, Fingerprint: edkey.Fingerprint(k0.Public()), Allow: []string{"urn:s"}, Token: stigmemKey}))
+		// The write keeps the pull waiting for a checkpoint, as the removal comes.
+		var racers sync.WaitGroup
+		racers.Go(func() { a.Publish(testdoc.Manifest("urn:other", k1)) })
+		racers.Go(func() { time.Sleep(10 * time.Millisecond); _ = a.Peers.Pull(ctx, p.ID, "urn:s:a", stigmemKey) })
+		time.Sleep(time.Duration(10+10*round) * time.Millisecond)
+		must(a.Peers.Remove(ctx, p.ID))
+		racers.Wait()
+		a.audit()
 	}
 }

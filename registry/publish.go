@@ -88,11 +88,12 @@ func (p proposal) decide(tx storage.Tx, at time.Time) (_ decision, err error) {
 		return decision{}, err
 	}
 	if change.Repeat {
-		if revocation, ok := p.event.(*rules.Revocation); ok {
+		logged, err := tx.HasDocument(leaf.SHA256)
+		if revocation, ok := p.event.(*rules.Revocation); ok && !logged {
 			first, _ := state.keys.Find(revocation.KeyID())
 			leaf.SHA256 = first.Revocation
 		}
-		return decision{event: storage.Event{Hash: leaf.SHA256}}, nil
+		return decision{event: storage.Event{Hash: leaf.SHA256}}, err
 	}
 	effect := &storage.Effect{Authority: leaf.Subject, Keys: change.Keys, Claimed: change.Claimed, Released: change.Released}
 	if publication, ok := p.event.(*rules.Publication); ok {

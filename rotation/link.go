@@ -27,6 +27,7 @@
 package rotation
 
 import (
+	"bytes"
 	"crypto"
 	"crypto/ed25519"
 	"crypto/sha256"
@@ -69,7 +70,10 @@ const (
 
 const (
 	previousPublicKey = "previous_public_key"
-	recoveryKey       = "recovery_key"
+
+	recoveryKey        = "recovery_key"
+	recoveredAuthority = "entity_uri"
+	nextRecoveryKey    = "next_recovery_key"
 )
 
 // names returns the members that hold a link's old id and its new key.
@@ -148,14 +152,28 @@ func SignLink(old crypto.Signer, oldID string, next Key, at time.Time, spelling 
 	return ParseLink(doc.With("signature", ijson.String(signature)).Bytes())
 }
 
-// SignRecoveryLink returns a link by which recovery hands over to next from
-// the key with the id oldID, whose holder has no say.
-func SignRecoveryLink(recovery crypto.Signer, oldID string, next Key, at time.Time, spelling Spelling) (Link, error) {
+// A Recovery is what a recovery link says. The link is public, so it names the
+// authority and the next recovery key, and serves for nothing else.
+type Recovery struct {
+	Authority string
+	// From is the id of the key that it starts from, whose holder has no say.
+	From string
+	To   Key
+	At   time.Time
+	// NextRecoveryKey is the one that the new manifest names, if any.
+	NextRecoveryKey ed25519.PublicKey
+}
+
+// SignRecoveryLink returns a recovery link signed by recovery.
+func SignRecoveryLink(recovery crypto.Signer, r Recovery, spelling Spelling) (Link, error) {
 	public, err := edkey.Public(recovery)
 	if err != nil {
 		return Link{}, err
 	}
-	doc := draftLink(oldID, next, at, spelling).With(recoveryKey, ijson.String(syntax.FormatBase64URL(public)))
+	doc := draftLink(r.From, r.To, r.At, spelling).
+		With(recoveryKey, ijson.String(syntax.FormatBase64URL(public))).
+		With(recoveredAuthority, ijson.String(r.Authority)).
+		With(nextRecoveryKey, ijson.String(syntax.FormatBase64URL(r.NextRecoveryKey)))
 	signature, err := edkey.Sign(recovery, doc.Bytes())
 	if err != nil {
 		return Link{}, err
@@ -181,6 +199,19 @@ func (l Link) To() Key { return l.to }
 // RecoveryKey returns the key that a recovery link names as its signer, and
 // nil for any other link.
 func (l Link) RecoveryKey() ed25519.PublicKey { return l.recovery }
+
+// IsFor reports false for a recovery link that names another authority.
+func (l Link) IsFor(authority string) bool { return l.leavesOpen(recoveredAuthority, authority) }
+
+// Allows reports false for a recovery link that names another key as the next
+// recovery key. A nil key is none.
+func (l Link) Allows(next ed25519.PublicKey) bool {
+	return l.leavesOpen(nextRecoveryKey, syntax.FormatBase64URL(next))
+}
+
+func (l Link) leavesOpen(member, value string) bool {
+	return l.recovery == nil || !l.doc.Has(member) || bytes.Equal(l.doc.Get(member), ijson.String(value))
+}
 
 // Time returns the link's rotated_at.
 func (l Link) Time() time.Time { return l.at }

@@ -63,16 +63,19 @@ func (h History) recover(known index, c Chain, link int, recovery ed25519.Public
 	if err := known.checkRecovery(c, start, link, recovery); err != nil {
 		return nil, err
 	}
-	dropped, records := h.after(known, c.keys[:start+1]), c.records(recovery)
-	for i := start + 1; i < len(records); i++ {
-		key := records[i].Key
-		if _, seen := known.byID[key.ID]; known.used[string(key.Public)] || seen && !dropped[key.ID] {
-			return nil, refusal.KeyReused.Errorf("rotation_events[%d]: this authority has used the key or the id of %.80q before", i-1, key.ID)
+	for i := link; i < len(c.links); i++ {
+		if key := c.links[i].to; known.used[string(key.Public)] {
+			return nil, refusal.KeyReused.Errorf("rotation_events[%d]: this authority has used the key of %.80q before", i, key.ID)
 		}
 	}
 
+	// A key of c keeps its place, and takes its id from any other that has it.
+	dropped := h.after(known.byID[c.keys[start].ID])
+	for _, key := range c.keys {
+		dropped[key.ID] = key.Public != nil && !key.Equal(known.byID[key.ID].Key)
+	}
 	added := h.revokeWhere(func(r Record) bool { return dropped[r.Key.ID] })
-	for i, r := range records {
+	for i, r := range c.records(recovery) {
 		old, seen := known.byID[r.Key.ID]
 		isOld := seen && (r.Key.Public == nil || r.Key.Equal(old.Key))
 		if isOld && (i == 0 || r.Link == old.Link) {
@@ -111,19 +114,13 @@ func (x index) checkRecovery(c Chain, start, link int, recovery ed25519.PublicKe
 	return nil
 }
 
-// after returns the ids of the keys that came after the last of kept: those
-// recorded since it was, and those whose link is dated later.
-func (h History) after(known index, kept []Key) map[string]bool {
-	start := known.byID[kept[len(kept)-1].ID]
+// after returns the ids of the keys that came after start: those recorded
+// since it was, and those whose link is dated later.
+func (h History) after(start Record) map[string]bool {
 	first := slices.IndexFunc(h, func(r Record) bool { return r.Key.Equal(start.Key) })
 	ids := map[string]bool{}
 	for i, r := range h {
 		ids[r.Key.ID] = i > first || r.Link != (Record{}).Link && r.Since.After(start.Since)
-	}
-	for _, key := range kept {
-		if r, seen := known.byID[key.ID]; seen {
-			ids[key.ID] = key.Public != nil && !key.Equal(r.Key)
-		}
 	}
 	return ids
 }

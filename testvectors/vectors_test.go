@@ -1,6 +1,7 @@
 package testvectors_test
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"fmt"
@@ -12,8 +13,11 @@ import (
 	"time"
 
 	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/audit"
+	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/tlog/lookup"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
@@ -22,9 +26,10 @@ var statuses = map[string]int{
 	"ok": 200, "malformed_json": 400,
 	"invalid_manifest": 422, "signature_invalid": 422, "expired": 422, "not_yet_valid": 422, "rotation_invalid": 422,
 	"rotation_required": 409, "key_reused": 409, "stale_manifest": 409, "entity_conflict": 409,
+	"key_revoked": 409, "recovery_key_changed": 409, "invalid_revocation": 422, "not_found": 404,
 }
 
-func load[V any](t *testing.T, name string) (now time.Time, vectors []V) {
+func load[V any](t testing.TB, name string) (now time.Time, vectors []V) {
 	t.Helper()
 	var file struct {
 		Now     time.Time
@@ -91,12 +96,12 @@ func TestManifestsOnANode(t *testing.T) {
 	for _, v := range vectors {
 		t.Run(v.Name, func(t *testing.T) {
 			if v.Code != "ok" {
-				put(t, refusing, v.input(), v.Code, 0)
+				send(t, refusing, "", v.input(), v.Code, 0)
 				return
 			}
 			t.Parallel()
 			n := testnode.Start(t)
-			put(t, n, v.input(), "ok", 1)
+			send(t, n, "", v.input(), "ok", 1)
 			if r := n.Get("/v1/log/documents/" + v.SHA256); string(r.Body) != v.Canonical {
 				t.Errorf("the node stored %s", r.Body)
 			}
@@ -107,11 +112,19 @@ func TestManifestsOnANode(t *testing.T) {
 	}
 }
 
-// put checks the reply to a publication, and by how much the log grew.
-func put(t *testing.T, n *testnode.Node, document []byte, code string, growth int) {
+// send checks the reply to a step, and by how much the log grew.
+func send(t *testing.T, n *testnode.Node, kind string, document []byte, code string, growth int) {
 	t.Helper()
 	before := n.Events()
-	r := n.Put(document)
+	var r testnode.Reply
+	switch kind {
+	case "revocation":
+		r = n.Do(http.MethodPost, "/v1/federation/revocations", bytes.NewReader(document))
+	case "retirement":
+		r = n.Do(http.MethodPost, "/v1/admin/retirements", bytes.NewReader(document), "Authorization", "Bearer "+n.Token)
+	default:
+		r = n.Put(document)
+	}
 	if cmp.Or(r.Code(), "ok") != code || r.Status != statuses[code] {
 		t.Fatalf("got %d %s, want %d %s", r.Status, r.Body, statuses[code], code)
 	}
@@ -129,16 +142,19 @@ func newClient(t *testing.T, n *testnode.Node) *client.Client {
 	return c
 }
 
+type chainVector struct {
+	Name  string
+	Steps []struct {
+		Kind, Canonical, Code string
+		Repeat                bool
+	}
+	Resolves map[string]string
+}
+
 func TestChainsOnANode(t *testing.T) {
-	_, vectors := load[struct {
-		Name  string
-		Steps []struct {
-			Canonical, Code string
-			Repeat          bool
-		}
-		Resolves map[string]string
-	}](t, "chains.json")
-	for _, v := range vectors {
+	_, chains := load[chainVector](t, "chains.json")
+	_, recoveries := load[chainVector](t, "recovery.json")
+	for _, v := range append(chains, recoveries...) {
 		t.Run(v.Name, func(t *testing.T) {
 			t.Parallel()
 			n := testnode.Start(t)
@@ -148,27 +164,82 @@ func TestChainsOnANode(t *testing.T) {
 				if step.Code == "ok" && !step.Repeat {
 					growth = 1
 				}
-				put(t, n, []byte(step.Canonical), step.Code, growth)
+				send(t, n, step.Kind, []byte(step.Canonical), step.Code, growth)
 			}
-			c := newClient(t, n)
 			for entity, hash := range v.Resolves {
-				r := n.Get("/v1/federation/manifest/" + url.PathEscape(entity))
-				if hash == "" {
-					if r.Status != http.StatusNotFound || r.Code() != "not_found" {
-						t.Errorf("%s resolves to %d %s", entity, r.Status, r.Body)
-					}
-					continue
-				}
-				if got := r.Header.Get("ETag"); got != `"`+hash+`"` {
-					t.Errorf("%s resolves to %s, want %s", entity, got, hash)
-				}
-				history, err := c.History(t.Context(), entity)
-				if err != nil || fmt.Sprintf("%x", history[len(history)-1].Manifest.Hash()) != hash {
-					t.Errorf("the history of %s does not end in its manifest: %v", entity, err)
-				}
+				checkResolves(t, n, entity, hash)
+			}
+			if r, err := audit.Run(t.Context(), audit.Config{URL: n.URL, VKey: n.Info().VKey}); err != nil || r.Findings != nil {
+				t.Errorf("the audit: %+v, %v", r.Findings, err)
 			}
 		})
 	}
+}
+
+// checkResolves holds every way of asking about an entity to one answer.
+func checkResolves(t *testing.T, n *testnode.Node, entity, hash string) {
+	c := newClient(t, n)
+	answer, err := c.Lookup(t.Context(), entity)
+	if err != nil {
+		t.Fatal(err)
+	}
+	r := n.Get("/v1/federation/manifest/" + url.PathEscape(entity))
+	if r.Code() != client.Code(answer.Err) || answer.Err != nil && r.Status != http.StatusNotFound {
+		t.Errorf("%s resolves to %d %s, and its lookup to %v", entity, r.Status, r.Body, answer.Err)
+	}
+	got := ""
+	switch {
+	case answer.Revocation != nil:
+		got = fmt.Sprintf("%x", answer.Revocation.Hash())
+	case answer.Manifest != nil:
+		got = fmt.Sprintf("%x", answer.Manifest.Hash())
+		history, err := c.History(t.Context(), entity)
+		if err != nil || history[len(history)-1].Manifest.Hash() != answer.Manifest.Hash() || r.Header.Get("ETag") != `"`+got+`"` {
+			t.Errorf("the history or the ETag of %s is not that of its manifest: %v", entity, err)
+		}
+	}
+	if got != hash {
+		t.Errorf("%s looks up to %q, want %q", entity, got, hash)
+	}
+}
+
+func TestLookups(t *testing.T) {
+	_, vectors := load[struct {
+		Name, Root, VKey, Entity, Reply, Code, Result string
+		Tree                                          map[string]string
+	}](t, "lookups.json")
+	for _, v := range vectors {
+		t.Run(v.Name, func(t *testing.T) {
+			var tree lookup.Tree
+			for entity, value := range v.Tree {
+				hash, _ := syntax.SHA256(value)
+				tree = tree.Update([]lookup.Leaf{{Key: lookup.Key(entity), Value: hash}})
+			}
+			verifier, err := proof.NewVerifier(v.VKey)
+			if err != nil || fmt.Sprintf("%x", tree.Root()) != v.Root {
+				t.Fatalf("the root is %x: %v", tree.Root(), err)
+			}
+			l, err := verifier.Lookup([]byte(v.Reply), v.Entity)
+			if codeOf(err) != v.Code || (l.Manifest != nil) != (v.Result == "manifest") || (l.Revocation != nil) != (v.Result == "revocation") {
+				t.Errorf("got %+v, %v; want %s %s", l, err, v.Code, v.Result)
+			}
+		})
+	}
+}
+
+func FuzzLookup(f *testing.F) {
+	_, vectors := load[struct{ VKey, Reply string }](f, "lookups.json")
+	for _, v := range vectors {
+		f.Add(v.Reply)
+	}
+	verifier, _ := proof.NewVerifier(vectors[0].VKey)
+	f.Fuzz(func(t *testing.T, reply string) {
+		const entity = "https://acme.example"
+		// Only the empty tree lacks it.
+		if l, err := verifier.Lookup([]byte(reply), entity); err == nil && l.Manifest == nil && l.Root.Entry.Root != (lookup.Hash{}) {
+			t.Errorf("a false absence: %s", reply)
+		}
+	})
 }
 
 func TestProofs(t *testing.T) {

@@ -78,7 +78,9 @@ func (x exchange) events(ctx context.Context, from Cursor, wait time.Duration) (
 	for i, e := range reply.Events {
 		index := from.Next + uint64(i)
 		logged, err := entry.ParseWith(e.Leaf, e.Document)
-		if err != nil {
+		if err != nil && i > 0 {
+			break // the next page starts with the error
+		} else if err != nil {
 			return Page{}, refusal.Default(refusal.BadReply, fmt.Errorf("entry %d: %w", index, err))
 		}
 		page.Events = append(page.Events, Event{index, logged, e.Document})

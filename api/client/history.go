@@ -109,6 +109,8 @@ func (h *history) add(ctx context.Context, x exchange, e wire.Event) error {
 			return err
 		}
 		broken = h.amend(amendment)
+	case entry.IndexRoot, entry.PeerAdmitted, entry.PeerRemoved:
+		broken = errors.New("it is no event of an authority")
 	default:
 		h.obscured = true
 		return x.accept(ctx, inclusion.Checkpoint)

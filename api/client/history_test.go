@@ -1,61 +1,33 @@
 package client_test
 
 import (
-	"crypto/rand"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
-	"net/http/httptest"
 	"testing"
-
-	"github.com/transparency-dev/formats/log"
-	formats "github.com/transparency-dev/formats/proof"
-	"github.com/transparency-dev/merkle/rfc6962"
-	"github.com/transparency-dev/merkle/testonly"
-	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
-	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/internal/testnode"
 )
 
-// lawlessNode logs docs, with good proofs, whatever the rules say, and serves
-// them as any entity's history. A nil doc is an event of an unknown type.
+// lawlessNode serves docs as any entity's history. A nil doc is an event of an
+// unknown type, and an empty one a root.
 func lawlessNode(t *testing.T, docs []testdoc.Doc) *client.Client {
-	const origin = "lawless.example/log"
-	skey, vkey, _ := note.GenerateKey(rand.Reader, origin)
-	tree := testonly.New(rfc6962.DefaultHasher)
-	var history wire.History
+	l := testnode.NewLiar(t)
 	for _, doc := range docs {
-		leaf := testdoc.Doc{"v": 1, "type": "future", "time": testdoc.At(0)}
-		if doc != nil {
-			leaf = leaf.With("type", "manifest.published").With("subject", doc["entity_uri"]).With("sha256", doc.Hash())
+		switch {
+		case doc == nil:
+			l.Log(testdoc.Doc{"v": 1, "type": "future", "time": testdoc.At(0)}, nil)
+		case len(doc) == 0:
+			l.LogRoot()
+		case doc["type"] != nil:
+			l.Log(testnode.Leaf("key.revoked", doc.Text("entity_uri"), doc), doc)
+		default:
+			l.Publish(doc)
 		}
-		history.Events = append(history.Events, wire.Event{Index: tree.Size(), Leaf: leaf.JCS(), Document: doc.JCS()})
-		tree.AppendData(leaf.JCS())
 	}
-	body := log.Checkpoint{Origin: origin, Size: tree.Size(), Hash: tree.Hash()}.Marshal()
-	checkpoint := must(note.Sign(&note.Note{Text: string(body)}, must(note.NewSigner(skey))))
-	for i, e := range history.Events {
-		p := formats.TLogProof{Index: e.Index, ExtraData: e.Leaf, Checkpoint: checkpoint}
-		for _, hash := range must(tree.InclusionProof(e.Index, tree.Size())) {
-			p.Hashes = append(p.Hashes, [32]byte(hash))
-		}
-		history.Events[i].Proof = string(p.Marshal())
-	}
-	mux := http.NewServeMux()
-	for path, reply := range map[string][]byte{
-		wire.PathNode:       must(json.Marshal(wire.Node{Log: wire.Log{VKey: vkey}})),
-		wire.PathCheckpoint: checkpoint,
-		wire.PathHistory:    must(json.Marshal(history)),
-	} {
-		mux.HandleFunc(path, func(w http.ResponseWriter, _ *http.Request) { w.Write(reply) })
-	}
-	server := httptest.NewServer(mux)
-	t.Cleanup(server.Close)
-	return must(client.New(client.Config{URL: server.URL}))
+	return clientOf(l)
 }
 
 func TestHistoryReplaysTheRules(t *testing.T) {
@@ -75,6 +47,12 @@ func TestHistoryReplaysTheRules(t *testing.T) {
 		"an excuse that was used up":       {docs: []testdoc.Doc{nil, holds, usurps}, want: refusal.RotationRequired},
 		"a drop undone by a replay":        {docs: []testdoc.Doc{holds, drops, holds}, want: refusal.StaleManifest},
 		"a manifest logged twice":          {docs: []testdoc.Doc{holds, holds}, want: refusal.BadReply},
+		"a revocation":                     {docs: []testdoc.Doc{holds, rotates, testdoc.Revocation("urn:a", a, b)}, unlinked: "[]"},
+		"a revocation of an unseen key":    {docs: []testdoc.Doc{holds, testdoc.Revocation("urn:a", b, a)}, unlinked: "[1]"},
+		"a stranger's revocation":          {docs: []testdoc.Doc{holds, testdoc.Revocation("urn:a", a, b)}, want: refusal.BadReply},
+		"a revocation of no holder":        {docs: []testdoc.Doc{testdoc.Revocation("urn:a", a, a)}, want: refusal.BadReply},
+		"a revoked key that goes on":       {docs: []testdoc.Doc{holds, testdoc.Revocation("urn:a", a, a), rotates}, want: refusal.KeyRevoked},
+		"a new key after a root":           {docs: []testdoc.Doc{holds, {}, usurps}, want: refusal.BadReply},
 		"a forged manifest":                {docs: []testdoc.Doc{holds.With("x", 1)}, want: refusal.SignatureInvalid},
 	} {
 		steps, err := lawlessNode(t, tc.docs).History(t.Context(), "urn:x")
@@ -82,6 +60,11 @@ func TestHistoryReplaysTheRules(t *testing.T) {
 		for _, s := range steps {
 			if s.Unlinked != nil {
 				unlinked = append(unlinked, s.Inclusion.Index)
+			}
+			for _, then := range s.Then {
+				if then.Unlinked != nil {
+					unlinked = append(unlinked, then.Inclusion.Index)
+				}
 			}
 		}
 		if !errors.Is(err, tc.want) || err == nil && fmt.Sprint(unlinked) != tc.unlinked {

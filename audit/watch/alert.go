@@ -58,6 +58,9 @@ type Alert struct {
 	// Code is that of the failure, or of the rule that was broken.
 	Code   string `json:"code,omitempty"`
 	Detail string `json:"detail"`
+	// Truncated means that a webhook refused the alert, and gets it again with
+	// nothing in it that a publisher wrote.
+	Truncated bool `json:"truncated,omitzero"`
 }
 
 // raise completes an alert, and queues it for reporting.

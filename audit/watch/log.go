@@ -25,7 +25,7 @@ type log struct {
 	// VKey is empty until the node has first answered.
 	VKey   string
 	Cursor client.Cursor
-	// Quiet is how many entries raise no alert, and Summed that they have been summed up.
+	// Quiet is how many entries raise no alert but Unlinked, and Summed that they have been summed up.
 	Quiet  uint64
 	Summed bool
 	// Authorities are all that have ever claimed a watched entity.
@@ -88,7 +88,8 @@ func (w *watcher) take(r result) {
 		w.sumUp(r.node, l, e.Index)
 		before := len(w.alerts)
 		if w.see(r.node, l, e); e.Index < l.Quiet {
-			w.alerts = w.alerts[:before]
+			loud := slices.DeleteFunc(w.alerts[before:], func(a Alert) bool { return a.Kind != Unlinked })
+			w.alerts = w.alerts[:before+len(loud)]
 		}
 		w.touch(false)
 	}
@@ -103,7 +104,7 @@ func (w *watcher) noteHealth(r result, l *log) {
 	about := Alert{Node: r.node, Code: string(cmp.Or(refusal.Of(r.err), refusal.Internal))}
 	if r.err == nil {
 		if about.Code, l.failing = "", (time.Time{}); l.Failure != "" {
-			w.raise(about, NodeRecovered, "the node is in order again, and no entry was missed")
+			w.raise(about, NodeRecovered, "the node answers, and its log is in order")
 		}
 		l.Failure = ""
 		return
@@ -171,7 +172,9 @@ func (w *watcher) see(node string, l *log, e client.Event) {
 		if known != nil {
 			keyless.Entities = known.Entities
 		}
-		change, _ = publication.Decide(&log{Authorities: map[string]*authority{uri: keyless}}, e.Entry.Accepted())
+		if change, err = publication.Decide(&log{Authorities: map[string]*authority{uri: keyless}}, e.Entry.Accepted()); err != nil {
+			return
+		}
 		known = nil
 	}
 	if change.Repeat {

@@ -54,7 +54,7 @@ type Config struct {
 	Report func(Alert) error
 	// Webhook, if set, is a URL to which each alert is posted as JSON, in order,
 	// until it is accepted. Transport makes those requests, and Warn, if set, is
-	// told when they begin to fail.
+	// told when they fail.
 	Webhook   string
 	Transport http.RoundTripper
 	Warn      func(error)

@@ -152,13 +152,17 @@ func TestTheWebhookGetsEveryAlertInOrder(t *testing.T) {
 			w.WriteHeader(http.StatusInternalServerError)
 			return
 		}
+		if len(alert.Entities) > 2 {
+			w.WriteHeader(http.StatusRequestEntityTooLarge)
+			return
+		}
 		posted <- alert
 	}))
 	t.Cleanup(hook.Close)
 	n := testnode.Start(t)
 	w := newWatcher(t, "urn:a", n.URL)
 	w.Webhook, w.FromStart = hook.URL+"/secret?k=v", true
-	n.Publish(testdoc.Manifest("urn:a", a), testdoc.Version("urn:a", a, 1, "urn:x"))
+	n.Publish(testdoc.Manifest("urn:a", a), testdoc.Version("urn:a", a, 1, "urn:x", "urn:y", "urn:z"))
 
 	refusals.Store(3)
 	if alerts, err := w.once(); len(alerts) != 2 || err == nil || strings.Contains(err.Error(), "secret") {
@@ -168,7 +172,9 @@ func TestTheWebhookGetsEveryAlertInOrder(t *testing.T) {
 	n.Revoke(testdoc.Revocation("urn:a", a, a))
 	next(t, printed, watch.Revoked)
 	for _, kind := range []string{watch.NewKey, watch.EntitiesChanged, watch.Revoked} {
-		next(t, posted, kind)
+		if got := next(t, posted, kind); got.Truncated != (kind == watch.EntitiesChanged) {
+			t.Errorf("got %+v", got)
+		}
 	}
 }
 
@@ -206,15 +212,19 @@ func TestALyingNode(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 
-	hidden := l.Publish(testdoc.Manifest("urn:a", c))
+	// What breaks the rules is reported on a first run too.
+	newWatcher(t, "urn:a", l.URL).expect("unlinked unlinked watching")
+
+	l.Publish(testdoc.Manifest("urn:a", c, testdoc.Link(b, c, 0)))
+	hidden := l.Publish(testdoc.Manifest("urn:other", c))
 	l.Withhold(hidden)
-	if alerts, err := w.once(); len(alerts) != 1 || alerts[0].Code != "document_mismatch" || err == nil {
+	if alerts, err := w.once(); len(alerts) != 2 || alerts[0].KeyID != c.ID || alerts[1].Code != "document_mismatch" || err == nil {
 		t.Errorf("a withheld document: %+v, %v", alerts, err)
 	}
 	l.Rewind(hidden)
 	w.expect("node_recovered")
 	l.Rewind(1)
-	for range 4 {
+	for range 5 {
 		l.LogRoot()
 	}
 	if alerts, err := w.once(); len(alerts) != 1 || alerts[0].Kind != watch.NodeFailed || !errors.Is(err, proof.ErrInconsistent) {

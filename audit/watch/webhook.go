@@ -44,10 +44,20 @@ func newWebhook(address string, transport http.RoundTripper) (*webhook, error) {
 	return &webhook{fetch.Site{URL: u.Scheme + "://" + u.Host, Client: fetch.Client(transport, maxWebhookReply), Timeout: webhookTimeout}, u.RequestURI()}, nil
 }
 
-func (h *webhook) post(ctx context.Context, alert Alert) error {
+func (h *webhook) send(ctx context.Context, alert Alert) error {
 	body, err := ijson.Marshal(alert)
 	if err == nil {
 		_, err = h.site.Do(ctx, fetch.Request{Method: http.MethodPost, Path: h.path, Body: body})
+	}
+	return err
+}
+
+// post keeps a thief from blocking the queue with an alert that is too large
+// for the webhook, or that its filters take for an attack.
+func (h *webhook) post(ctx context.Context, a Alert) error {
+	err := h.send(ctx, a)
+	if denial, ok := errors.AsType[*fetch.Denial](err); ok && denial.Status/100 == 4 && denial.Status != http.StatusTooManyRequests {
+		err = h.send(ctx, Alert{ID: a.ID, Kind: a.Kind, Time: a.Time, Node: a.Node, LogIndex: a.LogIndex, Detail: "the whole alert is in the watch's output", Truncated: true})
 	}
 	if denial, ok := errors.AsType[*fetch.Denial](err); ok {
 		return fmt.Errorf("the webhook at %s gave status %d", h.site.URL, denial.Status)
@@ -64,7 +74,7 @@ func (h *webhook) insist(ctx context.Context, alert Alert, warn func(error)) boo
 		if err == nil {
 			return true
 		}
-		if pause == tick/4 && warn != nil && ctx.Err() == nil {
+		if (pause == tick/4 || pause == maxWebhookPause) && warn != nil && ctx.Err() == nil {
 			warn(err)
 		}
 		if !clock.Sleep(ctx, pause) {

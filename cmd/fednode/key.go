@@ -15,6 +15,7 @@ import (
 	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/rotation"
 )
 
 // A revoker is the flags of key revoke.
@@ -93,8 +94,21 @@ func (r *revoker) prepare(source, keyID string) (*manifest.Revocation, *manifest
 	if err != nil {
 		return nil, nil, err
 	}
-	revocation, err := manifest.Revoke(m.EntityURI(), cmp.Or(keyID, m.Key().ID), r.reason, time.Now().Truncate(time.Second), signer)
+	revocation, err := manifest.Revoke(m.EntityURI(), keyOf(m, cmp.Or(keyID, m.Key().ID)), r.reason, time.Now().Truncate(time.Second), signer)
 	return revocation, m, err
+}
+
+// keyOf returns the key with this id, and its bytes if m shows them.
+func keyOf(m *manifest.Manifest, id string) rotation.Key {
+	for _, l := range m.Links() {
+		if l.To().ID == id {
+			return l.To()
+		}
+	}
+	if m.Key().ID == id {
+		return m.Key()
+	}
+	return rotation.Key{ID: id}
 }
 
 func (r *revoker) fetch(authority string) (*manifest.Manifest, error) {

@@ -119,6 +119,33 @@ func Indent(data []byte) ([]byte, error) {
 	return append(v, '\n'), nil
 }
 
+// MaxItems is the most that a [Page] holds.
+const MaxItems = 1000
+
+// A Page is a list that is refused as soon as it proves too long. Each "{}" of
+// a plain slice would take many times its own size in memory.
+type Page[T any] []T
+
+// UnmarshalJSONFrom implements [json.UnmarshalerFrom].
+func (p *Page[T]) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
+	if open, err := dec.ReadToken(); err != nil || open.Kind() == 'n' {
+		return err
+	} else if open.Kind() != '[' {
+		return errors.New("want an array")
+	}
+	for dec.PeekKind() != ']' {
+		if len(*p) == MaxItems {
+			return errors.New("the list is too long")
+		}
+		*p = append(*p, *new(T))
+		if err := json.UnmarshalDecode(dec, &(*p)[len(*p)-1]); err != nil {
+			return err
+		}
+	}
+	_, err := dec.ReadToken()
+	return err
+}
+
 // Unmarshal decodes an unsigned message into v. It sets no limit on depth,
 // since a message may wrap a document that is itself at the limit.
 func Unmarshal(data []byte, v any) error {

@@ -25,8 +25,8 @@ func (p Page) Verify(consistency func(from, to uint64) ([]Hash, error)) (*Tree, 
 	switch {
 	case p.Size < p.From:
 		return nil, refusal.LogShrank.Errorf("the log had %d entries and now shows %d", p.From, p.Size)
-	case end > p.Size || len(p.Events) > wire.MaxPage:
-		return nil, refusal.BadReply.Errorf("events: are more than were asked for, or than the checkpoint covers")
+	case end > p.Size:
+		return nil, refusal.BadReply.Errorf("events: are more than the checkpoint covers")
 	case end == p.From && end < p.Size:
 		return nil, refusal.BadReply.Errorf("events: are withheld from index %d, though the checkpoint has size %d", p.From, p.Size)
 	case p.Size == 0 && p.Root == Hash(rfc6962.DefaultHasher.EmptyRoot()):

@@ -169,8 +169,11 @@ func (l *Liar) reply(r *http.Request, tree *testonly.Tree) []byte {
 	return nil
 }
 
-func (l *Liar) checkpoint(tree *testonly.Tree) []byte {
-	body := log.Checkpoint{Origin: l.signer.Name(), Size: tree.Size(), Hash: tree.Hash()}.Marshal()
+func (l *Liar) checkpoint(tree *testonly.Tree) []byte { return l.Sign(tree.Size(), tree.Hash()) }
+
+// Sign returns a checkpoint of any size and root.
+func (l *Liar) Sign(size uint64, root []byte) []byte {
+	body := log.Checkpoint{Origin: l.signer.Name(), Size: size, Hash: root}.Marshal()
 	signed, _ := note.Sign(&note.Note{Text: string(body)}, l.signer)
 	return signed
 }

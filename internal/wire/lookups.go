@@ -4,9 +4,9 @@ import "github.com/fednode/fednode/internal/ijson"
 
 // A Lookup is an entity's path in the lookup tree. Its hashes are in hex.
 type Lookup struct {
-	Document ijson.Raw `json:"document"`
-	Leaf     *Leaf     `json:"leaf"`
-	Siblings []string  `json:"siblings"`
+	Document ijson.Raw          `json:"document"`
+	Leaf     *Leaf              `json:"leaf"`
+	Siblings ijson.Page[string] `json:"siblings"`
 	// Proof is that of the root's entry.
 	Proof string `json:"proof"`
 	// DocumentProof is that of the document's entry, if it was asked for.

@@ -1,6 +1,10 @@
 package wire
 
-import "time"
+import (
+	"time"
+
+	"github.com/fednode/fednode/internal/ijson"
+)
 
 // TypeSize is the content type of a witness's size, in C2SP tlog-witness.
 const TypeSize = "text/x.tlog.size"
@@ -36,8 +40,8 @@ type Peers[P any] struct {
 
 // Conflicts is a page of conflicts. Next is null on the last.
 type Conflicts[C any] struct {
-	Conflicts []C     `json:"conflicts"`
-	Next      *uint64 `json:"next"`
+	Conflicts ijson.Page[C] `json:"conflicts"`
+	Next      *uint64       `json:"next"`
 }
 
 // Terms are the document of an entry about a peer. The same decision

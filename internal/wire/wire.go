@@ -119,19 +119,19 @@ type Event struct {
 
 // History is a page of an entity's events. Next is null on the last.
 type History struct {
-	Events []Event `json:"events"`
-	Next   *uint64 `json:"next"`
+	Events ijson.Page[Event] `json:"events"`
+	Next   *uint64           `json:"next"`
 }
 
 // Events is a page of the log. Next is the index to ask for next.
 type Events struct {
-	Events     []Event `json:"events"`
-	Checkpoint string  `json:"checkpoint"`
-	Next       uint64  `json:"next"`
+	Events     ijson.Page[Event] `json:"events"`
+	Checkpoint string            `json:"checkpoint"`
+	Next       uint64            `json:"next"`
 }
 
 // MaxPage is the most items that a node lists at once.
-const MaxPage = 1000
+const MaxPage = ijson.MaxItems
 
 // EventsPath asks for a page of the log.
 func EventsPath(from uint64, limit int, wait time.Duration) string {
@@ -140,8 +140,8 @@ func EventsPath(from uint64, limit int, wait time.Duration) string {
 
 // Manifests is a page of authorities. Next is null on the last.
 type Manifests struct {
-	Manifests []Listing `json:"manifests"`
-	Next      *string   `json:"next"`
+	Manifests ijson.Page[Listing] `json:"manifests"`
+	Next      *string             `json:"next"`
 }
 
 // A Listing sums up an authority's latest manifest.
@@ -157,7 +157,7 @@ type Listing struct {
 
 // Consistency is a consistency proof.
 type Consistency struct {
-	Hashes [][sha256.Size]byte `json:"hashes"`
+	Hashes ijson.Page[[sha256.Size]byte] `json:"hashes"`
 }
 
 // ConsistencyPath asks for the proof between two sizes.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/rotation"
 )
 
 // A Revocation is the event of a [manifest.Revocation]. Only the state knows
@@ -25,12 +26,14 @@ func (r *Revocation) Decide(state State, _ time.Time) (Change, error) {
 	if err != nil {
 		return Change{}, err
 	}
-	target, ok := a.Keys.Find(r.KeyID())
-	if !ok {
-		return Change{}, refusal.NotFound.Errorf("key_id: this authority has had no key with the id %.80q", r.KeyID())
-	}
-	if target.Revocation == r.Hash() {
+	// Its key may have lost its id to another since.
+	hash := r.Hash()
+	if slices.ContainsFunc(a.Keys, func(key rotation.Record) bool { return key.Revocation == hash }) {
 		return Change{Repeat: true}, nil
+	}
+	target, ok := a.Keys.Find(r.KeyID())
+	if !ok || !r.Names(target.Key) {
+		return Change{}, refusal.NotFound.Errorf("key_id: this authority has had no such key with the id %.80q", r.KeyID())
 	}
 	current := a.Keys[len(a.Keys)-1]
 	switch {
@@ -41,7 +44,7 @@ func (r *Revocation) Decide(state State, _ time.Time) (Change, error) {
 	case current.Revoked && !r.signer.Equal(a.RecoveryKey):
 		return Change{}, refusal.KeyRevoked.Errorf("signature: key %.80q is revoked", current.Key.ID)
 	}
-	return Change{Keys: a.Keys.Revoke(r.KeyID(), r.Hash())}, nil
+	return Change{Keys: a.Keys.Revoke(r.KeyID(), hash)}, nil
 }
 
 func (r *Revocation) isSignedByOneOf(keys ...ed25519.PublicKey) bool {

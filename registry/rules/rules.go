@@ -120,8 +120,8 @@ func (p *Publication) Decide(state State, at time.Time) (Change, error) {
 	if pinned, ok := current.Keys.Pinned(); ok && pinned.Equal(m.Key()) && !m.IssuedAt().After(current.IssuedAt) {
 		return Change{}, refusal.StaleManifest.Errorf("issued_at: is not later than the current manifest's %s", syntax.FormatTime(current.IssuedAt))
 	}
-	if current.RecoveryKey != nil && !recovered && !current.RecoveryKey.Equal(m.RecoveryKey()) {
-		return Change{}, refusal.RecoveryKeyChanged.Errorf("recovery_key: must stay %s unless that key signs a new recovery link", syntax.FormatBase64URL(current.RecoveryKey))
+	if err := checkRecoveryKey(m, current.RecoveryKey, recovered); err != nil {
+		return Change{}, err
 	}
 	entities := m.Entities()
 	claimed := without(entities, current.Entities)
@@ -140,6 +140,20 @@ func (p *Publication) extend(a *Authority) (keys rotation.History, recovered boo
 		return a.Keys.ExtendOrRecover(p.chain, p.manifest.RecoveryKey())
 	}
 	return a.Keys.ExtendOrRecover(p.chain, a.RecoveryKey)
+}
+
+func checkRecoveryKey(m *manifest.Manifest, current ed25519.PublicKey, recovered bool) error {
+	if !recovered {
+		if current != nil && !current.Equal(m.RecoveryKey()) {
+			return refusal.RecoveryKeyChanged.Errorf("recovery_key: must stay %s unless that key signs a new recovery link", syntax.FormatBase64URL(current))
+		}
+		return nil
+	}
+	links := slices.DeleteFunc(m.Links(), func(l rotation.Link) bool { return l.RecoveryKey() == nil })
+	if !links[len(links)-1].Allows(m.RecoveryKey()) {
+		return refusal.RecoveryKeyChanged.Errorf("recovery_key: is not the next_recovery_key of the recovery link")
+	}
+	return nil
 }
 
 // Manifest returns the manifest.

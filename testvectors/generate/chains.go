@@ -15,6 +15,8 @@ type chainVector struct {
 }
 
 type step struct {
+	// Kind is empty for a manifest.
+	Kind      string `json:"kind,omitempty"`
 	Canonical string `json:"canonical"`
 	Code      string `json:"code"`
 	Repeat    bool   `json:"repeat,omitempty"`
@@ -61,7 +63,7 @@ func chainVectors() (vectors []chainVector) {
 }
 
 func rotations(link testdoc.LinkFunc) []chainVector {
-	const required, reused = "rotation_required", "key_reused"
+	const reused = "key_reused"
 	ab, bc, cd := link(a, b, 1), link(b, c, 2), link(c, d, 3)
 	ends := func(m doc) map[string]doc { return map[string]doc{acme: m} }
 	long, keys := testdoc.Chain(link, 100)

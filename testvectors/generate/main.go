@@ -52,6 +52,8 @@ func files() map[string][]byte {
 		"manifests.json":  encode(manifestVectors()),
 		"chains.json":     encode(chainVectors()),
 		"proofs.json":     encode(proofVectors()),
+		"recovery.json":   encode(recoveryVectors()),
+		"lookups.json":    encode(lookupVectors()),
 		"handshakes.json": encode(handshakeVectors()),
 	}
 }

@@ -114,7 +114,7 @@ func Parse(leaf []byte) (Entry, error) {
 	if v := doc.Get("v"); string(v) != "1" {
 		f.Fail("v", fmt.Errorf("is %.40q, and only 1 is known", []byte(v)))
 	}
-	e := Entry{Type: ijson.Text(f, "type", syntax.NonEmpty), Time: ijson.Text(f, "time", syntax.Time)}
+	e := Entry{Type: ijson.Text(f, "type", syntax.NonEmpty), Time: ijson.Text(f, "time", parseTime)}
 	switch {
 	case e.Type == IndexRoot:
 		e.Size, e.Root = ijson.Count(f, "size"), ijson.Text(f, "root", syntax.SHA256)
@@ -122,7 +122,7 @@ func Parse(leaf []byte) (Entry, error) {
 		e.Subject = ijson.Text(f, "subject", syntax.URI)
 		e.SHA256 = ijson.Text(f, "sha256", syntax.SHA256)
 		if doc.Has("via") {
-			e.Via, e.AcceptedAt = ijson.Text(f, "via", syntax.URI), ijson.Text(f, "accepted_at", syntax.Time)
+			e.Via, e.AcceptedAt = ijson.Text(f, "via", syntax.URI), ijson.Text(f, "accepted_at", parseTime)
 		}
 	default:
 		e.Subject = ijson.Text(&ijson.Fields{Object: doc}, "subject", syntax.NonEmpty)
@@ -131,4 +131,13 @@ func Parse(leaf []byte) (Entry, error) {
 		return Entry{}, err
 	}
 	return e, nil
+}
+
+// parseTime refuses Go's zero time, which verifiers would read as the present.
+func parseTime(text string) (time.Time, error) {
+	t, err := syntax.Time(text)
+	if err == nil && t.IsZero() {
+		err = errors.New("is the start of the year 1")
+	}
+	return t, err
 }
