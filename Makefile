@@ -22,7 +22,9 @@ race: $(WITNESS) ## Run every test under the race detector, which needs a C comp
 $(WITNESS):
 	GOBIN='$(CURDIR)/$(@D)' go install $(foreach tool,witnessctl litewitness,filippo.io/torchwood/cmd/$(tool)@$(WITNESS_VERSION))
 
-bench: ## Measure how fast a peer follows. Run nothing else beside it.
+bench: ## Run the benchmarks. Run nothing else beside them.
+	go test -run '^$$' -bench Audit -benchtime 2x ./audit
+	go test -run '^$$' -bench LookupSize -benchtime 1x ./api
 	go test -run '^$$' -bench CatchUp -benchtime 1x ./peers
 	go test -run '^$$' -bench Propagation -benchtime 100x ./peers
 

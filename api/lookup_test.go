@@ -2,6 +2,7 @@ package api_test
 
 import (
 	"bytes"
+	"encoding/json"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -18,6 +19,7 @@ import (
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/rotation"
 	"github.com/fednode/fednode/tlog/proof"
 )
@@ -41,7 +43,7 @@ func churn(n *testnode.Node, family int, r *rand.Rand) map[string]testdoc.Doc {
 		uri, listed := uris[r.IntN(3)], []string{uris[r.IntN(6)], uris[3+r.IntN(3)]}[:r.IntN(3)]
 		key := testdoc.NewKey(fmt.Sprint(uri, "/", lives[uri]))
 		held := slices.DeleteFunc(slices.Clone(uris), func(entity string) bool { return heads[entity]["entity_uri"] != uri })
-		doc, next := testdoc.Version(uri, key, version, listed...), append(listed, uri)
+		doc, next := testdoc.Version(uri, key, version, listed...), append([]string{uri}, listed...)
 		var reply testnode.Reply
 		switch r.IntN(6) {
 		case 0:
@@ -125,7 +127,7 @@ func TestAJOSEVerifierFollowsTheKeySet(t *testing.T) {
 	n, next := start(t), testdoc.NewKey("next")
 	accepts := func(key testdoc.Key) bool {
 		signer := must(jose.NewSigner(jose.SigningKey{Algorithm: jose.EdDSA, Key: jose.JSONWebKey{Key: key.Private, KeyID: key.ID}}, nil))
-		token := must(jose.ParseSigned(must(must(signer.Sign([]byte("hello"))).CompactSerialize()), []jose.SignatureAlgorithm{jose.EdDSA}))
+		token := must(jose.ParseSignedCompact(must(must(signer.Sign([]byte("hello"))).CompactSerialize()), []jose.SignatureAlgorithm{jose.EdDSA}))
 		_, err := token.Verify(decode[jose.JSONWebKeySet](t, n.Get(wire.PathKeys+url.PathEscape(acme))))
 		return err == nil
 	}
@@ -190,4 +192,34 @@ func TestTheNodeKeepsItsOwnKey(t *testing.T) {
 	if got := must(testnode.StartIn(t, n.Dir).Manifest(t.Context())).Key(); !got.Equal(rotation.NewKey(keyfile.Public(signer))) {
 		t.Errorf("the node's key is %s", got.ID)
 	}
+}
+
+// BenchmarkLookupSize measures replies, less their documents, from a node that
+// holds a million entities in a third as many manifests.
+func BenchmarkLookupSize(b *testing.B) {
+	const manifests, writers, asked = 333_334, 2000, 100_000
+	n := testnode.Start(b)
+	var publishing sync.WaitGroup
+	for first := range writers {
+		publishing.Go(func() {
+			for i := first; i < manifests; i += writers {
+				uri := fmt.Sprint("urn:", i)
+				must(n.Registry().Publish(b.Context(), must(manifest.Parse(testdoc.Version(uri, key, 0, uri+":a", uri+":b").JCS()))))
+			}
+		})
+	}
+	publishing.Wait()
+	var sizes []int
+	for b.Loop() {
+		for i := range asked {
+			var reply wire.Lookup
+			body := n.Get(fmt.Sprint(wire.PathLookup, "urn:", i)).Body
+			must(0, json.Unmarshal(body, &reply))
+			sizes = append(sizes, len(body)-len(reply.Document))
+		}
+	}
+	slices.Sort(sizes)
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(float64(sizes[len(sizes)/2]), "median-bytes")
+	b.ReportMetric(float64(sizes[len(sizes)-1]), "largest-bytes")
 }

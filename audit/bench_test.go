@@ -53,7 +53,8 @@ func BenchmarkAudit(b *testing.B) {
 
 	measure := func(cfg audit.Config) func(*testing.B) {
 		return func(b *testing.B) {
-			verified := verifyRate(testdoc.Manifest("https://0.example", a).JCS())
+			message := testdoc.Manifest("https://0.example", a).JCS()
+			verified := verifyRate(message)
 			for b.Loop() {
 				cfg.VKey, cfg.StateFile = n.Info().VKey, filepath.Join(b.TempDir(), "state")
 				if r := must(audit.Run(b.Context(), cfg)); r.Findings != nil || r.Manifests != manifests+1 {
@@ -61,6 +62,7 @@ func BenchmarkAudit(b *testing.B) {
 				}
 			}
 			audited := float64(b.N*manifests) / b.Elapsed().Seconds()
+			verified = (verified + verifyRate(message)) / 2
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(verified, "verified/s")
 			b.ReportMetric(audited, "audited/s")

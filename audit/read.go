@@ -8,11 +8,11 @@ import (
 	"iter"
 	"math"
 
-	"github.com/transparency-dev/merkle/rfc6962"
 	"github.com/transparency-dev/tessera/api/layout"
 	"golang.org/x/crypto/cryptobyte"
 
 	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/subtree"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/tlog/entry"
@@ -67,7 +67,8 @@ func (a *auditor) bundle(ctx context.Context, tiles provenTiles, index uint64) (
 		if !rest.ReadUint16LengthPrefixed((*cryptobyte.String)(&leaves[i])) {
 			return nil, haltf(first, refusal.TileMismatch, "%s is not a bundle of %d entries", layout.EntriesPath(index, partial), count)
 		}
-		hashes = append(hashes, rfc6962.DefaultHasher.HashLeaf(leaves[i])...)
+		hash := subtree.LeafHash(leaves[i])
+		hashes = append(hashes, hash[:]...)
 	}
 	if sha256.Sum256(hashes) == tiles.digests[index-tiles.first] {
 		return leaves, nil

@@ -121,13 +121,13 @@ func (s *state) checkRoot(e entry.Entry) error {
 	if e.Size < s.RootSize {
 		return refusal.IndexStale.Errorf("the root is of %d entries, and the one before it was of %d", e.Size, s.RootSize)
 	}
-	var changes []lookup.Leaf
+	changes := s.scratch[:0]
 	for len(s.Pending) > 0 && s.Pending[0].Index < e.Size {
 		changes, s.Pending = append(changes, s.Pending[0].After...), s.Pending[1:]
 	}
 	stale := s.Roots > 0 && len(s.Pending) > 0 && (s.Pending[0].Index < s.RootIndex || e.Size == s.RootSize)
 	s.tree, s.RootIndex, s.RootSize = s.tree.Update(changes), s.Next, e.Size
-	s.Roots++
+	s.Roots, s.scratch = s.Roots+1, changes
 
 	// One wrong entity makes every root wrong until it is put right.
 	known := s.Diverged

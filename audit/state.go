@@ -22,7 +22,7 @@ type state struct {
 	Fork *Finding
 
 	Next        uint64
-	Authorities map[string]*rules.Authority
+	Authorities authorities
 	// Terms are those of each peer that is admitted, by its node id.
 	Terms map[string]wire.Terms
 	Counts
@@ -36,7 +36,8 @@ type state struct {
 
 	holders map[string]string
 	// tree is as of the last root.
-	tree lookup.Tree
+	tree    lookup.Tree
+	scratch []lookup.Leaf
 }
 
 // An update is what one entry did to the lookup tree.
@@ -46,7 +47,7 @@ type update struct {
 }
 
 func newState(vkey string) *state {
-	return &state{VKey: vkey, Authorities: map[string]*rules.Authority{}, Terms: map[string]wire.Terms{}}
+	return &state{VKey: vkey, Authorities: authorities{}, Terms: map[string]wire.Terms{}}
 }
 
 // derive fills in what the file does not hold.

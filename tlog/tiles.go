@@ -83,7 +83,12 @@ func (t *tiles) entries(ctx context.Context, id tileID) ([][]byte, error) {
 	return bundle.Entries[:id.width], nil
 }
 
-func bundleOf(entries [][]byte) (bundle []byte) {
+func bundleOf(entries [][]byte) []byte {
+	size := 0
+	for _, e := range entries {
+		size += 2 + len(e)
+	}
+	bundle := make([]byte, 0, size)
 	for _, e := range entries {
 		bundle = append(binary.BigEndian.AppendUint16(bundle, uint16(len(e))), e...)
 	}

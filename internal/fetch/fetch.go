@@ -7,7 +7,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io"
 	"net/http"
 	"strings"
 	"time"
@@ -92,10 +91,12 @@ func (s Site) Do(ctx context.Context, r Request) ([]byte, error) {
 		return nil, s.failure(ctx, cmp.Or(errors.Unwrap(err), err))
 	}
 	defer resp.Body.Close()
-	body, err := io.ReadAll(resp.Body)
-	if err != nil {
+	// The stated length is only a hint, and no reason to take much memory.
+	buffer := bytes.NewBuffer(make([]byte, 0, min(max(resp.ContentLength, 0), 1<<20)+bytes.MinRead))
+	if _, err := buffer.ReadFrom(resp.Body); err != nil {
 		return nil, s.failure(ctx, err)
 	}
+	body := buffer.Bytes()
 	if resp.StatusCode/100 != 2 {
 		return nil, &Denial{resp.StatusCode, resp.Header, body, s.explain(resp, body)}
 	}

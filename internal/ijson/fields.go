@@ -57,7 +57,8 @@ func List[T any](f *Fields, name string, limit int, parse func([]byte) (T, error
 		f.Fail(name, fmt.Errorf("want an array, got %s", describe(raw)))
 		return nil
 	}
-	items := split(raw)
+	var room [8]Raw
+	items := split(room[:0], raw)
 	if len(items) > limit {
 		f.Fail(name, fmt.Errorf("has %d items, over the limit of %d", len(items), limit))
 		return nil

@@ -2,9 +2,9 @@ package ijson
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
 )
@@ -13,11 +13,10 @@ import (
 // received, known or not. The zero Object is empty, and no method changes it.
 type Object struct{ members []member }
 
-type member struct {
-	name   string
-	quoted []byte
-	value  Raw
-}
+type member struct{ quoted, value Raw }
+
+// is takes a name that needs no escapes, and so has only one spelling.
+func (m member) is(name string) bool { return string(m.quoted[1:len(m.quoted)-1]) == name }
 
 // ParseObject reads data as [Canonical] does, and requires an object.
 func ParseObject(data []byte) (Object, error) {
@@ -28,43 +27,57 @@ func ParseObject(data []byte) (Object, error) {
 	if data[0] != '{' {
 		return Object{}, fmt.Errorf("want an object, got %s", describe(data))
 	}
-	parts := split(data)
-	members := make([]member, 0, len(parts)/2)
-	for pair := range slices.Chunk(parts, 2) {
-		members = append(members, member{unquote(pair[0]), pair[0], pair[1]})
+	var room [32]Raw
+	parts := split(room[:0], data)
+	members := make([]member, len(parts)/2)
+	for i := range members {
+		members[i] = member{parts[2*i], parts[2*i+1]}
 	}
 	return Object{members}, nil
 }
 
+func (o Object) find(name string) int {
+	if strings.ContainsFunc(name, func(r rune) bool { return r < ' ' || r == '"' || r == '\\' }) {
+		return slices.IndexFunc(o.members, func(m member) bool { return unquote(m.quoted) == name })
+	}
+	return slices.IndexFunc(o.members, func(m member) bool { return m.is(name) })
+}
+
 // Get returns the value of a member, or nil if there is none.
 func (o Object) Get(name string) Raw {
-	for _, m := range o.members {
-		if m.name == name {
-			return m.value
-		}
+	if i := o.find(name); i >= 0 {
+		return o.members[i].value
 	}
 	return nil
 }
 
 // Has reports whether the object has a member of this name.
-func (o Object) Has(name string) bool { return o.Get(name) != nil }
+func (o Object) Has(name string) bool { return o.find(name) >= 0 }
 
 // Without returns the object less the named members.
 func (o Object) Without(names ...string) Object {
-	return Object{slices.DeleteFunc(slices.Clone(o.members), func(m member) bool {
-		return slices.Contains(names, m.name)
-	})}
+	for _, name := range names {
+		if i := o.find(name); i == len(o.members)-1 && i >= 0 {
+			o.members = o.members[:i:i]
+		} else if i >= 0 {
+			o.members = slices.Concat(o.members[:i], o.members[i+1:])
+		}
+	}
+	return o
 }
 
 // With returns the object with a member set. The value must be in JCS form,
 // and the name ASCII, for which byte order is also JCS order.
 func (o Object) With(name string, value Raw) Object {
+	if bytes.Equal(o.Get(name), value) {
+		return o
+	}
 	members := o.Without(name).members
-	at := slices.IndexFunc(members, func(m member) bool { return m.name > name })
+	at := slices.IndexFunc(members, func(m member) bool { return unquote(m.quoted) > name })
 	if at < 0 {
 		at = len(members)
 	}
-	return Object{slices.Insert(members, at, member{name, String(name), value})}
+	return Object{slices.Concat(members[:at], []member{{String(name), value}}, members[at:])}
 }
 
 // Bytes returns the JCS form of the object.
@@ -105,22 +118,36 @@ func Array[T any](items []T, encode func(T) Raw) Raw {
 	return append(out, ']')
 }
 
-// split returns the items of a valid array, or the names and values of a
-// valid object in turn, as slices of data.
-func split(data []byte) []Raw {
-	dec := jsontext.NewDecoder(bytes.NewBuffer(data), jsontext.AllowDuplicateNames(true))
-	_, err := dec.ReadToken()
-	parts := make([]Raw, 0, 20)
-	for err == nil && dec.PeekKind() != '}' && dec.PeekKind() != ']' {
-		var v Raw
-		v, err = dec.ReadValue()
-		end := int(dec.InputOffset())
-		parts = append(parts, data[end-len(v):end:end])
-	}
-	if err != nil {
-		panic(errors.Join(errors.New("ijson: checked JSON does not parse"), err))
+// split appends to parts the items of an array in JCS form, or the names and
+// values of an object in turn, as slices of data.
+func split(parts []Raw, data []byte) []Raw {
+	for i, start, depth := 1, 1, 0; i < len(data); i++ {
+		switch data[i] {
+		case '"':
+			i += stringLength(data[i:]) - 1
+		case '{', '[':
+			depth++
+		case '}', ']':
+			if depth--; depth < 0 && i > start {
+				parts = append(parts, data[start:i:i])
+			}
+		case ',', ':':
+			if depth == 0 {
+				parts, start = append(parts, data[start:i:i]), i+1
+			}
+		}
 	}
 	return parts
+}
+
+// stringLength returns the length of the valid string that data starts with.
+func stringLength(data []byte) int {
+	for end := 1; ; end++ {
+		end += bytes.IndexByte(data[end:], '"')
+		if escapes := end - len(bytes.TrimRight(data[:end], `\`)); escapes%2 == 0 {
+			return end + 1
+		}
+	}
 }
 
 // unquote returns the text of a valid string.

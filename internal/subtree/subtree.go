@@ -17,7 +17,17 @@ import (
 type Hash = [sha256.Size]byte
 
 // LeafHash returns the hash of a leaf.
-func LeafHash(leaf []byte) Hash { return Hash(rfc6962.DefaultHasher.HashLeaf(leaf)) }
+func LeafHash(leaf []byte) Hash {
+	var room [512]byte
+	return sha256.Sum256(append(append(room[:0], rfc6962.RFC6962LeafHashPrefix), leaf...))
+}
+
+// NodeHash returns the hash of a subtree from those of its halves. Like
+// [LeafHash] it allocates nothing, which package rfc6962 does three times.
+func NodeHash(left, right []byte) Hash {
+	var room [1 + 2*sha256.Size]byte
+	return sha256.Sum256(append(append(append(room[:0], rfc6962.RFC6962NodeHashPrefix), left...), right...))
+}
 
 // A span is the subtree of the leaves from index from up to, but without, to.
 type span struct{ from, to uint64 }
@@ -122,6 +132,6 @@ func (t *Tree) hash(s span) (Hash, bool) {
 	if !ok {
 		return Hash{}, false
 	}
-	t.known[s] = Hash(rfc6962.DefaultHasher.HashChildren(left[:], right[:]))
+	t.known[s] = NodeHash(left[:], right[:])
 	return t.known[s], true
 }

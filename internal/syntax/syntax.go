@@ -28,6 +28,7 @@ func Base64URL(s string, size int) ([]byte, error) {
 		enc = base64.URLEncoding
 	}
 	b, err := enc.DecodeString(s)
+	var room [128]byte
 	switch {
 	case err != nil && strings.ContainsAny(s, "+/"):
 		return nil, errors.New("is standard base64; want base64url, which has - and _ for + and /")
@@ -35,7 +36,7 @@ func Base64URL(s string, size int) ([]byte, error) {
 		return nil, errors.New("is not base64url")
 	case len(b) != size:
 		return nil, fmt.Errorf("holds %d bytes, want %d", len(b), size)
-	case enc.EncodeToString(b) != s:
+	case string(enc.AppendEncode(room[:0], b)) != s:
 		return nil, errors.New("has stray bits or a line break in its base64url")
 	}
 	return b, nil
@@ -46,7 +47,8 @@ func FormatBase64URL(b []byte) string { return base64.RawURLEncoding.EncodeToStr
 
 // SHA256 decodes a hash in lower-case hex.
 func SHA256(s string) ([sha256.Size]byte, error) {
-	b, err := hex.DecodeString(s)
+	var room [sha256.Size]byte
+	b, err := hex.AppendDecode(room[:0], []byte(s))
 	if err != nil || len(b) != sha256.Size || s != strings.ToLower(s) {
 		return [sha256.Size]byte{}, errors.New("is not 64 lower-case hex digits")
 	}
@@ -60,6 +62,11 @@ var rfc3339 = regexp.MustCompile(`^\d{4}-\d\d-\d\d[Tt]\d\d:\d\d:\d\d(?:\.\d+)?(?
 // Time parses an RFC 3339 time with any fraction and offset, and returns it
 // in UTC. A leap second reads as the second after it.
 func Time(s string) (time.Time, error) {
+	// The usual form is spared the pattern, as it can be written back unchanged.
+	var room [len(time.RFC3339Nano)]byte
+	if t, err := time.Parse(time.RFC3339, s); err == nil && string(t.UTC().AppendFormat(room[:0], time.RFC3339Nano)) == s {
+		return t.UTC(), nil
+	}
 	if !rfc3339.MatchString(s) {
 		if rfc3339.MatchString(s + "Z") {
 			return time.Time{}, fmt.Errorf("%.64q has no zone; end it with Z for UTC", s)

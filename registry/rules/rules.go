@@ -191,6 +191,9 @@ func checkFree(state State, m *manifest.Manifest, entities []string) error {
 
 // without returns the items of list that are not in drop.
 func without(list, drop []string) []string {
+	if len(list) == 0 || len(drop) == 0 {
+		return list
+	}
 	dropped := make(map[string]bool, len(drop))
 	for _, item := range drop {
 		dropped[item] = true

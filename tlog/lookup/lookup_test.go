@@ -2,8 +2,10 @@ package lookup_test
 
 import (
 	"crypto/sha256"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"math/bits"
 	"math/rand/v2"
 	"runtime"
 	"slices"
@@ -119,15 +121,21 @@ func TestAMillionEntities(t *testing.T) {
 	}
 	perEntity := (liveHeap() - before) / n
 
-	longest := 0
-	for i := 0; i < n; i += 10 {
-		longest = max(longest, len(tree.Prove(leaves[i].Key).Siblings))
+	// The longest path is that of the two keys which share the most bits.
+	prefixes := make([]uint64, n)
+	for i, l := range leaves {
+		prefixes[i] = binary.BigEndian.Uint64(l.Key[:])
 	}
-	// As a reply spells them, which leaves 1 KiB and more for the proof of the root.
-	const siblingBytes, budget = 2*sha256.Size + len(`"",`), 3 << 10
+	slices.Sort(prefixes)
+	longest := 0
+	for i := 1; i < n; i++ {
+		longest = max(longest, bits.LeadingZeros64(prefixes[i-1]^prefixes[i])+1)
+	}
+	// As a reply spells them. The rest of 4 KiB is for the leaf and the root's proof.
+	const siblingBytes, budget = 2*sha256.Size + len(`"",`), 2800
 	change := []lookup.Leaf{{Key: lookup.Key("urn:new"), Value: lookup.Hash{1}}}
 	allocations := testing.AllocsPerRun(10, func() { tree.Update(change) })
-	t.Logf("%d bytes for each entity; at most %d siblings; %.0f allocations for an update", perEntity, longest, allocations)
+	t.Logf("%d bytes for each entity; %d siblings for one, at most %d; %.0f allocations for an update", perEntity, len(tree.Prove(leaves[0].Key).Siblings), longest, allocations)
 	if perEntity >= 250 || longest*siblingBytes >= budget || allocations > 40 {
 		t.Error("over a limit")
 	}

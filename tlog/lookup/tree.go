@@ -9,7 +9,7 @@ import (
 // maxBucket is the most leaves that are kept as a plain list, whose inner
 // hashes are computed when they are needed. Most of a tree's nodes would be in
 // those few levels, so this saves it most of its pointers.
-const maxBucket = 8
+const maxBucket = 6
 
 // A Tree is immutable and safe for concurrent use. An update shares all that
 // it leaves alone, so old trees are cheap to keep. The zero Tree is empty.

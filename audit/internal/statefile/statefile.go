@@ -81,7 +81,8 @@ func (f *File[T]) Save(value *T) error {
 		return nil
 	}
 	data := bytes.NewBufferString(f.header)
-	zipped, _ := gzip.NewWriterLevel(data, gzip.BestSpeed) // fails only for an unknown level
+	// Keys and hashes do not compress.
+	zipped, _ := gzip.NewWriterLevel(data, gzip.NoCompression) // fails only for an unknown level
 	if err := errors.Join(gob.NewEncoder(zipped).Encode(value), zipped.Close()); err != nil {
 		return err
 	}
