@@ -192,7 +192,7 @@ func (o *verifyOptions) checkProof(v *verdict, verifier *proof.Verifier, quorum 
 		return withHint(fmt.Errorf("entry %d logs a manifest that was not valid then: %w", in.Index, err), "tell the log's operator")
 	}
 	v.did("log", "entry %d of %s, logged at %s, under a signed checkpoint of size %d", in.Index, in.Checkpoint.Origin, when(in.Entry.Time), in.Checkpoint.Size)
-	v.couldNot("authority", "whether the node was right to accept it; that takes a replay of its log")
+	v.couldNot("authority", "whether the node was right to accept it; that takes fednode audit")
 	record := client.Record{Inclusion: in}
 	if quorum == nil {
 		v.couldNot("witnesses", "whether others were shown the same log; give --witness")

@@ -15,7 +15,8 @@
 //
 // A [Verifier] needs only the log's key. A proof shows that a manifest was
 // logged. It shows neither that the manifest is valid, which is the work of
-// package manifest, nor that it is the newest.
+// package manifest, nor that it is the newest, which is that of
+// [Verifier.Lookup].
 //
 // A refusal matches one of this package's Err values under errors.Is.
 package proof
