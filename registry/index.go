@@ -114,7 +114,12 @@ func (x *indexer) catchUp(ctx context.Context) (logged bool, err error) {
 	r, known := x.registry, x.roots.Load().roots
 	var changes []lookup.Leaf
 	asOf := r.now().Truncate(time.Millisecond)
-	size, err := r.store.Heads(ctx, x.size, func(key, value lookup.Hash) { changes = append(changes, lookup.Leaf{Key: key, Value: value}) })
+	size, err := r.store.Heads(ctx, x.size, func(key, value lookup.Hash) {
+		if len(changes) == cap(changes) {
+			changes = slices.Grow(changes, len(changes)) // at a start they are millions
+		}
+		changes = append(changes, lookup.Leaf{Key: key, Value: value})
+	})
 	if err != nil {
 		return false, err
 	}

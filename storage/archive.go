@@ -1,16 +1,18 @@
 package storage
 
 import (
+	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
-	"runtime/debug"
+	"iter"
 
 	"go.etcd.io/bbolt"
 )
 
-// An Archive is a store's file, opened only to read its events. It builds no
-// index and changes nothing, whatever the file's format. It is safe for
-// concurrent use.
+// An Archive is a store's file, opened only to be read, however damaged it is.
+// It builds no index and changes nothing, whatever the file's format. Its
+// methods are as those of a [Store]. It is safe for concurrent use.
 type Archive struct{ bolt bolt }
 
 // OpenArchive refuses a file that a node has open.
@@ -19,42 +21,103 @@ func OpenArchive(path string) (*Archive, error) {
 	if err != nil {
 		return nil, err
 	}
-	err = guard(func() error {
-		return db.View(func(tx *bbolt.Tx) error {
-			version, err := formatOf(tx)
-			if err == nil && (version == 0 || tx.Bucket(bucketEvents) == nil) {
-				err = errors.New("not a fednode store")
-			}
-			return err
-		})
+	a := &Archive{bolt{db: db}}
+	err = a.bolt.view(func(tx *bbolt.Tx) error {
+		version, err := formatOf(tx)
+		if err == nil && (version == 0 || tx.Bucket(bucketEvents) == nil || tx.Bucket(bucketEffects) == nil) {
+			err = errors.New("not a fednode store")
+		}
+		return err
 	})
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), db.Close())
 	}
-	return &Archive{bolt{db: db}}, nil
+	return a, nil
 }
 
-// Events lists the events from index from up to, but without, to, as
-// [Store.Events] does. One that is missing counts as damaged.
-func (a *Archive) Events(from, to uint64) (events []Event, err error) {
-	err = guard(func() (err error) {
-		events, err = a.bolt.page(int(to-from), func(i int) uint64 { return from + uint64(i) })
+// Size returns the number of events, sound or not.
+func (a *Archive) Size(context.Context) (size uint64, err error) {
+	err = a.bolt.view(func(tx *bbolt.Tx) error {
+		for _, name := range [][]byte{bucketEvents, bucketEffects} {
+			if last, _ := tx.Bucket(name).Cursor().Last(); len(last) == 8 {
+				size = max(size, min(binary.BigEndian.Uint64(last), maxItems)+1)
+			}
+		}
+		return nil
+	})
+	return size, err
+}
+
+// Leaves returns all the leaves from index from up to, but without, to.
+func (a *Archive) Leaves(_ context.Context, from, to uint64) ([][]byte, error) {
+	return a.bolt.leaves(from, to)
+}
+
+// Events lists the events from index from up to, but without, to. One that is
+// missing counts as damaged.
+func (a *Archive) Events(from, to uint64) ([]Event, error) {
+	return a.bolt.page(int(to-from), func(i int) uint64 { return from + uint64(i) })
+}
+
+// Effect returns that of one event.
+func (a *Archive) Effect(index uint64) (effect Effect, err error) {
+	err = a.bolt.view(func(tx *bbolt.Tx) (err error) {
+		effect, err = readEffect(tx, index)
 		return err
 	})
-	return events, err
+	return effect, err
+}
+
+// Check checks the records of these events.
+func (a *Archive) Check(ctx context.Context, from, to uint64) error {
+	return a.bolt.Check(ctx, from, to)
+}
+
+// CheckState checks the records beside the journal, and then that each page of
+// the file is either free or in use, and once.
+func (a *Archive) CheckState() error {
+	return a.bolt.view(func(tx *bbolt.Tx) error {
+		for _, err := range []error{
+			checkJSON[Token](tx, bucketTokens), checkJSON[Peer](tx, bucketPeers), checkJSON[Cursor](tx, bucketCursors), checkJSON[Conflict](tx, bucketConflicts),
+		} {
+			if err != nil {
+				return err
+			}
+		}
+		var first error
+		for err := range tx.Check() {
+			if first == nil {
+				first = fmt.Errorf("the file's structure is %w: %s", ErrDamaged, err.Error())
+			}
+		}
+		return first
+	})
+}
+
+func checkJSON[T jsonRecord](tx *bbolt.Tx, name []byte) error {
+	bucket := tx.Bucket(name)
+	if bucket == nil {
+		return nil // it came with a later format
+	}
+	return bucket.ForEach(func(_, data []byte) error {
+		_, err := decodeJSON[T](data)
+		return err
+	})
+}
+
+// Identity returns that of the node whose store it is.
+func (a *Archive) Identity(ctx context.Context) (id Identity, err error) {
+	err = guard(func() (err error) {
+		id, err = a.bolt.Identity(ctx)
+		return err
+	})
+	return id, err
+}
+
+// ExportState yields all but the journal.
+func (a *Archive) ExportState(ctx context.Context) iter.Seq2[[]byte, error] {
+	return a.bolt.ExportState(ctx)
 }
 
 // Close releases the file.
 func (a *Archive) Close() error { return a.bolt.Close() }
-
-// guard turns into an error the panic, or the fault, with which bbolt meets a
-// page that is damaged.
-func guard(read func() error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("the file's structure is damaged: %v", cause)
-		}
-	}()
-	return read()
-}

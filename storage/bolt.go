@@ -2,10 +2,12 @@ package storage
 
 import (
 	"context"
+	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"path/filepath"
+	"runtime/debug"
 	"strconv"
 	"sync"
 	"time"
@@ -47,6 +49,11 @@ type bolt struct {
 	updateMu sync.Mutex // held through an update, to the last change of the index
 	indexMu  sync.RWMutex
 	index    *index
+
+	directory directory
+	// tokens holds those that have been asked for, as each write asks.
+	tokensMu sync.RWMutex
+	tokens   map[[sha256.Size]byte]Token
 }
 
 // OpenBolt opens or creates a store in one bbolt file. It refuses a file that
@@ -56,7 +63,7 @@ func OpenBolt(path string) (Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &bolt{db: db, index: newIndex()}
+	b := &bolt{db: db, index: newIndex(), tokens: map[[sha256.Size]byte]Token{}}
 	// A process that was killed may have left a commit that is not yet on disk.
 	if err = errors.Join(db.Sync(), safefile.SyncDir(filepath.Dir(path))); err == nil {
 		err = b.start()
@@ -84,7 +91,7 @@ func openFile(path string, readOnly bool) (db *bbolt.DB, err error) {
 // start reads the file, and upgrades it only once it has proved sound.
 func (b *bolt) start() error {
 	var version int
-	err := b.db.View(func(tx *bbolt.Tx) (err error) {
+	err := b.view(func(tx *bbolt.Tx) (err error) {
 		if version, err = formatOf(tx); err != nil || version == 0 {
 			return err
 		}
@@ -129,14 +136,13 @@ func upgrade(tx *bbolt.Tx) error {
 }
 
 func (b *bolt) load(tx *bbolt.Tx) error {
+	var d delta
 	c := tx.Bucket(bucketEffects).Cursor()
 	for k, v := c.First(); k != nil; k, v = c.Next() {
-		at := b.index.size()
-		hash, effect, err := decodeEffect(v)
-		if err != nil || string(k) != string(indexKey(at)) {
+		if at := b.index.size(); !d.decode(v) || len(k) != 8 || binary.BigEndian.Uint64(k) != at {
 			return damaged(at)
 		}
-		b.index.add(hash, effect)
+		b.index.add(&d)
 	}
 	if last, _ := tx.Bucket(bucketEvents).Cursor().Last(); last != nil && string(last) != string(indexKey(b.index.size()-1)) {
 		return damaged(b.index.size())
@@ -167,8 +173,10 @@ func (b *bolt) Update(ctx context.Context, fn func(Tx) error) error {
 	}
 	b.indexMu.Lock()
 	defer b.indexMu.Unlock()
-	for _, a := range tx.appended {
-		b.index.add(a.hash, a.effect)
+	var d delta
+	for _, record := range tx.appended {
+		d.decode(record) // it has just been encoded
+		b.index.add(&d)
 	}
 	return nil
 }
@@ -180,5 +188,21 @@ func (b *bolt) sealed() {}
 func indexKey(index uint64) []byte { return binary.BigEndian.AppendUint64(nil, index) }
 
 func damaged(index uint64) error {
-	return fmt.Errorf("the journal is damaged at event %d; restore it from a backup", index)
+	return fmt.Errorf("the journal is %w at event %d", ErrDamaged, index)
+}
+
+func (b *bolt) view(read func(*bbolt.Tx) error) error {
+	return guard(func() error { return b.db.View(read) })
+}
+
+// guard turns into an error the panic, or the fault, with which bbolt meets a
+// page that is damaged.
+func guard(read func() error) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("the file's structure is %w: %v", ErrDamaged, cause)
+		}
+	}()
+	return read()
 }

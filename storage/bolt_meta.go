@@ -25,12 +25,39 @@ func (b *bolt) SetIdentity(_ context.Context, id Identity) error {
 	})
 }
 
+func (b *bolt) SetLogKey(_ context.Context, vkey string) error {
+	return b.db.Update(func(tx *bbolt.Tx) error {
+		meta := tx.Bucket(bucketMeta)
+		id, err := decodeJSON[Identity](meta.Get(keyIdentity))
+		if err != nil {
+			return err
+		}
+		id.VKey = vkey
+		return errors.Join(putJSON(meta, keyIdentity, id), meta.Delete(keyCosignatures))
+	})
+}
+
 func (b *bolt) PutToken(_ context.Context, t Token) error {
+	b.tokensMu.Lock()
+	defer b.tokensMu.Unlock()
+	delete(b.tokens, t.Hash)
 	return b.db.Update(func(tx *bbolt.Tx) error { return putJSON(tx.Bucket(bucketTokens), t.Hash[:], t) })
 }
 
 func (b *bolt) Token(_ context.Context, hash [sha256.Size]byte) (Token, error) {
-	return getJSON[Token](b.db, bucketTokens, hash[:])
+	b.tokensMu.RLock()
+	t, ok := b.tokens[hash]
+	b.tokensMu.RUnlock()
+	if ok {
+		return t, nil
+	}
+	b.tokensMu.Lock()
+	defer b.tokensMu.Unlock()
+	t, err := getJSON[Token](b.db, bucketTokens, hash[:])
+	if err == nil {
+		b.tokens[hash] = t
+	}
+	return t, err
 }
 
 func (b *bolt) Tokens(context.Context) ([]Token, error) {
@@ -68,7 +95,7 @@ func decodeJSON[T jsonRecord](data []byte) (value T, err error) {
 		return value, ErrNotFound
 	}
 	if ijson.Unmarshal(data, &value) != nil {
-		return value, fmt.Errorf("a stored %T is damaged; restore the journal from a backup", value)
+		return value, fmt.Errorf("a stored %T is %w; restore the journal from a backup", value, ErrDamaged)
 	}
 	return value, nil
 }

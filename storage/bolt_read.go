@@ -2,8 +2,10 @@ package storage
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
+	"encoding/binary"
 	"fmt"
 
 	"go.etcd.io/bbolt"
@@ -38,17 +40,39 @@ func (b *bolt) Leaves(ctx context.Context, from, to uint64) (leaves [][]byte, er
 	if err := b.checkRange(ctx, from, to); err != nil {
 		return nil, err
 	}
-	err = b.db.View(func(tx *bbolt.Tx) error {
-		for i := from; i < to; i++ {
-			e, err := decodeEvent(tx.Bucket(bucketEvents).Get(indexKey(i)))
-			if err != nil {
-				return damaged(i)
+	return b.leaves(from, to)
+}
+
+func (b *bolt) leaves(from, to uint64) (leaves [][]byte, err error) {
+	err = b.scan(bucketEvents, from, to, func(record []byte) bool {
+		e, err := decodeEvent(record)
+		leaves = append(leaves, bytes.Clone(e.Leaf))
+		return err == nil
+	})
+	return leaves, err
+}
+
+func (b *bolt) Check(_ context.Context, from, to uint64) error {
+	var d delta
+	err := b.scan(bucketEvents, from, to, func(record []byte) bool {
+		e, err := decodeEvent(record)
+		return err == nil && (e.Document == nil && e.Hash == [sha256.Size]byte{} || e.Hash == sha256.Sum256(e.Document))
+	})
+	return cmp.Or(err, b.scan(bucketEffects, from, to, d.decode))
+}
+
+// scan shows each record of a range to sound, which must not keep it.
+func (b *bolt) scan(bucket []byte, from, to uint64, sound func(record []byte) bool) error {
+	return b.view(func(tx *bbolt.Tx) error {
+		c := tx.Bucket(bucket).Cursor()
+		for k, v := c.Seek(indexKey(from)); from < to; k, v = c.Next() {
+			if len(k) != 8 || binary.BigEndian.Uint64(k) != from || !sound(v) {
+				return damaged(from)
 			}
-			leaves = append(leaves, bytes.Clone(e.Leaf))
+			from++
 		}
 		return nil
 	})
-	return leaves, err
 }
 
 func (b *bolt) Events(ctx context.Context, from, to uint64) ([]Event, error) {
@@ -64,18 +88,18 @@ func (b *bolt) Document(ctx context.Context, size uint64, hash [sha256.Size]byte
 }
 
 func (b *bolt) Event(_ context.Context, size uint64, hash [sha256.Size]byte) (Event, error) {
-	var at uint64
+	var at uint32
 	var ok bool
-	b.consult(func(x *index) { at, ok = x.documents[hash] })
-	if !ok || at >= size {
+	b.consult(func(x *index) { at, ok = x.documents.get(&hash) })
+	if !ok || uint64(at) >= size {
 		return Event{}, ErrNotFound
 	}
-	return b.event(at)
+	return b.event(uint64(at))
 }
 
 func (b *bolt) Head(_ context.Context, entity string) (head [sha256.Size]byte, err error) {
 	key := entityKey(entity)
-	b.consult(func(x *index) { head = x.head(key) })
+	b.consult(func(x *index) { head = x.head(x.holder(none, &key)) })
 	return head, nil
 }
 
@@ -88,8 +112,7 @@ func (b *bolt) Heads(_ context.Context, from uint64, visit func(entity, head [sh
 }
 
 func (b *bolt) Holding(_ context.Context, size uint64, entity string) (h Holding, err error) {
-	var ok bool
-	b.consult(func(x *index) { h, ok = x.holding(size, x.holder(size, entity)) })
+	h, _, ok := b.holding(size, entity)
 	if !ok {
 		return Holding{}, ErrNotFound
 	}
@@ -97,9 +120,39 @@ func (b *bolt) Holding(_ context.Context, size uint64, entity string) (h Holding
 	return h, err
 }
 
+// holding leaves all but the Index of the event to be read.
+func (b *bolt) holding(size uint64, entity string) (h Holding, holder uint32, ok bool) {
+	key := entityKey(entity)
+	b.consult(func(x *index) {
+		if holder = x.holder(size, &key); holder != none {
+			h, ok = x.holding(size, holder), true
+		}
+	})
+	return h, holder, ok
+}
+
+func (b *bolt) holdings(size uint64, prefix, from string, limit int) (page []Holding, uris []string) {
+	var all []string
+	b.consult(func(x *index) { all = x.uris })
+	for {
+		ids := b.directory.ascend(all, prefix, from, limit)
+		for _, id := range ids {
+			if int(id) >= len(all) {
+				b.consult(func(x *index) { all = x.uris })
+			}
+			if h, holder, _ := b.holding(size, all[id]); holder == id && len(page) < limit {
+				page, uris = append(page, h), append(uris, all[id])
+			}
+		}
+		if len(ids) < limit || len(page) == limit {
+			return page, uris
+		}
+		from = all[ids[limit-1]] + "\x00"
+	}
+}
+
 func (b *bolt) Holdings(_ context.Context, size uint64, prefix, from string, limit int) (page []Holding, next string, err error) {
-	var uris []string
-	b.consult(func(x *index) { page, uris = x.holdings(size, prefix, from, limit+1) })
+	page, uris := b.holdings(size, prefix, from, limit+1)
 	events, err := b.page(min(limit, len(page)), func(i int) uint64 { return page[i].Index })
 	if err != nil {
 		return nil, "", err
@@ -129,12 +182,8 @@ func (b *bolt) History(_ context.Context, size uint64, entity string, from uint6
 
 func (b *bolt) Keys(_ context.Context, authority string) (keys rotation.History, err error) {
 	var keyed []uint64
-	b.consult(func(x *index) {
-		if id, ok := x.find(authority); ok {
-			keyed = x.authorities[id].keyed
-		}
-	})
-	err = b.db.View(func(tx *bbolt.Tx) (err error) {
+	b.consult(func(x *index) { keyed = x.keyed(x.find(authority)) })
+	err = b.view(func(tx *bbolt.Tx) (err error) {
 		keys, err = readKeys(tx, keyed)
 		return err
 	})
@@ -142,7 +191,7 @@ func (b *bolt) Keys(_ context.Context, authority string) (keys rotation.History,
 }
 
 func (b *bolt) event(index uint64) (e Event, err error) {
-	err = b.db.View(func(tx *bbolt.Tx) (err error) {
+	err = b.view(func(tx *bbolt.Tx) (err error) {
 		e, err = readEvent(tx, index)
 		return err
 	})
@@ -151,7 +200,7 @@ func (b *bolt) event(index uint64) (e Event, err error) {
 
 // page reads the events at(0) to at(n-1), or as many as make a page.
 func (b *bolt) page(n int, at func(int) uint64) (events []Event, err error) {
-	err = b.db.View(func(tx *bbolt.Tx) error {
+	err = b.view(func(tx *bbolt.Tx) error {
 		for i, size := 0, 0; i < n && size < maxPageBytes; i++ {
 			e, err := readEvent(tx, at(i))
 			if err != nil {
@@ -175,11 +224,19 @@ func readEvent(tx *bbolt.Tx, index uint64) (Event, error) {
 
 func readKeys(tx *bbolt.Tx, indexes []uint64) (keys rotation.History, err error) {
 	for _, i := range indexes {
-		_, effect, err := decodeEffect(tx.Bucket(bucketEffects).Get(indexKey(i)))
+		effect, err := readEffect(tx, i)
 		if err != nil {
-			return nil, damaged(i)
+			return nil, err
 		}
 		keys = append(keys, effect.Keys...)
 	}
 	return keys, nil
+}
+
+func readEffect(tx *bbolt.Tx, index uint64) (Effect, error) {
+	_, effect, err := decodeEffect(tx.Bucket(bucketEffects).Get(indexKey(index)))
+	if err != nil {
+		return Effect{}, damaged(index)
+	}
+	return effect, nil
 }

@@ -4,7 +4,6 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"slices"
 
 	"go.etcd.io/bbolt"
 
@@ -17,15 +16,11 @@ type boltTx struct {
 	raw   *bbolt.Tx
 	index *index
 
-	appended  []appended
+	appended  [][]byte // the records of its effects
+	amends    map[uint64]bool
 	documents map[[sha256.Size]byte]bool
 	holders   map[string]string   // entity → authority, or "" once released
 	events    map[string][]uint64 // authority → its events
-}
-
-type appended struct {
-	hash   [sha256.Size]byte
-	effect Effect
 }
 
 func newBoltTx(raw *bbolt.Tx, index *index) (*boltTx, error) {
@@ -40,7 +35,7 @@ func newBoltTx(raw *bbolt.Tx, index *index) (*boltTx, error) {
 			}
 		}
 	}
-	return &boltTx{raw: raw, index: index, documents: map[[sha256.Size]byte]bool{}, holders: map[string]string{}, events: map[string][]uint64{}}, nil
+	return &boltTx{raw: raw, index: index, amends: map[uint64]bool{}, documents: map[[sha256.Size]byte]bool{}, holders: map[string]string{}, events: map[string][]uint64{}}, nil
 }
 
 func (tx *boltTx) Size() uint64 { return tx.index.size() + uint64(len(tx.appended)) }
@@ -48,8 +43,8 @@ func (tx *boltTx) Size() uint64 { return tx.index.size() + uint64(len(tx.appende
 func (tx *boltTx) Holder(entity string) (string, error) {
 	uri, changed := tx.holders[entity]
 	if !changed {
-		if a := tx.index.holder(tx.index.size(), entity); a != nil {
-			uri = a.uri
+		if id := tx.index.holder(none, new(entityKey(entity))); id != none {
+			uri = tx.index.uris[id]
 		}
 	}
 	if uri == "" {
@@ -60,18 +55,14 @@ func (tx *boltTx) Holder(entity string) (string, error) {
 
 func (tx *boltTx) Authority(uri string) (Event, rotation.History, error) {
 	var manifest uint64
-	var keyed []uint64
-	id, known := tx.index.find(uri)
-	if known {
-		a := &tx.index.authorities[id]
-		manifest, keyed = tx.index.manifest(a.events), a.keyed
-	}
-	own := tx.events[uri]
-	if !known && own == nil {
+	id, own := tx.index.find(uri), tx.events[uri]
+	if id != none {
+		manifest = tx.index.holding(none, id).Index
+	} else if own == nil {
 		return Event{}, nil, ErrNotFound
 	}
 	for _, at := range own {
-		if !tx.appended[at-tx.index.size()].effect.Amends {
+		if !tx.amends[at] {
 			manifest = at
 		}
 	}
@@ -79,12 +70,12 @@ func (tx *boltTx) Authority(uri string) (Event, rotation.History, error) {
 	if err != nil {
 		return Event{}, nil, err
 	}
-	keys, err := readKeys(tx.raw, slices.Concat(keyed, own))
+	keys, err := readKeys(tx.raw, append(tx.index.keyed(id), own...))
 	return event, keys, err
 }
 
 func (tx *boltTx) HasDocument(hash [sha256.Size]byte) (bool, error) {
-	_, committed := tx.index.documents[hash]
+	_, committed := tx.index.documents.get(&hash)
 	return committed || tx.documents[hash], nil
 }
 
@@ -92,19 +83,23 @@ func (tx *boltTx) Append(e Event, effect Effect) error {
 	if e.Index != tx.Size() {
 		return fmt.Errorf("event %d appended to a journal of size %d", e.Index, tx.Size())
 	}
+	if e.Index >= maxItems || len(tx.index.tenures) >= maxItems {
+		return errors.New("the journal has more events, or claims, than one index can hold")
+	}
 	if effect.Amends {
+		tx.amends[e.Index] = true
 		if holder, _ := tx.Holder(effect.Authority); holder == "" || holder != effect.Authority {
 			return fmt.Errorf("event %d amends %q, which has no manifest", e.Index, effect.Authority)
 		}
 	}
-	key := indexKey(e.Index)
+	key, record := indexKey(e.Index), encodeEffect(e.Hash, effect)
 	err := errors.Join(
 		tx.raw.Bucket(bucketEvents).Put(key, encodeEvent(e)),
-		tx.raw.Bucket(bucketEffects).Put(key, encodeEffect(e.Hash, effect)))
+		tx.raw.Bucket(bucketEffects).Put(key, record))
 	if err != nil {
 		return err
 	}
-	tx.appended = append(tx.appended, appended{e.Hash, effect})
+	tx.appended = append(tx.appended, record)
 	tx.documents[e.Hash] = true
 	if effect.Authority != "" {
 		tx.events[effect.Authority] = append(tx.events[effect.Authority], e.Index)

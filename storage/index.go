@@ -4,113 +4,113 @@ import (
 	"crypto/sha256"
 	"math"
 	"slices"
-	"strings"
 	"time"
-
-	"github.com/google/btree"
 )
 
 // An index answers lookups as of any size of the journal, because it only
-// ever adds. Its large tables hold no pointers, so the collector skips them.
+// ever adds. Its items name each other by number, so the collector has nothing
+// to follow but the URIs.
 type index struct {
-	standings   []standing // by event
-	documents   map[[sha256.Size]byte]uint64
+	events      []event
 	authorities []authority
-	byURI       *btree.BTreeG[named]
-	tenures     []tenure                  // the first is a placeholder for "none"
-	entities    map[[sha256.Size]byte]int // SHA-256 of the URI → its latest tenure
-	releases    []int                     // the tenures that have ended, in that order
+	uris        []string // by authority
+	tenures     []tenure
+	releases    []uint32 // the tenures that have ended, in that order
+
+	documents table // the first event of each hash
+	entities  table // the latest tenure of each entity
 }
 
-type standing struct {
+// none is the number of no item. maxItems leaves room for the largest batch.
+const (
+	none     = math.MaxUint32
+	maxItems = math.MaxInt32
+)
+
+type event struct {
+	hash    [sha256.Size]byte
 	seconds int64
 	nanos   int32
-	// authority is the one that the event is about, or noAuthority.
-	authority       int32
-	revoked, amends bool
+	// previous and next are the authority's events beside this one, and keyed is
+	// its last before this one that added to its key history.
+	authority, previous, next, keyed uint32
+	revoked, amends                  bool
 }
 
-const noAuthority = -1
-
-type authority struct {
-	uri    string
-	events []uint64
-	keyed  []uint64 // the events that added to its key history
-	head   [sha256.Size]byte
-	held   int // the first of its open tenures
-}
-
-type named struct {
-	uri       string
-	authority int
-}
+// An authority has its last event, its last that added keys, and the first of
+// its open tenures.
+type authority struct{ latest, keyed, held uint32 }
 
 // A tenure is an authority's hold on an entity, from the event that claimed
-// it until the one that released it.
+// it until the one that released it, if any.
 type tenure struct {
-	entity      [sha256.Size]byte
-	authority   int
-	from, until uint64
+	entity                 [sha256.Size]byte
+	authority, from, until uint32
 	// previous is the entity's tenure before, and next the authority's next open one.
-	previous, next int
+	previous, next uint32
 }
 
-const stillHeld = math.MaxUint64
+// A delta is as much of an effect as the index needs.
+type delta struct {
+	event
+	uri               []byte
+	hasKeys           bool
+	claimed, released [][sha256.Size]byte
+}
 
 func newIndex() *index {
-	return &index{
-		documents: map[[sha256.Size]byte]uint64{},
-		byURI:     btree.NewG(32, func(a, b named) bool { return a.uri < b.uri }),
-		tenures:   make([]tenure, 1),
-		entities:  map[[sha256.Size]byte]int{},
-	}
+	x := new(index)
+	x.documents = newTable(func(i uint32) *[sha256.Size]byte { return &x.events[i].hash })
+	x.entities = newTable(func(i uint32) *[sha256.Size]byte { return &x.tenures[i].entity })
+	return x
 }
 
 func entityKey(uri string) [sha256.Size]byte { return sha256.Sum256([]byte(uri)) }
 
-func (x *index) size() uint64 { return uint64(len(x.standings)) }
+func (x *index) size() uint64 { return uint64(len(x.events)) }
 
 // add takes in the next event.
-func (x *index) add(hash [sha256.Size]byte, e Effect) {
-	at := x.size()
-	x.standings = append(x.standings, standing{e.Standing.Expires.Unix(), int32(e.Standing.Expires.Nanosecond()), noAuthority, e.Standing.Revoked, e.Amends})
-	if _, seen := x.documents[hash]; !seen && hash != [sha256.Size]byte{} {
-		x.documents[hash] = at
+func (x *index) add(d *delta) {
+	at := uint32(len(x.events))
+	x.events = append(x.events, d.event)
+	e := &x.events[at]
+	e.authority, e.previous, e.next, e.keyed = none, none, none, none
+	if _, seen := x.documents.get(&e.hash); !seen && e.hash != [sha256.Size]byte{} {
+		x.documents.put(at)
 	}
-	if e.Authority == "" {
+	if len(d.uri) == 0 {
 		return
 	}
-	id, known := x.find(e.Authority)
-	if !known {
-		id = len(x.authorities)
-		x.authorities = append(x.authorities, authority{uri: e.Authority})
-		x.byURI.ReplaceOrInsert(named{e.Authority, id})
+	uri := string(d.uri)
+	if e.authority = x.find(uri); e.authority == none {
+		e.authority = uint32(len(x.authorities))
+		x.authorities, x.uris = append(x.authorities, authority{none, none, none}), append(x.uris, uri)
 	}
-	a := &x.authorities[id]
-	x.standings[at].authority = int32(id)
-	if !e.Amends || e.Standing.Revoked && !x.standings[a.events[len(a.events)-1]].revoked {
-		a.head = hash
+	a := &x.authorities[e.authority]
+	if e.previous, e.keyed, a.latest = a.latest, a.keyed, at; e.previous != none {
+		x.events[e.previous].next = at
 	}
-	if a.events = append(a.events, at); len(e.Keys) > 0 {
-		a.keyed = append(a.keyed, at)
+	if d.hasKeys {
+		a.keyed = at
 	}
-	for _, entity := range e.Claimed {
-		key := entityKey(entity)
-		x.tenures = append(x.tenures, tenure{entity: key, authority: id, from: at, until: stillHeld, previous: x.entities[key], next: a.held})
-		x.entities[key], a.held = len(x.tenures)-1, len(x.tenures)-1
+	for _, entity := range d.claimed {
+		x.tenures = append(x.tenures, tenure{entity: entity, authority: e.authority, from: at, until: none, next: a.held})
+		a.held = uint32(len(x.tenures) - 1)
+		x.tenures[a.held].previous, _ = x.entities.put(a.held)
 	}
-	if len(e.Released) > 0 {
-		x.release(a, e.Released, at)
+	if len(d.released) > 0 {
+		x.release(a, d.released, at)
 	}
 }
 
-func (x *index) release(a *authority, entities []string, at uint64) {
-	for _, entity := range entities {
-		t := x.entities[entityKey(entity)]
-		x.tenures[t].until, x.releases = at, append(x.releases, t)
+func (x *index) release(a *authority, entities [][sha256.Size]byte, at uint32) {
+	for i := range entities {
+		if t, ok := x.entities.get(&entities[i]); ok {
+			x.tenures[t].until, x.releases = at, append(x.releases, t)
+		}
 	}
-	for link := &a.held; *link != 0; {
-		if t := &x.tenures[*link]; t.until == stillHeld {
+	for link := &a.held; *link != none; {
+		if t := &x.tenures[*link]; t.until == none {
 			link = &t.next
 		} else {
 			*link = t.next
@@ -118,106 +118,108 @@ func (x *index) release(a *authority, entities []string, at uint64) {
 	}
 }
 
-func (x *index) head(entity [sha256.Size]byte) (head [sha256.Size]byte) {
-	if t := &x.tenures[x.entities[entity]]; t.until == stillHeld {
-		head = x.authorities[t.authority].head
-	}
-	return head
-}
-
-func (x *index) heads(from uint64, visit func(entity, head [sha256.Size]byte)) {
-	for _, t := range slices.Backward(x.releases) {
-		if x.tenures[t].until < from {
-			break
-		}
-		visit(x.tenures[t].entity, x.head(x.tenures[t].entity))
-	}
-	for at := from; at < x.size(); at++ {
-		id := x.standings[at].authority
-		if id == noAuthority {
-			continue
-		}
-		if a := &x.authorities[id]; a.events[len(a.events)-1] == at {
-			for t := a.held; t != 0; t = x.tenures[t].next {
-				visit(x.tenures[t].entity, a.head)
-			}
-		}
-	}
-}
-
-// manifest returns the last of an authority's events that is a manifest.
-func (x *index) manifest(events []uint64) uint64 {
-	for len(events) > 1 && x.standings[events[len(events)-1]].amends {
-		events = events[:len(events)-1]
-	}
-	return events[len(events)-1]
-}
-
-// find returns the authority with this URI, through its hold on that URI.
-func (x *index) find(uri string) (id int, ok bool) {
-	for t := x.entities[entityKey(uri)]; t != 0; t = x.tenures[t].previous {
-		if id := x.tenures[t].authority; x.authorities[id].uri == uri {
-			return id, true
-		}
-	}
-	return 0, false
-}
-
-// latestTenure returns the last tenure of entity to start within size, or 0.
-func (x *index) latestTenure(size uint64, entity string) int {
-	t := x.entities[entityKey(entity)]
-	for t != 0 && x.tenures[t].from >= size {
+// latestTenure returns the last tenure of entity to start within size.
+func (x *index) latestTenure(size uint64, entity *[sha256.Size]byte) uint32 {
+	t, _ := x.entities.get(entity)
+	for t != none && uint64(x.tenures[t].from) >= size {
 		t = x.tenures[t].previous
 	}
 	return t
 }
 
-func (x *index) holder(size uint64, entity string) *authority {
-	if t := x.latestTenure(size, entity); t != 0 && x.tenures[t].until >= size {
-		return &x.authorities[x.tenures[t].authority]
+// find returns the authority with this URI, through its hold on that URI.
+func (x *index) find(uri string) uint32 {
+	for t := x.latestTenure(none, new(entityKey(uri))); t != none; t = x.tenures[t].previous {
+		if id := x.tenures[t].authority; x.uris[id] == uri {
+			return id
+		}
 	}
-	return nil
+	return none
 }
 
-// holding returns a's holding with only the Index of its event filled in.
-func (x *index) holding(size uint64, a *authority) (Holding, bool) {
-	if a == nil || a.events[0] >= size {
-		return Holding{}, false
+func (x *index) holder(size uint64, entity *[sha256.Size]byte) uint32 {
+	if t := x.latestTenure(size, entity); t != none && uint64(x.tenures[t].until) >= min(size, none) {
+		return x.tenures[t].authority
 	}
-	n, _ := slices.BinarySearch(a.events, size)
-	s := x.standings[a.events[n-1]]
-	return Holding{Event{Index: x.manifest(a.events[:n])}, Standing{time.Unix(s.seconds, int64(s.nanos)).UTC(), s.revoked}}, true
+	return none
 }
 
-func (x *index) holdings(size uint64, prefix, from string, limit int) (page []Holding, uris []string) {
-	x.byURI.AscendGreaterOrEqual(named{uri: max(prefix, from)}, func(n named) bool {
-		if !strings.HasPrefix(n.uri, prefix) {
-			return false
+// holding returns an authority's holding with only the Index of its event
+// filled in. The authority must have an event within size.
+func (x *index) holding(size uint64, id uint32) Holding {
+	at := x.authorities[id].latest
+	for uint64(at) >= size {
+		at = x.events[at].previous
+	}
+	e := &x.events[at]
+	for x.events[at].amends && x.events[at].previous != none {
+		at = x.events[at].previous
+	}
+	return Holding{Event{Index: uint64(at)}, Standing{time.Unix(e.seconds, int64(e.nanos)).UTC(), e.revoked}}
+}
+
+// keyed returns, in order, the events that added to an authority's key history.
+func (x *index) keyed(id uint32) (events []uint64) {
+	if id == none {
+		return nil
+	}
+	for at := x.authorities[id].keyed; at != none; at = x.events[at].keyed {
+		events = append(events, uint64(at))
+	}
+	slices.Reverse(events)
+	return events
+}
+
+// head returns the hash of an authority's manifest, or of the amendment that
+// revoked it.
+func (x *index) head(id uint32) (head [sha256.Size]byte) {
+	if id == none {
+		return head
+	}
+	e := &x.events[x.authorities[id].latest]
+	for e.amends && e.previous != none && (!e.revoked || x.events[e.previous].revoked) {
+		e = &x.events[e.previous]
+	}
+	return e.hash
+}
+
+func (x *index) heads(from uint64, visit func(entity, head [sha256.Size]byte)) {
+	for _, t := range slices.Backward(x.releases) {
+		if uint64(x.tenures[t].until) < from {
+			break
 		}
-		if a := &x.authorities[n.authority]; x.holder(size, n.uri) == a {
-			h, _ := x.holding(size, a)
-			page, uris = append(page, h), append(uris, n.uri)
+		entity := &x.tenures[t].entity
+		visit(*entity, x.head(x.holder(none, entity)))
+	}
+	for at := from; at < x.size(); at++ {
+		if e := &x.events[at]; e.authority != none && e.next == none {
+			head := x.head(e.authority)
+			for t := x.authorities[e.authority].held; t != none; t = x.tenures[t].next {
+				visit(x.tenures[t].entity, head)
+			}
 		}
-		return len(page) < limit
-	})
-	return page, uris
+	}
 }
 
 func (x *index) history(size uint64, entity string, from uint64, limit int) (indexes []uint64, known bool) {
-	latest := x.latestTenure(size, entity)
+	latest := x.latestTenure(size, new(entityKey(entity)))
 	var tenures []tenure
-	for t := latest; t != 0 && x.tenures[t].until >= from; t = x.tenures[t].previous {
+	for t := latest; t != none && uint64(x.tenures[t].until) >= from; t = x.tenures[t].previous {
 		tenures = append(tenures, x.tenures[t])
 	}
+	size = min(size, x.size())
 	for _, t := range slices.Backward(tenures) {
-		events := x.authorities[t.authority].events
-		start, _ := slices.BinarySearch(events, max(from, t.from))
-		for _, at := range events[start:] {
-			if at > t.until || at >= size || len(indexes) == limit {
-				break
+		at := t.from
+		if from >= size {
+			break
+		} else if uint64(at) < from && x.events[from].authority == t.authority {
+			at = uint32(from) // where the last page ended
+		}
+		for ; at <= t.until && uint64(at) < size && len(indexes) < limit; at = x.events[at].next {
+			if uint64(at) >= from {
+				indexes = append(indexes, uint64(at))
 			}
-			indexes = append(indexes, at)
 		}
 	}
-	return indexes, latest != 0
+	return indexes, latest != none
 }

@@ -67,6 +67,30 @@ func encodeEffect(hash [sha256.Size]byte, e Effect) []byte {
 	return seal(b)
 }
 
+// decode reads the record of an effect into d, whose memory it uses again. d
+// keeps a reference to record.
+func (d *delta) decode(record []byte) bool {
+	var flags uint8
+	var expires time.Time
+	var keys []byte
+	s, ok := unseal(record)
+	ok = ok && s.CopyBytes(d.hash[:]) && readField(&s, &d.uri) && readTime(&s, &expires) && readFlags(&s, &flags, flagRevoked|flagAmends) &&
+		readField(&s, &keys) && readEntityKeys(&s, &d.claimed) && readEntityKeys(&s, &d.released)
+	d.seconds, d.nanos, d.hasKeys = expires.Unix(), int32(expires.Nanosecond()), len(keys) > 0
+	d.revoked, d.amends = flags&flagRevoked != 0, flags&flagAmends != 0
+	return ok && s.Empty()
+}
+
+func readEntityKeys(s *cryptobyte.String, keys *[][sha256.Size]byte) bool {
+	var list cryptobyte.String
+	var uri []byte
+	ok := s.ReadUint24LengthPrefixed(&list)
+	for *keys = (*keys)[:0]; ok && !list.Empty(); *keys = append(*keys, sha256.Sum256(uri)) {
+		ok = readField(&list, &uri)
+	}
+	return ok
+}
+
 // decodeEffect keeps no reference to record.
 func decodeEffect(record []byte) (hash [sha256.Size]byte, e Effect, err error) {
 	var flags uint8
@@ -153,7 +177,11 @@ func readList[S ~[]T, T any](s *cryptobyte.String, items *S, read func(*cryptoby
 }
 
 func addField(b *cryptobyte.Builder, field []byte) {
-	b.AddUint24LengthPrefixed(func(b *cryptobyte.Builder) { b.AddBytes(field) })
+	if len(field) >= 1<<24 {
+		b.SetError(errors.New("a field is too long"))
+	}
+	b.AddUint24(uint32(len(field)))
+	b.AddBytes(field)
 }
 
 func readField(s *cryptobyte.String, field *[]byte) bool {

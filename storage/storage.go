@@ -9,6 +9,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
+	"iter"
 	"time"
 
 	"github.com/fednode/fednode/rotation"
@@ -16,6 +17,9 @@ import (
 
 // ErrNotFound means that a lookup has no answer.
 var ErrNotFound = errors.New("not found")
+
+// ErrDamaged means that what was read is not what was written.
+var ErrDamaged = errors.New("damaged")
 
 // A Store is safe for concurrent use. A write that returns nil is durable. One
 // that returns an error may still turn out to have been stored, whole, when
@@ -63,10 +67,21 @@ type Store interface {
 	// may hold up updates, and must not use the store.
 	Heads(ctx context.Context, from uint64, visit func(entity, head [sha256.Size]byte)) (size uint64, err error)
 
+	// Check reads the events from index from up to, but without, to, and checks
+	// their records and the hashes of their documents.
+	Check(ctx context.Context, from, to uint64) error
+	// ExportState yields all but the journal, and ExportJournal its first size
+	// events, in chunks for [ImportBolt]. A slow reader holds up nothing. The state
+	// goes with any journal that is as long as it was when the state had been read.
+	ExportState(ctx context.Context) iter.Seq2[[]byte, error]
+	ExportJournal(ctx context.Context, size uint64) iter.Seq2[[]byte, error]
+
 	// Identity returns what SetIdentity stored.
 	Identity(ctx context.Context) (Identity, error)
 	// SetIdentity stores the node's identity. It fails if there is one already.
 	SetIdentity(ctx context.Context, id Identity) error
+	// SetLogKey replaces the identity's VKey, and drops the old log's cosignatures.
+	SetLogKey(ctx context.Context, vkey string) error
 
 	// PutToken stores a token, in place of any with the same hash.
 	PutToken(ctx context.Context, t Token) error

@@ -2,6 +2,8 @@ package lookup
 
 import (
 	"bytes"
+	"encoding/binary"
+	"math/bits"
 	"slices"
 	"sort"
 )
@@ -37,23 +39,33 @@ func (t Tree) Root() Hash { return t.root.sum() }
 // zero Value removes its key. Of two changes to one key, the later counts.
 func (t Tree) Update(changes []Leaf) Tree { return Tree{t.root.update(0, ordered(changes))} }
 
-// ordered returns the last change to each key, in key order.
+// ordered returns the last change to each key, in key order. Keys are hashes, so
+// dealing them out by their first bits leaves only a few in each pile to sort.
 func ordered(changes []Leaf) []Leaf {
-	order := make([]int, len(changes))
-	for i := range order {
-		order[i] = i
+	width := max(bits.Len(uint(len(changes)))-2, 0)
+	pileOf := func(l *Leaf) uint64 { return binary.BigEndian.Uint64(l.Key[:]) >> (64 - width) }
+	ends := make([]int, 1<<width+1)
+	for i := range changes {
+		ends[pileOf(&changes[i])+1]++
 	}
-	slices.SortFunc(order, func(a, b int) int {
-		if c := compare(&changes[a], &changes[b]); c != 0 {
-			return c
+	for i := 1; i < len(ends); i++ {
+		ends[i] += ends[i-1]
+	}
+	dealt := make([]Leaf, len(changes))
+	for i := range changes {
+		end := &ends[pileOf(&changes[i])]
+		dealt[*end], *end = changes[i], *end+1
+	}
+	sorted, start := dealt[:0], 0
+	for _, end := range ends {
+		pile := dealt[start:end]
+		slices.SortStableFunc(pile, func(a, b Leaf) int { return compare(&a, &b) })
+		for i := range pile {
+			if i+1 == len(pile) || pile[i].Key != pile[i+1].Key {
+				sorted = append(sorted, pile[i])
+			}
 		}
-		return b - a
-	})
-	sorted := make([]Leaf, 0, len(changes))
-	for _, i := range order {
-		if n := len(sorted); n == 0 || sorted[n-1].Key != changes[i].Key {
-			sorted = append(sorted, changes[i])
-		}
+		start = end
 	}
 	return sorted
 }
@@ -65,7 +77,7 @@ func (n *node) update(depth int, changes []Leaf) *node {
 	case len(changes) == 0:
 		return n
 	case n == nil:
-		return build(depth, slices.DeleteFunc(changes, isRemoval))
+		return buildOnAllCores(depth, slices.DeleteFunc(changes, isRemoval))
 	case n.bucket != nil:
 		var room [2 * maxBucket]Leaf
 		return build(depth, merge(room[:0], n.bucket, changes))
@@ -121,6 +133,18 @@ func build(depth int, leaves []Leaf) *node {
 	}
 	halves := split(depth, leaves)
 	return branch(build(depth+1, halves[0]), build(depth+1, halves[1]))
+}
+
+// buildOnAllCores is for the whole tree, at a start.
+func buildOnAllCores(depth int, leaves []Leaf) *node {
+	const worthACore = 1 << 16
+	if len(leaves) < worthACore {
+		return build(depth, leaves)
+	}
+	halves, left := split(depth, leaves), make(chan *node)
+	go func() { left <- buildOnAllCores(depth+1, halves[0]) }()
+	right := buildOnAllCores(depth+1, halves[1])
+	return branch(<-left, right)
 }
 
 func branch(left, right *node) *node {
