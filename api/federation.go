@@ -89,8 +89,8 @@ func (s *server) proven(ctx context.Context, entity string, d demand) (wire.Prov
 func (s *server) history(c echo.Context) error {
 	q := parseQuery(c)
 	from, limit := q.number("from", 0), q.limit()
-	if q.err != nil {
-		return q.err
+	if err := beginPage(c, q); err != nil {
+		return err
 	}
 	records, next, err := s.registry.View().History(c.Request().Context(), pathValue(c, wire.PathHistory), from, limit)
 	if err != nil {
@@ -106,8 +106,8 @@ func (s *server) history(c echo.Context) error {
 func (s *server) list(c echo.Context) error {
 	q := parseQuery(c)
 	limit := q.limit()
-	if q.err != nil {
-		return q.err
+	if err := beginPage(c, q); err != nil {
+		return err
 	}
 	listings, next, err := s.registry.View().List(c.Request().Context(), q.Get("prefix"), q.Get("from"), limit)
 	if err != nil {

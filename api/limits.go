@@ -20,25 +20,65 @@ const (
 	// store also ends a page when its documents grow large.
 	defaultPage = 100
 
+	// maxPageBytes is the most that a page takes while it is being made: the
+	// store's 4 MiB and one more document, and their encoding.
+	maxPageBytes = 10 << 20
+
 	// maxWait keeps a long poll inside the idle timeout of common proxies.
 	maxWait = 50 * time.Second
 
 	// The timeouts free the connections of clients that stall. A manifest of the
 	// largest size still gets through at 20 KB/s.
 	headerTimeout = 10 * time.Second
+	callTimeout   = 10 * time.Second // for the small body of a stranger
 	bodyTimeout   = time.Minute
 	replyTimeout  = 2 * time.Minute
 	idleTimeout   = 2 * time.Minute
 )
 
-// maxConnections keeps file descriptors free for the log, which cannot do
-// without: Tessera panics if it fails to open its lock file. Each connection
-// may need a second one to read a tile.
+// The rates of one client, in a second, on the routes that need no token.
+const (
+	// DefaultReadRate is far above what a client that keeps its answers asks.
+	DefaultReadRate = 5000
+	// DefaultCallRate is for revocations, calls from peers and wrong tokens. A peer
+	// makes two a second at the most.
+	DefaultCallRate = 100
+
+	// burstSeconds is how much of its rate a client may take at once.
+	burstSeconds = 5
+	// pageCost is how many reads a page counts as, for what it takes to make.
+	pageCost = 10
+	// maxClients is how many are told apart. The one heard from longest ago is
+	// forgotten first.
+	maxClients = 1 << 16
+)
+
+// What requests may hold at once, in all and for one client.
+const (
+	// A write counts as its body and writeOverhead, so 8,192 small ones fit. That
+	// is twice what it takes to keep the log busy.
+	writeBytes    = 8192 * (writeOverhead + 1<<10)
+	writeOverhead = 15 << 10
+	// Strangers have an allowance of their own, so that they cannot use up that.
+	callBytes, clientCallBytes = 64 << 20, 8 << 20
+	// Only replies over smallReply count, since a connection costs as much.
+	replyBytes, clientReplyBytes = 512 << 20, 128 << 20
+	smallReply                   = 32 << 10
+	// A peer or a watch has one long poll.
+	longPolls, clientLongPolls = 4096, 256
+
+	// pagePatience is how long a page waits for room. Every long poll wakes at once.
+	pagePatience = 2 * time.Second
+)
+
+// maxConnections bounds the memory of connections, and keeps file descriptors
+// free for the log, which cannot do without: Tessera panics if it fails to open
+// its lock file. Each connection may need a second one to read a tile.
 func maxConnections() int {
-	const reserved, most = 48, 1 << 20
+	const reserved, most = 48, 1 << 14
 	var limit syscall.Rlimit
 	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit) != nil {
 		return most
 	}
-	return max(1, (int(min(limit.Cur, most))-reserved)/2)
+	return max(1, (int(min(limit.Cur, 2*most+reserved))-reserved)/2)
 }

@@ -89,12 +89,20 @@ func (s *server) events(c echo.Context) error {
 	if q.err != nil {
 		return q.err
 	}
+	if wait > 0 && from >= s.registry.View().Size() {
+		if err := claimOf(c).poll(); err != nil {
+			return err
+		}
+	}
 	ctx := c.Request().Context()
 	poll, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
 	defer context.AfterFunc(s.draining, cancel)()
 	view := s.registry.Await(poll, from)
 
+	if err := beginPage(c, q); err != nil {
+		return err
+	}
 	events, err := view.Events(ctx, from, limit)
 	if err != nil {
 		return err

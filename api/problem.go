@@ -49,6 +49,7 @@ var statuses = map[refusal.Code]int{
 	refusal.LogKeyChanged:        http.StatusConflict,
 	refusal.HandshakeInvalid:     http.StatusUnprocessableEntity,
 	refusal.LogInconsistent:      http.StatusUnprocessableEntity,
+	refusal.RateLimited:          http.StatusTooManyRequests,
 	refusal.WaitingListFull:      http.StatusTooManyRequests,
 
 	refusal.Unreachable:   http.StatusBadGateway,
@@ -81,7 +82,9 @@ func (s *server) writeProblem(err error, c echo.Context) {
 		status = http.StatusNotFound
 	case code == refusal.Unauthenticated:
 		header.Set(echo.HeaderWWWAuthenticate, "Bearer")
-	case code == refusal.Unavailable || code == refusal.NotWitnessedYet:
+	case code == refusal.WaitingListFull:
+		header.Set(echo.HeaderRetryAfter, "3600")
+	case code == refusal.Unavailable || code == refusal.RateLimited || code == refusal.NotWitnessedYet:
 		header.Set(echo.HeaderRetryAfter, "1")
 	}
 	body, err := ijson.Marshal(wire.Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Code: string(code), Detail: detail})

@@ -25,6 +25,9 @@ const (
 // send writes every reply that has a body. nosniff keeps a browser from
 // reading a publisher's text as a page.
 func send(c echo.Context, status int, contentType, cache string, body []byte) error {
+	if err := claimOf(c).reply(int64(len(body))); err != nil && status < http.StatusBadRequest {
+		return err
+	}
 	header := c.Response().Header()
 	header.Set(echo.HeaderCacheControl, cache)
 	header.Set(echo.HeaderXContentTypeOptions, "nosniff")

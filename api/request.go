@@ -1,10 +1,12 @@
 package api
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -17,16 +19,22 @@ import (
 	"github.com/fednode/fednode/registry/node"
 )
 
+var errNoToken = refusal.Unauthenticated.Errorf(`Authorization: want the header "Authorization: Bearer TOKEN"`)
+
 // require lets a request through if its token has the right. It runs before
 // the body is read, so a stranger cannot make the node parse anything.
 func (s *server) require(right node.Right) echo.MiddlewareFunc {
 	return func(next echo.HandlerFunc) echo.HandlerFunc {
 		return func(c echo.Context) error {
 			scheme, token, _ := strings.Cut(c.Request().Header.Get(echo.HeaderAuthorization), " ")
-			if !strings.EqualFold(scheme, "Bearer") {
-				return refusal.Unauthenticated.Errorf("Authorization: want the header \"Authorization: Bearer TOKEN\"")
+			err := errNoToken
+			if strings.EqualFold(scheme, "Bearer") {
+				err = s.node.Authorize(c.Request().Context(), strings.TrimSpace(token), right)
 			}
-			if err := s.node.Authorize(c.Request().Context(), strings.TrimSpace(token), right); err != nil {
+			if err != nil {
+				return cmp.Or(claimOf(c).call(), err)
+			}
+			if err := claimOf(c).write(); err != nil {
 				return err
 			}
 			return next(c)
@@ -40,18 +48,33 @@ func pathValue(c echo.Context, prefix string) string {
 	return strings.TrimPrefix(c.Request().URL.Path, prefix)
 }
 
-func readBody(c echo.Context, limit int64) ([]byte, error) {
-	r := c.Request()
-	if r.ContentLength <= limit {
-		body, err := io.ReadAll(http.MaxBytesReader(c.Response().Writer, r.Body, limit))
-		if err == nil {
-			return body, nil
-		}
-		if !errors.As(err, new(*http.MaxBytesError)) {
-			return nil, refusal.InvalidRequest.Errorf("the body did not arrive whole: %w", err)
-		}
+// readBody takes memory only as the body arrives, so a length that is merely
+// stated holds none.
+func readBody(c echo.Context, limit int64) (body []byte, err error) {
+	const firstRead = 1 << 10
+	r, tooLarge := c.Request(), func() error { return refusal.TooLarge.Errorf("the body is over the limit of %d bytes", limit) }
+	if r.ContentLength > limit {
+		return nil, tooLarge()
 	}
-	return nil, refusal.TooLarge.Errorf("the body is over the limit of %d bytes", limit)
+	for source := http.MaxBytesReader(c.Response().Writer, r.Body, limit); err == nil; {
+		if len(body) == cap(body) {
+			more := max(len(body), firstRead)
+			if err := claimOf(c).body(int64(more)); err != nil {
+				return nil, err
+			}
+			body = slices.Grow(body, more)
+		}
+		var n int
+		n, err = source.Read(body[len(body):cap(body)])
+		body = body[:len(body)+n]
+	}
+	switch {
+	case errors.Is(err, io.EOF):
+		return body, nil
+	case errors.As(err, new(*http.MaxBytesError)):
+		return nil, tooLarge()
+	}
+	return nil, refusal.InvalidRequest.Errorf("the body did not arrive whole: %w", err)
 }
 
 func readMessage[T any](c echo.Context) (message T, err error) {
@@ -78,6 +101,14 @@ func parseQuery(c echo.Context) *query {
 		q.fail("the query", "is not percent-encoded")
 	}
 	return q
+}
+
+// beginPage finds room for a page, unless the query is at fault.
+func beginPage(c echo.Context, q *query) error {
+	if q.err != nil {
+		return q.err
+	}
+	return claimOf(c).page(c.Request().Context())
 }
 
 func (q *query) fail(name, fault string) {

@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/netip"
 	"time"
 
 	"github.com/labstack/echo/v4"
@@ -35,7 +36,14 @@ type Config struct {
 	TLS *tls.Config
 	// DrainTimeout is how long requests in flight get to finish at the end.
 	DrainTimeout time.Duration
-	Logger       *slog.Logger
+	// ReadRate and CallRate limit each client, in a second, on the routes that need
+	// no token. Unless ReadRate is set, it does not hold for a client on loopback,
+	// which may be a proxy for all.
+	ReadRate, CallRate int
+	// TrustedProxies may name the client in X-Forwarded-For. Any other request is
+	// from the address of its socket.
+	TrustedProxies []netip.Prefix
+	Logger         *slog.Logger
 }
 
 type server struct {
@@ -43,6 +51,7 @@ type server struct {
 	registry *registry.Registry
 	peers    *peers.Federation
 	peerCA   bool
+	limits   *limiter
 	logger   *slog.Logger
 	// draining is done once the server is shutting down.
 	draining context.Context
@@ -51,7 +60,7 @@ type server struct {
 // Serve answers requests on ln until ctx is done, and then drains: it ends
 // long polls, lets other requests finish, and cuts off those that do not.
 func Serve(ctx context.Context, ln net.Listener, cfg Config) error {
-	s := &server{node: cfg.Node, registry: cfg.Node.Registry(), peers: cfg.Peers, logger: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)), draining: ctx}
+	s := &server{node: cfg.Node, registry: cfg.Node.Registry(), peers: cfg.Peers, limits: newLimiter(cfg), logger: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)), draining: ctx}
 	ln = netutil.LimitListener(ln, maxConnections())
 	if config := cfg.TLS.Clone(); config != nil {
 		if s.peerCA = config.ClientCAs != nil; s.peerCA {
@@ -87,9 +96,12 @@ func Serve(ctx context.Context, ln net.Listener, cfg Config) error {
 func (s *server) routes() http.Handler {
 	e := echo.New()
 	e.HTTPErrorHandler = s.writeProblem
-	get := func(path string, h echo.HandlerFunc, m ...echo.MiddlewareFunc) {
-		e.Match([]string{http.MethodGet, http.MethodHead}, path, h, m...)
+	e.Pre(s.limits.track)
+	getAs := func(who echo.MiddlewareFunc, path string, h echo.HandlerFunc, m ...echo.MiddlewareFunc) {
+		e.Match([]string{http.MethodGet, http.MethodHead}, path, h, append([]echo.MiddlewareFunc{who}, m...)...)
 	}
+	reader, pager, caller := s.limits.reading(1), s.limits.reading(pageCost), s.limits.calling
+	get := func(path string, h echo.HandlerFunc) { getAs(reader, path, h) }
 
 	get(wire.PathNode, s.describeNode)
 	get(wire.PathNodeManifest, s.nodeManifest)
@@ -97,37 +109,39 @@ func (s *server) routes() http.Handler {
 	e.PUT(wire.PathPublish, s.publish, s.require(node.Publish))
 	get(wire.PathManifest+"*", s.resolve)
 	get(wire.PathProof+"*", s.resolveWithProof)
-	get(wire.PathHistory+"*", s.history)
-	get(wire.PathManifests, s.list)
+	getAs(pager, wire.PathHistory+"*", s.history)
+	getAs(pager, wire.PathManifests, s.list)
 	get(wire.PathLookup+"*", s.lookup)
 	get(wire.PathKeys+"*", s.keys)
-	e.POST(wire.PathRevocations, s.revoke)
+	e.POST(wire.PathRevocations, s.revoke, caller)
 
 	get(wire.PathCheckpoint, s.checkpoint)
 	get(wire.PathTile+"*", s.tile)
-	get(wire.PathTile+"entries/*", s.tile, middleware.Gzip())
+	getAs(pager, wire.PathTile+"entries/*", s.tile, middleware.Gzip())
 	get(wire.PathLogProof+"*", s.logProof)
 	get(wire.PathConsistency, s.consistency)
 	get(wire.PathDocument+"*", s.document)
-	get(wire.PathEvents, s.events)
+	getAs(pager, wire.PathEvents, s.events)
 
-	get(wire.PathConflicts, s.conflicts)
-	e.POST(wire.PathPeers, s.registerPeer, s.requirePeerCertificate)
-	e.POST(wire.PathHello, withPeerCall(typeJSON, s.peers.Hello), s.requirePeerCertificate)
-	e.POST(wire.PathAnswer, withPeerCall(typeJSON, s.peers.Answer), s.requirePeerCertificate)
-	e.POST(wire.PathWitness, withPeerCall(typeText, s.peers.Witness), s.requirePeerCertificate)
+	getAs(pager, wire.PathConflicts, s.conflicts)
+	e.POST(wire.PathPeers, s.registerPeer, caller, s.requirePeerCertificate)
+	e.POST(wire.PathHello, withPeerCall(typeJSON, s.peers.Hello), caller, s.requirePeerCertificate)
+	e.POST(wire.PathAnswer, withPeerCall(typeJSON, s.peers.Answer), caller, s.requirePeerCertificate)
+	e.POST(wire.PathWitness, withPeerCall(typeText, s.peers.Witness), caller, s.requirePeerCertificate)
+	get(wire.PathWitnessed, s.witnessed)
 
 	admin := s.require(node.Admin)
-	get(wire.PathPeers, s.listPeers, admin)
+	getAs(admin, wire.PathPeers, s.listPeers)
 	e.POST(wire.PathProbe, withMessage(s.probePeer), admin)
 	e.POST(wire.PathAdminPeers, withMessage(s.addPeer), admin)
 	e.POST(wire.PathPeer+":id/approve", withMessage(s.approvePeer), admin)
 	e.POST(wire.PathAdminPeer+":id/pull", withMessage(s.pullManifest), admin)
 	e.DELETE(wire.PathAdminPeer+":id", s.removePeer, admin)
 	e.POST(wire.PathTokens, s.createToken, admin)
-	get(wire.PathTokens, s.listTokens, admin)
+	getAs(admin, wire.PathTokens, s.listTokens)
 	e.DELETE(wire.PathToken+"*", s.revokeToken, admin)
 	e.POST(wire.PathRetirements, withMessage(s.retire), admin)
+	e.GET(wire.PathBackup, s.backup, admin)
 	e.POST(wire.PathRotate, s.rotate, admin)
 	return e
 }

@@ -40,7 +40,7 @@ func (f *Federation) Probe(ctx context.Context, url string) (client.Peer, error)
 }
 
 func (f *Federation) probe(ctx context.Context, url string) (description, error) {
-	r := f.dial(storage.Peer{URL: url, Typed: true})
+	r := f.cfg.dial(storage.Peer{URL: url, Typed: true})
 	defer r.close()
 	return r.describe(ctx)
 }

@@ -24,12 +24,12 @@ type remote struct {
 	close func()
 }
 
-func (f *Federation) dial(p storage.Peer) remote {
-	transport := fetch.Transport(f.cfg.TLS)
-	if !p.Typed && !f.cfg.AllowPrivateFetch {
+func (c Config) dial(p storage.Peer) remote {
+	transport := fetch.Transport(c.TLS)
+	if !p.Typed && !c.AllowPrivateFetch {
 		fetch.Guard(transport)
 	}
-	return remote{fetch.Site{URL: p.URL, Client: fetch.Client(transport, maxReply), Timeout: f.cfg.Timeout}, transport.CloseIdleConnections}
+	return remote{fetch.Site{URL: p.URL, Client: fetch.Client(transport, maxReply), Timeout: c.Timeout}, transport.CloseIdleConnections}
 }
 
 func (r remote) do(ctx context.Context, request fetch.Request) ([]byte, error) {
@@ -48,7 +48,7 @@ func hearsay(err error) error {
 	switch {
 	case !ok:
 		return err
-	case denial.Status >= http.StatusInternalServerError:
+	case denial.Status >= http.StatusInternalServerError || errors.Is(denial, refusal.RateLimited):
 		return refusal.Unreachable.Wrap(denied{denial})
 	}
 	return refusal.PeerRefused.Wrap(denied{denial})

@@ -98,7 +98,7 @@ func (f *Federation) Pull(ctx context.Context, id, entity, token string) error {
 	if err != nil {
 		return err
 	}
-	remote := f.dial(record)
+	remote := f.cfg.dial(record)
 	defer remote.close()
 	document, err := remote.do(ctx, fetch.Request{Path: wire.PathManifest + url.PathEscape(entity), Token: token})
 	if err != nil {

@@ -44,7 +44,7 @@ type worker struct {
 func (f *Federation) startWorker(p *peer, token string) *worker {
 	ctx, cancel := context.WithCancel(f.running)
 	w := &worker{
-		Federation: f, peer: p, remote: f.dial(p.Peer), token: token,
+		Federation: f, peer: p, remote: f.cfg.dial(p.Peer), token: token,
 		cancel: cancel, ended: make(chan struct{}), tried: make(chan struct{}),
 		meeting: newPause(f.cfg.Timeout), pushing: newPause(f.cfg.Timeout),
 	}

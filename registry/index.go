@@ -17,9 +17,10 @@ const (
 	// checkpoint in that time.
 	rootPause = 100 * time.Millisecond
 
-	// keptRoots lets lookups be answered under a checkpoint that witnesses took
-	// several seconds to cosign. Their trees share all that did not change.
-	keptRoots = 64
+	// Old roots let lookups be answered under a checkpoint that witnesses took
+	// some seconds to cosign. Their trees cost about 1 KiB for each change since.
+	keptRoots   = 64
+	keptChanges = 50_000
 )
 
 // An indexer keeps the lookup tree up with the journal, behind the writes, and
@@ -34,8 +35,9 @@ type indexer struct {
 	stopped chan struct{}
 
 	// tree is as of the journal's first size events. Only one goroutine uses them.
-	tree lookup.Tree
-	size uint64
+	tree    lookup.Tree
+	size    uint64
+	changes int // so far
 }
 
 // A rootList is the newest roots, oldest first. It is replaced, never changed.
@@ -49,6 +51,8 @@ type root struct {
 	tree  lookup.Tree
 	size  uint64
 	event storage.Event
+	// changes is the indexer's count at the time.
+	changes int
 }
 
 // covers reports whether r is also the root after n events.
@@ -123,7 +127,7 @@ func (x *indexer) catchUp(ctx context.Context) (logged bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	x.tree, x.size = x.tree.Update(changes), size
+	x.tree, x.size, x.changes = x.tree.Update(changes), size, x.changes+len(changes)
 	if size == 0 || len(known) > 0 && known[len(known)-1].covers(size) {
 		return false, nil
 	}
@@ -139,7 +143,7 @@ func (x *indexer) catchUp(ctx context.Context) (logged bool, err error) {
 	if err := r.journal(ctx, &write{steps: []*step{s}}); err != nil {
 		return false, err
 	}
-	x.add(root{x.tree, size, s.event})
+	x.add(root{x.tree, size, s.event, x.changes})
 	return true, nil
 }
 
@@ -152,7 +156,7 @@ func (x *indexer) resume(ctx context.Context) (bool, error) {
 	e, err := entry.Parse(events[0].Leaf)
 	ok := err == nil && e.Type == entry.IndexRoot && e.Size == x.size-1 && e.Root == x.tree.Root()
 	if ok {
-		x.add(root{x.tree, e.Size, events[0]})
+		x.add(root{x.tree, e.Size, events[0], x.changes})
 	}
 	return ok, nil
 }
@@ -160,6 +164,11 @@ func (x *indexer) resume(ctx context.Context) (bool, error) {
 func (x *indexer) add(r root) {
 	old := x.roots.Load()
 	kept := old.roots[max(0, len(old.roots)+1-keptRoots):]
+	// The newest that a checkpoint covers must stay, until one covers the next.
+	published := x.registry.View().Size()
+	for len(kept) > 1 && r.changes-kept[0].changes > keptChanges && kept[1].event.Index < published {
+		kept = kept[1:]
+	}
 	x.roots.Store(&rootList{slices.Concat(kept, []root{r}), make(chan struct{})})
 	close(old.replaced)
 }

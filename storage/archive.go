@@ -2,6 +2,7 @@ package storage
 
 import (
 	"context"
+	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -11,7 +12,7 @@ import (
 )
 
 // An Archive is a store's file, opened only to be read, however damaged it is.
-// It builds no index and changes nothing, whatever the file's format. Its
+// It keeps no index and changes nothing, whatever the file's format. Its
 // methods are as those of a [Store]. It is safe for concurrent use.
 type Archive struct{ bolt bolt }
 
@@ -103,6 +104,23 @@ func checkJSON[T jsonRecord](tx *bbolt.Tx, name []byte) error {
 		_, err := decodeJSON[T](data)
 		return err
 	})
+}
+
+// Heads visits, as [Store.Heads] does, every entity that the first size events
+// have touched. It builds their index to do so.
+func (a *Archive) Heads(size uint64, visit func(entity, head [sha256.Size]byte)) error {
+	var d delta
+	x := newIndex()
+	err := a.bolt.scan(bucketEffects, 0, size, func(record []byte) (ok bool) {
+		if ok = d.decode(record); ok {
+			x.add(&d)
+		}
+		return ok
+	})
+	if err == nil {
+		x.heads(0, visit)
+	}
+	return err
 }
 
 // Identity returns that of the node whose store it is.

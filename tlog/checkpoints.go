@@ -40,7 +40,7 @@ func (l *Log) isNews(c proof.Checkpoint) bool {
 }
 
 func (l *Log) publish(checkpoint proof.Checkpoint) {
-	l.update(func(s *status) { s.tree, s.publishErr = &Tree{checkpoint, l.tiles}, nil })
+	l.update(func(s *status) { s.tree, s.publishErr = &Tree{checkpoint: checkpoint, tiles: l.tiles}, nil })
 }
 
 // watchForStall notices entries that get no checkpoint, of which Tessera

@@ -80,10 +80,14 @@ type status struct {
 	tree *Tree
 	// appendErr and publishErr are why tiles, or checkpoints, are not written.
 	appendErr, publishErr error
-	replaced              chan struct{}
+	// held is why no more is to be added. What has been is still published.
+	held     error
+	replaced chan struct{}
 }
 
 func (s *status) err() error { return cmp.Or(s.appendErr, s.publishErr) }
+
+func (s *status) refusal() error { return cmp.Or(s.err(), s.held) }
 
 var errClosed = errors.New("the log is closed")
 
@@ -167,7 +171,10 @@ func (l *Log) Wake() { notify(l.wake) }
 func (l *Log) Tree() *Tree { return l.status.Load().tree }
 
 // Err returns why the log cannot take entries at present, or nil.
-func (l *Log) Err() error { return l.status.Load().err() }
+func (l *Log) Err() error { return l.status.Load().refusal() }
+
+// Hold makes cause the log's [Log.Err], until it is called with nil.
+func (l *Log) Hold(cause error) { l.update(func(s *status) { s.held = cause }) }
 
 // Await returns the newest published tree once it has at least size entries.
 // An error does not mean that they will never be logged: the log keeps trying.
@@ -206,7 +213,7 @@ func (l *Log) update(change func(*status)) {
 	l.status.Store(&next)
 	close(old.replaced)
 
-	switch was, is := old.err(), next.err(); {
+	switch was, is := old.refusal(), next.refusal(); {
 	case was == nil && is != nil && !errors.Is(is, errClosed):
 		l.logger.Error("the log cannot be written; writes are refused until it can", "cause", is)
 	case was != nil && is == nil:

@@ -1,10 +1,12 @@
 package tlog
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -59,7 +61,7 @@ func ParsePolicy(data []byte, transport http.RoundTripper) (*Policy, error) {
 		return nil, err
 	}
 	if p.group.Satisfied(nil) {
-		p.group, p.vkeys = tessera.NewWitnessGroup(0), nil
+		p.group, p.vkeys, p.urls = tessera.NewWitnessGroup(0), nil, nil
 	}
 	return p, nil
 }
@@ -98,6 +100,25 @@ func (p *Policy) Witnesses() []string {
 		return nil
 	}
 	return p.vkeys
+}
+
+// URLs returns those of [Policy.Witnesses].
+func (p *Policy) URLs() []string {
+	if p == nil {
+		return nil
+	}
+	return p.urls
+}
+
+// Ask returns the size at which the witness at url has the log, by its own word.
+// signed is any checkpoint of the log. A witness that has none cosigns that.
+func (p *Policy) Ask(ctx context.Context, url string, signed []byte) (uint64, error) {
+	site := fetch.Site{URL: url, Client: p.client, Timeout: witnessTimeout}
+	_, err := site.Do(ctx, fetch.Request{Method: http.MethodPost, Path: "/add-checkpoint", ContentType: "text/plain", Body: append([]byte("old 0\n\n"), signed...)})
+	if denial, ok := errors.AsType[*fetch.Denial](err); ok && denial.Status == http.StatusConflict {
+		return strconv.ParseUint(strings.TrimSpace(string(denial.Body)), 10, 64)
+	}
+	return 0, err
 }
 
 func (p *Policy) isMetBy(c proof.Checkpoint) bool { return p == nil || p.group.Satisfied(c.Note) }

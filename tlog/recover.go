@@ -11,6 +11,9 @@ import (
 	"github.com/transparency-dev/tessera/api/layout"
 )
 
+// ErrMismatch means that [Open] has found the folder and the journal at odds.
+var ErrMismatch = errors.New("nothing was signed")
+
 // recover checks the folder against the journal before Tessera sees it, and
 // makes Tessera continue from the published checkpoint. That also mends a
 // state file that is missing or stale, from which Tessera would fork the log.
@@ -21,22 +24,22 @@ func (l *Log) recover(ctx context.Context, journalSize uint64) error {
 	missing := errors.Is(err, fs.ErrNotExist)
 	switch logged := max(checkpoint.Size, state.Size); {
 	case err != nil && !missing:
-		return fmt.Errorf("%w; restore the log folder and its key from one backup", err)
+		return fmt.Errorf("%w; %w", err, ErrMismatch)
 	case logged > journalSize:
-		return fmt.Errorf("the log has %d entries but the journal only %d, and going on would fork the log; restore the newest journal", logged, journalSize)
+		return fmt.Errorf("the log has %d entries but the journal only %d, and going on would fork the log; %w", logged, journalSize, ErrMismatch)
 	case missing && journalSize > 0:
-		return errors.New("the checkpoint is missing, so what has been signed is unknown; restore the log folder from any backup")
+		return fmt.Errorf("the checkpoint is missing, so how far the log had got is unknown; %w", ErrMismatch)
 	case missing:
 		return nil
 	}
 
-	tree := &Tree{checkpoint, l.tiles}
+	tree := &Tree{checkpoint: checkpoint, tiles: l.tiles}
 	edge, err := l.checkEdge(ctx, tree)
 	if err != nil {
-		return fmt.Errorf("%w; restore the log folder from any backup", err)
+		return fmt.Errorf("%w; %w", err, ErrMismatch)
 	}
 	if err := l.checkTail(ctx, tree); err != nil {
-		return fmt.Errorf("%w; the two are damaged or from different nodes, so restore them from one backup", err)
+		return fmt.Errorf("%w; %w", err, ErrMismatch)
 	}
 	l.signer.resume(edge)
 	l.publish(checkpoint)

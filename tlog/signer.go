@@ -13,13 +13,22 @@ import (
 	"github.com/transparency-dev/merkle/rfc6962"
 	"golang.org/x/mod/sumdb/note"
 
+	"github.com/fednode/fednode/internal/subtree"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
 var (
-	hasher = rfc6962.DefaultHasher
+	hasher = leanHasher{rfc6962.DefaultHasher}
 	ranges = &compact.RangeFactory{Hash: hasher.HashChildren}
 )
+
+// A leanHasher allocates only its result. Each proof takes dozens of hashes.
+type leanHasher struct{ *rfc6962.Hasher }
+
+func (leanHasher) HashLeaf(leaf []byte) []byte { return new(subtree.LeafHash(leaf))[:] }
+func (leanHasher) HashChildren(left, right []byte) []byte {
+	return new(subtree.NodeHash(left, right))[:]
+}
 
 // A signer signs a checkpoint only if it is of a prefix of the journal and no
 // smaller than the last one. Any two that it signs are therefore consistent,

@@ -1,11 +1,14 @@
 package tlog
 
 import (
+	"bytes"
 	"context"
 	"crypto/sha256"
+	"encoding/base64"
 	"fmt"
+	"strconv"
+	"sync/atomic"
 
-	formats "github.com/transparency-dev/formats/proof"
 	"github.com/transparency-dev/merkle/compact"
 	merkle "github.com/transparency-dev/merkle/proof"
 	"github.com/transparency-dev/tessera/api/layout"
@@ -19,6 +22,14 @@ import (
 type Tree struct {
 	checkpoint proof.Checkpoint
 	tiles      *tiles
+	// last is the proof of the last entry, which is the root that lookups want.
+	last atomic.Pointer[madeProof]
+}
+
+type madeProof struct {
+	index uint64
+	leaf  []byte
+	text  string
 }
 
 // Size returns the number of entries.
@@ -39,6 +50,10 @@ func (t *Tree) ProveUnder(ctx context.Context, c proof.Checkpoint, index uint64,
 	if c.Size > t.Size() {
 		return "", fmt.Errorf("a tree of size %d cannot prove under a checkpoint of size %d", t.Size(), c.Size)
 	}
+	own := bytes.Equal(c.Note, t.checkpoint.Note)
+	if last := t.last.Load(); own && last != nil && last.index == index && bytes.Equal(last.leaf, leaf) {
+		return last.text, nil
+	}
 	nodes, err := merkle.Inclusion(index, c.Size)
 	if err != nil {
 		return "", err
@@ -50,8 +65,22 @@ func (t *Tree) ProveUnder(ctx context.Context, c proof.Checkpoint, index uint64,
 	if merkle.VerifyInclusion(hasher, index, c.Size, hasher.HashLeaf(leaf), path, c.Root[:]) != nil {
 		return "", fmt.Errorf("the journal's entry %d and the tiles do not give the signed root", index)
 	}
-	p := formats.TLogProof{Index: index, ExtraData: leaf, Checkpoint: c.Note, Hashes: arrays(path)}
-	return string(p.Marshal()), nil
+	text := proofText(index, leaf, path, c.Note)
+	if own && index == c.Size-1 {
+		t.last.Store(&madeProof{index, bytes.Clone(leaf), text})
+	}
+	return text, nil
+}
+
+// proofText writes C2SP tlog-proof text in one allocation.
+func proofText(index uint64, leaf []byte, path [][]byte, checkpoint []byte) string {
+	var room [2048]byte
+	text := base64.StdEncoding.AppendEncode(append(room[:0], "c2sp.org/tlog-proof@v1\nextra "...), leaf)
+	text = append(strconv.AppendUint(append(text, "\nindex "...), index, 10), '\n')
+	for _, hash := range path {
+		text = append(base64.StdEncoding.AppendEncode(text, hash), '\n')
+	}
+	return string(append(append(text, '\n'), checkpoint...))
 }
 
 // Consistency returns the RFC 6962 proof that the log at size to extends the
@@ -90,11 +119,16 @@ func (t *Tree) path(ctx context.Context, nodes merkle.Nodes) ([][]byte, error) {
 // nodes returns the hashes of complete subtrees.
 func (t *Tree) nodes(ctx context.Context, ids []compact.NodeID) ([][]byte, error) {
 	hashes := make([][]byte, len(ids))
+	var held tileID
+	var rows *tileRows
 	for i, id := range ids {
 		level, index, row, column := layout.NodeCoordsToTileAddress(uint64(id.Level), id.Index)
-		rows, err := t.tiles.rows(ctx, t.tile(level, index))
-		if err != nil {
-			return nil, err
+		if tile := t.tile(level, index); tile != held || rows == nil {
+			var err error
+			if rows, err = t.tiles.rows(ctx, tile); err != nil {
+				return nil, err
+			}
+			held = tile
 		}
 		hashes[i] = rows[row][column*sha256.Size:][:sha256.Size:sha256.Size]
 	}

@@ -2,6 +2,8 @@ package client
 
 import (
 	"context"
+	"io"
+	"math"
 	"net/http"
 	"net/url"
 	"time"
@@ -51,6 +53,17 @@ func (c *Client) RotateNodeKey(ctx context.Context) (Record, error) {
 		return Record{}, err
 	}
 	return c.current(ctx, c.authorized(http.MethodPost, wire.PathRotate, nil), node.ID)
+}
+
+// Backup returns a copy of the node, less its keys, as a tar archive. Nothing of
+// it has been verified. The caller closes it.
+func (c *Client) Backup(ctx context.Context) (io.ReadCloser, error) {
+	if _, err := c.Connect(ctx); err != nil {
+		return nil, err
+	}
+	site := c.site
+	site.Client = fetch.Client(c.transport, math.MaxInt64)
+	return site.Stream(ctx, c.authorized(http.MethodGet, wire.PathBackup, nil))
 }
 
 func post[T, M any](ctx context.Context, c *Client, path string, message M) (reply T, err error) {

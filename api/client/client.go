@@ -81,7 +81,8 @@ type Client struct {
 	trust  trust
 	demand *demand
 
-	noLookup bool
+	noLookup  bool
+	transport http.RoundTripper
 }
 
 // New returns a client. It makes no request.
@@ -112,7 +113,8 @@ func New(cfg Config) (*Client, error) {
 		now:    cfg.Now,
 		trust:  trust{vkey: cfg.VKey, state: stateDir(cfg.StateDir)},
 
-		noLookup: cfg.NoLookup,
+		noLookup:  cfg.NoLookup,
+		transport: cfg.Transport,
 	}, nil
 }
 

@@ -96,9 +96,7 @@ func (l lookup) reach() uint64 {
 
 func (x exchange) lookup(ctx context.Context, entity string, size uint64) (l lookup, err error) {
 	reply, err := x.site.Do(ctx, get(fmt.Sprintf("%s%s?document_proof=1&size=%d", wire.PathLookup, url.PathEscape(entity), size)))
-	if errors.Is(err, refusal.Unavailable) {
-		return l, err
-	} else if err != nil {
+	if err != nil {
 		return l, evasion(err, "a lookup")
 	}
 	var members wire.Lookup

@@ -179,10 +179,14 @@ func (c *Client) consistency(ctx context.Context, from, to uint64) ([][sha256.Si
 	return reply.Hashes, evasion(err, "a consistency proof")
 }
 
+func isOverload(err error) bool {
+	return errors.Is(err, refusal.Unavailable) || errors.Is(err, refusal.RateLimited)
+}
+
 // evasion keeps the refusal of something that every node owes from passing as
 // the answer to the caller's own question.
 func evasion(err error, what string) error {
-	if !errors.As(err, new(*fetch.Denial)) || errors.Is(err, refusal.BadReply) {
+	if !errors.As(err, new(*fetch.Denial)) || errors.Is(err, refusal.BadReply) || isOverload(err) {
 		return err
 	}
 	return refusal.BadReply.Errorf("the node did not give %s: %s", what, err.Error())

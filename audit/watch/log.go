@@ -110,7 +110,7 @@ func (w *watcher) noteHealth(r result, l *log) {
 		return
 	}
 	l.current, l.failing = false, cmp.Or(l.failing, time.Now())
-	passing := slices.Contains([]refusal.Code{refusal.Unreachable, refusal.Timeout, refusal.BadReply}, refusal.Of(r.err))
+	passing := slices.Contains([]refusal.Code{refusal.Unreachable, refusal.Timeout, refusal.BadReply, refusal.Unavailable, refusal.RateLimited}, refusal.Of(r.err))
 	if l.Failure != about.Code && (!passing || time.Since(l.failing) >= w.Grace) {
 		l.Failure = about.Code
 		w.raise(about, NodeFailed, "%.1000s", r.err.Error())

@@ -97,6 +97,7 @@ var hints = map[refusal.Code]string{
 	refusal.NotFound:        "this is the node's word, without proof; URIs match byte for byte, so check the case and any final slash",
 	refusal.Revoked:         "this is the node's word, without proof; ask the entity's owner for its new manifest",
 	refusal.Unavailable:     "try again shortly",
+	refusal.RateLimited:     "try again shortly, or ask the node's operator for a higher limit",
 	refusal.Internal:        "ask the node's operator",
 
 	refusal.MalformedProof:    "get the proof again: fednode resolve URI --save FILE",

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/netip"
 	"os"
 	"strings"
 	"time"
@@ -109,4 +110,25 @@ func (m *moment) Set(text string) (err error) {
 		err = errors.New("want a later time")
 	}
 	return err
+}
+
+// prefixes is a flag for addresses and ranges, repeated or parted by commas.
+type prefixes []netip.Prefix
+
+func (p *prefixes) Type() string { return "range" }
+
+func (p *prefixes) String() string { return strings.Trim(fmt.Sprint([]netip.Prefix(*p)), "[]") }
+
+func (p *prefixes) Set(text string) error {
+	for item := range strings.FieldsSeq(strings.ReplaceAll(text, ",", " ")) {
+		prefix, err := netip.ParsePrefix(item)
+		if address, notAddress := netip.ParseAddr(item); notAddress == nil {
+			prefix, err = address.Unmap().Prefix(address.Unmap().BitLen())
+		}
+		if err != nil {
+			return errors.New("want an address or a range, such as 10.0.0.0/8")
+		}
+		*p = append(*p, prefix)
+	}
+	return nil
 }

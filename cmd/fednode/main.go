@@ -44,6 +44,10 @@ func main() {
 		conflictsCommand(out),
 		nodeCommand(out),
 		tokenCommand(out),
+		backupCommand(out),
+		restoreCommand(out),
+		fsckCommand(out),
+		benchCommand(out),
 	)
 	root.Long = root.Short + `.
 

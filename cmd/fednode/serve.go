@@ -29,11 +29,12 @@ const closeTimeout = 2 * time.Second
 type serveOptions struct {
 	data, listen, url, entity string
 	maxValidity, drainTimeout span
+	scrubInterval             span
 	network                   networkOptions
 }
 
 func serveCommand(out *output) *cobra.Command {
-	o := &serveOptions{maxValidity: span(manifest.DefaultMaxValidity), drainTimeout: span(api.DefaultDrainTimeout)}
+	o := &serveOptions{maxValidity: span(manifest.DefaultMaxValidity), drainTimeout: span(api.DefaultDrainTimeout), scrubInterval: span(node.DefaultScrubInterval)}
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Run a node",
@@ -53,6 +54,7 @@ from the start if others are to reach the node under a public name.`,
 	flags.StringVar(&o.entity, "entity", "", "the node id, a `URI` (default: the URL at the first start)")
 	flags.Var(&o.maxValidity, "max-validity", "longest life of a manifest")
 	flags.Var(&o.drainTimeout, "drain-timeout", "time that requests in flight get after SIGTERM")
+	flags.Var(&o.scrubInterval, "scrub-interval", "pause between two checks of the whole journal and log")
 	o.network.add(flags)
 	return cmd
 }
@@ -95,12 +97,14 @@ func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
 	}
 	defer ln.Close()
 	publicURL, localURL := listenURLs(network.scheme(), o.listen, ln.Addr())
+	peering := peers.Config{TLS: network.client, AllowPrivateFetch: o.network.allowPrivateFetch, Timeout: time.Duration(o.network.peerTimeout), Logger: logger}
 	n, err := node.Open(ctx, node.Config{
 		Dir: o.data, URL: cmp.Or(o.url, publicURL), ID: o.entity,
 		Policy: network.policy, MaxValidity: time.Duration(o.maxValidity), Logger: logger,
+		Canvass: peers.Canvass(peering), ScrubInterval: time.Duration(o.scrubInterval),
 	})
 	if err != nil {
-		return explainInUse(err)
+		return o.explain(err)
 	}
 	defer func() {
 		closing, cancel := context.WithTimeout(context.WithoutCancel(ctx), closeTimeout)
@@ -109,9 +113,8 @@ func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
 			logger.Info("stopped")
 		}
 	}()
-	federation, err := peers.Open(ctx, peers.Config{
-		Node: n, TLS: network.client, AllowPrivateFetch: o.network.allowPrivateFetch, Timeout: time.Duration(o.network.peerTimeout), Logger: logger,
-	})
+	peering.Node = n
+	federation, err := peers.Open(ctx, peering)
 	if err != nil {
 		return err
 	}
@@ -124,22 +127,25 @@ func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
 		return err
 	}
 	o.greet(out, n.Info(), localURL, edkey.Fingerprint(own.Key().Public))
-	return api.Serve(ctx, ln, api.Config{Node: n, Peers: federation, TLS: network.server, DrainTimeout: time.Duration(o.drainTimeout), Logger: logger})
+	return api.Serve(ctx, ln, api.Config{
+		Node: n, Peers: federation, TLS: network.server, DrainTimeout: time.Duration(o.drainTimeout), Logger: logger,
+		ReadRate: int(o.network.readRate), CallRate: int(o.network.callRate), TrustedProxies: o.network.proxies,
+	})
 }
 
 // explainListen names the likelier cause: the same command, run twice.
 func (o *serveOptions) explainListen(err error) error {
 	if datadir.Dir(o.data).InUse() {
-		return explainInUse(fmt.Errorf("the data folder %s %w", o.data, datadir.ErrInUse))
+		return o.explain(fmt.Errorf("the data folder %s %w", o.data, datadir.ErrInUse))
 	}
 	return withHint(err, "choose another address with --listen")
 }
 
-func explainInUse(err error) error {
+func (o *serveOptions) explain(err error) error {
 	if errors.Is(err, datadir.ErrInUse) {
 		return withHint(err, "stop that process, or give this node a folder of its own with --data")
 	}
-	return err
+	return explainFolder(err, o.data)
 }
 
 // listenURLs returns the listen address as a URL, as typed but with the port

@@ -26,6 +26,12 @@ func (d Dir) Journal() string { return d.path("journal.db") }
 // Log returns the path of the folder that holds the tiles and the checkpoint.
 func (d Dir) Log() string { return d.path("log") }
 
+// Checkpoint returns the path of the log's newest checkpoint.
+func (d Dir) Checkpoint() string { return filepath.Join(d.Log(), "checkpoint") }
+
+// Hold returns the path of the file that keeps a restored folder from signing.
+func (d Dir) Hold() string { return d.path("hold.json") }
+
 // Keys returns the path of the folder that holds the private keys.
 func (d Dir) Keys() string { return d.path("keys") }
 

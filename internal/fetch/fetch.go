@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"io"
 	"net/http"
 	"strings"
 	"time"
@@ -76,6 +77,56 @@ func (s Site) Do(ctx context.Context, r Request) ([]byte, error) {
 	timeout := s.Timeout + r.Wait
 	ctx, cancel := context.WithTimeoutCause(ctx, timeout, refusal.Timeout.Errorf("%s did not finish its answer within %s", s.URL, timeout))
 	defer cancel()
+	resp, err := s.send(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	return s.read(ctx, resp)
+}
+
+// Stream is [Site.Do] for a reply of any length, if the site's client allows it.
+// The timeout is for each wait, and not for the whole.
+func (s Site) Stream(ctx context.Context, r Request) (io.ReadCloser, error) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	body := &stream{site: s, ctx: ctx, cancel: cancel}
+	body.idle = time.AfterFunc(s.Timeout, func() { cancel(refusal.Timeout.Errorf("%s sent nothing for %s", s.URL, s.Timeout)) })
+	defer body.idle.Stop()
+	resp, err := s.send(ctx, r)
+	if err == nil && resp.StatusCode/100 != 2 {
+		_, err = s.read(ctx, resp)
+	}
+	if err != nil {
+		cancel(nil)
+		return nil, err
+	}
+	body.ReadCloser = resp.Body
+	return body, nil
+}
+
+type stream struct {
+	io.ReadCloser
+	site   Site
+	ctx    context.Context
+	cancel context.CancelCauseFunc
+	idle   *time.Timer
+}
+
+func (s *stream) Read(data []byte) (int, error) {
+	s.idle.Reset(s.site.Timeout)
+	defer s.idle.Stop()
+	n, err := s.ReadCloser.Read(data)
+	if err != nil && !errors.Is(err, io.EOF) {
+		err = s.site.failure(s.ctx, err)
+	}
+	return n, err
+}
+
+func (s *stream) Close() error {
+	defer s.cancel(nil)
+	return s.ReadCloser.Close()
+}
+
+func (s Site) send(ctx context.Context, r Request) (*http.Response, error) {
 	req, err := http.NewRequestWithContext(ctx, cmp.Or(r.Method, http.MethodGet), s.URL+r.Path, bytes.NewReader(r.Body))
 	if err != nil {
 		return nil, err
@@ -90,6 +141,10 @@ func (s Site) Do(ctx context.Context, r Request) ([]byte, error) {
 	if err != nil {
 		return nil, s.failure(ctx, cmp.Or(errors.Unwrap(err), err))
 	}
+	return resp, nil
+}
+
+func (s Site) read(ctx context.Context, resp *http.Response) ([]byte, error) {
 	defer resp.Body.Close()
 	// The stated length is only a hint, and no reason to take much memory.
 	buffer := bytes.NewBuffer(make([]byte, 0, min(max(resp.ContentLength, 0), 1<<20)+bytes.MinRead))

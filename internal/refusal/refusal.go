@@ -43,6 +43,7 @@ const (
 	NotFound         Code = "not_found"
 	Revoked          Code = "revoked"
 	NotWitnessedYet  Code = "not_witnessed_yet"
+	RateLimited      Code = "rate_limited"
 	Unavailable      Code = "unavailable"
 	Internal         Code = "internal"
 )

@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -15,7 +16,19 @@ import (
 
 // Create writes a new file. If the name is taken it fails with [fs.ErrExist].
 func Create(path string, data []byte, perm fs.FileMode) error {
-	return write(path, data, perm, func(temp string) error {
+	return CreateFrom(path, perm, writing(data))
+}
+
+func writing(data []byte) func(io.Writer) error {
+	return func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	}
+}
+
+// CreateFrom is [Create] for what fill writes. If that fails there is no file.
+func CreateFrom(path string, perm fs.FileMode, fill func(io.Writer) error) error {
+	return write(path, fill, perm, func(temp string) error {
 		err := os.Link(temp, path)
 		if err == nil || errors.Is(err, fs.ErrExist) {
 			return err
@@ -41,7 +54,7 @@ func Replace(path string, data []byte, perm fs.FileMode) error {
 			return err
 		}
 	}
-	return write(path, data, perm, func(temp string) error { return os.Rename(temp, path) })
+	return write(path, writing(data), perm, func(temp string) error { return os.Rename(temp, path) })
 }
 
 var unsafeInName = regexp.MustCompile(`[^A-Za-z0-9.]+`)
@@ -63,13 +76,13 @@ func SyncDir(path string) error {
 	return errors.Join(dir.Sync(), dir.Close())
 }
 
-func write(path string, data []byte, perm fs.FileMode, install func(temp string) error) error {
+func write(path string, fill func(io.Writer) error, perm fs.FileMode, install func(temp string) error) error {
 	temp, err := os.CreateTemp(filepath.Dir(path), ".fednode-*.tmp")
 	if err != nil {
 		return writeError(path, err)
 	}
 	defer os.Remove(temp.Name())
-	if _, err = temp.Write(data); err == nil {
+	if err = fill(temp); err == nil {
 		err = errors.Join(temp.Chmod(perm), temp.Sync())
 	}
 	if err = errors.Join(err, temp.Close()); err == nil {

@@ -61,6 +61,13 @@ type Options struct {
 	// PeerTimeout and AllowPrivateFetch are those of [peers.Config].
 	PeerTimeout       time.Duration
 	AllowPrivateFetch bool
+	// Canvass has it ask its peers at the start, as fednode serve does. Without it a
+	// test can put a folder back, and so make a node that forks.
+	Canvass bool
+	// ScrubInterval is that of [node.Config], and Limits has the rates and the
+	// proxies of [api.Config].
+	ScrubInterval time.Duration
+	Limits        api.Config
 }
 
 // StartWith is [Start] with options, on a new port.
@@ -107,7 +114,11 @@ func (n *Node) serve(o Options, now func() time.Time) error {
 		return err
 	}
 	n.URL = "http://" + ln.Addr().String()
-	if n.Node, err = node.Open(ctx, node.Config{Dir: n.Dir, URL: cmp.Or(o.URL, n.URL), ID: o.ID, Policy: o.Policy, Now: now}); err != nil {
+	cfg := node.Config{Dir: n.Dir, URL: cmp.Or(o.URL, n.URL), ID: o.ID, Policy: o.Policy, ScrubInterval: o.ScrubInterval, Now: now}
+	if o.Canvass {
+		cfg.Canvass = peers.Canvass(peers.Config{})
+	}
+	if n.Node, err = node.Open(ctx, cfg); err != nil {
 		return errors.Join(err, ln.Close())
 	}
 	if n.Peers, err = peers.Open(ctx, peers.Config{Node: n.Node, Timeout: o.PeerTimeout, AllowPrivateFetch: o.AllowPrivateFetch, Now: now}); err != nil {
@@ -115,9 +126,8 @@ func (n *Node) serve(o Options, now func() time.Time) error {
 	}
 	serving, cancel := context.WithCancel(ctx)
 	served := make(chan error)
-	go func() {
-		served <- api.Serve(serving, ln, api.Config{Node: n.Node, Peers: n.Peers, DrainTimeout: 100 * time.Millisecond})
-	}()
+	o.Limits.Node, o.Limits.Peers, o.Limits.DrainTimeout = n.Node, n.Peers, 100*time.Millisecond
+	go func() { served <- api.Serve(serving, ln, o.Limits) }()
 	n.Stop = sync.OnceValue(func() error {
 		cancel()
 		n.Peers.Close()

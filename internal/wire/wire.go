@@ -39,6 +39,7 @@ const (
 	PathAnswer    = "/v1/federation/handshake/answer"
 	PathConflicts = "/v1/federation/conflicts"
 	PathWitness   = "/witness/add-checkpoint"
+	PathWitnessed = "/witness/checkpoint"
 
 	PathAdminPeers = "/v1/admin/peers"
 	PathAdminPeer  = PathAdminPeers + "/"
@@ -47,6 +48,7 @@ const (
 	PathTokens = "/v1/admin/tokens"
 	PathToken  = PathTokens + "/"
 	PathRotate = "/v1/admin/node/rotate"
+	PathBackup = "/v1/admin/backup"
 )
 
 // A Problem is an RFC 9457 problem document.

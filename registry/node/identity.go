@@ -33,7 +33,7 @@ func openStore(dir datadir.Dir) (storage.Store, error) {
 	info, err := os.Stat(dir.Journal())
 	if lost := errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0; lost {
 		if _, err := os.Stat(dir.Key(logKeyName)); err == nil {
-			return nil, fmt.Errorf("%s is missing or empty, and a new log under the old key would be a fork; restore it, or start in an empty folder", dir.Journal())
+			return nil, fmt.Errorf("%s is missing or empty, and a new log under the old key would be a fork; restore a backup into another folder, with --from %s", dir.Journal(), dir)
 		}
 	}
 	return storage.OpenBolt(dir.Journal())
@@ -53,14 +53,14 @@ func (n *Node) loadIdentity(ctx context.Context, cfg Config) (ed25519.PrivateKey
 		return nil, fmt.Errorf("the node in %s has the id %q, which cannot change to %q", n.dir, id.NodeID, cfg.ID)
 	}
 	n.info = Info{ID: id.NodeID, URL: cfg.URL, Origin: syntax.KeyName(id.VKey), VKey: id.VKey, WitnessVKey: id.WitnessVKey}
-	witnessKey, err := n.loadNoteKey(witnessKeyName, id.WitnessVKey, witnessVKey)
+	witnessKey, err := loadNoteKey(n.dir, witnessKeyName, id.WitnessVKey, witnessVKey)
 	if err != nil {
 		return nil, err
 	}
 	if n.cosigner, err = newCosigner(id.WitnessVKey, witnessKey); err != nil {
 		return nil, err
 	}
-	return n.loadNoteKey(logKeyName, id.VKey, note.NewEd25519VerifierKey)
+	return loadNoteKey(n.dir, logKeyName, id.VKey, note.NewEd25519VerifierKey)
 }
 
 // createIdentity can be interrupted anywhere and run again.
@@ -112,17 +112,17 @@ func (n *Node) createNoteKey(name, base string, format vkeyFunc) (string, error)
 	return format(base+"/"+name, keyfile.Public(key))
 }
 
-func (n *Node) loadNoteKey(name, want string, format vkeyFunc) (ed25519.PrivateKey, error) {
-	return n.loadKey(name, func(public ed25519.PublicKey) bool {
+func loadNoteKey(dir datadir.Dir, name, want string, format vkeyFunc) (ed25519.PrivateKey, error) {
+	return loadKey(dir, name, func(public ed25519.PublicKey) bool {
 		got, err := format(syntax.KeyName(want), public)
 		return err == nil && got == want
 	})
 }
 
-func (n *Node) loadKey(name string, expected func(ed25519.PublicKey) bool) (ed25519.PrivateKey, error) {
-	key, err := keyfile.Read(n.dir.Key(name))
+func loadKey(dir datadir.Dir, name string, expected func(ed25519.PublicKey) bool) (ed25519.PrivateKey, error) {
+	key, err := keyfile.Read(dir.Key(name))
 	if err == nil && !expected(keyfile.Public(key)) {
-		err = fmt.Errorf("%s is not the key that this node has published", n.dir.Key(name))
+		err = fmt.Errorf("%s is not the key that this node has published", dir.Key(name))
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%w; restore it from a backup", err)

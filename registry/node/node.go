@@ -1,5 +1,6 @@
 // Package node is a registry with an identity, kept in a data folder: its
-// keys, its own manifest, and the tokens of those who may write to it.
+// keys, its own manifest, and the tokens of those who may write to it. It also
+// checks, repairs, backs up and restores that folder.
 package node
 
 import (
@@ -32,6 +33,12 @@ type Config struct {
 	ID string
 	// Policy names the outside witnesses of the log, if it has any.
 	Policy *tlog.Policy
+	// Canvass reaches the node's peers at a start. Without it, a folder that was put
+	// back to an earlier state goes unnoticed, and a restored one needs a checkpoint.
+	Canvass Canvass
+	// ScrubInterval is the pause between two checks of the whole folder. The default
+	// is [DefaultScrubInterval].
+	ScrubInterval time.Duration
 	// MaxValidity, Now and Logger are those of [registry.Config].
 	MaxValidity time.Duration
 	Now         func() time.Time
@@ -104,8 +111,11 @@ func (n *Node) open(ctx context.Context, cfg Config) error {
 	if err != nil {
 		return err
 	}
+	if err := n.checkNotBehind(ctx, cfg.Canvass); err != nil {
+		return err
+	}
 	log, err := tlog.Open(ctx, tlog.Config{Dir: n.dir.Log(), Origin: n.info.Origin, Key: logKey, Journal: n.store, Policy: cfg.Policy, Logger: n.logger})
-	if err != nil && cfg.Policy != nil {
+	if err != nil && cfg.Policy != nil && !errors.Is(err, tlog.ErrMismatch) {
 		// A new node has had no other chance to show the key.
 		return fmt.Errorf("%w; the witnesses must know the log key %s", err, n.info.VKey)
 	}
@@ -127,9 +137,10 @@ func (n *Node) open(ctx context.Context, cfg Config) error {
 		n.logger.Warn("lookups are refused until the log has taken a root", "cause", err)
 	}
 	background, stop := context.WithCancel(context.WithoutCancel(ctx))
-	var renewer sync.WaitGroup
-	renewer.Go(func() { n.keepRenewing(background) })
-	n.onClose(func(context.Context) error { stop(); renewer.Wait(); return nil })
+	var chores sync.WaitGroup
+	chores.Go(func() { n.keepRenewing(background) })
+	chores.Go(func() { n.keepScrubbing(background, log, cmp.Or(cfg.ScrubInterval, DefaultScrubInterval)) })
+	n.onClose(func(context.Context) error { stop(); chores.Wait(); return nil })
 	return nil
 }
 

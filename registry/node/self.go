@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
@@ -51,7 +52,7 @@ func (n *Node) Identity(ctx context.Context) (id Identity, err error) {
 	if id.Manifest, event, err = n.ownIn(ctx, view); err != nil {
 		return id, err
 	}
-	if id.Key, err = n.identityKey(id.Manifest); err != nil {
+	if id.Key, err = loadIdentityKey(n.dir, id.Manifest.Key().Public); err != nil {
 		return id, err
 	}
 	id.Proof, err = view.Prove(ctx, event.Index, event.Leaf)
@@ -167,13 +168,12 @@ func (n *Node) current(ctx context.Context) (*manifest.Manifest, ed25519.Private
 	if err != nil {
 		return nil, nil, err
 	}
-	key, err := n.identityKey(m)
+	key, err := loadIdentityKey(n.dir, m.Key().Public)
 	return m, key, err
 }
 
-func (n *Node) identityKey(m *manifest.Manifest) (ed25519.PrivateKey, error) {
-	want := m.Key().Public
-	return n.loadKey(identityKeyName(want), func(public ed25519.PublicKey) bool { return public.Equal(want) })
+func loadIdentityKey(dir datadir.Dir, want ed25519.PublicKey) (ed25519.PrivateKey, error) {
+	return loadKey(dir, identityKeyName(want), func(public ed25519.PublicKey) bool { return public.Equal(want) })
 }
 
 func (n *Node) newIdentityKey() (ed25519.PrivateKey, error) {

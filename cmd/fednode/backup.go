@@ -1,0 +1,181 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/registry/node"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+func backupCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "backup FILE",
+		Short: "Save a consistent copy of a running node",
+		Long: `Save a consistent copy of a running node.
+
+The node never sends its keys. Beside its data folder, the command adds them and
+admin.token, so keep the file as secret as those. "-" is standard output.`,
+		Example: "  fednode backup --data /var/lib/fednode node-$(date +%F).tar",
+		Args:    wantArgs,
+	}
+	t := addTarget(cmd, writing)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		path, secrets := args[0], ""
+		if _, err := os.Lstat(path); err == nil {
+			return inFile(path, withHint(fs.ErrExist, "name another file; no backup replaces another"))
+		}
+		if path == stdin && (isTerminal(os.Stdout) || out.json) {
+			return usagef("a backup goes to a file or a pipe, and not with --json")
+		}
+		c, about, err := t.connect(out)
+		if err != nil {
+			return err
+		}
+		if t.isLocal() {
+			secrets = t.data
+		}
+		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+		defer stop()
+		var signed proof.Checkpoint
+		save := func(w io.Writer) (err error) {
+			signed, err = download(ctx, c, about.VKey, w, secrets)
+			return err
+		}
+		if path == stdin {
+			return save(out.stdout)
+		}
+		if err := safefile.CreateFrom(path, 0o600, save); err != nil {
+			return err
+		}
+		describeBackup(out, path, signed, secrets != "")
+		return nil
+	}
+	return cmd
+}
+
+func download(ctx context.Context, c *client.Client, vkey string, w io.Writer, secrets string) (proof.Checkpoint, error) {
+	verifier, err := proof.NewVerifier(vkey)
+	if err != nil {
+		return proof.Checkpoint{}, err
+	}
+	body, err := c.Backup(ctx)
+	if err != nil {
+		return proof.Checkpoint{}, err
+	}
+	defer body.Close()
+	note, err := node.CopyBackup(w, body, secrets)
+	if err != nil {
+		return proof.Checkpoint{}, err
+	}
+	return verifier.Checkpoint(note)
+}
+
+func describeBackup(out *output, path string, signed proof.Checkpoint, hasKeys bool) {
+	out.linef("saved %s: %s at size %d", path, signed.Origin, signed.Size)
+	if hasKeys {
+		out.field("secret", "it holds the node's keys and admin.token")
+	} else {
+		out.field("no keys", "keep a copy of the node's keys folder too; a restore needs it as --keys")
+	}
+	emit(out, struct {
+		File       string `json:"file"`
+		Checkpoint string `json:"checkpoint"`
+		Size       uint64 `json:"size"`
+		HasKeys    bool   `json:"has_keys"`
+	}{path, string(signed.Note), signed.Size, hasKeys})
+}
+
+func restoreCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "restore [FILE]",
+		Short: "Verify a backup, and make a data folder of it that cannot fork the log",
+		Long: `Verify a backup, and make a data folder of it that cannot fork the log.
+
+A backup lacks what the log has signed since. So the node signs nothing until
+all its witnesses have answered, or --checkpoint has been given, and the folder
+has all that they know of. --from fetches what it lacks. If nothing can,
+--new-origin starts a new log, which readers and peers must take up anew.
+
+Without FILE it works on the folder as it is: one that was restored before, or
+copied by other means. "-" is standard input.`,
+		Example: `  fednode restore node.tar --data /var/lib/fednode
+  fednode restore --data /var/lib/fednode --from /mnt/old/fednode --checkpoint /mnt/old/fednode/log/checkpoint
+  fednode restore --data /var/lib/fednode --new-origin node.example.org/log2`,
+		Args: wantArgs,
+	}
+	u := addUpkeep(cmd, out)
+	keys := cmd.Flags().String("keys", "", "`folder` with the node's keys, for a backup that has none")
+	origin := cmd.Flags().String("new-origin", "", "start a new log, with a new key, under this `name`")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if *origin != "" && (u.checkpoint != "" || u.from != nil) {
+			return usagef("--new-origin takes the folder as it is; fetch what you can first, in a command of its own")
+		}
+		help, err := u.help()
+		if err != nil {
+			return err
+		}
+		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+		defer stop()
+		if len(args) > 0 {
+			err = u.unpack(ctx, args[0], *keys)
+		} else if *origin == "" {
+			err = node.Hold(ctx, u.target.data)
+		}
+		if err != nil {
+			return explainFolder(err, u.target.data)
+		}
+		return u.finishRestore(ctx, help, *origin)
+	}
+	return cmd
+}
+
+func (u *upkeep) unpack(ctx context.Context, path, keys string) (err error) {
+	backup := os.Stdin
+	if path != stdin {
+		if backup, err = os.Open(path); err != nil {
+			return inFile(path, err)
+		}
+		defer backup.Close()
+	}
+	c, err := node.Restore(ctx, u.target.data, backup, keys)
+	if err == nil {
+		u.out.linef("restored %s from %s, and verified it at size %d", u.target.data, path, c.Signed)
+	}
+	return err
+}
+
+func (u *upkeep) finishRestore(ctx context.Context, help node.Help, origin string) (err error) {
+	var done []string
+	if origin != "" {
+		vkey, err := node.Reorigin(ctx, u.target.data, origin)
+		if err != nil {
+			return explainFolder(err, u.target.data)
+		}
+		u.out.linef("started the log %s", origin)
+		u.out.field("log key", "%s", vkey)
+		u.out.field("next", "give readers and witnesses that key; each peer must run fednode peer remove, and then peer add")
+	} else if help.Checkpoint != nil || help.Sources != nil {
+		if done, err = u.repair(ctx, help); err != nil {
+			return err
+		}
+	}
+	c, err := node.Check(ctx, u.target.data)
+	if err == nil && c.Faults != nil {
+		err = withHint(errors.New(c.Faults[0]), "see what can be mended: fednode fsck --repair --data "+shellWord(u.target.data)+" --from FOLDER")
+	}
+	if err == nil {
+		u.emit(c, done)
+		u.describeHold(c)
+	}
+	return err
+}

@@ -1,0 +1,42 @@
+package peers
+
+import (
+	"cmp"
+	"context"
+	"net/url"
+
+	"github.com/transparency-dev/formats/log"
+
+	"github.com/fednode/fednode/internal/fetch"
+	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/registry/node"
+	"github.com/fednode/fednode/storage"
+)
+
+// Canvass returns the way for a node that is starting to ask its peers how far
+// its own log has got. cfg needs no Node.
+func Canvass(cfg Config) node.Canvass {
+	cfg.Timeout = cmp.Or(cfg.Timeout, DefaultTimeout)
+	return func(ctx context.Context, p storage.Peer, origin string) ([]byte, error) {
+		remote := cfg.dial(p)
+		defer remote.close()
+		return remote.do(ctx, fetch.Request{Path: wire.PathWitnessed + "?origin=" + url.QueryEscape(origin)})
+	}
+}
+
+// Newest is the other side of [Canvass]. It returns the largest checkpoint of a
+// log that the node has followed or cosigned, or nothing.
+func (f *Federation) Newest(ctx context.Context, origin string) ([]byte, error) {
+	note, err := f.store.Witnessed(ctx, origin)
+	if err != nil {
+		return nil, err
+	}
+	var cosigned log.Checkpoint
+	_, _ = cosigned.Unmarshal([]byte(note)) // with none, its size is zero
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if p := f.find(func(p *peer) bool { return p.Origin == origin && p.seen.Size > cosigned.Size }); p != nil {
+		return p.seen.Note, nil
+	}
+	return []byte(note), nil
+}

@@ -1,0 +1,204 @@
+package node
+
+import (
+	"archive/tar"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"hash"
+	"io"
+	"io/fs"
+	"iter"
+	"os"
+	"path/filepath"
+	"regexp"
+	"time"
+
+	"github.com/fednode/fednode/internal/datadir"
+)
+
+// A backup is a tar archive of these, in this order. It has no tiles, which the
+// journal gives again, and so cannot be unpacked into a folder that would run.
+const (
+	memberVersion    = "fednode-backup" // backupVersion
+	memberStore      = "store/"         // chunks, numbered
+	memberCheckpoint = "checkpoint"     // of the whole journal
+	memberKeys       = "keys/"          // only if it was taken beside the data folder
+	memberToken      = "admin.token"    // likewise
+	memberSum        = "sha256"         // of the names and contents of all before it
+
+	backupVersion = "1\n"
+
+	// maxMember is above the largest chunk, which ends with one whole record.
+	maxMember = 64 << 20
+)
+
+var keyFile = regexp.MustCompile(`^(log|witness|identity-[0-9a-f]{16})\.key$`)
+
+// Backup writes a copy of the node as of one checkpoint, without its keys. It
+// holds nothing while it waits for w.
+func (n *Node) Backup(ctx context.Context, w io.Writer) error {
+	out, chunks := newBackupWriter(w), 0
+	copyChunks := func(all iter.Seq2[[]byte, error]) error {
+		for chunk, err := range all {
+			if chunks++; err == nil {
+				err = out.add(fmt.Sprintf("%s%08d", memberStore, chunks), chunk)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	if err := out.add(memberVersion, []byte(backupVersion)); err != nil {
+		return err
+	}
+	if err := copyChunks(n.store.ExportState(ctx)); err != nil {
+		return err
+	}
+	// The journal must have all that the state's cursors have passed. A log that
+	// cannot sign is when a backup is wanted most, so what it lacks goes along.
+	_ = n.registry.Settle(ctx)
+	signed := n.registry.View().Checkpoint()
+	size, err := n.store.Size(ctx)
+	if err != nil {
+		return err
+	}
+	if err := copyChunks(n.store.ExportJournal(ctx, size)); err != nil {
+		return err
+	}
+	if err := out.add(memberCheckpoint, signed.Note); err != nil {
+		return err
+	}
+	return out.close()
+}
+
+// CopyBackup copies a backup, and fails unless it is whole. If dir is not empty,
+// it adds the keys and the token of the node there. It returns the checkpoint,
+// which it has not verified.
+func CopyBackup(w io.Writer, r io.Reader, dir string) (checkpoint []byte, err error) {
+	out := newBackupWriter(w)
+	for m, err := range readBackup(r) {
+		if err == nil {
+			err = out.add(m.name, m.content)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if m.name == memberCheckpoint {
+			checkpoint = m.content
+		}
+	}
+	if dir != "" {
+		if err := out.addSecrets(datadir.Dir(dir)); err != nil {
+			return nil, err
+		}
+	}
+	return checkpoint, out.close()
+}
+
+type backupWriter struct {
+	archive *tar.Writer
+	sum     hash.Hash
+}
+
+func newBackupWriter(w io.Writer) backupWriter { return backupWriter{tar.NewWriter(w), sha256.New()} }
+
+func addToSum(sum hash.Hash, name string, content []byte) {
+	fmt.Fprintf(sum, "%s %d\n", name, len(content))
+	sum.Write(content)
+}
+
+func (w backupWriter) add(name string, content []byte) error {
+	addToSum(w.sum, name, content)
+	err := w.archive.WriteHeader(&tar.Header{Name: name, Mode: 0o600, Size: int64(len(content)), ModTime: time.Now()})
+	if err == nil {
+		_, err = w.archive.Write(content)
+	}
+	return err
+}
+
+// addSecrets comes last, so that it has the key of any rotation in the journal.
+func (w backupWriter) addSecrets(dir datadir.Dir) error {
+	for key, err := range keysIn(dir.Keys()) {
+		if err == nil {
+			err = w.add(memberKeys+key.name, key.content)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	token, err := os.ReadFile(dir.AdminToken())
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return w.add(memberToken, token)
+}
+
+func (w backupWriter) close() error {
+	return errors.Join(w.add(memberSum, fmt.Appendf(nil, "%x\n", w.sum.Sum(nil))), w.archive.Close())
+}
+
+type member struct {
+	name    string
+	content []byte
+}
+
+func keysIn(dir string) iter.Seq2[member, error] {
+	return func(yield func(member, error) bool) {
+		entries, err := os.ReadDir(dir)
+		if err != nil {
+			yield(member{}, err)
+		}
+		for _, e := range entries {
+			if keyFile.MatchString(e.Name()) {
+				if content, err := os.ReadFile(filepath.Join(dir, e.Name())); !yield(member{e.Name(), content}, err) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// readBackup yields each member but the sum, and then an error if that is wrong.
+func readBackup(r io.Reader) iter.Seq2[member, error] {
+	return func(yield func(member, error) bool) {
+		archive, sum := tar.NewReader(r), sha256.New()
+		for first := true; ; first = false {
+			m, err := readMember(archive)
+			switch {
+			case first && (err == nil && m.name != memberVersion || errors.Is(err, tar.ErrHeader) || errors.Is(err, io.EOF)):
+				err = errors.New("not a backup of a fednode")
+			case first && err == nil && string(m.content) != backupVersion:
+				err = fmt.Errorf("the backup has version %.20q, which this fednode does not know; upgrade fednode", m.content)
+			case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF):
+				err = errors.New("the backup is cut short")
+			case errors.Is(err, tar.ErrHeader) || m.name == memberSum && string(m.content) != fmt.Sprintf("%x\n", sum.Sum(nil)):
+				err = errors.New("the backup is damaged")
+			case m.name == memberSum:
+				return
+			}
+			if addToSum(sum, m.name, m.content); !yield(m, err) || err != nil {
+				return
+			}
+		}
+	}
+}
+
+func readMember(archive *tar.Reader) (member, error) {
+	header, err := archive.Next()
+	if err != nil {
+		return member{}, err
+	}
+	if header.Size > maxMember {
+		return member{}, tar.ErrHeader
+	}
+	m := member{header.Name, make([]byte, header.Size)}
+	if _, err := io.ReadFull(archive, m.content); err != nil {
+		return member{}, err
+	}
+	return m, nil
+}

@@ -1,0 +1,219 @@
+package node
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+
+	"golang.org/x/mod/sumdb/note"
+
+	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog"
+	"github.com/fednode/fednode/tlog/entry"
+	"github.com/fednode/fednode/tlog/lookup"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// batch is how many events are read, or written, at once.
+const batch = 1024
+
+// A Condition is what a check has found of a data folder.
+type Condition struct {
+	VKey string
+	// Events is the size of the journal, and Signed that of the checkpoint.
+	Events, Signed uint64
+	// Held means that the next start must first learn how far the log had got.
+	Held bool
+	// Faults say what is wrong. With none, the folder is sound.
+	Faults []string
+}
+
+// A folder is a data folder that no node has open, held for upkeep.
+type folder struct {
+	dir      datadir.Dir
+	journal  *storage.Archive
+	id       storage.Identity
+	verifier *proof.Verifier
+	size     uint64
+}
+
+// withFolder keeps a node from starting in dir for as long as work runs.
+func withFolder(ctx context.Context, dir string, work func(*folder) error) error {
+	f := &folder{dir: datadir.Dir(dir)}
+	if _, err := os.Stat(f.dir.Journal()); err != nil {
+		return fmt.Errorf("%w; if a node has run in %s, restore a backup into another folder, with --from %[2]s", err, dir)
+	}
+	unlock, err := f.dir.Lock()
+	if err != nil {
+		return err
+	}
+	if err = f.open(ctx, f.dir.Journal()); err == nil {
+		err = work(f)
+	} else {
+		err = fmt.Errorf("%w; restore a backup into another folder, with --from %s", err, dir)
+	}
+	return errors.Join(err, f.close(), unlock())
+}
+
+func (f *folder) open(ctx context.Context, journal string) (err error) {
+	if f.journal, err = storage.OpenArchive(journal); err != nil {
+		return err
+	}
+	if f.id, err = f.journal.Identity(ctx); err != nil {
+		return fmt.Errorf("%s: the node's identity: %w", journal, err)
+	}
+	if f.verifier, err = proof.NewVerifier(f.id.VKey); err != nil {
+		return fmt.Errorf("%s: the node's identity: %w", journal, err)
+	}
+	f.size, err = f.journal.Size(ctx)
+	return err
+}
+
+func (f *folder) close() (err error) {
+	if f.journal != nil {
+		err, f.journal = f.journal.Close(), nil
+	}
+	return err
+}
+
+// Check reads all of a stopped node's folder, and changes nothing. It holds the
+// journal, its index, the tiles and the keys to each other and to the signed
+// checkpoint. That the events kept the rules is for package audit.
+func Check(ctx context.Context, dir string) (c Condition, err error) {
+	err = withFolder(ctx, dir, func(f *folder) (err error) {
+		c, err = f.check(ctx)
+		return err
+	})
+	return c, err
+}
+
+func (f *folder) check(ctx context.Context) (Condition, error) {
+	h, err := readHold(f.dir)
+	if err != nil {
+		return Condition{}, err
+	}
+	c := Condition{VKey: f.id.VKey, Events: f.size, Held: h != nil}
+	fault := func(err error) {
+		if err != nil {
+			c.Faults = append(c.Faults, err.Error())
+		}
+	}
+	damage := f.checkJournal(ctx)
+	fault(damage)
+	signed, err := f.checkpoint()
+	fault(err)
+	c.Signed = signed.Size
+	switch logged := max(signed.Size, tlog.Extent(f.dir.Log()), f.heldFor(h).Size); {
+	case logged > f.size:
+		fault(fmt.Errorf("the log has had %d entries, and the journal has only %d", logged, f.size))
+	case damage == nil && err == nil:
+		wrong, err := tlog.Compare(ctx, f.dir.Log(), f.journal, signed)
+		if fault(err); err == nil && wrong != nil {
+			fault(fmt.Errorf("%d of the tiles are missing or damaged, of which the first is log/%s", len(wrong), wrong[0]))
+		}
+	}
+	if damage == nil {
+		fault(f.checkKeys(ctx))
+	}
+	return c, ctx.Err()
+}
+
+func (f *folder) checkpoint() (proof.Checkpoint, error) {
+	data, err := os.ReadFile(f.dir.Checkpoint())
+	if err != nil {
+		return proof.Checkpoint{}, err
+	}
+	c, err := f.verifier.Checkpoint(data)
+	if err != nil {
+		return c, errors.New("log/checkpoint: " + err.Error())
+	}
+	return c, nil
+}
+
+// heldFor returns the checkpoint that a hold waits for, or one of size zero.
+func (f *folder) heldFor(h *hold) (c proof.Checkpoint) {
+	if h != nil {
+		c, _ = f.verifier.Checkpoint([]byte(h.Checkpoint)) // it may have none
+	}
+	return c
+}
+
+func (f *folder) checkJournal(ctx context.Context) error {
+	for from := uint64(0); from < f.size && ctx.Err() == nil; from += batch {
+		if err := f.journal.Check(ctx, from, min(from+batch, f.size)); err != nil {
+			return err
+		}
+	}
+	if err := f.journal.CheckState(); err != nil {
+		return err
+	}
+	return f.checkIndex(ctx)
+}
+
+// checkIndex holds the index to the last root that the node has logged of it.
+func (f *folder) checkIndex(ctx context.Context) error {
+	_, root, err := f.last(ctx, func(e entry.Entry) bool { return e.Type == entry.IndexRoot })
+	if err != nil || root.Type == "" {
+		return err
+	}
+	var leaves []lookup.Leaf
+	if err := f.journal.Heads(root.Size, func(key, value lookup.Hash) { leaves = append(leaves, lookup.Leaf{Key: key, Value: value}) }); err != nil {
+		return err
+	}
+	if (lookup.Tree{}).Update(leaves).Root() != root.Root {
+		return fmt.Errorf("the index of the first %d events does not give the root that was logged for them", root.Size)
+	}
+	return nil
+}
+
+// last returns the last entry that matches, or else the zero one.
+func (f *folder) last(ctx context.Context, matches func(entry.Entry) bool) (uint64, entry.Entry, error) {
+	for to := f.size; to > 0; to -= min(to, batch) {
+		from := to - min(to, batch)
+		leaves, err := f.journal.Leaves(ctx, from, to)
+		if err != nil {
+			return 0, entry.Entry{}, err
+		}
+		for i, leaf := range slices.Backward(leaves) {
+			if e, err := entry.Parse(leaf); err == nil && matches(e) {
+				return from + uint64(i), e, nil
+			}
+		}
+	}
+	return 0, entry.Entry{}, nil
+}
+
+func (f *folder) checkKeys(ctx context.Context) error {
+	_, logErr := loadNoteKey(f.dir, logKeyName, f.id.VKey, note.NewEd25519VerifierKey)
+	_, witnessErr := loadNoteKey(f.dir, witnessKeyName, f.id.WitnessVKey, witnessVKey)
+	public, err := f.identityKey(ctx)
+	if public != nil {
+		_, err = loadIdentityKey(f.dir, public)
+	}
+	return errors.Join(logErr, witnessErr, err)
+}
+
+// identityKey returns the key of the node's own manifest, or nil if it has none yet.
+func (f *folder) identityKey(ctx context.Context) (ed25519.PublicKey, error) {
+	index, e, err := f.last(ctx, func(e entry.Entry) bool { return e.Type == entry.ManifestPublished && e.Subject == f.id.NodeID })
+	if err != nil || e.Type == "" {
+		return nil, err
+	}
+	events, err := f.journal.Events(index, index+1)
+	if err != nil {
+		return nil, err
+	}
+	m, err := manifest.Parse(events[0].Document)
+	if err != nil {
+		return nil, errors.New("the node's own manifest: " + err.Error())
+	}
+	return m.Key().Public, nil
+}
+
+func (f *folder) origin() string { return syntax.KeyName(f.id.VKey) }

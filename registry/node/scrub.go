@@ -1,0 +1,62 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/fednode/fednode/internal/clock"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog"
+)
+
+// DefaultScrubInterval finds damage while last night's backup still lacks it.
+const DefaultScrubInterval = time.Hour
+
+const (
+	// The scrub rests scrubRest times as long as it has worked, and so takes a
+	// twentieth of a core.
+	scrubRest = 19
+	// rescrubAfter is how soon a file that was put back lets writes go on.
+	rescrubAfter = 5 * time.Second
+)
+
+const repairRemedy = "stop the node and run: fednode fsck --repair"
+
+// keepScrubbing reads the whole journal and every tile again and again, and
+// stops writes for as long as they do not match.
+func (n *Node) keepScrubbing(ctx context.Context, log *tlog.Log, interval time.Duration) {
+	for pause := time.Duration(0); clock.Sleep(ctx, pause); {
+		wrong, err := log.Scrub(ctx, &pacedJournal{n.store, time.Now()})
+		switch pause = min(interval, rescrubAfter); {
+		case wrong != "":
+			log.Hold(fmt.Errorf("log/%s is missing or damaged; %s", wrong, repairRemedy))
+		case errors.Is(err, storage.ErrDamaged) || errors.Is(err, tlog.ErrDiffers):
+			log.Hold(fmt.Errorf("%w; %s", err, repairRemedy))
+		case err == nil:
+			log.Hold(nil)
+			pause = interval
+		case ctx.Err() == nil:
+			n.logger.Warn("the scrub could not finish", "cause", err)
+		}
+	}
+}
+
+// A pacedJournal checks all of each event whose leaf is read.
+type pacedJournal struct {
+	storage.Store
+	rested time.Time
+}
+
+func (j *pacedJournal) Leaves(ctx context.Context, from, to uint64) ([][]byte, error) {
+	if from > 0 {
+		// On a busy machine, most of a long stretch was spent waiting.
+		clock.Sleep(ctx, min(scrubRest*time.Since(j.rested), time.Second))
+	}
+	j.rested = time.Now()
+	if err := j.Check(ctx, from, to); err != nil {
+		return nil, err
+	}
+	return j.Store.Leaves(ctx, from, to)
+}

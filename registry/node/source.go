@@ -1,0 +1,150 @@
+package node
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/transparency-dev/tessera/api"
+	"github.com/transparency-dev/tessera/api/layout"
+
+	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/fetch"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// maxBundle fits a bundle of the largest entries.
+const maxBundle = 17 << 20
+
+// A source is somewhere that lost events may be found: a data folder, or what is
+// left of one, or a server. None is trusted. A leaf must lead to a signed root,
+// and a document have the hash in its leaf.
+type source struct {
+	dir     datadir.Dir
+	journal *storage.Archive
+	site    *fetch.Site
+
+	// signed is its checkpoint of the log. isOther means that its leaves are of
+	// another log, as a peer's are, and that only its documents are of use.
+	signed  proof.Checkpoint
+	isOther bool
+	// bundle is the last one read, which starts at entry first.
+	bundle [][]byte
+	first  uint64
+}
+
+func openSource(ctx context.Context, name string, transport http.RoundTripper, verifier *proof.Verifier) (*source, error) {
+	s := &source{dir: datadir.Dir(name)}
+	if info, err := os.Stat(name); err == nil && info.IsDir() {
+		if s.dir.InUse() {
+			return nil, fmt.Errorf("%s %w; stop that node, or the two will fork the log", name, datadir.ErrInUse)
+		}
+		s.journal, _ = storage.OpenArchive(s.dir.Journal()) // its tiles may be of use without it
+	} else if url, err := syntax.NodeURL(name); err == nil {
+		s.site = &fetch.Site{URL: url, Client: fetch.Client(cmp.Or[http.RoundTripper](transport, fetch.Transport(nil)), maxBundle), Timeout: time.Minute}
+	} else {
+		return nil, fmt.Errorf("%.200q is neither a folder nor a node's URL", name)
+	}
+	note, err := s.logFile(ctx, layout.CheckpointPath)
+	if s.site != nil && err != nil && !errors.As(err, new(*fetch.Denial)) {
+		return nil, err
+	}
+	s.signed, err = verifier.Checkpoint(note)
+	s.isOther = err != nil && s.site != nil
+	if s.journal != nil {
+		id, err := s.journal.Identity(ctx)
+		s.isOther = err == nil && syntax.KeyName(id.VKey) != verifier.Origin()
+	}
+	return s, nil
+}
+
+func (s *source) close() {
+	if s.journal != nil {
+		_ = s.journal.Close() // nothing was written
+	}
+}
+
+func (s *source) logFile(ctx context.Context, path string) ([]byte, error) {
+	if s.site != nil {
+		return s.site.Do(ctx, fetch.Request{Path: wire.PathLog + "/" + path})
+	}
+	return os.ReadFile(filepath.Join(s.dir.Log(), path))
+}
+
+// event returns what its journal has at an index, if that is sound.
+func (s *source) event(index uint64) (e storage.Event) {
+	if s.journal != nil && !s.isOther {
+		if events, err := s.journal.Events(index, index+1); err == nil {
+			e = events[0]
+		}
+	}
+	return e
+}
+
+// leaf returns that of its tiles, or nil. size is the log's.
+func (s *source) leaf(ctx context.Context, index, size uint64) []byte {
+	if n := index / layout.EntryBundleWidth; !s.isOther && (s.bundle == nil || s.first != n*layout.EntryBundleWidth) {
+		s.bundle, s.first = [][]byte{}, n*layout.EntryBundleWidth
+		for _, size := range []uint64{s.first + layout.EntryBundleWidth, size, s.signed.Size} {
+			var bundle api.EntryBundle
+			data, err := s.logFile(ctx, layout.EntriesPath(n, layout.PartialTileSize(0, n, size)))
+			if err == nil && bundle.UnmarshalText(data) == nil && len(bundle.Entries) > len(s.bundle) {
+				s.bundle = bundle.Entries
+			}
+			if len(s.bundle) >= layout.EntryBundleWidth {
+				break
+			}
+		}
+	}
+	if at := index - s.first; at < uint64(len(s.bundle)) {
+		return s.bundle[at]
+	}
+	return nil
+}
+
+func (s *source) document(ctx context.Context, index uint64, hash [sha256.Size]byte) (document []byte) {
+	if document = s.event(index).Document; s.site != nil {
+		document, _ = s.site.Do(ctx, fetch.Request{Path: fmt.Sprintf("%s%x", wire.PathDocument, hash)}) // the next source may have it
+	}
+	if sha256.Sum256(document) != hash {
+		return nil
+	}
+	return document
+}
+
+// findEvent puts an event together from the first sources that have its parts.
+// A journal's leaf has a checksum, and so comes before any tile's.
+func findEvent(ctx context.Context, sources []*source, index, size uint64) (storage.Event, error) {
+	e := storage.Event{Index: index}
+	for i := 0; i < len(sources) && e.Leaf == nil; i++ {
+		if whole := sources[i].event(index); whole.Leaf != nil && (whole.Document == nil || sha256.Sum256(whole.Document) == whole.Hash) {
+			return whole, nil
+		} else if whole.Leaf != nil {
+			e.Leaf = whole.Leaf
+		}
+	}
+	for i := 0; i < len(sources) && e.Leaf == nil; i++ {
+		e.Leaf = sources[i].leaf(ctx, index, size)
+	}
+	logged, err := entry.Parse(e.Leaf)
+	if err != nil {
+		return e, fmt.Errorf("%w: no source has entry %d", ErrBehind, index)
+	}
+	for i := 0; i < len(sources) && e.Document == nil && logged.HasDocument(); i++ {
+		e.Hash, e.Document = logged.SHA256, sources[i].document(ctx, index, logged.SHA256)
+	}
+	if e.Document == nil && logged.HasDocument() {
+		return e, fmt.Errorf("%w: no source has the document %x of entry %d (%s of %.200s)", ErrBehind, logged.SHA256, index, logged.Type, logged.Subject)
+	}
+	return e, nil
+}

@@ -1,0 +1,50 @@
+package registry
+
+import (
+	"context"
+	"fmt"
+	"math"
+
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+// Reenter appends events that have been logged before to a store that no
+// registry has open. Their leaves stay as they are, and the rules give their
+// effects anew. Where the rules have grown stricter since, stored is asked for
+// the effect that the event had.
+func Reenter(ctx context.Context, store storage.Store, events []storage.Event, stored func(index uint64) (storage.Effect, error)) error {
+	proposals, errs := make([]proposal, len(events)), make([]error, len(events))
+	inParallel(len(events), func(i int) { proposals[i], errs[i] = proposalOf(events[i]) })
+	return store.Update(ctx, func(tx storage.Tx) error {
+		for i, e := range events {
+			d, err := decision{effect: new(storage.Effect)}, errs[i]
+			if p := proposals[i]; err == nil && p.event != nil {
+				d, err = p.decide(tx, p.leaf.Time)
+			}
+			if err != nil || d.effect == nil {
+				effect, lost := stored(e.Index)
+				if d.effect = &effect; lost != nil {
+					return fmt.Errorf("the rules do not accept entry %d: %v", e.Index, err) //nolint:errorlint // it is no refusal of the caller's request
+				}
+			}
+			if err := tx.Append(e, *d.effect); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func proposalOf(e storage.Event) (p proposal, err error) {
+	if p.leaf, err = entry.Parse(e.Leaf); err != nil {
+		return p, err
+	}
+	if p.leaf.Via != "" {
+		p.mandate = &rules.Mandate{Allow: []string{"*"}} // the terms of the time were applied then
+	}
+	p.event, err = rules.Read(p.leaf, e.Document, manifest.Policy{At: p.leaf.Accepted(), MaxValidity: math.MaxInt64})
+	return p, err
+}
