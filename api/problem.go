@@ -77,6 +77,7 @@ func (s *server) writeProblem(err error, c echo.Context) {
 	case !known:
 		// The cause may name files and is of no use to a stranger.
 		s.logger.Error("a request failed", "method", r.Method, "route", c.Path(), "cause", err)
+		s.node.Doubt()
 		status, code, detail = http.StatusInternalServerError, refusal.Internal, "the node could not answer; its operator will find the cause in its output"
 	case code == refusal.Expired && (r.Method == http.MethodGet || r.Method == http.MethodHead):
 		status = http.StatusNotFound

@@ -120,6 +120,9 @@ func Compare(ctx context.Context, dir string, journal Journal, c proof.Checkpoin
 func (l *Log) Scrub(ctx context.Context, journal Journal) (wrong string, err error) {
 	found := errors.New("found")
 	err = walkTo(ctx, journal, l.Tree().checkpoint, func(f file) error {
+		if rows, ok := l.tiles.cache.Peek(f.id); ok && !f.isBundle && !bytes.Equal(rows[0], f.content) {
+			l.tiles.cache.Remove(f.id) // or the damage would outlast its file
+		}
 		ok, err := f.isIn(l.folder.path(f.path()))
 		if !ok && err == nil && f.id.partial() != 0 {
 			ok, err = f.isIn(l.folder.path(f.pathAt(0))) // Tessera may have deleted it since

@@ -59,7 +59,10 @@ func (n *Node) Backup(ctx context.Context, w io.Writer) error {
 	}
 	// The journal must have all that the state's cursors have passed. A log that
 	// cannot sign is when a backup is wanted most, so what it lacks goes along.
-	_ = n.registry.Settle(ctx)
+	if n.registry.Settle(ctx) == nil {
+		// Without the root that is due, the backup of an idle node would be behind.
+		_, _ = n.registry.Lookup(ctx, n.info.ID, n.registry.View().Size())
+	}
 	signed := n.registry.View().Checkpoint()
 	size, err := n.store.Size(ctx)
 	if err != nil {

@@ -98,7 +98,7 @@ func (f *folder) check(ctx context.Context) (Condition, error) {
 	if err != nil {
 		return Condition{}, err
 	}
-	c := Condition{VKey: f.id.VKey, Events: f.size, Held: h != nil}
+	c := Condition{VKey: f.id.VKey, Events: f.size, Held: h != nil && !h.Vouched}
 	fault := func(err error) {
 		if err != nil {
 			c.Faults = append(c.Faults, err.Error())

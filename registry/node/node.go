@@ -67,6 +67,7 @@ type Node struct {
 	logger   *slog.Logger
 
 	issueMu sync.Mutex // held while the node's own manifest changes
+	doubts  chan struct{}
 	closers []func(context.Context) error
 }
 
@@ -83,6 +84,7 @@ func Open(ctx context.Context, cfg Config) (*Node, error) {
 		dir:      datadir.Dir(cfg.Dir),
 		validity: min(ownValidity, cmp.Or(cfg.MaxValidity, manifest.DefaultMaxValidity)),
 		policy:   cfg.Policy,
+		doubts:   make(chan struct{}, 1),
 		now:      cfg.Now,
 		logger:   cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 	}

@@ -28,7 +28,11 @@ func must[T any](value T, err error) T {
 
 func config(t *testing.T) node.Config {
 	t.Parallel()
-	return node.Config{Dir: filepath.Join(t.TempDir(), "data"), URL: "https://node.example/a+b/", Now: at(0)}
+	return configIn(filepath.Join(t.TempDir(), "data"))
+}
+
+func configIn(dir string) node.Config {
+	return node.Config{Dir: dir, URL: "https://node.example/a+b/", Now: at(0)}
 }
 
 func at(d time.Duration) func() time.Time { return func() time.Time { return testdoc.Now.Add(d) } }

@@ -96,7 +96,11 @@ func (r *repair) run(ctx context.Context, help Help) error {
 			return err
 		}
 	}
+	own, _ := r.checkpoint() // if it is lost, its size is zero
 	written, err := tlog.Rebuild(ctx, r.dir.Log(), r.journal, newest)
+	if err == nil && !bytes.Equal(own.Note, newest.Note) {
+		r.did("put the checkpoint of size %d in place", newest.Size)
+	}
 	if written > 0 {
 		r.did("wrote %d of the tiles anew, from the journal", written)
 	}

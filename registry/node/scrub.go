@@ -20,6 +20,7 @@ const (
 	scrubRest = 19
 	// rescrubAfter is how soon a file that was put back lets writes go on.
 	rescrubAfter = 5 * time.Second
+	leastPause   = 500 * time.Millisecond
 )
 
 const repairRemedy = "stop the node and run: fednode fsck --repair"
@@ -27,7 +28,7 @@ const repairRemedy = "stop the node and run: fednode fsck --repair"
 // keepScrubbing reads the whole journal and every tile again and again, and
 // stops writes for as long as they do not match.
 func (n *Node) keepScrubbing(ctx context.Context, log *tlog.Log, interval time.Duration) {
-	for pause := time.Duration(0); clock.Sleep(ctx, pause); {
+	for pause := time.Duration(0); n.awaitScrub(ctx, pause); {
 		wrong, err := log.Scrub(ctx, &pacedJournal{n.store, time.Now()})
 		switch pause = min(interval, rescrubAfter); {
 		case wrong != "":
@@ -40,6 +41,25 @@ func (n *Node) keepScrubbing(ctx context.Context, log *tlog.Log, interval time.D
 		case ctx.Err() == nil:
 			n.logger.Warn("the scrub could not finish", "cause", err)
 		}
+	}
+}
+
+func (n *Node) awaitScrub(ctx context.Context, pause time.Duration) bool {
+	select {
+	case <-time.After(pause):
+	case <-n.doubts:
+		// The scrub rests only between tiles, and a small log has just one.
+		clock.Sleep(ctx, leastPause)
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}
+
+// Doubt brings the next scrub forward. It is for a read that has failed.
+func (n *Node) Doubt() {
+	select {
+	case n.doubts <- struct{}{}:
+	default:
 	}
 }
 
