@@ -22,7 +22,8 @@ race: $(WITNESS) ## Run every test under the race detector, which needs a C comp
 $(WITNESS):
 	GOBIN='$(CURDIR)/$(@D)' go install $(foreach tool,witnessctl litewitness,filippo.io/torchwood/cmd/$(tool)@$(WITNESS_VERSION))
 
-bench: ## Run the benchmarks. Run nothing else beside them.
+bench: build ## Run the benchmarks. Run nothing else beside them.
+	bin/fednode bench
 	go test -run '^$$' -bench Audit -benchtime 2x ./audit
 	go test -run '^$$' -bench LookupSize -benchtime 1x ./api
 	go test -run '^$$' -bench CatchUp -benchtime 1x ./peers
@@ -41,7 +42,7 @@ fuzz: ## Run each fuzz target for FUZZTIME.
 	@set -e; for package in $$(go list ./...); do \
 		for target in $$(go test -list '^Fuzz' $$package | grep '^Fuzz'); do \
 			echo "$$package $$target"; \
-			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$package; \
+			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 1s $$package; \
 		done; \
 	done
 

@@ -51,11 +51,13 @@ type holdings [resources]atomic.Int64
 var allowances = [resources]struct {
 	what        string
 	all, client int64
+	// time is what a body gets that counts against it.
+	time time.Duration
 }{
-	writeMemory: {"writes", writeBytes, writeBytes},
-	callMemory:  {"request bodies", callBytes, clientCallBytes},
-	replyMemory: {"large replies", replyBytes, clientReplyBytes},
-	pollSlots:   {"long polls", longPolls, clientLongPolls},
+	writeMemory: {"writes", writeBytes, writeBytes, bodyTimeout},
+	callMemory:  {"request bodies", callBytes, clientCallBytes, callTimeout},
+	replyMemory: {"large replies", replyBytes, clientReplyBytes, 0},
+	pollSlots:   {"long polls", longPolls, clientLongPolls, 0},
 }
 
 func newLimiter(cfg Config) *limiter {
@@ -66,28 +68,45 @@ func newLimiter(cfg Config) *limiter {
 	}
 }
 
+func socketAddress(remote string) netip.Addr {
+	socket, _ := netip.ParseAddrPort(remote) // any other kind of socket is one client
+	return socket.Addr().Unmap().WithZone("")
+}
+
+func (l *limiter) isProxy(address netip.Addr) bool {
+	return slices.ContainsFunc(l.proxies, func(p netip.Prefix) bool { return p.Contains(address) })
+}
+
+func asClient(address netip.Addr) netip.Addr {
+	if address.Is6() && !address.IsLoopback() {
+		return netip.PrefixFrom(address, 64).Masked().Addr()
+	}
+	return address
+}
+
+// directClient returns the client at a socket, unless that may be a proxy.
+func (l *limiter) directClient(remote string) (netip.Addr, bool) {
+	address := socketAddress(remote)
+	return asClient(address), !address.IsLoopback() && !l.isProxy(address)
+}
+
 // clientOf goes back through X-Forwarded-For for as long as the sender is a
 // trusted proxy. What stands further left, the client wrote itself.
 func (l *limiter) clientOf(r *http.Request) netip.Addr {
-	socket, _ := netip.ParseAddrPort(r.RemoteAddr) // any other kind of socket is one client
-	client := socket.Addr().Unmap().WithZone("")
-	isProxy := func(p netip.Prefix) bool { return p.Contains(client) }
-	if slices.ContainsFunc(l.proxies, isProxy) {
+	client := socketAddress(r.RemoteAddr)
+	if l.isProxy(client) {
 		for _, hop := range slices.Backward(strings.Split(strings.Join(r.Header.Values(echo.HeaderXForwardedFor), ","), ",")) {
 			address, err := netip.ParseAddr(strings.TrimSpace(hop))
 			if withPort, noPort := netip.ParseAddrPort(strings.TrimSpace(hop)); noPort == nil {
 				address, err = withPort.Addr(), nil
 			}
-			if err != nil || !slices.ContainsFunc(l.proxies, isProxy) {
+			if err != nil || !l.isProxy(client) {
 				break
 			}
 			client = address.Unmap().WithZone("")
 		}
 	}
-	if client.Is6() && !client.IsLoopback() {
-		return netip.PrefixFrom(client, 64).Masked().Addr()
-	}
-	return client
+	return asClient(client)
 }
 
 func (l *limiter) callerOf(r *http.Request) *caller {
@@ -126,6 +145,7 @@ func (l *limiter) track(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		claim := &claim{limiter: l, caller: l.callerOf(c.Request()), bodies: callMemory}
 		c.Set(claimKey, claim)
+		allowForBody(c, spareTimeout) // the server reads even a refused request to its end
 		defer func() {
 			for r := range resources {
 				_ = claim.hold(r, 0) // to give back never fails
@@ -155,6 +175,12 @@ func (c *claim) hold(r resource, amount int64) (err error) {
 	return err
 }
 
+func allowForBody(c echo.Context, d time.Duration) {
+	if c.Request().ContentLength != 0 {
+		_ = http.NewResponseController(c.Response()).SetReadDeadline(time.Now().Add(d)) // or the server's own holds
+	}
+}
+
 func (l *limiter) reading(cost int) echo.MiddlewareFunc {
 	return func(next echo.HandlerFunc) echo.HandlerFunc {
 		return func(c echo.Context) error {
@@ -171,7 +197,6 @@ func (l *limiter) calling(next echo.HandlerFunc) echo.HandlerFunc {
 		if err := claimOf(c).call(); err != nil {
 			return err
 		}
-		_ = http.NewResponseController(c.Response()).SetReadDeadline(time.Now().Add(callTimeout)) // or the server's own holds
 		return next(c)
 	}
 }

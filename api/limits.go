@@ -31,9 +31,12 @@ const (
 	// largest size still gets through at 20 KB/s.
 	headerTimeout = 10 * time.Second
 	callTimeout   = 10 * time.Second // for the small body of a stranger
+	spareTimeout  = 2 * time.Second  // for a body that no handler wants
 	bodyTimeout   = time.Minute
 	replyTimeout  = 2 * time.Minute
 	idleTimeout   = 2 * time.Minute
+	// leastStay is how long a connection may be silent even when others need its place.
+	leastStay = time.Second
 )
 
 // The rates of one client, in a second, on the routes that need no token.
@@ -71,14 +74,15 @@ const (
 	pagePatience = 2 * time.Second
 )
 
+const mostConnections, reservedFiles = 1 << 14, 48
+
 // maxConnections bounds the memory of connections, and keeps file descriptors
 // free for the log, which cannot do without: Tessera panics if it fails to open
 // its lock file. Each connection may need a second one to read a tile.
 func maxConnections() int {
-	const reserved, most = 48, 1 << 14
 	var limit syscall.Rlimit
 	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit) != nil {
-		return most
+		return mostConnections
 	}
-	return max(1, (int(min(limit.Cur, 2*most+reserved))-reserved)/2)
+	return max(1, (int(min(limit.Cur, 2*mostConnections+reservedFiles))-reservedFiles)/2)
 }

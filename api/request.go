@@ -6,7 +6,6 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -56,13 +55,14 @@ func readBody(c echo.Context, limit int64) (body []byte, err error) {
 	if r.ContentLength > limit {
 		return nil, tooLarge()
 	}
+	allowForBody(c, allowances[claimOf(c).bodies].time)
 	for source := http.MaxBytesReader(c.Response().Writer, r.Body, limit); err == nil; {
 		if len(body) == cap(body) {
 			more := max(len(body), firstRead)
 			if err := claimOf(c).body(int64(more)); err != nil {
 				return nil, err
 			}
-			body = slices.Grow(body, more)
+			body = append(make([]byte, 0, len(body)+more), body...)
 		}
 		var n int
 		n, err = source.Read(body[len(body):cap(body)])

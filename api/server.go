@@ -15,7 +15,6 @@ import (
 
 	"github.com/labstack/echo/v4"
 	"github.com/labstack/echo/v4/middleware"
-	"golang.org/x/net/netutil"
 
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/peers"
@@ -61,7 +60,10 @@ type server struct {
 // long polls, lets other requests finish, and cuts off those that do not.
 func Serve(ctx context.Context, ln net.Listener, cfg Config) error {
 	s := &server{node: cfg.Node, registry: cfg.Node.Registry(), peers: cfg.Peers, limits: newLimiter(cfg), logger: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)), draining: ctx}
-	ln = netutil.LimitListener(ln, maxConnections())
+	door := newDoor(ln, maxConnections(), s.limits.directClient)
+	if ln = door; door.most < mostConnections/2 {
+		s.logger.Warn("the limit on open files leaves room for few connections", "connections", door.most, "wanted_open_files", 2*mostConnections+reservedFiles)
+	}
 	if config := cfg.TLS.Clone(); config != nil {
 		if s.peerCA = config.ClientCAs != nil; s.peerCA {
 			config.ClientAuth = max(config.ClientAuth, tls.VerifyClientCertIfGiven)
@@ -71,6 +73,7 @@ func Serve(ctx context.Context, ln net.Listener, cfg Config) error {
 	srv := &http.Server{
 		Handler:           s.routes(),
 		ErrorLog:          slog.NewLogLogger(s.logger.Handler(), slog.LevelWarn),
+		ConnState:         door.follow,
 		MaxHeaderBytes:    maxHeaderBytes,
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       bodyTimeout,

@@ -1,8 +1,9 @@
 package registry
 
 import (
+	"cmp"
 	"context"
-	"fmt"
+	"errors"
 	"math"
 
 	"github.com/fednode/fednode/manifest"
@@ -13,9 +14,9 @@ import (
 
 // Reenter appends events that have been logged before to a store that no
 // registry has open. Their leaves stay as they are, and the rules give their
-// effects anew. Where the rules have grown stricter since, stored is asked for
-// the effect that the event had.
-func Reenter(ctx context.Context, store storage.Store, events []storage.Event, stored func(index uint64) (storage.Effect, error)) error {
+// effects anew. For an event that the rules refuse, refused returns the effect
+// that it is to have all the same, or nil to leave it out.
+func Reenter(ctx context.Context, store storage.Store, events []storage.Event, refused func(storage.Event, error) (*storage.Effect, error)) error {
 	proposals, errs := make([]proposal, len(events)), make([]error, len(events))
 	inParallel(len(events), func(i int) { proposals[i], errs[i] = proposalOf(events[i]) })
 	return store.Update(ctx, func(tx storage.Tx) error {
@@ -25,12 +26,12 @@ func Reenter(ctx context.Context, store storage.Store, events []storage.Event, s
 				d, err = p.decide(tx, p.leaf.Time)
 			}
 			if err != nil || d.effect == nil {
-				effect, lost := stored(e.Index)
-				if d.effect = &effect; lost != nil {
-					return fmt.Errorf("the rules do not accept entry %d: %v", e.Index, err) //nolint:errorlint // it is no refusal of the caller's request
-				}
+				d.effect, err = refused(e, cmp.Or(err, errors.New("it changes nothing")))
 			}
-			if err := tx.Append(e, *d.effect); err != nil {
+			if e.Index = tx.Size(); err == nil && d.effect != nil {
+				err = tx.Append(e, *d.effect)
+			}
+			if err != nil {
 				return err
 			}
 		}

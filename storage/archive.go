@@ -1,6 +1,7 @@
 package storage
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
@@ -39,10 +40,24 @@ func OpenArchive(path string) (*Archive, error) {
 // Size returns the number of events, sound or not.
 func (a *Archive) Size(context.Context) (size uint64, err error) {
 	err = a.bolt.view(func(tx *bbolt.Tx) error {
+		var damage []error
 		for _, name := range [][]byte{bucketEvents, bucketEffects} {
-			if last, _ := tx.Bucket(name).Cursor().Last(); len(last) == 8 {
-				size = max(size, min(binary.BigEndian.Uint64(last), maxItems)+1)
+			if err := checkBucket(tx, name); err != nil {
+				damage = append(damage, err)
+				continue
 			}
+			// Of the last two keys, one that is damaged must not make the journal longer.
+			c, end := tx.Bucket(name).Cursor(), uint64(0)
+			if last, _ := c.Last(); len(last) == 8 {
+				end = min(binary.BigEndian.Uint64(last), maxItems) + 1
+			}
+			if before, _ := c.Prev(); len(before) == 8 {
+				end = min(end, binary.BigEndian.Uint64(before)+2)
+			}
+			size = max(size, end)
+		}
+		if len(damage) == 2 {
+			return damage[0]
 		}
 		return nil
 	})
@@ -74,24 +89,15 @@ func (a *Archive) Check(ctx context.Context, from, to uint64) error {
 	return a.bolt.Check(ctx, from, to)
 }
 
-// CheckState checks the records beside the journal, and then that each page of
-// the file is either free or in use, and once.
+// CheckState checks the file's structure, and the records beside the journal.
 func (a *Archive) CheckState() error {
 	return a.bolt.view(func(tx *bbolt.Tx) error {
-		for _, err := range []error{
+		if err := checkPages(tx); err != nil {
+			return err
+		}
+		return cmp.Or(
 			checkJSON[Token](tx, bucketTokens), checkJSON[Peer](tx, bucketPeers), checkJSON[Cursor](tx, bucketCursors), checkJSON[Conflict](tx, bucketConflicts),
-		} {
-			if err != nil {
-				return err
-			}
-		}
-		var first error
-		for err := range tx.Check() {
-			if first == nil {
-				first = fmt.Errorf("the file's structure is %w: %s", ErrDamaged, err.Error())
-			}
-		}
-		return first
+		)
 	})
 }
 
@@ -132,8 +138,26 @@ func (a *Archive) Identity(ctx context.Context) (id Identity, err error) {
 	return id, err
 }
 
+// Tokens returns every token, oldest first.
+func (a *Archive) Tokens(ctx context.Context) (tokens []Token, err error) {
+	err = guard(func() (err error) {
+		tokens, err = a.bolt.Tokens(ctx)
+		return err
+	})
+	return tokens, err
+}
+
 // ExportState yields all but the journal.
 func (a *Archive) ExportState(ctx context.Context) iter.Seq2[[]byte, error] {
+	err := a.bolt.view(func(tx *bbolt.Tx) (err error) {
+		for _, name := range stateBuckets {
+			err = cmp.Or(err, checkBucket(tx, name))
+		}
+		return err
+	})
+	if err != nil {
+		return func(yield func([]byte, error) bool) { yield(nil, err) }
+	}
 	return a.bolt.ExportState(ctx)
 }
 

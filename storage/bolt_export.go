@@ -2,6 +2,7 @@ package storage
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -34,15 +35,16 @@ func (b *bolt) ExportJournal(ctx context.Context, size uint64) iter.Seq2[[]byte,
 	return b.export(ctx, [][]byte{bucketEvents, bucketEffects}, indexKey(size))
 }
 
-// export yields the records below the key end, or all if that is nil.
+// export yields the journal's records below the key end, and checks them. If end
+// is nil, it yields all of other buckets.
 func (b *bolt) export(ctx context.Context, buckets [][]byte, end []byte) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
 		for _, name := range buckets {
 			for from := []byte{}; from != nil; {
 				var chunk []byte
-				err := b.view(func(tx *bbolt.Tx) error {
-					chunk, from = readChunk(tx, name, from, end)
-					return ctx.Err()
+				err := b.view(func(tx *bbolt.Tx) (err error) {
+					chunk, from, err = readChunk(tx, name, from, end)
+					return cmp.Or(err, ctx.Err())
 				})
 				if !yield(chunk, err) || err != nil {
 					return
@@ -52,21 +54,26 @@ func (b *bolt) export(ctx context.Context, buckets [][]byte, end []byte) iter.Se
 	}
 }
 
-func readChunk(tx *bbolt.Tx, name, from, end []byte) (chunk, next []byte) {
+func readChunk(tx *bbolt.Tx, name, from, end []byte) (chunk, next []byte, err error) {
 	b := cryptobyte.NewBuilder(nil)
 	addField(b, name)
 	if bucket := tx.Bucket(name); bucket != nil {
 		c := bucket.Cursor()
 		for k, v := c.Seek(from); k != nil && (end == nil || bytes.Compare(k, end) < 0); k, v = c.Next() {
 			if len(b.BytesOrPanic()) >= maxChunk {
-				return b.BytesOrPanic(), bytes.Clone(k)
+				return b.BytesOrPanic(), bytes.Clone(k), nil
+			}
+			if end != nil {
+				if _, ok := unseal(v); !ok {
+					return nil, nil, damaged(binary.BigEndian.Uint64(k))
+				}
 			}
 			addField(b, k)
 			b.AddUint32(uint32(len(v)))
 			b.AddBytes(v)
 		}
 	}
-	return b.BytesOrPanic(), nil
+	return b.BytesOrPanic(), nil, nil
 }
 
 // ImportBolt creates a store's file from exported chunks. It checks only their

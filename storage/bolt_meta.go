@@ -51,6 +51,10 @@ func (b *bolt) Token(_ context.Context, hash [sha256.Size]byte) (Token, error) {
 	if ok {
 		return t, nil
 	}
+	// A stranger's guess is not to hold up those who have a token.
+	if _, err := getJSON[Token](b.db, bucketTokens, hash[:]); err != nil {
+		return Token{}, err
+	}
 	b.tokensMu.Lock()
 	defer b.tokensMu.Unlock()
 	t, err := getJSON[Token](b.db, bucketTokens, hash[:])

@@ -269,6 +269,41 @@ func TestWritesStopWhileTheDiskFails(t *testing.T) {
 	}
 }
 
+// When a later write of a batch fails, the earlier ones are stored and reported as failed.
+func TestEachFileOfABatchMayFail(t *testing.T) {
+	for _, name := range []string{"tile/entries/001.p", "tile/0/000", "tile/0/001.p/2", "tile/1/000.p/1"} {
+		for _, restart := range []bool{false, true} {
+			t.Run(fmt.Sprint(name, ", restart ", restart), func(t *testing.T) {
+				f := newFixture(t)
+				l := f.open()
+				before := f.grow(l, 254).Checkpoint()
+				if strings.HasSuffix(name, ".p") {
+					f.write(name, nil) // Tessera takes a folder in a bundle's place for the bundle
+				} else {
+					f.must(os.MkdirAll(f.path(name+"/in the way"), 0o755))
+				}
+				f.journal(4)
+				l.Wake()
+				if tree, err := l.Await(t.Context(), 258); err == nil {
+					t.Fatalf("the log has reached size %d", tree.Size())
+				}
+				if restart {
+					l.Close()
+				}
+				if f.must(os.RemoveAll(f.path(name))); restart {
+					l = f.open()
+				}
+				after := f.grow(l, 1).Checkpoint()
+				l.Close()
+				wrong, err := Compare(t.Context(), f.Dir, f.Journal, after)
+				if err = errors.Join(err, Holds(t.Context(), f.Journal, before)); err != nil || wrong != nil {
+					t.Errorf("the tiles %q are wrong: %v", wrong, err)
+				}
+			})
+		}
+	}
+}
+
 func TestSignerSignsOnlyTheJournal(t *testing.T) {
 	s, _, err := newSigner("log.example/log", testdoc.NewKey("log").Private)
 	if err != nil {

@@ -211,9 +211,9 @@ type unguarded struct{ *signer }
 
 func (u unguarded) Sign(text []byte) ([]byte, error) { return ed25519.Sign(u.key, text), nil }
 
-// Extent returns how many entries Tessera has put into the tiles in dir, signed
-// or not. It is zero if that is not known.
-func Extent(dir string) uint64 {
-	state, _ := folder(dir).state()
-	return state.Size
+// Extent returns how many entries Tessera says that it has put into the tiles in
+// dir, signed or not, and whether the last of those tiles are there.
+func Extent(dir string) (size uint64, hasTiles bool) {
+	state, _ := folder(dir).state() // one that is lost says zero
+	return state.Size, folder(dir).hasEdge(state.Size) == nil
 }

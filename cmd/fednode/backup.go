@@ -48,7 +48,7 @@ admin.token, so keep the file as secret as those. "-" is standard output.`,
 		defer stop()
 		var signed proof.Checkpoint
 		save := func(w io.Writer) (err error) {
-			signed, err = download(ctx, c, about.VKey, w, secrets)
+			signed, err = download(ctx, c, about, w, secrets)
 			return err
 		}
 		if path == stdin {
@@ -63,8 +63,8 @@ admin.token, so keep the file as secret as those. "-" is standard output.`,
 	return cmd
 }
 
-func download(ctx context.Context, c *client.Client, vkey string, w io.Writer, secrets string) (proof.Checkpoint, error) {
-	verifier, err := proof.NewVerifier(vkey)
+func download(ctx context.Context, c *client.Client, about client.Node, w io.Writer, secrets string) (proof.Checkpoint, error) {
+	verifier, err := proof.NewVerifier(about.VKey)
 	if err != nil {
 		return proof.Checkpoint{}, err
 	}
@@ -73,7 +73,7 @@ func download(ctx context.Context, c *client.Client, vkey string, w io.Writer, s
 		return proof.Checkpoint{}, err
 	}
 	defer body.Close()
-	note, err := node.CopyBackup(w, body, secrets)
+	note, err := node.CopyBackup(w, body, secrets, node.Info{VKey: about.VKey, WitnessVKey: about.WitnessVKey})
 	if err != nil {
 		return proof.Checkpoint{}, err
 	}
@@ -104,7 +104,8 @@ func restoreCommand(out *output) *cobra.Command {
 A backup lacks what the log has signed since. So the node signs nothing until
 all its witnesses have answered, or --checkpoint has been given, and the folder
 has all that they know of. --from fetches what it lacks. If nothing can,
---new-origin starts a new log, which readers and peers must take up anew.
+--new-origin starts a new log, which readers and peers must take up anew. It
+leaves out what the folder has lost, and says so.
 
 Without FILE it works on the folder as it is: one that was restored before, or
 copied by other means. "-" is standard input.`,
@@ -157,13 +158,14 @@ func (u *upkeep) unpack(ctx context.Context, path, keys string) (err error) {
 func (u *upkeep) finishRestore(ctx context.Context, help node.Help, origin string) (err error) {
 	var done []string
 	if origin != "" {
-		vkey, err := node.Reorigin(ctx, u.target.data, origin)
-		if err != nil {
+		var vkey string
+		if vkey, done, err = node.Reorigin(ctx, u.target.data, origin); err != nil {
 			return explainFolder(err, u.target.data)
 		}
+		u.tell(done)
 		u.out.linef("started the log %s", origin)
 		u.out.field("log key", "%s", vkey)
-		u.out.field("next", "give readers and witnesses that key; each peer must run fednode peer remove, and then peer add")
+		u.out.field("tell", "give readers and witnesses that key; each peer must run fednode peer remove, and then peer add")
 	} else if help.Checkpoint != nil || help.Sources != nil {
 		if done, err = u.repair(ctx, help); err != nil {
 			return err
@@ -176,6 +178,8 @@ func (u *upkeep) finishRestore(ctx context.Context, help node.Help, origin strin
 	if err == nil {
 		u.emit(c, done)
 		u.describeHold(c)
+		u.out.field("check", "fednode token list, and peer list: a backup lacks the changes that came after it")
+		u.out.field("next", "make sure that the old node can never start again, and then: %s", u.out.command("serve", "--data", u.target.data))
 	}
 	return err
 }

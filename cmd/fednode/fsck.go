@@ -47,10 +47,14 @@ func (u *upkeep) help() (help node.Help, err error) {
 
 func (u *upkeep) repair(ctx context.Context, help node.Help) ([]string, error) {
 	done, err := node.Repair(ctx, u.target.data, help)
+	u.tell(done)
+	return done, explainFolder(err, u.target.data)
+}
+
+func (u *upkeep) tell(done []string) {
 	for _, step := range done {
 		u.out.linef("%s", step)
 	}
-	return done, explainFolder(err, u.target.data)
 }
 
 // explainFolder gives the way on from each state that a folder can be in.
@@ -61,11 +65,13 @@ func explainFolder(err error, dir string) error {
 	case errors.Is(err, datadir.ErrInUse):
 		return withHint(err, "stop that process, or name another folder with --data")
 	case errors.Is(err, node.ErrBehind):
-		return withHint(err, "fetch them from the old folder, a newer copy or a peer: fednode fsck --repair"+data+" --from FOLDER --from URL; "+anew)
+		return withHint(err, "fetch them from the old folder, another copy or a mirror of the log, and documents from any running peer: fednode fsck --repair"+data+" --from FOLDER --from URL; "+anew)
 	case errors.Is(err, node.ErrUnconfirmed):
 		return withHint(err, "start again once the witnesses answer; or give the newest checkpoint that the log has signed: fednode restore"+data+" --checkpoint FILE; or start a new log: fednode restore"+data+" --new-origin NAME")
 	case errors.Is(err, node.ErrNoCheckpoint):
-		return withHint(err, "give one from a backup, a proof or a client's state folder as --checkpoint FILE; "+anew)
+		return withHint(err, "give the newest that you have, from a proof, a client's state folder or a backup, as --checkpoint FILE; "+anew)
+	case errors.Is(err, tlog.ErrDiffers):
+		return withHint(err, "these are two histories; restore a backup from before they parted into another folder, with --from the one that others have seen; "+anew)
 	case errors.Is(err, node.ErrNoKeys):
 		return withHint(err, "give the node's keys folder as --keys FOLDER")
 	case errors.Is(err, storage.ErrDamaged) || errors.Is(err, tlog.ErrMismatch):
@@ -156,6 +162,5 @@ func (u *upkeep) emit(c node.Condition, done []string) {
 func (u *upkeep) describeHold(c node.Condition) {
 	if c.Held {
 		u.out.field("held", "the node will sign nothing until its witnesses, or your --checkpoint, show that this is all of its log")
-		u.out.field("next", "make sure that the old node can never start again, and then: %s", u.out.command("serve", "--data", u.target.data))
 	}
 }

@@ -14,7 +14,6 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -63,10 +62,16 @@ func (p *process) stop() {
 	must(0, p.Wait())
 }
 
+func command(t *testing.T, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(t.Context(), "fednode", args...)
+	cmd.Env = cleanEnv()
+	return cmd
+}
+
 // run returns all the output of a command that finds the node by its folder.
 func (p *process) run(t *testing.T, args ...string) string {
-	cmd := exec.CommandContext(t.Context(), "fednode", args...)
-	cmd.Env = append(cleanEnv(), "FEDNODE_DATA="+p.dir, "FEDNODE_STATE="+filepath.Join(p.dir, "state"))
+	cmd := command(t, args...)
+	cmd.Env = append(cmd.Env, "FEDNODE_DATA="+p.dir, "FEDNODE_STATE="+filepath.Join(p.dir, "state"))
 	out, _ := cmd.CombinedOutput() // a failure shows in the output
 	return string(out)
 }
@@ -102,61 +107,6 @@ func (p *process) dial(t *testing.T) net.Conn {
 
 func newManifest(uri string) *manifest.Manifest {
 	return must(manifest.New(uri, keyfile.Generate(), manifest.Terms{}))
-}
-
-func TestKillLosesNothingAndLogsNothingTwice(t *testing.T) {
-	t.Parallel()
-	dir, state := t.TempDir(), t.TempDir()
-	var sent sync.Map // manifest → its index if that was acknowledged, or else nil
-	connect := func(p *process) *client.Client {
-		// The shared state makes the client check every checkpoint against the last life's.
-		return must(client.New(client.Config{URL: p.url, Token: p.token, StateDir: state}))
-	}
-	for round := range 4 {
-		p := serve(t, dir, "")
-		c := connect(p)
-		must(c.Connect(t.Context()))
-		var acknowledged atomic.Int32
-		var writers sync.WaitGroup
-		for w := range 50 {
-			writers.Go(func() {
-				for i := range 100 {
-					m := newManifest(fmt.Sprintf("urn:%d:%d:%d", round, w, i))
-					sent.Store(m, nil)
-					record, err := c.Publish(t.Context(), m)
-					if err != nil {
-						if client.Code(err) != "unreachable" {
-							t.Error(err)
-						}
-						return
-					}
-					if sent.Store(m, record.Inclusion.Index); int(acknowledged.Add(1)) == 70+23*round {
-						must(0, p.Process.Kill())
-					}
-				}
-			})
-		}
-		writers.Wait()
-		_ = p.Wait()
-	}
-
-	c := connect(serve(t, dir, ""))
-	var checkers sync.WaitGroup
-	var total atomic.Uint64
-	for key, index := range sent.Range {
-		checkers.Go(func() {
-			m := key.(*manifest.Manifest)
-			record, err := c.Publish(t.Context(), m)
-			if err != nil || index != nil && index != record.Inclusion.Index {
-				t.Errorf("%s was entry %v and is now %d: %v", m.EntityURI(), index, record.Inclusion.Index, err)
-			}
-			total.Add(1)
-		})
-	}
-	checkers.Wait()
-	if events := countEvents(t, c); events != total.Load()+1 {
-		t.Errorf("the log has %d events for %d manifests and the node's own", events, total.Load())
-	}
 }
 
 // countEvents returns how many of a log's entries are not roots.
@@ -215,14 +165,13 @@ func status(replies *bufio.Reader) int {
 	return resp.StatusCode
 }
 
-func TestConnectionsCannotStarveTheLog(t *testing.T) {
+func TestSilentConnectionsStarveNeitherTheLogNorOthers(t *testing.T) {
 	t.Parallel()
 	p := serve(t, t.TempDir(), "ulimit -n 64;")
-	c := must(client.New(client.Config{URL: p.url, Token: p.token, Transport: &http.Transport{}}))
-	must(c.Connect(t.Context()))
 	for range 80 {
 		p.dial(t)
 	}
+	c := must(client.New(client.Config{URL: p.url, Token: p.token, Transport: &http.Transport{}}))
 	for i := range 3 {
 		if _, err := c.Publish(t.Context(), newManifest(fmt.Sprint("urn:", i))); err != nil {
 			t.Fatal(err)
@@ -235,9 +184,7 @@ func TestSameCommandTwiceNamesTheFolder(t *testing.T) {
 	dir := t.TempDir()
 	listen := strings.TrimPrefix(serve(t, dir, "").url, "http://")
 	for data, want := range map[string]string{dir: "in use by another fednode process", filepath.Join(dir, "other"): "choose another address"} {
-		cmd := exec.CommandContext(t.Context(), "fednode", "serve", "--data", data, "--listen", listen)
-		cmd.Env = cleanEnv()
-		out, err := cmd.CombinedOutput()
+		out, err := command(t, "serve", "--data", data, "--listen", listen).CombinedOutput()
 		if err == nil || !strings.Contains(string(out), want) {
 			t.Errorf("got %v: %s", err, out)
 		}

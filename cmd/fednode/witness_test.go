@@ -132,4 +132,15 @@ func TestAnOutsideWitnessCosignsEveryWrite(t *testing.T) {
 	p.expect(t, "proof verified", "resolve", "urn:a", "--witness", w.vkey)
 	w.control(t, "add-key", "-origin", "node.example/log", "-key", vkey)
 	p.await(t, "cosigned     by witness.example", "resolve", "urn:c", "--witness", w.vkey)
+
+	// The witness tells a restored folder that is whole from one that is not.
+	stale, whole := &process{dir: t.TempDir()}, &process{dir: t.TempDir()}
+	p.expect(t, "saved", "backup", filepath.Join(files, "stale"))
+	publish(p, "proof verified", "d")
+	p.expect(t, "saved", "backup", filepath.Join(files, "whole"))
+	p.stop()
+	stale.expect(t, "held", "restore", filepath.Join(files, "stale"))
+	stale.expect(t, w.url+" has it at size 10, and the journal has 8", "serve", "--listen", "127.0.0.1:0", "--witness-policy", policy)
+	whole.expect(t, "held", "restore", filepath.Join(files, "whole"))
+	publish(serve(t, whole.dir, "", "--witness-policy", policy), "proof verified", "e")
 }

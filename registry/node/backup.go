@@ -12,10 +12,10 @@ import (
 	"iter"
 	"os"
 	"path/filepath"
-	"regexp"
 	"time"
 
 	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/storage"
 )
 
 // A backup is a tar archive of these, in this order. It has no tiles, which the
@@ -28,13 +28,14 @@ const (
 	memberToken      = "admin.token"    // likewise
 	memberSum        = "sha256"         // of the names and contents of all before it
 
+	// memberFault ends a backup that the node could not finish, and says why.
+	memberFault = "fault"
+
 	backupVersion = "1\n"
 
 	// maxMember is above the largest chunk, which ends with one whole record.
 	maxMember = 64 << 20
 )
-
-var keyFile = regexp.MustCompile(`^(log|witness|identity-[0-9a-f]{16})\.key$`)
 
 // Backup writes a copy of the node as of one checkpoint, without its keys. It
 // holds nothing while it waits for w.
@@ -45,7 +46,10 @@ func (n *Node) Backup(ctx context.Context, w io.Writer) error {
 			if chunks++; err == nil {
 				err = out.add(fmt.Sprintf("%s%08d", memberStore, chunks), chunk)
 			}
-			if err != nil {
+			if errors.Is(err, storage.ErrDamaged) {
+				n.Doubt()
+				return errors.Join(err, out.add(memberFault, []byte(err.Error())), out.archive.Flush())
+			} else if err != nil {
 				return err
 			}
 		}
@@ -78,9 +82,9 @@ func (n *Node) Backup(ctx context.Context, w io.Writer) error {
 }
 
 // CopyBackup copies a backup, and fails unless it is whole. If dir is not empty,
-// it adds the keys and the token of the node there. It returns the checkpoint,
-// which it has not verified.
-func CopyBackup(w io.Writer, r io.Reader, dir string) (checkpoint []byte, err error) {
+// it adds the token there, and the keys, which must be those of the node. It
+// returns the checkpoint, which it has not verified.
+func CopyBackup(w io.Writer, r io.Reader, dir string, of Info) (checkpoint []byte, err error) {
 	out := newBackupWriter(w)
 	for m, err := range readBackup(r) {
 		if err == nil {
@@ -94,7 +98,7 @@ func CopyBackup(w io.Writer, r io.Reader, dir string) (checkpoint []byte, err er
 		}
 	}
 	if dir != "" {
-		if err := out.addSecrets(datadir.Dir(dir)); err != nil {
+		if err := out.addSecrets(datadir.Dir(dir), storage.Identity{VKey: of.VKey, WitnessVKey: of.WitnessVKey}); err != nil {
 			return nil, err
 		}
 	}
@@ -123,8 +127,14 @@ func (w backupWriter) add(name string, content []byte) error {
 }
 
 // addSecrets comes last, so that it has the key of any rotation in the journal.
-func (w backupWriter) addSecrets(dir datadir.Dir) error {
+func (w backupWriter) addSecrets(dir datadir.Dir, id storage.Identity) error {
+	if _, err := os.Stat(dir.Key(logKeyName)); err != nil {
+		return err
+	}
 	for key, err := range keysIn(dir.Keys()) {
+		if err == nil && !fits(key, id) {
+			err = fmt.Errorf("%s is not the key that this node has published; restore it from an earlier backup", filepath.Join(dir.Keys(), key.name))
+		}
 		if err == nil {
 			err = w.add(memberKeys+key.name, key.content)
 		}
@@ -150,22 +160,6 @@ type member struct {
 	content []byte
 }
 
-func keysIn(dir string) iter.Seq2[member, error] {
-	return func(yield func(member, error) bool) {
-		entries, err := os.ReadDir(dir)
-		if err != nil {
-			yield(member{}, err)
-		}
-		for _, e := range entries {
-			if keyFile.MatchString(e.Name()) {
-				if content, err := os.ReadFile(filepath.Join(dir, e.Name())); !yield(member{e.Name(), content}, err) {
-					return
-				}
-			}
-		}
-	}
-}
-
 // readBackup yields each member but the sum, and then an error if that is wrong.
 func readBackup(r io.Reader) iter.Seq2[member, error] {
 	return func(yield func(member, error) bool) {
@@ -181,6 +175,8 @@ func readBackup(r io.Reader) iter.Seq2[member, error] {
 				err = errors.New("the backup is cut short")
 			case errors.Is(err, tar.ErrHeader) || m.name == memberSum && string(m.content) != fmt.Sprintf("%x\n", sum.Sum(nil)):
 				err = errors.New("the backup is damaged")
+			case m.name == memberFault:
+				err = fmt.Errorf("the node could not finish the backup: %.300s; %s", m.content, repairRemedy)
 			case m.name == memberSum:
 				return
 			}

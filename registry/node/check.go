@@ -11,7 +11,6 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fednode/fednode/internal/datadir"
-	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog"
@@ -46,6 +45,9 @@ type folder struct {
 // withFolder keeps a node from starting in dir for as long as work runs.
 func withFolder(ctx context.Context, dir string, work func(*folder) error) error {
 	f := &folder{dir: datadir.Dir(dir)}
+	if h, _ := readHold(f.dir); h != nil && h.Unpacking { // an error comes again later
+		return errHalfRestored
+	}
 	if _, err := os.Stat(f.dir.Journal()); err != nil {
 		return fmt.Errorf("%w; if a node has run in %s, restore a backup into another folder, with --from %[2]s", err, dir)
 	}
@@ -56,7 +58,7 @@ func withFolder(ctx context.Context, dir string, work func(*folder) error) error
 	if err = f.open(ctx, f.dir.Journal()); err == nil {
 		err = work(f)
 	} else {
-		err = fmt.Errorf("%w; restore a backup into another folder, with --from %s", err, dir)
+		err = fmt.Errorf("%s; no repair can mend that, so restore a backup into another folder, with --from %s", err.Error(), dir)
 	}
 	return errors.Join(err, f.close(), unlock())
 }
@@ -109,7 +111,8 @@ func (f *folder) check(ctx context.Context) (Condition, error) {
 	signed, err := f.checkpoint()
 	fault(err)
 	c.Signed = signed.Size
-	switch logged := max(signed.Size, tlog.Extent(f.dir.Log()), f.heldFor(h).Size); {
+	extent, _ := tlog.Extent(f.dir.Log())
+	switch logged := max(signed.Size, extent, f.heldFor(h).Size); {
 	case logged > f.size:
 		fault(fmt.Errorf("the log has had %d entries, and the journal has only %d", logged, f.size))
 	case damage == nil && err == nil:
@@ -145,13 +148,13 @@ func (f *folder) heldFor(h *hold) (c proof.Checkpoint) {
 }
 
 func (f *folder) checkJournal(ctx context.Context) error {
+	if err := f.journal.CheckState(); err != nil {
+		return err
+	}
 	for from := uint64(0); from < f.size && ctx.Err() == nil; from += batch {
 		if err := f.journal.Check(ctx, from, min(from+batch, f.size)); err != nil {
 			return err
 		}
-	}
-	if err := f.journal.CheckState(); err != nil {
-		return err
 	}
 	return f.checkIndex(ctx)
 }
@@ -202,6 +205,9 @@ func (f *folder) checkKeys(ctx context.Context) error {
 // identityKey returns the key of the node's own manifest, or nil if it has none yet.
 func (f *folder) identityKey(ctx context.Context) (ed25519.PublicKey, error) {
 	index, e, err := f.last(ctx, func(e entry.Entry) bool { return e.Type == entry.ManifestPublished && e.Subject == f.id.NodeID })
+	if err == nil && e.Type == "" && f.size > 0 {
+		err = errNoOwnManifest(f.id.NodeID)
+	}
 	if err != nil || e.Type == "" {
 		return nil, err
 	}
@@ -215,5 +221,3 @@ func (f *folder) identityKey(ctx context.Context) (ed25519.PublicKey, error) {
 	}
 	return m.Key().Public, nil
 }
-
-func (f *folder) origin() string { return syntax.KeyName(f.id.VKey) }

@@ -22,11 +22,11 @@ import (
 	"github.com/fednode/fednode/registry/rules"
 )
 
-// A life is a node's folders at two times. The later has full tiles, an event of
-// each kind, and a key that the earlier lacks.
+// A life is a node's folders at three times. The last has full tiles, an event
+// of each kind, and a key that the others lack.
 type life struct {
-	early, late string
-	// backup is of the earlier, with its keys.
+	first, early, late string
+	// backup is of the early one, with its keys.
 	backup []byte
 }
 
@@ -56,12 +56,14 @@ func publishNumbered(t *testing.T, n *node.Node, from, to int) {
 func backupOf(t *testing.T, n *node.Node, secrets string) []byte {
 	var sent, saved bytes.Buffer
 	must(0, n.Backup(t.Context(), &sent))
-	must(node.CopyBackup(&saved, &sent, secrets))
+	must(node.CopyBackup(&saved, &sent, secrets, n.Info()))
 	return saved.Bytes()
 }
 
 func live(t *testing.T) (l life) {
 	cfg, ctx := config(t), t.Context()
+	run(t, cfg, func(*node.Node) {})
+	l.first = copyOf(t, cfg.Dir)
 	run(t, cfg, func(n *node.Node) {
 		publishNumbered(t, n, 0, earlyManifests)
 		l.backup = backupOf(t, n, cfg.Dir)
@@ -77,7 +79,7 @@ func live(t *testing.T) (l life) {
 	return l
 }
 
-// wantWhole starts the node in dir, which must be all that the later folder is.
+// wantWhole starts the node in dir, which must be all that the late folder is.
 func (l life) wantWhole(t *testing.T, dir string) {
 	t.Helper()
 	if got, want := contentOf(dir, "log/checkpoint"), contentOf(l.late, "log/checkpoint"); !bytes.Equal(got, want) {

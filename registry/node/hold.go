@@ -1,11 +1,13 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -13,6 +15,7 @@ import (
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
@@ -23,6 +26,8 @@ var (
 	// ErrUnconfirmed means that a folder was restored, and that no one has said how
 	// far its log had got.
 	ErrUnconfirmed = errors.New("this folder may be older than its log, and nothing shows that it is not")
+
+	errHalfRestored = errors.New("a restore into this folder was cut short; run it again")
 )
 
 // An ordinary start waits only canvassTime for peers. One that depends on their
@@ -43,6 +48,8 @@ type hold struct {
 	Checkpoint string `json:"checkpoint,omitempty"`
 	// Vouched means that the operator has given a checkpoint as the newest.
 	Vouched bool `json:"vouched,omitzero"`
+	// Unpacking is set until a restore has verified all that it has written.
+	Unpacking bool `json:"unpacking,omitzero"`
 	// NewOrigin is set while the log is being started anew under that name.
 	NewOrigin string `json:"new_origin,omitempty"`
 }
@@ -68,6 +75,10 @@ func (h *hold) save(dir datadir.Dir) error {
 	return safefile.Replace(dir.Hold(), append(data, '\n'), 0o600)
 }
 
+func (h *hold) cutShort() error {
+	return fmt.Errorf("the move to the origin %s was cut short; run fednode restore --new-origin again", h.NewOrigin)
+}
+
 func release(dir datadir.Dir) error {
 	return errors.Join(os.Remove(dir.Hold()), safefile.SyncDir(string(dir)))
 }
@@ -89,58 +100,85 @@ func (n *Node) checkNotBehind(ctx context.Context, canvass Canvass) error {
 		return err
 	}
 	if h != nil && h.NewOrigin != "" {
-		return fmt.Errorf("the move to the origin %s was cut short; run fednode restore --new-origin again", h.NewOrigin)
+		return h.cutShort()
 	}
 	size, err := n.store.Size(ctx)
 	if err != nil {
 		return err
 	}
-	heard, err := n.hearWitnesses(ctx, canvass, h)
+	verifier, err := proof.NewVerifier(n.info.VKey)
 	if err != nil {
 		return err
 	}
-	var newest testimony
-	var silent []string
+	note, _ := os.ReadFile(n.dir.Checkpoint()) // without it, the log refuses to open
+	own, _ := verifier.Checkpoint(note)
+	heard, err := n.hearWitnesses(ctx, canvass, h, verifier, own)
+	if err != nil {
+		return err
+	}
+	slices.SortStableFunc(heard, func(a, b testimony) int { return cmp.Compare(b.size, a.size) })
 	for _, t := range heard {
-		if t.err != nil {
-			silent = append(silent, fmt.Sprintf("%s (%.300s)", t.witness, t.err.Error()))
-		} else if t.size > newest.size {
-			newest = t
+		if t.size > size {
+			err = fmt.Errorf("%w: %s has it at size %d, and the journal has %d", ErrBehind, t.witness, t.size, size)
+		} else if t.signed.Note != nil && t.signed.Root != own.Root && (h != nil || t.size > own.Size) {
+			if err = tlog.Holds(ctx, n.store, t.signed); errors.Is(err, tlog.ErrDiffers) {
+				err = fmt.Errorf("%w, which %s has", err, t.witness)
+			}
+		}
+		if errors.Is(err, ErrBehind) || errors.Is(err, tlog.ErrDiffers) {
+			return errors.Join(err, t.remember(n.dir, h))
+		} else if err != nil {
+			return err
 		}
 	}
-	switch {
-	case newest.size > size:
-		if newest.signed.Note != nil {
-			err = (&hold{Checkpoint: string(newest.signed.Note), Vouched: h != nil && h.Vouched}).save(n.dir)
-		}
-		return errors.Join(fmt.Errorf("%w: %s has it at size %d, and the journal has %d", ErrBehind, newest.witness, newest.size, size), err)
-	case h == nil:
+	if h == nil {
 		return nil
-	case !h.Vouched && silent != nil:
-		return fmt.Errorf("%w: no answer from %s", ErrUnconfirmed, strings.Join(silent, ", "))
-	case !h.Vouched && !hasWitness(heard):
-		return fmt.Errorf("%w: it has no witnesses", ErrUnconfirmed)
+	}
+	if err := confirm(heard, own.Size); err != nil && !h.Vouched {
+		return err
 	}
 	n.logger.Info("the folder has all that its log is known to have signed", "size", size)
 	return release(n.dir)
 }
 
-const holdWitness = "a checkpoint seen before"
-
-func hasWitness(heard []testimony) bool {
-	for _, t := range heard {
-		if t.size > 0 && t.witness != holdWitness {
-			return true
-		}
+// remember holds the folder to what a witness has said against it. That also
+// disproves the operator's word.
+func (t testimony) remember(dir datadir.Dir, h *hold) error {
+	if t.witness == holdWitness {
+		return nil
 	}
-	return false
+	if t.signed.Note == nil {
+		return (&hold{Checkpoint: h.Checkpoint}).save(dir)
+	}
+	return (&hold{Checkpoint: string(t.signed.Note)}).save(dir)
 }
 
-func (n *Node) hearWitnesses(ctx context.Context, canvass Canvass, h *hold) (heard []testimony, err error) {
-	verifier, err := proof.NewVerifier(n.info.VKey)
-	if err != nil {
-		return nil, err
+const holdWitness = "a checkpoint seen before"
+
+// confirm wants an answer from every witness. One that has less than the folder
+// has itself had stopped listening, and cannot say where the log ended.
+func confirm(heard []testimony, own uint64) error {
+	var silent []string
+	var most uint64
+	for _, t := range heard {
+		if t.err != nil {
+			silent = append(silent, fmt.Sprintf("%s (%.300s)", t.witness, t.err.Error()))
+		} else if t.witness != holdWitness {
+			most = max(most, t.size)
+		}
 	}
+	switch {
+	case silent != nil:
+		return fmt.Errorf("%w: no answer from %s", ErrUnconfirmed, strings.Join(silent, ", "))
+	case most == 0:
+		return fmt.Errorf("%w: it has no witnesses", ErrUnconfirmed)
+	case most < own:
+		return fmt.Errorf("%w: it has %d entries, and its witnesses had seen only %d", ErrUnconfirmed, own, most)
+	}
+	return nil
+}
+
+func (n *Node) hearWitnesses(ctx context.Context, canvass Canvass, h *hold, verifier *proof.Verifier, own proof.Checkpoint) (heard []testimony, err error) {
 	peers, err := n.store.Peers(ctx)
 	if err != nil {
 		return nil, err
@@ -172,11 +210,11 @@ func (n *Node) hearWitnesses(ctx context.Context, canvass Canvass, h *hold) (hea
 		})
 	}
 	// At any other start the policy itself keeps a second history from being published.
-	if own, err := os.ReadFile(n.dir.Checkpoint()); h != nil {
+	if h != nil {
 		for _, url := range n.policy.URLs() {
 			ask(func() testimony {
-				size, failure := n.policy.Ask(ctx, url, own)
-				return testimony{witness: url, size: size, err: errors.Join(err, failure)}
+				size, err := n.policy.Ask(ctx, url, own.Note)
+				return testimony{witness: url, size: size, err: err}
 			})
 		}
 	}

@@ -30,6 +30,9 @@ const (
 // openStore refuses to start afresh beside an old log key. The first start
 // creates the store before any key, so that is a folder that lost its store.
 func openStore(dir datadir.Dir) (storage.Store, error) {
+	if h, _ := readHold(dir); h != nil && h.Unpacking { // an error comes again later
+		return nil, errHalfRestored
+	}
 	info, err := os.Stat(dir.Journal())
 	if lost := errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0; lost {
 		if _, err := os.Stat(dir.Key(logKeyName)); err == nil {
@@ -52,6 +55,10 @@ func (n *Node) loadIdentity(ctx context.Context, cfg Config) (ed25519.PrivateKey
 	if cfg.ID != "" && cfg.ID != id.NodeID {
 		return nil, fmt.Errorf("the node in %s has the id %q, which cannot change to %q", n.dir, id.NodeID, cfg.ID)
 	}
+	size, sizeErr := n.store.Size(ctx)
+	if keys, err := n.store.Keys(ctx, id.NodeID); err != nil || sizeErr != nil || size > 0 && len(keys) == 0 {
+		return nil, cmp.Or(err, sizeErr, errNoOwnManifest(id.NodeID))
+	}
 	n.info = Info{ID: id.NodeID, URL: cfg.URL, Origin: syntax.KeyName(id.VKey), VKey: id.VKey, WitnessVKey: id.WitnessVKey}
 	witnessKey, err := loadNoteKey(n.dir, witnessKeyName, id.WitnessVKey, witnessVKey)
 	if err != nil {
@@ -61,6 +68,12 @@ func (n *Node) loadIdentity(ctx context.Context, cfg Config) (ed25519.PrivateKey
 		return nil, err
 	}
 	return loadNoteKey(n.dir, logKeyName, id.VKey, note.NewEd25519VerifierKey)
+}
+
+// errNoOwnManifest is for a journal that is not empty, since that manifest is its
+// first event.
+func errNoOwnManifest(id string) error {
+	return fmt.Errorf("the journal has no manifest of %.200q, so the node's id is %w", id, storage.ErrDamaged)
 }
 
 // createIdentity can be interrupted anywhere and run again.
@@ -125,7 +138,7 @@ func loadKey(dir datadir.Dir, name string, expected func(ed25519.PublicKey) bool
 		err = fmt.Errorf("%s is not the key that this node has published", dir.Key(name))
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%w; restore it from a backup", err)
+		return nil, fmt.Errorf("%w; restore it from a backup, or from another folder of this node with fednode fsck --repair --from FOLDER", err)
 	}
 	return key, nil
 }

@@ -43,6 +43,9 @@ type Config struct {
 	MaxValidity time.Duration
 	Now         func() time.Time
 	Logger      *slog.Logger
+
+	// wrapStore lets a test fail a write.
+	wrapStore func(storage.Store) storage.Store
 }
 
 // Info is what a node says of itself.
@@ -108,6 +111,9 @@ func (n *Node) open(ctx context.Context, cfg Config) error {
 		return err
 	}
 	n.onClose(func(context.Context) error { return n.store.Close() })
+	if cfg.wrapStore != nil {
+		n.store = cfg.wrapStore(n.store)
+	}
 
 	logKey, err := n.loadIdentity(ctx, cfg)
 	if err != nil {

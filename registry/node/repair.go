@@ -7,21 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"os"
 	"path/filepath"
 	"slices"
-	"time"
 
-	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/internal/text"
-	"github.com/fednode/fednode/registry"
-	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog"
 	"github.com/fednode/fednode/tlog/proof"
 )
-
-// maxBatchBytes bounds the documents that a repair holds at once.
-const maxBatchBytes = 32 << 20
 
 // ErrNoCheckpoint means that nothing signed is left to hold a repair to.
 var ErrNoCheckpoint = errors.New("there is no signed checkpoint of this log to go by")
@@ -46,7 +38,7 @@ func Repair(ctx context.Context, dir string, help Help) (done []string, err erro
 	err = withFolder(ctx, dir, func(f *folder) error {
 		r := &repair{folder: f}
 		defer func() {
-			for _, s := range r.sources {
+			for _, s := range r.sources[min(1, len(r.sources)):] {
 				s.close()
 			}
 			done = r.done
@@ -59,6 +51,8 @@ func Repair(ctx context.Context, dir string, help Help) (done []string, err erro
 type repair struct {
 	*folder
 	sources []*source
+	// successor is a source that has gone on from this folder, if there is one.
+	successor *source
 	// known is every checkpoint that the result must hold, the newest last.
 	known []proof.Checkpoint
 	done  []string
@@ -69,30 +63,35 @@ func (r *repair) did(format string, args ...any) {
 }
 
 func (r *repair) run(ctx context.Context, help Help) error {
-	h, err := r.gather(ctx, help)
+	h, given, err := r.gather(ctx, help)
 	if err != nil {
 		return err
 	}
-	newest := r.known[len(r.known)-1]
-	if newest.Size > r.size {
+	// Whatever any folder has journalled may have been signed, so none is dropped.
+	newest, wanted := r.known[len(r.known)-1], r.size
+	for _, s := range r.sources {
+		if size, hasTiles := tlog.Extent(s.dir.Log()); s.site == nil && !s.isOther && hasTiles {
+			wanted = max(wanted, size)
+		}
+		wanted = max(wanted, s.size, newest.Size)
+	}
+	claimed, _ := tlog.Extent(r.dir.Log())
+	if max(wanted, claimed) > r.size {
 		// Whatever happens next, the folder must not forget that it is behind.
-		h = cmp.Or(h, new(hold))
-		h.Checkpoint = string(newest.Note)
+		h = &hold{Checkpoint: string(newest.Note)}
 		if err := h.save(r.dir); err != nil {
 			return err
 		}
 	}
-	wanted := max(r.size, newest.Size, tlog.Extent(r.dir.Log()))
-	if damage := r.checkJournal(ctx); damage != nil || wanted > r.size {
-		if h, err = r.replaceJournal(ctx, wanted, damage != nil, h); err != nil {
-			return err
-		}
-	} else if err := r.holdsAll(ctx, r.journal); err != nil {
+	if err := r.mendJournal(ctx, wanted, h != nil); err != nil {
 		return err
 	}
-	if h != nil && help.Checkpoint != nil {
-		h.Vouched = true
-		if err := h.save(r.dir); err != nil {
+	switch {
+	case h == nil || given.Note == nil:
+	case given.Size < newest.Size:
+		r.did("did not take the checkpoint given for the newest: it has size %d, and there is one of %d", given.Size, newest.Size)
+	default:
+		if err := (&hold{Checkpoint: string(given.Note), Vouched: true}).save(r.dir); err != nil {
 			return err
 		}
 	}
@@ -101,31 +100,34 @@ func (r *repair) run(ctx context.Context, help Help) error {
 	if err == nil && !bytes.Equal(own.Note, newest.Note) {
 		r.did("put the checkpoint of size %d in place", newest.Size)
 	}
+	if err == nil && claimed > wanted {
+		r.did("set right the log's state, which claimed %d entries that no tile has", claimed)
+	}
 	if written > 0 {
 		r.did("wrote %d of the tiles anew, from the journal", written)
 	}
 	return cmp.Or(err, r.fetchKeys())
 }
 
-// gather opens the sources, and returns the folder's hold.
-func (r *repair) gather(ctx context.Context, help Help) (*hold, error) {
-	h, err := readHold(r.dir)
-	if err != nil {
-		return nil, err
+// gather opens the sources, of which the first is the folder itself.
+func (r *repair) gather(ctx context.Context, help Help) (h *hold, given proof.Checkpoint, err error) {
+	if h, err = readHold(r.dir); err != nil {
+		return nil, given, err
 	}
-	r.known = []proof.Checkpoint{r.heldFor(h)}
-	own, lost := r.checkpoint()
+	if h != nil && h.NewOrigin != "" {
+		return nil, given, h.cutShort()
+	}
 	if help.Checkpoint != nil {
-		given, err := r.verifier.Checkpoint(checkpointIn(help.Checkpoint))
-		if err != nil {
-			return nil, fmt.Errorf("the checkpoint given: %w", err)
+		if given, err = r.verifier.Checkpoint(checkpointIn(help.Checkpoint)); err != nil {
+			return nil, given, fmt.Errorf("the checkpoint given: %w", err)
 		}
-		r.known = append(r.known, given)
 	}
+	own, lost := r.checkpoint()
+	r.sources, r.known = []*source{{dir: r.dir, journal: r.journal, signed: own}}, []proof.Checkpoint{r.heldFor(h), given}
 	for _, name := range help.Sources {
-		s, err := openSource(ctx, name, help.Transport, r.verifier)
+		s, err := openSource(ctx, name, help.Transport, r.verifier, r.id.VKey)
 		if err != nil {
-			return nil, err
+			return nil, given, err
 		}
 		r.sources, r.known = append(r.sources, s), append(r.known, s.signed)
 	}
@@ -133,13 +135,13 @@ func (r *repair) gather(ctx context.Context, help Help) (*hold, error) {
 	slices.SortStableFunc(r.known, func(a, b proof.Checkpoint) int { return cmp.Compare(a.Size, b.Size) })
 	switch {
 	case len(r.known) == 0:
-		return nil, fmt.Errorf("%w: %w", ErrNoCheckpoint, lost)
+		return nil, given, fmt.Errorf("%w: %w", ErrNoCheckpoint, lost)
 	case lost != nil && h == nil:
 		// The journal may be as old as the checkpoint that takes the lost one's place.
 		h = new(hold)
-		return h, h.save(r.dir)
+		return h, given, h.save(r.dir)
 	}
-	return h, nil
+	return h, given, nil
 }
 
 // checkpointIn takes a checkpoint, or a proof, as an editor may have saved it.
@@ -162,111 +164,12 @@ func (r *repair) holdsAll(ctx context.Context, journal tlog.Journal) error {
 	return nil
 }
 
-// replaceJournal returns the hold as it is afterwards.
-func (r *repair) replaceJournal(ctx context.Context, wanted uint64, keepOld bool, h *hold) (*hold, error) {
-	path, before := r.dir.Journal(), r.size
-	next := path + ".new"
-	defer os.Remove(next)
-	size, err := r.buildJournal(ctx, next, wanted)
-	if err != nil {
-		return nil, err
-	}
-	if size < wanted {
-		r.did("dropped the last %d entries, which are lost and in no checkpoint known here", wanted-size)
-		h = cmp.Or(h, new(hold))
-		if err := h.save(r.dir); err != nil {
-			return nil, err
-		}
-	}
-	if aside := fmt.Sprintf("%s.damaged-%d", path, time.Now().UnixMilli()); keepOld {
-		if err := os.Link(path, aside); err != nil {
-			return nil, err
-		}
-		r.did("kept the damaged journal as %s", aside)
-	}
-	if err := errors.Join(r.close(), os.Rename(next, path), safefile.SyncDir(string(r.dir))); err != nil {
-		return nil, err
-	}
-	r.did("rebuilt the journal and its index, with %d events where it had %d", size, before)
-	return h, r.open(ctx, path)
-}
-
-func (r *repair) buildJournal(ctx context.Context, path string, wanted uint64) (size uint64, err error) {
-	if err := os.RemoveAll(path); err != nil {
-		return 0, err
-	}
-	if err := storage.ImportBolt(path, r.journal.ExportState(ctx)); err != nil {
-		return 0, r.beyondRepair(err)
-	}
-	store, err := storage.OpenBolt(path)
-	if err != nil {
-		return 0, err
-	}
-	if err := errors.Join(r.fill(ctx, store, wanted), store.Close()); err != nil {
-		return 0, err
-	}
-	result := &folder{dir: r.dir}
-	defer result.close() //nolint:errcheck // it was only read
-	if err := result.open(ctx, path); err != nil {
-		return 0, err
-	}
-	if err := r.holdsAll(ctx, result.journal); err != nil {
-		return 0, err
-	}
-	return result.size, r.beyondRepair(result.checkJournal(ctx))
-}
-
-func (r *repair) beyondRepair(err error) error {
-	if errors.Is(err, storage.ErrDamaged) {
-		return fmt.Errorf("%w, and the log cannot give that back; restore a backup into another folder, with --from %s", err, r.dir)
-	}
-	return err
-}
-
-// fill stops short of wanted at an event that is lost, if no checkpoint has it.
-func (r *repair) fill(ctx context.Context, store storage.Store, wanted uint64) error {
-	signed := r.known[len(r.known)-1]
-	own, _ := r.checkpoint() // without one, only its full tiles are found
-	sources := append([]*source{{dir: r.dir, journal: r.journal, signed: own}}, r.sources...)
-	stored := func(index uint64) (effect storage.Effect, err error) {
-		for _, s := range sources {
-			if s.journal != nil && !s.isOther {
-				if effect, err = s.journal.Effect(index); err == nil {
-					break
-				}
-			}
-		}
-		return effect, err
-	}
-	for next := uint64(0); next < wanted; {
-		var events []storage.Event
-		for bytes := 0; next < wanted && len(events) < batch && bytes < maxBatchBytes; next++ {
-			from := sources
-			if next >= signed.Size {
-				from = sources[:1] // no root vouches for what others have there
-			}
-			e, err := findEvent(ctx, from, next, signed.Size)
-			if err = cmp.Or(ctx.Err(), err); err != nil && (next < signed.Size || ctx.Err() != nil) {
-				return err
-			} else if err != nil || next >= signed.Size && sources[0].event(next).Leaf == nil {
-				wanted = next
-				break
-			}
-			events, bytes = append(events, e), bytes+len(e.Document)
-		}
-		if err := registry.Reenter(ctx, store, events, stored); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 // fetchKeys copies the keys that the folder lacks, such as that of a rotation
 // which came after its backup.
 func (r *repair) fetchKeys() error {
-	for _, s := range r.sources {
+	for _, s := range r.sources[1:] {
 		if s.site == nil && !s.isOther {
-			copied, err := copyKeys(s.dir.Keys(), r.dir.Keys())
+			copied, err := copyKeys(s.dir.Keys(), r.dir, r.id)
 			for _, name := range copied {
 				r.did("copied %s", filepath.Join(s.dir.Keys(), name))
 			}

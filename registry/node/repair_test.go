@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -12,6 +13,7 @@ import (
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/registry/node"
+	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog"
 )
 
@@ -41,7 +43,14 @@ func TestRepair(t *testing.T) {
 		"a stale journal":   {[]damage{taking("journal.db", l.early)}, "the journal has only", from(l.late), node.ErrBehind},
 		"the checkpoint":    {[]damage{flipping("log/checkpoint", "log\n")}, "log/checkpoint: ", newest, node.ErrNoCheckpoint},
 		"the whole log":     {[]damage{removing("log")}, "no such file", newest, node.ErrNoCheckpoint},
-		"a key":             {[]damage{removing("keys/witness.key")}, "witness.key", from(l.early), nil},
+		"the checkpoint, and an event past the one given": {
+			[]damage{removing("log/checkpoint"), flipping("journal.db", `"entity_uri":"urn:n:107`)}, "damaged at event", from(l.late), node.ErrNoCheckpoint,
+		},
+		"Tessera's state": {damage: []damage{func(dir string) {
+			must(0, os.WriteFile(filepath.Join(dir, "log/.state/treeState"), []byte(`{"size":900}`), 0o600))
+		}}, fault: "the log has had 900 entries"},
+		"a wrong key": {[]damage{flipping("keys/log.key", "K2VwBCIEI")}, "log.key", from(l.early), nil},
+		"a key":       {[]damage{removing("keys/witness.key")}, "witness.key", from(l.early), nil},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -62,8 +71,7 @@ func TestRepair(t *testing.T) {
 				}
 			}
 			wantUnchanged()
-			done, err := node.Repair(ctx, dir, tc.help)
-			if err != nil || done == nil {
+			if done, err := node.Repair(ctx, dir, tc.help); err != nil || done == nil {
 				t.Fatalf("did %q, %v", done, err)
 			}
 			if must(node.Check(ctx, dir)).Held {
@@ -117,6 +125,72 @@ func TestRepairKeepsOnlyWhatGivesTheSignedRoot(t *testing.T) {
 	}
 }
 
+func TestRepairDropsNothingThatMayHaveBeenSigned(t *testing.T) {
+	l, ctx := live(t), t.Context()
+	dir := copyOf(t, l.late)
+	removing("log/checkpoint")(dir)
+	flipping("journal.db", `"entity_uri":"urn:n:107`)(dir)
+	_, err := node.Repair(ctx, dir, node.Help{Checkpoint: contentOf(l.early, "log/checkpoint")})
+	wantError(t, err, "no source has entry")
+	wantNoStart(t, configIn(dir), node.ErrUnconfirmed)
+
+	// A new log goes on without what is lost, and without what rested on that.
+	taking("log/checkpoint", l.late)(dir)
+	flipping("journal.db", `"entity_uri":"urn:n:000","expires`)(dir)
+	_, done, err := node.Reorigin(ctx, dir, "node.example/log2")
+	for _, want := range []string{"lost (manifest.published of urn:n:107)", "lost (manifest.published of urn:n:000)", "(key.revoked of urn:n:000), which the rules now refuse"} {
+		if !strings.Contains(strings.Join(done, "\n"), want) {
+			t.Fatalf("did %q, %v; want %q", done, err, want)
+		}
+	}
+	run(t, configIn(dir), func(n *node.Node) {
+		if page, _, _ := n.Registry().View().List(ctx, "urn:n:", "", 1000); len(page) != lateManifests-3 {
+			t.Errorf("%d authorities are left", len(page))
+		}
+	})
+	wantSound(t, dir)
+}
+
+func TestRepairTellsAFailedSourceFromALoss(t *testing.T) {
+	t.Parallel()
+	source := testnode.Start(t)
+	source.Publish(numbered(7))
+	dir := t.TempDir()
+	run(t, configIn(dir), func(n *node.Node) { publishNumbered(t, n, 7, 8) })
+	flipping("journal.db", itsDocument)(dir)
+	statuses := make(chan int, 2)
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if strings.Contains(r.URL.Path, "documents") && len(statuses) > 0 {
+			w.WriteHeader(<-statuses)
+			return
+		}
+		reply := source.Get(r.URL.Path)
+		w.WriteHeader(reply.Status)
+		w.Write(reply.Body)
+	}))
+	defer server.Close()
+	repair := func(url string) error {
+		_, err := node.Repair(t.Context(), dir, node.Help{Sources: []string{url}})
+		return err
+	}
+	wantError(t, repair(server.URL+"/mistyped"), "gives no checkpoint")
+	statuses <- http.StatusBadGateway
+	wantError(t, repair(server.URL), "has failed")
+	statuses <- http.StatusTooManyRequests
+	must(0, repair(server.URL))
+	wantSound(t, dir)
+}
+
+func TestADamagedNodeIDIsNotTakenForANewOne(t *testing.T) {
+	cfg := config(t)
+	run(t, cfg, func(*node.Node) {})
+	flipping("journal.db", `"node_id":"https://n`)(cfg.Dir)
+	wantNoStart(t, cfg, storage.ErrDamaged)
+	if c := must(node.Check(t.Context(), cfg.Dir)); c.Faults == nil {
+		t.Error("the check found nothing")
+	}
+}
+
 func TestUpkeepKeepsOffARunningNode(t *testing.T) {
 	cfg, ctx := config(t), t.Context()
 	run(t, cfg, func(*node.Node) {})
@@ -125,7 +199,7 @@ func TestUpkeepKeepsOffARunningNode(t *testing.T) {
 		_, checkErr := node.Check(ctx, cfg.Dir)
 		_, repairErr := node.Repair(ctx, cfg.Dir, node.Help{})
 		_, sourceErr := node.Repair(ctx, other, node.Help{Sources: []string{cfg.Dir}})
-		_, originErr := node.Reorigin(ctx, cfg.Dir, "node.example/log2")
+		_, _, originErr := node.Reorigin(ctx, cfg.Dir, "node.example/log2")
 		for _, err := range []error{checkErr, repairErr, sourceErr, originErr, node.Hold(ctx, cfg.Dir)} {
 			wantError(t, err, "in use")
 		}

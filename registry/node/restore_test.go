@@ -18,6 +18,7 @@ import (
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/registry/node"
 	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
@@ -54,6 +55,9 @@ func TestARestoredNodeSignsNothingUntilItIsKnownToBeWhole(t *testing.T) {
 	l := live(t)
 	early, late, none := contentOf(l.early, "log/checkpoint"), contentOf(l.late, "log/checkpoint"), []byte{}
 	forged := bytes.Replace(late, []byte("\n2"), []byte("\n9"), 1)
+	first, fork := contentOf(l.first, "log/checkpoint"), copyOf(t, l.first)
+	run(t, configIn(fork), func(n *node.Node) { publishNumbered(t, n, 500, 501) })
+	other := contentOf(fork, "log/checkpoint")
 	for name, tc := range map[string]struct {
 		peers [][]byte
 		given []byte
@@ -63,6 +67,9 @@ func TestARestoredNodeSignsNothingUntilItIsKnownToBeWhole(t *testing.T) {
 		"a witness that knows nothing":     {[][]byte{none}, nil, node.ErrUnconfirmed},
 		"a witness with a forgery":         {[][]byte{forged}, nil, node.ErrUnconfirmed},
 		"one witness is silent":            {[][]byte{early, nil}, nil, node.ErrUnconfirmed},
+		"a witness that had fallen behind": {[][]byte{first}, nil, node.ErrUnconfirmed},
+		"a witness of another history":     {[][]byte{early, other}, early, tlog.ErrDiffers},
+		"the word of an older checkpoint":  {nil, first, node.ErrUnconfirmed},
 		"all witnesses agree":              {[][]byte{early, none, forged}, nil, nil},
 		"one witness has more":             {[][]byte{early, late}, nil, node.ErrBehind},
 		"the operator's word":              {nil, early, nil},
@@ -112,15 +119,54 @@ func TestARestoredNodeSignsNothingUntilItIsKnownToBeWhole(t *testing.T) {
 		wantNoStart(t, cfg, node.ErrUnconfirmed)
 	})
 
+	t.Run("an old folder that has lost its checkpoint", func(t *testing.T) {
+		cfg, old := restored(t, l.backup), copyOf(t, l.late)
+		removing("log")(old)
+		must(node.Repair(t.Context(), cfg.Dir, node.Help{Checkpoint: early, Sources: []string{old}}))
+		run(t, cfg, func(*node.Node) {})
+		l.wantWhole(t, cfg.Dir)
+	})
+
+	t.Run("a token revoked since", func(t *testing.T) {
+		old := configIn(copyOf(t, l.early))
+		run(t, old, func(n *node.Node) { must(n.RevokeToken(t.Context(), must(n.Tokens(t.Context()))[0].ID)) })
+		// It stays revoked whichever of the two is the later.
+		back := restored(t, l.backup)
+		must(0, node.Hold(t.Context(), old.Dir))
+		for _, pair := range [][2]string{{copyOf(t, back.Dir), old.Dir}, {old.Dir, back.Dir}} {
+			must(node.Repair(t.Context(), pair[0], node.Help{Checkpoint: early, Sources: pair[1:]}))
+			run(t, configIn(pair[0]), func(n *node.Node) {
+				wantError(t, n.Authorize(t.Context(), adminToken(old), node.Admin), "token")
+			})
+		}
+	})
+
+	t.Run("a restore that was cut short", func(t *testing.T) {
+		dir, cut := t.TempDir(), ""
+		// The folder is copied as a kill would leave it.
+		stalled := io.MultiReader(bytes.NewReader(l.backup[:3000]), readerFunc(func() { cut = copyOf(t, dir) }))
+		_, err := node.Restore(t.Context(), dir, stalled, "")
+		wantError(t, err, "cut short")
+		_, err = node.Open(t.Context(), configIn(cut))
+		wantError(t, err, "run it again")
+		_, _, err = node.Reorigin(t.Context(), cut, "node.example/log2")
+		wantError(t, err, "run it again")
+		must(node.Restore(t.Context(), cut, bytes.NewReader(l.backup), ""))
+		wantSound(t, cut)
+	})
+
 	t.Run("a new origin", func(t *testing.T) {
 		cfg, ctx := withPeers(t, restored(t, l.backup), late), t.Context()
 		wantNoStart(t, cfg, node.ErrBehind)
 		old := must(node.Check(ctx, cfg.Dir)).VKey
 		for origin, want := range map[string]string{"node.example/a%2Bb/log": "is taken", "two words": "cannot name", "a+b": "cannot name", "https://a.example": "cannot name"} {
-			_, err := node.Reorigin(ctx, cfg.Dir, origin)
+			_, _, err := node.Reorigin(ctx, cfg.Dir, origin)
 			wantError(t, err, want)
 		}
-		vkey := must(node.Reorigin(ctx, cfg.Dir, "node.example/log2"))
+		vkey, done, err := node.Reorigin(ctx, cfg.Dir, "node.example/log2")
+		if err != nil || len(done) != 1 || !strings.Contains(done[0], "left behind the last 2") {
+			t.Fatalf("did %q, %v", done, err)
+		}
 		if _, key, _ := strings.Cut(old, "+"); strings.HasSuffix(vkey, key[8:]) || !strings.HasPrefix(vkey, "node.example/log2+") {
 			t.Errorf("the key was %s, and is %s", old, vkey)
 		}
@@ -130,8 +176,15 @@ func TestARestoredNodeSignsNothingUntilItIsKnownToBeWhole(t *testing.T) {
 			must(must(proof.NewVerifier(vkey)).Entry([]byte(must(history, err)[0].Proof)))
 		})
 		wantSound(t, cfg.Dir)
+		_, _, err = node.Reorigin(ctx, cfg.Dir, "node.example/a%2Bb/log")
+		wantError(t, err, "is taken")
 	})
 }
+
+// A readerFunc is called in place of a read, and ends the input.
+type readerFunc func()
+
+func (f readerFunc) Read([]byte) (int, error) { f(); return 0, io.EOF }
 
 // repack edits a backup's members, and gives it the right sum.
 func repack(backup []byte, edit func(name string, content []byte) (string, []byte)) []byte {
@@ -229,6 +282,23 @@ func TestABackupUnderLoadIsWholeAndHasNoSecrets(t *testing.T) {
 	})
 }
 
+func TestNoBackupIsMadeOfWhatCannotBeRestored(t *testing.T) {
+	cfg := config(t)
+	run(t, cfg, func(n *node.Node) {
+		publishNumbered(t, n, 7, 8)
+		backup := backupOf(t, n, "")
+		taking("keys/log.key", t.TempDir())(cfg.Dir)
+		_, err := node.CopyBackup(io.Discard, bytes.NewReader(backup), cfg.Dir, n.Info())
+		wantError(t, err, "log.key is not the key")
+
+		flipping("journal.db", itsDocument)(cfg.Dir)
+		var sent bytes.Buffer
+		wantError(t, n.Backup(t.Context(), &sent), "damaged at event")
+		_, err = node.CopyBackup(io.Discard, &sent, "", n.Info())
+		wantError(t, err, "could not finish the backup: the journal is damaged at event")
+	})
+}
+
 // A transaction that stayed open would keep the journal's file from being mapped
 // anew, and so hold up the first write that needs more room.
 func TestAStalledBackupBlocksNobody(t *testing.T) {
@@ -243,7 +313,7 @@ func TestAStalledBackupBlocksNobody(t *testing.T) {
 				must(n.Registry().View().Resolve(t.Context(), "urn:n:299"))
 			}
 		}
-		must(node.CopyBackup(io.Discard, io.MultiReader(&backup, r), ""))
+		must(node.CopyBackup(io.Discard, io.MultiReader(&backup, r), "", n.Info()))
 		r.Close()
 		if size := n.Registry().View().Size(); size < 300 {
 			t.Errorf("the log has %d entries", size)

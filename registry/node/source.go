@@ -14,6 +14,7 @@ import (
 	"github.com/transparency-dev/tessera/api"
 	"github.com/transparency-dev/tessera/api/layout"
 
+	"github.com/fednode/fednode/internal/clock"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/syntax"
@@ -23,8 +24,11 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// maxBundle fits a bundle of the largest entries.
-const maxBundle = 17 << 20
+const (
+	// maxBundle fits a bundle of the largest entries.
+	maxBundle = 17 << 20
+	maxTries  = 10
+)
 
 // A source is somewhere that lost events may be found: a data folder, or what is
 // left of one, or a server. None is trusted. A leaf must lead to a signed root,
@@ -38,12 +42,16 @@ type source struct {
 	// another log, as a peer's are, and that only its documents are of use.
 	signed  proof.Checkpoint
 	isOther bool
+	// size is how many events its journal has, if that is of this very log.
+	size uint64
+	// failure is the last reason, other than a lack, for which it gave nothing.
+	failure error
 	// bundle is the last one read, which starts at entry first.
 	bundle [][]byte
 	first  uint64
 }
 
-func openSource(ctx context.Context, name string, transport http.RoundTripper, verifier *proof.Verifier) (*source, error) {
+func openSource(ctx context.Context, name string, transport http.RoundTripper, verifier *proof.Verifier, vkey string) (*source, error) {
 	s := &source{dir: datadir.Dir(name)}
 	if info, err := os.Stat(name); err == nil && info.IsDir() {
 		if s.dir.InUse() {
@@ -56,14 +64,16 @@ func openSource(ctx context.Context, name string, transport http.RoundTripper, v
 		return nil, fmt.Errorf("%.200q is neither a folder nor a node's URL", name)
 	}
 	note, err := s.logFile(ctx, layout.CheckpointPath)
-	if s.site != nil && err != nil && !errors.As(err, new(*fetch.Denial)) {
-		return nil, err
+	if s.site != nil && err != nil {
+		return nil, fmt.Errorf("%s gives no checkpoint, as any node or mirror does: %w", name, err)
 	}
 	s.signed, err = verifier.Checkpoint(note)
 	s.isOther = err != nil && s.site != nil
 	if s.journal != nil {
 		id, err := s.journal.Identity(ctx)
-		s.isOther = err == nil && syntax.KeyName(id.VKey) != verifier.Origin()
+		if s.isOther = err == nil && id.VKey != vkey; err == nil && !s.isOther {
+			s.size, _ = s.journal.Size(ctx) // its events may be of use without it
+		}
 	}
 	return s, nil
 }
@@ -76,14 +86,30 @@ func (s *source) close() {
 
 func (s *source) logFile(ctx context.Context, path string) ([]byte, error) {
 	if s.site != nil {
-		return s.site.Do(ctx, fetch.Request{Path: wire.PathLog + "/" + path})
+		return s.get(ctx, wire.PathLog+"/"+path)
 	}
 	return os.ReadFile(filepath.Join(s.dir.Log(), path))
 }
 
+// get waits for a server that is busy.
+func (s *source) get(ctx context.Context, path string) ([]byte, error) {
+	for try := 1; ; try++ {
+		body, err := s.site.Do(ctx, fetch.Request{Path: path})
+		denial, denied := errors.AsType[*fetch.Denial](err)
+		busy := denied && (denial.Status == http.StatusTooManyRequests || denial.Status == http.StatusServiceUnavailable)
+		if busy && try < maxTries && clock.Sleep(ctx, time.Second) {
+			continue
+		}
+		if err != nil && (!denied || denial.Status != http.StatusNotFound) {
+			s.failure = fmt.Errorf("%s has failed: %w", s.site.URL, err)
+		}
+		return body, err
+	}
+}
+
 // event returns what its journal has at an index, if that is sound.
 func (s *source) event(index uint64) (e storage.Event) {
-	if s.journal != nil && !s.isOther {
+	if s.journal != nil {
 		if events, err := s.journal.Events(index, index+1); err == nil {
 			e = events[0]
 		}
@@ -114,7 +140,7 @@ func (s *source) leaf(ctx context.Context, index, size uint64) []byte {
 
 func (s *source) document(ctx context.Context, index uint64, hash [sha256.Size]byte) (document []byte) {
 	if document = s.event(index).Document; s.site != nil {
-		document, _ = s.site.Do(ctx, fetch.Request{Path: fmt.Sprintf("%s%x", wire.PathDocument, hash)}) // the next source may have it
+		document, _ = s.get(ctx, fmt.Sprintf("%s%x", wire.PathDocument, hash)) // the next source may have it
 	}
 	if sha256.Sum256(document) != hash {
 		return nil
@@ -123,28 +149,46 @@ func (s *source) document(ctx context.Context, index uint64, hash [sha256.Size]b
 }
 
 // findEvent puts an event together from the first sources that have its parts.
-// A journal's leaf has a checksum, and so comes before any tile's.
-func findEvent(ctx context.Context, sources []*source, index, size uint64) (storage.Event, error) {
+// A journal's leaf has a checksum. A tile's has only the signed root, and so is
+// taken only below the size of that.
+func findEvent(ctx context.Context, sources []*source, index, signed uint64) (storage.Event, error) {
 	e := storage.Event{Index: index}
 	for i := 0; i < len(sources) && e.Leaf == nil; i++ {
-		if whole := sources[i].event(index); whole.Leaf != nil && (whole.Document == nil || sha256.Sum256(whole.Document) == whole.Hash) {
-			return whole, nil
-		} else if whole.Leaf != nil {
-			e.Leaf = whole.Leaf
+		if whole := sources[i].event(index); whole.Leaf != nil && !sources[i].isOther {
+			if e.Leaf = whole.Leaf; whole.Document == nil || sha256.Sum256(whole.Document) == whole.Hash {
+				return whole, nil
+			}
 		}
 	}
-	for i := 0; i < len(sources) && e.Leaf == nil; i++ {
-		e.Leaf = sources[i].leaf(ctx, index, size)
+	for i := 0; i < len(sources) && e.Leaf == nil && index < signed; i++ {
+		e.Leaf = sources[i].leaf(ctx, index, signed)
 	}
 	logged, err := entry.Parse(e.Leaf)
 	if err != nil {
-		return e, fmt.Errorf("%w: no source has entry %d", ErrBehind, index)
+		return e, lack(sources, fmt.Sprint("entry ", index))
 	}
 	for i := 0; i < len(sources) && e.Document == nil && logged.HasDocument(); i++ {
 		e.Hash, e.Document = logged.SHA256, sources[i].document(ctx, index, logged.SHA256)
 	}
 	if e.Document == nil && logged.HasDocument() {
-		return e, fmt.Errorf("%w: no source has the document %x of entry %d (%s of %.200s)", ErrBehind, logged.SHA256, index, logged.Type, logged.Subject)
+		return e, lack(sources, fmt.Sprintf("the document %x of entry %d%s", logged.SHA256, index, describe(logged)))
 	}
 	return e, nil
+}
+
+// lack calls nothing lost for as long as a source that has failed may have it.
+func lack(sources []*source, what string) error {
+	for _, s := range sources {
+		if s.failure != nil {
+			return fmt.Errorf("%s was not found, and %w", what, s.failure)
+		}
+	}
+	return fmt.Errorf("%w: no source has %s", ErrBehind, what)
+}
+
+func describe(e entry.Entry) string {
+	if e.Type == "" {
+		return ""
+	}
+	return fmt.Sprintf(" (%s of %.200s)", e.Type, e.Subject)
 }

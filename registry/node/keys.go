@@ -1,0 +1,91 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"iter"
+	"os"
+	"path/filepath"
+	"regexp"
+	"time"
+
+	"golang.org/x/mod/sumdb/note"
+
+	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/rotation"
+	"github.com/fednode/fednode/storage"
+)
+
+var keyFile = regexp.MustCompile(`^(log|witness|identity-[0-9a-f]{16})\.key$`)
+
+func keysIn(dir string) iter.Seq2[member, error] {
+	return func(yield func(member, error) bool) {
+		entries, err := os.ReadDir(dir)
+		if err != nil {
+			yield(member{}, err)
+		}
+		for _, e := range entries {
+			if keyFile.MatchString(e.Name()) {
+				if content, err := os.ReadFile(filepath.Join(dir, e.Name())); !yield(member{e.Name(), content}, err) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// fits reports whether a key file has the key that its name stands for.
+func fits(file member, id storage.Identity) bool {
+	key, err := keyfile.Parse(file.content)
+	if err != nil {
+		return false
+	}
+	public := keyfile.Public(key)
+	logKey, _ := note.NewEd25519VerifierKey(syntax.KeyName(id.VKey), public) // no name, no match
+	witnessKey, _ := witnessVKey(syntax.KeyName(id.WitnessVKey), public)
+	switch file.name {
+	case logKeyName + ".key":
+		return logKey == id.VKey
+	case witnessKeyName + ".key":
+		return witnessKey == id.WitnessVKey
+	}
+	return file.name == "identity-"+rotation.NewKey(public).ID+".key"
+}
+
+// copyKeys gives a node those of its keys that it lacks, and returns their names.
+// A file that has the wrong key is kept beside the right one.
+func copyKeys(from string, to datadir.Dir, id storage.Identity) (copied []string, err error) {
+	if err := os.MkdirAll(to.Keys(), 0o700); err != nil {
+		return nil, err
+	}
+	for key, err := range keysIn(from) {
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return copied, err
+		}
+		path := filepath.Join(to.Keys(), key.name)
+		if own, _ := os.ReadFile(path); !fits(key, id) || fits(member{key.name, own}, id) {
+			continue
+		}
+		if err := errors.Join(setAside(path, "damaged"), safefile.Create(path, key.content, 0o600)); err != nil {
+			return copied, err
+		}
+		copied = append(copied, key.name)
+	}
+	return copied, nil
+}
+
+func asideName(path, as string) string {
+	return fmt.Sprintf("%s.%s-%d", path, as, time.Now().UnixMilli())
+}
+
+// setAside renames what is at path, if anything is.
+func setAside(path, as string) error {
+	if err := os.Rename(path, asideName(path, as)); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
