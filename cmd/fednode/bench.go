@@ -29,7 +29,7 @@ full run takes a few minutes, 2 GB of disk and 3 GB of memory. Run nothing else
 beside it. The targets are those of a run with the default flags.`,
 		Args: wantArgs,
 	}
-	cfg, round := bench.Config{Progress: out.notef}, span(time.Second)
+	cfg, round := bench.Config{Progress: out.notef}, span(250*time.Millisecond)
 	flags := cmd.Flags()
 	flags.IntVar(&cfg.Authorities, "authorities", 1_000_000, "how many to publish")
 	flags.IntVar(&cfg.Connections, "connections", 4096, "how many to publish over")

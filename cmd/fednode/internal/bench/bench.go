@@ -25,7 +25,9 @@ import (
 const (
 	readers = 32
 	// rounds of each read alternate with those of its limit, as machines drift.
-	rounds = 5
+	rounds = 24
+	// verifyRounds of Ed25519 come before the publishes, and as many after.
+	verifyRounds = 12
 	// lonePublishes come idleSpell apart, in which a log takes a root and goes idle.
 	lonePublishes = 15
 	idleSpell     = 300 * time.Millisecond
@@ -116,12 +118,12 @@ func (r *run) measure(ctx context.Context) error {
 		return err
 	}
 	docs := documents(r.published, r.Authorities/10)
-	verified := verifyRate(2 * r.Round)
+	verified := verifyRate(verifyRounds * r.Round)
 	small, err := r.publish(ctx, docs)
 	if err != nil {
 		return err
 	}
-	r.ratio("publishes, over Ed25519 verifications", small, (verified+verifyRate(2*r.Round))/2, "/s", 0.15, 0.5)
+	r.ratio("publishes, over Ed25519 verifications", small, (verified+verifyRate(verifyRounds*r.Round))/2, "/s", 0.15, 0.5)
 	resolved, err := r.measureReads(ctx, reads)
 	if err != nil {
 		return err
