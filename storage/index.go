@@ -96,7 +96,7 @@ func (x *index) add(d *delta) {
 	for _, entity := range d.claimed {
 		x.tenures = append(x.tenures, tenure{entity: entity, authority: e.authority, from: at, until: none, next: a.held})
 		a.held = uint32(len(x.tenures) - 1)
-		x.tenures[a.held].previous, _ = x.entities.put(a.held)
+		x.tenures[a.held].previous = x.entities.put(a.held)
 	}
 	if len(d.released) > 0 {
 		x.release(a, d.released, at)

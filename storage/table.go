@@ -36,17 +36,17 @@ func (t *table) get(hash *[sha256.Size]byte) (item uint32, ok bool) {
 	return uint32(*slot) - 1, *slot != 0
 }
 
-// put makes item the one with its hash, and returns the one that was.
-func (t *table) put(item uint32) (old uint32, replaced bool) {
+// put makes item the one with its hash, and returns the one that was, or none.
+func (t *table) put(item uint32) (old uint32) {
 	if 4*t.used >= 3*len(t.slots) {
 		t.grow()
 	}
 	slot, digest := t.probe(t.hash(item))
-	if old, replaced = uint32(*slot)-1, *slot != 0; !replaced {
+	if old = uint32(*slot) - 1; *slot == 0 {
 		t.used++
 	}
 	*slot = digest<<32 | uint64(item+1)
-	return old, replaced
+	return old
 }
 
 func (t *table) grow() {

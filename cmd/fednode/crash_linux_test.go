@@ -3,9 +3,7 @@ package main
 import (
 	"bytes"
 	"crypto/rand"
-	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"strings"
 	"testing"
@@ -55,13 +53,12 @@ func (r *record) fill(t *testing.T, p *process) {
 		r.sent.Store(m, nil)
 		req := must(http.NewRequestWithContext(t.Context(), http.MethodPut, p.url+"/v1/federation/manifest", bytes.NewReader(m.Bytes())))
 		req.Header.Set("Authorization", "Bearer "+p.token)
-		resp := must(http.DefaultClient.Do(req))
-		body, err := io.ReadAll(resp.Body)
-		if r.look(); errors.Join(err, resp.Body.Close()) == nil && resp.StatusCode == http.StatusOK {
+		status, header, body := send(req)
+		if r.look(); status == http.StatusOK {
 			continue
 		}
-		if resp.StatusCode != http.StatusServiceUnavailable || resp.Header.Get("Retry-After") == "" || !strings.Contains(string(body), "file too large") {
-			t.Fatalf("got %d %s", resp.StatusCode, body)
+		if status != http.StatusServiceUnavailable || header.Get("Retry-After") == "" || !strings.Contains(string(body), "file too large") {
+			t.Fatalf("got %d %s", status, body)
 		}
 		return
 	}

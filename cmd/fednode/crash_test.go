@@ -105,9 +105,17 @@ func (r *record) check(t *testing.T, p *process) {
 }
 
 func get(t *testing.T, url string) []byte {
-	resp := must(http.DefaultClient.Do(must(http.NewRequestWithContext(t.Context(), http.MethodGet, url, nil))))
+	_, _, body := send(must(http.NewRequestWithContext(t.Context(), http.MethodGet, url, nil)))
+	return body
+}
+
+func send(req *http.Request) (int, http.Header, []byte) {
+	resp, err := http.DefaultClient.Do(req)
+	if err != nil {
+		return 0, nil, []byte(err.Error())
+	}
 	defer resp.Body.Close()
-	return must(io.ReadAll(resp.Body))
+	return resp.StatusCode, resp.Header, must(io.ReadAll(resp.Body))
 }
 
 func TestKillLosesNothingAndLogsNothingTwice(t *testing.T) {

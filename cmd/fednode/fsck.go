@@ -12,6 +12,7 @@ import (
 
 	"github.com/fednode/fednode/audit"
 	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/registry/node"
 	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog"
@@ -72,6 +73,8 @@ func explainFolder(err error, dir string) error {
 		return withHint(err, "give the newest that you have, from a proof, a client's state folder or a backup, as --checkpoint FILE; "+anew)
 	case errors.Is(err, tlog.ErrDiffers):
 		return withHint(err, "these are two histories; restore a backup from before they parted into another folder, with --from the one that others have seen; "+anew)
+	case errors.Is(err, refusal.CheckpointInvalid):
+		return withHint(err, "--checkpoint wants a checkpoint or a proof of this node's log, as the node wrote it")
 	case errors.Is(err, node.ErrNoKeys):
 		return withHint(err, "give the node's keys folder as --keys FOLDER")
 	case errors.Is(err, storage.ErrDamaged) || errors.Is(err, tlog.ErrMismatch):

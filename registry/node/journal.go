@@ -53,7 +53,7 @@ func (r *repair) replaceJournal(ctx context.Context, keepOld bool, fill func(sto
 	path, before, result := r.dir.Journal(), r.size, &folder{dir: r.dir}
 	next := path + ".new"
 	defer os.Remove(next)
-	defer result.close() //nolint:errcheck // it was only read
+	defer result.close()
 	err := r.buildJournal(ctx, next, fill)
 	if err == nil {
 		err = result.open(ctx, next)

@@ -80,7 +80,7 @@ func restore(ctx context.Context, dir datadir.Dir, backup io.Reader, keys string
 	if err := storage.ImportBolt(dir.Journal(), unpack(ctx, dir, backup, &signed)); err != nil {
 		return Condition{}, err
 	}
-	defer f.close() //nolint:errcheck // it was only read
+	defer f.close()
 	if err := f.open(ctx, dir.Journal()); err != nil {
 		return Condition{}, err
 	}
