@@ -28,7 +28,7 @@ func (s *server) publish(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	logEntry, err := s.logEntry(record)
+	logEntry, err := s.logEntry(c, record)
 	if err != nil {
 		return err
 	}
@@ -42,7 +42,8 @@ func (s *server) publish(c echo.Context) error {
 	})
 }
 
-func (s *server) logEntry(record registry.Record) (wire.LogEntry, error) {
+func (s *server) logEntry(c echo.Context, record registry.Record) (wire.LogEntry, error) {
+	claimOf(c).logged = record.Index + 1
 	logged, err := entry.Parse(record.Leaf)
 	logID := sha256.Sum256([]byte(s.node.Info().VKey))
 	return wire.LogEntry{

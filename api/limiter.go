@@ -134,6 +134,8 @@ type claim struct {
 	held    [resources]int64
 	// bodies is what its body counts against.
 	bodies resource
+	// logged is one more than the index of the entry that it has logged, or zero.
+	logged uint64
 }
 
 func claimOf(c echo.Context) *claim { return c.Get(claimKey).(*claim) }

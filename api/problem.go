@@ -60,9 +60,10 @@ var statuses = map[refusal.Code]int{
 	refusal.BadReply:      http.StatusBadGateway,
 }
 
-func (s *server) writeProblem(err error, c echo.Context) {
+// writeProblem returns the code that it has answered with.
+func (s *server) writeProblem(err error, c echo.Context) refusal.Code {
 	if c.Response().Committed {
-		return
+		return ""
 	}
 	r, header := c.Request(), c.Response().Header()
 	switch {
@@ -76,9 +77,8 @@ func (s *server) writeProblem(err error, c echo.Context) {
 	switch {
 	case !known:
 		// The cause may name files and is of no use to a stranger.
-		s.logger.Error("a request failed", "method", r.Method, "route", c.Path(), "cause", err)
 		s.node.Doubt()
-		status, code, detail = http.StatusInternalServerError, refusal.Internal, "the node could not answer; its operator will find the cause in its output"
+		status, code, detail = http.StatusInternalServerError, refusal.Internal, "the node could not answer; its operator will find the cause in its output, under the request id "+header.Get(echo.HeaderXRequestID)
 	case code == refusal.Expired && (r.Method == http.MethodGet || r.Method == http.MethodHead):
 		status = http.StatusNotFound
 	case code == refusal.Unauthenticated:
@@ -95,4 +95,6 @@ func (s *server) writeProblem(err error, c echo.Context) {
 	if err != nil {
 		s.logger.Debug("a problem was not delivered", "cause", err)
 	}
+	s.metrics.refusals[code].Add(1)
+	return code
 }

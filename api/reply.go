@@ -45,13 +45,17 @@ func sendJSON[T any](c echo.Context, status int, message T) error {
 
 // sendDocument sends a document as it is, with its hash as the ETag.
 func sendDocument(c echo.Context, cache string, hash [sha256.Size]byte, document []byte) error {
+	return sendTagged(c, typeJSON, cache, hash, document)
+}
+
+func sendTagged(c echo.Context, contentType, cache string, hash [sha256.Size]byte, body []byte) error {
 	etag := `"` + hex.EncodeToString(hash[:]) + `"`
-	c.Response().Header().Set("ETag", etag)
+	c.Response().Header()["Etag"] = []string{etag}
 	if known := c.Request().Header.Get("If-None-Match"); known == "*" || strings.Contains(known, etag) {
 		c.Response().Header().Set(echo.HeaderCacheControl, cache)
 		return c.NoContent(http.StatusNotModified)
 	}
-	return send(c, http.StatusOK, typeJSON, cache, document)
+	return send(c, http.StatusOK, contentType, cache, body)
 }
 
 // nullIfZero marks the last page of a list.

@@ -20,15 +20,21 @@ import (
 
 var errNoToken = refusal.Unauthenticated.Errorf(`Authorization: want the header "Authorization: Bearer TOKEN"`)
 
+func bearer(c echo.Context) string {
+	if scheme, token, _ := strings.Cut(c.Request().Header.Get(echo.HeaderAuthorization), " "); strings.EqualFold(scheme, "Bearer") {
+		return strings.TrimSpace(token)
+	}
+	return ""
+}
+
 // require lets a request through if its token has the right. It runs before
 // the body is read, so a stranger cannot make the node parse anything.
 func (s *server) require(right node.Right) echo.MiddlewareFunc {
 	return func(next echo.HandlerFunc) echo.HandlerFunc {
 		return func(c echo.Context) error {
-			scheme, token, _ := strings.Cut(c.Request().Header.Get(echo.HeaderAuthorization), " ")
 			err := errNoToken
-			if strings.EqualFold(scheme, "Bearer") {
-				err = s.node.Authorize(c.Request().Context(), strings.TrimSpace(token), right)
+			if token := bearer(c); token != "" {
+				err = s.node.Authorize(c.Request().Context(), token, right)
 			}
 			if err != nil {
 				return cmp.Or(claimOf(c).call(), err)

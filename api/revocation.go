@@ -1,6 +1,8 @@
 package api
 
 import (
+	"context"
+	"crypto/sha256"
 	"net/http"
 
 	"github.com/labstack/echo/v4"
@@ -22,7 +24,11 @@ func (s *server) revoke(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	reply, err := s.logged(s.node.Revoke(c.Request().Context(), revocation))
+	record, err := s.node.Revoke(c.Request().Context(), revocation)
+	if err != nil {
+		return err
+	}
+	reply, err := s.logged(c, record)
 	if err != nil {
 		return err
 	}
@@ -34,27 +40,33 @@ func (s *server) retire(c echo.Context, in wire.Retirement) (_ wire.Logged, err 
 	if r.EntityURI, err = syntax.URI(in.EntityURI); err != nil {
 		return wire.Logged{}, refusal.InvalidRequest.Errorf("entity_uri: %w", err)
 	}
-	if in.Manifest != "" {
-		if r.Manifest, err = syntax.SHA256(in.Manifest); err != nil {
-			return wire.Logged{}, refusal.InvalidRequest.Errorf("manifest_sha256: %w", err)
-		}
-		return s.logged(s.node.Retire(ctx, r))
+	if r.Manifest, err = s.lastManifest(ctx, r.EntityURI, in.Manifest); err != nil {
+		return wire.Logged{}, err
 	}
-	// If the first in the list is another authority, the rules will find none.
-	listed, _, err := s.registry.View().List(ctx, r.EntityURI, "", 1)
+	record, err := s.node.Retire(ctx, r)
 	if err != nil {
 		return wire.Logged{}, err
 	}
-	if len(listed) > 0 {
-		r.Manifest = listed[0].Manifest.Hash()
-	}
-	return s.logged(s.node.Retire(ctx, r))
+	return s.logged(c, record)
 }
 
-func (s *server) logged(record registry.Record, err error) (wire.Logged, error) {
-	if err != nil {
-		return wire.Logged{}, err
+// lastManifest returns the hash that a retirement names, or else the current one.
+func (s *server) lastManifest(ctx context.Context, authority, named string) (hash [sha256.Size]byte, err error) {
+	if named != "" {
+		if hash, err = syntax.SHA256(named); err != nil {
+			err = refusal.InvalidRequest.Errorf("manifest_sha256: %w", err)
+		}
+		return hash, err
 	}
-	logEntry, err := s.logEntry(record)
+	// If the first in the list is another authority, the rules will find none.
+	listed, _, err := s.registry.View().List(ctx, authority, "", 1)
+	if len(listed) > 0 {
+		hash = listed[0].Manifest.Hash()
+	}
+	return hash, err
+}
+
+func (s *server) logged(c echo.Context, record registry.Record) (wire.Logged, error) {
+	logEntry, err := s.logEntry(c, record)
 	return wire.Logged{Document: record.Document, LogEntry: logEntry, Proof: record.Proof}, err
 }

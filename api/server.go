@@ -13,10 +13,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/labstack/echo/v4"
-	"github.com/labstack/echo/v4/middleware"
-
-	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/internal/version"
 	"github.com/fednode/fednode/peers"
 	"github.com/fednode/fednode/registry"
 	"github.com/fednode/fednode/registry/node"
@@ -51,6 +48,10 @@ type server struct {
 	peers    *peers.Federation
 	peerCA   bool
 	limits   *limiter
+	metrics  *metrics
+	census   census
+	version  string
+	started  time.Time
 	logger   *slog.Logger
 	// draining is done once the server is shutting down.
 	draining context.Context
@@ -59,7 +60,11 @@ type server struct {
 // Serve answers requests on ln until ctx is done, and then drains: it ends
 // long polls, lets other requests finish, and cuts off those that do not.
 func Serve(ctx context.Context, ln net.Listener, cfg Config) error {
-	s := &server{node: cfg.Node, registry: cfg.Node.Registry(), peers: cfg.Peers, limits: newLimiter(cfg), logger: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)), draining: ctx}
+	s := &server{
+		node: cfg.Node, registry: cfg.Node.Registry(), peers: cfg.Peers, limits: newLimiter(cfg), version: version.Read().Version,
+		started: cfg.Node.Registry().Now().UTC(), logger: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)), draining: ctx,
+	}
+	s.metrics = newMetrics(s)
 	door := newDoor(ln, maxConnections(), s.limits.directClient)
 	if ln = door; door.most < mostConnections/2 {
 		s.logger.Warn("the limit on open files leaves room for few connections", "connections", door.most, "wanted_open_files", 2*mostConnections+reservedFiles)
@@ -94,57 +99,4 @@ func Serve(ctx context.Context, ln net.Listener, cfg Config) error {
 		return srv.Close()
 	}
 	return nil
-}
-
-func (s *server) routes() http.Handler {
-	e := echo.New()
-	e.HTTPErrorHandler = s.writeProblem
-	e.Pre(s.limits.track)
-	getAs := func(who echo.MiddlewareFunc, path string, h echo.HandlerFunc, m ...echo.MiddlewareFunc) {
-		e.Match([]string{http.MethodGet, http.MethodHead}, path, h, append([]echo.MiddlewareFunc{who}, m...)...)
-	}
-	reader, pager, caller := s.limits.reading(1), s.limits.reading(pageCost), s.limits.calling
-	get := func(path string, h echo.HandlerFunc) { getAs(reader, path, h) }
-
-	get(wire.PathNode, s.describeNode)
-	get(wire.PathNodeManifest, s.nodeManifest)
-
-	e.PUT(wire.PathPublish, s.publish, s.require(node.Publish))
-	get(wire.PathManifest+"*", s.resolve)
-	get(wire.PathProof+"*", s.resolveWithProof)
-	getAs(pager, wire.PathHistory+"*", s.history)
-	getAs(pager, wire.PathManifests, s.list)
-	get(wire.PathLookup+"*", s.lookup)
-	get(wire.PathKeys+"*", s.keys)
-	e.POST(wire.PathRevocations, s.revoke, caller)
-
-	get(wire.PathCheckpoint, s.checkpoint)
-	get(wire.PathTile+"*", s.tile)
-	getAs(pager, wire.PathTile+"entries/*", s.tile, middleware.Gzip())
-	get(wire.PathLogProof+"*", s.logProof)
-	get(wire.PathConsistency, s.consistency)
-	get(wire.PathDocument+"*", s.document)
-	getAs(pager, wire.PathEvents, s.events)
-
-	getAs(pager, wire.PathConflicts, s.conflicts)
-	e.POST(wire.PathPeers, s.registerPeer, caller, s.requirePeerCertificate)
-	e.POST(wire.PathHello, withPeerCall(typeJSON, s.peers.Hello), caller, s.requirePeerCertificate)
-	e.POST(wire.PathAnswer, withPeerCall(typeJSON, s.peers.Answer), caller, s.requirePeerCertificate)
-	e.POST(wire.PathWitness, withPeerCall(typeText, s.peers.Witness), caller, s.requirePeerCertificate)
-	get(wire.PathWitnessed, s.witnessed)
-
-	admin := s.require(node.Admin)
-	getAs(admin, wire.PathPeers, s.listPeers)
-	e.POST(wire.PathProbe, withMessage(s.probePeer), admin)
-	e.POST(wire.PathAdminPeers, withMessage(s.addPeer), admin)
-	e.POST(wire.PathPeer+":id/approve", withMessage(s.approvePeer), admin)
-	e.POST(wire.PathAdminPeer+":id/pull", withMessage(s.pullManifest), admin)
-	e.DELETE(wire.PathAdminPeer+":id", s.removePeer, admin)
-	e.POST(wire.PathTokens, s.createToken, admin)
-	getAs(admin, wire.PathTokens, s.listTokens)
-	e.DELETE(wire.PathToken+"*", s.revokeToken, admin)
-	e.POST(wire.PathRetirements, withMessage(s.retire), admin)
-	e.GET(wire.PathBackup, s.backup, admin)
-	e.POST(wire.PathRotate, s.rotate, admin)
-	return e
 }

@@ -183,14 +183,19 @@ func (l *ledger) save(ctx context.Context) error {
 
 // newest returns the largest size that a witness has cosigned, or zero.
 func (l *ledger) newest(witness string) uint64 {
+	size, _ := l.newestLine(witness)
+	return size
+}
+
+func (l *ledger) newestLine(witness string) (size uint64, line string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, r := range slices.Backward(l.rounds) {
-		if r.lines[witness] != "" {
-			return r.checkpoint.Size
+		if line = r.lines[witness]; line != "" {
+			return r.checkpoint.Size, line
 		}
 	}
-	return 0
+	return 0, ""
 }
 
 // Witnessed returns the newest checkpoint within view that has n cosignatures,

@@ -49,6 +49,11 @@ func (v View) Resolve(ctx context.Context, entity string) (storage.Event, error)
 	}
 }
 
+// Census counts the authorities by how their entities resolve now.
+func (v View) Census(ctx context.Context) (storage.Census, error) {
+	return v.registry.store.Census(ctx, v.Size(), v.registry.now())
+}
+
 // lapse returns why a manifest may no longer be served, or "".
 func lapse(s storage.Standing, now time.Time) refusal.Code {
 	switch {

@@ -10,6 +10,7 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/fednode/fednode/manifest"
@@ -43,6 +44,8 @@ type Registry struct {
 	queue   chan *write
 	stop    context.CancelFunc
 	stopped chan struct{}
+	// failure is that of the last batch that had anything to journal.
+	failure atomic.Pointer[error]
 	// index is nil without [Config.Lookups].
 	index *indexer
 }
@@ -79,6 +82,17 @@ func (r *Registry) Close(ctx context.Context) error {
 	r.stop()
 	<-r.stopped
 	return r.awaitJournal(ctx)
+}
+
+// Now is the registry's clock.
+func (r *Registry) Now() time.Time { return r.now() }
+
+// Failure returns why the journal refused the last events that it was given, or nil.
+func (r *Registry) Failure() error {
+	if err := r.failure.Load(); err != nil {
+		return *err
+	}
+	return nil
 }
 
 // Settle returns once readers see all that has been journalled so far.

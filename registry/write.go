@@ -3,6 +3,7 @@ package registry
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/fednode/fednode/internal/refusal"
@@ -125,8 +126,10 @@ func (r *Registry) gather(first *write) []*write {
 }
 
 func (r *Registry) commit(ctx context.Context, batch []*write) {
+	var before uint64
 	err := r.store.Update(ctx, func(tx storage.Tx) error {
 		at := r.now().Truncate(time.Millisecond)
+		before = tx.Size()
 		for _, w := range batch {
 			if err := w.apply(tx, at); err != nil {
 				return err
@@ -140,6 +143,9 @@ func (r *Registry) commit(ctx context.Context, batch []*write) {
 	}
 	if err != nil {
 		r.logger.Error("the journal refused a batch", "writes", len(batch), "cause", err)
+		r.failure.Store(new(fmt.Errorf("the journal refused a batch: %w", err)))
+	} else if batch[len(batch)-1].basis > before {
+		r.failure.Store(nil)
 	}
 	for _, w := range batch {
 		if err != nil {

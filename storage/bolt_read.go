@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"time"
 
 	"go.etcd.io/bbolt"
 
@@ -118,6 +119,18 @@ func (b *bolt) Holding(_ context.Context, size uint64, entity string) (h Holding
 	}
 	h.Event, err = b.event(h.Index)
 	return h, err
+}
+
+func (b *bolt) Census(_ context.Context, size uint64, at time.Time) (c Census, err error) {
+	// Updates get their turn between two stretches.
+	const stretch = 1 << 16
+	for from, more := 0, true; more; from += stretch {
+		b.consult(func(x *index) {
+			x.count(&c, size, at, from, min(from+stretch, len(x.authorities)))
+			more = from+stretch < len(x.authorities)
+		})
+	}
+	return c, nil
 }
 
 // holding leaves all but the Index of the event to be read.

@@ -158,6 +158,27 @@ func (x *index) holding(size uint64, id uint32) Holding {
 	return Holding{Event{Index: uint64(at)}, Standing{time.Unix(e.seconds, int64(e.nanos)).UTC(), e.revoked}}
 }
 
+// count adds some of the authorities to c.
+func (x *index) count(c *Census, size uint64, at time.Time, from, to int) {
+	for id := uint32(from); id < uint32(to); id++ {
+		// One that has not changed since size, as few have, needs no look at the table.
+		a := &x.authorities[id]
+		if changed := uint64(a.latest) >= size; changed && x.holder(size, new(entityKey(x.uris[id]))) != id || !changed && a.held == none {
+			continue
+		}
+		switch h := x.holding(size, id); {
+		case h.Revoked:
+			c.Revoked++
+		case !at.Before(h.Expires):
+			c.Expired++
+		default:
+			if c.Valid++; c.Next == "" || h.Expires.Before(c.NextExpiry) {
+				c.Next, c.NextExpiry = x.uris[id], h.Expires
+			}
+		}
+	}
+}
+
 // keyed returns, in order, the events that added to an authority's key history.
 func (x *index) keyed(id uint32) (events []uint64) {
 	if id == none {

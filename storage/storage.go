@@ -56,6 +56,8 @@ type Store interface {
 	// one that claimed entity to the one that released it. next is the index to
 	// go on from, or zero. An entity that was never claimed is not found.
 	History(ctx context.Context, size uint64, entity string, from uint64, limit int) (page []Event, next uint64, err error)
+	// Census counts the authorities by their standing at a time. It reads them all.
+	Census(ctx context.Context, size uint64, at time.Time) (Census, error)
 	// Keys returns an authority's key history, which is empty if it is unknown.
 	Keys(ctx context.Context, authority string) (rotation.History, error)
 
@@ -149,6 +151,14 @@ type Standing struct {
 type Holding struct {
 	Event
 	Standing
+}
+
+// A Census counts the authorities that have not been retired.
+type Census struct {
+	Valid, Expired, Revoked int
+	// Next is the valid one that expires first, at NextExpiry.
+	Next       string
+	NextExpiry time.Time
 }
 
 // An Identity is what a node fixes at its first start.

@@ -64,8 +64,8 @@ type Options struct {
 	// Canvass has it ask its peers at the start, as fednode serve does. Without it a
 	// test can put a folder back, and so make a node that forks.
 	Canvass bool
-	// ScrubInterval is that of [node.Config], and Limits has the rates and the
-	// proxies of [api.Config].
+	// ScrubInterval is that of [node.Config], and Limits has the rates, the
+	// proxies and the logger of [api.Config].
 	ScrubInterval time.Duration
 	Limits        api.Config
 }

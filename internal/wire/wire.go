@@ -14,6 +14,14 @@ const (
 	PathNode         = "/.well-known/stigmem"
 	PathNodeManifest = "/.well-known/stigmem-manifest.json"
 
+	PathHome     = "/"
+	PathExplorer = "/explorer/"
+	PathOpenAPI  = "/openapi.yaml"
+	PathHealth   = "/healthz"
+	PathReady    = "/readyz"
+	PathMetrics  = "/metrics"
+	PathStatus   = "/v1/status"
+
 	PathPublish   = "/v1/federation/manifest"
 	PathManifest  = "/v1/federation/manifest/"
 	PathManifests = "/v1/federation/manifests"

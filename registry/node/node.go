@@ -64,12 +64,14 @@ type Node struct {
 	store    storage.Store
 	cosigner note.Signer
 	policy   *tlog.Policy
+	log      *tlog.Log
 	registry *registry.Registry
 	validity time.Duration
 	now      func() time.Time
 	logger   *slog.Logger
 
 	issueMu sync.Mutex // held while the node's own manifest changes
+	probe   probe
 	doubts  chan struct{}
 	closers []func(context.Context) error
 }
@@ -122,7 +124,7 @@ func (n *Node) open(ctx context.Context, cfg Config) error {
 	if err := n.checkNotBehind(ctx, cfg.Canvass); err != nil {
 		return err
 	}
-	log, err := tlog.Open(ctx, tlog.Config{Dir: n.dir.Log(), Origin: n.info.Origin, Key: logKey, Journal: n.store, Policy: cfg.Policy, Logger: n.logger})
+	n.log, err = tlog.Open(ctx, tlog.Config{Dir: n.dir.Log(), Origin: n.info.Origin, Key: logKey, Journal: n.store, Policy: cfg.Policy, Logger: n.logger})
 	if err != nil && cfg.Policy != nil && !errors.Is(err, tlog.ErrMismatch) {
 		// A new node has had no other chance to show the key.
 		return fmt.Errorf("%w; the witnesses must know the log key %s", err, n.info.VKey)
@@ -130,9 +132,9 @@ func (n *Node) open(ctx context.Context, cfg Config) error {
 	if err != nil {
 		return err
 	}
-	n.onClose(func(context.Context) error { log.Close(); return nil })
+	n.onClose(func(context.Context) error { n.log.Close(); return nil })
 
-	n.registry = registry.New(registry.Config{Store: n.store, Log: log, MaxValidity: cfg.MaxValidity, Lookups: true, Now: n.now, Logger: n.logger})
+	n.registry = registry.New(registry.Config{Store: n.store, Log: n.log, MaxValidity: cfg.MaxValidity, Lookups: true, Now: n.now, Logger: n.logger})
 	n.onClose(n.registry.Close)
 
 	if err := n.ensureAdminToken(ctx); err != nil {
@@ -147,7 +149,7 @@ func (n *Node) open(ctx context.Context, cfg Config) error {
 	background, stop := context.WithCancel(context.WithoutCancel(ctx))
 	var chores sync.WaitGroup
 	chores.Go(func() { n.keepRenewing(background) })
-	chores.Go(func() { n.keepScrubbing(background, log, cmp.Or(cfg.ScrubInterval, DefaultScrubInterval)) })
+	chores.Go(func() { n.keepScrubbing(background, cmp.Or(cfg.ScrubInterval, DefaultScrubInterval)) })
 	n.onClose(func(context.Context) error { stop(); chores.Wait(); return nil })
 	return nil
 }

@@ -27,16 +27,16 @@ const repairRemedy = "stop the node and run: fednode fsck --repair"
 
 // keepScrubbing reads the whole journal and every tile again and again, and
 // stops writes for as long as they do not match.
-func (n *Node) keepScrubbing(ctx context.Context, log *tlog.Log, interval time.Duration) {
+func (n *Node) keepScrubbing(ctx context.Context, interval time.Duration) {
 	for pause := time.Duration(0); n.awaitScrub(ctx, pause); {
-		wrong, err := log.Scrub(ctx, &pacedJournal{n.store, time.Now()})
+		wrong, err := n.log.Scrub(ctx, &pacedJournal{n.store, time.Now()})
 		switch pause = min(interval, rescrubAfter); {
 		case wrong != "":
-			log.Hold(fmt.Errorf("log/%s is missing or damaged; %s", wrong, repairRemedy))
+			n.log.Hold(fmt.Errorf("log/%s is missing or damaged; %s", wrong, repairRemedy))
 		case errors.Is(err, storage.ErrDamaged) || errors.Is(err, tlog.ErrDiffers):
-			log.Hold(fmt.Errorf("%w; %s", err, repairRemedy))
+			n.log.Hold(fmt.Errorf("%w; %s", err, repairRemedy))
 		case err == nil:
-			log.Hold(nil)
+			n.log.Hold(nil)
 			pause = interval
 		case ctx.Err() == nil:
 			n.logger.Warn("the scrub could not finish", "cause", err)

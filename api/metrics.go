@@ -1,0 +1,134 @@
+package api
+
+import (
+	"bytes"
+	"context"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"github.com/labstack/echo/v4"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	dto "github.com/prometheus/client_model/go"
+	"github.com/prometheus/common/expfmt"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/refusal"
+)
+
+// metrics has what is counted as it happens. The rest is read at each scrape.
+type metrics struct {
+	registry *prometheus.Registry
+	writes   prometheus.Histogram
+	refusals map[refusal.Code]*atomic.Uint64
+	status   func() (client.Status, error)
+}
+
+func newMetrics(s *server) *metrics {
+	m := &metrics{
+		registry: prometheus.NewRegistry(),
+		writes: prometheus.NewHistogram(prometheus.HistogramOpts{
+			Name: "write_duration_seconds", Help: "Time from a write's request to its proof, for those that succeed.",
+			Buckets: []float64{.005, .01, .025, .05, .1, .15, .25, .5, 1, 2.5, 5, 10, 30},
+		}),
+		// Each code starts at zero, or a rate would miss its first.
+		refusals: map[refusal.Code]*atomic.Uint64{refusal.Internal: {}},
+		status:   func() (client.Status, error) { return s.readStatus(context.Background(), false) },
+	}
+	for code := range statuses {
+		m.refusals[code] = new(atomic.Uint64)
+	}
+	prometheus.WrapRegistererWithPrefix("fednode_", m.registry).MustRegister(
+		m, m.writes, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return m
+}
+
+// timeWrite is the middleware of the routes that log a document.
+func (m *metrics) timeWrite(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		start := time.Now()
+		err := next(c)
+		if err == nil {
+			m.writes.Observe(time.Since(start).Seconds())
+		}
+		return err
+	}
+}
+
+func (m *metrics) totals() (writes uint64, seconds float64, refusals map[string]uint64) {
+	var sample dto.Metric
+	_ = m.writes.Write(&sample) // a histogram never fails to
+	refusals = map[string]uint64{}
+	for code, count := range m.refusals {
+		if n := count.Load(); n > 0 {
+			refusals[string(code)] = n
+		}
+	}
+	return sample.GetHistogram().GetSampleCount(), sample.GetHistogram().GetSampleSum(), refusals
+}
+
+// Describe sends nothing, since the series come and go with the peers.
+func (m *metrics) Describe(chan<- *prometheus.Desc) {}
+
+func (m *metrics) Collect(out chan<- prometheus.Metric) {
+	// A sample has at most one label, given as its name and its value.
+	sample := func(kind prometheus.ValueType, name, help string, value float64, label ...string) {
+		desc := prometheus.NewDesc(name, help, label[:len(label)/2], nil)
+		if metric, err := prometheus.NewConstMetric(desc, kind, value, label[len(label)/2:]...); err == nil {
+			out <- metric
+		}
+	}
+	gauge := func(name, help string, value float64, label ...string) {
+		sample(prometheus.GaugeValue, name, help, value, label...)
+	}
+	for code, count := range m.refusals {
+		sample(prometheus.CounterValue, "refusals_total", "Problem replies, by code.", float64(count.Load()), "code", string(code))
+	}
+	s, err := m.status()
+	if gauge("ready", "Whether the log takes writes.", oneIf(err == nil && s.Ready)); err != nil {
+		return
+	}
+	age := func(name, help string, from, to time.Time, label ...string) {
+		if !from.IsZero() && !to.IsZero() {
+			gauge(name, help, float64(to.UnixMilli()-from.UnixMilli())/1000, label...)
+		}
+	}
+	gauge("build_info", "The version of fednode.", 1, "version", s.Version)
+	gauge("log_size", "Entries in the newest checkpoint.", float64(s.LogSize))
+	gauge("unsigned_entries", "Entries in the journal that no checkpoint covers yet.", float64(s.Unsigned))
+	age("checkpoint_age_seconds", "Time since the last entry of the newest checkpoint. It grows while the log is idle.", s.CheckpointTime, s.Time)
+	for state, n := range map[string]int{"valid": s.Authorities.Valid, "expired": s.Authorities.Expired, "revoked": s.Authorities.Revoked} {
+		gauge("authorities", "Authorities, by what their entities resolve to.", float64(n), "state", state)
+	}
+	age("next_expiry_seconds", "Time until the first of the valid manifests expires.", s.Time, s.Authorities.NextExpiry)
+	age("own_expiry_seconds", "Time until the node's own manifest expires.", s.Time, s.OwnExpiry)
+	for _, p := range s.Peers {
+		gauge("peer_up", "Whether a peer is active, and the last dealing with it succeeded.", oneIf(p.Status == client.PeerActive && p.Failing == ""), "peer", p.NodeID)
+		gauge("peer_forked", "Whether a peer has signed two histories.", oneIf(p.Status == client.PeerForked), "peer", p.NodeID)
+		gauge("peer_lag_entries", "Entries that a peer is known to have, and that are yet to be read.", float64(p.Behind), "peer", p.NodeID)
+	}
+	for _, w := range s.Witnesses {
+		gauge("witness_lag_entries", "Entries that a witness has yet to cosign.", float64(s.LogSize-min(w.Size, s.LogSize)), "witness", w.VKey)
+		age("cosignature_age_seconds", "Time since a witness last cosigned, by its clock.", w.Time, s.Time, "witness", w.VKey)
+	}
+}
+
+func oneIf(is bool) float64 {
+	if is {
+		return 1
+	}
+	return 0
+}
+
+func (m *metrics) serve(c echo.Context) error {
+	families, err := m.registry.Gather()
+	var body bytes.Buffer
+	for i := 0; err == nil && i < len(families); i++ {
+		_, err = expfmt.MetricFamilyToText(&body, families[i])
+	}
+	if err != nil {
+		return err
+	}
+	return send(c, http.StatusOK, string(expfmt.NewFormat(expfmt.TypeTextPlain)), cacheNever, body.Bytes())
+}

@@ -1,0 +1,69 @@
+package api
+
+import (
+	"log/slog"
+	"math/rand/v2"
+	"net/http"
+	"regexp"
+	"strconv"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/wire"
+)
+
+var plainRequestID = regexp.MustCompile(`^[\w.:=-]{1,64}$`)
+
+// requestID is that of a trusted proxy, if it has given one, so that the two logs match.
+func (s *server) requestID(r *http.Request) string {
+	if id := r.Header.Get(echo.HeaderXRequestID); id != "" && s.limits.isProxy(socketAddress(r.RemoteAddr)) && plainRequestID.MatchString(id) {
+		return id
+	}
+	return strconv.FormatUint(rand.Uint64()|1<<63, 16)
+}
+
+// record gives a request its id, answers its error, and logs it. The line has the
+// route, and nothing of the path, the headers or the body, where a secret could be.
+func (s *server) record(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		r, id, start := c.Request(), s.requestID(c.Request()), time.Now()
+		c.Response().Header()[echo.HeaderXRequestID] = []string{id}
+		var code refusal.Code
+		err := next(c)
+		if err != nil {
+			code = s.writeProblem(err, c)
+		}
+		level := levelOf(c, code)
+		if !s.logger.Enabled(r.Context(), level) {
+			return nil
+		}
+		attrs := append(make([]slog.Attr, 0, 9),
+			slog.String("request_id", id), slog.String("client", s.limits.clientOf(r).String()), slog.String("method", r.Method), slog.String("route", c.Path()),
+			slog.Int("status", c.Response().Status), slog.Float64("ms", float64(time.Since(start).Microseconds())/1000))
+		if code != "" {
+			attrs = append(attrs, slog.String("code", string(code)))
+		}
+		if code == refusal.Internal {
+			attrs = append(attrs, slog.String("cause", err.Error()))
+		}
+		if logged := claimOf(c).logged; logged != 0 {
+			attrs = append(attrs, slog.Uint64("index", logged-1))
+		}
+		s.logger.LogAttrs(r.Context(), level, "request", attrs...)
+		return nil
+	}
+}
+
+// levelOf keeps to debug whatever anyone can cause without end.
+func levelOf(c echo.Context, code refusal.Code) slog.Level {
+	switch method, claim := c.Request().Method, claimOf(c); {
+	case code == refusal.Internal:
+		return slog.LevelError
+	case claim.logged != 0, code == refusal.Unauthenticated, code == refusal.Forbidden,
+		claim.bodies == writeMemory && (method != http.MethodGet || c.Path() == wire.PathBackup):
+		return slog.LevelInfo
+	}
+	return slog.LevelDebug
+}

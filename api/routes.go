@@ -1,0 +1,77 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/labstack/echo/v4"
+	"github.com/labstack/echo/v4/middleware"
+
+	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/registry/node"
+)
+
+// routes must each be in openapi.yaml.
+func (s *server) routes() *echo.Echo {
+	e := echo.New()
+	e.Pre(s.limits.track, s.record)
+	getAs := func(who echo.MiddlewareFunc, path string, h echo.HandlerFunc, m ...echo.MiddlewareFunc) {
+		e.Match([]string{http.MethodGet, http.MethodHead}, path, h, append([]echo.MiddlewareFunc{who}, m...)...)
+	}
+	reader, pager, caller := s.limits.reading(1), s.limits.reading(pageCost), s.limits.calling
+	public := func(path string, h echo.HandlerFunc, m ...echo.MiddlewareFunc) {
+		getAs(crossOrigin, path, h, m...)
+		e.OPTIONS(path, preflight, crossOrigin, reader)
+	}
+	get := func(path string, h echo.HandlerFunc) { public(path, h, reader) }
+
+	getAs(reader, wire.PathHome, explorer)
+	getAs(reader, wire.PathExplorer+"*", explorer)
+	get(wire.PathOpenAPI, describeAPI)
+	// A probe must get through when the proxy that it shares with others is over its rate.
+	e.Match([]string{http.MethodGet, http.MethodHead}, wire.PathHealth, s.health)
+	e.Match([]string{http.MethodGet, http.MethodHead}, wire.PathReady, s.readiness)
+	getAs(pager, wire.PathMetrics, s.metrics.serve)
+	public(wire.PathStatus, s.status, pager)
+
+	get(wire.PathNode, s.describeNode)
+	get(wire.PathNodeManifest, s.nodeManifest)
+
+	e.PUT(wire.PathPublish, s.publish, s.require(node.Publish), s.metrics.timeWrite)
+	get(wire.PathManifest+"*", s.resolve)
+	get(wire.PathProof+"*", s.resolveWithProof)
+	public(wire.PathHistory+"*", s.history, pager)
+	public(wire.PathManifests, s.list, pager)
+	get(wire.PathLookup+"*", s.lookup)
+	get(wire.PathKeys+"*", s.keys)
+	e.POST(wire.PathRevocations, s.revoke, caller, s.metrics.timeWrite)
+
+	get(wire.PathCheckpoint, s.checkpoint)
+	get(wire.PathTile+"*", s.tile)
+	public(wire.PathTile+"entries/*", s.tile, pager, middleware.Gzip())
+	get(wire.PathLogProof+"*", s.logProof)
+	get(wire.PathConsistency, s.consistency)
+	get(wire.PathDocument+"*", s.document)
+	public(wire.PathEvents, s.events, pager)
+
+	public(wire.PathConflicts, s.conflicts, pager)
+	e.POST(wire.PathPeers, s.registerPeer, caller, s.requirePeerCertificate)
+	e.POST(wire.PathHello, withPeerCall(typeJSON, s.peers.Hello), caller, s.requirePeerCertificate)
+	e.POST(wire.PathAnswer, withPeerCall(typeJSON, s.peers.Answer), caller, s.requirePeerCertificate)
+	e.POST(wire.PathWitness, withPeerCall(typeText, s.peers.Witness), caller, s.requirePeerCertificate)
+	get(wire.PathWitnessed, s.witnessed)
+
+	admin := s.require(node.Admin)
+	getAs(admin, wire.PathPeers, s.listPeers)
+	e.POST(wire.PathProbe, withMessage(s.probePeer), admin)
+	e.POST(wire.PathAdminPeers, withMessage(s.addPeer), admin)
+	e.POST(wire.PathPeer+":id/approve", withMessage(s.approvePeer), admin)
+	e.POST(wire.PathAdminPeer+":id/pull", withMessage(s.pullManifest), admin)
+	e.DELETE(wire.PathAdminPeer+":id", s.removePeer, admin)
+	e.POST(wire.PathTokens, s.createToken, admin)
+	getAs(admin, wire.PathTokens, s.listTokens)
+	e.DELETE(wire.PathToken+"*", s.revokeToken, admin)
+	e.POST(wire.PathRetirements, withMessage(s.retire), admin, s.metrics.timeWrite)
+	e.GET(wire.PathBackup, s.backup, admin)
+	e.POST(wire.PathRotate, s.rotate, admin)
+	return e
+}

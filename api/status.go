@@ -1,0 +1,95 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/registry"
+	"github.com/fednode/fednode/registry/node"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+func (s *server) health(c echo.Context) error {
+	return send(c, http.StatusOK, typeText, cacheNever, []byte("ok\n"))
+}
+
+func (s *server) readiness(c echo.Context) error {
+	if s.node.Ready() != nil {
+		return refusal.Unavailable.Errorf("the log cannot take writes; fednode status tells its operator why")
+	}
+	return s.health(c)
+}
+
+func (s *server) status(c echo.Context) error {
+	// With any other token the caller is a stranger, and learns what strangers may.
+	isAdmin := bearer(c) != "" && s.node.Authorize(c.Request().Context(), bearer(c), node.Admin) == nil
+	status, err := s.readStatus(c.Request().Context(), isAdmin)
+	if err != nil {
+		return err
+	}
+	status.Writes, status.WriteSeconds, status.Refusals = s.metrics.totals()
+	return sendJSON(c, http.StatusOK, status)
+}
+
+// readStatus is the one picture behind the status route and the metrics.
+func (s *server) readStatus(ctx context.Context, isAdmin bool) (client.Status, error) {
+	view, problem := s.registry.View(), s.node.Ready()
+	status := client.Status{
+		Version: s.version, Time: s.registry.Now().UTC(), Started: s.started, Ready: problem == nil, LogSize: view.Size(), Witnesses: s.peers.Witnesses(),
+	}
+	if problem != nil && isAdmin {
+		status.Problem = problem.Error()
+	}
+	for _, p := range s.peers.List() {
+		if p.Status != client.PeerRemoved && (isAdmin || p.Established != nil && p.Status != client.PeerPendingApproval) {
+			brief := client.PeerStatus{NodeID: cmp.Or(p.NodeID, p.URL), Status: p.Status, Behind: p.Behind}
+			if p.LastError != nil && p.LastError.Ongoing {
+				brief.Failing = p.LastError.Code
+			}
+			status.Peers = append(status.Peers, brief)
+		}
+	}
+	// A record that is damaged leaves out its own figure, and no more.
+	if leaves, err := s.node.Store().Leaves(ctx, view.Size()-1, view.Size()); err == nil {
+		last, _ := entry.Parse(leaves[0])
+		status.CheckpointTime = last.Time
+	}
+	if own, err := s.node.Manifest(ctx); err == nil {
+		status.OwnExpiry = own.ExpiresAt().UTC()
+	}
+	size, sizeErr := s.node.Store().Size(ctx)
+	authorities, err := s.census.take(ctx, view)
+	status.Unsigned, status.Authorities = size-view.Size(), authorities
+	return status, errors.Join(sizeErr, err)
+}
+
+// A census reads every authority, so it rests between two for censusRest times
+// as long as the last has taken.
+type census struct {
+	mu    sync.Mutex
+	last  client.Authorities
+	until time.Time
+}
+
+const censusRest = 200
+
+func (c *census) take(ctx context.Context, view registry.View) (client.Authorities, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if start := time.Now(); !start.Before(c.until) {
+		counted, err := view.Census(ctx)
+		if err != nil {
+			return client.Authorities{}, err
+		}
+		c.last, c.until = client.Authorities(counted), start.Add(censusRest*time.Since(start))
+	}
+	return c.last, nil
+}

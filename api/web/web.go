@@ -1,0 +1,28 @@
+// Package web is the explorer: a page that verifies, in the browser, what a node says.
+package web
+
+import (
+	"embed"
+	"path"
+)
+
+// Policy is the Content-Security-Policy of each file.
+const Policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
+
+//go:embed assets
+var assets embed.FS
+
+// The system's table of types differs between machines.
+var types = map[string]string{
+	".html": "text/html; charset=utf-8",
+	".css":  "text/css; charset=utf-8",
+	".js":   "text/javascript; charset=utf-8",
+	".svg":  "image/svg+xml",
+}
+
+// File returns one of the explorer's files. The page is index.html.
+func File(name string) (content []byte, contentType string, ok bool) {
+	content, err := assets.ReadFile("assets/" + name)
+	return content, types[path.Ext(name)], err == nil
+}

@@ -1,0 +1,34 @@
+package peers
+
+import (
+	"slices"
+	"strings"
+
+	cosignature "github.com/transparency-dev/formats/note"
+	"golang.org/x/mod/sumdb/note"
+
+	"github.com/fednode/fednode/api/client"
+)
+
+// Witnesses returns the newest cosignature of each outside witness, and then of
+// each peer that has been admitted as one.
+func (f *Federation) Witnesses() []client.WitnessStatus {
+	var all []client.WitnessStatus
+	for _, vkey := range f.cfg.Node.Policy().Witnesses() {
+		all = append(all, client.WitnessStatus{VKey: vkey})
+	}
+	for _, p := range f.List() {
+		listed := slices.ContainsFunc(all, func(w client.WitnessStatus) bool { return w.VKey == p.WitnessVKey })
+		if p.WitnessVKey != "" && p.Established != nil && p.Status != client.PeerRemoved && !listed {
+			all = append(all, client.WitnessStatus{VKey: p.WitnessVKey, NodeID: p.NodeID})
+		}
+	}
+	f.ledger.observe(f.registry.View().Checkpoint())
+	for i := range all {
+		size, line := f.ledger.newestLine(all[i].VKey)
+		if at, err := cosignature.CoSigV1Timestamp(note.Signature{Base64: strings.TrimSpace(line[strings.LastIndex(line, " ")+1:])}); err == nil {
+			all[i].Size, all[i].Time = size, at.UTC()
+		}
+	}
+	return all
+}
