@@ -5,18 +5,34 @@ WITNESS_VERSION := v0.6.1
 WITNESS := bin/torchwood-$(WITNESS_VERSION)/litewitness
 FUZZTIME ?= 10s
 
-.PHONY: build run test race bench vet lint fuzz vectors
+.PHONY: build demo run test test-browser test-alerts test-dist dist race bench vet lint fuzz vectors
 
 build: ## Build bin/fednode.
 	CGO_ENABLED=0 go build -trimpath -o bin/fednode ./cmd/fednode
 
+demo: build ## Watch three nodes at work, and then explore them.
+	@exec bin/fednode demo
+
 run: build ## Start a node in ./fednode-data.
 	@exec bin/fednode serve
 
-test: $(WITNESS) ## Run every test.
+test: $(WITNESS) ## Run every test that needs only Go.
 	go test ./...
 
-race: $(WITNESS) ## Run every test under the race detector, which needs a C compiler.
+test-browser: ## Test the explorer in Chromium, from the PATH or $CHROMIUM.
+	go test -tags browser ./api/web
+
+test-alerts: ## Check the alert rules with promtool.
+	promtool check rules internal/packaging/alerts.yml
+	promtool test rules internal/packaging/alerts_test.yml
+
+dist: ## Build the archives and the Debian packages into dist/.
+	internal/packaging/dist.sh dist
+
+test-dist: dist ## Install those, and with go install, and use each.
+	internal/packaging/check.sh dist
+
+race: $(WITNESS) ## Run those of make test under the race detector, which needs a C compiler.
 	go test -race ./...
 
 $(WITNESS):
@@ -30,7 +46,7 @@ bench: build ## Run the benchmarks. Run nothing else beside them.
 	go test -run '^$$' -bench Propagation -benchtime 100x ./peers
 
 vet:
-	go vet ./...
+	go vet -tags browser ./...
 
 lint: $(LINT)
 	$(LINT) run ./...

@@ -1,1 +1,965 @@
 openapi: 3.0.3
+info:
+  title: fednode
+  version: "1"
+  description: |
+    A fednode says which key speaks for an entity, and proves it from a Merkle log.
+
+    Reads are public, and any origin may make them. Writes take a bearer token. Every GET
+    but the backup also answers HEAD. Each reply has an `X-Request-Id`. Later versions may
+    add routes, members, entry types and error codes, so pass over what you do not know.
+
+    An error is an RFC 9457 problem document. Branch on its `code`.
+  license: {name: Apache-2.0, url: "https://www.apache.org/licenses/LICENSE-2.0"}
+servers:
+  - url: ./
+security: []
+tags:
+  - {name: manifests, description: Which key speaks for which entities}
+  - {name: log, description: The Merkle log and its proofs}
+  - {name: peers, description: Other nodes}
+  - {name: node, description: This node}
+
+paths:
+  /v1/federation/manifest:
+    put:
+      tags: [manifests]
+      operationId: publish
+      summary: Publish a manifest
+      description: Needs the right `publish`. The current manifest, sent again, gets its own entry and logs nothing.
+      security: &token [{token: []}]
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Manifest"}}}}
+      responses:
+        "200":
+          description: A checkpoint covers it.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [entity_uri, key_id, issued_at, expires_at, log_entry, proof]
+                properties:
+                  entity_uri: {$ref: "#/components/schemas/URI"}
+                  key_id: {type: string}
+                  issued_at: {$ref: "#/components/schemas/Time"}
+                  expires_at: {$ref: "#/components/schemas/Time"}
+                  log_entry: {$ref: "#/components/schemas/LogEntry"}
+                  proof: {$ref: "#/components/schemas/Proof"}
+        "400": &s400 {$ref: "#/components/responses/BadRequest"}
+        "401": &s401 {$ref: "#/components/responses/Unauthenticated"}
+        "409": &s409 {$ref: "#/components/responses/Conflict"}
+        "413": &s413 {$ref: "#/components/responses/TooLarge"}
+        "422": &s422 {$ref: "#/components/responses/Unprocessable"}
+        default: &other {$ref: "#/components/responses/Trouble"}
+  /v1/federation/manifest/{entity}:
+    get:
+      tags: [manifests]
+      operationId: resolve
+      summary: The manifest that names an entity, by the node's word
+      parameters: [&entity {$ref: "#/components/parameters/entity"}]
+      responses:
+        "200": &manifest {$ref: "#/components/responses/Manifest"}
+        "304": &s304 {description: "`If-None-Match` has its ETag."}
+        "404": &s404 {$ref: "#/components/responses/NotFound"}
+        default: *other
+  /v1/federation/proof/{entity}:
+    get:
+      tags: [manifests]
+      operationId: resolveWithProof
+      summary: That manifest, with the proof that it was logged
+      parameters: [*entity, &witnessed {$ref: "#/components/parameters/witnessed"}, &witness {$ref: "#/components/parameters/witness"}]
+      responses: {"200": &proven {$ref: "#/components/responses/Proven"}, "400": *s400, "404": *s404, "409": *s409, default: *other}
+  /v1/federation/lookup/{entity}:
+    get:
+      tags: [manifests]
+      operationId: lookup
+      summary: Proof that a manifest is the current one, or that there is none
+      parameters:
+        - *entity
+        - {name: size, in: query, description: Wait for a root that covers this many entries., schema: {$ref: "#/components/schemas/Count"}}
+        - {name: document_proof, in: query, description: "`1` adds `document_proof`.", schema: {$ref: "#/components/schemas/Count"}}
+        - *witnessed
+        - *witness
+      responses:
+        "200":
+          description: The entity's path in the lookup tree, whether or not it has a holder.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [document, leaf, siblings, proof]
+                properties:
+                  document: {$ref: "#/components/schemas/Document"}
+                  leaf:
+                    description: The end of the path. Another entity's leaf, or null, proves absence.
+                    type: object
+                    nullable: true
+                    required: [key, value]
+                    properties: {key: {$ref: "#/components/schemas/Hash"}, value: {$ref: "#/components/schemas/Hash"}}
+                  siblings: {description: Root first., type: array, items: {$ref: "#/components/schemas/Hash"}}
+                  proof: {$ref: "#/components/schemas/Proof"}
+                  document_proof: {$ref: "#/components/schemas/Proof"}
+        "400": *s400
+        "409": *s409
+        default: *other
+  /v1/federation/keys/{entity}:
+    get:
+      tags: [manifests]
+      operationId: keys
+      summary: The keys that may sign for an entity now, as a JWK Set
+      parameters: [*entity]
+      responses:
+        "200":
+          description: The set is empty if the entity has expired, been revoked or been dropped.
+          content:
+            application/jwk-set+json:
+              schema:
+                type: object
+                required: [keys]
+                properties:
+                  keys:
+                    type: array
+                    items:
+                      type: object
+                      required: [kty, crv, x, kid, use, alg]
+                      properties:
+                        kty: {type: string, enum: [OKP]}
+                        crv: {type: string, enum: [Ed25519]}
+                        x: {$ref: "#/components/schemas/Key"}
+                        kid: {type: string}
+                        use: {type: string, enum: [sig]}
+                        alg: {type: string, enum: [EdDSA]}
+        "404": *s404
+        default: *other
+  /v1/federation/history/{entity}:
+    get:
+      tags: [manifests]
+      operationId: history
+      summary: The events of each authority while it held an entity, oldest first
+      parameters: [*entity, &from {$ref: "#/components/parameters/from"}, &limit {$ref: "#/components/parameters/limit"}]
+      responses:
+        "200":
+          description: A page, with a proof of each event.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [events, next]
+                properties:
+                  events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+                  next: {$ref: "#/components/schemas/Next"}
+        "400": *s400
+        "404": *s404
+        default: *other
+  /v1/federation/manifests:
+    get:
+      tags: [manifests]
+      operationId: listManifests
+      summary: The authorities, in the byte order of their URIs
+      parameters:
+        - {name: prefix, in: query, description: Only those whose URI starts so., schema: {type: string}}
+        - {name: from, in: query, description: The `next` of the page before., schema: {type: string}}
+        - *limit
+      responses:
+        "200":
+          description: A page.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [manifests, next]
+                properties:
+                  manifests:
+                    type: array
+                    items:
+                      type: object
+                      required: [entity_uri, key_id, issued_at, expires_at, status, sha256, log_index]
+                      properties:
+                        entity_uri: {$ref: "#/components/schemas/URI"}
+                        key_id: {type: string}
+                        issued_at: {$ref: "#/components/schemas/Time"}
+                        expires_at: {$ref: "#/components/schemas/Time"}
+                        status: {type: string, enum: [valid, expired, revoked]}
+                        sha256: {$ref: "#/components/schemas/Hash"}
+                        log_index: {$ref: "#/components/schemas/Count"}
+                  next: {description: Null on the last page., type: string, nullable: true}
+        "400": *s400
+        default: *other
+  /v1/federation/revocations:
+    post:
+      tags: [manifests]
+      operationId: revoke
+      summary: Revoke a key
+      description: It needs no token. The authority's current key or its recovery key signs it.
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Revocation"}}}}
+      responses:
+        "200": &logged {$ref: "#/components/responses/Logged"}
+        "400": *s400
+        "403": &s403 {$ref: "#/components/responses/Forbidden"}
+        "404": *s404
+        "409": *s409
+        "413": *s413
+        "422": *s422
+        default: *other
+  /v1/admin/retirements:
+    post:
+      tags: [manifests]
+      operationId: retire
+      summary: End an authority, and free its entities
+      security: *token
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [entity_uri]
+              properties:
+                entity_uri: {$ref: "#/components/schemas/URI"}
+                reason: {type: string}
+                manifest_sha256: {$ref: "#/components/schemas/Hash"}
+      responses: {"200": *logged, "400": *s400, "401": *s401, "403": *s403, "404": *s404, "409": *s409, "413": *s413, default: *other}
+
+  /log/checkpoint:
+    get:
+      tags: [log]
+      operationId: checkpoint
+      summary: The signed checkpoint
+      parameters: [*witnessed, *witness]
+      responses:
+        "200": {description: A C2SP tlog-checkpoint., content: &text {text/plain: {schema: {type: string}}}}
+        "400": *s400
+        "409": *s409
+        default: *other
+  /log/tile/{level}/{index}:
+    get:
+      tags: [log]
+      operationId: tile
+      summary: A C2SP tile of hashes
+      parameters:
+        - {name: level, in: path, required: true, schema: {type: integer, minimum: 0, maximum: 63}}
+        - &tile {$ref: "#/components/parameters/tile"}
+      responses:
+        "200": {description: It may be cached for ever., content: &bytes {application/octet-stream: {schema: {type: string, format: binary}}}}
+        "404": *s404
+        default: *other
+  /log/tile/entries/{index}:
+    get:
+      tags: [log]
+      operationId: entryBundle
+      summary: A C2SP bundle of leaves
+      parameters: [*tile]
+      responses: {"200": {description: It may be cached for ever., content: *bytes}, "404": *s404, default: *other}
+  /v1/log/proof/{index}:
+    get:
+      tags: [log]
+      operationId: entryProof
+      summary: The proof of an entry
+      parameters: [{name: index, in: path, required: true, schema: {$ref: "#/components/schemas/Count"}}, *witnessed, *witness]
+      responses:
+        "200": {description: The proof., content: {text/plain: {schema: {$ref: "#/components/schemas/Proof"}}}}
+        "400": *s400
+        "404": *s404
+        "409": *s409
+        default: *other
+  /v1/log/consistency:
+    get:
+      tags: [log]
+      operationId: consistency
+      summary: The RFC 6962 proof that the log at one size extends the log at another
+      parameters:
+        - {name: from, in: query, required: true, schema: {$ref: "#/components/schemas/Count"}}
+        - {name: to, in: query, required: true, schema: {$ref: "#/components/schemas/Count"}}
+      responses:
+        "200":
+          description: The proof.
+          content:
+            application/json:
+              schema: {type: object, required: [hashes], properties: {hashes: {type: array, items: {type: string, format: byte}}}}
+        "400": *s400
+        default: *other
+  /v1/log/documents/{sha256}:
+    get:
+      tags: [log]
+      operationId: document
+      summary: A logged document, current or not
+      parameters: [{name: sha256, in: path, required: true, schema: {$ref: "#/components/schemas/Hash"}}]
+      responses:
+        "200": {description: Its JCS form., content: {application/json: {schema: {$ref: "#/components/schemas/Document"}}}}
+        "304": *s304
+        "400": *s400
+        "404": *s404
+        default: *other
+  /v1/log/events:
+    get:
+      tags: [log]
+      operationId: events
+      summary: Leaves with their documents
+      parameters:
+        - *from
+        - *limit
+        - {name: wait, in: query, description: "Seconds to wait for an event at `from`; more than 50 count as 50.", schema: {type: number, minimum: 0}}
+      responses:
+        "200":
+          description: A page, and a checkpoint that covers it.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [events, checkpoint, next]
+                properties:
+                  events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+                  checkpoint: {type: string}
+                  next: {$ref: "#/components/schemas/Count"}
+        "400": *s400
+        default: *other
+
+  /v1/federation/peers:
+    get:
+      tags: [peers]
+      operationId: listPeers
+      summary: The peers, oldest first
+      security: *token
+      responses:
+        "200":
+          description: All of them.
+          content:
+            application/json:
+              schema: {type: object, required: [peers], properties: {peers: {type: array, items: {$ref: "#/components/schemas/Peer"}}}}
+        "401": *s401
+        "403": *s403
+        default: *other
+    post:
+      tags: [peers]
+      operationId: registerPeer
+      summary: Ask to become a peer, as a Stigmem node does
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Declaration"}}}}
+      responses:
+        "201":
+          description: It waits for the operator.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [peer_id, status, verified_at]
+                properties:
+                  peer_id: {type: string}
+                  status: {$ref: "#/components/schemas/PeerState"}
+                  verified_at: {type: string, format: date-time, nullable: true}
+        "400": *s400
+        "403": *s403
+        "409": *s409
+        "413": *s413
+        "422": *s422
+        default: *other
+  /v1/federation/peers/{id}/approve:
+    post:
+      tags: [peers]
+      operationId: approvePeer
+      summary: Approve a node that is listed
+      security: *token
+      parameters: [&id {$ref: "#/components/parameters/id"}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [pubkey_fingerprint]
+              properties: {pubkey_fingerprint: {$ref: "#/components/schemas/Fingerprint"}, allow: {$ref: "#/components/schemas/Allow"}}
+      responses: &peerResponses
+        "200": {description: The peer., content: {application/json: {schema: {$ref: "#/components/schemas/Peer"}}}}
+        "400": *s400
+        "401": *s401
+        "403": *s403
+        "404": *s404
+        "409": *s409
+        "413": *s413
+        "422": *s422
+        "502": &s502 {$ref: "#/components/responses/BadGateway"}
+        default: *other
+  /v1/admin/peers:
+    post:
+      tags: [peers]
+      operationId: addPeer
+      summary: Approve the node at a URL, and try the handshake
+      security: *token
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [url, fingerprint]
+              properties:
+                url: {type: string}
+                fingerprint: {$ref: "#/components/schemas/Fingerprint"}
+                allow: {$ref: "#/components/schemas/Allow"}
+                token: {description: For a Stigmem node that demands one. It is never stored., type: string}
+      responses: *peerResponses
+  /v1/admin/probe:
+    post:
+      tags: [peers]
+      operationId: probePeer
+      summary: Ask the node at a URL who it is, and store nothing
+      security: *token
+      requestBody: {required: true, content: {application/json: {schema: {type: object, required: [url], properties: {url: {type: string}}}}}}
+      responses: *peerResponses
+  /v1/admin/peers/{id}:
+    delete:
+      tags: [peers]
+      operationId: removePeer
+      summary: Remove a peer; what it has brought in stays
+      security: *token
+      parameters: [*id]
+      responses: *peerResponses
+  /v1/admin/peers/{id}/pull:
+    post:
+      tags: [peers]
+      operationId: pullManifest
+      summary: Take one manifest from a Stigmem node
+      security: *token
+      parameters: [*id]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, required: [entity], properties: {entity: {$ref: "#/components/schemas/URI"}, token: {type: string}}}
+      responses: {"200": *proven, "400": *s400, "401": *s401, "403": *s403, "404": *s404, "409": *s409, "413": *s413, "422": *s422, "502": *s502, default: *other}
+  /v1/federation/conflicts:
+    get:
+      tags: [peers]
+      operationId: conflicts
+      summary: What peers have offered and been refused, or done wrong
+      parameters: [*from, *limit]
+      responses:
+        "200":
+          description: A page.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [conflicts, next]
+                properties:
+                  conflicts: {type: array, items: {$ref: "#/components/schemas/Conflict"}}
+                  next: {$ref: "#/components/schemas/Next"}
+        "400": *s400
+        default: *other
+  /v1/federation/handshake/hello:
+    post:
+      tags: [peers]
+      operationId: hello
+      summary: Begin a handshake, and get the challenge
+      requestBody: {required: true, content: &handshake {application/json: {schema: {$ref: "#/components/schemas/Handshake"}}}}
+      responses: &handshakeResponses
+        {"200": {description: The next message., content: *handshake}, "400": *s400, "403": *s403, "409": *s409, "413": *s413, "422": *s422, default: *other}
+  /v1/federation/handshake/answer:
+    post:
+      tags: [peers]
+      operationId: answer
+      summary: Answer the challenge, and get the verdict
+      requestBody: {required: true, content: *handshake}
+      responses: *handshakeResponses
+  /witness/add-checkpoint:
+    post:
+      tags: [peers]
+      operationId: cosign
+      summary: Have a peer's checkpoint cosigned, as in C2SP tlog-witness
+      requestBody: {required: true, content: *text}
+      responses:
+        "200": {description: The cosignature's line., content: *text}
+        "400": *s400
+        "403": *s403
+        "404": *s404
+        "409":
+          description: The size last cosigned, which is not the `old` that was sent; or `log_forked`.
+          content:
+            text/x.tlog.size: {schema: {type: string}}
+            application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}
+        "413": *s413
+        "422": *s422
+        default: *other
+  /witness/checkpoint:
+    get:
+      tags: [peers]
+      operationId: witnessedCheckpoint
+      summary: The newest checkpoint that the node has followed or cosigned of another log
+      parameters: [{name: origin, in: query, required: true, schema: {type: string}}]
+      responses: {"200": {description: "The checkpoint, or nothing.", content: *text}, default: *other}
+
+  /.well-known/stigmem:
+    get:
+      tags: [node]
+      operationId: describeNode
+      summary: The node's names and keys, by its own word
+      responses:
+        "200":
+          description: The node.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [version, node_id, node_url, auth, federation, federation_pubkey, federation_endpoints, log]
+                properties:
+                  version: {description: That of the Stigmem protocol., type: string}
+                  node_id: {$ref: "#/components/schemas/URI"}
+                  node_url: {type: string}
+                  auth: {type: string, enum: [required]}
+                  federation: {type: string, enum: [enabled]}
+                  federation_pubkey: {$ref: "#/components/schemas/Key"}
+                  federation_endpoints: {type: object, required: [manifest, peers], properties: {manifest: {type: string}, peers: {type: string}}}
+                  log:
+                    type: object
+                    required: [origin, vkey, url, witness_vkey]
+                    properties:
+                      origin: {type: string}
+                      vkey: {$ref: "#/components/schemas/VKey"}
+                      url: {type: string}
+                      witness_vkey: {$ref: "#/components/schemas/VKey"}
+        default: *other
+  /.well-known/stigmem-manifest.json:
+    get:
+      tags: [node]
+      operationId: nodeManifest
+      summary: The node's own manifest
+      responses: {"200": *manifest, "304": *s304, "404": *s404, default: *other}
+  /v1/admin/node/rotate:
+    post:
+      tags: [node]
+      operationId: rotateNodeKey
+      summary: Move the node to a new identity key
+      security: *token
+      responses: {"200": *proven, "401": *s401, "403": *s403, default: *other}
+  /v1/admin/tokens:
+    get:
+      tags: [node]
+      operationId: listTokens
+      summary: The tokens, revoked ones too, oldest first
+      security: *token
+      responses:
+        "200":
+          description: Their records, without the tokens themselves.
+          content:
+            application/json:
+              schema: {type: object, required: [tokens], properties: {tokens: {type: array, items: {$ref: "#/components/schemas/Token"}}}}
+        "401": *s401
+        "403": *s403
+        default: *other
+    post:
+      tags: [node]
+      operationId: createToken
+      summary: Create a token
+      security: *token
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, required: [name, right], properties: {name: {type: string}, right: {$ref: "#/components/schemas/Right"}}}
+      responses:
+        "201": {description: "Its record, with the token, this once.", content: &tokenRecord {application/json: {schema: {$ref: "#/components/schemas/Token"}}}}
+        "400": *s400
+        "401": *s401
+        "403": *s403
+        "413": *s413
+        default: *other
+  /v1/admin/tokens/{id}:
+    delete:
+      tags: [node]
+      operationId: revokeToken
+      summary: Revoke a token
+      security: *token
+      parameters: [*id]
+      responses: {"200": {description: Its record., content: *tokenRecord}, "401": *s401, "403": *s403, "404": *s404, default: *other}
+  /v1/admin/backup:
+    get:
+      tags: [node]
+      operationId: backup
+      summary: A consistent copy of the node, without its keys
+      security: *token
+      responses:
+        "200":
+          description: A tar archive. One that is cut short lacks its last member, `sha256`.
+          content: {application/x-tar: {schema: {type: string, format: binary}}}
+        "401": *s401
+        "403": *s403
+        default: *other
+  /v1/status:
+    get:
+      tags: [node]
+      operationId: status
+      summary: How the node is doing, by its own word
+      description: An admin's token adds `problem`, and the peers that have not been admitted. Any other is passed over.
+      security: [{}, {token: []}]
+      responses:
+        "200": {description: The status., content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
+        default: *other
+  /healthz:
+    get:
+      tags: [node]
+      operationId: health
+      summary: Whether the process answers
+      responses: {"200": {description: It does., content: *text}}
+  /readyz:
+    get:
+      tags: [node]
+      operationId: readiness
+      summary: Whether the log takes writes
+      responses: {"200": {description: It does., content: *text}, "503": *other}
+  /metrics:
+    get:
+      tags: [node]
+      operationId: metrics
+      summary: Metrics, for Prometheus
+      responses: {"200": {description: Each name starts with `fednode_`., content: *text}, default: *other}
+  /openapi.yaml:
+    get:
+      tags: [node]
+      operationId: describeAPI
+      summary: This description
+      responses: {"200": {description: It., content: {application/yaml: {}}}, "304": *s304, default: *other}
+  /:
+    get:
+      tags: [node]
+      operationId: explorer
+      summary: The explorer, for a browser
+      responses: {"200": {description: Its page., content: {text/html: {}}}, "304": *s304, default: *other}
+  /explorer/{file}:
+    get:
+      tags: [node]
+      operationId: explorerFile
+      summary: A file of the explorer, whose names may change
+      parameters: [{name: file, in: path, required: true, schema: {type: string}}]
+      responses: {"200": {description: The file., content: {"*/*": {}}}, "304": *s304, "404": *s404, default: *other}
+
+components:
+  securitySchemes:
+    token:
+      type: http
+      scheme: bearer
+      description: Publishing takes the right `publish` or `admin`, and all else `admin`. A node's first token is `admin.token` in its data folder.
+
+  parameters:
+    entity: {name: entity, in: path, required: true, description: "A URI, percent-encoded. It is decoded exactly once.", schema: {type: string}, example: "https://example.org/agent"}
+    id: {name: id, in: path, required: true, schema: {type: string}}
+    tile: {name: index, in: path, required: true, description: "As C2SP tlog-tiles writes it, with its slashes not encoded: `007`, `x001/234` or `007.p/5`.", schema: {type: string}}
+    from: {name: from, in: query, description: The `next` of the page before., schema: {$ref: "#/components/schemas/Count"}}
+    limit: {name: limit, in: query, description: "More than 1,000 count as 1,000. A page also ends at about 4 MiB.", schema: {type: integer, minimum: 1, default: 100}}
+    witnessed: {name: witnessed, in: query, description: Answer under the newest checkpoint with this many cosignatures., schema: {$ref: "#/components/schemas/Count"}}
+    witness: {name: witness, in: query, description: Only these witnesses count., schema: {type: array, items: {$ref: "#/components/schemas/VKey"}}}
+
+  responses:
+    Manifest:
+      description: The manifest in JCS form, with nothing added.
+      headers: {ETag: {description: "Its hash, in quotes.", required: true, schema: {type: string}}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/Manifest"}}}
+    Proven:
+      description: A manifest and its proof.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [manifest, proof]
+            properties: {manifest: {$ref: "#/components/schemas/Manifest"}, proof: {$ref: "#/components/schemas/Proof"}}
+    Logged:
+      description: A checkpoint covers it.
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [document, log_entry, proof]
+            properties:
+              document: {$ref: "#/components/schemas/Document"}
+              log_entry: {$ref: "#/components/schemas/LogEntry"}
+              proof: {$ref: "#/components/schemas/Proof"}
+    BadRequest:
+      description: |
+        - 400 `malformed_json`: the body is not I-JSON.
+        - 400 `invalid_request`: a parameter or a member is missing or wrong.
+      content: &problem {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Unauthenticated:
+      description: |
+        - 401 `unauthenticated`: there is no token, or it is unknown or revoked.
+      content: *problem
+    Forbidden:
+      description: |
+        - 403 `forbidden`: the token lacks the right, a peer its client certificate, or a revocation is of the node's own key.
+        - 403 `handshake_replayed`: the nonces are not those of this handshake, or are spent.
+        - 403 `handshake_reflected`: the message is not the one that is due.
+        - 403 `handshake_misdirected`: it is for another node.
+        - 403 `checkpoint_invalid`: the log's key did not sign the checkpoint.
+      content: *problem
+    NotFound:
+      description: |
+        - 404 `not_found`: there is no such entity, entry, document, tile, token, peer or route.
+        - 404 `expired`: the entity's manifest has expired.
+        - 404 `revoked`: the entity's key is revoked.
+      content: *problem
+    Conflict:
+      description: |
+        - 409 `rotation_required`: the key is not the pinned one, and no chain leads from that.
+        - 409 `key_reused`: the new key, or its id, is in the authority's history.
+        - 409 `key_revoked`: a revoked key has signed.
+        - 409 `stale_manifest`: it is not later than the current one.
+        - 409 `entity_conflict`: another authority holds one of the entities.
+        - 409 `recovery_key_changed`: `recovery_key` has changed with no new recovery link.
+        - 409 `not_witnessed_yet`: the cosignatures are not there; ask again after `Retry-After`.
+        - 409 `not_allowed`: a pulled manifest is outside the peer's allow list.
+        - 409 `fingerprint_mismatch`: the fingerprint is not that of the node's key.
+        - 409 `already_registered`: the node is listed, or another peer has its id.
+        - 409 `peer_forked`: the peer must be removed before it is approved again.
+        - 409 `log_forked`: the node has another root for this size.
+        - 409 `log_key_changed`: a peer's log key or witness key is not the pinned one.
+      content: *problem
+    TooLarge:
+      description: |
+        - 413 `too_large`: the body is over 1 MiB for a manifest, 128 KiB from a peer, or else 64 KiB.
+      content: *problem
+    Unprocessable:
+      description: |
+        - 422 `invalid_manifest`: a member is missing or wrong, or over its limit.
+        - 422 `invalid_revocation`: a member is missing or wrong.
+        - 422 `signature_invalid`: the key did not sign this content.
+        - 422 `expired`: `expires_at` has come.
+        - 422 `not_yet_valid`: `issued_at` is over 60 seconds ahead.
+        - 422 `rotation_invalid`: the chain is wrong in itself.
+        - 422 `handshake_invalid`: the form, the signature or the credentials are wrong.
+        - 422 `log_inconsistent`: the consistency proof fails.
+      content: *problem
+    BadGateway:
+      description: |
+        - 502 `unreachable`: the other node gave no answer.
+        - 502 `timeout`: it was too slow.
+        - 502 `reply_too_large`: it sent too much.
+        - 502 `bad_reply`: it did not answer as a node does.
+        - 502 `peer_refused`: it said no.
+        - 502 `fetch_refused`: its URL may not be called.
+      content: *problem
+    Trouble:
+      description: |
+        - 405 `method_not_allowed`: see the `Allow` header.
+        - 429 `rate_limited`: this client is over a limit.
+        - 429 `waiting_list_full`: 100 nodes wait for approval.
+        - 500 `internal`: the cause is in the node's output, under the request's id.
+        - 503 `unavailable`: the node is overloaded or cannot write. A write may yet take effect, and to send it again is safe.
+      headers: {Retry-After: {description: "Seconds, with a 429 or a 503.", schema: {type: integer}}}
+      content: *problem
+
+  schemas:
+    URI: {description: "Absolute, and compared byte for byte.", type: string, maxLength: 8192, example: "https://example.org"}
+    Time: {description: "RFC 3339, with any fraction and any offset.", type: string, example: "2030-01-31T12:00:00Z"}
+    Count: {type: integer, format: int64, minimum: 0}
+    Next: {description: Null on the last page., type: integer, format: int64, nullable: true}
+    Hash: {description: SHA-256., type: string, pattern: "^[0-9a-f]{64}$"}
+    Key: {description: An Ed25519 key in base64url., type: string, pattern: "^[A-Za-z0-9_-]{43}=?$"}
+    Signature: {description: "Ed25519 over the JCS form less the signature, in base64url.", type: string, pattern: "^[A-Za-z0-9_-]{86}(==)?$"}
+    VKey: {description: "A key in signed-note form, `name+id+key`.", type: string}
+    Fingerprint: {description: "`sha256:` and the hex SHA-256 of the text of `federation_pubkey`.", type: string}
+    Allow: {description: "The URI prefixes that a peer may bring in; `*` is all. Left out, its list stays.", type: array, items: {type: string}}
+    Right: {type: string, enum: [admin, publish]}
+    PeerState: {type: string, enum: [pending_approval, pending_remote, active, rejected, removed, forked]}
+    Proof: {description: "C2SP tlog-proof text, whose `extra` line holds the leaf.", type: string, pattern: "^c2sp\\.org/tlog-proof@v1\\n"}
+    Document: {description: "What a leaf names: a manifest, a revocation, a retirement or a peer's terms.", type: object, nullable: true, additionalProperties: true}
+    Problem:
+      type: object
+      required: [type, title, status, code, detail]
+      properties:
+        type: {type: string}
+        title: {type: string}
+        status: {type: integer}
+        code: {description: Stable. Each response lists its own., type: string}
+        detail: {description: For people. It names the member at fault., type: string}
+    Manifest:
+      description: Unknown members are kept, signed and ignored.
+      type: object
+      additionalProperties: true
+      required: [entity_uri, entities, public_key, key_id, issued_at, expires_at, signature]
+      properties:
+        manifest_version: {description: Absent in the Stigmem spelling., type: integer, enum: [1]}
+        entity_uri: {$ref: "#/components/schemas/URI"}
+        entities: {type: array, maxItems: 10000, items: {$ref: "#/components/schemas/URI"}}
+        public_key: {$ref: "#/components/schemas/Key"}
+        key_id: {type: string, minLength: 1}
+        recovery_key: {$ref: "#/components/schemas/Key"}
+        rotation_events: {description: Oldest first., type: array, maxItems: 1000, items: {$ref: "#/components/schemas/Link"}}
+        issued_at: {$ref: "#/components/schemas/Time"}
+        expires_at: {$ref: "#/components/schemas/Time"}
+        signature: {$ref: "#/components/schemas/Signature"}
+    Link:
+      description: A handover, signed by the old key or by `recovery_key`. It has the members of one spelling.
+      type: object
+      additionalProperties: true
+      required: [new_key_id, rotated_at, signature]
+      properties:
+        old_key_id: {type: string}
+        public_key: {$ref: "#/components/schemas/Key"}
+        previous_key_id: {description: Stigmem's `old_key_id`., type: string}
+        new_public_key: {$ref: "#/components/schemas/Key"}
+        previous_public_key: {$ref: "#/components/schemas/Key"}
+        new_key_id: {type: string}
+        recovery_key: {$ref: "#/components/schemas/Key"}
+        rotated_at: {$ref: "#/components/schemas/Time"}
+        signature: {$ref: "#/components/schemas/Signature"}
+    Revocation:
+      type: object
+      additionalProperties: true
+      required: [type, entity_uri, key_id, revoked_at, reason, signature]
+      properties:
+        type: {type: string, enum: [key_revocation]}
+        entity_uri: {$ref: "#/components/schemas/URI"}
+        key_id: {type: string}
+        revoked_key: {$ref: "#/components/schemas/Key"}
+        revoked_at: {$ref: "#/components/schemas/Time"}
+        reason: {type: string}
+        signature: {$ref: "#/components/schemas/Signature"}
+    LogEntry:
+      type: object
+      required: [log_id, log_index, leaf_hash, integrated_time]
+      properties:
+        log_id: {type: string}
+        log_index: {$ref: "#/components/schemas/Count"}
+        leaf_hash: {description: "The document's hash, as Stigmem nodes give it, and not a Merkle leaf's.", type: string}
+        integrated_time: {description: Unix seconds., type: integer, format: int64}
+    Event:
+      type: object
+      required: [index, leaf, document]
+      properties:
+        index: {$ref: "#/components/schemas/Count"}
+        leaf:
+          type: object
+          required: [v, type, time]
+          properties:
+            v: {type: integer, enum: [1]}
+            type: {description: "`manifest.published`, `key.revoked`, `authority.retired`, `peer.admitted`, `peer.removed` or `index.root`.", type: string}
+            time: {$ref: "#/components/schemas/Time"}
+            subject: {$ref: "#/components/schemas/URI"}
+            sha256: {$ref: "#/components/schemas/Hash"}
+            via: {$ref: "#/components/schemas/URI"}
+            accepted_at: {$ref: "#/components/schemas/Time"}
+            size: {$ref: "#/components/schemas/Count"}
+            root: {$ref: "#/components/schemas/Hash"}
+        document: {$ref: "#/components/schemas/Document"}
+        proof: {$ref: "#/components/schemas/Proof"}
+    Token:
+      type: object
+      required: [id, name, right, created_at]
+      properties:
+        id: {type: string}
+        name: {type: string}
+        right: {$ref: "#/components/schemas/Right"}
+        created_at: {$ref: "#/components/schemas/Time"}
+        revoked_at: {$ref: "#/components/schemas/Time"}
+        token: {type: string}
+    Peer:
+      type: object
+      required: [peer_id, node_id, node_url, status, unlogged, established_at, fingerprint, allow, allowed_scopes, log_size, behind, refused, cosigned_size]
+      properties:
+        peer_id: {type: string}
+        node_id: {description: Empty until it has been reached., type: string}
+        node_url: {type: string}
+        status: {description: "A PeerState, or empty for a probe.", type: string}
+        reason: {description: Why it is not active., type: string}
+        unlogged: {description: "It is a Stigmem node, and has no log.", type: boolean}
+        established_at: {type: string, format: date-time, nullable: true}
+        fingerprint: {$ref: "#/components/schemas/Fingerprint"}
+        vkey: {$ref: "#/components/schemas/VKey"}
+        witness_vkey: {$ref: "#/components/schemas/VKey"}
+        allow: {$ref: "#/components/schemas/Allow"}
+        allowed_scopes: {type: array, items: {type: string}}
+        log_size: {$ref: "#/components/schemas/Count"}
+        behind: {$ref: "#/components/schemas/Count"}
+        refused: {$ref: "#/components/schemas/Count"}
+        cosigned_size: {$ref: "#/components/schemas/Count"}
+        last_contact: {$ref: "#/components/schemas/Time"}
+        last_error: {$ref: "#/components/schemas/PeerError"}
+        witness_error: {$ref: "#/components/schemas/PeerError"}
+    PeerError:
+      type: object
+      required: [time, code, detail, ongoing]
+      properties: {time: {$ref: "#/components/schemas/Time"}, code: {type: string}, detail: {type: string}, ongoing: {type: boolean}}
+    Conflict:
+      type: object
+      required: [id, time, peer_id, node_id, kind, code, detail]
+      properties:
+        id: {$ref: "#/components/schemas/Count"}
+        time: {$ref: "#/components/schemas/Time"}
+        peer_id: {type: string}
+        node_id: {type: string}
+        kind: {type: string, enum: [refusal, equivocation, fork, fault, call]}
+        code: {type: string}
+        subject: {type: string}
+        detail: {type: string}
+        resolved: {description: The node has taken the document since., type: boolean}
+        evidence: {description: What `fednode verify` checks offline., type: object, nullable: true, additionalProperties: true}
+    Declaration:
+      type: object
+      additionalProperties: true
+      required: [node_id, node_url, federation_pubkey, allowed_scopes, signed_at, declaration_sig]
+      properties:
+        node_id: {$ref: "#/components/schemas/URI"}
+        node_url: {type: string}
+        federation_pubkey: {$ref: "#/components/schemas/Key"}
+        allowed_scopes: {type: array, items: {type: string}}
+        signed_at: {$ref: "#/components/schemas/Time"}
+        declaration_sig: {type: string}
+    Handshake:
+      description: A hello has the required members. A challenge and an answer add the sender's credentials, and a verdict `status`.
+      type: object
+      required: [purpose, initiator, responder, initiator_nonce]
+      properties:
+        purpose: {type: string, pattern: "^fednode/handshake/v1/(hello|challenge|answer|verdict)$"}
+        initiator: {$ref: "#/components/schemas/URI"}
+        responder: {$ref: "#/components/schemas/URI"}
+        initiator_nonce: {type: string}
+        responder_nonce: {type: string}
+        recipient_key: {$ref: "#/components/schemas/Key"}
+        declaration: {$ref: "#/components/schemas/Declaration"}
+        manifest: {$ref: "#/components/schemas/Manifest"}
+        proof: {$ref: "#/components/schemas/Proof"}
+        vkey: {$ref: "#/components/schemas/VKey"}
+        witness_vkey: {$ref: "#/components/schemas/VKey"}
+        status: {type: string, enum: [approved, pending, refused]}
+        signature: {$ref: "#/components/schemas/Signature"}
+    Status:
+      type: object
+      required: [version, time, started_at, ready, log_size, checkpoint_at, unsigned, authorities, own_expires_at, peers, witnesses, writes, write_seconds, refusals]
+      properties:
+        version: {type: string}
+        time: {$ref: "#/components/schemas/Time"}
+        started_at: {$ref: "#/components/schemas/Time"}
+        ready: {description: The log takes writes., type: boolean}
+        problem: {description: Why it does not., type: string}
+        log_size: {$ref: "#/components/schemas/Count"}
+        checkpoint_at: {description: The time of the checkpoint's last entry., type: string}
+        unsigned: {description: Entries that wait for a checkpoint., type: integer}
+        authorities:
+          type: object
+          required: [valid, expired, revoked]
+          properties:
+            valid: {type: integer}
+            expired: {type: integer}
+            revoked: {type: integer}
+            next_to_expire: {$ref: "#/components/schemas/URI"}
+            next_expires_at: {$ref: "#/components/schemas/Time"}
+        own_expires_at: {$ref: "#/components/schemas/Time"}
+        peers:
+          type: array
+          items:
+            type: object
+            required: [node_id, status, behind]
+            properties:
+              node_id: {type: string}
+              status: {$ref: "#/components/schemas/PeerState"}
+              behind: {$ref: "#/components/schemas/Count"}
+              failing: {description: The code of an error that is ongoing., type: string}
+        witnesses:
+          type: array
+          items:
+            type: object
+            required: [vkey, cosigned_size]
+            properties:
+              vkey: {$ref: "#/components/schemas/VKey"}
+              node_id: {description: Absent for an outside witness., type: string}
+              cosigned_size: {$ref: "#/components/schemas/Count"}
+              cosigned_at: {$ref: "#/components/schemas/Time"}
+        writes: {description: Writes that have succeeded since the start., type: integer}
+        write_seconds: {description: How long they took together., type: number}
+        refusals: {description: "Problem replies since the start, by code.", type: object, additionalProperties: {type: integer}}

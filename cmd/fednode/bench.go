@@ -39,18 +39,17 @@ beside it. The targets are those of a run with the default flags.`,
 		if cfg.Authorities < leastAuthorities || cfg.Connections < 1 {
 			return usagef("want at least %d --authorities, and one connection", leastAuthorities)
 		}
-		self, err := os.Executable()
-		if err != nil {
+		if cfg.Program, err = os.Executable(); err != nil {
 			return err
 		}
 		if cfg.Dir, err = os.MkdirTemp(*parent, "fednode-bench-"); err != nil {
 			return err
 		}
 		defer func() { err = errors.Join(err, os.RemoveAll(cfg.Dir)) }()
-		cfg.Node, cfg.Bare, cfg.Round = []string{self, "bench", "node", "--json", "--listen", "127.0.0.1:0", "--data"}, []string{self, "bench", "bare"}, time.Duration(round)
+		cfg.Round = time.Duration(round)
 		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 		defer stop()
-		newLogger(out) // for Tessera's own lines
+		newLogger(out, 0) // for Tessera's own lines
 		results, err := bench.Run(ctx, cfg)
 		printBench(out, cfg, results)
 		if errors.Is(err, syscall.EMFILE) {
@@ -58,20 +57,7 @@ beside it. The targets are those of a run with the default flags.`,
 		}
 		return err
 	}
-	cmd.AddCommand(benchChildren(out)...)
 	return cmd
-}
-
-// benchChildren are the servers that a run starts.
-func benchChildren(out *output) []*cobra.Command {
-	node := serveCommand(out)
-	node.Use, node.Hidden = "node", true
-	node.PreRun = func(cmd *cobra.Command, _ []string) {
-		cmd.SetContext(bench.Attend(cmd.Context(), os.Stdin, out.stdout))
-	}
-	return []*cobra.Command{node, {Use: "bare FOLDER", Hidden: true, Args: wantArgs, RunE: func(cmd *cobra.Command, args []string) error {
-		return bench.ServeBare(bench.Attend(cmd.Context(), os.Stdin, out.stdout), args[0], out.stdout)
-	}}}
 }
 
 func printBench(out *output, cfg bench.Config, results []bench.Result) {

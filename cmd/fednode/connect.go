@@ -48,6 +48,8 @@ type target struct {
 	// Only resolve has flags for these.
 	maxAge   span
 	noLookup bool
+	// tokenOptional is for a command that does without the data folder's token.
+	tokenOptional bool
 }
 
 func addTarget(cmd *cobra.Command, a access) *target {
@@ -181,7 +183,11 @@ func (t *target) token() (string, error) {
 	case variable != "":
 		return parseToken("FEDNODE_TOKEN", []byte(variable))
 	case t.isLocal():
-		return readToken(datadir.Dir(t.data).AdminToken())
+		token, err := readToken(datadir.Dir(t.data).AdminToken())
+		if t.tokenOptional && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission)) {
+			return "", nil
+		}
+		return token, err
 	}
 	return "", nil
 }

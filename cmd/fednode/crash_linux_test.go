@@ -31,7 +31,12 @@ func TestAFullDiskGives503AndACleanRecovery(t *testing.T) {
 		if !bytes.Equal(get(t, p.url+"/.well-known/stigmem-manifest.json"), own) {
 			t.Error("reads have stopped")
 		}
+		if status := p.expect(t, "takes no writes", "status"); !strings.Contains(status, "file too large") || !bytes.Contains(get(t, p.url+"/readyz"), []byte("503")) {
+			t.Errorf("the status is %s", status)
+		}
+		// No write need come for the node to notice.
 		limit(p, unix.RLIM_INFINITY)
+		p.await(t, "is ready", "status")
 		m := newManifest(fmt.Sprint("urn:after:", room))
 		r.sent.Store(m, must(must(client.New(client.Config{URL: p.url, Token: p.token})).Publish(t.Context(), m)).Inclusion.Index)
 	}

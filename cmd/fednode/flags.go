@@ -5,29 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"os"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/fednode/fednode/internal/syntax"
 )
-
-// readEnvironment sets the flags that were not given from FEDNODE_* variables.
-// It leaves them unmarked, so that a flag on the command line can outrank them.
-func readEnvironment(flags *pflag.FlagSet) (err error) {
-	flags.VisitAll(func(f *pflag.Flag) {
-		name := "FEDNODE_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
-		if value := os.Getenv(name); value != "" && !f.Changed && f.Name != "help" {
-			if e := f.Value.Set(value); e != nil {
-				err = cmp.Or(err, fmt.Errorf("%s=%q: %w", name, value, e))
-			}
-		}
-	})
-	return err
-}
 
 // wantArgs holds a command to the arguments that its Use line shows.
 func wantArgs(cmd *cobra.Command, args []string) error {

@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/internal/version"
 )
 
 const (
@@ -25,46 +27,15 @@ func usagef(format string, args ...any) error { return usageError{fmt.Errorf(for
 var errReported = errors.New("already reported")
 
 func main() {
-	cobra.EnableCommandSorting = false
 	out := &output{stdout: os.Stdout, stderr: os.Stderr, program: os.Args[0]}
 	// Whatever fails before a command's own code runs is a fault of usage.
 	running := false
-	root := group("fednode", "Publish, resolve and prove which key speaks for which entities",
-		serveCommand(out),
-		manifestCommand(out),
-		publishCommand(out),
-		resolveCommand(out),
-		historyCommand(out),
-		verifyCommand(out),
-		keyCommand(out),
-		authorityCommand(out),
-		auditCommand(out),
-		watchCommand(out),
-		peerCommand(out),
-		conflictsCommand(out),
-		nodeCommand(out),
-		tokenCommand(out),
-		backupCommand(out),
-		restoreCommand(out),
-		fsckCommand(out),
-		benchCommand(out),
-	)
-	root.Long = root.Short + `.
-
-Every flag can also be set in the environment: --max-validity as
-FEDNODE_MAX_VALIDITY. Exit status 0 is success, 1 a refusal, 2 a usage error.`
-	root.Example = `  fednode serve
-  fednode manifest new https://example.org --publish
-  fednode resolve https://example.org`
-	root.SilenceErrors, root.SilenceUsage = true, true
-	root.PersistentFlags().BoolVar(&out.json, "json", false, "print JSON, one object a line")
+	root := rootCommand(out)
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
-		err := readEnvironment(cmd.Flags())
+		err := readSettings(cmd)
 		running = err == nil
 		return err
 	}
-	// A group runs only to complain, so that is no usage to show.
-	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(), "{{if .Runnable}}", "{{if not .HasAvailableSubCommands}}", 1))
 
 	cmd, err := root.ExecuteC()
 	switch {
@@ -79,6 +50,51 @@ FEDNODE_MAX_VALIDITY. Exit status 0 is success, 1 a refusal, 2 a usage error.`
 		out.fail(err)
 	}
 	os.Exit(exitRefused)
+}
+
+func rootCommand(out *output) *cobra.Command {
+	cobra.EnableCommandSorting = false
+	root := group("fednode", "Publish, resolve and prove which key speaks for which entities",
+		demoCommand(out),
+		serveCommand(out),
+		manifestCommand(out),
+		publishCommand(out),
+		resolveCommand(out),
+		historyCommand(out),
+		verifyCommand(out),
+		keyCommand(out),
+		authorityCommand(out),
+		auditCommand(out),
+		watchCommand(out),
+		peerCommand(out),
+		conflictsCommand(out),
+		statusCommand(out),
+		nodeCommand(out),
+		tokenCommand(out),
+		backupCommand(out),
+		restoreCommand(out),
+		fsckCommand(out),
+		benchCommand(out),
+		versionCommand(out),
+		childCommand(out),
+	)
+	root.Long = root.Short + `.
+
+Every flag can also be set in the environment, --max-validity as
+FEDNODE_MAX_VALIDITY, or failing that in a --config file. Exit status 0 is
+success, 1 a refusal, 2 a usage error.`
+	root.Example = `  fednode demo
+  fednode serve
+  fednode manifest new https://example.org --publish
+  fednode resolve https://example.org`
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.PersistentFlags().BoolVar(&out.json, "json", false, "print JSON, one object a line")
+	root.PersistentFlags().String("config", "", "YAML `file` with values for flags, under the same names")
+	root.Version = version.Read().Version
+	root.SetVersionTemplate("fednode {{.Version}}\n")
+	// A group runs only to complain, so that is no usage to show.
+	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(), "{{if .Runnable}}", "{{if not .HasAvailableSubCommands}}", 1))
+	return root
 }
 
 // group returns a command that only holds others.
@@ -97,7 +113,9 @@ func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 			}
 			var names []string
 			for _, c := range commands {
-				names = append(names, c.Name())
+				if !c.Hidden {
+					names = append(names, c.Name())
+				}
 			}
 			return usagef("want a command: %s", strings.Join(names, ", "))
 		},

@@ -44,6 +44,15 @@ func (o *output) linef(format string, args ...any) {
 	}
 }
 
+// heading prints a line that stands out on a terminal.
+func (o *output) heading(text string) {
+	if f, ok := o.stdout.(*os.File); ok && !o.json && isTerminal(f) && os.Getenv("NO_COLOR") == "" {
+		o.write("\x1b[1m" + printable(text) + "\x1b[0m\n")
+	} else {
+		o.linef("%s", text)
+	}
+}
+
 // field prints a labelled line under a heading.
 func (o *output) field(label, format string, args ...any) {
 	o.linef("  %-12s %s", label, fmt.Sprintf(format, args...))
@@ -97,12 +106,16 @@ func emit[T any](o *output, result T) {
 	}
 	data, err := ijson.Marshal(result)
 	o.err = cmp.Or(o.err, err)
-	o.write(escape(string(data), func(r rune) (escaped string) {
+	o.write(printableJSON(string(data)) + "\n")
+}
+
+func printableJSON(s string) string {
+	return escape(s, func(r rune) (escaped string) {
 		for _, unit := range utf16.Encode([]rune{r}) {
 			escaped += fmt.Sprintf(`\u%04x`, unit)
 		}
 		return escaped
-	}) + "\n")
+	})
 }
 
 type failureJSON struct {

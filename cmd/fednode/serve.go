@@ -30,6 +30,7 @@ type serveOptions struct {
 	data, listen, url, entity string
 	maxValidity, drainTimeout span
 	scrubInterval             span
+	logLevel                  logLevel
 	network                   networkOptions
 }
 
@@ -55,6 +56,7 @@ from the start if others are to reach the node under a public name.`,
 	flags.Var(&o.maxValidity, "max-validity", "longest life of a manifest")
 	flags.Var(&o.drainTimeout, "drain-timeout", "time that requests in flight get after SIGTERM")
 	flags.Var(&o.scrubInterval, "scrub-interval", "pause between two checks of the whole journal and log")
+	flags.Var(&o.logLevel, "log-level", "least that is logged: debug, which has every read, info, warn or error")
 	o.network.add(flags)
 	return cmd
 }
@@ -78,7 +80,7 @@ func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
 	}
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	logger := newLogger(out)
+	logger := newLogger(out, o.logLevel)
 	context.AfterFunc(ctx, func() {
 		stop() // a second signal ends the process at once
 		time.Sleep(time.Duration(o.drainTimeout) + 2*closeTimeout)
@@ -169,6 +171,7 @@ func (o *serveOptions) greet(out *output, info node.Info, localURL, fingerprint 
 	}{localURL, info.URL, info.ID, info.VKey, fingerprint})
 
 	out.linef("fednode is serving at %s", localURL)
+	out.field("explorer", "%s/", localURL)
 	out.field("node id", "%s", info.ID)
 	out.field("fingerprint", "%s", fingerprint)
 	out.field("log key", "%s", info.VKey)

@@ -14,6 +14,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/child"
 	"github.com/fednode/fednode/internal/clock"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/ijson"
@@ -39,8 +40,9 @@ const (
 type Config struct {
 	// Dir is an empty folder on the disk that is to be measured.
 	Dir string
-	// Node and Bare start a child, once a folder is added to them.
-	Node, Bare []string
+	// Program is fednode. Each server has a process of its own, so that the load's
+	// garbage is not the server's.
+	Program string
 	// Authorities is how many are published, a tenth at a time, over Connections.
 	Authorities, Connections int
 	// Round is the length of each timed stretch of reads.
@@ -78,7 +80,7 @@ var reads = []read{{"resolves", wire.PathManifest, 0.6, 0.9}, {"proofs", wire.Pa
 
 type run struct {
 	Config
-	node  *child
+	node  *child.Server
 	token string
 	// published is how many authorities the node has, and took how long that was.
 	published int
@@ -96,14 +98,14 @@ func Run(ctx context.Context, cfg Config) (_ []Result, err error) {
 	if err := r.start(ctx); err != nil {
 		return nil, err
 	}
-	defer func() { err = errors.Join(err, r.node.stop()) }()
+	defer func() { err = errors.Join(err, r.node.Stop()) }()
 	err = r.measure(ctx)
 	return r.results, err
 }
 
 func (r *run) start(ctx context.Context) error {
 	dir := datadir.Dir(filepath.Join(r.Dir, "node"))
-	node, err := startChild(ctx, append(slices.Clip(r.Node), string(dir)))
+	node, err := child.StartNode(ctx, r.Program, string(dir))
 	if err != nil {
 		return err
 	}
@@ -154,14 +156,14 @@ func (r *run) measureLarge(ctx context.Context, resolvedSmall float64) error {
 	if _, err := r.read(ctx, r.node, wire.PathProof); err != nil {
 		return err
 	}
-	heap, err := r.node.heap()
+	heap, err := r.node.Heap()
 	if err != nil {
 		return err
 	}
 	r.results = append(r.results, Result{"heap at full size", heap / (1 << 20), heap / (1 << 20), 0, " MiB", 1536, 512})
 
 	r.Progress("restarting")
-	if err := r.node.stop(); err != nil {
+	if err := r.node.Stop(); err != nil {
 		return err
 	}
 	start := time.Now()
@@ -192,7 +194,7 @@ func (r *run) measureLone(ctx context.Context) error {
 		return err
 	}
 	docs := documents(0, min(lonePublishes, r.Authorities/20))
-	_, err = drive(ctx, r.node.address(), 1, func(c *conn) (bool, error) {
+	_, err = drive(ctx, r.node.Address(), 1, func(c *conn) (bool, error) {
 		err := errors.Join(timed(&bare, appendBare), timed(&node, func() error {
 			_, err := c.put(wire.PathPublish, r.token, docs[r.published])
 			return err
@@ -215,7 +217,7 @@ func (r *run) publish(ctx context.Context, docs [][]byte) (float64, error) {
 		return 0, err
 	}
 	var next atomic.Int64
-	rate, err := drive(ctx, r.node.address(), min(r.Connections, len(docs)), func(c *conn) (bool, error) {
+	rate, err := drive(ctx, r.node.Address(), min(r.Connections, len(docs)), func(c *conn) (bool, error) {
 		i := int(next.Add(1)) - 1
 		if i >= len(docs) {
 			return false, nil
@@ -255,11 +257,11 @@ func (r *run) measureReads(ctx context.Context, chosen []read) (first float64, e
 			return 0, err
 		}
 	}
-	bare, err := startChild(ctx, append(slices.Clip(r.Bare), r.Dir))
+	bare, err := child.Start(ctx, r.Program, "bare", r.Dir)
 	if err != nil {
 		return 0, err
 	}
-	defer func() { err = errors.Join(err, bare.stop()) }()
+	defer func() { err = errors.Join(err, bare.Stop()) }()
 	for _, read := range slices.Backward(chosen) {
 		var ours, theirs [rounds]float64
 		for i := range rounds {
@@ -282,18 +284,21 @@ func (r *run) path(b []byte, route string) []byte {
 	return append(b, []string{"", "%2Fa", "%2Fb"}[rand.IntN(3)]...)
 }
 
-func (r *run) read(ctx context.Context, server *child, route string) (float64, error) {
+func (r *run) read(ctx context.Context, server *child.Server, route string) (float64, error) {
 	var over atomic.Bool
 	defer time.AfterFunc(r.Round, func() { over.Store(true) }).Stop()
-	return drive(ctx, server.address(), readers, func(c *conn) (bool, error) {
+	return drive(ctx, server.Address(), readers, func(c *conn) (bool, error) {
+		if over.Load() && c.request != nil {
+			return false, nil
+		}
 		var room [128]byte
 		_, err := c.get(r.path(room[:0], route))
-		return !over.Load(), err
+		return true, err
 	})
 }
 
 func (r *run) fetch(ctx context.Context, path string) (body []byte, err error) {
-	_, err = drive(ctx, r.node.address(), 1, func(c *conn) (_ bool, err error) {
+	_, err = drive(ctx, r.node.Address(), 1, func(c *conn) (_ bool, err error) {
 		if body, err = c.get([]byte(path)); err != nil {
 			err = fmt.Errorf("%s: %w", path, err)
 		}

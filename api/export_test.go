@@ -1,0 +1,11 @@
+package api
+
+import "github.com/labstack/echo/v4"
+
+// Statuses has each error code with its status.
+var Statuses = statuses
+
+// Routes returns all that a server has.
+func Routes() []*echo.Route {
+	return (&server{limits: newLimiter(Config{}), metrics: new(metrics)}).routes().Routes()
+}

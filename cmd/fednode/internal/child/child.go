@@ -1,0 +1,121 @@
+// Package child runs a server in a process of its own, which cannot outlive its
+// parent. The child's first line of output is a greeting. It answers each line of
+// input with the size of its heap, and ends with the input.
+package child
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"github.com/fednode/fednode/internal/ijson"
+)
+
+// Command is the hidden command under which fednode has its children.
+const Command = "child"
+
+// A Server is a running child.
+type Server struct {
+	greeting
+	cmd    *exec.Cmd
+	input  io.WriteCloser
+	output *bufio.Reader
+	stderr tail
+}
+
+type greeting struct {
+	Listen      string `json:"listen"`
+	VKey        string `json:"vkey"`
+	Fingerprint string `json:"fingerprint"`
+}
+
+// A tail keeps the end of what is written to it.
+type tail []byte
+
+func (t *tail) Write(data []byte) (int, error) {
+	const kept = 2048
+	if *t = append(*t, data...); len(*t) > 2*kept {
+		*t = slices.Delete(*t, 0, len(*t)-kept)
+	}
+	return len(data), nil
+}
+
+// Environ is this process's environment, less its settings for fednode.
+func Environ() []string {
+	return slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "FEDNODE_") })
+}
+
+// StartNode has program serve dir on loopback, with the default settings.
+func StartNode(ctx context.Context, program, dir string) (*Server, error) {
+	return Start(ctx, program, "serve", "--json", "--listen", "127.0.0.1:0", "--data", dir)
+}
+
+// Start runs one of program's child commands, and waits for its greeting.
+func Start(ctx context.Context, program string, args ...string) (*Server, error) {
+	s := &Server{cmd: exec.CommandContext(ctx, program, append([]string{Command}, args...)...)}
+	// In a group of its own, it does not get the parent's Ctrl-C.
+	s.cmd.Env, s.cmd.Stderr, s.cmd.SysProcAttr = Environ(), &s.stderr, &syscall.SysProcAttr{Setpgid: true}
+	output, err := s.cmd.StdoutPipe()
+	if err == nil {
+		s.input, err = s.cmd.StdinPipe()
+	}
+	if err == nil {
+		err = s.cmd.Start()
+	}
+	if err != nil {
+		return nil, err
+	}
+	s.output = bufio.NewReader(output)
+	if line, err := s.output.ReadBytes('\n'); err != nil || ijson.Unmarshal(line, &s.greeting) != nil || s.Listen == "" {
+		return nil, errors.Join(errors.New("a server did not start"), s.Stop())
+	}
+	return s, nil
+}
+
+// Address returns the host and port.
+func (s *Server) Address() string { return strings.TrimPrefix(s.Listen, "http://") }
+
+// Heap returns the bytes that are live after a collection.
+func (s *Server) Heap() (float64, error) {
+	if _, err := fmt.Fprintln(s.input); err != nil {
+		return 0, err
+	}
+	line, err := s.output.ReadString('\n')
+	if err != nil {
+		return 0, err
+	}
+	return strconv.ParseFloat(strings.TrimSpace(line), 64)
+}
+
+// Stop may be called again.
+func (s *Server) Stop() error {
+	if s.input.Close(); s.cmd.ProcessState == nil && s.cmd.Wait() != nil {
+		return fmt.Errorf("a server ended with %v: %s", s.cmd.ProcessState, s.stderr)
+	}
+	return nil
+}
+
+// Attend is a child's side of the talk. The context that it returns is done when
+// the child is to end.
+func Attend(ctx context.Context, input io.Reader, output io.Writer) context.Context {
+	ctx, end := context.WithCancel(ctx)
+	go func() {
+		defer end()
+		for lines := bufio.NewScanner(input); lines.Scan(); {
+			var stats runtime.MemStats
+			runtime.GC()
+			runtime.ReadMemStats(&stats)
+			fmt.Fprintln(output, stats.HeapAlloc)
+		}
+	}()
+	return ctx
+}

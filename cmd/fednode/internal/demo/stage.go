@@ -1,0 +1,136 @@
+// Package demo tells fednode's story, by running real commands on real nodes.
+package demo
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/fednode/fednode/cmd/fednode/internal/child"
+	"github.com/fednode/fednode/internal/clock"
+)
+
+// patience is for a change to cross two peers on a very busy machine.
+const patience = time.Minute
+
+// A Narrator is told the story as it happens.
+type Narrator interface {
+	Chapter(title, text string)
+	// Command has been run with these arguments, and lines are some of its output.
+	Command(args, lines []string)
+}
+
+// A Stage is three running nodes, in a temporary folder.
+type Stage struct {
+	Dir string
+
+	program  string
+	narrator Narrator
+	nodes    map[string]*child.Server
+	// err is the first failure, after which nothing more is done.
+	err error
+}
+
+// Start runs program, which is fednode, for each node.
+func Start(ctx context.Context, program string, narrator Narrator) (*Stage, error) {
+	dir, err := os.MkdirTemp("", "fednode-demo-")
+	if err != nil {
+		return nil, err
+	}
+	s := &Stage{Dir: dir, program: program, narrator: narrator, nodes: map[string]*child.Server{}}
+	for _, name := range []string{"a", "b", "c"} {
+		// They end with Close, and not with ctx, so that they end well.
+		node, err := child.StartNode(context.WithoutCancel(ctx), program, filepath.Join(dir, name))
+		if err != nil {
+			return nil, errors.Join(err, s.Close())
+		}
+		s.nodes[name] = node
+	}
+	return s, nil
+}
+
+// Close stops the nodes, and removes the folder.
+func (s *Stage) Close() (err error) {
+	for _, node := range s.nodes {
+		err = errors.Join(err, node.Stop())
+	}
+	return errors.Join(err, os.RemoveAll(s.Dir))
+}
+
+// Explorer returns the page of the story's entity.
+func (s *Stage) Explorer() string {
+	return s.nodes["c"].Listen + "/#/entity/" + url.QueryEscape(agent)
+}
+
+// A step is a command, and what must come of it.
+type step struct {
+	command string
+	// show has a pattern for each line that is to be shown, and must be there.
+	show []string
+	// refused means that it must exit 1. awaited means that it is repeated until
+	// all is as it must be, as a change may be on its way.
+	refused, awaited bool
+}
+
+// run returns the first group of the last pattern, if it has one.
+func (s *Stage) run(ctx context.Context, st step) (captured string) {
+	args := strings.Fields(st.command)
+	for deadline := time.Now().Add(patience); s.err == nil; {
+		cmd := exec.CommandContext(ctx, s.program, args...)
+		cmd.Args[0], cmd.Dir, cmd.Env = "fednode", s.Dir, append(child.Environ(), "FEDNODE_STATE=state")
+		output, err := cmd.CombinedOutput()
+		lines, captured := pick(string(output), st.show)
+		if code := cmd.ProcessState.ExitCode(); len(lines) >= len(st.show) && (code == 0 && !st.refused || code == 1 && st.refused) {
+			s.narrator.Command(args, lines)
+			return captured
+		}
+		if !st.awaited || time.Now().After(deadline) || !clock.Sleep(ctx, 50*time.Millisecond) {
+			s.err = errors.Join(fmt.Errorf("fednode %s did not do as the story has it: %s", st.command, output), err)
+		}
+	}
+	return ""
+}
+
+// pick returns nothing unless each pattern matches a line.
+func pick(output string, patterns []string) (lines []string, captured string) {
+	all := strings.Split(output, "\n")
+	shown := make([]bool, len(all))
+	for _, pattern := range patterns {
+		re := regexp.MustCompile(pattern)
+		i := slices.IndexFunc(all, re.MatchString)
+		if i < 0 {
+			return nil, ""
+		}
+		groups := re.FindStringSubmatch(all[i])
+		shown[i], captured = true, groups[len(groups)-1]
+	}
+	for i, line := range all {
+		if shown[i] {
+			lines = append(lines, line)
+		}
+	}
+	return lines, captured
+}
+
+func (s *Stage) chapter(title, text string) {
+	if s.err == nil {
+		s.narrator.Chapter(title, text)
+	}
+}
+
+// steal copies files to the thief's folder.
+func (s *Stage) steal(names ...string) {
+	for _, name := range names {
+		data, err := os.ReadFile(filepath.Join(s.Dir, name))
+		s.err = cmp.Or(s.err, err, os.MkdirAll(filepath.Join(s.Dir, "thief"), 0o700), os.WriteFile(filepath.Join(s.Dir, "thief", name), data, 0o600))
+	}
+}

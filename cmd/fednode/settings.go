@@ -1,0 +1,139 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+	"go.yaml.in/yaml/v4"
+
+	"github.com/fednode/fednode/internal/text"
+)
+
+func variableOf(flag string) string {
+	return "FEDNODE_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
+}
+
+// readSettings sets the flags that were not given from FEDNODE_* variables, or
+// else from the --config file. It leaves them unmarked, so that a flag on the
+// command line can outrank them.
+func readSettings(cmd *cobra.Command) (err error) {
+	flags, isSet := cmd.Flags(), map[string]bool{}
+	flags.VisitAll(func(f *pflag.Flag) {
+		name := variableOf(f.Name)
+		value := os.Getenv(name)
+		if isSet[f.Name] = f.Changed || value != ""; value != "" && !f.Changed && isSetting(f.Name) {
+			if e := f.Value.Set(value); e != nil {
+				err = cmp.Or(err, fmt.Errorf("%s=%q: %w", name, value, e))
+			}
+		}
+	})
+	path, _ := flags.GetString("config") // every command has it
+	if err != nil || path == "" {
+		return err
+	}
+	settings, err := readConfig(path, flagNames(cmd.Root()))
+	for _, s := range settings {
+		if f := flags.Lookup(s.name); f != nil && !isSet[s.name] {
+			err = cmp.Or(err, s.apply(f))
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return nil
+}
+
+// isSetting leaves out the flags that take a command's place.
+func isSetting(flag string) bool { return flag != "help" && flag != "version" }
+
+// flagNames are those of all the commands, since one file may serve them all.
+func flagNames(cmd *cobra.Command) (names []string) {
+	cmd.LocalFlags().VisitAll(func(f *pflag.Flag) {
+		if isSetting(f.Name) && f.Name != "config" {
+			names = append(names, f.Name)
+		}
+	})
+	for _, child := range cmd.Commands() {
+		names = append(names, flagNames(child)...)
+	}
+	return names
+}
+
+// A setting has its values as they were typed, as a flag would get them.
+type setting struct {
+	name   string
+	values []string
+	line   int
+}
+
+func (s setting) apply(f *pflag.Flag) error {
+	_, isSlice := f.Value.(pflag.SliceValue)
+	if _, isPrefixes := f.Value.(*prefixes); len(s.values) > 1 && !isSlice && !isPrefixes {
+		return fmt.Errorf("line %d: %s takes one value", s.line, s.name)
+	}
+	for _, value := range s.values {
+		if truth, ok := yamlTruths[strings.ToLower(value)]; ok && f.Value.Type() == "bool" {
+			value = truth
+		}
+		if err := f.Value.Set(value); err != nil {
+			return fmt.Errorf("line %d: %s: %w", s.line, s.name, err)
+		}
+	}
+	return nil
+}
+
+var yamlTruths = map[string]string{"yes": "true", "on": "true", "no": "false", "off": "false"}
+
+func readConfig(path string, known []string) (settings []setting, err error) {
+	data, err := readFile(path)
+	if err != nil {
+		return nil, err
+	}
+	if data, err = text.Decode(data); err != nil {
+		return nil, err
+	}
+	var documents []yaml.Node
+	if err := yaml.Load(data, &documents, yaml.WithAllDocuments()); err != nil || len(documents) == 0 {
+		return nil, err
+	}
+	top := documents[0].Content[0]
+	if len(documents) > 1 || top.Kind != yaml.MappingNode && top.Tag != "!!null" {
+		return nil, errors.New(`want lines such as "listen: 127.0.0.1:8470"`)
+	}
+	for pair := range slices.Chunk(top.Content, 2) {
+		s, err := parseSetting(pair[0], pair[1], known)
+		if err == nil && slices.ContainsFunc(settings, func(other setting) bool { return other.name == s.name }) {
+			err = fmt.Errorf("%s is there twice", s.name)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("line %d: %w", s.line, err)
+		}
+		settings = append(settings, s)
+	}
+	return settings, nil
+}
+
+func parseSetting(key, value *yaml.Node, known []string) (setting, error) {
+	s, items := setting{name: key.Value, line: key.Line}, []*yaml.Node{value}
+	if like := strings.ToLower(strings.ReplaceAll(strings.TrimLeft(s.name, "-"), "_", "-")); like != s.name && slices.Contains(known, like) {
+		return s, fmt.Errorf("no flag is named %.80q; did you mean %q?", s.name, like)
+	} else if !slices.Contains(known, s.name) {
+		return s, fmt.Errorf("no flag is named %.80q", s.name)
+	}
+	if value.Kind == yaml.SequenceNode {
+		items = value.Content
+	}
+	for _, item := range items {
+		if item = cmp.Or(item.Alias, item); item.Kind != yaml.ScalarNode || item.Tag == "!!null" {
+			return s, fmt.Errorf("%s wants a value, or a list of them", s.name)
+		}
+		s.values = append(s.values, item.Value)
+	}
+	return s, nil
+}

@@ -1,0 +1,120 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/syntax"
+)
+
+func statusCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "status",
+		Short: "Show how a running node is doing",
+		Long: `Show how a running node is doing, by its own word.
+
+It needs no token. With an admin's, it also shows why writes are refused and who
+waits for approval. It exits 1 if the node takes no writes.`,
+		Args: wantArgs,
+	}
+	t := addTarget(cmd, writing)
+	t.tokenOptional = true
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		c, node, err := t.connect(out)
+		if err != nil {
+			return err
+		}
+		s, err := c.Status(cmd.Context())
+		if err != nil {
+			return err
+		}
+		emit(out, s)
+		describeHealth(out, node, s)
+		describeOthers(out, s)
+		if !s.Ready {
+			return errReported
+		}
+		return nil
+	}
+	return cmd
+}
+
+func describeHealth(out *output, node client.Node, s client.Status) {
+	if s.Ready {
+		out.linef("%s is ready", node.ID)
+	} else {
+		out.linef("%s takes no writes", node.ID)
+		out.field("because", "%s", cmp.Or(s.Problem, "it says why only to an admin"))
+	}
+	out.field("running", "fednode %s, for %s", s.Version, roughly(s.Time.Sub(s.Started)))
+	out.field("log", "%d entries; the last was made %s", s.LogSize, relative(s.CheckpointTime, s.Time))
+	if s.Unsigned > 0 {
+		out.field("", "%d more wait for a checkpoint", s.Unsigned)
+	}
+	a := s.Authorities
+	out.field("authorities", "%d valid, %d expired, %d revoked", a.Valid, a.Expired, a.Revoked)
+	if a.Next != "" && a.Next != node.ID {
+		out.field("next expiry", "%s, of %s", relative(a.NextExpiry, s.Time), a.Next)
+	}
+	out.field("own expiry", "%s; the node renews it", relative(s.OwnExpiry, s.Time))
+	if s.Writes == 0 {
+		out.field("writes", "none since the start")
+	} else {
+		out.field("writes", "%d since the start, of %.0f ms on average", s.Writes, 1000*s.WriteSeconds/float64(s.Writes))
+	}
+	var refusals []string
+	for _, code := range slices.Sorted(maps.Keys(s.Refusals)) {
+		refusals = append(refusals, fmt.Sprint(s.Refusals[code], " ", code))
+	}
+	out.field("refusals", "%s", cmp.Or(strings.Join(refusals, ", "), "none"))
+}
+
+func describeOthers(out *output, s client.Status) {
+	for _, p := range s.Peers {
+		state := p.Status
+		if p.Status == client.PeerActive || p.Behind > 0 {
+			state += fmt.Sprintf(", %d entries to read", p.Behind)
+		}
+		if p.Failing != "" {
+			state += ", failing with " + p.Failing
+		}
+		out.field("peer", "%s: %s", p.NodeID, state)
+	}
+	for _, w := range s.Witnesses {
+		if w.Size == 0 {
+			out.field("witness", "%s: has yet to cosign", syntax.KeyName(w.VKey))
+		} else {
+			out.field("witness", "%s: %d entries behind, cosigned %s", syntax.KeyName(w.VKey), s.LogSize-min(w.Size, s.LogSize), relative(w.Time, s.Time))
+		}
+	}
+}
+
+func relative(t, now time.Time) string {
+	switch {
+	case t.IsZero():
+		return "at a time that the node cannot read"
+	case t.After(now):
+		return "in " + roughly(t.Sub(now))
+	}
+	return roughly(now.Sub(t)) + " ago"
+}
+
+// roughly writes a span in the largest unit of which it has two.
+func roughly(d time.Duration) string {
+	for _, unit := range []struct {
+		length time.Duration
+		name   string
+	}{{day, "days"}, {time.Hour, "hours"}, {time.Minute, "minutes"}} {
+		if d >= 2*unit.length {
+			return fmt.Sprintf("%d %s", d/unit.length, unit.name)
+		}
+	}
+	return count(int(d/time.Second), "second", "seconds")
+}
