@@ -74,7 +74,6 @@ deb() {
 	END
 	chmod -R u=rwX,go=rX "$root"
 	chmod 755 "$root"/DEBIAN/{postinst,prerm}
-	"$tar" -C "$stage" --mtime="@$SOURCE_DATE_EPOCH" -cf - "deb-$2" | "$tar" -C "$stage" -xf -
 	dpkg-deb --root-owner-group -Zgzip --build "$root" "$out/fednode_${version}_$2.deb" >/dev/null
 }
 
