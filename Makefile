@@ -5,7 +5,7 @@ WITNESS_VERSION := v0.6.1
 WITNESS := bin/torchwood-$(WITNESS_VERSION)/litewitness
 FUZZTIME ?= 10s
 
-.PHONY: build demo run test test-browser test-alerts test-dist dist race bench vet lint fuzz vectors
+.PHONY: build demo run test test-browser test-alerts test-dist dist race bench vet lint fuzz vectors reference
 
 build: ## Build bin/fednode.
 	CGO_ENABLED=0 go build -trimpath -o bin/fednode ./cmd/fednode
@@ -61,6 +61,9 @@ fuzz: ## Run each fuzz target for FUZZTIME.
 			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 1s $$package; \
 		done; \
 	done
+
+reference: ## Regenerate docs/cli.md.
+	go test ./cmd/fednode -run TestTheReferenceIsCurrent -update
 
 vectors: ## Regenerate testvectors/*.json.
 	go run ./testvectors/generate testvectors

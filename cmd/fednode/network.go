@@ -33,8 +33,8 @@ func (o *networkOptions) add(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.insecureHTTP, "insecure-http", false, "serve plain HTTP on an address other than loopback, as behind a TLS proxy")
 	flags.BoolVar(&o.allowPrivateFetch, "allow-private-fetch", false, "let a URL that no operator typed be plain HTTP, or a private address")
 	flags.Var(&o.peerTimeout, "peer-timeout", "time that a peer gets to answer")
-	flags.Uint32Var(&o.readRate, "read-rate", 0, fmt.Sprintf("reads that one client may make in a second (default %d, and any number from loopback)", api.DefaultReadRate))
-	flags.Uint32Var(&o.callRate, "call-rate", api.DefaultCallRate, "other requests that one client may make in a second without a token")
+	flags.Uint32Var(&o.readRate, "read-rate", 0, fmt.Sprintf("`number` of reads that one client may make in a second (default %d, and any number from loopback)", api.DefaultReadRate))
+	flags.Uint32Var(&o.callRate, "call-rate", api.DefaultCallRate, "`number` of other requests that one client may make in a second without a token")
 	flags.Var(&o.proxies, "trusted-proxy", "`address` or CIDR range of a proxy whose X-Forwarded-For names the client; may be repeated")
 	flags.StringVar(&o.policy, "witness-policy", "", "`file` of outside witnesses, whose quorum must cosign before a write is answered")
 }

@@ -56,7 +56,7 @@ from the start if others are to reach the node under a public name.`,
 	flags.Var(&o.maxValidity, "max-validity", "longest life of a manifest")
 	flags.Var(&o.drainTimeout, "drain-timeout", "time that requests in flight get after SIGTERM")
 	flags.Var(&o.scrubInterval, "scrub-interval", "pause between two checks of the whole journal and log")
-	flags.Var(&o.logLevel, "log-level", "least that is logged: debug, which has every read, info, warn or error")
+	flags.Var(&o.logLevel, "log-level", "least that is logged: debug, info, warn or error")
 	o.network.add(flags)
 	return cmd
 }

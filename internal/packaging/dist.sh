@@ -16,9 +16,12 @@ export SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/n
 stage=$(mktemp -d)
 trap 'rm -rf "$stage"' EXIT
 
-# Nothing in the builder's environment may change the result.
+stamp=false
+! git rev-parse HEAD >/dev/null 2>&1 || stamp=true
+
+# The builder's own settings for these would change the result.
 build() {
-	CGO_ENABLED=0 GOFLAGS='' GOEXPERIMENT='' GOAMD64=v1 GOARM64=v8.0 go build -trimpath "$@" ./cmd/fednode
+	CGO_ENABLED=0 GOFLAGS=-mod=readonly GOAMD64=v1 GOARM64=v8.0 go build -trimpath -buildvcs=$stamp "$@" ./cmd/fednode
 }
 
 # Go names a build after the checkout's tag, or else its commit.
