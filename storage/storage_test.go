@@ -84,6 +84,23 @@ func (m model) history(entity string) (events []Event) {
 	return events
 }
 
+func (m model) census(at time.Time) (c Census) {
+	for _, uri := range authorities {
+		switch h, _, err := m.authority(uri); {
+		case err != nil:
+		case h.Revoked:
+			c.Revoked++
+		case !h.Expires.After(at):
+			c.Expired++
+		default:
+			if c.Valid++; c.Valid == 1 || h.Expires.Before(c.NextExpiry) {
+				c.Next, c.NextExpiry = uri, h.Expires
+			}
+		}
+	}
+	return c
+}
+
 func (m model) randomEffect(rng *rand.Rand) Effect {
 	e := Effect{Authority: authorities[rng.IntN(len(authorities))], Standing: Standing{time.Unix(rng.Int64N(1<<40), rng.Int64N(1e9)).UTC(), rng.IntN(4) == 0}}
 	if m.holder(e.Authority) == "" {
@@ -154,6 +171,9 @@ func (m model) checkLookups(t *testing.T, s Store) {
 		}
 		same(t, "Holdings "+prefix, got, want)
 	}
+	at := time.Unix(1<<39, 0)
+	census, _ := s.Census(ctx, size, at)
+	same(t, "Census", census, m.census(at))
 	if _, err := s.Document(ctx, size, eventAt(size).Hash); !errors.Is(err, ErrNotFound) {
 		t.Fatalf("a document past size %d: got %v", size, err)
 	}
