@@ -16,7 +16,10 @@ var (
 func crossOrigin(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		header := c.Response().Header()
-		header[echo.HeaderAccessControlAllowOrigin], header[echo.HeaderAccessControlExposeHeaders] = anyOrigin, exposedHeaders
+		// A cache may give the reply to a page, whoever has asked for it.
+		if header[echo.HeaderAccessControlAllowOrigin] = anyOrigin; c.Request().Header[echo.HeaderOrigin] != nil {
+			header[echo.HeaderAccessControlExposeHeaders] = exposedHeaders
+		}
 		return next(c)
 	}
 }

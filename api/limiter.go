@@ -127,8 +127,9 @@ func (l *limiter) callerOf(r *http.Request) *caller {
 	return c
 }
 
-// A claim is what one request holds.
+// A claim is what one request holds. It is the context that handlers get.
 type claim struct {
+	echo.Context
 	limiter *limiter
 	caller  *caller
 	held    [resources]int64
@@ -138,22 +139,19 @@ type claim struct {
 	logged uint64
 }
 
-func claimOf(c echo.Context) *claim { return c.Get(claimKey).(*claim) }
-
-const claimKey = "claim"
+func claimOf(c echo.Context) *claim { return c.(*claim) }
 
 // track gives each request a claim, and takes back what it held.
 func (l *limiter) track(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		claim := &claim{limiter: l, caller: l.callerOf(c.Request()), bodies: callMemory}
-		c.Set(claimKey, claim)
+		claim := &claim{Context: c, limiter: l, caller: l.callerOf(c.Request()), bodies: callMemory}
 		allowForBody(c, spareTimeout) // the server reads even a refused request to its end
 		defer func() {
 			for r := range resources {
 				_ = claim.hold(r, 0) // to give back never fails
 			}
 		}()
-		return next(c)
+		return next(claim)
 	}
 }
 

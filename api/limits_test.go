@@ -31,6 +31,7 @@ func TestEachRouteWithoutATokenHasARate(t *testing.T) {
 		"GET /v1/federation/lookup/x", "GET /v1/federation/keys/x", "GET /v1/federation/conflicts", "HEAD /v1/log/proof/0", "GET /v1/log/consistency",
 		"GET /v1/log/documents/x", "GET /v1/log/events", "GET /witness/checkpoint", "POST /witness/add-checkpoint", "POST /v1/federation/revocations",
 		"POST /v1/federation/peers", "PUT /v1/federation/manifest", "GET /v1/admin/backup",
+		"GET /", "GET /explorer/x", "GET /openapi.yaml", "GET /metrics", "GET /v1/status", "OPTIONS /log/checkpoint",
 	} {
 		method, path, _ := strings.Cut(route, " ")
 		from := fmt.Sprint("192.0.2.", i)

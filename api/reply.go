@@ -28,11 +28,14 @@ func send(c echo.Context, status int, contentType, cache string, body []byte) er
 	if err := claimOf(c).reply(int64(len(body))); err != nil && status < http.StatusBadRequest {
 		return err
 	}
-	header := c.Response().Header()
-	header.Set(echo.HeaderCacheControl, cache)
-	header.Set(echo.HeaderXContentTypeOptions, "nosniff")
-	header.Set(echo.HeaderContentLength, strconv.Itoa(len(body)))
-	return c.Blob(status, contentType, body)
+	// The values share one allocation, which shows in the rate of resolves.
+	header, values := c.Response().Header(), []string{contentType, cache, "nosniff", strconv.Itoa(len(body))}
+	for i, name := range [...]string{echo.HeaderContentType, echo.HeaderCacheControl, echo.HeaderXContentTypeOptions, echo.HeaderContentLength} {
+		header[name] = values[i : i+1 : i+1]
+	}
+	c.Response().WriteHeader(status)
+	_, err := c.Response().Write(body)
+	return err
 }
 
 func sendJSON[T any](c echo.Context, status int, message T) error {

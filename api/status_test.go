@@ -200,7 +200,8 @@ func TestOnlyPublicReadsAnswerAPreflight(t *testing.T) {
 		"/v1/federation/manifest": "", "/v1/federation/peers": "", "/v1/admin/tokens": "",
 	} {
 		h := n.Do(http.MethodOptions, path, nil, "Origin", "https://page.example", "Access-Control-Request-Method", "GET").Header
-		if h.Get("Access-Control-Allow-Origin") != want || strings.Contains(h.Get("Access-Control-Allow-Headers"), "If-None-Match") != (want != "") {
+		if h.Get("Access-Control-Allow-Origin") != want || strings.Contains(h.Get("Access-Control-Allow-Headers"), "If-None-Match") != (want != "") ||
+			strings.Contains(h.Get("Access-Control-Expose-Headers"), "ETag") != (want != "") {
 			t.Errorf("%s: %v", path, h)
 		}
 	}

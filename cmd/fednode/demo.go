@@ -41,14 +41,14 @@ removes the folder.`,
 			return errors.New("the demo was interrupted")
 		}
 		if err == nil && !*once {
-			err = linger(ctx, out, stage)
+			linger(ctx, out, stage)
 		}
 		return err
 	}
 	return cmd
 }
 
-func linger(ctx context.Context, out *output, stage *demo.Stage) error {
+func linger(ctx context.Context, out *output, stage *demo.Stage) {
 	explorer := stage.Explorer()
 	emit(out, struct {
 		Explorer string `json:"explorer"`
@@ -62,7 +62,6 @@ func linger(ctx context.Context, out *output, stage *demo.Stage) error {
 	if out.err == nil {
 		<-ctx.Done()
 	}
-	return nil
 }
 
 type narrator struct{ *output }
