@@ -65,6 +65,7 @@ export class History {
     const { key, recoveryKey } = this.#holder.manifest;
     const isByRecoveryKey = Boolean(recoveryKey) && (await isSignedBy(revocation, recoveryKey));
     rule(isByRecoveryKey || (await isSignedBy(revocation, key.bytes)), "neither the current key nor the recovery key signed the revocation");
+    rule(isByRecoveryKey || !this.#holder.isRevoked, "a revoked key signed");
     this.#holder.isRevoked ||= revocation.key.id === key.id;
     return { kind: "revocation", isByRecoveryKey };
   }
@@ -88,5 +89,6 @@ async function succession({ manifest: last, keys, isRevoked }, next) {
 
   const isHandedOver = recoveries.length === 0 && links[0]?.from.id === last.key.id && (await isSignedBy(links[0], last.key.bytes));
   rule(isHandedOver, "the key changed, and the key before did not sign over to it");
+  rule(!keys.has(toHex(next.key.bytes)), "the new key has been used before");
   return "rotation";
 }

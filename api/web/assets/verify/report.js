@@ -33,6 +33,11 @@ export class Report {
     this.lines.set(name, { state: "unmade", detail });
   }
 
+  /** fail records an error. One that is no refusal, such as a lost request, decides nothing. */
+  fail(name, error) {
+    this.lines.set(name, { state: error instanceof Refusal ? "failed" : "unmade", detail: error.message });
+  }
+
   /** check runs test and returns its result, which explain may put in words. */
   async check(name, test, explain = () => "") {
     try {
@@ -40,7 +45,7 @@ export class Report {
       this.lines.set(name, { state: "passed", detail: explain(result) });
       return result;
     } catch (error) {
-      this.lines.set(name, { state: error instanceof Refusal ? "failed" : "unmade", detail: error.message });
+      this.fail(name, error);
       throw error;
     }
   }

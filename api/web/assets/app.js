@@ -1,0 +1,105 @@
+// The explorer's router.
+//
+//   verify/   checks, which touch neither the network nor the page
+//   node/     requests, and the checks that each reply must pass
+//   ui/       elements
+//   views/    pages
+//
+// A view is an async function that returns {title, content}. Only show puts that
+// on the page, and only if nothing has been asked for since. So a slow answer
+// cannot land in a later view, or under another key.
+
+import { currentTrust, onKeyChange } from "./node/trust.js";
+import { failure } from "./ui/checks.js";
+import { fill, focus, h, spellOut } from "./ui/dom.js";
+import { heading, searchForm } from "./ui/parts.js";
+import { probe } from "./verify/crypto.js";
+import { authoritiesView } from "./views/authorities.js";
+import { entityView } from "./views/entity.js";
+import { filesView, takeFiles } from "./views/files.js";
+import { homeView } from "./views/home.js";
+import { keyBar, keyView } from "./views/key.js";
+import { entryView, logView } from "./views/log.js";
+import { witnessesView } from "./views/witnesses.js";
+
+const ROUTES = [
+  [/^$/, homeView],
+  [/^entity\/(.+)$/, entityView],
+  [/^authorities$/, authoritiesView],
+  [/^log$/, logView],
+  [/^log\/(0|[1-9]\d{0,14})$/, entryView],
+  [/^witnesses$/, witnessesView],
+  [/^verify$/, filesView],
+  [/^key$/, keyView],
+];
+
+const $ = (selector) => document.querySelector(selector);
+const main = $("main");
+
+let latest = 0; // counts the views that have been asked for
+
+const refresh = () => show();
+
+async function show({ isFirst = false } = {}) {
+  const turn = ++latest;
+  const [, path, query] = /^#?\/?([^?]*)\??(.*)$/s.exec(location.hash);
+  markPlace(path.split("/")[0]);
+  main.ariaBusy = "true";
+  fill(main, h("p.waiting", "Checking…"));
+  fill($("#status"));
+
+  const view = await render(path, new URLSearchParams(query), turn).catch(errorView);
+  if (turn !== latest) return;
+  fill(main, view.content);
+  main.ariaBusy = "false";
+  document.title = `${spellOut(view.title.slice(0, 100))} · fednode`;
+  fill($("#status"), Array.from(main.querySelectorAll(".verdict strong"), (title) => `${title.textContent}. `));
+  if (isFirst) return;
+  scrollTo(0, 0);
+  focus($("h1"), { preventScroll: true });
+}
+
+async function render(path, query, turn) {
+  const trust = await currentTrust().catch((error) => ({ error }));
+  if (turn === latest) fill($("#key"), keyBar(trust));
+  // Without a key there is nothing to show but the form that takes one.
+  if (trust.error && path !== "key") throw trust.error;
+  for (const [pattern, view] of ROUTES) {
+    const match = pattern.exec(path);
+    if (match) return view({ ...trust, argument: decodeURIComponent(match[1] ?? ""), query, refresh });
+  }
+  return { title: "No such page", content: [heading(undefined, "No such page"), h("p", h("a", { href: "#/" }, "Go to the start"))] };
+}
+
+function errorView(error) {
+  return { title: "Error", content: [heading(undefined, "This page could not be shown"), failure(error)] };
+}
+
+function markPlace(place) {
+  document.body.classList.toggle("home", place === "");
+  for (const link of document.querySelectorAll(".masthead nav a")) {
+    link.ariaCurrent = link.hash === `#/${place}` ? "page" : null;
+  }
+}
+
+function acceptDrops() {
+  const hasFiles = (event) => event.dataTransfer.types.includes("Files");
+  addEventListener("dragover", (event) => {
+    if (hasFiles(event)) event.preventDefault();
+  });
+  addEventListener("drop", async (event) => {
+    if (!hasFiles(event)) return;
+    event.preventDefault();
+    await takeFiles(event.dataTransfer.files);
+    if (location.hash === "#/verify") refresh();
+    else location.hash = "#/verify";
+  });
+}
+
+$(".masthead").append(searchForm());
+$("#skip").addEventListener("click", () => focus($("h1") ?? main));
+addEventListener("hashchange", refresh);
+onKeyChange(refresh);
+acceptDrops();
+probe().catch(({ message }) => fill($("#unsupported"), `Nothing can be verified here: ${message}.`));
+show({ isFirst: true });

@@ -1,0 +1,113 @@
+// The node's routes. Nothing that comes from here has been verified. Every URL is
+// relative, so that the page works under any path.
+
+import { concat, fromBase64, fromUTF8, toHex } from "../verify/bytes.js";
+import { MAX_DEPTH, parse } from "../verify/json.js";
+import { anything, count, listOf, members, orNull, text, time, uri } from "../verify/syntax.js";
+
+const TIMEOUT_MS = 60_000;
+const MAX_REPLY = 32 << 20;
+const MAX_ITEMS = 1000;
+const WRAPPING = 3; // the levels of a reply around a document, which may itself be at the limit
+
+/** A NodeError is a request that got no answer, or a refusal with this status. */
+export class NodeError extends Error {
+  constructor(message, status) {
+    super(message);
+    this.status = status;
+  }
+}
+
+async function getBytes(path, query = {}) {
+  const url = `${path}?${new URLSearchParams(query)}`.replace(/\?$/, "");
+  let response, body;
+  try {
+    // Even tiles are asked for anew, as another log may have had this address.
+    response = await fetch(url, { cache: "no-cache", signal: AbortSignal.timeout(TIMEOUT_MS) });
+    body = await readAll(response.body);
+  } catch (error) {
+    throw error instanceof NodeError ? error : new NodeError("the node did not answer");
+  }
+  if (!response.ok) throw new NodeError(`the node answered with status ${response.status}`, response.status);
+  return body;
+}
+
+async function readAll(stream) {
+  const reader = stream.getReader();
+  const chunks = [];
+  for (let size = 0, read; !(read = await reader.read()).done; chunks.push(read.value)) {
+    if ((size += read.value.length) > MAX_REPLY) {
+      await reader.cancel();
+      throw new NodeError("the node's reply is too large");
+    }
+  }
+  return concat(...chunks);
+}
+
+const getText = async (path, query) => fromUTF8(await getBytes(path, query));
+const getJSON = async (path, query) => parse(await getText(path, query), MAX_DEPTH + WRAPPING);
+const getObject = async (path, query) => members(await getJSON(path, query));
+const page = (read) => (value) => listOf(read, MAX_ITEMS)(value ?? []);
+const pageOf = (read) => page((item) => read(members(item)));
+
+export async function description() {
+  const { get, optional } = await getObject(".well-known/stigmem");
+  return { id: optional("node_id", text), vkey: get("log", members).get("vkey", text) };
+}
+
+export async function status() {
+  const { get } = await getObject("v1/status");
+  const authorities = get("authorities", members);
+  const readWitness = (w) => ({ vkey: w.get("vkey", text), nodeID: w.optional("node_id", text), size: w.get("cosigned_size", count) });
+  return {
+    authorities: Object.fromEntries(["valid", "expired", "revoked"].map((state) => [state, authorities.get(state, count)])),
+    witnesses: get("witnesses", pageOf(readWitness)),
+  };
+}
+
+export async function authorities(prefix, from, limit) {
+  const { get } = await getObject("v1/federation/manifests", { prefix, from, limit });
+  const readListing = (m) => ({ uri: m.get("entity_uri", uri), status: m.get("status", text), expires: m.get("expires_at", time) });
+  return { listings: get("manifests", pageOf(readListing)), next: get("next", orNull(text)) };
+}
+
+export function lookup(entity, size) {
+  return getJSON(`v1/federation/lookup/${encodeURIComponent(entity)}`, { document_proof: 1, size });
+}
+
+export async function history(entity, from, limit) {
+  const { get } = await getObject(`v1/federation/history/${encodeURIComponent(entity)}`, { from, limit });
+  const readEvent = (e) => ({ proof: e.get("proof", text), document: e.get("document", anything) });
+  return { events: get("events", pageOf(readEvent)), next: get("next", orNull(count)) };
+}
+
+export const checkpoint = () => getText("log/checkpoint");
+
+export const cosignedCheckpoint = (witness) => getText("log/checkpoint", { witnessed: 1, witness });
+
+export const proof = (index) => getText(`v1/log/proof/${index}`);
+
+export const document = (sha256) => getJSON(`v1/log/documents/${toHex(sha256)}`);
+
+export async function consistency(from, to) {
+  const { get } = await getObject("v1/log/consistency", { from, to });
+  return get("hashes", page((hash) => fromBase64(text(hash), 32)));
+}
+
+export const BUNDLE_SIZE = 256;
+
+/** bundle returns the nth C2SP entry bundle, with at least width entries. */
+export async function bundle(n, width) {
+  // Bundle 1234067 is at x001/x234/067.
+  const digits = String(n);
+  const groups = digits.padStart(3 * Math.ceil(digits.length / 3), "0").replace(/...(?!$)/g, "x$&/");
+  const whole = `log/tile/entries/${groups}`;
+  if (width === BUNDLE_SIZE) return getBytes(whole);
+  try {
+    return await getBytes(`${whole}.p/${width}`);
+  } catch (error) {
+    // A part may be deleted once the whole exists.
+    if (error.status === 404) return getBytes(whole);
+    throw error;
+  }
+}

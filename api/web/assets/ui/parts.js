@@ -1,0 +1,100 @@
+// The pieces that views are made of.
+
+import { isURI } from "../verify/syntax.js";
+import { append, fill, focus, h } from "./dom.js";
+import { number, to } from "./format.js";
+
+const SHORT = 160; // characters of another's text that are shown unasked
+
+function shorten(text) {
+  const chars = Array.from(text);
+  return chars.length > SHORT ? { start: chars.slice(0, SHORT).join(""), length: chars.length } : undefined;
+}
+
+const isolate = (text) => h("bdi", { dir: "ltr" }, text);
+
+/** quoted shows text that someone else wrote, apart from the direction of the text around it. */
+export function quoted(text) {
+  const short = shorten(text);
+  if (!short) return isolate(text);
+  const expand = () => focus(fill(element, isolate(text)));
+  const element = h("span", isolate(short.start), "… ", h("button.inline", { onclick: expand }, `Show all ${number(short.length)} characters`));
+  return element;
+}
+
+/** entityLink leads to this page's view of an entity, never to the URI itself. */
+export function entityLink(uri) {
+  const short = shorten(uri);
+  return h("a", { href: to.entity(uri) }, isolate(short?.start ?? uri), short && "…");
+}
+
+export const entryLink = (index, label = `entry ${number(index)}`) => h("a", { href: to.entry(index) }, label);
+
+export const code = (text) => h("code", quoted(text));
+
+export const heading = (kind, title, lead) => h("header.heading", kind && h("p.kind", kind), h("h1", title), lead && h("p.lead", lead));
+
+export const section = (title, ...content) => h("section", h("h2", title), content);
+
+export const columns = (main, aside) => h("div.columns", h("div", main), h("div", aside));
+
+export const note = (...content) => h("p.note", content);
+
+/** nodesWord marks what the page has not verified. */
+export const nodesWord = () => h("span.tag", "The node's word");
+
+/** facts lists [term, description] pairs, less those with nothing to say. */
+export function facts(...pairs) {
+  return h("dl.facts", pairs.filter(([, value]) => value).map(([term, value]) => h("div", h("dt", term), h("dd", value))));
+}
+
+/** table keeps its roles by name, since a phone lays its rows out as blocks. */
+export function table(name, heads, rows) {
+  const row = (cells) => h("tr", { role: "row" }, cells);
+  return h(`table.${name}`, { role: "table" },
+    h("thead", row(heads.map((head) => h("th", { scope: "col", role: "columnheader" }, head)))),
+    h("tbody", rows.map((cells) => row(cells.map((cell) => h("td", { role: "cell" }, cell))))));
+}
+
+/** longList shows a few items, and more each time that it is asked. */
+export function longList(items, render, few = 6, more = 200) {
+  const list = h("ul.plain", items.slice(0, few).map((item) => h("li", render(item))));
+  const label = () => `Show more (${number(items.length - list.children.length)} left)`;
+  const extend = () => {
+    const added = items.slice(list.children.length, list.children.length + more).map((item) => h("li", render(item)));
+    append(list, added);
+    focus(added[0]);
+    if (list.children.length === items.length) button.remove();
+    else fill(button, label());
+  };
+  const button = h("button.inline", { onclick: extend }, label());
+  return [list, items.length > few && button];
+}
+
+/** source offers a document's JSON, which is laid out only when it is opened. */
+export function source(label, canonical) {
+  const lay = () => {
+    const lines = JSON.stringify(JSON.parse(canonical), null, 2).split("\n");
+    details.append(h("pre", { tabindex: 0, role: "group", "aria-label": label }, lines.map((line) => [line, new Text("\n")])));
+  };
+  const details = h("details", h("summary", label));
+  details.addEventListener("toggle", lay, { once: true });
+  return details;
+}
+
+/** searchForm looks up a URI, and takes anything else as the start of an authority's. */
+export function searchForm() {
+  const input = h("input", {
+    type: "search", name: "entity", "aria-label": "An entity's URI, or the start of an authority's", placeholder: "https://example.org",
+    autocapitalize: "none", autocomplete: "off", spellcheck: "false", inputmode: "url",
+  });
+  const search = (event) => {
+    event.preventDefault();
+    const query = input.value.trim();
+    const address = isURI(query) ? to.entity(query) : to.authorities({ prefix: query });
+    input.value = "";
+    if (address === location.hash) dispatchEvent(new Event("hashchange"));
+    else location.hash = address;
+  };
+  return h("form.search", { role: "search", onsubmit: search }, input, h("button", "Look up"));
+}

@@ -1,0 +1,38 @@
+// The first page: what this is, and somewhere to start.
+
+import * as api from "../node/api.js";
+import { describeNode } from "../node/trust.js";
+import { h } from "../ui/dom.js";
+import { counted, to } from "../ui/format.js";
+import { note, nodesWord, quoted, searchForm, section } from "../ui/parts.js";
+import { listingTable } from "./authorities.js";
+
+const SAMPLES = 6;
+
+const WAYS = [
+  ["#/log", "Browse the log", "Every manifest that the node accepts joins a Merkle tree, which can only grow."],
+  ["#/witnesses", "See the witnesses", "Other nodes cosign the log, so that it cannot show two histories unnoticed."],
+  ["#/verify", "Verify files", "Check a saved manifest and its proof. They do not leave your device."],
+];
+
+export async function homeView() {
+  const hero = h("header.hero",
+    h("h1", "Which key speaks for this entity?"),
+    h("p.lead",
+      "An authority signs a manifest that names its key and its entities, such as its agents and services. ",
+      "This node records each one in a public log. Look an entity up, and your browser checks the proof."),
+    searchForm());
+  const ways = h("ul.ways", WAYS.map(([href, title, text]) => h("li", h("a", { href }, h("strong", title), h("span", text)))));
+  const sample = await authoritySample().catch(() => note("The node did not list its authorities."));
+  return { title: "Explorer", content: [hero, sample, ways] };
+}
+
+async function authoritySample() {
+  const [{ id }, status, { listings }] = await Promise.all([describeNode(), api.status(), api.authorities("", "", SAMPLES)]);
+  const { valid, expired, revoked } = status.authorities;
+  const total = counted(valid + expired + revoked, "authority", "authorities");
+  return section(["Start with one of these ", nodesWord()],
+    listingTable(listings),
+    note(id ? quoted(id) : "The node", ` has ${total}: ${valid} valid, ${expired} expired and ${revoked} revoked. `,
+      h("a", { href: to.authorities() }, "List them all")));
+}

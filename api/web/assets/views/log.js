@@ -1,0 +1,81 @@
+// The log, newest first, and one entry of it.
+
+import { listEntries, readEntry } from "../node/entries.js";
+import { checkPanel, failure, verdict } from "../ui/checks.js";
+import { h } from "../ui/dom.js";
+import { entries, instant, number, to } from "../ui/format.js";
+import { code, columns, entityLink, facts, heading, quoted, section, source, table } from "../ui/parts.js";
+import { pathSection } from "../ui/path.js";
+import { toHex } from "../verify/bytes.js";
+import { ADMITTED, PUBLISHED, REMOVED, RETIRED, REVOKED, ROOT } from "../verify/entry.js";
+import { decimal } from "../verify/syntax.js";
+
+const PAGE = 25;
+
+const EVENTS = new Map([
+  [PUBLISHED, "Manifest published"],
+  [REVOKED, "Key revoked"],
+  [RETIRED, "Authority retired"],
+  [ADMITTED, "Peer admitted"],
+  [REMOVED, "Peer removed"],
+  [ROOT, "Lookup root"],
+]);
+
+const eventName = ({ type }) => EVENTS.get(type) ?? code(type);
+
+export async function logView({ query, log }) {
+  const before = query.has("before") ? decimal(query.get("before")) : undefined;
+  const roots = query.get("roots") === "hide" ? "hide" : undefined;
+  const isWanted = (entry) => !roots || entry.type !== ROOT;
+  const { report, value: page, error } = await listEntries(log, { before, limit: PAGE, isWanted });
+  const checks = checkPanel(report, "witnessed", "audit");
+  if (error) return { title: "Log", content: [heading(undefined, "Log"), failure(error), checks] };
+
+  const choice = (label, value) => h("a", { href: to.log({ before, roots: value }), "aria-current": value === roots && "true" }, label);
+  const turn = (label, index) => h("a.button.quiet", { href: to.log({ before: index, roots }) }, label);
+  const listing = [
+    h("nav.choices", { "aria-label": "Entries to show" }, choice("All entries", undefined), choice("Hide lookup roots", "hide")),
+    page.rows.length > 0 ? table("entries", ["Entry", "Event", "Logged"], page.rows.map(entryRow)) : h("p.empty", "There are none on this page."),
+    h("nav.pager", { "aria-label": "Pages" }, before !== undefined && turn("Newest", undefined), page.next > 0 && turn("Older", page.next)),
+  ];
+  const lead = `${entries(page.checkpoint.size)}, newest first. After each change the node logs a lookup root, which commits it to its answer for every entity.`;
+  return { title: "Log", content: [heading(undefined, "Log", lead), columns(listing, checks)] };
+}
+
+function entryRow({ index, entry }) {
+  const link = h("a", { href: to.entry(index), "aria-label": `Entry ${index}` }, number(index));
+  const event = entry.type === ROOT
+    ? h("span.muted", `Lookup root after ${entries(entry.size)}`)
+    : [h("strong", eventName(entry)), entry.subject && h("div", entityLink(entry.subject))];
+  return [link, event, instant(entry.time)];
+}
+
+export async function entryView({ argument, log }) {
+  const index = decimal(argument);
+  const title = `Entry ${number(index)}`;
+  const { report, value, error } = await readEntry(log, index);
+  if (error) return { title, content: [heading("Log", title), failure(error), checkPanel(report)] };
+
+  const { inclusion, document } = value;
+  const { entry, checkpoint } = inclusion;
+  const details = section(eventName(entry),
+    facts(
+      ["Subject", entry.subject && entityLink(entry.subject)],
+      ["Logged", instant(entry.time)],
+      ["Via the peer", entry.via && [quoted(entry.via), "; first accepted ", instant(entry.accepted)]],
+      ["Document hash", entry.sha256 && h("code", toHex(entry.sha256))],
+      ["Root", entry.root && h("code", toHex(entry.root))],
+      ["Covers", entry.root && `The first ${entries(entry.size)}`]),
+    source("The entry as JSON", entry.canonical),
+    document && source("The document as JSON", document.canonical));
+  const neighbour = (label, i) => i >= 0 && i < checkpoint.size && h("a.button.quiet", { href: to.entry(i) }, label);
+  const pager = h("nav.pager", { "aria-label": "Entries" }, neighbour("Previous entry", index - 1), neighbour("Next entry", index + 1));
+  return {
+    title,
+    content: [
+      heading("Log", title),
+      verdict("included", "passed", "In the log", `The log key vouches for this entry, as one of ${entries(checkpoint.size)}.`),
+      columns([details, pathSection(inclusion), pager], checkPanel(report, ...(document ? ["content"] : []), "witnessed", "audit")),
+    ],
+  };
+}

@@ -1,0 +1,31 @@
+// The witnesses, and how far behind the log each one is.
+
+import { readWitnesses } from "../node/witnesses.js";
+import { checkLines, checkPanel, failure } from "../ui/checks.js";
+import { h } from "../ui/dom.js";
+import { entries, fromNow, instant } from "../ui/format.js";
+import { code, columns, facts, heading, nodesWord, quoted, section } from "../ui/parts.js";
+
+const LEAD = "A witness cosigns a checkpoint only if it extends every one that it has signed before. So all who check its cosignature see one history.";
+
+export async function witnessesView({ log }) {
+  const top = heading(undefined, "Witnesses", LEAD);
+  const { report, value: witnesses, error } = await readWitnesses(log);
+  const checks = checkPanel(report, "witnessKeys");
+  if (error) return { title: "Witnesses", content: [top, failure(error), checks] };
+
+  const none = h("p.empty", "The node lists no witnesses, so only its own key vouches for its log.");
+  return { title: "Witnesses", content: [top, columns(witnesses.length > 0 ? witnesses.map((w) => witnessSection(w, log.size)) : none, checks)] };
+}
+
+function witnessSection({ vkey, nodeID, outcome }, logSize) {
+  const cosigned = outcome?.value;
+  const unsigned = [["cosignature", { state: "unmade", detail: "the node says that it has yet to cosign" }]];
+  return section(quoted(vkey.split("+")[0]),
+    checkLines(outcome?.report.lines ?? unsigned),
+    facts(
+      ["Lag", cosigned && h("strong", cosigned.size === logSize ? "Up to date" : `${entries(logSize - cosigned.size)} behind`)],
+      ["Cosigned", cosigned && [`The first ${entries(cosigned.size)}, ${fromNow(cosigned.time)}`, h("span.muted", " · ", instant(cosigned.time))]],
+      ["Kind", [nodeID ? ["The peer ", quoted(nodeID)] : "An outside witness", " ", nodesWord()]],
+      ["Key", [code(vkey), " ", nodesWord()]]));
+}
