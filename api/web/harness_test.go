@@ -44,7 +44,6 @@ func withBrowser(m *testing.M) error {
 	}
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.DisableGPU,
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
-		chromedp.Flag("disable-lcd-text", true), // for screenshots that suit any screen
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		// The browser can reach the tests' own servers, and nothing else.
 		chromedp.Flag("no-proxy-server", true),

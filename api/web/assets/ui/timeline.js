@@ -61,5 +61,5 @@ export async function timeline(pages, onError) {
 
   if ((await showPage()).length === 0) return section("Key history", note("The node says that no manifest has ever named it."));
   return section("Key history", list, more,
-    note("Each event is proven to be in the log, and each change of key to be signed. That the node left no event out is not checked."));
+    note("Each event shown is proven to be in the log, and each change of key to be signed. That the node left no event out is not checked."));
 }
