@@ -11,8 +11,8 @@ var (
 	exposedHeaders = []string{"ETag, Retry-After, X-Request-Id"}
 )
 
-// crossOrigin lets any page read a public route, its refusals too. No route that
-// takes a token has it.
+// crossOrigin lets any page read a public route, its refusals too. No page may
+// send it a token.
 func crossOrigin(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		header := c.Response().Header()

@@ -137,6 +137,8 @@ type claim struct {
 	bodies resource
 	// logged is one more than the index of the entry that it has logged, or zero.
 	logged uint64
+	// arrived is when its body had.
+	arrived time.Time
 }
 
 func claimOf(c echo.Context) *claim { return c.(*claim) }

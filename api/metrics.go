@@ -29,7 +29,7 @@ func newMetrics(s *server) *metrics {
 	m := &metrics{
 		registry: prometheus.NewRegistry(),
 		writes: prometheus.NewHistogram(prometheus.HistogramOpts{
-			Name: "write_duration_seconds", Help: "Time from a write's request to its proof, for those that succeed.",
+			Name: "write_duration_seconds", Help: "Time from a write's last byte to its proof, for those that log something.",
 			Buckets: []float64{.005, .01, .025, .05, .1, .15, .25, .5, 1, 2.5, 5, 10, 30},
 		}),
 		// Each code starts at zero, or a rate would miss its first.
@@ -44,13 +44,16 @@ func newMetrics(s *server) *metrics {
 	return m
 }
 
-// timeWrite is the middleware of the routes that log a document.
-func (m *metrics) timeWrite(next echo.HandlerFunc) echo.HandlerFunc {
+// timeWrite is the middleware of the routes that log a document. Neither a repeat
+// nor a slow body counts, as anyone can send those.
+func (s *server) timeWrite(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		start := time.Now()
+		claim, size := claimOf(c), s.registry.View().Size()
 		err := next(c)
-		if err == nil {
-			m.writes.Observe(time.Since(start).Seconds())
+		if claim.logged <= size {
+			claim.logged = 0
+		} else {
+			s.metrics.writes.Observe(time.Since(claim.arrived).Seconds())
 		}
 		return err
 	}

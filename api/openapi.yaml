@@ -920,9 +920,10 @@ components:
         signature: {$ref: "#/components/schemas/Signature"}
     Status:
       type: object
-      required: [version, time, started_at, ready, log_size, checkpoint_at, unsigned, authorities, own_expires_at, peers, witnesses, writes, write_seconds, refusals]
+      required: [version, admin, time, started_at, ready, log_size, checkpoint_at, unsigned, authorities, own_expires_at, peers, witnesses, writes, write_seconds, refusals]
       properties:
         version: {type: string}
+        admin: {description: The caller's token was an admin's., type: boolean}
         time: {$ref: "#/components/schemas/Time"}
         started_at: {$ref: "#/components/schemas/Time"}
         ready: {description: The log takes writes., type: boolean}

@@ -76,6 +76,7 @@ func readBody(c echo.Context, limit int64) (body []byte, err error) {
 	}
 	switch {
 	case errors.Is(err, io.EOF):
+		claimOf(c).arrived = time.Now()
 		return body, nil
 	case errors.As(err, new(*http.MaxBytesError)):
 		return nil, tooLarge()

@@ -36,14 +36,14 @@ func (s *server) routes() *echo.Echo {
 	get(wire.PathNode, s.describeNode)
 	get(wire.PathNodeManifest, s.nodeManifest)
 
-	e.PUT(wire.PathPublish, s.publish, s.require(node.Publish), s.metrics.timeWrite)
+	e.PUT(wire.PathPublish, s.publish, s.require(node.Publish), s.timeWrite)
 	get(wire.PathManifest+"*", s.resolve)
 	get(wire.PathProof+"*", s.resolveWithProof)
 	public(wire.PathHistory+"*", s.history, pager)
 	public(wire.PathManifests, s.list, pager)
 	get(wire.PathLookup+"*", s.lookup)
 	get(wire.PathKeys+"*", s.keys)
-	e.POST(wire.PathRevocations, s.revoke, caller, s.metrics.timeWrite)
+	e.POST(wire.PathRevocations, s.revoke, caller, s.timeWrite)
 
 	get(wire.PathCheckpoint, s.checkpoint)
 	get(wire.PathTile+"*", s.tile)
@@ -70,7 +70,7 @@ func (s *server) routes() *echo.Echo {
 	e.POST(wire.PathTokens, s.createToken, admin)
 	getAs(admin, wire.PathTokens, s.listTokens)
 	e.DELETE(wire.PathToken+"*", s.revokeToken, admin)
-	e.POST(wire.PathRetirements, withMessage(s.retire), admin, s.metrics.timeWrite)
+	e.POST(wire.PathRetirements, withMessage(s.retire), admin, s.timeWrite)
 	e.GET(wire.PathBackup, s.backup, admin)
 	e.POST(wire.PathRotate, s.rotate, admin)
 	return e

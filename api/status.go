@@ -22,7 +22,7 @@ func (s *server) health(c echo.Context) error {
 }
 
 func (s *server) readiness(c echo.Context) error {
-	if s.node.Ready() != nil {
+	if s.node.Ready(c.Request().Context()) != nil {
 		return refusal.Unavailable.Errorf("the log cannot take writes; fednode status tells its operator why")
 	}
 	return s.health(c)
@@ -41,9 +41,9 @@ func (s *server) status(c echo.Context) error {
 
 // readStatus is the one picture behind the status route and the metrics.
 func (s *server) readStatus(ctx context.Context, isAdmin bool) (client.Status, error) {
-	view, problem := s.registry.View(), s.node.Ready()
+	view, problem := s.registry.View(), s.node.Ready(ctx)
 	status := client.Status{
-		Version: s.version, Time: s.registry.Now().UTC(), Started: s.started, Ready: problem == nil, LogSize: view.Size(), Witnesses: s.peers.Witnesses(),
+		Version: s.version, Admin: isAdmin, Time: s.registry.Now().UTC(), Started: s.started, Ready: problem == nil, LogSize: view.Size(), Witnesses: s.peers.Witnesses(),
 	}
 	if problem != nil && isAdmin {
 		status.Problem = problem.Error()

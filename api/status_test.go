@@ -50,6 +50,7 @@ func TestMetricsAndStatusGiveOnePicture(t *testing.T) {
 	}
 	n.Publish(expiring("urn:expired", time.Minute), expiring("urn:soon", time.Hour), expiring("urn:revoked", 30*time.Minute), expiring("urn:retired", 20*time.Minute))
 	n.Revoke(testdoc.Revocation("urn:revoked", key, key))
+	n.Revoke(testdoc.Revocation("urn:revoked", key, key)) // a repeat is no write
 	must(admin(n).Retire(t.Context(), must(admin(n).Resolve(t.Context(), "urn:retired")).Manifest, ""))
 	n.Put(testdoc.Version("urn:other", key, 0, "urn:soon").JCS())
 	join(t, n, peer)
@@ -170,8 +171,8 @@ func TestARequestIsLoggedUnderItsIDAndWithNoSecret(t *testing.T) {
 	n := testnode.StartWith(t, testnode.Options{Limits: api.Config{Logger: logger}})
 	token := must(admin(n).CreateToken(t.Context(), "builds", "publish")).Secret
 	for want, r := range map[string]testnode.Reply{
+		" index=2": n.Put(testdoc.Manifest(acme, key).JCS()),
 		"method=PUT route=/v1/federation/manifest status=200": n.Put(testdoc.Manifest(acme, key).JCS()),
-		" index=2":             n.Put(testdoc.Manifest(acme, key).JCS()),
 		"code=forbidden":       n.Do(http.MethodGet, "/v1/admin/tokens?token="+token, nil, "Authorization", "Bearer "+token, "X-Request-Id", token),
 		"code=not_found":       n.Do(http.MethodDelete, "/v1/admin/tokens/"+token, nil, "Authorization", "Bearer "+n.Token),
 		`route="" status=404`:  n.Get("/" + token),

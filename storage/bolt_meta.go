@@ -37,6 +37,15 @@ func (b *bolt) SetLogKey(_ context.Context, vkey string) error {
 	})
 }
 
+func (b *bolt) Probe(context.Context) error {
+	// If a crash leaves the record behind, nothing reads it.
+	key := []byte("probe")
+	if err := b.db.Update(func(tx *bbolt.Tx) error { return tx.Bucket(bucketMeta).Put(key, make([]byte, 1<<20)) }); err != nil {
+		return err
+	}
+	return b.db.Update(func(tx *bbolt.Tx) error { return tx.Bucket(bucketMeta).Delete(key) })
+}
+
 func (b *bolt) PutToken(_ context.Context, t Token) error {
 	b.tokensMu.Lock()
 	defer b.tokensMu.Unlock()

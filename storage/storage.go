@@ -72,6 +72,8 @@ type Store interface {
 	// Check reads the events from index from up to, but without, to, and checks
 	// their records and the hashes of their documents.
 	Check(ctx context.Context, from, to uint64) error
+	// Probe writes as much as a batch of ordinary events would, and keeps nothing.
+	Probe(ctx context.Context) error
 	// ExportState yields all but the journal, and ExportJournal its first size
 	// events, in chunks for [ImportBolt]. A slow reader holds up nothing. The state
 	// goes with any journal that is as long as it was when the state had been read.

@@ -11,6 +11,8 @@ import (
 // A Status is how a node is doing, by its own word. Nothing of it is verified.
 type Status struct {
 	Version string `json:"version"`
+	// Admin means that the caller's token was an admin's.
+	Admin bool `json:"admin"`
 	// Time is the node's clock, against which the other times are to be read.
 	Time    time.Time `json:"time"`
 	Started time.Time `json:"started_at"`

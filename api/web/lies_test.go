@@ -53,12 +53,12 @@ func TestTamperedReplies(t *testing.T) {
 
 	p.edit(wire.PathHistory, replace("stolen", "lost"))
 	b.visit(entity(stolen))
-	b.wantVerdict("revoked", "history")
+	b.wantVerdict("in_doubt", "history")
 	b.wantSteps("first", "failed")
 
 	p.edit(wire.PathHistory, editJSON(func(reply map[string]any) { reply["events"] = reply["events"].([]any)[:2] }))
 	b.visit(entity(acme))
-	b.wantVerdict("valid", "history")
+	b.wantVerdict("in_doubt", "history")
 	b.wantSteps("first", "rotation", "failed")
 }
 
@@ -111,10 +111,57 @@ func TestLoggedTakeovers(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			_, p := lie(t, owned, takeover)
 			b := open(t, p.URL, entity(acme))
-			b.wantVerdict("valid", "history")
+			b.wantVerdict("in_doubt", "history")
 			b.wantSteps("first", "failed")
 		})
 	}
+}
+
+func TestTheHistoryMustLeadToTheAnswer(t *testing.T) {
+	thief, owned, revocation := testdoc.NewKey("thief"), testdoc.Recoverable(acme, rescue, k2), testdoc.Revocation(acme, k2, k2)
+	for name, c := range map[string]struct {
+		log      func(*testnode.Liar)
+		shown    []int
+		more     bool
+		verdicts []string
+	}{
+		"a takeover left out": {func(l *testnode.Liar) {
+			l.Publish(testdoc.Manifest(acme, thief))
+			l.Log(testnode.Leaf("manifest.published", acme, owned), owned)
+		}, []int{0, 2}, false, []string{"in_doubt", "history"}},
+		"a takeover put off":   {func(l *testnode.Liar) { l.Publish(testdoc.Manifest(acme, thief)) }, []int{0}, true, []string{"valid", "unfinished"}},
+		"a revocation ignored": {func(l *testnode.Liar) { l.Log(testnode.Leaf("key.revoked", acme, revocation), revocation) }, []int{0, 1}, false, []string{"in_doubt", "history"}},
+		"a holder hidden":      {func(l *testnode.Liar) { clear(l.Index) }, []int{0}, false, []string{"in_doubt", "history"}},
+		"a recovery from elsewhere": {func(l *testnode.Liar) {
+			l.Publish(testdoc.Recoverable(acme, thief, thief, testdoc.RecoveryLink(rescue)(k0, k1, 0), testdoc.Link(k1, thief, 2)))
+		}, []int{0, 1}, false, []string{"in_doubt", "history"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			liar := testnode.NewLiar(t)
+			liar.Publish(owned)
+			c.log(liar)
+			liar.LogRoot()
+			liar.Edit(wire.PathHistory, editJSON(func(reply map[string]any) {
+				var events []any
+				for _, i := range c.shown {
+					events = append(events, reply["events"].([]any)[i])
+				}
+				if reply["events"] = events; c.more {
+					reply["next"] = 1
+				}
+			}))
+			open(t, newProxy(t, liar.URL).URL, entity(acme)).wantVerdict(c.verdicts...)
+		})
+	}
+}
+
+func TestAThiefsAccountOfThePastSpoilsNoRecovery(t *testing.T) {
+	n, thief := testnode.Start(t), testdoc.NewKey("thief")
+	planted := testdoc.Recoverable(acme, rescue, k0, testdoc.Link(thief, k1, 0), testdoc.RecoveryLink(thief)(k1, k0, 1)).With("issued_at", testdoc.At(0)).Signed(k0)
+	n.Publish(testdoc.Recoverable(acme, rescue, k0), planted, testdoc.Recoverable(acme, rescue, k1, testdoc.RecoveryLink(rescue)(k0, k1, 2)))
+	b := open(t, n.URL, entity(acme))
+	b.wantVerdict("valid")
+	b.wantSteps("first", "renewal", "recovery")
 }
 
 func TestOldRoot(t *testing.T) {

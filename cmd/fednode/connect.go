@@ -71,7 +71,7 @@ func (t *target) isLocal() bool { return t.node == "" || t.cmd.Flags().Changed("
 
 // args returns the flags with which a suggested command finds the same node.
 func (t *target) args() (args []string) {
-	for _, name := range []string{"data", "node", "vkey", "state", "tls-ca"} {
+	for _, name := range []string{"config", "data", "node", "vkey", "state", "tls-ca"} {
 		if f := t.cmd.Flags().Lookup(name); f.Changed {
 			args = append(args, "--"+name, f.Value.String())
 		}

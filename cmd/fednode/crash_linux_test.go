@@ -25,7 +25,7 @@ func TestAFullDiskGives503AndACleanRecovery(t *testing.T) {
 	p := serve(t, r.dir, "")
 	own := get(t, p.url+"/.well-known/stigmem-manifest.json")
 	// First the journal cannot grow, and then nothing can be written at all.
-	for _, room := range []uint64{256 << 10, 0} {
+	for _, room := range []uint64{2 << 20, 0} {
 		limit(p, room)
 		r.fill(t, p)
 		if !bytes.Equal(get(t, p.url+"/.well-known/stigmem-manifest.json"), own) {
@@ -50,7 +50,7 @@ func TestAFullDiskGives503AndACleanRecovery(t *testing.T) {
 // fill publishes until a write is refused for want of room.
 func (r *record) fill(t *testing.T, p *process) {
 	for range 1000 {
-		name, entities := rand.Text(), make([]string, 200)
+		name, entities := rand.Text(), make([]string, 2000)
 		for e := range entities {
 			entities[e] = fmt.Sprintf("urn:%s:%d", name, e)
 		}

@@ -38,6 +38,9 @@ waits for approval. It exits 1 if the node takes no writes.`,
 		emit(out, s)
 		describeHealth(out, node, s)
 		describeOthers(out, s)
+		if !s.Admin {
+			out.field("not shown", "who waits for approval, which takes an admin's token")
+		}
 		if !s.Ready {
 			return errReported
 		}

@@ -62,12 +62,18 @@ async function proveDocument(log, { documentProof, root }) {
 }
 
 /**
- * readHistory yields an entity's verified steps as {steps, isLast}, a page at a
- * time. A page with an error is the last, and has the steps before it. The
- * history must get as far as the entry mustReach, if that is given.
+ * readHistory yields an entity's verified steps as {steps, isLast, isSettled}, a
+ * page at a time. A page with an error is the last, and has the steps before it.
+ * The events below the root of answer must lead to that answer, and isSettled
+ * means that they have.
  */
-export async function* readHistory(log, entity, mustReach) {
+export async function* readHistory(log, entity, answer) {
   const history = new History(entity);
+  let isSettled = false;
+  const settle = () => {
+    demand(isSettled || history.head === answer.inclusion?.index, "lookup_invalid", "the history does not lead to the answer of the lookup");
+    isSettled = true;
+  };
   for (let from = 0; from !== undefined; ) {
     const steps = [];
     try {
@@ -77,15 +83,15 @@ export async function* readHistory(log, entity, mustReach) {
       for (const event of events) {
         const inclusion = await verifyProof(parseProof(event.proof), await log.key());
         await log.hold(inclusion.checkpoint, floor);
+        if (inclusion.index >= answer.root.entry.size) settle();
         steps.push(await history.add(inclusion, event.document));
       }
       from = next;
-      const isWhole = next !== undefined || mustReach === undefined || history.covers(mustReach);
-      demand(isWhole, "bad_reply", `the history leaves out entry ${mustReach}, which the lookup names`);
+      if (next === undefined) settle();
     } catch (error) {
       return yield { steps, error, isLast: true };
     }
-    yield { steps, isLast: from === undefined };
+    yield { steps, isSettled, isLast: from === undefined };
   }
 }
 

@@ -38,17 +38,18 @@ function errorItem(error) {
   return h("li", { "data-step": "failed" }, h("h3", title), h("p", sentence(error.message)));
 }
 
-/** timeline shows the first of pages, and offers the rest. It calls onError if one fails. */
-export async function timeline(pages, onError) {
+/** timeline shows the first of pages, and offers the rest. It tells onPage of each. */
+export async function timeline(pages, onPage) {
   const list = h("ol.timeline");
   const more = h("button.quiet", { onclick: showMore }, "Show later events");
 
   async function showPage() {
-    const { steps, error, isLast } = (await pages.next()).value;
+    const page = (await pages.next()).value;
+    const { steps, error, isLast } = page;
     const items = [...steps.map(stepItem), ...(error ? [errorItem(error)] : [])];
     append(list, items);
     more.hidden = isLast;
-    if (error) onError(error);
+    onPage(page);
     return items;
   }
 
