@@ -23,8 +23,8 @@ func benchCommand(out *output) *cobra.Command {
 		Short: "Measure a node of its own against the limits of this machine",
 		Long: `Measure a node of its own against the limits of this machine.
 
-It starts a node with the default settings, on loopback and in a temporary
-folder, and drives it over HTTP with distinct manifests of three entities. A
+It starts two nodes with the default settings, on loopback and in a temporary
+folder, and drives them over HTTP with distinct manifests of three entities. A
 full run takes a few minutes, 2 GB of disk and 3 GB of memory. Run nothing else
 beside it. The targets are those of a run with the default flags.`,
 		Args: wantArgs,

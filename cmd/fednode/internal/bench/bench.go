@@ -5,35 +5,24 @@ package bench
 import (
 	"context"
 	"errors"
-	"fmt"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/fednode/fednode/cmd/fednode/internal/child"
 	"github.com/fednode/fednode/internal/clock"
-	"github.com/fednode/fednode/internal/datadir"
-	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/wire"
-	"github.com/fednode/fednode/manifest"
-	"github.com/fednode/fednode/tlog/proof"
 )
 
 const (
-	readers = 32
-	// rounds of each read alternate with those of its limit, as machines drift.
-	rounds = 24
+	// What is compared takes turns, since a shared machine drifts.
+	readRounds, publishRounds = 24, 5
 	// verifyRounds of Ed25519 come before the publishes, and as many after.
 	verifyRounds = 12
 	// lonePublishes come idleSpell apart, in which a log takes a root and goes idle.
 	lonePublishes = 15
 	idleSpell     = 300 * time.Millisecond
-	// One reply in checkEvery has its proof verified.
-	checkEvery = 1000
 )
 
 // Config describes a run. All of it is required.
@@ -80,12 +69,9 @@ var reads = []read{{"resolves", wire.PathManifest, 0.6, 0.9}, {"proofs", wire.Pa
 
 type run struct {
 	Config
-	node  *child.Server
-	token string
-	// published is how many authorities the node has, and took how long that was.
-	published int
-	took      float64
-	results   []Result
+	// small stays at a tenth of the size of large, until the two are compared.
+	small, large *subject
+	results      []Result
 }
 
 func (r *run) ratio(name string, measured, limit float64, unit string, must, aim float64) {
@@ -94,88 +80,29 @@ func (r *run) ratio(name string, measured, limit float64, unit string, must, aim
 
 // Run returns the results that it has got, with any error.
 func Run(ctx context.Context, cfg Config) (_ []Result, err error) {
-	r := &run{Config: cfg}
-	if err := r.start(ctx); err != nil {
-		return nil, err
-	}
-	defer func() { err = errors.Join(err, r.node.Stop()) }()
-	err = r.measure(ctx)
-	return r.results, err
-}
-
-func (r *run) start(ctx context.Context) error {
-	dir := datadir.Dir(filepath.Join(r.Dir, "node"))
-	node, err := child.StartNode(ctx, r.Program, string(dir))
-	if err != nil {
-		return err
-	}
-	r.node = node
-	token, _ := os.ReadFile(dir.AdminToken()) // without it, the first write says why
-	r.token = strings.TrimSpace(string(token))
-	return nil
-}
-
-func (r *run) measure(ctx context.Context) error {
-	if err := r.measureLone(ctx); err != nil {
-		return err
-	}
-	docs := documents(r.published, r.Authorities/10)
-	verified := verifyRate(verifyRounds * r.Round)
-	small, err := r.publish(ctx, docs)
-	if err != nil {
-		return err
-	}
-	r.ratio("publishes, over Ed25519 verifications", small, (verified+verifyRate(verifyRounds*r.Round))/2, "/s", 0.15, 0.5)
-	resolved, err := r.measureReads(ctx, reads)
-	if err != nil {
-		return err
-	}
-	large := 0.0
-	for tenth := 2; tenth <= 10; tenth++ {
-		if large, err = r.publish(ctx, documents(r.published, r.Authorities*tenth/10)); err != nil {
-			return err
+	r := &run{Config: cfg, small: &subject{cfg: cfg, dir: filepath.Join(cfg.Dir, "small")}, large: &subject{cfg: cfg, dir: filepath.Join(cfg.Dir, "large")}}
+	for _, stage := range []func(context.Context) error{
+		r.small.start, r.measureLone, r.measurePublishes, r.measureReads, r.large.start, r.measureSize, r.measureScale, r.measureStart,
+	} {
+		if err == nil {
+			err = stage(ctx)
 		}
 	}
-	r.ratio("publishes at full size, over a tenth", large, small, "/s", 0.7, 0.9)
-	return r.measureLarge(ctx, resolved)
+	return r.results, errors.Join(err, r.small.stop(), r.large.stop())
 }
 
-func (r *run) measureLarge(ctx context.Context, resolvedSmall float64) error {
-	kept := len(r.results)
-	resolved, err := r.measureReads(ctx, reads[:1])
-	if err != nil {
-		return err
+// inTurns returns what each of two gave in each round.
+func inTurns(rounds int, first, second func() (float64, error)) (firsts, seconds []float64, err error) {
+	firsts, seconds = make([]float64, rounds), make([]float64, rounds)
+	for i := 0; i < rounds && err == nil; i++ {
+		if firsts[i], err = first(); err == nil {
+			seconds[i], err = second()
+		}
 	}
-	r.results = r.results[:kept]
-	r.ratio("resolves at full size, over a tenth", resolved, resolvedSmall, "/s", 0.7, 0.9)
-
-	// A list and proofs from all over the log fill what the node keeps on demand.
-	if _, err := r.fetch(ctx, wire.PathManifests); err != nil {
-		return err
-	}
-	if _, err := r.read(ctx, r.node, wire.PathProof); err != nil {
-		return err
-	}
-	heap, err := r.node.Heap()
-	if err != nil {
-		return err
-	}
-	r.results = append(r.results, Result{"heap at full size", heap / (1 << 20), heap / (1 << 20), 0, " MiB", 1536, 512})
-
-	r.Progress("restarting")
-	if err := r.node.Stop(); err != nil {
-		return err
-	}
-	start := time.Now()
-	if err := r.start(ctx); err != nil {
-		return err
-	}
-	if _, err := r.fetch(ctx, string(r.path(nil, wire.PathLookup))); err != nil {
-		return err
-	}
-	r.ratio("start, over the time to publish", time.Since(start).Seconds(), r.took, " s", 0.05, 0.01)
-	return nil
+	return firsts, seconds, err
 }
+
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
 func (r *run) measureLone(ctx context.Context) error {
 	r.Progress("publishing one at a time")
@@ -185,124 +112,121 @@ func (r *run) measureLone(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	var node, bare []float64
-	timed := func(times *[]float64, write func() error) error {
-		clock.Sleep(ctx, idleSpell/2)
-		start := time.Now()
-		err := write()
-		*times = append(*times, time.Since(start).Seconds()*1000)
-		return err
+	timed := func(write func() error) func() (float64, error) {
+		return func() (float64, error) {
+			clock.Sleep(ctx, idleSpell/2)
+			start := time.Now()
+			err := write()
+			return time.Since(start).Seconds() * 1000, err
+		}
 	}
-	docs := documents(0, min(lonePublishes, r.Authorities/20))
-	_, err = drive(ctx, r.node.Address(), 1, func(c *conn) (bool, error) {
-		err := errors.Join(timed(&bare, appendBare), timed(&node, func() error {
-			_, err := c.put(wire.PathPublish, r.token, docs[r.published])
+	s, docs := r.small, documents(0, min(lonePublishes, r.Authorities/20))
+	_, err = drive(ctx, s.Address(), 1, func(c *conn) (bool, error) {
+		bare, node, err := inTurns(len(docs), timed(appendBare), timed(func() error {
+			_, err := c.put(wire.PathPublish, s.token, docs[s.published])
+			s.published++
 			return err
 		}))
-		r.published++
-		return r.published < len(docs), err
+		if err == nil {
+			r.ratio("a lone publish, over Tessera alone", median(node), median(bare), " ms", 3, 1.5)
+		}
+		return false, err
 	})
+	return err
+}
+
+func (r *run) measurePublishes(ctx context.Context) error {
+	r.Progress("publishing a tenth")
+	before := verifyRate(verifyRounds * r.Round)
+	rate, err := r.small.publish(ctx, r.Authorities/10-r.small.published)
 	if err == nil {
-		r.ratio("a lone publish, over Tessera alone", median(node), median(bare), " ms", 3, 1.5)
+		r.ratio("publishes, over Ed25519 verifications", rate, (before+verifyRate(verifyRounds*r.Round))/2, "/s", 0.15, 0.5)
 	}
 	return err
 }
 
-func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
-
-// publish returns the rate at which the node took docs.
-func (r *run) publish(ctx context.Context, docs [][]byte) (float64, error) {
-	verifier, err := proof.NewVerifier(r.node.VKey)
-	if err != nil {
-		return 0, err
-	}
-	var next atomic.Int64
-	rate, err := drive(ctx, r.node.Address(), min(r.Connections, len(docs)), func(c *conn) (bool, error) {
-		i := int(next.Add(1)) - 1
-		if i >= len(docs) {
-			return false, nil
-		}
-		reply, err := c.put(wire.PathPublish, r.token, docs[i])
-		if err == nil && i%checkEvery == 0 {
-			err = checkProof(verifier, docs[i], reply)
-		}
-		return true, err
-	})
-	if err != nil {
-		return 0, err
-	}
-	r.published, r.took = r.published+len(docs), r.took+float64(len(docs))/rate
-	r.Progress("published %d, at %.0f a second", r.published, rate)
-	return rate, nil
-}
-
-func checkProof(verifier *proof.Verifier, doc, body []byte) error {
-	var reply wire.Published
-	m, err := manifest.Parse(doc)
-	if err = errors.Join(err, ijson.Unmarshal(body, &reply)); err == nil {
-		_, err = verifier.Manifest([]byte(reply.Proof), m)
-	}
-	return err
-}
-
-// measureReads returns the rate of the first of them.
-func (r *run) measureReads(ctx context.Context, chosen []read) (first float64, err error) {
+func (r *run) measureReads(ctx context.Context) (err error) {
 	r.Progress("reading")
+	s := r.small
 	for _, read := range reads {
-		body, err := r.fetch(ctx, string(r.path(nil, read.path)))
+		body, err := s.fetch(ctx, s.path(nil, read.path))
 		if err == nil {
 			err = os.WriteFile(filepath.Join(r.Dir, read.name), body, 0o600)
 		}
 		if err != nil {
-			return 0, err
+			return err
 		}
 	}
 	bare, err := child.Start(ctx, r.Program, "bare", r.Dir)
 	if err != nil {
-		return 0, err
+		return err
 	}
 	defer func() { err = errors.Join(err, bare.Stop()) }()
-	for _, read := range slices.Backward(chosen) {
-		var ours, theirs [rounds]float64
-		for i := range rounds {
-			if ours[i], err = r.read(ctx, r.node, read.path); err != nil {
-				return 0, err
-			}
-			if theirs[i], err = r.read(ctx, bare, "/"+read.name+"/"); err != nil {
-				return 0, err
-			}
+	for _, read := range reads {
+		ours, theirs, err := inTurns(readRounds, s.reading(ctx, s.Server, read.path), s.reading(ctx, bare, "/"+read.name+"/"))
+		if err != nil {
+			return err
 		}
-		first = median(ours[:])
-		r.ratio(read.name+", over a bare handler", first, median(theirs[:]), "/s", read.must, read.aim)
+		r.ratio(read.name+", over a bare handler", median(ours), median(theirs), "/s", read.must, read.aim)
 	}
-	return first, nil
+	return nil
 }
 
-// path appends a route and any one of the published entities.
-func (r *run) path(b []byte, route string) []byte {
-	b = appendHost(append(append(b, route...), "https:%2F%2F"...), rand.IntN(r.published))
-	return append(b, []string{"", "%2Fa", "%2Fb"}[rand.IntN(3)]...)
-}
-
-func (r *run) read(ctx context.Context, server *child.Server, route string) (float64, error) {
-	var over atomic.Bool
-	defer time.AfterFunc(r.Round, func() { over.Store(true) }).Stop()
-	return drive(ctx, server.Address(), readers, func(c *conn) (bool, error) {
-		if over.Load() && c.request != nil {
-			return false, nil
+func (r *run) measureSize(ctx context.Context) error {
+	s := r.large
+	for tenth := 1; tenth <= 10; tenth++ {
+		rate, err := s.publish(ctx, r.Authorities*tenth/10-s.published)
+		if err != nil {
+			return err
 		}
-		var room [128]byte
-		_, err := c.get(r.path(room[:0], route))
-		return true, err
-	})
+		r.Progress("published %d to a second node, at %.0f a second", s.published, rate)
+	}
+	// A list and proofs from all over the log fill what the node keeps on demand.
+	_, listErr := s.fetch(ctx, []byte(wire.PathManifests))
+	proofs := s.reading(ctx, s.Server, wire.PathProof)
+	_, _, proofErr := inTurns(readRounds/4, proofs, proofs)
+	heap, err := s.Heap()
+	if err = errors.Join(listErr, proofErr, err); err == nil {
+		r.results = append(r.results, Result{"heap at full size", heap / (1 << 20), heap / (1 << 20), 0, " MiB", 1536, 512})
+	}
+	return err
 }
 
-func (r *run) fetch(ctx context.Context, path string) (body []byte, err error) {
-	_, err = drive(ctx, r.node.Address(), 1, func(c *conn) (_ bool, err error) {
-		if body, err = c.get([]byte(path)); err != nil {
-			err = fmt.Errorf("%s: %w", path, err)
-		}
-		return false, err
-	})
-	return body, err
+func (r *run) measureScale(ctx context.Context) error {
+	r.Progress("comparing the two")
+	small, large := r.small, r.large
+	larges, smalls, err := inTurns(readRounds, large.reading(ctx, large.Server, wire.PathManifest), small.reading(ctx, small.Server, wire.PathManifest))
+	if err != nil {
+		return err
+	}
+	r.ratio("resolves at full size, over a tenth", median(larges), median(smalls), "/s", 0.7, 0.9)
+
+	// The whole time counts, as a median would hide the large heap's rare collections.
+	count, largeBefore, smallBefore := r.Authorities/10/publishRounds, large.took, small.took
+	publishing := func(s *subject) func() (float64, error) {
+		return func() (float64, error) { return s.publish(ctx, count) }
+	}
+	if _, _, err := inTurns(publishRounds, publishing(large), publishing(small)); err != nil {
+		return err
+	}
+	each := float64(count * publishRounds)
+	r.ratio("publishes at full size, over a tenth", each/(large.took-largeBefore), each/(small.took-smallBefore), "/s", 0.7, 0.9)
+	return nil
+}
+
+func (r *run) measureStart(ctx context.Context) error {
+	r.Progress("restarting")
+	s := r.large
+	if err := s.stop(); err != nil {
+		return err
+	}
+	start := time.Now()
+	if err := s.start(ctx); err != nil {
+		return err
+	}
+	_, err := s.fetch(ctx, s.path(nil, wire.PathLookup))
+	if err == nil {
+		r.ratio("start, over the time to publish", time.Since(start).Seconds(), s.took, " s", 0.05, 0.01)
+	}
+	return err
 }

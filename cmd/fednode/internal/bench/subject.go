@@ -1,0 +1,119 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/fednode/fednode/cmd/fednode/internal/child"
+	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+const (
+	readers = 32
+	// One reply in checkEvery has its proof verified.
+	checkEvery = 1000
+)
+
+// A subject is a node that is being measured.
+type subject struct {
+	*child.Server
+	cfg        Config
+	dir, token string
+	// published is how many authorities it has, and took how many seconds that was.
+	published int
+	took      float64
+}
+
+func (s *subject) start(ctx context.Context) error {
+	server, err := child.StartNode(ctx, s.cfg.Program, s.dir)
+	if err != nil {
+		return err
+	}
+	token, _ := os.ReadFile(datadir.Dir(s.dir).AdminToken()) // without it, the first write says why
+	s.Server, s.token = server, strings.TrimSpace(string(token))
+	return nil
+}
+
+func (s *subject) stop() error {
+	if s.Server == nil {
+		return nil
+	}
+	return s.Stop()
+}
+
+// publish returns the rate at which the node took count more authorities.
+func (s *subject) publish(ctx context.Context, count int) (float64, error) {
+	docs := documents(s.published, s.published+count)
+	verifier, err := proof.NewVerifier(s.VKey)
+	if err != nil {
+		return 0, err
+	}
+	var next atomic.Int64
+	rate, err := drive(ctx, s.Address(), min(s.cfg.Connections, count), func(c *conn) (bool, error) {
+		i := int(next.Add(1)) - 1
+		if i >= count {
+			return false, nil
+		}
+		reply, err := c.put(wire.PathPublish, s.token, docs[i])
+		if err == nil && i%checkEvery == 0 {
+			err = checkProof(verifier, docs[i], reply)
+		}
+		return true, err
+	})
+	if err != nil {
+		return 0, err
+	}
+	s.published, s.took = s.published+count, s.took+float64(count)/rate
+	return rate, nil
+}
+
+func checkProof(verifier *proof.Verifier, doc, body []byte) error {
+	var reply wire.Published
+	m, err := manifest.Parse(doc)
+	if err = errors.Join(err, ijson.Unmarshal(body, &reply)); err == nil {
+		_, err = verifier.Manifest([]byte(reply.Proof), m)
+	}
+	return err
+}
+
+// path appends a route and any one of the published entities.
+func (s *subject) path(b []byte, route string) []byte {
+	b = appendHost(append(append(b, route...), "https:%2F%2F"...), rand.IntN(s.published))
+	return append(b, []string{"", "%2Fa", "%2Fb"}[rand.IntN(3)]...)
+}
+
+// reading returns one round of asking a server for the subject's entities.
+func (s *subject) reading(ctx context.Context, server *child.Server, route string) func() (float64, error) {
+	return func() (float64, error) {
+		var over atomic.Bool
+		defer time.AfterFunc(s.cfg.Round, func() { over.Store(true) }).Stop()
+		return drive(ctx, server.Address(), readers, func(c *conn) (bool, error) {
+			if over.Load() && c.request != nil {
+				return false, nil
+			}
+			var room [128]byte
+			_, err := c.get(s.path(room[:0], route))
+			return true, err
+		})
+	}
+}
+
+func (s *subject) fetch(ctx context.Context, path []byte) (body []byte, err error) {
+	_, err = drive(ctx, s.Address(), 1, func(c *conn) (_ bool, err error) {
+		if body, err = c.get(path); err != nil {
+			err = fmt.Errorf("%s: %w", path, err)
+		}
+		return false, err
+	})
+	return body, err
+}
