@@ -52,6 +52,9 @@ beside it. The targets are those of a run with the default flags.`,
 		newLogger(out, 0) // for Tessera's own lines
 		results, err := bench.Run(ctx, cfg)
 		printBench(out, cfg, results)
+		if ctx.Err() != nil {
+			return errors.New("the run was interrupted")
+		}
 		if errors.Is(err, syscall.EMFILE) {
 			return withHint(err, "raise the limit on open files, or give fewer --connections")
 		}

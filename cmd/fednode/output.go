@@ -160,12 +160,16 @@ func printable(s string) string {
 }
 
 func escape(s string, spell func(rune) string) string {
+	isHidden := func(r rune) bool { return !unicode.IsPrint(r) || r == utf8.RuneError }
+	if !strings.ContainsFunc(s, isHidden) {
+		return s
+	}
 	var b strings.Builder
 	for _, r := range s {
-		if unicode.IsPrint(r) && r != utf8.RuneError {
-			b.WriteRune(r)
-		} else {
+		if isHidden(r) {
 			b.WriteString(spell(r))
+		} else {
+			b.WriteRune(r)
 		}
 	}
 	return b.String()

@@ -18,8 +18,8 @@ import (
 const (
 	// What is compared takes turns, since a shared machine drifts.
 	readRounds, publishRounds = 24, 5
-	// verifyRounds of Ed25519 come before the publishes, and as many after.
-	verifyRounds = 12
+	// verifyRounds of Ed25519 come after each tenth of the publishes.
+	verifyRounds = 6
 	// lonePublishes come idleSpell apart, in which a log takes a root and goes idle.
 	lonePublishes = 15
 	idleSpell     = 300 * time.Millisecond
@@ -82,7 +82,7 @@ func (r *run) ratio(name string, measured, limit float64, unit string, must, aim
 func Run(ctx context.Context, cfg Config) (_ []Result, err error) {
 	r := &run{Config: cfg, small: &subject{cfg: cfg, dir: filepath.Join(cfg.Dir, "small")}, large: &subject{cfg: cfg, dir: filepath.Join(cfg.Dir, "large")}}
 	for _, stage := range []func(context.Context) error{
-		r.small.start, r.measureLone, r.measurePublishes, r.measureReads, r.large.start, r.measureSize, r.measureScale, r.measureStart,
+		r.small.start, r.measureLone, r.measureReads, r.large.start, r.measurePublishes, r.measureHeap, r.measureScale, r.measureStart,
 	} {
 		if err == nil {
 			err = stage(ctx)
@@ -135,19 +135,12 @@ func (r *run) measureLone(ctx context.Context) error {
 	return err
 }
 
-func (r *run) measurePublishes(ctx context.Context) error {
-	r.Progress("publishing a tenth")
-	before := verifyRate(verifyRounds * r.Round)
-	rate, err := r.small.publish(ctx, r.Authorities/10-r.small.published)
-	if err == nil {
-		r.ratio("publishes, over Ed25519 verifications", rate, (before+verifyRate(verifyRounds*r.Round))/2, "/s", 0.15, 0.5)
-	}
-	return err
-}
-
 func (r *run) measureReads(ctx context.Context) (err error) {
-	r.Progress("reading")
+	r.Progress("publishing a tenth, and reading")
 	s := r.small
+	if _, err := s.publish(ctx, r.Authorities/10-s.published); err != nil {
+		return err
+	}
 	for _, read := range reads {
 		body, err := s.fetch(ctx, s.path(nil, read.path))
 		if err == nil {
@@ -172,15 +165,23 @@ func (r *run) measureReads(ctx context.Context) (err error) {
 	return nil
 }
 
-func (r *run) measureSize(ctx context.Context) error {
-	s := r.large
-	for tenth := 1; tenth <= 10; tenth++ {
-		rate, err := s.publish(ctx, r.Authorities*tenth/10-s.published)
-		if err != nil {
-			return err
-		}
-		r.Progress("published %d to a second node, at %.0f a second", s.published, rate)
+func (r *run) measurePublishes(ctx context.Context) error {
+	s, tenths := r.large, 0
+	published, verified, err := inTurns(10, func() (float64, error) {
+		tenths++
+		return s.publish(ctx, r.Authorities*tenths/10-s.published)
+	}, func() (float64, error) {
+		r.Progress("published %d to a second node", s.published)
+		return verifyRate(verifyRounds * r.Round), nil
+	})
+	if err == nil {
+		r.ratio("publishes, over Ed25519 verifications", median(published), median(verified), "/s", 0.15, 0.5)
 	}
+	return err
+}
+
+func (r *run) measureHeap(ctx context.Context) error {
+	s := r.large
 	// A list and proofs from all over the log fill what the node keeps on demand.
 	_, listErr := s.fetch(ctx, []byte(wire.PathManifests))
 	proofs := s.reading(ctx, s.Server, wire.PathProof)

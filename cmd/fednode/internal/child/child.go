@@ -29,24 +29,14 @@ type Server struct {
 	cmd    *exec.Cmd
 	input  io.WriteCloser
 	output *bufio.Reader
-	stderr tail
+	// stderr has no name. A pipe would cost the parent a read for each line.
+	stderr *os.File
 }
 
 type greeting struct {
 	Listen      string `json:"listen"`
 	VKey        string `json:"vkey"`
 	Fingerprint string `json:"fingerprint"`
-}
-
-// A tail keeps the end of what is written to it.
-type tail []byte
-
-func (t *tail) Write(data []byte) (int, error) {
-	const kept = 2048
-	if *t = append(*t, data...); len(*t) > 2*kept {
-		*t = slices.Delete(*t, 0, len(*t)-kept)
-	}
-	return len(data), nil
 }
 
 // Environ is this process's environment, less its settings for fednode.
@@ -61,18 +51,22 @@ func StartNode(ctx context.Context, program, dir string) (*Server, error) {
 
 // Start runs one of program's child commands, and waits for its greeting.
 func Start(ctx context.Context, program string, args ...string) (*Server, error) {
-	s := &Server{cmd: exec.CommandContext(ctx, program, append([]string{Command}, args...)...)}
+	stderr, err := os.CreateTemp("", "fednode-log-")
+	if err != nil {
+		return nil, err
+	}
+	s := &Server{stderr: stderr, cmd: exec.CommandContext(ctx, program, append([]string{Command}, args...)...)}
 	// In a group of its own, it does not get the parent's Ctrl-C.
-	s.cmd.Env, s.cmd.Stderr, s.cmd.SysProcAttr = Environ(), &s.stderr, &syscall.SysProcAttr{Setpgid: true}
+	s.cmd.Env, s.cmd.Stderr, s.cmd.SysProcAttr = Environ(), stderr, &syscall.SysProcAttr{Setpgid: true}
 	output, err := s.cmd.StdoutPipe()
-	if err == nil {
+	if err = errors.Join(err, os.Remove(stderr.Name())); err == nil {
 		s.input, err = s.cmd.StdinPipe()
 	}
 	if err == nil {
 		err = s.cmd.Start()
 	}
 	if err != nil {
-		return nil, err
+		return nil, errors.Join(err, stderr.Close())
 	}
 	s.output = bufio.NewReader(output)
 	if line, err := s.output.ReadBytes('\n'); err != nil || ijson.Unmarshal(line, &s.greeting) != nil || s.Listen == "" {
@@ -98,10 +92,14 @@ func (s *Server) Heap() (float64, error) {
 
 // Stop may be called again.
 func (s *Server) Stop() error {
-	if s.input.Close(); s.cmd.ProcessState == nil && s.cmd.Wait() != nil {
-		return fmt.Errorf("a server ended with %v: %s", s.cmd.ProcessState, s.stderr)
+	defer s.stderr.Close()
+	if s.input.Close(); s.cmd.ProcessState != nil || s.cmd.Wait() == nil {
+		return nil
 	}
-	return nil
+	end, _ := s.stderr.Seek(0, io.SeekEnd) // with an error, there is just less to tell
+	tail := make([]byte, min(end, 1000))
+	n, _ := s.stderr.ReadAt(tail, end-int64(len(tail)))
+	return fmt.Errorf("a server ended with %v: %s", s.cmd.ProcessState, tail[:n])
 }
 
 // Attend is a child's side of the talk. The context that it returns is done when
