@@ -35,13 +35,21 @@ func readFile(path string) (data []byte, err error) {
 	return data, inFile(path, err)
 }
 
-func readManifest(path string) (*manifest.Manifest, error) {
+// readAs reads a file through parse, and names it in any error.
+func readAs[T any](path string, parse func([]byte) (T, error)) (value T, err error) {
 	data, err := readFile(path)
-	if err != nil {
-		return nil, err
+	if err == nil {
+		value, err = parse(data)
 	}
-	m, err := manifest.Parse(data)
-	return m, inFile(path, err)
+	return value, inFile(path, err)
+}
+
+func readManifest(path string) (*manifest.Manifest, error) { return readAs(path, manifest.Parse) }
+
+func isSameFile(a, b string) bool {
+	x, noA := os.Stat(a)
+	y, noB := os.Stat(b)
+	return noA == nil && noB == nil && os.SameFile(x, y)
 }
 
 // stem returns the name that a manifest shares with its keys and its proof.

@@ -125,6 +125,6 @@ func findKey(path, manifestPath string, public ed25519.PublicKey) (signingKey, e
 		}
 	}
 	return signingKey{}, inFile(manifestPath, withHint(
-		fmt.Errorf("public_key: no readable .key or .pem file in the folder %q holds its private half", dir),
+		fmt.Errorf("no readable .key or .pem file in the folder %q holds the private half of its key", dir),
 		"name the key's file with --key"))
 }

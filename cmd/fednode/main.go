@@ -63,6 +63,7 @@ func rootCommand(out *output) *cobra.Command {
 		historyCommand(out),
 		verifyCommand(out),
 		keyCommand(out),
+		umCommand(out),
 		authorityCommand(out),
 		auditCommand(out),
 		watchCommand(out),

@@ -109,6 +109,17 @@ func emit[T any](o *output, result T) {
 	o.write(printableJSON(string(data)) + "\n")
 }
 
+// document prints JSON that is itself the result, laid out for people unless
+// lines of JSON were asked for.
+func (o *output) document(data []byte) {
+	if indented, err := ijson.Indent(data); err == nil && !o.json {
+		data = indented
+	}
+	for line := range strings.Lines(string(data)) {
+		o.write(printableJSON(strings.TrimSuffix(line, "\n")) + "\n")
+	}
+}
+
 func printableJSON(s string) string {
 	return escape(s, func(r rune) (escaped string) {
 		for _, unit := range utf16.Encode([]rune{r}) {

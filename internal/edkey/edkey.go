@@ -4,6 +4,7 @@ package edkey
 import (
 	"bytes"
 	"crypto"
+	"crypto/ecdh"
 	"crypto/ed25519"
 	"crypto/rand"
 	"crypto/sha256"
@@ -74,6 +75,15 @@ func Public(signer crypto.Signer) (ed25519.PublicKey, error) {
 		return nil, fmt.Errorf("the key is a %T, want Ed25519", signer.Public())
 	}
 	return key, nil
+}
+
+// X25519 returns the key for encryption that did:key derives from a checked one.
+func X25519(key ed25519.PublicKey) (*ecdh.PublicKey, error) {
+	point, err := new(edwards25519.Point).SetBytes(key)
+	if err != nil {
+		return nil, err
+	}
+	return ecdh.X25519().NewPublicKey(point.BytesMontgomery())
 }
 
 // Sign returns signer's signature of message, in base64url.

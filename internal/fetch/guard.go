@@ -48,6 +48,16 @@ func Guard(t *http.Transport) {
 	t.RegisterProtocol("http", plainRefused{})
 }
 
+// OrGuarded returns transport, or in place of nil a new one under [Guard].
+func OrGuarded(transport http.RoundTripper) http.RoundTripper {
+	if transport != nil {
+		return transport
+	}
+	t := Transport(nil)
+	Guard(t)
+	return t
+}
+
 type plainRefused struct{}
 
 func (plainRefused) RoundTrip(r *http.Request) (*http.Response, error) {

@@ -28,14 +28,60 @@ func (f *Fields) Fail(name string, err error) {
 }
 
 // Text reads a required string member through parse.
-func Text[T any](f *Fields, name string, parse func(string) (T, error)) (value T) {
+func Text[T any](f *Fields, name string, parse func(string) (T, error)) T {
+	return Value(f, name, TextItem(parse))
+}
+
+// OptionalText is [Text] for a member that may be absent.
+func OptionalText[T any](f *Fields, name string, parse func(string) (T, error)) T {
+	return Optional(f, name, TextItem(parse))
+}
+
+// Value reads a required member through parse.
+func Value[T any](f *Fields, name string, parse func([]byte) (T, error)) (value T) {
 	if raw := f.require(name); raw != nil {
 		var err error
-		if value, err = TextItem(parse)(raw); err != nil {
+		if value, err = parse(raw); err != nil {
 			f.Fail(name, err)
 		}
 	}
 	return value
+}
+
+// Optional is [Value] for a member that may be absent.
+func Optional[T any](f *Fields, name string, parse func([]byte) (T, error)) (value T) {
+	if !f.Has(name) {
+		return value
+	}
+	return Value(f, name, parse)
+}
+
+// Nested adapts a reader of members to an object inside another.
+func Nested[T any](read func(*Fields) T) func([]byte) (T, error) {
+	return func(raw []byte) (zero T, err error) {
+		var f Fields
+		if f.Object, err = Inner(raw); err != nil {
+			return zero, err
+		}
+		value := read(&f)
+		return value, f.err
+	}
+}
+
+// Read applies a reader of members to a whole document.
+func Read[T any](data []byte, read func(*Fields) T) (zero T, err error) {
+	if data, err = Canonical(data); err != nil {
+		return zero, err
+	}
+	return Nested(read)(data)
+}
+
+// Bool parses true or false.
+func Bool(raw []byte) (bool, error) {
+	if kind := Raw(raw).Kind(); kind != 't' && kind != 'f' {
+		return false, fmt.Errorf("want true or false, got %s", describe(raw))
+	}
+	return raw[0] == 't', nil
 }
 
 // Count reads a required member that is a whole number.
@@ -72,6 +118,14 @@ func List[T any](f *Fields, name string, limit int, parse func([]byte) (T, error
 		}
 	}
 	return values
+}
+
+// OptionalList is [List] for a member that may be absent.
+func OptionalList[T any](f *Fields, name string, limit int, parse func([]byte) (T, error)) []T {
+	if !f.Has(name) {
+		return nil
+	}
+	return List(f, name, limit, parse)
 }
 
 // TextItem adapts a parser of strings to the items of a [List].

@@ -3,6 +3,7 @@ package ijson
 import (
 	"bytes"
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 
@@ -24,7 +25,13 @@ func ParseObject(data []byte) (Object, error) {
 	if err != nil {
 		return Object{}, err
 	}
-	if data[0] != '{' {
+	return Inner(data)
+}
+
+// Inner is [ParseObject] for a value that is in JCS form already, as every
+// member and item of an [Object] is.
+func Inner(data Raw) (Object, error) {
+	if data.Kind() != '{' {
 		return Object{}, fmt.Errorf("want an object, got %s", describe(data))
 	}
 	var room [32]Raw
@@ -54,6 +61,23 @@ func (o Object) Get(name string) Raw {
 // Has reports whether the object has a member of this name.
 func (o Object) Has(name string) bool { return o.find(name) >= 0 }
 
+// Text returns a member if it is a string, and else "".
+func (o Object) Text(name string) string {
+	s, _ := AsText(o.Get(name))
+	return s
+}
+
+// All yields the members in JCS order.
+func (o Object) All() iter.Seq2[string, Raw] {
+	return func(yield func(string, Raw) bool) {
+		for _, m := range o.members {
+			if !yield(unquote(m.quoted), m.value) {
+				return
+			}
+		}
+	}
+}
+
 // Without returns the object less the named members.
 func (o Object) Without(names ...string) Object {
 	for _, name := range names {
@@ -78,6 +102,14 @@ func (o Object) With(name string, value Raw) Object {
 		at = len(members)
 	}
 	return Object{slices.Concat(members[:at], []member{{String(name), value}}, members[at:])}
+}
+
+// WithText is [Object.With] for a string. An empty one removes the member.
+func (o Object) WithText(name, value string) Object {
+	if value == "" {
+		return o.Without(name)
+	}
+	return o.With(name, String(value))
 }
 
 // Bytes returns the JCS form of the object.
@@ -116,6 +148,51 @@ func Array[T any](items []T, encode func(T) Raw) Raw {
 		out = append(out, encode(item)...)
 	}
 	return append(out, ']')
+}
+
+// AsText returns the text of a value in JCS form, if it is a string.
+func AsText(v Raw) (string, bool) {
+	if v.Kind() != '"' {
+		return "", false
+	}
+	return unquote(v), true
+}
+
+// Items returns the items of an array in JCS form. Any other value is its own
+// only item, as in JSON-LD, and a missing one has none.
+func Items(v Raw) []Raw {
+	switch {
+	case v.Kind() == '[':
+		return split(nil, v)
+	case v == nil:
+		return nil
+	}
+	return []Raw{v}
+}
+
+// Extent returns how deeply a value in JCS form nests, and the length of its
+// longest array.
+func Extent(v Raw) (depth, longest int) {
+	var lengths [maxDepth + 1]int
+	for i, level := 0, 0; i < len(v); i++ {
+		switch v[i] {
+		case '"':
+			i += stringLength(v[i:]) - 1
+		case '{', '[':
+			level++
+			depth, lengths[level] = max(depth, level), 1
+		case ',':
+			lengths[level]++
+		case ']':
+			if v[i-1] != '[' {
+				longest = max(longest, lengths[level])
+			}
+			level--
+		case '}':
+			level--
+		}
+	}
+	return depth, longest
 }
 
 // split appends to parts the items of an array in JCS form, or the names and
@@ -161,6 +238,8 @@ func unquote(quoted []byte) string {
 
 func describe(v Raw) string {
 	switch v.Kind() {
+	case 0:
+		return "nothing"
 	case '{':
 		return "an object"
 	case '[':

@@ -59,14 +59,31 @@ func Read(path string) (ed25519.PrivateKey, error) {
 
 // Parse returns the key in data.
 func Parse(data []byte) (ed25519.PrivateKey, error) {
+	key, err := ParseAny(data)
+	if err != nil {
+		return nil, err
+	}
+	if key, ok := key.(ed25519.PrivateKey); ok {
+		return key, nil
+	}
+	algorithm, _, _ := strings.Cut(strings.TrimPrefix(fmt.Sprintf("%T", key), "*"), ".")
+	return nil, fmt.Errorf("this is an %s key, want Ed25519", strings.ToUpper(algorithm))
+}
+
+// ParseAny is [Parse] for a key of any algorithm, in SEC 1 PEM too.
+func ParseAny(data []byte) (crypto.PrivateKey, error) {
 	if key, err := x509.ParsePKCS8PrivateKey(data); err == nil {
-		return asEd25519(key)
+		return key, nil
 	}
 	data, err := text.Trimmed(data)
 	if err != nil {
 		return nil, errors.New("not a key file: it is neither text nor PKCS#8 DER")
 	}
-	if block, _ := pem.Decode(data); block != nil {
+	if block, rest := pem.Decode(data); block != nil {
+		// OpenSSL may write a curve's name before its key.
+		if next, _ := pem.Decode(rest); next != nil && block.Type == "EC PARAMETERS" {
+			block = next
+		}
 		return parsePEM(block)
 	}
 	switch {
@@ -87,15 +104,19 @@ func Parse(data []byte) (ed25519.PrivateKey, error) {
 // ParsePublic returns the key in data if that is a public one in PEM or OpenSSH
 // form. The caller checks the point.
 func ParsePublic(data []byte) (ed25519.PublicKey, bool) {
+	key, ok := ParseAnyPublic(data).(ed25519.PublicKey)
+	return key, ok
+}
+
+// ParseAnyPublic is [ParsePublic] for any algorithm. It returns nil for no key.
+func ParseAnyPublic(data []byte) (key crypto.PublicKey) {
 	data, _ = text.Trimmed(data)
-	var key crypto.PublicKey
 	if block, _ := pem.Decode(data); block != nil {
 		key, _ = x509.ParsePKIXPublicKey(block.Bytes)
 	} else if line, _, _, _, err := ssh.ParseAuthorizedKey(data); err == nil && line.Type() == ssh.KeyAlgoED25519 {
 		key = line.(ssh.CryptoPublicKey).CryptoPublicKey()
 	}
-	public, ok := key.(ed25519.PublicKey)
-	return public, ok
+	return key
 }
 
 // IsBareSeed reports whether data is in the one format that [Parse] cannot
@@ -106,7 +127,7 @@ func IsBareSeed(data []byte) bool {
 	return err == nil
 }
 
-func parsePEM(block *pem.Block) (ed25519.PrivateKey, error) {
+func parsePEM(block *pem.Block) (crypto.PrivateKey, error) {
 	switch {
 	case strings.HasSuffix(block.Type, "PUBLIC KEY"):
 		return nil, errPublic
@@ -120,17 +141,9 @@ func parsePEM(block *pem.Block) (ed25519.PrivateKey, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the PEM block %.40q is not a readable private key", block.Type)
 	}
-	return asEd25519(key)
-}
-
-func asEd25519(key crypto.PrivateKey) (ed25519.PrivateKey, error) {
-	switch key := key.(type) {
-	case ed25519.PrivateKey:
-		return key, nil
-	case *ed25519.PrivateKey:
+	if key, ok := key.(*ed25519.PrivateKey); ok {
 		// OpenSSH stores the public half too; signing with a wrong one leaks the key.
 		return ed25519.NewKeyFromSeed(key.Seed()), nil
 	}
-	algorithm, _, _ := strings.Cut(strings.TrimPrefix(fmt.Sprintf("%T", key), "*"), ".")
-	return nil, fmt.Errorf("this is an %s key, want Ed25519", strings.ToUpper(algorithm))
+	return key, nil
 }

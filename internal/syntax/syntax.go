@@ -10,6 +10,8 @@ import (
 	"fmt"
 	"net/url"
 	"regexp"
+	"slices"
+	"strconv"
 	"strings"
 	"time"
 	"unicode"
@@ -23,6 +25,15 @@ const maxURI = 8192
 // Base64URL decodes exactly size bytes, padded or not. It refuses stray bits
 // and line breaks, which would give one value many spellings.
 func Base64URL(s string, size int) ([]byte, error) {
+	b, err := Bytes(s)
+	if err == nil && len(b) != size {
+		return nil, fmt.Errorf("holds %d bytes, want %d", len(b), size)
+	}
+	return b, err
+}
+
+// Bytes is [Base64URL] for any number of bytes.
+func Bytes(s string) ([]byte, error) {
 	enc := base64.RawURLEncoding
 	if strings.HasSuffix(s, "=") {
 		enc = base64.URLEncoding
@@ -34,8 +45,6 @@ func Base64URL(s string, size int) ([]byte, error) {
 		return nil, errors.New("is standard base64; want base64url, which has - and _ for + and /")
 	case err != nil:
 		return nil, errors.New("is not base64url")
-	case len(b) != size:
-		return nil, fmt.Errorf("holds %d bytes, want %d", len(b), size)
 	case string(enc.AppendEncode(room[:0], b)) != s:
 		return nil, errors.New("has stray bits or a line break in its base64url")
 	}
@@ -91,6 +100,22 @@ func Time(s string) (time.Time, error) {
 // FormatTime writes t in UTC, with a fraction only if it has one.
 func FormatTime(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) }
 
+// iso8601 leaves out years and months, which have no fixed length.
+var iso8601 = regexp.MustCompile(`^P(?:(\d{1,3})W)?(?:(\d{1,4})D)?(?:T(?:(\d{1,5})H)?(?:(\d{1,7})M)?(?:(\d{1,9}(?:\.\d{1,9})?)S)?)?$`)
+
+// Duration parses an ISO 8601 duration in weeks or less.
+func Duration(s string) (d time.Duration, err error) {
+	parts := iso8601.FindStringSubmatch(s)
+	if parts == nil || strings.HasSuffix(s, "P") || strings.HasSuffix(s, "T") {
+		return 0, fmt.Errorf("%.64q is not a duration such as PT10M or P1D", s)
+	}
+	for i, unit := range []time.Duration{7 * 24 * time.Hour, 24 * time.Hour, time.Hour, time.Minute, time.Second} {
+		n, _ := strconv.ParseFloat(parts[i+1], 64) // an absent part is zero
+		d += time.Duration(n * float64(unit))
+	}
+	return d, nil
+}
+
 // URI returns s if it is an absolute URI. URIs are compared byte for byte, so
 // nothing is normalised, and text outside ASCII is welcome.
 func URI(s string) (string, error) {
@@ -125,6 +150,16 @@ func NonEmpty(s string) (string, error) {
 		return "", errors.New("is empty")
 	}
 	return s, nil
+}
+
+// OneOf returns a parser of a closed set of words.
+func OneOf[T ~string](words ...T) func(string) (T, error) {
+	return func(s string) (T, error) {
+		if !slices.Contains(words, T(s)) {
+			return "", fmt.Errorf("%.80q is not one of %q", s, words)
+		}
+		return T(s), nil
+	}
 }
 
 // AnyText returns s, for a member that need only be a string.

@@ -1,0 +1,176 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/manifest/universal"
+)
+
+// A holder is the flags and the last steps of the commands that sign a
+// Universal Manifest.
+type holder struct {
+	out *output
+
+	path, keyFile string
+	otherKeys     []string
+	validFor      span
+	terms         universal.Terms
+
+	// source is the file that the command read, and key the one that will sign.
+	source string
+	key    signingKey
+}
+
+func addHolder(cmd *cobra.Command, out *output, keyDefault string) *holder {
+	h, flags := &holder{out: out}, cmd.Flags()
+	flags.StringVar(&h.keyFile, "key", "", "`file` of the Ed25519 key that signs "+keyDefault)
+	flags.StringVar(&h.terms.Ref, "key-ref", "", "`URI` at which others find that key: a DID URL, an HTTPS URL or ENTITY#KEY-ID (default: as before, or its did:key)")
+	flags.StringVar(&h.terms.StatusRef, "status-ref", "", "`URL` at which the manifest's status can be asked")
+	flags.Var(&h.validFor, "valid-for", "date the manifest anew, with this life (default for a new one: 1d)")
+	return h
+}
+
+// addResigner is addHolder for a command that starts from a file.
+func addResigner(cmd *cobra.Command, out *output, outDefault string) *holder {
+	flags := cmd.Flags()
+	h := addHolder(cmd, out, "(default: the manifest's, found beside FILE)")
+	flags.StringVarP(&h.path, "out", "o", "", "`file` to write "+outDefault)
+	flags.BoolVar(&h.terms.NewID, "new-id", false, "give the manifest a new @id, and so a status of its own")
+	flags.StringArrayVar(&h.otherKeys, "binding-key", nil, "`[DID=]file` of a key that a claim's holderBinding needs; may be repeated")
+	return h
+}
+
+// load reads a draft, and the keys that will sign it.
+func (h *holder) load(path string) (d universal.Draft, err error) {
+	if d, err = readAs(path, universal.ParseDraft); err != nil {
+		return d, err
+	}
+	if h.source = path; h.keyFile == "" && d.PublicKey() == nil {
+		return d, inFile(path, withHint(errors.New("shows no key that has signed it"), "name the key's file with --key"))
+	}
+	if h.key, err = findKey(h.keyFile, path, d.PublicKey()); err != nil {
+		return d, err
+	}
+	for _, name := range h.otherKeys {
+		var s universal.Signer
+		if ref, file, ok := strings.Cut(name, "="); ok && strings.Contains(ref, ":") {
+			s.Ref, name = ref, file
+		}
+		if s.Key, err = readAs(name, parseSigner); err != nil {
+			return d, err
+		}
+		h.terms.Others = append(h.terms.Others, s)
+	}
+	return d, nil
+}
+
+func parseSigner(data []byte) (crypto.Signer, error) {
+	key, err := keyfile.ParseAny(data)
+	if signer, ok := key.(crypto.Signer); ok || err != nil {
+		return signer, err
+	}
+	return nil, errors.New("this key cannot sign; want Ed25519 or P-256")
+}
+
+func (h *holder) sign(d universal.Draft) ([]byte, error) {
+	h.terms.Key, h.terms.ValidFor = h.key.PrivateKey, time.Duration(h.validFor)
+	signed, err := d.Sign(h.terms)
+	if err != nil {
+		return nil, inFile(cmp.Or(h.source, h.path), err)
+	}
+	h.warn(signed)
+	return signed, nil
+}
+
+// warn says what an evaluator would hold against the manifest as it stands.
+func (h *holder) warn(signed []byte) {
+	r := new(universal.Evaluator).Evaluate(context.Background(), signed, universal.Context{}).Receipt
+	if r.FreshnessCheck != universal.Fresh {
+		h.out.notef("warning: %s; --valid-for dates it anew", r.Detail)
+	}
+	if r.SignerAuthorization == universal.Failed {
+		h.out.notef("warning: the key is not one of the subject's, so the manifest stays at Tier 0")
+	}
+	for _, f := range r.FacetStatuses {
+		if f.Status == universal.ConsentMissing {
+			h.out.notef("warning: no evaluator may process facet %s, as no consent names it", f.FacetID)
+		}
+	}
+	for _, c := range r.ConsentStatuses {
+		if c.Status == universal.Expired {
+			h.out.notef("warning: the consent for facet %s is not in force; edit its dates to grant it again", c.FacetID)
+		}
+	}
+}
+
+// finish signs a draft and saves it, by default in the place of its source.
+func (h *holder) finish(verb string, d universal.Draft, recipients ...string) error {
+	signed, err := h.sign(d)
+	if err != nil {
+		return err
+	}
+	path := cmp.Or(h.path, h.source)
+	if path == stdin {
+		h.out.document(signed)
+		return nil
+	}
+	if err := h.save(path, signed); err != nil {
+		return err
+	}
+	doc, _ := ijson.Inner(signed) // Sign has read it
+	signature, _ := ijson.Inner(doc.Get("signature"))
+	h.out.linef("%s %s", verb, path)
+	h.out.field("id", "%s", doc.Text("@id"))
+	h.out.field("subject", "%s", doc.Text("subject"))
+	h.out.field("expires", "%s", doc.Text("expiresAt"))
+	for _, id := range recipients {
+		h.out.field("recipient", "%s", id)
+	}
+	if h.key.isNew {
+		h.out.field("private key", "%s (new; keep it secret and back it up)", h.key.path)
+	}
+	h.out.suggest("next", "um", "evaluate", path)
+	emit(h.out, struct {
+		File       string   `json:"file"`
+		KeyFile    string   `json:"key_file"`
+		ID         string   `json:"id"`
+		Subject    string   `json:"subject"`
+		KeyRef     string   `json:"key_ref"`
+		Recipients []string `json:"recipients,omitempty"`
+	}{path, h.key.path, doc.Text("@id"), doc.Text("subject"), signature.Text("keyRef"), recipients})
+	return nil
+}
+
+// save replaces only the source itself, or an earlier answer to a challenge.
+// Any other file may hold a facet that exists nowhere else.
+func (h *holder) save(path string, signed []byte) error {
+	check := func() error {
+		if isSameFile(path, h.source) {
+			return nil
+		}
+		return checkReplaceable(path, "an earlier presentation", func(old []byte) bool {
+			doc, _ := ijson.ParseObject(old)
+			return h.terms.Challenge != "" && doc.Has("presentationProof")
+		})
+	}
+	// The second check finds a new key in the manifest's place.
+	for _, step := range []func() error{check, h.key.save, check} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	if indented, err := ijson.Indent(signed); err == nil && len(indented) <= universal.MaxSize {
+		signed = indented
+	}
+	return inFile(path, safefile.Replace(path, signed, 0o600))
+}

@@ -1,0 +1,151 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/manifest/universal"
+)
+
+func umNewCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "new FILE",
+		Short: "Issue a Universal Manifest, with a new key unless one is given",
+		Long: `Issue a Universal Manifest, with a new key unless one is given.
+
+Each --facet is a JSON object from a file. With --purpose, each gets a consent
+that lasts as long as the manifest. For claims, pointers and all else, edit FILE
+and run: fednode um sign FILE`,
+		Example: `  fednode um new me.json --facet profile=profile.json --purpose age-check
+  fednode um new venue.json --key example.org.key --key-ref https://example.org#139e3940e64b5491`,
+		Args: wantArgs,
+	}
+	var subject, version string
+	var facets []string
+	var consent universal.Consent
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&subject, "subject", "", "`URI` of whom it is about (default: the DID or entity of the key)")
+	flags.StringArrayVar(&facets, "facet", nil, "`name=file` of a facet; may be repeated")
+	flags.StringVar(&consent.Purpose, "purpose", "", "consent to each facet's use for this `purpose`")
+	flags.StringSliceVar(&consent.Scope, "scope", []string{"read"}, "`operations` that the consents allow")
+	flags.StringVar(&version, "manifest-version", "0.4", "`version` of the specification: 0.4 or 0.3")
+	h := addHolder(cmd, out, "(default: a new one beside FILE)")
+	cmd.RunE = func(_ *cobra.Command, args []string) (err error) {
+		if h.path = args[0]; h.path == stdin {
+			return usagef("the manifest needs a file; name one in place of %q", stdin)
+		}
+		if h.key, err = readOrMakeKey(h.keyFile, h.path); err != nil {
+			return err
+		}
+		h.terms.Now = time.Now().Truncate(time.Second)
+		consent.GrantedAt, consent.ExpiresAt = h.terms.Now, h.terms.Now.Add(cmp.Or(time.Duration(h.validFor), universal.DefaultValidity))
+		d := universal.NewDraft(version, subject)
+		for _, facet := range facets {
+			if d, err = addFacet(d, facet, consent); err != nil {
+				return err
+			}
+		}
+		return h.finish("issued", d)
+	}
+	return cmd
+}
+
+func addFacet(d universal.Draft, facet string, consent universal.Consent) (universal.Draft, error) {
+	name, file, _ := strings.Cut(facet, "=")
+	if name == "" || file == "" {
+		return d, usagef("--facet %q is not NAME=FILE", facet)
+	}
+	d, err := readAs(file, func(entity []byte) (universal.Draft, error) { return d.WithFacet(name, entity) })
+	if err != nil || consent.Purpose == "" {
+		return d, err
+	}
+	return d.WithConsent(name, consent)
+}
+
+func umSignCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "sign FILE",
+		Short: "Sign a Universal Manifest that was written or edited by hand",
+		Long: `Sign a Universal Manifest that was written or edited by hand.
+
+Members of the envelope that are missing are filled in, and so are the proofs of
+each reciprocal-control binding. Nothing malformed is signed.`,
+		Example: `  fednode um sign me.json --valid-for 7d`,
+		Args:    wantArgs,
+	}
+	cmd.Flags().SortFlags = false
+	h := addResigner(cmd, out, "(default: FILE)")
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		d, err := h.load(args[0])
+		if err != nil {
+			return err
+		}
+		return h.finish("signed", d)
+	}
+	return cmd
+}
+
+// A disclosure is the flags that choose the facets to show.
+type disclosure struct {
+	facets []string
+	none   bool
+}
+
+func addDisclosure(cmd *cobra.Command) *disclosure {
+	c, flags := new(disclosure), cmd.Flags()
+	flags.SortFlags = false
+	flags.StringArrayVar(&c.facets, "disclose", nil, "`id` or name of a facet to show; may be repeated (default: all)")
+	flags.BoolVar(&c.none, "no-facets", false, "show no facet")
+	return c
+}
+
+func (c *disclosure) apply(d universal.Draft) (universal.Draft, error) {
+	switch {
+	case c.none && c.facets != nil:
+		return d, usagef("--disclose and --no-facets contradict each other")
+	case c.none || c.facets != nil:
+		return d.Disclose(c.facets...)
+	}
+	return d, nil
+}
+
+func umPresentCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "present FILE",
+		Short: "Make a copy for one verifier: chosen facets, and the answer to its challenge",
+		Long: `Make a copy for one verifier: chosen facets, and the answer to its challenge.
+
+The copy is signed anew, and keeps the manifest's @id and all its claims. With a
+challenge, each sd-jwt-kb claim gets a new key binding JWT too.`,
+		Example: `  fednode um present me.json --disclose profile --challenge "$NONCE" --audience https://venue.example -o shown.json`,
+		Args:    wantArgs,
+	}
+	chosen := addDisclosure(cmd)
+	var challenge, audience string
+	cmd.Flags().StringVar(&challenge, "challenge", "", "the verifier's `nonce`")
+	cmd.Flags().StringVar(&audience, "audience", "", "the verifier's `identifier`")
+	h := addResigner(cmd, out, "(default: standard output)")
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		if (challenge == "") != (audience == "") {
+			return usagef("--challenge and --audience go together")
+		}
+		d, err := h.load(args[0])
+		if err != nil {
+			return err
+		}
+		if d, err = chosen.apply(d); err != nil {
+			return inFile(args[0], err)
+		}
+		if h.path = cmp.Or(h.path, stdin); h.overwrites(args[0]) {
+			return inFile(h.path, withHint(errors.New("would lose what the copy leaves out"), "name another file"))
+		}
+		h.terms.Challenge, h.terms.Audience = challenge, audience
+		return h.finish("wrote", d)
+	}
+	return cmd
+}

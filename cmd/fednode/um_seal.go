@@ -1,0 +1,211 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/manifest/universal"
+	"github.com/fednode/fednode/manifest/universal/did"
+)
+
+const recipientUsage = "`recipient`: a DID, a DID URL, or the file of a public key; may be repeated"
+
+func umSealCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "seal FILE FACET",
+		Short: "Encrypt a facet for chosen recipients",
+		Long: `Encrypt a facet for chosen recipients.
+
+FACET is its id or its name. The signing key is a recipient too, so that you can
+still read and rekey the facet.`,
+		Example: `  fednode um seal me.json health --to did:web:clinic.example`,
+		Args:    wantArgs,
+	}
+	var to []string
+	var notSelf bool
+	cmd.Flags().SortFlags = false
+	cmd.Flags().StringArrayVar(&to, "to", nil, recipientUsage)
+	cmd.Flags().BoolVar(&notSelf, "not-self", false, "leave the signing key out; needs --out, so that FILE keeps the facet")
+	h, sources := addResigner(cmd, out, "(default: FILE)"), addKeySources(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(to) == 0 {
+			return usagef("--to is missing")
+		}
+		if notSelf && h.overwrites(args[0]) {
+			return usagef("--not-self needs --out with another file, or you could not read the facet again")
+		}
+		d, err := h.load(args[0])
+		if err != nil {
+			return err
+		}
+		keys, err := sources.recipients(cmd.Context(), out, nil, to)
+		if err == nil && !notSelf {
+			var own []did.Key
+			own, err = h.ownRecipient(cmd.Context())
+			keys = append(keys, own...)
+		}
+		if err == nil {
+			d, err = d.Seal(args[1], keys...)
+		}
+		if err != nil {
+			return inFile(args[0], err)
+		}
+		return h.finishSealed("sealed a facet of", d, args[1])
+	}
+	return cmd
+}
+
+func (h *holder) overwrites(source string) bool { return isSameFile(cmp.Or(h.path, source), source) }
+
+func (h *holder) ownRecipient(ctx context.Context) ([]did.Key, error) {
+	own, err := did.FromKey(h.key.Public())
+	if err != nil {
+		return nil, err
+	}
+	return agreementKeys(ctx, did.Local{}, did.Base(own.ID))
+}
+
+func (h *holder) finishSealed(verb string, d universal.Draft, facet string) error {
+	recipients, err := d.Recipients(facet)
+	if err != nil {
+		return err
+	}
+	return h.finish(verb, d, recipients...)
+}
+
+// recipients returns the keys of refs, and of what a user has named.
+func (s *keySources) recipients(ctx context.Context, out *output, refs, names []string) (keys []did.Key, err error) {
+	for _, name := range names {
+		ref, err := refOf(name)
+		if err != nil {
+			return nil, err
+		}
+		refs = append(refs, ref)
+	}
+	resolver, err := s.resolver(out)
+	if err != nil {
+		return nil, err
+	}
+	for _, ref := range refs {
+		found, err := agreementKeys(ctx, resolver, ref)
+		if err != nil {
+			return nil, err
+		}
+		keys = append(keys, found...)
+	}
+	return keys, nil
+}
+
+// refOf returns a reference as it is, and the did:key of a public key's file.
+func refOf(name string) (string, error) {
+	if strings.HasPrefix(name, "did:") || strings.HasPrefix(name, "https://") {
+		return name, nil
+	}
+	ref, err := readAs(name, func(data []byte) (string, error) {
+		public := keyfile.ParseAnyPublic(data)
+		if public == nil {
+			return "", withHint(errors.New("is not a public key in PEM or OpenSSH form"), "its owner can write one with: openssl pkey -in KEY -pubout")
+		}
+		key, err := did.FromKey(public)
+		return did.Base(key.ID), err
+	})
+	if errors.Is(err, fs.ErrNotExist) {
+		err = withHint(err, "a recipient is a DID, an HTTPS URL, or the file of a public key")
+	}
+	return ref, err
+}
+
+func agreementKeys(ctx context.Context, resolver did.Resolver, ref string) (keys []did.Key, err error) {
+	doc, err := resolver.Resolve(ctx, did.Base(ref))
+	if err == nil {
+		keys, err = doc.Find(ref, did.KeyAgreement, time.Now())
+	}
+	if err != nil {
+		return nil, fmt.Errorf("recipient %.200q: %w", ref, err)
+	}
+	return keys, nil
+}
+
+func umRekeyCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "rekey FILE FACET",
+		Short: "Encrypt a sealed facet anew, to rotate, add or revoke recipients",
+		Long: `Encrypt a sealed facet anew, to rotate, add or revoke recipients.
+
+To rotate a recipient's key, give the old one as --revoke and the new one as
+--to. Those who stay are resolved again. A copy that was given out earlier stays
+readable to its recipients.`,
+		Example: `  fednode um rekey me.json health --revoke did:web:clinic.example
+  fednode um rekey me.json health --revoke did:web:clinic.example#key-1 --to did:web:clinic.example#key-2`,
+		Args: wantArgs,
+	}
+	var to, revoke, keyFiles []string
+	var r universal.Rekeying
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringArrayVar(&to, "to", nil, "add this "+recipientUsage)
+	flags.StringArrayVar(&revoke, "revoke", nil, "remove this "+recipientUsage)
+	flags.StringVar(&r.Reason, "reason", "", "why, in `words` that are not encrypted")
+	flags.StringArrayVar(&keyFiles, "decryption-key", nil, "`file` of a recipient's key, if the signing key is not one")
+	h, sources := addResigner(cmd, out, "(default: FILE)"), addKeySources(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		d, err := h.load(args[0])
+		if err != nil {
+			return err
+		}
+		if r.Keys, err = readDecryptionKeys(keyFiles); err != nil {
+			return err
+		}
+		own, _ := universal.DecryptionKey(h.key.PrivateKey) // every Ed25519 key has one
+		r.Keys = append(r.Keys, own)
+		staying, err := remaining(d, args[1], revoke)
+		if err == nil {
+			r.To, err = sources.recipients(cmd.Context(), out, staying, to)
+		}
+		if err == nil {
+			d, err = d.Rekey(args[1], r)
+		}
+		if err != nil {
+			return inFile(args[0], err)
+		}
+		if _, err := d.Rekey(args[1], r); err != nil && h.overwrites(args[0]) {
+			return usagef("no key of yours could open the facet again, so this needs --out with another file")
+		}
+		return h.finishSealed("rekeyed a facet of", d, args[1])
+	}
+	return cmd
+}
+
+// remaining returns a facet's recipients less those revoked, each of which is a
+// key or all the keys of a DID.
+func remaining(d universal.Draft, facet string, revoke []string) ([]string, error) {
+	all, err := d.Recipients(facet)
+	if err != nil {
+		return nil, err
+	}
+	staying := slices.Clone(all)
+	for _, name := range revoke {
+		ref, err := name, error(nil)
+		if !slices.Contains(all, name) {
+			ref, err = refOf(name)
+		}
+		isIt := func(id string) bool { return id == ref || did.Base(id) == ref }
+		if err == nil && !slices.ContainsFunc(all, isIt) {
+			err = fmt.Errorf("%.200q is not among the recipients, %q", ref, all)
+		}
+		if err != nil {
+			return nil, err
+		}
+		staying = slices.DeleteFunc(staying, isIt)
+	}
+	return staying, nil
+}

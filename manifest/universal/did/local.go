@@ -1,0 +1,99 @@
+package did
+
+import (
+	"context"
+	"crypto"
+	"crypto/ecdh"
+	"crypto/ed25519"
+	"fmt"
+	"strings"
+
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/pubkey"
+	"github.com/fednode/fednode/internal/syntax"
+)
+
+const keyMethod, jwkMethod = "did:key:", "did:jwk:"
+
+// Local resolves did:key and did:jwk.
+type Local struct{}
+
+func isLocal(id string) bool {
+	return strings.HasPrefix(id, keyMethod) || strings.HasPrefix(id, jwkMethod)
+}
+
+// Resolve implements [Resolver].
+func (Local) Resolve(_ context.Context, id string) (doc Document, err error) {
+	var key Key
+	if multikey, ok := strings.CutPrefix(id, keyMethod); ok {
+		key.ID = id + "#" + multikey
+		key.Public, err = pubkey.ParseMultikey(multikey)
+		key.Purposes = capableOf(key.Public)
+	} else if encoded, ok := strings.CutPrefix(id, jwkMethod); ok {
+		key, err = decodeJWK(encoded)
+		key.ID = id + "#0"
+	} else {
+		return doc, ErrUnknown
+	}
+	if err != nil {
+		return doc, fmt.Errorf("its key %w", err)
+	}
+	return Document{id, []Key{key}}, nil
+}
+
+func decodeJWK(encoded string) (Key, error) {
+	data, err := syntax.Bytes(encoded)
+	if err != nil {
+		return Key{}, err
+	}
+	jwk, err := ijson.ParseObject(data)
+	if err != nil {
+		return Key{}, fmt.Errorf("is not a JWK: %w", err)
+	}
+	return readJWK(jwk)
+}
+
+// readJWK gives a key every purpose that its kind and its "use" allow.
+func readJWK(jwk ijson.Object) (k Key, err error) {
+	k.Public, err = pubkey.ParseJWK(jwk.Bytes())
+	switch k.Purposes = capableOf(k.Public); jwk.Text("use") {
+	case "sig":
+		k.Purposes &= Signing
+	case "enc":
+		k.Purposes &= KeyAgreement
+	}
+	return k, err
+}
+
+func capableOf(key crypto.PublicKey) Purpose {
+	switch key.(type) {
+	case ed25519.PublicKey:
+		return Signing
+	case *ecdh.PublicKey:
+		return KeyAgreement
+	}
+	return Signing | KeyAgreement
+}
+
+// FromKey returns a key as the one of its did:key. [Base] of its ID is that DID.
+func FromKey(public crypto.PublicKey) (Key, error) {
+	multikey, err := pubkey.Multikey(public)
+	if err != nil {
+		return Key{}, fmt.Errorf("the key %w", err)
+	}
+	return Key{ID: keyMethod + multikey + "#" + multikey, Public: public, Purposes: capableOf(public)}, nil
+}
+
+// withDerived adds the X25519 key that an Ed25519 did:key implies. It is left
+// until it is asked for, as it costs a good part of a verification.
+func (d Document) withDerived() Document {
+	if !strings.HasPrefix(d.ID, keyMethod) || len(d.Keys) != 1 || d.Keys[0].Purposes != Signing {
+		return d
+	}
+	public, err := pubkey.Agreement(d.Keys[0].Public)
+	if err != nil {
+		return d
+	}
+	multikey, _ := pubkey.Multikey(public) // every X25519 key has one
+	return Document{d.ID, []Key{d.Keys[0], {ID: d.ID + "#" + multikey, Public: public, Purposes: KeyAgreement}}}
+}

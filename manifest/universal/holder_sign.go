@@ -1,0 +1,194 @@
+package universal
+
+import (
+	"cmp"
+	"context"
+	"crypto"
+	"crypto/ed25519"
+	"crypto/x509"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/pubkey"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest/universal/did"
+	"github.com/fednode/fednode/manifest/universal/internal/shape"
+)
+
+// DefaultValidity is the life of a manifest that is given none.
+const DefaultValidity = 24 * time.Hour
+
+// A Signer is a private key, and where its public half is found.
+type Signer struct {
+	Key crypto.Signer
+	// Ref is a DID URL, an HTTPS URL or "entity_uri#key_id". The default is the
+	// draft's own keyRef, or else the key's did:key.
+	Ref string
+}
+
+// Terms say how a draft is signed. All but Key are optional.
+type Terms struct {
+	// Signer has an Ed25519 key.
+	Signer
+	// Others are the keys of bound DIDs, and those that credentials confirm.
+	Others []Signer
+
+	Now time.Time
+	// ValidFor dates the manifest anew, from Now.
+	ValidFor time.Duration
+	// NewID gives it a new @id, so that its status is apart from the old one's.
+	NewID bool
+	// StatusRef is where its status can be asked. The default is the draft's.
+	StatusRef string
+
+	// Challenge and Audience are a verifier's, to be answered.
+	Challenge, Audience string
+}
+
+// PublicKey returns the key that signed the draft, if it shows one.
+func (d Draft) PublicKey() ed25519.PublicKey {
+	signature, _ := ijson.Inner(d.doc.Get("signature"))
+	if key, err := parseEmbedded(signature.Text("publicKeySpkiB64")); err == nil {
+		return key
+	}
+	key, _ := localKey(signature.Text("keyRef")).(ed25519.PublicKey)
+	return key
+}
+
+// localKey returns the key in a did:key or a did:jwk, and nil for anything else.
+func localKey(ref string) crypto.PublicKey {
+	doc, err := did.Local{}.Resolve(context.Background(), did.Base(ref))
+	if err != nil {
+		return nil
+	}
+	return doc.Keys[0].Public
+}
+
+// Sign fills in what the envelope lacks, makes the proofs of holder binding,
+// and returns the manifest in JCS form. It signs nothing that is malformed.
+func (d Draft) Sign(t Terms) ([]byte, error) {
+	if t.Key == nil {
+		return nil, errors.New("there is no key to sign with")
+	}
+	public, err := edkey.Public(t.Key)
+	if err != nil {
+		return nil, err
+	}
+	if t.Ref, err = d.keyRef(t.Ref, public); err != nil {
+		return nil, err
+	}
+	if t.Now.IsZero() {
+		t.Now = time.Now().Truncate(time.Second)
+	}
+	old, _ := ijson.Inner(d.doc.Get("signature"))
+	if d, err = d.complete(t).bind(t); err != nil {
+		return nil, err
+	}
+	signature, err := profileA(t.Signer, shape.SigningInput(d.doc), t.Now)
+	if err != nil {
+		return nil, err
+	}
+	signature = signature.WithText("statusRef", t.StatusRef)
+	if t.StatusRef == "" && !t.NewID {
+		signature = signature.WithText("statusRef", old.Text("statusRef")).WithText("revocationCursor", old.Text("revocationCursor"))
+	}
+	doc, err := t.answer(d.doc.With("signature", signature.Bytes()))
+	if err != nil {
+		return nil, err
+	}
+	data := doc.Bytes()
+	if err := checkWhole(data); err != nil {
+		return nil, err
+	}
+	return data, nil
+}
+
+func checkWhole(data []byte) error {
+	doc, err := shape.Decode(data)
+	if err != nil {
+		return err
+	}
+	m, err := shape.Read(doc)
+	if err != nil {
+		return err
+	}
+	return checkLifespan(m)
+}
+
+// keyRef never lets a manifest name one key and be signed by another.
+func (d Draft) keyRef(ref string, key ed25519.PublicKey) (string, error) {
+	signature, _ := ijson.Inner(d.doc.Get("signature"))
+	old := signature.Text("keyRef")
+	switch before := d.PublicKey(); {
+	case ref != "":
+	case old != "" && (before == nil || before.Equal(key)):
+		ref = old
+	case old != "" && localKey(old) == nil:
+		return "", fmt.Errorf("signature.keyRef: %.200q names another key, so the new one needs a reference", old)
+	default:
+		own, err := did.FromKey(key)
+		return own.ID, err
+	}
+	if named := localKey(ref); named != nil && !pubkey.Equal(named, key) {
+		return "", fmt.Errorf("signature.keyRef: %.200q is another key", ref)
+	}
+	if _, err := syntax.URI(ref); err != nil {
+		return "", fmt.Errorf("signature.keyRef: %w", err)
+	}
+	return ref, nil
+}
+
+// complete also drops the proofs that a new signature would outdate.
+func (d Draft) complete(t Terms) Draft {
+	doc := d.doc.Without("presentationProof", "postQuantumSignature")
+	if t.NewID {
+		doc = doc.Without("@id")
+	}
+	if t.ValidFor != 0 {
+		doc = doc.Without("issuedAt", "expiresAt")
+	}
+	doc = withDefault(doc, "manifestVersion", ijson.String(shape.V04))
+	doc = withDefault(doc, "@context", texts(shape.Namespace(doc.Text("manifestVersion"))))
+	doc = withDefault(doc, "@type", texts("um:Manifest"))
+	doc = withDefault(doc, "@id", ijson.String(newID()))
+	doc = withDefault(doc, "subject", ijson.String(did.Base(t.Ref)))
+	doc = withDefault(doc, "issuedAt", ijson.String(syntax.FormatTime(t.Now)))
+	return Draft{withDefault(doc, "expiresAt", ijson.String(syntax.FormatTime(t.Now.Add(cmp.Or(t.ValidFor, DefaultValidity)))))}
+}
+
+// profileA returns the signature member for a signing input.
+func profileA(s Signer, input []byte, now time.Time) (ijson.Object, error) {
+	spki, err := x509.MarshalPKIXPublicKey(s.Key.Public())
+	if err != nil {
+		return ijson.Object{}, err
+	}
+	value, err := edkey.Sign(s.Key, input)
+	return ijson.Object{}.
+		WithText("algorithm", shape.Algorithm).
+		WithText("canonicalization", shape.Canonicalization).
+		WithText("keyRef", s.Ref).
+		WithText("publicKeySpkiB64", base64.StdEncoding.EncodeToString(spki)).
+		WithText("created", syntax.FormatTime(now)).
+		WithText("value", value), err
+}
+
+// answer adds a did-auth presentation proof, if there is a challenge.
+func (t Terms) answer(doc ijson.Object) (ijson.Object, error) {
+	switch {
+	case t.Challenge == "" && t.Audience == "":
+		return doc, nil
+	case t.Challenge == "" || t.Audience == "":
+		return doc, errors.New("a challenge and an audience go together")
+	case doc.Text("manifestVersion") == shape.V03:
+		return doc, errors.New("a v0.3 manifest cannot answer a challenge")
+	}
+	created := syntax.FormatTime(t.Now)
+	value, err := edkey.Sign(t.Key, presentationInput(doc, t.Challenge, t.Audience, created))
+	proof := ijson.Object{}.WithText("proofType", shape.DIDAuth).WithText("challenge", t.Challenge).WithText("audience", t.Audience).
+		WithText("created", created).WithText("proofValue", value)
+	return doc.With("presentationProof", proof.Bytes()), err
+}

@@ -1,0 +1,80 @@
+package universal
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest/universal/internal/shape"
+)
+
+// arrive reads the manifest. Unknown members stay in it, for the signature.
+func (x *evaluation) arrive(data []byte) error {
+	doc, err := shape.Decode(data)
+	x.Receipt.ManifestID = doc.Text("@id")
+	if err != nil {
+		return structural(err)
+	}
+	m, err := shape.Read(doc)
+	if err != nil {
+		return structural(err)
+	}
+	if !doc.Has("signature") {
+		return invalid.errorf("signature: is missing")
+	}
+	x.m = m
+	for _, context := range ijson.Items(doc.Get("@context")) {
+		if uri, _ := ijson.AsText(context); uri != shape.Namespace(m.Version) {
+			x.leave("context", "@context", uri)
+		}
+	}
+	return x.checkIsolation()
+}
+
+func structural(err error) error {
+	reason := invalid
+	switch {
+	case errors.Is(err, shape.ErrEncoding):
+		reason = unsupportedEncoding
+	case errors.Is(err, refusal.TooLarge):
+		reason = overLimit
+	case errors.Is(err, refusal.MalformedJSON):
+		reason = malformed
+	}
+	return Warning{reason, err.Error()}
+}
+
+// checkIsolation applies the two rules of section 2.3.5. They are needed for
+// isolation, and do not prove it.
+func (x *evaluation) checkIsolation() error {
+	owners := map[string]string{}
+	for _, f := range x.m.Facets {
+		if !slices.Contains(x.context.IsolatedFacets, f.ID) {
+			continue
+		}
+		if f.Sealed == nil {
+			return notIsolated.errorf("facet %.200q is not encrypted", f.ID)
+		}
+		marks := []string{"iv " + f.Sealed.IV}
+		for _, r := range f.Sealed.Recipients {
+			marks = append(marks, "recipient "+r.KeyID)
+		}
+		for _, mark := range marks {
+			if other, ok := owners[mark]; ok && other != f.ID {
+				return notIsolated.errorf("facets %.200q and %.200q share the %.200s", other, f.ID, mark)
+			}
+			owners[mark] = f.ID
+		}
+	}
+	return nil
+}
+
+// checkLifespan needs no clock.
+func checkLifespan(m *shape.Manifest) error {
+	if m.IssuedAt.After(m.ExpiresAt) {
+		return invalid.errorf("issuedAt: is after expiresAt, %s", syntax.FormatTime(m.ExpiresAt))
+	}
+	return nil
+}

@@ -1,0 +1,100 @@
+package universal
+
+import (
+	"cmp"
+	"crypto"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/fednode/fednode/internal/pubkey"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest/universal/did"
+	"github.com/fednode/fednode/manifest/universal/internal/credential"
+	"github.com/fednode/fednode/manifest/universal/internal/shape"
+	"github.com/fednode/fednode/manifest/universal/internal/webauthn"
+)
+
+const (
+	liveFor, recentFor = 60 * time.Second, 4 * time.Hour
+	unknownFreshness   = "unknown"
+)
+
+// presence is what has been proved of a person at the device. Unlike the
+// receipt's class, it is zero unless the attestation has been verified.
+type presence struct {
+	freshness string
+	webauthn.Gesture
+	// key is the authenticator's.
+	key crypto.PublicKey
+	// isDeviceBound means that a trusted manufacturer has attested that key.
+	isDeviceBound bool
+}
+
+// verifyLiveness is sub-step 2c.
+func (x *evaluation) verifyLiveness() {
+	l := x.m.Liveness
+	s := &LivenessStatus{FreshnessClass: unknownFreshness, ProofStatus: Absent}
+	if x.Receipt.LivenessStatus = s; l == nil {
+		return
+	}
+	s.FreshnessClass, s.Method, s.UserVerified = freshnessOf(l, x.now), l.Method, l.UserVerified
+	p, err := x.checkLiveness(l)
+	if s.ProofStatus, s.Explanation = judge(err); err != nil {
+		return
+	}
+	p.freshness, s.UserVerified = s.FreshnessClass, new(p.UserVerified)
+	x.presence = p
+}
+
+func freshnessOf(l *shape.Liveness, now time.Time) string {
+	switch age := now.Sub(l.AttestedAt); {
+	case now.After(l.ValidUntil) || age < -credential.Skew:
+		return unknownFreshness
+	case age <= liveFor:
+		return "live"
+	case age <= recentFor:
+		return "recent"
+	}
+	return "stale"
+}
+
+// checkLiveness takes only a trusted authenticator's word, since any program
+// can make a key and sign that a person was there.
+func (x *evaluation) checkLiveness(l *shape.Liveness) (p presence, err error) {
+	attester := cmp.Or(l.Attester, x.m.Subject)
+	if !slices.Contains(x.context.TrustedAuthenticators, attester) {
+		return p, untrusted.errorf("the attester is not among the trustedAuthenticators")
+	}
+	proof, err := syntax.Bytes(l.Value)
+	if err != nil {
+		return p, fmt.Errorf("proofValue: %w", err)
+	}
+	statement := []byte(x.m.Subject + l.AttestedAtText)
+	verify := func(key crypto.PublicKey) bool { return pubkey.Verify(key, statement, proof) }
+	if l.Type == "webauthn-uv" {
+		assertion, err := webauthn.Parse(proof, statement, x.context.WebAuthnOrigins)
+		if err != nil {
+			return p, fmt.Errorf("proofValue: %w", err)
+		}
+		verify, p.Gesture = assertion.IsSignedBy, assertion.Gesture
+	}
+	err = x.keys.check(attester, did.Authentication|did.AssertionMethod, func(key crypto.PublicKey) bool {
+		p.key = key
+		return verify(key)
+	})
+	return p, err
+}
+
+// assurance returns the class of the unlock gesture (T1.3.3).
+func (x *evaluation) assurance() string {
+	switch p := x.presence; {
+	case slices.Contains(shape.Assurance, x.context.PresentedAssuranceClass):
+		return x.context.PresentedAssuranceClass
+	case !p.UserVerified || p.freshness == unknownFreshness:
+		return "software"
+	case p.isDeviceBound && !p.Exportable:
+		return "hardware-bound"
+	}
+	return "hardware-uv"
+}

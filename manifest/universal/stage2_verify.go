@@ -1,0 +1,185 @@
+package universal
+
+import (
+	"cmp"
+	"crypto/ed25519"
+	"encoding/base64"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/pubkey"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest/universal/did"
+	"github.com/fednode/fednode/manifest/universal/internal/credential"
+	"github.com/fednode/fednode/manifest/universal/internal/shape"
+)
+
+// signsManifests is what a key must be listed under to sign one (T1.5.3).
+const signsManifests = did.Authentication | did.AssertionMethod
+
+// verify stops at the first check that rejects the manifest. The cheap ones
+// come first, so a stranger's replay causes no lookups for its claims.
+func (x *evaluation) verify() error {
+	for _, check := range []func() error{
+		x.verifySignature,
+		x.verifyFreshness,
+		x.verifySigner,
+		x.verifyStatus,
+		x.verifyPresentation,
+		x.verifyDelegations,
+	} {
+		if err := check(); err != nil {
+			return err
+		}
+	}
+	x.verifyLiveness()
+	x.verifyDevices()
+	x.verifyClaims()
+	return x.verifyTier()
+}
+
+func (x *evaluation) verifySignature() error {
+	s := x.m.Signature
+	if !s.IsProfileA() {
+		x.Receipt.SignatureCheck = UnsupportedProfile
+		return unsupportedProfile.errorf("signature: %.40q with %.40q is not %s with %s", s.Algorithm, s.Canonicalization, shape.Algorithm, shape.Canonicalization)
+	}
+	keys, err := x.signingKeys()
+	if explain(err, "").Reason == keyUnresolved {
+		return err
+	}
+	if x.Receipt.SignatureCheck = Invalid; err != nil {
+		return err
+	}
+	signature, err := edkey.ParseSignature(s.Value)
+	if strings.HasSuffix(s.Value, "=") && x.m.Version != shape.V03 {
+		err = errors.New("is padded")
+	}
+	if err != nil {
+		return signatureInvalid.errorf("signature.value: %v", err)
+	}
+	input := shape.SigningInput(x.m.Doc)
+	at := slices.IndexFunc(keys, func(key ed25519.PublicKey) bool { return pubkey.Verify(key, input, signature) })
+	if at < 0 {
+		return signatureInvalid.errorf("signature.value: is not the key's signature of this manifest")
+	}
+	x.signer, x.Receipt.SignatureCheck = keys[at], Valid
+	if x.m.Doc.Has("postQuantumSignature") {
+		x.leave("signature", "postQuantumSignature", "")
+	}
+	return nil
+}
+
+// signingKeys is step 4 of section 1.6.4. The embedded key stands in only
+// while nothing is known of keyRef, and never for a key that is gone.
+func (x *evaluation) signingKeys() (keys []ed25519.PublicKey, err error) {
+	s := x.m.Signature
+	named, err := x.keys.find(did.Base(s.KeyRef), s.KeyRef, signsManifests)
+	x.Receipt.KeyRefResolution = Resolved
+	switch {
+	case isUnresolved(err):
+		x.Receipt.KeyRefResolution = Unresolved
+		if s.EmbeddedKey == "" {
+			return nil, keyUnresolved.errorf("signature.keyRef: %v; and there is no publicKeySpkiB64", err)
+		}
+	case errors.Is(err, did.ErrRevoked):
+		return nil, keyRevoked.errorf("signature.keyRef: %v", err)
+	case err != nil:
+		return nil, keyUnknown.errorf("signature.keyRef: %v", err)
+	}
+	for _, k := range named {
+		if key, ok := k.Public.(ed25519.PublicKey); ok {
+			keys = append(keys, key)
+		}
+	}
+	if s.EmbeddedKey == "" {
+		return keys, nil
+	}
+	embedded, err := parseEmbedded(s.EmbeddedKey)
+	if err != nil {
+		return nil, signatureInvalid.errorf("signature.publicKeySpkiB64: %v", err)
+	}
+	if named != nil && !slices.ContainsFunc(keys, func(key ed25519.PublicKey) bool { return key.Equal(embedded) }) {
+		return nil, keyMismatch.errorf("signature.publicKeySpkiB64: is not the key that keyRef resolves to")
+	}
+	return []ed25519.PublicKey{embedded}, nil
+}
+
+func parseEmbedded(text string) (ed25519.PublicKey, error) {
+	der, err := base64.StdEncoding.DecodeString(text)
+	if err != nil {
+		return nil, errors.New("is not base64")
+	}
+	public, err := pubkey.ParseSPKI(der)
+	key, ok := public.(ed25519.PublicKey)
+	if err != nil || !ok {
+		return nil, cmp.Or(err, errors.New("is not an Ed25519 key"))
+	}
+	return key, nil
+}
+
+func (x *evaluation) verifyFreshness() error {
+	switch m := x.m; {
+	case x.now.After(m.ExpiresAt.Add(credential.Skew)):
+		x.Receipt.FreshnessCheck = Expired
+		return expired.errorf("expiresAt: %s has passed", syntax.FormatTime(m.ExpiresAt))
+	case m.IssuedAt.After(x.now.Add(credential.Skew)):
+		x.Receipt.FreshnessCheck = Stale
+		return notYetValid.errorf("issuedAt: %s is in the future", syntax.FormatTime(m.IssuedAt))
+	}
+	err := checkLifespan(x.m)
+	if x.Receipt.FreshnessCheck = Fresh; err != nil {
+		x.Receipt.FreshnessCheck = Expired
+	}
+	return err
+}
+
+// verifySigner is step 2 of the chain of T1.5.2. Anyone can sign a manifest
+// about anyone, so without it nothing rises above Tier 0.
+func (x *evaluation) verifySigner() error {
+	err := x.keys.lists(x.m.Subject, signsManifests, x.signer)
+	switch {
+	case errors.Is(err, did.ErrRevoked):
+		x.Receipt.SignerAuthorization = Failed
+		return keyRevoked.errorf("subject: %v", err)
+	case err != nil && !isUnresolved(err):
+		x.Receipt.SignerAuthorization = Failed
+		x.warn(signerUnauthorized, "the manifest is not signed by a key of its subject")
+	case err == nil && x.Receipt.KeyRefResolution == Resolved:
+		x.Receipt.SignerAuthorization = Verified
+	default:
+		x.Receipt.SignerAuthorization = Unverified
+	}
+	if x.context.RequireAuthorizedSigner {
+		return x.signerError()
+	}
+	return nil
+}
+
+// signerError returns nil if the subject is known to have signed.
+func (x *evaluation) signerError() error {
+	if x.Receipt.SignerAuthorization == Verified {
+		return nil
+	}
+	return signerUnauthorized.errorf("the manifest's key is not shown to be its subject's")
+}
+
+func (x *evaluation) verifyTier() error {
+	if x.m.Version == shape.V03 {
+		x.warn(unboundClaims, "a v0.3 manifest has no holder binding, so it stays at Tier 0")
+	}
+	return x.checkTier(max(x.m.Tier, x.context.RequiredTrustTier))
+}
+
+// checkTier never settles for a lower tier.
+func (x *evaluation) checkTier(required int) error {
+	switch reached := x.Receipt.EffectiveTrustTier; {
+	case required > x.maxTier():
+		return tierUnsupported.errorf("Tier %d is required, and no more than Tier %d can be verified", required, x.maxTier())
+	case required > reached:
+		return tierUnmet.errorf("Tier %d is required, and no claim is verified above Tier %d", required, reached)
+	}
+	return nil
+}
