@@ -40,6 +40,7 @@ $(WITNESS):
 
 bench: build ## Run the benchmarks. Run nothing else beside them.
 	bin/fednode bench
+	go test -run '^$$' -bench Evaluate ./manifest/universal
 	go test -run '^$$' -bench Audit -benchtime 2x ./audit
 	go test -run '^$$' -bench LookupSize -benchtime 1x ./api
 	go test -run '^$$' -bench CatchUp -benchtime 1x ./peers

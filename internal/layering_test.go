@@ -46,7 +46,7 @@ func TestImportsGoDown(t *testing.T) {
 
 func TestLibrariesNeedNoServer(t *testing.T) {
 	server := []string{"/labstack/", "/bbolt", "/tessera", module + "storage", module + "registry"}
-	for _, dep := range goList(t, "-deps", "../manifest", "../rotation", "../tlog/proof", "../tlog/entry", "../tlog/lookup", "../api/client", "../peers/evidence") {
+	for _, dep := range goList(t, "-deps", "../manifest/...", "../rotation", "../tlog/proof", "../tlog/entry", "../tlog/lookup", "../api/client", "../peers/evidence") {
 		if dep != module+"registry/rules" && slices.ContainsFunc(server, func(part string) bool { return strings.Contains(dep, part) }) {
 			t.Errorf("a library depends on %s", dep)
 		}

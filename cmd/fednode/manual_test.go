@@ -36,9 +36,9 @@ func commandsOf(page string) (commands []string) {
 }
 
 // The commands run as they stand, in a shell, but for what only the reader can know.
-func TestTheCommandsOfTheREADMEAndTheQuickStartWork(t *testing.T) {
+func TestTheCommandsOfTheREADMEAndTheHowTosWork(t *testing.T) {
 	t.Parallel()
-	for _, page := range []string{"README.md", "docs/quickstart.md"} {
+	for _, page := range []string{"README.md", "docs/quickstart.md", "docs/universal-manifest.md"} {
 		t.Run(page, func(t *testing.T) {
 			t.Parallel()
 			home := t.TempDir()
@@ -54,7 +54,7 @@ func TestTheCommandsOfTheREADMEAndTheQuickStartWork(t *testing.T) {
 					line = recipeOf(t, strings.Fields(target)[0])
 				}
 				cmd := exec.CommandContext(t.Context(), "sh", "-c", known.Replace(line))
-				cmd.Dir, cmd.Env = home, append(cleanEnv(), "HOME="+home, "XDG_CONFIG_HOME=")
+				cmd.Dir, cmd.Env = home, append(cleanEnv(), "HOME="+home, "PATH="+home+"/bin:"+os.Getenv("PATH"), "XDG_CONFIG_HOME=")
 				if out, err := cmd.CombinedOutput(); err != nil {
 					t.Fatalf("%s: %v\n%s", line, err, out)
 				}

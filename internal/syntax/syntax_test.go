@@ -84,3 +84,14 @@ func FuzzURI(f *testing.F) {
 		}
 	})
 }
+
+func TestDuration(t *testing.T) {
+	for text, want := range map[string]time.Duration{
+		"PT10M": 10 * time.Minute, "P1W1DT1H1M1.5S": 193*time.Hour + 61500*time.Millisecond, "PT0S": 0,
+		"P": -1, "PT": -1, "P1M": -1, "P1DT": -1, "PT-1S": -1, "1h": -1, "P99999999D": -1,
+	} {
+		if got, err := syntax.Duration(text); (err != nil) != (want < 0) || err == nil && got != want {
+			t.Errorf("%s: got %v, %v", text, got, err)
+		}
+	}
+}
