@@ -29,7 +29,7 @@ func TestAUniversalManifestFollowsItsKeyInTheRegistry(t *testing.T) {
 
 	rotated := testdoc.Draft(root, second, testdoc.Link(first, second, 0)).With("entities", []string{agent}).Signed(second)
 	n.Publish(rotated)
-	expect(first, "um:reason:signature:key-unknown", "")
+	expect(first, "um:reason:signature:key-revoked", "")
 	expect(second, "", universal.Verified)
 
 	n.Revoke(testdoc.Revocation(root, second, second))

@@ -13,6 +13,7 @@ import (
 	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/internal/text"
 	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/manifest/universal"
 	"github.com/fednode/fednode/rotation"
 )
 
@@ -56,15 +57,15 @@ func isSameFile(a, b string) bool {
 func stem(manifestPath string) string { return strings.TrimSuffix(manifestPath, ".json") }
 
 func writeManifest(path string, m *manifest.Manifest) error {
-	data, err := ijson.Indent(m.Bytes())
-	if err != nil {
-		return err
+	return inFile(path, safefile.Replace(path, layOut(m.Bytes()), 0o644))
+}
+
+// layOut indents a manifest of either kind, unless that takes it past their limit.
+func layOut(document []byte) []byte {
+	if indented, err := ijson.Indent(document); err == nil && len(indented) <= min(manifest.MaxSize, universal.MaxSize) {
+		return indented
 	}
-	// Indentation must not take the file past what a node accepts.
-	if len(data) > manifest.MaxSize {
-		data = m.Bytes()
-	}
-	return inFile(path, safefile.Replace(path, data, 0o644))
+	return document
 }
 
 // checkManifestPath lets m replace only an earlier version of itself. Any other

@@ -138,7 +138,7 @@ func (a *appraiser) load(out *output) (e *universal.Evaluator, c universal.Conte
 	return e, c, err
 }
 
-// readContext fails as a usage error, so that status 1 is always a rejection.
+// readContext fails as a usage error, as a context is a set of flags in all but form.
 func readContext(path string) (c universal.Context, err error) {
 	if path == "" {
 		return c, nil
@@ -177,7 +177,8 @@ func umEvaluateCommand(out *output) *cobra.Command {
 		Long: `Take a Universal Manifest through the six stages, and print the receipt.
 
 Exit status 0 means that it is accepted, perhaps only in part: act on a facet or
-a claim only if its own status says so. Status 1 means that it is rejected.`,
+a claim only if its own status says so. Status 1 means that it is rejected, or
+that a file could not be read.`,
 		Example: `  fednode um evaluate me.json
   fednode um evaluate shown.json --context context.json --decryption-key clinic.key --save-facets facets`,
 		Args: wantArgs,

@@ -121,6 +121,7 @@ func (h *holder) finish(verb string, d universal.Draft, recipients ...string) er
 	}
 	path := cmp.Or(h.path, h.source)
 	if path == stdin {
+		h.out.json = h.out.json || len(layOut(signed)) == len(signed)
 		h.out.document(signed)
 		return nil
 	}
@@ -169,8 +170,5 @@ func (h *holder) save(path string, signed []byte) error {
 			return err
 		}
 	}
-	if indented, err := ijson.Indent(signed); err == nil && len(indented) <= universal.MaxSize {
-		signed = indented
-	}
-	return inFile(path, safefile.Replace(path, signed, 0o600))
+	return inFile(path, safefile.Replace(path, layOut(signed), 0o600))
 }

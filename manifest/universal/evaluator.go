@@ -97,8 +97,10 @@ type evaluation struct {
 	signer ed25519.PublicKey
 	// presence is what the liveness attestation has proved.
 	presence presence
-	// statusChecks counts the questions put to the status resolver.
-	statusChecks int
+	// windows has, by consent id, why each unlock window is closed, or nil.
+	windows map[string]error
+	// These count what a manifest may cause only so much of.
+	statusChecks, unwraps int
 
 	Result
 }

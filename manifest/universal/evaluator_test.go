@@ -52,6 +52,13 @@ func TestTheLimitsHoldAtTheirEdges(t *testing.T) {
 	}
 }
 
+func TestAReceiptNamesNothingInAnEntity(t *testing.T) {
+	r := evaluate(t, []byte(`{"facets":[{"entity":{"secret\"":{"a":1,"a":2}}}]}`), universal.Context{}).Receipt
+	if !strings.Contains(r.Detail, `at "/facets/0/entity": duplicate`) || bytes.Contains(encode(r), []byte("secret")) {
+		t.Errorf("got %s", encode(r))
+	}
+}
+
 type counter struct{ lookups int }
 
 func (c *counter) Resolve(context.Context, string) (did.Document, error) {

@@ -59,7 +59,7 @@ func (d Draft) withList(name string, items []ijson.Object) Draft {
 func (d Draft) find(facet string) (facets []ijson.Object, at int, err error) {
 	facets = d.list("facets")
 	for _, member := range []string{"@id", "name"} {
-		matches := func(f ijson.Object) bool { return f.Text(member) == facet }
+		matches := func(f ijson.Object) bool { return facet != "" && f.Text(member) == facet }
 		if at = slices.IndexFunc(facets, matches); at >= 0 && slices.ContainsFunc(facets[at+1:], matches) {
 			return nil, 0, fmt.Errorf("two facets have the %s %.200q", member, facet)
 		} else if at >= 0 {
@@ -122,18 +122,33 @@ func (d Draft) Disclose(facets ...string) (Draft, error) {
 		}
 		disclosed[all[at].Text("@id")] = true
 	}
+	kept := slices.DeleteFunc(d.list("facets"), func(f ijson.Object) bool { return !disclosed[f.Text("@id")] })
+	consented := map[string]bool{}
+	for _, c := range d.list("consents") {
+		consented[c.Text("facetRef")] = true
+	}
 	var consents []ijson.Object
 	for _, c := range d.list("consents") {
-		// An unlock window must go on locking what is disclosed, and needs its anchor.
-		anchor, window := c.Text("facetRef"), shape.Words(&ijson.Fields{Object: c}, "unlockWindowFacets")
-		if !disclosed[anchor] && !slices.ContainsFunc(window, func(id string) bool { return disclosed[id] }) {
-			continue
+		if c.Has("unlockWindowFacets") {
+			c = narrowWindow(c, disclosed, kept, consented)
 		}
-		if window != nil {
-			c = c.With("unlockWindowFacets", texts(slices.DeleteFunc(window, func(id string) bool { return !disclosed[id] && id != anchor })...))
+		if disclosed[c.Text("facetRef")] {
+			consents = append(consents, c)
 		}
-		consents = append(consents, c)
 	}
-	kept := slices.DeleteFunc(d.list("facets"), func(f ijson.Object) bool { return !disclosed[f.Text("@id")] })
 	return d.withList("facets", kept).withList("consents", consents), nil
+}
+
+// narrowWindow leaves an unlock window with no name of a hidden facet. It must go
+// on locking the others, so it may move to one: only to one that has a consent
+// already, since it would otherwise grant that.
+func narrowWindow(c ijson.Object, disclosed map[string]bool, kept []ijson.Object, consented map[string]bool) ijson.Object {
+	window := slices.DeleteFunc(shape.Words(&ijson.Fields{Object: c}, "unlockWindowFacets"), func(id string) bool { return !disclosed[id] })
+	for _, f := range kept {
+		id, isLocked := f.Text("@id"), f.Has("requiredLiveness") || f.Has("requiredAssuranceClass")
+		if !disclosed[c.Text("facetRef")] && isLocked && consented[id] && slices.Contains(window, id) {
+			c = c.WithText("facetRef", id)
+		}
+	}
+	return c.With("unlockWindowFacets", texts(window...))
 }

@@ -116,7 +116,7 @@ func checkWhole(data []byte) error {
 	if err != nil {
 		return err
 	}
-	return checkLifespan(m)
+	return cmp.Or(shape.CheckStrictly(m), checkLifespan(m))
 }
 
 // keyRef never lets a manifest name one key and be signed by another.

@@ -113,13 +113,23 @@ func TestTheHolderMakesTheProofsOfBinding(t *testing.T) {
 
 func TestADisclosureHoldsNothingOfTheRest(t *testing.T) {
 	window := doc{
-		"@id": "w", "@type": "um:Consent", "facetRef": "a", "scope": []string{"read", "unlock.window"}, "purpose": "care",
+		"@id": "w", "@type": "um:Consent", "facetRef": "secret", "scope": []string{"read", "unlock.window"}, "purpose": "care",
 		"grantedAt": testdoc.At(0), "expiresAt": testdoc.At(time.Hour), "unlockWindowFacets": []string{"a", "b", "secret"},
 	}
-	facet := func(id string) doc { return doc{"@id": id, "@type": "um:Facet"} }
-	d := draftOf(doc{"facets": []doc{facet("a"), facet("b"), facet("secret")}, "consents": []doc{window}})
-	if shown := string(sign(t, must(d.Disclose("b")))); strings.Contains(shown, "secret") || !strings.Contains(shown, `"unlockWindowFacets":["a","b"]`) {
-		t.Errorf("got %s", shown)
+	facet := func(id string) doc {
+		return doc{"@id": id, "@type": "um:Facet", "requiredAssuranceClass": "hardware-uv"}
+	}
+	own := window.With("@id", "c").With("facetRef", "b").With("scope", []string{"read"}).Without("unlockWindowFacets")
+	d := draftOf(doc{"facets": []doc{facet("a"), facet("b"), facet("secret")}, "consents": []doc{window, own}})
+	for id, want := range map[string]universal.Reason{"a": "um:reason:consent:missing", "b": "um:reason:trust:unlock-window-closed"} {
+		shown := sign(t, must(d.Disclose(id)))
+		got := evaluate(t, shown, universal.Context{PresentedAssuranceClass: "hardware-uv"}).Receipt.FacetStatuses[0].Reason
+		if got != want || bytes.Contains(shown, []byte("secret")) {
+			t.Errorf("got %s for %s", got, shown)
+		}
+	}
+	if _, err := draftOf(doc{"facets": []doc{facet("a")}}).Disclose(""); err == nil {
+		t.Error("an empty name disclosed a facet that has none")
 	}
 
 	d = consented("profile", `{"name":"Visitor"}`, "health", `{"blood":"O"}`)
@@ -178,14 +188,16 @@ func TestTheHolderSignsNothingWrong(t *testing.T) {
 	rotated := terms()
 	rotated.Key, rotated.Ref = testdoc.NewKey("old").Private, "did:web:holder.example#1"
 	for want, d := range map[string]universal.Draft{
-		"facets[0].@type: is missing":           draftOf(doc{"facets": []doc{{"@id": "a"}}}),
-		"facets[1].@id: is that of an earlier":  must(consented("a", "{}").WithFacet("a", []byte("{}"))),
-		"issuedAt: is after expiresAt":          draftOf(doc{"expiresAt": testdoc.At(-time.Hour)}),
-		`manifestVersion: "0.5" is not one of`:  universal.NewDraft("0.5", ""),
-		"subject: \"me\" is not an absolute":    universal.NewDraft("0.4", "me"),
-		"nests 11 levels deep":                  consented("a", `{"a":[[[[[[[]]]]]]]}`),
-		"so the new one needs a reference":      must(universal.ParseDraft(must(universal.NewDraft("0.4", "").Sign(rotated)))),
-		"a v0.3 manifest cannot answer a chall": universal.NewDraft("0.3", ""),
+		"facets[0].@type: is missing":             draftOf(doc{"facets": []doc{{"@id": "a"}}}),
+		"facets[1].@id: is that of an earlier":    must(consented("a", "{}").WithFacet("a", []byte("{}"))),
+		"facets[0].name: want a string":           draftOf(doc{"facets": []doc{{"@id": "a", "@type": "um:Facet", "name": doc{"en": "A"}}}}),
+		"claimProof[0].proofValue: want a string": draftOf(doc{"claims": []doc{{"@type": "a", "issuer": "b", "claimProof": []doc{{"proofValue": 5}}}}}),
+		"issuedAt: is after expiresAt":            draftOf(doc{"expiresAt": testdoc.At(-time.Hour)}),
+		`manifestVersion: "0.5" is not one of`:    universal.NewDraft("0.5", ""),
+		"subject: \"me\" is not an absolute":      universal.NewDraft("0.4", "me"),
+		"nests 11 levels deep":                    consented("a", `{"a":[[[[[[[]]]]]]]}`),
+		"so the new one needs a reference":        must(universal.ParseDraft(must(universal.NewDraft("0.4", "").Sign(rotated)))),
+		"a v0.3 manifest cannot answer a chall":   universal.NewDraft("0.3", ""),
 	} {
 		if _, err := d.Sign(answering()); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

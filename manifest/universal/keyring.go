@@ -41,10 +41,8 @@ type resolution struct {
 func (k *keyring) find(controller, ref string, purposes did.Purpose) ([]did.Key, error) {
 	r, ok := k.resolved[controller]
 	if !ok {
-		if r.doc, r.err = k.resolve(controller); k.resolved == nil {
-			k.resolved = map[string]resolution{}
-		}
-		k.resolved[controller] = r
+		r.doc, r.err = k.resolve(controller)
+		put(&k.resolved, controller, r)
 	}
 	if r.err != nil {
 		return nil, r.err
@@ -84,6 +82,11 @@ func (k *keyring) check(controller string, purposes did.Purpose, accept func(cry
 // lists is check for a key that has verified something already.
 func (k *keyring) lists(controller string, purposes did.Purpose, key crypto.PublicKey) error {
 	return k.check(controller, purposes, func(listed crypto.PublicKey) bool { return pubkey.Equal(listed, key) })
+}
+
+// isRevoked reports whether controller, once resolved, has ended this key.
+func (k *keyring) isRevoked(controller string, key crypto.PublicKey) bool {
+	return k.resolved[controller].doc.Revokes(key, k.now)
 }
 
 func isUnresolved(err error) bool { return errors.Is(err, credential.ErrUnresolved) }

@@ -2,6 +2,7 @@ package universal
 
 import (
 	"errors"
+	"regexp"
 	"slices"
 
 	"github.com/fednode/fednode/internal/ijson"
@@ -43,8 +44,11 @@ func structural(err error) error {
 	case errors.Is(err, refusal.MalformedJSON):
 		reason = malformed
 	}
-	return Warning{reason, err.Error()}
+	return Warning{reason, insideEntity.ReplaceAllString(err.Error(), "$1")}
 }
+
+// insideEntity matches the names of an entity's members, which are content.
+var insideEntity = regexp.MustCompile(`(at "/facets/\d+/entity)/(?:[^"\\]|\\.)*`)
 
 // checkIsolation applies the two rules of section 2.3.5. They are needed for
 // isolation, and do not prove it.

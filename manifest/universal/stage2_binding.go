@@ -33,6 +33,8 @@ func (x *evaluation) verifyBinding(c *claim, credentials []credential.Credential
 		err = x.checkKeyBinding(c, credentials)
 	}
 	switch *status = Failed; {
+	case err == nil && x.signerError() != nil:
+		return x.signerError() // the proofs may have been copied
 	case err == nil:
 		*status = Verified
 		return nil

@@ -80,7 +80,7 @@ func (x *evaluation) weigh(claims []*claim) {
 func (x *evaluation) pair(c, attestation *claim) {
 	switch s := c.status; {
 	case s.Status == Failed || s.Status == TrustTierUnsupported:
-	case attestation != nil && c.Subject == x.m.Subject:
+	case attestation != nil && c.Subject == x.m.Subject && (s.HolderBindingStatus == Absent || s.HolderBindingStatus == Verified):
 		s.Status, s.Tier, s.Explanation = Verified, 1, Explanation{}
 		s.Issuer, s.CredentialTypes, s.RevocationStatus = attestation.status.Issuer, attestation.status.CredentialTypes, attestation.status.RevocationStatus
 		c.backing, s.UnattestedMembers = attestation.backing, nil

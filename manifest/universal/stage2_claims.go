@@ -30,7 +30,6 @@ func (c *claim) voucher() string {
 // verifyClaims is sub-steps 2a and 2d, and step 7 of the chain.
 func (x *evaluation) verifyClaims() {
 	r := &x.Receipt
-	r.HolderBindingStatus, r.CrossDIDBindingStatus = Absent, Absent
 	r.ClaimStatuses = make([]ClaimStatus, len(x.m.Claims))
 	claims := make([]*claim, len(x.m.Claims))
 	for i, c := range x.m.Claims {
@@ -40,7 +39,9 @@ func (x *evaluation) verifyClaims() {
 	}
 	x.weigh(claims)
 	for _, c := range claims {
-		r.HolderBindingStatus = worse(r.HolderBindingStatus, c.status.HolderBindingStatus)
+		if c.Binding.Mode != "" {
+			r.HolderBindingStatus = worse(r.HolderBindingStatus, c.status.HolderBindingStatus)
+		}
 		if c.Type == shape.CrossDIDBinding {
 			r.CrossDIDBindingStatus = worse(r.CrossDIDBindingStatus, crossDIDStatus(c))
 		}
@@ -49,6 +50,7 @@ func (x *evaluation) verifyClaims() {
 			put(&x.Attributes, c.status.ClaimRef, c.backing[0].Attributes.Bytes())
 		}
 	}
+	r.HolderBindingStatus, r.CrossDIDBindingStatus = cmp.Or(r.HolderBindingStatus, Absent), cmp.Or(r.CrossDIDBindingStatus, Absent)
 }
 
 func (x *evaluation) verifyClaim(c *claim) {
@@ -136,7 +138,7 @@ func gravest(errs ...error) error {
 
 // worse sums up the claims, so that one success hides no failure.
 func worse(a, b Status) Status {
-	order := []Status{Absent, Verified, UnsupportedMode, TrustTierUnsupported, Failed}
+	order := []Status{"", Verified, Absent, UnsupportedMode, TrustTierUnsupported, Failed}
 	return order[max(slices.Index(order, a), slices.Index(order, b))]
 }
 
@@ -152,9 +154,9 @@ func crossDIDStatus(c *claim) Status {
 	return Failed
 }
 
-func put(m *map[string][]byte, key string, value []byte) {
+func put[T any](m *map[string]T, key string, value T) {
 	if *m == nil {
-		*m = map[string][]byte{}
+		*m = map[string]T{}
 	}
 	(*m)[key] = value
 }

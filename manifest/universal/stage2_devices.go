@@ -67,8 +67,8 @@ func (x *evaluation) checkDevice(device ijson.Object) error {
 		return errors.New("deviceAttestation.manufacturer: is not the attestation's issuer")
 	case c.Attributes.Text("deviceClass") != a.class || c.Attributes.Text("modelHash") != a.model:
 		return errors.New("the attestation is not of this deviceClass and modelHash")
-	case c.Subject != "" && c.Subject != device.Text("@id") && !x.madeGesture(c):
-		return errors.New("the attestation is of another device")
+	case c.Subject != device.Text("@id") && !x.madeGesture(c):
+		return errors.New("the attestation does not name this device")
 	}
 	if _, err := x.checkCredentialStatus(c); err != nil {
 		return err

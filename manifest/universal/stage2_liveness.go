@@ -83,7 +83,8 @@ func (x *evaluation) checkLiveness(l *shape.Liveness) (p presence, err error) {
 		p.key = key
 		return verify(key)
 	})
-	return p, err
+	// Anyone can copy the subject's attestation into a manifest of their own.
+	return p, cmp.Or(err, x.signerError())
 }
 
 // assurance returns the class of the unlock gesture (T1.3.3).

@@ -60,10 +60,11 @@ func (x *evaluation) checkPresentation(p *shape.Presentation) error {
 	}
 	input := presentationInput(x.m.Doc, p.Challenge, p.Audience, p.CreatedText)
 	verify := func(key crypto.PublicKey) bool { return pubkey.Verify(key, input, signature) }
-	if x.Receipt.SignerAuthorization == Verified {
-		err = x.keys.check(x.m.Subject, did.Authentication, verify)
-	} else if !verify(x.signer) {
-		err = errors.New("it is not by the key that signed the manifest")
+	// Only while nothing is known of the subject does the signing key stand in for it.
+	if err = x.keys.check(x.m.Subject, did.Authentication, verify); isUnresolved(err) {
+		if err = nil; !verify(x.signer) {
+			err = errors.New("it is not by the key that signed the manifest")
+		}
 	}
 	if err != nil {
 		return fmt.Errorf("proofValue: %w", err)

@@ -135,8 +135,8 @@ func checkMembers(c *claim, vc credential.Credential) error {
 			return fmt.Errorf("%.80q is not what the issuer has signed", name)
 		}
 	}
-	if name := valueMembers[c.Type]; name != "" && !c.Doc.Has(name) {
-		return fmt.Errorf("%s: is missing", name)
+	if name := valueMembers[c.Type]; name != "" && c.Type != shape.CrossDIDBinding && c.Doc.Text(name) == "" {
+		return fmt.Errorf("%s: is missing, or not a string", name)
 	}
 	return nil
 }

@@ -144,6 +144,10 @@ func (x *evaluation) verifySigner() error {
 	case errors.Is(err, did.ErrRevoked):
 		x.Receipt.SignerAuthorization = Failed
 		return keyRevoked.errorf("subject: %v", err)
+	case x.keys.isRevoked(x.m.Subject, x.signer):
+		// keyRef is not signed, so a thief could name the key in another way.
+		x.Receipt.SignerAuthorization = Failed
+		return keyRevoked.errorf("subject: has replaced or revoked the key that signed")
 	case err != nil && !isUnresolved(err):
 		x.Receipt.SignerAuthorization = Failed
 		x.warn(signerUnauthorized, "the manifest is not signed by a key of its subject")

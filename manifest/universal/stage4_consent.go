@@ -11,6 +11,9 @@ import (
 	"github.com/fednode/fednode/manifest/universal/internal/shape"
 )
 
+// maxUnwraps bounds the key agreements that a manifest costs each decryption key.
+const maxUnwraps = 1000
+
 // consent takes each facet through its gates, and reports the first that is shut.
 func (x *evaluation) consent(facets []facet) {
 	for _, f := range facets {
@@ -43,7 +46,7 @@ func (x *evaluation) open(f facet) (Status, error) {
 		}
 	}
 	if entity != nil {
-		put(&x.Entities, f.ID, entity)
+		put(&x.Entities, f.ID, []byte(entity))
 	}
 	return Processed, nil
 }
@@ -52,7 +55,11 @@ func (x *evaluation) unlock(f facet) (contentKey []byte, err error) {
 	if f.Sealed == nil {
 		return nil, nil
 	}
-	switch contentKey, err = f.Sealed.Unlock(x.evaluator.DecryptionKeys); {
+	keys := x.evaluator.DecryptionKeys
+	if x.unwraps += len(f.Sealed.Recipients); x.unwraps > maxUnwraps && len(keys) > 0 {
+		return nil, noDecryptionKey.errorf("the manifest has over %d recipients to try", maxUnwraps)
+	}
+	switch contentKey, err = f.Sealed.Unlock(keys); {
 	case errors.Is(err, jwe.ErrUnsupported):
 		return nil, unsupportedAlgorithm.errorf("%v", err)
 	case err != nil:

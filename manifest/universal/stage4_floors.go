@@ -44,7 +44,11 @@ func (x *evaluation) checkWindows(facetID string) (closed error) {
 		if !slices.Contains(c.Scope, unlockWindow) || c.FacetRef != facetID && !slices.Contains(c.WindowFacets, facetID) {
 			continue
 		}
-		err := x.checkWindow(c)
+		err, known := x.windows[c.ID]
+		if !known {
+			err = x.checkWindow(c)
+			put(&x.windows, c.ID, err)
+		}
 		if err == nil {
 			return nil
 		}
@@ -72,5 +76,5 @@ func (x *evaluation) checkWindow(c shape.Consent) error {
 	case x.Receipt.PresentationProofStatus != Verified || x.context.VerifierAudience == "":
 		return errors.New("only an answer to this evaluator's challenge opens it")
 	}
-	return f.Err()
+	return cmp.Or(x.signerError(), f.Err())
 }

@@ -80,7 +80,7 @@ type Receipt struct {
 
 	// PresentationProofStatus is Verified, Failed, MissingRequired or Absent.
 	PresentationProofStatus Status `json:"presentationProofStatus,omitzero"`
-	// HolderBindingStatus and CrossDIDBindingStatus are the worst of any claim.
+	// These two are the worst of any claim that has such a binding.
 	HolderBindingStatus   Status          `json:"holderBindingStatus,omitzero"`
 	CrossDIDBindingStatus Status          `json:"crossDidBindingStatus,omitzero"`
 	LivenessStatus        *LivenessStatus `json:"livenessStatus,omitzero"`

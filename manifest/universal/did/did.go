@@ -12,6 +12,8 @@ import (
 	"fmt"
 	"strings"
 	"time"
+
+	"github.com/fednode/fednode/internal/pubkey"
 )
 
 // A Resolver returns the keys of an identifier. It is safe for concurrent use.
@@ -73,6 +75,24 @@ type Key struct {
 	Until time.Time
 }
 
+// always is the Until of a revoked key. A signer picks the dates in what it
+// signs, so a revocation counts for all time.
+var always = time.Unix(0, 0)
+
+func (k Key) hasEnded(now time.Time) bool { return !k.Until.IsZero() && !now.Before(k.Until) }
+
+// Revokes reports whether the document has this key, and only as one that has ended.
+func (d Document) Revokes(public crypto.PublicKey, now time.Time) (revoked bool) {
+	for _, k := range d.Keys {
+		if pubkey.Equal(k.Public, public) {
+			if revoked = k.hasEnded(now); !revoked {
+				break
+			}
+		}
+	}
+	return revoked
+}
+
 // Base returns a reference less its fragment: the identifier to resolve.
 func Base(ref string) string {
 	if at := strings.LastIndexByte(ref, '#'); at >= 0 {
@@ -97,9 +117,11 @@ func (d Document) Find(ref string, purposes Purpose, now time.Time) ([]Key, erro
 		switch {
 		case k.ID != ref && ref != d.ID && (!isLocal(d.ID) || Base(ref) != d.ID):
 		case k.Purposes&purposes == 0:
-			err = fmt.Errorf("key %.200q is not listed under %s", k.ID, purposes)
-		case !k.Until.IsZero() && !now.Before(k.Until):
-			err = fmt.Errorf("key %.200q is expired or %w", k.ID, ErrRevoked)
+			if !errors.Is(err, ErrRevoked) {
+				err = fmt.Errorf("key %.200q is not listed under %s", k.ID, purposes)
+			}
+		case k.hasEnded(now):
+			err = fmt.Errorf("key %.200q is replaced, expired or %w", k.ID, ErrRevoked)
 		default:
 			found = append(found, k)
 		}

@@ -41,7 +41,7 @@ func outcome(d Document, err error, ref string, purposes Purpose) string {
 }
 
 func TestADocumentGivesEachKeyOnlyItsPurposes(t *testing.T) {
-	const id = "did:web:a.example"
+	const id = "https://a.example/keys"
 	method := func(id, more string) string { return fmt.Sprintf(`{"id":%q,"publicKeyJwk":%s%s}`, id, jwk, more) }
 	document := func(members string) string { return `{"id":"` + id + `",` + members + `}` }
 	for text, want := range map[string]string{
@@ -94,6 +94,7 @@ func TestADIDWebLeadsToItsDocument(t *testing.T) {
 		"https://a.example/keys?v=1":       "https://a.example/keys?v=1",
 		"did:web:a.example%2Fpath":         "",
 		"did:web:user%40a.example":         "",
+		"did:web:a.example:u:..:v":         "",
 		"did:web:a.example/path":           "",
 		"http://a.example/keys":            "",
 		"https://user@a.example/keys":      "",

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/ijson"
@@ -18,12 +17,13 @@ import (
 // maxKeys bounds the signatures that one reference can cause to be tried.
 const maxKeys = 64
 
-// ParseDocument reads what was served for id: a DID document, a JWK set or one
-// JWK. It passes over keys of kinds that it does not know, and those that a DID
+// ParseDocument reads what was served for id: a DID document or, for a URL, also
+// a JWK set or one JWK. It passes over keys of kinds that it does not know, and those that a DID
 // document takes from another.
 func ParseDocument(id string, data []byte) (Document, error) {
 	keys, err := ijson.Read(data, func(f *ijson.Fields) []Key {
 		switch {
+		case strings.HasPrefix(id, "did:"):
 		case f.Has("kty"):
 			return []Key{readSetMember(id, f)}
 		case f.Has("keys"):
@@ -84,8 +84,7 @@ func readMethod(id string, f *ijson.Fields) Key {
 		key.Public = public
 	}
 	if key.Until = ijson.OptionalText(f, "expires", syntax.Time); f.Has("revoked") {
-		// A signer picks the dates in what it signs, so a revocation counts for all time.
-		key.Until = time.Unix(0, 0)
+		key.Until = always
 	}
 	return key
 }

@@ -8,17 +8,18 @@ import (
 
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/rotation"
 )
 
 // A Registry is a [Resolver] made of a function that returns the manifest which
 // speaks for an entity, or else a fednode's refusal. The entity then has one
-// key, "entity_uri#key_id", so a key that has been rotated away signs nothing.
+// live key, "entity_uri#key_id", so a key that has been rotated away signs nothing.
 type Registry func(ctx context.Context, entity string) (*manifest.Manifest, error)
 
 // Resolve implements [Resolver].
 func (r Registry) Resolve(ctx context.Context, entity string) (Document, error) {
-	// Whoever first lists a did:web in a manifest has not shown that it is theirs.
-	if strings.HasPrefix(entity, "did:web:") || isLocal(entity) {
+	// Whoever first lists a DID in a manifest has not shown that it is theirs.
+	if strings.HasPrefix(entity, "did:") {
 		return Document{}, ErrUnknown
 	}
 	switch m, err := r(ctx, entity); {
@@ -29,8 +30,20 @@ func (r Registry) Resolve(ctx context.Context, entity string) (Document, error) 
 	case err != nil:
 		return Document{}, fmt.Errorf("the registry: %w", err)
 	default:
-		return Document{entity, []Key{{ID: entity + "#" + m.Key().ID, Public: m.Key().Public, Purposes: Signing}}}, nil
+		return documentOf(entity, m), nil
 	}
+}
+
+func documentOf(entity string, m *manifest.Manifest) Document {
+	d := Document{entity, []Key{{ID: entity + "#" + m.Key().ID, Public: m.Key().Public, Purposes: Signing}}}
+	for _, link := range m.Links() {
+		for _, former := range []rotation.Key{link.From(), link.To()} {
+			if former.ID != m.Key().ID {
+				d.Keys = append(d.Keys, Key{ID: entity + "#" + former.ID, Public: former.Public, Purposes: Signing, Until: always})
+			}
+		}
+	}
+	return d
 }
 
 // revoked keeps the words of its cause.

@@ -58,7 +58,7 @@ func locate(id string) (string, error) {
 		return "", ErrUnknown
 	}
 	parts := webDID.FindStringSubmatch(id)
-	if parts == nil {
+	if parts == nil || strings.Contains(id+":", ":..:") {
 		return "", errors.New("it is not a well-formed did:web")
 	}
 	host, path := strings.TrimSuffix(parts[1]+":"+parts[2], ":"), strings.ReplaceAll(parts[3], ":", "/")

@@ -44,6 +44,11 @@ func (t jwt) isSignedBy(key crypto.PublicKey) bool {
 	return err == nil
 }
 
+// isSelective goes by what the issuer signed, since anyone can append a "~".
+func (t jwt) isSelective() bool {
+	return strings.HasSuffix(t.header.Text("typ"), "sd-jwt") || t.claims.Has("_sd") || t.claims.Has("_sd_alg")
+}
+
 func (v Verifier) checkJWTDates(claims ijson.Object) error {
 	return v.checkDates(claims, numericDate, []string{"nbf", "iat"}, []string{"exp"})
 }
@@ -59,13 +64,12 @@ func (v Verifier) token(token string, outermost bool) ([]Credential, error) {
 		return v.jwtPresentation(t)
 	}
 	claims := t.claims
-	isSelective := signed != token
-	if isSelective {
+	if signed != token {
 		if claims, err = disclose(claims, disclosures); err != nil {
 			return nil, fmt.Errorf("the SD-JWT: %w", err)
 		}
 	}
-	c, err := v.readJWT(claims, isSelective)
+	c, err := v.readJWT(claims, t.isSelective())
 	if err != nil {
 		return nil, err
 	}

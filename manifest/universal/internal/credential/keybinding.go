@@ -14,7 +14,11 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-const keyBindingType = "kb+jwt"
+const (
+	keyBindingType = "kb+jwt"
+	// maxKeyBindingAge is a backstop for a verifier that uses a challenge again.
+	maxKeyBindingAge = time.Hour
+)
 
 // Confirms returns the thumbprint of the holder's key, if c has a cnf claim.
 func (c Credential) Confirms() string {
@@ -41,11 +45,12 @@ func (v Verifier) CheckKeyBinding(c Credential) error {
 	if jwk == nil {
 		jwk = t.header.Get("jwk") // the issuer has signed only its thumbprint
 	}
+	issued, _ := numericDate(t.claims.Get("iat")) // without one it is too old
 	switch key, err := pubkey.ParseJWK(jwk); {
 	case err != nil || pubkey.Thumbprint(key) != c.Confirms() || !t.isSignedBy(key):
 		return errors.New("the key binding JWT is not signed by the key that the credential confirms")
-	case t.header.Text("typ") != keyBindingType || !t.claims.Has("iat"):
-		return errors.New("the key binding JWT needs the typ kb+jwt and an iat")
+	case t.header.Text("typ") != keyBindingType || v.Now.Sub(issued) > maxKeyBindingAge:
+		return errors.New("the key binding JWT needs the typ kb+jwt, and an iat within the hour")
 	case t.claims.Text("nonce") != v.Challenge:
 		return errors.New("the key binding JWT answers another challenge")
 	case !slices.Equal(textsOf(t.claims.Get("aud")), []string{v.Audience}):

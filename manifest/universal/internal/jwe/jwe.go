@@ -10,6 +10,7 @@ import (
 	"crypto/aes"
 	"crypto/cipher"
 	"crypto/ecdh"
+	"crypto/ed25519"
 	"crypto/rand"
 	"encoding/binary"
 	"errors"
@@ -181,6 +182,9 @@ func joinHeaders(headers []ijson.Object) (joined ijson.Object, ok bool) {
 func unwrap(header ijson.Object, wrapped string, key *ecdh.PrivateKey) ([]byte, error) {
 	f := &ijson.Fields{Object: header}
 	epk := ijson.Value(f, "epk", pubkey.ParseJWK)
+	if _, ok := epk.(ed25519.PublicKey); ok {
+		return nil, ErrUnsupported
+	}
 	apu, apv := ijson.OptionalText(f, "apu", syntax.Bytes), ijson.OptionalText(f, "apv", syntax.Bytes)
 	ciphertext, notWrapped := syntax.Base64URL(wrapped, keySize+8)
 	ephemeral, notKey := pubkey.Agreement(epk)

@@ -66,8 +66,8 @@ func Parse(data, statement []byte, origins []string) (Assertion, error) {
 		return Assertion{}, errors.New("it is not from a webauthn.get ceremony")
 	case challenge != syntax.FormatBase64URL(digest[:]) && challenge != syntax.FormatBase64URL(statement):
 		return Assertion{}, errors.New("its challenge is not of this subject and attestedAt")
-	case origins != nil && !slices.Contains(origins, origin):
-		return Assertion{}, errors.New("its origin is not among the webAuthnOrigins")
+	case origins != nil && (!slices.Contains(origins, origin) || string(client.Get("crossOrigin")) == "true"):
+		return Assertion{}, errors.New("its origin is not among the webAuthnOrigins, or is framed by another")
 	case !isRelyingParty(origin, authenticator.RPIDHash):
 		return Assertion{}, errors.New("its relying party is not that of its origin")
 	case !flags.UserPresent() || !flags.UserVerified():
