@@ -82,6 +82,9 @@ type Counts struct {
 	// Retirements rest on the operator's word alone.
 	Retirements uint64 `json:"retirements"`
 	Roots       uint64 `json:"roots"`
+	Statuses    uint64 `json:"statuses"`
+	// Anchors are hashes of what the log does not hold, so there is nothing to check.
+	Anchors uint64 `json:"anchors"`
 	// Unknown entries are of types that this version cannot check.
 	Unknown uint64 `json:"unknown"`
 }

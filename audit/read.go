@@ -23,7 +23,7 @@ import (
 type reading struct {
 	entry    entry.Entry
 	document []byte
-	// event is nil if the entry changes no authority, or is broken.
+	// event is nil if the rules do not judge the entry, or it is broken.
 	event  rules.Event
 	broken error
 }

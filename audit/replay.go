@@ -24,6 +24,8 @@ func (s *state) replay(r reading) {
 		err = s.checkRoot(r.entry)
 	case r.entry.Type == entry.PeerAdmitted || r.entry.Type == entry.PeerRemoved:
 		err = s.setTerms(r.entry, r.document)
+	case r.entry.IsAnchor():
+		s.Anchors++
 	default:
 		s.Unknown++
 	}
@@ -45,6 +47,13 @@ func (s *state) apply(e entry.Entry, event rules.Event) error {
 	if change.Repeat {
 		return refusal.LoggedTwice.Errorf("it was in force already")
 	}
+	s.count(e.Type, change)
+	if notice, ok := event.(rules.Notice); ok {
+		for _, topic := range change.Topics {
+			s.Notices[topic] = notice.Bytes()
+		}
+		return nil
+	}
 	before := s.Authorities[e.Subject]
 	after := event.Apply(before, change)
 	s.Authorities[e.Subject] = after
@@ -61,7 +70,6 @@ func (s *state) apply(e entry.Entry, event rules.Event) error {
 		}
 		s.Pending = append(s.Pending, u)
 	}
-	s.count(e.Type, change)
 	return nil
 }
 
@@ -88,6 +96,8 @@ func (s *state) count(entryType string, change rules.Change) {
 		s.Revocations++
 	case entry.AuthorityRetired:
 		s.Retirements++
+	case entry.StatusChanged:
+		s.Statuses++
 	}
 	if change.Recovered {
 		s.Recoveries++

@@ -25,6 +25,8 @@ type state struct {
 	Authorities authorities
 	// Terms are those of each peer that is admitted, by its node id.
 	Terms map[string]wire.Terms
+	// Notices has the document that is the last word on each topic.
+	Notices map[rules.Topic][]byte
 	Counts
 	Findings []Finding
 
@@ -47,7 +49,7 @@ type update struct {
 }
 
 func newState(vkey string) *state {
-	return &state{VKey: vkey, Authorities: authorities{}, Terms: map[string]wire.Terms{}}
+	return &state{VKey: vkey, Authorities: authorities{}, Terms: map[string]wire.Terms{}, Notices: map[rules.Topic][]byte{}}
 }
 
 // derive fills in what the file does not hold.
@@ -79,3 +81,4 @@ func appendLeaves(leaves []lookup.Leaf, entities []string, value lookup.Hash) []
 
 func (s *state) Authority(uri string) (*rules.Authority, error) { return s.Authorities[uri], nil }
 func (s *state) Holder(entity string) (string, error)           { return s.holders[entity], nil }
+func (s *state) Latest(topic rules.Topic) ([]byte, error)       { return s.Notices[topic], nil }

@@ -3,6 +3,7 @@ package peers
 import (
 	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"github.com/fednode/fednode/internal/fetch"
@@ -19,8 +20,8 @@ import (
 
 const (
 	// reader goes up when the follower learns a type of entry. It then reads each
-	// log again, for what it has passed over. Version 1 learnt revocations.
-	reader = 1
+	// log again, for what it has passed over. Version 1 learnt revocations, and 2 notices.
+	reader = 2
 
 	// maxPoll is well within the longest wait that a node grants.
 	maxPoll = 30 * time.Second
@@ -32,6 +33,9 @@ const (
 	// maxHeld bounds the evidence, or the documents, that are in memory at once.
 	maxHeld = 4 << 20
 )
+
+// replicated are the types of entry that a peer may bring in.
+var replicated = []string{entry.ManifestPublished, entry.KeyRevoked, entry.StatusChanged}
 
 // A follower takes a peer's log in, a page at a time.
 type follower struct {
@@ -139,7 +143,7 @@ func (f *follower) take(ctx context.Context, page page) error {
 	var next error
 	for _, e := range page.events {
 		switch {
-		case e.Entry.Type == entry.ManifestPublished || e.Entry.Type == entry.KeyRevoked:
+		case slices.Contains(replicated, e.Entry.Type):
 			offers, indexes = append(offers, e.Offer), append(indexes, e.index)
 			if err := f.followRotation(ctx, e.Offer); err != nil {
 				return err

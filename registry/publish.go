@@ -60,8 +60,13 @@ type proposal struct {
 }
 
 func (r *Registry) propose(ctx context.Context, p proposal) (Record, error) {
-	s := &step{decide: p.decide}
-	tree, err := r.submit(ctx, &write{size: len(p.document), steps: []*step{s}})
+	return r.record(ctx, len(p.document), p.decide)
+}
+
+// record takes one event down the write path, and proves it.
+func (r *Registry) record(ctx context.Context, size int, decide decider) (Record, error) {
+	s := &step{decide: decide}
+	tree, err := r.submit(ctx, &write{size: size, steps: []*step{s}})
 	if err == nil {
 		err = s.err
 	}
@@ -87,6 +92,11 @@ func (p proposal) decide(tx storage.Tx, at time.Time) (_ decision, err error) {
 	if err != nil {
 		return decision{}, err
 	}
+	_, isNotice := p.event.(rules.Notice)
+	if change.Repeat && isNotice {
+		repeated, err := tx.Latest(change.Topics[0])
+		return decision{event: repeated}, err
+	}
 	if change.Repeat {
 		logged, err := tx.HasDocument(leaf.SHA256)
 		if revocation, ok := p.event.(*rules.Revocation); ok && !logged {
@@ -96,7 +106,9 @@ func (p proposal) decide(tx storage.Tx, at time.Time) (_ decision, err error) {
 		return decision{event: storage.Event{Hash: leaf.SHA256}}, err
 	}
 	effect := &storage.Effect{Authority: leaf.Subject, Keys: change.Keys, Claimed: change.Claimed, Released: change.Released}
-	if publication, ok := p.event.(*rules.Publication); ok {
+	if isNotice {
+		effect = &storage.Effect{Topics: change.Topics}
+	} else if publication, ok := p.event.(*rules.Publication); ok {
 		effect.Standing.Expires = publication.Manifest().ExpiresAt()
 	} else {
 		effect.Amends, effect.Standing = true, storage.Standing{Expires: state.expires, Revoked: change.Keys[len(change.Keys)-1].Revoked}

@@ -17,7 +17,7 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// An Offer is a manifest or a revocation that another node has accepted, and
+// An Offer is a manifest, a revocation or a notice that another node has accepted, and
 // its entry there. An entry with no type is a manifest's.
 type Offer struct {
 	Entry    entry.Entry
@@ -50,7 +50,10 @@ func (r *Registry) Replicate(ctx context.Context, via string, mandate rules.Mand
 	}
 	refusals = make([]error, len(steps))
 	for i, s := range steps {
-		refusals[i] = s.err
+		// Peers hear a holder's statements in any order, and that is no conflict.
+		if !errors.Is(s.err, refusal.StaleStatus) && !errors.Is(s.err, refusal.StatusFinal) {
+			refusals[i] = s.err
+		}
 	}
 	return refusals, nil
 }
@@ -61,7 +64,7 @@ func (r *Registry) prepareOffer(ctx context.Context, via string, mandate rules.M
 	if _, err := r.store.Document(ctx, math.MaxUint64, o.Entry.SHA256); !errors.Is(err, storage.ErrNotFound) {
 		return nil, err
 	}
-	if err := mandate.CheckAuthority(o.Entry.Subject); err != nil {
+	if err := mandate.CheckAuthority(o.Entry.Subject); err != nil && o.Entry.Type != entry.StatusChanged {
 		return nil, err
 	}
 	accepted, now := o.Entry.Accepted(), r.now()
@@ -78,6 +81,8 @@ func (r *Registry) prepareOffer(ctx context.Context, via string, mandate rules.M
 	case *rules.Publication:
 		p.document, err = event.Manifest().Bytes(), r.prepare(ctx, event)
 	case *rules.Revocation:
+		p.document = event.Bytes()
+	case rules.Notice:
 		p.document = event.Bytes()
 	default:
 		err = refusal.NotAllowed.Errorf("type: entries of type %.80q are not replicated", leaf.Type)

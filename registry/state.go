@@ -43,6 +43,11 @@ func (s *txState) Holder(entity string) (string, error) {
 	return holder, unlessNotFound(err)
 }
 
+func (s *txState) Latest(topic rules.Topic) ([]byte, error) {
+	event, err := s.tx.Latest(topic)
+	return event.Document, unlessNotFound(err)
+}
+
 // journalState shows the rules the journal without a transaction, to refuse
 // early what one would refuse. It takes a retired authority for none.
 type journalState struct {
@@ -65,6 +70,11 @@ func (s journalState) Holder(entity string) (string, error) {
 		return "", err
 	}
 	return m.EntityURI(), nil
+}
+
+func (s journalState) Latest(topic rules.Topic) ([]byte, error) {
+	event, err := s.store.Latest(s.ctx, math.MaxUint64, topic)
+	return event.Document, unlessNotFound(err)
 }
 
 func (s journalState) manifest(entity string) (*manifest.Manifest, error) {

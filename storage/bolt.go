@@ -20,7 +20,7 @@ import (
 
 // format is the version of the layout below. Any change to what is stored
 // needs a new version and a migration from this one.
-const format = 3
+const format = 4
 
 var (
 	bucketMeta    = []byte("meta")    // keyFormat, keyIdentity, keyCosignatures
@@ -122,7 +122,7 @@ func formatOf(tx *bbolt.Tx) (version int, err error) {
 
 // upgrade brings a new file, or one in an older format, to the present one.
 // Each format differs from the last only in what it adds: 2 has more buckets,
-// and 3 more flags in an effect.
+// 3 more flags in an effect, and 4 its topics.
 func upgrade(tx *bbolt.Tx) error {
 	for _, name := range [][]byte{
 		bucketMeta, bucketEvents, bucketEffects, bucketTokens,

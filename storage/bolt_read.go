@@ -98,6 +98,14 @@ func (b *bolt) Event(_ context.Context, size uint64, hash [sha256.Size]byte) (Ev
 	return b.event(uint64(at))
 }
 
+func (b *bolt) Latest(_ context.Context, size uint64, topic [sha256.Size]byte) (Event, error) {
+	var at uint32
+	if b.consult(func(x *index) { at = x.latest(size, &topic) }); at == none {
+		return Event{}, ErrNotFound
+	}
+	return b.event(uint64(at))
+}
+
 func (b *bolt) Head(_ context.Context, entity string) (head [sha256.Size]byte, err error) {
 	key := entityKey(entity)
 	b.consult(func(x *index) { head = x.head(x.holder(none, &key)) })

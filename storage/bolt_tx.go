@@ -19,6 +19,7 @@ type boltTx struct {
 	appended  [][]byte // the records of its effects
 	amends    map[uint64]bool
 	documents map[[sha256.Size]byte]bool
+	topics    map[[sha256.Size]byte]uint64
 	holders   map[string]string   // entity → authority, or "" once released
 	events    map[string][]uint64 // authority → its events
 }
@@ -35,7 +36,10 @@ func newBoltTx(raw *bbolt.Tx, index *index) (*boltTx, error) {
 			}
 		}
 	}
-	return &boltTx{raw: raw, index: index, amends: map[uint64]bool{}, documents: map[[sha256.Size]byte]bool{}, holders: map[string]string{}, events: map[string][]uint64{}}, nil
+	return &boltTx{
+		raw: raw, index: index, amends: map[uint64]bool{}, documents: map[[sha256.Size]byte]bool{}, topics: map[[sha256.Size]byte]uint64{},
+		holders: map[string]string{}, events: map[string][]uint64{},
+	}, nil
 }
 
 func (tx *boltTx) Size() uint64 { return tx.index.size() + uint64(len(tx.appended)) }
@@ -74,6 +78,17 @@ func (tx *boltTx) Authority(uri string) (Event, rotation.History, error) {
 	return event, keys, err
 }
 
+func (tx *boltTx) Latest(topic [sha256.Size]byte) (Event, error) {
+	at, own := tx.topics[topic]
+	if !own {
+		at = uint64(tx.index.latest(none, &topic))
+	}
+	if at == none {
+		return Event{}, ErrNotFound
+	}
+	return readEvent(tx.raw, at)
+}
+
 func (tx *boltTx) HasDocument(hash [sha256.Size]byte) (bool, error) {
 	_, committed := tx.index.documents.get(&hash)
 	return committed || tx.documents[hash], nil
@@ -83,7 +98,7 @@ func (tx *boltTx) Append(e Event, effect Effect) error {
 	if e.Index != tx.Size() {
 		return fmt.Errorf("event %d appended to a journal of size %d", e.Index, tx.Size())
 	}
-	if e.Index >= maxItems || len(tx.index.tenures) >= maxItems {
+	if e.Index >= maxItems || max(len(tx.index.tenures), len(tx.index.mentions)) >= maxItems {
 		return errors.New("the journal has more events, or claims, than one index can hold")
 	}
 	if effect.Amends {
@@ -103,6 +118,9 @@ func (tx *boltTx) Append(e Event, effect Effect) error {
 	tx.documents[e.Hash] = true
 	if effect.Authority != "" {
 		tx.events[effect.Authority] = append(tx.events[effect.Authority], e.Index)
+	}
+	for _, topic := range effect.Topics {
+		tx.topics[topic] = e.Index
 	}
 	for _, entity := range effect.Claimed {
 		tx.holders[entity] = effect.Authority

@@ -16,9 +16,11 @@ type index struct {
 	uris        []string // by authority
 	tenures     []tenure
 	releases    []uint32 // the tenures that have ended, in that order
+	mentions    []mention
 
 	documents table // the first event of each hash
 	entities  table // the latest tenure of each entity
+	topics    table // the latest mention of each topic
 }
 
 // none is the number of no item. maxItems leaves room for the largest batch.
@@ -50,18 +52,26 @@ type tenure struct {
 	previous, next uint32
 }
 
+// A mention is an event's word on a topic, and previous the one before it.
+type mention struct {
+	topic           [sha256.Size]byte
+	event, previous uint32
+}
+
 // A delta is as much of an effect as the index needs.
 type delta struct {
 	event
 	uri               []byte
 	hasKeys           bool
 	claimed, released [][sha256.Size]byte
+	topics            [][sha256.Size]byte
 }
 
 func newIndex() *index {
 	x := new(index)
 	x.documents = newTable(func(i uint32) *[sha256.Size]byte { return &x.events[i].hash })
 	x.entities = newTable(func(i uint32) *[sha256.Size]byte { return &x.tenures[i].entity })
+	x.topics = newTable(func(i uint32) *[sha256.Size]byte { return &x.mentions[i].topic })
 	return x
 }
 
@@ -77,6 +87,11 @@ func (x *index) add(d *delta) {
 	e.authority, e.previous, e.next, e.keyed = none, none, none, none
 	if _, seen := x.documents.get(&e.hash); !seen && e.hash != [sha256.Size]byte{} {
 		x.documents.put(at)
+	}
+	for _, topic := range d.topics {
+		x.mentions = append(x.mentions, mention{topic: topic, event: at})
+		last := uint32(len(x.mentions) - 1)
+		x.mentions[last].previous = x.topics.put(last)
 	}
 	if len(d.uri) == 0 {
 		return
@@ -116,6 +131,16 @@ func (x *index) release(a *authority, entities [][sha256.Size]byte, at uint32) {
 			*link = t.next
 		}
 	}
+}
+
+// latest returns the last event within size to mention topic, or none.
+func (x *index) latest(size uint64, topic *[sha256.Size]byte) uint32 {
+	for m, _ := x.topics.get(topic); m != none; m = x.mentions[m].previous {
+		if at := x.mentions[m].event; uint64(at) < size {
+			return at
+		}
+	}
+	return none
 }
 
 // latestTenure returns the last tenure of entity to start within size.

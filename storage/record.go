@@ -18,16 +18,19 @@ import (
 // field or a list is preceded by its length in three bytes.
 //
 //	event  = hash[32] leaf document
-//	effect = hash[32] authority time flags[1] list(key) list(claimed) list(released)
+//	effect = hash[32] authority time flags[1] list(key) list(claimed) list(released) [list(topic[32])]
 //	key    = id public link[32] time flags[1] [revocation[32]]
 //	time   = unix-seconds[8] nanoseconds[4]
 
-// The flags. All but the first came with format 3.
+// The flags. The first came with format 1, the last with 4, and the others with 3.
 const (
 	flagRevoked uint8 = 1 << iota
 	flagAmends
 	flagRecovered
 	flagHasRevocation
+	flagHasTopics
+
+	effectFlags = flagRevoked | flagAmends | flagHasTopics
 )
 
 var (
@@ -60,10 +63,13 @@ func encodeEffect(hash [sha256.Size]byte, e Effect) []byte {
 	b.AddBytes(hash[:])
 	addString(b, e.Authority)
 	addTime(b, e.Standing.Expires)
-	b.AddUint8(flagIf(e.Standing.Revoked, flagRevoked) | flagIf(e.Amends, flagAmends))
+	b.AddUint8(flagIf(e.Standing.Revoked, flagRevoked) | flagIf(e.Amends, flagAmends) | flagIf(len(e.Topics) > 0, flagHasTopics))
 	addList(b, e.Keys, addKey)
 	addList(b, e.Claimed, addString)
 	addList(b, e.Released, addString)
+	if len(e.Topics) > 0 {
+		addList(b, e.Topics, func(b *cryptobyte.Builder, topic [sha256.Size]byte) { b.AddBytes(topic[:]) })
+	}
 	return seal(b)
 }
 
@@ -74,8 +80,8 @@ func (d *delta) decode(record []byte) bool {
 	var expires time.Time
 	var keys []byte
 	s, ok := unseal(record)
-	ok = ok && s.CopyBytes(d.hash[:]) && readField(&s, &d.uri) && readTime(&s, &expires) && readFlags(&s, &flags, flagRevoked|flagAmends) &&
-		readField(&s, &keys) && readEntityKeys(&s, &d.claimed) && readEntityKeys(&s, &d.released)
+	ok = ok && s.CopyBytes(d.hash[:]) && readField(&s, &d.uri) && readTime(&s, &expires) && readFlags(&s, &flags, effectFlags) &&
+		readField(&s, &keys) && readEntityKeys(&s, &d.claimed) && readEntityKeys(&s, &d.released) && readTopics(&s, flags, &d.topics)
 	d.seconds, d.nanos, d.hasKeys = expires.Unix(), int32(expires.Nanosecond()), len(keys) > 0
 	d.revoked, d.amends = flags&flagRevoked != 0, flags&flagAmends != 0
 	return ok && s.Empty()
@@ -91,6 +97,13 @@ func readEntityKeys(s *cryptobyte.String, keys *[][sha256.Size]byte) bool {
 	return ok
 }
 
+func readTopics(s *cryptobyte.String, flags uint8, topics *[][sha256.Size]byte) bool {
+	if *topics = nil; flags&flagHasTopics == 0 {
+		return true
+	}
+	return readList(s, topics, func(s *cryptobyte.String, topic *[sha256.Size]byte) bool { return s.CopyBytes(topic[:]) }) && len(*topics) > 0
+}
+
 // decodeEffect keeps no reference to record.
 func decodeEffect(record []byte) (hash [sha256.Size]byte, e Effect, err error) {
 	var flags uint8
@@ -98,10 +111,11 @@ func decodeEffect(record []byte) (hash [sha256.Size]byte, e Effect, err error) {
 	ok = ok && s.CopyBytes(hash[:]) &&
 		readString(&s, &e.Authority) &&
 		readTime(&s, &e.Standing.Expires) &&
-		readFlags(&s, &flags, flagRevoked|flagAmends) &&
+		readFlags(&s, &flags, effectFlags) &&
 		readList(&s, &e.Keys, readKey) &&
 		readList(&s, &e.Claimed, readString) &&
-		readList(&s, &e.Released, readString)
+		readList(&s, &e.Released, readString) &&
+		readTopics(&s, flags, &e.Topics)
 	if !ok || !s.Empty() {
 		return hash, Effect{}, errRecord
 	}

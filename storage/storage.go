@@ -46,6 +46,9 @@ type Store interface {
 	// Event returns the first event whose document has this hash.
 	Event(ctx context.Context, size uint64, hash [sha256.Size]byte) (Event, error)
 
+	// Latest returns the last event that has this among its effect's topics.
+	Latest(ctx context.Context, size uint64, topic [sha256.Size]byte) (Event, error)
+
 	// Holding returns the latest manifest of the authority that holds entity.
 	Holding(ctx context.Context, size uint64, entity string) (Holding, error)
 	// Holdings lists the latest manifest of each authority that holds its URI, if
@@ -111,6 +114,8 @@ type Tx interface {
 	Holder(entity string) (string, error)
 	// Authority returns an authority's latest manifest and its key history.
 	Authority(uri string) (Event, rotation.History, error)
+	// Latest is [Store.Latest].
+	Latest(topic [sha256.Size]byte) (Event, error)
 	// HasDocument reports whether any event names this hash.
 	HasDocument(hash [sha256.Size]byte) (bool, error)
 	// Append journals e, whose Index must be Size.
@@ -140,6 +145,8 @@ type Effect struct {
 	Claimed, Released []string
 	// Amends means that the event is not a manifest, and leaves the last in place.
 	Amends bool
+	// Topics are what the event is the last word on. They need no authority.
+	Topics [][sha256.Size]byte
 }
 
 // A Standing is what decides whether an authority's manifest may be served.

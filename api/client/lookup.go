@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/fednode/fednode/internal/ijson"
@@ -139,7 +140,7 @@ func (l lookup) isOutdatedBy(e Event, entity string) bool {
 	case e.Entry.Type == entry.IndexRoot:
 		return e.Index > l.Root.Index
 	case l.Manifest != nil && e.Entry.Subject == l.Manifest.EntityURI(), l.Revocation != nil && e.Entry.Subject == l.Revocation.EntityURI():
-		return e.Entry.Type != entry.PeerAdmitted && e.Entry.Type != entry.PeerRemoved
+		return !e.Entry.IsAnchor() && !slices.Contains([]string{entry.PeerAdmitted, entry.PeerRemoved, entry.StatusChanged}, e.Entry.Type)
 	case e.Entry.Type == entry.ManifestPublished:
 		m, err := manifest.Parse(e.Document)
 		return err != nil || m.Covers(entity)

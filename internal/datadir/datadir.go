@@ -23,6 +23,9 @@ type Dir string
 // Journal returns the path of the store.
 func (d Dir) Journal() string { return d.path("journal.db") }
 
+// Ledger returns the path of the file of nonces, counts and sessions.
+func (d Dir) Ledger() string { return d.path("ledger.db") }
+
 // Log returns the path of the folder that holds the tiles and the checkpoint.
 func (d Dir) Log() string { return d.path("log") }
 

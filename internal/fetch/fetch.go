@@ -34,6 +34,7 @@ type Request struct {
 	Body        []byte
 	ContentType string
 	Token       string
+	IfNoneMatch string
 	// Wait is added to the site's timeout, for a long poll.
 	Wait time.Duration
 }
@@ -136,6 +137,9 @@ func (s Site) send(ctx context.Context, r Request) (*http.Response, error) {
 	}
 	if r.Token != "" {
 		req.Header.Set("Authorization", "Bearer "+r.Token)
+	}
+	if r.IfNoneMatch != "" {
+		req.Header.Set("If-None-Match", r.IfNoneMatch)
 	}
 	resp, err := s.Client.Do(req)
 	if err != nil {

@@ -34,6 +34,18 @@ const (
 	InvalidRevocation  Code = "invalid_revocation"
 )
 
+// Reasons to refuse a status statement, a receipt or a step of a session.
+const (
+	InvalidStatus  Code = "invalid_status"
+	StaleStatus    Code = "stale_status"
+	StatusFinal    Code = "status_final"
+	ChainBroken    Code = "chain_broken"
+	ChainClosed    Code = "chain_closed"
+	SessionInvalid Code = "session_invalid"
+	SessionState   Code = "session_state"
+	SessionExpired Code = "session_expired"
+)
+
 // Reasons to refuse a request.
 const (
 	Unauthenticated  Code = "unauthenticated"

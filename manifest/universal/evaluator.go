@@ -27,6 +27,7 @@ import (
 
 	"github.com/fednode/fednode/manifest/universal/did"
 	"github.com/fednode/fednode/manifest/universal/internal/shape"
+	"github.com/fednode/fednode/manifest/universal/status"
 )
 
 // MaxSize is that of a manifest in UTF-8.
@@ -39,7 +40,7 @@ type Evaluator struct {
 	// Keys resolves what did:key and did:jwk do not. It may be nil.
 	Keys did.Resolver
 	// Status may be nil, which leaves revocation unchecked.
-	Status StatusResolver
+	Status status.Resolver
 	// DecryptionKeys open encrypted facets: see [DecryptionKey].
 	DecryptionKeys []*ecdh.PrivateKey
 }

@@ -1,6 +1,10 @@
 package universal
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/fednode/fednode/manifest/universal/status"
+)
 
 // A Reason is a code of the form um:reason:CATEGORY:CODE.
 type Reason string
@@ -28,8 +32,7 @@ const (
 
 	statusRevoked      Reason = "um:reason:status:revoked"
 	statusSuspended    Reason = "um:reason:status:suspended"
-	statusOffline      Reason = "um:reason:status:offline"
-	statusUnavailable  Reason = "um:reason:status:endpoint-unavailable"
+	statusUnavailable  Reason = status.ReasonUnavailable
 	statusInconsistent Reason = "um:reason:status:federation-inconsistent"
 	statusRequired     Reason = "um:reason:status:active-required"
 

@@ -14,6 +14,7 @@ import (
 	"github.com/fednode/fednode/manifest/universal/did"
 	"github.com/fednode/fednode/manifest/universal/internal/credential"
 	"github.com/fednode/fednode/manifest/universal/internal/shape"
+	"github.com/fednode/fednode/manifest/universal/status"
 )
 
 // This file is steps 3 to 6 of the chain of T1.5.2.
@@ -70,9 +71,9 @@ func (x *evaluation) checkBacking(c *claim, credentials []credential.Credential)
 		return unboundClaims.errorf("it is about someone other than the manifest's subject")
 	}
 	for _, vc := range credentials {
-		status, err := x.checkCredentialStatus(vc)
+		state, err := x.checkCredentialStatus(vc)
 		if c.status.RevocationStatus != Unchecked {
-			c.status.RevocationStatus = status
+			c.status.RevocationStatus = state
 		}
 		if err = gravest(err, x.checkSubject(c, vc)); err != nil {
 			return err
@@ -151,24 +152,24 @@ func isSubset(some, all ijson.Raw) bool {
 
 // checkCredentialStatus fails a credential that is revoked or suspended.
 func (x *evaluation) checkCredentialStatus(vc credential.Credential) (Status, error) {
-	status := Unchecked
+	state := Unchecked
 	if key, _ := vc.Key.Public.(ed25519.PublicKey); vc.ID != "" {
-		status = x.askStatus(StatusQuery{ID: vc.ID, Key: key, Ref: vc.StatusRef}).Status
+		state, _ = x.askStatus(status.Query{ID: vc.ID, Key: key, Ref: vc.StatusRef})
 	} else if vc.StatusRef != "" {
 		x.warn(statusUnavailable, "a credential of %.200q has a statusRef, and no id to ask about", vc.Issuer)
 	}
 	switch {
-	case status == Revoked:
-		return status, statusRevoked.errorf("the credential is revoked")
-	case status == Suspended:
-		return status, statusSuspended.errorf("the credential is suspended")
+	case state == Revoked:
+		return state, statusRevoked.errorf("the credential is revoked")
+	case state == Suspended:
+		return state, statusSuspended.errorf("the credential is suspended")
 	case vc.Listed:
 		// Nor does a statusRef beside it count, since the holder may have put it there.
-		status = Unchecked
+		state = Unchecked
 		x.warn(statusUnavailable, "a credential of %.200q is on a status list, which is not read", vc.Issuer)
 	}
-	if status != Active && x.context.RequireActiveStatus && (vc.Listed || vc.StatusRef != "") {
-		return status, statusRequired.errorf("the credential must be active, and is unchecked")
+	if state != Active && x.context.RequireActiveStatus && (vc.Listed || vc.StatusRef != "") {
+		return state, statusRequired.errorf("the credential must be active, and is unchecked")
 	}
-	return status, nil
+	return state, nil
 }

@@ -27,7 +27,7 @@ func (e Evidence) logged(f *Finding) (entry.Entry, error) {
 	if err != nil {
 		return entry.Entry{}, fmt.Errorf("proof: %w", err)
 	}
-	kind := map[string]string{entry.ManifestPublished: "manifest", entry.KeyRevoked: "revocation"}[in.Entry.Type]
+	kind := map[string]string{entry.ManifestPublished: "manifest", entry.KeyRevoked: "revocation", entry.StatusChanged: "status statement"}[in.Entry.Type]
 	if kind == "" || in.Entry.SHA256 != sha256.Sum256([]byte(e.Document)) {
 		return entry.Entry{}, fmt.Errorf("document: is not the %s that entry %d records", cmp.Or(kind, "manifest"), in.Index)
 	}
@@ -43,8 +43,8 @@ func (e Evidence) verifyRefusal(f *Finding) error {
 	if err != nil {
 		return err
 	}
-	if logged.Type == entry.KeyRevoked {
-		f.leaves("that anyone did wrong: who may sign a revocation depends on what each node holds")
+	if logged.Type != entry.ManifestPublished {
+		f.leaves("that anyone did wrong: whether such an entry is accepted depends on what each node holds")
 		return nil
 	}
 	m, err := manifest.Parse([]byte(e.Document))

@@ -20,6 +20,7 @@ import (
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry"
 	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/storage/ledger"
 	"github.com/fednode/fednode/tlog"
 )
 
@@ -62,6 +63,7 @@ type Node struct {
 	dir      datadir.Dir
 	info     Info
 	store    storage.Store
+	ledger   ledger.Ledger
 	cosigner note.Signer
 	policy   *tlog.Policy
 	log      *tlog.Log
@@ -116,6 +118,13 @@ func (n *Node) open(ctx context.Context, cfg Config) error {
 	if cfg.wrapStore != nil {
 		n.store = cfg.wrapStore(n.store)
 	}
+
+	slots, err := storage.OpenLedger(n.dir.Ledger(), n.now())
+	if err != nil {
+		return fmt.Errorf("%w; without that file the node starts, and forgets its spent nonces, call counts and sessions", err)
+	}
+	n.ledger = slots
+	n.onClose(func(context.Context) error { return slots.Close() })
 
 	logKey, err := n.loadIdentity(ctx, cfg)
 	if err != nil {
@@ -175,6 +184,9 @@ func (n *Node) Registry() *registry.Registry { return n.registry }
 // Store returns the node's store, for the state that is kept beside the
 // journal. Only the registry may append to the journal.
 func (n *Node) Store() storage.Store { return n.store }
+
+// Ledger returns the node's nonces, counts and sessions.
+func (n *Node) Ledger() ledger.Ledger { return n.ledger }
 
 // Policy returns the outside witnesses of the log, or nil.
 func (n *Node) Policy() *tlog.Policy { return n.policy }

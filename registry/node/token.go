@@ -24,9 +24,14 @@ type Right string
 const (
 	// Admin allows everything.
 	Admin Right = "admin"
-	// Publish allows only the publishing of manifests, as a build job needs.
+	// Publish allows the publishing of manifests and statuses, as a build job needs.
 	Publish Right = "publish"
+	// Evaluate allows only the evaluation of Universal Manifests.
+	Evaluate Right = "evaluate"
 )
+
+// rights each allow what those before them do.
+var rights = []Right{Evaluate, Publish, Admin}
 
 const (
 	// tokenPrefix lets secret scanners, and people, tell a token when they see one.
@@ -47,7 +52,7 @@ func (n *Node) Authorize(ctx context.Context, secret string, need Right) error {
 		return err
 	case !t.Revoked.IsZero():
 		return refusal.Unauthenticated.Errorf("Authorization: the token has been revoked")
-	case Right(t.Right) != Admin && Right(t.Right) != need:
+	case Right(t.Right) != Admin && !slices.Contains(rights[:slices.Index(rights, Right(t.Right))+1], need):
 		return refusal.Forbidden.Errorf("Authorization: the token has the right %q, and this needs %q", t.Right, need)
 	}
 	return nil
@@ -55,8 +60,8 @@ func (n *Node) Authorize(ctx context.Context, secret string, need Right) error {
 
 // CreateToken returns a new token's record and its secret, which is not kept.
 func (n *Node) CreateToken(ctx context.Context, name string, right Right) (t storage.Token, secret string, err error) {
-	if right != Admin && right != Publish {
-		return t, "", refusal.InvalidRequest.Errorf("right: is %.40q, want %q or %q", right, Admin, Publish)
+	if !slices.Contains(rights, right) {
+		return t, "", refusal.InvalidRequest.Errorf("right: is %.40q, want %q, %q or %q", right, Admin, Publish, Evaluate)
 	}
 	if name == "" || utf8.RuneCountInString(name) > maxTokenName || strings.ContainsFunc(name, unicode.IsControl) {
 		return t, "", refusal.InvalidRequest.Errorf("name: want 1 to %d characters, none of them a control character", maxTokenName)

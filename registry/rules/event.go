@@ -6,12 +6,13 @@ import (
 
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/manifest/universal/status"
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// An Event is a change to one authority that has passed the checks which need
-// no state: a [*Publication], a [*Revocation] or a [*Retirement]. Later
-// versions may add more.
+// An Event has passed the checks which need no state. It is a change to one
+// authority, that is a [*Publication], a [*Revocation] or a [*Retirement], or
+// else a [Notice]. Later versions may add more.
 type Event interface {
 	// Decide judges it against state, at the time when it was first accepted.
 	Decide(state State, at time.Time) (Change, error)
@@ -21,8 +22,8 @@ type Event interface {
 	names() (authority string, hash [sha256.Size]byte)
 }
 
-// Read returns the event that a log's entry records, or nil if entries of its
-// type change no authority. A manifest is verified under policy.
+// Read returns the event that a log's entry records, or nil if the rules do
+// not judge entries of its type. A manifest is verified under policy.
 func Read(e entry.Entry, document []byte, policy manifest.Policy) (event Event, err error) {
 	switch e.Type {
 	case entry.ManifestPublished:
@@ -37,6 +38,11 @@ func Read(e entry.Entry, document []byte, policy manifest.Policy) (event Event, 
 		}
 	case entry.AuthorityRetired:
 		event, err = parseRetirement(document)
+	case entry.StatusChanged:
+		var s *status.Statement
+		if s, err = status.Parse(document); err == nil {
+			event = &Status{Statement: s}
+		}
 	default:
 		return nil, nil
 	}

@@ -86,10 +86,13 @@ func (p *Publication) DecideVia(state State, accepted time.Time, m Mandate) (Cha
 }
 
 // Decide is [Publication.DecideVia] for any event. No peer can bring a
-// retirement, which binds only the node that logged it.
+// retirement, which binds only the node that logged it, and any can bring a status.
 func (m Mandate) Decide(e Event, state State, accepted time.Time) (Change, error) {
 	if _, ok := e.(*Retirement); ok {
 		return Change{}, refusal.NotAllowed.Errorf("type: a peer cannot retire an authority")
+	}
+	if _, ok := e.(*Status); ok {
+		return e.Decide(state, accepted) // it claims nothing, and proves its own right
 	}
 	authority, _ := e.names()
 	if err := m.CheckAuthority(authority); err != nil {

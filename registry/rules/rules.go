@@ -63,6 +63,8 @@ type Change struct {
 	Keys rotation.History
 	// Claimed and Released are the entities that it starts and stops holding.
 	Claimed, Released []string
+	// Topics are those on which a [Notice] becomes the last word.
+	Topics []Topic
 }
 
 // A Publication is a manifest that has passed every check that needs no

@@ -38,6 +38,11 @@ const (
 	// IndexRoot records a root of the tree of package lookup. It has Size and Root
 	// in place of a subject and a document.
 	IndexRoot = "index.root"
+	// StatusChanged records a holder's statement about a Universal Manifest.
+	StatusChanged = "status.changed"
+	// ReceiptAnchored records the hash of a receipt. Its subject is the node, and
+	// the receipt itself is never stored.
+	ReceiptAnchored = "receipt.anchored"
 )
 
 // An Entry is one event. If its type is unknown, SHA256 is zero, and Subject
@@ -98,8 +103,11 @@ func ParseWith(leaf, document []byte) (Entry, error) {
 
 // HasDocument reports whether the entry is of a known type that names a document.
 func (e Entry) HasDocument() bool {
-	return slices.Contains([]string{ManifestPublished, KeyRevoked, AuthorityRetired, PeerAdmitted, PeerRemoved}, e.Type)
+	return slices.Contains([]string{ManifestPublished, KeyRevoked, AuthorityRetired, PeerAdmitted, PeerRemoved, StatusChanged}, e.Type)
 }
+
+// IsAnchor reports whether the entry has the hash of something that the log does not hold.
+func (e Entry) IsAnchor() bool { return e.Type == ReceiptAnchored }
 
 // Parse reads a leaf.
 func Parse(leaf []byte) (Entry, error) {
@@ -118,7 +126,7 @@ func Parse(leaf []byte) (Entry, error) {
 	switch {
 	case e.Type == IndexRoot:
 		e.Size, e.Root = ijson.Count(f, "size"), ijson.Text(f, "root", syntax.SHA256)
-	case e.HasDocument():
+	case e.HasDocument() || e.IsAnchor():
 		e.Subject = ijson.Text(f, "subject", syntax.URI)
 		e.SHA256 = ijson.Text(f, "sha256", syntax.SHA256)
 		if doc.Has("via") {

@@ -1,0 +1,129 @@
+package status
+
+import (
+	"crypto/ed25519"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+)
+
+// MaxSize is several times that of any statement, however it is laid out.
+const MaxSize = 4 << 10
+
+const statementType = "um_status"
+
+// A Statement is a holder's word on one manifest, and has a valid signature:
+//
+//	{"id_sha256":"9f86d0…","key":"G4Ld…","signature":"kT1v…","status":"revoked","type":"um_status","updated_at":"2030-01-31T12:00:00.25Z"}
+//
+// It goes into a public log, so it has no other members, and names neither the
+// manifest nor its holder. Only those who have seen the manifest can tell that
+// it is about that one: see [KeyFor].
+type Statement struct {
+	id      [sha256.Size]byte
+	key     ed25519.PublicKey
+	state   State
+	updated time.Time
+	bytes   []byte
+}
+
+// Sign returns a statement about the manifest with this id that key has signed.
+func Sign(manifestID string, key ed25519.PrivateKey, state State, at time.Time) (*Statement, error) {
+	id, signer := sha256.Sum256([]byte(manifestID)), blindPrivate(key, manifestID)
+	doc := ijson.Object{}.WithText("type", statementType).WithText("id_sha256", hex.EncodeToString(id[:])).
+		WithText("key", syntax.FormatBase64URL(signer.public)).WithText("status", string(state)).
+		WithText("updated_at", syntax.FormatTime(at.Truncate(time.Millisecond)))
+	return Parse(doc.WithText("signature", syntax.FormatBase64URL(signer.sign(doc.Bytes()))).Bytes())
+}
+
+// Parse reads a statement, and verifies its signature.
+func Parse(data []byte) (*Statement, error) {
+	if len(data) > MaxSize {
+		return nil, refusal.TooLarge.Errorf("the statement is over the limit of %d bytes", MaxSize)
+	}
+	doc, err := ijson.ParseObject(data)
+	if err != nil {
+		return nil, refusal.Default(refusal.InvalidStatus, err)
+	}
+	f := &ijson.Fields{Object: doc}
+	ijson.Text(f, "type", syntax.OneOf(statementType))
+	s := &Statement{
+		id:      ijson.Text(f, "id_sha256", syntax.SHA256),
+		key:     ijson.Text(f, "key", edkey.ParsePublic),
+		state:   ijson.Text(f, "status", syntax.OneOf(states...)),
+		updated: ijson.Text(f, "updated_at", parseUpdated),
+	}
+	signature := ijson.Text(f, "signature", edkey.ParseSignature)
+	for name := range doc.Without("type", "id_sha256", "key", "status", "updated_at", "signature").All() {
+		f.Fail(fmt.Sprintf("%.80q", name), errors.New("is not a member of a statement, and nothing else may go into the log"))
+	}
+	if f.Err() != nil {
+		return nil, refusal.InvalidStatus.Wrap(f.Err())
+	}
+	if !ed25519.Verify(s.key, doc.Without("signature").Bytes(), signature) {
+		return nil, refusal.SignatureInvalid.Errorf("signature: was not made by the statement's key")
+	}
+	s.bytes = doc.WithText("signature", syntax.FormatBase64URL(signature)).Bytes()
+	return s, nil
+}
+
+// parseUpdated takes one spelling of each time, so that none can carry text.
+func parseUpdated(text string) (time.Time, error) {
+	t, err := syntax.Time(text)
+	if err == nil && (t.Unix() <= 0 || text != syntax.FormatTime(t.Truncate(time.Millisecond))) {
+		err = errors.New("want a time after 1970 in UTC, to the millisecond at most, with no trailing zero")
+	}
+	return t, err
+}
+
+// Bytes returns the JCS form, which the caller must not change.
+func (s *Statement) Bytes() []byte { return s.bytes }
+
+// ID returns the SHA-256 of the manifest's id.
+func (s *Statement) ID() [sha256.Size]byte { return s.id }
+
+// Key returns the key that signed it, which is a [KeyFor] the manifest.
+func (s *Statement) Key() ed25519.PublicKey { return s.key }
+
+// State returns what it says.
+func (s *Statement) State() State { return s.state }
+
+// UpdatedAt returns the holder's time for it.
+func (s *Statement) UpdatedAt() time.Time { return s.updated }
+
+// Subject returns the subject of its entry in a log.
+func (s *Statement) Subject() string { return fmt.Sprintf("urn:fednode:status:%x", s.id) }
+
+// Cursor returns a number that grows with each statement that replaces another,
+// and is the same at every node.
+func (s *Statement) Cursor() string {
+	if s.state == Revoked {
+		return fmt.Sprintf("9%015d", s.updated.UnixMilli())
+	}
+	return fmt.Sprintf("%d%d", s.updated.UnixMilli(), s.state.rank())
+}
+
+// IsAbout reports whether it counts for the manifest that signer has signed.
+func (s *Statement) IsAbout(manifestID string, signer ed25519.PublicKey) bool {
+	return s.id == sha256.Sum256([]byte(manifestID)) && s.key.Equal(KeyFor(manifestID, signer))
+}
+
+// Replaces reports whether s takes the place of another by the same key.
+// Revocation is final, whatever the dates; otherwise the later wins, and then
+// the stricter. So nodes agree in whatever order they hear them.
+func (s *Statement) Replaces(other *Statement) bool {
+	switch {
+	case other.state == Revoked || s.state == Revoked:
+		return other.state != Revoked
+	case !s.updated.Equal(other.updated):
+		return s.updated.After(other.updated)
+	}
+	return s.state.rank() > other.state.rank()
+}

@@ -1,0 +1,48 @@
+package registry
+
+import (
+	"context"
+	"crypto/ed25519"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/fednode/fednode/manifest/universal/status"
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+// SetStatus logs a holder's statement, if the rules accept it. If it says what is
+// in force already, it returns the record of that and logs nothing.
+func (r *Registry) SetStatus(ctx context.Context, s *status.Statement) (Record, error) {
+	leaf := entry.Entry{Type: entry.StatusChanged, Subject: s.Subject(), SHA256: sha256.Sum256(s.Bytes())}
+	return r.propose(ctx, proposal{&rules.Status{Statement: s}, leaf, s.Bytes(), nil})
+}
+
+// Statement returns the statement in force about the manifest whose id has this
+// hash, by a [status.KeyFor] it. With a nil key, that is by whoever spoke first.
+func (v View) Statement(ctx context.Context, id [sha256.Size]byte, key ed25519.PublicKey) (*status.Statement, storage.Event, error) {
+	e, err := v.registry.store.Latest(ctx, v.Size(), rules.StatusTopic(id, key))
+	if err != nil {
+		return nil, e, notFound(err, "no status is registered for this manifest")
+	}
+	s, err := status.Parse(e.Document)
+	if err != nil {
+		return nil, e, fmt.Errorf("the statement of event %d: %s", e.Index, err.Error())
+	}
+	return s, e, nil
+}
+
+// Anchor logs the hash of something that the log is not to hold.
+func (r *Registry) Anchor(ctx context.Context, entryType, subject string, hash [sha256.Size]byte) (Record, error) {
+	leaf := entry.Entry{Type: entryType, Subject: subject, SHA256: hash}
+	if !leaf.IsAnchor() {
+		return Record{}, errors.New("an entry of type " + entryType + " is not an anchor")
+	}
+	return r.record(ctx, 0, func(_ storage.Tx, at time.Time) (decision, error) {
+		leaf.Time = at
+		return decision{storage.Event{Leaf: leaf.Marshal()}, new(storage.Effect)}, nil
+	})
+}

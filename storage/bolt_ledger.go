@@ -1,0 +1,133 @@
+package storage
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/storage/ledger"
+)
+
+// bucketSlots names the file's format too. A row is expiry[8] key[32] → value,
+// so new rows mostly land near the end, and the expired leave from the start.
+var bucketSlots = []byte("slots 1")
+
+// maxPurge bounds what one commit spends on expired rows, beyond as many as it adds.
+const maxPurge = 1000
+
+// A FileLedger is a [ledger.Ledger] in one bbolt file. It decides in memory, and
+// the swaps that wait at the same time share a commit.
+type FileLedger struct {
+	db     *bbolt.DB
+	memory ledger.Memory
+
+	// mu is held through a swap in memory, so that batches have them in order.
+	mu   sync.Mutex
+	next *ledgerBatch
+	// committing is held through a commit, while the next batch fills.
+	committing sync.Mutex
+}
+
+type ledgerBatch struct {
+	slots []ledger.Slot
+	once  sync.Once
+	err   error
+}
+
+// OpenLedger opens or creates a ledger, which one process can have at a time.
+// What has expired by now is not read.
+func OpenLedger(path string, now time.Time) (*FileLedger, error) {
+	db, err := openFile(path, false)
+	if err != nil {
+		return nil, err
+	}
+	l := &FileLedger{db: db, next: new(ledgerBatch)}
+	err = guard(func() error { return db.Update(func(tx *bbolt.Tx) error { return l.load(tx, now) }) })
+	if err := cmp.Or(err, safefile.SyncDir(filepath.Dir(path))); err != nil {
+		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), db.Close())
+	}
+	return l, nil
+}
+
+func rowOf(expires time.Time, key []byte) []byte {
+	return append(binary.BigEndian.AppendUint64(nil, uint64(max(expires.UnixMilli(), 0))), key...)
+}
+
+// load takes the rows in order, so that of two for one key the later stands.
+func (l *FileLedger) load(tx *bbolt.Tx, now time.Time) error {
+	if first, _ := tx.Cursor().First(); first != nil && !bytes.Equal(first, bucketSlots) {
+		return errors.New("not a ledger that this fednode knows")
+	}
+	bucket, err := tx.CreateBucketIfNotExists(bucketSlots)
+	if err != nil {
+		return err
+	}
+	c := bucket.Cursor()
+	for row, value := c.Seek(rowOf(now, nil)); row != nil && err == nil; row, value = c.Next() {
+		if len(row) != 8+len(ledger.Key{}) {
+			return ErrDamaged
+		}
+		slot := ledger.Slot{Key: ledger.Key(row[8:]), Value: value, Expires: time.UnixMilli(int64(binary.BigEndian.Uint64(row)))}
+		err = l.memory.Swap(context.Background(), now, nil, func([][]byte) ([]ledger.Slot, error) { return []ledger.Slot{slot}, nil })
+	}
+	return err
+}
+
+// Swap implements [ledger.Ledger]. What a failed commit held stays spent.
+func (l *FileLedger) Swap(ctx context.Context, now time.Time, keys []ledger.Key, decide ledger.Decider) error {
+	var slots []ledger.Slot
+	l.mu.Lock()
+	err := l.memory.Swap(ctx, now, keys, func(values [][]byte) (_ []ledger.Slot, err error) {
+		slots, err = decide(values)
+		return slots, err
+	})
+	batch := l.next
+	if err == nil {
+		batch.slots = append(batch.slots, slots...)
+	}
+	if l.mu.Unlock(); err != nil || len(slots) == 0 {
+		return err
+	}
+	batch.once.Do(func() { batch.err = l.commit(batch, now) })
+	return batch.err
+}
+
+func (l *FileLedger) commit(batch *ledgerBatch, now time.Time) error {
+	l.committing.Lock()
+	defer l.committing.Unlock()
+	l.mu.Lock()
+	l.next = new(ledgerBatch)
+	l.mu.Unlock()
+	err := l.db.Update(func(tx *bbolt.Tx) (err error) {
+		bucket, end := tx.Bucket(bucketSlots), rowOf(now, nil)
+		var expired [][]byte
+		c := bucket.Cursor()
+		for row, _ := c.First(); row != nil && bytes.Compare(row, end) < 0 && len(expired) < len(batch.slots)+maxPurge; row, _ = c.Next() {
+			expired = append(expired, row)
+		}
+		for _, row := range expired {
+			err = cmp.Or(err, bucket.Delete(row))
+		}
+		for _, s := range batch.slots {
+			err = cmp.Or(err, bucket.Put(rowOf(s.Expires, s.Key[:]), s.Value))
+		}
+		return err
+	})
+	if err != nil {
+		return refusal.Unavailable.Errorf("the ledger of nonces and sessions cannot be written: %w", err)
+	}
+	return nil
+}
+
+// Close waits for a commit in flight, and releases the file.
+func (l *FileLedger) Close() error { return l.db.Close() }
