@@ -55,6 +55,7 @@ func files() map[string][]byte {
 		"recovery.json":   encode(recoveryVectors()),
 		"lookups.json":    encode(lookupVectors()),
 		"handshakes.json": encode(handshakeVectors()),
+		"universal.json":  encodeLines(universalVectors()),
 	}
 }
 
