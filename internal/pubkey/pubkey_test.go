@@ -55,7 +55,7 @@ func TestGoJOSEAgreesOnThumbprintsAndSignatures(t *testing.T) {
 			t.Errorf("%T: a signature was misjudged", s)
 		}
 		ours := token[:dot+1] + base64.RawURLEncoding.EncodeToString(must(Sign(s, input)))
-		if _, err := must(jose.ParseSigned(ours, []jose.SignatureAlgorithm{algorithm})).Verify(s.Public()); err != nil {
+		if _, err := must(jose.ParseSignedCompact(ours, []jose.SignatureAlgorithm{algorithm})).Verify(s.Public()); err != nil {
 			t.Errorf("%T: %v", s, err)
 		}
 	}

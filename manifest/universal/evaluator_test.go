@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -42,9 +43,7 @@ func TestTheLimitsHoldAtTheirEdges(t *testing.T) {
 			t.Errorf("%s at the limit: %s", name, r.Detail)
 		}
 		over := decode[doc](signed)
-		for member, value := range edge(1) {
-			over[member] = value
-		}
+		maps.Copy(over, edge(1))
 		r := evaluate(t, encode(over), universal.Context{}).Receipt
 		if r.Reason != "um:reason:structure:limit-exceeded" || r.ManifestID != over["@id"] || r.SignatureCheck != universal.NotEvaluated {
 			t.Errorf("%s over the limit: %s", name, encode(r))

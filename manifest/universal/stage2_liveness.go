@@ -40,11 +40,14 @@ func (x *evaluation) verifyLiveness() {
 	}
 	s.FreshnessClass, s.Method, s.UserVerified = freshnessOf(l, x.now), l.Method, l.UserVerified
 	p, err := x.checkLiveness(l)
-	if s.ProofStatus, s.Explanation = judge(err); err != nil {
-		return
+	switch s.ProofStatus, s.Explanation = judge(err); s.ProofStatus {
+	case Verified:
+		p.freshness, s.UserVerified = s.FreshnessClass, new(p.UserVerified)
+		x.presence = p
+	case Failed:
+		s.UserVerified = nil
+	default:
 	}
-	p.freshness, s.UserVerified = s.FreshnessClass, new(p.UserVerified)
-	x.presence = p
 }
 
 func freshnessOf(l *shape.Liveness, now time.Time) string {

@@ -6,6 +6,7 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/fednode/fednode/internal/ijson"
@@ -122,10 +123,7 @@ var baseMembers = []string{
 // checkMembers compares what a claim says with what its issuer has signed.
 // Silence fails only the member that is the point of the claim.
 func checkMembers(c *claim, vc credential.Credential) error {
-	signed := map[string]ijson.Raw{}
-	for name, value := range vc.Attributes.All() {
-		signed[name] = value
-	}
+	signed := maps.Collect(vc.Attributes.All())
 	for name, value := range c.Doc.Without(baseMembers...).All() {
 		switch attested := signed[name]; {
 		case attested == nil && name != valueMembers[c.Type]:

@@ -54,6 +54,7 @@ func universalVectors() []umVector {
 		section("device", devices()),
 		section("delegation", delegations()),
 		section("actor", actors()),
+		section("copied", copies()),
 	)
 }
 

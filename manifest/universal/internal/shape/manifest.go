@@ -14,7 +14,10 @@ import (
 )
 
 // The versions that can be read.
-const V03, V04 = "0.3", "0.4"
+const (
+	V03 = "0.3"
+	V04 = "0.4"
+)
 
 // Namespace returns the context that a manifest of this version must name.
 func Namespace(version string) string { return "https://universalmanifest.net/ns/v" + version }

@@ -8,7 +8,10 @@ import (
 )
 
 // The pair that names Signature Profile A.
-const Algorithm, Canonicalization = "Ed25519", "JCS-RFC8785"
+const (
+	Algorithm        = "Ed25519"
+	Canonicalization = "JCS-RFC8785"
+)
 
 // A Signature is the signature member, none of which is itself signed.
 type Signature struct {
