@@ -9,3 +9,9 @@ var Statuses = statuses
 func Routes() []*echo.Route {
 	return (&server{limits: newLimiter(Config{}), metrics: new(metrics)}).routes().Routes()
 }
+
+// WithSessions lowers the bounds on sessions.
+func WithSessions(cfg Config, all, each uint32) Config {
+	cfg.Universal.all, cfg.Universal.each = all, each
+	return cfg
+}

@@ -16,6 +16,17 @@ const (
 	// 100 links that a node keeps.
 	maxPeerCall = 128 << 10
 
+	// maxEvaluation lets a Universal Manifest that is well over its limit still get
+	// a receipt. maxSessionStep holds one at its limit, or two receipts.
+	maxEvaluation, maxSessionStep = 4 << 20, 2 << 20
+
+	// evaluationTimeout bounds all the lookups of one manifest together.
+	evaluationTimeout = 15 * time.Second
+
+	// A session holds one of maxSessions places until it expires. One client can
+	// open clientSessions in the longest life of one.
+	maxSessions, clientSessions = 1 << 14, 256
+
 	// defaultPage is how many items a list has unless more are asked for. The
 	// store also ends a page when its documents grow large.
 	defaultPage = 100

@@ -19,10 +19,11 @@ import (
 
 // metrics has what is counted as it happens. The rest is read at each scrape.
 type metrics struct {
-	registry *prometheus.Registry
-	writes   prometheus.Histogram
-	refusals map[refusal.Code]*atomic.Uint64
-	status   func() (client.Status, error)
+	registry    *prometheus.Registry
+	writes      prometheus.Histogram
+	evaluations *prometheus.CounterVec
+	refusals    map[refusal.Code]*atomic.Uint64
+	status      func() (client.Status, error)
 }
 
 func newMetrics(s *server) *metrics {
@@ -32,6 +33,7 @@ func newMetrics(s *server) *metrics {
 			Name: "write_duration_seconds", Help: "Time from a write's last byte to its proof, for those that log something.",
 			Buckets: []float64{.005, .01, .025, .05, .1, .15, .25, .5, 1, 2.5, 5, 10, 30},
 		}),
+		evaluations: prometheus.NewCounterVec(prometheus.CounterOpts{Name: "um_evaluations_total", Help: "Universal Manifests evaluated, by outcome."}, []string{"outcome"}),
 		// Each code starts at zero, or a rate would miss its first.
 		refusals: map[refusal.Code]*atomic.Uint64{refusal.Internal: {}},
 		status:   func() (client.Status, error) { return s.readStatus(context.Background(), false) },
@@ -40,7 +42,7 @@ func newMetrics(s *server) *metrics {
 		m.refusals[code] = new(atomic.Uint64)
 	}
 	prometheus.WrapRegistererWithPrefix("fednode_", m.registry).MustRegister(
-		m, m.writes, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+		m, m.writes, m.evaluations, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return m
 }
 

@@ -18,6 +18,7 @@ tags:
   - {name: manifests, description: Which key speaks for which entities}
   - {name: log, description: The Merkle log and its proofs}
   - {name: peers, description: Other nodes}
+  - {name: universal, description: "Universal Manifests: evaluation, status and sessions"}
   - {name: node, description: This node}
 
 paths:
@@ -486,6 +487,122 @@ paths:
       parameters: [{name: origin, in: query, required: true, schema: {type: string}}]
       responses: {"200": {description: "The checkpoint, or nothing.", content: *text}, default: *other}
 
+  /v1/um/evaluate:
+    post:
+      tags: [universal]
+      operationId: evaluate
+      summary: Evaluate a Universal Manifest, and sign the receipt
+      description: Any token may. Only an admin's may set `context.now`. A rejection is a receipt too.
+      security: *token
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [manifest]
+              properties:
+                manifest: {description: "The manifest, or a string of its text, which need not be JSON."}
+                context: {description: The evaluation context. An unknown member is an error., type: object, additionalProperties: true}
+                anchor: {description: Log the receipt's hash., type: boolean}
+                previous: {$ref: "#/components/schemas/Receipt"}
+      responses:
+        "200": {description: The receipt., content: {application/json: {schema: {$ref: "#/components/schemas/Receipt"}}}}
+        "400": *s400
+        "401": *s401
+        "403": *s403
+        "409": *s409
+        "413": *s413
+        "422": *s422
+        default: *other
+  /v1/um/status:
+    post:
+      tags: [universal]
+      operationId: setManifestStatus
+      summary: Register, suspend, reinstate or revoke a Universal Manifest
+      description: With no token, a manifest that is registered can be suspended or revoked. All else needs the right `publish`.
+      security: [{token: []}, {}]
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Statement"}}}}
+      responses:
+        "200": *logged
+        "400": *s400
+        "401": *s401
+        "403": *s403
+        "409": *s409
+        "413": *s413
+        "422": *s422
+        default: *other
+  /v1/um/status/{manifestId}:
+    get:
+      tags: [universal]
+      operationId: manifestStatus
+      summary: The status of a Universal Manifest
+      parameters:
+        - {name: manifestId, in: path, required: true, description: Percent-encoded., schema: {type: string}}
+        - {name: key, in: query, description: "The signer's key, blinded for this id. Without it, the answer is that of whichever key spoke first.", schema: {$ref: "#/components/schemas/Key"}}
+        - {name: proof, in: query, description: 1 adds the statement's proof., schema: {$ref: "#/components/schemas/Count"}}
+        - {$ref: "#/components/parameters/witnessed"}
+      responses:
+        "200":
+          description: The status.
+          headers: {ETag: {description: "The cursor, in quotes.", required: true, schema: {type: string}}}
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [manifestId, status, updatedAt, cursor, nextCheck, statement]
+                properties:
+                  manifestId: {type: string}
+                  status: {type: string, enum: [active, suspended, revoked]}
+                  updatedAt: {$ref: "#/components/schemas/Time"}
+                  cursor: {description: "A number that grows with each change, and is the same at every node.", type: string}
+                  nextCheck: {description: An ISO 8601 duration., type: string}
+                  statement: {$ref: "#/components/schemas/Statement"}
+                  proof: {$ref: "#/components/schemas/Proof"}
+        "304": {description: "`If-None-Match` has the cursor."}
+        "400": *s400
+        "404": *s404
+        "409": *s409
+        default: *other
+  /v1/um/sessions:
+    post:
+      tags: [universal]
+      operationId: stepSession
+      summary: Take one step of a bilateral session
+      description: It needs no token. `session.state` is the state that the message asks for.
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/SessionMessage"}}}}
+      responses:
+        "200": {description: "The session in that state, and the node's part.", content: {application/json: {schema: {$ref: "#/components/schemas/SessionMessage"}}}}
+        "400": *s400
+        "404": *s404
+        "409": *s409
+        "410": {$ref: "#/components/responses/Gone"}
+        "413": *s413
+        "422": *s422
+        default: *other
+  /.well-known/um-resolvers:
+    get:
+      tags: [universal]
+      operationId: resolvers
+      summary: The node's DID, and the nodes whose statuses it has
+      responses:
+        "200":
+          description: The node is first, and then its active peers.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [did, resolvers]
+                properties:
+                  did: {description: The `did:key` of its identity key., type: string}
+                  resolvers:
+                    type: array
+                    items:
+                      type: object
+                      required: [did, nodeId, url, statusEndpoint]
+                      properties: {did: {type: string}, nodeId: {type: string}, url: {type: string}, statusEndpoint: {type: string}}
+        default: *other
+
   /.well-known/stigmem:
     get:
       tags: [node]
@@ -635,7 +752,7 @@ components:
     token:
       type: http
       scheme: bearer
-      description: Publishing takes the right `publish` or `admin`, and all else `admin`. A node's first token is `admin.token` in its data folder.
+      description: Each of the rights `evaluate`, `publish` and `admin` includes those before it. All but evaluating and publishing takes `admin`. A node's first token is `admin.token` in its data folder.
 
   parameters:
     entity: {name: entity, in: path, required: true, description: "A URI, percent-encoded. It is decoded exactly once.", schema: {type: string}, example: "https://example.org/agent"}
@@ -689,7 +806,7 @@ components:
       content: *problem
     NotFound:
       description: |
-        - 404 `not_found`: there is no such entity, entry, document, tile, token, peer or route.
+        - 404 `not_found`: there is no such entity, entry, document, tile, token, peer, status, session or route.
         - 404 `expired`: the entity's manifest has expired.
         - 404 `revoked`: the entity's key is revoked.
       content: *problem
@@ -708,10 +825,18 @@ components:
         - 409 `peer_forked`: the peer must be removed before it is approved again.
         - 409 `log_forked`: the node has another root for this size.
         - 409 `log_key_changed`: a peer's log key or witness key is not the pinned one.
+        - 409 `stale_status`: the statement is not later than the one in force.
+        - 409 `status_final`: the manifest is revoked.
+        - 409 `chain_closed`: the previous receipt has a successor, or its chain has expired.
+        - 409 `session_state`: the message is not the session's next.
+      content: *problem
+    Gone:
+      description: |
+        - 410 `session_expired`: the session's time is up.
       content: *problem
     TooLarge:
       description: |
-        - 413 `too_large`: the body is over 1 MiB for a manifest, 128 KiB from a peer, or else 64 KiB.
+        - 413 `too_large`: the body is over 1 MiB for a manifest, 4 MiB for an evaluation, 2 MiB in a session, 128 KiB from a peer, 4 KiB for a status, or else 64 KiB.
       content: *problem
     Unprocessable:
       description: |
@@ -723,6 +848,9 @@ components:
         - 422 `rotation_invalid`: the chain is wrong in itself.
         - 422 `handshake_invalid`: the form, the signature or the credentials are wrong.
         - 422 `log_inconsistent`: the consistency proof fails.
+        - 422 `invalid_status`: a member of the statement is missing, wrong or unknown.
+        - 422 `chain_broken`: the previous receipt is not one of this node's.
+        - 422 `session_invalid`: the message is malformed, or not of this session.
       content: *problem
     BadGateway:
       description: |
@@ -754,10 +882,10 @@ components:
     VKey: {description: "A key in signed-note form, `name+id+key`.", type: string}
     Fingerprint: {description: "`sha256:` and the hex SHA-256 of the text of `federation_pubkey`.", type: string}
     Allow: {description: "The URI prefixes that a peer may bring in; `*` is all. Left out, its list stays.", type: array, items: {type: string}}
-    Right: {type: string, enum: [admin, publish]}
+    Right: {type: string, enum: [admin, publish, evaluate]}
     PeerState: {type: string, enum: [pending_approval, pending_remote, active, rejected, removed, forked]}
     Proof: {description: "C2SP tlog-proof text, whose `extra` line holds the leaf.", type: string, pattern: "^c2sp\\.org/tlog-proof@v1\\n"}
-    Document: {description: "What a leaf names: a manifest, a revocation, a retirement or a peer's terms.", type: object, nullable: true, additionalProperties: true}
+    Document: {description: "What a leaf names: a manifest, a revocation, a retirement, a status statement or a peer's terms.", type: object, nullable: true, additionalProperties: true}
     Problem:
       type: object
       required: [type, title, status, code, detail]
@@ -810,6 +938,63 @@ components:
         revoked_at: {$ref: "#/components/schemas/Time"}
         reason: {type: string}
         signature: {$ref: "#/components/schemas/Signature"}
+    Statement:
+      type: object
+      additionalProperties: false
+      required: [type, id_sha256, key, status, updated_at, signature]
+      properties:
+        type: {type: string, enum: [um_status]}
+        id_sha256: {$ref: "#/components/schemas/Hash"}
+        key: {$ref: "#/components/schemas/Key"}
+        status: {type: string, enum: [active, suspended, revoked]}
+        updated_at: {$ref: "#/components/schemas/Time"}
+        signature: {$ref: "#/components/schemas/Signature"}
+    Receipt:
+      description: A Universal Manifest that is a receipt. These are the members that tie it to its evaluation and its chain.
+      type: object
+      additionalProperties: true
+      required: [manifestId, manifestHash, outcome, evaluatorId, chainId, seq, sessionKeyAuthorization, events, receiptSignature, signature]
+      properties:
+        manifestId: {type: string}
+        manifestHash: {description: The multihash of the manifest's JCS form., type: string}
+        outcome: {type: string, enum: [accepted, accepted-with-warnings, accepted-partial, rejected]}
+        evaluatorId: {type: string}
+        clockOverridden: {description: An admin has set the clock., type: boolean}
+        exchangeId: {type: string}
+        chainId: {type: string}
+        seq: {$ref: "#/components/schemas/Count"}
+        prevHash: {type: string}
+        sessionKeyAuthorization: &object {type: object, additionalProperties: true}
+        events: {type: array, items: *object}
+        transparencyAnchor:
+          type: object
+          required: [logId, inclusionProof, anchoredAt]
+          properties: {logId: {type: string}, inclusionProof: {$ref: "#/components/schemas/Proof"}, anchoredAt: {$ref: "#/components/schemas/Time"}}
+        receiptSignature: *object
+        signature: *object
+    SessionMessage:
+      type: object
+      required: [session]
+      properties:
+        session:
+          type: object
+          required: ["@type", sessionId, exchangeId, participants, initiatedAt, expiresAt, state]
+          properties:
+            "@type": {type: string, enum: ["um:BilateralSession"]}
+            sessionId: {$ref: "#/components/schemas/URI"}
+            exchangeId: {type: string}
+            participants:
+              type: array
+              minItems: 2
+              maxItems: 2
+              items: {type: object, required: [did, role], properties: {did: {type: string}, role: {type: string, enum: [initiator, responder]}}}
+            initiatedAt: {$ref: "#/components/schemas/Time"}
+            expiresAt: {$ref: "#/components/schemas/Time"}
+            state: {type: string, enum: [initiated, manifests-exchanged, receipts-exchanged, completed]}
+        challenge: {type: string}
+        manifest: *object
+        receipt: {$ref: "#/components/schemas/Receipt"}
+        acknowledged: {$ref: "#/components/schemas/Receipt"}
     LogEntry:
       type: object
       required: [log_id, log_index, leaf_hash, integrated_time]
@@ -828,7 +1013,7 @@ components:
           required: [v, type, time]
           properties:
             v: {type: integer, enum: [1]}
-            type: {description: "`manifest.published`, `key.revoked`, `authority.retired`, `peer.admitted`, `peer.removed` or `index.root`.", type: string}
+            type: {description: "`manifest.published`, `key.revoked`, `authority.retired`, `peer.admitted`, `peer.removed`, `status.changed`, `receipt.anchored` or `index.root`.", type: string}
             time: {$ref: "#/components/schemas/Time"}
             subject: {$ref: "#/components/schemas/URI"}
             sha256: {$ref: "#/components/schemas/Hash"}

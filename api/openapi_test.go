@@ -25,6 +25,7 @@ import (
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/manifest/universal/status"
 )
 
 func init() {
@@ -228,6 +229,10 @@ func TestRealRepliesMatchTheDescription(t *testing.T) {
 	must(c.RotateNodeKey(ctx))
 	publisher := must(c.CreateToken(ctx, "builds", "publish"))
 	n.Revoke(testdoc.Revocation("urn:gone", key, key))
+	must(c.SetStatus(ctx, statement(key, status.Active, 0)))
+	must(c.ManifestStatus(ctx, manifestID, key.Public()))
+	must(c.Exchange(ctx, visitor(n)))
+	evaluate(t, c, client.Evaluation{Manifest: visit(key, ""), Anchor: true})
 
 	// Each route is asked as each kind of caller, well and badly.
 	for _, token := range []string{"", publisher.Secret, n.Token} {
@@ -237,7 +242,7 @@ func TestRealRepliesMatchTheDescription(t *testing.T) {
 				{"urn:gone", "99", "?witnessed=9", `{"entity_uri":"urn:allowed","url":"http://127.0.0.1:0"}`}, {"urn:none", "x", "?limit=0&from=x&size=x", "{"},
 			} {
 				path := strings.NewReplacer("{entity}", v.entity, "{level}/{index}", "0/000.p/1", "entries/{index}", "entries/000.p/1", "{index}", v.number,
-					"{sha256}", first.Hash(), "{id}", v.number, "{file}", v.entity).Replace(route.Path)
+					"{sha256}", first.Hash(), "{id}", v.number, "{manifestId}", v.entity, "{file}", v.entity).Replace(route.Path)
 				if route.Method == http.MethodGet {
 					v.body = ""
 				}

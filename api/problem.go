@@ -36,6 +36,15 @@ var statuses = map[refusal.Code]int{
 	refusal.RecoveryKeyChanged: http.StatusConflict,
 	refusal.InvalidRevocation:  http.StatusUnprocessableEntity,
 
+	refusal.InvalidStatus:  http.StatusUnprocessableEntity,
+	refusal.StaleStatus:    http.StatusConflict,
+	refusal.StatusFinal:    http.StatusConflict,
+	refusal.ChainBroken:    http.StatusUnprocessableEntity,
+	refusal.ChainClosed:    http.StatusConflict,
+	refusal.SessionInvalid: http.StatusUnprocessableEntity,
+	refusal.SessionState:   http.StatusConflict,
+	refusal.SessionExpired: http.StatusGone,
+
 	refusal.HandshakeReplayed:    http.StatusForbidden,
 	refusal.HandshakeReflected:   http.StatusForbidden,
 	refusal.HandshakeMisdirected: http.StatusForbidden,

@@ -52,7 +52,11 @@ func sendDocument(c echo.Context, cache string, hash [sha256.Size]byte, document
 }
 
 func sendTagged(c echo.Context, contentType, cache string, hash [sha256.Size]byte, body []byte) error {
-	etag := `"` + hex.EncodeToString(hash[:]) + `"`
+	return sendVersion(c, contentType, cache, hex.EncodeToString(hash[:]), body)
+}
+
+func sendVersion(c echo.Context, contentType, cache, version string, body []byte) error {
+	etag := `"` + version + `"`
 	c.Response().Header()["Etag"] = []string{etag}
 	if known := c.Request().Header.Get("If-None-Match"); known == "*" || strings.Contains(known, etag) {
 		c.Response().Header().Set(echo.HeaderCacheControl, cache)

@@ -47,6 +47,19 @@ func (s *server) require(right node.Right) echo.MiddlewareFunc {
 	}
 }
 
+// optionally is require for a request that has a token, and counts any other as a call.
+func (s *server) optionally(right node.Right) echo.MiddlewareFunc {
+	return func(next echo.HandlerFunc) echo.HandlerFunc {
+		with, without := s.require(right)(next), s.limits.calling(next)
+		return func(c echo.Context) error {
+			if bearer(c) != "" {
+				return with(c)
+			}
+			return without(c)
+		}
+	}
+}
+
 // pathValue returns what follows prefix, percent-decoded exactly once. Echo's
 // parameters are decoded or not, depending on what else the path holds.
 func pathValue(c echo.Context, prefix string) string {
@@ -84,8 +97,10 @@ func readBody(c echo.Context, limit int64) (body []byte, err error) {
 	return nil, refusal.InvalidRequest.Errorf("the body did not arrive whole: %w", err)
 }
 
-func readMessage[T any](c echo.Context) (message T, err error) {
-	body, err := readBody(c, maxMessage)
+func readMessage[T any](c echo.Context) (T, error) { return readMessageOf[T](c, maxMessage) }
+
+func readMessageOf[T any](c echo.Context, limit int64) (message T, err error) {
+	body, err := readBody(c, limit)
 	if err != nil {
 		return message, err
 	}

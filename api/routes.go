@@ -60,6 +60,12 @@ func (s *server) routes() *echo.Echo {
 	e.POST(wire.PathWitness, withPeerCall(typeText, s.peers.Witness), caller, s.requirePeerCertificate)
 	get(wire.PathWitnessed, s.witnessed)
 
+	get(wire.PathResolvers, s.resolvers)
+	get(wire.PathUMStatus+"*", s.manifestStatus)
+	e.POST(wire.PathStatements, s.setStatus, s.optionally(node.Publish), s.timeWrite)
+	e.POST(wire.PathEvaluate, s.evaluate, s.require(node.Evaluate))
+	e.POST(wire.PathSessions, s.stepSession, caller)
+
 	admin := s.require(node.Admin)
 	getAs(admin, wire.PathPeers, s.listPeers)
 	e.POST(wire.PathProbe, withMessage(s.probePeer), admin)

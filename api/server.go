@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/fednode/fednode/internal/version"
+	"github.com/fednode/fednode/manifest/universal"
 	"github.com/fednode/fednode/peers"
 	"github.com/fednode/fednode/registry"
 	"github.com/fednode/fednode/registry/node"
@@ -39,20 +40,23 @@ type Config struct {
 	// TrustedProxies may name the client in X-Forwarded-For. Any other request is
 	// from the address of its socket.
 	TrustedProxies []netip.Prefix
+	Universal      Universal
 	Logger         *slog.Logger
 }
 
 type server struct {
-	node     *node.Node
-	registry *registry.Registry
-	peers    *peers.Federation
-	peerCA   bool
-	limits   *limiter
-	metrics  *metrics
-	census   census
-	version  string
-	started  time.Time
-	logger   *slog.Logger
+	node      *node.Node
+	registry  *registry.Registry
+	peers     *peers.Federation
+	peerCA    bool
+	universal Universal
+	evaluator universal.Evaluator
+	limits    *limiter
+	metrics   *metrics
+	census    census
+	version   string
+	started   time.Time
+	logger    *slog.Logger
 	// draining is done once the server is shutting down.
 	draining context.Context
 }
@@ -64,7 +68,12 @@ func Serve(ctx context.Context, ln net.Listener, cfg Config) error {
 		node: cfg.Node, registry: cfg.Node.Registry(), peers: cfg.Peers, limits: newLimiter(cfg), version: version.Read().Version,
 		started: cfg.Node.Registry().Now().UTC(), logger: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)), draining: ctx,
 	}
-	s.metrics = newMetrics(s)
+	s.metrics, s.universal = newMetrics(s), cfg.Universal
+	evaluator, err := s.newEvaluator()
+	if err != nil {
+		return err
+	}
+	s.evaluator = evaluator
 	door := newDoor(ln, maxConnections(), s.limits.directClient)
 	if ln = door; door.most < mostConnections/2 {
 		s.logger.Warn("the limit on open files leaves room for few connections", "connections", door.most, "wanted_open_files", 2*mostConnections+reservedFiles)

@@ -90,16 +90,28 @@ func put(b *testing.B, transport http.RoundTripper, n *testnode.Node, doc []byte
 // BenchmarkPropagation times one change after another, from the start of its
 // publication until the first node answers, and until its peer serves it.
 func BenchmarkPropagation(b *testing.B) {
+	timePropagation(b, func(source, peer *testnode.Node, n int) (arrived func() bool) {
+		uri := fmt.Sprint("urn:", n)
+		source.Publish(testdoc.Manifest(uri, k0))
+		return func() bool {
+			_, err := peer.Registry().View().Resolve(b.Context(), uri)
+			return err == nil
+		}
+	})
+}
+
+func timePropagation(b *testing.B, change func(source, peer *testnode.Node, n int) (arrived func() bool)) {
 	source, peer := testnode.Start(b), testnode.Start(b)
 	connect(b, source, peer)
 	awaitEntity(b, peer, source.Info().ID)
 	var local, remote []time.Duration
 	for b.Loop() {
-		uri := fmt.Sprint("urn:", len(local))
-		doc, start := testdoc.Manifest(uri, k0), time.Now()
-		source.Publish(doc)
+		start := time.Now()
+		arrived := change(source, peer, len(local))
 		local = append(local, time.Since(start))
-		awaitEntity(b, peer, uri)
+		for view := peer.Registry().View(); !arrived(); {
+			view = peer.Registry().Await(b.Context(), view.Size())
+		}
 		remote = append(remote, time.Since(start))
 	}
 	slices.Sort(local)

@@ -8,7 +8,20 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/storage"
 )
+
+// Followed returns the active peers that have a log, and so serve statuses.
+func (f *Federation) Followed() (followed []storage.Peer) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for _, p := range f.peers {
+		if p.Status == client.PeerActive && p.VKey != "" {
+			followed = append(followed, p.Peer)
+		}
+	}
+	return followed
+}
 
 // Witnesses returns the newest cosignature of each outside witness, and then of
 // each peer that has been admitted as one.

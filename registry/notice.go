@@ -17,8 +17,12 @@ import (
 // SetStatus logs a holder's statement, if the rules accept it. If it says what is
 // in force already, it returns the record of that and logs nothing.
 func (r *Registry) SetStatus(ctx context.Context, s *status.Statement) (Record, error) {
+	event, err := rules.VerifyStatus(s)
+	if err != nil {
+		return Record{}, err
+	}
 	leaf := entry.Entry{Type: entry.StatusChanged, Subject: s.Subject(), SHA256: sha256.Sum256(s.Bytes())}
-	return r.propose(ctx, proposal{&rules.Status{Statement: s}, leaf, s.Bytes(), nil})
+	return r.propose(ctx, proposal{event, leaf, s.Bytes(), nil})
 }
 
 // Statement returns the statement in force about the manifest whose id has this

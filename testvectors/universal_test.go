@@ -15,6 +15,7 @@ import (
 
 	"github.com/fednode/fednode/manifest/universal"
 	"github.com/fednode/fednode/manifest/universal/did"
+	"github.com/fednode/fednode/manifest/universal/status"
 )
 
 type universalVector struct {
@@ -40,10 +41,10 @@ func (s servedDocuments) Resolve(_ context.Context, id string) (did.Document, er
 	}
 }
 
-type knownStatuses map[string]universal.Status
+type knownStatuses map[string]status.State
 
-func (s knownStatuses) Status(_ context.Context, q universal.StatusQuery) universal.StatusAnswer {
-	return universal.StatusAnswer{Status: s[q.ID]}
+func (s knownStatuses) Status(_ context.Context, q status.Query) status.Answer {
+	return status.Answer{State: s[q.ID]}
 }
 
 type privateJWK struct{ Crv, D string }

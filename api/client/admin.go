@@ -17,7 +17,7 @@ import (
 type Token struct {
 	ID   string `json:"id"`
 	Name string `json:"name"`
-	// Right is "admin" or "publish".
+	// Right is "admin", "publish" or "evaluate".
 	Right   string    `json:"right"`
 	Created time.Time `json:"created_at"`
 	// Revoked is zero while the token is good.
@@ -26,7 +26,7 @@ type Token struct {
 	Secret string `json:"token,omitempty"`
 }
 
-// CreateToken has the node make a token with the right "admin" or "publish".
+// CreateToken has the node make a token with one of the rights of a [Token].
 func (c *Client) CreateToken(ctx context.Context, name, right string) (Token, error) {
 	return post[Token](ctx, c, wire.PathTokens, wire.TokenRequest{Name: name, Right: right})
 }

@@ -65,15 +65,9 @@ func (c *Client) Retire(ctx context.Context, m *manifest.Manifest, reason string
 }
 
 func (x exchange) verifyAmendment(ctx context.Context, document []byte, proofText string) (a Amendment, err error) {
-	in, err := x.verifier.Entry([]byte(proofText))
-	if err != nil {
-		return Amendment{}, fmt.Errorf("the node's proof: %w", err)
-	}
-	if err := x.accept(ctx, in.Checkpoint); err != nil {
+	var in proof.Inclusion
+	if in, a.event, err = x.verifyEvent(ctx, document, proofText); err != nil {
 		return Amendment{}, err
-	}
-	if a.event, err = rules.Read(in.Entry, document, manifest.Policy{}); err != nil {
-		return Amendment{}, refusal.BadReply.Errorf("the node's entry %d: %w", in.Index, err)
 	}
 	switch event := a.event.(type) {
 	case *rules.Revocation:

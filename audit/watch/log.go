@@ -151,7 +151,7 @@ func (w *watcher) see(node string, l *log, e client.Event) {
 	}
 	about := Alert{Node: node, LogIndex: &e.Index, Time: e.Entry.Time, Authority: uri}
 	event, err := rules.Read(e.Entry, e.Document, manifest.Policy{At: e.Entry.Accepted(), MaxValidity: math.MaxInt64})
-	if event == nil && err == nil {
+	if _, isNotice := event.(rules.Notice); isNotice || event == nil && err == nil {
 		return
 	}
 	var change rules.Change

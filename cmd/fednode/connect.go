@@ -50,6 +50,8 @@ type target struct {
 	noLookup bool
 	// tokenOptional is for a command that does without the data folder's token.
 	tokenOptional bool
+	// isRemote is for a node that an argument names, whatever the flags do.
+	isRemote bool
 }
 
 func addTarget(cmd *cobra.Command, a access) *target {
@@ -67,7 +69,9 @@ func addTarget(cmd *cobra.Command, a access) *target {
 
 // isLocal reports whether the data folder supplies the log key and the token.
 // With --node it does so only if it, too, was asked for on the command line.
-func (t *target) isLocal() bool { return t.node == "" || t.cmd.Flags().Changed("data") }
+func (t *target) isLocal() bool {
+	return !t.isRemote && (t.node == "" || t.cmd.Flags().Changed("data"))
+}
 
 // args returns the flags with which a suggested command finds the same node.
 func (t *target) args() (args []string) {

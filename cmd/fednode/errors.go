@@ -92,6 +92,8 @@ var hints = map[refusal.Code]string{
 	refusal.NotCosigned:         "get a cosigned proof: fednode resolve URI --witness KEY --save FILE",
 	refusal.EvidenceInvalid:     "do not rely on it; if the file was changed, export it again with fednode conflicts --export FOLDER",
 
+	refusal.StatusFinal: "issue a new manifest: fednode um sign FILE --new-id",
+
 	refusal.Unauthenticated: "give a token in FEDNODE_TOKEN or --token-file; a node's first is admin.token in its data folder",
 	refusal.Forbidden:       "use a token with the admin right",
 	refusal.NotFound:        "this is the node's word, without proof; URIs match byte for byte, so check the case and any final slash",

@@ -9,16 +9,22 @@ func nodeCommand(out *output) *cobra.Command {
 func nodeShowCommand(out *output) *cobra.Command {
 	show := &cobra.Command{Use: "show", Short: "Show the fingerprint and the keys that others need of a node", Args: wantArgs}
 	t := addTarget(show, reading)
-	show.RunE = func(*cobra.Command, []string) error {
-		_, node, err := t.connect(out)
+	show.RunE = func(cmd *cobra.Command, _ []string) error {
+		c, node, err := t.connect(out)
 		if err != nil {
 			return err
+		}
+		// The rest is worth showing even for a node that cannot prove its key just now.
+		did, err := c.DID(cmd.Context())
+		if err != nil {
+			out.notef("warning: the node's DID is not proved: %v", err)
 		}
 		out.linef("%s", node.ID)
 		out.field("url", "%s", node.URL)
 		out.field("fingerprint", "%s", node.Fingerprint)
 		out.field("log key", "%s", node.VKey)
 		out.field("witness key", "%s", node.WitnessVKey)
+		out.field("did", "%s", did)
 		out.field("a peer runs", "%s", peerAddCommand(node))
 		emit(out, struct {
 			ID          string `json:"node_id"`
@@ -26,7 +32,8 @@ func nodeShowCommand(out *output) *cobra.Command {
 			Fingerprint string `json:"fingerprint"`
 			VKey        string `json:"vkey"`
 			WitnessVKey string `json:"witness_vkey"`
-		}{node.ID, node.URL, node.Fingerprint, node.VKey, node.WitnessVKey})
+			DID         string `json:"did,omitzero"`
+		}{node.ID, node.URL, node.Fingerprint, node.VKey, node.WitnessVKey, did})
 		return nil
 	}
 	return show

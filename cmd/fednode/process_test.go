@@ -129,7 +129,7 @@ func TestSIGTERMDrains(t *testing.T) {
 		conn := p.dial(t)
 		fmt.Fprintf(conn, "PUT /v1/federation/manifest HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer %s\r\nContent-Length: %d\r\nExpect: 100-continue\r\n\r\n", p.token, len(body))
 		replies := bufio.NewReader(conn)
-		if got := status(replies); got != http.StatusContinue {
+		if got := statusOf(replies); got != http.StatusContinue {
 			t.Fatalf("got %d", got)
 		}
 		return conn, replies
@@ -144,10 +144,10 @@ func TestSIGTERMDrains(t *testing.T) {
 	// The poll ends with the signal: answered, or closed if it had not been read.
 	_, _ = io.ReadAll(poll)
 	must(slow.Write(body))
-	if got := status(slowReplies); got != http.StatusOK {
+	if got := statusOf(slowReplies); got != http.StatusOK {
 		t.Errorf("the write in flight got %d", got)
 	}
-	if got := status(stalledReplies); got != 0 {
+	if got := statusOf(stalledReplies); got != 0 {
 		t.Errorf("the stalled write got %d", got)
 	}
 	if err := p.Wait(); err != nil || !strings.Contains(p.stderr.String(), "did not finish in time") {
@@ -155,8 +155,8 @@ func TestSIGTERMDrains(t *testing.T) {
 	}
 }
 
-// status returns the status of the next reply, or zero if there is none.
-func status(replies *bufio.Reader) int {
+// statusOf returns the status of the next reply, or zero if there is none.
+func statusOf(replies *bufio.Reader) int {
 	resp, err := http.ReadResponse(replies, nil)
 	if err != nil {
 		return 0

@@ -32,6 +32,7 @@ type serveOptions struct {
 	scrubInterval             span
 	logLevel                  logLevel
 	network                   networkOptions
+	universal                 universalOptions
 }
 
 func serveCommand(out *output) *cobra.Command {
@@ -58,6 +59,7 @@ from the start if others are to reach the node under a public name.`,
 	flags.Var(&o.scrubInterval, "scrub-interval", "pause between two checks of the whole journal and log")
 	flags.Var(&o.logLevel, "log-level", "least that is logged: debug, info, warn or error")
 	o.network.add(flags)
+	o.universal.add(flags)
 	return cmd
 }
 
@@ -90,6 +92,10 @@ func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
 	})
 
 	network, err := o.network.load(logger)
+	if err != nil {
+		return err
+	}
+	universal, err := o.universal.load(network.client, o.network.allowPrivateFetch)
 	if err != nil {
 		return err
 	}
@@ -131,7 +137,7 @@ func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
 	o.greet(out, n.Info(), localURL, edkey.Fingerprint(own.Key().Public))
 	return api.Serve(ctx, ln, api.Config{
 		Node: n, Peers: federation, TLS: network.server, DrainTimeout: time.Duration(o.drainTimeout), Logger: logger,
-		ReadRate: int(o.network.readRate), CallRate: int(o.network.callRate), TrustedProxies: o.network.proxies,
+		ReadRate: int(o.network.readRate), CallRate: int(o.network.callRate), TrustedProxies: o.network.proxies, Universal: universal,
 	})
 }
 

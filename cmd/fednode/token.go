@@ -30,7 +30,7 @@ func tokenCommand(out *output) *cobra.Command {
 		return createToken(ctx, out, c, args[0], string(right))
 	})
 	create.Example = "  fednode token create builds --right publish > builds.token"
-	create.Flags().Var(&right, "right", `what it allows: "admin" is everything, "publish" only publishing`)
+	create.Flags().Var(&right, "right", `what it allows: "admin" is everything, "publish" publishing and evaluating, "evaluate" only that`)
 
 	return group("token", "Manage the tokens that may write to a running node",
 		create,
@@ -48,8 +48,8 @@ func (r *rightFlag) Type() string   { return "right" }
 func (r *rightFlag) String() string { return string(*r) }
 
 func (r *rightFlag) Set(text string) error {
-	if right := node.Right(text); right != node.Admin && right != node.Publish {
-		return errors.New(`want "admin" or "publish"`)
+	if right := node.Right(text); right != node.Admin && right != node.Publish && right != node.Evaluate {
+		return errors.New(`want "admin", "publish" or "evaluate"`)
 	}
 	*r = rightFlag(text)
 	return nil

@@ -16,6 +16,8 @@ import (
 	"github.com/fednode/fednode/manifest/universal"
 )
 
+const bindingKeyUsage = "`[DID=]file` of a key that a claim's holderBinding needs; may be repeated"
+
 // A holder is the flags and the last steps of the commands that sign a
 // Universal Manifest.
 type holder struct {
@@ -46,7 +48,7 @@ func addResigner(cmd *cobra.Command, out *output, outDefault string) *holder {
 	h := addHolder(cmd, out, "(default: the manifest's, found beside FILE)")
 	flags.StringVarP(&h.path, "out", "o", "", "`file` to write "+outDefault)
 	flags.BoolVar(&h.terms.NewID, "new-id", false, "give the manifest a new @id, and so a status of its own")
-	flags.StringArrayVar(&h.otherKeys, "binding-key", nil, "`[DID=]file` of a key that a claim's holderBinding needs; may be repeated")
+	flags.StringArrayVar(&h.otherKeys, "binding-key", nil, bindingKeyUsage)
 	return h
 }
 

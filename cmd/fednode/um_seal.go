@@ -35,7 +35,7 @@ still read and rekey the facet.`,
 	cmd.Flags().SortFlags = false
 	cmd.Flags().StringArrayVar(&to, "to", nil, recipientUsage)
 	cmd.Flags().BoolVar(&notSelf, "not-self", false, "leave the signing key out; needs --out, so that FILE keeps the facet")
-	h, sources := addResigner(cmd, out, "(default: FILE)"), addKeySources(cmd)
+	h, sources := addResigner(cmd, out, "(default: FILE)"), addKeySources(cmd, reading)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if len(to) == 0 {
 			return usagef("--to is missing")
@@ -156,7 +156,7 @@ readable to its recipients.`,
 	flags.StringArrayVar(&revoke, "revoke", nil, "remove this "+recipientUsage)
 	flags.StringVar(&r.Reason, "reason", "", "why, in `words` that are not encrypted")
 	flags.StringArrayVar(&keyFiles, "decryption-key", nil, "`file` of a recipient's key, if the signing key is not one")
-	h, sources := addResigner(cmd, out, "(default: FILE)"), addKeySources(cmd)
+	h, sources := addResigner(cmd, out, "(default: FILE)"), addKeySources(cmd, reading)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		d, err := h.load(args[0])
 		if err != nil {

@@ -26,6 +26,9 @@ type Context struct {
 	VerifierChallenge string `json:"verifierChallenge,omitzero"`
 	VerifierAudience  string `json:"verifierAudience,omitzero"`
 
+	// RequiredSubject, if set, is whom the manifest must be about.
+	RequiredSubject string `json:"requiredSubject,omitzero"`
+
 	// MaxSupportedTrustTier can lower the highest tier that is verified, which is 1.
 	MaxSupportedTrustTier *int `json:"maxSupportedTrustTier,omitzero"`
 	// The manifest is rejected unless it reaches RequiredTrustTier, is signed by
@@ -90,6 +93,7 @@ func readContext(f *ijson.Fields) Context {
 		OmitProcessedAt:         flag("omitProcessedAt"),
 		VerifierChallenge:       text("verifierChallenge"),
 		VerifierAudience:        text("verifierAudience"),
+		RequiredSubject:         text("requiredSubject"),
 		RequiredTrustTier:       ijson.Optional(f, known("requiredTrustTier"), shape.Tier),
 		RequireAuthorizedSigner: flag("requireAuthorizedSigner"),
 		RequireActiveStatus:     flag("requireActiveStatus"),

@@ -5,8 +5,6 @@ import (
 	"context"
 	"crypto"
 	"crypto/ed25519"
-	"crypto/x509"
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"time"
@@ -16,6 +14,7 @@ import (
 	"github.com/fednode/fednode/internal/pubkey"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/manifest/universal/did"
+	"github.com/fednode/fednode/manifest/universal/internal/profilea"
 	"github.com/fednode/fednode/manifest/universal/internal/shape"
 )
 
@@ -42,11 +41,21 @@ type Terms struct {
 	ValidFor time.Duration
 	// NewID gives it a new @id, so that its status is apart from the old one's.
 	NewID bool
-	// StatusRef is where its status can be asked. The default is the draft's.
+	// StatusRef is where its status can be asked. The default is the draft's, as
+	// long as the id and the key stay.
 	StatusRef string
 
 	// Challenge and Audience are a verifier's, to be answered.
 	Challenge, Audience string
+}
+
+// ID returns the draft's @id, which is empty until it is first signed.
+func (d Draft) ID() string { return d.doc.Text("@id") }
+
+// RequiredTrustTier returns the floor of the manifest as a whole.
+func (d Draft) RequiredTrustTier() int {
+	tier, _ := shape.Tier(d.doc.Get("requiredTrustTier")) // Sign refuses a wrong one
+	return tier
 }
 
 // PublicKey returns the key that signed the draft, if it shows one.
@@ -84,16 +93,17 @@ func (d Draft) Sign(t Terms) ([]byte, error) {
 	if t.Now.IsZero() {
 		t.Now = time.Now().Truncate(time.Second)
 	}
+	before := d.PublicKey()
 	old, _ := ijson.Inner(d.doc.Get("signature"))
 	if d, err = d.complete(t).bind(t); err != nil {
 		return nil, err
 	}
-	signature, err := profileA(t.Signer, shape.SigningInput(d.doc), t.Now)
+	signature, err := profilea.Sign(t.Key, t.Ref, shape.SigningInput(d.doc), t.Now)
 	if err != nil {
 		return nil, err
 	}
 	signature = signature.WithText("statusRef", t.StatusRef)
-	if t.StatusRef == "" && !t.NewID {
+	if t.StatusRef == "" && !t.NewID && (before == nil || before.Equal(public)) {
 		signature = signature.WithText("statusRef", old.Text("statusRef")).WithText("revocationCursor", old.Text("revocationCursor"))
 	}
 	doc, err := t.answer(d.doc.With("signature", signature.Bytes()))
@@ -158,22 +168,6 @@ func (d Draft) complete(t Terms) Draft {
 	doc = withDefault(doc, "subject", ijson.String(did.Base(t.Ref)))
 	doc = withDefault(doc, "issuedAt", ijson.String(syntax.FormatTime(t.Now)))
 	return Draft{withDefault(doc, "expiresAt", ijson.String(syntax.FormatTime(t.Now.Add(cmp.Or(t.ValidFor, DefaultValidity)))))}
-}
-
-// profileA returns the signature member for a signing input.
-func profileA(s Signer, input []byte, now time.Time) (ijson.Object, error) {
-	spki, err := x509.MarshalPKIXPublicKey(s.Key.Public())
-	if err != nil {
-		return ijson.Object{}, err
-	}
-	value, err := edkey.Sign(s.Key, input)
-	return ijson.Object{}.
-		WithText("algorithm", shape.Algorithm).
-		WithText("canonicalization", shape.Canonicalization).
-		WithText("keyRef", s.Ref).
-		WithText("publicKeySpkiB64", base64.StdEncoding.EncodeToString(spki)).
-		WithText("created", syntax.FormatTime(now)).
-		WithText("value", value), err
 }
 
 // answer adds a did-auth presentation proof, if there is a challenge.

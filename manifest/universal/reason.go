@@ -41,6 +41,7 @@ const (
 	audienceUnchecked   Reason = "um:reason:presentation:audience-unchecked"
 
 	signerUnauthorized    Reason = "um:reason:trust:signer-unauthorized"
+	wrongSubject          Reason = "um:reason:trust:subject-mismatch"
 	unboundClaims         Reason = "um:reason:trust:unbound-claims"
 	tierUnsupported       Reason = "um:reason:trust:tier-unsupported"
 	tierUnmet             Reason = "um:reason:trust:tier-unmet"

@@ -139,6 +139,9 @@ func (x *evaluation) verifyFreshness() error {
 // verifySigner is step 2 of the chain of T1.5.2. Anyone can sign a manifest
 // about anyone, so without it nothing rises above Tier 0.
 func (x *evaluation) verifySigner() error {
+	if want := x.context.RequiredSubject; want != "" && want != x.m.Subject {
+		return wrongSubject.errorf("subject: is not the one that is required")
+	}
 	err := x.keys.lists(x.m.Subject, signsManifests, x.signer)
 	switch {
 	case errors.Is(err, did.ErrRevoked):

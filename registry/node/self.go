@@ -59,6 +59,12 @@ func (n *Node) Identity(ctx context.Context) (id Identity, err error) {
 	return id, err
 }
 
+// Key returns the node's present identity key.
+func (n *Node) Key(ctx context.Context) (ed25519.PrivateKey, error) {
+	_, key, err := n.current(ctx)
+	return key, err
+}
+
 // Rotate moves the node to a new identity key. The log's key stays.
 //
 // Each identity key has a file of its own, written before any manifest names

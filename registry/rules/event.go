@@ -41,7 +41,7 @@ func Read(e entry.Entry, document []byte, policy manifest.Policy) (event Event, 
 	case entry.StatusChanged:
 		var s *status.Statement
 		if s, err = status.Parse(document); err == nil {
-			event = &Status{Statement: s}
+			event, err = VerifyStatus(s)
 		}
 	default:
 		return nil, nil

@@ -63,6 +63,14 @@ type Status struct {
 	changesNothing
 }
 
+// VerifyStatus makes the check that needs no state.
+func VerifyStatus(s *status.Statement) (*Status, error) {
+	if err := s.Verify(); err != nil {
+		return nil, err
+	}
+	return &Status{Statement: s}, nil
+}
+
 // Decide implements [Event].
 func (s *Status) Decide(state State, at time.Time) (Change, error) {
 	if s.UpdatedAt().After(at.Add(MaxPeerSkew)) {

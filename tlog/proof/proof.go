@@ -94,6 +94,15 @@ func (v *Verifier) Manifest(proof []byte, m *manifest.Manifest) (Inclusion, erro
 	return in, nil
 }
 
+// Anchor checks that proof is of an anchor of this type and hash.
+func (v *Verifier) Anchor(proof []byte, entryType string, hash [sha256.Size]byte) (Inclusion, error) {
+	in, err := v.Entry(proof)
+	if e := in.Entry; err == nil && (!e.IsAnchor() || e.Type != entryType || e.SHA256 != hash) {
+		return Inclusion{}, refusal.LeafMismatch.Errorf("entry %d is not the anchor of this document", in.Index)
+	}
+	return in, err
+}
+
 func parse(data []byte) (p formats.TLogProof, err error) {
 	if data, err = text.Trimmed(data); err == nil {
 		data = append(data, '\n')

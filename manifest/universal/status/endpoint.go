@@ -31,7 +31,7 @@ func (c *Client) ask(ctx context.Context, e endpoint, q Query) Answer {
 		return Answer{State: Revoked}
 	}
 	// A cursor is opaque, so only an answer that has met this floor is known not to be older.
-	floor := sha256.Sum256([]byte(q.Cursor))
+	floor, seen := sha256.Sum256([]byte(q.Cursor)), last.cursor
 	if q.Cursor != "" && q.Cursor != last.cursor && floor != last.floor {
 		last, isCached = cached{}, false
 	}
@@ -40,7 +40,7 @@ func (c *Client) ask(ctx context.Context, e endpoint, q Query) Answer {
 		if failure.Reason != "" {
 			return failure
 		}
-		if r.state == Active && (isBehind(r.cursor, q.Cursor) || isBehind(r.cursor, last.cursor)) {
+		if r.state == Active && (isBehind(r.cursor, q.Cursor) || isBehind(r.cursor, seen)) {
 			return Answer{Reason: ReasonStale, Detail: "the endpoint's cursor is behind one that is known"}
 		}
 		last = cached{r, floor, c.now()}

@@ -19,7 +19,7 @@ const MaxSize = 4 << 10
 
 const statementType = "um_status"
 
-// A Statement is a holder's word on one manifest, and has a valid signature:
+// A Statement is a holder's word on one manifest:
 //
 //	{"id_sha256":"9f86d0…","key":"G4Ld…","signature":"kT1v…","status":"revoked","type":"um_status","updated_at":"2030-01-31T12:00:00.25Z"}
 //
@@ -31,7 +31,7 @@ type Statement struct {
 	key     ed25519.PublicKey
 	state   State
 	updated time.Time
-	bytes   []byte
+	doc     ijson.Object
 }
 
 // Sign returns a statement about the manifest with this id that key has signed.
@@ -43,7 +43,7 @@ func Sign(manifestID string, key ed25519.PrivateKey, state State, at time.Time) 
 	return Parse(doc.WithText("signature", syntax.FormatBase64URL(signer.sign(doc.Bytes()))).Bytes())
 }
 
-// Parse reads a statement, and verifies its signature.
+// Parse reads a statement. It does not verify its signature.
 func Parse(data []byte) (*Statement, error) {
 	if len(data) > MaxSize {
 		return nil, refusal.TooLarge.Errorf("the statement is over the limit of %d bytes", MaxSize)
@@ -67,11 +67,17 @@ func Parse(data []byte) (*Statement, error) {
 	if f.Err() != nil {
 		return nil, refusal.InvalidStatus.Wrap(f.Err())
 	}
-	if !ed25519.Verify(s.key, doc.Without("signature").Bytes(), signature) {
-		return nil, refusal.SignatureInvalid.Errorf("signature: was not made by the statement's key")
-	}
-	s.bytes = doc.WithText("signature", syntax.FormatBase64URL(signature)).Bytes()
+	s.doc = doc.WithText("signature", syntax.FormatBase64URL(signature))
 	return s, nil
+}
+
+// Verify checks that the statement's key has signed it.
+func (s *Statement) Verify() error {
+	signature, _ := edkey.ParseSignature(s.doc.Text("signature")) // Parse has checked
+	if !ed25519.Verify(s.key, s.doc.Without("signature").Bytes(), signature) {
+		return refusal.SignatureInvalid.Errorf("signature: was not made by the statement's key")
+	}
+	return nil
 }
 
 // parseUpdated takes one spelling of each time, so that none can carry text.
@@ -83,8 +89,8 @@ func parseUpdated(text string) (time.Time, error) {
 	return t, err
 }
 
-// Bytes returns the JCS form, which the caller must not change.
-func (s *Statement) Bytes() []byte { return s.bytes }
+// Bytes returns the JCS form.
+func (s *Statement) Bytes() []byte { return s.doc.Bytes() }
 
 // ID returns the SHA-256 of the manifest's id.
 func (s *Statement) ID() [sha256.Size]byte { return s.id }
@@ -105,7 +111,7 @@ func (s *Statement) Subject() string { return fmt.Sprintf("urn:fednode:status:%x
 // and is the same at every node.
 func (s *Statement) Cursor() string {
 	if s.state == Revoked {
-		return fmt.Sprintf("9%015d", s.updated.UnixMilli())
+		return "9999999999999999" // above any other, and the same whichever revocation came first
 	}
 	return fmt.Sprintf("%d%d", s.updated.UnixMilli(), s.state.rank())
 }

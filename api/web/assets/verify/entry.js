@@ -1,6 +1,6 @@
 // The log's leaves, and the documents that they name.
 
-import { equal, fromUTF8, utf8 } from "./bytes.js";
+import { equal, fromUTF8, toHex, utf8 } from "./bytes.js";
 import { sha256 } from "./crypto.js";
 import { canonical, parse } from "./json.js";
 import { parseManifest, parseRevocation } from "./manifest.js";
@@ -13,6 +13,11 @@ export const RETIRED = "authority.retired";
 export const ADMITTED = "peer.admitted";
 export const REMOVED = "peer.removed";
 export const ROOT = "index.root";
+export const STATUS = "status.changed";
+export const RECEIPT = "receipt.anchored";
+
+// An anchor has the hash of something that the log does not hold.
+const ANCHORS = [RECEIPT];
 
 // Each parser gives at least the document's subject and its canonical text.
 const PARSERS = new Map([
@@ -21,6 +26,7 @@ const PARSERS = new Map([
   [RETIRED, parseRetirement],
   [ADMITTED, parsePeerTerms],
   [REMOVED, parsePeerTerms],
+  [STATUS, parseStatement],
 ]);
 
 /** parseEntry reads a leaf. One of an unknown type has only a type and a time. */
@@ -39,6 +45,7 @@ function readEntry(source) {
   get("v", exactly(1));
   const entry = { type: get("type", nonEmpty), time: get("time", logTime), canonical: source };
   if (entry.type === ROOT) return { ...entry, size: get("size", count), root: get("root", hash) };
+  if (ANCHORS.includes(entry.type)) return { ...entry, subject: get("subject", uri), anchored: get("sha256", hash) };
   if (!PARSERS.has(entry.type)) return entry;
   const relay = has("via") && { via: get("via", uri), accepted: get("accepted_at", logTime) };
   return { ...entry, subject: get("subject", uri), sha256: get("sha256", hash), ...relay };
@@ -70,6 +77,14 @@ function parseRetirement(object) {
     get("type", exactly("authority_retirement"));
     get("manifest_sha256", hash);
     return { subject: get("entity_uri", uri), reason: get("reason", text), canonical: canonical(object) };
+  });
+}
+
+function parseStatement(object) {
+  return reading("malformed_entry", () => {
+    const { get } = members(object);
+    get("type", exactly("um_status"));
+    return { subject: `urn:fednode:status:${toHex(get("id_sha256", hash))}`, status: get("status", nonEmpty), canonical: canonical(object) };
   });
 }
 

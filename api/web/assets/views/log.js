@@ -7,7 +7,7 @@ import { entries, instant, number, to } from "../ui/format.js";
 import { code, columns, entityLink, facts, heading, quoted, section, source, table } from "../ui/parts.js";
 import { pathSection } from "../ui/path.js";
 import { toHex } from "../verify/bytes.js";
-import { ADMITTED, PUBLISHED, REMOVED, RETIRED, REVOKED, ROOT } from "../verify/entry.js";
+import { ADMITTED, PUBLISHED, RECEIPT, REMOVED, RETIRED, REVOKED, ROOT, STATUS } from "../verify/entry.js";
 import { decimal } from "../verify/syntax.js";
 
 const PAGE = 25;
@@ -19,9 +19,14 @@ const EVENTS = new Map([
   [ADMITTED, "Peer admitted"],
   [REMOVED, "Peer removed"],
   [ROOT, "Lookup root"],
+  [STATUS, "Universal Manifest status"],
+  [RECEIPT, "Receipt anchored"],
 ]);
 
 const eventName = ({ type }) => EVENTS.get(type) ?? code(type);
+
+// That of a status is the hash of a manifest's id, and no entity.
+const subjectOf = ({ type, subject }) => subject && (type === STATUS ? h("code", subject) : entityLink(subject));
 
 export async function logView({ query, log }) {
   const before = query.has("before") ? decimal(query.get("before")) : undefined;
@@ -46,7 +51,7 @@ function entryRow({ index, entry }) {
   const link = h("a", { href: to.entry(index), "aria-label": `Entry ${index}` }, number(index));
   const event = entry.type === ROOT
     ? h("span.muted", `Lookup root after ${entries(entry.size)}`)
-    : [h("strong", eventName(entry)), entry.subject && h("div", entityLink(entry.subject))];
+    : [h("strong", eventName(entry)), entry.subject && h("div", subjectOf(entry))];
   return [link, event, instant(entry.time)];
 }
 
@@ -60,10 +65,12 @@ export async function entryView({ argument, log }) {
   const { entry, checkpoint } = inclusion;
   const details = section(eventName(entry),
     facts(
-      ["Subject", entry.subject && entityLink(entry.subject)],
+      ["Subject", subjectOf(entry)],
+      ["Status", document?.status && quoted(document.status)],
       ["Logged", instant(entry.time)],
       ["Via the peer", entry.via && [quoted(entry.via), "; first accepted ", instant(entry.accepted)]],
       ["Document hash", entry.sha256 && h("code", toHex(entry.sha256))],
+      ["Anchored hash", entry.anchored && [h("code", toHex(entry.anchored)), "; what it is the hash of is not in the log"]],
       ["Root", entry.root && h("code", toHex(entry.root))],
       ["Covers", entry.root && `The first ${entries(entry.size)}`]),
     source("The entry as JSON", entry.canonical),

@@ -53,7 +53,7 @@ func Read(doc ijson.Object) (*Manifest, error) {
 	m.IssuedAt = ijson.Text(f, "issuedAt", syntax.Time)
 	m.ExpiresAt = ijson.Text(f, "expiresAt", syntax.Time)
 	m.Tier = m.readTier(f)
-	m.Signature = ijson.Optional(f, "signature", ijson.Nested(readSignature))
+	m.Signature = ijson.Optional(f, "signature", ijson.Nested(ReadSignature))
 
 	m.Facets = objects(f, "facets", m.readFacet)
 	m.Claims = objects(f, "claims", m.readClaim)

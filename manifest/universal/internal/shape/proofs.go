@@ -26,7 +26,8 @@ func (s Signature) IsProfileA() bool {
 	return s.Algorithm == Algorithm && s.Canonicalization == Canonicalization
 }
 
-func readSignature(f *ijson.Fields) Signature {
+// ReadSignature reads a signature object.
+func ReadSignature(f *ijson.Fields) Signature {
 	s := Signature{
 		Algorithm:        ijson.Text(f, "algorithm", syntax.NonEmpty),
 		Canonicalization: ijson.Text(f, "canonicalization", syntax.NonEmpty),

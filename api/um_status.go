@@ -1,0 +1,118 @@
+package api
+
+import (
+	"context"
+	"crypto/ed25519"
+	"crypto/sha256"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/manifest/universal/did"
+	"github.com/fednode/fednode/manifest/universal/status"
+)
+
+// nextCheck is the most that part O5 gives a revocation to spread.
+const nextCheck = "PT1M"
+
+func (s *server) manifestStatus(c echo.Context) (err error) {
+	q, id := parseQuery(c), pathValue(c, wire.PathUMStatus)
+	var key ed25519.PublicKey
+	if q.Has("key") {
+		if key, err = edkey.ParsePublic(q.Get("key")); err != nil {
+			q.fail("key", err.Error())
+		}
+	}
+	wantsProof, d := q.number("proof", 0) != 0, q.demand()
+	if q.err != nil {
+		return q.err
+	}
+	ctx, view := c.Request().Context(), s.registry.View()
+	statement, event, err := view.Statement(ctx, sha256.Sum256([]byte(id)), key)
+	if err != nil {
+		return err
+	}
+	reply := wire.UMStatus{
+		ManifestID: id, Status: string(statement.State()), UpdatedAt: syntax.FormatTime(statement.UpdatedAt()),
+		Cursor: statement.Cursor(), NextCheck: nextCheck, Statement: event.Document,
+	}
+	if wantsProof {
+		if reply.Proof, err = s.prove(ctx, view, event, d); err != nil {
+			return err
+		}
+	}
+	body, err := ijson.Marshal(reply)
+	if err != nil {
+		return err
+	}
+	// Part O2.1 has a client send the cursor, and does not say to quote it.
+	if header := c.Request().Header; strings.TrimSpace(header.Get("If-None-Match")) == reply.Cursor {
+		header.Set("If-None-Match", `"`+reply.Cursor+`"`)
+	}
+	return sendVersion(c, typeJSON, cacheRevalidate, reply.Cursor, body)
+}
+
+func (s *server) setStatus(c echo.Context) error {
+	body, err := readBody(c, status.MaxSize)
+	if err != nil {
+		return err
+	}
+	statement, err := status.Parse(body)
+	if err != nil {
+		return err
+	}
+	ctx := c.Request().Context()
+	if bearer(c) == "" {
+		if err := s.checkRestricts(ctx, statement); err != nil {
+			return err
+		}
+	}
+	record, err := s.registry.SetStatus(ctx, statement)
+	if err != nil {
+		return err
+	}
+	reply, err := s.logged(c, record)
+	if err != nil {
+		return err
+	}
+	return sendJSON(c, http.StatusOK, reply)
+}
+
+// checkRestricts lets a holder with no token suspend or revoke what has been
+// registered. Each can happen once, so strangers cannot fill the log.
+func (s *server) checkRestricts(ctx context.Context, next *status.Statement) error {
+	last, _, err := s.registry.View().Statement(ctx, next.ID(), next.Key())
+	switch {
+	case err != nil && !errors.Is(err, refusal.NotFound):
+		return err
+	case last != nil && (!next.Replaces(last) || next.State() == status.Revoked || next.State() == status.Suspended && last.State() == status.Active):
+		return nil
+	}
+	return refusal.Unauthenticated.Errorf("Authorization: without a token, a manifest that is registered can be suspended or revoked, and no more")
+}
+
+func (s *server) resolvers(c echo.Context) error {
+	m, err := s.node.Manifest(c.Request().Context())
+	if err != nil {
+		return err
+	}
+	var reply wire.Resolvers
+	add := func(id, url string, key ed25519.PublicKey) {
+		if named, err := did.FromKey(key); err == nil && len(reply.Resolvers) < wire.MaxPage {
+			reply.Resolvers = append(reply.Resolvers, wire.Resolver{DID: did.Base(named.ID), NodeID: id, URL: url, StatusEndpoint: url + wire.PathUMStatus})
+		}
+	}
+	add(s.node.Info().ID, s.node.Info().URL, m.Key().Public)
+	for _, p := range s.peers.Followed() {
+		add(p.NodeID, p.URL, p.Key)
+	}
+	reply.DID = reply.Resolvers[0].DID
+	return sendJSON(c, http.StatusOK, reply)
+}

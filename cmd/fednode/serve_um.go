@@ -1,0 +1,62 @@
+package main
+
+import (
+	"crypto/tls"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/fednode/fednode/api"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/manifest/universal"
+	"github.com/fednode/fednode/manifest/universal/status"
+)
+
+// universalOptions are the flags of serve that are about Universal Manifests.
+type universalOptions struct {
+	resolvers                   []string
+	manifest, context, receipts string
+}
+
+func (o *universalOptions) add(flags *pflag.FlagSet) {
+	flags.StringArrayVar(&o.resolvers, "um-resolver", nil, resolverUsage)
+	flags.StringVar(&o.manifest, "um-manifest", "", "`file` with the facets and consents that the node presents in a bilateral session")
+	flags.StringVar(&o.context, "um-context", "", "`file` with the context in which it evaluates the other side")
+	flags.StringVar(&o.receipts, "um-receipts", "", "`folder` in which to keep the receipts of those sessions (default: keep none)")
+}
+
+func (o *universalOptions) load(config *tls.Config, allowPrivate bool) (u api.Universal, err error) {
+	u.Status = statusConfig(config, allowPrivate, o.resolvers)
+	if _, err := status.NewClient(u.Status); err != nil {
+		return u, usagef("--um-resolver: %w", err)
+	}
+	if o.context != "" {
+		if u.Context, err = readAs(o.context, universal.ParseContext); err != nil {
+			return u, err
+		}
+	}
+	if o.receipts != "" {
+		u.Keep = func(own, theirs []byte) error {
+			_, _, err := saveReceipts(o.receipts, own, theirs)
+			return err
+		}
+	}
+	if o.manifest != "" {
+		u.Draft, err = readAs(o.manifest, parseNodeDraft)
+	}
+	return u, err
+}
+
+// parseNodeDraft drops what the node fills in itself, and tries the rest.
+func parseNodeDraft(data []byte) (universal.Draft, error) {
+	doc, err := ijson.ParseObject(data)
+	if err != nil {
+		return universal.Draft{}, err
+	}
+	d, err := universal.ParseDraft(doc.Without("@id", "subject", "signature").Bytes())
+	if err == nil {
+		_, err = d.Sign(universal.Terms{Signer: universal.Signer{Key: keyfile.Generate()}, ValidFor: time.Minute, Challenge: "trial", Audience: "trial"})
+	}
+	return d, err
+}

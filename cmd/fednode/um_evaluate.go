@@ -1,0 +1,151 @@
+package main
+
+import (
+	"crypto/ecdh"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/manifest/universal"
+)
+
+// An appraiser is the flags of a command that evaluates a manifest.
+type appraiser struct {
+	context, facetDir   string
+	keyFiles, resolvers []string
+	sources             *keySources
+}
+
+func addAppraiser(cmd *cobra.Command, node access) *appraiser {
+	a, flags := new(appraiser), cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&a.context, "context", "", "JSON `file` with the evaluation context: time, challenge, scope, purpose, trust lists")
+	flags.StringArrayVar(&a.keyFiles, "decryption-key", nil, "`file` of an Ed25519, X25519 or P-256 key that opens sealed facets; may be repeated")
+	flags.StringVar(&a.facetDir, "save-facets", "", "write the entity of each processed facet into this `folder`")
+	flags.StringArrayVar(&a.resolvers, "resolver", nil, resolverUsage)
+	a.sources = addKeySources(cmd, node)
+	return a
+}
+
+func (a *appraiser) load(out *output) (e *universal.Evaluator, c universal.Context, err error) {
+	if c, err = readContext(a.context); err != nil {
+		return nil, c, err
+	}
+	e = new(universal.Evaluator)
+	if e.DecryptionKeys, err = readDecryptionKeys(a.keyFiles); err != nil {
+		return nil, c, err
+	}
+	if e.Keys, err = a.sources.resolver(out); err != nil {
+		return nil, c, err
+	}
+	e.Status, err = a.sources.statuses(out, a.resolvers)
+	return e, c, err
+}
+
+// readContext fails as a usage error, as a context is a set of flags in all but form.
+func readContext(path string) (c universal.Context, err error) {
+	if path == "" {
+		return c, nil
+	}
+	data, err := readFile(path)
+	if err == nil {
+		c, err = universal.ParseContext(data)
+	}
+	if err != nil {
+		return c, usagef("--context %s: %w", path, err)
+	}
+	return c, nil
+}
+
+func readDecryptionKeys(paths []string) (keys []*ecdh.PrivateKey, err error) {
+	for _, path := range paths {
+		key, err := readAs(path, func(data []byte) (*ecdh.PrivateKey, error) {
+			private, err := keyfile.ParseAny(data)
+			if err != nil {
+				return nil, err
+			}
+			return universal.DecryptionKey(private)
+		})
+		if err != nil {
+			return nil, err
+		}
+		keys = append(keys, key)
+	}
+	return keys, nil
+}
+
+func umEvaluateCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "evaluate FILE",
+		Short: "Take a Universal Manifest through the six stages, and print the receipt",
+		Long: `Take a Universal Manifest through the six stages, and print the receipt.
+
+Exit status 0 means that it is accepted, perhaps only in part: act on a facet or
+a claim only if its own status says so. Status 1 means that it is rejected, or
+that a file could not be read.`,
+		Example: `  fednode um evaluate me.json
+  fednode um evaluate shown.json --context context.json --decryption-key clinic.key --save-facets facets
+  fednode um evaluate shown.json --anchor --chain receipts.jsonl`,
+		Args: wantArgs,
+	}
+	a, n := addAppraiser(cmd, writing), new(notary)
+	flags := cmd.Flags()
+	flags.BoolVar(&n.signed, "signed", false, "have the node evaluate it, and sign the receipt; needs a token")
+	flags.BoolVar(&n.anchor, "anchor", false, "also have the node log the receipt's hash")
+	flags.StringVar(&n.chain, "chain", "", "also have the receipt follow the last in this `file`, and add it there")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		data, err := readFile(args[0])
+		if err != nil {
+			return err
+		}
+		if n.signed || n.anchor || n.chain != "" {
+			return n.evaluate(cmd.Context(), out, a, args[0], data)
+		}
+		a.sources.target.access = reading
+		e, c, err := a.load(out)
+		if err != nil {
+			return err
+		}
+		result := e.Evaluate(cmd.Context(), data, c)
+		receipt, err := ijson.Marshal(result.Receipt)
+		if err != nil {
+			return err
+		}
+		out.document(receipt)
+		if r := result.Receipt; r.Outcome == universal.Rejected {
+			return rejection(out, args[0], r.Explanation)
+		}
+		return a.saveFacets(out, result)
+	}
+	return cmd
+}
+
+// rejection keeps standard output for the receipt.
+func rejection(out *output, what string, why universal.Explanation) error {
+	out.notef("fednode: %s: rejected: %s (%s)", what, why.Detail, why.Reason)
+	return errReported
+}
+
+func (a *appraiser) saveFacets(out *output, result universal.Result) error {
+	for _, f := range result.Receipt.FacetStatuses {
+		entity := result.Entities[f.FacetID]
+		if a.facetDir == "" || entity == nil {
+			continue
+		}
+		path := filepath.Join(a.facetDir, safefile.Name(f.FacetID)+".json")
+		err := os.MkdirAll(a.facetDir, 0o700)
+		if err == nil {
+			err = safefile.Replace(path, append(entity, '\n'), 0o600)
+		}
+		if err != nil {
+			out.notef("fednode: %s: %v", path, err)
+			return errReported
+		}
+		out.notef("saved facet %s as %s", f.FacetID, path)
+	}
+	return nil
+}

@@ -1,0 +1,126 @@
+package main
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/manifest/universal"
+	"github.com/fednode/fednode/manifest/universal/receipt"
+	"github.com/fednode/fednode/manifest/universal/session"
+)
+
+func umExchangeCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "exchange URL [FILE]",
+		Short: "Present and evaluate in both directions with a node, and keep the two receipts",
+		Long: `Present and evaluate in both directions with a node, and keep the two receipts.
+
+The node presents first, and is shown nothing if you reject it. It is then shown
+FILE, with only the facets that you --disclose, or else an empty manifest under a
+key that is made for this exchange. Exit status 1 means that either side rejected.`,
+		Example: `  fednode um exchange https://node.example.org me.json --disclose profile`,
+		Args:    wantArgs,
+	}
+	var facets []string
+	var dir string
+	h, flags := &holder{out: out}, cmd.Flags()
+	flags.SortFlags = false
+	flags.StringArrayVar(&facets, "disclose", nil, "`id` or name of a facet to show; may be repeated")
+	flags.StringVar(&h.keyFile, "key", "", "`file` of the key that signs (default: the manifest's, found beside FILE)")
+	flags.StringArrayVar(&h.otherKeys, "binding-key", nil, bindingKeyUsage)
+	flags.StringVar(&dir, "receipts", ".", "`folder` for the two receipts")
+	a := addAppraiser(cmd, reading)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		party, err := h.party(append(args[1:], "")[0], facets)
+		if err != nil {
+			return err
+		}
+		e, c, err := a.load(out)
+		if err != nil {
+			return err
+		}
+		party.Evaluator, party.Context = *e, c
+		// --node and --data name a registry that is trusted, which the other side is not.
+		other := &target{cmd: cmd, node: args[0], state: a.sources.target.state, ca: a.sources.target.ca, isRemote: true}
+		node, _, err := other.connect(out)
+		if err != nil {
+			return err
+		}
+		x, err := node.Exchange(cmd.Context(), party)
+		if errors.Is(err, session.ErrRejected) {
+			out.notef("fednode: %v", err)
+			return rejection(out, args[0], x.Result.Receipt.Explanation)
+		} else if err != nil {
+			return err
+		}
+		return finishExchange(out, a, dir, x)
+	}
+	return cmd
+}
+
+func (h *holder) party(path string, facets []string) (*session.Party, error) {
+	if path == "" && facets != nil {
+		return nil, usagef("--disclose needs FILE")
+	} else if path == "" {
+		return &session.Party{Self: receipt.EvaluatorOf(keyfile.Generate()), Terms: universal.Terms{ValidFor: session.MaxLife}}, nil
+	}
+	d, err := h.load(path)
+	if err != nil {
+		return nil, err
+	}
+	if d, err = d.Disclose(facets...); err != nil {
+		return nil, inFile(path, err)
+	}
+	// A trial finds a fault before the node is called, and settles who presents.
+	signed, err := h.sign(d)
+	if err != nil {
+		return nil, err
+	}
+	doc, _ := ijson.Inner(signed) // Sign has read it
+	signature, _ := ijson.Inner(doc.Get("signature"))
+	self := receipt.Evaluator{ID: doc.Text("subject"), KeyRef: signature.Text("keyRef"), Key: h.key.PrivateKey}
+	return &session.Party{Self: self, Draft: d, Terms: h.terms}, nil
+}
+
+func finishExchange(out *output, a *appraiser, dir string, x session.Exchange) error {
+	own, theirs, err := saveReceipts(dir, x.Own, x.Theirs)
+	if err != nil {
+		return err
+	}
+	out.linef("completed %s with %s", x.Session.ExchangeID, x.Verdict.EvaluatorID)
+	out.field("you found", "its manifest %s; your receipt is %s", x.Result.Receipt.Outcome, own)
+	out.field("it found", "your manifest %s; its receipt is %s", x.Verdict.Outcome, theirs)
+	type side struct {
+		Outcome universal.Outcome `json:"outcome"`
+		File    string            `json:"file"`
+	}
+	emit(out, struct {
+		Session session.Session `json:"session"`
+		Own     side            `json:"own"`
+		Theirs  side            `json:"theirs"`
+	}{x.Session, side{x.Result.Receipt.Outcome, own}, side{x.Verdict.Outcome, theirs}})
+	if err := a.saveFacets(out, x.Result); err != nil || x.Verdict.Outcome != universal.Rejected {
+		return err
+	}
+	return rejection(out, "your manifest", explanationIn(x.Theirs))
+}
+
+// saveReceipts names the files by nothing that the other side can choose.
+func saveReceipts(dir string, own, theirs []byte) (ownPath, theirPath string, err error) {
+	hash := sha256.Sum256(own)
+	stem := filepath.Join(dir, fmt.Sprintf("exchange-%x", hash[:8]))
+	ownPath, theirPath = stem+".own.json", stem+".theirs.json"
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return "", "", err
+	}
+	return ownPath, theirPath, cmp.Or(safefile.Replace(ownPath, layOut(own), 0o600), safefile.Replace(theirPath, layOut(theirs), 0o600))
+}

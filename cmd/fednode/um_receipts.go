@@ -1,0 +1,186 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/internal/text"
+	"github.com/fednode/fednode/manifest/universal"
+	"github.com/fednode/fednode/manifest/universal/receipt"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// A notary is the flags that have a node do an evaluation.
+type notary struct {
+	signed, anchor bool
+	chain          string
+}
+
+func (n *notary) evaluate(ctx context.Context, out *output, a *appraiser, source string, data []byte) (err error) {
+	if a.keyFiles != nil || a.resolvers != nil || a.facetDir != "" || a.sources.offline {
+		return usagef("the node evaluates by its own means, so --decryption-key, --save-facets, --resolver and --offline do not apply")
+	}
+	request := client.Evaluation{Manifest: data, Anchor: n.anchor}
+	if request.Context, err = readContext(a.context); err != nil {
+		return err
+	}
+	var chain [][]byte
+	if n.chain != "" {
+		if chain, err = readAs(n.chain, splitReceipts); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	if len(chain) > 0 {
+		request.Previous = chain[len(chain)-1]
+	}
+	t := a.sources.target
+	t.data = cmp.Or(t.data, defaultData)
+	c, _, err := t.connect(out)
+	if err != nil {
+		return err
+	}
+	signed, link, err := c.Evaluate(ctx, request)
+	if code := refusal.Of(err); code == refusal.ChainClosed || code == refusal.ChainBroken {
+		return inFile(n.chain, withHint(err, "start a new chain in another file"))
+	} else if err != nil {
+		return err
+	}
+	if out.document(signed); n.chain != "" {
+		if err := safefile.Replace(n.chain, append(bytes.Join(append(chain, signed), []byte("\n")), '\n'), 0o600); err != nil {
+			out.notef("fednode: %s: %v", n.chain, err)
+			return errReported
+		}
+	}
+	if link.Outcome == universal.Rejected {
+		return rejection(out, source, explanationIn(signed))
+	}
+	return nil
+}
+
+func explanationIn(signed []byte) (why universal.Explanation) {
+	_ = ijson.Unmarshal(signed, &why) // what it lacks stays empty
+	return why
+}
+
+// splitReceipts reads one receipt, an array of them, or one on each line. It
+// leaves a line that is not JSON for the verifier to name.
+func splitReceipts(data []byte) (receipts [][]byte, err error) {
+	if len(data) >= maxFile {
+		return nil, fmt.Errorf("is over the limit of %d bytes; a chain may go on in another file", maxFile)
+	}
+	if data, err = text.Trimmed(data); err != nil {
+		return nil, err
+	}
+	whole, notOne := ijson.Canonical(data)
+	first, _, _ := bytes.Cut(data, []byte("\n"))
+	if _, notLines := ijson.Canonical(first); notOne != nil && notLines != nil && len(data) > 0 {
+		return nil, notOne
+	} else if notOne != nil {
+		return slices.DeleteFunc(bytes.Split(data, []byte("\n")), func(line []byte) bool { return len(line) == 0 }), nil
+	}
+	for _, item := range ijson.Items(whole) {
+		receipts = append(receipts, item)
+	}
+	return receipts, nil
+}
+
+func umVerifyReceiptCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "verify-receipt FILE...",
+		Short: "Check signed receipts offline: signature, chain and anchor",
+		Long: `Check signed receipts offline: signature, chain and anchor.
+
+The files are one chain, in order. Each has one receipt, an array of them, or
+one on each line. A fault names the first broken link, counted from 0.`,
+		Example: `  fednode um verify-receipt receipts.jsonl --evaluator did:key:z6Mk… --vkey "$VKEY"`,
+		Args:    wantArgs,
+	}
+	var v receipt.Verifier
+	var vkey string
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&v.Evaluator, "evaluator", "", "the `DID` that must have signed, as fednode node show gives it")
+	flags.StringVar(&vkey, "vkey", "", "`key` of the log to check anchors against")
+	flags.BoolVar(&v.Partial, "partial", false, "let the chain start after its first receipt")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if vkey != "" {
+			log, err := proof.NewVerifier(strings.TrimSpace(vkey))
+			if err != nil {
+				return usagef("--vkey: %w", err)
+			}
+			v.CheckAnchor = client.CheckAnchor(log)
+		}
+		var chain [][]byte
+		var sources []string
+		for _, path := range args {
+			receipts, err := readAs(path, splitReceipts)
+			if err != nil {
+				return err
+			}
+			chain, sources = append(chain, receipts...), append(sources, slices.Repeat([]string{path}, len(receipts))...)
+		}
+		links, err := v.Verify(cmd.Context(), chain...)
+		if err != nil {
+			return inFile(append(sources, args[0])[len(links)], withHint(err, count(len(links), "link before it is", "links before it are")+" sound; rely on no other"))
+		}
+		describeChain(out, v, links)
+		return nil
+	}
+	return cmd
+}
+
+func describeChain(out *output, v receipt.Verifier, links []receipt.Link) {
+	var report checks
+	var anchored, expired int
+	first := links[0]
+	out.linef("%s by %s", count(len(links), "valid receipt", "valid receipts"), first.EvaluatorID)
+	for _, l := range links {
+		remark := ""
+		if l.ClockOverridden {
+			remark = ", under a clock that an admin had set"
+		}
+		out.field(fmt.Sprint("seq ", l.Seq), "%s: %s at %s%s", cmp.Or(l.ManifestID, "a document with no id"), l.Outcome, when(l.IssuedAt), remark)
+		if l.Anchor != nil {
+			anchored++
+		}
+		if time.Now().After(l.ExpiresAt) {
+			expired++
+		}
+	}
+	report.did("signature", "each is by a key that the evaluator has authorized")
+	report.did("chain", "unbroken from seq %d to seq %d", first.Seq, links[len(links)-1].Seq)
+	if v.CheckAnchor != nil && anchored > 0 {
+		report.did("anchor", "%d of %d are anchored in that log, and their proofs hold", anchored, len(links))
+	} else if anchored > 0 {
+		report.couldNot("anchor", "%s; give the log's key as --vkey", count(anchored, "receipt has one", "receipts have one"))
+	} else {
+		report.couldNot("anchor", "none has one")
+	}
+	if v.Evaluator == "" {
+		report.couldNot("evaluator", "that it is one that you trust; give it as --evaluator")
+	}
+	if expired > 0 {
+		report.couldNot("current", "%s, and only a record now", count(expired, "has expired", "have expired"))
+	}
+	report.couldNot("end", "whether the chain went on after this")
+	report.print(out)
+	emit(out, struct {
+		Evaluator string `json:"evaluator"`
+		ChainID   string `json:"chain_id"`
+		Receipts  int    `json:"receipts"`
+		checks
+	}{first.EvaluatorID, first.ChainID, len(links), report})
+}

@@ -1,0 +1,97 @@
+package main
+
+import (
+	"crypto/tls"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/certs"
+	"github.com/fednode/fednode/internal/fetch"
+	"github.com/fednode/fednode/manifest/universal/did"
+	"github.com/fednode/fednode/manifest/universal/status"
+)
+
+const resolverUsage = "HTTPS `URL` of a node to ask about the status of every manifest; may be repeated"
+
+// keySources is the flags that say where the keys and statuses of others are found.
+type keySources struct {
+	target                *target
+	offline, allowPrivate bool
+	client                *client.Client
+}
+
+func addKeySources(cmd *cobra.Command, a access) *keySources {
+	s, flags := new(keySources), cmd.Flags()
+	flags.BoolVar(&s.offline, "offline", false, "fetch no URL that a document names")
+	flags.BoolVar(&s.allowPrivate, "allow-private-fetch", false, "let such a URL lead to a private address")
+	s.target = addTarget(cmd, a)
+	data := flags.Lookup("data")
+	data.Usage, data.DefValue, s.target.data = "use the registry of the node in this `folder`", "", ""
+	flags.Lookup("node").Usage = "use the registry of the node at this `URL`"
+	return s
+}
+
+// node returns nil if none was named.
+func (s *keySources) node(out *output) (_ *client.Client, err error) {
+	if s.client == nil && s.target.data+s.target.node != "" {
+		s.client, _, err = s.target.connect(out)
+	}
+	return s.client, err
+}
+
+func (s *keySources) statusConfig(resolvers []string) (status.Config, error) {
+	roots, err := certs.Roots(s.target.ca)
+	return statusConfig(&tls.Config{RootCAs: roots}, s.allowPrivate, resolvers), err
+}
+
+// statusConfig has a transport for the URLs that a user typed, and one for those in documents.
+func statusConfig(config *tls.Config, allowPrivate bool, resolvers []string) status.Config {
+	guarded := fetch.Transport(config)
+	if !allowPrivate {
+		fetch.Guard(guarded)
+	}
+	return status.Config{Resolvers: resolvers, Trusted: fetch.Transport(config), Transport: guarded}
+}
+
+// resolver asks a node before the web, so that a revocation there is final.
+func (s *keySources) resolver(out *output) (did.Resolver, error) {
+	resolvers := []did.Resolver{did.Local{}}
+	node, err := s.node(out)
+	if err != nil {
+		return nil, err
+	}
+	if node != nil {
+		resolvers = append(resolvers, node.Keys())
+	}
+	cfg, err := s.statusConfig(nil)
+	if !s.offline {
+		resolvers = append(resolvers, did.Web(cfg.Transport))
+	}
+	return did.First(resolvers...), err
+}
+
+func (s *keySources) statuses(out *output, urls []string) (status.Resolver, error) {
+	var resolvers []status.Resolver
+	node, err := s.node(out)
+	if err != nil {
+		return nil, err
+	}
+	if node != nil {
+		resolvers = append(resolvers, node.Statuses())
+	}
+	if s.offline && urls != nil {
+		return nil, usagef("--offline and --resolver contradict each other")
+	} else if s.offline {
+		return status.Strictest(resolvers...), nil
+	}
+	cfg, err := s.statusConfig(urls)
+	if err != nil {
+		return nil, err
+	}
+	endpoints, err := status.NewClient(cfg)
+	if err != nil {
+		return nil, usageError{err}
+	}
+	return status.Strictest(append(resolvers, endpoints)...), nil
+}

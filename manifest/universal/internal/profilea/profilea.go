@@ -1,0 +1,31 @@
+// Package profilea makes the signature objects of Signature Profile A.
+package profilea
+
+import (
+	"crypto"
+	"crypto/x509"
+	"encoding/base64"
+	"time"
+
+	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest/universal/internal/shape"
+)
+
+// Sign returns the signature member for a signing input.
+func Sign(key crypto.Signer, keyRef string, input []byte, now time.Time) (ijson.Object, error) {
+	public, err := edkey.Public(key)
+	if err != nil {
+		return ijson.Object{}, err
+	}
+	spki, _ := x509.MarshalPKIXPublicKey(public) // it fails for no Ed25519 key
+	value, err := edkey.Sign(key, input)
+	return ijson.Object{}.
+		WithText("algorithm", shape.Algorithm).
+		WithText("canonicalization", shape.Canonicalization).
+		WithText("keyRef", keyRef).
+		WithText("publicKeySpkiB64", base64.StdEncoding.EncodeToString(spki)).
+		WithText("created", syntax.FormatTime(now)).
+		WithText("value", value), err
+}

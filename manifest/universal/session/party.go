@@ -1,0 +1,69 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/manifest/universal"
+	"github.com/fednode/fednode/manifest/universal/receipt"
+)
+
+// A Party is one side of any number of sessions. It is safe for concurrent use.
+type Party struct {
+	// Self signs its manifest and its receipts. Its ID is the manifest's subject.
+	Self receipt.Evaluator
+	// Draft is what it presents, and Terms may have more keys or a new life for that.
+	Draft universal.Draft
+	Terms universal.Terms
+
+	// Evaluator has its clock too. The session sets the challenge, the audience and
+	// the subject of Context, and always needs the subject's own key.
+	Evaluator universal.Evaluator
+	Context   universal.Context
+}
+
+func (p *Party) now() time.Time {
+	if p.Evaluator.Now != nil {
+		return p.Evaluator.Now()
+	}
+	return time.Now()
+}
+
+func (p *Party) present(challenge, audience string) ([]byte, error) {
+	t := p.Terms
+	t.Key, t.Ref, t.Now, t.Challenge, t.Audience = p.Self.Key, p.Self.KeyRef, p.now().Truncate(time.Second), challenge, audience
+	return p.Draft.Sign(t)
+}
+
+// evaluate holds the other to the higher of the two parties' floors (section 6.4.6).
+func (p *Party) evaluate(ctx context.Context, s Session, manifest []byte, challenge, other string) (universal.Result, []byte, error) {
+	c := p.Context
+	c.Now, c.VerifierChallenge, c.VerifierAudience = time.Time{}, challenge, p.Self.ID
+	c.RequiredSubject, c.RequireAuthorizedSigner = other, true
+	c.RequiredTrustTier = max(c.RequiredTrustTier, p.Draft.RequiredTrustTier())
+	result := p.Evaluator.Evaluate(ctx, manifest, c)
+	chain, err := receipt.Open(p.Self, s.ID, p.now())
+	if err != nil {
+		return result, nil, err
+	}
+	signed, err := chain.Append(receipt.Entry{Receipt: result.Receipt, Manifest: manifest, ExchangeID: s.ExchangeID}, p.now())
+	return result, signed, err
+}
+
+// checkReceipt verifies that other has signed a receipt, in this session, of the
+// manifest with this hash.
+func (p *Party) checkReceipt(ctx context.Context, s Session, data []byte, other, shown string) (receipt.Link, error) {
+	links, err := receipt.Verifier{Evaluator: other, Keys: p.Evaluator.Keys}.Verify(ctx, data)
+	switch {
+	case err != nil:
+	case links[0].ChainID != s.ID || links[0].ExchangeID != s.ExchangeID:
+		err = errors.New("it is of another session")
+	case links[0].ManifestHash != shown:
+		err = errors.New("manifestHash: is not that of the manifest which was presented")
+	default:
+		return links[0], nil
+	}
+	return receipt.Link{}, refusal.SessionInvalid.Errorf("receipt: %s", err.Error())
+}

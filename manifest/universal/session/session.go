@@ -1,0 +1,143 @@
+// Package session is the bilateral session of part O4, free of any transport.
+//
+// The initiator sends four messages, and each names the state that it asks for.
+// The responder answers each with the session in that state:
+//
+//	state                 initiator              responder
+//	initiated                                    its manifest, a challenge
+//	manifests-exchanged   its manifest           its receipt
+//	receipts-exchanged    its receipt
+//	completed             both receipts
+//
+// The responder's manifest answers the exchangeId as its challenge, and comes
+// first, so that an initiator shows nothing to a party that it rejects.
+package session
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+)
+
+// A State is how far a session has got.
+type State string
+
+// The states in order. A session that has not completed in time is Expired.
+const (
+	Initiated          State = "initiated"
+	ManifestsExchanged State = "manifests-exchanged"
+	ReceiptsExchanged  State = "receipts-exchanged"
+	Completed          State = "completed"
+	Expired            State = "expired"
+)
+
+var forward = []State{Initiated, ManifestsExchanged, ReceiptsExchanged, Completed}
+
+// A refusal matches one of these under errors.Is.
+var (
+	// ErrInvalid means that a message is malformed, or not of this session.
+	ErrInvalid error = refusal.SessionInvalid
+	// ErrState means that a message is not the next one.
+	ErrState error = refusal.SessionState
+	// ErrExpired means that the session's time is up.
+	ErrExpired error = refusal.SessionExpired
+)
+
+const (
+	// MaxLife is the longest session that a responder takes, and life what an initiator asks for.
+	MaxLife = 5 * time.Minute
+	life    = 2 * time.Minute
+	skew    = time.Minute
+
+	// minID is the length of 128 bits in base64.
+	minID, maxID = 22, 256
+
+	sessionType = "um:BilateralSession"
+)
+
+// A Session is the object of part O4.1.
+type Session struct {
+	Type       string `json:"@type"`
+	ID         string `json:"sessionId"`
+	ExchangeID string `json:"exchangeId"`
+	// Participants has the initiator, and then the responder.
+	Participants [2]Participant `json:"participants"`
+	InitiatedAt  time.Time      `json:"initiatedAt"`
+	ExpiresAt    time.Time      `json:"expiresAt"`
+	State        State          `json:"state"`
+}
+
+// A Participant has the role "initiator" or "responder".
+type Participant struct {
+	DID  string `json:"did"`
+	Role string `json:"role"`
+}
+
+// A Message is one step, in either direction.
+type Message struct {
+	Session   Session         `json:"session"`
+	Challenge string          `json:"challenge,omitzero"`
+	Manifest  json.RawMessage `json:"manifest,omitzero"`
+	// Receipt is the sender's own. Acknowledged is the other's, sent back.
+	Receipt      json.RawMessage `json:"receipt,omitzero"`
+	Acknowledged json.RawMessage `json:"acknowledged,omitzero"`
+}
+
+// newID has 130 random bits. A UUID's 122 would be too few.
+func newID(kind string) string { return "urn:um:" + kind + ":" + rand.Text() }
+
+func (s Session) initiator() string { return s.Participants[0].DID }
+func (s Session) responder() string { return s.Participants[1].DID }
+
+// StateAt returns the session's state, or Expired.
+func (s Session) StateAt(now time.Time) State {
+	if s.State != Completed && now.After(s.ExpiresAt) {
+		return Expired
+	}
+	return s.State
+}
+
+// Advance returns the session in its next state, which must be to.
+func (s Session) Advance(to State, now time.Time) (Session, error) {
+	if s.StateAt(now) == Expired {
+		return s, refusal.SessionExpired.Errorf("the session expired at %s", syntax.FormatTime(s.ExpiresAt))
+	}
+	if at := slices.Index(forward, to); at < 0 || at != slices.Index(forward, s.State)+1 {
+		return s, refusal.SessionState.Errorf("session.state: %.40q does not follow %q", to, s.State)
+	}
+	s.State = to
+	return s, nil
+}
+
+// digest covers all but the state.
+func (s Session) digest() [sha256.Size]byte {
+	return sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q %s %s", s.Type, s.ID, s.ExchangeID, s.Participants, syntax.FormatTime(s.InitiatedAt), syntax.FormatTime(s.ExpiresAt)))
+}
+
+// check is for a session that is offered to responder.
+func (s Session) check(responder string, now time.Time) error {
+	_, notURI := syntax.URI(s.ID)
+	_, noInitiator := syntax.URI(s.initiator())
+	switch {
+	case s.Type != sessionType:
+		return errors.New("@type: is not " + sessionType)
+	case notURI != nil || min(len(s.ID), len(s.ExchangeID)) < minID || max(len(s.ID), len(s.ExchangeID)) > maxID:
+		return fmt.Errorf("sessionId: it must be a URI, and it and exchangeId of %d to %d bytes", minID, maxID)
+	case noInitiator != nil || s.Participants[0].Role != "initiator" || s.Participants[1].Role != "responder":
+		return errors.New("participants: want the initiator and then the responder, each with a did")
+	case s.responder() != responder || s.initiator() == responder:
+		return fmt.Errorf("participants: the responder, and only that, must be %s", responder)
+	case s.InitiatedAt.After(now.Add(skew)):
+		return errors.New("initiatedAt: is in the future")
+	case s.ExpiresAt.Sub(s.InitiatedAt) > MaxLife:
+		return fmt.Errorf("expiresAt: is over %s after initiatedAt", MaxLife)
+	}
+	return nil
+}

@@ -1,0 +1,7 @@
+package status
+
+// WithCache lowers the bound on a client's cache.
+func WithCache(c *Client, size int) *Client {
+	c.answers.Resize(size)
+	return c
+}
