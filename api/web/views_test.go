@@ -3,6 +3,7 @@
 package web_test
 
 import (
+	"crypto/sha256"
 	"fmt"
 	"slices"
 	"strconv"
@@ -12,6 +13,8 @@ import (
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/manifest/universal/status"
+	"github.com/fednode/fednode/tlog/entry"
 )
 
 var lookupChecks = []string{"form", "checkpoint", "consistency", "root", "lookup", "current"}
@@ -182,6 +185,19 @@ func TestEntryAndItsPath(t *testing.T) {
 	b.wantText("h2", "from.the.future")
 	b.visit("#/log/4")
 	b.wantRefusal("leaf", "leaf_mismatch")
+}
+
+func TestEntriesThatAreAboutNoAuthority(t *testing.T) {
+	n := testnode.Start(t)
+	said := must(n.Registry().SetStatus(t.Context(), must(status.Sign("urn:manifest", k0.Private, status.Suspended, testdoc.Now))))
+	anchor := must(n.Registry().Anchor(t.Context(), entry.ReceiptAnchored, n.Info().ID, sha256.Sum256(nil)))
+
+	b := open(t, n.URL, fmt.Sprint("#/log/", said.Index))
+	b.wantVerdict("included")
+	b.wantText("main", "Universal Manifest status", "suspended", "urn:fednode:status:")
+	b.visit(fmt.Sprint("#/log/", anchor.Index))
+	b.wantVerdict("included")
+	b.wantText("main", "Receipt anchored", fmt.Sprintf("%x", sha256.Sum256(nil)))
 }
 
 func TestWitnesses(t *testing.T) {

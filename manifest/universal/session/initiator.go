@@ -32,6 +32,9 @@ type Exchange struct {
 // Initiate runs a session with the party that has this DID. It completes even if
 // the responder rejects, so see the verdict.
 func (p *Party) Initiate(ctx context.Context, responder string, send Transport) (x Exchange, err error) {
+	if err := p.admit(responder); err != nil {
+		return x, err
+	}
 	now := p.now().UTC().Truncate(time.Second)
 	x.Session = Session{
 		Type: sessionType, ID: newID("session"), ExchangeID: newID("exchange"), InitiatedAt: now, ExpiresAt: now.Add(life),

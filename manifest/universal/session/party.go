@@ -18,8 +18,9 @@ type Party struct {
 	Draft universal.Draft
 	Terms universal.Terms
 
-	// Evaluator has its clock too. The session sets the challenge, the audience and
-	// the subject of Context, and always needs the subject's own key.
+	// Evaluator has its clock too. The session sets the challenge and the audience
+	// of Context, and always needs the subject's own key. With a RequiredSubject
+	// there is no session with anyone else.
 	Evaluator universal.Evaluator
 	Context   universal.Context
 }
@@ -29,6 +30,13 @@ func (p *Party) now() time.Time {
 		return p.Evaluator.Now()
 	}
 	return time.Now()
+}
+
+func (p *Party) admit(other string) error {
+	if want := p.Context.RequiredSubject; want != "" && want != other {
+		return refusal.SessionInvalid.Errorf("session.participants: %.200q is not the context's requiredSubject", other)
+	}
+	return nil
 }
 
 func (p *Party) present(challenge, audience string) ([]byte, error) {

@@ -77,6 +77,9 @@ func (p *Party) open(step *Step) (err error) {
 	if err := s.check(p.Self.ID, p.now()); err != nil {
 		return refusal.SessionInvalid.Errorf("session.%w", err)
 	}
+	if err := p.admit(s.initiator()); err != nil {
+		return err
+	}
 	r.Session, r.ExpiresAt, r.Nonce = s.digest(), s.ExpiresAt, rand.Text()
 	step.Reply.Manifest, err = p.present(s.ExchangeID, s.initiator())
 	step.Reply.Challenge, r.Shown = r.challenge(s), receipt.HashOf(step.Reply.Manifest)

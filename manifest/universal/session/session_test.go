@@ -142,6 +142,13 @@ func TestAPartyIsHeldToItsOwnNameAndTheHigherFloor(t *testing.T) {
 	if x := must(m.run(t)); x.Verdict.Outcome != universal.Rejected || !bytes.Contains(x.Theirs, []byte("subject-mismatch")) {
 		t.Errorf("got %s", x.Theirs)
 	}
+	for _, choosy := range []func(*meeting) *session.Party{func(m *meeting) *session.Party { return m.visitor }, func(m *meeting) *session.Party { return m.venue }} {
+		m = meet()
+		choosy(m).Context.RequiredSubject = "did:example:other"
+		if _, err := m.run(t); !errors.Is(err, session.ErrInvalid) || m.answered != nil {
+			t.Errorf("with a stranger: %v", err)
+		}
+	}
 	m = meet()
 	m.visitor.Draft = must(universal.ParseDraft([]byte(`{"requiredTrustTier":1}`)))
 	if x, err := m.run(t); !errors.Is(err, session.ErrRejected) || x.Result.Receipt.Reason != "um:reason:trust:tier-unmet" || len(m.sent) != 1 {
