@@ -15,6 +15,7 @@ import (
 
 	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/manifest/universal"
 )
 
 // metrics has what is counted as it happens. The rest is read at each scrape.
@@ -40,6 +41,9 @@ func newMetrics(s *server) *metrics {
 	}
 	for code := range statuses {
 		m.refusals[code] = new(atomic.Uint64)
+	}
+	for _, outcome := range []universal.Outcome{universal.Accepted, universal.AcceptedWithWarnings, universal.AcceptedPartial, universal.Rejected} {
+		m.evaluations.WithLabelValues(string(outcome))
 	}
 	prometheus.WrapRegistererWithPrefix("fednode_", m.registry).MustRegister(
 		m, m.writes, m.evaluations, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))

@@ -1,10 +1,8 @@
 package api
 
 import (
-	"context"
 	"crypto/ed25519"
 	"crypto/sha256"
-	"errors"
 	"net/http"
 	"strings"
 
@@ -12,7 +10,6 @@ import (
 
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/ijson"
-	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/manifest/universal/did"
@@ -68,13 +65,11 @@ func (s *server) setStatus(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	ctx := c.Request().Context()
+	set := s.registry.SetStatus
 	if bearer(c) == "" {
-		if err := s.checkRestricts(ctx, statement); err != nil {
-			return err
-		}
+		set = s.registry.Restrict
 	}
-	record, err := s.registry.SetStatus(ctx, statement)
+	record, err := set(c.Request().Context(), statement)
 	if err != nil {
 		return err
 	}
@@ -83,19 +78,6 @@ func (s *server) setStatus(c echo.Context) error {
 		return err
 	}
 	return sendJSON(c, http.StatusOK, reply)
-}
-
-// checkRestricts lets a holder with no token suspend or revoke what has been
-// registered. Each can happen once, so strangers cannot fill the log.
-func (s *server) checkRestricts(ctx context.Context, next *status.Statement) error {
-	last, _, err := s.registry.View().Statement(ctx, next.ID(), next.Key())
-	switch {
-	case err != nil && !errors.Is(err, refusal.NotFound):
-		return err
-	case last != nil && (!next.Replaces(last) || next.State() == status.Revoked || next.State() == status.Suspended && last.State() == status.Active):
-		return nil
-	}
-	return refusal.Unauthenticated.Errorf("Authorization: without a token, a manifest that is registered can be suspended or revoked, and no more")
 }
 
 func (s *server) resolvers(c echo.Context) error {

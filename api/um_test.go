@@ -193,20 +193,9 @@ func TestAChainOfReceiptsGrowsWithoutForking(t *testing.T) {
 	wantCode(t, err, "chain_closed")
 }
 
-type lockedBuffer struct {
-	sync.Mutex
-	bytes.Buffer
-}
-
-func (b *lockedBuffer) Write(p []byte) (int, error) {
-	b.Lock()
-	defer b.Unlock()
-	return b.Buffer.Write(p)
-}
-
 func TestNothingOfAManifestIsKept(t *testing.T) {
 	t.Parallel()
-	output := new(lockedBuffer)
+	output := new(lines)
 	n := testnode.StartWith(t, testnode.Options{Limits: api.Config{Logger: slog.New(slog.NewTextHandler(output, &slog.HandlerOptions{Level: slog.LevelDebug}))}})
 	holder, ctx, c := testdoc.NewKey("private"), t.Context(), admin(n)
 	party := visitor(n)
@@ -245,6 +234,22 @@ func TestNothingOfAManifestIsKept(t *testing.T) {
 	}
 	if !bytes.Contains(kept["the output"], []byte("/v1/um/evaluate")) || len(kept["ledger.db"]) == 0 || len(kept["journal.db"]) == 0 {
 		t.Error("the search has missed the output or the stores")
+	}
+}
+
+func TestRacingSuspensionsWithoutATokenLogOne(t *testing.T) {
+	t.Parallel()
+	n := testnode.Start(t)
+	must(admin(n).SetStatus(t.Context(), statement(key, status.Active, 0)))
+	before := n.Events()
+	var racing sync.WaitGroup
+	for i := range 50 {
+		racing.Go(func() {
+			n.Do(http.MethodPost, "/v1/um/status", bytes.NewReader(statement(key, status.Suspended, time.Duration(i)*time.Second).Bytes()))
+		})
+	}
+	if racing.Wait(); n.Events() != before+1 {
+		t.Errorf("%d were logged", n.Events()-before)
 	}
 }
 
@@ -296,7 +301,7 @@ func TestStatusFollowsItsHolder(t *testing.T) {
 	set(c, statement(key, status.Active, 2*time.Second), "", universal.Active)
 	set(stranger, statement(key, status.Revoked, -time.Hour), "", universal.Revoked)
 	set(c, statement(key, status.Active, 3*time.Second), "status_final", universal.Revoked)
-	set(c, statement(key, status.Revoked, 3*time.Second), "", universal.Revoked)
+	set(c, statement(key, status.Revoked, time.Hour), "", universal.Revoked)
 
 	forged := decode[testdoc.Doc](t, testnode.Reply{Status: http.StatusOK, Body: statement(thief, status.Suspended, 0).Bytes()})
 	for code, doc := range map[string]testdoc.Doc{"signature_invalid": forged.With("status", "active"), "invalid_status": forged.With("reason", "text")} {

@@ -70,6 +70,13 @@ func TestASplitFederationGivesTheStrictestAnswerAndHeals(t *testing.T) {
 		}
 	}
 	expect(universal.Active, false)
+	for named, want := range map[int]universal.Outcome{0: universal.Rejected, 1: universal.Accepted} {
+		resolvers := must(status.NewClient(status.Config{Resolvers: []string{near.URL}[:named], Trusted: transport, Transport: transport}))
+		r := (&universal.Evaluator{Now: a.Now, Status: resolvers}).Evaluate(t.Context(), signed, universal.Context{RequireActiveStatus: true}).Receipt
+		if r.Outcome != want || r.RevocationByStatusRef != (named == 0) {
+			t.Errorf("with %d resolvers of the verifier's choice: %+v", named, r)
+		}
+	}
 	expect(universal.Revoked, true, far.URL)
 
 	join(b, c)

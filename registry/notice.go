@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest/universal/status"
 	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/storage"
@@ -17,12 +18,35 @@ import (
 // SetStatus logs a holder's statement, if the rules accept it. If it says what is
 // in force already, it returns the record of that and logs nothing.
 func (r *Registry) SetStatus(ctx context.Context, s *status.Statement) (Record, error) {
+	return r.setStatus(ctx, s, func(rules.NoticeState, *rules.Status) error { return nil })
+}
+
+// Restrict is [Registry.SetStatus] for a holder with no token, who may suspend or
+// revoke what is registered. Each can happen once, so strangers cannot fill the log.
+func (r *Registry) Restrict(ctx context.Context, s *status.Statement) (Record, error) {
+	return r.setStatus(ctx, s, func(state rules.NoticeState, s *rules.Status) error {
+		if ok, err := s.Restricts(state); ok || err != nil {
+			return err
+		}
+		return refusal.Unauthenticated.Errorf("Authorization: without a token, a manifest that is registered can be suspended or revoked, and no more")
+	})
+}
+
+func (r *Registry) setStatus(ctx context.Context, s *status.Statement, admit func(rules.NoticeState, *rules.Status) error) (Record, error) {
 	event, err := rules.VerifyStatus(s)
+	if err == nil {
+		err = admit(journalState{ctx, r.store}, event) // which keeps most strangers out of the queue
+	}
 	if err != nil {
 		return Record{}, err
 	}
-	leaf := entry.Entry{Type: entry.StatusChanged, Subject: s.Subject(), SHA256: sha256.Sum256(s.Bytes())}
-	return r.propose(ctx, proposal{event, leaf, s.Bytes(), nil})
+	p := proposal{event, entry.Entry{Type: entry.StatusChanged, Subject: s.Subject(), SHA256: sha256.Sum256(s.Bytes())}, s.Bytes(), nil}
+	return r.record(ctx, len(p.document), func(tx storage.Tx, at time.Time) (decision, error) {
+		if err := admit(&txState{tx: tx}, event); err != nil {
+			return decision{}, err
+		}
+		return p.decide(tx, at)
+	})
 }
 
 // Statement returns the statement in force about the manifest whose id has this

@@ -84,17 +84,14 @@ func splitReceipts(data []byte) (receipts [][]byte, err error) {
 	if data, err = text.Trimmed(data); err != nil {
 		return nil, err
 	}
-	whole, notOne := ijson.Canonical(data)
-	first, _, _ := bytes.Cut(data, []byte("\n"))
-	if _, notLines := ijson.Canonical(first); notOne != nil && notLines != nil && len(data) > 0 {
-		return nil, notOne
-	} else if notOne != nil {
-		return slices.DeleteFunc(bytes.Split(data, []byte("\n")), func(line []byte) bool { return len(line) == 0 }), nil
+	whole, err := ijson.Canonical(data)
+	if first, _, _ := bytes.Cut(data, []byte("\n")); err != nil && (len(data) == 0 || ijson.Raw(first).IsValid()) {
+		return slices.Collect(bytes.FieldsFuncSeq(data, func(r rune) bool { return r == '\n' })), nil
 	}
 	for _, item := range ijson.Items(whole) {
 		receipts = append(receipts, item)
 	}
-	return receipts, nil
+	return receipts, err
 }
 
 func umVerifyReceiptCommand(out *output) *cobra.Command {
@@ -109,11 +106,12 @@ one on each line. A fault names the first broken link, counted from 0.`,
 		Args:    wantArgs,
 	}
 	var v receipt.Verifier
-	var vkey string
+	var vkey, subject string
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&v.Evaluator, "evaluator", "", "the `DID` that must have signed, as fednode node show gives it")
 	flags.StringVar(&vkey, "vkey", "", "`key` of the log to check anchors against")
+	flags.StringVar(&subject, "manifest", "", "`file` of the manifest that the last receipt must be about")
 	flags.BoolVar(&v.Partial, "partial", false, "let the chain start after its first receipt")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if vkey != "" {
@@ -134,16 +132,32 @@ one on each line. A fault names the first broken link, counted from 0.`,
 		}
 		links, err := v.Verify(cmd.Context(), chain...)
 		if err != nil {
-			return inFile(append(sources, args[0])[len(links)], withHint(err, count(len(links), "link before it is", "links before it are")+" sound; rely on no other"))
+			return inFile(append(sources, args[0])[len(links)], withHint(err, "rely on neither this link nor any after it"))
 		}
-		describeChain(out, v, links)
+		var report checks
+		if err := checkEvaluated(&report, subject, links[len(links)-1]); err != nil {
+			return err
+		}
+		describeChain(out, report, v, links)
 		return nil
 	}
 	return cmd
 }
 
-func describeChain(out *output, v receipt.Verifier, links []receipt.Link) {
-	var report checks
+func checkEvaluated(report *checks, path string, l receipt.Link) error {
+	if path == "" {
+		report.couldNot("manifest", "whose it is, since anyone can use an id; give the file as --manifest")
+		return nil
+	}
+	data, err := readAs(path, text.Decode)
+	if err == nil && receipt.HashOf(data) != l.ManifestHash {
+		return inFile(path, fmt.Errorf("is not the manifest that seq %d is about", l.Seq))
+	}
+	report.did("manifest", "seq %d is about %s", l.Seq, path)
+	return err
+}
+
+func describeChain(out *output, report checks, v receipt.Verifier, links []receipt.Link) {
 	var anchored, expired int
 	first := links[0]
 	out.linef("%s by %s", count(len(links), "valid receipt", "valid receipts"), first.EvaluatorID)
@@ -162,11 +176,12 @@ func describeChain(out *output, v receipt.Verifier, links []receipt.Link) {
 	}
 	report.did("signature", "each is by a key that the evaluator has authorized")
 	report.did("chain", "unbroken from seq %d to seq %d", first.Seq, links[len(links)-1].Seq)
-	if v.CheckAnchor != nil && anchored > 0 {
+	switch {
+	case v.CheckAnchor != nil && anchored > 0:
 		report.did("anchor", "%d of %d are anchored in that log, and their proofs hold", anchored, len(links))
-	} else if anchored > 0 {
+	case anchored > 0:
 		report.couldNot("anchor", "%s; give the log's key as --vkey", count(anchored, "receipt has one", "receipts have one"))
-	} else {
+	default:
 		report.couldNot("anchor", "none has one")
 	}
 	if v.Evaluator == "" {

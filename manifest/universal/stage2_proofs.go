@@ -150,9 +150,9 @@ func isSubset(some, all ijson.Raw) bool {
 
 // checkCredentialStatus fails a credential that is revoked or suspended.
 func (x *evaluation) checkCredentialStatus(vc credential.Credential) (Status, error) {
-	state := Unchecked
+	state, byRef := Unchecked, false
 	if key, _ := vc.Key.Public.(ed25519.PublicKey); vc.ID != "" {
-		state, _ = x.askStatus(status.Query{ID: vc.ID, Key: key, Ref: vc.StatusRef})
+		state, _, byRef = x.askStatus(status.Query{ID: vc.ID, Key: key, Ref: vc.StatusRef})
 	} else if vc.StatusRef != "" {
 		x.warn(statusUnavailable, "a credential of %.200q has a statusRef, and no id to ask about", vc.Issuer)
 	}
@@ -165,6 +165,9 @@ func (x *evaluation) checkCredentialStatus(vc credential.Credential) (Status, er
 		// Nor does a statusRef beside it count, since the holder may have put it there.
 		state = Unchecked
 		x.warn(statusUnavailable, "a credential of %.200q is on a status list, which is not read", vc.Issuer)
+	case byRef && !vc.RefSigned:
+		state = Unchecked
+		x.warn(statusUnavailable, "only a statusRef that its issuer has not signed says that a credential of %.200q is active", vc.Issuer)
 	}
 	if state != Active && x.context.RequireActiveStatus && (vc.Listed || vc.StatusRef != "") {
 		return state, statusRequired.errorf("the credential must be active, and is unchecked")

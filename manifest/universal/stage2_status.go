@@ -10,8 +10,8 @@ import (
 const maxStatusChecks = 16
 
 // askStatus warns of what could have been checked, and was not. That nobody
-// knows of a manifest which names no endpoint is as expected.
-func (x *evaluation) askStatus(q status.Query) (Status, Reason) {
+// knows of a manifest which names no endpoint is as expected. byRef is [status.Answer.ByRef].
+func (x *evaluation) askStatus(q status.Query) (_ Status, _ Reason, byRef bool) {
 	var a status.Answer
 	if x.statusChecks++; x.evaluator.Status != nil && x.statusChecks > maxStatusChecks {
 		a = status.Answer{Reason: status.ReasonUnavailable, Detail: "the manifest needs too many status checks"}
@@ -21,22 +21,28 @@ func (x *evaluation) askStatus(q status.Query) (Status, Reason) {
 	if a.Inconsistent {
 		x.warn(statusInconsistent, "resolvers disagree about %.200q; the most restrictive says %s", q.ID, a.State)
 	}
+	if a.ByRef && a.Reason != "" && a.Reason != status.ReasonUnknown {
+		x.warn(Reason(a.Reason), "only its statusRef says that %.200q is active: %s", q.ID, a.Detail)
+	}
 	switch {
 	case a.State == status.Active || a.State == status.Suspended || a.State == status.Revoked:
-		return Status(a.State), ""
+		return Status(a.State), "", a.ByRef
 	case q.Ref == "" && (a.Reason == "" || a.Reason == status.ReasonUnknown):
-		return Unchecked, Reason(a.Reason)
+		return Unchecked, Reason(a.Reason), false
 	}
 	reason := Reason(cmp.Or(a.Reason, status.ReasonOffline))
 	x.warn(reason, "the status of %.200q is unchecked: %s", q.ID, cmp.Or(a.Detail, "no endpoint was asked"))
-	return Unchecked, reason
+	return Unchecked, reason, false
 }
 
 func (x *evaluation) verifyStatus() error {
 	s, r := x.m.Signature, &x.Receipt
-	r.RevocationStatus, r.RevocationReason = x.askStatus(status.Query{ID: x.m.ID, Key: x.signer, Ref: s.StatusRef, Cursor: s.RevocationCursor})
+	r.RevocationStatus, r.RevocationReason, r.RevocationByStatusRef = x.askStatus(status.Query{ID: x.m.ID, Key: x.signer, Ref: s.StatusRef, Cursor: s.RevocationCursor})
 	switch r.RevocationStatus {
 	case Active:
+		if r.RevocationByStatusRef && x.context.RequireActiveStatus {
+			return statusRequired.errorf("the manifest must be active, and only its statusRef says so, which any presenter can replace")
+		}
 		return nil
 	case Revoked:
 		r.RevocationReason = statusRevoked

@@ -77,6 +77,8 @@ type Receipt struct {
 	// RevocationStatus is Active, Suspended, Revoked or Unchecked.
 	RevocationStatus Status `json:"revocationStatus"`
 	RevocationReason Reason `json:"revocationReason,omitzero"`
+	// RevocationByStatusRef means that Active is only the word of an endpoint that the presenter chose.
+	RevocationByStatusRef bool `json:"revocationByStatusRef,omitzero"`
 
 	// PresentationProofStatus is Verified, Failed, MissingRequired or Absent.
 	PresentationProofStatus Status `json:"presentationProofStatus,omitzero"`

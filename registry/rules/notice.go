@@ -73,7 +73,8 @@ func VerifyStatus(s *status.Statement) (*Status, error) {
 
 // Decide implements [Event].
 func (s *Status) Decide(state State, at time.Time) (Change, error) {
-	if s.UpdatedAt().After(at.Add(MaxPeerSkew)) {
+	// The date of a revocation decides nothing, so no clock can hold one up.
+	if s.State() != status.Revoked && s.UpdatedAt().After(at.Add(MaxPeerSkew)) {
 		return Change{}, refusal.NotYetValid.Errorf("updated_at: %s is in the future", syntax.FormatTime(s.UpdatedAt()))
 	}
 	change, byFirst := Change{Topics: []Topic{StatusTopic(s.ID(), s.Key())}}, StatusTopic(s.ID(), nil)
@@ -94,6 +95,13 @@ func (s *Status) Decide(state State, at time.Time) (Change, error) {
 		change.Topics = append(change.Topics, byFirst)
 	}
 	return change, err
+}
+
+// Restricts reports whether the manifest is registered, and the statement makes
+// its state stricter or changes nothing.
+func (s *Status) Restricts(state State) (bool, error) {
+	last, err := latestStatus(state, StatusTopic(s.ID(), s.Key()))
+	return last != nil && (!s.Replaces(last) || s.State() == status.Revoked || s.State() == status.Suspended && last.State() == status.Active), err
 }
 
 func latestStatus(state State, topic Topic) (*status.Statement, error) {

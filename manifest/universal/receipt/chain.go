@@ -89,7 +89,8 @@ func Resume(e Evaluator, previous []byte, now time.Time) (*Chain, error) {
 	c := &Chain{evaluator: e.ID, key: sessionKey(e, authorization.Text("salt")), authorization: authorization, id: l.ChainID, prevHash: multihash(l.hash), seq: l.Seq + 1}
 	c.until, _ = syntax.Time(authorization.Text("validUntil"))
 	switch {
-	case l.checkSignatures([]did.Key{{Public: keyfile.Public(c.key.Key)}}) != nil:
+	// With one signature in the place of the other, it would have another hash.
+	case !l.doc.Has("signature") || !l.doc.Has("receiptSignature") || l.checkSignatures([]did.Key{{Public: keyfile.Public(c.key.Key)}}) != nil:
 		return nil, refusal.ChainBroken.Errorf("it is not a receipt that this evaluator's present key has signed")
 	case l.doc.Has("exchangeId"):
 		return nil, refusal.ChainClosed.Errorf("it is of a bilateral session")

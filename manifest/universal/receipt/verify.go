@@ -64,6 +64,11 @@ func readLink(f *ijson.Fields) link {
 	if !shape.HasType(f.Object, "um:Receipt") {
 		f.Fail("@type", errors.New(`does not include "um:Receipt"`))
 	}
+	for _, unsigned := range []string{"presentationProof", "postQuantumSignature"} {
+		if f.Has(unsigned) {
+			f.Fail(unsigned, errors.New("is outside the signed bytes, and has no place in a receipt"))
+		}
+	}
 	l := link{doc: f.Object, hash: sha256.Sum256(shape.SigningInput(f.Object)), Link: Link{
 		EvaluatorID: cmp.Or(f.Text("evaluatorId"), f.Text("subject")), ChainID: f.Text("chainId"), ExchangeID: f.Text("exchangeId"),
 		ManifestID: f.Text("manifestId"), ManifestHash: f.Text("manifestHash"),

@@ -47,7 +47,7 @@ func (p *Party) Initiate(ctx context.Context, responder string, send Transport) 
 		if reply, err = send(ctx, m); err != nil {
 			return reply, err
 		}
-		if reply.Session.digest() != m.Session.digest() || reply.Session.State != to {
+		if reply.Session.Name() != m.Session.Name() || reply.Session.State != to {
 			return reply, refusal.SessionInvalid.Errorf("the responder answers for another session, or another state")
 		}
 		x.Session, err = x.Session.Advance(to, p.now())
@@ -58,7 +58,7 @@ func (p *Party) Initiate(ctx context.Context, responder string, send Transport) 
 	if err != nil {
 		return x, err
 	}
-	if x.Result, x.Own, err = p.evaluate(ctx, x.Session, opening.Manifest, x.Session.ExchangeID, responder); err != nil {
+	if x.Result, x.Own, err = p.evaluate(ctx, x.Session, opening.Manifest, x.Session.Name(), responder); err != nil {
 		return x, err
 	}
 	if x.Result.Receipt.Outcome == universal.Rejected {

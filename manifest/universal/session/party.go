@@ -52,7 +52,7 @@ func (p *Party) evaluate(ctx context.Context, s Session, manifest []byte, challe
 	c.RequiredSubject, c.RequireAuthorizedSigner = other, true
 	c.RequiredTrustTier = max(c.RequiredTrustTier, p.Draft.RequiredTrustTier())
 	result := p.Evaluator.Evaluate(ctx, manifest, c)
-	chain, err := receipt.Open(p.Self, s.ID, p.now())
+	chain, err := receipt.Open(p.Self, s.Name(), p.now())
 	if err != nil {
 		return result, nil, err
 	}
@@ -66,7 +66,7 @@ func (p *Party) checkReceipt(ctx context.Context, s Session, data []byte, other,
 	links, err := receipt.Verifier{Evaluator: other, Keys: p.Evaluator.Keys}.Verify(ctx, data)
 	switch {
 	case err != nil:
-	case links[0].ChainID != s.ID || links[0].ExchangeID != s.ExchangeID:
+	case links[0].ChainID != s.Name() || links[0].ExchangeID != s.ExchangeID:
 		err = errors.New("it is of another session")
 	case links[0].ManifestHash != shown:
 		err = errors.New("manifestHash: is not that of the manifest which was presented")

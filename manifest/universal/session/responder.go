@@ -3,7 +3,6 @@ package session
 import (
 	"context"
 	"crypto/rand"
-	"crypto/sha256"
 	"time"
 
 	"github.com/fednode/fednode/internal/refusal"
@@ -14,10 +13,10 @@ import (
 // A Record is what a responder keeps between two messages: a state, a nonce and
 // hashes, and nothing about the initiator. The zero Record is no session.
 type Record struct {
-	State     State             `json:"state"`
-	ExpiresAt time.Time         `json:"expires_at"`
-	Session   [sha256.Size]byte `json:"session"`
-	Nonce     string            `json:"nonce"`
+	State     State     `json:"state"`
+	ExpiresAt time.Time `json:"expires_at"`
+	Session   string    `json:"session"`
+	Nonce     string    `json:"nonce"`
 	// These are of its manifest, its receipt and the initiator's.
 	Shown  string `json:"shown"`
 	Own    string `json:"own,omitzero"`
@@ -42,7 +41,7 @@ func (p *Party) Respond(ctx context.Context, last Record, m Message) (Step, erro
 	switch {
 	case last.State == "" && s.State != Initiated && !p.now().After(s.ExpiresAt):
 		return Step{}, refusal.NotFound.Errorf("session.sessionId: there is no such session")
-	case last.State != "" && last.Session != s.digest():
+	case last.State != "" && last.Session != s.Name():
 		return Step{}, refusal.SessionInvalid.Errorf("session: is not the one that was initiated under this sessionId")
 	}
 	s.State = last.State
@@ -80,8 +79,8 @@ func (p *Party) open(step *Step) (err error) {
 	if err := p.admit(s.initiator()); err != nil {
 		return err
 	}
-	r.Session, r.ExpiresAt, r.Nonce = s.digest(), s.ExpiresAt, rand.Text()
-	step.Reply.Manifest, err = p.present(s.ExchangeID, s.initiator())
+	r.Session, r.ExpiresAt, r.Nonce = s.Name(), s.ExpiresAt, rand.Text()
+	step.Reply.Manifest, err = p.present(s.Name(), s.initiator())
 	step.Reply.Challenge, r.Shown = r.challenge(s), receipt.HashOf(step.Reply.Manifest)
 	return err
 }

@@ -9,8 +9,8 @@
 //	receipts-exchanged    its receipt
 //	completed             both receipts
 //
-// The responder's manifest answers the exchangeId as its challenge, and comes
-// first, so that an initiator shows nothing to a party that it rejects.
+// The responder's manifest comes first, so that an initiator shows nothing to a
+// party that it rejects. Its challenge is the session's [Session.Name].
 package session
 
 import (
@@ -22,6 +22,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"
 )
@@ -116,9 +117,13 @@ func (s Session) Advance(to State, now time.Time) (Session, error) {
 	return s, nil
 }
 
-// digest covers all but the state.
-func (s Session) digest() [sha256.Size]byte {
-	return sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q %s %s", s.Type, s.ID, s.ExchangeID, s.Participants, syntax.FormatTime(s.InitiatedAt), syntax.FormatTime(s.ExpiresAt)))
+// Name is "urn:um:session-sha256:" and the hex SHA-256 of the JSON array of the
+// sessionId, the exchangeId, the two DIDs and the two times. It is the responder's
+// challenge and the chainId of both receipts, so an initiator can choose neither,
+// and cannot pass off what a responder has signed as part of another session.
+func (s Session) Name() string {
+	parts := []string{s.ID, s.ExchangeID, s.initiator(), s.responder(), syntax.FormatTime(s.InitiatedAt), syntax.FormatTime(s.ExpiresAt)}
+	return fmt.Sprintf("urn:um:session-sha256:%x", sha256.Sum256(ijson.Array(parts, ijson.String)))
 }
 
 // check is for a session that is offered to responder.

@@ -66,7 +66,7 @@ func TestBothSidesEndWithPairedReceipts(t *testing.T) {
 	}
 	for by, signed := range map[string][]byte{m.visitor.Self.ID: x.Own, m.venue.Self.ID: x.Theirs} {
 		l := must(receipt.Verifier{Evaluator: by}.Verify(t.Context(), signed))[0]
-		if l.Outcome != universal.Accepted || l.ExchangeID != x.Session.ExchangeID || l.ChainID != x.Session.ID {
+		if l.Outcome != universal.Accepted || l.ExchangeID != x.Session.ExchangeID || l.ChainID != x.Session.Name() {
 			t.Errorf("got %+v", l)
 		}
 	}
@@ -133,6 +133,23 @@ func TestNeitherSideCanCheat(t *testing.T) {
 		if x, err := m.run(t); err == nil || !strings.Contains(err.Error(), want) || x.Session.State == session.Completed {
 			t.Errorf("got %v, want %q", err, want)
 		}
+	}
+}
+
+// Anyone may open a session in any name, so a responder must be no oracle.
+func TestAStrangerCannotRelayOneResponderToAnother(t *testing.T) {
+	m := meet()
+	must(m.run(t))
+	atVenue := m.sent[0]
+	opened := must(m.venue.Respond(t.Context(), session.Record{}, atVenue))
+
+	atVisitor := atVenue
+	atVisitor.Session.ExchangeID = opened.Reply.Challenge
+	atVisitor.Session.Participants[0].DID, atVisitor.Session.Participants[1].DID = m.venue.Self.ID, m.visitor.Self.ID
+	relayed := m.sent[1]
+	relayed.Manifest = must(m.visitor.Respond(t.Context(), session.Record{}, atVisitor)).Reply.Manifest
+	if r := must(m.venue.Respond(t.Context(), opened.Record, relayed)).Result.Receipt; r.Reason != "um:reason:presentation:failed" {
+		t.Errorf("got %+v", r)
 	}
 }
 

@@ -108,12 +108,18 @@ func (c *Client) Status(ctx context.Context, q Query) Answer {
 	for _, r := range resolvers {
 		add(Ref(r, q.ID, q.Key), c.trusted)
 	}
-	if base, _, isNode := strings.Cut(q.Ref, wire.PathUMStatus); isNode && q.Key != nil && !strings.Contains(q.Ref, "?") {
-		add(Ref(base, q.ID, q.Key), c.guarded)
-	} else if q.Ref != "" {
-		add(q.Ref, c.guarded)
+	ref := q.Ref
+	if base, _, isNode := strings.Cut(ref, wire.PathUMStatus); isNode && q.Key != nil && !strings.Contains(ref, "?") {
+		ref = Ref(base, q.ID, q.Key)
 	}
-	ask := func(e endpoint) Answer { return c.ask(ctx, e, q) }
+	if ref != "" {
+		add(ref, c.guarded)
+	}
+	ask := func(e endpoint) Answer {
+		a := c.ask(ctx, e, q)
+		a.ByRef = a.State == Active && e.url == ref && e.client != c.trusted
+		return a
+	}
 	// The lists are kept fresh while their resolvers are up, for when they are not.
 	lists := make(chan [][]string, 1)
 	go func() { lists <- askAll(resolvers, func(r string) []string { return c.others(ctx, r) }) }()

@@ -55,6 +55,9 @@ type Answer struct {
 	Reason, Detail string
 	// Inconsistent means that State is the most restrictive of several.
 	Inconsistent bool
+	// ByRef means that only the query's Ref says that it is active. Reason then
+	// says why no other resolver did, if one failed.
+	ByRef bool
 }
 
 // Strictest returns a resolver that asks all of these at once, as part O5 has it.
@@ -79,13 +82,19 @@ func askAll[Q, A any](questions []Q, ask func(Q) A) []A {
 // join takes the most restrictive state. Without any it takes the first reason,
 // but a failure before a "not found", since the one that failed may know better.
 func join(answers []Answer) (joined Answer) {
-	inconsistent := false
+	var inconsistent bool
+	var failure Answer
 	for _, a := range answers {
 		inconsistent = inconsistent || a.Inconsistent || a.State != "" && joined.State != "" && a.State != joined.State
-		isTelling := a.Reason != "" && (joined.Reason == "" || joined.Reason == ReasonUnknown)
-		if a.State.rank() > joined.State.rank() || joined.State == "" && isTelling {
+		if a.Reason != "" && (failure.Reason == "" || failure.Reason == ReasonUnknown) {
+			failure = a
+		}
+		if a.State.rank() > joined.State.rank() || a.State == joined.State && !a.ByRef {
 			joined = a
 		}
+	}
+	if joined.State == "" || joined.ByRef {
+		joined.Reason, joined.Detail = failure.Reason, failure.Detail
 	}
 	joined.Inconsistent = inconsistent
 	return joined

@@ -53,6 +53,8 @@ type Credential struct {
 	// StatusRef is a status endpoint, if the credential or its entry names one.
 	// Listed means that it names a status list, which nothing here reads.
 	StatusRef string
+	// RefSigned means that it is the credential's own.
+	RefSigned bool
 	Listed    bool
 
 	confirmation ijson.Object
@@ -76,7 +78,7 @@ func (v Verifier) Verify(entry ijson.Raw) ([]Credential, error) {
 	}
 	for i, c := range credentials {
 		// The holder wrote the wrapper, so the issuer's word comes first.
-		credentials[i].StatusRef = cmp.Or(c.StatusRef, wrapper.Text("statusRef"))
+		credentials[i].StatusRef, credentials[i].RefSigned = cmp.Or(c.StatusRef, wrapper.Text("statusRef")), c.StatusRef != ""
 	}
 	return credentials, nil
 }
