@@ -27,6 +27,9 @@ const (
 	// open clientSessions in the longest life of one.
 	maxSessions, clientSessions = 1 << 14, 256
 
+	// maxAnchors may wait for the log, which is several seconds of a busy gate.
+	maxAnchors = 1 << 16
+
 	// defaultPage is how many items a list has unless more are asked for. The
 	// store also ends a page when its documents grow large.
 	defaultPage = 100

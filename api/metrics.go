@@ -23,6 +23,7 @@ type metrics struct {
 	registry    *prometheus.Registry
 	writes      prometheus.Histogram
 	evaluations *prometheus.CounterVec
+	decisions   *prometheus.CounterVec
 	refusals    map[refusal.Code]*atomic.Uint64
 	status      func() (client.Status, error)
 }
@@ -35,6 +36,7 @@ func newMetrics(s *server) *metrics {
 			Buckets: []float64{.005, .01, .025, .05, .1, .15, .25, .5, 1, 2.5, 5, 10, 30},
 		}),
 		evaluations: prometheus.NewCounterVec(prometheus.CounterOpts{Name: "um_evaluations_total", Help: "Universal Manifests evaluated, by outcome."}, []string{"outcome"}),
+		decisions:   prometheus.NewCounterVec(prometheus.CounterOpts{Name: "gate_decisions_total", Help: "Decisions of the gate."}, []string{"decision"}),
 		// Each code starts at zero, or a rate would miss its first.
 		refusals: map[refusal.Code]*atomic.Uint64{refusal.Internal: {}},
 		status:   func() (client.Status, error) { return s.readStatus(context.Background(), false) },
@@ -45,8 +47,10 @@ func newMetrics(s *server) *metrics {
 	for _, outcome := range []universal.Outcome{universal.Accepted, universal.AcceptedWithWarnings, universal.AcceptedPartial, universal.Rejected} {
 		m.evaluations.WithLabelValues(string(outcome))
 	}
+	m.decisions.WithLabelValues("allow")
+	m.decisions.WithLabelValues("deny")
 	prometheus.WrapRegistererWithPrefix("fednode_", m.registry).MustRegister(
-		m, m.writes, m.evaluations, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+		m, m.writes, m.evaluations, m.decisions, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return m
 }
 

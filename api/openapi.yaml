@@ -19,6 +19,7 @@ tags:
   - {name: log, description: The Merkle log and its proofs}
   - {name: peers, description: Other nodes}
   - {name: universal, description: "Universal Manifests: evaluation, status and sessions"}
+  - {name: gate, description: "Uniplex: decisions, anchors and the revocation of passports"}
   - {name: node, description: This node}
 
 paths:
@@ -603,6 +604,136 @@ paths:
                       properties: {did: {type: string}, nodeId: {type: string}, url: {type: string}, statusEndpoint: {type: string}}
         default: *other
 
+  /authorize:
+    post:
+      tags: [gate]
+      operationId: authorize
+      summary: Decide on a Uniplex request
+      description: Needs no token. A node with no gate policy answers 404.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: true
+              description: It has a `passport` or a `session_token`, and an `action` or the `scope` of a session. The profile says what else it needs.
+              properties:
+                uni_version: {type: string, enum: ["2026-01-25"]}
+                request_id: {type: string}
+                passport: {type: object, additionalProperties: true}
+                session_token: {type: object, additionalProperties: true}
+                action: {type: string}
+                parameters: {type: object, additionalProperties: true}
+                target: {type: string}
+                resource: {type: string}
+                issued_at: {$ref: "#/components/schemas/Time"}
+                nonce: {type: string}
+                pop: {type: object, additionalProperties: true}
+                request_type: {type: string, enum: [session_grant]}
+                scope:
+                  type: object
+                  required: [actions]
+                  properties:
+                    actions: &strings {type: array, items: {type: string}}
+                    resources: *strings
+                    max_calls: {$ref: "#/components/schemas/Count"}
+                    duration_seconds: {$ref: "#/components/schemas/Count"}
+                pop_binding: {type: object, required: [method, jwk_thumbprint], properties: {method: {type: string, enum: [dpop]}, jwk_thumbprint: {type: string}}}
+                delegated_to: {type: string}
+      responses:
+        "200":
+          description: The decision, to allow or to deny.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [uni_version, request_id, decision, reason_codes, decision_at, gate, attestation]
+                properties:
+                  uni_version: {type: string}
+                  request_id: {type: string}
+                  decision: {type: string, enum: [allow, deny]}
+                  reason_codes: *strings
+                  warnings: *strings
+                  obligations: *strings
+                  decision_at: {$ref: "#/components/schemas/Time"}
+                  gate: {type: object, required: [id, profile, version], properties: {id: {type: string}, profile: {type: string, enum: [L1, L2, L3]}, version: {type: string}}}
+                  subject:
+                    description: Who was allowed. There is no `issuer` for a passport that only its own key has signed.
+                    type: object
+                    properties: {agent_id: {type: string}, delegate: {type: string}, issuer: {type: string}, tier: {type: string}}
+                  evidence:
+                    description: The log entry of the issuer's manifest, or of the passport's revocation.
+                    type: object
+                    properties: {origin: {type: string}, index: {$ref: "#/components/schemas/Count"}}
+                  session_token: {type: object, additionalProperties: true}
+                  remaining_calls: {$ref: "#/components/schemas/Count"}
+                  attestation: {type: object, additionalProperties: true, required: [attestation_id, request_id, decision]}
+                  anchor: {description: "The attestation's hash, if that is on its way into the log.", type: string}
+                  debug: {type: object, properties: {hint: {type: string}, expected: *strings}}
+        "400": *s400
+        "404": *s404
+        "413": *s413
+        default: *other
+  /v1/attestations/{sha256}:
+    get:
+      tags: [gate]
+      operationId: attestationAnchor
+      summary: The proof of an attestation's anchor
+      parameters: [{name: sha256, in: path, required: true, description: "Of its JCS form, in hex.", schema: {type: string}}, *witnessed, *witness]
+      responses:
+        "200": {description: The proof., content: {text/plain: {schema: {$ref: "#/components/schemas/Proof"}}}}
+        "400": *s400
+        "404": *s404
+        "409": *s409
+        default: *other
+  /v1/passports/revocations:
+    post:
+      tags: [gate]
+      operationId: revokePassport
+      summary: Revoke a passport, or some of its actions
+      description: Needs the right `publish`. If an earlier statement has revoked as much, the reply has that.
+      security: *token
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: true
+              required: [type, issuer, key_id, passport_id, revoked_at, signature]
+              properties:
+                type: {type: string, enum: [passport_revocation]}
+                issuer: {$ref: "#/components/schemas/URI"}
+                key_id: {type: string}
+                passport_id: {type: string}
+                revoked_actions: *strings
+                revoked_at: {$ref: "#/components/schemas/Time"}
+                reason: {type: string}
+                signature: {description: "By the issuer's current key, over the JCS form of the rest.", type: string}
+      responses:
+        "200": *logged
+        "400": *s400
+        "401": *s401
+        "403": *s403
+        "404": *s404
+        "409": *s409
+        "413": *s413
+        "422": *s422
+        default: *other
+    get:
+      tags: [gate]
+      operationId: passportRevocations
+      summary: What an issuer has revoked of a passport
+      parameters:
+        - {name: issuer, in: query, required: true, schema: {type: string}}
+        - {name: passport_id, in: query, required: true, schema: {type: string}}
+      responses:
+        "200":
+          description: Oldest first.
+          content: {application/json: {schema: {type: object, required: [revocations], properties: {revocations: {type: array, items: {$ref: "#/components/schemas/Event"}}}}}}
+        "400": *s400
+        default: *other
   /.well-known/stigmem:
     get:
       tags: [node]
@@ -1013,7 +1144,7 @@ components:
           required: [v, type, time]
           properties:
             v: {type: integer, enum: [1]}
-            type: {description: "`manifest.published`, `key.revoked`, `authority.retired`, `peer.admitted`, `peer.removed`, `status.changed`, `receipt.anchored` or `index.root`.", type: string}
+            type: {description: "`manifest.published`, `key.revoked`, `authority.retired`, `peer.admitted`, `peer.removed`, `status.changed`, `receipt.anchored`, `passport.revoked`, `attestation.anchored` or `index.root`.", type: string}
             time: {$ref: "#/components/schemas/Time"}
             subject: {$ref: "#/components/schemas/URI"}
             sha256: {$ref: "#/components/schemas/Hash"}

@@ -139,10 +139,15 @@ func (q *query) fail(name, fault string) {
 	}
 }
 
-func (q *query) requiredNumber(name string) uint64 {
+func (q *query) required(name string) string {
 	if q.Get(name) == "" {
 		q.fail(name, "is missing")
 	}
+	return q.Get(name)
+}
+
+func (q *query) requiredNumber(name string) uint64 {
+	q.required(name)
 	return q.number(name, 0)
 }
 

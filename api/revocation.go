@@ -16,15 +16,20 @@ import (
 )
 
 func (s *server) revoke(c echo.Context) error {
-	body, err := readBody(c, manifest.MaxRevocationSize)
+	return logDocument(s, c, manifest.MaxRevocationSize, manifest.ParseRevocation, s.node.Revoke)
+}
+
+// logDocument answers a request whose body is a signed statement for the log.
+func logDocument[T any](s *server, c echo.Context, limit int64, parse func([]byte) (T, error), log func(context.Context, T) (registry.Record, error)) error {
+	body, err := readBody(c, limit)
 	if err != nil {
 		return err
 	}
-	revocation, err := manifest.ParseRevocation(body)
+	statement, err := parse(body)
 	if err != nil {
 		return err
 	}
-	record, err := s.node.Revoke(c.Request().Context(), revocation)
+	record, err := log(c.Request().Context(), statement)
 	if err != nil {
 		return err
 	}

@@ -66,6 +66,12 @@ func (s *server) routes() *echo.Echo {
 	e.POST(wire.PathEvaluate, s.evaluate, s.require(node.Evaluate))
 	e.POST(wire.PathSessions, s.stepSession, caller)
 
+	// One server asks for all its agents, so this has the rate of a read.
+	e.POST(wire.PathAuthorize, s.authorize, reader)
+	get(wire.PathAttestation+"*", s.attestationAnchor)
+	get(wire.PathPassportRevocations, s.passportRevocations)
+	e.POST(wire.PathPassportRevocations, s.revokePassport, s.require(node.Publish), s.timeWrite)
+
 	admin := s.require(node.Admin)
 	getAs(admin, wire.PathPeers, s.listPeers)
 	e.POST(wire.PathProbe, withMessage(s.probePeer), admin)

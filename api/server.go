@@ -5,14 +5,17 @@ package api
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"crypto/tls"
 	"errors"
 	"log/slog"
 	"net"
 	"net/http"
 	"net/netip"
+	"sync"
 	"time"
 
+	"github.com/fednode/fednode/gate"
 	"github.com/fednode/fednode/internal/version"
 	"github.com/fednode/fednode/manifest/universal"
 	"github.com/fednode/fednode/peers"
@@ -41,7 +44,10 @@ type Config struct {
 	// from the address of its socket.
 	TrustedProxies []netip.Prefix
 	Universal      Universal
-	Logger         *slog.Logger
+	// Gate turns on POST /authorize if it has a Policy. Only that, its Transport and
+	// its StateDir are used, as the node supplies the rest.
+	Gate   gate.Config
+	Logger *slog.Logger
 }
 
 type server struct {
@@ -51,6 +57,8 @@ type server struct {
 	peerCA    bool
 	universal Universal
 	evaluator universal.Evaluator
+	gate      *gate.Gate
+	anchors   chan [sha256.Size]byte
 	limits    *limiter
 	metrics   *metrics
 	census    census
@@ -74,6 +82,14 @@ func Serve(ctx context.Context, ln net.Listener, cfg Config) error {
 		return err
 	}
 	s.evaluator = evaluator
+	if err := s.openGate(cfg.Gate); err != nil {
+		return err
+	}
+	anchoring, stopAnchoring := context.WithCancel(context.WithoutCancel(ctx))
+	var chores sync.WaitGroup
+	chores.Go(func() { s.keepAnchoring(anchoring) })
+	defer chores.Wait()
+	defer stopAnchoring()
 	door := newDoor(ln, maxConnections(), s.limits.directClient)
 	if ln = door; door.most < mostConnections/2 {
 		s.logger.Warn("the limit on open files leaves room for few connections", "connections", door.most, "wanted_open_files", 2*mostConnections+reservedFiles)

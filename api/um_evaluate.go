@@ -49,7 +49,7 @@ func (s *server) newEvaluator() (universal.Evaluator, error) {
 
 // self returns the node as an evaluator: the did:key of its identity key.
 func (s *server) self(ctx context.Context) (receipt.Evaluator, error) {
-	key, err := s.node.Key(ctx)
+	_, key, err := s.node.Key(ctx)
 	if err != nil {
 		return receipt.Evaluator{}, err
 	}

@@ -57,27 +57,11 @@ func (s *server) manifestStatus(c echo.Context) (err error) {
 }
 
 func (s *server) setStatus(c echo.Context) error {
-	body, err := readBody(c, status.MaxSize)
-	if err != nil {
-		return err
-	}
-	statement, err := status.Parse(body)
-	if err != nil {
-		return err
-	}
 	set := s.registry.SetStatus
 	if bearer(c) == "" {
 		set = s.registry.Restrict
 	}
-	record, err := set(c.Request().Context(), statement)
-	if err != nil {
-		return err
-	}
-	reply, err := s.logged(c, record)
-	if err != nil {
-		return err
-	}
-	return sendJSON(c, http.StatusOK, reply)
+	return logDocument(s, c, status.MaxSize, status.Parse, set)
 }
 
 func (s *server) resolvers(c echo.Context) error {

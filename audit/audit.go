@@ -83,6 +83,7 @@ type Counts struct {
 	Retirements uint64 `json:"retirements"`
 	Roots       uint64 `json:"roots"`
 	Statuses    uint64 `json:"statuses"`
+	Passports   uint64 `json:"passport_revocations"`
 	// Anchors are hashes of what the log does not hold, so there is nothing to check.
 	Anchors uint64 `json:"anchors"`
 	// Unknown entries are of types that this version cannot check.

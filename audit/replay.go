@@ -98,6 +98,8 @@ func (s *state) count(entryType string, change rules.Change) {
 		s.Retirements++
 	case entry.StatusChanged:
 		s.Statuses++
+	case entry.PassportRevoked:
+		s.Passports++
 	}
 	if change.Recovered {
 		s.Recoveries++

@@ -10,7 +10,7 @@ import (
 const module = "github.com/fednode/fednode/"
 
 // layers lists the folders from the top. Imports go down only.
-var layers = []string{"cmd", "api", "peers", "audit", "api/client", "registry", "tlog", "storage", "manifest", "rotation", "internal"}
+var layers = []string{"cmd", "api", "peers", "gate", "audit", "api/client", "registry", "tlog", "storage", "manifest", "rotation", "internal"}
 
 func layerOf(pkg string) (layer int) {
 	for i, folder := range layers {
@@ -46,8 +46,8 @@ func TestImportsGoDown(t *testing.T) {
 
 func TestLibrariesNeedNoServer(t *testing.T) {
 	server := []string{"/labstack/", "/bbolt", "/tessera", module + "storage", module + "registry"}
-	for _, dep := range goList(t, "-deps", "../manifest/...", "../rotation", "../tlog/proof", "../tlog/entry", "../tlog/lookup", "../api/client", "../peers/evidence") {
-		if dep != module+"registry/rules" && slices.ContainsFunc(server, func(part string) bool { return strings.Contains(dep, part) }) {
+	for _, dep := range goList(t, "-deps", "../manifest/...", "../rotation", "../tlog/proof", "../tlog/entry", "../tlog/lookup", "../api/client", "../peers/evidence", "../gate/...") {
+		if dep != module+"registry/rules" && dep != module+"storage/ledger" && slices.ContainsFunc(server, func(part string) bool { return strings.Contains(dep, part) }) {
 			t.Errorf("a library depends on %s", dep)
 		}
 	}

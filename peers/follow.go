@@ -20,8 +20,9 @@ import (
 
 const (
 	// reader goes up when the follower learns a type of entry. It then reads each
-	// log again, for what it has passed over. Version 1 learnt revocations, and 2 notices.
-	reader = 2
+	// log again, for what it has passed over. Version 1 learnt revocations, 2 statuses,
+	// and 3 passport revocations.
+	reader = 3
 
 	// maxPoll is well within the longest wait that a node grants.
 	maxPoll = 30 * time.Second
@@ -35,7 +36,7 @@ const (
 )
 
 // replicated are the types of entry that a peer may bring in.
-var replicated = []string{entry.ManifestPublished, entry.KeyRevoked, entry.StatusChanged}
+var replicated = []string{entry.ManifestPublished, entry.KeyRevoked, entry.StatusChanged, entry.PassportRevoked}
 
 // A follower takes a peer's log in, a page at a time.
 type follower struct {

@@ -26,7 +26,7 @@ const (
 // may catch up, and another peer may bring a release, a missing link, or the
 // key that a revocation names or is signed by.
 func mayPass(code refusal.Code, entryType string) bool {
-	if entryType == entry.KeyRevoked {
+	if entryType == entry.KeyRevoked || entryType == entry.PassportRevoked {
 		return code == refusal.NotFound || code == refusal.SignatureInvalid
 	}
 	return code == refusal.NotYetValid || code == refusal.EntityConflict || code == refusal.RotationRequired || code == refusal.RecoveryKeyChanged

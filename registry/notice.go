@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/ed25519"
 	"crypto/sha256"
-	"errors"
 	"fmt"
 	"time"
 
@@ -61,16 +60,4 @@ func (v View) Statement(ctx context.Context, id [sha256.Size]byte, key ed25519.P
 		return nil, e, fmt.Errorf("the statement of event %d: %s", e.Index, err.Error())
 	}
 	return s, e, nil
-}
-
-// Anchor logs the hash of something that the log is not to hold.
-func (r *Registry) Anchor(ctx context.Context, entryType, subject string, hash [sha256.Size]byte) (Record, error) {
-	leaf := entry.Entry{Type: entryType, Subject: subject, SHA256: hash}
-	if !leaf.IsAnchor() {
-		return Record{}, errors.New("an entry of type " + entryType + " is not an anchor")
-	}
-	return r.record(ctx, 0, func(_ storage.Tx, at time.Time) (decision, error) {
-		leaf.Time = at
-		return decision{storage.Event{Leaf: leaf.Marshal()}, new(storage.Effect)}, nil
-	})
 }

@@ -21,7 +21,7 @@ func Reenter(ctx context.Context, store storage.Store, events []storage.Event, r
 	inParallel(len(events), func(i int) { proposals[i], errs[i] = proposalOf(events[i]) })
 	return store.Update(ctx, func(tx storage.Tx) error {
 		for i, e := range events {
-			d, err := decision{effect: new(storage.Effect)}, errs[i]
+			d, err := decision{effect: anchorEffect(proposals[i].leaf)}, errs[i]
 			if p := proposals[i]; err == nil && p.event != nil {
 				d, err = p.decide(tx, p.leaf.Time)
 			}

@@ -42,11 +42,8 @@ func (r *Registry) Replicate(ctx context.Context, via string, mandate rules.Mand
 			w.steps, w.size = append(w.steps, s), w.size+len(offers[i].Document)
 		}
 	}
-	for len(w.steps) > 0 {
-		if err := r.journal(ctx, w); err != nil {
-			return nil, err
-		}
-		w = &write{size: w.size, steps: w.steps[w.taken:]}
+	if err := r.journalAll(ctx, w); err != nil {
+		return nil, err
 	}
 	refusals = make([]error, len(steps))
 	for i, s := range steps {

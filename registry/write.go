@@ -98,6 +98,16 @@ func (r *Registry) journal(ctx context.Context, w *write) error {
 	}
 }
 
+// journalAll gives a write as many turns as its steps take.
+func (r *Registry) journalAll(ctx context.Context, w *write) error {
+	for ; len(w.steps) > 0; w = (&write{size: w.size, steps: w.steps[w.taken:]}) {
+		if err := r.journal(ctx, w); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func unconfirmed(cause error) error {
 	return refusal.Unavailable.Errorf("the write is not confirmed and may yet take effect; sending it again is safe: %w", cause)
 }

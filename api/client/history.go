@@ -37,6 +37,38 @@ type Step struct {
 // that dropped it. It checks every proof and replays the node's rules. It
 // cannot show that the node left nothing out.
 func (c *Client) History(ctx context.Context, entity string) ([]Step, error) {
+	h, err := c.history(ctx, entity)
+	if err != nil {
+		return nil, err
+	}
+	return h.steps, nil
+}
+
+// KeyHistory is [Client.Lookup], with every key that the entity's holder has had.
+// That no revocation of a former key is left out is the node's word.
+func (c *Client) KeyHistory(ctx context.Context, entity string) (Answer, rotation.History, error) {
+	a, err := c.Lookup(ctx, entity)
+	var holder string
+	switch {
+	case a.Manifest != nil:
+		holder = a.Manifest.EntityURI()
+	case a.Revocation != nil:
+		holder = a.Revocation.EntityURI()
+	default:
+		return a, nil, err
+	}
+	h, err := c.history(ctx, holder)
+	if err != nil {
+		return Answer{}, nil, evasion(err, "a history")
+	}
+	isLookedUp := func(s Step) bool { return a.Manifest == nil || s.Manifest.Hash() == a.Manifest.Hash() }
+	if h.authorities[holder] == nil || !slices.ContainsFunc(h.steps, isLookedUp) {
+		return Answer{}, nil, refusal.BadReply.Errorf("the node's history of %.200q ends before its current manifest", holder)
+	}
+	return a, h.authorities[holder].Keys, nil
+}
+
+func (c *Client) history(ctx context.Context, entity string) (*history, error) {
 	h := &history{entity: entity, authorities: map[string]*rules.Authority{}}
 	for {
 		x, err := c.begin(ctx)
@@ -56,7 +88,7 @@ func (c *Client) History(ctx context.Context, entity string) ([]Step, error) {
 			}
 		}
 		if page.Next == nil {
-			return h.steps, nil
+			return h, nil
 		}
 	}
 }

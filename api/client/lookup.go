@@ -140,7 +140,7 @@ func (l lookup) isOutdatedBy(e Event, entity string) bool {
 	case e.Entry.Type == entry.IndexRoot:
 		return e.Index > l.Root.Index
 	case l.Manifest != nil && e.Entry.Subject == l.Manifest.EntityURI(), l.Revocation != nil && e.Entry.Subject == l.Revocation.EntityURI():
-		return !e.Entry.IsAnchor() && !slices.Contains([]string{entry.PeerAdmitted, entry.PeerRemoved, entry.StatusChanged}, e.Entry.Type)
+		return !e.Entry.IsAnchor() && !slices.Contains([]string{entry.PeerAdmitted, entry.PeerRemoved, entry.StatusChanged, entry.PassportRevoked}, e.Entry.Type)
 	case e.Entry.Type == entry.ManifestPublished:
 		m, err := manifest.Parse(e.Document)
 		return err != nil || m.Covers(entity)

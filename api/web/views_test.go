@@ -14,6 +14,7 @@ import (
 	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/manifest/universal/status"
+	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/tlog/entry"
 )
 
@@ -198,6 +199,12 @@ func TestEntriesThatAreAboutNoAuthority(t *testing.T) {
 	b.visit(fmt.Sprint("#/log/", anchor.Index))
 	b.wantVerdict("included")
 	b.wantText("main", "Receipt anchored", fmt.Sprintf("%x", sha256.Sum256(nil)))
+
+	n.Publish(testdoc.Manifest(acme, k0))
+	revocation := must(rules.RevokePassport(rules.PassportTerms{Issuer: acme, PassportID: "<b>pass</b>", RevokedAt: testdoc.Now}, k0.ID, k0.Private))
+	b.visit(fmt.Sprint("#/log/", must(n.Registry().RevokePassport(t.Context(), revocation)).Index))
+	b.wantVerdict("included")
+	b.wantText(".facts", "<b>pass</b>", acme)
 }
 
 func TestWitnesses(t *testing.T) {

@@ -118,8 +118,9 @@ func printAudit(out *output, cfg audit.Config, r audit.Report, took time.Duratio
 	out.field("replayed", "%s in %s", count(int(r.To-r.From), "entry", "entries"), took.Round(time.Millisecond))
 	out.field("in all", "%s, %s, %s and %s; %s held", count(int(r.Manifests), "manifest", "manifests"), count(int(r.Recoveries), "recovery", "recoveries"),
 		count(int(r.Revocations), "revocation", "revocations"), count(int(r.Roots), "root", "roots"), count(r.Entities, "entity", "entities"))
-	if r.Statuses+r.Anchors > 0 {
-		out.field("also", "%s, %s", count(int(r.Statuses), "status statement", "status statements"), count(int(r.Anchors), "anchor", "anchors"))
+	if r.Statuses+r.Passports+r.Anchors > 0 {
+		out.field("also", "%s, %s, %s", count(int(r.Statuses), "status statement", "status statements"), count(int(r.Anchors), "anchor", "anchors"),
+			count(int(r.Passports), "passport revocation", "passport revocations"))
 	}
 	for _, c := range r.Cosignatures {
 		out.field("cosigned", "at size %d by %s, at %s; verified", r.Witnessed.Size, c.Name, when(c.Time))

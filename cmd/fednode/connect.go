@@ -67,6 +67,17 @@ func addTarget(cmd *cobra.Command, a access) *target {
 	return t
 }
 
+// addRegistry is addTarget for a command that uses a node only if one is named.
+func addRegistry(cmd *cobra.Command, a access) *target {
+	t, flags := addTarget(cmd, a), cmd.Flags()
+	data := flags.Lookup("data")
+	data.Usage, data.DefValue, t.data = "use the registry of the node in this `folder`", "", ""
+	flags.Lookup("node").Usage = "use the registry of the node at this `URL`"
+	return t
+}
+
+func (t *target) isNamed() bool { return t.data+t.node != "" }
+
 // isLocal reports whether the data folder supplies the log key and the token.
 // With --node it does so only if it, too, was asked for on the command line.
 func (t *target) isLocal() bool {
@@ -155,11 +166,15 @@ func (t *target) isStateFolder() bool {
 }
 
 // stateFile returns --state, or else a file for subject in the state folder.
-func (t *target) stateFile(subject, extension string) (_ string, err error) {
-	dir := t.state
+func (t *target) stateFile(subject, extension string) (string, error) {
 	if !t.isStateFolder() {
 		return t.state, nil
 	}
+	return t.inStateFolder(subject, extension)
+}
+
+func (t *target) inStateFolder(subject, extension string) (_ string, err error) {
+	dir := t.state
 	if dir == "" {
 		if dir, err = defaultState(); err != nil {
 			return "", withHint(fmt.Errorf("there is nowhere to keep the state: %w", err), "give --state FILE")

@@ -19,6 +19,8 @@ import (
 // maxKeyFile spares the search for a key the reading of unrelated files.
 const maxKeyFile = 16 << 10
 
+var errNamedPublic = errors.New("is named as a public key, and anyone could sign for a key made from that")
+
 // A signingKey is a private key and the file that holds it, or will.
 type signingKey struct {
 	ed25519.PrivateKey
@@ -36,7 +38,7 @@ func readKey(path string) (signingKey, error) {
 	key, err := keyfile.Parse(data)
 	isBareSeed := keyfile.IsBareSeed(data)
 	if isBareSeed && filepath.Ext(path) == ".pub" {
-		err = errors.New("is named as a public key, and anyone could sign for a key made from that")
+		err = errNamedPublic
 	}
 	if err != nil {
 		err = withHint(err, "give an Ed25519 private key: PKCS#8 PEM, OpenSSH, or a base64url seed")

@@ -64,6 +64,8 @@ func rootCommand(out *output) *cobra.Command {
 		verifyCommand(out),
 		keyCommand(out),
 		umCommand(out),
+		passportCommand(out),
+		gateCommand(out),
 		authorityCommand(out),
 		auditCommand(out),
 		watchCommand(out),

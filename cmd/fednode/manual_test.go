@@ -38,7 +38,7 @@ func commandsOf(page string) (commands []string) {
 // The commands run as they stand, in a shell, but for what only the reader can know.
 func TestTheCommandsOfTheREADMEAndTheHowTosWork(t *testing.T) {
 	t.Parallel()
-	for _, page := range []string{"README.md", "docs/quickstart.md", "docs/universal-manifest.md", "docs/universal-node.md"} {
+	for _, page := range []string{"README.md", "docs/quickstart.md", "docs/universal-manifest.md", "docs/universal-node.md", "docs/gate.md"} {
 		t.Run(page, func(t *testing.T) {
 			t.Parallel()
 			home := t.TempDir()

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -14,8 +15,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/api"
+	"github.com/fednode/fednode/gate"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/peers"
@@ -28,6 +31,7 @@ const closeTimeout = 2 * time.Second
 
 type serveOptions struct {
 	data, listen, url, entity string
+	gatePolicy                string
 	maxValidity, drainTimeout span
 	scrubInterval             span
 	logLevel                  logLevel
@@ -59,6 +63,7 @@ from the start if others are to reach the node under a public name.`,
 	flags.Var(&o.scrubInterval, "scrub-interval", "pause between two checks of the whole journal and log")
 	flags.Var(&o.logLevel, "log-level", "least that is logged: debug, info, warn or error")
 	o.network.add(flags)
+	flags.StringVar(&o.gatePolicy, "gate-policy", "", "YAML `file` with the policy of a Uniplex gate, which turns on POST /authorize")
 	o.universal.add(flags)
 	return cmd
 }
@@ -96,6 +101,10 @@ func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
 		return err
 	}
 	universal, err := o.universal.load(network.client, o.network.allowPrivateFetch)
+	if err != nil {
+		return err
+	}
+	guard, err := o.loadGate(network.client)
 	if err != nil {
 		return err
 	}
@@ -137,8 +146,17 @@ func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
 	o.greet(out, n.Info(), localURL, edkey.Fingerprint(own.Key().Public))
 	return api.Serve(ctx, ln, api.Config{
 		Node: n, Peers: federation, TLS: network.server, DrainTimeout: time.Duration(o.drainTimeout), Logger: logger,
-		ReadRate: int(o.network.readRate), CallRate: int(o.network.callRate), TrustedProxies: o.network.proxies, Universal: universal,
+		ReadRate: int(o.network.readRate), CallRate: int(o.network.callRate), TrustedProxies: o.network.proxies, Universal: universal, Gate: guard,
 	})
+}
+
+func (o *serveOptions) loadGate(config *tls.Config) (cfg gate.Config, err error) {
+	if o.gatePolicy == "" {
+		return cfg, nil
+	}
+	cfg = gate.Config{Transport: fetch.Transport(config), StateDir: datadir.Dir(o.data).Pins()}
+	cfg.Policy, err = gate.LoadPolicy(o.gatePolicy)
+	return cfg, inFile(o.gatePolicy, err)
 }
 
 // explainListen names the likelier cause: the same command, run twice.

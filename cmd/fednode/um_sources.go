@@ -25,16 +25,13 @@ func addKeySources(cmd *cobra.Command, a access) *keySources {
 	s, flags := new(keySources), cmd.Flags()
 	flags.BoolVar(&s.offline, "offline", false, "fetch no URL that a document names")
 	flags.BoolVar(&s.allowPrivate, "allow-private-fetch", false, "let such a URL lead to a private address")
-	s.target = addTarget(cmd, a)
-	data := flags.Lookup("data")
-	data.Usage, data.DefValue, s.target.data = "use the registry of the node in this `folder`", "", ""
-	flags.Lookup("node").Usage = "use the registry of the node at this `URL`"
+	s.target = addRegistry(cmd, a)
 	return s
 }
 
 // node returns nil if none was named.
 func (s *keySources) node(out *output) (_ *client.Client, err error) {
-	if s.client == nil && s.target.data+s.target.node != "" {
+	if s.client == nil && s.target.isNamed() {
 		s.client, _, err = s.target.connect(out)
 	}
 	return s.client, err

@@ -23,6 +23,9 @@ type Dir string
 // Journal returns the path of the store.
 func (d Dir) Journal() string { return d.path("journal.db") }
 
+// Pins returns the folder in which the gate remembers the logs of other nodes.
+func (d Dir) Pins() string { return d.path("pins") }
+
 // Ledger returns the path of the file of nonces, counts and sessions.
 func (d Dir) Ledger() string { return d.path("ledger.db") }
 

@@ -73,3 +73,16 @@ func Thumbprint(key crypto.PublicKey) string {
 	sum := sha256.Sum256(jwk.Bytes())
 	return syntax.FormatBase64URL(sum[:])
 }
+
+// ParseSigning reads, in JCS form, a key that can verify: a JWK, or a string with
+// an Ed25519 key in base64url.
+func ParseSigning(raw []byte) (crypto.PublicKey, error) {
+	if text, ok := ijson.AsText(raw); ok {
+		return edkey.ParsePublic(text)
+	}
+	key, err := ParseJWK(raw)
+	if err == nil && Algorithm(key) == "" {
+		return nil, errors.New("is not an Ed25519 or P-256 key")
+	}
+	return key, err
+}

@@ -27,7 +27,9 @@ func (e Evidence) logged(f *Finding) (entry.Entry, error) {
 	if err != nil {
 		return entry.Entry{}, fmt.Errorf("proof: %w", err)
 	}
-	kind := map[string]string{entry.ManifestPublished: "manifest", entry.KeyRevoked: "revocation", entry.StatusChanged: "status statement"}[in.Entry.Type]
+	kind := map[string]string{
+		entry.ManifestPublished: "manifest", entry.KeyRevoked: "revocation", entry.StatusChanged: "status statement", entry.PassportRevoked: "passport revocation",
+	}[in.Entry.Type]
 	if kind == "" || in.Entry.SHA256 != sha256.Sum256([]byte(e.Document)) {
 		return entry.Entry{}, fmt.Errorf("document: is not the %s that entry %d records", cmp.Or(kind, "manifest"), in.Index)
 	}

@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/mod/sumdb/note"
@@ -73,6 +74,7 @@ type Node struct {
 	logger   *slog.Logger
 
 	issueMu sync.Mutex // held while the node's own manifest changes
+	key     atomic.Pointer[ownKey]
 	probe   probe
 	doubts  chan struct{}
 	closers []func(context.Context) error

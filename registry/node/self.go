@@ -59,10 +59,31 @@ func (n *Node) Identity(ctx context.Context) (id Identity, err error) {
 	return id, err
 }
 
-// Key returns the node's present identity key.
-func (n *Node) Key(ctx context.Context) (ed25519.PrivateKey, error) {
-	_, key, err := n.current(ctx)
-	return key, err
+// An ownKey is the identity key as of a log of some size.
+type ownKey struct {
+	size, index uint64
+	id          string
+	private     ed25519.PrivateKey
+}
+
+// Key returns the node's present identity key, and its id.
+func (n *Node) Key(ctx context.Context) (id string, key ed25519.PrivateKey, err error) {
+	view, last := n.registry.View(), n.key.Load()
+	if last != nil && last.size == view.Size() {
+		return last.id, last.private, nil
+	}
+	m, event, err := n.ownIn(ctx, view)
+	if err != nil {
+		return "", nil, err
+	}
+	next := &ownKey{size: view.Size(), index: event.Index, id: m.Key().ID}
+	if last != nil && last.index == next.index {
+		next.private = last.private
+	} else if next.private, err = loadIdentityKey(n.dir, m.Key().Public); err != nil {
+		return "", nil, err
+	}
+	n.key.Store(next)
+	return next.id, next.private, nil
 }
 
 // Rotate moves the node to a new identity key. The log's key stays.

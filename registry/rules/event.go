@@ -43,6 +43,8 @@ func Read(e entry.Entry, document []byte, policy manifest.Policy) (event Event, 
 		if s, err = status.Parse(document); err == nil {
 			event, err = VerifyStatus(s)
 		}
+	case entry.PassportRevoked:
+		event, err = ParsePassportRevocation(document)
 	default:
 		return nil, nil
 	}

@@ -98,6 +98,9 @@ func (m Mandate) Decide(e Event, state State, accepted time.Time) (Change, error
 	if err := m.CheckAuthority(authority); err != nil {
 		return Change{}, err
 	}
+	if r, ok := e.(*PassportRevocation); ok {
+		return r.decide(state, true)
+	}
 	change, err := e.Decide(state, accepted)
 	if err == nil {
 		err = m.check("entities", change.Claimed...)

@@ -43,6 +43,10 @@ const (
 	// ReceiptAnchored records the hash of a receipt. Its subject is the node, and
 	// the receipt itself is never stored.
 	ReceiptAnchored = "receipt.anchored"
+	// PassportRevoked records an issuer's statement about a Uniplex passport.
+	PassportRevoked = "passport.revoked"
+	// AttestationAnchored is [ReceiptAnchored] for the attestation of a gate.
+	AttestationAnchored = "attestation.anchored"
 )
 
 // An Entry is one event. If its type is unknown, SHA256 is zero, and Subject
@@ -103,11 +107,11 @@ func ParseWith(leaf, document []byte) (Entry, error) {
 
 // HasDocument reports whether the entry is of a known type that names a document.
 func (e Entry) HasDocument() bool {
-	return slices.Contains([]string{ManifestPublished, KeyRevoked, AuthorityRetired, PeerAdmitted, PeerRemoved, StatusChanged}, e.Type)
+	return slices.Contains([]string{ManifestPublished, KeyRevoked, AuthorityRetired, PeerAdmitted, PeerRemoved, StatusChanged, PassportRevoked}, e.Type)
 }
 
 // IsAnchor reports whether the entry has the hash of something that the log does not hold.
-func (e Entry) IsAnchor() bool { return e.Type == ReceiptAnchored }
+func (e Entry) IsAnchor() bool { return e.Type == ReceiptAnchored || e.Type == AttestationAnchored }
 
 // Parse reads a leaf.
 func Parse(leaf []byte) (Entry, error) {

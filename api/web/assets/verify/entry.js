@@ -15,9 +15,11 @@ export const REMOVED = "peer.removed";
 export const ROOT = "index.root";
 export const STATUS = "status.changed";
 export const RECEIPT = "receipt.anchored";
+export const PASSPORT = "passport.revoked";
+export const ATTESTATION = "attestation.anchored";
 
 // An anchor has the hash of something that the log does not hold.
-const ANCHORS = [RECEIPT];
+const ANCHORS = [RECEIPT, ATTESTATION];
 
 // Each parser gives at least the document's subject and its canonical text.
 const PARSERS = new Map([
@@ -27,6 +29,7 @@ const PARSERS = new Map([
   [ADMITTED, parsePeerTerms],
   [REMOVED, parsePeerTerms],
   [STATUS, parseStatement],
+  [PASSPORT, parsePassportRevocation],
 ]);
 
 /** parseEntry reads a leaf. One of an unknown type has only a type and a time. */
@@ -85,6 +88,14 @@ function parseStatement(object) {
     const { get } = members(object);
     get("type", exactly("um_status"));
     return { subject: `urn:fednode:status:${toHex(get("id_sha256", hash))}`, status: get("status", nonEmpty), canonical: canonical(object) };
+  });
+}
+
+function parsePassportRevocation(object) {
+  return reading("malformed_entry", () => {
+    const { get } = members(object);
+    get("type", exactly("passport_revocation"));
+    return { subject: get("issuer", uri), passport: get("passport_id", nonEmpty), canonical: canonical(object) };
   });
 }
 

@@ -7,7 +7,7 @@ import { entries, instant, number, to } from "../ui/format.js";
 import { code, columns, entityLink, facts, heading, quoted, section, source, table } from "../ui/parts.js";
 import { pathSection } from "../ui/path.js";
 import { toHex } from "../verify/bytes.js";
-import { ADMITTED, PUBLISHED, RECEIPT, REMOVED, RETIRED, REVOKED, ROOT, STATUS } from "../verify/entry.js";
+import { ADMITTED, ATTESTATION, PASSPORT, PUBLISHED, RECEIPT, REMOVED, RETIRED, REVOKED, ROOT, STATUS } from "../verify/entry.js";
 import { decimal } from "../verify/syntax.js";
 
 const PAGE = 25;
@@ -21,6 +21,8 @@ const EVENTS = new Map([
   [ROOT, "Lookup root"],
   [STATUS, "Universal Manifest status"],
   [RECEIPT, "Receipt anchored"],
+  [PASSPORT, "Passport revoked"],
+  [ATTESTATION, "Attestation anchored"],
 ]);
 
 const eventName = ({ type }) => EVENTS.get(type) ?? code(type);
@@ -67,6 +69,7 @@ export async function entryView({ argument, log }) {
     facts(
       ["Subject", subjectOf(entry)],
       ["Status", document?.status && quoted(document.status)],
+      ["Passport", document?.passport && quoted(document.passport)],
       ["Logged", instant(entry.time)],
       ["Via the peer", entry.via && [quoted(entry.via), "; first accepted ", instant(entry.accepted)]],
       ["Document hash", entry.sha256 && h("code", toHex(entry.sha256))],

@@ -1,0 +1,163 @@
+package api
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/fednode/fednode/gate"
+	"github.com/fednode/fednode/gate/trust"
+	"github.com/fednode/fednode/internal/clock"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/registry"
+	"github.com/fednode/fednode/registry/rules"
+)
+
+// openGate gives the gate the node's name, key, ledger, registry and log.
+func (s *server) openGate(cfg gate.Config) (err error) {
+	if cfg.Policy == nil {
+		return nil
+	}
+	info := s.node.Info()
+	cfg.ID, cfg.Ledger, cfg.Registry, cfg.Now, cfg.Logger = info.ID, s.node.Ledger(), issuers{s.registry, info.Origin}, s.registry.Now, s.logger
+	cfg.Signer = func(ctx context.Context) (gate.Signer, error) {
+		id, key, err := s.node.Key(ctx)
+		return gate.Signer{Key: key, KID: info.ID + "#" + id}, err
+	}
+	cfg.Anchor = func(hash [sha256.Size]byte) bool {
+		select {
+		case s.anchors <- hash:
+			return true
+		default:
+			return false
+		}
+	}
+	s.anchors = make(chan [sha256.Size]byte, maxAnchors)
+	s.gate, err = gate.New(cfg)
+	return err
+}
+
+// keepAnchoring logs the queue of anchors until it is empty and ctx is done.
+func (s *server) keepAnchoring(ctx context.Context) {
+	for ctx.Err() == nil || len(s.anchors) > 0 {
+		var batch [][sha256.Size]byte
+		select {
+		case first := <-s.anchors:
+			batch = append(batch, first)
+		case <-ctx.Done():
+		}
+		for len(s.anchors) > 0 {
+			batch = append(batch, <-s.anchors)
+		}
+		for {
+			err := s.registry.AnchorAttestations(context.WithoutCancel(ctx), s.node.Info().ID, batch)
+			if err == nil {
+				break
+			}
+			if s.logger.Warn("cannot anchor attestations", "count", len(batch), "cause", err); !clock.Sleep(ctx, time.Second) {
+				return
+			}
+		}
+	}
+}
+
+func (s *server) authorize(c echo.Context) error {
+	if s.gate == nil {
+		return refusal.NotFound.Errorf("this node has no gate; its operator gives it one with --gate-policy")
+	}
+	body, err := readBody(c, gate.MaxRequest)
+	if err != nil {
+		return err
+	}
+	d, err := s.gate.Authorize(c.Request().Context(), body)
+	if err != nil {
+		return err
+	}
+	s.metrics.decisions.WithLabelValues(d.Outcome).Inc()
+	return sendJSON(c, http.StatusOK, d)
+}
+
+func (s *server) attestationAnchor(c echo.Context) error {
+	q := parseQuery(c)
+	hash, err := syntax.SHA256(pathValue(c, wire.PathAttestation))
+	if err != nil {
+		q.fail("sha256", err.Error())
+	}
+	ctx, view, d := c.Request().Context(), s.registry.View(), q.demand()
+	if q.err != nil {
+		return q.err
+	}
+	event, err := view.AttestationAnchor(ctx, hash)
+	if err != nil {
+		return err
+	}
+	proof, err := s.prove(ctx, view, event, d)
+	if err != nil {
+		return err
+	}
+	return send(c, http.StatusOK, typeText, cacheNever, []byte(proof))
+}
+
+func (s *server) revokePassport(c echo.Context) error {
+	return logDocument(s, c, rules.MaxPassportRevocationSize, rules.ParsePassportRevocation, s.registry.RevokePassport)
+}
+
+func (s *server) passportRevocations(c echo.Context) error {
+	ctx, view, q := c.Request().Context(), s.registry.View(), parseQuery(c)
+	issuer, id := q.required("issuer"), q.required("passport_id")
+	if q.err != nil {
+		return q.err
+	}
+	events, err := view.PassportRevocations(ctx, issuer, id)
+	if err != nil {
+		return err
+	}
+	var reply wire.PassportRevocations
+	for _, e := range events {
+		proof, err := view.Prove(ctx, e.Index, e.Leaf)
+		if err != nil {
+			return err
+		}
+		reply.Revocations = append(reply.Revocations, wire.Event{Index: e.Index, Leaf: e.Leaf, Document: e.Document, Proof: proof})
+	}
+	return sendJSON(c, http.StatusOK, reply)
+}
+
+// issuers is the node's registry as a [trust.Source], which is never stale.
+type issuers struct {
+	registry *registry.Registry
+	origin   string
+}
+
+func (s issuers) Issuer(ctx context.Context, id string) (*trust.Issuer, error) {
+	h, err := s.registry.View().Holder(ctx, id)
+	if errors.Is(err, refusal.NotFound) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	issuer := &trust.Issuer{Holder: h.URI, Keys: trust.KeysOf(h.Keys), Expires: h.Expires, Entry: trust.Entry{Index: h.Index, Origin: s.origin}}
+	if h.Revoked {
+		issuer.Inactive = "its current key is revoked"
+	}
+	return issuer, nil
+}
+
+func (s issuers) Revocations(ctx context.Context, issuer, passportID string) (found []trust.Revocation, age time.Duration, err error) {
+	events, err := s.registry.View().PassportRevocations(ctx, issuer, passportID)
+	for _, e := range events {
+		revocation := trust.Revocation{Entry: trust.Entry{Index: e.Index, Origin: s.origin}}
+		// One that cannot be read revokes all.
+		if r, err := rules.ParsePassportRevocation(e.Document); err == nil {
+			revocation.Actions = r.Terms().Actions
+		}
+		found = append(found, revocation)
+	}
+	return found, 0, err
+}

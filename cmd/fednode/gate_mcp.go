@@ -1,0 +1,153 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/url"
+	"os"
+	"os/exec"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/gate"
+	"github.com/fednode/fednode/gate/mcp"
+)
+
+// mcpOptions are the flags of gate mcp.
+type mcpOptions struct {
+	gate                            *gateFlags
+	proxy                           mcp.Proxy
+	passport, key, upstream, listen string
+	insecureHTTP                    bool
+}
+
+func gateMCPCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "mcp [COMMAND...]",
+		Short: "Guard the tool calls of an MCP server",
+		Long: `Guard the tool calls of an MCP server.
+
+With a COMMAND, it starts that server and speaks stdio in its place. With --upstream,
+it serves Streamable HTTP. A client sends a gate request with each call, in
+params._meta.uniplex, unless --passport speaks for it.`,
+		Example: `  fednode gate mcp --policy policy.yaml --passport agent.json -- ./server --its-flag
+  fednode gate mcp --policy policy.yaml --upstream http://127.0.0.1:3000/mcp`,
+		Args: wantArgs,
+	}
+	o, flags := new(mcpOptions), cmd.Flags()
+	flags.StringVar(&o.proxy.Target, "target", "", "the server's `URI` (default: the policy's one target)")
+	flags.StringVar(&o.proxy.ResourceArgument, "resource-argument", "", "`name` of the argument that holds a call's resource (default: the resource is tool:NAME)")
+	flags.StringVar(&o.passport, "passport", "", "`file` of a passport to present for a stdio client")
+	flags.StringVar(&o.key, "key", "", "`file` of its holder's key (default: found beside it)")
+	flags.StringVar(&o.upstream, "upstream", "", "`URL` of a Streamable HTTP server")
+	flags.StringVar(&o.listen, "listen", "127.0.0.1:8471", "`address` to listen on, with --upstream")
+	flags.BoolVar(&o.insecureHTTP, "insecure-http", false, "listen on an address other than loopback, as behind a TLS proxy")
+	o.gate = addGateFlags(cmd, "one for the target, in the --state folder")
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		if (len(args) == 0) == (o.upstream == "") {
+			return usagef("want either a COMMAND, after --, or --upstream")
+		} else if o.upstream != "" && o.passport != "" {
+			return usagef("--passport is for stdio; over HTTP it would speak for anyone who connects")
+		}
+		release, err := o.open(out)
+		if err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, release()) }()
+		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+		defer stop()
+		if o.upstream != "" {
+			return o.serve(ctx, out)
+		}
+		return o.relay(ctx, args)
+	}
+	return cmd
+}
+
+func (o *mcpOptions) open(out *output) (release func() error, err error) {
+	policy, err := o.gate.loadPolicy()
+	if err != nil {
+		return nil, err
+	}
+	if targets := policy.Targets(); o.proxy.Target == "" && len(targets) == 1 {
+		o.proxy.Target = targets[0]
+	} else if _, err := gate.CanonicalTarget(o.proxy.Target); err != nil && (targets != nil || o.proxy.Target != "") {
+		return nil, usagef("--target: %w; name one of the policy's targets", err)
+	}
+	if o.passport != "" {
+		agent, err := readAgent(o.passport, o.key)
+		if err != nil {
+			return nil, err
+		}
+		o.proxy.Agent = &agent
+	}
+	// L1 alone can have no target, and then spends nothing by default.
+	if t := o.gate.target; o.gate.ledger == "" && o.proxy.Target != "" {
+		if o.gate.ledger, err = t.inStateFolder(o.proxy.Target, ".ledger"); err != nil {
+			return nil, err
+		}
+	}
+	o.proxy.Gate, release, err = o.gate.open(out, policy)
+	return release, err
+}
+
+func (o *mcpOptions) relay(ctx context.Context, command []string) error {
+	server := exec.CommandContext(ctx, command[0], command[1:]...)
+	server.Stderr, server.WaitDelay, server.Cancel = os.Stderr, closeTimeout, func() error { return server.Process.Signal(syscall.SIGTERM) }
+	to, noInput := server.StdinPipe()
+	from, noOutput := server.StdoutPipe()
+	if err := errors.Join(noInput, noOutput, server.Start()); err != nil {
+		return withHint(err, "check the server's command")
+	}
+	err := o.proxy.Relay(ctx, mcp.Stream{From: os.Stdin, To: os.Stdout}, mcp.Stream{From: from, To: to})
+	if err != nil {
+		_ = server.Process.Kill() // it may have gone already
+	}
+	if exit := server.Wait(); err == nil && exit != nil && ctx.Err() == nil {
+		return fmt.Errorf("the server %s: %w", command[0], exit)
+	}
+	return err
+}
+
+func (o *mcpOptions) serve(ctx context.Context, out *output) error {
+	upstream, err := url.Parse(o.upstream)
+	if err != nil || upstream.Scheme != "http" && upstream.Scheme != "https" || upstream.Host == "" {
+		return usagef("--upstream %q is not an HTTP URL", o.upstream)
+	}
+	if !o.insecureHTTP && isExposed("http://"+o.listen) {
+		return usagef("on --listen %s, passports would cross the network unencrypted; give --insecure-http behind a TLS proxy", o.listen)
+	}
+	transport, err := o.gate.target.transport("")
+	if err != nil {
+		return err
+	}
+	ln, err := new(net.ListenConfig).Listen(ctx, "tcp", o.listen)
+	if err != nil {
+		return withHint(err, "choose another address with --listen")
+	}
+	_, address := listenURLs("http", o.listen, ln.Addr())
+	out.linef("guarding %s at %s", upstream.Redacted(), address)
+	emit(out, struct {
+		Listen string `json:"listen"`
+	}{address})
+	handler := o.proxy.Handler(upstream, transport)
+	server := &http.Server{ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// The upstream sees its own name, and so cannot tell a page that has rebound one to loopback.
+		if !o.insecureHTTP && isExposed("http://"+r.Host) {
+			http.Error(w, "the Host is not this machine's; behind a proxy, give --insecure-http", http.StatusForbidden)
+			return
+		}
+		handler.ServeHTTP(w, r)
+	})}
+	context.AfterFunc(ctx, func() { server.Close() })
+	if err := server.Serve(ln); ctx.Err() == nil {
+		return err
+	}
+	return nil
+}

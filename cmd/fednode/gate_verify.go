@@ -1,0 +1,188 @@
+package main
+
+import (
+	"cmp"
+	"crypto"
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/gate"
+	"github.com/fednode/fednode/internal/pubkey"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/tlog/entry"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// An attester is the flags of gate verify, and what it has found.
+type attester struct {
+	key, manifest, request, policy, proof string
+	target                                *target
+
+	node   *client.Client
+	report checks
+}
+
+func gateVerifyCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "verify FILE",
+		Short: "Check a gate's attestation",
+		Long: `Check a gate's attestation.
+
+FILE is an attestation, or the decision that holds it. With --manifest or --gate-key
+this needs no network. With --data or --node, the gate's keys and any anchor come
+from that node, and the anchor's proof is saved beside FILE.`,
+		Example: `  fednode gate verify decision.json --data fednode-data
+  fednode gate verify decision.json --manifest node.json --request request.json --proof decision.tlog-proof --vkey KEY`,
+		Args: wantArgs,
+	}
+	v, flags := new(attester), cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&v.manifest, "manifest", "", "`file` with the manifest of the gate's node")
+	flags.StringVar(&v.key, "gate-key", "", "the gate's did:key, or the `file` of its key")
+	flags.StringVar(&v.request, "request", "", "`file` of the request that it must be about")
+	flags.StringVar(&v.policy, "policy", "", "`file` of the policy that it must have been decided under")
+	flags.StringVar(&v.proof, "proof", "", "`file` with the proof of its anchor, to check against --vkey")
+	v.target = addRegistry(cmd, reading)
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		a, err := readAs(args[0], gate.ParseAttestation)
+		if err != nil {
+			return err
+		}
+		if v.target.isNamed() {
+			if v.node, _, err = v.target.connect(out); err != nil {
+				return err
+			}
+		}
+		for _, check := range []func(*gate.Attestation, string) error{v.checkSignature, v.checkHashes, v.checkAnchor} {
+			if err := check(a, args[0]); err != nil {
+				return inFile(args[0], err)
+			}
+		}
+		out.linef("valid attestation %s: %s", a.ID, a.Outcome)
+		out.field("gate", "%s, at %s", a.Gate.ID, a.Gate.Profile)
+		out.field("decided", "%s on request %s: %s", when(a.CreatedAt), a.RequestID, a.Reasons)
+		out.field("about", "passport %s, %s", a.PassportID, strings.TrimSpace(cmp.Or(a.Action, "a session")+" "+a.Resource+" "+a.Target))
+		v.report.print(out)
+		emit(out, struct {
+			ID       string `json:"attestation_id"`
+			Decision string `json:"decision"`
+			Gate     string `json:"gate"`
+			checks
+		}{a.ID, a.Outcome, a.Gate.ID, v.report})
+		return nil
+	}
+	return cmd
+}
+
+func (v *attester) checkSignature(a *gate.Attestation, _ string) error {
+	keys, source, err := v.keysOf(a)
+	if err != nil {
+		return err
+	}
+	if err := a.Verify(keys...); err != nil {
+		return withHint(err, "check that the key is this gate's")
+	}
+	if v.report.did("signature", "by a key from %s", source); v.node == nil {
+		v.report.couldNot("revocation", "whether that key has been revoked; a node knows")
+	}
+	return nil
+}
+
+func (v *attester) keysOf(a *gate.Attestation) (keys []crypto.PublicKey, source string, err error) {
+	switch multikey, isDID := strings.CutPrefix(v.key, "did:key:"); {
+	case isDID:
+		key, err := pubkey.ParseMultikey(multikey)
+		return append(keys, key), "--gate-key", err
+	case v.key != "":
+		key, err := readPublicKey(v.key)
+		return append(keys, key), v.key, err
+	case v.manifest != "":
+		keys, err := readAs(v.manifest, func(data []byte) ([]crypto.PublicKey, error) { return keysInManifest(data, a.Gate.ID) })
+		return keys, v.manifest, err
+	case v.node == nil:
+		return nil, "", usagef("the gate's key is needed: give --manifest, --gate-key, --data or --node")
+	}
+	answer, history, err := v.node.KeyHistory(v.target.cmd.Context(), a.Gate.ID)
+	if history == nil {
+		return nil, "", cmp.Or(err, answer.Err)
+	}
+	key, _ := history.Find(strings.TrimPrefix(a.KID, a.Gate.ID+"#"))
+	if key.Revoked {
+		err = withHint(refusal.KeyRevoked.Errorf("the gate's key %s is revoked", key.Key.ID), "only an anchor from before that shows that it is genuine; check it with --manifest and --proof")
+	}
+	return append(keys, key.Key.Public), "the node's log, and not revoked there", err
+}
+
+// keysInManifest returns the present key and the former ones, expired or not.
+func keysInManifest(data []byte, gateID string) ([]crypto.PublicKey, error) {
+	m, err := manifest.Parse(data)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := m.Verify(manifest.Policy{At: m.IssuedAt(), MaxValidity: math.MaxInt64}); err != nil {
+		return nil, err
+	}
+	if !m.Covers(gateID) {
+		return nil, fmt.Errorf("does not name the gate %.200q", gateID)
+	}
+	keys := []crypto.PublicKey{m.Key().Public}
+	for _, l := range m.Links() {
+		keys = append(keys, l.From().Public, l.To().Public)
+	}
+	return keys, nil
+}
+
+func (v *attester) checkHashes(a *gate.Attestation, _ string) error {
+	if v.request == "" {
+		v.report.couldNot("request", "which it was, beyond its id; give --request")
+	} else if request, err := readFile(v.request); err != nil {
+		return err
+	} else if v.report.did("request", "it is about %s", v.request); !a.IsOf(request) {
+		return fmt.Errorf("request_hash: is not that of %s", v.request)
+	}
+	if v.policy == "" {
+		v.report.couldNot("policy", "which it was; give --policy")
+		return nil
+	}
+	policy, err := gate.LoadPolicy(v.policy)
+	if err != nil {
+		return inFile(v.policy, err)
+	}
+	if v.report.did("policy", "it was decided under %s", v.policy); policy.Hash() != a.PolicyHash {
+		return fmt.Errorf("policy_hash: is not that of %s", v.policy)
+	}
+	return nil
+}
+
+func (v *attester) checkAnchor(a *gate.Attestation, path string) (err error) {
+	var in proof.Inclusion
+	switch {
+	case v.proof != "":
+		log, err := proof.NewVerifier(strings.TrimSpace(v.target.vkey))
+		if err != nil {
+			return usagef("--proof needs the log's key as --vkey: %w", err)
+		}
+		if in, err = readAs(v.proof, func(text []byte) (proof.Inclusion, error) { return log.Anchor(text, entry.AttestationAnchored, a.Hash) }); err != nil {
+			return withHint(err, "check that the proof is this attestation's, and the key that log's")
+		}
+	case v.node == nil:
+		v.report.couldNot("anchor", "whether a log holds it; give --proof, or a node")
+		return nil
+	default:
+		var text []byte
+		if text, in, err = v.node.AttestationAnchor(v.target.cmd.Context(), a.Hash); errors.Is(err, client.ErrNotFound) {
+			v.report.couldNot("anchor", "the node has none for it, or none yet")
+			return nil
+		} else if err == nil && path != stdin {
+			_, err = writeProof(path, text)
+		}
+	}
+	v.report.did("anchor", "entry %d of %s, at %s", in.Index, in.Checkpoint.Origin, when(in.Entry.Time))
+	return err
+}

@@ -1,0 +1,238 @@
+package main
+
+import (
+	"cmp"
+	"crypto"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/gate"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/safefile"
+)
+
+const permitHelp = `Each --permit is an action, and then any resources and NAME=VALUE limits, parted by
+spaces. A final * is a wildcard. The limits are rate_limit=100/hour, max_PARAMETER=N,
+min_trust_score=N, expires_at=TIME and target=URI.`
+
+// A passportDraft is the flags that issue and delegate share.
+type passportDraft struct {
+	agent, id, agentKey string
+	permits             []string
+	validFor            span
+
+	// made is the agent's key, if it is new.
+	made signingKey
+}
+
+func addPassportDraft(cmd *cobra.Command) *passportDraft {
+	d, flags := &passportDraft{validFor: span(7 * day)}, cmd.Flags()
+	flags.SortFlags = false
+	flags.StringArrayVar(&d.permits, "permit", nil, "a `permission`; may be repeated")
+	flags.StringVar(&d.agent, "agent", "", "the agent's `id` (default: the new file's name)")
+	flags.StringVar(&d.agentKey, "agent-key", "", "`file` of the agent's Ed25519 or P-256 key, public or private (default: a new one)")
+	flags.Var(&d.validFor, "valid-for", "how long it lasts")
+	flags.StringVar(&d.id, "passport-id", "", "its `id` (default: random)")
+	return d
+}
+
+// terms returns the agent's private key too, if that is at hand.
+func (d *passportDraft) terms(path string) (t gate.Terms, private crypto.Signer, err error) {
+	if path == stdin {
+		return t, nil, usagef("the passport needs a file; name one in place of %q", stdin)
+	} else if _, err := os.Lstat(path); err == nil {
+		return t, nil, inFile(path, withHint(errors.New("exists, and is left as it is"), "name another file"))
+	}
+	now := time.Now()
+	t = gate.Terms{ID: d.id, Agent: cmp.Or(d.agent, filepath.Base(stem(path))), IssuedAt: now, ExpiresAt: now.Add(time.Duration(d.validFor))}
+	for _, text := range d.permits {
+		p, err := parsePermit(text)
+		if err != nil {
+			return t, nil, usagef("--permit %q: %w", text, err)
+		}
+		t.Permissions = append(t.Permissions, p)
+	}
+	if d.agentKey == "" {
+		d.made, err = readOrMakeKey("", path)
+		t.Holder = d.made.Public()
+		return t, d.made.PrivateKey, err
+	}
+	private, _ = readSigner(d.agentKey) // it may be a public key
+	t.Holder, err = readPublicKey(d.agentKey)
+	return t, private, err
+}
+
+var limitWord = regexp.MustCompile(`^([\w-]+)=(.*)$`)
+
+func parsePermit(text string) (p gate.Permission, err error) {
+	words := strings.Fields(text)
+	if len(words) == 0 || limitWord.MatchString(words[0]) {
+		return p, errors.New("want an action first")
+	}
+	p = gate.Permission{Action: words[0], Constraints: map[string]json.RawMessage{}}
+	for _, word := range words[1:] {
+		switch limit := limitWord.FindStringSubmatch(word); {
+		case limit == nil:
+			p.Resources = append(p.Resources, word)
+		case limit[1] == "target":
+			p.Target = limit[2]
+		case ijson.Raw(limit[2]).IsValid():
+			p.Constraints[limit[1]] = []byte(limit[2])
+		default:
+			p.Constraints[limit[1]] = []byte(ijson.String(limit[2]))
+		}
+	}
+	return p, nil
+}
+
+func (d *passportDraft) save(out *output, path string, passport []byte) error {
+	chain, err := gate.Inspect(passport)
+	if err != nil {
+		return err
+	}
+	p := chain[len(chain)-1]
+	if p.Unknown != nil {
+		return usagef("--permit: no gate can evaluate the limit %s", p.Unknown[0])
+	}
+	if err := d.made.save(); err != nil {
+		return err
+	}
+	// Below L3, whoever has a passport can use it.
+	if err := safefile.Create(path, layOut(passport), 0o600); err != nil {
+		return inFile(path, err)
+	}
+	out.linef("issued %s, passport %s", path, p.ID)
+	if describePassport(out, p); d.made.isNew {
+		out.field("private key", "%s (new; keep it secret)", d.made.path)
+	}
+	for _, permission := range p.Permissions {
+		if permission.Resources == nil {
+			out.notef("note: %s has no resources, so only an L1 gate allows it; for any, add *", permission.Action)
+		}
+	}
+	emit(out, struct {
+		File string `json:"file"`
+		Key  string `json:"key_file,omitzero"`
+		gate.Terms
+	}{path, d.made.path, p.Terms})
+	return nil
+}
+
+// An issuerFlags names an issuer, and the key that signs for it.
+type issuerFlags struct{ manifest, id, kid, key string }
+
+func (f *issuerFlags) signer(self crypto.Signer) (issuer string, s gate.Signer, err error) {
+	switch {
+	case f.manifest == "" && f.id+f.kid+f.key == "" && self == nil:
+		return "", s, usagef("a self-issued passport needs the agent's private key; for another issuer, give --manifest")
+	case f.manifest == "" && f.id+f.kid+f.key == "":
+		return "", gate.Signer{Key: self}, nil
+	case f.manifest == "" && (f.id == "" || f.kid == "" || f.key == ""):
+		return "", s, usagef("an issuer needs --manifest or, if it is in a trust store, all of --issuer, --kid and --key")
+	case f.manifest == "":
+		s.KID = f.id + "#" + strings.TrimPrefix(f.kid, f.id+"#")
+		s.Key, err = readSigner(f.key)
+		return f.id, s, err
+	}
+	m, key, err := readIssuer(f.manifest, f.key)
+	if err != nil {
+		return "", s, err
+	}
+	if issuer = cmp.Or(f.id, m.EntityURI()); !m.Covers(issuer) {
+		return "", s, inFile(f.manifest, fmt.Errorf("does not name the issuer %q", issuer))
+	}
+	return issuer, gate.Signer{Key: key.PrivateKey, KID: issuer + "#" + m.Key().ID}, nil
+}
+
+func passportIssueCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "issue FILE",
+		Short: "Issue a passport to an agent",
+		Long:  "Issue a passport to an agent. Without an issuer, it is self-issued.\n\n" + permitHelp,
+		Example: `  fednode passport issue agent.json --manifest example.org.json --permit 'db:query db:customers rate_limit=100/hour max_rows=1000'
+  fednode passport issue dev.json --permit '* *'`,
+		Args: wantArgs,
+	}
+	d, issuer, flags := addPassportDraft(cmd), new(issuerFlags), cmd.Flags()
+	flags.StringVar(&issuer.manifest, "manifest", "", "`file` of the issuer's manifest")
+	flags.StringVar(&issuer.id, "issuer", "", "the issuer's `id` (default: the manifest's own URI)")
+	flags.StringVar(&issuer.key, "key", "", "`file` of the issuer's key (default: found beside the manifest)")
+	flags.StringVar(&issuer.kid, "kid", "", "that key's `id` in a trust store")
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		if d.permits == nil {
+			return usagef("--permit is missing")
+		}
+		t, private, err := d.terms(args[0])
+		if err != nil {
+			return err
+		}
+		var signer gate.Signer
+		if t.Issuer, signer, err = issuer.signer(private); err != nil {
+			return err
+		}
+		passport, err := gate.Issue(t, signer)
+		if err != nil {
+			return usageError{err}
+		}
+		return d.save(out, args[0], passport)
+	}
+	return cmd
+}
+
+func passportDelegateCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "delegate PARENT FILE",
+		Short: "Hand some of a passport's permissions on to another agent",
+		Long: `Hand some of a passport's permissions on to another agent.
+
+Each permission inherits the parent's resources and limits, unless it narrows them.
+The new passport holds its parent, which the delegate can use by itself at any gate
+that wants no proof of possession.
+
+` + permitHelp,
+		Example: `  fednode passport delegate agent.json worker.json --permit 'db:query max_rows=10' --valid-for 1h`,
+		Args:    wantArgs,
+	}
+	var keyFile string
+	d := addPassportDraft(cmd)
+	cmd.Flags().StringVar(&keyFile, "key", "", "`file` of the key of PARENT's holder (default: found beside it)")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if d.permits == nil {
+			return usagef("--permit is missing")
+		}
+		parent, err := readFile(args[0])
+		if err != nil {
+			return err
+		}
+		chain, err := gate.Inspect(parent)
+		if err != nil {
+			return inFile(args[0], err)
+		}
+		from := chain[len(chain)-1]
+		key, err := findSigner(keyFile, args[0], from.Holder)
+		if err != nil {
+			return err
+		}
+		t, _, err := d.terms(args[1])
+		if err != nil {
+			return err
+		}
+		if !cmd.Flags().Changed("valid-for") && t.ExpiresAt.After(from.ExpiresAt) {
+			t.ExpiresAt = from.ExpiresAt
+		}
+		passport, err := gate.Delegate(parent, t, key)
+		if err != nil {
+			return inFile(args[0], err)
+		}
+		return d.save(out, args[1], passport)
+	}
+	return cmd
+}

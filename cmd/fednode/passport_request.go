@@ -1,0 +1,108 @@
+package main
+
+import (
+	"crypto"
+	"path/filepath"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/gate"
+	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/internal/text"
+)
+
+// A requester is the flags of passport request.
+type requester struct {
+	actions, resources     []string
+	target, parameters     string
+	key, delegate, bindKey string
+	session, header        bool
+	calls                  uint64
+	life                   span
+}
+
+func passportRequestCommand(out *output) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "request FILE",
+		Short: "Print a gate request, with a new nonce and a proof of possession",
+		Long: `Print a gate request, with a new nonce and a proof of possession.
+
+FILE is a passport, a session token, or the decision that granted one. There is a
+proof if there is a --target, and a key that is named or found beside the passport.`,
+		Example: `  fednode passport request agent.json --action db:query --target mcp://db.example.org --resource db:customers --parameters '{"rows":10}'
+  fednode passport request agent.json --session --action db:query --target mcp://db.example.org --resource db:customers`,
+		Args: wantArgs,
+	}
+	r, flags := new(requester), cmd.Flags()
+	flags.SortFlags = false
+	flags.StringArrayVar(&r.actions, "action", nil, "the `action`; for a session, may be repeated")
+	flags.StringVar(&r.target, "target", "", "the `URI` of the tool's server")
+	flags.StringArrayVar(&r.resources, "resource", nil, "the `resource`; for a session, may be repeated")
+	flags.StringVar(&r.parameters, "parameters", "", "the call's parameters, as a `JSON` object")
+	flags.StringVar(&r.key, "key", "", "`file` of the key that proves possession")
+	flags.BoolVar(&r.header, "header", false, "print the value of an Authorization header, for the middleware")
+	flags.BoolVar(&r.session, "session", false, "ask for a session, bound to that key")
+	flags.Uint64Var(&r.calls, "max-calls", 0, "`number` of calls in the session (default 100)")
+	flags.Var(&r.life, "duration", "how long the session lasts (default 5m)")
+	flags.StringVar(&r.delegate, "delegate-to", "", "`id` of another agent that the session is for")
+	flags.StringVar(&r.bindKey, "delegate-key", "", "`file` of that agent's public key")
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		agent, err := readAgent(args[0], r.key)
+		if err != nil {
+			return err
+		}
+		request, err := r.request(agent)
+		if err != nil {
+			return err
+		}
+		if r.header {
+			out.write(gate.Authorization(request) + "\n")
+		} else {
+			out.document(request)
+		}
+		return nil
+	}
+	return cmd
+}
+
+func (r *requester) request(agent gate.Agent) (_ []byte, err error) {
+	switch forSession := r.calls != 0 || r.life != 0 || r.delegate != "" || len(r.actions) > 1 || len(r.resources) > 1; {
+	case r.actions == nil:
+		return nil, usagef("--action is missing")
+	case (r.delegate == "") != (r.bindKey == ""):
+		return nil, usagef("--delegate-to and --delegate-key go together")
+	case r.session && r.parameters != "", !r.session && forSession:
+		return nil, usagef("--parameters is for one call; limits, a delegate and several actions or resources are for a --session")
+	case !r.session:
+		return agent.Request(gate.Call{Action: r.actions[0], Target: r.target, Resource: append(r.resources, "")[0], Parameters: []byte(r.parameters)})
+	}
+	g := gate.Grant{Target: r.target, Actions: r.actions, Resources: r.resources, Calls: r.calls, Life: time.Duration(r.life), Delegate: r.delegate}
+	if r.bindKey != "" {
+		g.Key, err = readPublicKey(r.bindKey)
+	} else if agent.Key != nil {
+		g.Key = agent.Key.Public()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return agent.RequestSession(g)
+}
+
+// readPublicKey takes the file of either half of a key.
+func readPublicKey(path string) (crypto.PublicKey, error) {
+	data, err := readFile(path)
+	if key := keyfile.ParseAnyPublic(data); key != nil || err != nil {
+		return key, err
+	}
+	if bare, _ := text.Trimmed(data); keyfile.IsBareSeed(data) && filepath.Ext(path) == ".pub" {
+		key, err := edkey.ParsePublic(string(bare))
+		return key, inFile(path, err)
+	}
+	private, err := readSigner(path)
+	if err != nil {
+		return nil, err
+	}
+	return private.Public(), nil
+}

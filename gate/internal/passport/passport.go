@@ -1,0 +1,164 @@
+// Package passport is the format of Uniplex passports: how they are read and
+// signed, what their permissions cover, and the canonical forms in those.
+package passport
+
+import (
+	"crypto"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/pubkey"
+	"github.com/fednode/fednode/internal/syntax"
+)
+
+const (
+	// Version is that of the specification.
+	Version = "2026-01-25"
+
+	// MaxSize holds the longest chain of generous passports.
+	MaxSize = 64 << 10
+
+	// MaxDepth is as many delegations as fit within the limit on nesting.
+	MaxDepth = 6
+)
+
+// A Passport has been read, and none of it verified.
+type Passport struct {
+	ID, Agent, Issuer string
+	// IsSelf means that it claims to be self-issued.
+	IsSelf bool
+	// Key is the holder's, if it has one.
+	Key                 crypto.PublicKey
+	IssuedAt, ExpiresAt time.Time
+	Permissions         []Permission
+	// Score counts until ScoreExpires, unless that is zero.
+	Score        float64
+	ScoreExpires time.Time
+	Proof        Proof
+	// Hash is that of what is signed. Anyone can give a passport another's ID.
+	Hash [sha256.Size]byte
+	// Delegation is nil for a passport straight from its issuer.
+	Delegation *Delegation
+	Doc        ijson.Object
+}
+
+// A Delegation is what a passport says of its parent. Parent is nil if that is not inline.
+type Delegation struct {
+	ParentID, By string
+	Parent       *Passport
+}
+
+// Object parses a JSON object that is in JCS form.
+func Object(raw []byte) (ijson.Object, error) { return ijson.Inner(raw) }
+
+// WithoutNulls drops the members that the SDKs write for what is absent.
+func WithoutNulls(doc ijson.Object) ijson.Object {
+	var nulls []string
+	for name, value := range doc.All() {
+		// Each costs a pass, and no sound object has this many.
+		if value.Kind() == 'n' && len(nulls) < 32 {
+			nulls = append(nulls, name)
+		}
+	}
+	return doc.Without(nulls...)
+}
+
+// Parse reads a passport that is in JCS form.
+func Parse(raw []byte) (*Passport, error) {
+	if len(raw) > MaxSize {
+		return nil, fmt.Errorf("is over the limit of %d bytes", MaxSize)
+	}
+	return ijson.Nested(func(f *ijson.Fields) *Passport { return read(f, nil) })(raw)
+}
+
+// read takes as its chain, if it has none, the rest of its child's.
+func read(f *ijson.Fields, rest []ijson.Object) *Passport {
+	p, isSDK := &Passport{Doc: f.Object}, !f.Has("proof") && f.Has("signature")
+	if isSDK {
+		p.Proof = Detached(f.Without("signature").Bytes(), ijson.Text(f, "signature", syntax.AnyText))
+	} else {
+		p.Proof = ReadProof(f)
+	}
+	f.Object = WithoutNulls(f.Object)
+	ijson.Text(f, "uni_version", syntax.OneOf(Version))
+	p.ID, p.Hash = ijson.Text(f, "passport_id", Name), sha256.Sum256(p.Proof.Payload)
+	ijson.Value(f, "identity", ijson.Nested(p.readIdentity))
+	if key := ijson.Optional(f, "public_key", pubkey.ParseSigning); p.Key == nil {
+		p.Key = key
+	} else if key != nil && !pubkey.Equal(key, p.Key) {
+		f.Fail("public_key", errors.New("is not identity.public_key"))
+	}
+	ijson.Value(f, "provenance", ijson.Nested(p.readProvenance))
+	p.Permissions = ijson.OptionalList(f, "permissions", MaxItems, ijson.Nested(func(f *ijson.Fields) Permission { return readPermission(f, p.ExpiresAt, isSDK) }))
+	p.readScore(f.Get("trust"))
+	p.Delegation = ijson.Optional(f, "delegation", ijson.Nested(func(f *ijson.Fields) *Delegation { return readDelegation(f, rest) }))
+	return p
+}
+
+func (p *Passport) readIdentity(f *ijson.Fields) *Passport {
+	f.Object = WithoutNulls(f.Object)
+	p.Agent, p.Key = ijson.Text(f, "agent_id", Name), ijson.Optional(f, "public_key", pubkey.ParseSigning)
+	return p
+}
+
+func (p *Passport) readProvenance(f *ijson.Fields) *Passport {
+	p.Issuer = ijson.Value(f, "issuer", ijson.Nested(func(f *ijson.Fields) string {
+		p.IsSelf = f.Text("tier") == "self" || f.Text("type") == "self"
+		return ijson.Text(f, "id", Name)
+	}))
+	p.IssuedAt, p.ExpiresAt = ijson.Text(f, "issued_at", syntax.Time), ijson.Text(f, "expires_at", syntax.Time)
+	return p
+}
+
+// readScore takes one that it cannot read for none, since a score is advisory.
+func (p *Passport) readScore(raw ijson.Raw) {
+	if raw == nil {
+		return
+	}
+	evidence, _ := ijson.Inner(raw)
+	score, err := ijson.Nested(func(f *ijson.Fields) float64 {
+		p.ScoreExpires = ijson.OptionalText(f, "expires_at", syntax.Time)
+		return ijson.Value(f, "score", Number)
+	})(evidence.Get("score"))
+	if err == nil {
+		p.Score = score
+	}
+}
+
+func readDelegation(f *ijson.Fields, rest []ijson.Object) *Delegation {
+	d := &Delegation{ParentID: ijson.OptionalText(f, "parent_passport_id", Name), By: ijson.OptionalText(f, "delegated_by", Name)}
+	chain := ijson.OptionalList(f, "chain", MaxItems, Object)
+	if len(chain) == 0 {
+		chain = rest
+	}
+	if len(chain) > 0 {
+		first := &ijson.Fields{Object: chain[0]}
+		d.Parent = ijson.Value(first, "passport", ijson.Nested(func(f *ijson.Fields) *Passport { return read(f, chain[1:]) }))
+		if first.Err() != nil {
+			f.Fail("chain[0]", first.Err())
+		}
+	}
+	return d
+}
+
+// Chain returns the passport's ancestors, from the first that is inline, and then itself.
+func (p *Passport) Chain() []*Passport {
+	if p.Delegation == nil || p.Delegation.Parent == nil {
+		return []*Passport{p}
+	}
+	return append(p.Delegation.Parent.Chain(), p)
+}
+
+// Escalation returns the first of its permissions that none of parent's includes, or nil.
+func (p *Passport) Escalation(parent *Passport) *Permission {
+	for _, own := range p.Permissions {
+		if !slices.ContainsFunc(parent.Permissions, func(given Permission) bool { return given.Includes(own) }) {
+			return &own
+		}
+	}
+	return nil
+}

@@ -1,0 +1,111 @@
+package mcp
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"net/http/httputil"
+	"net/url"
+	"sync"
+
+	"github.com/fednode/fednode/gate"
+)
+
+// A Stream is one side of MCP's stdio transport, which has a message on each line.
+type Stream struct {
+	From io.Reader
+	To   io.WriteCloser
+}
+
+// Relay joins a client to a server, until the server's output ends. It closes the
+// server's input when the client's ends.
+func (p *Proxy) Relay(ctx context.Context, client, server Stream) error {
+	var writing sync.Mutex
+	answer := func(line []byte) error {
+		writing.Lock()
+		defer writing.Unlock()
+		_, err := client.To.Write(line)
+		return err
+	}
+	failed := make(chan error, 1)
+	go func() {
+		failed <- p.forward(ctx, client.From, server.To, answer)
+		server.To.Close()
+	}()
+	for lines := bufio.NewReader(server.From); ; {
+		line, err := lines.ReadBytes('\n')
+		if err == nil {
+			err = answer(line)
+		}
+		if errors.Is(err, io.EOF) && len(failed) > 0 {
+			return <-failed
+		} else if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+}
+
+func (p *Proxy) forward(ctx context.Context, client io.Reader, server io.Writer, answer func([]byte) error) (err error) {
+	lines := bufio.NewScanner(client)
+	lines.Buffer(nil, maxMessage)
+	for err == nil && lines.Scan() {
+		if len(bytes.TrimSpace(lines.Bytes())) == 0 {
+			continue
+		}
+		if pass, reply := p.filter(ctx, lines.Bytes(), nil); pass != nil {
+			_, err = server.Write(append(pass, '\n'))
+		} else if reply != nil {
+			err = answer(append(reply, '\n'))
+		}
+	}
+	return errors.Join(err, lines.Err())
+}
+
+// Handler guards the Streamable HTTP server at upstream, to which every path leads.
+// A nil transport is the default one.
+func (p *Proxy) Handler(upstream *url.URL, transport http.RoundTripper) http.Handler {
+	proxy := &httputil.ReverseProxy{Transport: transport, FlushInterval: -1, Rewrite: func(r *httputil.ProxyRequest) {
+		r.Out.URL, r.Out.Host = new(*upstream), ""
+		// An upgraded connection would carry calls past the gate.
+		for _, name := range []string{"Connection", "Upgrade", "Content-Encoding"} {
+			r.Out.Header.Del(name)
+		}
+		if gate.RequestIn(r.In.Header) != nil {
+			r.Out.Header.Del("Authorization")
+		}
+	}}
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var pass, answer []byte
+		if r.Method == http.MethodPost {
+			body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxMessage))
+			if err != nil {
+				http.Error(w, "the body is too large, or did not arrive whole", http.StatusRequestEntityTooLarge)
+				return
+			}
+			if pass, answer = p.filter(r.Context(), body, gate.RequestIn(r.Header)); pass == nil {
+				answerHTTP(w, answer)
+				return
+			}
+		}
+		r = r.Clone(r.Context())
+		if r.Body, r.ContentLength, r.TransferEncoding = io.NopCloser(bytes.NewReader(pass)), int64(len(pass)), nil; pass != nil {
+			r.Header.Set("Content-Type", "application/json") // no other charset may give the bytes another meaning
+		}
+		proxy.ServeHTTP(w, r)
+	})
+}
+
+func answerHTTP(w http.ResponseWriter, answer []byte) {
+	if answer == nil {
+		w.WriteHeader(http.StatusAccepted)
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.Write(answer)
+}

@@ -1,0 +1,15 @@
+package wire
+
+import "github.com/fednode/fednode/internal/ijson"
+
+// The paths of the Uniplex gate.
+const (
+	PathAuthorize           = "/authorize"
+	PathPassportRevocations = "/v1/passports/revocations"
+	PathAttestation         = "/v1/attestations/"
+)
+
+// PassportRevocations are all that a log has for one passport.
+type PassportRevocations struct {
+	Revocations ijson.Page[Event] `json:"revocations"`
+}

@@ -1,0 +1,54 @@
+package registry
+
+import (
+	"context"
+	"crypto/sha256"
+	"math"
+
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/rotation"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+// RevokePassport logs an issuer's statement, if the rules accept it. If an earlier
+// one has revoked as much, it returns the record of that and logs nothing.
+func (r *Registry) RevokePassport(ctx context.Context, p *rules.PassportRevocation) (Record, error) {
+	// This checks the signature outside the lock.
+	if _, err := p.Decide(journalState{ctx, r.store}, r.now()); err != nil {
+		return Record{}, err
+	}
+	return r.propose(ctx, proposal{p, entry.Entry{Type: entry.PassportRevoked, Subject: p.Terms().Issuer, SHA256: sha256.Sum256(p.Bytes())}, p.Bytes(), nil})
+}
+
+// PassportRevocations returns the events that revoke all or part of a passport, oldest first.
+func (v View) PassportRevocations(ctx context.Context, issuer, passportID string) (events []storage.Event, err error) {
+	for n := range math.MaxUint8 {
+		e, err := v.registry.store.Latest(ctx, v.Size(), rules.PassportTopic(issuer, passportID, n))
+		if err != nil {
+			return events, unlessNotFound(err)
+		}
+		events = append(events, e)
+	}
+	return events, nil
+}
+
+// A Holder is the authority that holds an entity, whether or not its manifest is served.
+type Holder struct {
+	URI string
+	storage.Holding
+	// Keys is every key that it has had.
+	Keys rotation.History
+}
+
+// Holder returns the holder of an entity.
+func (v View) Holder(ctx context.Context, entity string) (h Holder, err error) {
+	if h.Holding, err = v.registry.store.Holding(ctx, v.Size(), entity); err != nil {
+		return h, notFound(err, "no manifest names %.200q", entity)
+	}
+	leaf, err := entry.Parse(h.Leaf)
+	if h.URI = leaf.Subject; err == nil {
+		h.Keys, err = v.registry.store.Keys(ctx, h.URI)
+	}
+	return h, err
+}

@@ -1,0 +1,168 @@
+package rules
+
+import (
+	"crypto/ed25519"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+)
+
+const (
+	passportRevocationType = "passport_revocation"
+
+	// MaxPassportRevocationSize holds a hundred long actions.
+	MaxPassportRevocationSize = 16 << 10
+
+	// maxPartial bounds what a gate reads for one passport. The revocation of all
+	// of it is never refused.
+	maxPartial = 32
+)
+
+// PassportTerms are what an issuer says when it revokes a Uniplex passport.
+type PassportTerms struct {
+	Issuer, PassportID string
+	// Actions, if there are any, are all that is revoked. They may end in "*".
+	Actions   []string
+	RevokedAt time.Time
+	Reason    string
+}
+
+// A PassportRevocation is the [Notice] of such terms, signed like a manifest by
+// the authority that holds the issuer:
+//
+//	{"issuer":"https://example.org","key_id":"3f1c…","passport_id":"pass_1","reason":"…",
+//	 "revoked_actions":["db:delete"],"revoked_at":"2030-01-31T12:00:00Z","signature":"kT1v…","type":"passport_revocation"}
+//
+// It remembers a signer that it has verified, and is not safe for concurrent use.
+type PassportRevocation struct {
+	changesNothing
+	terms  PassportTerms
+	doc    ijson.Object
+	signer ed25519.PublicKey
+}
+
+// RevokePassport signs terms with the key that has this id in the issuer's manifest.
+func RevokePassport(t PassportTerms, keyID string, key ed25519.PrivateKey) (*PassportRevocation, error) {
+	doc := ijson.Object{}.WithText("type", passportRevocationType).WithText("issuer", t.Issuer).WithText("key_id", keyID).
+		WithText("passport_id", t.PassportID).WithText("revoked_at", syntax.FormatTime(t.RevokedAt)).WithText("reason", t.Reason)
+	if len(t.Actions) > 0 {
+		doc = doc.With("revoked_actions", ijson.Array(t.Actions, ijson.String))
+	}
+	return ParsePassportRevocation(doc.WithText("signature", syntax.FormatBase64URL(ed25519.Sign(key, doc.Bytes()))).Bytes())
+}
+
+// ParsePassportRevocation does not verify the signature, as only a state knows the key.
+func ParsePassportRevocation(data []byte) (*PassportRevocation, error) {
+	if len(data) > MaxPassportRevocationSize {
+		return nil, refusal.TooLarge.Errorf("the revocation is over the limit of %d bytes", MaxPassportRevocationSize)
+	}
+	r, err := ijson.Read(data, func(f *ijson.Fields) *PassportRevocation {
+		ijson.Text(f, "type", syntax.OneOf(passportRevocationType))
+		ijson.Text(f, "key_id", syntax.NonEmpty)
+		t := PassportTerms{
+			Issuer: ijson.Text(f, "issuer", syntax.URI), PassportID: ijson.Text(f, "passport_id", syntax.NonEmpty),
+			Actions:   ijson.OptionalList(f, "revoked_actions", ijson.MaxItems, ijson.TextItem(syntax.NonEmpty)),
+			RevokedAt: ijson.Text(f, "revoked_at", syntax.Time), Reason: ijson.OptionalText(f, "reason", syntax.AnyText),
+		}
+		if f.Has("revoked_actions") && len(t.Actions) == 0 {
+			f.Fail("revoked_actions", errors.New("is empty; leave it out to revoke the whole passport"))
+		}
+		return &PassportRevocation{terms: t, doc: f.WithText("signature", syntax.FormatBase64URL(ijson.Text(f, "signature", edkey.ParseSignature)))}
+	})
+	if err != nil {
+		return nil, refusal.Default(refusal.InvalidRevocation, err)
+	}
+	if size := len(r.Bytes()); size > MaxPassportRevocationSize {
+		return nil, refusal.TooLarge.Errorf("the revocation has %d bytes in JCS form, over the limit of %d", size, MaxPassportRevocationSize)
+	}
+	return r, nil
+}
+
+// Terms returns what it says.
+func (r *PassportRevocation) Terms() PassportTerms { return r.terms }
+
+// Bytes returns the JCS form.
+func (r *PassportRevocation) Bytes() []byte { return r.doc.Bytes() }
+
+// Covers reports whether r leaves nothing for other to revoke.
+func (r *PassportRevocation) Covers(other *PassportRevocation) bool {
+	own, others := r.terms, other.terms
+	isNew := func(action string) bool { return !slices.Contains(own.Actions, action) }
+	return own.Issuer == others.Issuer && own.PassportID == others.PassportID &&
+		(own.Actions == nil || others.Actions != nil && !slices.ContainsFunc(others.Actions, isNew))
+}
+
+// PassportTopic is that of the nth revocation of one passport, from 0 and with no gaps.
+func PassportTopic(issuer, passportID string, n int) Topic {
+	return sha256.Sum256(slices.Concat([]byte("passport\x00"), []byte{byte(n)}, []byte(issuer), []byte{0}, []byte(passportID)))
+}
+
+// Decide implements [Event]. Only the current key may sign. The time plays no part.
+func (r *PassportRevocation) Decide(state State, _ time.Time) (Change, error) {
+	return r.decide(state, false)
+}
+
+// decide takes a former key if a peer has relayed the statement, as another peer
+// may have brought the rotation first.
+func (r *PassportRevocation) decide(state State, relayed bool) (Change, error) {
+	if err := r.checkSigner(state, relayed); err != nil {
+		return Change{}, err
+	}
+	for n := 0; ; n++ {
+		change := Change{Topics: []Topic{PassportTopic(r.terms.Issuer, r.terms.PassportID, n)}}
+		document, err := latest(state, change.Topics[0])
+		switch {
+		case err != nil:
+			return Change{}, err
+		case document == nil && n >= maxPartial && r.terms.Actions != nil:
+			return Change{}, refusal.InvalidRevocation.Errorf("revoked_actions: the passport has been revoked in part %d times; revoke all of it", n)
+		case document == nil:
+			return change, nil
+		}
+		earlier, err := ParsePassportRevocation(document)
+		if err != nil {
+			// Not wrapped: the fault is the state's, and must not read as a refusal.
+			return Change{}, fmt.Errorf("a stored passport revocation: %s", err.Error())
+		}
+		if change.Repeat = earlier.Covers(r); change.Repeat {
+			return change, nil
+		}
+	}
+}
+
+func (r *PassportRevocation) checkSigner(state State, relayed bool) error {
+	holder, err := state.Holder(r.terms.Issuer)
+	if err != nil {
+		return err
+	} else if holder == "" {
+		return refusal.NotFound.Errorf("issuer: no manifest names %.200q", r.terms.Issuer)
+	}
+	a, err := living(state, holder)
+	if err != nil {
+		return err
+	}
+	current, _ := a.Keys.Pinned()
+	signature, _ := edkey.ParseSignature(r.doc.Text("signature")) // it has been read
+	switch k, _ := a.Keys.Find(r.doc.Text("key_id")); {
+	case k.Key.Public == nil || !relayed && k.Key.ID != current.ID:
+		return refusal.SignatureInvalid.Errorf("key_id: is not that of the issuer's current key %.80q", current.ID)
+	case !k.Key.Public.Equal(r.signer) && !ed25519.Verify(k.Key.Public, r.doc.Without("signature").Bytes(), signature):
+		return refusal.SignatureInvalid.Errorf("signature: was not made by key %.80q", k.Key.ID)
+	case k.Revoked:
+		return refusal.KeyRevoked.Errorf("signature: key %.80q is revoked", k.Key.ID)
+	default:
+		r.signer = k.Key.Public
+		return nil
+	}
+}
+
+func (r *PassportRevocation) names() (string, [sha256.Size]byte) {
+	return r.terms.Issuer, sha256.Sum256(r.Bytes())
+}
