@@ -41,6 +41,8 @@ $(WITNESS):
 bench: build ## Run the benchmarks. Run nothing else beside them.
 	bin/fednode bench
 	go test -run '^$$' -bench Evaluate ./manifest/universal
+	go test -run '^$$' -bench GateDecision -benchtime 5000x ./api
+	go test -run '^$$' -bench GateOverHTTP -benchtime 5x ./api
 	go test -run '^$$' -bench Audit -benchtime 2x ./audit
 	go test -run '^$$' -bench LookupSize -benchtime 1x ./api
 	go test -run '^$$' -bench CatchUp -benchtime 1x ./peers

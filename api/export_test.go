@@ -1,6 +1,10 @@
 package api
 
-import "github.com/labstack/echo/v4"
+import (
+	"github.com/fednode/fednode/gate/trust"
+	"github.com/fednode/fednode/registry/node"
+	"github.com/labstack/echo/v4"
+)
 
 // Statuses has each error code with its status.
 var Statuses = statuses
@@ -15,3 +19,6 @@ func WithSessions(cfg Config, all, each uint32) Config {
 	cfg.Universal.all, cfg.Universal.each = all, each
 	return cfg
 }
+
+// Issuers returns a node's registry as its gate sees it.
+func Issuers(n *node.Node) trust.Source { return issuers{n.Registry(), n.Info().Origin} }

@@ -169,7 +169,9 @@ func judged(t *testing.T) (*testnode.Node, *judge) {
 		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, _ error) { w.WriteHeader(http.StatusBadGateway) },
 	})
 	t.Cleanup(proxy.Close)
-	n := testnode.StartWith(t, testnode.Options{URL: proxy.URL})
+	o := gateOptions("L3", "attestation: {anchor: true}")
+	o.URL = proxy.URL
+	n := testnode.StartWith(t, o)
 	target.Store(must(url.Parse(n.URL)))
 	n.URL = proxy.URL
 	j.routes.Store(new(routesOf(servedDescription(t, n))))
@@ -233,6 +235,12 @@ func TestRealRepliesMatchTheDescription(t *testing.T) {
 	must(c.ManifestStatus(ctx, manifestID, key.Public()))
 	must(c.Exchange(ctx, visitor(n)))
 	evaluate(t, c, client.Evaluation{Manifest: visit(key, ""), Anchor: true})
+	holder := passportOf(n, "pass", acme, next, 0)
+	anchor := ask(t, n, callOf(inSession(t, n, holder), "db:read")).Anchor
+	eventually(t, "it is anchored", func() bool { return n.Get("/v1/attestations/"+anchor).Status == http.StatusOK })
+	must(c.RevokePassport(ctx, revocationOf("pass", next)))
+	must(c.PassportRevocations(ctx, acme, "pass"))
+	ask(t, n, callOf(holder, "db:read"))
 
 	// Each route is asked as each kind of caller, well and badly.
 	for _, token := range []string{"", publisher.Secret, n.Token} {

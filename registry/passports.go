@@ -37,7 +37,7 @@ func (v View) PassportRevocations(ctx context.Context, issuer, passportID string
 type Holder struct {
 	URI string
 	storage.Holding
-	// Keys is every key that it has had.
+	// Keys is every key that it has had, as far as the journal goes.
 	Keys rotation.History
 }
 

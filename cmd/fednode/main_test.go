@@ -2,12 +2,14 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"log"
+	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
@@ -25,6 +27,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/fetch"
 )
 
 func TestMain(m *testing.M) {
@@ -43,6 +46,7 @@ func TestMain(m *testing.M) {
 //	resave FORM IN OUT  save a file as bom, utf16, utf16be, crlf or minified
 //	mode FILE OCTAL     check a file's permissions
 //	copydir FROM TO     copy a folder
+//	post PATH IN OUT    send a file to $NODE, and save the reply
 //
 // $NODE is a proxy, so that one URL can lead to different nodes in turn.
 func TestScripts(t *testing.T) {
@@ -51,7 +55,7 @@ func TestScripts(t *testing.T) {
 		RequireExplicitExec: true,
 		Setup:               setup,
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"exits": exits, "until": until, "await": await, "capture": capture, "resave": resave, "mode": mode,
+			"exits": exits, "until": until, "await": await, "capture": capture, "resave": resave, "mode": mode, "post": post,
 			"copydir": func(ts *testscript.TestScript, _ bool, args []string) {
 				ts.Check(os.CopyFS(ts.MkAbs(args[1]), os.DirFS(ts.MkAbs(args[0]))))
 			},
@@ -112,6 +116,13 @@ func awaitNode(dir string) (datadir.Contact, error) {
 			return contact, err
 		}
 	}
+}
+
+func post(ts *testscript.TestScript, _ bool, args []string) {
+	site := fetch.Site{URL: ts.Getenv("NODE"), Client: http.DefaultClient, Timeout: time.Minute}
+	reply, err := site.Do(context.Background(), fetch.Request{Method: http.MethodPost, Path: args[0], Body: []byte(ts.ReadFile(args[1]))})
+	ts.Check(err)
+	ts.Check(os.WriteFile(ts.MkAbs(args[2]), reply, 0o600))
 }
 
 func capture(ts *testscript.TestScript, _ bool, args []string) {

@@ -94,7 +94,7 @@ func TestTheManualShowsOnlyRealCommandsAndFlags(t *testing.T) {
 			if cmd.HasSubCommands() && len(args) > 0 && args[0] != "completion" {
 				t.Errorf("%s: there is no command %q", page, match[1])
 			}
-			for _, arg := range args {
+			for _, arg := range args[:slices.Index(append(args, "--"), "--")] {
 				if name, ok := strings.CutPrefix(arg, "--"); ok && name != "help" && cmd.Flag(name) == nil {
 					t.Errorf("%s: %s has no flag %s", page, cmd.CommandPath(), arg)
 				}
