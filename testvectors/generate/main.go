@@ -56,6 +56,7 @@ func files() map[string][]byte {
 		"lookups.json":    encode(lookupVectors()),
 		"handshakes.json": encode(handshakeVectors()),
 		"universal.json":  encodeLines(universalVectors()),
+		"uniplex.json":    uniplexFile(),
 	}
 }
 
