@@ -1,9 +1,10 @@
 package api
 
 import (
+	"github.com/labstack/echo/v4"
+
 	"github.com/fednode/fednode/gate/trust"
 	"github.com/fednode/fednode/registry/node"
-	"github.com/labstack/echo/v4"
 )
 
 // Statuses has each error code with its status.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
+	"fmt"
 	"net/http"
 	"time"
 
@@ -152,12 +153,11 @@ func (s issuers) Issuer(ctx context.Context, id string) (*trust.Issuer, error) {
 func (s issuers) Revocations(ctx context.Context, issuer, passportID string) (found []trust.Revocation, age time.Duration, err error) {
 	events, err := s.registry.View().PassportRevocations(ctx, issuer, passportID)
 	for _, e := range events {
-		revocation := trust.Revocation{Entry: trust.Entry{Index: e.Index, Origin: s.origin}}
-		// One that cannot be read revokes all.
-		if r, err := rules.ParsePassportRevocation(e.Document); err == nil {
-			revocation.Actions = r.Terms().Actions
+		r, err := rules.ParsePassportRevocation(e.Document)
+		if err != nil {
+			return nil, 0, fmt.Errorf("the revocation of event %d: %s", e.Index, err.Error())
 		}
-		found = append(found, revocation)
+		found = append(found, trust.RevocationOf(r.Terms(), trust.Entry{Index: e.Index, Origin: s.origin}))
 	}
 	return found, 0, err
 }

@@ -5,7 +5,6 @@ import (
 	"crypto/ed25519"
 	"encoding/json"
 	"fmt"
-	"io"
 	"net/http"
 	"sync"
 	"testing"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/fednode/fednode/api"
 	"github.com/fednode/fednode/gate"
+	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
 )
@@ -70,12 +70,11 @@ func BenchmarkGateOverHTTP(b *testing.B) {
 		}
 		for which, n := range nodes {
 			var drivers sync.WaitGroup
-			start := time.Now()
+			site, start := fetch.Site{URL: n.URL, Client: client, Timeout: time.Minute}, time.Now()
 			for first := range connections {
 				drivers.Go(func() {
 					for i := first; i < turn; i += connections {
-						resp := must(client.Do(must(http.NewRequestWithContext(b.Context(), http.MethodPost, n.URL+"/authorize", bytes.NewReader(requests[i])))))
-						if reply := must(io.ReadAll(resp.Body)); resp.Body.Close() != nil || !bytes.Contains(reply, []byte(`"decision":"allow"`)) {
+						if reply := must(site.Do(b.Context(), fetch.Request{Method: http.MethodPost, Path: "/authorize", Body: requests[i]})); !bytes.Contains(reply, []byte(`"decision":"allow"`)) {
 							b.Errorf("got %s", reply)
 						}
 					}

@@ -58,10 +58,10 @@ func verdict(d gate.Decision) string {
 	return strings.TrimSpace(string(d.Reasons[len(d.Reasons)-1]) + " " + strings.Join(d.Warnings, " "))
 }
 
-func wantVerdict(t *testing.T, n *testnode.Node, a gate.Agent, action, want string) {
+func wantVerdict(t *testing.T, n *testnode.Node, a gate.Agent, want string) {
 	t.Helper()
-	if got := verdict(ask(t, n, callOf(a, action))); got != want {
-		t.Errorf("%s: got %q, want %q", action, got, want)
+	if got := verdict(ask(t, n, callOf(a, "db:read"))); got != want {
+		t.Errorf("got %q, want %q", got, want)
 	}
 }
 
@@ -89,10 +89,10 @@ func TestWhatAnIssuerDoesAtOneNodeReachesAnothersGate(t *testing.T) {
 	home, venue, next, ctx := testnode.Start(t), testnode.StartWith(t, gateOptions("L3", "")), testdoc.NewKey("next"), t.Context()
 	join(t, home, venue, acme)
 	a, b := passportOf(venue, "a", acme, key, -time.Hour), passportOf(venue, "b", acme, key, -time.Hour)
-	wantVerdict(t, venue, a, "db:read", "issuer_untrusted")
+	wantVerdict(t, venue, a, "issuer_untrusted")
 	home.Publish(testdoc.Version(acme, key, -1, agent))
 	awaitVerdict(t, venue, a, "db:read", granted)
-	wantVerdict(t, venue, passportOf(venue, "c", agent, key, 0), "db:read", granted)
+	wantVerdict(t, venue, passportOf(venue, "c", agent, key, 0), granted)
 	aSession, bSession := inSession(t, venue, a), inSession(t, venue, b)
 
 	must(admin(home).RevokePassport(ctx, revocationOf("a", key, "db:del*")))
@@ -100,25 +100,25 @@ func TestWhatAnIssuerDoesAtOneNodeReachesAnothersGate(t *testing.T) {
 	if records := must(admin(venue).PassportRevocations(ctx, acme, "a")); d.Evidence.Index != records[0].Inclusion.Index || d.Evidence.Origin != venue.Info().Origin {
 		t.Errorf("the evidence is %+v", d.Evidence)
 	}
-	wantVerdict(t, venue, aSession, "db:read", granted)
+	wantVerdict(t, venue, aSession, granted)
 	must(admin(home).RevokePassport(ctx, revocationOf("a", key)))
 	awaitVerdict(t, venue, a, "db:read", "passport_revoked")
-	wantVerdict(t, venue, aSession, "db:read", "passport_revoked")
+	wantVerdict(t, venue, aSession, "passport_revoked")
 
 	home.Publish(rotatedNow(key, next))
 	venue.Advance(time.Minute)
 	awaitVerdict(t, venue, passportOf(venue, "new", acme, next, 0), "db:read", granted)
-	wantVerdict(t, venue, bSession, "db:read", granted)
-	wantVerdict(t, venue, passportOf(venue, "late", acme, key, time.Second), "db:read", "issuer_untrusted")
-	wantVerdict(t, venue, passportOf(venue, "early", acme, next, -time.Hour), "db:read", "issuer_untrusted")
+	wantVerdict(t, venue, bSession, granted)
+	wantVerdict(t, venue, passportOf(venue, "late", acme, key, time.Second), "issuer_untrusted")
+	wantVerdict(t, venue, passportOf(venue, "early", acme, next, -time.Hour), "issuer_untrusted")
 	awaitVerdict(t, venue, passportOf(venue, "dropped", agent, next, 0), "db:read", "issuer_untrusted")
 	venue.Advance(90 * testdoc.Day)
-	wantVerdict(t, venue, b, "db:read", "issuer_untrusted")
+	wantVerdict(t, venue, b, "issuer_untrusted")
 	venue.Advance(-90 * testdoc.Day)
 
 	home.Revoke(testdoc.Revocation(acme, key, next))
 	awaitVerdict(t, venue, b, "db:read", "passport_revoked")
-	wantVerdict(t, venue, bSession, "db:read", "passport_revoked")
+	wantVerdict(t, venue, bSession, "passport_revoked")
 	if got := passesAudit(t, venue).Passports; got != 2 {
 		t.Errorf("the audit counts %d revocations", got)
 	}
@@ -172,7 +172,7 @@ func TestAnotherNodeAsASourceFollowsTheFailureTable(t *testing.T) {
 		t.Helper()
 		for i, n := range []*testnode.Node{lax, closed, strict} {
 			n.Advance(wait)
-			wantVerdict(t, n, passportOf(n, id, issuer, key, 0), "db:read", want[min(i, len(want)-1)])
+			wantVerdict(t, n, passportOf(n, id, issuer, key, 0), want[min(i, len(want)-1)])
 		}
 	}
 	const stale = "revocation_stale"
@@ -205,8 +205,8 @@ func TestATrustStoreOutranksTheRegistryAndHeedsItForTheSameKey(t *testing.T) {
 	n.Publish(testdoc.Manifest(acme, key), testdoc.Manifest(agent, squatter))
 	must(admin(n).RevokePassport(t.Context(), revocationOf("a", key)))
 	must(admin(n).RevokePassport(t.Context(), must(rules.RevokePassport(rules.PassportTerms{Issuer: agent, PassportID: "a"}, squatter.ID, squatter.Private))))
-	wantVerdict(t, n, passportOf(n, "a", acme, key, 0), "db:read", "passport_revoked")
-	wantVerdict(t, n, passportOf(n, "b", agent, squatter, 0), "db:read", "issuer_untrusted")
+	wantVerdict(t, n, passportOf(n, "a", acme, key, 0), "passport_revoked")
+	wantVerdict(t, n, passportOf(n, "b", agent, squatter, 0), "issuer_untrusted")
 	if d := ask(t, n, callOf(passportOf(n, "a", agent, key, 0), "db:read")); !d.Allowed() || d.Subject.Tier != "certified" {
 		t.Errorf("got %+v", d)
 	}
@@ -241,7 +241,7 @@ func TestAnchorsNoncesAndRevocationsOutliveARestartAndARepair(t *testing.T) {
 	if got := verdict(ask(t, n, request)); got != "nonce_replay" {
 		t.Errorf("got %s", got)
 	}
-	wantVerdict(t, n, passportOf(n, "b", acme, key, 0), "db:read", "passport_revoked")
+	wantVerdict(t, n, passportOf(n, "b", acme, key, 0), "passport_revoked")
 	wantProblem(t, n.Do(http.MethodPost, "/authorize", strings.NewReader(`{"passport":[]}`)), 400, "invalid_request", "passport: want an object")
 	wantProblem(t, testnode.Start(t).Do(http.MethodPost, "/authorize", bytes.NewReader(request)), 404, "not_found", "--gate-policy")
 }

@@ -708,6 +708,7 @@ paths:
                 key_id: {type: string}
                 passport_id: {type: string}
                 revoked_actions: *strings
+                passport_sha256: {description: "The hex hash of what the passport's signature covers, to spare any other with its id.", type: string}
                 revoked_at: {$ref: "#/components/schemas/Time"}
                 reason: {type: string}
                 signature: {description: "By the issuer's current key, over the JCS form of the rest.", type: string}

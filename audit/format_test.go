@@ -1,8 +1,6 @@
 package audit_test
 
 import (
-	"archive/zip"
-	"os"
 	"path/filepath"
 	"testing"
 
@@ -13,20 +11,13 @@ import (
 	"github.com/fednode/fednode/internal/testnode"
 )
 
-func unpack(t *testing.T, path string) (dir string) {
-	dir, archive := t.TempDir(), must(zip.OpenReader(path))
-	defer archive.Close()
-	must(0, os.CopyFS(dir, archive))
-	return dir
-}
-
 // TestFormat3Opens holds every later version to the files that users have. The
 // archive is a data folder after [eventful], with keys made for it alone, and
 // the state files of its audit and of a watch of urn:a. It is never to be
 // regenerated.
 func TestFormat3Opens(t *testing.T) {
 	t.Parallel()
-	dir := unpack(t, "testdata/format3.zip")
+	dir := testnode.Unpack(t, "testdata/format3.zip")
 	n, next := testnode.StartIn(t, filepath.Join(dir, "data")), testdoc.NewKey("next")
 	size := n.Size()
 	for code, doc := range map[string]testdoc.Doc{
@@ -59,7 +50,7 @@ func TestFormat3Opens(t *testing.T) {
 func TestLogsFromBeforeLookupsPass(t *testing.T) {
 	t.Parallel()
 	for _, archive := range []string{"../registry/node/testdata/format1.zip", "../peers/testdata/format2.zip"} {
-		dir, untouched := unpack(t, archive), unpack(t, archive)
+		dir, untouched := testnode.Unpack(t, archive), testnode.Unpack(t, archive)
 		n := testnode.StartIn(t, dir)
 		before := must(audit.Run(t.Context(), audit.Config{Dir: untouched, VKey: n.Info().VKey}))
 		after := must(audit.Run(t.Context(), audit.Config{URL: n.URL, VKey: n.Info().VKey}))

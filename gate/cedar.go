@@ -15,6 +15,9 @@ import (
 	"github.com/fednode/fednode/internal/text"
 )
 
+// maxCedarValues bounds the time to build a set, which is quadratic if its items are made to collide.
+const maxCedarValues = 1000
+
 type cedarPolicies struct {
 	set      *cedar.PolicySet
 	entities cedar.EntityMap
@@ -60,6 +63,10 @@ func (r *run) checkCedar() error {
 	if r.cedar == nil || r.grant != nil {
 		return nil
 	}
+	parameters := r.parameters.Bytes()
+	if countValues(parameters) > maxCedarValues {
+		return r.did("cedar", permissionDenied.because("the parameters have over %d values, which is too many for Cedar", maxCedarValues))
+	}
 	w := r.warrant
 	// An agent's name is only as good as its issuer, so that is part of it.
 	principal := cedar.Entity{UID: cedar.NewEntityUID("SelfIssued", cedar.String(pubkey.Thumbprint(w.Root.key)))}
@@ -71,7 +78,7 @@ func (r *run) checkCedar() error {
 		Principal: principal.UID, Action: cedar.NewEntityUID("Action", cedar.String(r.action)), Resource: cedar.NewEntityUID("Resource", cedar.String(r.resource)),
 		Context: cedar.NewRecord(cedar.RecordMap{
 			"agent": cedar.String(w.Agent), "delegate": cedar.String(w.Delegate), "issuer": cedar.String(w.Issuer), "tier": cedar.String(w.Tier),
-			"target": cedar.String(r.target), "resource": cedar.String(r.resource), "now": cedar.NewDatetime(r.now), "parameters": cedarValue(r.parameters.Bytes()),
+			"target": cedar.String(r.target), "resource": cedar.String(r.resource), "now": cedar.NewDatetime(r.now), "parameters": cedarValue(parameters),
 		}),
 	})
 	switch {
@@ -98,6 +105,20 @@ func (w withPrincipal) Get(uid cedar.EntityUID) (cedar.Entity, bool) {
 	return e, true
 }
 
+func countValues(v ijson.Raw) int {
+	n := 1
+	if object, err := ijson.Inner(v); err == nil {
+		for _, member := range object.All() {
+			n += countValues(member)
+		}
+	} else if v.Kind() == '[' {
+		for _, item := range ijson.Items(v) {
+			n += countValues(item)
+		}
+	}
+	return n
+}
+
 // cedarValue does not use Cedar's own reader, in which an agent could write an entity.
 // A null, or a number that Cedar has no type for, becomes its text.
 func cedarValue(v ijson.Raw) cedar.Value {
@@ -120,6 +141,7 @@ func cedarValue(v ijson.Raw) cedar.Value {
 			record[cedar.String(name)] = cedarValue(member)
 		}
 		return cedar.NewRecord(record)
+	default:
 	}
 	if n, err := strconv.ParseInt(string(v), 10, 64); err == nil {
 		return cedar.Long(n)

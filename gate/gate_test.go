@@ -155,6 +155,26 @@ func TestRacingRequestsSpendNothingTwice(t *testing.T) {
 	}
 }
 
+func TestMovingASignatureGivesNoResources(t *testing.T) {
+	bare := terms(nil)
+	bare.Permissions[0].Resources = nil
+	var doc testdoc.Doc
+	must(0, json.Unmarshal(must(gate.Issue(bare, gate.Signer{Key: holder.Private})), &doc))
+	moved := doc.Without("proof").With("signature", doc["proof"].(map[string]any)["sig"])
+	want(t, open(t, selfL2), must(gate.Agent{Credential: moved.JCS(), Now: now}.Request(read)), "resource_mismatch")
+}
+
+func TestSelfIssuedPassportsCannotFillTheLedger(t *testing.T) {
+	t.Parallel()
+	g, agent := open(t, selfL1), selfIssued(nil)
+	agent.Key = nil
+	grant := must(agent.RequestSession(gate.Grant{Target: target, Actions: []string{read.Action}}))
+	for range 10_000 {
+		want(t, g, grant, "permission_granted")
+	}
+	want(t, g, must(selfIssued(nil).RequestSession(gate.Grant{Target: target, Actions: []string{read.Action}})), "constraint_violated")
+}
+
 func TestAnAttestationHasWhatItsProfileNeeds(t *testing.T) {
 	request := must(selfIssued(nil).Request(read))
 	for policy, members := range map[string]int{selfL1: 0, selfL2: 1, selfL3: 4} {

@@ -29,7 +29,8 @@ func TestTheMiddlewareDecidesOnWhatTheServerSees(t *testing.T) {
 		t.Helper()
 		r := must(http.NewRequestWithContext(t.Context(), method, server.URL+path, bytes.NewReader(body)))
 		r.Header.Set("Authorization", authorization)
-		resp := must(server.Client().Do(r))
+		resp, err := server.Client().Do(r)
+		must(0, err)
 		defer resp.Body.Close()
 		reply := must(io.ReadAll(resp.Body))
 		if resp.StatusCode != status || !strings.HasSuffix(string(reply), text) && (status == http.StatusOK || !bytes.Contains(reply, []byte(text))) {

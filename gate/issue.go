@@ -172,6 +172,8 @@ type Inspection struct {
 	Terms
 	// KID names the key that signed it, if it does.
 	KID string `json:"kid,omitzero"`
+	// Hash is that of what its signature covers.
+	Hash []byte `json:"-"`
 	// Verified means that its own key, or its parent's, has signed it. Otherwise that
 	// is for a gate to find, unless there is a Fault.
 	Verified bool `json:"signature_verified"`
@@ -188,9 +190,12 @@ func Inspect(data []byte) (chain []Inspection, err error) {
 		return nil, err
 	}
 	for _, p := range last.Chain() {
-		in := Inspection{KID: p.Proof.KID}
+		in := Inspection{KID: p.Proof.KID, Hash: p.Hash[:]}
 		if in.Terms, err = termsOf(p); err != nil {
 			return nil, err
+		}
+		if chain != nil {
+			in.Issuer = chain[0].Issuer // a delegate's word on that counts for nothing
 		}
 		for _, permission := range p.Permissions {
 			in.Unknown = append(in.Unknown, permission.Unknown...)
@@ -206,7 +211,7 @@ func Inspect(data []byte) (chain []Inspection, err error) {
 				in.Fault = err.Error()
 			}
 		}
-		if p.IsSelf && !in.Verified && in.KID == "" {
+		if in.Issuer == "" && !in.Verified && in.KID == "" {
 			in.Fault = cmp.Or(in.Fault, "its signature is not that of the key which should have made it")
 		}
 		chain = append(chain, in)

@@ -65,7 +65,7 @@ func (r *run) try(p *passport.Permission, action, resource string) int {
 		return ofTarget
 	case r.applies(ofResource, resource) && !passport.HasResource(p.Resources, resource):
 		return ofResource
-	case r.applies(ofConstraints, resource) && p.Check(r.parameters, r.warrant.scoreAt(r.now)) != nil:
+	case r.applies(ofConstraints, resource) && p.Check(r.capped, r.warrant.scoreAt(r.now)) != nil:
 		return ofConstraints
 	}
 	return passedAll
@@ -103,7 +103,7 @@ func (r *run) sift(permissions []passport.Permission, action, resource string) (
 	case ofResource:
 		err = resourceMismatch.because("no permission for the action has the resource %.200q", resource)
 	default:
-		err = constraintViolated.because("%v", permissions[best].Check(r.parameters, r.warrant.scoreAt(r.now)))
+		err = constraintViolated.because("%v", permissions[best].Check(r.capped, r.warrant.scoreAt(r.now)))
 	}
 	return nil, r.did(trials[furthest], err)
 }

@@ -123,6 +123,13 @@ func ParsePolicy(data []byte, dir string) (_ *Policy, err error) {
 		return nil, errors.New(`want one YAML document, which starts with a line such as "profile: L1"`)
 	}
 	p := &Policy{settings: documents[0]}
+	// A list whose last entry has been commented out is null, and must not mean "all".
+	var written struct {
+		TrustPolicy map[string]yaml.Node `yaml:"trust_policy"`
+	}
+	if _ = yaml.Load(data, &written); p.TrustPolicy.AllowedIssuers == nil && written.TrustPolicy["allowed_issuers"].Kind != 0 {
+		p.TrustPolicy.AllowedIssuers = []string{}
+	}
 	p.fillDefaults()
 	if err := cmp.Or(p.checkProfile(), p.checkValues(), p.readTargets(), p.readSources(dir)); err != nil {
 		return nil, err

@@ -3,13 +3,17 @@ package gate_test
 import (
 	"context"
 	"encoding/json"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/gate"
+	"github.com/fednode/fednode/gate/trust"
 	"github.com/fednode/fednode/internal/testdoc"
 )
 
@@ -103,6 +107,21 @@ func TestATrustStoreIsFollowedAndGrowsStaleWhenBroken(t *testing.T) {
 	}
 }
 
+func TestAnEmptiedListAllowsNobody(t *testing.T) {
+	for list, reason := range map[string]string{"": "permission_granted", "allowed_issuers: , ": "issuer_untrusted", "allowed_issuers: [], ": "issuer_untrusted"} {
+		policy := strings.Replace(storeL3, `allowed_issuers: ["issuer:acme"]`, list+"require_tier: internal", 1)
+		want(t, open(t, policy, "issuers.json", store()), must(issued().Request(read)), reason)
+	}
+}
+
+func TestANodeThatMayKnowOfARevocationMustAnswer(t *testing.T) {
+	down := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }))
+	defer down.Close()
+	own := trust.NewRemote(must(client.New(client.Config{URL: down.URL})), time.Second, now)
+	g := must(gate.New(gate.Config{Policy: must(gate.ParsePolicy([]byte(storeL3), folder(t, "issuers.json", store()))), Registry: own, Now: now}))
+	want(t, g, must(issued().Request(read)), "revocation_stale")
+}
+
 func TestCedarCanOnlyDeny(t *testing.T) {
 	g := open(t, strings.Replace(storeL3, "{allowed", "{allow_self_issued: true, allowed", 1)+"cedar: {policies: rules.cedar, entities: entities.json}", "issuers.json", store(),
 		"entities.json", `[{"uid": {"type": "Agent", "id": "issuer:acme agent"}, "attrs": {}, "parents": [{"type": "Team", "id": "data"}]}]`,
@@ -117,6 +136,7 @@ func TestCedarCanOnlyDeny(t *testing.T) {
 		{issued(), "db:read", `{"rows":11}`, "permission_denied"},
 		{issued(), "db:read", `{"rows":"11"}`, "permission_denied"},
 		{issued(), "db:read", `{"rows":10.5}`, "permission_denied"},
+		{issued(), "db:read", `{"a":[` + strings.Repeat("0,", 1000) + `0]}`, "permission_denied"},
 		{issued(), "db:write", ``, "permission_denied"},
 		{issued(), "fs:read", ``, "permission_denied"},
 		{issued(), "db:own", `{"owner":{"__entity":{"type":"Agent","id":"issuer:acme agent"}}}`, "permission_denied"},

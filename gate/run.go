@@ -6,6 +6,7 @@ import (
 	"errors"
 	"log/slog"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/fednode/fednode/gate/internal/passport"
@@ -29,6 +30,8 @@ type run struct {
 	// session is that of the request's token.
 	session *session
 	bill    bill
+	// capped gives the request's parameters, which are read only if a cap needs them.
+	capped func() passport.Parameters
 }
 
 func (g *Gate) authorize(ctx context.Context, doc ijson.Object) (_ *Decision, err error) {
@@ -36,6 +39,7 @@ func (g *Gate) authorize(ctx context.Context, doc ijson.Object) (_ *Decision, er
 	if r.request, err = readRequest(doc, g.cfg.Policy); err != nil {
 		return nil, err
 	}
+	r.capped = sync.OnceValue(func() passport.Parameters { return passport.ParametersOf(r.parameters) })
 	d := &r.decision
 	*d = Decision{Version: passport.Version, RequestID: r.id, At: r.now.UTC().Truncate(time.Second), Gate: g.self}
 	err = r.decide()

@@ -1,7 +1,6 @@
 package gate
 
 import (
-	"encoding/binary"
 	"math"
 	"slices"
 	"strconv"
@@ -21,17 +20,18 @@ type bill struct {
 	calls []ledger.Key
 	// opens is the count of a session that is being granted.
 	opens *ledger.Slot
+	// room meters the sessions and the long rates that are begun under one first passport.
+	room meter
 }
+
+// roomRate keeps one holder, who can delegate to itself without end, from filling the
+// ledger. Anyone can make a self-issued passport, so all of those share one.
+var roomRate = passport.Rate{Calls: 10_000, Seconds: 3600}
 
 // A once is spent until a time. The zero once is nothing.
 type once struct {
 	key   ledger.Key
 	until time.Time
-}
-
-type meter struct {
-	key ledger.Key
-	passport.Rate
 }
 
 // addRates counts a call against an ancestor too, so that to delegate gains no calls.
@@ -59,12 +59,18 @@ func (b *bill) keys() []ledger.Key {
 	if b.opens != nil {
 		keys = append(keys, b.opens.Key)
 	}
+	if b.opens != nil || b.rates != nil {
+		keys = append(keys, b.room.key)
+	}
 	return keys
 }
 
 // spend pays the bill. A request that is over a limit still spends its nonce and its
 // proof, or it could be replayed when the limit has passed.
 func (r *run) spend() error {
+	if r.bill.room.Rate = roomRate; r.warrant.Issuer != "" {
+		r.bill.room.key = ledger.KeyOf("room", string(r.warrant.Links[0].Hash))
+	}
 	keys := r.bill.keys()
 	if keys == nil {
 		return nil
@@ -116,56 +122,32 @@ func (r *run) count(valueOf func(ledger.Key) []byte) (slots []ledger.Slot, err e
 		_ = r.did("session_calls", nil)
 	}
 	if r.bill.opens != nil {
-		return []ledger.Slot{*r.bill.opens}, nil
+		return r.takeRoom([]ledger.Slot{*r.bill.opens}, 1, valueOf)
 	}
+	var begun uint64
 	for _, meters := range r.bill.rates {
 		i := slices.IndexFunc(meters, func(m meter) bool { return m.used(valueOf(m.key), r.now).total() < m.Calls })
 		if i < 0 {
 			return nil, r.did("rate_limit", constraintViolated.because("the limit of %d calls in %s is used up", meters[0].Calls, seconds(meters[0].Seconds)))
 		}
-		slots = append(slots, meters[i].add(valueOf(meters[i].key), r.now))
+		m := meters[i]
+		if slots = append(slots, m.add(valueOf(m.key), 1, r.now)); valueOf(m.key) == nil && m.Seconds >= roomRate.Seconds {
+			begun++
+		}
 		_ = r.did("rate_limit", nil)
 	}
-	if r.bill.calls != nil {
+	if slots, err = r.takeRoom(slots, begun, valueOf); err == nil && r.bill.calls != nil {
 		r.decision.RemainingCalls = &left
 	}
-	return slots, nil
+	return slots, err
 }
 
-// ticks is how finely a meter divides its span. A call counts until the span has
-// passed since the end of its tick, so no span ever has more than the limit.
-const ticks = 50
-
-// usage is pairs of a tick and the calls in it, oldest first.
-type usage [][2]uint64
-
-func (u usage) total() (calls uint64) {
-	for _, pair := range u {
-		calls += pair[1]
+func (r *run) takeRoom(slots []ledger.Slot, n uint64, valueOf func(ledger.Key) []byte) ([]ledger.Slot, error) {
+	m := r.bill.room
+	if n == 0 {
+		return slots, nil
+	} else if m.used(valueOf(m.key), r.now).total()+n > m.Calls {
+		return nil, r.did("quota", constraintViolated.because("over %d sessions and rate limits have been begun under this passport within an hour", m.Calls))
 	}
-	return calls
-}
-
-func (m meter) tickOf(t time.Time) uint64 { return uint64(t.UnixMilli() / (m.Seconds * 1000 / ticks)) }
-
-func (m meter) used(value []byte, now time.Time) (u usage) {
-	for pair := range slices.Chunk(value, 16) {
-		if tick := binary.BigEndian.Uint64(pair); tick+ticks >= m.tickOf(now) {
-			u = append(u, [2]uint64{tick, binary.BigEndian.Uint64(pair[8:])})
-		}
-	}
-	return u
-}
-
-func (m meter) add(value []byte, now time.Time) ledger.Slot {
-	u := m.used(value, now)
-	if len(u) == 0 || u[len(u)-1][0] < m.tickOf(now) {
-		u = append(u, [2]uint64{m.tickOf(now), 0})
-	}
-	u[len(u)-1][1]++
-	slot := ledger.Slot{Key: m.key, Expires: time.UnixMilli(int64(u[len(u)-1][0]+ticks+1) * m.Seconds * 1000 / ticks)}
-	for _, pair := range u {
-		slot.Value = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(slot.Value, pair[0]), pair[1])
-	}
-	return slot
+	return append(slots, m.add(valueOf(m.key), n, r.now)), nil
 }

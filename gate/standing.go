@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"bytes"
 	"cmp"
 	"crypto"
 	"fmt"
@@ -22,6 +23,8 @@ type standing struct {
 	source *source
 	// others also know a key that has signed, so their revocations count too.
 	others []*source
+	// isUnsure means that one which might has not answered of late.
+	isUnsure bool
 }
 
 // resolve takes the first source that knows the issuer. One that fails gives way
@@ -88,9 +91,11 @@ func (r *run) checkKey(public crypto.PublicKey, issued time.Time) error {
 		if other == s.source || other.URL != "" {
 			continue
 		}
-		if known, err := other.Issuer(r.ctx, s.id); err != nil && !other.isRemote() {
+		known, err := other.Issuer(r.ctx, s.id)
+		if err != nil && !other.isRemote() {
 			return err
-		} else if known != nil && slices.ContainsFunc(known.Keys, isIt) {
+		}
+		if s.isUnsure = s.isUnsure || err != nil || known != nil && known.Age > r.staleness; known != nil && slices.ContainsFunc(known.Keys, isIt) {
 			s.others, revoked = append(s.others, other), revoked || slices.ContainsFunc(known.Keys, isRevoked)
 		}
 	}
@@ -117,7 +122,7 @@ func (r *run) checkRevocations() error {
 		return nil
 	}
 	s := r.standing
-	isStale, asked := s.Issuer != nil && s.Age > r.staleness, false
+	isStale, asked := s.isUnsure || s.Issuer != nil && s.Age > r.staleness, false
 	for i := range r.sources {
 		from := &r.sources[i]
 		if from != s.source && from.Type != typeStore && !slices.Contains(s.others, from) {
@@ -128,14 +133,21 @@ func (r *run) checkRevocations() error {
 			if err != nil && !from.isRemote() {
 				return err
 			}
-			if err := r.checkRevoked(l, found); err != nil {
+			if isWhole, err := r.checkRevoked(l, found); isWhole {
 				return r.did("revocation", r.ofSession(r.ofLink(n, len(r.warrant.Links), err)))
+			} else if err != nil {
+				return r.did("revocation", r.ofLink(n, len(r.warrant.Links), err))
 			}
 			isStale, asked = isStale || err != nil || age > r.staleness, true
 		}
 	}
+	return r.judgeAge(isStale, asked)
+}
+
+// judgeAge is the row of section 22 on stale revocations.
+func (r *run) judgeAge(isStale, asked bool) error {
 	switch {
-	case isStale && (r.failsClosed || r.Profile() == L3 && s.tier.Meets(trust.Verified)):
+	case isStale && (r.failsClosed || r.Profile() == L3 && r.standing.tier.Meets(trust.Verified)):
 		return r.did("revocation", revocationStale.because("what is revoked has not been confirmed within %s", r.staleness))
 	case isStale:
 		r.checks = append(r.checks, check{"revocation", "stale"})
@@ -147,7 +159,7 @@ func (r *run) checkRevocations() error {
 }
 
 // checkRevoked leaves the actions of a session to be checked at each call.
-func (r *run) checkRevoked(l link, found []trust.Revocation) error {
+func (r *run) checkRevoked(l link, found []trust.Revocation) (isWhole bool, err error) {
 	touches := func(revoked string) bool {
 		return passport.Covers(revoked, r.action) || passport.Covers(r.action, revoked)
 	}
@@ -157,10 +169,13 @@ func (r *run) checkRevoked(l link, found []trust.Revocation) error {
 		}
 	}
 	for _, revocation := range found {
-		if revocation.Actions == nil || slices.ContainsFunc(revocation.Actions, touches) {
+		isIt := revocation.Hash == nil || bytes.Equal(revocation.Hash, l.Hash)
+		if isIt && (revocation.Actions == nil || slices.ContainsFunc(revocation.Actions, touches)) {
 			r.decision.Evidence = revocation.Entry
-			return passportRevoked.because("the passport %.80q is revoked, whole or for this action", l.ID)
+			if err = passportRevoked.because("the passport %.80q is revoked, whole or for this action", l.ID); revocation.Actions == nil {
+				return true, err
+			}
 		}
 	}
-	return nil
+	return false, err
 }

@@ -88,7 +88,7 @@ func (v *attester) checkSignature(a *gate.Attestation, _ string) error {
 	if err := a.Verify(keys...); err != nil {
 		return withHint(err, "check that the key is this gate's")
 	}
-	if v.report.did("signature", "by a key from %s", source); v.node == nil {
+	if v.report.did("signature", "by a key from %s", source); v.key+v.manifest != "" {
 		v.report.couldNot("revocation", "whether that key has been revoked; a node knows")
 	}
 	return nil

@@ -54,7 +54,7 @@ the passport, and its sessions. The passport's id and the reason become public.`
 	flags.StringVar(&terms.Issuer, "issuer", "", "with that, the issuer's `URI` (default: the manifest's own)")
 	flags.StringVar(&keyFile, "key", "", "`file` of the issuer's key (default: found beside the manifest)")
 	target := addTarget(cmd, writing)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		if manifestFile == "" || (len(args) == 0) == (terms.PassportID == "") {
 			return usagef("want --manifest, and either FILE or --passport-id")
 		}
@@ -87,6 +87,9 @@ func nameIn(args []string, terms *rules.PassportTerms) error {
 		return withHint(err, "to revoke by id, give --passport-id")
 	} else if err != nil {
 		return err
+	}
+	if len(chain) > 1 {
+		terms.Hash = chain[len(chain)-1].Hash
 	}
 	if terms.Issuer, terms.PassportID = chain[0].Issuer, chain[len(chain)-1].ID; terms.Issuer == "" {
 		return inFile(args[0], withHint(errors.New("is self-issued, so no issuer can revoke it"), "a gate's operator can list its id in a trust store"))

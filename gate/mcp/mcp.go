@@ -13,9 +13,9 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"unicode"
 
 	"github.com/fednode/fednode/gate"
+	"github.com/fednode/fednode/gate/internal/passport"
 	"github.com/fednode/fednode/internal/ijson"
 )
 
@@ -51,6 +51,9 @@ func (p *Proxy) filter(ctx context.Context, data, request []byte) (pass, answer 
 	if err == nil {
 		err = checkNames(m, "id", "method", "params")
 	}
+	if m.Has("method") && m.Text("method") == "" {
+		err = errors.New("method: want a string")
+	}
 	if err != nil {
 		// Without its id, the client would wait for ever.
 		var loose struct {
@@ -60,10 +63,14 @@ func (p *Proxy) filter(ctx context.Context, data, request []byte) (pass, answer 
 		id, _ := ijson.Canonical(loose.ID)
 		return nil, reply(id, "error", failure(codeMalformed, fmt.Errorf("the gate cannot read the message: %w", err), nil))
 	}
+	params, _ := ijson.Inner(m.Get("params"))
+	if meta, _ := ijson.Inner(params.Get("_meta")); meta.Has(MetaKey) {
+		request, m = meta.Get(MetaKey), m.With("params", params.With("_meta", meta.Without(MetaKey).Bytes()).Bytes())
+	}
 	var d *gate.Decision
 	switch method := strings.ToLower(strings.TrimSpace(m.Text("method"))); method {
 	case "tools/call":
-		if m, d, err = p.guard(ctx, m, request); err == nil && d.Allowed() {
+		if d, err = p.guard(ctx, params, request); err == nil && d.Allowed() {
 			return m.Bytes(), nil
 		}
 		answer = reply(m.Get("id"), "error", refusalOf(d, err))
@@ -82,25 +89,19 @@ func (p *Proxy) filter(ctx context.Context, data, request []byte) (pass, answer 
 	return nil, answer
 }
 
-// guard returns the call less its gate request, and the decision on it.
-func (p *Proxy) guard(ctx context.Context, m ijson.Object, request []byte) (ijson.Object, *gate.Decision, error) {
-	params, notObject := ijson.Inner(m.Get("params"))
+func (p *Proxy) guard(ctx context.Context, params ijson.Object, request []byte) (*gate.Decision, error) {
 	call, err := p.describe(params)
-	if err := cmp.Or(notObject, err); err != nil {
-		return m, nil, fmt.Errorf("%w: params: %w", gate.ErrMalformed, err)
-	}
-	if meta, _ := ijson.Inner(params.Get("_meta")); meta.Has(MetaKey) {
-		request, m = meta.Get(MetaKey), m.With("params", params.With("_meta", meta.Without(MetaKey).Bytes()).Bytes())
+	if err != nil {
+		return nil, fmt.Errorf("%w: params: %w", gate.ErrMalformed, err)
 	}
 	if request == nil && p.Agent == nil {
-		return m, nil, errNoRequest
+		return nil, errNoRequest
 	} else if request == nil {
 		if request, err = p.Agent.Request(call); err != nil {
-			return m, nil, err
+			return nil, err
 		}
 	}
-	d, err := p.Gate.AuthorizeCall(ctx, request, call)
-	return m, d, err
+	return p.Gate.AuthorizeCall(ctx, request, call)
 }
 
 var errNoRequest = errors.New("a tool call needs a Uniplex gate request in params._meta." + MetaKey)
@@ -124,19 +125,15 @@ func (p *Proxy) describe(params ijson.Object) (gate.Call, error) {
 func checkNames(o ijson.Object, read ...string) error {
 	spellings := map[string]string{}
 	for _, name := range read {
-		spellings[fold(name)] = name
+		spellings[passport.Fold(name)] = name
 	}
 	for name := range o.All() {
-		if other, ok := spellings[fold(name)]; ok && other != name {
+		if other, ok := spellings[passport.Fold(name)]; ok && other != name {
 			return fmt.Errorf("the names %.80q and %.80q differ only in case", name, other)
 		}
-		spellings[fold(name)] = name
+		spellings[passport.Fold(name)] = name
 	}
 	return nil
-}
-
-func fold(name string) string {
-	return strings.Map(func(r rune) rune { return unicode.ToUpper(unicode.ToLower(r)) }, name)
 }
 
 func refusalOf(d *gate.Decision, err error) ijson.Raw {

@@ -62,8 +62,8 @@ func newSite(profile string) *site {
 	return s
 }
 
-func (s *site) request(tool string, q query) json.RawMessage {
-	return must(s.agent.Request(gate.Call{Action: tool, Target: target, Resource: q.Table, Parameters: must(json.Marshal(q))}))
+func (s *site) request(q query) json.RawMessage {
+	return must(s.agent.Request(gate.Call{Action: "query", Target: target, Resource: q.Table, Parameters: must(json.Marshal(q))}))
 }
 
 func (s *site) overStdio(t *testing.T) sdk.Transport {
@@ -111,7 +111,7 @@ func TestTheOfficialSDKWorksThroughTheProxy(t *testing.T) {
 				t.Errorf("it lists %v", tools)
 			}
 			few, many, other := query{"users", 10}, query{"users", 11}, query{"salaries", 1}
-			once := s.request("query", few)
+			once := s.request(few)
 			for _, c := range []struct {
 				tool    string
 				q       query
@@ -121,11 +121,11 @@ func TestTheOfficialSDKWorksThroughTheProxy(t *testing.T) {
 				{"query", query{"users", 9}, once, "[pop_invalid]"},
 				{"query", few, once, "{users 10} <nil>yes"},
 				{"query", few, once, "-31403 the Uniplex gate denies the call: [nonce_replay]"},
-				{"query", many, s.request("query", few), "[constraint_violated]"},
-				{"query", other, s.request("query", few), "[resource_mismatch]"},
-				{"drop", few, s.request("query", few), "[permission_denied]"},
+				{"query", many, s.request(few), "[constraint_violated]"},
+				{"query", other, s.request(few), "[resource_mismatch]"},
+				{"drop", few, s.request(few), "[permission_denied]"},
 				{"query", few, []byte("null"), "-32600"},
-				{"query", few, s.request("query", few), "{users 10}"},
+				{"query", few, s.request(few), "{users 10}"},
 			} {
 				if got := call(t, session, c.tool, c.q, sdk.Meta{mcp.MetaKey: c.request, "kept": "yes"}); !strings.Contains(got, c.want) {
 					t.Errorf("%s %v: got %q, want %q", c.tool, c.q, got, c.want)
@@ -153,8 +153,9 @@ func TestNoSpellingOfACallGetsPastTheGate(t *testing.T) {
 	address := s.listen(t, &sdk.StreamableHTTPOptions{Stateless: true, JSONResponse: true})
 	post := func(body string) string {
 		r := must(http.NewRequestWithContext(t.Context(), http.MethodPost, address, strings.NewReader(body)))
-		r.Header = http.Header{"Authorization": {gate.Authorization(s.request("query", query{"users", 1}))}, "Accept": {"application/json, text/event-stream"}}
-		resp := must(http.DefaultClient.Do(r))
+		r.Header = http.Header{"Authorization": {gate.Authorization(s.request(query{"users", 1}))}, "Accept": {"application/json, text/event-stream"}}
+		resp, err := http.DefaultClient.Do(r)
+		must(0, err)
 		defer resp.Body.Close()
 		return string(must(io.ReadAll(resp.Body)))
 	}
@@ -164,7 +165,7 @@ func TestNoSpellingOfACallGetsPastTheGate(t *testing.T) {
 		"[" + drop + "]", drop + "\n" + drop, strings.Replace(drop, `"id":7,`, "", 1), strings.Replace(drop, "tools/", `tools\/`, 1),
 		strings.Replace(drop, `"method"`, `"Method"`, 1), strings.Replace(drop, `"method"`, `"method":"ping","method"`, 1),
 		strings.Replace(good, `"name"`, `"NAME":"drop","name"`, 1), strings.Replace(good, `"rows":1`, `"rows":1,"rowſ":99`, 1),
-		strings.Replace(good, `"table"`, `"Table"`, 1), strings.Replace(good, `"users"`, `["salaries"]`, 1),
+		strings.Replace(drop, `"tools/call"`, `["tools/call"]`, 1), strings.Replace(good, `"table"`, `"Table"`, 1), strings.Replace(good, `"users"`, `["salaries"]`, 1),
 	} {
 		if reply := post(body); s.calls.Load() != 0 || reply != "" && !strings.Contains(reply, "gate") && !strings.Contains(reply, "params") {
 			t.Fatalf("%s: got %s", body, reply)

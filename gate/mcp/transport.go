@@ -40,12 +40,14 @@ func (p *Proxy) Relay(ctx context.Context, client, server Stream) error {
 		if err == nil {
 			err = answer(line)
 		}
-		if errors.Is(err, io.EOF) && len(failed) > 0 {
-			return <-failed
-		} else if errors.Is(err, io.EOF) {
-			return nil
-		} else if err != nil {
+		switch {
+		case err == nil:
+		case !errors.Is(err, io.EOF):
 			return err
+		case len(failed) > 0:
+			return <-failed
+		default:
+			return nil
 		}
 	}
 }

@@ -4,22 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
-
 	"github.com/fednode/fednode/api/client"
-)
-
-const (
-	// maxCached issuers, and as many passports, take some 30 MB.
-	maxCached = 50_000
-
-	// timeout is how long a decision waits for a node. One that has failed is then
-	// spared the question for pause, so that it does not slow every decision.
-	timeout = 3 * time.Second
-	pause   = 5 * time.Second
 )
 
 // A Remote is the [Source] in another node's registry. It keeps each answer for a
@@ -32,7 +19,10 @@ type Remote struct {
 
 // NewRemote makes no request.
 func NewRemote(c *client.Client, keep time.Duration, now func() time.Time) *Remote {
-	return &Remote{c, newCache[string, *Issuer](keep, now), newCache[[2]string, []Revocation](keep, now)}
+	l := &line{keep: keep, now: now}
+	return &Remote{
+		c, newCache[string](l, func(i *Issuer) bool { return i != nil }), newCache[[2]string](l, func(r []Revocation) bool { return r != nil }),
+	}
 }
 
 // Issuer implements [Source].
@@ -73,55 +63,8 @@ func (r *Remote) Revocations(ctx context.Context, issuer, passportID string) ([]
 			err = fmt.Errorf("the node has shown %d revocations of the passport, and now shows %d", len(last), len(records))
 		}
 		for _, record := range records {
-			found = append(found, Revocation{record.Revocation.Terms().Actions, Entry{record.Inclusion.Index, record.Inclusion.Checkpoint.Origin}})
+			found = append(found, RevocationOf(record.Revocation.Terms(), Entry{record.Inclusion.Index, record.Inclusion.Checkpoint.Origin}))
 		}
 		return found, err
 	})
-}
-
-type cache[K comparable, V any] struct {
-	keep  time.Duration
-	now   func() time.Time
-	slots *lru.Cache[K, *slot[V]]
-}
-
-type slot[V any] struct {
-	// mu is held through a request, so that one serves all who wait.
-	mu           sync.Mutex
-	value        V
-	read, failed time.Time
-	failure      error
-}
-
-func newCache[K comparable, V any](keep time.Duration, now func() time.Time) cache[K, V] {
-	slots, _ := lru.New[K, *slot[V]](maxCached) // fails only for a size below one
-	return cache[K, V]{keep, now, slots}
-}
-
-// get fails only if there has never been an answer.
-func (c cache[K, V]) get(ctx context.Context, key K, fetch func(ctx context.Context, last V) (V, error)) (value V, age time.Duration, err error) {
-	s, ok := c.slots.Get(key)
-	if !ok {
-		s = new(slot[V])
-		if other, ok, _ := c.slots.PeekOrAdd(key, s); ok {
-			s = other
-		}
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	now := c.now()
-	if now.Sub(s.read).Abs() >= c.keep && now.Sub(s.failed).Abs() >= min(pause, c.keep) {
-		// Others rely on this request, so its own caller cannot cancel it.
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout)
-		defer cancel()
-		if value, s.failure = fetch(ctx, s.value); s.failure == nil {
-			s.value, s.read = value, now
-		} else {
-			s.failed = c.now()
-		}
-	}
-	if s.read.IsZero() {
-		return s.value, 0, s.failure
-	}
-	return s.value, now.Sub(s.read).Abs(), nil
 }

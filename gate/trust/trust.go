@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/rotation"
 )
 
@@ -68,7 +69,14 @@ type Key struct {
 // A Revocation ends a passport or, if it has Actions, only those.
 type Revocation struct {
 	Actions []string
-	Entry   Entry
+	// Hash, if set, spares any other passport with the same id.
+	Hash  []byte
+	Entry Entry
+}
+
+// RevocationOf returns what a logged statement revokes.
+func RevocationOf(t rules.PassportTerms, at Entry) Revocation {
+	return Revocation{t.Actions, t.Hash, at}
 }
 
 // An Entry is the place in a log that a finding rests on, or zero.

@@ -33,10 +33,10 @@ type Raw = jsontext.Value
 // [text.Decode] reads. What it returns, it accepts again unchanged.
 func Canonical(data []byte) ([]byte, error) {
 	data, err := text.Decode(data)
-	if err == nil && isPlain(data) {
-		return bytes.Clone(data), nil
-	}
 	if err == nil {
+		if plain, ok := rewritePlain(data); ok {
+			return plain, nil
+		}
 		err = check(data)
 	}
 	if err == nil {

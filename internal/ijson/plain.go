@@ -1,70 +1,113 @@
 package ijson
 
-import "bytes"
+import (
+	"bytes"
+	"slices"
+)
 
 // maxPlainDigits keeps an integer below 2^53.
 const maxPlainDigits = 15
 
-// isPlain reports whether UTF-8 text is I-JSON that is in JCS form already.
-// Most documents are, and this tells so several times faster than they could be
-// rewritten. It may say no wrongly: it knows no escapes, no numbers but small
+// rewritePlain returns the JCS form of UTF-8 text that needs only its spaces removed
+// and its members sorted. Most documents do, and this is several times faster than
+// the general way. It may decline wrongly: it knows no escapes, no numbers but small
 // whole ones, and no names outside ASCII, whose order is that of UTF-16.
-func isPlain(data []byte) bool {
-	rest, ok := plainValue(data, maxDepth)
-	return ok && len(rest) == 0
+func rewritePlain(data []byte) (canonical []byte, ok bool) {
+	r := rewriter{data, make([]byte, 0, len(data))}
+	ok = r.value(maxDepth)
+	return r.out, ok && r.peek() == 0 && len(r.in) == 0
 }
 
-func plainValue(data []byte, depth int) (rest []byte, ok bool) {
-	if len(data) == 0 {
-		return nil, false
+type rewriter struct{ in, out []byte }
+
+// peek skips white space, and returns the next byte or zero.
+func (r *rewriter) peek() byte {
+	for ; len(r.in) > 0; r.in = r.in[1:] {
+		if c := r.in[0]; c != ' ' && c != '\n' && c != '\t' && c != '\r' {
+			return c
+		}
 	}
-	switch data[0] {
+	return 0
+}
+
+func (r *rewriter) copy(n int) bool {
+	r.in, r.out = r.in[n:], append(r.out, r.in[:n]...)
+	return true
+}
+
+func (r *rewriter) take(c byte) bool { return r.peek() == c && r.copy(1) }
+
+func (r *rewriter) value(depth int) bool {
+	switch r.peek() {
 	case '"':
-		_, rest, ok = plainString(data, 0xff)
-		return rest, ok
+		return r.text(0xff)
 	case '{':
-		return plainItems(data[1:], '}', depth)
+		return depth > 0 && r.copy(1) && (r.take('}') || r.members(depth-1) && r.take('}'))
 	case '[':
-		return plainItems(data[1:], ']', depth)
+		return depth > 0 && r.copy(1) && (r.take(']') || r.items(depth-1) && r.take(']'))
 	}
 	for _, literal := range []string{"0", "true", "false", "null"} {
-		if rest, ok := bytes.CutPrefix(data, []byte(literal)); ok {
-			return rest, true
+		if bytes.HasPrefix(r.in, []byte(literal)) {
+			return r.copy(len(literal))
 		}
 	}
-	rest = bytes.TrimLeft(data, "0123456789")
-	return rest, len(rest) < len(data) && len(data)-len(rest) <= maxPlainDigits
+	digits := len(r.in) - len(bytes.TrimLeft(r.in, "0123456789"))
+	return digits > 0 && digits <= maxPlainDigits && r.copy(digits)
 }
 
-// plainItems reads what follows the opening of an object or an array.
-func plainItems(data []byte, end byte, depth int) (rest []byte, ok bool) {
-	if depth == 0 || len(data) > 0 && data[0] == end {
-		return data[min(1, len(data)):], depth > 0
-	}
-	for last := []byte(nil); ; data = data[1:] {
-		if end == '}' {
-			name, rest, ok := plainString(data, 0x7f)
-			if !ok || last != nil && bytes.Compare(last, name) >= 0 || len(rest) == 0 || rest[0] != ':' {
-				return nil, false
-			}
-			last, data = name, rest[1:]
-		}
-		if data, ok = plainValue(data, depth-1); !ok || len(data) == 0 {
-			return nil, false
-		}
-		if data[0] != ',' {
-			return data[1:], data[0] == end
-		}
-	}
-}
-
-func plainString(data []byte, highest byte) (text, rest []byte, ok bool) {
-	for i := 1; i < len(data) && data[0] == '"'; i++ {
-		if c := data[i]; c == '"' {
-			return data[1:i], data[i+1:], true
+func (r *rewriter) text(highest byte) bool {
+	for i := 1; i < len(r.in); i++ {
+		if c := r.in[i]; c == '"' {
+			return r.copy(i + 1)
 		} else if c < ' ' || c == '\\' || c > highest {
 			break
 		}
 	}
-	return nil, nil, false
+	return false
+}
+
+func (r *rewriter) items(depth int) bool {
+	for r.value(depth) {
+		if !r.take(',') {
+			return true
+		}
+	}
+	return false
+}
+
+// A span is a member in the output, from the quote before its name.
+type span struct{ start, nameEnd, end int }
+
+func (r *rewriter) members(depth int) bool {
+	var room [16]span
+	spans := room[:0]
+	for more := true; more; more = r.take(',') {
+		s := span{start: len(r.out)}
+		if r.peek() != '"' || !r.text(0x7f) {
+			return false
+		}
+		if s.nameEnd = len(r.out) - 1; !r.take(':') || !r.value(depth) {
+			return false
+		}
+		s.end = len(r.out)
+		spans = append(spans, s)
+	}
+	order := func(a, b span) int { return bytes.Compare(r.out[a.start:a.nameEnd], r.out[b.start:b.nameEnd]) }
+	start, wasSorted := spans[0].start, slices.IsSortedFunc(spans, order)
+	if !wasSorted {
+		slices.SortFunc(spans, order)
+	}
+	for i := range spans[1:] {
+		if order(spans[i], spans[i+1]) == 0 {
+			return false
+		}
+	}
+	if !wasSorted {
+		sorted := make([]byte, 0, len(r.out)-start+1)
+		for _, s := range spans {
+			sorted = append(append(sorted, r.out[s.start:s.end]...), ',')
+		}
+		copy(r.out[start:], sorted)
+	}
+	return true
 }

@@ -3,6 +3,7 @@
 package testnode
 
 import (
+	"archive/zip"
 	"bytes"
 	"cmp"
 	"context"
@@ -87,6 +88,19 @@ func StartWith(t testing.TB, o Options) *Node {
 		}
 	})
 	return n
+}
+
+// Unpack returns a new folder with the files of a zip archive.
+func Unpack(t testing.TB, path string) (dir string) {
+	t.Helper()
+	archive, err := zip.OpenReader(path)
+	if dir = t.TempDir(); err == nil {
+		err = errors.Join(os.CopyFS(dir, archive), archive.Close())
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return dir
 }
 
 // ForExample starts a node on the real clock, for code that has no test to

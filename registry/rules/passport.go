@@ -1,8 +1,10 @@
 package rules
 
 import (
+	"bytes"
 	"crypto/ed25519"
 	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
@@ -29,7 +31,10 @@ const (
 type PassportTerms struct {
 	Issuer, PassportID string
 	// Actions, if there are any, are all that is revoked. They may end in "*".
-	Actions   []string
+	Actions []string
+	// Hash, if set, is the SHA-256 of what the passport's signature covers. A delegate
+	// chooses its own id, and could have chosen another agent's.
+	Hash      []byte
 	RevokedAt time.Time
 	Reason    string
 }
@@ -51,7 +56,8 @@ type PassportRevocation struct {
 // RevokePassport signs terms with the key that has this id in the issuer's manifest.
 func RevokePassport(t PassportTerms, keyID string, key ed25519.PrivateKey) (*PassportRevocation, error) {
 	doc := ijson.Object{}.WithText("type", passportRevocationType).WithText("issuer", t.Issuer).WithText("key_id", keyID).
-		WithText("passport_id", t.PassportID).WithText("revoked_at", syntax.FormatTime(t.RevokedAt)).WithText("reason", t.Reason)
+		WithText("passport_id", t.PassportID).WithText("revoked_at", syntax.FormatTime(t.RevokedAt)).WithText("reason", t.Reason).
+		WithText("passport_sha256", hex.EncodeToString(t.Hash))
 	if len(t.Actions) > 0 {
 		doc = doc.With("revoked_actions", ijson.Array(t.Actions, ijson.String))
 	}
@@ -70,6 +76,9 @@ func ParsePassportRevocation(data []byte) (*PassportRevocation, error) {
 			Issuer: ijson.Text(f, "issuer", syntax.URI), PassportID: ijson.Text(f, "passport_id", syntax.NonEmpty),
 			Actions:   ijson.OptionalList(f, "revoked_actions", ijson.MaxItems, ijson.TextItem(syntax.NonEmpty)),
 			RevokedAt: ijson.Text(f, "revoked_at", syntax.Time), Reason: ijson.OptionalText(f, "reason", syntax.AnyText),
+		}
+		if f.Has("passport_sha256") {
+			t.Hash = new(ijson.Text(f, "passport_sha256", syntax.SHA256))[:]
 		}
 		if f.Has("revoked_actions") && len(t.Actions) == 0 {
 			f.Fail("revoked_actions", errors.New("is empty; leave it out to revoke the whole passport"))
@@ -95,7 +104,7 @@ func (r *PassportRevocation) Bytes() []byte { return r.doc.Bytes() }
 func (r *PassportRevocation) Covers(other *PassportRevocation) bool {
 	own, others := r.terms, other.terms
 	isNew := func(action string) bool { return !slices.Contains(own.Actions, action) }
-	return own.Issuer == others.Issuer && own.PassportID == others.PassportID &&
+	return own.Issuer == others.Issuer && own.PassportID == others.PassportID && (own.Hash == nil || bytes.Equal(own.Hash, others.Hash)) &&
 		(own.Actions == nil || others.Actions != nil && !slices.ContainsFunc(others.Actions, isNew))
 }
 
@@ -121,7 +130,7 @@ func (r *PassportRevocation) decide(state State, relayed bool) (Change, error) {
 		switch {
 		case err != nil:
 			return Change{}, err
-		case document == nil && n >= maxPartial && r.terms.Actions != nil:
+		case document == nil && n >= maxPartial && (r.terms.Actions != nil || r.terms.Hash != nil):
 			return Change{}, refusal.InvalidRevocation.Errorf("revoked_actions: the passport has been revoked in part %d times; revoke all of it", n)
 		case document == nil:
 			return change, nil

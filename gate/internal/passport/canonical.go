@@ -59,6 +59,8 @@ func canonicalAuthority(scheme, authority string) (out string, err error) {
 	}
 	if strings.HasPrefix(host, "[") && strings.HasSuffix(host, "]") {
 		keep = "[:]"
+	} else if strings.ContainsAny(host, "[:]") {
+		return "", errors.New("has a host that is neither a name nor an address in brackets")
 	}
 	out += encode(strings.Map(lowerASCII, host), keep)
 	if port == "" {

@@ -77,8 +77,8 @@ func Parse(raw []byte) (*Passport, error) {
 
 // read takes as its chain, if it has none, the rest of its child's.
 func read(f *ijson.Fields, rest []ijson.Object) *Passport {
-	p, isSDK := &Passport{Doc: f.Object}, !f.Has("proof") && f.Has("signature")
-	if isSDK {
+	p := &Passport{Doc: f.Object}
+	if !f.Has("proof") && f.Has("signature") {
 		p.Proof = Detached(f.Without("signature").Bytes(), ijson.Text(f, "signature", syntax.AnyText))
 	} else {
 		p.Proof = ReadProof(f)
@@ -92,7 +92,9 @@ func read(f *ijson.Fields, rest []ijson.Object) *Passport {
 	} else if key != nil && !pubkey.Equal(key, p.Key) {
 		f.Fail("public_key", errors.New("is not identity.public_key"))
 	}
-	ijson.Value(f, "provenance", ijson.Nested(p.readProvenance))
+	// Where the signature stands is not signed, so it cannot be what tells the shape.
+	issuer := ijson.Value(f, "provenance", ijson.Nested(p.readProvenance))
+	isSDK := f.Has("public_key") && issuer.Has("type") && !issuer.Has("tier")
 	p.Permissions = ijson.OptionalList(f, "permissions", MaxItems, ijson.Nested(func(f *ijson.Fields) Permission { return readPermission(f, p.ExpiresAt, isSDK) }))
 	p.readScore(f.Get("trust"))
 	p.Delegation = ijson.Optional(f, "delegation", ijson.Nested(func(f *ijson.Fields) *Delegation { return readDelegation(f, rest) }))
@@ -105,13 +107,12 @@ func (p *Passport) readIdentity(f *ijson.Fields) *Passport {
 	return p
 }
 
-func (p *Passport) readProvenance(f *ijson.Fields) *Passport {
-	p.Issuer = ijson.Value(f, "issuer", ijson.Nested(func(f *ijson.Fields) string {
-		p.IsSelf = f.Text("tier") == "self" || f.Text("type") == "self"
-		return ijson.Text(f, "id", Name)
-	}))
+func (p *Passport) readProvenance(f *ijson.Fields) (issuer ijson.Object) {
 	p.IssuedAt, p.ExpiresAt = ijson.Text(f, "issued_at", syntax.Time), ijson.Text(f, "expires_at", syntax.Time)
-	return p
+	return ijson.Value(f, "issuer", ijson.Nested(func(f *ijson.Fields) ijson.Object {
+		p.Issuer, p.IsSelf = ijson.Text(f, "id", Name), f.Text("tier") == "self" || f.Text("type") == "self"
+		return f.Object
+	}))
 }
 
 // readScore takes one that it cannot read for none, since a score is advisory.

@@ -3,6 +3,7 @@ package passport
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -114,29 +115,46 @@ func (p Permission) IsConstrained() bool {
 	return p.Rate != Rate{} || p.Caps != nil || p.MinScore != 0 || p.Unknown != nil
 }
 
+// Parameters are those of a call, as caps see them. Some tools match names in any
+// case, so each name counts for all its spellings.
+type Parameters struct {
+	exact map[string]bool
+	// highest is by folded name. What is no number is infinite, and so is a negative
+	// one, which to many tools means no limit.
+	highest map[string]float64
+}
+
+// Fold returns the same for any two names that differ only in case.
+func Fold(name string) string { return strings.ToUpper(strings.ToLower(name)) }
+
+// ParametersOf reads each member once, however many caps there are.
+func ParametersOf(members ijson.Object) Parameters {
+	p := Parameters{map[string]bool{}, map[string]float64{}}
+	for name, value := range members.All() {
+		number, err := Number(value)
+		if err != nil || number < 0 {
+			number = math.Inf(1)
+		}
+		p.exact[name], p.highest[Fold(name)] = true, max(number, p.highest[Fold(name)])
+	}
+	return p
+}
+
 // Check returns the constraint, other than its rate, that a call would break.
-func (p Permission) Check(parameters ijson.Object, score float64) error {
+func (p Permission) Check(parameters func() Parameters, score float64) error {
 	if p.Unknown != nil {
 		return fmt.Errorf("the constraint %.200s cannot be evaluated", p.Unknown[0])
 	}
 	if score < p.MinScore {
 		return fmt.Errorf("the passport has no current trust score of at least %v", p.MinScore)
 	}
-	for capped, most := range p.Caps {
-		seen := false
-		for name, value := range parameters.All() {
-			// Some tools match names in any case.
-			if !strings.EqualFold(name, capped) && !strings.EqualFold(name, "max_"+capped) {
-				continue
-			}
-			// To many tools a negative limit is none.
-			if number, err := Number(value); err != nil || number < 0 || number > most {
-				return fmt.Errorf("the parameter %.80q is not a number from 0 to %v", name, most)
-			}
-			seen = seen || name == capped || name == "max_"+capped
+	for name, most := range p.Caps {
+		given := parameters()
+		if !given.exact[name] && !given.exact["max_"+name] {
+			return fmt.Errorf("the parameter %.80q is missing, so its cap cannot be evaluated", name)
 		}
-		if !seen {
-			return fmt.Errorf("the parameter %.80q is missing, so its cap cannot be evaluated", capped)
+		if max(given.highest[Fold(name)], given.highest[Fold("max_"+name)]) > most {
+			return fmt.Errorf("the parameter %.80q is not a number from 0 to %v", name, most)
 		}
 	}
 	return nil

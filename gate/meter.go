@@ -1,0 +1,54 @@
+package gate
+
+import (
+	"encoding/binary"
+	"slices"
+	"time"
+
+	"github.com/fednode/fednode/gate/internal/passport"
+	"github.com/fednode/fednode/storage/ledger"
+)
+
+// A meter is a rate limit, and where the ledger has its usage.
+type meter struct {
+	key ledger.Key
+	passport.Rate
+}
+
+// ticks is how finely a meter divides its span. A call counts until the span has
+// passed since the end of its tick, so no span ever has more than the limit.
+const ticks = 50
+
+// usage is pairs of a tick and the calls in it, oldest first.
+type usage [][2]uint64
+
+func (u usage) total() (calls uint64) {
+	for _, pair := range u {
+		calls += pair[1]
+	}
+	return calls
+}
+
+func (m meter) tickOf(t time.Time) uint64 { return uint64(t.UnixMilli() / (m.Seconds * 1000 / ticks)) }
+
+func (m meter) used(value []byte, now time.Time) (u usage) {
+	for pair := range slices.Chunk(value, 16) {
+		if tick := binary.BigEndian.Uint64(pair); tick+ticks >= m.tickOf(now) {
+			u = append(u, [2]uint64{tick, binary.BigEndian.Uint64(pair[8:])})
+		}
+	}
+	return u
+}
+
+func (m meter) add(value []byte, calls uint64, now time.Time) ledger.Slot {
+	u := m.used(value, now)
+	if len(u) == 0 || u[len(u)-1][0] < m.tickOf(now) {
+		u = append(u, [2]uint64{m.tickOf(now), 0})
+	}
+	u[len(u)-1][1] += calls
+	slot := ledger.Slot{Key: m.key, Expires: time.UnixMilli(int64(u[len(u)-1][0]+ticks+1) * m.Seconds * 1000 / ticks)}
+	for _, pair := range u {
+		slot.Value = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(slot.Value, pair[0]), pair[1])
+	}
+	return slot
+}
