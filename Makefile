@@ -3,9 +3,12 @@ LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 WITNESS_VERSION := v0.6.1
 WITNESS := bin/torchwood-$(WITNESS_VERSION)/litewitness
+S3_VERSION := v1.8.0
+S3 := bin/versitygw-$(S3_VERSION)/versitygw
+CLUSTER := PATH='$(CURDIR)/$(dir $(S3))':"$$PATH":/usr/sbin go test -tags cluster
 FUZZTIME ?= 10s
 
-.PHONY: build demo run test test-browser test-alerts test-dist dist race bench vet lint fuzz vectors reference
+.PHONY: build demo run test test-browser test-cluster test-alerts test-dist dist race bench bench-cluster mariadb vet lint fuzz vectors reference
 
 build: ## Build bin/fednode.
 	CGO_ENABLED=0 go build -trimpath -o bin/fednode ./cmd/fednode
@@ -21,6 +24,17 @@ test: $(WITNESS) ## Run every test that needs only Go.
 
 test-browser: ## Test the explorer in Chromium, from the PATH or $CHROMIUM.
 	go test -tags browser ./api/web
+
+test-cluster: $(S3) mariadb ## Test a cluster on a real MariaDB and a real S3 server, on loopback.
+	$(CLUSTER) -run 'MySQL|Cluster' ./storage ./cmd/fednode
+
+$(S3):
+	GOBIN='$(CURDIR)/$(@D)' go install github.com/versity/versitygw/cmd/versitygw@$(S3_VERSION)
+
+# Of Debian's packages, this one starts no service.
+mariadb:
+	@PATH="$$PATH":/usr/sbin; { command -v mariadbd && command -v my_print_defaults; } >/dev/null || \
+		{ apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends mariadb-server-core mariadb-client-core >/dev/null; }
 
 test-alerts: ## Check the alert rules with promtool.
 	promtool check rules internal/packaging/alerts.yml
@@ -48,8 +62,11 @@ bench: build ## Run the benchmarks. Run nothing else beside them.
 	go test -run '^$$' -bench CatchUp -benchtime 1x ./peers
 	go test -run '^$$' -bench Propagation -benchtime 100x ./peers
 
+bench-cluster: build $(S3) mariadb ## Measure a cluster beside an embedded node, and its failover.
+	$(CLUSTER) -p 1 -run '^$$' -bench Cluster -benchtime 5x ./cmd/fednode/...
+
 vet:
-	go vet -tags browser ./...
+	go vet -tags browser,cluster ./...
 
 lint: $(LINT)
 	$(LINT) run ./...

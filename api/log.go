@@ -18,7 +18,7 @@ func (s *server) checkpoint(c echo.Context) error {
 	if q.err != nil {
 		return q.err
 	}
-	checkpoint, err := s.covering(s.registry.View(), 0, d)
+	checkpoint, err := s.covering(c.Request().Context(), s.registry.View(), 0, d)
 	if err != nil {
 		return err
 	}

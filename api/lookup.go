@@ -53,7 +53,7 @@ func (s *server) answer(ctx context.Context, entity string, size uint64, d deman
 	if err != nil {
 		return newest, proof.Checkpoint{}, err
 	}
-	checkpoint, err := s.covering(newest.View, 0, d)
+	checkpoint, err := s.covering(ctx, newest.View, 0, d)
 	if err != nil {
 		return newest, checkpoint, err
 	}

@@ -108,6 +108,9 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 		}
 	}
 	gauge("build_info", "The version of fednode.", 1, "version", s.Version)
+	if s.Owner != nil {
+		gauge("cluster_owner", "Whether this process has the cluster's lease.", oneIf(*s.Owner))
+	}
 	gauge("log_size", "Entries in the newest checkpoint.", float64(s.LogSize))
 	gauge("unsigned_entries", "Entries in the journal that no checkpoint covers yet.", float64(s.Unsigned))
 	age("checkpoint_age_seconds", "Time since the last entry of the newest checkpoint. It grows while the log is idle.", s.CheckpointTime, s.Time)

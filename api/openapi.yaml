@@ -776,8 +776,9 @@ paths:
       tags: [node]
       operationId: rotateNodeKey
       summary: Move the node to a new identity key
+      description: A cluster takes an unused key from its keys folder, and answers 400 if that has none.
       security: *token
-      responses: {"200": *proven, "401": *s401, "403": *s403, default: *other}
+      responses: {"200": *proven, "400": *s400, "401": *s401, "403": *s403, default: *other}
   /v1/admin/tokens:
     get:
       tags: [node]
@@ -1245,6 +1246,7 @@ components:
         started_at: {$ref: "#/components/schemas/Time"}
         ready: {description: The log takes writes., type: boolean}
         problem: {description: Why it does not., type: string}
+        owner: {description: "Only in a cluster: whether the process that answered has the lease.", type: boolean}
         log_size: {$ref: "#/components/schemas/Count"}
         checkpoint_at: {description: The time of the checkpoint's last entry., type: string}
         unsigned: {description: Entries that wait for a checkpoint., type: integer}

@@ -30,7 +30,11 @@ func withMessage[In, Out any](call func(c echo.Context, in In) (Out, error)) ech
 }
 
 func (s *server) listPeers(c echo.Context) error {
-	return sendJSON(c, http.StatusOK, wire.Peers[client.Peer]{Peers: s.peers.List()})
+	list, err := s.peers.Report(c.Request().Context())
+	if err != nil {
+		return err
+	}
+	return sendJSON(c, http.StatusOK, wire.Peers[client.Peer]{Peers: list})
 }
 
 func (s *server) probePeer(c echo.Context, in wire.Probe) (client.Peer, error) {

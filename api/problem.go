@@ -80,6 +80,8 @@ func (s *server) writeProblem(err error, c echo.Context) refusal.Code {
 		err = refusal.NotFound.Errorf("there is no such route")
 	case errors.Is(err, echo.ErrMethodNotAllowed):
 		err = refusal.MethodNotAllowed.Errorf("this route takes only %s", header.Get(echo.HeaderAllow))
+	case isOutage(err):
+		err = errOutage
 	}
 	code, detail := refusal.Of(err), err.Error()
 	status, known := statuses[code]

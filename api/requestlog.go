@@ -45,7 +45,7 @@ func (s *server) record(next echo.HandlerFunc) echo.HandlerFunc {
 		if code != "" {
 			attrs = append(attrs, slog.String("code", string(code)))
 		}
-		if code == refusal.Internal {
+		if code == refusal.Internal || isOutage(err) {
 			attrs = append(attrs, slog.String("cause", err.Error()))
 		}
 		if logged := claimOf(c).logged; logged != 0 {

@@ -13,7 +13,7 @@ import (
 // routes must each be in openapi.yaml.
 func (s *server) routes() *echo.Echo {
 	e := echo.New()
-	e.Use(s.limits.track, s.record)
+	e.Use(s.limits.track, s.record, s.inSync)
 	getAs := func(who echo.MiddlewareFunc, path string, h echo.HandlerFunc, m ...echo.MiddlewareFunc) {
 		e.Match([]string{http.MethodGet, http.MethodHead}, path, h, append([]echo.MiddlewareFunc{who}, m...)...)
 	}

@@ -41,9 +41,13 @@ func (s *server) status(c echo.Context) error {
 
 // readStatus is the one picture behind the status route and the metrics.
 func (s *server) readStatus(ctx context.Context, isAdmin bool) (client.Status, error) {
-	view, problem := s.registry.View(), s.node.Ready(ctx)
+	problem := cmp.Or(s.node.Ready(ctx), s.catchUp(ctx))
+	view := s.registry.View()
 	status := client.Status{
 		Version: s.version, Admin: isAdmin, Time: s.registry.Now().UTC(), Started: s.started, Ready: problem == nil, LogSize: view.Size(), Witnesses: s.peers.Witnesses(),
+	}
+	if s.node.InCluster() {
+		status.Owner = new(s.node.OwnsCluster())
 	}
 	if problem != nil && isAdmin {
 		status.Problem = problem.Error()

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"crypto/ed25519"
 	"crypto/sha256"
 	"net/http"
@@ -66,7 +67,7 @@ func (s *server) setStatus(c echo.Context) error {
 
 func (s *server) resolvers(c echo.Context) error {
 	m, err := s.node.Manifest(c.Request().Context())
-	if err != nil {
+	if err = cmp.Or(err, s.peers.Sync(c.Request().Context())); err != nil {
 		return err
 	}
 	var reply wire.Resolvers

@@ -24,15 +24,18 @@ func (q *query) demand() demand {
 }
 
 // covering returns the newest checkpoint that covers an entry and meets d.
-func (s *server) covering(view registry.View, index uint64, d demand) (proof.Checkpoint, error) {
+func (s *server) covering(ctx context.Context, view registry.View, index uint64, d demand) (proof.Checkpoint, error) {
 	if d.count == 0 {
 		return view.Checkpoint(), nil
+	}
+	if err := s.peers.Sync(ctx); err != nil {
+		return proof.Checkpoint{}, err
 	}
 	return s.peers.Witnessed(view, index, d.count, d.witnesses)
 }
 
 func (s *server) prove(ctx context.Context, view registry.View, e storage.Event, d demand) (string, error) {
-	checkpoint, err := s.covering(view, e.Index, d)
+	checkpoint, err := s.covering(ctx, view, e.Index, d)
 	if err != nil {
 		return "", err
 	}

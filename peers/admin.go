@@ -15,6 +15,14 @@ import (
 
 const noHandshakeYet = "no handshake has succeeded yet"
 
+// Report is [Federation.List] with what only a cluster's owner knows, such as the last error.
+func (f *Federation) Report(ctx context.Context) ([]client.Peer, error) {
+	if f.deputy != nil {
+		return relay[[]client.Peer](ctx, f, call{Op: opReport})
+	}
+	return f.List(), nil
+}
+
 // List returns every peer, oldest first.
 func (f *Federation) List() []client.Peer {
 	f.mu.Lock()
@@ -74,6 +82,9 @@ func newTerms(member, fingerprint string, allow []string) (t terms, err error) {
 // first handshake has ended. A node that does not answer is approved all the
 // same, and tried again.
 func (f *Federation) Add(ctx context.Context, r client.PeerRequest) (client.Peer, error) {
+	if f.deputy != nil {
+		return relay[client.Peer](ctx, f, call{Op: opAdd, Terms: r})
+	}
 	t, err := newTerms("fingerprint", r.Fingerprint, r.Allow)
 	if err != nil {
 		return client.Peer{}, err
@@ -115,6 +126,9 @@ func (f *Federation) choose(t terms) (*peer, error) {
 
 // Approve is [Federation.Add] for a listed peer, at the URL that is listed.
 func (f *Federation) Approve(ctx context.Context, id, fingerprint string, allow []string) (client.Peer, error) {
+	if f.deputy != nil {
+		return relay[client.Peer](ctx, f, call{Op: opApprove, ID: id, Terms: client.PeerRequest{Fingerprint: fingerprint, Allow: allow}})
+	}
 	t, err := newTerms("pubkey_fingerprint", fingerprint, allow)
 	if err != nil {
 		return client.Peer{}, err
@@ -193,6 +207,9 @@ func (f *Federation) accept(ctx context.Context, p *peer, t terms) error {
 // Remove ends all traffic to a peer, and logs that if it had been admitted.
 // What it has brought in stays.
 func (f *Federation) Remove(ctx context.Context, id string) (client.Peer, error) {
+	if f.deputy != nil {
+		return relay[client.Peer](ctx, f, call{Op: opRemove, ID: id})
+	}
 	var removed client.Peer
 	var w *worker
 	err := f.administer(func() error {

@@ -23,6 +23,9 @@ const (
 
 // Hello answers the first message of a handshake. It keeps nothing.
 func (f *Federation) Hello(ctx context.Context, body []byte) (challenge []byte, err error) {
+	if f.deputy != nil {
+		return relay[[]byte](ctx, f, call{Op: opHello, Body: body})
+	}
 	hello, err := handshake.Open(body, handshake.Expectation{Purpose: handshake.Hello, Transcript: handshake.Transcript{Responder: f.self.ID}})
 	if err != nil {
 		return nil, f.blame(ctx, hello.Transcript, err)
@@ -37,6 +40,9 @@ func (f *Federation) Hello(ctx context.Context, body []byte) (challenge []byte, 
 
 // Answer takes the third message of a handshake, and returns the last.
 func (f *Federation) Answer(ctx context.Context, body []byte) (verdict []byte, err error) {
+	if f.deputy != nil {
+		return relay[[]byte](ctx, f, call{Op: opAnswer, Body: body})
+	}
 	self, err := f.presentation(ctx)
 	if err != nil {
 		return nil, err

@@ -28,7 +28,7 @@ func Canvass(cfg Config) node.Canvass {
 // log that the node has followed or cosigned, or nothing.
 func (f *Federation) Newest(ctx context.Context, origin string) ([]byte, error) {
 	note, err := f.store.Witnessed(ctx, origin)
-	if err != nil {
+	if err = cmp.Or(err, f.Sync(ctx)); err != nil {
 		return nil, err
 	}
 	var cosigned log.Checkpoint

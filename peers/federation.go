@@ -50,6 +50,8 @@ type Federation struct {
 	logger   *slog.Logger
 	nonces   *handshake.Issuer
 	ledger   *ledger
+	// deputy is set if this one has no workers, and stands in for a cluster's owner.
+	deputy *deputy
 
 	running context.Context // done at Close
 	stop    context.CancelFunc
@@ -63,13 +65,29 @@ type Federation struct {
 	peers []*peer    // oldest first
 }
 
-// Open resumes the node's dealings with the peers in its store.
+// Open resumes the node's dealings with the peers in its store. In a cluster it does so
+// whenever this process has the lease, and has the owner do what is asked of it.
 func Open(ctx context.Context, cfg Config) (*Federation, error) {
 	cfg.Timeout = cmp.Or(cfg.Timeout, DefaultTimeout)
 	if cfg.Now == nil {
 		cfg.Now = time.Now
 	}
-	f := &Federation{
+	f, err := load(ctx, cfg)
+	if err != nil {
+		return nil, err
+	}
+	f.running, f.stop = context.WithCancel(context.WithoutCancel(ctx))
+	if cfg.Node.InCluster() {
+		f.deputy = new(deputy)
+		f.workers.Go(func() { cfg.Node.Lead(f.running, f.lead) })
+	} else {
+		f.start()
+	}
+	return f, nil
+}
+
+func load(ctx context.Context, cfg Config) (f *Federation, err error) {
+	f = &Federation{
 		cfg:      cfg,
 		self:     cfg.Node.Info(),
 		store:    cfg.Node.Store(),
@@ -77,14 +95,29 @@ func Open(ctx context.Context, cfg Config) (*Federation, error) {
 		logger:   cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		nonces:   handshake.NewIssuer(),
 	}
-	if err := f.loadPeers(ctx); err != nil {
+	if f.ledger, err = newLedger(cfg.Node); err != nil {
 		return nil, err
 	}
-	var err error
-	if f.ledger, err = openLedger(ctx, cfg.Node, f.isWitness); err != nil {
-		return nil, err
+	return f, f.reload(ctx)
+}
+
+// reload replaces all that is known of the peers, so no worker may be running.
+func (f *Federation) reload(ctx context.Context) error {
+	peers, err := f.loadPeers(ctx)
+	if err == nil {
+		err = f.ledger.load(ctx, f.self.VKey)
 	}
-	f.running, f.stop = context.WithCancel(context.WithoutCancel(ctx))
+	if err != nil {
+		return err
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.peers = peers
+	f.ledger.keep(f.isWitness)
+	return nil
+}
+
+func (f *Federation) start() {
 	f.workers.Go(func() { f.ledger.pace(f.running, f.registry) })
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -93,7 +126,6 @@ func Open(ctx context.Context, cfg Config) (*Federation, error) {
 			f.startWorker(p, "")
 		}
 	}
-	return f, nil
 }
 
 // Close ends all traffic to peers.

@@ -53,26 +53,31 @@ type round struct {
 	lines      map[string]string
 }
 
-func openLedger(ctx context.Context, n *node.Node, isWitness func(vkey string) bool) (l *ledger, err error) {
+func newLedger(n *node.Node) (l *ledger, err error) {
 	l = &ledger{store: n.Store(), replaced: make(chan struct{})}
 	if vkeys := n.Policy().Witnesses(); vkeys != nil {
-		if l.outside, err = proof.NewQuorum(1, vkeys...); err != nil {
-			return nil, err
-		}
+		l.outside, err = proof.NewQuorum(1, vkeys...)
 	}
+	return l, err
+}
+
+// load adds what is stored for the log with this key.
+func (l *ledger) load(ctx context.Context, vkey string) error {
 	stored, err := l.store.Cosignatures(ctx)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	for _, s := range stored {
-		c, err := storedCheckpoint(n.Info().VKey, s.Checkpoint)
+		c, err := storedCheckpoint(vkey, s.Checkpoint)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		l.add(c, proof.Cosignature{VKey: s.Witness, Line: s.Line})
 	}
-	l.keep(isWitness)
-	return l, nil
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.observed = nil // its lines may be newer than those
+	return nil
 }
 
 // pace names the checkpoints that peers are to cosign, until ctx is done.

@@ -75,22 +75,22 @@ func (p *peer) goesBy(fingerprint string) bool {
 	return fingerprint == p.fingerprint() || fingerprint == p.Fingerprint
 }
 
-func (f *Federation) loadPeers(ctx context.Context) error {
+func (f *Federation) loadPeers(ctx context.Context) (peers []*peer, err error) {
 	records, err := f.store.Peers(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	slices.SortFunc(records, func(a, b storage.Peer) int { return cmp.Or(a.Created.Compare(b.Created), cmp.Compare(a.ID, b.ID)) })
 	for _, record := range records {
 		p := &peer{Peer: record}
 		if p.VKey != "" && !p.isWaiting() {
 			if p.cursor, p.seen, err = f.loadCursor(ctx, p.VKey); err != nil {
-				return err
+				return nil, err
 			}
 		}
-		f.peers = append(f.peers, p)
+		peers = append(peers, p)
 	}
-	return nil
+	return peers, nil
 }
 
 // loadCursor returns the start of a log that has not been followed before.
@@ -193,6 +193,8 @@ func (f *Federation) describe(p *peer) client.Peer {
 	}
 	if p.lastError != nil {
 		d.LastError = new(*p.lastError)
+	} else if f.deputy != nil && p.Failing != "" {
+		d.LastError = &client.PeerError{Code: p.Failing, Ongoing: true}
 	}
 	if p.witnessError != nil {
 		d.WitnessError = new(*p.witnessError)

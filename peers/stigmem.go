@@ -21,6 +21,9 @@ import (
 
 // Register puts a Stigmem node on the waiting list, by its declaration.
 func (f *Federation) Register(ctx context.Context, declaration []byte) (client.Peer, error) {
+	if f.deputy != nil {
+		return relay[client.Peer](ctx, f, call{Op: opRegister, Body: declaration})
+	}
 	d, err := handshake.OpenDeclaration(declaration)
 	if err != nil {
 		return client.Peer{}, err
@@ -91,6 +94,10 @@ func (w *worker) registeredStatus(ctx context.Context) (string, error) {
 // Pull takes the manifest for entity from an active, unlogged peer, under the
 // same rules and allow list as a followed one. token is for that peer.
 func (f *Federation) Pull(ctx context.Context, id, entity, token string) error {
+	if f.deputy != nil {
+		_, err := relay[bool](ctx, f, call{Op: opPull, ID: id, Entity: entity, Terms: client.PeerRequest{Token: token}})
+		return err
+	}
 	if _, err := syntax.URI(entity); err != nil {
 		return refusal.InvalidRequest.Errorf("entity: %w", err)
 	}

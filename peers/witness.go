@@ -66,6 +66,9 @@ func parseSubmission(body []byte) (s submission, origin string, err error) {
 // active peers. It returns a cosignature line, once the checkpoint is stored.
 // A wrong old size is a [SizeError].
 func (f *Federation) Witness(ctx context.Context, body []byte) (cosignature []byte, err error) {
+	if f.deputy != nil {
+		return relay[[]byte](ctx, f, call{Op: opWitness, Body: body})
+	}
 	s, origin, err := parseSubmission(body)
 	if err != nil {
 		return nil, err

@@ -178,6 +178,14 @@ func (w *worker) reached(ctx context.Context) {
 			w.logger.Info("a peer is in order again", "peer", p.ID)
 		}
 	})
+	w.tellCluster(ctx, "")
+}
+
+// tellCluster lets the other processes see whether the peer is failing.
+func (w *worker) tellCluster(ctx context.Context, code string) {
+	if w.cfg.Node.InCluster() {
+		_ = w.update(ctx, func(r *storage.Peer) { r.Failing = code }) // or the next round does
+	}
 }
 
 // report keeps a failure where the operator will find it.
@@ -198,6 +206,7 @@ func (w *worker) report(ctx context.Context, err error) {
 			w.logger.Warn("a peer failed", "peer", p.ID, "code", p.lastError.Code, "cause", err)
 		}
 	})
+	w.tellCluster(ctx, w.failure(err).Code)
 }
 
 func (f *Federation) failure(err error) *client.PeerError {

@@ -34,7 +34,12 @@ type indexer struct {
 	stop    context.CancelFunc
 	stopped chan struct{}
 
-	// tree is as of the journal's first size events. Only one goroutine uses them.
+	// Only one goroutine uses the state.
+	state
+}
+
+// A state is the tree after the journal's first size events.
+type state struct {
 	tree    lookup.Tree
 	size    uint64
 	changes int // so far
@@ -46,13 +51,10 @@ type rootList struct {
 	replaced chan struct{}
 }
 
-// A root is the tree after size events, and the event that says so.
+// A root is a state, and the event that says so.
 type root struct {
-	tree  lookup.Tree
-	size  uint64
+	state
 	event storage.Event
-	// changes is the indexer's count at the time.
-	changes int
 }
 
 // covers reports whether r is also the root after n events.
@@ -68,12 +70,15 @@ func (l *rootList) within(size uint64) (root, bool) {
 	return root{}, false
 }
 
-func startIndexer(r *Registry) *indexer {
+func startIndexer(r *Registry, lead func(context.Context, func(context.Context))) *indexer {
 	ctx, stop := context.WithCancel(context.Background())
 	x := &indexer{registry: r, woken: make(chan struct{}, 1), stop: stop, stopped: make(chan struct{})}
 	x.roots.Store(&rootList{replaced: make(chan struct{})})
-	x.wake()
-	go x.run(ctx)
+	if x.wake(); lead != nil {
+		go x.runShared(ctx, lead)
+	} else {
+		go x.run(ctx)
+	}
 	return x
 }
 
@@ -116,18 +121,14 @@ func (x *indexer) close(ctx context.Context) {
 // catchUp logs a root unless the journal ends in one of all before it.
 func (x *indexer) catchUp(ctx context.Context) (logged bool, err error) {
 	r, known := x.registry, x.roots.Load().roots
-	var changes []lookup.Leaf
 	asOf := r.now().Truncate(time.Millisecond)
-	size, err := r.store.Heads(ctx, x.size, func(key, value lookup.Hash) {
-		if len(changes) == cap(changes) {
-			changes = slices.Grow(changes, len(changes)) // at a start they are millions
-		}
-		changes = append(changes, lookup.Leaf{Key: key, Value: value})
-	})
+	size, err := r.store.Size(ctx)
+	if err == nil {
+		x.state, err = x.advance(ctx, size)
+	}
 	if err != nil {
 		return false, err
 	}
-	x.tree, x.size, x.changes = x.tree.Update(changes), size, x.changes+len(changes)
 	if size == 0 || len(known) > 0 && known[len(known)-1].covers(size) {
 		return false, nil
 	}
@@ -136,15 +137,35 @@ func (x *indexer) catchUp(ctx context.Context) (logged bool, err error) {
 			return false, err
 		}
 	}
-	leaf := entry.Entry{Type: entry.IndexRoot, Time: asOf, Size: size, Root: x.tree.Root()}.Marshal()
-	s := &step{decide: func(storage.Tx, time.Time) (decision, error) {
-		return decision{storage.Event{Leaf: leaf}, new(storage.Effect)}, nil
-	}}
-	if err := r.journal(ctx, &write{steps: []*step{s}}); err != nil {
-		return false, err
+	err = x.logRoot(ctx, x.state, asOf, storage.Effect{})
+	return err == nil, err
+}
+
+// advance returns the state after size events, and leaves the indexer's as it is.
+func (x *indexer) advance(ctx context.Context, size uint64) (state, error) {
+	var changes []lookup.Leaf
+	err := x.registry.store.HeadsAt(ctx, x.size, size, func(key, value lookup.Hash) {
+		if len(changes) == cap(changes) {
+			changes = slices.Grow(changes, len(changes)) // at a start they are millions
+		}
+		changes = append(changes, lookup.Leaf{Key: key, Value: value})
+	})
+	if err != nil {
+		return x.state, err
 	}
-	x.add(root{x.tree, size, s.event, x.changes})
-	return true, nil
+	return state{x.tree.Update(changes), size, x.changes + len(changes)}, nil
+}
+
+func (x *indexer) logRoot(ctx context.Context, of state, asOf time.Time, effect storage.Effect) error {
+	leaf := entry.Entry{Type: entry.IndexRoot, Time: asOf, Size: of.size, Root: of.tree.Root()}.Marshal()
+	s := &step{decide: func(storage.Tx, time.Time) (decision, error) {
+		return decision{storage.Event{Leaf: leaf}, &effect}, nil
+	}}
+	if err := x.registry.journal(ctx, &write{steps: []*step{s}}); err != nil {
+		return err
+	}
+	x.add(root{of, s.event})
+	return nil
 }
 
 // resume takes up the root that the journal ends in, if it is the tree's.
@@ -156,7 +177,7 @@ func (x *indexer) resume(ctx context.Context) (bool, error) {
 	e, err := entry.Parse(events[0].Leaf)
 	ok := err == nil && e.Type == entry.IndexRoot && e.Size == x.size-1 && e.Root == x.tree.Root()
 	if ok {
-		x.add(root{x.tree, e.Size, events[0], x.changes})
+		x.add(root{state{x.tree, e.Size, x.changes}, events[0]})
 	}
 	return ok, nil
 }

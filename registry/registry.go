@@ -28,6 +28,9 @@ type Config struct {
 	MaxValidity time.Duration
 	// Lookups has the registry keep the lookup tree and log its roots.
 	Lookups bool
+	// Lead is that of a [storage.Cluster], if Store is one. Roots are then logged only
+	// under its lease, and read from the journal otherwise.
+	Lead func(context.Context, func(context.Context))
 	// Now is the clock. The default is [time.Now].
 	Now    func() time.Time
 	Logger *slog.Logger
@@ -37,6 +40,7 @@ type Config struct {
 type Registry struct {
 	store       storage.Store
 	log         *tlog.Log
+	isShared    bool
 	maxValidity time.Duration
 	now         func() time.Time
 	logger      *slog.Logger
@@ -56,6 +60,7 @@ func New(cfg Config) *Registry {
 	r := &Registry{
 		store:       cfg.Store,
 		log:         cfg.Log,
+		isShared:    cfg.Lead != nil,
 		maxValidity: cmp.Or(cfg.MaxValidity, manifest.DefaultMaxValidity),
 		now:         cfg.Now,
 		logger:      cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
@@ -67,7 +72,7 @@ func New(cfg Config) *Registry {
 		r.now = time.Now
 	}
 	if cfg.Lookups {
-		r.index = startIndexer(r)
+		r.index = startIndexer(r, cfg.Lead)
 	}
 	go r.commitBatches(ctx)
 	return r
@@ -81,8 +86,14 @@ func (r *Registry) Close(ctx context.Context) error {
 	}
 	r.stop()
 	<-r.stopped
+	if r.isShared {
+		return nil // the journal is others' too, and they see to it
+	}
 	return r.awaitJournal(ctx)
 }
+
+// Sync makes reads see every write that any process has answered. It is needed only in a cluster.
+func (r *Registry) Sync(ctx context.Context) error { return r.log.Sync(ctx) }
 
 // Now is the registry's clock.
 func (r *Registry) Now() time.Time { return r.now() }

@@ -30,6 +30,8 @@ type write struct {
 	// size is that of their documents.
 	size  int
 	steps []*step
+	// term, if not zero, is the one in which alone it may be journalled.
+	term storage.Term
 
 	// The rest, and the outcome of each step, is set by the time that done is closed.
 	done chan struct{}
@@ -81,7 +83,7 @@ func (r *Registry) journal(ctx context.Context, w *write) error {
 	if err := r.log.Err(); err != nil {
 		return refusal.Unavailable.Errorf("the log cannot take writes: %w", err)
 	}
-	w.done = make(chan struct{})
+	w.done, w.term = make(chan struct{}), storage.TermOf(ctx)
 	select {
 	case r.queue <- w:
 	case <-r.stopped:
@@ -167,6 +169,10 @@ func (r *Registry) commit(ctx context.Context, batch []*write) {
 
 // apply appends what the steps decide. Its error fails the whole batch.
 func (w *write) apply(tx storage.Tx, at time.Time) error {
+	if w.term != 0 && w.term != tx.Term() {
+		w.err = storage.ErrDeposed
+		return nil
+	}
 	start := time.Now()
 	for _, s := range w.steps {
 		if w.taken > 0 && time.Since(start) > maxTurn {

@@ -15,7 +15,10 @@ import (
 // An Archive is a store's file, opened only to be read, however damaged it is.
 // It keeps no index and changes nothing, whatever the file's format. Its
 // methods are as those of a [Store]. It is safe for concurrent use.
-type Archive struct{ bolt bolt }
+type Archive struct {
+	file  bolt
+	store *store
+}
 
 // OpenArchive refuses a file that a node has open.
 func OpenArchive(path string) (*Archive, error) {
@@ -23,8 +26,8 @@ func OpenArchive(path string) (*Archive, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &Archive{bolt{db: db}}
-	err = a.bolt.view(func(tx *bbolt.Tx) error {
+	a := &Archive{bolt{db}, &store{engine: bolt{db}}}
+	err = a.file.read(func(tx *bbolt.Tx) error {
 		version, err := formatOf(tx)
 		if err == nil && (version == 0 || tx.Bucket(bucketEvents) == nil || tx.Bucket(bucketEffects) == nil) {
 			err = errors.New("not a fednode store")
@@ -39,7 +42,7 @@ func OpenArchive(path string) (*Archive, error) {
 
 // Size returns the number of events, sound or not.
 func (a *Archive) Size(context.Context) (size uint64, err error) {
-	err = a.bolt.view(func(tx *bbolt.Tx) error {
+	err = a.file.read(func(tx *bbolt.Tx) error {
 		var damage []error
 		for _, name := range [][]byte{bucketEvents, bucketEffects} {
 			if err := checkBucket(tx, name); err != nil {
@@ -65,20 +68,20 @@ func (a *Archive) Size(context.Context) (size uint64, err error) {
 }
 
 // Leaves returns all the leaves from index from up to, but without, to.
-func (a *Archive) Leaves(_ context.Context, from, to uint64) ([][]byte, error) {
-	return a.bolt.leaves(from, to)
+func (a *Archive) Leaves(ctx context.Context, from, to uint64) ([][]byte, error) {
+	return a.store.leaves(ctx, from, to)
 }
 
 // Events lists the events from index from up to, but without, to. One that is
 // missing counts as damaged.
 func (a *Archive) Events(from, to uint64) ([]Event, error) {
-	return a.bolt.page(int(to-from), func(i int) uint64 { return from + uint64(i) })
+	return a.store.page(context.Background(), int(to-from), func(i int) uint64 { return from + uint64(i) })
 }
 
 // Effect returns that of one event.
 func (a *Archive) Effect(index uint64) (effect Effect, err error) {
-	err = a.bolt.view(func(tx *bbolt.Tx) (err error) {
-		effect, err = readEffect(tx, index)
+	err = a.file.read(func(tx *bbolt.Tx) (err error) {
+		effect, err = readEffect(boltTxn{tx}, index)
 		return err
 	})
 	return effect, err
@@ -86,12 +89,12 @@ func (a *Archive) Effect(index uint64) (effect Effect, err error) {
 
 // Check checks the records of these events.
 func (a *Archive) Check(ctx context.Context, from, to uint64) error {
-	return a.bolt.Check(ctx, from, to)
+	return a.store.Check(ctx, from, to)
 }
 
 // CheckState checks the file's structure, and the records beside the journal.
 func (a *Archive) CheckState() error {
-	return a.bolt.view(func(tx *bbolt.Tx) error {
+	return a.file.read(func(tx *bbolt.Tx) error {
 		if err := checkPages(tx); err != nil {
 			return err
 		}
@@ -117,39 +120,27 @@ func checkJSON[T jsonRecord](tx *bbolt.Tx, name []byte) error {
 func (a *Archive) Heads(size uint64, visit func(entity, head [sha256.Size]byte)) error {
 	var d delta
 	x := newIndex()
-	err := a.bolt.scan(bucketEffects, 0, size, func(record []byte) (ok bool) {
+	err := a.store.scan(context.Background(), bucketEffects, 0, size, func(record []byte) (ok bool) {
 		if ok = d.decode(record); ok {
 			x.add(&d)
 		}
 		return ok
 	})
 	if err == nil {
-		x.heads(0, visit)
+		x.heads(0, size, visit)
 	}
 	return err
 }
 
 // Identity returns that of the node whose store it is.
-func (a *Archive) Identity(ctx context.Context) (id Identity, err error) {
-	err = guard(func() (err error) {
-		id, err = a.bolt.Identity(ctx)
-		return err
-	})
-	return id, err
-}
+func (a *Archive) Identity(ctx context.Context) (Identity, error) { return a.store.Identity(ctx) }
 
 // Tokens returns every token, oldest first.
-func (a *Archive) Tokens(ctx context.Context) (tokens []Token, err error) {
-	err = guard(func() (err error) {
-		tokens, err = a.bolt.Tokens(ctx)
-		return err
-	})
-	return tokens, err
-}
+func (a *Archive) Tokens(ctx context.Context) ([]Token, error) { return a.store.Tokens(ctx) }
 
 // ExportState yields all but the journal.
 func (a *Archive) ExportState(ctx context.Context) iter.Seq2[[]byte, error] {
-	err := a.bolt.view(func(tx *bbolt.Tx) (err error) {
+	err := a.file.read(func(tx *bbolt.Tx) (err error) {
 		for _, name := range stateBuckets {
 			err = cmp.Or(err, checkBucket(tx, name))
 		}
@@ -158,8 +149,13 @@ func (a *Archive) ExportState(ctx context.Context) iter.Seq2[[]byte, error] {
 	if err != nil {
 		return func(yield func([]byte, error) bool) { yield(nil, err) }
 	}
-	return a.bolt.ExportState(ctx)
+	return a.store.ExportState(ctx)
+}
+
+// ExportJournal yields the first size events.
+func (a *Archive) ExportJournal(ctx context.Context, size uint64) iter.Seq2[[]byte, error] {
+	return a.store.ExportJournal(ctx, size)
 }
 
 // Close releases the file.
-func (a *Archive) Close() error { return a.bolt.Close() }
+func (a *Archive) Close() error { return a.store.Close() }

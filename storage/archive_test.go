@@ -3,7 +3,6 @@ package storage
 import (
 	"errors"
 	"fmt"
-	"iter"
 	"os"
 	"testing"
 	"time"
@@ -15,13 +14,18 @@ import (
 func filled(t *testing.T) (path string) {
 	path = tempPath(t)
 	s := open(t, path)
+	fill(t, s)
+	must(t, s.Close())
+	return path
+}
+
+func fill(t *testing.T, s Store) {
 	for i := range 120 {
 		claim(t, s, fmt.Sprint("a:", i))
 	}
 	must(t, s.Update(t.Context(), func(tx Tx) error { return tx.Append(Event{Index: tx.Size(), Document: make([]byte, 3<<20)}, Effect{}) }))
 	claim(t, s, "b:1")
-	must(t, errors.Join(s.SetIdentity(t.Context(), Identity{NodeID: "urn:node"}), s.PutToken(t.Context(), Token{ID: "a", Created: time.Unix(1, 0).UTC()}), s.Close()))
-	return path
+	must(t, errors.Join(s.SetIdentity(t.Context(), Identity{NodeID: "urn:node"}), s.PutToken(t.Context(), Token{ID: "a", Created: time.Unix(1, 0).UTC()})))
 }
 
 func checkState(path string) error {
@@ -74,35 +78,5 @@ func TestEveryFlippedBitOfAPageHeaderIsFound(t *testing.T) {
 				flip(start+at, bit%8)
 			}
 		}
-	}
-}
-
-func TestAnExportGivesTheSameStore(t *testing.T) {
-	s, path, ctx := open(t, filled(t)), tempPath(t), t.Context()
-	const size = 122
-	var both iter.Seq2[[]byte, error] = func(yield func([]byte, error) bool) {
-		for _, chunks := range []iter.Seq2[[]byte, error]{s.ExportState(ctx), s.ExportJournal(ctx, size)} {
-			for chunk, err := range chunks {
-				// What comes later is left out.
-				if claim(t, s, fmt.Sprint("c:", time.Now().UnixNano())); !yield(chunk, err) {
-					return
-				}
-			}
-		}
-	}
-	must(t, errors.Join(ImportBolt(path, both), checkState(path)))
-	copied := open(t, path)
-	state := func(s Store) []any {
-		id, _ := s.Identity(ctx)
-		tokens, _ := s.Tokens(ctx)
-		leaves, _ := s.Leaves(ctx, 0, size)
-		last, err := s.Holding(ctx, size, "b:1")
-		return []any{id, tokens, leaves, last, err}
-	}
-	same(t, "the copy", state(copied), state(s))
-	got, _ := copied.Size(ctx)
-	same(t, "its size", got, size)
-	if ImportBolt(path, both) == nil {
-		t.Error("an import replaced a file")
 	}
 }

@@ -1,15 +1,16 @@
 package storage
 
 import (
+	"bytes"
 	"context"
-	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"iter"
+	"os"
 	"path/filepath"
 	"runtime/debug"
 	"strconv"
-	"sync"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -22,39 +23,7 @@ import (
 // needs a new version and a migration from this one.
 const format = 4
 
-var (
-	bucketMeta    = []byte("meta")    // keyFormat, keyIdentity, keyCosignatures
-	bucketEvents  = []byte("events")  // index → event
-	bucketEffects = []byte("effects") // index → effect
-	bucketTokens  = []byte("tokens")  // hash → token
-
-	// These came with format 2.
-	bucketPeers        = []byte("peers")         // id → peer
-	bucketCursors      = []byte("cursors")       // hash of a vkey → cursor
-	bucketWitnessed    = []byte("witnessed")     // hash of an origin → checkpoint
-	bucketConflicts    = []byte("conflicts")     // id → conflict
-	bucketConflictKeys = []byte("conflict keys") // peer, code and hash → size
-
-	keyFormat       = []byte("format")
-	keyIdentity     = []byte("identity")
-	keyCosignatures = []byte("cosignatures")
-)
-
-// bolt journals only at the end of two buckets, because random writes are what
-// slows a B-tree down as it grows. Its index lives in memory, and is rebuilt
-// from the effects at each start.
-type bolt struct {
-	db *bbolt.DB
-
-	updateMu sync.Mutex // held through an update, to the last change of the index
-	indexMu  sync.RWMutex
-	index    *index
-
-	directory directory
-	// tokens holds those that have been asked for, as each write asks.
-	tokensMu sync.RWMutex
-	tokens   map[[sha256.Size]byte]Token
-}
+type bolt struct{ db *bbolt.DB }
 
 // OpenBolt opens or creates a store in one bbolt file. It refuses a file that
 // another process has open, and one in a newer format.
@@ -63,15 +32,15 @@ func OpenBolt(path string) (Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &bolt{db: db, index: newIndex(), tokens: map[[sha256.Size]byte]Token{}}
+	s := newStore(bolt{db})
 	// A process that was killed may have left a commit that is not yet on disk.
 	if err = errors.Join(db.Sync(), safefile.SyncDir(filepath.Dir(path))); err == nil {
-		err = b.start()
+		err = bolt{db}.start(s.index)
 	}
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), db.Close())
 	}
-	return b, nil
+	return s, nil
 }
 
 func openFile(path string, readOnly bool) (db *bbolt.DB, err error) {
@@ -89,13 +58,13 @@ func openFile(path string, readOnly bool) (db *bbolt.DB, err error) {
 }
 
 // start reads the file, and upgrades it only once it has proved sound.
-func (b *bolt) start() error {
+func (b bolt) start(x *index) error {
 	var version int
-	err := b.view(func(tx *bbolt.Tx) (err error) {
+	err := b.read(func(tx *bbolt.Tx) (err error) {
 		if version, err = formatOf(tx); err != nil || version == 0 {
 			return err
 		}
-		return b.load(tx)
+		return load(tx, x)
 	})
 	if err != nil || version == format {
 		return err
@@ -135,65 +104,67 @@ func upgrade(tx *bbolt.Tx) error {
 	return tx.Bucket(bucketMeta).Put(keyFormat, []byte(strconv.Itoa(format)))
 }
 
-func (b *bolt) load(tx *bbolt.Tx) error {
+func load(tx *bbolt.Tx, x *index) error {
 	var d delta
 	c := tx.Bucket(bucketEffects).Cursor()
 	for k, v := c.First(); k != nil; k, v = c.Next() {
-		if at := b.index.size(); !d.decode(v) || len(k) != 8 || binary.BigEndian.Uint64(k) != at {
+		if at := x.size(); !d.decode(v) || len(k) != 8 || binary.BigEndian.Uint64(k) != at {
 			return damaged(at)
 		}
-		b.index.add(&d)
+		x.add(&d)
 	}
-	if last, _ := tx.Bucket(bucketEvents).Cursor().Last(); last != nil && string(last) != string(indexKey(b.index.size()-1)) {
-		return damaged(b.index.size())
+	if last, _ := tx.Bucket(bucketEvents).Cursor().Last(); last != nil && string(last) != string(indexKey(x.size()-1)) {
+		return damaged(x.size())
 	}
 	return nil
 }
 
-func (b *bolt) Update(ctx context.Context, fn func(Tx) error) error {
-	b.updateMu.Lock()
-	defer b.updateMu.Unlock()
-	if err := ctx.Err(); err != nil {
-		return err
+// ImportBolt creates a store's file from exported chunks. It checks only their
+// form, and leaves the file behind if it fails.
+func ImportBolt(path string, chunks iter.Seq2[[]byte, error]) (err error) {
+	if _, err := os.Lstat(path); err == nil {
+		return fmt.Errorf("%s exists already", path)
 	}
-	raw, err := b.db.Begin(true)
+	db, err := openFile(path, false)
 	if err != nil {
 		return err
 	}
-	defer raw.Rollback() //nolint:errcheck // it fails only after a commit
-	tx, err := newBoltTx(raw, b.index)
-	if err == nil {
-		err = fn(tx)
-	}
-	if err != nil || len(tx.appended) == 0 {
+	defer func() { err = errors.Join(err, db.Close()) }()
+	// Nothing uses the file until it is whole, so one sync at the end is enough.
+	db.NoSync = true
+	if err := db.Update(upgrade); err != nil {
 		return err
 	}
-	if err := raw.Commit(); err != nil {
-		return err
+	for chunk, err := range chunks {
+		if err == nil {
+			err = db.Update(func(tx *bbolt.Tx) error {
+				bucket, last, err := writeChunk(boltTxn{tx}, chunk)
+				if err == nil && bytes.Equal(bucket, bucketConflicts) && len(last) == 8 {
+					return tx.Bucket(bucket).SetSequence(binary.BigEndian.Uint64(last))
+				}
+				return err
+			})
+		}
+		if err != nil {
+			return err
+		}
 	}
-	b.indexMu.Lock()
-	defer b.indexMu.Unlock()
-	var d delta
-	for _, record := range tx.appended {
-		d.decode(record) // it has just been encoded
-		b.index.add(&d)
-	}
-	return nil
+	return db.Sync()
 }
 
-func (b *bolt) Close() error { return b.db.Close() }
-
-func (b *bolt) sealed() {}
-
-func indexKey(index uint64) []byte { return binary.BigEndian.AppendUint64(nil, index) }
-
-func damaged(index uint64) error {
-	return fmt.Errorf("the journal is %w at event %d", ErrDamaged, index)
-}
-
-func (b *bolt) view(read func(*bbolt.Tx) error) error {
+func (b bolt) read(read func(*bbolt.Tx) error) error {
 	return guard(func() error { return b.db.View(read) })
 }
+
+func (b bolt) view(_ context.Context, read func(txn) error) error {
+	return b.read(func(tx *bbolt.Tx) error { return read(boltTxn{tx}) })
+}
+
+func (b bolt) update(_ context.Context, write func(txn) error) error {
+	return b.db.Update(func(tx *bbolt.Tx) error { return write(boltTxn{tx}) })
+}
+
+func (b bolt) close() error { return b.db.Close() }
 
 // guard turns into an error the panic, or the fault, with which bbolt meets a
 // page that is damaged.

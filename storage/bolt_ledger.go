@@ -32,16 +32,8 @@ type FileLedger struct {
 	memory ledger.Memory
 
 	// mu is held through a swap in memory, so that batches have them in order.
-	mu   sync.Mutex
-	next *ledgerBatch
-	// committing is held through a commit, while the next batch fills.
-	committing sync.Mutex
-}
-
-type ledgerBatch struct {
-	slots []ledger.Slot
-	once  sync.Once
-	err   error
+	mu      sync.Mutex
+	commits group[ledger.Slot]
 }
 
 // OpenLedger opens or creates a ledger, which one process can have at a time.
@@ -51,7 +43,7 @@ func OpenLedger(path string, now time.Time) (*FileLedger, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &FileLedger{db: db, next: new(ledgerBatch)}
+	l := &FileLedger{db: db}
 	err = guard(func() error { return db.Update(func(tx *bbolt.Tx) error { return l.load(tx, now) }) })
 	if err := cmp.Or(err, safefile.SyncDir(filepath.Dir(path))); err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), db.Close())
@@ -63,7 +55,6 @@ func rowOf(expires time.Time, key []byte) []byte {
 	return append(binary.BigEndian.AppendUint64(nil, uint64(max(expires.UnixMilli(), 0))), key...)
 }
 
-// load takes the rows in order, so that of two for one key the later stands.
 func (l *FileLedger) load(tx *bbolt.Tx, now time.Time) error {
 	if first, _ := tx.Cursor().First(); first != nil && !bytes.Equal(first, bucketSlots) {
 		return errors.New("not a ledger that this fednode knows")
@@ -72,13 +63,19 @@ func (l *FileLedger) load(tx *bbolt.Tx, now time.Time) error {
 	if err != nil {
 		return err
 	}
+	return eachSlot(bucket, now, func(slot ledger.Slot) error {
+		return l.memory.Swap(context.Background(), now, nil, func([][]byte) ([]ledger.Slot, error) { return []ledger.Slot{slot}, nil })
+	})
+}
+
+// eachSlot goes in order, so that of two rows for one key the later stands.
+func eachSlot(bucket *bbolt.Bucket, now time.Time, visit func(ledger.Slot) error) (err error) {
 	c := bucket.Cursor()
 	for row, value := c.Seek(rowOf(now, nil)); row != nil && err == nil; row, value = c.Next() {
 		if len(row) != 8+len(ledger.Key{}) {
 			return ErrDamaged
 		}
-		slot := ledger.Slot{Key: ledger.Key(row[8:]), Value: value, Expires: time.UnixMilli(int64(binary.BigEndian.Uint64(row)))}
-		err = l.memory.Swap(context.Background(), now, nil, func([][]byte) ([]ledger.Slot, error) { return []ledger.Slot{slot}, nil })
+		err = visit(ledger.Slot{Key: ledger.Key(row[8:]), Value: value, Expires: time.UnixMilli(int64(binary.BigEndian.Uint64(row)))})
 	}
 	return err
 }
@@ -91,34 +88,27 @@ func (l *FileLedger) Swap(ctx context.Context, now time.Time, keys []ledger.Key,
 		slots, err = decide(values)
 		return slots, err
 	})
-	batch := l.next
-	if err == nil {
-		batch.slots = append(batch.slots, slots...)
-	}
-	if l.mu.Unlock(); err != nil || len(slots) == 0 {
+	if err != nil || len(slots) == 0 {
+		l.mu.Unlock()
 		return err
 	}
-	batch.once.Do(func() { batch.err = l.commit(batch, now) })
-	return batch.err
+	wait := l.commits.join(slots...)
+	l.mu.Unlock()
+	return wait(func(batch []ledger.Slot) error { return l.commit(batch, now) })
 }
 
-func (l *FileLedger) commit(batch *ledgerBatch, now time.Time) error {
-	l.committing.Lock()
-	defer l.committing.Unlock()
-	l.mu.Lock()
-	l.next = new(ledgerBatch)
-	l.mu.Unlock()
+func (l *FileLedger) commit(slots []ledger.Slot, now time.Time) error {
 	err := l.db.Update(func(tx *bbolt.Tx) (err error) {
 		bucket, end := tx.Bucket(bucketSlots), rowOf(now, nil)
 		var expired [][]byte
 		c := bucket.Cursor()
-		for row, _ := c.First(); row != nil && bytes.Compare(row, end) < 0 && len(expired) < len(batch.slots)+maxPurge; row, _ = c.Next() {
+		for row, _ := c.First(); row != nil && bytes.Compare(row, end) < 0 && len(expired) < len(slots)+maxPurge; row, _ = c.Next() {
 			expired = append(expired, row)
 		}
 		for _, row := range expired {
 			err = cmp.Or(err, bucket.Delete(row))
 		}
-		for _, s := range batch.slots {
+		for _, s := range slots {
 			err = cmp.Or(err, bucket.Put(rowOf(s.Expires, s.Key[:]), s.Value))
 		}
 		return err
@@ -127,6 +117,24 @@ func (l *FileLedger) commit(batch *ledgerBatch, now time.Time) error {
 		return refusal.Unavailable.Errorf("the ledger of nonces and sessions cannot be written: %w", err)
 	}
 	return nil
+}
+
+// CopyTo puts all that is live into another ledger.
+func (l *FileLedger) CopyTo(ctx context.Context, other ledger.Ledger, now time.Time) error {
+	var slots []ledger.Slot
+	flush := func() error {
+		defer func() { slots = nil }()
+		return other.Swap(ctx, now, nil, func([][]byte) ([]ledger.Slot, error) { return slots, nil })
+	}
+	return l.db.View(func(tx *bbolt.Tx) error {
+		err := eachSlot(tx.Bucket(bucketSlots), now, func(slot ledger.Slot) error {
+			if slots = append(slots, slot); len(slots) < maxPurge {
+				return nil
+			}
+			return flush()
+		})
+		return cmp.Or(err, flush())
+	})
 }
 
 // Close waits for a commit in flight, and releases the file.

@@ -15,7 +15,7 @@ import (
 
 // tamper changes the file behind the store's back.
 func tamper(t *testing.T, s Store, change func(*bbolt.Tx) error) {
-	must(t, s.(*bolt).db.Update(change))
+	must(t, s.(*store).engine.(bolt).db.Update(change))
 }
 
 func flipBit(bucket []byte, index uint64) func(*bbolt.Tx) error {

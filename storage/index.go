@@ -169,13 +169,18 @@ func (x *index) holder(size uint64, entity *[sha256.Size]byte) uint32 {
 	return none
 }
 
-// holding returns an authority's holding with only the Index of its event
-// filled in. The authority must have an event within size.
-func (x *index) holding(size uint64, id uint32) Holding {
+// last returns an authority's last event within size. It must have one.
+func (x *index) last(size uint64, id uint32) uint32 {
 	at := x.authorities[id].latest
 	for uint64(at) >= size {
 		at = x.events[at].previous
 	}
+	return at
+}
+
+// holding returns an authority's holding with only the Index of its event filled in.
+func (x *index) holding(size uint64, id uint32) Holding {
+	at := x.last(size, id)
 	e := &x.events[at]
 	for x.events[at].amends && x.events[at].previous != none {
 		at = x.events[at].previous
@@ -216,32 +221,35 @@ func (x *index) keyed(id uint32) (events []uint64) {
 	return events
 }
 
-// head returns the hash of an authority's manifest, or of the amendment that
-// revoked it.
-func (x *index) head(id uint32) (head [sha256.Size]byte) {
+// head returns the hash of an authority's manifest within size, or of the amendment
+// that revoked it.
+func (x *index) head(size uint64, id uint32) (head [sha256.Size]byte) {
 	if id == none {
 		return head
 	}
-	e := &x.events[x.authorities[id].latest]
+	e := &x.events[x.last(size, id)]
 	for e.amends && e.previous != none && (!e.revoked || x.events[e.previous].revoked) {
 		e = &x.events[e.previous]
 	}
 	return e.hash
 }
 
-func (x *index) heads(from uint64, visit func(entity, head [sha256.Size]byte)) {
+// heads takes a tenure that has ended since size as touched, which does no harm.
+func (x *index) heads(from, size uint64, visit func(entity, head [sha256.Size]byte)) {
 	for _, t := range slices.Backward(x.releases) {
 		if uint64(x.tenures[t].until) < from {
 			break
 		}
 		entity := &x.tenures[t].entity
-		visit(*entity, x.head(x.holder(none, entity)))
+		visit(*entity, x.head(size, x.holder(size, entity)))
 	}
-	for at := from; at < x.size(); at++ {
-		if e := &x.events[at]; e.authority != none && e.next == none {
-			head := x.head(e.authority)
+	for at := from; at < size; at++ {
+		if e := &x.events[at]; e.authority != none && uint64(e.next) >= size {
+			head := x.head(size, e.authority)
 			for t := x.authorities[e.authority].held; t != none; t = x.tenures[t].next {
-				visit(x.tenures[t].entity, head)
+				if uint64(x.tenures[t].from) < size {
+					visit(x.tenures[t].entity, head)
+				}
 			}
 		}
 	}

@@ -3,7 +3,6 @@ package storage
 import (
 	"errors"
 	"fmt"
-	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -15,11 +14,8 @@ import (
 	"github.com/fednode/fednode/storage/ledger"
 )
 
-func reopenLedger(t *testing.T, old *FileLedger, path string, now time.Time) *FileLedger {
+func openLedger(t *testing.T, path string, now time.Time) *FileLedger {
 	t.Helper()
-	if old != nil {
-		old.Close()
-	}
 	l, err := OpenLedger(path, now)
 	if err != nil {
 		t.Fatal(err)
@@ -28,9 +24,9 @@ func reopenLedger(t *testing.T, old *FileLedger, path string, now time.Time) *Fi
 	return l
 }
 
-func TestALedgerSpendsOnceAcrossRacesAndRestarts(t *testing.T) {
-	path, now, counter := filepath.Join(t.TempDir(), "ledger.db"), testdoc.Now, ledger.KeyOf("count")
-	l := reopenLedger(t, nil, path, now)
+func aLedgerSpendsOnceAcrossRacesAndRestarts(t *testing.T, h home) {
+	now, counter := testdoc.Now, ledger.KeyOf("count")
+	l := h.openLedger(now)
 	add := func(expires time.Time) (count uint64) {
 		if err := l.Swap(t.Context(), now, []ledger.Key{counter}, func(values [][]byte) ([]ledger.Slot, error) {
 			count = ledger.Count(values[0]) + 1
@@ -56,7 +52,8 @@ func TestALedgerSpendsOnceAcrossRacesAndRestarts(t *testing.T) {
 		return spent.Load()
 	}
 	first := spendAll()
-	l = reopenLedger(t, l, path, now)
+	must(t, l.Close())
+	l = h.openLedger(now)
 	if second, count := spendAll(), add(now); first != 50 || second != 0 || count != 401 {
 		t.Errorf("%d and then %d were spent, and the count is %d", first, second, count)
 	}
@@ -66,11 +63,21 @@ func TestALedgerSpendsOnceAcrossRacesAndRestarts(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 	now = now.Add(150 * time.Minute)
-	if l = reopenLedger(t, l, path, now); add(now) != 402 {
+	must(t, l.Close())
+	if l = h.openLedger(now); add(now) != 402 {
 		t.Error("the count has changed")
 	}
 	if now = now.Add(time.Hour); add(now.Add(time.Hour)) != 1 {
 		t.Error("the count has not expired")
+	}
+}
+
+func TestALedgerDropsWhatHasExpired(t *testing.T) {
+	l := openLedger(t, tempPath(t), testdoc.Now)
+	for i := range 3 {
+		now := testdoc.Now.Add(time.Duration(i) * time.Hour)
+		_, err := ledger.Once(t.Context(), l, now, ledger.KeyOf(fmt.Sprint(i)), now.Add(time.Minute))
+		must(t, err)
 	}
 	_ = l.db.View(func(tx *bbolt.Tx) error {
 		if rows := tx.Bucket(bucketSlots).Stats().KeyN; rows != 1 {
@@ -82,7 +89,7 @@ func TestALedgerSpendsOnceAcrossRacesAndRestarts(t *testing.T) {
 
 func TestALedgerThatCannotWriteSpendsNothingTwice(t *testing.T) {
 	now := testdoc.Now
-	l := reopenLedger(t, nil, filepath.Join(t.TempDir(), "ledger.db"), now)
+	l := openLedger(t, tempPath(t), now)
 	l.Close()
 	fresh, err := ledger.Once(t.Context(), l, now, ledger.KeyOf("nonce"), now.Add(time.Minute))
 	if again, _ := ledger.Once(t.Context(), l, now, ledger.KeyOf("nonce"), now.Add(time.Minute)); fresh || again || err == nil {

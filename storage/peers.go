@@ -54,6 +54,8 @@ type Peer struct {
 	Status string `json:"status"`
 	// Reason says why the status is not active.
 	Reason string `json:"reason,omitempty"`
+	// Failing is the code of a failure that goes on. Only a cluster keeps it.
+	Failing string `json:"failing,omitempty"`
 
 	// NodeID and Key are empty until the peer has first been reached.
 	NodeID string `json:"node_id,omitempty"`

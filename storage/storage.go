@@ -1,4 +1,5 @@
-// Package storage keeps the journal of events, and answers lookups over it.
+// Package storage keeps the journal of events, and answers lookups over it, on
+// bbolt or, for several processes, on MySQL.
 //
 // The journal and its documents are the truth. Each event is stored with its
 // [Effect], from which every index is derived, and which replaying the
@@ -71,6 +72,8 @@ type Store interface {
 	// the events from index from on have touched. It returns where they end. visit
 	// may hold up updates, and must not use the store.
 	Heads(ctx context.Context, from uint64, visit func(entity, head [sha256.Size]byte)) (size uint64, err error)
+	// HeadsAt is Heads as of a size. It may also visit entities that have not changed.
+	HeadsAt(ctx context.Context, from, size uint64, visit func(entity, head [sha256.Size]byte)) error
 
 	// Check reads the events from index from up to, but without, to, and checks
 	// their records and the hashes of their documents.
@@ -118,6 +121,8 @@ type Tx interface {
 	Latest(topic [sha256.Size]byte) (Event, error)
 	// HasDocument reports whether any event names this hash.
 	HasDocument(hash [sha256.Size]byte) (bool, error)
+	// Term is that of the lease, which cannot change during an update.
+	Term() Term
 	// Append journals e, whose Index must be Size.
 	Append(e Event, effect Effect) error
 

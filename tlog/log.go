@@ -1,4 +1,5 @@
-// Package tlog keeps a Tessera log on POSIX storage equal to a journal.
+// Package tlog keeps a Tessera log equal to a journal, in a folder or, for several
+// processes, in a bucket.
 //
 // There is no way to append to a [Log] but to append to its [Journal]: the
 // log copies what it lacks, in order. A start after a crash, a retry after a
@@ -20,6 +21,7 @@ import (
 	"time"
 
 	"github.com/transparency-dev/tessera"
+	"github.com/transparency-dev/tessera/client"
 	"github.com/transparency-dev/tessera/storage/posix"
 
 	"github.com/fednode/fednode/tlog/proof"
@@ -46,10 +48,12 @@ type Journal interface {
 	Leaves(ctx context.Context, from, to uint64) ([][]byte, error)
 }
 
-// Config describes a log. Only Policy and Logger are optional.
+// Config describes a log. Policy and Logger are optional.
 type Config struct {
 	// Dir is the log's folder. The caller keeps other processes out of it.
-	Dir     string
+	Dir string
+	// Shared, if set, takes the folder's place.
+	Shared  *Shared
 	Origin  string
 	Key     ed25519.PrivateKey
 	Journal Journal
@@ -60,6 +64,7 @@ type Config struct {
 // A Log is safe for concurrent use.
 type Log struct {
 	folder   folder
+	shared   *Shared
 	journal  Journal
 	policy   *Policy
 	signer   *signer
@@ -99,11 +104,18 @@ func Open(ctx context.Context, cfg Config) (*Log, error) {
 		return nil, err
 	}
 	l := &Log{
-		folder: folderAt(cfg.Dir), journal: cfg.Journal, policy: cfg.Policy, signer: signer, verifier: verifier, tiles: newTiles(cfg.Dir),
+		folder: folderAt(cfg.Dir), journal: cfg.Journal, policy: cfg.Policy, signer: signer, verifier: verifier, tiles: newTiles(client.FileFetcher{Root: cfg.Dir}),
 		logger: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		wake:   make(chan struct{}, 1),
 	}
 	l.status.Store(&status{replaced: make(chan struct{})})
+	if l.shared = cfg.Shared; l.shared != nil {
+		l.tiles = newTiles(objects{l.shared.Bucket})
+		if err := l.openShared(ctx); err != nil {
+			return nil, err
+		}
+		return l, nil
+	}
 	size, err := l.journal.Size(ctx)
 	if err != nil {
 		return nil, err

@@ -41,10 +41,11 @@ func (f file) pathAt(partial uint8) string {
 
 func (f file) path() string { return f.pathAt(f.id.partial()) }
 
-// isIn reports whether the file at path is f or, as Tessera links them, the
-// full tile that f is the start of.
-func (f file) isIn(path string) (bool, error) {
-	data, err := os.ReadFile(path)
+func (f file) isIn(path string) (bool, error) { return f.is(os.ReadFile(path)) }
+
+// is reports whether what was read is f or, as Tessera links them, the full tile that
+// f is the start of.
+func (f file) is(data []byte, err error) (bool, error) {
 	switch {
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.EIO), errors.Is(err, syscall.EISDIR), errors.Is(err, syscall.ENOTDIR):
 		return false, nil
@@ -123,10 +124,7 @@ func (l *Log) Scrub(ctx context.Context, journal Journal) (wrong string, err err
 		if rows, ok := l.tiles.cache.Peek(f.id); ok && !f.isBundle && !bytes.Equal(rows[0], f.content) {
 			l.tiles.cache.Remove(f.id) // or the damage would outlast its file
 		}
-		ok, err := f.isIn(l.folder.path(f.path()))
-		if !ok && err == nil && f.id.partial() != 0 {
-			ok, err = f.isIn(l.folder.path(f.pathAt(0))) // Tessera may have deleted it since
-		}
+		ok, err := l.has(ctx, f)
 		if !ok && err == nil {
 			wrong, err = f.path(), found
 		}
@@ -136,6 +134,17 @@ func (l *Log) Scrub(ctx context.Context, journal Journal) (wrong string, err err
 		return wrong, nil
 	}
 	return "", err
+}
+
+func (l *Log) has(ctx context.Context, f file) (bool, error) {
+	if l.shared != nil {
+		return f.is(objects{l.shared.Bucket}.read(ctx, f))
+	}
+	ok, err := f.isIn(l.folder.path(f.path()))
+	if !ok && err == nil && f.id.partial() != 0 {
+		return f.isIn(l.folder.path(f.pathAt(0))) // Tessera may have deleted it since
+	}
+	return ok, err
 }
 
 // Rebuild makes dir the log of c, and returns how many tiles it had to write.

@@ -11,7 +11,7 @@ import (
 	"github.com/transparency-dev/tessera/api/layout"
 )
 
-// ErrMismatch means that [Open] has found the folder and the journal at odds.
+// ErrMismatch means that [Open] has found the tiles and the journal at odds.
 var ErrMismatch = errors.New("nothing was signed")
 
 // recover checks the folder against the journal before Tessera sees it, and
@@ -34,7 +34,10 @@ func (l *Log) recover(ctx context.Context, journalSize uint64) error {
 	}
 
 	tree := &Tree{checkpoint: checkpoint, tiles: l.tiles}
-	edge, err := l.checkEdge(ctx, tree)
+	if err := l.folder.hasEdge(tree.Size()); err != nil {
+		return fmt.Errorf("a tile is missing: %w; %w", err, ErrMismatch)
+	}
+	edge, err := edgeOf(ctx, tree)
 	if err != nil {
 		return fmt.Errorf("%w; %w", err, ErrMismatch)
 	}
@@ -49,11 +52,8 @@ func (l *Log) recover(ctx context.Context, journalSize uint64) error {
 	return l.folder.prepare(stateOf(edge))
 }
 
-// checkEdge returns the right edge of the tiles if it gives the signed root.
-func (l *Log) checkEdge(ctx context.Context, tree *Tree) (*compact.Range, error) {
-	if err := l.folder.hasEdge(tree.Size()); err != nil {
-		return nil, fmt.Errorf("a tile is missing: %w", err)
-	}
+// edgeOf returns the right edge of the tiles if it gives the signed root.
+func edgeOf(ctx context.Context, tree *Tree) (*compact.Range, error) {
 	hashes, err := tree.nodes(ctx, compact.RangeNodes(0, tree.Size(), nil))
 	if err != nil {
 		return nil, err

@@ -10,7 +10,6 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/transparency-dev/tessera/api"
 	"github.com/transparency-dev/tessera/api/layout"
-	"github.com/transparency-dev/tessera/client"
 )
 
 // cachedTiles, at 16 KiB each, keeps every proof of a log of a million
@@ -29,15 +28,21 @@ func (id tileID) partial() uint8 { return uint8(id.width % layout.TileWidth) }
 // tileRows holds a tile's hashes and then each level of the tree above them.
 type tileRows [layout.TileHeight][]byte
 
+// A fetcher may give the full tile in place of a partial one.
+type fetcher interface {
+	ReadTile(ctx context.Context, level, index uint64, partial uint8) ([]byte, error)
+	ReadEntryBundle(ctx context.Context, index uint64, partial uint8) ([]byte, error)
+}
+
 // tiles reads the tiles of published trees.
 type tiles struct {
-	files client.FileFetcher
+	files fetcher
 	cache *lru.Cache[tileID, *tileRows]
 }
 
-func newTiles(dir string) *tiles {
+func newTiles(files fetcher) *tiles {
 	cache, _ := lru.New[tileID, *tileRows](cachedTiles) // fails only for a size below one
-	return &tiles{client.FileFetcher{Root: dir}, cache}
+	return &tiles{files, cache}
 }
 
 func (t *tiles) hashes(ctx context.Context, id tileID) ([]byte, error) {

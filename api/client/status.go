@@ -19,6 +19,9 @@ type Status struct {
 	// Ready means that it takes writes. Problem says why not, to an admin.
 	Ready   bool   `json:"ready"`
 	Problem string `json:"problem,omitempty"`
+	// Owner says whether the process that answered has its cluster's lease. It is nil
+	// outside a cluster.
+	Owner *bool `json:"owner,omitzero"`
 
 	// LogSize is that of the checkpoint, and CheckpointTime when its last entry was
 	// made. Unsigned is how many more entries wait for one.

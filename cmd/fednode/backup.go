@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/registry/node"
 	"github.com/fednode/fednode/tlog/proof"
@@ -24,7 +25,8 @@ func backupCommand(out *output) *cobra.Command {
 		Long: `Save a consistent copy of a running node.
 
 The node never sends its keys. Beside its data folder, the command adds them and
-admin.token, so keep the file as secret as those. "-" is standard output.`,
+admin.token, so keep the file as secret as those; a cluster's it leaves out.
+"-" is standard output.`,
 		Example: "  fednode backup --data /var/lib/fednode node-$(date +%F).tar",
 		Args:    wantArgs,
 	}
@@ -41,7 +43,7 @@ admin.token, so keep the file as secret as those. "-" is standard output.`,
 		if err != nil {
 			return err
 		}
-		if t.isLocal() {
+		if contact, _ := datadir.Dir(t.data).Contact(); t.isLocal() && !contact.InCluster { // connect has read it
 			secrets = t.data
 		}
 		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)

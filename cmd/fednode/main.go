@@ -77,6 +77,7 @@ func rootCommand(out *output) *cobra.Command {
 		backupCommand(out),
 		restoreCommand(out),
 		fsckCommand(out),
+		migrateCommand(out),
 		benchCommand(out),
 		versionCommand(out),
 		childCommand(out),

@@ -40,7 +40,7 @@ type process struct {
 }
 
 // serve starts a node in dir, after the shell commands in prelude.
-func serve(t *testing.T, dir, prelude string, flags ...string) *process {
+func serve(t testing.TB, dir, prelude string, flags ...string) *process {
 	t.Helper()
 	args := append([]string{"-c", prelude + ` exec fednode serve --json --listen 127.0.0.1:0 "$@"`, "sh", "--data", dir}, flags...)
 	p := &process{Cmd: exec.CommandContext(t.Context(), "sh", args...), dir: dir}
@@ -62,7 +62,7 @@ func (p *process) stop() {
 	must(0, p.Wait())
 }
 
-func command(t *testing.T, args ...string) *exec.Cmd {
+func command(t testing.TB, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(t.Context(), "fednode", args...)
 	cmd.Env = cleanEnv()
 	return cmd

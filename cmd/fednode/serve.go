@@ -37,6 +37,7 @@ type serveOptions struct {
 	logLevel                  logLevel
 	network                   networkOptions
 	universal                 universalOptions
+	cluster                   clusterOptions
 }
 
 func serveCommand(out *output) *cobra.Command {
@@ -48,7 +49,9 @@ func serveCommand(out *output) *cobra.Command {
 
 The first start creates the data folder, the node's keys, its own manifest and
 admin.token. It also fixes the node id and the name of the log, so give --url
-from the start if others are to reach the node under a public name.`,
+from the start if others are to reach the node under a public name.
+
+With --mysql and --s3, any number of processes serve as one node.`,
 		Args: wantArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return o.run(cmd.Context(), out) },
 	}
@@ -62,6 +65,8 @@ from the start if others are to reach the node under a public name.`,
 	flags.Var(&o.drainTimeout, "drain-timeout", "time that requests in flight get after SIGTERM")
 	flags.Var(&o.scrubInterval, "scrub-interval", "pause between two checks of the whole journal and log")
 	flags.Var(&o.logLevel, "log-level", "least that is logged: debug, info, warn or error")
+	o.cluster.add(flags)
+	flags.StringVar(&o.cluster.keys, "keys", "", "`folder` with a cluster's keys (default: keys in the data folder)")
 	o.network.add(flags)
 	flags.StringVar(&o.gatePolicy, "gate-policy", "", "YAML `file` with the policy of a Uniplex gate, which turns on POST /authorize")
 	o.universal.add(flags)
@@ -78,7 +83,7 @@ func (o *serveOptions) check() error {
 	if _, err := syntax.URI(o.entity); o.entity != "" && err != nil {
 		return usagef("--entity %w", err)
 	}
-	return o.network.check(o.listen)
+	return cmp.Or(o.cluster.check(), o.network.check(o.listen))
 }
 
 func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
@@ -115,8 +120,13 @@ func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
 	defer ln.Close()
 	publicURL, localURL := listenURLs(network.scheme(), o.listen, ln.Addr())
 	peering := peers.Config{TLS: network.client, AllowPrivateFetch: o.network.allowPrivateFetch, Timeout: time.Duration(o.network.peerTimeout), Logger: logger}
+	cluster, leave, err := o.cluster.open(ctx, ln.Addr().String())
+	if err != nil {
+		return err
+	}
+	defer leave()
 	n, err := node.Open(ctx, node.Config{
-		Dir: o.data, URL: cmp.Or(o.url, publicURL), ID: o.entity,
+		Dir: o.data, Cluster: cluster, URL: cmp.Or(o.url, publicURL), ID: o.entity,
 		Policy: network.policy, MaxValidity: time.Duration(o.maxValidity), Logger: logger,
 		Canvass: peers.Canvass(peering), ScrubInterval: time.Duration(o.scrubInterval),
 	})
@@ -140,7 +150,7 @@ func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
 	if err != nil {
 		return err
 	}
-	if err := datadir.Dir(o.data).SetContact(datadir.Contact{URL: localURL, VKey: n.Info().VKey, Cert: network.certFile}); err != nil {
+	if err := datadir.Dir(o.data).SetContact(datadir.Contact{URL: localURL, VKey: n.Info().VKey, Cert: network.certFile, InCluster: n.InCluster()}); err != nil {
 		return err
 	}
 	o.greet(out, n.Info(), localURL, edkey.Fingerprint(own.Key().Public))
@@ -170,6 +180,9 @@ func (o *serveOptions) explainListen(err error) error {
 func (o *serveOptions) explain(err error) error {
 	if errors.Is(err, datadir.ErrInUse) {
 		return withHint(err, "stop that process, or give this node a folder of its own with --data")
+	}
+	if o.cluster.dsn != "" {
+		return explainCluster(err, o.data)
 	}
 	return explainFolder(err, o.data)
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -11,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"
 )
 
@@ -28,7 +30,9 @@ waits for approval. It exits 1 if the node takes no writes.`,
 	t.tokenOptional = true
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		c, node, err := t.connect(out)
-		if err != nil {
+		if errors.Is(err, refusal.Unavailable) {
+			return withHint(err, "the output of its process says why")
+		} else if err != nil {
 			return err
 		}
 		s, err := c.Status(cmd.Context())
@@ -57,6 +61,9 @@ func describeHealth(out *output, node client.Node, s client.Status) {
 		out.field("because", "%s", cmp.Or(s.Problem, "it says why only to an admin"))
 	}
 	out.field("running", "fednode %s, for %s", s.Version, roughly(s.Time.Sub(s.Started)))
+	if s.Owner != nil {
+		out.field("cluster", "%s", map[bool]string{true: "this process has the lease", false: "this process does not have the lease"}[*s.Owner])
+	}
 	out.field("log", "%d entries; the last was made %s", s.LogSize, relative(s.CheckpointTime, s.Time))
 	if s.Unsigned > 0 {
 		out.field("", "%d more wait for a checkpoint", s.Unsigned)

@@ -78,6 +78,8 @@ type Contact struct {
 	VKey string `json:"vkey"`
 	// Cert is the path of the node's TLS certificate, if it has one.
 	Cert string `json:"tls_cert,omitempty"`
+	// InCluster means that the folder is only that of one process.
+	InCluster bool `json:"cluster,omitzero"`
 }
 
 // Contact returns what the node wrote when it last started.

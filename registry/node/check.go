@@ -45,8 +45,8 @@ type folder struct {
 // withFolder keeps a node from starting in dir for as long as work runs.
 func withFolder(ctx context.Context, dir string, work func(*folder) error) error {
 	f := &folder{dir: datadir.Dir(dir)}
-	if h, _ := readHold(f.dir); h != nil && h.Unpacking { // an error comes again later
-		return errHalfRestored
+	if err := checkUsable(f.dir); err != nil {
+		return err
 	}
 	if _, err := os.Stat(f.dir.Journal()); err != nil {
 		return fmt.Errorf("%w; if a node has run in %s, restore a backup into another folder, with --from %[2]s", err, dir)
@@ -193,11 +193,12 @@ func (f *folder) last(ctx context.Context, matches func(entry.Entry) bool) (uint
 }
 
 func (f *folder) checkKeys(ctx context.Context) error {
-	_, logErr := loadNoteKey(f.dir, logKeyName, f.id.VKey, note.NewEd25519VerifierKey)
-	_, witnessErr := loadNoteKey(f.dir, witnessKeyName, f.id.WitnessVKey, witnessVKey)
+	keys := keyringOf(f.dir)
+	_, logErr := keys.noteKey(logKeyName, f.id.VKey, note.NewEd25519VerifierKey)
+	_, witnessErr := keys.noteKey(witnessKeyName, f.id.WitnessVKey, witnessVKey)
 	public, err := f.identityKey(ctx)
 	if public != nil {
-		_, err = loadIdentityKey(f.dir, public)
+		_, err = keys.identityKey(public)
 	}
 	return errors.Join(logErr, witnessErr, err)
 }

@@ -102,10 +102,6 @@ func (n *Node) checkNotBehind(ctx context.Context, canvass Canvass) error {
 	if h != nil && h.NewOrigin != "" {
 		return h.cutShort()
 	}
-	size, err := n.store.Size(ctx)
-	if err != nil {
-		return err
-	}
 	verifier, err := proof.NewVerifier(n.info.VKey)
 	if err != nil {
 		return err
@@ -116,20 +112,10 @@ func (n *Node) checkNotBehind(ctx context.Context, canvass Canvass) error {
 	if err != nil {
 		return err
 	}
-	slices.SortStableFunc(heard, func(a, b testimony) int { return cmp.Compare(b.size, a.size) })
-	for _, t := range heard {
-		if t.size > size {
-			err = fmt.Errorf("%w: %s has it at size %d, and the journal has %d", ErrBehind, t.witness, t.size, size)
-		} else if t.signed.Note != nil && t.signed.Root != own.Root && (h != nil || t.size > own.Size) {
-			if err = tlog.Holds(ctx, n.store, t.signed); errors.Is(err, tlog.ErrDiffers) {
-				err = fmt.Errorf("%w, which %s has", err, t.witness)
-			}
-		}
-		if errors.Is(err, ErrBehind) || errors.Is(err, tlog.ErrDiffers) {
-			return errors.Join(err, t.remember(n.dir, h))
-		} else if err != nil {
-			return err
-		}
+	if t, err := n.weigh(ctx, heard, own, h != nil); errors.Is(err, ErrBehind) || errors.Is(err, tlog.ErrDiffers) {
+		return errors.Join(err, t.remember(n.dir, h))
+	} else if err != nil {
+		return err
 	}
 	if h == nil {
 		return nil
@@ -137,8 +123,31 @@ func (n *Node) checkNotBehind(ctx context.Context, canvass Canvass) error {
 	if err := confirm(heard, own.Size); err != nil && !h.Vouched {
 		return err
 	}
-	n.logger.Info("the folder has all that its log is known to have signed", "size", size)
+	n.logger.Info("the folder has all that its log is known to have signed", "size", own.Size)
 	return release(n.dir)
+}
+
+// weigh returns the testimony, if any, that the journal does not bear out. Unless it is
+// thorough, it takes one that is older than the node's own checkpoint as read.
+func (n *Node) weigh(ctx context.Context, heard []testimony, own proof.Checkpoint, thorough bool) (testimony, error) {
+	size, err := n.store.Size(ctx)
+	if err != nil {
+		return testimony{}, err
+	}
+	slices.SortStableFunc(heard, func(a, b testimony) int { return cmp.Compare(b.size, a.size) })
+	for _, t := range heard {
+		if t.size > size {
+			err = fmt.Errorf("%w: %s has it at size %d, and the journal has %d", ErrBehind, t.witness, t.size, size)
+		} else if t.signed.Note != nil && t.signed.Root != own.Root && (thorough || t.size > own.Size) {
+			if err = tlog.Holds(ctx, n.store, t.signed); errors.Is(err, tlog.ErrDiffers) {
+				err = fmt.Errorf("%w, which %s has", err, t.witness)
+			}
+		}
+		if err != nil {
+			return t, err
+		}
+	}
+	return testimony{}, nil
 }
 
 // remember holds the folder to what a witness has said against it. That also

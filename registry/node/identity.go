@@ -22,16 +22,11 @@ import (
 	"github.com/fednode/fednode/storage"
 )
 
-const (
-	logKeyName     = "log"
-	witnessKeyName = "witness"
-)
-
 // openStore refuses to start afresh beside an old log key. The first start
 // creates the store before any key, so that is a folder that lost its store.
 func openStore(dir datadir.Dir) (storage.Store, error) {
-	if h, _ := readHold(dir); h != nil && h.Unpacking { // an error comes again later
-		return nil, errHalfRestored
+	if err := checkUsable(dir); err != nil {
+		return nil, err
 	}
 	info, err := os.Stat(dir.Journal())
 	if lost := errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0; lost {
@@ -46,28 +41,30 @@ func openStore(dir datadir.Dir) (storage.Store, error) {
 // the log's key.
 func (n *Node) loadIdentity(ctx context.Context, cfg Config) (ed25519.PrivateKey, error) {
 	id, err := n.store.Identity(ctx)
-	if errors.Is(err, storage.ErrNotFound) {
+	if errors.Is(err, storage.ErrNotFound) && n.cluster != nil {
+		id, err = n.foundCluster(ctx, cfg)
+	} else if errors.Is(err, storage.ErrNotFound) {
 		id, err = n.createIdentity(ctx, cfg)
 	}
 	if err != nil {
 		return nil, err
 	}
 	if cfg.ID != "" && cfg.ID != id.NodeID {
-		return nil, fmt.Errorf("the node in %s has the id %q, which cannot change to %q", n.dir, id.NodeID, cfg.ID)
+		return nil, fmt.Errorf("the node has the id %q, which cannot change to %q", id.NodeID, cfg.ID)
 	}
 	size, sizeErr := n.store.Size(ctx)
 	if keys, err := n.store.Keys(ctx, id.NodeID); err != nil || sizeErr != nil || size > 0 && len(keys) == 0 {
 		return nil, cmp.Or(err, sizeErr, errNoOwnManifest(id.NodeID))
 	}
 	n.info = Info{ID: id.NodeID, URL: cfg.URL, Origin: syntax.KeyName(id.VKey), VKey: id.VKey, WitnessVKey: id.WitnessVKey}
-	witnessKey, err := loadNoteKey(n.dir, witnessKeyName, id.WitnessVKey, witnessVKey)
+	witnessKey, err := n.keys.noteKey(witnessKeyName, id.WitnessVKey, witnessVKey)
 	if err != nil {
 		return nil, err
 	}
 	if n.cosigner, err = newCosigner(id.WitnessVKey, witnessKey); err != nil {
 		return nil, err
 	}
-	return loadNoteKey(n.dir, logKeyName, id.VKey, note.NewEd25519VerifierKey)
+	return n.keys.noteKey(logKeyName, id.VKey, note.NewEd25519VerifierKey)
 }
 
 // errNoOwnManifest is for a journal that is not empty, since that manifest is its
@@ -78,7 +75,7 @@ func errNoOwnManifest(id string) error {
 
 // createIdentity can be interrupted anywhere and run again.
 func (n *Node) createIdentity(ctx context.Context, cfg Config) (id storage.Identity, err error) {
-	if err := os.MkdirAll(n.dir.Keys(), 0o700); err != nil {
+	if err := os.MkdirAll(n.keys.dir, 0o700); err != nil {
 		return id, err
 	}
 	if err := errors.Join(safefile.SyncDir(string(n.dir)), safefile.SyncDir(filepath.Dir(filepath.Clean(string(n.dir))))); err != nil {
@@ -115,30 +112,12 @@ func newCosigner(vkey string, key ed25519.PrivateKey) (note.Signer, error) {
 }
 
 func (n *Node) createNoteKey(name, base string, format vkeyFunc) (string, error) {
-	if err := keyfile.Write(n.dir.Key(name), keyfile.Generate()); err != nil && !errors.Is(err, fs.ErrExist) {
+	if err := n.keys.create(name); err != nil {
 		return "", err
 	}
-	key, err := keyfile.Read(n.dir.Key(name))
+	key, err := keyfile.Read(n.keys.path(name))
 	if err != nil {
 		return "", err
 	}
 	return format(base+"/"+name, keyfile.Public(key))
-}
-
-func loadNoteKey(dir datadir.Dir, name, want string, format vkeyFunc) (ed25519.PrivateKey, error) {
-	return loadKey(dir, name, func(public ed25519.PublicKey) bool {
-		got, err := format(syntax.KeyName(want), public)
-		return err == nil && got == want
-	})
-}
-
-func loadKey(dir datadir.Dir, name string, expected func(ed25519.PublicKey) bool) (ed25519.PrivateKey, error) {
-	key, err := keyfile.Read(dir.Key(name))
-	if err == nil && !expected(keyfile.Public(key)) {
-		err = fmt.Errorf("%s is not the key that this node has published", dir.Key(name))
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%w; restore it from a backup, or from another folder of this node with fednode fsck --repair --from FOLDER", err)
-	}
-	return key, nil
 }

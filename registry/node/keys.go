@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"time"
 
 	"golang.org/x/mod/sumdb/note"
@@ -16,7 +17,6 @@ import (
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/internal/syntax"
-	"github.com/fednode/fednode/rotation"
 	"github.com/fednode/fednode/storage"
 )
 
@@ -38,6 +38,18 @@ func keysIn(dir string) iter.Seq2[member, error] {
 	}
 }
 
+// mountedKeys returns a cluster's identity keys, under the names that a node gives its own.
+func mountedKeys(dir string) (keys []member) {
+	ring := keyring{dir: dir}
+	for _, name := range slices.DeleteFunc(ring.identities(), ownKeyName.MatchString) {
+		content, _ := os.ReadFile(ring.path(name)) // if it is needed, its lack is the error
+		if key, err := keyfile.Parse(content); err == nil {
+			keys = append(keys, member{identityKeyName(keyfile.Public(key)) + ".key", content})
+		}
+	}
+	return keys
+}
+
 // fits reports whether a key file has the key that its name stands for.
 func fits(file member, id storage.Identity) bool {
 	key, err := keyfile.Parse(file.content)
@@ -53,7 +65,7 @@ func fits(file member, id storage.Identity) bool {
 	case witnessKeyName + ".key":
 		return witnessKey == id.WitnessVKey
 	}
-	return file.name == "identity-"+rotation.NewKey(public).ID+".key"
+	return file.name == identityKeyName(public)+".key"
 }
 
 // copyKeys gives a node those of its keys that it lacks, and returns their names.
@@ -62,10 +74,14 @@ func copyKeys(from string, to datadir.Dir, id storage.Identity) (copied []string
 	if err := os.MkdirAll(to.Keys(), 0o700); err != nil {
 		return nil, err
 	}
+	keys := mountedKeys(from)
 	for key, err := range keysIn(from) {
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return copied, err
 		}
+		keys = append(keys, key)
+	}
+	for _, key := range keys {
 		path := filepath.Join(to.Keys(), key.name)
 		if own, _ := os.ReadFile(path); !fits(key, id) || fits(member{key.name, own}, id) {
 			continue

@@ -1,11 +1,13 @@
 // Package node is a registry with an identity, kept in a data folder: its
 // keys, its own manifest, and the tokens of those who may write to it. It also
-// checks, repairs, backs up and restores that folder.
+// checks, repairs, backs up and restores that folder, and moves it to a cluster.
 package node
 
 import (
 	"cmp"
 	"context"
+	"crypto/cipher"
+	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -33,6 +35,9 @@ type Config struct {
 	URL string
 	// ID is the node id, fixed at the first start. The default is URL.
 	ID string
+	// Cluster, if set, has the node's journal and log. Dir then has only what is this
+	// process's own.
+	Cluster *Cluster
 	// Policy names the outside witnesses of the log, if it has any.
 	Policy *tlog.Policy
 	// Canvass reaches the node's peers at a start. Without it, a folder that was put
@@ -62,6 +67,7 @@ type Info struct {
 // A Node is safe for concurrent use.
 type Node struct {
 	dir      datadir.Dir
+	keys     keyring
 	info     Info
 	store    storage.Store
 	ledger   ledger.Ledger
@@ -73,6 +79,10 @@ type Node struct {
 	now      func() time.Time
 	logger   *slog.Logger
 
+	cluster *Cluster
+	calls   cipher.AEAD
+	isOwner atomic.Bool
+
 	issueMu sync.Mutex // held while the node's own manifest changes
 	key     atomic.Pointer[ownKey]
 	probe   probe
@@ -80,7 +90,8 @@ type Node struct {
 	closers []func(context.Context) error
 }
 
-// Open starts the node in cfg.Dir. It fails at once if another process has.
+// Open starts the node in cfg.Dir. Outside a cluster, it fails at once if another
+// process has.
 func Open(ctx context.Context, cfg Config) (*Node, error) {
 	var err error
 	if cfg.URL, err = syntax.NodeURL(cfg.URL); err != nil {
@@ -91,6 +102,8 @@ func Open(ctx context.Context, cfg Config) (*Node, error) {
 	}
 	n := &Node{
 		dir:      datadir.Dir(cfg.Dir),
+		keys:     keyringOf(datadir.Dir(cfg.Dir)),
+		cluster:  cfg.Cluster,
 		validity: min(ownValidity, cmp.Or(cfg.MaxValidity, manifest.DefaultMaxValidity)),
 		policy:   cfg.Policy,
 		doubts:   make(chan struct{}, 1),
@@ -106,36 +119,19 @@ func Open(ctx context.Context, cfg Config) (*Node, error) {
 	return n, nil
 }
 
-func (n *Node) open(ctx context.Context, cfg Config) error {
-	unlock, err := n.dir.Lock()
-	if err != nil {
+func (n *Node) open(ctx context.Context, cfg Config) (err error) {
+	logging := tlog.Config{Dir: n.dir.Log(), Policy: cfg.Policy, Logger: n.logger}
+	writing := registry.Config{MaxValidity: cfg.MaxValidity, Lookups: true, Now: n.now, Logger: n.logger}
+	begin := n.takeFolder
+	if c := n.cluster; c != nil {
+		begin = n.join
+		logging.Shared, writing.Lead = &tlog.Shared{Bucket: c.Bucket, Board: c.Store}, c.Store.Lead
+	}
+	if logging.Key, err = begin(ctx, cfg); err != nil {
 		return err
 	}
-	n.onClose(func(context.Context) error { return unlock() })
-
-	if n.store, err = openStore(n.dir); err != nil {
-		return err
-	}
-	n.onClose(func(context.Context) error { return n.store.Close() })
-	if cfg.wrapStore != nil {
-		n.store = cfg.wrapStore(n.store)
-	}
-
-	slots, err := storage.OpenLedger(n.dir.Ledger(), n.now())
-	if err != nil {
-		return fmt.Errorf("%w; without that file the node starts, and forgets its spent nonces, call counts and sessions", err)
-	}
-	n.ledger = slots
-	n.onClose(func(context.Context) error { return slots.Close() })
-
-	logKey, err := n.loadIdentity(ctx, cfg)
-	if err != nil {
-		return err
-	}
-	if err := n.checkNotBehind(ctx, cfg.Canvass); err != nil {
-		return err
-	}
-	n.log, err = tlog.Open(ctx, tlog.Config{Dir: n.dir.Log(), Origin: n.info.Origin, Key: logKey, Journal: n.store, Policy: cfg.Policy, Logger: n.logger})
+	logging.Origin, logging.Journal = n.info.Origin, n.store
+	n.log, err = tlog.Open(ctx, logging)
 	if err != nil && cfg.Policy != nil && !errors.Is(err, tlog.ErrMismatch) {
 		// A new node has had no other chance to show the key.
 		return fmt.Errorf("%w; the witnesses must know the log key %s", err, n.info.VKey)
@@ -145,24 +141,58 @@ func (n *Node) open(ctx context.Context, cfg Config) error {
 	}
 	n.onClose(func(context.Context) error { n.log.Close(); return nil })
 
-	n.registry = registry.New(registry.Config{Store: n.store, Log: n.log, MaxValidity: cfg.MaxValidity, Lookups: true, Now: n.now, Logger: n.logger})
+	writing.Store, writing.Log = n.store, n.log
+	n.registry = registry.New(writing)
 	n.onClose(n.registry.Close)
 
 	if err := n.ensureAdminToken(ctx); err != nil {
 		return err
 	}
-	if err := n.maintain(ctx); err != nil {
+	if err := n.keepOwnManifest(ctx); err != nil {
 		return fmt.Errorf("the node's own manifest: %w", err)
 	}
 	if _, err := n.registry.Lookup(ctx, n.info.ID, n.registry.View().Size()); err != nil {
 		n.logger.Warn("lookups are refused until the log has taken a root", "cause", err)
 	}
-	background, stop := context.WithCancel(context.WithoutCancel(ctx))
-	var chores sync.WaitGroup
-	chores.Go(func() { n.keepRenewing(background) })
-	chores.Go(func() { n.keepScrubbing(background, cmp.Or(cfg.ScrubInterval, DefaultScrubInterval)) })
-	n.onClose(func(context.Context) error { stop(); chores.Wait(); return nil })
+	n.inBackground(ctx, func(ctx context.Context) { n.keepScrubbing(ctx, cmp.Or(cfg.ScrubInterval, DefaultScrubInterval)) })
 	return nil
+}
+
+// takeFolder opens the stores of a node that has one process, and returns its log's key.
+func (n *Node) takeFolder(ctx context.Context, cfg Config) (logKey ed25519.PrivateKey, err error) {
+	unlock, err := n.dir.Lock()
+	if err != nil {
+		return nil, err
+	}
+	n.onClose(func(context.Context) error { return unlock() })
+
+	if n.store, err = openStore(n.dir); err != nil {
+		return nil, err
+	}
+	n.onClose(func(context.Context) error { return n.store.Close() })
+	if cfg.wrapStore != nil {
+		n.store = cfg.wrapStore(n.store)
+	}
+
+	slots, err := storage.OpenLedger(n.dir.Ledger(), n.now())
+	if err != nil {
+		return nil, fmt.Errorf("%w; without that file the node starts, and forgets its spent nonces, call counts and sessions", err)
+	}
+	n.ledger = slots
+	n.onClose(func(context.Context) error { return slots.Close() })
+
+	if logKey, err = n.loadIdentity(ctx, cfg); err != nil {
+		return nil, err
+	}
+	return logKey, n.checkNotBehind(ctx, cfg.Canvass)
+}
+
+// inBackground runs a chore until Close, which waits for it.
+func (n *Node) inBackground(ctx context.Context, chore func(context.Context)) {
+	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
+	var running sync.WaitGroup
+	running.Go(func() { chore(ctx) })
+	n.onClose(func(context.Context) error { stop(); running.Wait(); return nil })
 }
 
 func (n *Node) onClose(fn func(context.Context) error) { n.closers = append(n.closers, fn) }

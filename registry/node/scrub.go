@@ -23,18 +23,25 @@ const (
 	leastPause   = 500 * time.Millisecond
 )
 
-const repairRemedy = "stop the node and run: fednode fsck --repair"
+const (
+	repairRemedy  = "stop the node and run: fednode fsck --repair"
+	clusterRemedy = "put back what is damaged, or restore a backup and migrate that"
+)
 
 // keepScrubbing reads the whole journal and every tile again and again, and
 // stops writes for as long as they do not match.
 func (n *Node) keepScrubbing(ctx context.Context, interval time.Duration) {
+	remedy := repairRemedy
+	if n.cluster != nil {
+		remedy = clusterRemedy
+	}
 	for pause := time.Duration(0); n.awaitScrub(ctx, pause); {
 		wrong, err := n.log.Scrub(ctx, &pacedJournal{n.store, time.Now()})
 		switch pause = min(interval, rescrubAfter); {
 		case wrong != "":
-			n.log.Hold(fmt.Errorf("log/%s is missing or damaged; %s", wrong, repairRemedy))
+			n.log.Hold(fmt.Errorf("log/%s is missing or damaged; %s", wrong, remedy))
 		case errors.Is(err, storage.ErrDamaged) || errors.Is(err, tlog.ErrDiffers):
-			n.log.Hold(fmt.Errorf("%w; %s", err, repairRemedy))
+			n.log.Hold(fmt.Errorf("%w; %s", err, remedy))
 		case err == nil:
 			n.log.Hold(nil)
 			pause = interval

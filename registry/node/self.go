@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"crypto"
 	"crypto/ed25519"
@@ -8,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/clock"
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
@@ -21,6 +22,8 @@ import (
 // ownValidity is the life of the node's own manifest. It is renewed after a
 // third of that, so a node can be down for two months and not lapse.
 const ownValidity = 90 * 24 * time.Hour
+
+const renewalRetry = 15 * time.Second
 
 // Manifest returns the node's own manifest.
 func (n *Node) Manifest(ctx context.Context) (*manifest.Manifest, error) {
@@ -52,7 +55,7 @@ func (n *Node) Identity(ctx context.Context) (id Identity, err error) {
 	if id.Manifest, event, err = n.ownIn(ctx, view); err != nil {
 		return id, err
 	}
-	if id.Key, err = loadIdentityKey(n.dir, id.Manifest.Key().Public); err != nil {
+	if id.Key, err = n.keys.identityKey(id.Manifest.Key().Public); err != nil {
 		return id, err
 	}
 	id.Proof, err = view.Prove(ctx, event.Index, event.Leaf)
@@ -79,7 +82,7 @@ func (n *Node) Key(ctx context.Context) (id string, key ed25519.PrivateKey, err 
 	next := &ownKey{size: view.Size(), index: event.Index, id: m.Key().ID}
 	if last != nil && last.index == next.index {
 		next.private = last.private
-	} else if next.private, err = loadIdentityKey(n.dir, m.Key().Public); err != nil {
+	} else if next.private, err = n.keys.identityKey(m.Key().Public); err != nil {
 		return "", nil, err
 	}
 	n.key.Store(next)
@@ -97,7 +100,7 @@ func (n *Node) Rotate(ctx context.Context) (registry.Record, error) {
 	if err != nil {
 		return registry.Record{}, err
 	}
-	next, err := n.newIdentityKey()
+	next, err := n.newIdentityKey(ctx)
 	if err != nil {
 		return registry.Record{}, err
 	}
@@ -143,7 +146,7 @@ func (n *Node) maintain(ctx context.Context) error {
 	m, key, err := n.current(ctx)
 	switch {
 	case errors.Is(err, storage.ErrNotFound):
-		if key, err = n.newIdentityKey(); err == nil {
+		if key, err = n.newIdentityKey(ctx); err == nil {
 			m, err = manifest.New(n.info.ID, key, n.terms())
 		}
 	case err != nil:
@@ -158,19 +161,32 @@ func (n *Node) maintain(ctx context.Context) error {
 	return err
 }
 
+// keepOwnManifest returns once the node has one, and sees to it from then on.
+func (n *Node) keepOwnManifest(ctx context.Context) error {
+	if n.cluster != nil {
+		n.inBackground(ctx, func(ctx context.Context) { n.Lead(ctx, n.keepRenewing) })
+		return n.awaitOwnManifest(ctx)
+	}
+	err := n.maintain(ctx)
+	if err == nil {
+		n.inBackground(ctx, n.keepRenewing)
+	}
+	return err
+}
+
 func (n *Node) keepRenewing(ctx context.Context) {
 	// Looking often, instead of sleeping until the day, survives a suspended
 	// machine and retries a failure.
-	ticker := time.NewTicker(min(max(n.validity/12, time.Millisecond), time.Minute))
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ticker.C:
-		case <-ctx.Done():
-			return
+	period := min(max(n.validity/12, time.Millisecond), time.Minute)
+	for pause := time.Duration(0); clock.Sleep(ctx, pause); {
+		// A cluster's last owner may have left a manifest that no checkpoint covers yet.
+		err := cmp.Or(n.registry.Sync(ctx), n.registry.Settle(ctx))
+		if err == nil {
+			err = n.maintain(ctx)
 		}
-		if err := n.maintain(ctx); err != nil && ctx.Err() == nil {
+		if pause = period; err != nil && ctx.Err() == nil {
 			n.logger.Error("cannot renew the node's manifest", "cause", err)
+			pause = min(period, renewalRetry)
 		}
 	}
 }
@@ -195,19 +211,14 @@ func (n *Node) current(ctx context.Context) (*manifest.Manifest, ed25519.Private
 	if err != nil {
 		return nil, nil, err
 	}
-	key, err := loadIdentityKey(n.dir, m.Key().Public)
+	key, err := n.keys.identityKey(m.Key().Public)
 	return m, key, err
 }
 
-func loadIdentityKey(dir datadir.Dir, want ed25519.PublicKey) (ed25519.PrivateKey, error) {
-	return loadKey(dir, identityKeyName(want), func(public ed25519.PublicKey) bool { return public.Equal(want) })
-}
-
-func (n *Node) newIdentityKey() (ed25519.PrivateKey, error) {
+func (n *Node) newIdentityKey(ctx context.Context) (ed25519.PrivateKey, error) {
+	if n.cluster != nil {
+		return n.spareKey(ctx)
+	}
 	key := keyfile.Generate()
-	return key, keyfile.Write(n.dir.Key(identityKeyName(keyfile.Public(key))), key)
-}
-
-func identityKeyName(public ed25519.PublicKey) string {
-	return "identity-" + rotation.NewKey(public).ID
+	return key, keyfile.Write(n.keys.path(identityKeyName(keyfile.Public(key))), key)
 }

@@ -112,14 +112,17 @@ func (n *Node) ensureAdminToken(ctx context.Context) error {
 		return err
 	}
 	for _, t := range earlier {
-		// It may have been moved to a safer place on purpose.
-		if t.Name == name && t.Revoked.IsZero() {
+		// It may have been moved to a safer place on purpose. In a cluster, it is another's.
+		if t.Name == name && t.Revoked.IsZero() && n.cluster == nil {
 			n.logger.Warn("the token that was in admin.token stays valid until it is revoked", "id", t.ID)
 		}
 	}
-	_, secret, err := n.CreateToken(ctx, name, Admin)
-	if err != nil {
-		return err
+	t, secret, err := n.CreateToken(ctx, name, Admin)
+	if err == nil {
+		err = safefile.Create(n.dir.AdminToken(), []byte(secret+"\n"), 0o600)
 	}
-	return safefile.Create(n.dir.AdminToken(), []byte(secret+"\n"), 0o600)
+	if errors.Is(err, fs.ErrExist) { // another process of the cluster has the same folder
+		_, err = n.RevokeToken(ctx, t.ID)
+	}
+	return err
 }

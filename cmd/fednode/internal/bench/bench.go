@@ -121,7 +121,7 @@ func (r *run) measureLone(ctx context.Context) error {
 		}
 	}
 	s, docs := r.small, documents(0, min(lonePublishes, r.Authorities/20))
-	_, err = drive(ctx, s.Address(), 1, func(c *conn) (bool, error) {
+	_, err = drive(ctx, s.addresses, 1, func(c *conn) (bool, error) {
 		bare, node, err := inTurns(len(docs), timed(appendBare), timed(func() error {
 			_, err := c.put(wire.PathPublish, s.token, docs[s.published])
 			s.published++
@@ -156,7 +156,7 @@ func (r *run) measureReads(ctx context.Context) (err error) {
 	}
 	defer func() { err = errors.Join(err, bare.Stop()) }()
 	for _, read := range reads {
-		ours, theirs, err := inTurns(readRounds, s.reading(ctx, s.Server, read.path), s.reading(ctx, bare, "/"+read.name+"/"))
+		ours, theirs, err := inTurns(readRounds, s.reading(ctx, s.addresses, read.path), s.reading(ctx, []string{bare.Address()}, "/"+read.name+"/"))
 		if err != nil {
 			return err
 		}
@@ -184,7 +184,7 @@ func (r *run) measureHeap(ctx context.Context) error {
 	s := r.large
 	// A list and proofs from all over the log fill what the node keeps on demand.
 	_, listErr := s.fetch(ctx, []byte(wire.PathManifests))
-	proofs := s.reading(ctx, s.Server, wire.PathProof)
+	proofs := s.reading(ctx, s.addresses, wire.PathProof)
 	_, _, proofErr := inTurns(readRounds/4, proofs, proofs)
 	heap, err := s.Heap()
 	if err = errors.Join(listErr, proofErr, err); err == nil {
@@ -196,7 +196,7 @@ func (r *run) measureHeap(ctx context.Context) error {
 func (r *run) measureScale(ctx context.Context) error {
 	r.Progress("comparing the two")
 	small, large := r.small, r.large
-	larges, smalls, err := inTurns(readRounds, large.reading(ctx, large.Server, wire.PathManifest), small.reading(ctx, small.Server, wire.PathManifest))
+	larges, smalls, err := inTurns(readRounds, large.reading(ctx, large.addresses, wire.PathManifest), small.reading(ctx, small.addresses, wire.PathManifest))
 	if err != nil {
 		return err
 	}

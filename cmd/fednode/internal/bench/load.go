@@ -62,14 +62,14 @@ func (c *conn) put(path, token string, body []byte) ([]byte, error) {
 	return c.do()
 }
 
-// drive opens n connections, and then has each repeat step until that reports
+// drive opens n connections, to each address in turn, and then has each repeat step until that reports
 // false. It returns how many steps there were in a second.
-func drive(ctx context.Context, address string, n int, step func(*conn) (bool, error)) (rate float64, err error) {
+func drive(ctx context.Context, addresses []string, n int, step func(*conn) (bool, error)) (rate float64, err error) {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	conns := make([]*conn, n)
 	for i := range conns {
-		raw, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+		raw, err := new(net.Dialer).DialContext(ctx, "tcp", addresses[i%len(addresses)])
 		if err != nil {
 			return 0, fmt.Errorf("connection %d: %w", i+1, err)
 		}

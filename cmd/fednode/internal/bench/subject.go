@@ -29,6 +29,8 @@ type subject struct {
 	*child.Server
 	cfg        Config
 	dir, token string
+	// addresses are those of its processes.
+	addresses []string
 	// published is how many authorities it has, and took how many seconds that was.
 	published int
 	took      float64
@@ -36,12 +38,15 @@ type subject struct {
 
 func (s *subject) start(ctx context.Context) error {
 	server, err := child.StartNode(ctx, s.cfg.Program, s.dir)
-	if err != nil {
-		return err
+	if s.addresses = nil; err == nil {
+		s.add(server)
 	}
+	return err
+}
+
+func (s *subject) add(process *child.Server) {
 	token, _ := os.ReadFile(datadir.Dir(s.dir).AdminToken()) // without it, the first write says why
-	s.Server, s.token = server, strings.TrimSpace(string(token))
-	return nil
+	s.Server, s.addresses, s.token = process, append(s.addresses, process.Address()), strings.TrimSpace(string(token))
 }
 
 func (s *subject) stop() error {
@@ -59,7 +64,7 @@ func (s *subject) publish(ctx context.Context, count int) (float64, error) {
 		return 0, err
 	}
 	var next atomic.Int64
-	rate, err := drive(ctx, s.Address(), min(s.cfg.Connections, count), func(c *conn) (bool, error) {
+	rate, err := drive(ctx, s.addresses, min(s.cfg.Connections, count), func(c *conn) (bool, error) {
 		i := int(next.Add(1)) - 1
 		if i >= count {
 			return false, nil
@@ -92,12 +97,12 @@ func (s *subject) path(b []byte, route string) []byte {
 	return append(b, []string{"", "%2Fa", "%2Fb"}[rand.IntN(3)]...)
 }
 
-// reading returns one round of asking a server for the subject's entities.
-func (s *subject) reading(ctx context.Context, server *child.Server, route string) func() (float64, error) {
+// reading returns one round of asking servers for the subject's entities.
+func (s *subject) reading(ctx context.Context, addresses []string, route string) func() (float64, error) {
 	return func() (float64, error) {
 		var over atomic.Bool
 		defer time.AfterFunc(s.cfg.Round, func() { over.Store(true) }).Stop()
-		return drive(ctx, server.Address(), readers, func(c *conn) (bool, error) {
+		return drive(ctx, addresses, readers, func(c *conn) (bool, error) {
 			if over.Load() && c.request != nil {
 				return false, nil
 			}
@@ -109,7 +114,7 @@ func (s *subject) reading(ctx context.Context, server *child.Server, route strin
 }
 
 func (s *subject) fetch(ctx context.Context, path []byte) (body []byte, err error) {
-	_, err = drive(ctx, s.Address(), 1, func(c *conn) (_ bool, err error) {
+	_, err = drive(ctx, s.addresses, 1, func(c *conn) (_ bool, err error) {
 		if body, err = c.get(path); err != nil {
 			err = fmt.Errorf("%s: %w", path, err)
 		}

@@ -44,9 +44,9 @@ func Environ() []string {
 	return slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "FEDNODE_") })
 }
 
-// StartNode has program serve dir on loopback, with the default settings.
-func StartNode(ctx context.Context, program, dir string) (*Server, error) {
-	return Start(ctx, program, "serve", "--json", "--listen", "127.0.0.1:0", "--data", dir)
+// StartNode has program serve dir on loopback, with the default settings but for flags.
+func StartNode(ctx context.Context, program, dir string, flags ...string) (*Server, error) {
+	return Start(ctx, program, append([]string{"serve", "--json", "--listen", "127.0.0.1:0", "--data", dir}, flags...)...)
 }
 
 // Start runs one of program's child commands, and waits for its greeting.

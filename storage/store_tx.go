@@ -5,15 +5,13 @@ import (
 	"errors"
 	"fmt"
 
-	"go.etcd.io/bbolt"
-
 	"github.com/fednode/fednode/rotation"
 )
 
-// A boltTx lays its own appends over the index, which changes only once they
+// A journalTx lays its own appends over the index, which changes only once they
 // are committed. It reads the index without a lock, as no one else writes it.
-type boltTx struct {
-	raw   *bbolt.Tx
+type journalTx struct {
+	raw   txn
 	index *index
 
 	appended  [][]byte // the records of its effects
@@ -24,27 +22,18 @@ type boltTx struct {
 	events    map[string][]uint64 // authority → its events
 }
 
-func newBoltTx(raw *bbolt.Tx, index *index) (*boltTx, error) {
-	for _, name := range [][]byte{bucketEvents, bucketEffects} {
-		bucket := raw.Bucket(name)
-		bucket.FillPercent = 1
-		// A commit that reported failure may have left events behind. No one has
-		// seen them, so they make way.
-		for i := index.size(); bucket.Get(indexKey(i)) != nil; i++ {
-			if err := bucket.Delete(indexKey(i)); err != nil {
-				return nil, err
-			}
-		}
-	}
-	return &boltTx{
+func newJournalTx(raw txn, index *index) *journalTx {
+	return &journalTx{
 		raw: raw, index: index, amends: map[uint64]bool{}, documents: map[[sha256.Size]byte]bool{}, topics: map[[sha256.Size]byte]uint64{},
 		holders: map[string]string{}, events: map[string][]uint64{},
-	}, nil
+	}
 }
 
-func (tx *boltTx) Size() uint64 { return tx.index.size() + uint64(len(tx.appended)) }
+func (tx *journalTx) Term() Term { return tx.raw.term() }
 
-func (tx *boltTx) Holder(entity string) (string, error) {
+func (tx *journalTx) Size() uint64 { return tx.index.size() + uint64(len(tx.appended)) }
+
+func (tx *journalTx) Holder(entity string) (string, error) {
 	uri, changed := tx.holders[entity]
 	if !changed {
 		if id := tx.index.holder(none, new(entityKey(entity))); id != none {
@@ -57,7 +46,7 @@ func (tx *boltTx) Holder(entity string) (string, error) {
 	return uri, nil
 }
 
-func (tx *boltTx) Authority(uri string) (Event, rotation.History, error) {
+func (tx *journalTx) Authority(uri string) (Event, rotation.History, error) {
 	var manifest uint64
 	id, own := tx.index.find(uri), tx.events[uri]
 	if id != none {
@@ -78,7 +67,7 @@ func (tx *boltTx) Authority(uri string) (Event, rotation.History, error) {
 	return event, keys, err
 }
 
-func (tx *boltTx) Latest(topic [sha256.Size]byte) (Event, error) {
+func (tx *journalTx) Latest(topic [sha256.Size]byte) (Event, error) {
 	at, own := tx.topics[topic]
 	if !own {
 		at = uint64(tx.index.latest(none, &topic))
@@ -89,12 +78,12 @@ func (tx *boltTx) Latest(topic [sha256.Size]byte) (Event, error) {
 	return readEvent(tx.raw, at)
 }
 
-func (tx *boltTx) HasDocument(hash [sha256.Size]byte) (bool, error) {
+func (tx *journalTx) HasDocument(hash [sha256.Size]byte) (bool, error) {
 	_, committed := tx.index.documents.get(&hash)
 	return committed || tx.documents[hash], nil
 }
 
-func (tx *boltTx) Append(e Event, effect Effect) error {
+func (tx *journalTx) Append(e Event, effect Effect) error {
 	if e.Index != tx.Size() {
 		return fmt.Errorf("event %d appended to a journal of size %d", e.Index, tx.Size())
 	}
@@ -108,10 +97,7 @@ func (tx *boltTx) Append(e Event, effect Effect) error {
 		}
 	}
 	key, record := indexKey(e.Index), encodeEffect(e.Hash, effect)
-	err := errors.Join(
-		tx.raw.Bucket(bucketEvents).Put(key, encodeEvent(e)),
-		tx.raw.Bucket(bucketEffects).Put(key, record))
-	if err != nil {
+	if err := errors.Join(tx.raw.put(bucketEvents, key, encodeEvent(e)), tx.raw.put(bucketEffects, key, record)); err != nil {
 		return err
 	}
 	tx.appended = append(tx.appended, record)
@@ -131,4 +117,4 @@ func (tx *boltTx) Append(e Event, effect Effect) error {
 	return nil
 }
 
-func (tx *boltTx) sealed() {}
+func (tx *journalTx) sealed() {}

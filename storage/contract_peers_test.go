@@ -7,9 +7,8 @@ import (
 	"time"
 )
 
-func TestPeerStatePersists(t *testing.T) {
-	path, ctx := tempPath(t), t.Context()
-	s, long := open(t, path), strings.Repeat("x", 40_000)
+func peerStatePersists(t *testing.T, h home) {
+	s, ctx, long := h.open(), t.Context(), strings.Repeat("x", 40_000)
 	peer := Peer{ID: "a", Status: "active", Key: []byte{1}, Allow: []string{"*"}, Created: time.Unix(1, 0).UTC()}
 	cursor := Cursor{VKey: long, Checkpoint: "c", Next: 1 << 60, Edge: [][32]byte{{1}}}
 	cosignatures := []Cosignature{{"w", "c", "line"}}
@@ -24,7 +23,7 @@ func TestPeerStatePersists(t *testing.T) {
 	}
 	must(t, s.Close())
 
-	s = open(t, path)
+	s = h.open()
 	gotPeers, _ := s.Peers(ctx)
 	gotCursor, _ := s.Cursor(ctx, long)
 	gotCosignatures, _ := s.Cosignatures(ctx)
@@ -35,8 +34,8 @@ func TestPeerStatePersists(t *testing.T) {
 	}
 }
 
-func TestConflictsAreKeptOnceAndBounded(t *testing.T) {
-	s, ctx := open(t, tempPath(t)), t.Context()
+func conflictsAreKeptOnceAndBounded(t *testing.T, h home) {
+	s, ctx := h.open(), t.Context()
 	add := func(peer, code string, n, size int) int {
 		batch := make([]Conflict, n)
 		for i := range batch {
@@ -63,9 +62,8 @@ func TestConflictsAreKeptOnceAndBounded(t *testing.T) {
 	same(t, "ids and pages", []uint64{ids, pages}, []uint64{maxConflicts + 4, 5})
 }
 
-func TestAnEventWithNoEffectIsOnlyADocument(t *testing.T) {
-	path, e := tempPath(t), eventAt(0)
-	s := open(t, path)
+func anEventWithNoEffectIsOnlyADocument(t *testing.T, h home) {
+	s, e := h.open(), eventAt(0)
 	must(t, s.Update(t.Context(), func(tx Tx) error {
 		before, _ := tx.HasDocument(e.Hash)
 		must(t, tx.Append(e, Effect{}))
@@ -74,7 +72,7 @@ func TestAnEventWithNoEffectIsOnlyADocument(t *testing.T) {
 		return err
 	}))
 	must(t, s.Close())
-	s = open(t, path)
+	s = h.open()
 	document, _ := s.Document(t.Context(), 1, e.Hash)
 	holdings, _, _ := s.Holdings(t.Context(), 1, "", "", 10)
 	same(t, "after reopening", []any{document, len(holdings)}, []any{e.Document, 0})

@@ -4,18 +4,53 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"io"
+	"iter"
 	"math/rand/v2"
 	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/fednode/fednode/rotation"
+	"github.com/fednode/fednode/storage/ledger"
 )
 
-// These tests use only the Store interface, so that they hold for any engine.
+// A home is where one store is kept. It can be opened again once it has been closed.
+type home struct {
+	open       func() Store
+	openLedger func(now time.Time) closingLedger
+}
+
+type closingLedger interface {
+	ledger.Ledger
+	io.Closer
+}
+
+// testContract holds an engine to all that the rest of the node expects of a store.
+func testContract(t *testing.T, newHome func(*testing.T) home) {
+	for name, test := range map[string]func(*testing.T, home){
+		"ranges": ranges, "large documents end a page": largeDocumentsEndAPage, "topics and heads": topicsAndHeads,
+		"racing updates take turns": racingUpdatesTakeTurns, "an event with no effect": anEventWithNoEffectIsOnlyADocument,
+		"identity and tokens": identityAndTokensPersist, "peers": peerStatePersists, "conflicts": conflictsAreKeptOnceAndBounded,
+		"an export": anExportGivesTheSameStore, "the ledger": aLedgerSpendsOnceAcrossRacesAndRestarts,
+	} {
+		t.Run(name, func(t *testing.T) { test(t, newHome(t)) })
+	}
+	for seed := range uint64(10) {
+		t.Run(fmt.Sprint("a model with seed ", seed), func(t *testing.T) { lookupsMatchAModel(t, newHome(t), seed) })
+	}
+}
+
+func TestBoltKeepsTheContract(t *testing.T) {
+	testContract(t, func(t *testing.T) home {
+		path := tempPath(t)
+		return home{func() Store { return open(t, path) }, func(now time.Time) closingLedger { return openLedger(t, path, now) }}
+	})
+}
 
 func must(t *testing.T, err error) {
 	t.Helper()
@@ -183,46 +218,41 @@ func (m model) checkLookups(t *testing.T, s Store) {
 	}
 }
 
-func TestLookupsMatchAModel(t *testing.T) {
-	abandon := errors.New("abandoned")
-	for seed := range uint64(10) {
-		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			rng, path := rand.New(rand.NewPCG(seed, 0)), tempPath(t)
-			s, m := open(t, path), model{}
-			for range 12 {
-				next, outcome := slices.Clone(m), []error{nil, nil, nil, abandon}[rng.IntN(4)]
-				err := s.Update(t.Context(), func(tx Tx) error {
-					for range rng.IntN(6) {
-						next = append(next, next.randomEffect(rng))
-						must(t, tx.Append(eventAt(tx.Size()), next[len(next)-1]))
-						next.checkTx(t, tx)
-					}
-					return outcome
-				})
-				if same(t, "Update", err, outcome); err == nil {
-					m = next
-				}
-				if rng.IntN(4) == 0 {
-					must(t, s.Close())
-					s = open(t, path)
-				}
+func lookupsMatchAModel(t *testing.T, h home, seed uint64) {
+	abandon, rng := errors.New("abandoned"), rand.New(rand.NewPCG(seed, 0))
+	s, m := h.open(), model{}
+	for range 12 {
+		next, outcome := slices.Clone(m), []error{nil, nil, nil, abandon}[rng.IntN(4)]
+		err := s.Update(t.Context(), func(tx Tx) error {
+			for range rng.IntN(6) {
+				next = append(next, next.randomEffect(rng))
+				must(t, tx.Append(eventAt(tx.Size()), next[len(next)-1]))
+				next.checkTx(t, tx)
 			}
-			size, _ := s.Size(t.Context())
-			same(t, "Size", size, uint64(len(m)))
-			for n := range len(m) + 1 {
-				m[:n].checkLookups(t, s)
-			}
-			for _, uri := range authorities {
-				keys, _ := s.Keys(t.Context(), uri)
-				_, want, _ := m.authority(uri)
-				same(t, "Keys", keys, want)
-			}
+			return outcome
 		})
+		if same(t, "Update", err, outcome); err == nil {
+			m = next
+		}
+		if rng.IntN(4) == 0 {
+			must(t, s.Close())
+			s = h.open()
+		}
+	}
+	size, _ := s.Size(t.Context())
+	same(t, "Size", size, uint64(len(m)))
+	for n := range len(m) + 1 {
+		m[:n].checkLookups(t, s)
+	}
+	for _, uri := range authorities {
+		keys, _ := s.Keys(t.Context(), uri)
+		_, want, _ := m.authority(uri)
+		same(t, "Keys", keys, want)
 	}
 }
 
-func TestRanges(t *testing.T) {
-	s := open(t, tempPath(t))
+func ranges(t *testing.T, h home) {
+	s := h.open()
 	for _, authority := range authorities {
 		claim(t, s, authority)
 	}
@@ -238,8 +268,8 @@ func TestRanges(t *testing.T) {
 	}
 }
 
-func TestLargeDocumentsEndAPage(t *testing.T) {
-	s := open(t, tempPath(t))
+func largeDocumentsEndAPage(t *testing.T, h home) {
+	s := h.open()
 	must(t, s.Update(t.Context(), func(tx Tx) error {
 		for _, uri := range entities {
 			must(t, tx.Append(Event{Index: tx.Size(), Document: make([]byte, 1<<20)}, Effect{Authority: uri, Claimed: []string{uri}}))
@@ -252,9 +282,8 @@ func TestLargeDocumentsEndAPage(t *testing.T) {
 	}
 }
 
-func TestIdentityAndTokensPersist(t *testing.T) {
-	path, ctx := tempPath(t), t.Context()
-	s := open(t, path)
+func identityAndTokensPersist(t *testing.T, h home) {
+	s, ctx := h.open(), t.Context()
 	id := Identity{"urn:node", "vkey", "witness"}
 	older := Token{Hash: [32]byte{2}, ID: "a", Name: "n", Right: "admin", Created: time.Unix(1, 0).UTC()}
 	newer := Token{Hash: [32]byte{1}, ID: "b", Created: time.Unix(2, 0).UTC()}
@@ -262,7 +291,7 @@ func TestIdentityAndTokensPersist(t *testing.T) {
 	older.Revoked = time.Unix(3, 0).UTC()
 	must(t, errors.Join(s.PutToken(ctx, older), s.Close()))
 
-	s = open(t, path)
+	s = h.open()
 	if s.SetIdentity(ctx, Identity{NodeID: "urn:other"}) == nil {
 		t.Error("the identity was replaced")
 	}
@@ -272,5 +301,82 @@ func TestIdentityAndTokensPersist(t *testing.T) {
 	same(t, "Tokens", tokens, []Token{older, newer})
 	if _, err := s.Token(ctx, [32]byte{3}); !errors.Is(err, ErrNotFound) {
 		t.Errorf("an unknown token: got %v", err)
+	}
+}
+
+func topicsAndHeads(t *testing.T, h home) {
+	s, topic := h.open(), [32]byte{1}
+	must(t, s.Update(t.Context(), func(tx Tx) error {
+		return errors.Join(
+			tx.Append(eventAt(0), Effect{Authority: "a", Claimed: []string{"a", "e"}, Topics: [][32]byte{topic}}),
+			tx.Append(eventAt(1), Effect{Authority: "a", Released: []string{"e"}}),
+			tx.Append(eventAt(2), Effect{Topics: [][32]byte{topic}}))
+	}))
+	must(t, s.Close())
+	s = h.open()
+	for size, want := range map[uint64]Event{0: {}, 1: eventAt(0), 2: eventAt(0), 3: eventAt(2)} {
+		got, err := s.Latest(t.Context(), size, topic)
+		same(t, "Latest", []any{got, errors.Is(err, ErrNotFound)}, []any{want, size == 0})
+	}
+	for size, want := range map[uint64][2][32]byte{1: {eventAt(0).Hash, eventAt(0).Hash}, 2: {eventAt(1).Hash}} {
+		heads := map[[32]byte][32]byte{}
+		must(t, s.HeadsAt(t.Context(), 0, size, func(entity, head [32]byte) { heads[entity] = head }))
+		same(t, "HeadsAt", heads, map[[32]byte][32]byte{entityKey("a"): want[0], entityKey("e"): want[1]})
+	}
+}
+
+// race has each store try for the same entities, and returns how many were claimed.
+func race(t *testing.T, stores ...Store) uint64 {
+	var racing sync.WaitGroup
+	for i := range 60 {
+		racing.Go(func() {
+			uri := fmt.Sprint("a:", i/6)
+			err := stores[i%len(stores)].Update(t.Context(), func(tx Tx) error {
+				if _, err := tx.Holder(uri); err == nil {
+					return nil
+				}
+				return tx.Append(eventAt(tx.Size()), Effect{Authority: uri, Claimed: []string{uri}})
+			})
+			if err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	racing.Wait()
+	var size uint64
+	must(t, stores[0].Update(t.Context(), func(tx Tx) error { size = tx.Size(); return nil }))
+	return size
+}
+
+func racingUpdatesTakeTurns(t *testing.T, h home) { same(t, "claims", race(t, h.open()), 10) }
+
+func anExportGivesTheSameStore(t *testing.T, h home) {
+	s, path, ctx := h.open(), tempPath(t), t.Context()
+	fill(t, s)
+	const size = 122
+	var both iter.Seq2[[]byte, error] = func(yield func([]byte, error) bool) {
+		for _, chunks := range []iter.Seq2[[]byte, error]{s.ExportState(ctx), s.ExportJournal(ctx, size)} {
+			for chunk, err := range chunks {
+				// What comes later is left out.
+				if claim(t, s, fmt.Sprint("c:", time.Now().UnixNano())); !yield(chunk, err) {
+					return
+				}
+			}
+		}
+	}
+	must(t, errors.Join(ImportBolt(path, both), checkState(path)))
+	copied := open(t, path)
+	state := func(s Store) []any {
+		id, _ := s.Identity(ctx)
+		tokens, _ := s.Tokens(ctx)
+		leaves, _ := s.Leaves(ctx, 0, size)
+		last, err := s.Holding(ctx, size, "b:1")
+		return []any{id, tokens, leaves, last, err}
+	}
+	same(t, "the copy", state(copied), state(s))
+	got, _ := copied.Size(ctx)
+	same(t, "its size", got, size)
+	if ImportBolt(path, both) == nil {
+		t.Error("an import replaced a file")
 	}
 }

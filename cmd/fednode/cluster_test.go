@@ -1,0 +1,242 @@
+//go:build cluster
+
+package main
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/manifest"
+)
+
+// gated returns the flags of a gate, and a way to make a request that it allows once.
+func gated(t *testing.T) (flags []string, request func() []byte) {
+	dir := t.TempDir()
+	policy, passport := filepath.Join(dir, "policy.yaml"), filepath.Join(dir, "agent.json")
+	must(0, os.WriteFile(policy, []byte("profile: L3\ntargets: [mcp://a]\ntrust_policy: {allow_self_issued: true}\n"), 0o600))
+	must(command(t, "passport", "issue", passport, "--permit", "read r").Output())
+	return []string{"--gate-policy", policy}, func() []byte {
+		return must(command(t, "passport", "request", passport, "--action", "read", "--target", "mcp://a", "--resource", "r").Output())
+	}
+}
+
+func countWith(answers []answer, text string) (n int) {
+	for _, a := range answers {
+		if bytes.Contains(a.body, []byte(text)) {
+			n++
+		}
+	}
+	return n
+}
+
+func TestClusterKeepsTheRulesAcrossProcesses(t *testing.T) {
+	t.Parallel()
+	flags, request := gated(t)
+	c := newCluster(t, 3, flags...).startAll()
+	for round := range 3 {
+		contested := fmt.Sprint("urn:contested:", round)
+		claims := c.atOnce(func(i int, p *process) answer {
+			return p.put(must(manifest.New(fmt.Sprint("urn:", round, ":", i), keyfile.Generate(), manifest.Terms{Entities: []string{contested}})).Bytes())
+		})
+		if countWith(claims, `"proof"`) != 1 || countWith(claims, "entity_conflict") != 2 {
+			t.Errorf("rival claims got %s", claims)
+		}
+		body := request()
+		decisions := c.atOnce(func(_ int, p *process) answer { return p.ask(http.MethodPost, "/authorize", body) })
+		if countWith(decisions, `"decision":"allow"`) != 1 || countWith(decisions, "nonce_replay") != 2 {
+			t.Errorf("one nonce got %s", decisions)
+		}
+	}
+	a, b := c.member(0), c.member(1)
+	a.expect(t, "completed", "um", "exchange", c.url, "--receipts", t.TempDir())
+	for i := range c.members {
+		c.member(i).expect(t, "proof verified", "resolve", "urn:contested:2")
+	}
+
+	// Each process has made a token, which counts at all until it is revoked at any.
+	other := &process{url: b.url, token: a.token}
+	admin := must(client.New(client.Config{URL: c.member(2).url, Token: b.token}))
+	if got := other.put(newManifest("urn:last").Bytes()); got.status != http.StatusOK {
+		t.Errorf("another's token got %s", got.body)
+	}
+	a.expect(t, "mount one as identity-NAME.key", "node", "rotate")
+	must(0, keyfile.Write(filepath.Join(c.keys, "identity-next.key"), keyfile.Generate()))
+	a.expect(t, "rotated", "node", "rotate")
+	if got := b.ask(http.MethodPost, "/authorize", request()); countWith([]answer{got}, `"decision":"allow"`) != 1 {
+		t.Errorf("after a rotation at another process: %s", got.body)
+	}
+	hash := sha256.Sum256([]byte(a.token))
+	must(admin.RevokeToken(t.Context(), fmt.Sprintf("%x", hash[:6])))
+	if got := other.put(newManifest("urn:late").Bytes()); got.status != http.StatusUnauthorized {
+		t.Errorf("a revoked token got %s", got.body)
+	}
+
+	c.db.Kill()
+	host := c.db.Address
+	for _, path := range []string{"/readyz", "/v1/federation/manifest/urn:last"} {
+		eventually(t, path+" fails", func() bool { return a.ask(http.MethodGet, path, nil).code == "unavailable" })
+		if got := a.ask(http.MethodGet, path, nil); bytes.Contains(got.body, []byte(host)) {
+			t.Errorf("a stranger learns the database's address: %s", got.body)
+		}
+	}
+	if got := a.ask(http.MethodGet, "/metrics", nil); !bytes.Contains(got.body, []byte("\nfednode_ready 0")) {
+		t.Errorf("with no database, the metrics are %s", got.body)
+	}
+}
+
+func TestClusterMigrationIsNoForkToAPeer(t *testing.T) {
+	t.Parallel()
+	flags, request := gated(t)
+	c, dir := newCluster(t, 3, flags...), t.TempDir()
+	old, peer := serve(t, dir, "", append(flags, "--url", c.url)...), serve(t, t.TempDir(), "")
+	c.members[0].Store(old)
+	old.expect(t, "pending_remote", "peer", "add", peer.url, "--fingerprint", peer.fingerprint, "--allow", "urn:peer:")
+	peer.expect(t, "is active", "peer", "add", c.url, "--fingerprint", old.fingerprint, "--allow", "urn:")
+	saved, spent, vkey := filepath.Join(t.TempDir(), "saved.json"), request(), must(datadir.Dir(dir).Contact()).VKey
+	fill(t, old, 600)
+	old.ask(http.MethodPost, "/authorize", spent)
+	old.await(t, "proof verified", "resolve", "urn:0", "--save", saved)
+	peer.await(t, "proof verified", "resolve", "urn:599")
+
+	migrate := append([]string{"migrate"}, c.engines()...)
+	old.expect(t, "in use by another", migrate...)
+	old.stop()
+	c.refuses("fednode migrate", "--data", dir)
+	c.refuses("would be a fork", "--keys", datadir.Dir(dir).Keys())
+	before := must(os.ReadFile(datadir.Dir(dir).Checkpoint()))
+	old.expect(t, "moved ", migrate...)
+	old.expect(t, "moved ", migrate...)
+	old.expect(t, "not the database", "migrate", "--mysql", c.db.New(), "--s3", c.bucket)
+	old.expect(t, "has moved to a cluster", "serve", "--listen", "127.0.0.1:0")
+	old.expect(t, "has moved to a cluster", "fsck", "--repair")
+	if after := must(os.ReadFile(filepath.Join(c.tiles, "checkpoint"))); !bytes.Equal(before, after) {
+		t.Errorf("the checkpoint was\n%s\nand is\n%s", before, after)
+	}
+
+	c.keys = datadir.Dir(dir).Keys()
+	c.startAll()
+	moved := &process{url: c.url, token: old.token}
+	if got := moved.ask(http.MethodPost, "/authorize", spent); !bytes.Contains(got.body, []byte("nonce_replay")) {
+		t.Errorf("a nonce that was spent before got %s", got.body)
+	}
+	for round := range 2 {
+		ours, theirs := fmt.Sprint("urn:after:", round), fmt.Sprint("urn:peer:", round)
+		eventually(t, "both take a write", func() bool {
+			return moved.put(newManifest(ours).Bytes()).status != http.StatusServiceUnavailable && peer.put(newManifest(theirs).Bytes()).status == http.StatusOK
+		})
+		peer.await(t, "proof verified", "resolve", ours)
+		owner := c.owner()
+		other := c.member((owner + 1) % 3)
+		other.await(t, "proof verified", "resolve", theirs)
+		eventually(t, "each has cosigned the other", func() bool {
+			return other.ask(http.MethodGet, "/v1/federation/proof/"+ours+"?witnessed=1", nil).status == http.StatusOK &&
+				peer.ask(http.MethodGet, "/v1/federation/proof/"+theirs+"?witnessed=1", nil).status == http.StatusOK
+		})
+		other.await(t, "active", "peer", "list")
+		c.kill(owner)
+		c.owner()
+		c.start(owner)
+	}
+	peer.expect(t, "no conflicts", "conflicts")
+	// This client remembers the checkpoint from before the move.
+	old.expect(t, "proof verified", "resolve", "urn:0", "--node", c.url)
+	old.expect(t, "valid", "verify", saved, "--proof", strings.TrimSuffix(saved, ".json")+".tlog-proof", "--vkey", vkey)
+	old.expect(t, "passed the audit", "audit", c.url, "--vkey", vkey)
+
+	peer.stop()
+	for i := range c.members {
+		c.member(i).await(t, "failing with unreachable", "status")
+	}
+	c.member((c.owner()+1)%3).expect(t, "removed", "peer", "remove", peer.url)
+}
+
+func fill(t *testing.T, p *process, n int) {
+	statuses := make(chan int)
+	for i := range n {
+		go func() { statuses <- p.put(newManifest(fmt.Sprint("urn:", i)).Bytes()).status }()
+	}
+	for range n {
+		if status := <-statuses; status != http.StatusOK {
+			t.Errorf("a write got %d", status)
+		}
+	}
+}
+
+func TestClusterTakesAFolderOfEachFormat(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, 1)
+	for archive, folder := range map[string]string{
+		"registry/node/testdata/format1.zip": ".", "peers/testdata/format2.zip": ".", "audit/testdata/format3.zip": "data", "api/testdata/format4.zip": "data",
+	} {
+		p := &process{dir: filepath.Join(testnode.Unpack(t, "../../"+archive), folder)}
+		c.dsn, c.keys = c.db.New(), datadir.Dir(p.dir).Keys()
+		c.bucket, _ = c.s3.New()
+		p.expect(t, "moved ", append([]string{"migrate"}, c.engines()...)...)
+		c.start(0)
+		p.expect(t, "passed the audit", "audit", c.url, "--vkey", must(datadir.Dir(c.member(0).dir).Contact()).VKey)
+		c.kill(0)
+	}
+}
+
+func TestClusterBucketIsALogAndABackupIsANode(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, 2).startAll()
+	p, backup := c.member(0), filepath.Join(t.TempDir(), "backup.tar")
+	vkey := must(datadir.Dir(p.dir).Contact()).VKey
+	fill(t, p, 300)
+	p.expect(t, "no keys", "backup", backup)
+
+	// A CDN has the bucket's objects, and leaves the rest to the processes.
+	mux := http.NewServeMux()
+	mux.Handle("/log/", http.StripPrefix("/log/", http.FileServer(http.Dir(c.tiles))))
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+		got := p.ask(r.Method, r.RequestURI, nil)
+		w.WriteHeader(got.status)
+		w.Write(got.body)
+	})
+	cdn := httptest.NewServer(mux)
+	defer cdn.Close()
+	p.expect(t, "passed the audit", "audit", cdn.URL, "--vkey", vkey)
+
+	restored := &process{dir: t.TempDir()}
+	restored.expect(t, "restored", "restore", backup, "--keys", c.keys)
+	restored.expect(t, "is sound", "fsck")
+	emptyBucket, _ := c.s3.New()
+	restored.expect(t, "is held", "migrate", "--mysql", c.db.New(), "--s3", emptyBucket)
+
+	c.refuses("the bucket has no checkpoint", "--s3", emptyBucket)
+	c.refuses("the database is empty", "--mysql", c.db.New())
+	c.refuses("needs the same keys", "--keys", t.TempDir())
+	c.refuses("cannot change", "--entity", "urn:other")
+	c.refuses("--s3 names", "--s3", strings.Replace(c.bucket, "/log", "-missing/log", 1))
+
+	tile := filepath.Join(c.tiles, "tile", "entries", "000")
+	sound := must(os.ReadFile(tile))
+	must(0, os.WriteFile(tile, slices.Concat(sound[:100], []byte{^sound[100]}, sound[101:]), 0o600))
+	c.kill(1)
+	c.start(1)
+	c.member(1).await(t, "tile/entries/000 is missing or damaged", "status")
+	must(0, os.WriteFile(tile, sound, 0o600))
+	c.member(1).await(t, "is ready", "status")
+
+	// The database goes back, as after a failover to a replica that was behind.
+	c.db.Exec(c.dsn, "UPDATE fednode_head SET size = 5, batch = (SELECT batch FROM fednode_effects WHERE seq = 4), signed = 0, checkpoint = NULL",
+		"DELETE FROM fednode_events WHERE seq >= 5", "DELETE FROM fednode_effects WHERE seq >= 5")
+	p.await(t, "the output of its process says why", "status")
+	if got := p.ask(http.MethodGet, "/v1/status", nil); !bytes.Contains(got.body, []byte("has lost events")) {
+		t.Errorf("the status is %s", got)
+	}
+	c.refuses("would fork the log")
+}

@@ -1,0 +1,167 @@
+//go:build cluster
+
+// Package testcluster runs a real MariaDB and a real S3 server on loopback for a test.
+// Both must be on the PATH, as make test-cluster has them.
+package testcluster
+
+import (
+	"context"
+	"crypto/rand"
+	"database/sql"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"os/user"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	_ "github.com/go-sql-driver/mysql" // the driver
+)
+
+// A Server is a process that keeps its port and its files when it is started again.
+type Server struct {
+	Address, Dir string
+
+	t       testing.TB
+	command []string
+	isUp    func() error
+	process *exec.Cmd
+}
+
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func newServer(t testing.TB) *Server {
+	ln, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	check(t, err)
+	defer ln.Close()
+	s := &Server{Address: ln.Addr().String(), Dir: t.TempDir(), t: t}
+	t.Cleanup(s.Kill)
+	return s
+}
+
+// Start returns once the server answers.
+func (s *Server) Start() {
+	s.t.Helper()
+	output, err := os.CreateTemp(s.t.TempDir(), "")
+	check(s.t, err)
+	defer output.Close()
+	// It outlives the test's context, so that what uses it can close first.
+	s.process = exec.CommandContext(context.Background(), s.command[0], s.command[1:]...)
+	s.process.Stdout, s.process.Stderr, s.process.SysProcAttr = output, output, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	check(s.t, s.process.Start())
+	for deadline := time.Now().Add(time.Minute); s.isUp() != nil; time.Sleep(50 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			said, _ := os.ReadFile(output.Name())
+			s.t.Fatalf("%s did not start: %v\n%s", s.command[0], s.isUp(), said)
+		}
+	}
+}
+
+// Kill ends the server as a crash would.
+func (s *Server) Kill() {
+	if s.process != nil && s.process.Process != nil {
+		_, _ = s.process.Process.Kill(), s.process.Wait()
+	}
+}
+
+// A Database is a MariaDB server with the default settings.
+type Database struct{ *Server }
+
+// StartDatabase runs one until the test ends.
+func StartDatabase(t testing.TB) Database {
+	t.Helper()
+	d := Database{newServer(t)}
+	me, err := user.Current()
+	check(t, err)
+	// The default redo log would take most of the time that a start does.
+	common := []string{"--no-defaults", "--datadir=" + d.Dir, "--tmpdir=" + t.TempDir(), "--user=" + me.Username, "--innodb-log-file-size=32M", "--skip-name-resolve"}
+	install := exec.CommandContext(t.Context(), "mariadb-install-db", append(common, "--auth-root-authentication-method=normal", "--skip-test-db")...)
+	if output, err := install.CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, output)
+	}
+	host, port, _ := net.SplitHostPort(d.Address)
+	d.command = append(append([]string{"mariadbd"}, common...), "--bind-address="+host, "--port="+port, "--socket=socket")
+	d.isUp = func() error { return run(t.Context(), d.root(), "DO 1") }
+	d.Start()
+	return d
+}
+
+func (d Database) root() string { return "root@tcp(" + d.Address + ")/" }
+
+// New makes an empty database and a user with just the rights that a node needs, and
+// returns the DSN.
+func (d Database) New() string {
+	name, password := "n"+strings.ToLower(rand.Text()[:12]), rand.Text()
+	d.Exec(d.root(), "CREATE DATABASE "+name, fmt.Sprintf("GRANT CREATE, ALTER, INDEX, SELECT, INSERT, UPDATE, DELETE ON %s.* TO %[1]s IDENTIFIED BY '%s'", name, password))
+	return fmt.Sprintf("%s:%s@tcp(%s)/%[1]s", name, password, d.Address)
+}
+
+// Exec runs statements as the server's administrator, in the database that dsn names.
+func (d Database) Exec(dsn string, statements ...string) {
+	d.t.Helper()
+	check(d.t, run(d.t.Context(), d.root()+dsn[strings.LastIndex(dsn, "/")+1:], statements...))
+}
+
+func run(ctx context.Context, dsn string, statements ...string) error {
+	db, err := sql.Open("mysql", dsn)
+	if err != nil {
+		return err
+	}
+	defer db.Close()
+	for i := 0; i < len(statements) && err == nil; i++ {
+		_, err = db.ExecContext(ctx, statements[i])
+	}
+	return err
+}
+
+// An S3 is a versitygw server, which has each bucket as a folder in its Dir.
+type S3 struct{ *Server }
+
+const accessKey, secretKey = "test", "not-a-secret"
+
+// StartS3 runs one until the test ends.
+func StartS3(t testing.TB) S3 {
+	t.Helper()
+	s := S3{newServer(t)}
+	s.command = []string{"versitygw", "--port", s.Address, "--access", accessKey, "--secret", secretKey, "--keep-alive", "--quiet", "posix", s.Dir}
+	s.isUp = func() error {
+		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", s.Address)
+		if err != nil {
+			return err
+		}
+		return conn.Close()
+	}
+	s.Start()
+	return s
+}
+
+// New makes an empty bucket, and returns the URL and the folder of a prefix in it.
+func (s S3) New() (url, dir string) {
+	name := strings.ToLower(rand.Text())
+	check(s.t, os.Mkdir(filepath.Join(s.Dir, name), 0o755))
+	return "http://" + s.Address + "/" + name + "/log", filepath.Join(s.Dir, name, "log")
+}
+
+// The SDK, here and in each child process, is to find these and look nowhere else.
+func init() {
+	for _, variable := range os.Environ() {
+		if name, _, _ := strings.Cut(variable, "="); strings.HasPrefix(name, "AWS_") {
+			os.Unsetenv(name)
+		}
+	}
+	for name, value := range map[string]string{
+		"AWS_ACCESS_KEY_ID": accessKey, "AWS_SECRET_ACCESS_KEY": secretKey, "AWS_EC2_METADATA_DISABLED": "true",
+		"AWS_CONFIG_FILE": os.DevNull, "AWS_SHARED_CREDENTIALS_FILE": os.DevNull,
+	} {
+		os.Setenv(name, value)
+	}
+}

@@ -1,0 +1,155 @@
+package peers
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"sync"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/storage"
+)
+
+// In a cluster, each process has a deputy, which reads what is stored and relays the
+// rest. The owner also has a federation with workers, made anew for each term, so that a
+// change of owner is to a peer no more than a restart.
+type deputy struct {
+	mu sync.Mutex
+	// version is that of the stored state when it was last read.
+	version uint64
+}
+
+// Sync makes what a cluster's process knows of peers as new as its registry's last sync.
+func (f *Federation) Sync(ctx context.Context) error {
+	if f.deputy == nil {
+		return nil
+	}
+	version := f.cfg.Node.StateVersion()
+	f.deputy.mu.Lock()
+	defer f.deputy.mu.Unlock()
+	if version <= f.deputy.version {
+		return nil
+	}
+	err := f.reload(ctx)
+	if err == nil {
+		f.deputy.version = version
+	}
+	return err
+}
+
+// lead deals with the peers for one term. Every write has its context, and so is fenced.
+func (f *Federation) lead(term context.Context) {
+	owner, err := load(term, f.cfg)
+	if err = cmp.Or(err, f.registry.Sync(term)); err != nil {
+		f.logger.Warn("cannot take up the dealings with peers", "cause", err)
+		return
+	}
+	owner.running, owner.stop = context.WithCancel(term)
+	defer owner.Close()
+	owner.start()
+	f.cfg.Node.Answer(term, owner.answerCall)
+}
+
+// An op names a method. Processes of two releases may meet, so a name keeps its meaning.
+type op string
+
+const (
+	opReport   op = "report"
+	opAdd      op = "add"
+	opApprove  op = "approve"
+	opRemove   op = "remove"
+	opPull     op = "pull"
+	opRegister op = "register"
+	opHello    op = "hello"
+	opAnswer   op = "answer"
+	opWitness  op = "witness"
+)
+
+type call struct {
+	Op     op                 `json:"op"`
+	ID     string             `json:"id,omitzero"`
+	Entity string             `json:"entity,omitzero"`
+	Terms  client.PeerRequest `json:"terms,omitzero"`
+	Body   []byte             `json:"body,omitzero"`
+}
+
+// A result is what a relayed method returns.
+type result interface {
+	[]byte | client.Peer | []client.Peer | bool
+}
+
+type outcome[T result] struct {
+	Value T `json:"value,omitzero"`
+	// Fault is the text of an error. The rest says what kind.
+	Fault    string       `json:"fault,omitzero"`
+	Code     refusal.Code `json:"code,omitzero"`
+	Size     *uint64      `json:"size,omitzero"`
+	IsOutage bool         `json:"outage,omitzero"`
+}
+
+// relay has the owner make a call, and returns once this process sees what that wrote.
+func relay[T result](ctx context.Context, f *Federation, c call) (value T, err error) {
+	var o outcome[T]
+	message, err := ijson.Marshal(c)
+	if err == nil {
+		message, err = f.cfg.Node.Call(ctx, message)
+	}
+	if err == nil {
+		err = cmp.Or(ijson.Unmarshal(message, &o), f.registry.Sync(ctx))
+	}
+	switch {
+	case err != nil:
+		return value, err
+	case o.Size != nil:
+		return value, SizeError{*o.Size}
+	case o.IsOutage:
+		return value, errors.Join(storage.ErrUnreachable, errors.New(o.Fault))
+	case o.Code != "":
+		return value, o.Code.Errorf("%s", o.Fault)
+	case o.Fault != "":
+		return value, errors.New("at the process with the lease: " + o.Fault)
+	}
+	return o.Value, nil
+}
+
+func (f *Federation) answerCall(ctx context.Context, request []byte) []byte {
+	var c call
+	if err := cmp.Or(ijson.Unmarshal(request, &c), f.registry.Sync(ctx)); err != nil {
+		return reply(false, err)
+	}
+	switch c.Op {
+	case opReport:
+		return reply(f.Report(ctx))
+	case opAdd:
+		return reply(f.Add(ctx, c.Terms))
+	case opApprove:
+		return reply(f.Approve(ctx, c.ID, c.Terms.Fingerprint, c.Terms.Allow))
+	case opRemove:
+		return reply(f.Remove(ctx, c.ID))
+	case opPull:
+		return reply(true, f.Pull(ctx, c.ID, c.Entity, c.Terms.Token))
+	case opRegister:
+		return reply(f.Register(ctx, c.Body))
+	case opHello:
+		return reply(f.Hello(ctx, c.Body))
+	case opAnswer:
+		return reply(f.Answer(ctx, c.Body))
+	case opWitness:
+		return reply(f.Witness(ctx, c.Body))
+	}
+	return reply(false, refusal.Unavailable.Errorf("the process with the lease is of an older release"))
+}
+
+func reply[T result](value T, err error) []byte {
+	o := outcome[T]{Value: value}
+	if err != nil {
+		o = outcome[T]{Fault: err.Error(), Code: refusal.Of(err), IsOutage: storage.IsOutage(err)}
+	}
+	if wrong, ok := errors.AsType[SizeError](err); ok {
+		o.Size = &wrong.Size
+	}
+	message, _ := ijson.Marshal(o) // these types always can be
+	return message
+}

@@ -1,0 +1,128 @@
+package node
+
+import (
+	"cmp"
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/transparency-dev/tessera/api/layout"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// joinTime is how long a process waits for the owner of a new cluster to begin its log.
+const joinTime = time.Minute
+
+// A Cluster is what the processes of one node share. Store and Bucket stay the
+// caller's to close.
+type Cluster struct {
+	Store  *storage.Cluster
+	Bucket tlog.Bucket
+	// Keys is the folder with the node's keys, which are the same for every process.
+	// The default is that in the data folder.
+	Keys string
+	// Name tells an operator which process has the lease.
+	Name string
+}
+
+// join takes no lock, as nothing in the data folder is the truth about a cluster.
+func (n *Node) join(ctx context.Context, cfg Config) (logKey ed25519.PrivateKey, err error) {
+	if _, err := os.Stat(n.dir.Journal()); err == nil {
+		return nil, fmt.Errorf("%s holds a node of its own; %w", n.dir, ErrNotMigrated)
+	}
+	if err := os.MkdirAll(string(n.dir), 0o700); err != nil {
+		return nil, err
+	}
+	n.store, n.ledger = n.cluster.Store, n.cluster.Store
+	n.keys = keyring{cmp.Or(n.cluster.Keys, n.dir.Keys()), "every process of a cluster needs the same keys, in the folder that --keys names"}
+	if logKey, err = n.loadIdentity(ctx, cfg); err != nil {
+		return nil, err
+	}
+	if n.calls, err = sealerOf(logKey); err != nil {
+		return nil, err
+	}
+	if err := n.checkClusterNotBehind(ctx, cfg.Canvass); err != nil {
+		return nil, err
+	}
+	n.inBackground(ctx, func(ctx context.Context) { n.cluster.Store.Campaign(ctx, n.cluster.Name, n.reportTerm) })
+	return logKey, nil
+}
+
+// foundCluster gives an empty database its identity. Of processes that start at once,
+// one does, and the others take what it has stored.
+func (n *Node) foundCluster(ctx context.Context, cfg Config) (id storage.Identity, err error) {
+	if err = n.checkUnused(ctx); err == nil && len(n.keys.identities()) == 0 {
+		err = errors.Join(os.MkdirAll(n.keys.dir, 0o700), n.keys.create(firstIdentityName))
+	}
+	if err == nil {
+		_, err = n.createIdentity(ctx, cfg)
+	}
+	if id, other := n.store.Identity(ctx); other == nil {
+		return id, nil
+	}
+	return id, err
+}
+
+// checkUnused refuses to begin a second log with the keys, or in the bucket, of a first.
+func (n *Node) checkUnused(ctx context.Context) error {
+	if slices.ContainsFunc(n.keys.identities(), ownKeyName.MatchString) {
+		return fmt.Errorf("the database is empty, and a node has run with the keys in %s, so a new log would be a fork; %w", n.keys.dir, ErrNotMigrated)
+	}
+	_, _, err := n.cluster.Bucket.Read(ctx, layout.CheckpointPath)
+	if err == nil {
+		return fmt.Errorf("the bucket holds a log, and the database is empty; %w", tlog.ErrMismatch)
+	} else if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return err
+}
+
+// checkClusterNotBehind finds a database that was put back together with its bucket.
+func (n *Node) checkClusterNotBehind(ctx context.Context, canvass Canvass) error {
+	verifier, err := proof.NewVerifier(n.info.VKey)
+	if err != nil {
+		return err
+	}
+	heard, err := n.hearWitnesses(ctx, canvass, nil, verifier, proof.Checkpoint{})
+	if err == nil {
+		err = n.cluster.Store.Sync(ctx) // the others have gone on meanwhile
+	}
+	if err == nil {
+		own, _ := verifier.Checkpoint(n.cluster.Store.Checkpoint()) // there may be none yet
+		_, err = n.weigh(ctx, heard, own, false)
+	}
+	return err
+}
+
+// awaitOwnManifest waits for the log's first entry, and checks that the key is here.
+func (n *Node) awaitOwnManifest(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, joinTime)
+	defer cancel()
+	if _, err := n.log.Await(ctx, 1); err != nil {
+		return fmt.Errorf("the process with the lease has not logged it: %w", err)
+	}
+	_, _, err := n.current(ctx)
+	return err
+}
+
+// spareKey returns a mounted identity key that the node has never used. A key that one
+// process made up would be lost to the others.
+func (n *Node) spareKey(ctx context.Context) (ed25519.PrivateKey, error) {
+	history, err := n.store.Keys(ctx, n.info.ID)
+	if err != nil {
+		return nil, err
+	}
+	if key := n.keys.findIdentity(func(public ed25519.PublicKey) bool { return !hasKey(history, public) }); key != nil {
+		return key, nil
+	}
+	return nil, refusal.InvalidRequest.Errorf("a cluster takes its identity key from its keys folder, which has none that is unused; mount one as identity-NAME.key for every process")
+}

@@ -1,0 +1,118 @@
+package node
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// ErrNotMigrated means that a cluster was to start with the folder, or the keys, of a
+// node that has a log of its own.
+var ErrNotMigrated = errors.New("that node has not been moved to the cluster")
+
+// movedMark, and the id of an import, end the name of a journal that has been moved.
+// No release of fednode starts in a folder that has keys and no journal.
+const movedMark = ".moved-"
+
+// movedAs returns the id of the import that has taken the folder's journal, or "".
+func movedAs(dir datadir.Dir) string {
+	if _, err := os.Stat(dir.Journal()); err == nil {
+		return ""
+	}
+	names, _ := contents(string(dir)) // whoever goes on to use it finds the fault
+	for _, name := range names {
+		if id, ok := strings.CutPrefix(name, filepath.Base(dir.Journal())+movedMark); ok {
+			return id
+		}
+	}
+	return ""
+}
+
+// checkUsable refuses a folder whose journal is not yet, or no longer, a node's.
+func checkUsable(dir datadir.Dir) error {
+	if h, _ := readHold(dir); h != nil && h.Unpacking { // an error comes again later
+		return errHalfRestored
+	}
+	if movedAs(dir) != "" {
+		return fmt.Errorf("the node in %s has moved to a cluster, and to go on here would fork its log; start it with --mysql and --s3", dir)
+	}
+	return nil
+}
+
+// Migrate moves a stopped node into an empty database and bucket, and returns the
+// checkpoint that they then hold. It signs nothing.
+//
+// The folder is given up once all is copied and read back, and only then can a cluster
+// start, so the two never both can. It can be interrupted anywhere and run again.
+func Migrate(ctx context.Context, dir string, into *storage.Import, bucket tlog.Bucket) (proof.Checkpoint, error) {
+	id := movedAs(datadir.Dir(dir))
+	if id == "" {
+		id = rand.Text()
+		if err := withFolder(ctx, dir, func(f *folder) error { return f.move(ctx, id, into, bucket) }); err != nil {
+			return proof.Checkpoint{}, err
+		}
+	}
+	if err := cmp.Or(safefile.SyncDir(dir), ctx.Err()); err != nil {
+		return proof.Checkpoint{}, err
+	}
+	if err := into.Finish(ctx, id); err != nil {
+		return proof.Checkpoint{}, err
+	}
+	f := &folder{dir: datadir.Dir(dir)}
+	defer f.close()
+	if err := f.open(ctx, f.dir.Journal()+movedMark+id); err != nil {
+		return proof.Checkpoint{}, err
+	}
+	return f.checkpoint()
+}
+
+func (f *folder) move(ctx context.Context, id string, into *storage.Import, bucket tlog.Bucket) error {
+	if h, err := readHold(f.dir); h != nil || err != nil {
+		return cmp.Or(err, errors.New("the folder is held, as after a restore; start the node in it once, and stop it"))
+	}
+	c, err := f.check(ctx)
+	if err == nil && c.Faults != nil {
+		err = fmt.Errorf("the folder is %w: %s", storage.ErrDamaged, strings.Join(c.Faults, "; "))
+	}
+	if err != nil {
+		return err
+	}
+	signed, err := f.checkpoint()
+	if err != nil {
+		return err
+	}
+	for _, step := range []func() error{
+		func() error { return into.Begin(ctx, id) },
+		func() error { return into.Add(ctx, f.journal.ExportState(ctx)) },
+		func() error { return into.Add(ctx, f.journal.ExportJournal(ctx, f.size)) },
+		func() error { return f.copyLedger(ctx, into) },
+		func() error { return into.Check(ctx, signed.Size, f.size) },
+		func() error { return tlog.Upload(ctx, bucket, into, signed, f.verifier) },
+		func() error { return into.PostCheckpoint(ctx, signed.Size, signed.Note) },
+	} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	return os.Rename(f.dir.Journal(), f.dir.Journal()+movedMark+id)
+}
+
+func (f *folder) copyLedger(ctx context.Context, into *storage.Import) error {
+	slots, err := storage.OpenLedger(f.dir.Ledger(), time.Now())
+	if err != nil {
+		return err
+	}
+	return errors.Join(slots.CopyTo(ctx, into, time.Now()), slots.Close())
+}

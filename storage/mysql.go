@@ -1,0 +1,189 @@
+package storage
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/go-sql-driver/mysql"
+	lru "github.com/hashicorp/golang-lru/v2"
+)
+
+const (
+	// idleLimit is how long the server lets a session be silent. It is what takes the
+	// locks of a process that has paused, or been cut off, in a transaction.
+	idleLimit = 5 * time.Second
+	// queryLimit outlasts the wait for the locks of two such processes.
+	queryLimit = 3 * idleLimit
+
+	maxConnections = 16
+	// minPacket holds the largest record, escaped.
+	minPacket = 16 << 20
+
+	// Up to cachedRecords of at most maxCachedRecord bytes are kept. Most have under 1 KiB.
+	cachedRecords, maxCachedRecord = 1 << 17, 4 << 10
+)
+
+// ErrUnreachable is what a failure of the database matches. Trying again may succeed.
+var ErrUnreachable = errors.New("the database cannot be used")
+
+// IsOutage reports whether err is the fault of a cluster's database or lease, and not of
+// a request.
+func IsOutage(err error) bool {
+	return errors.Is(err, ErrUnreachable) || errors.Is(err, ErrDeposed) || errors.Is(err, errRewound)
+}
+
+// A Cluster is a [Store] in a MySQL database, as one of the processes that share it
+// sees it. Lookups in the journal are as of the last [Cluster.Sync] or update.
+//
+// One row, the head, orders everything. Each write locks it first, and it also has
+// the journal's size, the newest checkpoint and the lease.
+type Cluster struct {
+	Store
+	store   *store
+	db      *sql.DB
+	dsn     string
+	records *lru.Cache[recordKey, []byte]
+
+	syncs group[struct{}]
+	seen  atomic.Pointer[head]
+	// tip is the last event that this process knows to be in the journal.
+	tip      atomic.Pointer[tip]
+	rewound  atomic.Pointer[error]
+	swaps    group[*swap]
+	calls    chan struct{}
+	termMu   sync.Mutex
+	term     *term
+	termNews chan struct{} // closed when a term begins
+}
+
+type recordKey struct {
+	isEvent bool
+	index   uint64
+}
+
+// OpenMySQL connects to the database that a DSN names, brings its schema up to date,
+// and reads the journal's index. Any number of processes may do so at once.
+func OpenMySQL(ctx context.Context, dsn string) (*Cluster, error) {
+	c, err := connect(ctx, dsn)
+	if err != nil {
+		return nil, err
+	}
+	// The first pass takes as long as the journal is, and so has no time limit.
+	if err := c.sync(ctx); err != nil {
+		return nil, errors.Join(err, c.Close())
+	}
+	return c, nil
+}
+
+func connect(ctx context.Context, dsn string) (*Cluster, error) {
+	cfg, err := mysql.ParseDSN(dsn)
+	if err != nil || cfg.DBName == "" {
+		// The driver's own error may quote the password.
+		return nil, errors.New("the DSN is not of the form USER:PASSWORD@tcp(HOST:PORT)/DATABASE")
+	}
+	if cfg.Params == nil {
+		cfg.Params = map[string]string{}
+	}
+	for _, name := range []string{"wait_timeout", "net_read_timeout", "net_write_timeout"} {
+		cfg.Params[name] = strconv.Itoa(int(idleLimit.Seconds()))
+	}
+	cfg.Params["autocommit"], cfg.Params["innodb_lock_wait_timeout"] = "1", strconv.Itoa(int(queryLimit.Seconds()))
+	cfg.InterpolateParams, cfg.ClientFoundRows, cfg.CheckConnLiveness, cfg.RejectReadOnly = true, true, true, true
+	cfg.Timeout, cfg.ReadTimeout, cfg.WriteTimeout, cfg.Logger = idleLimit, queryLimit+idleLimit, queryLimit, new(mysql.NopLogger)
+	connector, err := mysql.NewConnector(cfg)
+	if err != nil {
+		return nil, fmt.Errorf("the DSN: %w", err)
+	}
+	c := &Cluster{db: sql.OpenDB(connector), dsn: cfg.FormatDSN(), calls: make(chan struct{}, maxCalls), termNews: make(chan struct{})}
+	c.db.SetMaxOpenConns(maxConnections)
+	c.db.SetMaxIdleConns(maxConnections)
+	c.db.SetConnMaxIdleTime(idleLimit / 2)
+	c.records, _ = lru.New[recordKey, []byte](cachedRecords) // fails only for a size below one
+	c.store = newStore(sqlEngine{c})
+	c.Store = c.store
+	c.seen.Store(new(head))
+	c.tip.Store(new(tip))
+	if err = c.checkServer(ctx); err == nil {
+		err = c.migrateSchema(ctx, migrations)
+	}
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("the database %s at %s: %w", cfg.DBName, cfg.Addr, err), c.Close())
+	}
+	return c, nil
+}
+
+// DSN returns the one that the cluster connects with, whose sessions cannot keep a lock
+// for long. It has the password.
+func (c *Cluster) DSN() string { return c.dsn }
+
+func (c *Cluster) checkServer(ctx context.Context) error {
+	var flush, packet int
+	switch err := c.db.QueryRowContext(ctx, "SELECT @@innodb_flush_log_at_trx_commit, @@max_allowed_packet").Scan(&flush, &packet); {
+	case err != nil:
+		return err
+	case flush != 1 && flush != 3: // 3 is MariaDB's stricter 1
+		return fmt.Errorf("innodb_flush_log_at_trx_commit is %d, so a crash could lose what the log has signed; set it to 1", flush)
+	case packet < minPacket:
+		return fmt.Errorf("max_allowed_packet is %d; set it to at least %d", packet, minPacket)
+	}
+	return nil
+}
+
+// unreachable marks an error of the database. It has no refusal code, or the write
+// path would take it for the rules' answer.
+func unreachable(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%w: %w", ErrUnreachable, err)
+}
+
+// A querier is the pool, or a transaction.
+type querier interface {
+	ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
+	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+	QueryRowContext(ctx context.Context, query string, args ...any) *sql.Row
+}
+
+// exec returns how many rows a statement has matched.
+func exec(ctx context.Context, q querier, statement string, args ...any) (matched int64, err error) {
+	result, err := q.ExecContext(ctx, statement, args...)
+	if err == nil {
+		matched, err = result.RowsAffected()
+	}
+	return matched, unreachable(err)
+}
+
+// eachRow scans each row into columns, and then calls visit, until that returns false.
+func eachRow(ctx context.Context, q querier, columns []any, visit func() bool, query string, args ...any) error {
+	rows, err := q.QueryContext(ctx, query, args...)
+	if err != nil {
+		return unreachable(err)
+	}
+	defer rows.Close()
+	for rows.Next() {
+		if err := rows.Scan(columns...); err != nil || !visit() {
+			return unreachable(err)
+		}
+	}
+	return unreachable(rows.Err())
+}
+
+// transact commits if work returns nil, and returns any other error as it is.
+func (c *Cluster) transact(ctx context.Context, work func(*sql.Tx) error) error {
+	tx, err := c.db.BeginTx(ctx, nil)
+	if err != nil {
+		return unreachable(err)
+	}
+	defer tx.Rollback() //nolint:errcheck // it fails only after a commit, or with the session gone
+	if err := work(tx); err != nil {
+		return err
+	}
+	return unreachable(tx.Commit())
+}

@@ -1,0 +1,182 @@
+// Package bucket keeps a log's tiles in S3, through Tessera's AWS driver.
+//
+// It uses the driver's migration lifecycle, in which the writer says where each entry
+// goes. The appending one gives an entry whatever index is next, so a process that
+// woke from a pause, or a batch that overtook a failed one, would put entries in the
+// wrong places for good. Here each object is a function of the journal, and is
+// written only if it is absent, so it does not matter who writes it, or when.
+package bucket
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net/url"
+	"path"
+	"strings"
+	"time"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/config"
+	"github.com/aws/aws-sdk-go-v2/feature/ec2/imds"
+	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/aws/aws-sdk-go-v2/service/s3/types"
+	"github.com/aws/smithy-go"
+	"github.com/aws/smithy-go/logging"
+	"github.com/transparency-dev/tessera"
+	driver "github.com/transparency-dev/tessera/storage/aws"
+)
+
+// timeout bounds one request, with the SDK's retries.
+const timeout = 10 * time.Second
+
+// A Bucket is a tlog.Bucket. It is safe for concurrent use.
+type Bucket struct {
+	writer
+	client       *s3.Client
+	name, prefix string
+}
+
+// writer is the part of Tessera's migration lifecycle that is used.
+type writer interface {
+	SetEntryBundle(ctx context.Context, index uint64, partial uint8, bundle []byte) error
+	AwaitIntegration(ctx context.Context, size uint64) (root []byte, err error)
+	IntegratedSize(ctx context.Context) (uint64, error)
+}
+
+// Open takes s3://BUCKET/PREFIX, or http(s)://HOST/BUCKET/PREFIX for any other server.
+// Credentials are found as the AWS SDK finds them. dsn names the database in which
+// Tessera keeps its place. It refuses a bucket that ignores conditional writes.
+func Open(ctx context.Context, address, dsn string) (*Bucket, error) {
+	b, endpoint, err := parse(address)
+	if err != nil {
+		return nil, err
+	}
+	loaders := []func(*config.LoadOptions) error{config.WithDefaultRegion("us-east-1"), config.WithLogger(logging.Nop{})}
+	if endpoint != "" {
+		// An instance's role is of no use at another server.
+		loaders = append(loaders, config.WithEC2IMDSClientEnableState(imds.ClientDisabled))
+	}
+	sdk, err := config.LoadDefaultConfig(ctx, loaders...)
+	if err != nil {
+		return nil, fmt.Errorf("the AWS configuration: %w", err)
+	}
+	if _, err := sdk.Credentials.Retrieve(ctx); err != nil {
+		return nil, fmt.Errorf("there are no credentials for the bucket; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY: %w", err)
+	}
+	options := func(o *s3.Options) {
+		o.RequestChecksumCalculation, o.ResponseChecksumValidation = aws.RequestChecksumCalculationWhenRequired, aws.ResponseChecksumValidationWhenRequired
+		if endpoint != "" {
+			o.BaseEndpoint = &endpoint
+		}
+		o.UsePathStyle = o.BaseEndpoint != nil
+	}
+	b.client = s3.NewFromConfig(sdk, options)
+	if err := b.probe(ctx); err != nil {
+		return nil, fmt.Errorf("the bucket %s: %w", address, err)
+	}
+	storage, err := driver.New(ctx, driver.Config{SDKConfig: &sdk, S3Options: options, Bucket: b.name, BucketPrefix: b.prefix, DSN: dsn, MaxIdleConns: 1})
+	if err == nil {
+		b.writer, _, err = storage.(*driver.Storage).MigrationWriter(ctx, tessera.NewMigrationOptions())
+	}
+	if err != nil {
+		return nil, fmt.Errorf("starting Tessera: %w", err)
+	}
+	return b, nil
+}
+
+func parse(address string) (b *Bucket, endpoint string, err error) {
+	u, err := url.Parse(address)
+	if err == nil && u.Host != "" && u.User == nil && u.RawQuery == "" {
+		b = &Bucket{name: u.Host, prefix: path.Clean("/" + u.Path)[1:]}
+		if u.Scheme == "http" || u.Scheme == "https" {
+			endpoint = u.Scheme + "://" + u.Host
+			b.name, b.prefix, _ = strings.Cut(b.prefix, "/")
+		}
+	}
+	if b == nil || b.name == "" || endpoint == "" && u.Scheme != "s3" {
+		return nil, "", errors.New("the bucket's URL is not of the form s3://BUCKET/PREFIX or https://HOST/BUCKET/PREFIX, with no credentials and no query")
+	}
+	return b, endpoint, nil
+}
+
+// probe tries both conditions, each met and not met, on an object of its own.
+func (b *Bucket) probe(ctx context.Context) error {
+	name := "probe/" + rand.Text()
+	first, err := b.Replace(ctx, name, "", []byte("1"))
+	if err != nil {
+		return err
+	}
+	defer b.Drop(ctx, name) //nolint:errcheck // what is left is never read
+	_, again := b.Replace(ctx, name, "", []byte("2"))
+	_, met := b.Replace(ctx, name, first, []byte("3"))
+	_, stale := b.Replace(ctx, name, first, []byte("4"))
+	switch {
+	case again == nil || stale == nil:
+		return errors.New("it ignores conditional writes (If-None-Match and If-Match), without which a process that has paused could damage the log")
+	case !hasCode(again, "PreconditionFailed") || met != nil || !hasCode(stale, "PreconditionFailed"):
+		return fmt.Errorf("it does not handle conditional writes: %w", cmp.Or(met, again))
+	}
+	return nil
+}
+
+func hasCode(err error, code string) bool {
+	e, ok := errors.AsType[smithy.APIError](err)
+	return ok && e.ErrorCode() == code
+}
+
+func (b *Bucket) key(name string) *string { return new(path.Join(b.prefix, name)) }
+
+// Read returns an object and its version, or an error that matches [fs.ErrNotExist].
+func (b *Bucket) Read(ctx context.Context, name string) (data []byte, version string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	object, err := b.client.GetObject(ctx, &s3.GetObjectInput{Bucket: &b.name, Key: b.key(name)})
+	if hasCode(err, "NoSuchKey") {
+		return nil, "", fmt.Errorf("%s in the bucket: %w", name, fs.ErrNotExist)
+	} else if err != nil {
+		return nil, "", err
+	}
+	defer object.Body.Close()
+	data, err = io.ReadAll(object.Body)
+	return data, aws.ToString(object.ETag), err
+}
+
+// Replace writes text that must not be cached, if the object is still at version. With
+// no version, there must be no object.
+func (b *Bucket) Replace(ctx context.Context, name, version string, text []byte) (next string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	put := &s3.PutObjectInput{
+		Bucket: &b.name, Key: b.key(name), Body: bytes.NewReader(text), ContentType: new("text/plain; charset=utf-8"), CacheControl: new("no-cache"), IfMatch: &version,
+	}
+	if version == "" {
+		put.IfMatch, put.IfNoneMatch = nil, new("*")
+	}
+	written, err := b.client.PutObject(ctx, put)
+	if err != nil {
+		return "", err
+	}
+	return aws.ToString(written.ETag), nil
+}
+
+// Drop deletes up to 1,000 objects whose names start so.
+func (b *Bucket) Drop(ctx context.Context, start string) error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	listed, err := b.client.ListObjectsV2(ctx, &s3.ListObjectsV2Input{Bucket: &b.name, Prefix: new(strings.TrimPrefix(b.prefix+"/"+start, "/"))})
+	if err != nil || len(listed.Contents) == 0 {
+		return err
+	}
+	doomed := &types.Delete{Quiet: new(true)}
+	for _, object := range listed.Contents {
+		doomed.Objects = append(doomed.Objects, types.ObjectIdentifier{Key: object.Key})
+	}
+	_, err = b.client.DeleteObjects(ctx, &s3.DeleteObjectsInput{Bucket: &b.name, Delete: doomed})
+	return err
+}
