@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/registry/node"
+	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
@@ -31,26 +31,26 @@ admin.token, so keep the file as secret as those; a cluster's it leaves out.
 		Args:    wantArgs,
 	}
 	t := addTarget(cmd, writing)
+	dsn := cmd.Flags().String("mysql", "", "`DSN` of a cluster's database, to read that and no running node")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		path, secrets := args[0], ""
+		path := args[0]
 		if _, err := os.Lstat(path); err == nil {
 			return inFile(path, withHint(fs.ErrExist, "name another file; no backup replaces another"))
 		}
 		if path == stdin && (isTerminal(os.Stdout) || out.json) {
 			return usagef("a backup goes to a file or a pipe, and not with --json")
 		}
-		c, about, err := t.connect(out)
-		if err != nil {
-			return err
-		}
-		if contact, _ := datadir.Dir(t.data).Contact(); t.isLocal() && !contact.InCluster { // connect has read it
-			secrets = t.data
-		}
 		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 		defer stop()
 		var signed proof.Checkpoint
+		var hasKeys bool
 		save := func(w io.Writer) (err error) {
-			signed, err = download(ctx, c, about, w, secrets)
+			// A node that is named on the command line outranks a database in the settings.
+			if given := cmd.Flags().Changed; given("mysql") || *dsn != "" && !given("node") && !given("data") {
+				signed, err = readDatabase(ctx, *dsn, w)
+			} else {
+				signed, hasKeys, err = download(ctx, out, t, w)
+			}
 			return err
 		}
 		if path == stdin {
@@ -59,27 +59,44 @@ admin.token, so keep the file as secret as those; a cluster's it leaves out.
 		if err := safefile.CreateFrom(path, 0o600, save); err != nil {
 			return err
 		}
-		describeBackup(out, path, signed, secrets != "")
+		describeBackup(out, path, signed, hasKeys)
 		return nil
 	}
 	return cmd
 }
 
-func download(ctx context.Context, c *client.Client, about client.Node, w io.Writer, secrets string) (proof.Checkpoint, error) {
+func readDatabase(ctx context.Context, dsn string, w io.Writer) (proof.Checkpoint, error) {
+	c, err := storage.OpenMySQL(ctx, dsn)
+	if err != nil {
+		return proof.Checkpoint{}, withHint(err, checkDatabase)
+	}
+	defer c.Close()
+	return node.BackupDatabase(ctx, w, c)
+}
+
+func download(ctx context.Context, out *output, t *target, w io.Writer) (signed proof.Checkpoint, hasKeys bool, err error) {
+	c, about, err := t.connect(out)
+	if err != nil {
+		return signed, false, err
+	}
+	var secrets string
+	if contact, _ := datadir.Dir(t.data).Contact(); t.isLocal() && !contact.InCluster { // connect has read it
+		secrets = t.data
+	}
 	verifier, err := proof.NewVerifier(about.VKey)
 	if err != nil {
-		return proof.Checkpoint{}, err
+		return signed, false, err
 	}
 	body, err := c.Backup(ctx)
 	if err != nil {
-		return proof.Checkpoint{}, err
+		return signed, false, err
 	}
 	defer body.Close()
 	note, err := node.CopyBackup(w, body, secrets, node.Info{VKey: about.VKey, WitnessVKey: about.WitnessVKey})
-	if err != nil {
-		return proof.Checkpoint{}, err
+	if err == nil {
+		signed, err = verifier.Checkpoint(note)
 	}
-	return verifier.Checkpoint(note)
+	return signed, secrets != "", err
 }
 
 func describeBackup(out *output, path string, signed proof.Checkpoint, hasKeys bool) {

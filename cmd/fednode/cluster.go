@@ -69,7 +69,7 @@ func explainCluster(err error, dir string) error {
 	case errors.Is(err, node.ErrNotMigrated):
 		return withHint(err, "move it: fednode migrate --data "+shellWord(dir)+" --mysql DSN --s3 URL; or give a new node a --data folder and --keys of its own")
 	case errors.Is(err, node.ErrBehind), errors.Is(err, tlog.ErrMismatch), errors.Is(err, tlog.ErrDiffers), errors.Is(err, storage.ErrDamaged):
-		return withHint(err, "check that --mysql and --s3 are this node's; if one has lost data, fednode restore a backup into a folder, and migrate that to a new database and bucket")
+		return withHint(err, "check that --mysql and --s3 are this node's; if one has lost data, restore a backup into a folder and migrate that anew; fednode backup --mysql makes one of a sound database")
 	case storage.IsOutage(err):
 		return withHint(err, checkDatabase)
 	}

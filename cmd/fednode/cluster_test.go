@@ -174,6 +174,25 @@ func fill(t *testing.T, p *process, n int) {
 	}
 }
 
+func TestClusterOutlivesItsBucket(t *testing.T) {
+	t.Parallel()
+	c, backup := newCluster(t, 1).startAll(), filepath.Join(t.TempDir(), "backup.tar")
+	p, folder := c.member(0), &process{dir: t.TempDir()}
+	fill(t, p, 3)
+	p.expect(t, "proof verified", "resolve", "urn:2")
+	c.kill(0)
+	c.bucket, _ = c.s3.New()
+	c.refuses("fednode backup --mysql")
+
+	folder.expect(t, "saved", "backup", backup, "--mysql", c.dsn)
+	folder.expect(t, "restored", "restore", backup, "--keys", c.keys, "--checkpoint", filepath.Join(c.tiles, "checkpoint"))
+	serve(t, folder.dir, "").stop()
+	c.dsn = c.db.New()
+	folder.expect(t, "moved ", append([]string{"migrate"}, c.engines()...)...)
+	c.start(0)
+	p.expect(t, "proof verified", "resolve", "urn:2", "--node", c.url)
+}
+
 func TestClusterTakesAFolderOfEachFormat(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, 1)

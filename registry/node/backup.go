@@ -16,6 +16,7 @@ import (
 
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/proof"
 )
 
 // A backup is a tar archive of these, in this order. It has no tiles, which the
@@ -40,6 +41,48 @@ const (
 // Backup writes a copy of the node as of one checkpoint, without its keys. It
 // holds nothing while it waits for w.
 func (n *Node) Backup(ctx context.Context, w io.Writer) error {
+	err := writeBackup(ctx, w, n.store, func() ([]byte, error) {
+		// A log that cannot sign is when a backup is wanted most, so what it lacks goes along.
+		if err := n.registry.Sync(ctx); err != nil {
+			return nil, err
+		}
+		if n.registry.Settle(ctx) == nil {
+			// Without the root that is due, the backup of an idle node would be behind.
+			_, _ = n.registry.Lookup(ctx, n.info.ID, n.registry.View().Size())
+		}
+		return n.registry.View().Checkpoint().Note, nil
+	})
+	if errors.Is(err, storage.ErrDamaged) {
+		n.Doubt()
+	}
+	return err
+}
+
+// BackupDatabase is [Node.Backup] for a cluster that need not be running, or have its
+// bucket. It returns the checkpoint.
+func BackupDatabase(ctx context.Context, w io.Writer, c *storage.Cluster) (signed proof.Checkpoint, err error) {
+	id, err := c.Identity(ctx)
+	if errors.Is(err, storage.ErrNotFound) || err == nil && c.Checkpoint() == nil {
+		return signed, errors.New("no node has run in the database")
+	} else if err != nil {
+		return signed, err
+	}
+	verifier, err := proof.NewVerifier(id.VKey)
+	if err != nil {
+		return signed, err
+	}
+	err = writeBackup(ctx, w, c, func() (_ []byte, err error) {
+		if err = c.Sync(ctx); err == nil {
+			signed, err = verifier.Checkpoint(c.Checkpoint())
+		}
+		return signed.Note, err
+	})
+	return signed, err
+}
+
+// writeBackup calls settle for the checkpoint once it has the state, since the journal
+// must have all that the state's cursors have passed.
+func writeBackup(ctx context.Context, w io.Writer, store storage.Store, settle func() ([]byte, error)) error {
 	out, chunks := newBackupWriter(w), 0
 	copyChunks := func(all iter.Seq2[[]byte, error]) error {
 		for chunk, err := range all {
@@ -47,7 +90,6 @@ func (n *Node) Backup(ctx context.Context, w io.Writer) error {
 				err = out.add(fmt.Sprintf("%s%08d", memberStore, chunks), chunk)
 			}
 			if errors.Is(err, storage.ErrDamaged) {
-				n.Doubt()
 				return errors.Join(err, out.add(memberFault, []byte(err.Error())), out.archive.Flush())
 			} else if err != nil {
 				return err
@@ -58,24 +100,21 @@ func (n *Node) Backup(ctx context.Context, w io.Writer) error {
 	if err := out.add(memberVersion, []byte(backupVersion)); err != nil {
 		return err
 	}
-	if err := copyChunks(n.store.ExportState(ctx)); err != nil {
+	if err := copyChunks(store.ExportState(ctx)); err != nil {
 		return err
 	}
-	// The journal must have all that the state's cursors have passed. A log that
-	// cannot sign is when a backup is wanted most, so what it lacks goes along.
-	if n.registry.Settle(ctx) == nil {
-		// Without the root that is due, the backup of an idle node would be behind.
-		_, _ = n.registry.Lookup(ctx, n.info.ID, n.registry.View().Size())
-	}
-	signed := n.registry.View().Checkpoint()
-	size, err := n.store.Size(ctx)
+	checkpoint, err := settle()
 	if err != nil {
 		return err
 	}
-	if err := copyChunks(n.store.ExportJournal(ctx, size)); err != nil {
+	size, err := store.Size(ctx)
+	if err != nil {
 		return err
 	}
-	if err := out.add(memberCheckpoint, signed.Note); err != nil {
+	if err := copyChunks(store.ExportJournal(ctx, size)); err != nil {
+		return err
+	}
+	if err := out.add(memberCheckpoint, checkpoint); err != nil {
 		return err
 	}
 	return out.close()

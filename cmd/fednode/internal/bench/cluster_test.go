@@ -3,6 +3,9 @@
 package bench
 
 import (
+	"io/fs"
+	"path"
+	"path/filepath"
 	"testing"
 	"time"
 
@@ -23,13 +26,17 @@ func BenchmarkClusterRate(b *testing.B) {
 	embedded, cluster := &subject{cfg: cfg, dir: b.TempDir()}, &subject{cfg: cfg, dir: b.TempDir()}
 	check(embedded.start(ctx))
 	defer func() { check(embedded.stop()) }()
-	dsn := testcluster.StartDatabase(b).New()
-	bucket, _ := testcluster.StartS3(b).New()
-	for range 3 {
+	db := testcluster.StartDatabase(b)
+	dsn := db.New()
+	bucket, tiles := testcluster.StartS3(b).New()
+	join := func() {
 		process, err := child.StartNode(ctx, cfg.Program, cluster.dir, "--mysql", dsn, "--s3", bucket)
 		check(err)
-		defer func() { check(process.Stop()) }()
+		b.Cleanup(func() { _ = process.Stop() }) // the end of the context has killed it
 		cluster.add(process)
+	}
+	for range 3 {
+		join()
 	}
 	samples := map[string][2][]float64{}
 	compare := func(unit string, measure func(*subject) (float64, error)) {
@@ -53,4 +60,18 @@ func BenchmarkClusterRate(b *testing.B) {
 	for unit, both := range samples {
 		b.Logf("%s: cluster %.0f, embedded %.0f, ratio %.2f", unit, median(both[0]), median(both[1]), median(both[0])/median(both[1]))
 	}
+	start, each := time.Now(), float64(cluster.published)
+	join()
+	b.Logf("with %.0f manifests, a process starts in %.1f s; each takes %.0f bytes of the database and %.0f of the bucket",
+		each, time.Since(start).Seconds(), bytesIn(filepath.Join(db.Dir, path.Base(dsn)))/each, bytesIn(tiles)/each)
+}
+
+func bytesIn(dir string) (total float64) {
+	_ = filepath.Walk(dir, func(_ string, info fs.FileInfo, err error) error {
+		if err == nil && !info.IsDir() {
+			total += float64(info.Size())
+		}
+		return nil
+	})
+	return total
 }
