@@ -12,3 +12,8 @@ listen: 127.0.0.1:8470
 # Or with TLS of its own, and listen: ":8470":
 # tls-cert: /etc/fednode/chain.pem
 # tls-key: /etc/fednode/key.pem
+
+# As one process of a cluster. With a password here, let only the user fednode read this file.
+# mysql: fednode:PASSWORD@tcp(db.internal:3306)/fednode?tls=true
+# s3: s3://logs/fednode
+# keys: /etc/fednode/keys

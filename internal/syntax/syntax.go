@@ -123,7 +123,7 @@ func URI(s string) (string, error) {
 	switch {
 	case len(s) > maxURI:
 		return "", fmt.Errorf("is %d bytes long, over the limit of %d", len(s), maxURI)
-	case !isScheme(scheme) || rest == "":
+	case !IsScheme(scheme) || rest == "":
 		return "", fmt.Errorf("%.200q is not an absolute URI such as https://example.org", s)
 	case !utf8.ValidString(s):
 		return "", fmt.Errorf("%.200q is not UTF-8", s)
@@ -133,7 +133,8 @@ func URI(s string) (string, error) {
 	return s, nil
 }
 
-func isScheme(s string) bool {
+// IsScheme reports whether s can be that of a URI.
+func IsScheme(s string) bool {
 	for i, c := range []byte(s) {
 		letter := 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z'
 		other := '0' <= c && c <= '9' || c == '+' || c == '-' || c == '.'

@@ -47,11 +47,11 @@ type Ledger interface {
 	Swap(ctx context.Context, now time.Time, keys []Key, decide Decider) error
 }
 
-// MaxSlots take about 600 MB. A gate that spends 10,000 nonces a second needs 3.6 million.
-const MaxSlots = 1 << 22
+// maxSlots take about 600 MB. A gate that spends 10,000 nonces a second needs 3.6 million.
+const maxSlots = 1 << 22
 
-// ErrFull means that a ledger has [MaxSlots] live values.
-var ErrFull = refusal.Unavailable.Errorf("the ledger of nonces and sessions is full")
+// errFull means that a ledger has maxSlots live values.
+var errFull = refusal.Unavailable.Errorf("the ledger of nonces and sessions is full")
 
 // Memory is a [Ledger] that ends with its process. The zero Memory is empty.
 type Memory struct {
@@ -81,8 +81,8 @@ func (m *Memory) Swap(_ context.Context, now time.Time, keys []Key, decide Decid
 	if err != nil || len(slots) == 0 {
 		return err
 	}
-	if m.sweep(now); len(m.slots) >= MaxSlots {
-		return ErrFull
+	if m.sweep(now); len(m.slots) >= maxSlots {
+		return errFull
 	}
 	for i, s := range slots {
 		e := entry{string(s.Value), max(s.Expires.UnixMilli(), m.slots[s.Key].expires)}
@@ -96,9 +96,9 @@ func (m *Memory) sweep(now time.Time) {
 	if m.slots == nil {
 		m.slots = map[Key]entry{}
 	}
-	if len(m.slots) >= m.sweepAt && (len(m.slots) < MaxSlots || now.Sub(m.swept).Abs() >= time.Second) {
+	if len(m.slots) >= m.sweepAt && (len(m.slots) < maxSlots || now.Sub(m.swept).Abs() >= time.Second) {
 		maps.DeleteFunc(m.slots, func(_ Key, e entry) bool { return e.expires <= now.UnixMilli() })
-		m.sweepAt, m.swept = min(2*len(m.slots)+1024, MaxSlots), now
+		m.sweepAt, m.swept = min(2*len(m.slots)+1024, maxSlots), now
 	}
 }
 

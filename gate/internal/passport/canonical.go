@@ -6,10 +6,12 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/fednode/fednode/internal/syntax"
 )
 
-// MaxName bounds an id, an action, a resource or a target.
-const MaxName = 2048
+// maxName bounds an id, an action, a resource or a target.
+const maxName = 2048
 
 // defaultPorts has mcp because the specification's own example does.
 var defaultPorts = map[string]uint64{"http": 80, "ws": 80, "https": 443, "wss": 443, "mcp": 443}
@@ -17,8 +19,8 @@ var defaultPorts = map[string]uint64{"http": 80, "ws": 80, "https": 443, "wss": 
 // Target returns the canonical form of an absolute URI.
 func Target(uri string) (string, error) {
 	scheme, rest, _ := strings.Cut(uri, ":")
-	if !isScheme(scheme) || rest == "" || len(uri) > MaxName {
-		return "", fmt.Errorf("%.200q is not an absolute URI of at most %d bytes", uri, MaxName)
+	if !syntax.IsScheme(scheme) || rest == "" || len(uri) > maxName {
+		return "", fmt.Errorf("%.200q is not an absolute URI of at most %d bytes", uri, maxName)
 	}
 	scheme = strings.ToLower(scheme)
 	rest, fragment, _ := strings.Cut(rest, "#")
@@ -42,11 +44,6 @@ func Target(uri string) (string, error) {
 		out += "#" + encode(fragment, "")
 	}
 	return out, nil
-}
-
-func isScheme(s string) bool {
-	const letters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
-	return s != "" && strings.Contains(letters, s[:1]) && strings.Trim(s, letters+"0123456789+-.") == ""
 }
 
 func canonicalAuthority(scheme, authority string) (out string, err error) {
@@ -122,16 +119,16 @@ func Resource(resource string) (string, error) {
 	for strings.Contains(out, "::") {
 		out = strings.ReplaceAll(out, "::", ":")
 	}
-	if out = strings.TrimSuffix(out, ":"); out == "" || len(resource) > MaxName {
-		return "", fmt.Errorf("%.200q is empty, or over %d bytes", resource, MaxName)
+	if out = strings.TrimSuffix(out, ":"); out == "" || len(resource) > maxName {
+		return "", fmt.Errorf("%.200q is empty, or over %d bytes", resource, maxName)
 	}
 	return out, nil
 }
 
 // Name checks an id or an action.
 func Name(s string) (string, error) {
-	if s == "" || len(s) > MaxName {
-		return "", fmt.Errorf("want 1 to %d bytes", MaxName)
+	if s == "" || len(s) > maxName {
+		return "", fmt.Errorf("want 1 to %d bytes", maxName)
 	}
 	return s, nil
 }

@@ -123,7 +123,7 @@ func (p *Passport) readScore(raw ijson.Raw) {
 	evidence, _ := ijson.Inner(raw)
 	score, err := ijson.Nested(func(f *ijson.Fields) float64 {
 		p.ScoreExpires = ijson.OptionalText(f, "expires_at", syntax.Time)
-		return ijson.Value(f, "score", Number)
+		return ijson.Value(f, "score", parseNumber)
 	})(evidence.Get("score"))
 	if err == nil {
 		p.Score = score
@@ -157,7 +157,7 @@ func (p *Passport) Chain() []*Passport {
 // Escalation returns the first of its permissions that none of parent's includes, or nil.
 func (p *Passport) Escalation(parent *Passport) *Permission {
 	for _, own := range p.Permissions {
-		if !slices.ContainsFunc(parent.Permissions, func(given Permission) bool { return given.Includes(own) }) {
+		if !slices.ContainsFunc(parent.Permissions, func(given Permission) bool { return given.includes(own) }) {
 			return &own
 		}
 	}

@@ -47,8 +47,8 @@ func parseRate(text string) (Rate, bool) {
 	return Rate{calls, spans[unit]}, err == nil && spans[unit] != 0
 }
 
-// Number parses a JSON number.
-func Number(raw []byte) (float64, error) {
+// parseNumber parses a JSON number.
+func parseNumber(raw []byte) (float64, error) {
 	if ijson.Raw(raw).Kind() != '0' {
 		return 0, errors.New("want a number")
 	}
@@ -84,7 +84,7 @@ func (p *Permission) expireBy(t time.Time) {
 // constrain reports whether it could read the constraint.
 func (p *Permission) constrain(name string, value ijson.Raw) (ok bool) {
 	text, _ := ijson.AsText(value)
-	number, notNumber := Number(value)
+	number, notNumber := parseNumber(value)
 	switch parameter, isCap := strings.CutPrefix(name, "max_"); {
 	case name == "rate_limit":
 		if rate, ok := parseRate(text); ok {
@@ -131,7 +131,7 @@ func Fold(name string) string { return strings.ToUpper(strings.ToLower(name)) }
 func ParametersOf(members ijson.Object) Parameters {
 	p := Parameters{map[string]bool{}, map[string]float64{}}
 	for name, value := range members.All() {
-		number, err := Number(value)
+		number, err := parseNumber(value)
 		if err != nil || number < 0 {
 			number = math.Inf(1)
 		}
@@ -160,8 +160,8 @@ func (p Permission) Check(parameters func() Parameters, score float64) error {
 	return nil
 }
 
-// Includes reports whether p allows all that child does, and constrains no more.
-func (p Permission) Includes(child Permission) bool {
+// includes reports whether p allows all that child does, and constrains no more.
+func (p Permission) includes(child Permission) bool {
 	if !Covers(p.Action, child.Action) || p.Target != "" && p.Target != child.Target || child.Expires.After(p.Expires) || child.MinScore < p.MinScore {
 		return false
 	}

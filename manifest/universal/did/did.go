@@ -41,8 +41,8 @@ const (
 	CapabilityDelegation
 	KeyAgreement
 
-	// Signing is all that a signing key can be for.
-	Signing = Authentication | AssertionMethod | CapabilityDelegation
+	// signing is all that a signing key can be for.
+	signing = Authentication | AssertionMethod | CapabilityDelegation
 )
 
 // relationships names the bits of a Purpose in order.

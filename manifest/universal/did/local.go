@@ -58,7 +58,7 @@ func readJWK(jwk ijson.Object) (k Key, err error) {
 	k.Public, err = pubkey.ParseJWK(jwk.Bytes())
 	switch k.Purposes = capableOf(k.Public); jwk.Text("use") {
 	case "sig":
-		k.Purposes &= Signing
+		k.Purposes &= signing
 	case "enc":
 		k.Purposes &= KeyAgreement
 	}
@@ -68,11 +68,11 @@ func readJWK(jwk ijson.Object) (k Key, err error) {
 func capableOf(key crypto.PublicKey) Purpose {
 	switch key.(type) {
 	case ed25519.PublicKey:
-		return Signing
+		return signing
 	case *ecdh.PublicKey:
 		return KeyAgreement
 	}
-	return Signing | KeyAgreement
+	return signing | KeyAgreement
 }
 
 // FromKey returns a key as the one of its did:key. [Base] of its ID is that DID.
@@ -87,7 +87,7 @@ func FromKey(public crypto.PublicKey) (Key, error) {
 // withDerived adds the X25519 key that an Ed25519 did:key implies. It is left
 // until it is asked for, as it costs a good part of a verification.
 func (d Document) withDerived() Document {
-	if !strings.HasPrefix(d.ID, keyMethod) || len(d.Keys) != 1 || d.Keys[0].Purposes != Signing {
+	if !strings.HasPrefix(d.ID, keyMethod) || len(d.Keys) != 1 || d.Keys[0].Purposes != signing {
 		return d
 	}
 	public, err := pubkey.Agreement(d.Keys[0].Public)

@@ -35,11 +35,11 @@ func (r Registry) Resolve(ctx context.Context, entity string) (Document, error) 
 }
 
 func documentOf(entity string, m *manifest.Manifest) Document {
-	d := Document{entity, []Key{{ID: entity + "#" + m.Key().ID, Public: m.Key().Public, Purposes: Signing}}}
+	d := Document{entity, []Key{{ID: entity + "#" + m.Key().ID, Public: m.Key().Public, Purposes: signing}}}
 	for _, link := range m.Links() {
 		for _, former := range []rotation.Key{link.From(), link.To()} {
 			if former.ID != m.Key().ID {
-				d.Keys = append(d.Keys, Key{ID: entity + "#" + former.ID, Public: former.Public, Purposes: Signing, Until: always})
+				d.Keys = append(d.Keys, Key{ID: entity + "#" + former.ID, Public: former.Public, Purposes: signing, Until: always})
 			}
 		}
 	}

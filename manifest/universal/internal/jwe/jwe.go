@@ -35,7 +35,7 @@ const (
 
 // Why a message cannot be unlocked.
 var (
-	ErrNoKey       = errors.New("no key given is that of a recipient")
+	errNoKey       = errors.New("no key given is that of a recipient")
 	ErrUnsupported = errors.New("it is not plain " + keyAlgorithm + " with " + contentAlgorithm)
 )
 
@@ -130,13 +130,13 @@ func wrap(contentKey []byte, r Recipient) (entry ijson.Object, err error) {
 // name, so each key is tried on each entry; the key wrap tells which fits.
 func (m *Message) Unlock(keys []*ecdh.PrivateKey) (contentKey []byte, err error) {
 	if len(keys) == 0 {
-		return nil, ErrNoKey
+		return nil, errNoKey
 	}
 	shared, err := m.sharedHeaders()
 	if err != nil {
 		return nil, ErrUnsupported
 	}
-	err = ErrNoKey
+	err = errNoKey
 	for _, entry := range m.Recipients {
 		header, ok := joinHeaders(append(shared, entry.header))
 		if !ok || header.Text("alg") != keyAlgorithm || header.Text("enc") != contentAlgorithm || header.Has("zip") || header.Has("crit") {
