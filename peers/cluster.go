@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"time"
 
 	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/ijson"
@@ -16,9 +17,22 @@ import (
 // rest. The owner also has a federation with workers, made anew for each term, so that a
 // change of owner is to a peer no more than a restart.
 type deputy struct {
+	// lanes bound the calls of each kind, so that strangers' hold up no operator's.
+	lanes map[op]chan struct{}
+
 	mu sync.Mutex
 	// version is that of the stored state when it was last read.
 	version uint64
+}
+
+const laneWidth = 16
+
+func newDeputy() *deputy {
+	d := &deputy{lanes: map[op]chan struct{}{}}
+	for _, op := range []op{opReport, opAdd, opApprove, opRemove, opPull, opRegister, opHello, opAnswer, opWitness} {
+		d.lanes[op] = make(chan struct{}, laneWidth)
+	}
+	return d
 }
 
 // Sync makes what a cluster's process knows of peers as new as its registry's last sync.
@@ -91,6 +105,14 @@ type outcome[T result] struct {
 
 // relay has the owner make a call, and returns once this process sees what that wrote.
 func relay[T result](ctx context.Context, f *Federation, c call) (value T, err error) {
+	select {
+	case f.deputy.lanes[c.Op] <- struct{}{}:
+		defer func() { <-f.deputy.lanes[c.Op] }()
+	case <-time.After(f.cfg.Timeout):
+		return value, refusal.Unavailable.Errorf("too many calls wait for the process with the lease")
+	case <-ctx.Done():
+		return value, refusal.Unavailable.Wrap(ctx.Err())
+	}
 	var o outcome[T]
 	message, err := ijson.Marshal(c)
 	if err == nil {

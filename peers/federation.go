@@ -78,7 +78,7 @@ func Open(ctx context.Context, cfg Config) (*Federation, error) {
 	}
 	f.running, f.stop = context.WithCancel(context.WithoutCancel(ctx))
 	if cfg.Node.InCluster() {
-		f.deputy = new(deputy)
+		f.deputy = newDeputy()
 		f.workers.Go(func() { cfg.Node.Lead(f.running, f.lead) })
 	} else {
 		f.start()

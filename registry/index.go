@@ -161,7 +161,7 @@ func (x *indexer) logRoot(ctx context.Context, of state, asOf time.Time, effect 
 	s := &step{decide: func(storage.Tx, time.Time) (decision, error) {
 		return decision{storage.Event{Leaf: leaf}, &effect}, nil
 	}}
-	if err := x.registry.journal(ctx, &write{steps: []*step{s}}); err != nil {
+	if err := x.registry.journal(ctx, &write{steps: []*step{s}, overridesHold: x.registry.isShared}); err != nil {
 		return err
 	}
 	x.add(root{of, s.event})

@@ -25,7 +25,8 @@ type Answer struct {
 
 // Lookup answers from the newest published root. If entity has changed since,
 // or that root is of fewer than size entries, it first waits for the next. A
-// log that cannot take one gives the answer that it has.
+// log that cannot take one gives the answer that it has, but not in a cluster,
+// whose other processes may have gone on.
 func (r *Registry) Lookup(ctx context.Context, entity string, size uint64) (Answer, error) {
 	if r.index == nil {
 		return Answer{}, refusal.NotFound.Errorf("this registry keeps no lookup tree")
@@ -39,11 +40,11 @@ func (r *Registry) Lookup(ctx context.Context, entity string, size uint64) (Answ
 	for patient := true; ; {
 		view, list := r.View(), r.index.roots.Load()
 		newest, ok := list.within(view.Size())
-		if ok && (!patient || newest.covers(arrival) || newest.covers(size) && newest.tree.Get(key) == head) {
+		if ok && (!patient && !r.isShared || newest.covers(arrival) || newest.covers(size) && newest.tree.Get(key) == head) {
 			return view.answer(ctx, newest, key)
 		}
 		if !patient {
-			return Answer{}, refusal.Unavailable.Errorf("the node has no logged root to answer from yet")
+			return Answer{}, refusal.Unavailable.Errorf("the node has yet to log a root to answer from")
 		}
 		if deadline.IsZero() {
 			deadline = time.Now().Add(lookupPatience)

@@ -30,6 +30,8 @@ type write struct {
 	// size is that of their documents.
 	size  int
 	steps []*step
+	// overridesHold is for the root of what other processes have acknowledged.
+	overridesHold bool
 	// term, if not zero, is the one in which alone it may be journalled.
 	term storage.Term
 
@@ -80,7 +82,7 @@ func (r *Registry) submit(ctx context.Context, w *write) (*tlog.Tree, error) {
 
 // journal returns once a write has had its turn, and that is durable.
 func (r *Registry) journal(ctx context.Context, w *write) error {
-	if err := r.log.Err(); err != nil {
+	if err := r.log.Err(); err != nil && !w.overridesHold {
 		return refusal.Unavailable.Errorf("the log cannot take writes: %w", err)
 	}
 	w.done, w.term = make(chan struct{}), storage.TermOf(ctx)

@@ -1,10 +1,12 @@
 package storage
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -50,13 +52,15 @@ type Cluster struct {
 	dsn     string
 	records *lru.Cache[recordKey, []byte]
 
+	// writing is a lock. Writers that all waited in the database would use up the pool.
+	writing chan struct{}
+
 	syncs group[struct{}]
 	seen  atomic.Pointer[head]
 	// tip is the last event that this process knows to be in the journal.
 	tip      atomic.Pointer[tip]
 	rewound  atomic.Pointer[error]
 	swaps    group[*swap]
-	calls    chan struct{}
 	termMu   sync.Mutex
 	term     *term
 	termNews chan struct{} // closed when a term begins
@@ -83,7 +87,7 @@ func OpenMySQL(ctx context.Context, dsn string) (*Cluster, error) {
 
 func connect(ctx context.Context, dsn string) (*Cluster, error) {
 	cfg, err := mysql.ParseDSN(dsn)
-	if err != nil || cfg.DBName == "" {
+	if err != nil || cfg.DBName == "" || !slices.Contains([]string{"tcp", "tcp4", "tcp6", "unix"}, cfg.Net) {
 		// The driver's own error may quote the password.
 		return nil, errors.New("the DSN is not of the form USER:PASSWORD@tcp(HOST:PORT)/DATABASE")
 	}
@@ -100,10 +104,11 @@ func connect(ctx context.Context, dsn string) (*Cluster, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the DSN: %w", err)
 	}
-	c := &Cluster{db: sql.OpenDB(connector), dsn: cfg.FormatDSN(), calls: make(chan struct{}, maxCalls), termNews: make(chan struct{})}
+	c := &Cluster{db: sql.OpenDB(connector), dsn: cfg.FormatDSN(), writing: make(chan struct{}, 1), termNews: make(chan struct{})}
 	c.db.SetMaxOpenConns(maxConnections)
 	c.db.SetMaxIdleConns(maxConnections)
 	c.db.SetConnMaxIdleTime(idleLimit / 2)
+	c.db.SetConnMaxLifetime(queryLimit)                      // so that the name is followed to a new primary
 	c.records, _ = lru.New[recordKey, []byte](cachedRecords) // fails only for a size below one
 	c.store = newStore(sqlEngine{c})
 	c.Store = c.store
@@ -123,12 +128,20 @@ func connect(ctx context.Context, dsn string) (*Cluster, error) {
 func (c *Cluster) DSN() string { return c.dsn }
 
 func (c *Cluster) checkServer(ctx context.Context) error {
-	var flush, packet int
-	switch err := c.db.QueryRowContext(ctx, "SELECT @@innodb_flush_log_at_trx_commit, @@max_allowed_packet").Scan(&flush, &packet); {
+	var name, value string
+	is := map[string]string{}
+	err := eachRow(ctx, c.db, []any{&name, &value}, func() bool { is[name] = value; return true }, `SHOW VARIABLES WHERE Variable_name IN
+		('innodb_flush_log_at_trx_commit', 'log_bin', 'sync_binlog', 'max_allowed_packet', 'transaction_isolation', 'tx_isolation')`)
+	const losesCommits = "%s is %s, so a crash could lose what the log has signed; set it to 1"
+	switch packet, _ := strconv.Atoi(is["max_allowed_packet"]); {
 	case err != nil:
 		return err
-	case flush != 1 && flush != 3: // 3 is MariaDB's stricter 1
-		return fmt.Errorf("innodb_flush_log_at_trx_commit is %d, so a crash could lose what the log has signed; set it to 1", flush)
+	case !slices.Contains([]string{"1", "3"}, is["innodb_flush_log_at_trx_commit"]): // 3 is MariaDB's stricter 1
+		return fmt.Errorf(losesCommits, "innodb_flush_log_at_trx_commit", is["innodb_flush_log_at_trx_commit"])
+	case is["log_bin"] == "ON" && is["sync_binlog"] != "1":
+		return fmt.Errorf(losesCommits, "sync_binlog", is["sync_binlog"])
+	case cmp.Or(is["transaction_isolation"], is["tx_isolation"]) == "READ-UNCOMMITTED":
+		return errors.New("the isolation level is READ UNCOMMITTED, so the log could sign what is then rolled back; set any other")
 	case packet < minPacket:
 		return fmt.Errorf("max_allowed_packet is %d; set it to at least %d", packet, minPacket)
 	}

@@ -3,7 +3,6 @@ package storage
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"sync"
 	"time"
 
@@ -11,7 +10,7 @@ import (
 )
 
 const (
-	// maxCalls is how many one process may have waiting.
+	// maxCalls is how many the owner takes at each look.
 	maxCalls = 64
 	callPoll = 25 * time.Millisecond
 	// callTime is longer than the owner takes over any, and callLife than any is waited for.
@@ -21,12 +20,6 @@ const (
 // Call has the holder of the lease answer a request, at most once. It goes through the
 // database, so that processes need no way to reach each other.
 func (c *Cluster) Call(ctx context.Context, request []byte) (reply []byte, err error) {
-	select {
-	case c.calls <- struct{}{}:
-		defer func() { <-c.calls }()
-	default:
-		return nil, unreachable(errors.New("too many calls wait for the owner"))
-	}
 	ctx, cancel := context.WithTimeout(ctx, callTime)
 	defer cancel()
 	// An id can be given out again after the database has restarted.
@@ -41,12 +34,13 @@ func (c *Cluster) Call(ctx context.Context, request []byte) (reply []byte, err e
 		defer cancel()
 		_, _ = exec(ctx, c.db, "DELETE FROM fednode_calls WHERE id = ? AND token = ?", id, token) // or the owner does
 	}()
-	for isOrphan := false; reply == nil && !isOrphan && err == nil; {
+	var isOrphan bool
+	for reply == nil && !isOrphan && err == nil {
 		clock.Sleep(ctx, callPoll)
 		err = c.db.QueryRowContext(ctx, "SELECT reply, taken_in NOT IN (0, term) FROM fednode_calls, fednode_head WHERE fednode_calls.id = ? AND token = ?", id, token).Scan(&reply, &isOrphan)
 	}
-	if err == nil && reply == nil {
-		err = ErrDeposed
+	if err == nil && isOrphan {
+		reply, err = nil, ErrDeposed
 	}
 	return reply, unreachable(err)
 }
@@ -69,7 +63,7 @@ func (c *Cluster) Answer(ctx context.Context, answer func(ctx context.Context, r
 		_ = eachRow(ctx, c.db, []any{&id, &token, &request}, func() bool {
 			id, token, request := id, token, request
 			waiting = append(waiting, func() {
-				taken, _ := exec(ctx, c.db, "UPDATE fednode_calls SET taken_in = ? WHERE id = ? AND token = ? AND taken_in = 0 AND ? = (SELECT term FROM fednode_head)", term, id, token, term)
+				taken, _ := exec(ctx, c.db, "UPDATE fednode_calls SET taken_in = ? WHERE id = ? AND token = ? AND taken_in = 0", term, id, token)
 				if taken == 1 {
 					answering.Go(func() {
 						_, _ = exec(ctx, c.db, "UPDATE fednode_calls SET reply = ? WHERE id = ? AND token = ?", answer(ctx, request), id, token)
@@ -77,7 +71,7 @@ func (c *Cluster) Answer(ctx context.Context, answer func(ctx context.Context, r
 				}
 			})
 			return true
-		}, "SELECT id, token, request FROM fednode_calls WHERE taken_in = 0 ORDER BY id LIMIT ?", maxCalls)
+		}, "SELECT id, token, request FROM fednode_calls WHERE taken_in = 0 AND ? = (SELECT term FROM fednode_head) ORDER BY id LIMIT ?", term, maxCalls)
 		for _, take := range waiting {
 			take()
 		}

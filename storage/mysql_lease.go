@@ -66,7 +66,9 @@ func (c *Cluster) hold(ctx context.Context, number Term) {
 	setEnd := func(ctx context.Context, after time.Duration) (int64, error) {
 		return exec(ctx, c.db, "UPDATE fednode_head SET lease_ends = UTC_TIMESTAMP(6) + INTERVAL ? SECOND WHERE id = 0 AND term = ?", after.Seconds(), uint64(number))
 	}
-	for clock.Sleep(ctx, renewalTime) {
+	// A renewal counts from before its wait for the lock, so one that was slow is repeated at once.
+	for last := time.Now(); clock.Sleep(ctx, renewalTime-time.Since(last)); {
+		last = time.Now()
 		if matched, err := setEnd(ctx, leaseTime); matched == 1 {
 			lapse.Reset(leaseTime + idleLimit)
 		} else if err == nil {

@@ -41,7 +41,7 @@ var migrations = [][]string{{
 // migrateSchema holds a lock that ends with its session, so a process that dies in it
 // leaves the rest to the next.
 func (c *Cluster) migrateSchema(ctx context.Context, steps [][]string) error {
-	const lock = "CONCAT('fednode ', SHA1(DATABASE()))"
+	const lock = "LEFT(CONCAT('fednode ', DATABASE()), 64)"
 	session, err := c.db.Conn(ctx)
 	if err != nil {
 		return err

@@ -6,9 +6,9 @@ import (
 	"fmt"
 )
 
-// errRewound means that the database lacks events that it has had, as after a restore
+// errRewound means that the database lacks what it has had, as after a restore
 // or a failover to a replica that was behind. Nothing more is read or written.
-var errRewound = errors.New("the database has lost events that it had committed")
+var errRewound = errors.New("the database has lost commits")
 
 var errImporting = errors.New("a fednode migrate into the database has not finished; run it again")
 
@@ -27,14 +27,30 @@ type tip struct {
 	batch int64
 }
 
-func readHead(ctx context.Context, q querier, wantImporting, lock string) (h head, err error) {
+func (c *Cluster) readHead(ctx context.Context, q querier, wantImporting, lock string) (h head, err error) {
 	var importing string
-	err = q.QueryRowContext(ctx, "SELECT size, batch, state_version, checkpoint, term, importing FROM fednode_head WHERE id = 0 "+lock).
-		Scan(&h.size, &h.batch, &h.stateVersion, &h.checkpoint, &h.term, &importing)
-	if err == nil && importing != wantImporting {
+	var isReplica bool
+	before := c.seen.Load()
+	err = q.QueryRowContext(ctx, "SELECT size, batch, state_version, checkpoint, term, importing, @@read_only OR @@innodb_read_only FROM fednode_head WHERE id = 0 "+lock).
+		Scan(&h.size, &h.batch, &h.stateVersion, &h.checkpoint, &h.term, &importing, &isReplica)
+	switch {
+	case err != nil:
+		return h, unreachable(err)
+	case isReplica:
+		return h, unreachable(errors.New("the server is read-only, and may be behind"))
+	case importing != wantImporting:
 		return h, errImporting
+	case h.stateVersion < before.stateVersion:
+		c.rewound.CompareAndSwap(nil, new(fmt.Errorf("%w: tokens or peers have gone back", errRewound)))
 	}
-	return h, unreachable(err)
+	return h, c.rewind()
+}
+
+func (c *Cluster) rewind() error {
+	if err := c.rewound.Load(); err != nil {
+		return *err
+	}
+	return nil
 }
 
 // Sync makes this process see all that any had committed when it was called. Calls at
@@ -49,7 +65,7 @@ func (c *Cluster) Sync(ctx context.Context) error {
 
 func (c *Cluster) sync(ctx context.Context) error {
 	before := *c.tip.Load()
-	h, err := readHead(ctx, c.db, "", "")
+	h, err := c.readHead(ctx, c.db, "", "")
 	if err == nil {
 		err = c.checkTip(before, h)
 	}
@@ -71,12 +87,9 @@ func (c *Cluster) sync(ctx context.Context) error {
 // checkTip holds a head to a tip that was known before it was read.
 func (c *Cluster) checkTip(known tip, h head) error {
 	if h.size < known.size || h.size == known.size && h.batch != known.batch {
-		c.rewound.CompareAndSwap(nil, new(fmt.Errorf("%w: it had %d", errRewound, known.size)))
+		c.rewound.CompareAndSwap(nil, new(fmt.Errorf("%w: it had %d events", errRewound, known.size)))
 	}
-	if err := c.rewound.Load(); err != nil {
-		return *err
-	}
-	return nil
+	return c.rewind()
 }
 
 // catchUp adds what other processes have journalled. The store's growMu must be held.

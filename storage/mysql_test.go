@@ -47,7 +47,7 @@ func TestMySQLAcrossProcesses(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, testcluster.Database, string){
 		"one wins": oneWins, "a revoked token": aRevokedTokenIsSeenByAll, "migrations": eachMigrationRunsOnce, "the fence": aDeposedOwnerWritesNothing,
 		"calls": theOwnerAnswersCalls, "a paused transaction": aPausedTransactionLosesItsLock, "a rewind": aRewindIsFound, "an import": anImportKeepsProcessesOut,
-		"settings": unsafeSettingsAreRefused,
+		"waiting writers": waitingWritersLeaveRoomToRead, "settings": unsafeSettingsAreRefused,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, db, db.New()) })
 	}
@@ -75,13 +75,15 @@ func oneWins(t *testing.T, _ testcluster.Database, dsn string) {
 	}
 }
 
-func aRevokedTokenIsSeenByAll(t *testing.T, _ testcluster.Database, dsn string) {
+func aRevokedTokenIsSeenByAll(t *testing.T, db testcluster.Database, dsn string) {
 	a, b, token := openCluster(t, dsn), openCluster(t, dsn), Token{ID: "a", Created: testdoc.Now}
 	for _, token.Revoked = range []time.Time{{}, testdoc.Now} {
 		must(t, errors.Join(a.PutToken(t.Context(), token), b.Sync(t.Context())))
 		got, err := b.Token(t.Context(), token.Hash)
 		same(t, "Token", []any{got.Revoked.IsZero(), err}, []any{token.Revoked.IsZero(), nil})
 	}
+	db.Exec(dsn, "UPDATE fednode_head SET state_version = state_version - 1")
+	refuses(t, b.Sync(t.Context()), "has lost commits")
 }
 
 func eachMigrationRunsOnce(t *testing.T, _ testcluster.Database, dsn string) {
@@ -167,6 +169,23 @@ func aPausedTransactionLosesItsLock(t *testing.T, _ testcluster.Database, dsn st
 	same(t, "Holding", []error{lost, kept}, []error{ErrNotFound, nil})
 }
 
+func waitingWritersLeaveRoomToRead(t *testing.T, _ testcluster.Database, dsn string) {
+	slow, c := openCluster(t, dsn), openCluster(t, dsn)
+	var writers sync.WaitGroup
+	must(t, slow.Update(t.Context(), func(tx Tx) error {
+		for range 2 * maxConnections {
+			writers.Go(func() {
+				if err := c.PutCursor(t.Context(), Cursor{}); err != nil {
+					t.Error(err)
+				}
+			})
+		}
+		time.Sleep(200 * time.Millisecond)
+		return errors.Join(c.Sync(t.Context()), tx.Append(eventAt(0), Effect{}))
+	}))
+	writers.Wait()
+}
+
 func aRewindIsFound(t *testing.T, db testcluster.Database, dsn string) {
 	writer := openCluster(t, dsn)
 	claim(t, writer, "a:1")
@@ -174,10 +193,10 @@ func aRewindIsFound(t *testing.T, db testcluster.Database, dsn string) {
 	db.Exec(dsn, "DELETE FROM fednode_events", "DELETE FROM fednode_effects", "UPDATE fednode_head SET size = 0, batch = 0")
 	unaware := openCluster(t, dsn)
 	for i, c := range []*Cluster{shorter, equal, longer} {
-		refuses(t, c.Sync(t.Context()), "has lost events")
+		refuses(t, c.Sync(t.Context()), "has lost commits")
 		claim(t, unaware, fmt.Sprint("b:", i))
 	}
-	refuses(t, writer.Update(t.Context(), func(Tx) error { return nil }), "has lost events")
+	refuses(t, writer.Update(t.Context(), func(Tx) error { return nil }), "has lost commits")
 }
 
 func anImportKeepsProcessesOut(t *testing.T, _ testcluster.Database, dsn string) {
@@ -198,12 +217,27 @@ func anImportKeepsProcessesOut(t *testing.T, _ testcluster.Database, dsn string)
 }
 
 func unsafeSettingsAreRefused(t *testing.T, db testcluster.Database, dsn string) {
-	db.Exec(dsn, "SET GLOBAL innodb_flush_log_at_trx_commit = 2")
-	_, err := OpenMySQL(t.Context(), dsn)
-	db.Exec(dsn, "SET GLOBAL innodb_flush_log_at_trx_commit = 1")
-	refuses(t, err, "set it to 1")
-	_, err = OpenMySQL(t.Context(), "user:hunter2@nowhere")
-	if refuses(t, err, "not of the form"); strings.Contains(err.Error(), "hunter2") {
-		t.Errorf("the error has the password: %v", err)
+	for _, setting := range []struct{ name, value, want string }{
+		{"innodb_flush_log_at_trx_commit", "2", "set it to 1"}, {"tx_isolation", "'READ-UNCOMMITTED'", "READ UNCOMMITTED"},
+		{"max_allowed_packet", "1048576", "at least"},
+	} {
+		db.Exec(dsn, "SET GLOBAL "+setting.name+" = "+setting.value)
+		_, err := OpenMySQL(t.Context(), dsn)
+		db.Exec(dsn, "SET GLOBAL "+setting.name+" = DEFAULT")
+		if err == nil || !strings.Contains(err.Error(), setting.want) {
+			t.Errorf("with %s: got %v", setting.name, err)
+		}
+	}
+	c := openCluster(t, dsn)
+	db.Exec(dsn, "SET GLOBAL read_only = 1")
+	err := c.Sync(t.Context())
+	db.Exec(dsn, "SET GLOBAL read_only = 0")
+	refuses(t, err, "read-only")
+	must(t, c.Sync(t.Context()))
+	for _, dsn := range []string{"user:hunter2@nowhere", "user:hunter2tcp(127.0.0.1:1)/db", "mysql://user:hunter2@127.0.0.1/db"} {
+		_, err := OpenMySQL(t.Context(), dsn)
+		if refuses(t, err, "not of the form"); strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("the error has the password: %v", err)
+		}
 	}
 }

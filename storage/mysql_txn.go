@@ -35,10 +35,16 @@ func (e sqlEngine) close() error { return e.db.Close() }
 
 // write is an update that needs the head to be marked as importing this, or as not importing.
 func (c *Cluster) write(ctx context.Context, importing string, write func(txn) error) error {
+	select {
+	case c.writing <- struct{}{}:
+		defer func() { <-c.writing }()
+	case <-ctx.Done():
+		return unreachable(ctx.Err())
+	}
 	t := &sqlTxn{cluster: c, ctx: ctx, batch: rand.Int64()}
 	err := c.transact(ctx, func(tx *sql.Tx) (err error) {
 		t.q = tx
-		if t.head, err = readHead(ctx, tx, importing, "FOR UPDATE"); err != nil {
+		if t.head, err = c.readHead(ctx, tx, importing, "FOR UPDATE"); err != nil {
 			return err
 		}
 		if term := TermOf(ctx); term != 0 && term != t.head.term {

@@ -28,6 +28,8 @@ const (
 	roundTime = 20 * time.Second
 	uploads   = 16
 
+	integrationStall = time.Minute
+
 	// An owner that has failed for ownerPatience lets another process try.
 	ownerPatience = 10 * time.Second
 )
@@ -138,10 +140,18 @@ func integrate(ctx context.Context, b Bucket, size uint64, list func(put func(fi
 	if err := cmp.Or(group.Wait(), err); err != nil {
 		return nil, err
 	}
-	if root, err = b.AwaitIntegration(ctx, size); err != nil {
-		return nil, fmt.Errorf("waiting for Tessera to integrate %d entries: %w", size, err)
+	// Tessera tries for ever, so it gets more time only while it gets further.
+	for reached := uint64(0); ; {
+		turn, cancel := context.WithTimeout(ctx, integrationStall)
+		root, err := b.AwaitIntegration(turn, size)
+		if cancel(); err == nil {
+			return root, nil
+		}
+		before := reached
+		if reached, _ = b.IntegratedSize(ctx); reached <= before { // with an error, it is zero
+			return nil, fmt.Errorf("waiting for Tessera to integrate %d entries, whose warnings say why it has not: %w", size, err)
+		}
 	}
-	return root, nil
 }
 
 // post puts a checkpoint into the bucket before any process shows it, so that the bucket

@@ -82,7 +82,9 @@ func (l *Log) checkTail(ctx context.Context, tree *Tree) error {
 	}
 	for i, leaf := range leaves {
 		index := from + uint64(i)
-		if _, err := tree.Prove(ctx, index, leaf); err != nil || !bytes.Equal(leaf, logged[i]) {
+		if _, err := tree.Prove(ctx, index, leaf); errors.Is(err, ErrUnreachable) {
+			return err
+		} else if err != nil || !bytes.Equal(leaf, logged[i]) {
 			return fmt.Errorf("the log and the journal differ at entry %d", index)
 		}
 	}

@@ -133,6 +133,11 @@ func (l *Log) checkBucket(ctx context.Context) (p place, err error) {
 	case p.checkpoint.Size < posted.Size:
 		return p, fmt.Errorf("the log has had %d entries, and the bucket has only %d; %w", posted.Size, p.checkpoint.Size, ErrMismatch)
 	}
+	if integrated, err := l.shared.Bucket.IntegratedSize(ctx); err != nil {
+		return p, err
+	} else if integrated < p.checkpoint.Size {
+		return p, fmt.Errorf("the bucket's log has %d entries, and the database has lost Tessera's record of all past %d; %w", p.checkpoint.Size, integrated, ErrMismatch)
+	}
 	// No tile that was cached under an earlier checkpoint is to vouch for this one.
 	tree := &Tree{checkpoint: p.checkpoint, tiles: newTiles(l.tiles.files)}
 	if p.edge, err = edgeOf(ctx, tree); err == nil {
@@ -176,7 +181,10 @@ func (l *Log) keepInSync(ctx context.Context) {
 		err := l.Sync(ctx)
 		size, _ := l.journal.Size(ctx)
 		s := l.status.Load()
-		if (err == nil) != (s.appendErr == nil) && ctx.Err() == nil {
+		if fmt.Sprint(err) != fmt.Sprint(s.appendErr) && ctx.Err() == nil {
+			if err != nil && s.refusal() != nil {
+				l.logger.Error("the log still cannot be written", "cause", err)
+			}
 			l.update(func(s *status) { s.appendErr = err })
 		}
 		if err != nil || s.tree != last || last != nil && last.Size() >= size {

@@ -52,26 +52,31 @@ func (o *clusterOptions) open(ctx context.Context, listen string) (c *node.Clust
 	return c, leave, err
 }
 
-const checkDatabase = "check the database that --mysql names"
+const (
+	checkDatabase = "check the database that --mysql names"
+	checkBucket   = "check the bucket that --s3 names, and its credentials"
+)
 
 func (o *clusterOptions) openBucket(ctx context.Context, dsn string) (tlog.Bucket, error) {
 	// Tessera's connections would write past the log's format. Their errors come back anyway.
 	_ = mysql.SetLogger(new(mysql.NopLogger)) // it fails only for nil
 	b, err := bucket.Open(ctx, o.bucket, dsn)
 	if err != nil {
-		return nil, withHint(err, "check the bucket that --s3 names, and its credentials")
+		return nil, withHint(err, checkBucket)
 	}
 	return b, nil
 }
 
 func explainCluster(err error, dir string) error {
 	switch {
+	case storage.IsOutage(err):
+		return withHint(err, checkDatabase)
+	case errors.Is(err, tlog.ErrUnreachable):
+		return withHint(err, checkBucket)
 	case errors.Is(err, node.ErrNotMigrated):
 		return withHint(err, "move it: fednode migrate --data "+shellWord(dir)+" --mysql DSN --s3 URL; or give a new node a --data folder and --keys of its own")
 	case errors.Is(err, node.ErrBehind), errors.Is(err, tlog.ErrMismatch), errors.Is(err, tlog.ErrDiffers), errors.Is(err, storage.ErrDamaged):
 		return withHint(err, "check that --mysql and --s3 are this node's; if one has lost data, restore a backup into a folder and migrate that anew; fednode backup --mysql makes one of a sound database")
-	case storage.IsOutage(err):
-		return withHint(err, checkDatabase)
 	}
 	return err
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/manifest"
 )
 
@@ -82,7 +83,10 @@ func (h *history) anyEntity() string { return fmt.Sprintf("urn:%d:%d", h.epoch.L
 func (h *history) anyProcess() *process { return h.member(rand.IntN(len(h.members))) }
 
 func (h *history) publish() {
-	in := operation{h.anyEntity(), held{rand.IntN(2), int(h.version.Add(1)) + rand.IntN(20)}}
+	h.send(operation{h.anyEntity(), held{rand.IntN(2), int(h.version.Add(1)) + rand.IntN(20)}})
+}
+
+func (h *history) send(in operation) {
 	issued := h.start.Add(time.Duration(in.version)*time.Second - 24*time.Hour)
 	m := must(manifest.New(in.entity, h.rivals[in.key], manifest.Terms{Now: issued}))
 	h.mu.Lock()
@@ -90,12 +94,15 @@ func (h *history) publish() {
 	h.mu.Unlock()
 
 	call, a, end := h.now(), h.anyProcess().put(m.Bytes()), h.now()
+	if a.isUnknown() {
+		defer time.Sleep(time.Second) // each of these makes the check slower
+	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	switch a.status {
-	case 0, http.StatusServiceUnavailable:
+	switch {
+	case a.isUnknown():
 		a.code, end = unknown, math.MaxInt64
-	case http.StatusOK:
+	case a.status == http.StatusOK:
 		var reply struct {
 			Entry struct {
 				Index uint64 `json:"log_index"`
@@ -109,17 +116,20 @@ func (h *history) publish() {
 		h.acknowledged.Add(1)
 	}
 	h.operations[in.entity] = append(h.operations[in.entity], porcupine.Operation{Input: in, Call: call, Output: outcome{code: a.code}, Return: end})
-	if a.code == unknown {
-		h.mu.Unlock()
-		time.Sleep(time.Second)
-		h.mu.Lock()
-	}
 }
 
 func (h *history) resolve(p *process, entity string) (answered bool) {
-	call, a, end := h.now(), p.ask(http.MethodGet, "/v1/federation/manifest/"+entity, nil), h.now()
-	if a.status == 0 || a.status == http.StatusServiceUnavailable {
+	route := []string{wire.PathManifest, wire.PathManifest, wire.PathManifest, wire.PathLookup}[rand.IntN(4)]
+	call, a, end := h.now(), p.ask(http.MethodGet, route+entity, nil), h.now()
+	if a.isUnknown() {
 		return false
+	}
+	if route == wire.PathLookup {
+		var reply struct{ Document json.RawMessage }
+		must(0, json.Unmarshal(a.body, &reply))
+		if a.body = reply.Document; string(a.body) == "null" {
+			a.code = "not_found"
+		}
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -145,15 +155,17 @@ func (h *history) load() (stop func()) {
 		}
 	}
 	repeat(40, 100*time.Millisecond, h.publish)
-	repeat(12, 30*time.Millisecond, func() { h.resolve(h.anyProcess(), h.anyEntity()) })
+	repeat(24, 30*time.Millisecond, func() { h.resolve(h.anyProcess(), h.anyEntity()) })
+	// These fill whole tiles, which a new owner then has to write again.
+	repeat(150, 100*time.Millisecond, func() { h.send(operation{fmt.Sprint("urn:lone:", rand.Uint64()), held{version: 1}}) })
 	repeat(1, 2*time.Second, func() { h.epoch.Add(1) })
 	return sync.OnceFunc(func() { over.Store(true); workers.Wait() })
 }
 
-// goesOn waits until writes that began after the call have been acknowledged.
+// goesOn waits for more writes than could have been in flight.
 func (h *history) goesOn(what string) {
 	h.t.Helper()
-	enough := h.acknowledged.Load() + 50
+	enough := h.acknowledged.Load() + 600
 	eventually(h.t, "writes are taken "+what, func() bool { return h.acknowledged.Load() >= enough })
 }
 

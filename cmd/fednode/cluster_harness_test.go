@@ -134,6 +134,8 @@ type answer struct {
 	body   []byte
 }
 
+func (a answer) isUnknown() bool { return a.status == 0 || a.status == http.StatusServiceUnavailable }
+
 func (a answer) String() string { return string(a.body) }
 
 var impatient = &http.Client{Timeout: 15 * time.Second, Transport: &http.Transport{MaxIdleConnsPerHost: 100}}

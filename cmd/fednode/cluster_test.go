@@ -12,12 +12,14 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/manifest"
 )
 
@@ -83,6 +85,15 @@ func TestClusterKeepsTheRulesAcrossProcesses(t *testing.T) {
 		t.Errorf("a revoked token got %s", got.body)
 	}
 
+	var strangers sync.WaitGroup
+	for range 200 {
+		strangers.Go(func() { b.ask(http.MethodPost, wire.PathHello, []byte("junk")) })
+	}
+	if got := b.ask(http.MethodGet, wire.PathPeers, nil); got.status != http.StatusOK {
+		t.Errorf("beside a flood of hellos, the list of peers got %s", got)
+	}
+	strangers.Wait()
+
 	c.db.Kill()
 	host := c.db.Address
 	for _, path := range []string{"/readyz", "/v1/federation/manifest/urn:last"} {
@@ -116,6 +127,10 @@ func TestClusterMigrationIsNoForkToAPeer(t *testing.T) {
 	c.refuses("fednode migrate", "--data", dir)
 	c.refuses("would be a fork", "--keys", datadir.Dir(dir).Keys())
 	before := must(os.ReadFile(datadir.Dir(dir).Checkpoint()))
+	cutShort := command(t, append(migrate, "--data", dir)...)
+	must(0, cutShort.Start())
+	c.awaitFirstBundle()
+	_, _ = cutShort.Process.Kill(), cutShort.Wait()
 	old.expect(t, "moved ", migrate...)
 	old.expect(t, "moved ", migrate...)
 	old.expect(t, "not the database", "migrate", "--mysql", c.db.New(), "--s3", c.bucket)
@@ -162,15 +177,56 @@ func TestClusterMigrationIsNoForkToAPeer(t *testing.T) {
 	c.member((c.owner()+1)%3).expect(t, "removed", "peer", "remove", peer.url)
 }
 
+// fill sends again what a failover has cut off.
 func fill(t *testing.T, p *process, n int) {
-	statuses := make(chan int)
+	var writers sync.WaitGroup
 	for i := range n {
-		go func() { statuses <- p.put(newManifest(fmt.Sprint("urn:", i)).Bytes()).status }()
+		writers.Go(func() {
+			m, got := newManifest(fmt.Sprint("urn:", i)), answer{}
+			for try := 0; try < 4 && got.isUnknown(); try++ {
+				got = p.put(m.Bytes())
+			}
+			if got.status != http.StatusOK {
+				t.Errorf("a write got %d %s", got.status, got)
+			}
+		})
 	}
-	for range n {
-		if status := <-statuses; status != http.StatusOK {
-			t.Errorf("a write got %d", status)
-		}
+	writers.Wait()
+}
+
+func (c *cluster) awaitFirstBundle() {
+	eventually(c.t, "the bucket has a full bundle", func() bool {
+		_, err := os.Stat(filepath.Join(c.tiles, "tile", "entries", "000"))
+		return err == nil
+	})
+}
+
+func TestClusterOwnerRepeatsWhatTheLastHadBegun(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, 2).startAll()
+	owner := c.owner()
+	var writers sync.WaitGroup
+	writers.Go(func() { fill(t, c.member(1-owner), 300) })
+	c.awaitFirstBundle()
+	c.kill(owner)
+	writers.Wait()
+}
+
+func TestClusterOwnerThatHasFoundDamageStillLogsRoots(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, 2, "--scrub-interval", "1s")
+	c.start(0)
+	c.flags = nil
+	c.start(1)
+	fill(t, c.member(1), 300)
+	c.member(1).expect(t, "proof verified", "resolve", "urn:1")
+	must(0, os.WriteFile(filepath.Join(c.tiles, "tile", "entries", "000"), nil, 0o600))
+	c.member(0).await(t, "missing or damaged", "status")
+	// The other's own scrub may have found it too.
+	if m := newManifest("urn:new"); c.member(1).put(m.Bytes()).status == http.StatusOK {
+		c.member(1).await(t, "proof verified", "resolve", "urn:new")
+	} else {
+		c.member(1).expect(t, "missing or damaged", "status")
 	}
 }
 
@@ -183,6 +239,7 @@ func TestClusterOutlivesItsBucket(t *testing.T) {
 	c.kill(0)
 	c.bucket, _ = c.s3.New()
 	c.refuses("fednode backup --mysql")
+	c.refuses("a new one would be a fork", "--data", p.dir, "--mysql", c.db.New())
 
 	folder.expect(t, "saved", "backup", backup, "--mysql", c.dsn)
 	folder.expect(t, "restored", "restore", backup, "--keys", c.keys, "--checkpoint", filepath.Join(c.tiles, "checkpoint"))
@@ -244,17 +301,23 @@ func TestClusterBucketIsALogAndABackupIsANode(t *testing.T) {
 	tile := filepath.Join(c.tiles, "tile", "entries", "000")
 	sound := must(os.ReadFile(tile))
 	must(0, os.WriteFile(tile, slices.Concat(sound[:100], []byte{^sound[100]}, sound[101:]), 0o600))
-	c.kill(1)
-	c.start(1)
-	c.member(1).await(t, "tile/entries/000 is missing or damaged", "status")
+	owner := c.owner()
+	// A start brings the scrub forward.
+	c.kill(1 - owner)
+	c.start(1 - owner)
+	c.member(1-owner).await(t, "tile/entries/000 is missing or damaged", "status")
 	must(0, os.WriteFile(tile, sound, 0o600))
-	c.member(1).await(t, "is ready", "status")
+	p = c.member(1 - owner)
+	p.await(t, "is ready", "status")
+
+	c.db.Exec(c.dsn, "UPDATE IntCoord SET seq = seq - 1")
+	c.refuses("lost Tessera's record")
 
 	// The database goes back, as after a failover to a replica that was behind.
 	c.db.Exec(c.dsn, "UPDATE fednode_head SET size = 5, batch = (SELECT batch FROM fednode_effects WHERE seq = 4), signed = 0, checkpoint = NULL",
 		"DELETE FROM fednode_events WHERE seq >= 5", "DELETE FROM fednode_effects WHERE seq >= 5")
 	p.await(t, "the output of its process says why", "status")
-	if got := p.ask(http.MethodGet, "/v1/status", nil); !bytes.Contains(got.body, []byte("has lost events")) {
+	if got := p.ask(http.MethodGet, "/v1/status", nil); !bytes.Contains(got.body, []byte("has lost commits")) {
 		t.Errorf("the status is %s", got)
 	}
 	c.refuses("would fork the log")

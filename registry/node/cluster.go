@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/transparency-dev/tessera/api/layout"
+	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/storage"
@@ -76,6 +77,11 @@ func (n *Node) foundCluster(ctx context.Context, cfg Config) (id storage.Identit
 func (n *Node) checkUnused(ctx context.Context) error {
 	if slices.ContainsFunc(n.keys.identities(), ownKeyName.MatchString) {
 		return fmt.Errorf("the database is empty, and a node has run with the keys in %s, so a new log would be a fork; %w", n.keys.dir, ErrNotMigrated)
+	}
+	if last, err := n.dir.Contact(); err == nil {
+		if _, err := n.keys.noteKey(logKeyName, last.VKey, note.NewEd25519VerifierKey); err == nil {
+			return fmt.Errorf("the database is empty, and %s has served a log with these keys, so a new one would be a fork; %w", n.dir, tlog.ErrMismatch)
+		}
 	}
 	_, _, err := n.cluster.Bucket.Read(ctx, layout.CheckpointPath)
 	if err == nil {

@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"slices"
@@ -106,14 +107,17 @@ func (n *Node) ensureAdminToken(ctx context.Context) error {
 	if _, err := os.Lstat(n.dir.AdminToken()); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	const name = "admin.token"
+	name := "admin.token"
+	if n.cluster != nil {
+		name = fmt.Sprintf("%s of %.80s", name, n.cluster.Name)
+	}
 	earlier, err := n.Tokens(ctx)
 	if err != nil {
 		return err
 	}
 	for _, t := range earlier {
-		// It may have been moved to a safer place on purpose. In a cluster, it is another's.
-		if t.Name == name && t.Revoked.IsZero() && n.cluster == nil {
+		// It may have been moved to a safer place on purpose.
+		if t.Name == name && t.Revoked.IsZero() {
 			n.logger.Warn("the token that was in admin.token stays valid until it is revoked", "id", t.ID)
 		}
 	}

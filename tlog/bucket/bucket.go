@@ -28,6 +28,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 	"github.com/aws/smithy-go"
 	"github.com/aws/smithy-go/logging"
+	"github.com/aws/smithy-go/middleware"
 	"github.com/transparency-dev/tessera"
 	driver "github.com/transparency-dev/tessera/storage/aws"
 )
@@ -80,7 +81,13 @@ func Open(ctx context.Context, address, dsn string) (*Bucket, error) {
 	if err := b.probe(ctx); err != nil {
 		return nil, fmt.Errorf("the bucket %s: %w", address, err)
 	}
-	storage, err := driver.New(ctx, driver.Config{SDKConfig: &sdk, S3Options: options, Bucket: b.name, BucketPrefix: b.prefix, DSN: dsn, MaxIdleConns: 1})
+	prefixing := func(o *s3.Options) {
+		options(o)
+		o.APIOptions = append(o.APIOptions, func(stack *middleware.Stack) error {
+			return stack.Initialize.Add(middleware.InitializeMiddlewareFunc("prefix", b.addPrefix), middleware.Before)
+		})
+	}
+	storage, err := driver.New(ctx, driver.Config{SDKConfig: &sdk, S3Options: prefixing, Bucket: b.name, DSN: dsn, MaxIdleConns: 1})
 	if err == nil {
 		b.writer, _, err = storage.(*driver.Storage).MigrationWriter(ctx, tessera.NewMigrationOptions())
 	}
@@ -88,6 +95,18 @@ func Open(ctx context.Context, address, dsn string) (*Bucket, error) {
 		return nil, fmt.Errorf("starting Tessera: %w", err)
 	}
 	return b, nil
+}
+
+// addPrefix takes the place of the driver's BucketPrefix. Tessera v1.0.4 adds that twice
+// when it reads an object back, and so fails every write that is a repeat.
+func (b *Bucket) addPrefix(ctx context.Context, in middleware.InitializeInput, next middleware.InitializeHandler) (middleware.InitializeOutput, middleware.Metadata, error) {
+	switch request := in.Parameters.(type) {
+	case *s3.GetObjectInput:
+		request.Key = b.key(*request.Key)
+	case *s3.PutObjectInput:
+		request.Key = b.key(*request.Key)
+	}
+	return next.HandleInitialize(ctx, in)
 }
 
 func parse(address string) (b *Bucket, endpoint string, err error) {
@@ -177,6 +196,9 @@ func (b *Bucket) Drop(ctx context.Context, start string) error {
 	for _, object := range listed.Contents {
 		doomed.Objects = append(doomed.Objects, types.ObjectIdentifier{Key: object.Key})
 	}
-	_, err = b.client.DeleteObjects(ctx, &s3.DeleteObjectsInput{Bucket: &b.name, Delete: doomed})
+	deleted, err := b.client.DeleteObjects(ctx, &s3.DeleteObjectsInput{Bucket: &b.name, Delete: doomed})
+	if err == nil && len(deleted.Errors) > 0 {
+		return fmt.Errorf("%s: %s", aws.ToString(deleted.Errors[0].Key), aws.ToString(deleted.Errors[0].Message))
+	}
 	return err
 }
