@@ -10,6 +10,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/transparency-dev/tessera/api"
 	"github.com/transparency-dev/tessera/api/layout"
+	"golang.org/x/sync/singleflight"
 )
 
 // cachedTiles, at 16 KiB each, keeps every proof of a log of a million
@@ -38,11 +39,13 @@ type fetcher interface {
 type tiles struct {
 	files fetcher
 	cache *lru.Cache[tileID, *tileRows]
+	// loads lets the many writers under a new checkpoint share each read.
+	loads singleflight.Group
 }
 
 func newTiles(files fetcher) *tiles {
 	cache, _ := lru.New[tileID, *tileRows](cachedTiles) // fails only for a size below one
-	return &tiles{files, cache}
+	return &tiles{files: files, cache: cache}
 }
 
 func (t *tiles) hashes(ctx context.Context, id tileID) ([]byte, error) {
@@ -61,6 +64,11 @@ func (t *tiles) rows(ctx context.Context, id tileID) (*tileRows, error) {
 	if rows, ok := t.cache.Get(id); ok {
 		return rows, nil
 	}
+	rows, err, _ := t.loads.Do(layout.TilePath(id.level, id.index, id.partial()), func() (any, error) { return t.load(context.WithoutCancel(ctx), id) })
+	return rows.(*tileRows), err
+}
+
+func (t *tiles) load(ctx context.Context, id tileID) (*tileRows, error) {
 	hashes, err := t.hashes(ctx, id)
 	if err != nil {
 		return nil, err
