@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -56,8 +57,9 @@ admin.token, so keep the file as secret as those; a cluster's it leaves out.
 		if path == stdin {
 			return save(out.stdout)
 		}
-		if err := safefile.CreateFrom(path, 0o600, save); err != nil {
-			return err
+		var unsaved error // is no fault of the file's
+		if err := safefile.CreateFrom(path, 0o600, func(w io.Writer) error { unsaved = save(w); return unsaved }); err != nil {
+			return cmp.Or(unsaved, err)
 		}
 		describeBackup(out, path, signed, hasKeys)
 		return nil

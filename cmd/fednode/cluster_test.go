@@ -273,6 +273,8 @@ func TestClusterBucketIsALogAndABackupIsANode(t *testing.T) {
 	vkey := must(datadir.Dir(p.dir).Contact()).VKey
 	fill(t, p, 300)
 	p.expect(t, "no keys", "backup", backup)
+	p.expect(t, "folder of a cluster's process", "fsck")
+	p.expect(t, "folder of a cluster's process", "serve", "--listen", "127.0.0.1:0")
 
 	// A CDN has the bucket's objects, and leaves the rest to the processes.
 	mux := http.NewServeMux()

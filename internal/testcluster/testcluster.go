@@ -9,6 +9,7 @@ import (
 	"crypto/rand"
 	"database/sql"
 	"fmt"
+	mathrand "math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
@@ -39,13 +40,20 @@ func check(t testing.TB, err error) {
 	}
 }
 
+// newServer takes a port below those that the system hands out, which a client's
+// socket could get while the server is down.
 func newServer(t testing.TB) *Server {
-	ln, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	check(t, err)
-	defer ln.Close()
-	s := &Server{Address: ln.Addr().String(), Dir: t.TempDir(), t: t}
+	s := &Server{Dir: t.TempDir(), t: t}
 	t.Cleanup(s.Kill)
-	return s
+	for tries := 1; ; tries++ {
+		s.Address = fmt.Sprint("127.0.0.1:", 10_000+mathrand.IntN(20_000))
+		ln, err := new(net.ListenConfig).Listen(t.Context(), "tcp", s.Address)
+		if err == nil || tries == 100 {
+			check(t, err)
+			check(t, ln.Close())
+			return s
+		}
+	}
 }
 
 // Start returns once the server answers.

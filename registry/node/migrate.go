@@ -48,6 +48,9 @@ func checkUsable(dir datadir.Dir) error {
 	if movedAs(dir) != "" {
 		return fmt.Errorf("the node in %s has moved to a cluster, and to go on here would fork its log; start it with --mysql and --s3", dir)
 	}
+	if last, _ := dir.Contact(); last.InCluster { // a new folder has none
+		return fmt.Errorf("%s is the folder of a cluster's process, and has no journal; it is started with --mysql and --s3", dir)
+	}
 	return nil
 }
 
