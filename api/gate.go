@@ -3,20 +3,14 @@ package api
 import (
 	"context"
 	"crypto/sha256"
-	"errors"
-	"fmt"
 	"net/http"
-	"time"
 
 	"github.com/labstack/echo/v4"
 
 	"github.com/fednode/fednode/gate"
-	"github.com/fednode/fednode/gate/trust"
-	"github.com/fednode/fednode/internal/clock"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/internal/wire"
-	"github.com/fednode/fednode/registry"
 	"github.com/fednode/fednode/registry/rules"
 )
 
@@ -42,30 +36,6 @@ func (s *server) openGate(cfg gate.Config) (err error) {
 	s.anchors = make(chan [sha256.Size]byte, maxAnchors)
 	s.gate, err = gate.New(cfg)
 	return err
-}
-
-// keepAnchoring logs the queue of anchors until it is empty and ctx is done.
-func (s *server) keepAnchoring(ctx context.Context) {
-	for ctx.Err() == nil || len(s.anchors) > 0 {
-		var batch [][sha256.Size]byte
-		select {
-		case first := <-s.anchors:
-			batch = append(batch, first)
-		case <-ctx.Done():
-		}
-		for len(s.anchors) > 0 {
-			batch = append(batch, <-s.anchors)
-		}
-		for {
-			err := s.registry.AnchorAttestations(context.WithoutCancel(ctx), s.node.Info().ID, batch)
-			if err == nil {
-				break
-			}
-			if s.logger.Warn("cannot anchor attestations", "count", len(batch), "cause", err); !clock.Sleep(ctx, time.Second) {
-				return
-			}
-		}
-	}
 }
 
 func (s *server) authorize(c echo.Context) error {
@@ -128,36 +98,4 @@ func (s *server) passportRevocations(c echo.Context) error {
 		reply.Revocations = append(reply.Revocations, wire.Event{Index: e.Index, Leaf: e.Leaf, Document: e.Document, Proof: proof})
 	}
 	return sendJSON(c, http.StatusOK, reply)
-}
-
-// issuers is the node's registry as a [trust.Source], which is never stale.
-type issuers struct {
-	registry *registry.Registry
-	origin   string
-}
-
-func (s issuers) Issuer(ctx context.Context, id string) (*trust.Issuer, error) {
-	h, err := s.registry.View().Holder(ctx, id)
-	if errors.Is(err, refusal.NotFound) {
-		return nil, nil
-	} else if err != nil {
-		return nil, err
-	}
-	issuer := &trust.Issuer{Holder: h.URI, Keys: trust.KeysOf(h.Keys), Expires: h.Expires, Entry: trust.Entry{Index: h.Index, Origin: s.origin}}
-	if h.Revoked {
-		issuer.Inactive = "its current key is revoked"
-	}
-	return issuer, nil
-}
-
-func (s issuers) Revocations(ctx context.Context, issuer, passportID string) (found []trust.Revocation, age time.Duration, err error) {
-	events, err := s.registry.View().PassportRevocations(ctx, issuer, passportID)
-	for _, e := range events {
-		r, err := rules.ParsePassportRevocation(e.Document)
-		if err != nil {
-			return nil, 0, fmt.Errorf("the revocation of event %d: %s", e.Index, err.Error())
-		}
-		found = append(found, trust.RevocationOf(r.Terms(), trust.Entry{Index: e.Index, Origin: s.origin}))
-	}
-	return found, 0, err
 }

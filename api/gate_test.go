@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/fednode/fednode/api"
+	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/gate"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
@@ -237,6 +238,14 @@ func TestAnchorsNoncesAndRevocationsOutliveARestartAndARepair(t *testing.T) {
 	n = testnode.StartWith(t, o)
 	if _, in, err := admin(n).AttestationAnchor(t.Context(), a.Hash); err != nil || in.Entry.Subject != n.Info().ID || passesAudit(t, n).Anchors != 1 {
 		t.Errorf("got %+v, %v", in, err)
+	}
+	// A demand for cosignatures holds for what is proved, and keeps no passport alive.
+	wary := must(client.New(client.Config{URL: n.URL, Token: n.Token, Witnesses: []string{n.Info().WitnessVKey}}))
+	_, _, err := wary.AttestationAnchor(t.Context(), a.Hash)
+	wantCode(t, err, "not_witnessed_yet")
+	_, err = wary.RevokePassport(t.Context(), revocationOf("b", key))
+	if wantCode(t, err, "not_witnessed_yet"); len(must(wary.PassportRevocations(t.Context(), acme, "b"))) != 1 {
+		t.Error("the revocation is not shown")
 	}
 	if got := verdict(ask(t, n, request)); got != "nonce_replay" {
 		t.Errorf("got %s", got)

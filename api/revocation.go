@@ -3,7 +3,6 @@ package api
 import (
 	"context"
 	"crypto/sha256"
-	"net/http"
 
 	"github.com/labstack/echo/v4"
 
@@ -11,33 +10,11 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/manifest"
-	"github.com/fednode/fednode/registry"
 	"github.com/fednode/fednode/registry/rules"
 )
 
 func (s *server) revoke(c echo.Context) error {
 	return logDocument(s, c, manifest.MaxRevocationSize, manifest.ParseRevocation, s.node.Revoke)
-}
-
-// logDocument answers a request whose body is a signed statement for the log.
-func logDocument[T any](s *server, c echo.Context, limit int64, parse func([]byte) (T, error), log func(context.Context, T) (registry.Record, error)) error {
-	body, err := readBody(c, limit)
-	if err != nil {
-		return err
-	}
-	statement, err := parse(body)
-	if err != nil {
-		return err
-	}
-	record, err := log(c.Request().Context(), statement)
-	if err != nil {
-		return err
-	}
-	reply, err := s.logged(c, record)
-	if err != nil {
-		return err
-	}
-	return sendJSON(c, http.StatusOK, reply)
 }
 
 func (s *server) retire(c echo.Context, in wire.Retirement) (_ wire.Logged, err error) {
@@ -69,9 +46,4 @@ func (s *server) lastManifest(ctx context.Context, authority, named string) (has
 		hash = listed[0].Manifest.Hash()
 	}
 	return hash, err
-}
-
-func (s *server) logged(c echo.Context, record registry.Record) (wire.Logged, error) {
-	logEntry, err := s.logEntry(c, record)
-	return wire.Logged{Document: record.Document, LogEntry: logEntry, Proof: record.Proof}, err
 }

@@ -1,5 +1,6 @@
 // Package api serves a node over HTTP. Reads are public, and writes take a
-// bearer token, but for a revocation, whose signature is its authority.
+// bearer token, but for those whose signature is their authority: a key's revocation,
+// a holder's restriction of a status, and a request to the gate.
 package api
 
 import (

@@ -64,8 +64,12 @@ func (l *FileLedger) load(tx *bbolt.Tx, now time.Time) error {
 		return err
 	}
 	return eachSlot(bucket, now, func(slot ledger.Slot) error {
-		return l.memory.Swap(context.Background(), now, nil, func([][]byte) ([]ledger.Slot, error) { return []ledger.Slot{slot}, nil })
+		return putSlots(context.Background(), &l.memory, now, slot)
 	})
+}
+
+func putSlots(ctx context.Context, l ledger.Ledger, now time.Time, slots ...ledger.Slot) error {
+	return l.Swap(ctx, now, nil, func([][]byte) ([]ledger.Slot, error) { return slots, nil })
 }
 
 // eachSlot goes in order, so that of two rows for one key the later stands.
@@ -124,7 +128,7 @@ func (l *FileLedger) CopyTo(ctx context.Context, other ledger.Ledger, now time.T
 	var slots []ledger.Slot
 	flush := func() error {
 		defer func() { slots = nil }()
-		return other.Swap(ctx, now, nil, func([][]byte) ([]ledger.Slot, error) { return slots, nil })
+		return putSlots(ctx, other, now, slots...)
 	}
 	return l.db.View(func(tx *bbolt.Tx) error {
 		err := eachSlot(tx.Bucket(bucketSlots), now, func(slot ledger.Slot) error {

@@ -46,21 +46,13 @@ func settle(ctx context.Context, tx *sql.Tx, swaps []*swap) error {
 	}
 	changed := map[ledger.Key]ledger.Slot{}
 	for _, s := range swaps {
-		values := make([][]byte, len(s.keys))
-		for i, key := range s.keys {
-			if slot := held[key]; slot.Expires.UnixMilli() > s.now.UnixMilli() {
-				values[i] = slices.Clone(slot.Value)
-			}
-		}
 		var slots []ledger.Slot
-		if slots, s.err = s.decide(values); s.err != nil {
-			continue
-		}
-		for _, slot := range slots {
-			if earlier := held[slot.Key].Expires; earlier.After(slot.Expires) {
-				slot.Expires = earlier
-			}
-			held[slot.Key], changed[slot.Key] = slot, slot
+		s.err = held.Swap(ctx, s.now, s.keys, func(values [][]byte) (_ []ledger.Slot, err error) {
+			slots, err = s.decide(values)
+			return slots, err
+		})
+		for i := 0; i < len(slots) && s.err == nil; i++ {
+			changed[slots[i].Key] = slots[i]
 		}
 	}
 	if len(changed) == 0 {
@@ -80,7 +72,7 @@ func settle(ctx context.Context, tx *sql.Tx, swaps []*swap) error {
 }
 
 // readSlots takes the lock first, so that it sees the last turn's commit.
-func readSlots(ctx context.Context, tx *sql.Tx, swaps []*swap) (map[ledger.Key]ledger.Slot, error) {
+func readSlots(ctx context.Context, tx *sql.Tx, swaps []*swap) (*ledger.Memory, error) {
 	var name, value []byte
 	var expires int64
 	if err := tx.QueryRowContext(ctx, "SELECT expires FROM fednode_slots WHERE name = '' FOR UPDATE").Scan(&expires); err != nil {
@@ -92,15 +84,16 @@ func readSlots(ctx context.Context, tx *sql.Tx, swaps []*swap) (map[ledger.Key]l
 			keys = append(keys, key[:])
 		}
 	}
-	held := map[ledger.Key]ledger.Slot{}
+	var slots []ledger.Slot
 	for some := range slices.Chunk(keys, maxSlotRows) {
 		err := eachRow(ctx, tx, []any{&name, &value, &expires}, func() bool {
-			held[ledger.Key(name)] = ledger.Slot{Key: ledger.Key(name), Value: value, Expires: time.UnixMilli(expires)}
+			slots = append(slots, ledger.Slot{Key: ledger.Key(name), Value: value, Expires: time.UnixMilli(expires)})
 			return true
 		}, "SELECT name, record, expires FROM fednode_slots WHERE name IN ("+places("?", len(some))+")", some...)
 		if err != nil {
 			return nil, err
 		}
 	}
-	return held, nil
+	held := new(ledger.Memory)
+	return held, putSlots(ctx, held, time.Time{}, slots...)
 }

@@ -80,3 +80,19 @@ func (x exchange) verifyAmendment(ctx context.Context, document []byte, proofTex
 	}
 	return a, nil
 }
+
+// verifyEvent checks the proof of an entry that is not a manifest's.
+func (x exchange) verifyEvent(ctx context.Context, document []byte, proofText string) (proof.Inclusion, rules.Event, error) {
+	in, err := x.verifier.Entry([]byte(proofText))
+	if err != nil {
+		return in, nil, fmt.Errorf("the node's proof: %w", err)
+	}
+	if err := x.accept(ctx, in.Checkpoint); err != nil {
+		return in, nil, err
+	}
+	event, err := rules.Read(in.Entry, document, manifest.Policy{})
+	if err != nil {
+		return in, nil, refusal.BadReply.Errorf("the node's entry %d: %w", in.Index, err)
+	}
+	return in, event, nil
+}

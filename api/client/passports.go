@@ -34,11 +34,19 @@ func (c *Client) RevokePassport(ctx context.Context, r *rules.PassportRevocation
 	if err != nil {
 		return PassportRecord{}, err
 	}
-	return x.verifyPassportRecord(ctx, reply.Document, reply.Proof, func(got *rules.PassportRevocation) bool { return got.Covers(r) })
+	record, err := x.verifyPassportRecord(ctx, reply.Document, reply.Proof, func(got *rules.PassportRevocation) bool { return got.Covers(r) })
+	if err == nil {
+		record.Proof, record.Inclusion, _, err = x.cosigned(ctx, record.Inclusion, record.Proof)
+	}
+	if err != nil {
+		return PassportRecord{}, err
+	}
+	return record, nil
 }
 
 // PassportRevocations returns what an issuer has revoked of a passport. That there
-// is no more is the node's word.
+// is no more is the node's word. It demands no cosignatures, or a witness that is down
+// would keep a passport alive.
 func (c *Client) PassportRevocations(ctx context.Context, issuer, passportID string) ([]PassportRecord, error) {
 	x, err := c.begin(ctx)
 	if err != nil {
@@ -84,6 +92,9 @@ func (c *Client) AttestationAnchor(ctx context.Context, hash [sha256.Size]byte) 
 	}
 	if err == nil {
 		err = x.accept(ctx, in.Checkpoint)
+	}
+	if err == nil {
+		text, in, _, err = x.cosigned(ctx, in, text)
 	}
 	if err != nil {
 		return nil, proof.Inclusion{}, err

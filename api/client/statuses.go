@@ -4,13 +4,11 @@ import (
 	"context"
 	"crypto/ed25519"
 	"errors"
-	"fmt"
 	"net/http"
 
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/wire"
-	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/manifest/universal/status"
 	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/tlog/proof"
@@ -69,22 +67,6 @@ func (x exchange) verifyStatus(ctx context.Context, document []byte, proofText s
 	}
 	r.Statement = logged.Statement
 	return r, nil
-}
-
-// verifyEvent checks the proof of an entry that is not a manifest's.
-func (x exchange) verifyEvent(ctx context.Context, document []byte, proofText string) (proof.Inclusion, rules.Event, error) {
-	in, err := x.verifier.Entry([]byte(proofText))
-	if err != nil {
-		return in, nil, fmt.Errorf("the node's proof: %w", err)
-	}
-	if err := x.accept(ctx, in.Checkpoint); err != nil {
-		return in, nil, err
-	}
-	event, err := rules.Read(in.Entry, document, manifest.Policy{})
-	if err != nil {
-		return in, nil, refusal.BadReply.Errorf("the node's entry %d: %w", in.Index, err)
-	}
-	return in, event, nil
 }
 
 // Statuses returns [Client.ManifestStatus] as a resolver for an evaluator.

@@ -26,8 +26,9 @@ func backupCommand(out *output) *cobra.Command {
 		Long: `Save a consistent copy of a running node.
 
 The node never sends its keys. Beside its data folder, the command adds them and
-admin.token, so keep the file as secret as those; a cluster's it leaves out.
-"-" is standard output.`,
+admin.token, so keep the file as secret as those. "-" is standard output.
+
+A cluster's keys are never included. With --mysql, no process need be running.`,
 		Example: "  fednode backup --data /var/lib/fednode node-$(date +%F).tar",
 		Args:    wantArgs,
 	}

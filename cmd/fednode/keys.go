@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"crypto"
 	"crypto/ed25519"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/internal/pubkey"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/internal/text"
 	"github.com/fednode/fednode/rotation"
@@ -129,4 +131,34 @@ func findKey(path, manifestPath string, public ed25519.PublicKey) (signingKey, e
 	return signingKey{}, inFile(manifestPath, withHint(
 		fmt.Errorf("no readable .key or .pem file in the folder %q holds the private half of its key", dir),
 		"name the key's file with --key"))
+}
+
+// readSigner reads an Ed25519 or P-256 private key.
+func readSigner(path string) (crypto.Signer, error) {
+	return readAs(path, func(data []byte) (crypto.Signer, error) {
+		key, err := keyfile.ParseAny(data)
+		if keyfile.IsBareSeed(data) && filepath.Ext(path) == ".pub" {
+			return nil, errNamedPublic
+		}
+		if signer, ok := key.(crypto.Signer); ok && pubkey.Algorithm(signer.Public()) != "" {
+			return signer, nil
+		}
+		return nil, cmp.Or(err, errors.New("is not an Ed25519 or P-256 private key"))
+	})
+}
+
+// findSigner is findKey for a key of either kind. Only an Ed25519 key is looked for.
+func findSigner(path, beside string, public crypto.PublicKey) (crypto.Signer, error) {
+	if path != "" {
+		return readSigner(path)
+	}
+	wanted, ok := public.(ed25519.PublicKey)
+	if !ok {
+		return nil, inFile(beside, withHint(errors.New("shows no Ed25519 key of its holder"), "name the holder's key with --key"))
+	}
+	key, err := findKey("", beside, wanted)
+	if err != nil {
+		return nil, err
+	}
+	return key.PrivateKey, nil
 }

@@ -2,12 +2,8 @@ package main
 
 import (
 	"cmp"
-	"crypto"
-	"crypto/ed25519"
-	"errors"
 	"fmt"
 	"maps"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -16,7 +12,6 @@ import (
 
 	"github.com/fednode/fednode/gate"
 	"github.com/fednode/fednode/internal/ijson"
-	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/internal/pubkey"
 )
 
@@ -84,36 +79,6 @@ func describePassport(out *output, p gate.Inspection) {
 	} else if p.Fault == "" {
 		out.field("signature", "not checked; it needs the issuer's key %s", p.KID)
 	}
-}
-
-// readSigner reads an Ed25519 or P-256 private key.
-func readSigner(path string) (crypto.Signer, error) {
-	return readAs(path, func(data []byte) (crypto.Signer, error) {
-		key, err := keyfile.ParseAny(data)
-		if keyfile.IsBareSeed(data) && filepath.Ext(path) == ".pub" {
-			return nil, errNamedPublic
-		}
-		if signer, ok := key.(crypto.Signer); ok && pubkey.Algorithm(signer.Public()) != "" {
-			return signer, nil
-		}
-		return nil, cmp.Or(err, errors.New("is not an Ed25519 or P-256 private key"))
-	})
-}
-
-// findSigner is findKey for a key of either kind. Only an Ed25519 key is looked for.
-func findSigner(path, beside string, public crypto.PublicKey) (crypto.Signer, error) {
-	if path != "" {
-		return readSigner(path)
-	}
-	wanted, ok := public.(ed25519.PublicKey)
-	if !ok {
-		return nil, inFile(beside, withHint(errors.New("shows no Ed25519 key of its holder"), "name the holder's key with --key"))
-	}
-	key, err := findKey("", beside, wanted)
-	if err != nil {
-		return nil, err
-	}
-	return key.PrivateKey, nil
 }
 
 // readAgent reads a passport or a session token. Unless a key is named or found

@@ -30,7 +30,7 @@ func tokenCommand(out *output) *cobra.Command {
 		return createToken(ctx, out, c, args[0], string(right))
 	})
 	create.Example = "  fednode token create builds --right publish > builds.token"
-	create.Flags().Var(&right, "right", `what it allows: "admin" is everything, "publish" publishing and evaluating, "evaluate" only that`)
+	create.Flags().Var(&right, "right", `what it allows: "admin" is everything, "publish" manifests, statuses, passport revocations and evaluating, "evaluate" only that`)
 
 	return group("token", "Manage the tokens that may write to a running node",
 		create,

@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"crypto"
 	"errors"
 	"strings"
 	"time"
@@ -11,7 +10,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/internal/ijson"
-	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/manifest/universal"
 )
@@ -68,20 +66,12 @@ func (h *holder) load(path string) (d universal.Draft, err error) {
 		if ref, file, ok := strings.Cut(name, "="); ok && strings.Contains(ref, ":") {
 			s.Ref, name = ref, file
 		}
-		if s.Key, err = readAs(name, parseSigner); err != nil {
+		if s.Key, err = readSigner(name); err != nil {
 			return d, err
 		}
 		h.terms.Others = append(h.terms.Others, s)
 	}
 	return d, nil
-}
-
-func parseSigner(data []byte) (crypto.Signer, error) {
-	key, err := keyfile.ParseAny(data)
-	if signer, ok := key.(crypto.Signer); ok || err != nil {
-		return signer, err
-	}
-	return nil, errors.New("this key cannot sign; want Ed25519 or P-256")
 }
 
 func (h *holder) sign(d universal.Draft) ([]byte, error) {

@@ -96,6 +96,11 @@ func (n *Node) createIdentity(ctx context.Context, cfg Config) (id storage.Ident
 // A vkeyFunc writes a public key in signed-note form.
 type vkeyFunc func(name string, key ed25519.PublicKey) (string, error)
 
+func (format vkeyFunc) gives(vkey string, key ed25519.PublicKey) bool {
+	got, err := format(syntax.KeyName(vkey), key)
+	return err == nil && got == vkey
+}
+
 func witnessVKey(name string, key ed25519.PublicKey) (string, error) {
 	vkey, err := note.NewEd25519VerifierKey(name, key)
 	if err != nil {

@@ -13,7 +13,6 @@ import (
 
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/keyfile"
-	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/rotation"
 )
 
@@ -67,10 +66,7 @@ func (k keyring) load(name string, expected func(ed25519.PublicKey) bool) (ed255
 }
 
 func (k keyring) noteKey(name, want string, format vkeyFunc) (ed25519.PrivateKey, error) {
-	return k.load(name, func(public ed25519.PublicKey) bool {
-		got, err := format(syntax.KeyName(want), public)
-		return err == nil && got == want
-	})
+	return k.load(name, func(public ed25519.PublicKey) bool { return format.gives(want, public) })
 }
 
 func (k keyring) identityKey(want ed25519.PublicKey) (ed25519.PrivateKey, error) {

@@ -16,7 +16,6 @@ import (
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/internal/safefile"
-	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/storage"
 )
 
@@ -57,13 +56,11 @@ func fits(file member, id storage.Identity) bool {
 		return false
 	}
 	public := keyfile.Public(key)
-	logKey, _ := note.NewEd25519VerifierKey(syntax.KeyName(id.VKey), public) // no name, no match
-	witnessKey, _ := witnessVKey(syntax.KeyName(id.WitnessVKey), public)
 	switch file.name {
 	case logKeyName + ".key":
-		return logKey == id.VKey
+		return vkeyFunc(note.NewEd25519VerifierKey).gives(id.VKey, public)
 	case witnessKeyName + ".key":
-		return witnessKey == id.WitnessVKey
+		return vkeyFunc(witnessVKey).gives(id.WitnessVKey, public)
 	}
 	return file.name == identityKeyName(public)+".key"
 }

@@ -25,7 +25,8 @@ type Right string
 const (
 	// Admin allows everything.
 	Admin Right = "admin"
-	// Publish allows the publishing of manifests and statuses, as a build job needs.
+	// Publish also allows publishing manifests and statuses and revoking passports, as a
+	// build job needs.
 	Publish Right = "publish"
 	// Evaluate allows only the evaluation of Universal Manifests.
 	Evaluate Right = "evaluate"

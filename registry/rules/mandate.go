@@ -66,7 +66,7 @@ func CheckPrefix(prefix string) error {
 }
 
 // CheckAuthority refuses an authority that the mandate does not cover. It is
-// the first check of [Publication.DecideVia], and needs no signature.
+// the first check of [Mandate.Decide], and needs no signature.
 func (m Mandate) CheckAuthority(uri string) error { return m.check("entity_uri", uri) }
 
 func (m Mandate) check(member string, entities ...string) error {
@@ -78,15 +78,14 @@ func (m Mandate) check(member string, entities ...string) error {
 	return nil
 }
 
-// DecideVia is [Publication.Decide] for a manifest that a peer brings, at the
-// time when the first node accepted it. The mandate must cover its authority
-// and every entity that it newly claims.
+// DecideVia is [Mandate.Decide] for a manifest.
 func (p *Publication) DecideVia(state State, accepted time.Time, m Mandate) (Change, error) {
 	return m.Decide(p, state, accepted)
 }
 
-// Decide is [Publication.DecideVia] for any event. No peer can bring a
-// retirement, which binds only the node that logged it, and any can bring a status.
+// Decide judges an event that a peer brings, at the time when the first node accepted it.
+// The mandate must cover its authority and every entity that it newly claims. No peer can
+// bring a retirement, which binds only the node that logged it, and any can bring a status.
 func (m Mandate) Decide(e Event, state State, accepted time.Time) (Change, error) {
 	if _, ok := e.(*Retirement); ok {
 		return Change{}, refusal.NotAllowed.Errorf("type: a peer cannot retire an authority")

@@ -1,0 +1,33 @@
+package api
+
+import (
+	"context"
+	"crypto/sha256"
+	"time"
+
+	"github.com/fednode/fednode/internal/clock"
+)
+
+// keepAnchoring logs the queue of anchors until it is empty and ctx is done.
+func (s *server) keepAnchoring(ctx context.Context) {
+	for ctx.Err() == nil || len(s.anchors) > 0 {
+		var batch [][sha256.Size]byte
+		select {
+		case first := <-s.anchors:
+			batch = append(batch, first)
+		case <-ctx.Done():
+		}
+		for len(s.anchors) > 0 {
+			batch = append(batch, <-s.anchors)
+		}
+		for {
+			err := s.registry.AnchorAttestations(context.WithoutCancel(ctx), s.node.Info().ID, batch)
+			if err == nil {
+				break
+			}
+			if s.logger.Warn("cannot anchor attestations", "count", len(batch), "cause", err); !clock.Sleep(ctx, time.Second) {
+				return
+			}
+		}
+	}
+}
