@@ -85,6 +85,10 @@ func TestClusterKeepsTheRulesAcrossProcesses(t *testing.T) {
 		t.Errorf("a revoked token got %s", got.body)
 	}
 
+	eventually(t, "the metrics show one owner", func() bool {
+		metrics := c.atOnce(func(_ int, p *process) answer { return p.ask(http.MethodGet, "/metrics", nil) })
+		return countWith(metrics, "\nfednode_cluster_owner 1") == 1 && countWith(metrics, "\nfednode_cluster_owner 0") == 2
+	})
 	var strangers sync.WaitGroup
 	for range 200 {
 		strangers.Go(func() { b.ask(http.MethodPost, wire.PathHello, []byte("junk")) })
