@@ -48,7 +48,7 @@ type Registry struct {
 	queue   chan *write
 	stop    context.CancelFunc
 	stopped chan struct{}
-	// failure is that of the last batch that had anything to journal.
+	// failure is that of the last batch to fail, until one with a document has been journalled.
 	failure atomic.Pointer[error]
 	// index is nil without [Config.Lookups].
 	index *indexer

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/fednode/fednode/internal/refusal"
@@ -158,7 +159,8 @@ func (r *Registry) commit(ctx context.Context, batch []*write) {
 	if err != nil {
 		r.logger.Error("the journal refused a batch", "writes", len(batch), "cause", err)
 		r.failure.Store(new(fmt.Errorf("the journal refused a batch: %w", err)))
-	} else if batch[len(batch)-1].basis > before {
+	} else if batch[len(batch)-1].basis > before && slices.ContainsFunc(batch, func(w *write) bool { return w.size > 0 }) {
+		// A root alone may fit on a disk that takes no document.
 		r.failure.Store(nil)
 	}
 	for _, w := range batch {
