@@ -216,6 +216,15 @@ func anImportKeepsProcessesOut(t *testing.T, _ testcluster.Database, dsn string)
 	same(t, "Holding", []any{h.Event, err}, []any{eventAt(121), nil})
 }
 
+func TestMySQLWithABinaryLogMustSyncIt(t *testing.T) {
+	db := testcluster.StartDatabase(t, "--log-bin=binlog", "--sync-binlog=0")
+	dsn := db.New()
+	_, err := OpenMySQL(t.Context(), dsn)
+	refuses(t, err, "sync_binlog")
+	db.Exec(dsn, "SET GLOBAL sync_binlog = 1")
+	must(t, openCluster(t, dsn).Sync(t.Context()))
+}
+
 func unsafeSettingsAreRefused(t *testing.T, db testcluster.Database, dsn string) {
 	for _, setting := range []struct{ name, value, want string }{
 		{"innodb_flush_log_at_trx_commit", "2", "set it to 1"}, {"tx_isolation", "'READ-UNCOMMITTED'", "READ UNCOMMITTED"},

@@ -15,6 +15,7 @@ import (
 	"os/exec"
 	"os/user"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -81,11 +82,11 @@ func (s *Server) Kill() {
 	}
 }
 
-// A Database is a MariaDB server with the default settings.
+// A Database is a MariaDB server.
 type Database struct{ *Server }
 
-// StartDatabase runs one until the test ends.
-func StartDatabase(t testing.TB) Database {
+// StartDatabase runs one until the test ends, with the default settings but for options.
+func StartDatabase(t testing.TB, options ...string) Database {
 	t.Helper()
 	d := Database{newServer(t)}
 	me, err := user.Current()
@@ -97,7 +98,7 @@ func StartDatabase(t testing.TB) Database {
 		t.Fatalf("%v\n%s", err, output)
 	}
 	host, port, _ := net.SplitHostPort(d.Address)
-	d.command = append(append([]string{"mariadbd"}, common...), "--bind-address="+host, "--port="+port, "--socket=socket")
+	d.command = slices.Concat([]string{"mariadbd"}, common, options, []string{"--bind-address=" + host, "--port=" + port, "--socket=socket"})
 	d.isUp = func() error { return run(t.Context(), d.root(), "DO 1") }
 	d.Start()
 	return d
