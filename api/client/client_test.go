@@ -97,6 +97,7 @@ func TestLiesAreCaught(t *testing.T) {
 	stale := n.Get(wire.PathProof + "urn:a").Body
 	n.Publish(testdoc.Manifest("urn:a", b, ab), testdoc.Manifest("urn:a", testdoc.NewKey("c"), bc), testdoc.Version("urn:b", b, 0, "urn:x"))
 	elsewhere.Publish(testdoc.Manifest("urn:a", b))
+	n.Size() // or a root could follow the replies that are kept, and make them old ones
 	var unrelated wire.History
 	must(0, json.Unmarshal(n.Get(wire.PathHistory+"urn:b").Body, &unrelated))
 

@@ -45,16 +45,29 @@ func check(t testing.TB, err error) {
 // socket could get while the server is down.
 func newServer(t testing.TB) *Server {
 	s := &Server{Dir: t.TempDir(), t: t}
-	t.Cleanup(s.Kill)
 	for tries := 1; ; tries++ {
 		s.Address = fmt.Sprint("127.0.0.1:", 10_000+mathrand.IntN(20_000))
-		ln, err := new(net.ListenConfig).Listen(t.Context(), "tcp", s.Address)
-		if err == nil || tries == 100 {
+		if err := reserve(t, s.Address); err == nil || tries == 100 {
 			check(t, err)
-			check(t, ln.Close())
+			t.Cleanup(s.Kill)
 			return s
 		}
 	}
+}
+
+// reserve holds the UDP port of the same number until the test ends, so that no other
+// test, in any process, takes the TCP one before the server starts or while it is down.
+func reserve(t testing.TB, address string) error {
+	claim, err := new(net.ListenConfig).ListenPacket(t.Context(), "udp", address)
+	if err != nil {
+		return err
+	}
+	t.Cleanup(func() { claim.Close() })
+	ln, err := new(net.ListenConfig).Listen(t.Context(), "tcp", address)
+	if err != nil {
+		return err
+	}
+	return ln.Close()
 }
 
 // Start returns once the server answers.
