@@ -25,8 +25,8 @@ test: $(WITNESS) ## Run every test that needs only Go.
 test-browser: ## Test the explorer in Chromium, from the PATH or $CHROMIUM.
 	go test -tags browser ./api/web
 
-test-cluster: $(S3) mariadb ## Test a cluster on a real MariaDB and a real S3 server, on loopback.
-	$(CLUSTER) -run 'MySQL|Cluster' ./storage ./cmd/fednode
+test-cluster: $(S3) $(WITNESS) mariadb ## Test a cluster on a real MariaDB and a real S3 server, on loopback.
+	$(CLUSTER) -run 'MySQL|Cluster' ./storage ./registry ./cmd/fednode
 
 $(S3):
 	GOBIN='$(CURDIR)/$(@D)' go install github.com/versity/versitygw/cmd/versitygw@$(S3_VERSION)

@@ -43,13 +43,17 @@ type fixture struct {
 
 func start(t *testing.T) fixture {
 	t.Parallel()
-	dir := t.TempDir()
-	store, err := storage.OpenBolt(filepath.Join(dir, "journal.db"))
+	store, err := storage.OpenBolt(filepath.Join(t.TempDir(), "journal.db"))
 	if err != nil {
 		t.Fatal(err)
 	}
+	return startOn(t, store)
+}
+
+// startOn closes the store when the test ends.
+func startOn(t *testing.T, store storage.Store) fixture {
 	hooks := &hookedStore{Store: store, aroundUpdate: func(update func() error) error { return update() }}
-	log, err := tlog.Open(t.Context(), tlog.Config{Dir: filepath.Join(dir, "log"), Origin: "log.example/log", Key: testdoc.NewKey("log").Private, Journal: hooks})
+	log, err := tlog.Open(t.Context(), tlog.Config{Dir: t.TempDir(), Origin: "log.example/log", Key: testdoc.NewKey("log").Private, Journal: hooks})
 	if err != nil {
 		t.Fatal(err)
 	}

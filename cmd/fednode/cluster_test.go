@@ -234,6 +234,34 @@ func TestClusterOwnerThatHasFoundDamageStillLogsRoots(t *testing.T) {
 	}
 }
 
+func TestClusterEachOwnerHasOutsideWitnessesCosign(t *testing.T) {
+	t.Parallel()
+	w, c, policy := startLitewitness(t), newCluster(t, 2), filepath.Join(t.TempDir(), "policy")
+	c.start(0)
+	vkey := must(datadir.Dir(c.member(0).dir).Contact()).VKey
+	c.member(0).stop()
+	origin, _, _ := strings.Cut(vkey, "+")
+	w.control(t, "add-log", "-origin", origin)
+	w.control(t, "add-key", "-origin", origin, "-key", vkey)
+	must(0, os.WriteFile(policy, fmt.Appendf(nil, "witness w %s %s\nquorum w\n", w.vkey, w.url), 0o600))
+	c.flags = []string{"--witness-policy", policy}
+
+	first := c.startAll().owner()
+	other := c.member(1 - first)
+	write := func(uri string) {
+		t.Helper()
+		m, got := newManifest(uri), answer{}
+		eventually(t, "a write is answered", func() bool { got = other.put(m.Bytes()); return !got.isUnknown() })
+		if !bytes.Contains(got.body, []byte("— witness.example ")) {
+			t.Errorf("the write's proof is not cosigned: %s", got)
+		}
+		other.await(t, "cosigned     by witness.example", "resolve", uri, "--witness", w.vkey)
+	}
+	write("urn:a")
+	c.kill(first)
+	write("urn:b")
+}
+
 func TestClusterOutlivesItsBucket(t *testing.T) {
 	t.Parallel()
 	c, backup := newCluster(t, 1).startAll(), filepath.Join(t.TempDir(), "backup.tar")
