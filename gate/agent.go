@@ -46,7 +46,7 @@ func (a Agent) Request(c Call) ([]byte, error) {
 
 // RequestSession returns the request for a session.
 func (a Agent) RequestSession(g Grant) ([]byte, error) {
-	wanted, err := canonical(struct {
+	wanted, err := ijson.MarshalCanonical(struct {
 		scope
 		Calls   uint64 `json:"max_calls,omitzero"`
 		Seconds int64  `json:"duration_seconds,omitzero"`

@@ -126,7 +126,7 @@ func (t Terms) sign(doc ijson.Object, s Signer) (*passport.Passport, error) {
 	if t.Issuer == "" {
 		issuer = issuer.WithText("id", "issuer:self").WithText("tier", string(trust.Self))
 	}
-	permissions, err := canonical(t.Permissions)
+	permissions, err := ijson.MarshalCanonical(t.Permissions)
 	if err != nil {
 		return nil, fmt.Errorf("permissions: %w", err)
 	}
@@ -137,14 +137,6 @@ func (t Terms) sign(doc ijson.Object, s Signer) (*passport.Passport, error) {
 		return nil, err
 	}
 	return readPassport(doc.Bytes())
-}
-
-func canonical[T any](value T) ([]byte, error) {
-	data, err := ijson.Marshal(value)
-	if err != nil {
-		return nil, err
-	}
-	return ijson.Canonical(data)
 }
 
 func readPassport(data []byte) (*passport.Passport, error) {

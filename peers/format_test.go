@@ -1,9 +1,7 @@
 package peers_test
 
 import (
-	"archive/zip"
 	"net/http"
-	"os"
 	"strings"
 	"testing"
 
@@ -20,11 +18,7 @@ import (
 // peer's URL was declared, so the guard keeps the node from calling it.
 func TestFormat2Opens(t *testing.T) {
 	t.Parallel()
-	s := start(t, func(o *testnode.Options) {
-		archive := must(zip.OpenReader("testdata/format2.zip"))
-		defer archive.Close()
-		must(0, os.CopyFS(o.Dir, archive))
-	})
+	s := start(t, func(o *testnode.Options) { o.Dir = testnode.Unpack(t, "testdata/format2.zip") })
 	all := s.Peers.List()
 	if len(all) != 2 || all[1].Status != client.PeerPendingApproval || !all[1].Unlogged {
 		t.Fatalf("the peers are %+v", all)

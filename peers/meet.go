@@ -181,10 +181,7 @@ func (w *worker) logRemoval(ctx context.Context, r storage.Peer) error {
 }
 
 func (f *Federation) announce(ctx context.Context, s wire.Terms) error {
-	document, err := ijson.Marshal(s)
-	if err == nil {
-		document, err = ijson.Canonical(document)
-	}
+	document, err := ijson.MarshalCanonical(s)
 	if err != nil {
 		return errors.New("the statement about a peer: " + err.Error())
 	}

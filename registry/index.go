@@ -129,7 +129,7 @@ func (x *indexer) catchUp(ctx context.Context) (logged bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	if size == 0 || len(known) > 0 && known[len(known)-1].covers(size) {
+	if !isRootDue(known, size) {
 		return false, nil
 	}
 	if len(known) == 0 {
@@ -139,6 +139,10 @@ func (x *indexer) catchUp(ctx context.Context) (logged bool, err error) {
 	}
 	err = x.logRoot(ctx, x.state, asOf, storage.Effect{})
 	return err == nil, err
+}
+
+func isRootDue(known []root, size uint64) bool {
+	return size > 0 && (len(known) == 0 || !known[len(known)-1].covers(size))
 }
 
 // advance returns the state after size events, and leaves the indexer's as it is.

@@ -111,7 +111,7 @@ func (x *indexer) adopt(ctx context.Context, e storage.Event) error {
 func (x *indexer) lead(ctx context.Context) (logged bool, err error) {
 	known, asOf := x.roots.Load().roots, x.registry.now().Truncate(time.Millisecond)
 	size, err := x.registry.store.Size(ctx)
-	if err != nil || size == 0 || len(known) > 0 && known[len(known)-1].covers(size) {
+	if err != nil || !isRootDue(known, size) {
 		return false, err
 	}
 	next, err := x.advance(ctx, size)

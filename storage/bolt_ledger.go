@@ -72,6 +72,18 @@ func putSlots(ctx context.Context, l ledger.Ledger, now time.Time, slots ...ledg
 	return l.Swap(ctx, now, nil, func([][]byte) ([]ledger.Slot, error) { return slots, nil })
 }
 
+// swapIn returns what a swap has stored, each slot with the time until which it is kept.
+func swapIn(ctx context.Context, m *ledger.Memory, now time.Time, keys []ledger.Key, decide ledger.Decider) (slots []ledger.Slot, err error) {
+	err = m.Swap(ctx, now, keys, func(values [][]byte) (_ []ledger.Slot, err error) {
+		slots, err = decide(values)
+		return slots, err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return slots, nil
+}
+
 // eachSlot goes in order, so that of two rows for one key the later stands.
 func eachSlot(bucket *bbolt.Bucket, now time.Time, visit func(ledger.Slot) error) (err error) {
 	c := bucket.Cursor()
@@ -86,12 +98,8 @@ func eachSlot(bucket *bbolt.Bucket, now time.Time, visit func(ledger.Slot) error
 
 // Swap implements [ledger.Ledger]. What a failed commit held stays spent.
 func (l *FileLedger) Swap(ctx context.Context, now time.Time, keys []ledger.Key, decide ledger.Decider) error {
-	var slots []ledger.Slot
 	l.mu.Lock()
-	err := l.memory.Swap(ctx, now, keys, func(values [][]byte) (_ []ledger.Slot, err error) {
-		slots, err = decide(values)
-		return slots, err
-	})
+	slots, err := swapIn(ctx, &l.memory, now, keys, decide)
 	if err != nil || len(slots) == 0 {
 		l.mu.Unlock()
 		return err
@@ -132,7 +140,7 @@ func (l *FileLedger) CopyTo(ctx context.Context, other ledger.Ledger, now time.T
 	}
 	return l.db.View(func(tx *bbolt.Tx) error {
 		err := eachSlot(tx.Bucket(bucketSlots), now, func(slot ledger.Slot) error {
-			if slots = append(slots, slot); len(slots) < maxPurge {
+			if slots = append(slots, slot); len(slots) < maxSlotRows {
 				return nil
 			}
 			return flush()

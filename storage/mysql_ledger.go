@@ -47,12 +47,9 @@ func settle(ctx context.Context, tx *sql.Tx, swaps []*swap) error {
 	changed := map[ledger.Key]ledger.Slot{}
 	for _, s := range swaps {
 		var slots []ledger.Slot
-		s.err = held.Swap(ctx, s.now, s.keys, func(values [][]byte) (_ []ledger.Slot, err error) {
-			slots, err = s.decide(values)
-			return slots, err
-		})
-		for i := 0; i < len(slots) && s.err == nil; i++ {
-			changed[slots[i].Key] = slots[i]
+		slots, s.err = swapIn(ctx, held, s.now, s.keys, s.decide)
+		for _, slot := range slots {
+			changed[slot.Key] = slot
 		}
 	}
 	if len(changed) == 0 {

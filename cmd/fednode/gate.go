@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"os"
 	"path/filepath"
@@ -12,8 +11,6 @@ import (
 
 	"github.com/fednode/fednode/gate"
 	"github.com/fednode/fednode/gate/trust"
-	"github.com/fednode/fednode/internal/certs"
-	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/manifest/universal/did"
 	"github.com/fednode/fednode/storage"
@@ -49,11 +46,11 @@ func (f *gateFlags) loadPolicy() (*gate.Policy, error) {
 
 // open returns the gate, and what releases its ledger.
 func (f *gateFlags) open(out *output, policy *gate.Policy) (g *gate.Gate, release func() error, err error) {
-	roots, err := certs.Roots(f.target.ca)
+	transport, err := f.target.transport("")
 	if err != nil {
 		return nil, nil, err
 	}
-	cfg := gate.Config{Policy: policy, Transport: fetch.Transport(&tls.Config{RootCAs: roots}), StateDir: f.target.state, Logger: newLogger(out, 0)}
+	cfg := gate.Config{Policy: policy, Transport: transport, StateDir: f.target.state, Logger: newLogger(out, 0)}
 	if cfg.StateDir == "" {
 		cfg.StateDir, _ = defaultState() // with no home, a key is pinned for this run alone
 	}

@@ -32,20 +32,30 @@ type signingKey struct {
 	isBareSeed bool
 }
 
+// isBarePublic goes by the file's name, since a bare key looks like a bare seed.
+func isBarePublic(path string, data []byte) bool {
+	return keyfile.IsBareSeed(data) && filepath.Ext(path) == ".pub"
+}
+
+func parseBarePublic(path string, data []byte) (ed25519.PublicKey, error) {
+	data, _ = text.Trimmed(data)
+	key, err := edkey.ParsePublic(string(data))
+	return key, inFile(path, err)
+}
+
 func readKey(path string) (signingKey, error) {
 	data, err := readFile(path)
 	if err != nil {
 		return signingKey{}, err
 	}
 	key, err := keyfile.Parse(data)
-	isBareSeed := keyfile.IsBareSeed(data)
-	if isBareSeed && filepath.Ext(path) == ".pub" {
+	if isBarePublic(path, data) {
 		err = errNamedPublic
 	}
 	if err != nil {
 		err = withHint(err, "give an Ed25519 private key: PKCS#8 PEM, OpenSSH, or a base64url seed")
 	}
-	return signingKey{PrivateKey: key, path: path, isBareSeed: isBareSeed}, inFile(path, err)
+	return signingKey{PrivateKey: key, path: path, isBareSeed: keyfile.IsBareSeed(data)}, inFile(path, err)
 }
 
 // readOrMakeKey reads the key at path. If there is none it makes one, unsaved,
@@ -82,10 +92,9 @@ func readOrMakeRecoveryKey(name string) (k recoveryKey, err error) {
 	if public, ok := keyfile.ParsePublic(data); ok {
 		return recoveryKey{public: public}, inFile(name, edkey.Check(public))
 	}
-	if keyfile.IsBareSeed(data) && filepath.Ext(name) == ".pub" {
-		data, _ = text.Trimmed(data)
-		k.public, err = edkey.ParsePublic(string(data))
-		return k, inFile(name, err)
+	if isBarePublic(name, data) {
+		k.public, err = parseBarePublic(name, data)
+		return k, err
 	}
 	if k.private, err = readOrMakeKey(name, ""); err == nil {
 		k.public = keyfile.Public(k.private.PrivateKey)
@@ -137,7 +146,7 @@ func findKey(path, manifestPath string, public ed25519.PublicKey) (signingKey, e
 func readSigner(path string) (crypto.Signer, error) {
 	return readAs(path, func(data []byte) (crypto.Signer, error) {
 		key, err := keyfile.ParseAny(data)
-		if keyfile.IsBareSeed(data) && filepath.Ext(path) == ".pub" {
+		if isBarePublic(path, data) {
 			return nil, errNamedPublic
 		}
 		if signer, ok := key.(crypto.Signer); ok && pubkey.Algorithm(signer.Public()) != "" {
@@ -145,6 +154,22 @@ func readSigner(path string) (crypto.Signer, error) {
 		}
 		return nil, cmp.Or(err, errors.New("is not an Ed25519 or P-256 private key"))
 	})
+}
+
+// readPublicKey takes the file of either half of a key.
+func readPublicKey(path string) (crypto.PublicKey, error) {
+	data, err := readFile(path)
+	if key := keyfile.ParseAnyPublic(data); key != nil || err != nil {
+		return key, err
+	}
+	if isBarePublic(path, data) {
+		return parseBarePublic(path, data)
+	}
+	private, err := readSigner(path)
+	if err != nil {
+		return nil, err
+	}
+	return private.Public(), nil
 }
 
 // findSigner is findKey for a key of either kind. Only an Ed25519 key is looked for.

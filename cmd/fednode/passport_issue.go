@@ -5,7 +5,6 @@ import (
 	"crypto"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -129,7 +128,7 @@ func (d *passportDraft) save(out *output, path string, passport []byte) error {
 // An issuerFlags names an issuer, and the key that signs for it.
 type issuerFlags struct{ manifest, id, kid, key string }
 
-func (f *issuerFlags) signer(self crypto.Signer) (issuer string, s gate.Signer, err error) {
+func (f *issuerFlags) signer(self crypto.Signer) (id string, s gate.Signer, err error) {
 	switch {
 	case f.manifest == "" && f.id+f.kid+f.key == "" && self == nil:
 		return "", s, usagef("a self-issued passport needs the agent's private key; for another issuer, give --manifest")
@@ -142,14 +141,8 @@ func (f *issuerFlags) signer(self crypto.Signer) (issuer string, s gate.Signer, 
 		s.Key, err = readSigner(f.key)
 		return f.id, s, err
 	}
-	m, key, err := readIssuer(f.manifest, f.key)
-	if err != nil {
-		return "", s, err
-	}
-	if issuer = cmp.Or(f.id, m.EntityURI()); !m.Covers(issuer) {
-		return "", s, inFile(f.manifest, fmt.Errorf("does not name the issuer %q", issuer))
-	}
-	return issuer, gate.Signer{Key: key.PrivateKey, KID: issuer + "#" + m.Key().ID}, nil
+	by, err := readIssuer(f.manifest, f.key, f.id)
+	return by.id, gate.Signer{Key: by.key, KID: by.id + "#" + by.keyID}, err
 }
 
 func passportIssueCommand(out *output) *cobra.Command {

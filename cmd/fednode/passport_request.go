@@ -1,16 +1,11 @@
 package main
 
 import (
-	"crypto"
-	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/gate"
-	"github.com/fednode/fednode/internal/edkey"
-	"github.com/fednode/fednode/internal/keyfile"
-	"github.com/fednode/fednode/internal/text"
 )
 
 // A requester is the flags of passport request.
@@ -88,21 +83,4 @@ func (r *requester) request(agent gate.Agent) (_ []byte, err error) {
 		return nil, err
 	}
 	return agent.RequestSession(g)
-}
-
-// readPublicKey takes the file of either half of a key.
-func readPublicKey(path string) (crypto.PublicKey, error) {
-	data, err := readFile(path)
-	if key := keyfile.ParseAnyPublic(data); key != nil || err != nil {
-		return key, err
-	}
-	if bare, _ := text.Trimmed(data); keyfile.IsBareSeed(data) && filepath.Ext(path) == ".pub" {
-		key, err := edkey.ParsePublic(string(bare))
-		return key, inFile(path, err)
-	}
-	private, err := readSigner(path)
-	if err != nil {
-		return nil, err
-	}
-	return private.Public(), nil
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -14,21 +15,31 @@ import (
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/internal/refusal"
-	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry/rules"
 )
 
-// readIssuer reads a manifest, and the key that has signed it.
-func readIssuer(path, keyFile string) (*manifest.Manifest, signingKey, error) {
+// An issuerKey is the key that has signed the manifest which names an issuer.
+type issuerKey struct {
+	id, keyID string
+	key       ed25519.PrivateKey
+}
+
+// readIssuer takes an empty id for the manifest's own URI.
+func readIssuer(path, keyFile, id string) (issuerKey, error) {
 	m, err := readManifest(path)
 	if err != nil {
-		return nil, signingKey{}, err
+		return issuerKey{}, err
 	}
 	key, err := findKey(keyFile, path, m.Key().Public)
-	if err == nil && !m.Key().Public.Equal(keyfile.Public(key.PrivateKey)) {
-		err = inFile(key.path, fmt.Errorf("is not the key of %s", path))
+	switch id = cmp.Or(id, m.EntityURI()); {
+	case err != nil:
+		return issuerKey{}, err
+	case !m.Key().Public.Equal(keyfile.Public(key.PrivateKey)):
+		return issuerKey{}, inFile(key.path, fmt.Errorf("is not the key of %s", path))
+	case !m.Covers(id):
+		return issuerKey{}, inFile(path, fmt.Errorf("does not name the issuer %q", id))
 	}
-	return m, key, err
+	return issuerKey{id, m.Key().ID, key.PrivateKey}, nil
 }
 
 func passportRevokeCommand(out *output) *cobra.Command {
@@ -61,14 +72,12 @@ the passport, and its sessions. The passport's id and the reason become public.`
 		if err := nameIn(args, &terms); err != nil {
 			return err
 		}
-		m, key, err := readIssuer(manifestFile, keyFile)
+		by, err := readIssuer(manifestFile, keyFile, terms.Issuer)
 		if err != nil {
 			return err
 		}
-		if terms.Issuer, terms.RevokedAt = cmp.Or(terms.Issuer, m.EntityURI()), time.Now().Truncate(time.Second); !m.Covers(terms.Issuer) {
-			return inFile(manifestFile, fmt.Errorf("does not name the issuer %q", terms.Issuer))
-		}
-		revocation, err := rules.RevokePassport(terms, m.Key().ID, key.PrivateKey)
+		terms.Issuer, terms.RevokedAt = by.id, time.Now().Truncate(time.Second)
+		revocation, err := rules.RevokePassport(terms, by.keyID, by.key)
 		if err != nil {
 			return usageError{err}
 		}

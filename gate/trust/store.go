@@ -92,16 +92,12 @@ func (s *Store) Revocations(_ context.Context, issuer, passportID string) (found
 	return append(found, c.revoked[[2]string{issuer, passportID}]...), age, nil
 }
 
-// only refuses a misspelt member, which could leave a key or a passport in force.
-func only(f *ijson.Fields, known ...string) {
-	for name := range f.Without(known...).All() {
-		f.Fail(fmt.Sprintf("%.80q", name), errors.New("is not known in a trust store"))
-	}
-}
+// errUnknown refuses a misspelt member, which could leave a key or a passport in force.
+var errUnknown = errors.New("is not known in a trust store")
 
 func readContent(f *ijson.Fields) content {
 	c := content{map[string]Issuer{}, map[[2]string][]Revocation{}}
-	only(f, "version", "updated_at", "issuers", "revocations")
+	f.Only(errUnknown, "version", "updated_at", "issuers", "revocations")
 	ijson.OptionalText(f, "version", syntax.OneOf("1.0"))
 	ijson.List(f, "issuers", math.MaxInt, ijson.Nested(c.readIssuer))
 	ijson.OptionalList(f, "revocations", math.MaxInt, ijson.Nested(c.readRevocation))
@@ -109,7 +105,7 @@ func readContent(f *ijson.Fields) content {
 }
 
 func (c content) readIssuer(f *ijson.Fields) (id string) {
-	only(f, "id", "name", "tier", "status", "public_keys")
+	f.Only(errUnknown, "id", "name", "tier", "status", "public_keys")
 	id = ijson.Text(f, "id", syntax.NonEmpty)
 	if _, seen := c.issuers[id]; seen {
 		f.Fail("id", fmt.Errorf("%.200q is there twice", id))
@@ -124,7 +120,7 @@ func (c content) readIssuer(f *ijson.Fields) (id string) {
 }
 
 func readKey(f *ijson.Fields, issuer string) Key {
-	only(f, "kid", "valid_from", "valid_until", "status", "revoked", "revoked_at", "public_key", "jwk", "kty", "crv", "x", "y", "d", "alg", "use", "key_ops")
+	f.Only(errUnknown, "kid", "valid_from", "valid_until", "status", "revoked", "revoked_at", "public_key", "jwk", "kty", "crv", "x", "y", "d", "alg", "use", "key_ops")
 	status := ijson.OptionalText(f, "status", syntax.OneOf("active", "revoked"))
 	k := Key{
 		ID:   strings.TrimPrefix(ijson.Text(f, "kid", syntax.NonEmpty), issuer+"#"),
@@ -153,7 +149,7 @@ func readPublic(f *ijson.Fields) crypto.PublicKey {
 }
 
 func (c content) readRevocation(f *ijson.Fields) (r Revocation) {
-	only(f, "passport_id", "issuer", "revoked_at", "reason", "selective_revocation")
+	f.Only(errUnknown, "passport_id", "issuer", "revoked_at", "reason", "selective_revocation")
 	r.Actions = ijson.Optional(f, "selective_revocation", ijson.Nested(func(f *ijson.Fields) []string {
 		actions := ijson.List(f, "revoked_actions", ijson.MaxItems, ijson.TextItem(syntax.NonEmpty))
 		if len(actions) == 0 {

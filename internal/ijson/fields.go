@@ -27,6 +27,13 @@ func (f *Fields) Fail(name string, err error) {
 	f.err = &memberError{name, err}
 }
 
+// Only fails, with why, on any member but those known.
+func (f *Fields) Only(why error, known ...string) {
+	for name := range f.Without(known...).All() {
+		f.Fail(fmt.Sprintf("%.80q", name), why)
+	}
+}
+
 // Text reads a required string member through parse.
 func Text[T any](f *Fields, name string, parse func(string) (T, error)) T {
 	return Value(f, name, TextItem(parse))

@@ -113,6 +113,15 @@ func Marshal(v any) ([]byte, error) {
 	return json.Marshal(v, json.Deterministic(true), jsontext.AllowInvalidUTF8(true), jsontext.PreserveRawStrings(true))
 }
 
+// MarshalCanonical is [Marshal] in JCS form.
+func MarshalCanonical(v any) ([]byte, error) {
+	data, err := Marshal(v)
+	if err != nil {
+		return nil, err
+	}
+	return Canonical(data)
+}
+
 // Indent returns data laid out for people, with a final newline.
 func Indent(data []byte) ([]byte, error) {
 	v := Raw(bytes.Clone(data))

@@ -79,9 +79,9 @@ type Context struct {
 func ParseContext(data []byte) (Context, error) { return ijson.Read(data, readContext) }
 
 func readContext(f *ijson.Fields) Context {
-	unknown := f.Object
+	var names []string
 	known := func(name string) string {
-		unknown = unknown.Without(name)
+		names = append(names, name)
 		return name
 	}
 	text := func(name string) string { return ijson.OptionalText(f, known(name), syntax.NonEmpty) }
@@ -118,9 +118,7 @@ func readContext(f *ijson.Fields) Context {
 	if name := known("maxSupportedTrustTier"); f.Has(name) {
 		c.MaxSupportedTrustTier = new(ijson.Value(f, name, shape.Tier))
 	}
-	for name := range unknown.All() {
-		f.Fail(fmt.Sprintf("%.80q", name), errors.New("is not a member of an evaluation context"))
-	}
+	f.Only(errors.New("is not a member of an evaluation context"), names...)
 	return c
 }
 

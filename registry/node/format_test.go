@@ -1,14 +1,13 @@
 package node_test
 
 import (
-	"archive/zip"
 	"bytes"
 	"errors"
-	"os"
 	"testing"
 
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry/node"
 	"github.com/fednode/fednode/tlog/proof"
@@ -20,9 +19,7 @@ import (
 // to b and dropped urn:x, and a second token is revoked.
 func TestFormat1Opens(t *testing.T) {
 	cfg, ctx := config(t), t.Context()
-	archive := must(zip.OpenReader("testdata/format1.zip"))
-	defer archive.Close()
-	must(0, os.CopyFS(cfg.Dir, archive))
+	cfg.Dir = testnode.Unpack(t, "testdata/format1.zip")
 
 	const vkey = "node.example/log+dccc97ff+ATlrt7X77iC+pBTd5z4hAlOWi373ze//OXKhSc/1KFIx"
 	a, b := testdoc.NewKey("a"), testdoc.NewKey("b")

@@ -180,10 +180,7 @@ func (c *Chain) draft(e Entry, now time.Time) (ijson.Object, error) {
 }
 
 func with[T any](doc ijson.Object, name string, value T) (ijson.Object, error) {
-	data, err := ijson.Marshal(value)
-	if err == nil {
-		data, err = ijson.Canonical(data)
-	}
+	data, err := ijson.MarshalCanonical(value)
 	return doc.With(name, data), err
 }
 

@@ -61,9 +61,7 @@ func Parse(data []byte) (*Statement, error) {
 		updated: ijson.Text(f, "updated_at", parseUpdated),
 	}
 	signature := ijson.Text(f, "signature", edkey.ParseSignature)
-	for name := range doc.Without("type", "id_sha256", "key", "status", "updated_at", "signature").All() {
-		f.Fail(fmt.Sprintf("%.80q", name), errors.New("is not a member of a statement, and nothing else may go into the log"))
-	}
+	f.Only(errors.New("is not a member of a statement, and nothing else may go into the log"), "type", "id_sha256", "key", "status", "updated_at", "signature")
 	if f.Err() != nil {
 		return nil, refusal.InvalidStatus.Wrap(f.Err())
 	}

@@ -2,7 +2,6 @@ package shape
 
 import (
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/fednode/fednode/internal/ijson"
@@ -60,9 +59,7 @@ func (m *Manifest) readFacet(f *ijson.Fields) Facet {
 }
 
 func readLivenessFloor(f *ijson.Fields) LivenessFloor {
-	for name := range f.Without("minFreshness", "userVerified").All() {
-		f.Fail(fmt.Sprintf("%.80q", name), errors.New("is not a member of this closed object"))
-	}
+	f.Only(errors.New("is not a member of this closed object"), "minFreshness", "userVerified")
 	return LivenessFloor{
 		Freshness:    ijson.Text(f, "minFreshness", syntax.OneOf(Freshness...)),
 		UserVerified: ijson.Optional(f, "userVerified", ijson.Bool),
