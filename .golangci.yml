@@ -4,6 +4,7 @@ run:
   build-tags:
     - browser
     - cluster
+    - release
 
 linters:
   default: standard
