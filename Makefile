@@ -5,10 +5,19 @@ WITNESS_VERSION := v0.6.1
 WITNESS := bin/torchwood-$(WITNESS_VERSION)/litewitness
 S3_VERSION := v1.8.0
 S3 := bin/versitygw-$(S3_VERSION)/versitygw
+APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
+APIDIFF := bin/apidiff-$(APIDIFF_VERSION)/apidiff
+# The release that this tree must stay compatible with.
+RELEASE_COMMIT := 94d15449245eefbb4eb374770567359a911d962a
+RELEASE := bin/release-$(RELEASE_COMMIT)
+RELEASE_API := $(RELEASE)/api-$(APIDIFF_VERSION)
+MODULE := github.com/fednode/fednode
+# With the flags of make build, a step reuses the packages that it has compiled.
+AS_BUILD = CGO_ENABLED=0 GOFLAGS="$$(go env GOFLAGS) -trimpath"
 CLUSTER := PATH='$(CURDIR)/$(dir $(S3))':"$$PATH":/usr/sbin go test -tags cluster
 FUZZTIME ?= 10s
 
-.PHONY: build demo run test test-browser test-cluster test-alerts test-dist dist race bench bench-cluster mariadb vet lint fuzz vectors reference
+.PHONY: build demo run test test-browser test-cluster test-alerts test-release test-api test-dist dist race bench bench-cluster mariadb vet lint fuzz vectors reference
 
 build: ## Build bin/fednode.
 	CGO_ENABLED=0 go build -trimpath -o bin/fednode ./cmd/fednode
@@ -40,6 +49,39 @@ test-alerts: ## Check the alert rules with promtool.
 	promtool check rules internal/packaging/alerts.yml
 	promtool test rules internal/packaging/alerts_test.yml
 
+test-release: test-api build $(RELEASE)/fednode ## Test this tree against the release: its Go API, files, client and peering.
+	$(AS_BUILD) RELEASED_FEDNODE='$(CURDIR)/$(RELEASE)/fednode' CURRENT_FEDNODE='$(CURDIR)/bin/fednode' \
+		go test -tags release -count 1 -parallel 4 ./cmd/fednode/internal/releasetest
+
+# apidiff exits with 0 whatever it finds, so any line of its report is a failure.
+test-api: $(APIDIFF) $(RELEASE_API) ## Check only that the Go API is compatible with the release's.
+	@report=$$($(AS_BUILD) $(APIDIFF) -m -incompatible $(RELEASE_API) $(MODULE) 2>&1) || { echo "$$report" >&2; exit 1; }; \
+	if echo "$$report" | grep -v -e '^Ignoring internal package ' -e '^$$' >&2; then \
+		echo 'these changes to the Go API would break programs that use the release' >&2; exit 1; \
+	fi
+
+$(APIDIFF):
+	GOBIN='$(CURDIR)/$(@D)' go install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
+
+$(RELEASE)/source.tar:
+	@git cat-file -e '$(RELEASE_COMMIT)^{commit}' 2>/dev/null || \
+		{ echo 'the release, commit $(RELEASE_COMMIT), is not in the git history here; use a full clone, or run: git fetch --unshallow' >&2; exit 1; }
+	mkdir -p $(@D)
+	git archive --format tar -o $@.tmp $(RELEASE_COMMIT)
+	mv $@.tmp $@
+
+# Starts a recipe in the release's source. That is unpacked outside the checkout,
+# where no tool can take it for part of this module, and is removed afterwards.
+IN_RELEASE = source=$$(mktemp -d) && trap 'rm -rf "$$source"' EXIT && tar -xf $(RELEASE)/source.tar -C "$$source" && cd "$$source"
+
+$(RELEASE)/fednode: $(RELEASE)/source.tar
+	$(IN_RELEASE) && $(AS_BUILD) go build -buildvcs=false -o '$(CURDIR)/$@.tmp' ./cmd/fednode
+	mv $@.tmp $@
+
+$(RELEASE_API): $(RELEASE)/source.tar $(APIDIFF)
+	$(IN_RELEASE) && $(AS_BUILD) '$(CURDIR)/$(APIDIFF)' -m -w '$(CURDIR)/$@.tmp' $(MODULE)
+	mv $@.tmp $@
+
 dist: ## Build the archives and the Debian packages into dist/.
 	internal/packaging/dist.sh dist
 
@@ -66,7 +108,7 @@ bench-cluster: build $(S3) mariadb ## Measure a cluster beside an embedded node,
 	$(CLUSTER) -p 1 -run '^$$' -bench Cluster -benchtime 5x ./cmd/fednode/...
 
 vet:
-	go vet -tags browser,cluster ./...
+	go vet -tags browser,cluster,release ./...
 
 lint: $(LINT)
 	$(LINT) run ./...
