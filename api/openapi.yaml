@@ -367,7 +367,14 @@ paths:
             schema:
               type: object
               required: [pubkey_fingerprint]
-              properties: {pubkey_fingerprint: {$ref: "#/components/schemas/Fingerprint"}, allow: {$ref: "#/components/schemas/Allow"}}
+              properties:
+                pubkey_fingerprint: {$ref: "#/components/schemas/Fingerprint"}
+                allow: {$ref: "#/components/schemas/Allow"}
+                follow_retirements: &followRetirements
+                  description: >-
+                    When the peer retires an authority that came from it alone, retire it here too.
+                    If absent, the peer keeps its setting, which is false at first.
+                  type: boolean
       responses: &peerResponses
         "200": {description: The peer., content: {application/json: {schema: {$ref: "#/components/schemas/Peer"}}}}
         "400": *s400
@@ -396,6 +403,7 @@ paths:
                 url: {type: string}
                 fingerprint: {$ref: "#/components/schemas/Fingerprint"}
                 allow: {$ref: "#/components/schemas/Allow"}
+                follow_retirements: *followRetirements
                 token: {description: For a Stigmem node that demands one. It is never stored., type: string}
       responses: *peerResponses
   /v1/admin/probe:
@@ -1182,6 +1190,7 @@ components:
         witness_vkey: {$ref: "#/components/schemas/VKey"}
         allow: {$ref: "#/components/schemas/Allow"}
         allowed_scopes: {type: array, items: {type: string}}
+        follow_retirements: {description: Its retirements take effect here too., type: boolean}
         log_size: {$ref: "#/components/schemas/Count"}
         behind: {$ref: "#/components/schemas/Count"}
         refused: {$ref: "#/components/schemas/Count"}

@@ -46,7 +46,8 @@ func (s *server) addPeer(c echo.Context, in client.PeerRequest) (client.Peer, er
 }
 
 func (s *server) approvePeer(c echo.Context, in wire.Approval) (client.Peer, error) {
-	return s.peers.Approve(c.Request().Context(), c.Param("id"), in.Fingerprint, in.Allow)
+	terms := client.PeerRequest{Fingerprint: in.Fingerprint, Allow: in.Allow, FollowRetirements: in.FollowRetirements}
+	return s.peers.ApproveWith(c.Request().Context(), c.Param("id"), terms)
 }
 
 func (s *server) removePeer(c echo.Context) error {

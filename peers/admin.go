@@ -55,24 +55,25 @@ func (f *Federation) probe(ctx context.Context, url string) (description, error)
 
 // terms is an operator's decision about a peer.
 type terms struct {
-	fingerprint string
-	allow       []string // nil keeps the list
+	fingerprint       string
+	allow             []string // nil keeps the list
+	followRetirements *bool    // nil keeps the setting
 	// url, if any, is as the operator typed it. about is zero if no one answered there.
 	url   string
 	about description
 	token string
 }
 
-func newTerms(member, fingerprint string, allow []string) (t terms, err error) {
-	if t.fingerprint, err = edkey.ParseFingerprint(fingerprint); err != nil {
+func newTerms(member string, r client.PeerRequest) (t terms, err error) {
+	if t.fingerprint, err = edkey.ParseFingerprint(r.Fingerprint); err != nil {
 		return t, refusal.InvalidRequest.Errorf("%s: %w", member, err)
 	}
-	for i, prefix := range allow {
+	for i, prefix := range r.Allow {
 		if err := rules.CheckPrefix(prefix); err != nil {
 			return t, refusal.InvalidRequest.Errorf("allow[%d]: %w", i, err)
 		}
 	}
-	t.allow = slices.Clone(allow)
+	t.allow, t.followRetirements = slices.Clone(r.Allow), r.FollowRetirements
 	slices.Sort(t.allow)
 	t.allow = slices.Compact(t.allow)
 	return t, nil
@@ -85,7 +86,7 @@ func (f *Federation) Add(ctx context.Context, r client.PeerRequest) (client.Peer
 	if f.deputy != nil {
 		return relay[client.Peer](ctx, f, call{Op: opAdd, Terms: r})
 	}
-	t, err := newTerms("fingerprint", r.Fingerprint, r.Allow)
+	t, err := newTerms("fingerprint", r)
 	if err != nil {
 		return client.Peer{}, err
 	}
@@ -126,10 +127,15 @@ func (f *Federation) choose(t terms) (*peer, error) {
 
 // Approve is [Federation.Add] for a listed peer, at the URL that is listed.
 func (f *Federation) Approve(ctx context.Context, id, fingerprint string, allow []string) (client.Peer, error) {
+	return f.ApproveWith(ctx, id, client.PeerRequest{Fingerprint: fingerprint, Allow: allow})
+}
+
+// ApproveWith is [Federation.Approve] with all the terms of r. It does not use r.URL or r.Token.
+func (f *Federation) ApproveWith(ctx context.Context, id string, r client.PeerRequest) (client.Peer, error) {
 	if f.deputy != nil {
-		return relay[client.Peer](ctx, f, call{Op: opApprove, ID: id, Terms: client.PeerRequest{Fingerprint: fingerprint, Allow: allow}})
+		return relay[client.Peer](ctx, f, call{Op: opApprove, ID: id, Terms: r})
 	}
-	t, err := newTerms("pubkey_fingerprint", fingerprint, allow)
+	t, err := newTerms("pubkey_fingerprint", r)
 	if err != nil {
 		return client.Peer{}, err
 	}
@@ -191,8 +197,11 @@ func (f *Federation) accept(ctx context.Context, p *peer, t terms) error {
 	if t.allow != nil {
 		next.Allow = t.allow
 	}
+	if t.followRetirements != nil {
+		next.FollowRetirements = *t.followRetirements
+	}
 	next.Fingerprint, next.Reread = t.fingerprint, true
-	if !p.isApproved() || next.URL != p.URL || next.Fingerprint != p.Fingerprint || !slices.Equal(next.Allow, p.Allow) {
+	if !p.isApproved() || !haveSameTerms(next, p.Peer) {
 		next.Revision++
 	}
 	if !p.isApproved() {
@@ -202,6 +211,10 @@ func (f *Federation) accept(ctx context.Context, p *peer, t terms) error {
 		next.Status, next.Reason = client.PeerPendingRemote, noHandshakeYet
 	}
 	return f.save(ctx, p, func(r *storage.Peer) { *r = next })
+}
+
+func haveSameTerms(a, b storage.Peer) bool {
+	return a.URL == b.URL && a.Fingerprint == b.Fingerprint && slices.Equal(a.Allow, b.Allow) && a.FollowRetirements == b.FollowRetirements
 }
 
 // Remove ends all traffic to a peer, and logs that if it had been admitted.

@@ -147,7 +147,7 @@ func (f *Federation) answerCall(ctx context.Context, request []byte) []byte {
 	case opAdd:
 		return reply(f.Add(ctx, c.Terms))
 	case opApprove:
-		return reply(f.Approve(ctx, c.ID, c.Terms.Fingerprint, c.Terms.Allow))
+		return reply(f.ApproveWith(ctx, c.ID, c.Terms))
 	case opRemove:
 		return reply(f.Remove(ctx, c.ID))
 	case opPull:

@@ -163,7 +163,7 @@ func (w *worker) admit(ctx context.Context) error {
 func admission(r storage.Peer) wire.Terms {
 	return wire.Terms{
 		Type: entry.PeerAdmitted, PeerID: r.ID, Revision: r.Revision, NodeID: r.NodeID,
-		URL: r.URL, Fingerprint: r.Fingerprint, VKey: r.VKey, Allow: append([]string{}, r.Allow...),
+		URL: r.URL, Fingerprint: r.Fingerprint, VKey: r.VKey, Allow: append([]string{}, r.Allow...), FollowRetirements: r.FollowRetirements,
 	}
 }
 

@@ -186,7 +186,7 @@ func (f *Federation) describe(p *peer) client.Peer {
 		ID: p.ID, NodeID: p.NodeID, URL: p.URL, Status: p.Status, Reason: p.Reason, Unlogged: p.Unlogged,
 		Fingerprint: p.fingerprint(), VKey: p.VKey, WitnessVKey: p.WitnessVKey, Allow: slices.Clone(p.Allow), Scopes: slices.Clone(p.Scopes),
 		LogSize: size, Behind: size - p.cursor.Next, Refused: p.cursor.Refused, Cosigned: f.ledger.newest(p.WitnessVKey),
-		LastContact: p.lastContact,
+		FollowRetirements: p.FollowRetirements, LastContact: p.lastContact,
 	}
 	if !p.Established.IsZero() {
 		d.Established = new(p.Established)

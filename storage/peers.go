@@ -75,6 +75,8 @@ type Peer struct {
 	// Fingerprint is the one that the operator approved, if any.
 	Fingerprint string   `json:"fingerprint,omitempty"`
 	Allow       []string `json:"allow,omitempty"`
+	// FollowRetirements makes the peer's retirement of an authority take effect here too.
+	FollowRetirements bool `json:"follow_retirements,omitzero"`
 	// Revision counts the changes to the operator's decision.
 	Revision uint64 `json:"revision,omitzero"`
 	// Reread asks for what was refused to be looked at again.

@@ -50,6 +50,8 @@ type Peer struct {
 	WitnessVKey string   `json:"witness_vkey,omitempty"`
 	Allow       []string `json:"allow"`
 	Scopes      []string `json:"allowed_scopes"`
+	// FollowRetirements is the setting of that name in [PeerRequest].
+	FollowRetirements bool `json:"follow_retirements"`
 
 	// LogSize is the largest that its log is known to have had. Behind is how many
 	// of those entries the node has yet to read, and Refused how many it refused.
@@ -83,6 +85,9 @@ type PeerRequest struct {
 	// Allow lists the URI prefixes that the peer may bring in; "*" is all. Nil
 	// keeps the list of a peer that has one.
 	Allow []string `json:"allow,omitzero"`
+	// FollowRetirements, if true, retires an authority here as soon as the peer retires
+	// it, if it came from that peer alone. Nil keeps the peer's setting, at first false.
+	FollowRetirements *bool `json:"follow_retirements,omitzero"`
 	// Token is for a Stigmem node that demands one. It is never stored.
 	Token string `json:"token,omitempty"`
 }
@@ -101,7 +106,14 @@ func (c *Client) AddPeer(ctx context.Context, r PeerRequest) (Peer, error) {
 
 // ApprovePeer is [Client.AddPeer] for a node that is listed already.
 func (c *Client) ApprovePeer(ctx context.Context, id, fingerprint string, allow []string) (Peer, error) {
-	return post[Peer](ctx, c, wire.PathPeer+url.PathEscape(id)+"/approve", wire.Approval{Fingerprint: fingerprint, Allow: allow})
+	return c.ApprovePeerWith(ctx, id, PeerRequest{Fingerprint: fingerprint, Allow: allow})
+}
+
+// ApprovePeerWith is [Client.ApprovePeer] with all the terms of r. It does not use
+// r.URL or r.Token.
+func (c *Client) ApprovePeerWith(ctx context.Context, id string, r PeerRequest) (Peer, error) {
+	approval := wire.Approval{Fingerprint: r.Fingerprint, Allow: r.Allow, FollowRetirements: r.FollowRetirements}
+	return post[Peer](ctx, c, wire.PathPeer+url.PathEscape(id)+"/approve", approval)
 }
 
 // RemovePeer ends all traffic to a peer. What it has brought in stays.

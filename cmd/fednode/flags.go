@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"strconv"
 	"strings"
 	"time"
 
@@ -71,6 +72,25 @@ func (s *span) Set(text string) error {
 		return errors.New("want a length of time such as 90d, 12h or 30s, of at most 36500d")
 	}
 	*s = span(d * scale)
+	return nil
+}
+
+// An optionalBool is a boolean flag whose value is nil unless the flag is given.
+type optionalBool struct{ value *bool }
+
+func (b *optionalBool) Type() string { return "bool" }
+
+// IsBoolFlag keeps the help from showing a default value.
+func (b *optionalBool) IsBoolFlag() bool { return true }
+
+func (b *optionalBool) String() string { return strconv.FormatBool(b.value != nil && *b.value) }
+
+func (b *optionalBool) Set(text string) error {
+	value, err := strconv.ParseBool(text)
+	if err != nil {
+		return errors.New("want true or false")
+	}
+	b.value = &value
 	return nil
 }
 

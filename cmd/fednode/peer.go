@@ -29,6 +29,7 @@ type peerAdmin struct {
 
 	fingerprint, tokenFile string
 	allow                  []string
+	followRetirements      optionalBool
 }
 
 func peerCommand(out *output) *cobra.Command {
@@ -77,6 +78,12 @@ Both operators run this, each with the fingerprint that the other gets from
 func (a *peerAdmin) termsFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&a.fingerprint, "fingerprint", "", "the `fingerprint` that the node's operator gave you (default: ask)")
 	cmd.Flags().StringArrayVar(&a.allow, "allow", nil, "URI `prefix` that it may bring in, '*' for all or '' for none; may be repeated, and replaces the list")
+	const usage = "when it retires an authority that came from it alone, retire that here too; =false turns this off (default: unchanged)"
+	cmd.Flags().VarPF(&a.followRetirements, "follow-retirements", "", usage).NoOptDefVal = "true"
+}
+
+func (a *peerAdmin) request() client.PeerRequest {
+	return client.PeerRequest{Fingerprint: a.fingerprint, Allow: a.allow, FollowRetirements: a.followRetirements.value}
 }
 
 func (a *peerAdmin) tokenFlag(cmd *cobra.Command) {
@@ -124,7 +131,9 @@ func (a *peerAdmin) add(ctx context.Context, args []string) error {
 			return aboutPeer(err)
 		}
 	}
-	return a.report(a.client.AddPeer(ctx, client.PeerRequest{URL: args[0], Fingerprint: a.fingerprint, Allow: a.allow, Token: token}))
+	r := a.request()
+	r.URL, r.Token = args[0], token
+	return a.report(a.client.AddPeer(ctx, r))
 }
 
 func (a *peerAdmin) approve(ctx context.Context, args []string) error {
@@ -141,7 +150,7 @@ func (a *peerAdmin) approve(ctx context.Context, args []string) error {
 	default:
 		a.fingerprint = p.Fingerprint // it is approved already, and only its terms change
 	}
-	return a.report(a.client.ApprovePeer(ctx, p.ID, a.fingerprint, a.allow))
+	return a.report(a.client.ApprovePeerWith(ctx, p.ID, a.request()))
 }
 
 // confirm has the operator vouch for a fingerprint that nothing else does.
@@ -161,6 +170,9 @@ func (a *peerAdmin) report(p client.Peer, err error) error {
 		return aboutPeer(err)
 	}
 	a.describe(p)
+	if wanted := a.followRetirements.value; wanted != nil && *wanted != p.FollowRetirements {
+		return withHint(errors.New("the approval is stored, but the node ignored --follow-retirements"), "upgrade the node")
+	}
 	if len(p.Allow) == 0 {
 		a.out.notef("note: with no --allow, this peer may bring in only its own URL")
 	}

@@ -54,6 +54,9 @@ func (a *peerAdmin) describe(p client.Peer) {
 	if p.NodeID != "" && p.Status != client.PeerPendingApproval && !p.Unlogged && !(rules.Mandate{URL: p.URL, Allow: p.Allow}).Covers(p.NodeID) {
 		out.field("note", "its node id is neither its URL nor allowed, so its own manifest is refused")
 	}
+	if p.FollowRetirements {
+		out.field("retirements", "followed: an authority that came from it alone is retired here when it is retired there")
+	}
 	a.describeLog(p)
 	if !p.LastContact.IsZero() {
 		out.field("last contact", "%s", when(p.LastContact))

@@ -14,10 +14,12 @@ type Probe struct {
 	URL string `json:"url"`
 }
 
-// An Approval approves a listed node, as Stigmem's does. Allow is fednode's own.
+// An Approval approves a listed node, as Stigmem's does. The other members are fednode's own,
+// and each keeps the peer's setting when it is absent.
 type Approval struct {
-	Fingerprint string   `json:"pubkey_fingerprint"`
-	Allow       []string `json:"allow,omitzero"`
+	Fingerprint       string   `json:"pubkey_fingerprint"`
+	Allow             []string `json:"allow,omitzero"`
+	FollowRetirements *bool    `json:"follow_retirements,omitzero"`
 }
 
 // A Registration is the reply to a declaration.
@@ -55,4 +57,6 @@ type Terms struct {
 	Fingerprint string   `json:"fingerprint,omitzero"`
 	VKey        string   `json:"vkey,omitzero"`
 	Allow       []string `json:"allow,omitzero"`
+	// FollowRetirements is left out when false, so terms that predate it keep their bytes.
+	FollowRetirements bool `json:"follow_retirements,omitzero"`
 }
