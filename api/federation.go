@@ -26,32 +26,39 @@ func (s *server) publish(c echo.Context) error {
 	}
 	record, err := s.registry.Publish(c.Request().Context(), m)
 	if err != nil {
+		if failure := s.peers.RecordRefusal(c.Request().Context(), m, err); failure != nil {
+			s.logger.Error("cannot record a dispute", "cause", failure)
+		}
 		return err
 	}
-	logEntry, err := s.logEntry(c, record)
+	logged, err := entry.Parse(record.Leaf)
 	if err != nil {
 		return err
+	}
+	var withheld []string
+	if logged.Withheld.Count() > 0 {
+		_, withheld = logged.Withheld.Split(m.Entities())
 	}
 	return sendJSON(c, http.StatusOK, wire.Published{
 		EntityURI: m.EntityURI(),
 		KeyID:     m.Key().ID,
 		IssuedAt:  m.Member("issued_at"),
 		ExpiresAt: m.Member("expires_at"),
-		LogEntry:  logEntry,
+		LogEntry:  s.logEntry(c, record, logged),
 		Proof:     record.Proof,
+		Withheld:  withheld,
 	})
 }
 
-func (s *server) logEntry(c echo.Context, record registry.Record) (wire.LogEntry, error) {
+func (s *server) logEntry(c echo.Context, record registry.Record, logged entry.Entry) wire.LogEntry {
 	claimOf(c).logged = record.Index + 1
-	logged, err := entry.Parse(record.Leaf)
 	logID := sha256.Sum256([]byte(s.node.Info().VKey))
 	return wire.LogEntry{
 		LogID:          hex.EncodeToString(logID[:8]),
 		LogIndex:       record.Index,
 		LeafHash:       hex.EncodeToString(record.Hash[:]),
 		IntegratedTime: logged.Time.Unix(),
-	}, err
+	}
 }
 
 func (s *server) resolve(c echo.Context) error {
@@ -89,11 +96,14 @@ func (s *server) proven(ctx context.Context, entity string, d demand) (wire.Prov
 
 func (s *server) history(c echo.Context) error {
 	q := parseQuery(c)
-	from, limit := q.number("from", 0), q.limit()
+	from, limit, read := q.number("from", 0), q.limit(), s.registry.View().History
+	if q.flag("grants") {
+		read = s.registry.View().HistoryWithGrants
+	}
 	if err := beginPage(c, q); err != nil {
 		return err
 	}
-	records, next, err := s.registry.View().History(c.Request().Context(), pathValue(c, wire.PathHistory), from, limit)
+	records, next, err := read(c.Request().Context(), pathValue(c, wire.PathHistory), from, limit)
 	if err != nil {
 		return err
 	}
@@ -125,6 +135,7 @@ func (s *server) list(c echo.Context) error {
 			Status:    l.Status,
 			SHA256:    hex.EncodeToString(hash[:]),
 			LogIndex:  l.Index,
+			Withheld:  l.Withheld,
 		})
 	}
 	return sendJSON(c, http.StatusOK, page)

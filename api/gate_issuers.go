@@ -26,7 +26,9 @@ func (s issuers) Issuer(ctx context.Context, id string) (*trust.Issuer, error) {
 		return nil, err
 	}
 	issuer := &trust.Issuer{Holder: h.URI, Keys: trust.KeysOf(h.Keys), Expires: h.Expires, Entry: trust.Entry{Index: h.Index, Origin: s.origin}}
-	if h.Revoked {
+	if h.Suspended {
+		issuer.Inactive = "the peer that its manifest came from has retired it"
+	} else if h.Revoked {
 		issuer.Inactive = "its current key is revoked"
 	}
 	return issuer, nil

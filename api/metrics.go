@@ -114,9 +114,12 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	gauge("log_size", "Entries in the newest checkpoint.", float64(s.LogSize))
 	gauge("unsigned_entries", "Entries in the journal that no checkpoint covers yet.", float64(s.Unsigned))
 	age("checkpoint_age_seconds", "Time since the last entry of the newest checkpoint. It grows while the log is idle.", s.CheckpointTime, s.Time)
-	for state, n := range map[string]int{"valid": s.Authorities.Valid, "expired": s.Authorities.Expired, "revoked": s.Authorities.Revoked} {
+	a := s.Authorities
+	for state, n := range map[string]int{"valid": a.Valid, "expired": a.Expired, "revoked": a.Revoked, "suspended": a.Suspended} {
 		gauge("authorities", "Authorities, by what their entities resolve to.", float64(n), "state", state)
 	}
+	gauge("open_disputes", "Signed key changes and peers' retirements that contradict what the node holds.", float64(s.Disputes))
+	gauge("withheld_entities", "Entities that manifests list and have not been granted.", float64(s.Withheld))
 	age("next_expiry_seconds", "Time until the first of the valid manifests expires.", s.Time, s.Authorities.NextExpiry)
 	age("own_expiry_seconds", "Time until the node's own manifest expires.", s.Time, s.OwnExpiry)
 	for _, p := range s.Peers {

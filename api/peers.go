@@ -65,19 +65,6 @@ func (s *server) pullManifest(c echo.Context, in wire.Pull) (wire.Proven, error)
 	return s.proven(c.Request().Context(), in.Entity, demand{})
 }
 
-func (s *server) conflicts(c echo.Context) error {
-	q := parseQuery(c)
-	from, limit := q.number("from", 0), q.limit()
-	if err := beginPage(c, q); err != nil {
-		return err
-	}
-	page, next, err := s.peers.Conflicts(c.Request().Context(), from, limit)
-	if err != nil {
-		return err
-	}
-	return sendJSON(c, http.StatusOK, wire.Conflicts[client.Conflict]{Conflicts: page, Next: nullIfZero(next)})
-}
-
 // witnessed tells a log the newest of its own checkpoints that this node holds.
 func (s *server) witnessed(c echo.Context) error {
 	checkpoint, err := s.peers.Newest(c.Request().Context(), parseQuery(c).Get("origin"))

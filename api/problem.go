@@ -34,6 +34,7 @@ var statuses = map[refusal.Code]int{
 	refusal.Unavailable:      http.StatusServiceUnavailable,
 
 	refusal.RecoveryKeyChanged: http.StatusConflict,
+	refusal.Suspended:          http.StatusConflict,
 	refusal.InvalidRevocation:  http.StatusUnprocessableEntity,
 
 	refusal.InvalidStatus:  http.StatusUnprocessableEntity,

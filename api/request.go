@@ -162,6 +162,17 @@ func (q *query) number(name string, fallback uint64) uint64 {
 	return n
 }
 
+func (q *query) flag(name string) bool {
+	if q.Get(name) == "" {
+		return false
+	}
+	set, err := strconv.ParseBool(q.Get(name))
+	if err != nil {
+		q.fail(name, "want true or false")
+	}
+	return set
+}
+
 func (q *query) limit() int {
 	n := q.number("limit", defaultPage)
 	if n == 0 {

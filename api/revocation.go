@@ -14,7 +14,7 @@ import (
 )
 
 func (s *server) revoke(c echo.Context) error {
-	return logDocument(s, c, manifest.MaxRevocationSize, manifest.ParseRevocation, s.node.Revoke)
+	return logDocument(s, c, manifest.MaxRevocationSize, manifest.ParseRevocation, s.peers.Revoke)
 }
 
 func (s *server) retire(c echo.Context, in wire.Retirement) (_ wire.Logged, err error) {

@@ -79,6 +79,7 @@ func (s *server) routes() *echo.Echo {
 	e.POST(wire.PathPeer+":id/approve", withMessage(s.approvePeer), admin)
 	e.POST(wire.PathAdminPeer+":id/pull", withMessage(s.pullManifest), admin)
 	e.DELETE(wire.PathAdminPeer+":id", s.removePeer, admin)
+	e.DELETE(wire.PathDispute+":id", s.dismissDispute, admin)
 	e.POST(wire.PathTokens, s.createToken, admin)
 	getAs(admin, wire.PathTokens, s.listTokens)
 	e.DELETE(wire.PathToken+"*", s.revokeToken, admin)

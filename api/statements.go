@@ -8,6 +8,7 @@ import (
 
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/registry"
+	"github.com/fednode/fednode/tlog/entry"
 )
 
 // logDocument answers a request whose body is a signed statement for the log.
@@ -32,6 +33,6 @@ func logDocument[T any](s *server, c echo.Context, limit int64, parse func([]byt
 }
 
 func (s *server) logged(c echo.Context, record registry.Record) (wire.Logged, error) {
-	logEntry, err := s.logEntry(c, record)
-	return wire.Logged{Document: record.Document, LogEntry: logEntry, Proof: record.Proof}, err
+	leaf, err := entry.Parse(record.Leaf)
+	return wire.Logged{Document: record.Document, LogEntry: s.logEntry(c, record, leaf), Proof: record.Proof}, err
 }

@@ -52,9 +52,17 @@ func (s *server) readStatus(ctx context.Context, isAdmin bool) (client.Status, e
 	if problem != nil && isAdmin {
 		status.Problem = problem.Error()
 	}
+	summary, summaryErr := s.peers.Summary(ctx)
+	if summaryErr != nil {
+		s.logger.Error("cannot count disputes and withheld entities", "cause", summaryErr)
+	}
+	status.Disputes, status.Withheld = summary.Disputes, summary.Withheld
 	for _, p := range s.peers.List() {
 		if p.Status != client.PeerRemoved && (isAdmin || p.Established != nil && p.Status != client.PeerPendingApproval) {
 			brief := client.PeerStatus{NodeID: cmp.Or(p.NodeID, p.URL), Status: p.Status, Behind: p.Behind}
+			if p.Status != client.PeerPendingApproval {
+				brief.Disputes, brief.Withheld = summary.Peers[p.NodeID].Disputes, summary.Peers[p.NodeID].Withheld
+			}
 			if p.LastError != nil && p.LastError.Ongoing {
 				brief.Failing = p.LastError.Code
 			}

@@ -18,6 +18,7 @@ import (
 	"github.com/fednode/fednode/audit/internal/statefile"
 	"github.com/fednode/fednode/internal/clock"
 	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
@@ -81,9 +82,13 @@ type Counts struct {
 	Revocations uint64 `json:"revocations"`
 	// Retirements rest on the operator's word alone.
 	Retirements uint64 `json:"retirements"`
-	Roots       uint64 `json:"roots"`
-	Statuses    uint64 `json:"statuses"`
-	Passports   uint64 `json:"passport_revocations"`
+	// Suspensions are peers' retirements that have stopped an authority from being served.
+	Suspensions uint64 `json:"suspensions"`
+	// Grants are the entries that log a manifest again, for entities that were withheld.
+	Grants    uint64 `json:"grants"`
+	Roots     uint64 `json:"roots"`
+	Statuses  uint64 `json:"statuses"`
+	Passports uint64 `json:"passport_revocations"`
 	// Anchors are hashes of what the log does not hold, so there is nothing to check.
 	Anchors uint64 `json:"anchors"`
 	// Unknown entries are of types that this version cannot check.
@@ -96,6 +101,9 @@ type Report struct {
 	Checkpoint proof.Checkpoint
 	// This run replayed the entries from index From up to, but without, To.
 	From, To uint64
+	// Upgraded means that the state file was from an auditor of earlier rules, so that the
+	// entries before From had to be replayed again too.
+	Upgraded bool
 	Counts
 	// Entities is how many are held. Unindexed is how many of the last entries
 	// changed some, and are in no root yet.
@@ -132,12 +140,15 @@ func Run(ctx context.Context, cfg Config) (report Report, err error) {
 		return Report{}, err
 	}
 	defer file.Close()
+	s := a.state
+	report.Upgraded = s.AuditorRules < rules.Version && s.Next > 0 && !cfg.Full
+	if !cfg.Full {
+		report.From = s.Next
+	}
 	if err := a.resume(); err != nil {
 		return Report{}, err
 	}
 
-	s := a.state
-	report.From = s.Next
 	checkpoint, fork := s.Checkpoint, s.Fork
 	err = a.run(ctx, &report)
 	report.Checkpoint, report.To, report.Counts, report.Findings = a.newest, s.Next, s.Counts, slices.Clone(s.Findings)
@@ -152,7 +163,7 @@ func Run(ctx context.Context, cfg Config) (report Report, err error) {
 	if s.Fork != nil {
 		report.Findings = append(report.Findings, *s.Fork)
 	}
-	if s.Next != report.From || s.Checkpoint != checkpoint || s.Fork != fork {
+	if s.Next != report.From || report.Upgraded || s.Checkpoint != checkpoint || s.Fork != fork {
 		err = errors.Join(err, file.Save(s))
 	}
 	return report, err
@@ -168,9 +179,11 @@ func (a *auditor) resume() (err error) {
 			return fmt.Errorf("%s is damaged: %s", a.cfg.StateFile, err.Error())
 		}
 	}
-	if a.cfg.Full {
+	// An auditor of the first rules kept too little of each key, so its replay is done again.
+	if a.cfg.Full || s.AuditorRules < rules.Version {
 		fresh := newState(s.VKey)
 		fresh.Checkpoint, fresh.Edge, fresh.Fork = s.Checkpoint, s.Edge, s.Fork
+		fresh.AuditorRules = rules.Version
 		*s = *fresh
 	}
 	s.derive()

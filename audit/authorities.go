@@ -17,12 +17,13 @@ import (
 type authorities map[string]*rules.Authority
 
 type storedAuthority struct {
-	URI               string
-	Hash, RecoveryKey []byte
-	IssuedAt          storedTime
-	Entities          []string
-	Keys              []storedKey
-	Retired           bool
+	URI                string
+	Hash, RecoveryKey  []byte
+	IssuedAt           storedTime
+	Entities, Withheld []string
+	Keys               []storedKey
+	Source             string
+	Retired, Suspended bool
 }
 
 type storedKey struct {
@@ -30,6 +31,27 @@ type storedKey struct {
 	Public, Link, Revocation []byte
 	Since                    storedTime
 	Revoked, Recovered       bool
+
+	RecoveredBy, RevokedBy, Cascade []byte
+	Issued                          storedTime
+	Signed, Backfilled, Ended       bool
+	Rivals                          []rotation.Key
+}
+
+func storeKey(r *rotation.Record) storedKey {
+	return storedKey{
+		r.Key.ID, r.Key.Public, storeHash(&r.Link), storeHash(&r.Revocation), storeTime(r.Since), r.Revoked, r.Recovered,
+		r.RecoveredBy, r.RevokedBy, storeHash(&r.Cascade), storeTime(r.Issued), r.Signed, r.Backfilled, r.Ended, r.Rivals,
+	}
+}
+
+func (k storedKey) load() rotation.Record {
+	return rotation.Record{
+		Key: rotation.Key{ID: k.ID, Public: k.Public}, Link: loadHash(k.Link), Since: k.Since.load(),
+		Revoked: k.Revoked, Revocation: loadHash(k.Revocation), Recovered: k.Recovered,
+		RecoveredBy: k.RecoveredBy, RevokedBy: k.RevokedBy, Cascade: loadHash(k.Cascade), Issued: k.Issued.load(),
+		Signed: k.Signed, Backfilled: k.Backfilled, Ended: k.Ended, Rivals: k.Rivals,
+	}
 }
 
 type storedTime struct{ Seconds, Nanos int64 }
@@ -51,10 +73,10 @@ func (all authorities) GobEncode() ([]byte, error) {
 	for uri, a := range all {
 		keys = keys[:0]
 		for i := range a.Keys {
-			r := &a.Keys[i]
-			keys = append(keys, storedKey{r.Key.ID, r.Key.Public, storeHash(&r.Link), storeHash(&r.Revocation), storeTime(r.Since), r.Revoked, r.Recovered})
+			keys = append(keys, storeKey(&a.Keys[i]))
 		}
-		if err := encoder.Encode(&storedAuthority{uri, storeHash(&a.Hash), a.RecoveryKey, storeTime(a.IssuedAt), a.Entities, keys, a.Retired}); err != nil {
+		s := &storedAuthority{uri, storeHash(&a.Hash), a.RecoveryKey, storeTime(a.IssuedAt), a.Entities, a.Withheld, keys, a.Source, a.Retired, a.Suspended}
+		if err := encoder.Encode(s); err != nil {
 			return nil, err
 		}
 	}
@@ -70,12 +92,12 @@ func (all *authorities) GobDecode(data []byte) error {
 		} else if err != nil {
 			return err
 		}
-		a := &rules.Authority{Hash: loadHash(s.Hash), IssuedAt: s.IssuedAt.load(), Entities: s.Entities, RecoveryKey: s.RecoveryKey, Retired: s.Retired}
+		a := &rules.Authority{
+			Hash: loadHash(s.Hash), IssuedAt: s.IssuedAt.load(), Entities: s.Entities, Withheld: s.Withheld, RecoveryKey: s.RecoveryKey,
+			Source: s.Source, Retired: s.Retired, Suspended: s.Suspended,
+		}
 		for _, k := range s.Keys {
-			a.Keys = append(a.Keys, rotation.Record{
-				Key: rotation.Key{ID: k.ID, Public: k.Public}, Link: loadHash(k.Link), Since: k.Since.load(),
-				Revoked: k.Revoked, Revocation: loadHash(k.Revocation), Recovered: k.Recovered,
-			})
+			a.Keys = append(a.Keys, k.load())
 		}
 		(*all)[s.URI] = a
 	}

@@ -63,7 +63,7 @@ func (s *state) apply(e entry.Entry, event rules.Event) error {
 	for _, entity := range change.Released {
 		delete(s.holders, entity)
 	}
-	if before == nil || before.Value() != after.Value() {
+	if before == nil || before.Value() != after.Value() || change.Regranted {
 		u := update{Index: s.Next, After: appendLeaves(appendLeaves(nil, change.Released, lookup.Hash{}), after.Entities, after.Value())}
 		if before != nil {
 			u.Before = appendLeaves(nil, before.Entities, before.Value())
@@ -75,8 +75,11 @@ func (s *state) apply(e entry.Entry, event rules.Event) error {
 
 // decide holds what a peer brought to the terms that the log gave it.
 func (s *state) decide(e entry.Entry, event rules.Event) (rules.Change, error) {
+	if err := s.checkVersion(e); err != nil {
+		return rules.Change{}, err
+	}
 	if e.Via == "" {
-		return event.Decide(s, e.Time)
+		return rules.Replay(e, event, s, nil)
 	}
 	terms, ok := s.Terms[e.Via]
 	switch {
@@ -85,13 +88,32 @@ func (s *state) decide(e entry.Entry, event rules.Event) (rules.Change, error) {
 	case e.AcceptedAt.After(e.Time.Add(rules.MaxPeerSkew)):
 		return rules.Change{}, refusal.NotYetValid.Errorf("accepted_at: %s is after the entry's own time", syntax.FormatTime(e.AcceptedAt))
 	}
-	return rules.Mandate{URL: terms.URL, Allow: terms.Allow}.Decide(event, s, e.AcceptedAt)
+	return rules.Replay(e, event, s, &rules.Mandate{URL: terms.URL, Allow: terms.Allow, FollowRetirements: terms.FollowRetirements})
+}
+
+// checkVersion keeps a log from going back to rules that it has left.
+func (s *state) checkVersion(e entry.Entry) error {
+	switch {
+	case e.Rules > rules.Version:
+		return refusal.MalformedEntry.Errorf("rules: is %d, and this auditor knows only up to %d; upgrade it, and audit again with --full", e.Rules, rules.Version)
+	case e.Rules < s.LogRules:
+		return refusal.MalformedEntry.Errorf("rules: the log has moved on to version %d, and this entry is under an earlier one", s.LogRules)
+	case e.ChangesAuthority():
+		s.LogRules = e.Rules
+	}
+	return nil
 }
 
 func (s *state) count(entryType string, change rules.Change) {
 	switch entryType {
 	case entry.ManifestPublished:
-		s.Manifests++
+		if change.Regranted {
+			s.Grants++
+		} else {
+			s.Manifests++
+		}
+	case entry.AuthoritySuspended:
+		s.Suspensions++
 	case entry.KeyRevoked:
 		s.Revocations++
 	case entry.AuthorityRetired:

@@ -21,6 +21,10 @@ type state struct {
 	// Fork is the first that was found. It stands even if the log goes back.
 	Fork *Finding
 
+	// AuditorRules is the version of the rules that the program which wrote the file knew, and
+	// LogRules the one that the log has moved on to. Both are zero for the first.
+	AuditorRules, LogRules uint64
+
 	Next        uint64
 	Authorities authorities
 	// Terms are those of each peer that is admitted, by its node id.

@@ -46,6 +46,7 @@ func (m *Manifest) Recover(recovery, next crypto.Signer, from string, t Terms) (
 	}
 	// The later of two recoveries wins, so their times must tell them apart.
 	at := cmp.Or(t.Now, time.Now()).Truncate(time.Millisecond)
+	links = linksUpTo(links, at)
 	if t.RecoveryKey == nil {
 		t.RecoveryKey = m.recovery
 	}

@@ -34,9 +34,11 @@ const revocationType = "key_revocation"
 //	}
 //
 // "revoked_key" is optional, and keeps it from hitting another key with that id.
+// With "successors": true, which only a recovery key may sign, it also revokes
+// every key that ordinary rotations reach from that one.
 //
 // It is signed and hashed as a manifest is. It does not name its signer, which
-// must be the authority's current key or its recovery key, so it is checked
+// must be the revoked key, a later key or a recovery key, so it is checked
 // with [Revocation.SignedBy]. It is immutable and safe for concurrent use.
 type Revocation struct {
 	root, keyID, reason string
@@ -44,6 +46,9 @@ type Revocation struct {
 	at                  time.Time
 	signed, signature   []byte
 	canonical           []byte
+	// successors is that member as it is written, since logs hold revocations from
+	// when it was an unknown member, and those must still be read.
+	successors string
 }
 
 // ParseRevocation reads a revocation in any encoding that [Parse] reads.
@@ -76,6 +81,7 @@ func ParseRevocation(data []byte) (*Revocation, error) {
 	if err := f.Err(); err != nil {
 		return nil, refusal.InvalidRevocation.Wrap(err)
 	}
+	r.successors = string(doc.Get("successors"))
 	r.signed = doc.Without("signature").Bytes()
 	if r.canonical = doc.With("signature", ijson.String(syntax.FormatBase64URL(r.signature))).Bytes(); len(r.canonical) > MaxRevocationSize {
 		return nil, refusal.TooLarge.Errorf("the revocation is %d bytes in canonical form, over the limit of %d", len(r.canonical), MaxRevocationSize)
@@ -86,7 +92,17 @@ func ParseRevocation(data []byte) (*Revocation, error) {
 // Revoke issues the revocation of a key of the authority entityURI. The key may
 // be known only by its id.
 func Revoke(entityURI string, key rotation.Key, reason string, at time.Time, signer crypto.Signer) (*Revocation, error) {
-	doc := ijson.Object{}.
+	return signRevocation(ijson.Object{}, entityURI, key, reason, at, signer)
+}
+
+// RevokeSuccessors is [Revoke] for a key and every key that ordinary rotations reach
+// from it. A node accepts it only from the authority's recovery key.
+func RevokeSuccessors(entityURI string, key rotation.Key, reason string, at time.Time, recovery crypto.Signer) (*Revocation, error) {
+	return signRevocation(ijson.Object{}.With("successors", ijson.Raw("true")), entityURI, key, reason, at, recovery)
+}
+
+func signRevocation(doc ijson.Object, entityURI string, key rotation.Key, reason string, at time.Time, signer crypto.Signer) (*Revocation, error) {
+	doc = doc.
 		With("type", ijson.String(revocationType)).
 		With("entity_uri", ijson.String(entityURI)).
 		With("key_id", ijson.String(key.ID)).
@@ -107,6 +123,18 @@ func (r *Revocation) EntityURI() string { return r.root }
 
 // KeyID returns the id of the revoked key.
 func (r *Revocation) KeyID() string { return r.keyID }
+
+// Key returns the revoked key. Its Public is nil unless the revocation states it.
+func (r *Revocation) Key() rotation.Key { return rotation.Key{ID: r.keyID, Public: r.public} }
+
+// Successors reports whether the key's successors are revoked with it. It fails if
+// that member is there and is not a boolean.
+func (r *Revocation) Successors() (bool, error) {
+	if r.successors != "" && r.successors != "true" && r.successors != "false" {
+		return false, refusal.InvalidRevocation.Errorf("successors: is %.40s, want true or false", r.successors)
+	}
+	return r.successors == "true", nil
+}
 
 // Names reports whether key is the one that the revocation is about.
 func (r *Revocation) Names(key rotation.Key) bool {

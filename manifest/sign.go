@@ -71,11 +71,22 @@ func (m *Manifest) Rotate(old, next crypto.Signer, t Terms) (*Manifest, error) {
 	if err != nil {
 		return nil, err
 	}
-	link, err := rotation.SignLink(old, m.key.ID, key, linkTime(m.links, t.Now), t.Spelling)
+	links := linksUpTo(m.links, t.Now)
+	link, err := rotation.SignLink(old, m.key.ID, key, linkTime(links, t.Now), t.Spelling)
 	if err != nil {
 		return nil, err
 	}
-	return sign(withLinks(doc.Without("public_key", "key_id"), append(m.Links(), link), t.Spelling), next, t)
+	return sign(withLinks(doc.Without("public_key", "key_id"), append(links, link), t.Spelling), next, t)
+}
+
+// linksUpTo returns the links that a new one can follow. That is none if the last is
+// dated in the future: a new link may not be dated before it, and a node refuses a new
+// link from the future.
+func linksUpTo(links []rotation.Link, now time.Time) []rotation.Link {
+	if n := len(links); n > 0 && links[n-1].Time().After(now.Add(maxSkew)) {
+		return nil
+	}
+	return slices.Clone(links)
 }
 
 // linkTime returns the time for a link after these: now, unless that is earlier.

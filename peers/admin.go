@@ -15,12 +15,20 @@ import (
 
 const noHandshakeYet = "no handshake has succeeded yet"
 
-// Report is [Federation.List] with what only a cluster's owner knows, such as the last error.
+// Report is [Federation.List] with each peer's [Tally], and with what only a cluster's owner
+// knows, such as the last error.
 func (f *Federation) Report(ctx context.Context) ([]client.Peer, error) {
 	if f.deputy != nil {
 		return relay[[]client.Peer](ctx, f, call{Op: opReport})
 	}
-	return f.List(), nil
+	summary, err := f.Summary(ctx)
+	list := f.List()
+	for i := range list {
+		if p := &list[i]; p.Status != client.PeerPendingApproval {
+			p.Disputes, p.Withheld = summary.Peers[p.NodeID].Disputes, summary.Peers[p.NodeID].Withheld
+		}
+	}
+	return list, err
 }
 
 // List returns every peer, oldest first.

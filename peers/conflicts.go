@@ -5,10 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/peers/evidence"
 	"github.com/fednode/fednode/registry"
 	"github.com/fednode/fednode/storage"
@@ -49,8 +51,8 @@ func (f *Federation) recordFault(ctx context.Context, p storage.Peer, fault erro
 	return f.recordConflicts(ctx, p, c)
 }
 
-// refused returns the conflict for an offer that the rules did not accept.
-func (f *Federation) refused(ctx context.Context, from storage.Peer, o registry.Offer, proof string, cause error) (storage.Conflict, error) {
+// conflictOf returns the conflict for an offer that the rules did not accept.
+func (f *Federation) conflictOf(ctx context.Context, from storage.Peer, o registry.Offer, proof string, cause error) (storage.Conflict, error) {
 	e := evidence.Evidence{Kind: evidence.Refusal, VKey: from.VKey, Document: string(o.Document), Proof: proof}
 	code, detail := string(refusal.Of(cause)), cause.Error()
 	if errors.Is(cause, refusal.RotationRequired) || errors.Is(cause, refusal.StaleManifest) {
@@ -85,23 +87,101 @@ func (f *Federation) recordConflicts(ctx context.Context, p storage.Peer, confli
 	return err
 }
 
+func (f *Federation) conflict(ctx context.Context, id uint64) (storage.Conflict, error) {
+	page, _, err := f.store.Conflicts(ctx, id, 1)
+	if len(page) == 0 || page[0].ID != id {
+		return storage.Conflict{}, cmp.Or(err, refusal.NotFound.Errorf("there is no conflict %d", id))
+	}
+	return page[0], err
+}
+
 // Conflicts returns up to limit conflicts, oldest first, starting at the id
 // from. next is the id to go on from, or zero.
 func (f *Federation) Conflicts(ctx context.Context, from uint64, limit int) (page []client.Conflict, next uint64, err error) {
-	stored, next, err := f.store.Conflicts(ctx, from, limit)
-	view := f.registry.View()
-	for _, c := range stored {
-		d := client.Conflict{ID: c.ID, Time: c.Time, PeerID: c.PeerID, NodeID: c.NodeID, Kind: c.Kind, Code: c.Code, Subject: c.Subject, Detail: c.Detail}
-		if c.Evidence != "" {
-			d.Evidence = []byte(c.Evidence)
-		}
-		if c.Kind == evidence.Refusal {
-			_, missing := view.Document(ctx, c.Hash)
-			if d.Resolved = missing == nil; !errors.Is(missing, refusal.NotFound) {
-				err = cmp.Or(err, missing)
-			}
-		}
-		page = append(page, d)
+	return f.FindConflicts(ctx, client.ConflictFilter{}, from, limit)
+}
+
+// FindConflicts is [Federation.Conflicts] for those that match a filter. A page may be
+// short, or empty, and still have a next.
+func (f *Federation) FindConflicts(ctx context.Context, filter client.ConflictFilter, from uint64, limit int) (page []client.Conflict, next uint64, err error) {
+	subjects, err := f.subjectsOf(ctx, filter.Subject)
+	if err != nil {
+		return nil, 0, err
+	}
+	disputes, err := f.standingDisputes(ctx, subjects...)
+	if err != nil {
+		return nil, 0, err
+	}
+	var stored []storage.Conflict
+	if filter.Open {
+		stored, next, err = f.openConflicts(ctx, disputes, from, limit)
+	} else {
+		stored, next, err = f.conflictsAbout(ctx, subjects, from, limit)
+	}
+	page = make([]client.Conflict, len(stored))
+	for i := 0; err == nil && i < len(stored); i++ {
+		page[i], err = f.describeConflict(ctx, stored[i], disputes)
 	}
 	return page, next, err
+}
+
+// subjectsOf returns an entity and the authority that holds it, or nil for no entity.
+func (f *Federation) subjectsOf(ctx context.Context, entity string) ([]string, error) {
+	if entity == "" {
+		return nil, nil
+	}
+	holder, err := f.registry.State(ctx).Holder(entity)
+	return slices.Compact([]string{entity, cmp.Or(holder, entity)}), err
+}
+
+func (f *Federation) openConflicts(ctx context.Context, disputes []storage.Dispute, from uint64, limit int) (page []storage.Conflict, next uint64, err error) {
+	size := 0
+	for _, d := range disputes {
+		if d.Dismissed || d.Conflict < from {
+			continue
+		}
+		if len(page) == limit || size >= maxHeld {
+			return page, d.Conflict, nil
+		}
+		if c, err := f.conflict(ctx, d.Conflict); err == nil {
+			page, size = append(page, c), size+len(c.Evidence)
+		} else if !errors.Is(err, refusal.NotFound) {
+			return nil, 0, err
+		}
+	}
+	return page, 0, nil
+}
+
+// conflictsAbout reads one page of the store, so that a rare subject costs no more than any.
+func (f *Federation) conflictsAbout(ctx context.Context, subjects []string, from uint64, limit int) (page []storage.Conflict, next uint64, err error) {
+	if subjects == nil {
+		return f.store.Conflicts(ctx, from, limit)
+	}
+	page, next, err = f.store.Conflicts(ctx, from, wire.MaxPage)
+	page = slices.DeleteFunc(page, func(c storage.Conflict) bool { return !slices.Contains(subjects, c.Subject) })
+	if len(page) > limit {
+		page, next = page[:limit], page[limit].ID
+	}
+	return page, next, err
+}
+
+// describeConflict takes the disputes that stand, in the order of their conflicts.
+func (f *Federation) describeConflict(ctx context.Context, c storage.Conflict, disputes []storage.Dispute) (client.Conflict, error) {
+	d := client.Conflict{ID: c.ID, Time: c.Time, PeerID: c.PeerID, NodeID: c.NodeID, Kind: c.Kind, Code: c.Code, Subject: c.Subject, Detail: c.Detail}
+	if c.Evidence != "" {
+		d.Evidence = []byte(c.Evidence)
+	}
+	if i, ok := slices.BinarySearchFunc(disputes, c.ID, func(d storage.Dispute, id uint64) int { return cmp.Compare(d.Conflict, id) }); ok {
+		d.Open, d.Dismissed = !disputes[i].Dismissed, disputes[i].Dismissed
+		return d, nil
+	}
+	if c.Kind != evidence.Refusal && c.Kind != evidence.Equivocation {
+		return d, nil
+	}
+	_, err := f.registry.View().Document(ctx, c.Hash)
+	if errors.Is(err, refusal.NotFound) {
+		return d, nil
+	}
+	d.Resolved = true
+	return d, err
 }

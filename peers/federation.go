@@ -17,6 +17,8 @@ import (
 	"sync"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
+
 	"github.com/fednode/fednode/peers/internal/handshake"
 	"github.com/fednode/fednode/registry"
 	"github.com/fednode/fednode/registry/node"
@@ -50,6 +52,8 @@ type Federation struct {
 	logger   *slog.Logger
 	nonces   *handshake.Issuer
 	ledger   *ledger
+	verdicts *lru.Cache[verdictKey, bool]
+	summary  summaryCache
 	// deputy is set if this one has no workers, and stands in for a cluster's owner.
 	deputy *deputy
 
@@ -58,7 +62,7 @@ type Federation struct {
 	workers sync.WaitGroup
 
 	// logging is shared by workers as they log a peer's terms, and held alone by a
-	// pull, which no worker orders. Its entry must follow the terms that it had.
+	// pull or a grant, which no worker orders. Its entry must follow the terms that it had.
 	logging sync.RWMutex
 
 	mu    sync.Mutex // guards peers, and each peer
@@ -95,6 +99,7 @@ func load(ctx context.Context, cfg Config) (f *Federation, err error) {
 		logger:   cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		nonces:   handshake.NewIssuer(),
 	}
+	f.verdicts, _ = lru.New[verdictKey, bool](maxVerdicts) // fails only for a size below one
 	if f.ledger, err = newLedger(cfg.Node); err != nil {
 		return nil, err
 	}
@@ -119,6 +124,7 @@ func (f *Federation) reload(ctx context.Context) error {
 
 func (f *Federation) start() {
 	f.workers.Go(func() { f.ledger.pace(f.running, f.registry) })
+	f.workers.Go(func() { f.keepGranting(f.running) })
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for _, p := range f.peers {

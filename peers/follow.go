@@ -21,8 +21,8 @@ import (
 const (
 	// reader goes up when the follower learns a type of entry. It then reads each
 	// log again, for what it has passed over. Version 1 learnt revocations, 2 statuses,
-	// and 3 passport revocations.
-	reader = 3
+	// 3 passport revocations, and 4 retirements and the second version of the rules.
+	reader = 4
 
 	// maxPoll is well within the longest wait that a node grants.
 	maxPoll = 30 * time.Second
@@ -36,7 +36,10 @@ const (
 )
 
 // replicated are the types of entry that a peer may bring in.
-var replicated = []string{entry.ManifestPublished, entry.KeyRevoked, entry.StatusChanged, entry.PassportRevoked}
+var replicated = []string{
+	entry.ManifestPublished, entry.KeyRevoked, entry.RivalRecorded, entry.AuthorityRetired, entry.AuthoritySuspended,
+	entry.StatusChanged, entry.PassportRevoked,
+}
 
 // A follower takes a peer's log in, a page at a time.
 type follower struct {
@@ -81,7 +84,11 @@ func (f *follower) resume(ctx context.Context) (err error) {
 	if f.cursor, f.seen, err = f.loadCursor(ctx, f.terms.VKey); err != nil {
 		return err
 	}
-	again := f.terms.Reread && f.cursor.Refused > 0 || f.cursor.Reader < reader && f.cursor.Next > 0
+	withholdings, err := f.store.Withholdings(ctx)
+	if err != nil {
+		return err
+	}
+	again := f.terms.Reread && (f.cursor.Refused > 0 || withholdings != nil) || f.cursor.Reader < reader && f.cursor.Next > 0
 	if f.cursor.Reader = reader; again {
 		f.cursor.Next, f.cursor.Edge, f.cursor.Refused = 0, nil, 0
 		if err := f.keep(ctx); err != nil {
@@ -157,9 +164,12 @@ func (f *follower) take(ctx context.Context, page page) error {
 	if err != nil {
 		return err
 	}
-	refused, err := f.recordRefusals(ctx, offers, refusals, func(i int) string { return page.prove(indexes[i]) })
+	outcomes, err := f.recordOutcomes(ctx, f.terms, offers, refusals, func(i int) string { return page.prove(indexes[i]) })
 	if err != nil {
 		return err
+	}
+	if outcomes.opened {
+		f.reopened.Store(true)
 	}
 	end := f.cursor.Next + uint64(len(page.events))
 	if end == page.checkpoint.Size {
@@ -170,34 +180,16 @@ func (f *follower) take(ctx context.Context, page page) error {
 	}
 	f.cursor.Next = end
 	f.cursor.Edge = page.tree.Edge(f.cursor.Next)
-	f.cursor.Refused += refused
+	f.cursor.Refused += outcomes.refused
 	return next
 }
 
-// recordRefusals returns how many there were. prove gives an offer's proof.
-func (f *follower) recordRefusals(ctx context.Context, offers []registry.Offer, refusals []error, prove func(int) string) (count uint64, err error) {
-	var conflicts []storage.Conflict
-	held := 0
-	for i, cause := range refusals {
-		if cause == nil {
-			continue
-		}
-		c, err := f.refused(ctx, f.terms, offers[i], prove(i), cause)
-		if err = cmp.Or(err, ctx.Err()); err != nil {
-			return 0, err
-		}
-		if conflicts, count, held = append(conflicts, c), count+1, held+len(c.Evidence); held > maxHeld {
-			if err := f.recordConflicts(ctx, f.terms, conflicts...); err != nil {
-				return 0, err
-			}
-			conflicts, held = nil, 0
-		}
-	}
-	return count, f.recordConflicts(ctx, f.terms, conflicts...)
+func (f *Federation) replicate(ctx context.Context, from storage.Peer, offers []registry.Offer) (refusals []error, err error) {
+	return f.registry.Replicate(ctx, from.NodeID, f.mandateOf(from), offers)
 }
 
-func (f *Federation) replicate(ctx context.Context, from storage.Peer, offers []registry.Offer) (refusals []error, err error) {
-	return f.registry.Replicate(ctx, from.NodeID, rules.Mandate{URL: from.URL, Allow: from.Allow, Except: f.self.ID}, offers)
+func (f *Federation) mandateOf(p storage.Peer) rules.Mandate {
+	return rules.Mandate{URL: p.URL, Allow: p.Allow, Except: f.self.ID, NodeID: p.NodeID, FollowRetirements: p.FollowRetirements}
 }
 
 // followRotation moves the pin when the peer logs a new key of its own. It

@@ -3,116 +3,217 @@ package peers
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/fednode/fednode/internal/clock"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/peers/evidence"
 	"github.com/fednode/fednode/registry"
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/rotation"
 	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog/entry"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// The retrier rests for retryPause, or retryRest times as long as it has
-// worked, so refusals that never end take a twentieth of a core at most.
+// Background work rests for restPause, or restFactor times as long as it has
+// worked, so work that never ends takes a twentieth of a core at most.
 const (
-	retryPause = time.Second
-	retryRest  = 20
+	restPause  = 250 * time.Millisecond
+	restFactor = 20
 )
 
-// mayPass reports a refusal that can end with no change of terms: the clock
-// may catch up, and another peer may bring a release, a missing link, or the
-// key that a revocation names or is signed by.
-func mayPass(code refusal.Code, entryType string) bool {
-	if entryType == entry.KeyRevoked || entryType == entry.PassportRevoked {
-		return code == refusal.NotFound || code == refusal.SignatureInvalid
-	}
-	return code == refusal.NotYetValid || code == refusal.EntityConflict || code == refusal.RotationRequired || code == refusal.RecoveryKeyChanged
-}
+func restAfter(start time.Time) time.Duration { return max(restPause, restFactor*time.Since(start)) }
 
 // A retrier offers a peer's refused events to the rules again, so that the
 // order in which peers were heard does not decide for good. It takes them from
 // the evidence of their conflicts, and makes no request.
 type retrier struct {
-	// next is the id of the first conflict not yet looked at, and ids those to retry.
-	next uint64
-	ids  []uint64
+	// next is the id of the first conflict not yet looked at.
+	next     uint64
+	backlogs map[string]*backlog
 	// size is that of the log at the last try. timed means that a refusal then
-	// depended on the clock, or is new since.
+	// depended on the clock.
 	size  uint64
 	timed bool
 }
 
+// A backlog is the refused events about one subject, oldest first.
+type backlog struct {
+	events []refusedEvent
+	// tried is the subject's version at the last try, and first the start of its dispute
+	// then. While both stay the same and settled is set, another try would end as that did.
+	tried   version
+	first   uint64
+	settled bool
+}
+
+type refusedEvent struct {
+	conflict   uint64
+	code       refusal.Code
+	isManifest bool
+	// isRecovery is set for a manifest with a recovery link.
+	isRecovery bool
+}
+
+// mayPass reports whether the event may yet be accepted under the same terms. disputedSince
+// is the first conflict of the peer's dispute about the subject, or zero.
+func (e refusedEvent) mayPass(disputedSince uint64) bool {
+	switch {
+	case e.code == refusal.NotYetValid:
+		return true
+	case !e.isManifest:
+		// Another peer may bring the authority, the revoked key or the signer.
+		return e.code == refusal.NotFound || e.code == refusal.SignatureInvalid || e.code == refusal.NotAllowed
+	case disputedSince != 0 && e.conflict >= disputedSince:
+		return true
+	}
+	// Any other manifest is one that the peer has replaced, or that is out of date here.
+	return e.code == refusal.NotAllowed && e.isRecovery
+}
+
 // retry runs until ctx is done.
 func (w *worker) retry(ctx context.Context, terms storage.Peer) {
-	for rest := retryPause; clock.Sleep(ctx, rest); {
+	for rest := restPause; clock.Sleep(ctx, rest); {
 		start := time.Now()
 		if err := w.retryOnce(ctx, terms); err != nil && ctx.Err() == nil {
-			w.logger.Warn("cannot retry a peer's refused manifests", "peer", terms.ID, "cause", err)
+			w.logger.Warn("cannot retry a peer's refused events", "peer", terms.ID, "cause", err)
+			clock.Sleep(ctx, w.cfg.Timeout)
 		}
-		rest = max(retryPause, retryRest*time.Since(start))
+		rest = restAfter(start)
 	}
 }
 
 func (w *worker) retryOnce(ctx context.Context, terms storage.Peer) error {
 	r, size := &w.retrier, w.registry.View().Size()
-	if err := r.collect(ctx, w.store, terms.ID); err != nil || size == r.size && !r.timed {
+	isNew, err := r.collect(ctx, w.store, terms.ID)
+	if isDue := w.reopened.Swap(false) || isNew || r.timed || size != r.size; err != nil || !isDue || len(r.backlogs) == 0 {
 		return err
 	}
-	var left []uint64
-	timed := false
-	for ids := r.ids; len(ids) > 0; {
-		offers, err := w.loadOffers(ctx, ids)
-		if err != nil {
-			return err
-		}
-		refusals, err := w.replicate(ctx, terms, offers)
-		if err != nil {
-			return err
-		}
-		for i, cause := range refusals {
-			if mayPass(refusal.Of(cause), offers[i].Entry.Type) {
-				left, timed = append(left, ids[i]), timed || errors.Is(cause, refusal.NotYetValid)
-			}
-		}
-		ids = ids[len(offers):]
+	disputes, err := w.manifestDisputes(ctx, terms.ID)
+	if err != nil {
+		return err
 	}
-	r.ids, r.size, r.timed = left, size, timed
+	r.timed = true // until this try has ended well
+	timed := false
+	for subject, b := range r.backlogs {
+		if err := w.retryBacklog(ctx, terms, subject, b, disputes[subject]); err != nil {
+			return err
+		}
+		if len(b.events) == 0 {
+			delete(r.backlogs, subject)
+		}
+		timed = timed || slices.ContainsFunc(b.events, func(e refusedEvent) bool { return e.code == refusal.NotYetValid })
+	}
+	r.size, r.timed = size, timed
 	return nil
 }
 
-// collect takes in the peer's new conflicts.
-func (r *retrier) collect(ctx context.Context, store storage.Store, peerID string) error {
+// collect takes in the peer's new conflicts, and reports whether there were any.
+func (r *retrier) collect(ctx context.Context, store storage.Store, peerID string) (isNew bool, err error) {
 	for {
 		page, _, err := store.Conflicts(ctx, r.next, wire.MaxPage)
 		if err != nil || len(page) == 0 {
-			return err
+			return isNew, err
 		}
 		for _, c := range page {
-			code := refusal.Code(c.Code)
-			if r.next = c.ID + 1; c.PeerID == peerID && c.Kind == evidence.Refusal && (mayPass(code, entry.ManifestPublished) || mayPass(code, entry.KeyRevoked)) {
-				r.ids, r.timed = append(r.ids, c.ID), true
+			if c.PeerID == peerID && (c.Kind == evidence.Refusal || c.Kind == evidence.Equivocation) && c.Code != string(refusal.RetiredByPeer) {
+				if err := r.add(c); err != nil {
+					return isNew, err
+				}
+				isNew = true
 			}
+			r.next = c.ID + 1
 		}
 	}
 }
 
-// loadOffers returns the offers of the first conflicts in ids, at least one.
-func (w *worker) loadOffers(ctx context.Context, ids []uint64) (offers []registry.Offer, err error) {
-	for size := 0; len(offers) < len(ids) && size < maxHeld; {
-		page, _, err := w.store.Conflicts(ctx, ids[len(offers)], 1)
-		if err != nil {
-			return nil, err
-		}
-		offer, err := offerIn(page[0])
-		if err != nil {
-			return nil, err
-		}
-		offers, size = append(offers, offer), size+len(offer.Document)
+func (r *retrier) add(c storage.Conflict) error {
+	offer, err := offerIn(c)
+	if err != nil {
+		return err
 	}
-	return offers, nil
+	e := refusedEvent{conflict: c.ID, code: refusal.Code(c.Code), isManifest: isManifest(offer)}
+	if m, err := manifest.Parse(offer.Document); e.isManifest && err == nil {
+		e.isRecovery = slices.ContainsFunc(m.Links(), func(l rotation.Link) bool { return l.RecoveryKey() != nil })
+	}
+	if r.backlogs == nil {
+		r.backlogs = map[string]*backlog{}
+	}
+	if r.backlogs[c.Subject] == nil {
+		r.backlogs[c.Subject] = new(backlog)
+	}
+	b := r.backlogs[c.Subject]
+	b.events, b.settled = append(b.events, e), false
+	return nil
+}
+
+func (w *worker) retryBacklog(ctx context.Context, terms storage.Peer, subject string, b *backlog, d storage.Dispute) error {
+	now, err := w.versionOf(ctx, subject)
+	if err != nil || b.settled && b.tried == now && b.first == d.First {
+		return err
+	}
+	b.tried, b.first, b.settled = now, d.First, false
+	settled := true
+	var left []refusedEvent
+	var refused []*rules.Rival
+	for _, e := range b.events {
+		offer, ok, err := w.offerToRetry(ctx, e, now, d.First)
+		if err != nil {
+			return err
+		}
+		if !ok {
+			left = append(left, e)
+			continue
+		}
+		offer.Refused = refused
+		refusals, err := w.replicate(ctx, terms, []registry.Offer{offer})
+		if err != nil {
+			return err
+		}
+		if refusals[0] == nil {
+			if e.conflict == d.Conflict {
+				err = w.store.DeleteDispute(ctx, d)
+			}
+			if err != nil {
+				return err
+			}
+			continue
+		}
+		e.code = refusal.Of(refusals[0])
+		left = append(left, e)
+		// These two depend on the clock and on other subjects.
+		settled = settled && e.code != refusal.NotYetValid && e.code != refusal.EntityConflict
+		if rival, err := rules.ParseRefused(offer.Document); e.isManifest && err == nil {
+			refused = append(refused, rival)
+		}
+	}
+	b.events, b.settled = left, settled
+	return nil
+}
+
+// offerToRetry returns a refused event if it may pass now.
+func (w *worker) offerToRetry(ctx context.Context, e refusedEvent, now version, disputedSince uint64) (_ registry.Offer, ok bool, err error) {
+	mayBeGranted := e.isManifest && e.code == refusal.EntityConflict
+	if !e.mayPass(disputedSince) && !mayBeGranted {
+		return registry.Offer{}, false, nil
+	}
+	c, err := w.conflict(ctx, e.conflict)
+	if errors.Is(err, refusal.NotFound) {
+		return registry.Offer{}, false, nil // a later one has taken its place
+	}
+	if err != nil || !e.mayPass(disputedSince) && c.Hash != now.head {
+		return registry.Offer{}, false, err
+	}
+	offer, err := offerIn(c)
+	return offer, err == nil, err
+}
+
+func isManifest(o registry.Offer) bool {
+	return o.Entry.Type == "" || o.Entry.Type == entry.ManifestPublished
 }
 
 func offerIn(c storage.Conflict) (registry.Offer, error) {

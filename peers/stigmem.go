@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"net/http"
 	"net/url"
+	"slices"
 
 	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/fetch"
@@ -134,14 +135,18 @@ func (f *Federation) Pull(ctx context.Context, id, entity, token string) error {
 	if err != nil {
 		return err
 	}
-	if refusals[0] == nil {
-		return f.registry.Settle(ctx)
+	_, err = f.recordOutcomes(ctx, record, []registry.Offer{offer}, refusals, func(int) string { return "" })
+	if err = cmp.Or(err, refusals[0]); err != nil {
+		return err
 	}
-	conflict, err := f.refused(ctx, record, offer, "", refusals[0])
-	if err == nil {
-		err = f.recordConflicts(ctx, record, conflict)
+	w, err := f.registry.Withholding(ctx, m.EntityURI())
+	if err = cmp.Or(err, f.registry.Settle(ctx)); err != nil || !slices.Contains(w.Entities, entity) {
+		return err
 	}
-	return cmp.Or(err, refusals[0])
+	if !f.mandateOf(record).Covers(entity) {
+		return refusal.NotAllowed.Errorf("entity: the manifest is logged, but %.200q is withheld, as it is outside the peer's allow list", entity)
+	}
+	return refusal.EntityConflict.Errorf("entity: the manifest is logged, but %.200q is withheld, as another authority holds it", entity)
 }
 
 // unloggedOffer has no time of acceptance, and so must be valid now.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/fednode/fednode/api/client"
@@ -38,6 +39,8 @@ type worker struct {
 	// These outlast a round.
 	cosigned, doubted debt
 	retrier           retrier
+	// reopened tells the retrier of a dispute whose conflict it may have seen before.
+	reopened atomic.Bool
 }
 
 // startWorker replaces p's worker, and returns the new one. f.mu must be held.

@@ -54,6 +54,6 @@ func anchoring(leaf entry.Entry) decider {
 			}
 		}
 		leaf.Time = at
-		return decision{storage.Event{Leaf: leaf.Marshal()}, effect}, nil
+		return decision{event: storage.Event{Leaf: leaf.Marshal()}, effect: effect}, nil
 	}
 }

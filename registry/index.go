@@ -163,7 +163,7 @@ func (x *indexer) advance(ctx context.Context, size uint64) (state, error) {
 func (x *indexer) logRoot(ctx context.Context, of state, asOf time.Time, effect storage.Effect) error {
 	leaf := entry.Entry{Type: entry.IndexRoot, Time: asOf, Size: of.size, Root: of.tree.Root()}.Marshal()
 	s := &step{decide: func(storage.Tx, time.Time) (decision, error) {
-		return decision{storage.Event{Leaf: leaf}, &effect}, nil
+		return decision{event: storage.Event{Leaf: leaf}, effect: &effect}, nil
 	}}
 	if err := x.registry.journal(ctx, &write{steps: []*step{s}, overridesHold: x.registry.isShared}); err != nil {
 		return err

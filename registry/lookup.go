@@ -41,7 +41,7 @@ func (r *Registry) Lookup(ctx context.Context, entity string, size uint64) (Answ
 		view, list := r.View(), r.index.roots.Load()
 		newest, ok := list.within(view.Size())
 		if ok && (!patient && !r.isShared || newest.covers(arrival) || newest.covers(size) && newest.tree.Get(key) == head) {
-			return view.answer(ctx, newest, key)
+			return view.answer(ctx, newest, entity)
 		}
 		if !patient {
 			return Answer{}, refusal.Unavailable.Errorf("the node has yet to log a root to answer from")
@@ -80,15 +80,22 @@ func (a Answer) Earlier(ctx context.Context, entity string, size uint64) (earlie
 	}
 	old, ok := a.View.registry.index.roots.Load().within(size)
 	if ok {
-		earlier, err = a.View.answer(ctx, old, lookup.Key(entity))
+		earlier, err = a.View.answer(ctx, old, entity)
 	}
 	return earlier, ok, err
 }
 
-func (v View) answer(ctx context.Context, r root, key lookup.Hash) (a Answer, err error) {
-	a = Answer{View: v, Root: r.event, Path: r.tree.Prove(key)}
-	if leaf := a.Path.Leaf; leaf != nil && leaf.Key == key {
-		a.Head, err = v.registry.store.Event(ctx, r.size, leaf.Value)
+func (v View) answer(ctx context.Context, r root, entity string) (Answer, error) {
+	key := lookup.Key(entity)
+	a := Answer{View: v, Root: r.event, Path: r.tree.Prove(key)}
+	if a.Path.Leaf == nil || a.Path.Leaf.Key != key {
+		return a, nil
+	}
+	// A manifest may have several entries, and the last says what is withheld now.
+	h, err := v.registry.store.Holding(ctx, r.size, entity)
+	a.Head = h.Event
+	if err == nil && h.Hash != a.Path.Leaf.Value {
+		a.Head, err = v.registry.store.Event(ctx, r.size, a.Path.Leaf.Value)
 	}
 	return a, err
 }

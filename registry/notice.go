@@ -39,7 +39,7 @@ func (r *Registry) setStatus(ctx context.Context, s *status.Statement, admit fun
 	if err != nil {
 		return Record{}, err
 	}
-	p := proposal{event, entry.Entry{Type: entry.StatusChanged, Subject: s.Subject(), SHA256: sha256.Sum256(s.Bytes())}, s.Bytes(), nil}
+	p := newProposal(event, entry.StatusChanged, s.Subject(), s.Bytes())
 	return r.record(ctx, len(p.document), func(tx storage.Tx, at time.Time) (decision, error) {
 		if err := admit(&txState{tx: tx}, event); err != nil {
 			return decision{}, err

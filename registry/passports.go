@@ -2,7 +2,6 @@ package registry
 
 import (
 	"context"
-	"crypto/sha256"
 	"math"
 
 	"github.com/fednode/fednode/registry/rules"
@@ -18,7 +17,7 @@ func (r *Registry) RevokePassport(ctx context.Context, p *rules.PassportRevocati
 	if _, err := p.Decide(journalState{ctx, r.store}, r.now()); err != nil {
 		return Record{}, err
 	}
-	return r.propose(ctx, proposal{p, entry.Entry{Type: entry.PassportRevoked, Subject: p.Terms().Issuer, SHA256: sha256.Sum256(p.Bytes())}, p.Bytes(), nil})
+	return r.propose(ctx, newProposal(p, entry.PassportRevoked, p.Terms().Issuer, p.Bytes()))
 }
 
 // PassportRevocations returns the events that revoke all or part of a passport, oldest first.

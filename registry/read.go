@@ -40,6 +40,8 @@ func (v View) Resolve(ctx context.Context, entity string) (storage.Event, error)
 		return storage.Event{}, notFound(err, "no manifest names %.200q", entity)
 	}
 	switch lapse(h.Standing, v.registry.now()) {
+	case suspended:
+		return storage.Event{}, refusal.NotFound.Errorf("%.200q is not served, because the peer that its manifest came from has retired it", entity)
 	case refusal.Revoked:
 		return storage.Event{}, refusal.Revoked.Errorf("the key that spoke for %.200q is revoked", entity)
 	case refusal.Expired:
@@ -54,9 +56,14 @@ func (v View) Census(ctx context.Context) (storage.Census, error) {
 	return v.registry.store.Census(ctx, v.Size(), v.registry.now())
 }
 
+// suspended is the status of a listing whose entities are not found.
+const suspended refusal.Code = "suspended"
+
 // lapse returns why a manifest may no longer be served, or "".
 func lapse(s storage.Standing, now time.Time) refusal.Code {
 	switch {
+	case s.Suspended:
+		return suspended
 	case s.Revoked:
 		return refusal.Revoked
 	case !now.Before(s.Expires):
@@ -66,28 +73,45 @@ func lapse(s storage.Standing, now time.Time) refusal.Code {
 }
 
 // History returns, from index from, up to limit events of entity's holders
-// while they held it. next is the index to go on from, or zero.
+// while they held it. next is the index to go on from, or zero. It leaves out the
+// events that grant them other entities, which clients of the first rules would refuse.
 func (v View) History(ctx context.Context, entity string, from uint64, limit int) (page []Record, next uint64, err error) {
 	events, next, err := v.registry.store.History(ctx, v.Size(), entity, from, limit)
-	if err != nil {
-		return nil, 0, notFound(err, "no manifest has ever named %.200q", entity)
+	if err == nil {
+		page, err = v.proveAll(ctx, events)
 	}
-	page = make([]Record, len(events))
+	return page, next, notFound(err, "no manifest has ever named %.200q", entity)
+}
+
+// HistoryWithGrants is [View.History] with no event left out.
+func (v View) HistoryWithGrants(ctx context.Context, entity string, from uint64, limit int) (page []Record, next uint64, err error) {
+	events, next, err := v.registry.store.HistoryWithGrants(ctx, v.Size(), entity, from, limit)
+	if err == nil {
+		page, err = v.proveAll(ctx, events)
+	}
+	return page, next, notFound(err, "no manifest has ever named %.200q", entity)
+}
+
+func (v View) proveAll(ctx context.Context, events []storage.Event) ([]Record, error) {
+	records := make([]Record, len(events))
 	for i, e := range events {
-		if page[i].Proof, err = v.Prove(ctx, e.Index, e.Leaf); err != nil {
-			return nil, 0, err
+		proof, err := v.Prove(ctx, e.Index, e.Leaf)
+		if err != nil {
+			return nil, err
 		}
-		page[i].Event = e
+		records[i] = Record{e, proof}
 	}
-	return page, next, nil
+	return records, nil
 }
 
 // A Listing is an authority's latest manifest.
 type Listing struct {
 	Manifest *manifest.Manifest
 	Index    uint64
-	// Status is "valid", or the code with which its entities fail to resolve.
+	// Status is "valid", "expired", "revoked" or "suspended".
 	Status string
+	// Withheld is how many of its entities the authority does not hold.
+	Withheld int
 }
 
 // List returns up to limit authorities whose URI starts with prefix and is
@@ -99,11 +123,11 @@ func (v View) List(ctx context.Context, prefix, from string, limit int) (page []
 	}
 	now := v.registry.now()
 	for _, h := range holdings {
-		m, err := storedManifest(h.Event)
+		m, leaf, err := storedPublication(h.Event)
 		if err != nil {
 			return nil, "", err
 		}
-		page = append(page, Listing{m, h.Index, string(cmp.Or(lapse(h.Standing, now), "valid"))})
+		page = append(page, Listing{m, h.Index, string(cmp.Or(lapse(h.Standing, now), "valid")), leaf.Withheld.Count()})
 	}
 	return page, next, nil
 }

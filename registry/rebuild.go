@@ -43,9 +43,7 @@ func proposalOf(e storage.Event) (p proposal, err error) {
 	if p.leaf, err = entry.Parse(e.Leaf); err != nil {
 		return p, err
 	}
-	if p.leaf.Via != "" {
-		p.mandate = &rules.Mandate{Allow: []string{"*"}} // the terms of the time were applied then
-	}
+	p.isLogged = true // and the terms of the time were applied then
 	p.event, err = rules.Read(p.leaf, e.Document, manifest.Policy{At: p.leaf.Accepted(), MaxValidity: math.MaxInt64})
 	return p, err
 }

@@ -17,16 +17,20 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// An Offer is a manifest, a revocation or a notice that another node has accepted, and
-// its entry there. An entry with no type is a manifest's.
+// An Offer is an event that another node has accepted, and its entry there. An entry
+// with no type is a manifest's.
 type Offer struct {
 	Entry    entry.Entry
 	Document []byte
+	// Refused are, for a revocation, manifests of its authority that this node has refused.
+	// Any that are needed to show who signed it are logged before it.
+	Refused []*rules.Rival
 }
 
 // Replicate publishes, in order, those offers of the node via that the rules
 // and its mandate accept. It passes over any that the log holds already.
-// refusals has the outcome of each offer.
+// refusals has the outcome of each offer. That of a retirement which concerns an
+// authority here, and has not ended it, has the code "retired_by_peer".
 //
 // It returns once they are journalled, so that the next offers can be checked
 // while the log catches up; [Registry.Settle] waits for that. After an error,
@@ -36,7 +40,7 @@ func (r *Registry) Replicate(ctx context.Context, via string, mandate rules.Mand
 	steps, w := make([]step, len(offers)), new(write)
 	inParallel(len(offers), func(i int) { steps[i].decide, steps[i].err = r.prepareOffer(ctx, via, mandate, offers[i]) })
 	for i := range steps {
-		if s := &steps[i]; s.failed() {
+		if s := &steps[i]; s.failed() || errors.Is(s.err, refusal.Unavailable) {
 			return nil, s.err
 		} else if s.decide != nil {
 			w.steps, w.size = append(w.steps, s), w.size+len(offers[i].Document)
@@ -47,6 +51,9 @@ func (r *Registry) Replicate(ctx context.Context, via string, mandate rules.Mand
 	}
 	refusals = make([]error, len(steps))
 	for i, s := range steps {
+		if s.err == nil {
+			s.err = s.remark
+		}
 		// Peers hear a holder's statements in any order, and that is no conflict.
 		if !errors.Is(s.err, refusal.StaleStatus) && !errors.Is(s.err, refusal.StatusFinal) {
 			refusals[i] = s.err
@@ -58,36 +65,90 @@ func (r *Registry) Replicate(ctx context.Context, via string, mandate rules.Mand
 // prepareOffer makes the checks that need no lock. It returns no decider for
 // an offer that is known or refused.
 func (r *Registry) prepareOffer(ctx context.Context, via string, mandate rules.Mandate, o Offer) (decider, error) {
-	if _, err := r.store.Document(ctx, math.MaxUint64, o.Entry.SHA256); !errors.Is(err, storage.ErrNotFound) {
-		return nil, err
-	}
-	if err := mandate.CheckAuthority(o.Entry.Subject); err != nil && o.Entry.Type != entry.StatusChanged {
-		return nil, err
-	}
-	accepted, now := o.Entry.Accepted(), r.now()
+	now := r.now().Truncate(time.Millisecond)
+	accepted := o.Entry.Accepted()
 	if accepted.IsZero() || accepted.After(now.Add(rules.MaxPeerSkew)) {
-		accepted = now.Truncate(time.Millisecond)
+		accepted = now
 	}
-	leaf := entry.Entry{Type: cmp.Or(o.Entry.Type, entry.ManifestPublished), Subject: o.Entry.Subject, SHA256: o.Entry.SHA256, Via: via, AcceptedAt: accepted}
-	event, err := rules.Read(leaf, o.Document, manifest.Policy{At: accepted, MaxValidity: r.maxValidity})
-	if err != nil {
+	mandate.NodeID = via
+	p := proposal{mandate: &mandate, leaf: entry.Entry{
+		Type: cmp.Or(o.Entry.Type, entry.ManifestPublished), Subject: o.Entry.Subject, SHA256: o.Entry.SHA256,
+		Via: via, AcceptedAt: accepted, Rules: rules.Version,
+	}}
+	if p.leaf.Type == entry.AuthorityRetired || p.leaf.Type == entry.AuthoritySuspended {
+		return p.prepareRetirement(o.Document)
+	}
+	if _, err := r.store.Document(ctx, math.MaxUint64, o.Entry.SHA256); err == nil {
+		return r.prepareKnown(ctx, p)
+	} else if !errors.Is(err, storage.ErrNotFound) {
 		return nil, err
 	}
-	p := proposal{event: event, leaf: leaf, mandate: &mandate}
-	switch event := event.(type) {
+	if notCovered := mandate.CheckAuthority(p.leaf.Subject); notCovered != nil && p.leaf.Type != entry.StatusChanged {
+		// Only for an authority that the node holds is there anything to verify.
+		if holder, err := r.State(ctx).Holder(p.leaf.Subject); err != nil || holder != p.leaf.Subject {
+			return nil, cmp.Or(err, notCovered)
+		}
+	}
+	var err error
+	if p.event, err = rules.Read(p.leaf, o.Document, manifest.Policy{At: accepted, MaxValidity: math.MaxInt64}); err != nil {
+		return nil, err
+	}
+	switch event := p.event.(type) {
 	case *rules.Publication:
-		p.document, err = event.Manifest().Bytes(), r.prepare(ctx, event)
+		p.document, p.admit, err = event.Manifest().Bytes(), r.admitRelayed(event, accepted), r.prepare(ctx, event)
 	case *rules.Revocation:
+		p.document, err = event.Bytes(), r.prepareRevocation(ctx, event, mandate, o.Refused)
+	case *rules.Rival:
 		p.document = event.Bytes()
 	case rules.Notice:
 		p.document = event.Bytes()
 	default:
-		err = refusal.NotAllowed.Errorf("type: entries of type %.80q are not replicated", leaf.Type)
+		err = refusal.NotAllowed.Errorf("type: entries of type %.80q are not replicated", p.leaf.Type)
 	}
 	if err != nil {
 		return nil, err
 	}
-	return unlessKnown(leaf.SHA256, p.decide), nil
+	return unlessKnown(p.leaf.SHA256, p.decide), nil
+}
+
+// admitRelayed returns the node's own conditions on a manifest that the rules have accepted.
+func (r *Registry) admitRelayed(p *rules.Publication, accepted time.Time) func(*txState) error {
+	m := p.Manifest()
+	var tooLong error
+	if m.ExpiresAt().Sub(m.IssuedAt()) > r.maxValidity {
+		_, tooLong = m.Verify(manifest.Policy{At: accepted, MaxValidity: r.maxValidity})
+	}
+	return func(state *txState) error {
+		if state.authority == nil {
+			return tooLong
+		}
+		if !state.authority.Retired {
+			// The limit on a manifest's life must not keep a replaced key current.
+			if pinned, _ := state.authority.Keys.Pinned(); !pinned.Equal(m.Key()) {
+				return nil
+			}
+			return tooLong
+		}
+		// A peer's log may hold versions from before the first that this node saw.
+		last, err := storedManifest(state.holding.Event)
+		if err == nil && p.WasReplacedIn(last) {
+			err = refusal.KeyRevoked.Errorf("public_key: key %.80q had been replaced when this authority was retired", m.Key().ID)
+		}
+		return cmp.Or(err, tooLong)
+	}
+}
+
+// prepareRevocation finds the signer outside the lock, among refused manifests if need be.
+// It leaves any refusal to the transaction, which may have accepted more by then.
+func (r *Registry) prepareRevocation(ctx context.Context, event *rules.Revocation, mandate rules.Mandate, refused []*rules.Rival) error {
+	_, err := mandate.Decide(event, r.State(ctx), time.Time{})
+	if errors.Is(err, refusal.SignatureInvalid) {
+		_, err = r.logRivals(ctx, event, refused)
+	}
+	if refusal.Of(err) == "" || errors.Is(err, refusal.Unavailable) {
+		return err
+	}
+	return nil
 }
 
 // Announce logs a statement of the node's own about subject, which changes no
@@ -96,7 +157,7 @@ func (r *Registry) Announce(ctx context.Context, entryType, subject string, docu
 	hash := sha256.Sum256(document)
 	s := &step{decide: unlessKnown(hash, func(_ storage.Tx, at time.Time) (decision, error) {
 		leaf := entry.Entry{Type: entryType, Time: at, Subject: subject, SHA256: hash}
-		return decision{storage.Event{Leaf: leaf.Marshal(), Hash: hash, Document: document}, new(storage.Effect)}, nil
+		return decision{event: storage.Event{Leaf: leaf.Marshal(), Hash: hash, Document: document}, effect: new(storage.Effect)}, nil
 	})}
 	_, err := r.submit(ctx, &write{size: len(document), steps: []*step{s}})
 	return err

@@ -5,20 +5,23 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"time"
 
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/rotation"
 	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
 )
 
 // txState shows a transaction to the rules.
 type txState struct {
 	tx storage.Tx
-	// expires and keys are those of the authority last looked up.
-	expires time.Time
-	keys    rotation.History
+	// needsSource has an authority's Source read, which takes all of its events.
+	needsSource bool
+
+	// authority is the one last looked up, and holding is its last manifest's event.
+	authority *rules.Authority
+	holding   storage.Holding
 }
 
 func (s *txState) Authority(uri string) (*rules.Authority, error) {
@@ -26,16 +29,54 @@ func (s *txState) Authority(uri string) (*rules.Authority, error) {
 	if err != nil {
 		return nil, unlessNotFound(err)
 	}
+	s.holding.Event = event
 	// Nothing but its retirement parts an authority from its own URI.
 	if holder, err := s.Holder(uri); holder != uri {
-		return &rules.Authority{Keys: keys, Retired: true}, err
+		s.authority = &rules.Authority{Keys: keys, Retired: true}
+		return s.authority, err
 	}
-	m, err := storedManifest(event)
+	if s.holding.Standing, err = s.tx.Standing(uri); err != nil {
+		return nil, err
+	}
+	s.authority, err = authorityOf(s.holding, keys)
+	if err == nil && s.needsSource {
+		s.authority.Source, err = s.source(uri)
+	}
+	return s.authority, err
+}
+
+// source returns the peer that brought all of an authority's manifests since its last
+// retirement, or "".
+func (s *txState) source(uri string) (peer string, err error) {
+	for event, err := range s.tx.Past(uri) {
+		if err != nil {
+			return "", err
+		}
+		leaf, err := storedLeaf(event)
+		switch {
+		case err != nil:
+			return "", err
+		case leaf.Type == entry.AuthorityRetired:
+			return peer, nil
+		case leaf.Type != entry.ManifestPublished:
+		case leaf.Via == "" || peer != "" && peer != leaf.Via:
+			return "", nil
+		default:
+			peer = leaf.Via
+		}
+	}
+	return peer, nil
+}
+
+func authorityOf(h storage.Holding, keys rotation.History) (*rules.Authority, error) {
+	m, leaf, err := storedPublication(h.Event)
 	if err != nil {
 		return nil, err
 	}
-	s.expires, s.keys = m.ExpiresAt(), keys
-	return rules.NewAuthority(m, keys), nil
+	a := rules.NewAuthority(m, keys)
+	a.Entities, a.Withheld = leaf.Withheld.Split(a.Entities)
+	a.Suspended = h.Suspended
+	return a, nil
 }
 
 func (s *txState) Holder(entity string) (string, error) {
@@ -56,20 +97,20 @@ type journalState struct {
 }
 
 func (s journalState) Authority(uri string) (*rules.Authority, error) {
-	m, err := s.manifest(uri)
-	if m == nil || m.EntityURI() != uri {
+	h, holder, err := s.holding(uri)
+	if holder != uri {
 		return nil, err
 	}
 	keys, err := s.store.Keys(s.ctx, uri)
-	return rules.NewAuthority(m, keys), err
+	if err != nil {
+		return nil, err
+	}
+	return authorityOf(h, keys)
 }
 
 func (s journalState) Holder(entity string) (string, error) {
-	m, err := s.manifest(entity)
-	if m == nil {
-		return "", err
-	}
-	return m.EntityURI(), nil
+	_, holder, err := s.holding(entity)
+	return holder, err
 }
 
 func (s journalState) Latest(topic rules.Topic) ([]byte, error) {
@@ -77,13 +118,17 @@ func (s journalState) Latest(topic rules.Topic) ([]byte, error) {
 	return event.Document, unlessNotFound(err)
 }
 
-func (s journalState) manifest(entity string) (*manifest.Manifest, error) {
-	h, err := s.store.Holding(s.ctx, math.MaxUint64, entity)
-	if err != nil {
-		return nil, unlessNotFound(err)
+func (s journalState) holding(entity string) (h storage.Holding, holder string, err error) {
+	if h, err = s.store.Holding(s.ctx, math.MaxUint64, entity); err != nil {
+		return h, "", unlessNotFound(err)
 	}
-	return storedManifest(h.Event)
+	leaf, err := storedLeaf(h.Event)
+	return h, leaf.Subject, err
 }
+
+// State returns the journal as the rules see it, with what no checkpoint covers yet. It
+// takes a retired authority for none, and knows no authority's Source.
+func (r *Registry) State(ctx context.Context) rules.State { return journalState{ctx, r.store} }
 
 func unlessNotFound(err error) error {
 	if errors.Is(err, storage.ErrNotFound) {
@@ -99,4 +144,21 @@ func storedManifest(e storage.Event) (*manifest.Manifest, error) {
 		return nil, fmt.Errorf("the manifest of event %d: %s", e.Index, err.Error())
 	}
 	return m, nil
+}
+
+func storedLeaf(e storage.Event) (entry.Entry, error) {
+	leaf, err := entry.Parse(e.Leaf)
+	if err != nil {
+		return leaf, fmt.Errorf("the leaf of event %d: %s", e.Index, err.Error())
+	}
+	return leaf, nil
+}
+
+func storedPublication(e storage.Event) (*manifest.Manifest, entry.Entry, error) {
+	leaf, err := storedLeaf(e)
+	if err != nil {
+		return nil, leaf, err
+	}
+	m, err := storedManifest(e)
+	return m, leaf, err
 }

@@ -51,6 +51,8 @@ type step struct {
 
 	event storage.Event
 	err   error
+	// remark is that of its decision.
+	remark error
 }
 
 // failed reports an error that is the node's fault, and so not a refusal.
@@ -63,6 +65,8 @@ type decider func(tx storage.Tx, at time.Time) (decision, error)
 type decision struct {
 	event  storage.Event
 	effect *storage.Effect
+	// remark, if set, is what a peer's offer is recorded as, although it was not refused whole.
+	remark error
 }
 
 // submit takes a write through the journal and the log, and returns a tree
@@ -195,7 +199,7 @@ func (w *write) apply(tx storage.Tx, at time.Time) error {
 				return err
 			}
 		}
-		s.event = d.event
+		s.event, s.remark = d.event, d.remark
 	}
 	return nil
 }

@@ -22,8 +22,30 @@ type Record struct {
 	// Revocation is the hash of the statement that revoked it. It is zero for a
 	// key that was dropped, and counts as revoked without one.
 	Revocation [sha256.Size]byte
-	// Recovered means that the authority's recovery key signed the link.
+	// Recovered means that a recovery link brought the key in.
 	Recovered bool
+
+	// The rest is kept by package rules. The methods of [History] do not read it.
+
+	// RecoveredBy is the recovery key that signed the link, if it was in force.
+	RecoveredBy ed25519.PublicKey
+	// Signed means that the key has signed an accepted manifest. Issued is the
+	// issued_at of the first, or zero if that is not known.
+	Signed bool
+	Issued time.Time
+	// Backfilled means that the key was added as the ancestor of a key that was known
+	// already. It verifies no signature.
+	Backfilled bool
+	// Ended means that the authority was retired, and that the key is no longer one of its keys.
+	Ended bool
+	// Cascade is the hash of the statement that revoked this key or an earlier one,
+	// together with its successors.
+	Cascade [sha256.Size]byte
+	// Rivals are further keys that this key has handed over to, in manifests that were
+	// refused, and the recovery keys that those named, which have no id. They may revoke it.
+	Rivals []Key
+	// RevokedBy is set if the only signer to have revoked the key is one of its rivals.
+	RevokedBy ed25519.PublicKey
 }
 
 // A History is everything known of an authority's keys. It only grows: a
@@ -124,7 +146,7 @@ func (c Chain) find(key Key) (anchored Chain, at int, ok bool) {
 func (c Chain) records(recovery ed25519.PublicKey) History {
 	records := append(make(History, 0, len(c.keys)), Record{Key: c.keys[0]})
 	for _, l := range c.links {
-		records = append(records, Record{Key: l.to, Link: l.digest(), Since: l.at, Recovered: recovery != nil && recovery.Equal(l.recovery)})
+		records = append(records, Record{Key: l.to, Link: l.Digest(), Since: l.at, Recovered: recovery != nil && recovery.Equal(l.recovery)})
 	}
 	return records
 }

@@ -209,6 +209,9 @@ func (l Link) Allows(next ed25519.PublicKey) bool {
 	return l.leavesOpen(nextRecoveryKey, syntax.FormatBase64URL(next))
 }
 
+// NamesAuthority reports whether l is a recovery link that says which authority it is for.
+func (l Link) NamesAuthority() bool { return l.recovery != nil && l.doc.Has(recoveredAuthority) }
+
 func (l Link) leavesOpen(member, value string) bool {
 	return l.recovery == nil || !l.doc.Has(member) || bytes.Equal(l.doc.Get(member), ijson.String(value))
 }
@@ -224,9 +227,9 @@ func (l Link) SignedBy(key ed25519.PublicKey) bool {
 	return len(key) == ed25519.PublicKeySize && ed25519.Verify(key, l.signed, l.signature)
 }
 
-// digest identifies a link by what its signer committed to, so padding and
+// Digest identifies a link by what its signer committed to, so padding and
 // the unsigned previous_public_key do not count as changes.
-func (l Link) digest() [sha256.Size]byte {
+func (l Link) Digest() [sha256.Size]byte {
 	h := sha256.New()
 	h.Write(l.signature)
 	h.Write(l.signed)

@@ -9,7 +9,7 @@ import (
 )
 
 func (x index) isNewRecovery(l Link) bool {
-	return l.recovery != nil && x.byID[l.to.ID].Link != l.digest()
+	return l.recovery != nil && x.byID[l.to.ID].Link != l.Digest()
 }
 
 // newRecovery returns the last recovery link of c that is news, and is not one

@@ -99,7 +99,8 @@ func (a *Archive) CheckState() error {
 			return err
 		}
 		return cmp.Or(
-			checkJSON[Token](tx, bucketTokens), checkJSON[Peer](tx, bucketPeers), checkJSON[Cursor](tx, bucketCursors), checkJSON[Conflict](tx, bucketConflicts),
+			checkJSON[Token](tx, bucketTokens), checkJSON[Peer](tx, bucketPeers), checkJSON[Cursor](tx, bucketCursors),
+			checkJSON[Conflict](tx, bucketConflicts), checkJSON[Dispute](tx, bucketDisputes),
 		)
 	})
 }

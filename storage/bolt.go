@@ -21,7 +21,7 @@ import (
 
 // format is the version of the layout below. Any change to what is stored
 // needs a new version and a migration from this one.
-const format = 4
+const format = 5
 
 type bolt struct{ db *bbolt.DB }
 
@@ -91,11 +91,11 @@ func formatOf(tx *bbolt.Tx) (version int, err error) {
 
 // upgrade brings a new file, or one in an older format, to the present one.
 // Each format differs from the last only in what it adds: 2 has more buckets,
-// 3 more flags in an effect, and 4 its topics.
+// 3 more flags in an effect, 4 its topics, and 5 its extensions and the disputes.
 func upgrade(tx *bbolt.Tx) error {
 	for _, name := range [][]byte{
 		bucketMeta, bucketEvents, bucketEffects, bucketTokens,
-		bucketPeers, bucketCursors, bucketWitnessed, bucketConflicts, bucketConflictKeys,
+		bucketPeers, bucketCursors, bucketWitnessed, bucketConflicts, bucketConflictKeys, bucketDisputes,
 	} {
 		if _, err := tx.CreateBucketIfNotExists(name); err != nil {
 			return err

@@ -18,7 +18,10 @@ var (
 	bucketCursors      = []byte("cursors")       // hash of a vkey → cursor
 	bucketWitnessed    = []byte("witnessed")     // hash of an origin → checkpoint
 	bucketConflicts    = []byte("conflicts")     // id → conflict
-	bucketConflictKeys = []byte("conflict keys") // peer, code and hash → size
+	bucketConflictKeys = []byte("conflict keys") // peer, code and hash → size, and since format 5 the id
+
+	// This came with format 5.
+	bucketDisputes = []byte("disputes") // hash of a subject, kind and peer → dispute
 
 	keyFormat       = []byte("format")
 	keyIdentity     = []byte("identity")

@@ -17,6 +17,8 @@ type index struct {
 	tenures     []tenure
 	releases    []uint32 // the tenures that have ended, in that order
 	mentions    []mention
+	// withheld has the authorities whose last manifest has withheld entities, and how many.
+	withheld map[uint32]uint32
 
 	documents table // the first event of each hash
 	entities  table // the latest tenure of each entity
@@ -35,8 +37,8 @@ type event struct {
 	nanos   int32
 	// previous and next are the authority's events beside this one, and keyed is
 	// its last before this one that added to its key history.
-	authority, previous, next, keyed uint32
-	revoked, amends                  bool
+	authority, previous, next, keyed     uint32
+	revoked, suspended, amends, regrants bool
 }
 
 // An authority has its last event, its last that added keys, and the first of
@@ -63,12 +65,13 @@ type delta struct {
 	event
 	uri               []byte
 	hasKeys           bool
+	withheld          uint32
 	claimed, released [][sha256.Size]byte
 	topics            [][sha256.Size]byte
 }
 
 func newIndex() *index {
-	x := new(index)
+	x := &index{withheld: map[uint32]uint32{}}
 	x.documents = newTable(func(i uint32) *[sha256.Size]byte { return &x.events[i].hash })
 	x.entities = newTable(func(i uint32) *[sha256.Size]byte { return &x.tenures[i].entity })
 	x.topics = newTable(func(i uint32) *[sha256.Size]byte { return &x.mentions[i].topic })
@@ -115,6 +118,11 @@ func (x *index) add(d *delta) {
 	}
 	if len(d.released) > 0 {
 		x.release(a, d.released, at)
+	}
+	if d.withheld > 0 {
+		x.withheld[e.authority] = d.withheld
+	} else if !d.amends || a.held == none {
+		delete(x.withheld, e.authority)
 	}
 }
 
@@ -185,7 +193,7 @@ func (x *index) holding(size uint64, id uint32) Holding {
 	for x.events[at].amends && x.events[at].previous != none {
 		at = x.events[at].previous
 	}
-	return Holding{Event{Index: uint64(at)}, Standing{time.Unix(e.seconds, int64(e.nanos)).UTC(), e.revoked}}
+	return Holding{Event{Index: uint64(at)}, Standing{time.Unix(e.seconds, int64(e.nanos)).UTC(), e.revoked, e.suspended}}
 }
 
 // count adds some of the authorities to c.
@@ -197,6 +205,8 @@ func (x *index) count(c *Census, size uint64, at time.Time, from, to int) {
 			continue
 		}
 		switch h := x.holding(size, id); {
+		case h.Suspended:
+			c.Suspended++
 		case h.Revoked:
 			c.Revoked++
 		case !at.Before(h.Expires):
@@ -222,12 +232,15 @@ func (x *index) keyed(id uint32) (events []uint64) {
 }
 
 // head returns the hash of an authority's manifest within size, or of the amendment
-// that revoked it.
+// that revoked it, or zero while it is suspended.
 func (x *index) head(size uint64, id uint32) (head [sha256.Size]byte) {
 	if id == none {
 		return head
 	}
 	e := &x.events[x.last(size, id)]
+	if e.suspended {
+		return head
+	}
 	for e.amends && e.previous != none && (!e.revoked || x.events[e.previous].revoked) {
 		e = &x.events[e.previous]
 	}
@@ -255,7 +268,7 @@ func (x *index) heads(from, size uint64, visit func(entity, head [sha256.Size]by
 	}
 }
 
-func (x *index) history(size uint64, entity string, from uint64, limit int) (indexes []uint64, known bool) {
+func (x *index) history(size uint64, entity string, from uint64, limit int, withGrants bool) (indexes []uint64, known bool) {
 	latest := x.latestTenure(size, new(entityKey(entity)))
 	var tenures []tenure
 	for t := latest; t != none && uint64(x.tenures[t].until) >= from; t = x.tenures[t].previous {
@@ -270,7 +283,7 @@ func (x *index) history(size uint64, entity string, from uint64, limit int) (ind
 			at = uint32(from) // where the last page ended
 		}
 		for ; at <= t.until && uint64(at) < size && len(indexes) < limit; at = x.events[at].next {
-			if uint64(at) >= from {
+			if uint64(at) >= from && (withGrants || at == t.from || !x.events[at].regrants) {
 				indexes = append(indexes, uint64(at))
 			}
 		}

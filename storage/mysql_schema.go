@@ -36,6 +36,9 @@ var migrations = [][]string{{
 		request LONGBLOB NOT NULL,
 		reply LONGBLOB
 	) ENGINE=InnoDB`,
+}, {
+	// Version 2 has the same tables. Its records are those of store format 5, which a
+	// process of version 1 would take for damaged.
 }}
 
 // migrateSchema holds a lock that ends with its session, so a process that dies in it

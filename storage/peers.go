@@ -39,6 +39,17 @@ type peerStore interface {
 	// Conflicts lists conflicts by id, starting at from. next is the id to go on
 	// from, or zero.
 	Conflicts(ctx context.Context, from uint64, limit int) (page []Conflict, next uint64, err error)
+
+	// OpenDispute stores a conflict whatever the quota, and makes it that of d, in place of
+	// any dispute of the same subject, peer and kind. That one stays dismissed if it has the
+	// same key, and isNew reports that it has not.
+	OpenDispute(ctx context.Context, d Dispute, c Conflict) (stored Dispute, isNew bool, err error)
+	// DismissDispute marks a dispute, unless another key has taken its place.
+	DismissDispute(ctx context.Context, d Dispute) error
+	// DeleteDispute forgets a dispute. Its conflict stays.
+	DeleteDispute(ctx context.Context, d Dispute) error
+	// Disputes returns those about a subject or, if that is empty, all, in no order.
+	Disputes(ctx context.Context, subject string) ([]Dispute, error)
 }
 
 const (
@@ -126,4 +137,7 @@ type Conflict struct {
 	Subject  string `json:"subject,omitempty"`
 	Detail   string `json:"detail"`
 	Evidence string `json:"evidence,omitempty"`
+	// OwnQuota counts it with those of its subject alone, so that a flood about other
+	// subjects cannot crowd it out.
+	OwnQuota bool `json:"own_quota,omitzero"`
 }

@@ -1,7 +1,6 @@
 package storage
 
 import (
-	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
@@ -9,8 +8,6 @@ import (
 	"time"
 
 	"golang.org/x/crypto/cryptobyte"
-
-	"github.com/fednode/fednode/rotation"
 )
 
 // Records are binary, since a start reads every effect, and end in a CRC-32C,
@@ -18,19 +15,29 @@ import (
 // field or a list is preceded by its length in three bytes.
 //
 //	event  = hash[32] leaf document
-//	effect = hash[32] authority time flags[1] list(key) list(claimed) list(released) [list(topic[32])]
-//	key    = id public link[32] time flags[1] [revocation[32]]
+//	effect = hash[32] authority time flags[1] list(key) list(claimed) list(released) [list(topic[32])] [more]
+//	more   = flags[1] withheld[4]
+//	key    = id public link[32] time flags[1] [revocation[32]] [extra]
+//	extra  = flags[1] [issued-time] [cascade[32] recovered-by revoked-by list(id public)]
 //	time   = unix-seconds[8] nanoseconds[4]
 
-// The flags. The first came with format 1, the last with 4, and the others with 3.
+// The flags. The first came with format 1, the next three with 3, and then one each with 4 and 5.
 const (
 	flagRevoked uint8 = 1 << iota
 	flagAmends
 	flagRecovered
 	flagHasRevocation
 	flagHasTopics
+	// flagExtended means that an effect has more, or that a key has extra.
+	flagExtended
 
-	effectFlags = flagRevoked | flagAmends | flagHasTopics
+	effectFlags = flagRevoked | flagAmends | flagHasTopics | flagExtended
+)
+
+// The flags of an effect's more.
+const (
+	flagSuspended uint8 = 1 << iota
+	flagRegrants
 )
 
 var (
@@ -63,14 +70,27 @@ func encodeEffect(hash [sha256.Size]byte, e Effect) []byte {
 	b.AddBytes(hash[:])
 	addString(b, e.Authority)
 	addTime(b, e.Standing.Expires)
-	b.AddUint8(flagIf(e.Standing.Revoked, flagRevoked) | flagIf(e.Amends, flagAmends) | flagIf(len(e.Topics) > 0, flagHasTopics))
+	b.AddUint8(flagIf(e.Standing.Revoked, flagRevoked) | flagIf(e.Amends, flagAmends) | flagIf(len(e.Topics) > 0, flagHasTopics) |
+		flagIf(e.Authority != "", flagExtended))
 	addList(b, e.Keys, addKey)
 	addList(b, e.Claimed, addString)
 	addList(b, e.Released, addString)
 	if len(e.Topics) > 0 {
 		addList(b, e.Topics, func(b *cryptobyte.Builder, topic [sha256.Size]byte) { b.AddBytes(topic[:]) })
 	}
+	if e.Authority != "" {
+		b.AddUint8(flagIf(e.Standing.Suspended, flagSuspended) | flagIf(e.Regrants, flagRegrants))
+		b.AddUint32(uint32(e.Withheld))
+	}
 	return seal(b)
+}
+
+func readMore(s *cryptobyte.String, flags uint8, suspended, regrants *bool, withheld *uint32) bool {
+	var more uint8
+	*withheld = 0
+	ok := flags&flagExtended == 0 || readFlags(s, &more, flagSuspended|flagRegrants) && s.ReadUint32(withheld)
+	*suspended, *regrants = more&flagSuspended != 0, more&flagRegrants != 0
+	return ok
 }
 
 // decode reads the record of an effect into d, whose memory it uses again. d
@@ -81,7 +101,8 @@ func (d *delta) decode(record []byte) bool {
 	var keys []byte
 	s, ok := unseal(record)
 	ok = ok && s.CopyBytes(d.hash[:]) && readField(&s, &d.uri) && readTime(&s, &expires) && readFlags(&s, &flags, effectFlags) &&
-		readField(&s, &keys) && readEntityKeys(&s, &d.claimed) && readEntityKeys(&s, &d.released) && readTopics(&s, flags, &d.topics)
+		readField(&s, &keys) && readEntityKeys(&s, &d.claimed) && readEntityKeys(&s, &d.released) && readTopics(&s, flags, &d.topics) &&
+		readMore(&s, flags, &d.suspended, &d.regrants, &d.withheld)
 	d.seconds, d.nanos, d.hasKeys = expires.Unix(), int32(expires.Nanosecond()), len(keys) > 0
 	d.revoked, d.amends = flags&flagRevoked != 0, flags&flagAmends != 0
 	return ok && s.Empty()
@@ -107,6 +128,7 @@ func readTopics(s *cryptobyte.String, flags uint8, topics *[][sha256.Size]byte) 
 // decodeEffect keeps no reference to record.
 func decodeEffect(record []byte) (hash [sha256.Size]byte, e Effect, err error) {
 	var flags uint8
+	var withheld uint32
 	s, ok := unseal(record)
 	ok = ok && s.CopyBytes(hash[:]) &&
 		readString(&s, &e.Authority) &&
@@ -115,37 +137,16 @@ func decodeEffect(record []byte) (hash [sha256.Size]byte, e Effect, err error) {
 		readList(&s, &e.Keys, readKey) &&
 		readList(&s, &e.Claimed, readString) &&
 		readList(&s, &e.Released, readString) &&
-		readTopics(&s, flags, &e.Topics)
+		readTopics(&s, flags, &e.Topics) &&
+		readMore(&s, flags, &e.Standing.Suspended, &e.Regrants, &withheld)
 	if !ok || !s.Empty() {
 		return hash, Effect{}, errRecord
 	}
-	e.Standing.Revoked, e.Amends = flags&flagRevoked != 0, flags&flagAmends != 0
+	e.Standing.Revoked, e.Amends, e.Withheld = flags&flagRevoked != 0, flags&flagAmends != 0, int(withheld)
+	if flags&flagExtended == 0 {
+		markOldKeys(e)
+	}
 	return hash, e, nil
-}
-
-func addKey(b *cryptobyte.Builder, r rotation.Record) {
-	addString(b, r.Key.ID)
-	addField(b, r.Key.Public)
-	b.AddBytes(r.Link[:])
-	addTime(b, r.Since)
-	hasRevocation := r.Revocation != [sha256.Size]byte{}
-	b.AddUint8(flagIf(r.Revoked, flagRevoked) | flagIf(r.Recovered, flagRecovered) | flagIf(hasRevocation, flagHasRevocation))
-	if hasRevocation {
-		b.AddBytes(r.Revocation[:])
-	}
-}
-
-func readKey(s *cryptobyte.String, r *rotation.Record) bool {
-	var public []byte
-	var flags uint8
-	ok := readString(s, &r.Key.ID) && readField(s, &public) && s.CopyBytes(r.Link[:]) && readTime(s, &r.Since) &&
-		readFlags(s, &flags, flagRevoked|flagRecovered|flagHasRevocation) &&
-		(flags&flagHasRevocation == 0 || s.CopyBytes(r.Revocation[:]))
-	r.Revoked, r.Recovered = flags&flagRevoked != 0, flags&flagRecovered != 0
-	if len(public) > 0 {
-		r.Key.Public = bytes.Clone(public)
-	}
-	return ok
 }
 
 func addTime(b *cryptobyte.Builder, t time.Time) {

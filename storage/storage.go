@@ -58,15 +58,22 @@ type Store interface {
 	Holdings(ctx context.Context, size uint64, prefix, from string, limit int) (page []Holding, next string, err error)
 	// History lists, from index from, the events of each authority from the
 	// one that claimed entity to the one that released it. next is the index to
-	// go on from, or zero. An entity that was never claimed is not found.
+	// go on from, or zero. An entity that was never claimed is not found. It leaves
+	// out the events that log a manifest again to grant it other entities.
 	History(ctx context.Context, size uint64, entity string, from uint64, limit int) (page []Event, next uint64, err error)
+	// HistoryWithGrants is History with those events too.
+	HistoryWithGrants(ctx context.Context, size uint64, entity string, from uint64, limit int) (page []Event, next uint64, err error)
+	// Withholdings returns the authorities whose last manifest has withheld entities, in
+	// the order of those manifests' events.
+	Withholdings(ctx context.Context) ([]Withholding, error)
 	// Census counts the authorities by their standing at a time. It reads them all.
 	Census(ctx context.Context, size uint64, at time.Time) (Census, error)
 	// Keys returns an authority's key history, which is empty if it is unknown.
 	Keys(ctx context.Context, authority string) (rotation.History, error)
 
 	// Head returns the hash of the document that stands for entity at the end of
-	// the journal, or zero: its holder's manifest, or the amendment that revoked it.
+	// the journal: its holder's manifest, or the amendment that revoked it. It is zero
+	// if there is no holder, or a suspended one.
 	Head(ctx context.Context, entity string) ([sha256.Size]byte, error)
 	// Heads visits, by the SHA-256 of its URI and with its head, each entity that
 	// the events from index from on have touched. It returns where they end. visit
@@ -117,6 +124,10 @@ type Tx interface {
 	Holder(entity string) (string, error)
 	// Authority returns an authority's latest manifest and its key history.
 	Authority(uri string) (Event, rotation.History, error)
+	// Standing returns that of an authority after its last event.
+	Standing(uri string) (Standing, error)
+	// Past yields an authority's events, from the last to the first.
+	Past(uri string) iter.Seq2[Event, error]
 	// Latest is [Store.Latest].
 	Latest(topic [sha256.Size]byte) (Event, error)
 	// HasDocument reports whether any event names this hash.
@@ -150,6 +161,10 @@ type Effect struct {
 	Claimed, Released []string
 	// Amends means that the event is not a manifest, and leaves the last in place.
 	Amends bool
+	// Withheld is how many of a manifest's entities its authority does not hold.
+	Withheld int
+	// Regrants means that the event logs the authority's last manifest again.
+	Regrants bool
 	// Topics are what the event is the last word on. They need no authority.
 	Topics [][sha256.Size]byte
 }
@@ -159,6 +174,16 @@ type Standing struct {
 	Expires time.Time
 	// Revoked means that the authority's current key is revoked.
 	Revoked bool
+	// Suspended means that it keeps its entities, and that none of them resolves.
+	Suspended bool
+}
+
+// A Withholding is an authority that does not hold all that its manifest lists.
+type Withholding struct {
+	Authority string
+	// Index is that of the manifest's last event, and Count is how many entities are withheld.
+	Index uint64
+	Count int
 }
 
 // A Holding is the event of an authority's latest manifest, and its standing.
@@ -169,7 +194,7 @@ type Holding struct {
 
 // A Census counts the authorities that have not been retired.
 type Census struct {
-	Valid, Expired, Revoked int
+	Valid, Expired, Revoked, Suspended int
 	// Next is the valid one that expires first, at NextExpiry.
 	Next       string
 	NextExpiry time.Time

@@ -19,9 +19,11 @@ import (
 // reader would keep the file from growing, and so hold up every write.
 const maxChunk = 1 << 20
 
-// stateBuckets has the keys of conflicts before the conflicts, so that none is
-// copied as known and yet left out.
-var stateBuckets = [][]byte{bucketMeta, bucketTokens, bucketPeers, bucketCursors, bucketWitnessed, bucketConflictKeys, bucketConflicts}
+// stateBuckets has disputes and the keys of conflicts before the conflicts, so that
+// none is copied as known and yet left out.
+var stateBuckets = [][]byte{
+	bucketMeta, bucketTokens, bucketPeers, bucketCursors, bucketWitnessed, bucketDisputes, bucketConflictKeys, bucketConflicts,
+}
 
 func (s *store) ExportState(ctx context.Context) iter.Seq2[[]byte, error] {
 	return s.export(ctx, stateBuckets, nil)

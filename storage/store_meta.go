@@ -83,7 +83,7 @@ func (s *store) Tokens(ctx context.Context) ([]Token, error) {
 
 // A jsonRecord is anything stored beside the journal.
 type jsonRecord interface {
-	Identity | Token | Peer | Cursor | Conflict | []Cosignature
+	Identity | Token | Peer | Cursor | Conflict | Dispute | []Cosignature
 }
 
 func allJSON[T jsonRecord](ctx context.Context, e engine, bucket []byte) (values []T, err error) {

@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/fednode/fednode/rotation"
@@ -215,9 +216,27 @@ func (s *store) Holdings(ctx context.Context, size uint64, prefix, from string, 
 }
 
 func (s *store) History(ctx context.Context, size uint64, entity string, from uint64, limit int) (page []Event, next uint64, err error) {
+	return s.history(ctx, size, entity, from, limit, false)
+}
+
+func (s *store) HistoryWithGrants(ctx context.Context, size uint64, entity string, from uint64, limit int) ([]Event, uint64, error) {
+	return s.history(ctx, size, entity, from, limit, true)
+}
+
+func (s *store) Withholdings(context.Context) (all []Withholding, err error) {
+	s.consult(func(x *index) {
+		for id, count := range x.withheld {
+			all = append(all, Withholding{x.uris[id], x.holding(none, id).Index, int(count)})
+		}
+	})
+	slices.SortFunc(all, func(a, b Withholding) int { return cmp.Compare(a.Index, b.Index) })
+	return all, nil
+}
+
+func (s *store) history(ctx context.Context, size uint64, entity string, from uint64, limit int, withGrants bool) (page []Event, next uint64, err error) {
 	var indexes []uint64
 	var known bool
-	s.consult(func(x *index) { indexes, known = x.history(size, entity, from, limit+1) })
+	s.consult(func(x *index) { indexes, known = x.history(size, entity, from, limit+1, withGrants) })
 	if !known {
 		return nil, 0, ErrNotFound
 	}

@@ -4,6 +4,8 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"iter"
+	"slices"
 
 	"github.com/fednode/fednode/rotation"
 )
@@ -65,6 +67,37 @@ func (tx *journalTx) Authority(uri string) (Event, rotation.History, error) {
 	}
 	keys, err := readKeys(tx.raw, append(tx.index.keyed(id), own...))
 	return event, keys, err
+}
+
+func (tx *journalTx) Standing(uri string) (Standing, error) {
+	if own := tx.events[uri]; own != nil {
+		effect, err := readEffect(tx.raw, own[len(own)-1])
+		return effect.Standing, err
+	}
+	id := tx.index.find(uri)
+	if id == none {
+		return Standing{}, ErrNotFound
+	}
+	return tx.index.holding(none, id).Standing, nil
+}
+
+func (tx *journalTx) Past(uri string) iter.Seq2[Event, error] {
+	return func(yield func(Event, error) bool) {
+		for _, at := range slices.Backward(tx.events[uri]) {
+			if !yield(readEvent(tx.raw, at)) {
+				return
+			}
+		}
+		id := tx.index.find(uri)
+		if id == none {
+			return
+		}
+		for at := tx.index.authorities[id].latest; at != none; at = tx.index.events[at].previous {
+			if !yield(readEvent(tx.raw, uint64(at))) {
+				return
+			}
+		}
+	}
 }
 
 func (tx *journalTx) Latest(topic [sha256.Size]byte) (Event, error) {

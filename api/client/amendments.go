@@ -40,10 +40,14 @@ func (c *Client) Revoke(ctx context.Context, r *manifest.Revocation) (Amendment,
 		return Amendment{}, err
 	}
 	a, err := x.verifyAmendment(ctx, reply.Document, reply.Proof)
-	if got := a.Revocation; err == nil && (got == nil || got.EntityURI() != r.EntityURI() || got.KeyID() != r.KeyID()) {
+	if got := a.Revocation; err == nil && (got == nil || !isSameKey(got, r)) {
 		return Amendment{}, refusal.BadReply.Errorf("the node's entry %d does not revoke that key", a.Inclusion.Index)
 	}
 	return a, err
+}
+
+func isSameKey(a, b *manifest.Revocation) bool {
+	return a.EntityURI() == b.EntityURI() && (a.KeyID() == b.KeyID() || a.Key().Public != nil && a.Key().Public.Equal(b.Key().Public))
 }
 
 // Retire has the node end the authority whose last manifest is m, and free its

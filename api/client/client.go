@@ -52,7 +52,8 @@ type Config struct {
 	// it sees first and refuses any other.
 	VKey string
 	// StateDir is a folder in which that first key and the newest checkpoint
-	// outlive the client. Processes may share it.
+	// outlive the client. Processes may share it. With one, the client also pins the
+	// key and the recovery key of each authority that it resolves: see [ErrKeyUnchained].
 	StateDir string
 	// Witnesses are the keys of witnesses, of which Quorum must have cosigned the
 	// checkpoint of every proof; zero is all. The client waits a few seconds for

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"slices"
 
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/refusal"
@@ -13,39 +12,60 @@ import (
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/rotation"
-	"github.com/fednode/fednode/tlog/entry"
+	"github.com/fednode/fednode/tlog/proof"
 )
-
-// maxHistory bounds the memory that a node can make one history take.
-const maxHistory = 128 << 20
 
 // A Step is one manifest in the history of an entity.
 type Step struct {
 	Record
 	// Unlinked, if not nil, is why the step does not follow from those before
-	// it. Only events that the history does not show could make it legitimate:
-	// what an authority did while it did not hold the entity, or an event of a
-	// type unknown to this package.
+	// it. Only what an authority did while it did not hold the entity could make
+	// it legitimate, and the history does not show that.
 	Unlinked error
 	// Recovered means that the recovery key brought this manifest in.
 	Recovered bool
-	// Then is what befell the authority while this manifest was its last.
-	Then []Amendment
+	// Granted is set if the manifest is that of the step before, and was logged again
+	// to grant it these entities.
+	Granted []string
+	// Backfilled are keys that the manifest added as ancestors of a known key. They
+	// verify no signature.
+	Backfilled []rotation.Key
+	// Then is what befell the authority while this manifest was its last, and Notes are
+	// the other entries about it of that time.
+	Then  []Amendment
+	Notes []Note
 }
 
-// History returns, oldest first, each manifest that named entity and each
-// that dropped it. It checks every proof and replays the node's rules. It
-// cannot show that the node left nothing out.
-func (c *Client) History(ctx context.Context, entity string) ([]Step, error) {
-	h, err := c.history(ctx, entity)
-	if err != nil {
+// A Note is an entry about an authority that changes none of its keys. One of Suspension
+// and Rival is set.
+type Note struct {
+	Suspension *rules.Suspension
+	// Rival is a refused manifest whose keys may revoke the key that they succeed.
+	Rival     *manifest.Manifest
+	Proof     []byte
+	Inclusion proof.Inclusion
+}
+
+// History returns all the steps of [Client.WalkHistory] at once. Prefer that for an
+// authority that is not trusted to keep its history small.
+func (c *Client) History(ctx context.Context, entity string) (steps []Step, err error) {
+	if err := c.WalkHistory(ctx, entity, func(s Step) error { steps = append(steps, s); return nil }); err != nil {
 		return nil, err
 	}
-	return h.steps, nil
+	return steps, nil
 }
 
-// KeyHistory is [Client.Lookup], with every key that the entity's holder has had.
-// That no revocation of a former key is left out is the node's word.
+// WalkHistory visits, oldest first, each manifest that held entity and each that dropped it.
+// It checks every proof and replays the node's rules, and keeps only one page in memory. It
+// cannot show that the node left nothing out. An error from visit ends the walk.
+func (c *Client) WalkHistory(ctx context.Context, entity string, visit func(Step) error) error {
+	_, err := c.walk(ctx, entity, visit)
+	return err
+}
+
+// KeyHistory is [Client.Lookup], with every key that the entity's holder has had. Pass that
+// to [rules.KeyPeriods] to learn which keys verify signatures. That no revocation of a former
+// key is left out is not verified.
 func (c *Client) KeyHistory(ctx context.Context, entity string) (Answer, rotation.History, error) {
 	a, err := c.Lookup(ctx, entity)
 	var holder string
@@ -57,25 +77,31 @@ func (c *Client) KeyHistory(ctx context.Context, entity string) (Answer, rotatio
 	default:
 		return a, nil, err
 	}
-	h, err := c.history(ctx, holder)
+	reached := a.Manifest == nil
+	h, err := c.walk(ctx, holder, func(s Step) error {
+		reached = reached || s.Manifest.Hash() == a.Manifest.Hash()
+		return nil
+	})
 	if err != nil {
 		return Answer{}, nil, evasion(err, "a history")
 	}
-	isLookedUp := func(s Step) bool { return a.Manifest == nil || s.Manifest.Hash() == a.Manifest.Hash() }
-	if h.authorities[holder] == nil || !slices.ContainsFunc(h.steps, isLookedUp) {
+	if h.authorities[holder] == nil || !reached {
 		return Answer{}, nil, refusal.BadReply.Errorf("the node's history of %.200q ends before its current manifest", holder)
 	}
 	return a, h.authorities[holder].Keys, nil
 }
 
-func (c *Client) history(ctx context.Context, entity string) (*history, error) {
-	h := &history{entity: entity, authorities: map[string]*rules.Authority{}}
-	for {
+func (c *Client) walk(ctx context.Context, entity string, visit func(Step) error) (*replay, error) {
+	h := &replay{entity: entity, authorities: map[string]*rules.Authority{}, visit: visit}
+	for isFirst := true; ; isFirst = false {
 		x, err := c.begin(ctx)
 		if err != nil {
 			return nil, err
 		}
-		page, err := fetch.JSON[wire.History](ctx, c.site, get(fmt.Sprintf("%s%s?from=%d", wire.PathHistory, url.PathEscape(entity), h.next)))
+		page, err := fetch.JSON[wire.History](ctx, c.site, get(fmt.Sprintf("%s%s?from=%d&grants=true", wire.PathHistory, url.PathEscape(entity), h.next)))
+		if !isFirst && errors.Is(err, ErrNotFound) {
+			err = evasion(err, "the rest of a history")
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -87,133 +113,12 @@ func (c *Client) history(ctx context.Context, entity string) (*history, error) {
 				return nil, err
 			}
 		}
-		if page.Next == nil {
-			return h, nil
+		if page.Next != nil {
+			continue
 		}
-	}
-}
-
-// history is the registry's state as far as one entity's events reveal it.
-type history struct {
-	entity      string
-	holder      string
-	authorities map[string]*rules.Authority
-	// obscured means that an event of an unknown type came after the last step.
-	obscured bool
-
-	steps []Step
-	next  uint64 // the least index that may follow
-	bytes int
-}
-
-func (h *history) Authority(uri string) (*rules.Authority, error) { return h.authorities[uri], nil }
-
-func (h *history) Holder(entity string) (string, error) {
-	if entity != h.entity {
-		return "", nil
-	}
-	return h.holder, nil
-}
-
-func (h *history) add(ctx context.Context, x exchange, e wire.Event) error {
-	if h.bytes += len(e.Document) + len(e.Proof); h.bytes > maxHistory {
-		return refusal.TooLarge.Errorf("the history is over %d bytes; read it from %s in pages", maxHistory, wire.PathHistory)
-	}
-	inclusion, err := x.verifier.Entry([]byte(e.Proof))
-	if err != nil {
-		return fmt.Errorf("the node's proof: %w", err)
-	}
-	if inclusion.Index < h.next {
-		return refusal.BadReply.Errorf("the node's history is out of order at entry %d", inclusion.Index)
-	}
-	h.next = inclusion.Index + 1
-	var broken error
-	switch inclusion.Entry.Type {
-	case entry.ManifestPublished:
-		record, err := x.verifyDocument(ctx, e.Document, e.Proof)
-		if err != nil {
-			return err
+		if h.step == nil {
+			return nil, refusal.BadReply.Errorf("the node's history has no manifest")
 		}
-		broken = h.follow(record)
-	case entry.KeyRevoked, entry.AuthorityRetired:
-		amendment, err := x.verifyAmendment(ctx, e.Document, e.Proof)
-		if err != nil {
-			return err
-		}
-		broken = h.amend(amendment)
-	case entry.IndexRoot, entry.PeerAdmitted, entry.PeerRemoved:
-		broken = errors.New("it is no event of an authority")
-	default:
-		h.obscured = true
-		return x.accept(ctx, inclusion.Checkpoint)
+		return h, h.finishStep()
 	}
-	if broken != nil {
-		return refusal.BadReply.Errorf("the node's history breaks the rules at entry %d: %w", inclusion.Index, broken)
-	}
-	return nil
-}
-
-func (h *history) amend(a Amendment) error {
-	uri := a.Inclusion.Entry.Subject
-	if uri != h.holder {
-		return fmt.Errorf("%.200q did not hold the entity", uri)
-	}
-	switch change, err := a.event.Decide(h, a.Inclusion.Entry.Accepted()); {
-	case err != nil && (h.obscured || uri != h.entity && errors.Is(err, refusal.NotFound)):
-		// The key may be from before the authority held the entity.
-		a.Unlinked = err
-	case err != nil:
-		return errors.New(err.Error()) // that a key was not found is no answer about the entity
-	case change.Repeat:
-		return errors.New("the key was revoked already")
-	default:
-		h.authorities[uri] = a.event.Apply(h.authorities[uri], change)
-	}
-	if a.Retirement != nil {
-		h.holder = ""
-	}
-	last := &h.steps[len(h.steps)-1]
-	last.Then = append(last.Then, a)
-	return nil
-}
-
-// excuses reports whether events that the history does not show could explain
-// a refusal. Away from the entity, an authority may have changed its keys and
-// dropped the links, and a recovery may start from a key of that time.
-func (h *history) excuses(err error, m *manifest.Manifest) bool {
-	isRecovery := func(l rotation.Link) bool { return l.RecoveryKey() != nil }
-	switch code := refusal.Of(err); {
-	case h.obscured:
-		return true
-	case h.holder == "":
-		return code == refusal.RotationRequired || code == refusal.RecoveryKeyChanged
-	default:
-		return code == refusal.RotationRequired && m.EntityURI() != h.entity && slices.ContainsFunc(m.Links(), isRecovery)
-	}
-}
-
-func (h *history) follow(r Record) error {
-	uri, covers := r.Manifest.EntityURI(), r.Manifest.Covers(h.entity)
-	if uri != h.holder && !covers {
-		return fmt.Errorf("the manifest has nothing to do with %.200q", h.entity)
-	}
-	step := Step{Record: r}
-	change, err := r.publication.Decide(h, r.Inclusion.Entry.Accepted())
-	if err != nil && h.excuses(err, r.Manifest) {
-		step.Unlinked, h.holder, h.authorities[uri] = err, "", nil
-		change, err = r.publication.Decide(h, r.Inclusion.Entry.Accepted())
-	}
-	if err != nil {
-		return err
-	}
-	if change.Repeat {
-		return errors.New("the manifest was current already")
-	}
-	step.Recovered = change.Recovered
-	h.authorities[uri] = r.publication.Apply(h.authorities[uri], change)
-	if h.holder = ""; covers {
-		h.holder = uri
-	}
-	h.steps, h.obscured = append(h.steps, step), false
-	return nil
 }

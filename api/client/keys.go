@@ -21,7 +21,7 @@ func (c *Client) speaker(ctx context.Context, entity string) (*manifest.Manifest
 	if err != nil || !errors.Is(a.Err, ErrNotFound) {
 		return a.Manifest, cmp.Or(err, a.Err)
 	}
-	if _, err := c.History(ctx, entity); err != nil {
+	if err := c.WalkHistory(ctx, entity, func(Step) error { return nil }); err != nil {
 		return nil, err
 	}
 	return nil, refusal.Revoked.Errorf("%.200q has been dropped, or its holder retired", entity)

@@ -58,6 +58,10 @@ type Answer struct {
 // Lookup proves what the node's log has for entity now, even if that is
 // nothing. An error means that it has proved nothing.
 func (c *Client) Lookup(ctx context.Context, entity string) (Answer, error) {
+	return retryOvertaken(func() (Answer, error) { return c.lookUp(ctx, entity) })
+}
+
+func (c *Client) lookUp(ctx context.Context, entity string) (Answer, error) {
 	x, err := c.begin(ctx)
 	if err != nil {
 		return Answer{}, err
@@ -79,7 +83,14 @@ func (c *Client) Lookup(ctx context.Context, entity string) (Answer, error) {
 	if err := x.checkGap(ctx, l, entity, size); err != nil {
 		return Answer{}, err
 	}
-	return x.answer(ctx, l, entity, max(size, l.reach()))
+	a, err := x.answer(ctx, l, entity, max(size, l.reach()))
+	if err == nil && a.Manifest != nil {
+		err = x.checkPins(ctx, entity, &a.Record)
+	}
+	if err != nil {
+		return Answer{}, err
+	}
+	return a, nil
 }
 
 type lookup struct {
@@ -143,15 +154,16 @@ func (l lookup) isOutdatedBy(e Event, entity string) bool {
 		return !e.Entry.IsAnchor() && !slices.Contains([]string{entry.PeerAdmitted, entry.PeerRemoved, entry.StatusChanged, entry.PassportRevoked}, e.Entry.Type)
 	case e.Entry.Type == entry.ManifestPublished:
 		m, err := manifest.Parse(e.Document)
-		return err != nil || m.Covers(entity)
+		return err != nil || Record{Manifest: m, Inclusion: proof.Inclusion{Entry: e.Entry}}.holds(entity)
 	}
-	return false
+	// The entry does not say which entities it serves again.
+	return e.Entry.Type == entry.AuthorityResumed && l.Manifest == nil && l.Revocation == nil
 }
 
 func (x exchange) answer(ctx context.Context, l lookup, entity string, size uint64) (a Answer, err error) {
 	switch asOf := fmt.Sprintf("proven for the log's first %d entries, by the root of %s", size, syntax.FormatTime(l.Root.Entry.Time)); {
 	case l.Manifest != nil:
-		if a.Record, err = x.recordOf(ctx, l); err != nil {
+		if a.Record, err = x.recordOf(ctx, l, entity); err != nil {
 			return Answer{}, err
 		}
 		a.Err = l.Manifest.CheckTime(x.now())
@@ -179,10 +191,13 @@ func (x exchange) answer(ctx context.Context, l lookup, entity string, size uint
 }
 
 // recordOf verifies the manifest of a lookup, and the proof of its own entry.
-func (x exchange) recordOf(ctx context.Context, l lookup) (Record, error) {
+func (x exchange) recordOf(ctx context.Context, l lookup, entity string) (Record, error) {
 	record, err := x.verify(ctx, l.Manifest, l.documentProof)
 	if err == nil && record.Inclusion.Index >= l.Root.Entry.Size {
 		return Record{}, refusal.LookupInvalid.Errorf("the root of %d entries names the manifest of entry %d", l.Root.Entry.Size, record.Inclusion.Index)
+	}
+	if err == nil && !record.holds(entity) {
+		return Record{}, refusal.LookupInvalid.Errorf("entry %d withholds the entity from the manifest that the root gives for it", record.Inclusion.Index)
 	}
 	return record, err
 }

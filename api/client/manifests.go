@@ -7,6 +7,7 @@ import (
 	"math"
 	"net/http"
 	"net/url"
+	"slices"
 
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/refusal"
@@ -27,8 +28,22 @@ type Record struct {
 	Cosignatures []proof.Cosignature
 	// Currency is set only for a manifest that a lookup has shown to be current.
 	Currency Currency
+	// Discontinuity is set when a lookup first finds a key that does not follow from the one
+	// pinned in [Config.StateDir]. It says which proven retirement or hand-over explains that.
+	Discontinuity string
 
 	publication *rules.Publication
+}
+
+// Entities divides those that the manifest lists into the ones that its entry granted it, and
+// the ones that it withheld. A later entry may grant more.
+func (r Record) Entities() (granted, withheld []string) {
+	return r.Inclusion.Entry.Withheld.Split(r.Manifest.Entities())
+}
+
+func (r Record) holds(entity string) bool {
+	granted, _ := r.Entities()
+	return slices.Contains(granted, entity)
 }
 
 // Publish makes m the current manifest of its authority. It is safe to repeat.
@@ -48,13 +63,28 @@ func (c *Client) Publish(ctx context.Context, m *manifest.Manifest) (Record, err
 // [Client.Lookup] for a caller to whom every other answer is an error.
 func (c *Client) Resolve(ctx context.Context, entity string) (Record, error) {
 	if c.noLookup {
-		return c.current(ctx, get(wire.PathProof+url.PathEscape(entity)), entity)
+		return retryOvertaken(func() (Record, error) { return c.resolveUnproven(ctx, entity) })
 	}
 	answer, err := c.Lookup(ctx, entity)
 	if err = cmp.Or(err, answer.Err); err != nil {
 		return Record{}, err
 	}
 	return answer.Record, nil
+}
+
+func (c *Client) resolveUnproven(ctx context.Context, entity string) (Record, error) {
+	x, err := c.begin(ctx)
+	if err != nil {
+		return Record{}, err
+	}
+	record, err := c.current(ctx, get(wire.PathProof+url.PathEscape(entity)), entity)
+	if err == nil {
+		err = x.checkPins(ctx, entity, &record)
+	}
+	if err != nil {
+		return Record{}, err
+	}
+	return record, nil
 }
 
 // LastManifest returns what the node says is an authority's last manifest,
@@ -100,8 +130,8 @@ func (c *Client) current(ctx context.Context, r fetch.Request, entity string) (R
 	if err != nil {
 		return Record{}, err
 	}
-	if !record.Manifest.Covers(entity) {
-		return Record{}, refusal.BadReply.Errorf("the node's manifest of %.200q does not name %.200q", record.Manifest.EntityURI(), entity)
+	if !record.holds(entity) {
+		return Record{}, refusal.BadReply.Errorf("the node's manifest of %.200q does not name %.200q, or was not granted it", record.Manifest.EntityURI(), entity)
 	}
 	if err := record.Manifest.CheckTime(c.now()); err != nil {
 		return Record{}, err
@@ -126,7 +156,7 @@ func (x exchange) verify(ctx context.Context, m *manifest.Manifest, proofText st
 		return Record{}, err
 	}
 	// How long a manifest may live is the operator's choice.
-	publication, err := rules.Verify(m, manifest.Policy{At: inclusion.Entry.Accepted(), MaxValidity: math.MaxInt64})
+	publication, err := rules.VerifyLogged(m, inclusion.Entry, manifest.Policy{At: inclusion.Entry.Accepted(), MaxValidity: math.MaxInt64})
 	if err != nil {
 		return Record{}, refusal.BadReply.Errorf("the node logged an invalid manifest as entry %d: %w", inclusion.Index, err)
 	}

@@ -2,15 +2,11 @@ package client
 
 import (
 	"context"
-	"encoding/json"
-	"fmt"
 	"net/http"
 	"net/url"
 	"time"
 
-	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/ijson"
-	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/wire"
 )
 
@@ -58,6 +54,10 @@ type Peer struct {
 	LogSize uint64 `json:"log_size"`
 	Behind  uint64 `json:"behind"`
 	Refused uint64 `json:"refused"`
+	// Disputes is how many are open with it, and Withheld how many entities of the manifests
+	// that it brought are not granted. Only [Client.Peers] sets them.
+	Disputes int `json:"disputes"`
+	Withheld int `json:"withheld"`
 	// Cosigned is the size of the newest checkpoint that it has cosigned for the node.
 	Cosigned uint64 `json:"cosigned_size"`
 
@@ -135,41 +135,4 @@ func (c *Client) PullManifest(ctx context.Context, id, entity, token string) (Re
 		return Record{}, err
 	}
 	return c.current(ctx, c.authorized(http.MethodPost, wire.PathAdminPeer+url.PathEscape(id)+"/pull", body), entity)
-}
-
-// A Conflict is something that a peer did and the node would not accept. Only
-// its evidence can be checked; the rest is the node's word.
-type Conflict struct {
-	ID     uint64    `json:"id"`
-	Time   time.Time `json:"time"`
-	PeerID string    `json:"peer_id"`
-	NodeID string    `json:"node_id"`
-	// Kind is "refusal", "equivocation" or "fork"; "fault" for a reply that failed
-	// its checks, which whoever carried it could have caused; or "call" for such a
-	// request in the peer's name, which anyone could have sent.
-	Kind string `json:"kind"`
-	Code string `json:"code"`
-	// Subject is the authority of a refused manifest.
-	Subject string `json:"subject,omitempty"`
-	Detail  string `json:"detail"`
-	// Resolved means that the node has accepted that manifest since.
-	Resolved bool `json:"resolved"`
-	// Evidence, if there is any, is what package evidence reads.
-	Evidence json.RawMessage `json:"evidence,omitzero"`
-}
-
-// Conflicts returns a page of the node's conflicts, oldest first, starting at
-// the id from. next is the id to go on from, or zero.
-func (c *Client) Conflicts(ctx context.Context, from uint64) (page []Conflict, next uint64, err error) {
-	if _, err := c.Connect(ctx); err != nil {
-		return nil, 0, err
-	}
-	reply, err := fetch.JSON[wire.Conflicts[Conflict]](ctx, c.site, get(fmt.Sprintf("%s?from=%d", wire.PathConflicts, from)))
-	if err != nil || reply.Next == nil {
-		return reply.Conflicts, 0, err
-	}
-	if *reply.Next <= from {
-		return nil, 0, refusal.BadReply.Errorf("the node's list of conflicts runs backwards")
-	}
-	return reply.Conflicts, *reply.Next, nil
 }

@@ -30,6 +30,9 @@ type Status struct {
 	Unsigned       uint64    `json:"unsigned"`
 
 	Authorities Authorities `json:"authorities"`
+	// Disputes is how many are open, and Withheld how many listed entities are not granted.
+	Disputes int `json:"disputes"`
+	Withheld int `json:"withheld"`
 	// OwnExpiry is that of the node's own manifest.
 	OwnExpiry time.Time `json:"own_expires_at"`
 
@@ -50,6 +53,8 @@ type Authorities struct {
 	Valid   int `json:"valid"`
 	Expired int `json:"expired"`
 	Revoked int `json:"revoked"`
+	// Suspended are those that their only source has retired.
+	Suspended int `json:"suspended"`
 	// Next is the valid one that expires first, at NextExpiry.
 	Next       string    `json:"next_to_expire,omitempty"`
 	NextExpiry time.Time `json:"next_expires_at,omitzero"`
@@ -61,6 +66,9 @@ type PeerStatus struct {
 	NodeID string `json:"node_id"`
 	Status string `json:"status"`
 	Behind uint64 `json:"behind"`
+	// Disputes and Withheld are as in a [Peer].
+	Disputes int `json:"disputes"`
+	Withheld int `json:"withheld"`
 	// Failing is the code of an error that is ongoing.
 	Failing string `json:"failing,omitempty"`
 }

@@ -17,6 +17,16 @@ const (
 	NewRecoveryKey = "new_recovery_key"
 	// EntitiesChanged is a manifest that adds or drops entities.
 	EntitiesChanged = "entities_changed"
+	// Backfilled is a key that was added to the history as the ancestor of a known one.
+	Backfilled = "key_backfilled"
+	// Withheld is a manifest that lists entities which the node has not granted it.
+	Withheld = "entities_withheld"
+	// Rival is a refused manifest that the node has logged as the evidence for a revocation.
+	Rival = "rival_key"
+	// Suspended is an authority that the node stops serving, as its only source has retired it.
+	Suspended = "suspended"
+	// Resumed is the end of that.
+	Resumed = "resumed"
 	// Revoked is the revocation of any key of an authority.
 	Revoked = "revoked"
 	// Retired is an operator's ending of an authority.

@@ -137,6 +137,9 @@ func (w *watcher) sumUp(node string, l *log, next uint64) {
 
 func (a *authority) describe() string {
 	id, revoked := a.key()
+	if a.Suspended {
+		return "the suspended key " + id
+	}
 	if revoked {
 		return "the revoked key " + id
 	}
@@ -156,7 +159,7 @@ func (w *watcher) see(node string, l *log, e client.Event) {
 	}
 	var change rules.Change
 	if err == nil {
-		change, err = event.Decide(l, e.Entry.Accepted())
+		change, err = rules.Replay(e.Entry, event, l, nil)
 	}
 	known, _ := l.Authority(uri)
 	publication, isManifest := event.(*rules.Publication)
@@ -169,10 +172,10 @@ func (w *watcher) see(node string, l *log, e client.Event) {
 		}
 		// The node serves it all the same, so the watch goes on from it.
 		keyless := new(authority)
-		if known != nil {
+		if known != nil && e.Entry.Withheld.Count() == 0 {
 			keyless.Entities = known.Entities
 		}
-		if change, err = publication.Decide(&log{Authorities: map[string]*authority{uri: keyless}}, e.Entry.Accepted()); err != nil {
+		if change, err = rules.Replay(e.Entry, publication, &log{Authorities: map[string]*authority{uri: keyless}}, nil); err != nil {
 			return
 		}
 		known = nil
@@ -211,7 +214,20 @@ func (w *watcher) describe(about Alert, event rules.Event, change rules.Change, 
 			what = "the current key"
 		}
 		about.KeyID = event.KeyID()
-		w.raise(about, Revoked, "%s, %s, is revoked with the reason %.200q", what, about.KeyID, event.Reason())
+		extent := ""
+		if after.IsRevoked() && !before.IsRevoked() && what != "the current key" {
+			extent = ", and with it its successors up to the current key"
+		}
+		w.raise(about, Revoked, "%s, %s, is revoked with the reason %.200q%s", what, about.KeyID, event.Reason(), extent)
+	case *rules.Rival:
+		about.KeyID = event.Manifest().Key().ID
+		w.raise(about, Rival, "one of its keys has also signed for key %s, in a manifest that the node has refused", about.KeyID)
+	case *rules.Suspension:
+		if event.Lifted {
+			w.raise(about, Resumed, "the node's operator has it served again")
+		} else {
+			w.raise(about, Suspended, "the node no longer serves it, as the peer that it came from retired it with the reason %.200q", event.Reason)
+		}
 	case *rules.Retirement:
 		about.Dropped = before.Entities
 		w.raise(about, Retired, "the node's operator has retired it with the reason %.200q, and freed %s", event.Reason, some(about.Dropped))
@@ -221,6 +237,10 @@ func (w *watcher) describe(about Alert, event rules.Event, change rules.Change, 
 			w.raise(about, NewKey, "key %s now speaks for %s", about.KeyID, some(after.Entities))
 		} else {
 			w.compare(about, change, before, after)
+		}
+		if len(after.Withheld) > 0 && (before == nil || !slices.Equal(before.Withheld, after.Withheld)) {
+			about.Entities = after.Withheld
+			w.raise(about, Withheld, "the node has not granted it %s", some(after.Withheld))
 		}
 	}
 }
@@ -232,6 +252,13 @@ func (w *watcher) compare(about Alert, change rules.Change, before, after *autho
 		w.raise(about, NewKey, "the recovery key has put key %s in place of %s", key.ID, old.ID)
 	case !key.Equal(old):
 		w.raise(about, NewKey, "key %s has replaced %s", key.ID, old.ID)
+	}
+	var ancestors []string
+	for _, key := range change.Backfilled(&before.Authority) {
+		ancestors = append(ancestors, key.ID)
+	}
+	if ancestors != nil {
+		w.raise(about, Backfilled, "added to its history, before the keys known: %s; such a key verifies no signature", some(ancestors))
 	}
 	if !bytes.Equal(before.RecoveryKey, after.RecoveryKey) {
 		w.raise(about, NewRecoveryKey, "the recovery key was %s and is now %s",

@@ -36,7 +36,7 @@ func (w *watcher) reviewExpiry(nodes []Node) {
 				kind, verb = Expired, "expired"
 			}
 			id, revoked := a.key()
-			if revoked || a.Expires.Sub(now) > w.Expiry {
+			if revoked || a.Suspended || a.Expires.Sub(now) > w.Expiry {
 				continue
 			}
 			if live[a.Hash] = true; isCurrent && w.Announced[a.Hash] != kind && w.watches(a) {

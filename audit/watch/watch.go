@@ -76,6 +76,8 @@ const stateHeader = "fednode watch state 1"
 
 // A state is what the file holds.
 type state struct {
+	// Rules is the version of the rules that the program which wrote the file knew, or zero for the first.
+	Rules    uint64
 	Prefixes []string
 	Logs     map[string]*log
 	// Announced is the last alert about the end of each manifest, by its hash.
@@ -158,6 +160,15 @@ func (w *watcher) resume() {
 		if w.Logs[n.Name] == nil {
 			w.Logs[n.Name] = new(log)
 		}
+	}
+	if w.Rules < rules.Version {
+		// It kept too little of each key, so the logs are read again, with no second summary.
+		for _, l := range w.Logs {
+			summed := l.Summed
+			l.reread()
+			l.Summed = summed
+		}
+		w.Rules = rules.Version
 	}
 	if !slices.Equal(w.state.Prefixes, w.Config.Prefixes) {
 		for _, l := range w.Logs {

@@ -115,12 +115,18 @@ func printAudit(out *output, cfg audit.Config, r audit.Report, took time.Duratio
 	if r.From > 0 {
 		out.field("resumed", "at entry %d; the log has only grown since the last audit", r.From)
 	}
+	if r.Upgraded {
+		out.field("upgraded", "the state file was from an earlier fednode, so the entries before that were replayed again too")
+	}
 	out.field("replayed", "%s in %s", count(int(r.To-r.From), "entry", "entries"), took.Round(time.Millisecond))
 	out.field("in all", "%s, %s, %s and %s; %s held", count(int(r.Manifests), "manifest", "manifests"), count(int(r.Recoveries), "recovery", "recoveries"),
 		count(int(r.Revocations), "revocation", "revocations"), count(int(r.Roots), "root", "roots"), count(r.Entities, "entity", "entities"))
 	if r.Statuses+r.Passports+r.Anchors > 0 {
 		out.field("also", "%s, %s, %s", count(int(r.Statuses), "status statement", "status statements"), count(int(r.Anchors), "anchor", "anchors"),
 			count(int(r.Passports), "passport revocation", "passport revocations"))
+	}
+	if r.Grants+r.Suspensions > 0 {
+		out.field("also", "%s of withheld entities, %s", count(int(r.Grants), "grant", "grants"), count(int(r.Suspensions), "suspension", "suspensions"))
 	}
 	for _, c := range r.Cosignatures {
 		out.field("cosigned", "at size %d by %s, at %s; verified", r.Witnessed.Size, c.Name, when(c.Time))

@@ -20,8 +20,9 @@ func authorityCommand(out *output) *cobra.Command {
 		Long: `End an authority whose keys are all lost, and free its entities.
 
 This is the operator's decision, and no key of the authority signs it. It is
-logged for all to see, binds only this node, and cannot be undone: the old keys
-count as revoked, and the next manifest to claim an entity gets it.`,
+logged for all to see, and cannot be undone: the keys that signed its manifests
+count as revoked, and the next manifest to claim an entity gets it. A peer that
+has the authority from this node alone stops serving it.`,
 		Example: `  fednode authority retire https://example.org --reason "keys lost; confirmed by telephone"`,
 		Args:    wantURIs,
 	}
@@ -38,17 +39,18 @@ count as revoked, and the next manifest to claim an entity gets it.`,
 			return err
 		}
 		m := last.Manifest
+		held, _ := last.Entities()
 		if err := warnOfRivals(cmd.Context(), out, c, m); err != nil {
 			return err
 		}
-		if !*yes && isTerminal(os.Stdin) && !out.confirm(os.Stdin, "Retire "+args[0]+" for good, and free "+count(len(m.Entities()), "entity", "entities")+"?") {
+		if !*yes && isTerminal(os.Stdin) && !out.confirm(os.Stdin, "Retire "+args[0]+" for good, and free "+count(len(held), "entity", "entities")+"?") {
 			return errors.New("nothing was retired")
 		}
 		logged, err := c.Retire(cmd.Context(), m, *reason)
 		if err != nil {
 			return err
 		}
-		out.linef("retired %s at this node, and freed %s", args[0], count(len(m.Entities()), "entity", "entities"))
+		out.linef("retired %s at this node, and freed %s", args[0], count(len(held), "entity", "entities"))
 		describeInclusion(out, "logged", logged.Inclusion)
 		out.field("next", "its owner starts anew, with a new key: %s", out.command("manifest", "new", args[0], "--recovery-key", "FILE"))
 		emit(out, amendmentOf(logged))
@@ -60,8 +62,8 @@ count as revoked, and the next manifest to claim an entity gets it.`,
 // warnOfRivals names the refused manifests that the node will try again once
 // m's entities are free.
 func warnOfRivals(ctx context.Context, out *output, c *client.Client, m *manifest.Manifest) error {
-	return eachConflict(ctx, c, nil, func(conflict client.Conflict) error {
-		if e, err := evidence.Parse(conflict.Evidence); err == nil && e.Kind == evidence.Refusal && !conflict.Resolved {
+	return eachConflict(ctx, c, client.ConflictFilter{}, nil, func(conflict client.Conflict) error {
+		if e, err := evidence.Parse(conflict.Evidence); err == nil && conflict.Open {
 			if rival, err := manifest.Parse([]byte(e.Document)); err == nil && slices.ContainsFunc(rival.Entities(), m.Covers) {
 				out.notef("warning: %s has offered a rival manifest with key %s (conflict %d), which may then be accepted", conflict.NodeID, rival.Key().ID, conflict.ID)
 			}

@@ -28,11 +28,20 @@ func conflictsCommand(out *output) *cobra.Command {
 		Long: `Show what a node has refused of its peers, and export the evidence.
 
 The list is the node's word. "fednode verify" checks exported evidence offline.
-With --json, each conflict is a line.`,
+With --json, each conflict is a line.
+
+A dispute is a conflict that still matters: a signed key change, or a peer's
+retirement, that contradicts what the node holds. It stays open until a recovery
+or a retirement settles it, or the operator dismisses it.`,
 		Example: "  fednode conflicts --export evidence\n  fednode verify evidence/conflict-1.json",
 	}
 	t := addTarget(cmd, reading)
 	folder := cmd.Flags().String("export", "", "save the evidence in this `folder`, as conflict-ID.json")
+	var filter client.ConflictFilter
+	cmd.Flags().StringVar(&filter.Subject, "subject", "", "show only those about this `URI`, or the authority that holds it")
+	cmd.Flags().BoolVar(&filter.Open, "open", false, "show only the open disputes")
+	cmd.Args = cobra.ArbitraryArgs
+	cmd.AddCommand(dismissCommand(out))
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		ids, err := parseIDs(args)
 		if err != nil {
@@ -43,11 +52,13 @@ With --json, each conflict is a line.`,
 			return err
 		}
 		shown := 0
-		err = eachConflict(cmd.Context(), c, ids, func(conflict client.Conflict) error {
+		err = eachConflict(cmd.Context(), c, filter, ids, func(conflict client.Conflict) error {
 			shown++
 			return showConflict(out, conflict, *folder)
 		})
-		if err == nil && shown == 0 {
+		if err == nil && shown == 0 && filter.Open {
+			out.linef("no open disputes")
+		} else if err == nil && shown == 0 {
 			out.linef("no conflicts")
 		}
 		return err
@@ -67,10 +78,10 @@ func parseIDs(args []string) (ids []uint64, err error) {
 }
 
 // eachConflict visits the conflicts with these ids or, with none, all.
-func eachConflict(ctx context.Context, c *client.Client, ids []uint64, visit func(client.Conflict) error) error {
+func eachConflict(ctx context.Context, c *client.Client, filter client.ConflictFilter, ids []uint64, visit func(client.Conflict) error) error {
 	missing := slices.Clone(ids)
 	for from, more := uint64(0), true; more; more = from != 0 {
-		page, next, err := c.Conflicts(ctx, from)
+		page, next, err := c.FindConflicts(ctx, filter, from)
 		if err != nil {
 			return err
 		}
@@ -92,13 +103,22 @@ func eachConflict(ctx context.Context, c *client.Client, ids []uint64, visit fun
 
 func showConflict(out *output, c client.Conflict, folder string) error {
 	out.linef("conflict %d: %s at %s", c.ID, c.Kind, when(c.Time))
-	out.field("peer", "%s (%s)", cmp.Or(c.NodeID, "not identified"), c.PeerID)
+	if c.PeerID == "" {
+		out.field("from", "a publisher at this node")
+	} else {
+		out.field("peer", "%s (%s)", cmp.Or(c.NodeID, "not identified"), c.PeerID)
+	}
 	if c.Subject != "" {
 		out.field("authority", "%s", c.Subject)
 	}
 	out.field("reason", "%s (%s)", c.Detail, c.Code)
-	if c.Resolved {
-		out.field("resolved", "the manifest has been accepted since")
+	switch {
+	case c.Open:
+		out.field("dispute", "open")
+	case c.Dismissed:
+		out.field("dispute", "dismissed by the operator")
+	case c.Resolved:
+		out.field("resolved", "the document has been accepted since")
 	}
 	var path string
 	if folder != "" && len(c.Evidence) > 0 {

@@ -8,6 +8,7 @@ import (
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/tlog/entry"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
@@ -35,6 +36,8 @@ type result struct {
 	Via          string            `json:"via,omitempty"`
 	AcceptedAt   time.Time         `json:"accepted_at,omitzero"`
 	Cosignatures []cosignatureJSON `json:"cosignatures,omitempty"`
+	// Withheld are the listed entities that this entry did not grant.
+	Withheld []string `json:"withheld,omitempty"`
 	// Current is set only once a lookup has been verified.
 	Current *currencyJSON `json:"current,omitzero"`
 }
@@ -69,20 +72,38 @@ func resultOf(m *manifest.Manifest) result {
 func (r result) withProof(record client.Record, node client.Node) result {
 	r.LogIndex, r.LoggedAt, r.VKey, r.Proof = &record.Inclusion.Index, record.Inclusion.Entry.Time, node.VKey, string(record.Proof)
 	r.Via, r.AcceptedAt = record.Inclusion.Entry.Via, record.Inclusion.Entry.AcceptedAt
+	_, r.Withheld = record.Entities()
 	r.Cosignatures, r.Current = cosignaturesOf(record.Cosignatures), currencyOf(record.Currency)
 	return r
 }
 
-func describeManifest(out *output, m *manifest.Manifest) {
-	out.field("authority", "%s", m.EntityURI())
-	label, others := "also for", m.Entities()[1:]
-	for _, entity := range others[:min(len(others), maxListed)] {
+func describeEntities(out *output, label string, entities []string) {
+	for _, entity := range entities[:min(len(entities), maxListed)] {
 		out.field(label, "%s", entity)
 		label = ""
 	}
-	if len(others) > maxListed {
-		out.field("", "and %d more", len(others)-maxListed)
+	if len(entities) > maxListed {
+		out.field("", "and %d more", len(entities)-maxListed)
 	}
+}
+
+// describeWithheld names the entities that a manifest lists and does not speak for at a node.
+func describeWithheld(out *output, withheld []string) {
+	if withheld != nil {
+		describeEntities(out, "withheld", withheld)
+		out.field("", "(listed, but not granted by this node: held by another authority, or outside a peer's allow list)")
+	}
+}
+
+// describeManifest shows a manifest as a claim, before any node has granted its entities.
+func describeManifest(out *output, m *manifest.Manifest) { describeGrant(out, m, entry.Withheld{}) }
+
+// describeGrant shows a manifest, and which of its entities a log's entry has granted it.
+func describeGrant(out *output, m *manifest.Manifest, w entry.Withheld) {
+	granted, withheld := w.Split(m.Entities())
+	out.field("authority", "%s", m.EntityURI())
+	describeEntities(out, "also for", granted[1:])
+	describeWithheld(out, withheld)
 	out.field("key id", "%s", m.Key().ID)
 	out.field("public key", "%s", syntax.FormatBase64URL(m.Key().Public))
 	if recovery := m.RecoveryKey(); recovery != nil {
@@ -121,13 +142,21 @@ type amendmentJSON struct {
 	Proof     string    `json:"proof"`
 	Via       string    `json:"via,omitempty"`
 	Unlinked  string    `json:"unlinked,omitempty"`
+	// Successors means that a revocation asks for the key's successors to be revoked too.
+	Successors bool `json:"successors,omitzero"`
+}
+
+func entryJSON(in proof.Inclusion, proofText []byte) amendmentJSON {
+	e := in.Entry
+	return amendmentJSON{Type: e.Type, EntityURI: e.Subject, LogIndex: in.Index, LoggedAt: e.Time, Proof: string(proofText), Via: e.Via}
 }
 
 func amendmentOf(a client.Amendment) amendmentJSON {
-	e := a.Inclusion.Entry
-	j := amendmentJSON{Type: e.Type, EntityURI: e.Subject, LogIndex: a.Inclusion.Index, LoggedAt: e.Time, Proof: string(a.Proof), Via: e.Via}
+	j := entryJSON(a.Inclusion, a.Proof)
 	if r := a.Revocation; r != nil {
 		j.KeyID, j.Reason, j.Document = r.KeyID(), r.Reason(), r.Bytes()
+		successors, _ := r.Successors() // the first rules ignored that member, whatever it held
+		j.Successors = successors && a.Inclusion.Entry.Rules > 0
 	} else {
 		j.Reason, j.Document = a.Retirement.Reason, a.Retirement.Bytes()
 	}

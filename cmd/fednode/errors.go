@@ -79,6 +79,8 @@ var hints = map[refusal.Code]string{
 
 	refusal.RecoveryKeyChanged: "keep the recovery key, or change it with: fednode manifest recover FILE --recovery-key KEY --new-recovery-key NEW",
 	refusal.InvalidRevocation:  "make the revocation with: fednode key revoke MANIFEST",
+	refusal.Suspended:          "the node's operator sees the dispute with: fednode conflicts --open",
+	refusal.KeyUnchained:       "do not rely on this node; if the entity's owner confirms the new key, remove that file",
 	refusal.LookupInvalid:      "do not rely on this node; fednode audit shows whether its log is sound",
 	refusal.LookupStale:        "the node cannot write, or is hiding a change; ask again, or ask another node",
 	refusal.CosignatureStale:   "the node has lost its witnesses, or is showing its past; ask another node",

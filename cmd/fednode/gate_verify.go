@@ -15,6 +15,7 @@ import (
 	"github.com/fednode/fednode/internal/pubkey"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/tlog/entry"
 	"github.com/fednode/fednode/tlog/proof"
 )
@@ -112,9 +113,14 @@ func (v *attester) keysOf(a *gate.Attestation) (keys []crypto.PublicKey, source 
 	if history == nil {
 		return nil, "", cmp.Or(err, answer.Err)
 	}
-	key, _ := history.Find(strings.TrimPrefix(a.KID, a.Gate.ID+"#"))
-	if key.Revoked {
-		err = withHint(refusal.KeyRevoked.Errorf("the gate's key %s is revoked", key.Key.ID), "only an anchor from before that shows that it is genuine; check it with --manifest and --proof")
+	var key rules.KeyPeriod
+	for _, candidate := range rules.KeyPeriods(history) {
+		if candidate.Key.ID == strings.TrimPrefix(a.KID, a.Gate.ID+"#") {
+			key = candidate
+		}
+	}
+	if key.Key.Public != nil && !key.Verifies {
+		err = withHint(refusal.KeyRevoked.Errorf("the gate's key %s is revoked, or no longer verifies signatures", key.Key.ID), "only an anchor from before that shows that it is genuine; check it with --manifest and --proof")
 	}
 	return append(keys, key.Key.Public), "the node's log, and not revoked there", err
 }

@@ -10,10 +10,15 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/tlog/proof"
 )
+
+// maxBuffered is how much JSON waits for the rest of a history to be verified. A longer
+// history is streamed, and its JSON is left unfinished if a later entry fails.
+const maxBuffered = 8 << 20
 
 func historyCommand(out *output) *cobra.Command {
 	cmd := &cobra.Command{
@@ -28,65 +33,159 @@ func historyCommand(out *output) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		steps, err := c.History(cmd.Context(), args[0])
-		if err == nil {
-			printHistory(out, args[0], steps, node)
+		p := &historyPrinter{out: out, entity: args[0], node: node}
+		if err := c.WalkHistory(cmd.Context(), args[0], p.add); err != nil {
+			if p.isStreaming {
+				out.write("\n")
+			}
+			return err
 		}
-		return err
+		p.finish()
+		return nil
 	}
 	return cmd
 }
 
 type historyEvent struct {
 	result
-	Unlinked  string          `json:"unlinked,omitempty"`
-	Recovered bool            `json:"recovered,omitzero"`
-	Then      []amendmentJSON `json:"then,omitempty"`
+	Unlinked   string          `json:"unlinked,omitempty"`
+	Recovered  bool            `json:"recovered,omitzero"`
+	Granted    []string        `json:"granted,omitempty"`
+	Backfilled []string        `json:"backfilled_key_ids,omitempty"`
+	Then       []amendmentJSON `json:"then,omitempty"`
+	Notes      []amendmentJSON `json:"notes,omitempty"`
 }
 
-func printHistory(out *output, entity string, steps []client.Step, node client.Node) {
-	const row = "%-7v %-21s %-17s %s"
-	out.linef(row, "ENTRY", "LOGGED", "KEY ID", "CHANGE")
-	printRow := func(in proof.Inclusion, keyID, what string) {
-		if in.Entry.Via != "" {
-			what += "; via " + in.Entry.Via
-		}
-		out.linef(row, in.Index, when(in.Entry.Time), keyID, what)
+// A historyPrinter prints each step of a history as it is verified.
+type historyPrinter struct {
+	out    *output
+	entity string
+	node   client.Node
+
+	steps       int
+	before      *manifest.Manifest
+	anyUnlinked bool
+
+	json        bytes.Buffer
+	isStreaming bool
+}
+
+// A historyRow is one entry, as people see it.
+type historyRow struct {
+	in          proof.Inclusion
+	keyID, what string
+}
+
+func (p *historyPrinter) add(s client.Step) error {
+	const format = "%-7v %-21s %-17s %s"
+	if p.steps == 0 {
+		p.out.linef(format, "ENTRY", "LOGGED", "KEY ID", "CHANGE")
 	}
-	const unlinked = "Each proof is verified, but an UNLINKED entry does not follow from those before it."
-	var events []historyEvent
-	var before *manifest.Manifest
+	event, rows := p.describe(s)
+	slices.SortFunc(rows, func(a, b historyRow) int { return cmp.Compare(a.in.Index, b.in.Index) })
+	for _, row := range rows {
+		if row.in.Entry.Via != "" {
+			row.what += "; via " + row.in.Entry.Via
+		}
+		p.out.linef(format, row.in.Index, when(row.in.Entry.Time), cmp.Or(row.keyID, "-"), row.what)
+	}
+	p.steps++
+	return cmp.Or(p.emit(event), p.out.err)
+}
+
+func (p *historyPrinter) describe(s client.Step) (historyEvent, []historyRow) {
+	event := historyEvent{result: resultOf(s.Manifest).withProof(s.Record, p.node), Recovered: s.Recovered, Granted: s.Granted}
+	for _, key := range s.Backfilled {
+		event.Backfilled = append(event.Backfilled, key.ID)
+	}
+	what := change(p.entity, p.before, s)
+	if event.Backfilled != nil {
+		what += "; adds the earlier keys " + someOf(event.Backfilled) + ", which verify nothing"
+	}
+	if event.Withheld != nil {
+		what += "; withheld: " + someOf(event.Withheld)
+	}
+	if s.Unlinked != nil {
+		event.Unlinked, p.anyUnlinked = s.Unlinked.Error(), true
+		what = "UNLINKED manifest of " + s.Manifest.EntityURI() + ": " + event.Unlinked
+	}
+	rows := []historyRow{{s.Inclusion, s.Manifest.Key().ID, what}}
+	p.before = s.Manifest
+	for _, a := range s.Then {
+		j := amendmentOf(a)
+		if a.Retirement != nil {
+			p.before = nil
+		}
+		p.anyUnlinked = p.anyUnlinked || a.Unlinked != nil
+		event.Then, rows = append(event.Then, j), append(rows, historyRow{a.Inclusion, j.KeyID, describeAmendment(a, j)})
+	}
+	for _, n := range s.Notes {
+		j, what := describeNote(n)
+		event.Notes, rows = append(event.Notes, j), append(rows, historyRow{n.Inclusion, j.KeyID, what})
+	}
+	return event, rows
+}
+
+func describeAmendment(a client.Amendment, j amendmentJSON) string {
+	what := "key revoked"
+	switch {
+	case a.Retirement != nil && j.Via != "":
+		what = "retired by a peer's operator"
+	case a.Retirement != nil:
+		what = "retired by the node's operator"
+	case j.Successors:
+		what = "key revoked, with its successors"
+	}
+	if j.Reason != "" {
+		what += fmt.Sprintf(": %.200q", j.Reason)
+	}
+	if j.Unlinked != "" {
+		what = "UNLINKED " + what + ": " + j.Unlinked
+	}
+	return what
+}
+
+func describeNote(n client.Note) (j amendmentJSON, what string) {
+	j = entryJSON(n.Inclusion, n.Proof)
+	if n.Rival != nil {
+		j.KeyID, j.Document = n.Rival.Key().ID, n.Rival.Bytes()
+		return j, "a rival key, which was refused; it may revoke the key that it succeeds"
+	}
+	j.Reason, j.Document = n.Suspension.Reason, n.Suspension.Bytes()
+	if n.Suspension.Lifted {
+		return j, "served again, by the decision of the node's operator"
+	}
+	return j, fmt.Sprintf("no longer served, as a peer has retired it: %.200q", j.Reason)
+}
+
+func (p *historyPrinter) emit(event historyEvent) error {
+	if !p.out.json {
+		return nil
+	}
+	data, err := ijson.Marshal(event)
+	if p.steps == 1 {
+		fmt.Fprintf(&p.json, `{"entity":%s,"events":[`, ijson.String(p.entity))
+	} else {
+		p.json.WriteByte(',')
+	}
+	p.json.Write(data)
+	if p.json.Len() > maxBuffered {
+		p.out.write(printableJSON(p.json.String()))
+		p.json.Reset()
+		p.isStreaming = true
+	}
+	return err
+}
+
+func (p *historyPrinter) finish() {
 	verified := "Each proof and each change of key is verified."
-	for _, s := range steps {
-		event, what := historyEvent{result: resultOf(s.Manifest).withProof(s.Record, node), Recovered: s.Recovered}, change(entity, before, s)
-		if s.Unlinked != nil {
-			event.Unlinked = s.Unlinked.Error()
-			what = "UNLINKED manifest of " + s.Manifest.EntityURI() + ": " + event.Unlinked
-			verified = unlinked
-		}
-		printRow(s.Inclusion, s.Manifest.Key().ID, what)
-		before = s.Manifest
-		for _, a := range s.Then {
-			j := amendmentOf(a)
-			if what = "key revoked"; a.Retirement != nil {
-				what, before = "retired by the node's operator", nil
-			}
-			if j.Reason != "" {
-				what += fmt.Sprintf(": %.200q", j.Reason)
-			}
-			if j.Unlinked != "" {
-				what, verified = "UNLINKED "+what+": "+j.Unlinked, unlinked
-			}
-			printRow(a.Inclusion, cmp.Or(j.KeyID, "-"), what)
-			event.Then = append(event.Then, j)
-		}
-		events = append(events, event)
+	if p.anyUnlinked {
+		verified = "Each proof is verified, but an UNLINKED entry does not follow from those before it."
 	}
-	out.linef("%s That the node left nothing out is not proven.", verified)
-	emit(out, struct {
-		Entity string         `json:"entity"`
-		Events []historyEvent `json:"events"`
-	}{entity, events})
+	p.out.linef("%s That the node left nothing out is not proven.", verified)
+	if p.out.json {
+		p.out.write(printableJSON(p.json.String()) + "]}\n")
+	}
 }
 
 // change says what a step did to entity, given the manifest before it, if any.
@@ -97,6 +196,8 @@ func change(entity string, before *manifest.Manifest, s client.Step) string {
 		return "dropped by " + m.EntityURI()
 	case before == nil || before.EntityURI() != m.EntityURI() || !before.Covers(entity):
 		return "claimed by " + m.EntityURI()
+	case s.Granted != nil:
+		return "granted " + someOf(s.Granted)
 	}
 	var changes []string
 	if s.Recovered {
@@ -114,4 +215,13 @@ func change(entity string, before *manifest.Manifest, s client.Step) string {
 		return "renewed until " + when(m.ExpiresAt())
 	}
 	return strings.Join(changes, "; ")
+}
+
+// someOf keeps a list to one line.
+func someOf(items []string) string {
+	const shown = 3
+	if len(items) > shown {
+		return fmt.Sprintf("%s and %d more", strings.Join(items[:shown], ", "), len(items)-shown)
+	}
+	return strings.Join(items, ", ")
 }

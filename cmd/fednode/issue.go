@@ -98,6 +98,8 @@ func (is *issuer) finish(verb, path string, m *manifest.Manifest, key signingKey
 		return is.unpublished(path, err)
 	}
 	describeProof(is.out, "published", record)
+	_, withheld := record.Entities()
+	describeWithheld(is.out, withheld)
 	emit(is.out, result.withProof(record, node))
 	return nil
 }

@@ -34,8 +34,12 @@ func keyCommand(out *output) *cobra.Command {
 		Long: `Revoke a key, at a node and its peers.
 
 FILE is the authority's manifest, or its URI to take that from the node. KEY-ID
-is by default the manifest's own key. The current key or the recovery key signs,
-and no token is needed. FILE may also be a revocation that --out has saved.
+is by default the manifest's own key. That key itself signs, or a later key, or
+the recovery key, and no token is needed. FILE may also be a revocation that
+--out has saved.
+
+With --recovery-key and no KEY-ID, it also revokes every key that ordinary
+rotations reach from the manifest's, such as one that a thief has rotated to.
 
 With the current key revoked, the authority's entities resolve to nothing until
 its recovery key brings in a new one.`,
@@ -94,7 +98,11 @@ func (r *revoker) prepare(source, keyID string) (*manifest.Revocation, *manifest
 	if err != nil {
 		return nil, nil, err
 	}
-	revocation, err := manifest.Revoke(m.EntityURI(), keyOf(m, cmp.Or(keyID, m.Key().ID)), r.reason, time.Now().Truncate(time.Second), signer)
+	revoke := manifest.Revoke
+	if r.recoveryKey != "" && keyID == "" {
+		revoke = manifest.RevokeSuccessors
+	}
+	revocation, err := revoke(m.EntityURI(), keyOf(m, cmp.Or(keyID, m.Key().ID)), r.reason, time.Now().Truncate(time.Second), signer)
 	return revocation, m, err
 }
 
@@ -154,6 +162,8 @@ func (r *revoker) send(revocation *manifest.Revocation, m *manifest.Manifest) er
 		return withHint(err, "if someone else has changed the key, sign with --recovery-key; fednode history "+shellWord(uri)+" shows what happened")
 	case code == refusal.NotFound:
 		return withHint(err, "fednode history "+shellWord(uri)+" shows the keys that the node knows")
+	case code == refusal.TooLarge:
+		return withHint(err, "give a shorter --reason")
 	case code == refusal.Forbidden:
 		return withHint(err, "a node's own key is revoked once fednode node rotate has replaced it")
 	case err == nil:
@@ -168,6 +178,9 @@ func (r *revoker) describe(logged client.Amendment, sent *manifest.Revocation) {
 		what = "key %s of %s was revoked already"
 	}
 	r.out.linef(what, sent.KeyID(), sent.EntityURI())
+	if amendmentOf(logged).Successors {
+		r.out.field("successors", "every key that ordinary rotations reach from it is revoked too")
+	}
 	r.out.field("reason", "%s", logged.Revocation.Reason())
 	describeInclusion(r.out, "logged", logged.Inclusion)
 	emit(r.out, amendmentOf(logged))

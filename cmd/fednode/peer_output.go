@@ -18,8 +18,8 @@ func (a *peerAdmin) list(ctx context.Context, _ []string) error {
 	if err != nil {
 		return err
 	}
-	const row = "%-13s %-17s %-9s %-21s %s"
-	a.out.linef(row, "ID", "STATUS", "BEHIND", "FAILING", "NODE")
+	const row = "%-13s %-17s %-9s %-21s %-9v %-9v %s"
+	a.out.linef(row, "ID", "STATUS", "BEHIND", "FAILING", "DISPUTES", "WITHHELD", "NODE")
 	for _, p := range all {
 		behind, failing := "-", "-"
 		if p.Unlogged {
@@ -30,7 +30,7 @@ func (a *peerAdmin) list(ctx context.Context, _ []string) error {
 		if e := p.LastError; e != nil && e.Ongoing {
 			failing = e.Code
 		}
-		a.out.linef(row, p.ID, p.Status, behind, failing, cmp.Or(p.NodeID, p.URL))
+		a.out.linef(row, p.ID, p.Status, behind, failing, p.Disputes, p.Withheld, cmp.Or(p.NodeID, p.URL))
 	}
 	emit(a.out, wire.Peers[client.Peer]{Peers: all})
 	return nil
@@ -58,6 +58,12 @@ func (a *peerAdmin) describe(p client.Peer) {
 		out.field("retirements", "followed: an authority that came from it alone is retired here when it is retired there")
 	}
 	a.describeLog(p)
+	if p.Disputes > 0 {
+		out.field("disputes", "%d open", p.Disputes)
+	}
+	if p.Withheld > 0 {
+		out.field("withheld", "%s of its manifests: held by others, or outside its allow list", count(p.Withheld, "entity", "entities"))
+	}
 	if !p.LastContact.IsZero() {
 		out.field("last contact", "%s", when(p.LastContact))
 	}

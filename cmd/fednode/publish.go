@@ -118,6 +118,7 @@ func (u *upload) report(out *output, node client.Node, saveProof bool) (err erro
 	out.linef("%s: published %s with key %s as entry %d; proof verified", u.file, m.EntityURI(), m.Key().ID, u.record.Inclusion.Index)
 	describeCosignatures(out, u.record)
 	r := resultOf(m).withProof(u.record, node)
+	describeWithheld(out, r.Withheld)
 	if r.File = u.file; saveProof {
 		if r.ProofFile, err = writeProof(u.file, u.record.Proof); err != nil {
 			return err

@@ -63,7 +63,7 @@ after its key, with all that was signed by them.`,
 		if err := is.finish("recovered", path, m, next); err != nil {
 			return err
 		}
-		// A recovery only replaces the key that it starts from.
+		// The revocation also reaches a node that has refused the recovery, and tells all why.
 		out.suggest("if stolen", append([]string{"key", "revoke", path, cmp.Or(*from, before.Key().ID)}, is.target.args()...)...)
 		return nil
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -18,7 +19,11 @@ func resolveCommand(out *output) *cobra.Command {
 
 The node must prove that the manifest is the current one, or that there is none,
 as of the newest state of its log that it has shown. To keep it from showing an
-old state, name witnesses and give --max-age.`,
+old state, name witnesses and give --max-age.
+
+The key is pinned in the --state folder. A later answer with another key must
+come with a chain of links from that one, a retirement or a hand-over. If the
+node reports an open dispute about the entity, that is a warning.`,
 		Example: "  fednode resolve https://example.org/agent --node https://node.example.org --save agent.json",
 		Args:    wantURIs,
 	}
@@ -27,6 +32,7 @@ old state, name witnesses and give --max-age.`,
 	cmd.Flags().Var(&t.maxAge, "max-age", "demand cosignatures that are no older than this; peers renew theirs each minute")
 	cmd.Flags().BoolVar(&t.noLookup, "no-lookup", false, "take the node's word that its answer is current, for a node that keeps no lookup tree")
 	save := cmd.Flags().String("save", "", "save the manifest in this `file`, and its proof beside it")
+	strict := cmd.Flags().Bool("strict", false, "fail if the node reports an open dispute about the entity")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if t.maxAge != 0 && (len(t.witnesses.keys) == 0 || t.noLookup) {
 			return usagef("--max-age needs --witness KEY, and cannot go with --no-lookup")
@@ -36,17 +42,26 @@ old state, name witnesses and give --max-age.`,
 			return err
 		}
 		record, err := resolve(cmd.Context(), c, args[0], t.noLookup)
+		if record.Discontinuity != "" {
+			out.notef("warning: %s", record.Discontinuity)
+		}
+		var disputes []disputeJSON
+		if err == nil || errors.Is(err, client.ErrNotFound) || errors.Is(err, client.ErrRevoked) {
+			var disputed error
+			disputes, disputed = warnOfDisputes(cmd.Context(), t, out, c, args[0], *strict && err == nil)
+			err = cmp.Or(err, disputed)
+		}
 		if err != nil {
 			return err
 		}
-		r := resultOf(record.Manifest).withProof(record, node)
+		r := resolution{resultOf(record.Manifest).withProof(record, node), record.Discontinuity, disputes}
 		if r.File = *save; r.File != "" {
 			if r.ProofFile, err = saveRecord(r.File, record); err != nil {
 				return err
 			}
 		}
 		out.linef("%s", args[0])
-		describeManifest(out, record.Manifest)
+		describeGrant(out, record.Manifest, record.Inclusion.Entry.Withheld)
 		describeProof(out, "logged", record)
 		describeCurrency(out, record)
 		if r.File != "" {
@@ -57,6 +72,14 @@ old state, name witnesses and give --max-age.`,
 		return nil
 	}
 	return cmd
+}
+
+// A resolution is the result of resolve.
+type resolution struct {
+	result
+	Discontinuity string `json:"discontinuity,omitempty"`
+	// Disputes are those that the node reports. They are not verified.
+	Disputes []disputeJSON `json:"disputes,omitempty"`
 }
 
 // A provenError is a refusal that a lookup has proved.
@@ -82,7 +105,7 @@ func resolve(ctx context.Context, c *client.Client, entity string, noLookup bool
 	case errors.Is(answer.Err, client.ErrRevoked):
 		answer.Err = withHint(answer.Err, "trust nothing that the key has signed; its owner can issue a new manifest with fednode manifest recover")
 	}
-	return client.Record{}, provenError{answer.Err, answer.Currency}
+	return client.Record{Discontinuity: answer.Discontinuity}, provenError{answer.Err, answer.Currency}
 }
 
 func describeCurrency(out *output, record client.Record) {

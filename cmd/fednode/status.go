@@ -69,7 +69,19 @@ func describeHealth(out *output, node client.Node, s client.Status) {
 		out.field("", "%d more wait for a checkpoint", s.Unsigned)
 	}
 	a := s.Authorities
-	out.field("authorities", "%d valid, %d expired, %d revoked", a.Valid, a.Expired, a.Revoked)
+	suspended := ""
+	if a.Suspended > 0 {
+		suspended = fmt.Sprintf(", %d suspended", a.Suspended)
+	}
+	out.field("authorities", "%d valid, %d expired, %d revoked%s", a.Valid, a.Expired, a.Revoked, suspended)
+	if s.Disputes == 0 {
+		out.field("disputes", "none open")
+	} else {
+		out.field("disputes", "%d open; fednode conflicts --open shows them", s.Disputes)
+	}
+	if s.Withheld > 0 {
+		out.field("withheld", "%s listed by a manifest, and not granted to it", count(s.Withheld, "entity is", "entities are"))
+	}
 	if a.Next != "" && a.Next != node.ID {
 		out.field("next expiry", "%s, of %s", relative(a.NextExpiry, s.Time), a.Next)
 	}
@@ -91,6 +103,12 @@ func describeOthers(out *output, s client.Status) {
 		state := p.Status
 		if p.Status == client.PeerActive || p.Behind > 0 {
 			state += fmt.Sprintf(", %d entries to read", p.Behind)
+		}
+		if p.Disputes > 0 {
+			state += ", " + count(p.Disputes, "open dispute", "open disputes")
+		}
+		if p.Withheld > 0 {
+			state += ", " + count(p.Withheld, "entity", "entities") + " withheld"
 		}
 		if p.Failing != "" {
 			state += ", failing with " + p.Failing

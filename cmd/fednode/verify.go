@@ -13,6 +13,7 @@ import (
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/rotation"
+	"github.com/fednode/fednode/tlog/entry"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
@@ -49,6 +50,8 @@ type verdict struct {
 	result
 	At time.Time `json:"verified_at"`
 	checks
+
+	withheld entry.Withheld
 }
 
 type checks struct {
@@ -192,8 +195,12 @@ func (o *verifyOptions) checkProof(v *verdict, verifier *proof.Verifier, quorum 
 		return withHint(fmt.Errorf("entry %d logs a manifest that was not valid then: %w", in.Index, err), "tell the log's operator")
 	}
 	v.did("log", "entry %d of %s, logged at %s, under a signed checkpoint of size %d", in.Index, in.Checkpoint.Origin, when(in.Entry.Time), in.Checkpoint.Size)
+	v.withheld = in.Entry.Withheld
+	if n := v.withheld.Count(); n > 0 {
+		v.did("entities", "that entry grants %d of the %d listed, and withholds the rest", max(len(m.Entities())-n, 1), len(m.Entities()))
+	}
 	v.couldNot("authority", "whether the node was right to accept it; that takes fednode audit")
-	record := client.Record{Inclusion: in}
+	record := client.Record{Manifest: m, Inclusion: in}
 	if quorum == nil {
 		v.couldNot("witnesses", "whether others were shown the same log; give --witness")
 	} else if record.Cosignatures, err = quorum.Check(in.Checkpoint); err != nil {
@@ -209,7 +216,7 @@ func (o *verifyOptions) checkProof(v *verdict, verifier *proof.Verifier, quorum 
 func (v *verdict) print(out *output, m *manifest.Manifest) {
 	emit(out, v)
 	out.linef("%s is a valid manifest", v.File)
-	describeManifest(out, m)
+	describeGrant(out, m, v.withheld)
 	v.checks.print(out)
 }
 

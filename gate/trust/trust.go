@@ -85,24 +85,15 @@ type Entry struct {
 	Origin string `json:"origin"`
 }
 
-// KeysOf gives each key of an authority the time for which it was current, oldest first.
+// KeysOf gives each key of an authority the time for which it was current. The current key is
+// the last. That time is empty for a key that verifies nothing: see [rules.KeyPeriod].
 func KeysOf(history rotation.History) (keys []Key) {
-	places := map[string]int{}
-	for _, r := range history {
-		if _, seen := places[r.Key.ID]; !seen {
-			places[r.Key.ID], keys = len(keys), append(keys, Key{})
+	for _, p := range rules.KeyPeriods(history) {
+		k := Key{ID: p.Key.ID, Public: p.Key.Public, From: p.From, Until: p.Until, Revoked: p.Revoked}
+		if !p.Verifies && !p.Revoked {
+			k.Until = time.Unix(0, 0)
 		}
-		keys[places[r.Key.ID]] = Key{ID: r.Key.ID, Public: r.Key.Public, From: r.Since, Revoked: r.Revoked}
-	}
-	slices.SortStableFunc(keys, func(a, b Key) int { return a.From.Compare(b.From) })
-	current, _ := history.Pinned()
-	for i := range keys {
-		if k := &keys[i]; k.ID != current.ID {
-			// With no date for its successor, a former key counts for nothing.
-			if k.Until = keys[min(i+1, len(keys)-1)].From; k.Until.IsZero() {
-				k.Until = time.Unix(0, 0)
-			}
-		}
+		keys = append(keys, k)
 	}
 	return keys
 }

@@ -46,6 +46,16 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations: {summary: "The node is over 1,000 entries behind a peer."}
+      - alert: FednodeDisputeOpen
+        expr: fednode_open_disputes > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "Another node or a publisher has a rival key for an authority. fednode conflicts --open has the evidence."}
+      - alert: FednodeEntitiesWithheld
+        expr: fednode_withheld_entities > 0
+        for: 1h
+        labels: {severity: info}
+        annotations: {summary: "Manifests list entities that they have not been granted. fednode peer list says whose."}
       - alert: FednodeWitnessSilent
         # Even an idle log is cosigned each minute. One that never has been has no age.
         expr: fednode_cosignature_age_seconds > 600 or (fednode_witness_lag_entries unless fednode_cosignature_age_seconds)

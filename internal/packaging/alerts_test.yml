@@ -16,6 +16,8 @@ tests:
       - {series: 'fednode_peer_lag_entries{instance="well",peer="a"}', values: 2x70}
       - {series: 'fednode_witness_lag_entries{instance="well",witness="a"}', values: 2x70}
       - {series: 'fednode_cosignature_age_seconds{instance="well",witness="a"}', values: 50x70}
+      - {series: 'fednode_open_disputes{instance="well"}', values: 0x62 1x8}
+      - {series: 'fednode_withheld_entities{instance="well"}', values: 0x70}
       - {series: 'fednode_own_expiry_seconds{instance="well"}', values: 5200000x70}
       - {series: 'fednode_next_expiry_seconds{instance="well"}', values: 5200000x70}
 
@@ -34,6 +36,8 @@ tests:
       - {series: 'fednode_peer_lag_entries{instance="ill",peer="ahead"}', values: 5000x70}
       - {series: 'fednode_witness_lag_entries{instance="ill",witness="never"}', values: 9x70}
       - {series: 'fednode_cosignature_age_seconds{instance="ill",witness="once"}', values: 0+60x70}
+      - {series: 'fednode_open_disputes{instance="ill"}', values: 1x70}
+      - {series: 'fednode_withheld_entities{instance="ill"}', values: 4x70}
       - {series: 'fednode_own_expiry_seconds{instance="ill"}', values: 86400x70}
       - {series: 'fednode_next_expiry_seconds{instance="ill"}', values: 86400x70}
 
@@ -52,6 +56,8 @@ tests:
           - {labels: '{alertname="FednodeWritesSlow",instance="ill"}', value: 1}
           - {labels: '{alertname="FednodePeerDown",instance="ill"}', value: 1}
           - {labels: '{alertname="FednodePeerLagging",instance="ill"}', value: 1}
+          - {labels: '{alertname="FednodeDisputeOpen",instance="ill"}', value: 1}
+          - {labels: '{alertname="FednodeEntitiesWithheld",instance="ill"}', value: 1}
           - {labels: '{alertname="FednodeWitnessSilent",instance="ill"}', value: 2}
           - {labels: '{alertname="FednodeOwnManifestExpiring",instance="ill"}', value: 1}
           - {labels: '{alertname="FednodeManifestExpiring",instance="ill"}', value: 1}

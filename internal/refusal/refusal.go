@@ -32,6 +32,8 @@ const (
 
 	RecoveryKeyChanged Code = "recovery_key_changed"
 	InvalidRevocation  Code = "invalid_revocation"
+	Suspended          Code = "authority_suspended"
+	RetiredByPeer      Code = "retired_by_peer"
 )
 
 // Reasons to refuse a status statement, a receipt or a step of a session.
@@ -77,6 +79,8 @@ const (
 	LookupInvalid     Code = "lookup_invalid"
 	LookupStale       Code = "lookup_stale"
 	CosignatureStale  Code = "cosignature_stale"
+	KeyUnchained      Code = "key_unchained"
+	Disputed          Code = "disputed"
 )
 
 // Reasons that only an audit finds.

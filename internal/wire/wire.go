@@ -51,6 +51,7 @@ const (
 
 	PathAdminPeers = "/v1/admin/peers"
 	PathAdminPeer  = PathAdminPeers + "/"
+	PathDispute    = "/v1/admin/disputes/"
 	PathProbe      = "/v1/admin/probe"
 
 	PathTokens = "/v1/admin/tokens"
@@ -102,6 +103,8 @@ type Published struct {
 	ExpiresAt ijson.Raw `json:"expires_at"`
 	LogEntry  LogEntry  `json:"log_entry"`
 	Proof     string    `json:"proof"`
+	// Withheld are the listed entities that the manifest has not been granted.
+	Withheld []string `json:"withheld,omitzero"`
 }
 
 // A LogEntry locates a publication, as Stigmem nodes do. For them LeafHash is
@@ -163,6 +166,7 @@ type Listing struct {
 	Status    string    `json:"status"`
 	SHA256    string    `json:"sha256"`
 	LogIndex  uint64    `json:"log_index"`
+	Withheld  int       `json:"withheld,omitzero"`
 }
 
 // Consistency is a consistency proof.

@@ -11,8 +11,8 @@ import (
 )
 
 // An Event has passed the checks which need no state. It is a change to one
-// authority, that is a [*Publication], a [*Revocation] or a [*Retirement], or
-// else a [Notice]. Later versions may add more.
+// authority, that is a [*Publication], a [*Revocation], a [*Retirement], a
+// [*Suspension] or a [*Rival], or else a [Notice]. Later versions may add more.
 type Event interface {
 	// Decide judges it against state, at the time when it was first accepted.
 	Decide(state State, at time.Time) (Change, error)
@@ -23,28 +23,35 @@ type Event interface {
 }
 
 // Read returns the event that a log's entry records, or nil if the rules do
-// not judge entries of its type. A manifest is verified under policy.
+// not judge entries of its type. A manifest is verified under policy. The event
+// follows the version of the rules that the entry carries.
 func Read(e entry.Entry, document []byte, policy manifest.Policy) (event Event, err error) {
 	switch e.Type {
 	case entry.ManifestPublished:
-		var m *manifest.Manifest
-		if m, err = manifest.Parse(document); err == nil {
-			event, err = Verify(m, policy)
-		}
+		event, err = readPublication(e, document, policy)
 	case entry.KeyRevoked:
 		var r *manifest.Revocation
 		if r, err = manifest.ParseRevocation(document); err == nil {
-			event = &Revocation{Revocation: r}
+			event = &Revocation{Revocation: r, origin: originOf(e)}
 		}
 	case entry.AuthorityRetired:
 		event, err = parseRetirement(document)
+	case entry.AuthoritySuspended, entry.AuthorityResumed:
+		s := &Suspension{Lifted: e.Type == entry.AuthorityResumed}
+		s.Retirement, err = parseRetirement(document)
+		event = s
+	case entry.RivalRecorded:
+		event, err = parseRival(document)
 	case entry.StatusChanged:
 		var s *status.Statement
 		if s, err = status.Parse(document); err == nil {
 			event, err = VerifyStatus(s)
 		}
 	case entry.PassportRevoked:
-		event, err = ParsePassportRevocation(document)
+		var r *PassportRevocation
+		if r, err = ParsePassportRevocation(document); err == nil {
+			r.origin, event = originOf(e), r
+		}
 	default:
 		return nil, nil
 	}
@@ -55,6 +62,24 @@ func Read(e entry.Entry, document []byte, policy manifest.Policy) (event Event, 
 		return nil, refusal.LeafMismatch.Errorf("the entry's subject or hash is not that of its document")
 	}
 	return event, nil
+}
+
+func readPublication(e entry.Entry, document []byte, policy manifest.Policy) (*Publication, error) {
+	m, err := manifest.Parse(document)
+	if err != nil {
+		return nil, err
+	}
+	return VerifyLogged(m, e, policy)
+}
+
+// VerifyLogged is [Verify] for the manifest of an entry, whose version of the rules it follows.
+func VerifyLogged(m *manifest.Manifest, e entry.Entry, policy manifest.Policy) (*Publication, error) {
+	p, err := Verify(m, policy)
+	if err != nil {
+		return nil, err
+	}
+	p.origin = originOf(e)
+	return p, nil
 }
 
 // living returns the authority with this URI, unless it is unknown or retired.

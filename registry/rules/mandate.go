@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strings"
@@ -23,6 +24,11 @@ type Mandate struct {
 	// Except is covered by nothing. It is the node's own id: a node could not sign
 	// on from a manifest that it had not issued itself.
 	Except string
+	// NodeID is the peer's id.
+	NodeID string
+	// FollowRetirements lets the peer retire an authority that came from it alone. Without
+	// it, the peer can only have such an authority suspended.
+	FollowRetirements bool
 }
 
 // Covers reports whether the peer may bring in entity.
@@ -65,8 +71,8 @@ func CheckPrefix(prefix string) error {
 	return err
 }
 
-// CheckAuthority refuses an authority that the mandate does not cover. It is
-// the first check of [Mandate.Decide], and needs no signature.
+// CheckAuthority refuses an authority that the mandate does not cover. It needs no
+// signature, and is all that [Mandate.Decide] says of one that the node does not hold.
 func (m Mandate) CheckAuthority(uri string) error { return m.check("entity_uri", uri) }
 
 func (m Mandate) check(member string, entities ...string) error {
@@ -84,28 +90,55 @@ func (p *Publication) DecideVia(state State, accepted time.Time, m Mandate) (Cha
 }
 
 // Decide judges an event that a peer brings, at the time when the first node accepted it.
-// The mandate must cover its authority and every entity that it newly claims. No peer can
-// bring a retirement, which binds only the node that logged it, and any can bring a status.
+//
+// The mandate must cover the authority, unless the node holds that and the event is a
+// revocation or a recovery. Of a manifest, it withholds what the mandate does not cover.
+// Any peer can bring a status.
 func (m Mandate) Decide(e Event, state State, accepted time.Time) (Change, error) {
-	if _, ok := e.(*Retirement); ok {
-		return Change{}, refusal.NotAllowed.Errorf("type: a peer cannot retire an authority")
-	}
-	if _, ok := e.(*Status); ok {
-		return e.Decide(state, accepted) // it claims nothing, and proves its own right
-	}
 	authority, _ := e.names()
-	if err := m.CheckAuthority(authority); err != nil {
+	notCovered := m.CheckAuthority(authority)
+	switch e := e.(type) {
+	case *Status:
+		return e.Decide(state, accepted) // it claims nothing, and proves its own right
+	case *Publication:
+		return m.relay(e, state, accepted, cmp.Or(e.logged, accepted), anyEntity)
+	case *Retirement:
+		return m.retire(e, state)
+	case *Suspension:
+		return m.suspend(e, state)
+	case *PassportRevocation:
+		if notCovered != nil {
+			return Change{}, notCovered
+		}
+		return e.decide(state, true)
+	case *Revocation:
+		if e.isV1 && notCovered != nil {
+			return Change{}, notCovered
+		}
+	}
+	if a, err := state.Authority(authority); err != nil {
+		return Change{}, err
+	} else if notCovered != nil && (a == nil || a.Retired || authority == m.Except) {
+		return Change{}, notCovered
+	}
+	return e.Decide(state, accepted)
+}
+
+// relay judges a manifest. It grants only the entities that mayGrant accepts too.
+func (m Mandate) relay(p *Publication, state State, accepted, now time.Time, mayGrant func(string) bool) (Change, error) {
+	if p.isV1 {
+		return m.relayV1(p, state, accepted)
+	}
+	change, err := p.decide(state, arrival{
+		accepted: accepted, now: now, relayed: true,
+		mayGrant: func(entity string) bool { return m.Covers(entity) && mayGrant(entity) },
+	})
+	if err != nil && refusal.Of(err) == "" {
 		return Change{}, err
 	}
-	if r, ok := e.(*PassportRevocation); ok {
-		return r.decide(state, true)
+	authority := p.manifest.EntityURI()
+	if notCovered := m.CheckAuthority(authority); notCovered != nil && (!change.Recovered || authority == m.Except) {
+		return Change{}, notCovered
 	}
-	change, err := e.Decide(state, accepted)
-	if err == nil {
-		err = m.check("entities", change.Claimed...)
-	}
-	if err != nil {
-		return Change{}, err
-	}
-	return change, nil
+	return change, err
 }

@@ -51,6 +51,7 @@ type PassportRevocation struct {
 	terms  PassportTerms
 	doc    ijson.Object
 	signer ed25519.PublicKey
+	origin
 }
 
 // RevokePassport signs terms with the key that has this id in the issuer's manifest.
@@ -159,17 +160,34 @@ func (r *PassportRevocation) checkSigner(state State, relayed bool) error {
 	}
 	current, _ := a.Keys.Pinned()
 	signature, _ := edkey.ParseSignature(r.doc.Text("signature")) // it has been read
-	switch k, _ := a.Keys.Find(r.doc.Text("key_id")); {
+	switch k := r.signingKey(a); {
 	case k.Key.Public == nil || !relayed && k.Key.ID != current.ID:
 		return refusal.SignatureInvalid.Errorf("key_id: is not that of the issuer's current key %.80q", current.ID)
 	case !k.Key.Public.Equal(r.signer) && !ed25519.Verify(k.Key.Public, r.doc.Without("signature").Bytes(), signature):
 		return refusal.SignatureInvalid.Errorf("signature: was not made by key %.80q", k.Key.ID)
 	case k.Revoked:
 		return refusal.KeyRevoked.Errorf("signature: key %.80q is revoked", k.Key.ID)
+	case !k.Verifies:
+		return refusal.KeyRevoked.Errorf("signature: key %.80q no longer verifies signatures", k.Key.ID)
 	default:
 		r.signer = k.Key.Public
 		return nil
 	}
+}
+
+// signingKey returns the latest key with the id that the statement names.
+func (r *PassportRevocation) signingKey(a *Authority) KeyPeriod {
+	id := r.doc.Text("key_id")
+	if r.isV1 {
+		k, _ := a.Keys.Find(id)
+		return KeyPeriod{Key: k.Key, Revoked: k.Revoked, Verifies: true}
+	}
+	for _, k := range slices.Backward(KeyPeriods(a.Keys)) {
+		if k.Key.ID == id {
+			return k
+		}
+	}
+	return KeyPeriod{}
 }
 
 func (r *PassportRevocation) names() (string, [sha256.Size]byte) {

@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"crypto/ed25519"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -50,16 +51,26 @@ func parseRetirement(document []byte) (*Retirement, error) {
 	return r, nil
 }
 
-// Decide implements [Event].
+// Decide implements [Event]. It bans the keys that have signed an accepted manifest.
 func (r *Retirement) Decide(state State, _ time.Time) (Change, error) {
-	a, err := living(state, r.EntityURI)
+	a, err := r.authority(state)
 	if err != nil {
 		return Change{}, err
 	}
-	if a.Hash != r.Manifest {
-		return Change{}, refusal.StaleManifest.Errorf("manifest_sha256: is not the hash of the authority's current manifest")
+	keys := a.Keys.Close()
+	for i := range keys {
+		keys[i].Signed, keys[i].Ended, keys[i].Rivals = false, true, nil
 	}
-	return Change{Keys: a.Keys.Close(), Released: a.Entities}, nil
+	return Change{Keys: keys, Released: a.Entities}, nil
+}
+
+// authority returns the one that the retirement is about, if its manifest is still current.
+func (r *Retirement) authority(state State) (*Authority, error) {
+	a, err := living(state, r.EntityURI)
+	if err == nil && a.Hash != r.Manifest {
+		return nil, refusal.StaleManifest.Errorf("manifest_sha256: is not the hash of the authority's current manifest")
+	}
+	return a, err
 }
 
 // Apply implements [Event].
@@ -70,3 +81,65 @@ func (r *Retirement) Apply(before *Authority, change Change) *Authority {
 func (r *Retirement) names() (string, [sha256.Size]byte) {
 	return r.EntityURI, sha256.Sum256(r.Bytes())
 }
+
+// retire judges a retirement that a peer brings.
+func (m Mandate) retire(r *Retirement, state State) (Change, error) {
+	if !m.FollowRetirements {
+		return Change{}, refusal.NotAllowed.Errorf("type: a peer cannot retire an authority")
+	}
+	if _, err := m.soleSource(r, state); err != nil {
+		return Change{}, err
+	}
+	return r.Decide(state, time.Time{})
+}
+
+// soleSource returns the authority that a peer has retired, if it came from that peer alone.
+func (m Mandate) soleSource(r *Retirement, state State) (*Authority, error) {
+	a, err := r.authority(state)
+	if err == nil && (a.Source == "" || a.Source != m.NodeID) {
+		return nil, refusal.NotAllowed.Errorf("entity_uri: %.200q did not come from this peer alone", r.EntityURI)
+	}
+	return a, err
+}
+
+// A Suspension is a peer's retirement, as a node takes it that does not follow the peer's
+// retirements: it stops serving the authority, and leaves the names to its own operator.
+type Suspension struct {
+	*Retirement
+	// Lifted makes it the operator's decision to serve the authority again.
+	Lifted bool
+}
+
+// Decide implements [Event]. A node lifts a suspension by itself, and only a peer causes one.
+func (s *Suspension) Decide(state State, _ time.Time) (Change, error) {
+	if !s.Lifted {
+		return Change{}, refusal.NotAllowed.Errorf("via: only a peer's retirement suspends an authority")
+	}
+	a, err := s.authority(state)
+	if err != nil {
+		return Change{}, err
+	}
+	return Change{Repeat: !a.Suspended}, nil
+}
+
+func (m Mandate) suspend(s *Suspension, state State) (Change, error) {
+	if s.Lifted {
+		return Change{}, refusal.NotAllowed.Errorf("type: a peer cannot lift a suspension")
+	}
+	a, err := m.soleSource(s.Retirement, state)
+	if err != nil {
+		return Change{}, err
+	}
+	return Change{Repeat: a.Suspended}, nil
+}
+
+// Apply implements [Event].
+func (s *Suspension) Apply(before *Authority, _ Change) *Authority {
+	after := *before
+	after.Suspended = !s.Lifted
+	return &after
+}
+
+// StillHolds reports whether key is one of the authority's keys, with no retirement or
+// recovery since. A peer's retirement of a manifest by such a key is a dispute.
+func (a *Authority) StillHolds(key ed25519.PublicKey) bool { return a.keys().InLastChain(key) }

@@ -1,22 +1,35 @@
 package rules
 
 import (
-	"crypto/ed25519"
 	"crypto/sha256"
-	"slices"
 	"time"
 
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
-	"github.com/fednode/fednode/rotation"
+	"github.com/fednode/fednode/registry/rules/internal/keyhistory"
+)
+
+// Anyone may send a revocation, so these bound what one can cost. See [Revocation.Admit].
+const (
+	// maxSignerWork is how many bytes may be hashed in search of the signer, where each
+	// verification also counts as verificationCost. That is a thousand keys for a small
+	// revocation, and sixty for the largest.
+	maxSignerWork    = 4 << 20
+	verificationCost = 3 << 10
+
+	// unsignedBudget bounds the revocations of keys that were only ever named in links,
+	// of which one manifest can bring a thousand. The nth may have 1/n of it, so a
+	// thousand take under 3 MiB together, and each may still have 500 bytes.
+	unsignedBudget = 512 << 10
 )
 
 // A Revocation is the event of a [manifest.Revocation]. Only the state knows
-// who may sign it, so it remembers a signer that it has verified: to decide it
+// who may sign it, so it remembers the signers that it has tried: to decide it
 // once outside a lock spares the work inside. It is not safe for concurrent use.
 type Revocation struct {
 	*manifest.Revocation
-	signer ed25519.PublicKey
+	statement *keyhistory.Statement
+	origin
 }
 
 // Decide implements [Event]. A key is revoked once, and any later revocation
@@ -26,41 +39,41 @@ func (r *Revocation) Decide(state State, _ time.Time) (Change, error) {
 	if err != nil {
 		return Change{}, err
 	}
-	// Its key may have lost its id to another since.
-	hash := r.Hash()
-	if slices.ContainsFunc(a.Keys, func(key rotation.Record) bool { return key.Revocation == hash }) {
-		return Change{Repeat: true}, nil
+	if r.isV1 {
+		return r.decideV1(a)
 	}
-	target, ok := a.Keys.Find(r.KeyID())
-	if !ok || !r.Names(target.Key) {
-		return Change{}, refusal.NotFound.Errorf("key_id: this authority has had no such key with the id %.80q", r.KeyID())
+	if r.statement == nil {
+		r.statement = &keyhistory.Statement{Revocation: r.Revocation}
 	}
-	current := a.Keys[len(a.Keys)-1]
-	switch {
-	case !r.isSignedByOneOf(current.Key.Public, a.RecoveryKey):
-		return Change{}, refusal.SignatureInvalid.Errorf("signature: was made neither by the current key %.80q nor by the recovery key", current.Key.ID)
-	case target.Revocation != [sha256.Size]byte{}:
-		return Change{Repeat: true}, nil
-	case current.Revoked && !r.signer.Equal(a.RecoveryKey):
-		return Change{}, refusal.KeyRevoked.Errorf("signature: key %.80q is revoked", current.Key.ID)
-	}
-	return Change{Keys: a.Keys.Revoke(r.KeyID(), hash)}, nil
+	keys, earlier, err := a.keys().Revoke(r.statement)
+	return Change{Repeat: err == nil && keys == nil, Earlier: earlier, Keys: keys}, err
 }
 
-func (r *Revocation) isSignedByOneOf(keys ...ed25519.PublicKey) bool {
-	if r.signer == nil {
-		if i := slices.IndexFunc(keys, r.SignedBy); i >= 0 {
-			r.signer = keys[i]
-		}
+// Admit is [Revocation.Decide] for a revocation from a caller with no token. It limits the
+// search for the signer, and the size of the revocations of keys that never signed a manifest.
+func (r *Revocation) Admit(state State) (Change, error) {
+	size := len(r.Bytes())
+	if r.statement == nil {
+		r.statement = &keyhistory.Statement{Revocation: r.Revocation, MaxSigners: maxSignerWork / (size + verificationCost)}
 	}
-	return r.signer != nil && slices.ContainsFunc(keys, func(key ed25519.PublicKey) bool { return r.signer.Equal(key) })
+	change, err := r.Decide(state, time.Time{})
+	if err != nil || change.Repeat {
+		return change, err
+	}
+	a, err := living(state, r.EntityURI())
+	if err != nil {
+		return Change{}, err
+	}
+	if limit := unsignedBudget / (a.keys().UnsignedRevoked(r.Revocation) + 1); size > limit {
+		return Change{}, refusal.TooLarge.Errorf(
+			"the revocation has %d bytes, and may have %d: its key never signed a manifest here, and many such keys are revoked already", size, limit)
+	}
+	return change, nil
 }
 
 // Apply implements [Event].
 func (r *Revocation) Apply(before *Authority, change Change) *Authority {
-	after := *before
-	after.Keys = slices.Concat(before.Keys, change.Keys)
-	return &after
+	return before.withKeys(change.Keys)
 }
 
 func (r *Revocation) names() (string, [sha256.Size]byte) { return r.EntityURI(), r.Hash() }

@@ -25,7 +25,8 @@ import (
 )
 
 const (
-	// ManifestPublished is the type of the entry that records a manifest.
+	// ManifestPublished is the type of the entry that records a manifest. The current
+	// manifest is recorded again when the node grants it entities that it had withheld.
 	ManifestPublished = "manifest.published"
 	// PeerAdmitted records the terms on which the node follows a peer.
 	PeerAdmitted = "peer.admitted"
@@ -35,6 +36,14 @@ const (
 	KeyRevoked = "key.revoked"
 	// AuthorityRetired records the operator's decision to end an authority.
 	AuthorityRetired = "authority.retired"
+	// AuthoritySuspended records that the node stops serving an authority, because the
+	// only peer that it came from has retired it. The document is that retirement.
+	AuthoritySuspended = "authority.suspended"
+	// AuthorityResumed records the operator's decision to serve it again.
+	AuthorityResumed = "authority.resumed"
+	// RivalRecorded records a manifest that the node has refused, as the evidence that
+	// the signer of a revocation is a successor of the revoked key.
+	RivalRecorded = "rival.recorded"
 	// IndexRoot records a root of the tree of package lookup. It has Size and Root
 	// in place of a subject and a document.
 	IndexRoot = "index.root"
@@ -64,6 +73,11 @@ type Entry struct {
 	// is then when, by the peer's account, the first node accepted it.
 	Via        string
 	AcceptedAt time.Time
+	// Rules is the version of the rules that judged the event. It is zero in entries of
+	// the first version, and in those that no rules judge.
+	Rules uint64
+	// Withheld is set only for a manifest.
+	Withheld Withheld
 	// Root is that of the lookup tree after the log's first Size entries.
 	Size uint64
 	Root [sha256.Size]byte
@@ -89,7 +103,10 @@ func (e Entry) Marshal() []byte {
 	if e.Via != "" {
 		doc = doc.With("via", ijson.String(e.Via)).With("accepted_at", ijson.String(syntax.FormatTime(e.AcceptedAt)))
 	}
-	return doc.With("subject", ijson.String(e.Subject)).With("sha256", ijson.String(hex.EncodeToString(e.SHA256[:]))).Bytes()
+	if e.Rules != 0 {
+		doc = doc.With("rules", strconv.AppendUint(nil, e.Rules, 10))
+	}
+	return e.Withheld.addTo(doc).With("subject", ijson.String(e.Subject)).With("sha256", ijson.String(hex.EncodeToString(e.SHA256[:]))).Bytes()
 }
 
 // ParseWith is [Parse], and checks that document is the one that the leaf
@@ -107,7 +124,13 @@ func ParseWith(leaf, document []byte) (Entry, error) {
 
 // HasDocument reports whether the entry is of a known type that names a document.
 func (e Entry) HasDocument() bool {
-	return slices.Contains([]string{ManifestPublished, KeyRevoked, AuthorityRetired, PeerAdmitted, PeerRemoved, StatusChanged, PassportRevoked}, e.Type)
+	return e.ChangesAuthority() || slices.Contains([]string{PeerAdmitted, PeerRemoved, StatusChanged, PassportRevoked}, e.Type)
+}
+
+// ChangesAuthority reports whether the entry belongs in the history of the authority
+// that is its subject.
+func (e Entry) ChangesAuthority() bool {
+	return slices.Contains([]string{ManifestPublished, KeyRevoked, AuthorityRetired, AuthoritySuspended, AuthorityResumed, RivalRecorded}, e.Type)
 }
 
 // IsAnchor reports whether the entry has the hash of something that the log does not hold.
@@ -135,6 +158,12 @@ func Parse(leaf []byte) (Entry, error) {
 		e.SHA256 = ijson.Text(f, "sha256", syntax.SHA256)
 		if doc.Has("via") {
 			e.Via, e.AcceptedAt = ijson.Text(f, "via", syntax.URI), ijson.Text(f, "accepted_at", parseTime)
+		}
+		if doc.Has("rules") {
+			e.Rules = ijson.Count(f, "rules")
+		}
+		if e.Type == ManifestPublished {
+			e.Withheld = readWithheld(f)
 		}
 	default:
 		e.Subject = ijson.Text(&ijson.Fields{Object: doc}, "subject", syntax.NonEmpty)

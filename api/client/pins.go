@@ -1,0 +1,209 @@
+package client
+
+import (
+	"context"
+	"crypto/ed25519"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/fednode/fednode/internal/edkey"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/safefile"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/rotation"
+)
+
+// ErrKeyUnchained means that an entity's key is not the one pinned in [Config.StateDir], and
+// that the node has shown no chain, retirement or hand-over that leads from that one.
+var ErrKeyUnchained error = refusal.KeyUnchained
+
+// errOvertaken marks a key that is older than the pinned one, as a reply can be that crossed another.
+var errOvertaken = errors.New("the pinned key is from a later entry")
+
+// retryOvertaken asks once more if another lookup has pinned a later key in the meantime.
+func retryOvertaken[T Answer | Record](ask func() (T, error)) (T, error) {
+	if answer, err := ask(); !errors.Is(err, errOvertaken) {
+		return answer, err
+	}
+	return ask()
+}
+
+// A keyPin is who spoke for a URI in one log, when a client last saw that change.
+type keyPin struct {
+	path      string
+	authority string
+	key       rotation.Key
+	recovery  ed25519.PublicKey
+	// The rest is of the manifest that it was taken from.
+	manifest [sha256.Size]byte
+	issued   time.Time
+	index    uint64
+}
+
+func pinOf(r Record) keyPin {
+	m := r.Manifest
+	return keyPin{authority: m.EntityURI(), key: m.Key(), recovery: m.RecoveryKey(), manifest: m.Hash(), issued: m.IssuedAt(), index: r.Inclusion.Index}
+}
+
+func (p keyPin) isSame(other keyPin) bool {
+	return p.authority == other.authority && p.key.Equal(other.key) && p.recovery.Equal(other.recovery)
+}
+
+func (d stateDir) pinPath(vkey, uri string) string {
+	return filepath.Join(d.path(vkey, ".keys"), safefile.Name(uri)+".json")
+}
+
+// readPin returns a pin with no authority if there is none.
+func readPin(path string) (keyPin, error) {
+	data, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return keyPin{}, nil
+	} else if err != nil {
+		return keyPin{}, err
+	}
+	p, err := ijson.Read(data, func(f *ijson.Fields) keyPin {
+		return keyPin{
+			path:      path,
+			authority: ijson.Text(f, "authority", syntax.URI),
+			key:       rotation.Key{ID: ijson.Text(f, "key_id", syntax.NonEmpty), Public: ijson.Text(f, "public_key", edkey.ParsePublic)},
+			recovery:  ijson.OptionalText(f, "recovery_key", edkey.ParsePublic),
+			manifest:  ijson.Text(f, "manifest_sha256", syntax.SHA256),
+			issued:    ijson.Text(f, "issued_at", syntax.Time),
+			index:     ijson.Count(f, "log_index"),
+		}
+	})
+	if err != nil {
+		return keyPin{}, fmt.Errorf("%s is damaged; remove it to trust the next key on first use: %s", path, err.Error())
+	}
+	return p, nil
+}
+
+func (p keyPin) write(path string) error {
+	doc := ijson.Object{}.
+		WithText("authority", p.authority).
+		WithText("key_id", p.key.ID).
+		WithText("public_key", syntax.FormatBase64URL(p.key.Public)).
+		WithText("recovery_key", syntax.FormatBase64URL(p.recovery)).
+		WithText("manifest_sha256", fmt.Sprintf("%x", p.manifest)).
+		WithText("issued_at", syntax.FormatTime(p.issued)).
+		With("log_index", fmt.Append(nil, p.index))
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
+	}
+	return safefile.Replace(path, append(doc.Bytes(), '\n'), 0o600)
+}
+
+// checkPins holds the current manifest of an entity to what is pinned for the entity and for
+// the manifest's authority, and then pins it. It sets the record's Discontinuity.
+func (x exchange) checkPins(ctx context.Context, entity string, r *Record) error {
+	if x.trust.state == "" {
+		return nil
+	}
+	next := pinOf(*r)
+	var outdated []string
+	for _, uri := range slices.Compact([]string{entity, next.authority}) {
+		path := x.trust.state.pinPath(x.trust.vkey, uri)
+		old, err := readPin(path)
+		if err != nil {
+			return err
+		}
+		if old.isSame(next) {
+			continue
+		}
+		if old.authority != "" {
+			if err := x.checkSuccession(ctx, uri, old, r); err != nil {
+				return err
+			}
+		}
+		outdated = append(outdated, path)
+	}
+	for _, path := range outdated {
+		if err := next.write(path); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// checkSuccession has the manifest itself, or else the history of the pinned authority, show
+// how a URI got from the pinned key to the record's.
+func (x exchange) checkSuccession(ctx context.Context, uri string, old keyPin, r *Record) error {
+	unchained := func(why error) error {
+		return refusal.KeyUnchained.Errorf("the node gives key %.80q for %.200q, in place of key %.80q as pinned in %s: %w",
+			r.Manifest.Key().ID, uri, old.key.ID, old.path, why)
+	}
+	if r.Inclusion.Index <= old.index {
+		return unchained(errOvertaken)
+	}
+	if old.authority == r.Manifest.EntityURI() && old.leadsTo(*r) {
+		return nil
+	}
+	s := &succession{uri: uri, from: old, to: r}
+	switch err := evasion(x.WalkHistory(ctx, old.authority, s.visit), "a history"); {
+	case errors.Is(err, errShown):
+		if s.discontinuity != "" {
+			r.Discontinuity = s.discontinuity
+		}
+		return nil
+	case err == nil:
+		return unchained(errors.New("its history shows no link, retirement or hand-over between the two"))
+	case errors.Is(err, refusal.BadReply):
+		return unchained(errors.New(err.Error()))
+	default:
+		return err
+	}
+}
+
+// leadsTo reports whether the rules accept a manifest after the pinned one, with nothing between.
+func (p keyPin) leadsTo(r Record) bool {
+	pinned := &rules.Authority{
+		Hash: p.manifest, IssuedAt: p.issued, Entities: []string{p.authority}, RecoveryKey: p.recovery,
+		Keys: rotation.History{{Key: p.key, Signed: true, Issued: p.issued}},
+	}
+	_, err := rules.Replay(r.Inclusion.Entry, r.publication, &replay{authorities: map[string]*rules.Authority{p.authority: pinned}}, nil)
+	return err == nil
+}
+
+// errShown ends the walk of a history that has shown a succession.
+var errShown = errors.New("the succession is shown")
+
+// A succession looks in an authority's history for the way from a pin to a later record.
+type succession struct {
+	uri  string
+	from keyPin
+	to   *Record
+
+	pastPin       bool
+	discontinuity string
+}
+
+func (s *succession) visit(step Step) error {
+	m := step.Manifest
+	s.pastPin = s.pastPin || m.Hash() == s.from.manifest
+	switch {
+	case !s.pastPin || step.Inclusion.Index > s.to.Inclusion.Index:
+		return nil
+	case m.Hash() == s.to.Manifest.Hash():
+		return errShown
+	case m.EntityURI() != s.to.Manifest.EntityURI() && !m.Covers(s.uri):
+		s.discontinuity = fmt.Sprintf("%s gave up %s in entry %d, and %s now holds it",
+			m.EntityURI(), s.uri, step.Inclusion.Index, s.to.Manifest.EntityURI())
+		return errShown
+	}
+	for _, a := range step.Then {
+		if a.Retirement != nil && a.Inclusion.Index < s.to.Inclusion.Index {
+			s.discontinuity = fmt.Sprintf("the node's operator retired %s in entry %d, with the reason %.200q, so key %s does not follow from the pinned key %s",
+				m.EntityURI(), a.Inclusion.Index, a.Retirement.Reason, s.to.Manifest.Key().ID, s.from.key.ID)
+			return errShown
+		}
+	}
+	return nil
+}

@@ -1,0 +1,170 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/wire"
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/rotation"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+// A replay is the registry's state as far as one entity's events reveal it.
+type replay struct {
+	entity      string
+	holder      string
+	authorities map[string]*rules.Authority
+	// isPartial means that the holder had keys before those that the history shows.
+	isPartial bool
+
+	// step is the last manifest, which is visited once all that follows it is known.
+	step  *Step
+	visit func(Step) error
+	next  uint64 // the least index that may follow
+}
+
+func (h *replay) Authority(uri string) (*rules.Authority, error) { return h.authorities[uri], nil }
+
+func (h *replay) Holder(entity string) (string, error) {
+	if entity != h.entity {
+		return "", nil
+	}
+	return h.holder, nil
+}
+
+func (h *replay) finishStep() error {
+	step := h.step
+	if step == nil {
+		return nil
+	}
+	h.step = nil
+	return h.visit(*step)
+}
+
+func (h *replay) add(ctx context.Context, x exchange, e wire.Event) error {
+	inclusion, err := x.verifier.Entry([]byte(e.Proof))
+	if err != nil {
+		return fmt.Errorf("the node's proof: %w", err)
+	}
+	if inclusion.Index < h.next {
+		return refusal.BadReply.Errorf("the node's history is out of order at entry %d", inclusion.Index)
+	}
+	h.next = inclusion.Index + 1
+	var broken error
+	switch logged := inclusion.Entry; {
+	case logged.Type == entry.ManifestPublished:
+		record, err := x.verifyDocument(ctx, e.Document, e.Proof)
+		if err == nil {
+			err = h.finishStep()
+		}
+		if err != nil {
+			return err
+		}
+		broken = h.follow(record)
+	case logged.ChangesAuthority() && logged.Subject != h.holder:
+		broken = fmt.Errorf("%.200q did not hold the entity", logged.Subject)
+	case logged.ChangesAuthority():
+		amendment, err := x.verifyAmendment(ctx, e.Document, e.Proof)
+		if err != nil {
+			return err
+		}
+		broken = h.amend(amendment)
+	case logged.HasDocument() || logged.IsAnchor() || logged.Subject == "" || logged.Subject != h.holder && logged.Subject != h.entity:
+		broken = errors.New("it is not an event of the entity's holder")
+	default:
+		// A type from a later version is passed over, and excuses nothing after it.
+		return x.accept(ctx, inclusion.Checkpoint)
+	}
+	if broken != nil {
+		return refusal.BadReply.Errorf("the node's history breaks the rules at entry %d: %w", inclusion.Index, broken)
+	}
+	return nil
+}
+
+func (h *replay) amend(a Amendment) error {
+	uri := a.Inclusion.Entry.Subject
+	// The revoked key, or the signer, may be from before the authority held the entity.
+	mayBeUnseen := func(err error) bool {
+		return uri != h.entity && (errors.Is(err, refusal.NotFound) || h.isPartial && errors.Is(err, refusal.SignatureInvalid))
+	}
+	switch change, err := rules.Replay(a.Inclusion.Entry, a.event, h, nil); {
+	case mayBeUnseen(err):
+		a.Unlinked = err
+	case err != nil:
+		return errors.New(err.Error()) // that a key was not found is no answer about the entity
+	case change.Repeat && (a.Revocation != nil || uri == h.entity):
+		return errors.New("it was in force already")
+	default:
+		h.authorities[uri] = a.event.Apply(h.authorities[uri], change)
+	}
+	note := Note{Proof: a.Proof, Inclusion: a.Inclusion}
+	switch event := a.event.(type) {
+	case *rules.Suspension:
+		note.Suspension = event
+	case *rules.Rival:
+		note.Rival = event.Manifest()
+	default:
+		if a.Retirement != nil {
+			h.holder = ""
+		}
+		h.step.Then = append(h.step.Then, a)
+		return nil
+	}
+	h.step.Notes = append(h.step.Notes, note)
+	return nil
+}
+
+// excuses reports whether events that the history does not show could explain
+// a refusal. Away from the entity, an authority may have changed its keys and
+// dropped the links, and a recovery may start from a key of that time.
+func (h *replay) excuses(err error, r Record) bool {
+	isRecovery := func(l rotation.Link) bool { return l.RecoveryKey() != nil }
+	switch code := refusal.Of(err); {
+	case r.Manifest.EntityURI() == h.entity:
+		return false
+	case h.holder == "":
+		return code == refusal.RotationRequired || code == refusal.RecoveryKeyChanged
+	default:
+		return code == refusal.RotationRequired && slices.ContainsFunc(r.Manifest.Links(), isRecovery)
+	}
+}
+
+func (h *replay) follow(r Record) error {
+	uri, logged := r.Manifest.EntityURI(), r.Inclusion.Entry
+	holds := r.holds(h.entity)
+	if uri != h.holder && !holds {
+		return fmt.Errorf("the manifest has nothing to do with %.200q", h.entity)
+	}
+	before := h.authorities[uri]
+	if h.holder == "" {
+		h.isPartial = len(r.Manifest.Links()) > 0
+		if before != nil && !before.Retired {
+			before.Entities, before.Withheld = []string{uri}, nil // the others may have changed hands since
+		}
+	}
+	step := Step{Record: r}
+	change, err := rules.Replay(logged, r.publication, h, nil)
+	if err != nil && h.excuses(err, r) {
+		step.Unlinked, h.holder, h.authorities[uri], before = err, "", nil, nil
+		change, err = rules.Replay(logged, r.publication, h, nil)
+	}
+	if err != nil {
+		return err
+	}
+	if change.Repeat {
+		return errors.New("the manifest was current already")
+	}
+	step.Recovered, step.Backfilled = change.Recovered, change.Backfilled(before)
+	if change.Regranted {
+		step.Granted = change.Claimed
+	}
+	h.authorities[uri], h.holder, h.step = r.publication.Apply(before, change), "", &step
+	if holds {
+		h.holder = uri
+	}
+	return nil
+}

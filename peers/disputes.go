@@ -1,0 +1,227 @@
+package peers
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/registry"
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/storage"
+)
+
+// maxVerdicts bounds the cache of which disputes are open.
+const maxVerdicts = 100_000
+
+// A version changes whenever what the registry has for a subject does.
+type version struct {
+	head [sha256.Size]byte
+	// isHeld tells a suspended subject, whose head is zero, from a free one.
+	isHeld bool
+}
+
+func (f *Federation) versionOf(ctx context.Context, subject string) (v version, err error) {
+	v.head, err = f.store.Head(ctx, subject)
+	v.isHeld = v.head != [sha256.Size]byte{}
+	if err != nil || v.isHeld {
+		return v, err
+	}
+	if _, err = f.store.Holding(ctx, math.MaxUint64, subject); errors.Is(err, storage.ErrNotFound) {
+		return v, nil
+	}
+	return version{isHeld: true}, err
+}
+
+// A verdictKey is all that decides whether a dispute is open.
+type verdictKey struct {
+	conflict uint64
+	vouched  bool
+	version
+}
+
+// disputeOf returns the dispute that a refused manifest makes, if it makes one.
+func (f *Federation) disputeOf(ctx context.Context, document []byte, subject string, vouched bool) (_ storage.Dispute, ok bool, err error) {
+	if v, err := f.versionOf(ctx, subject); !v.isHeld {
+		return storage.Dispute{}, false, err
+	}
+	rival, invalid := rules.ParseRefused(document)
+	if invalid == nil && rival.Manifest().EntityURI() == subject {
+		ok, err = rival.IsDisputed(f.registry.State(ctx), vouched)
+	}
+	if !ok {
+		return storage.Dispute{}, false, err
+	}
+	return storage.Dispute{Subject: subject, Key: rival.Manifest().Key().Public, Vouched: vouched}, true, err
+}
+
+func (f *Federation) openDispute(ctx context.Context, from storage.Peer, d storage.Dispute, c storage.Conflict) (storage.Dispute, error) {
+	d.PeerID, c.Time, c.PeerID, c.NodeID = from.ID, f.now(), from.ID, from.NodeID
+	d, isNew, err := f.store.OpenDispute(ctx, d, c)
+	if isNew {
+		f.logger.Warn("opened a dispute", "entity_uri", d.Subject, "peer", from.ID, "conflict", d.Conflict, "code", c.Code)
+	}
+	return d, err
+}
+
+// manifestDisputes returns a peer's disputes about manifests, open or not, by subject.
+func (f *Federation) manifestDisputes(ctx context.Context, peerID string) (map[string]storage.Dispute, error) {
+	all, err := f.store.Disputes(ctx, "")
+	disputes := map[string]storage.Dispute{}
+	for _, d := range all {
+		if d.PeerID == peerID && !d.Retirement {
+			disputes[d.Subject] = d
+		}
+	}
+	return disputes, err
+}
+
+// evaluate reports whether a dispute still stands, dismissed or not. That is not stored, since
+// a recovery or a retirement settles it, whichever way that reaches the registry.
+func (f *Federation) evaluate(ctx context.Context, d storage.Dispute) (bool, error) {
+	v, err := f.versionOf(ctx, d.Subject)
+	if err != nil || !v.isHeld {
+		return false, err
+	}
+	key := verdictKey{d.Conflict, d.Vouched, v}
+	if stands, ok := f.verdicts.Get(key); ok {
+		return stands, nil
+	}
+	stands, err := f.stands(ctx, d)
+	if after, _ := f.versionOf(ctx, d.Subject); err == nil && after == v {
+		f.verdicts.Add(key, stands)
+	}
+	return stands, err
+}
+
+func (f *Federation) stands(ctx context.Context, d storage.Dispute) (bool, error) {
+	state := f.registry.State(ctx)
+	if d.Retirement {
+		a, err := state.Authority(d.Subject)
+		return a != nil && a.StillHolds(d.Key), err
+	}
+	rival, err := f.rivalIn(ctx, d)
+	if rival == nil {
+		return false, err
+	}
+	return rival.IsDisputed(state, d.Vouched)
+}
+
+// rivalIn returns the manifest of a dispute, or nil if another has just taken its place.
+func (f *Federation) rivalIn(ctx context.Context, d storage.Dispute) (*rules.Rival, error) {
+	c, err := f.conflict(ctx, d.Conflict)
+	if errors.Is(err, refusal.NotFound) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	offer, err := offerIn(c)
+	if err != nil {
+		return nil, err
+	}
+	return rules.ParseRefused(offer.Document)
+}
+
+// standingDisputes returns those that stand, dismissed or not, in the order of their conflicts.
+// With subjects, it returns only those about them.
+func (f *Federation) standingDisputes(ctx context.Context, subjects ...string) (standing []storage.Dispute, err error) {
+	if subjects == nil {
+		subjects = []string{""}
+	}
+	for _, subject := range subjects {
+		disputes, err := f.store.Disputes(ctx, subject)
+		if err != nil {
+			return nil, err
+		}
+		for _, d := range disputes {
+			if stands, err := f.evaluate(ctx, d); err != nil {
+				return nil, err
+			} else if stands {
+				standing = append(standing, d)
+			}
+		}
+	}
+	slices.SortFunc(standing, func(a, b storage.Dispute) int { return cmp.Compare(a.Conflict, b.Conflict) })
+	return standing, nil
+}
+
+// RecordRefusal opens a dispute if a manifest that was sent to the node itself, and refused
+// with cause, is a key change that one of the authority's keys has signed.
+func (f *Federation) RecordRefusal(ctx context.Context, m *manifest.Manifest, cause error) error {
+	if !slices.Contains([]refusal.Code{refusal.RotationRequired, refusal.KeyRevoked, refusal.StaleManifest}, refusal.Of(cause)) {
+		return nil
+	}
+	d, ok, err := f.disputeOf(ctx, m.Bytes(), m.EntityURI(), false)
+	if !ok || err != nil {
+		return err
+	}
+	c, err := f.conflictOf(ctx, storage.Peer{}, unloggedOffer(m.EntityURI(), m.Bytes()), "", cause)
+	if err == nil {
+		_, err = f.openDispute(ctx, storage.Peer{}, d, c)
+	}
+	return err
+}
+
+// Revoke is the node's Revoke. If no known key signed the revocation, it also looks for the
+// signer in the manifests of the authority's disputes.
+func (f *Federation) Revoke(ctx context.Context, r *manifest.Revocation) (registry.Record, error) {
+	record, cause := f.cfg.Node.Revoke(ctx, r)
+	if !errors.Is(cause, refusal.SignatureInvalid) {
+		return record, cause
+	}
+	disputes, err := f.store.Disputes(ctx, r.EntityURI())
+	var refused []*rules.Rival
+	for _, d := range slices.DeleteFunc(disputes, func(d storage.Dispute) bool { return d.Retirement }) {
+		rival, err := f.rivalIn(ctx, d)
+		if err != nil {
+			return registry.Record{}, err
+		}
+		if rival != nil {
+			refused = append(refused, rival)
+		}
+	}
+	found := false
+	if err == nil && refused != nil {
+		found, err = f.registry.LogRivals(ctx, r, refused)
+	}
+	if !found || err != nil {
+		return registry.Record{}, cmp.Or(err, cause)
+	}
+	return f.cfg.Node.Revoke(ctx, r)
+}
+
+// Dismiss closes the dispute that has this conflict, and returns that. If it is a peer's
+// retirement that has suspended the authority, the authority is served again.
+func (f *Federation) Dismiss(ctx context.Context, id uint64) (client.Conflict, error) {
+	c, err := f.conflict(ctx, id)
+	if err != nil {
+		return client.Conflict{}, err
+	}
+	disputes, err := f.standingDisputes(ctx, c.Subject)
+	if err != nil {
+		return client.Conflict{}, err
+	}
+	i := slices.IndexFunc(disputes, func(d storage.Dispute) bool { return d.Conflict == id })
+	if i < 0 {
+		return client.Conflict{}, refusal.NotFound.Errorf("conflict %d is not an open dispute", id)
+	}
+	d := &disputes[i]
+	if d.Retirement {
+		if err := f.registry.Resume(ctx, d.Subject, "the operator has dismissed the retirement by "+c.NodeID); err != nil {
+			return client.Conflict{}, err
+		}
+	}
+	if err := f.store.DismissDispute(ctx, *d); errors.Is(err, storage.ErrNotFound) {
+		return client.Conflict{}, refusal.NotFound.Errorf("conflict %d has just been replaced by another", id)
+	} else if err != nil {
+		return client.Conflict{}, err
+	}
+	d.Dismissed = true
+	f.logger.Info("dismissed a dispute", "entity_uri", d.Subject, "conflict", id)
+	return f.describeConflict(ctx, c, disputes)
+}

@@ -1,0 +1,86 @@
+package peers
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"math"
+	"time"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/clock"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/registry"
+	"github.com/fednode/fednode/storage"
+)
+
+// keepGranting grants each withheld entity once it is free and allowed, until ctx is done.
+// Both happen only through an entry, so it looks whenever the log has grown.
+func (f *Federation) keepGranting(ctx context.Context) {
+	var seen uint64
+	for rest := time.Duration(0); clock.Sleep(ctx, rest); {
+		start, size := time.Now(), f.registry.View().Size()
+		if size != seen {
+			if err := f.grantAll(ctx); err == nil {
+				seen = size
+			} else if ctx.Err() == nil {
+				f.logger.Warn("cannot grant withheld entities", "cause", err)
+				clock.Sleep(ctx, f.cfg.Timeout)
+			}
+		}
+		rest = restAfter(start)
+	}
+}
+
+// grantAll takes the manifests in the order of their entries, so the earlier claim wins.
+func (f *Federation) grantAll(ctx context.Context) error {
+	all, err := f.store.Withholdings(ctx)
+	for i := 0; err == nil && i < len(all); i++ {
+		var w registry.Withholding
+		if w, err = f.registry.Withholding(ctx, all[i].Authority); err == nil && w.Entities != nil {
+			err = f.grant(ctx, w)
+		}
+	}
+	return err
+}
+
+func (f *Federation) grant(ctx context.Context, w registry.Withholding) error {
+	if w.Via == "" {
+		if ok, err := f.registry.CanGrant(ctx, w, nil); !ok {
+			return err
+		}
+		return f.registry.Grant(ctx, w, nil)
+	}
+	// An auditor holds the entry to the terms logged before it, so no others may come between.
+	f.logging.Lock()
+	defer f.logging.Unlock()
+	terms, ok, err := f.loggedTerms(ctx, w.Via)
+	if !ok {
+		return err
+	}
+	mandate := f.mandateOf(terms)
+	if ok, err := f.registry.CanGrant(ctx, w, &mandate); !ok {
+		return err
+	}
+	return f.registry.Grant(ctx, w, &mandate)
+}
+
+// loggedTerms returns the record of an approved peer, if the log has its present terms.
+func (f *Federation) loggedTerms(ctx context.Context, nodeID string) (record storage.Peer, ok bool, err error) {
+	f.mu.Lock()
+	if p := f.approved(nodeID); p != nil && p.Status != client.PeerForked {
+		record, ok = p.Peer, true
+	}
+	f.mu.Unlock()
+	if !ok {
+		return record, false, nil
+	}
+	document, err := ijson.MarshalCanonical(admission(record))
+	if err == nil {
+		_, err = f.store.Document(ctx, math.MaxUint64, sha256.Sum256(document))
+	}
+	if errors.Is(err, storage.ErrNotFound) {
+		return record, false, nil
+	}
+	return record, err == nil, err
+}

@@ -1,0 +1,151 @@
+package peers
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/registry"
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+// A recorder stores what has come of one peer's offers, in their order: a conflict for each
+// refusal, and a dispute for as long as the peer's last word on an authority contradicts this node.
+type recorder struct {
+	*Federation
+	from storage.Peer
+	// disputes are the peer's disputes about manifests, by subject.
+	disputes map[string]storage.Dispute
+
+	// queued are conflicts yet to be stored, and size is that of their evidence.
+	queued []storage.Conflict
+	size   int
+
+	refused uint64
+	// opened means that a dispute has been opened, or has had its conflict replaced.
+	opened bool
+}
+
+// recordOutcomes takes the refusals that [registry.Registry.Replicate] has returned. prove
+// gives the proof of an offer.
+func (f *Federation) recordOutcomes(ctx context.Context, from storage.Peer, offers []registry.Offer, refusals []error, prove func(int) string) (*recorder, error) {
+	r := &recorder{Federation: f, from: from}
+	if len(offers) == 0 {
+		return r, nil
+	}
+	var err error
+	if r.disputes, err = f.manifestDisputes(ctx, from.ID); err != nil {
+		return nil, err
+	}
+	for i, o := range offers {
+		if err := cmp.Or(r.record(ctx, o, refusals[i], func() string { return prove(i) }), ctx.Err()); err != nil {
+			return nil, err
+		}
+	}
+	return r, r.flush(ctx)
+}
+
+func (r *recorder) record(ctx context.Context, o registry.Offer, cause error, prove func() string) error {
+	subject := o.Entry.Subject
+	isRetirement := o.Entry.Type == entry.AuthorityRetired || o.Entry.Type == entry.AuthoritySuspended
+	switch {
+	case o.Entry.Type == entry.RivalRecorded:
+		return nil // the revocation that it is evidence for is recorded, if that is refused
+	case cause == nil && (isRetirement || isManifest(o)):
+		return r.endDispute(ctx, subject)
+	case cause == nil:
+		return nil
+	}
+	c, err := r.conflictOf(ctx, r.from, o, prove(), cause)
+	if err != nil {
+		return err
+	}
+	if errors.Is(cause, refusal.RetiredByPeer) {
+		return r.recordRetirement(ctx, o, c)
+	}
+	r.refused++
+	if isManifest(o) {
+		d, ok, err := r.disputeOf(ctx, o.Document, subject, r.mandateOf(r.from).Covers(subject))
+		if ok || err != nil {
+			return cmp.Or(err, r.open(ctx, d, c))
+		}
+	}
+	c.OwnQuota = o.Entry.Type == entry.KeyRevoked && !errors.Is(cause, refusal.NotAllowed)
+	r.queued, r.size = append(r.queued, c), r.size+len(c.Evidence)
+	if r.size > maxHeld {
+		return r.flush(ctx)
+	}
+	return nil
+}
+
+// recordRetirement opens a dispute if the peer has retired the same authority that this node
+// holds, and not a squatter on its name or an earlier authority of that name.
+func (r *recorder) recordRetirement(ctx context.Context, o registry.Offer, c storage.Conflict) error {
+	subject := o.Entry.Subject
+	a, err := r.registry.State(ctx).Authority(subject)
+	if a == nil {
+		return cmp.Or(err, r.endDispute(ctx, subject))
+	}
+	isSame, err := r.isSameAuthority(ctx, a, o)
+	if err == nil && (a.Suspended || isSame && r.mandateOf(r.from).Covers(subject)) {
+		pinned, _ := a.Keys.Pinned()
+		r.refused++
+		err = r.open(ctx, storage.Dispute{Subject: subject, Retirement: true, Key: pinned.Public}, c)
+	}
+	return cmp.Or(err, r.endDispute(ctx, subject))
+}
+
+func (r *recorder) isSameAuthority(ctx context.Context, a *rules.Authority, o registry.Offer) (bool, error) {
+	event, err := rules.Read(entry.Entry{Type: entry.AuthorityRetired, Subject: o.Entry.Subject, SHA256: o.Entry.SHA256}, o.Document, manifest.Policy{})
+	retirement, ok := event.(*rules.Retirement)
+	if !ok {
+		return false, err
+	}
+	document, err := r.store.Document(ctx, math.MaxUint64, retirement.Manifest)
+	if err == nil {
+		m, err := manifest.Parse(document)
+		return err == nil && a.StillHolds(m.Key().Public), nil
+	}
+	d, disputed := r.disputes[o.Entry.Subject]
+	if !errors.Is(err, storage.ErrNotFound) {
+		return false, err
+	} else if !disputed {
+		return false, nil
+	}
+	// The retired manifest was refused here. It is this authority's if one of its keys signed for it.
+	d.Vouched = false
+	return r.evaluate(ctx, d)
+}
+
+func (r *recorder) open(ctx context.Context, d storage.Dispute, c storage.Conflict) error {
+	if err := r.flush(ctx); err != nil {
+		return err
+	}
+	r.opened = true
+	stored, err := r.openDispute(ctx, r.from, d, c)
+	if err == nil && !d.Retirement {
+		r.disputes[d.Subject] = stored
+	}
+	return err
+}
+
+// endDispute forgets the dispute about a manifest that the peer has now replaced.
+func (r *recorder) endDispute(ctx context.Context, subject string) error {
+	d, ok := r.disputes[subject]
+	if !ok {
+		return nil
+	}
+	delete(r.disputes, subject)
+	return r.store.DeleteDispute(ctx, d)
+}
+
+func (r *recorder) flush(ctx context.Context) error {
+	queued := r.queued
+	r.queued, r.size = nil, 0
+	return r.recordConflicts(ctx, r.from, queued...)
+}

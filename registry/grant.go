@@ -1,0 +1,133 @@
+package registry
+
+import (
+	"context"
+	"errors"
+	"math"
+	"time"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+// A Withholding is an authority that does not hold all the entities that its manifest lists.
+type Withholding struct {
+	Authority string
+	// Via is the peer that brought the manifest, or "".
+	Via      string
+	Entities []string
+
+	holding  storage.Holding
+	leaf     entry.Entry
+	manifest *manifest.Manifest
+}
+
+// Withholding returns what is withheld from an authority. It has no Entities if nothing is.
+func (r *Registry) Withholding(ctx context.Context, authority string) (w Withholding, err error) {
+	var holder string
+	if w.holding, holder, err = (journalState{ctx, r.store}).holding(authority); holder != authority {
+		return Withholding{}, err
+	}
+	if w.leaf, err = storedLeaf(w.holding.Event); err != nil || w.leaf.Withheld.Count() == 0 {
+		return Withholding{}, err
+	}
+	if w.manifest, err = storedManifest(w.holding.Event); err != nil {
+		return Withholding{}, err
+	}
+	w.Authority, w.Via = authority, w.leaf.Via
+	_, w.Entities = w.leaf.Withheld.Split(w.manifest.Entities())
+	return w, nil
+}
+
+// CanGrant reports whether any of the withheld entities is free and allowed. mandate is that
+// of a peer which has offered the manifest, or nil for one that was sent to the node itself.
+func (r *Registry) CanGrant(ctx context.Context, w Withholding, mandate *rules.Mandate) (bool, error) {
+	free, _, err := r.grantable(ctx, w, mandate)
+	return free, err
+}
+
+// grantable also returns an allowed entity that another authority holds, if there is one.
+func (r *Registry) grantable(ctx context.Context, w Withholding, mandate *rules.Mandate) (anyFree bool, held string, err error) {
+	if lapse(w.holding.Standing, r.now()) != "" || mandate != nil && !mandate.Covers(w.Authority) {
+		return false, "", nil
+	}
+	for _, entity := range w.Entities {
+		if mandate != nil && !mandate.Covers(entity) {
+			continue
+		}
+		switch _, err := r.store.Holding(ctx, math.MaxUint64, entity); {
+		case errors.Is(err, storage.ErrNotFound):
+			anyFree = true
+		case err != nil:
+			return false, "", err
+		default:
+			held = entity
+		}
+	}
+	return anyFree, held, nil
+}
+
+// Grant logs the manifest again with those of its withheld entities that are free and allowed,
+// if it is still current. mandate is as for [Registry.CanGrant].
+func (r *Registry) Grant(ctx context.Context, w Withholding, mandate *rules.Mandate) error {
+	decide, err := w.regrant(mandate, w.leaf.AcceptedAt)
+	if err != nil {
+		return err
+	}
+	return r.journalAll(ctx, &write{size: len(w.holding.Document), steps: []*step{{decide: decide}}})
+}
+
+func (w Withholding) regrant(mandate *rules.Mandate, accepted time.Time) (decider, error) {
+	p := proposal{document: w.holding.Document, mandate: mandate}
+	p.leaf = entry.Entry{Type: entry.ManifestPublished, Subject: w.Authority, SHA256: w.holding.Hash, Rules: rules.Version}
+	if mandate != nil {
+		p.leaf.Via, p.leaf.AcceptedAt = mandate.NodeID, accepted
+	}
+	var err error
+	if p.event, err = rules.Read(p.leaf, p.document, manifest.Policy{At: w.leaf.Accepted(), MaxValidity: math.MaxInt64}); err != nil {
+		return nil, err
+	}
+	return func(tx storage.Tx, at time.Time) (decision, error) {
+		if current, _, err := tx.Authority(w.Authority); err != nil || current.Hash != w.holding.Hash {
+			return decision{}, err
+		}
+		d, err := p.decide(tx, at)
+		if refusal.Of(err) != "" {
+			return decision{}, nil // it has been revoked or retired since, and gets nothing more
+		}
+		return d, err
+	}, nil
+}
+
+// prepareKnown takes the offer of a document that the log holds. If that is a current manifest
+// with withheld entities, this peer may be allowed those that the first was not.
+func (r *Registry) prepareKnown(ctx context.Context, p proposal) (decider, error) {
+	if p.leaf.Type != entry.ManifestPublished {
+		return nil, nil
+	}
+	w, err := r.Withholding(ctx, p.leaf.Subject)
+	if err != nil || w.holding.Hash != p.leaf.SHA256 || w.Via == "" || w.Via == p.leaf.Via {
+		return nil, err
+	}
+	anyFree, held, err := r.grantable(ctx, w, p.mandate)
+	if err != nil {
+		return nil, err
+	}
+	// A refusal has the offer made again, until the entity is free.
+	var remark error
+	if held != "" {
+		remark = refusal.EntityConflict.Errorf("entities: %.200q is held by another authority, and stays withheld", held)
+	}
+	if !anyFree {
+		return nil, remark
+	}
+	decide, err := w.regrant(p.mandate, p.leaf.AcceptedAt)
+	return func(tx storage.Tx, at time.Time) (decision, error) {
+		d, err := decide(tx, at)
+		d.remark = remark
+		return d, err
+	}, err
+}

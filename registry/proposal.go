@@ -1,0 +1,104 @@
+package registry
+
+import (
+	"context"
+	"crypto/sha256"
+	"time"
+
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+// A proposal is an event for the rules, and what to log if they accept it.
+type proposal struct {
+	event rules.Event
+	// leaf lacks only its time, and what is withheld.
+	leaf     entry.Entry
+	document []byte
+	// mandate is that of the peer that brought it, if one did.
+	mandate *rules.Mandate
+	// admit, if set, can refuse what the rules have accepted. No audit repeats it.
+	admit func(*txState) error
+	// isLogged means that the leaf is that of an earlier journal, and must be borne out.
+	isLogged bool
+}
+
+func newProposal(event rules.Event, entryType, subject string, document []byte) proposal {
+	leaf := entry.Entry{Type: entryType, Subject: subject, SHA256: sha256.Sum256(document), Rules: rules.Version}
+	return proposal{event: event, leaf: leaf, document: document}
+}
+
+func (r *Registry) propose(ctx context.Context, p proposal) (Record, error) {
+	return r.record(ctx, len(p.document), p.decide)
+}
+
+// record takes one event down the write path, and proves it.
+func (r *Registry) record(ctx context.Context, size int, decide decider) (Record, error) {
+	s := &step{decide: decide}
+	tree, err := r.submit(ctx, &write{size: size, steps: []*step{s}})
+	if err == nil {
+		err = s.err
+	}
+	if err == nil && s.event.Leaf == nil {
+		s.event, err = r.store.Event(ctx, tree.Size(), s.event.Hash)
+	}
+	if err != nil {
+		return Record{}, err
+	}
+	proof, err := tree.Prove(ctx, s.event.Index, s.event.Leaf)
+	return Record{s.event, proof}, err
+}
+
+// decide implements [decider].
+func (p proposal) decide(tx storage.Tx, at time.Time) (decision, error) {
+	leaf, judge := p.leaf, rules.Judge
+	leaf.Time = at
+	if p.isLogged {
+		judge = rules.Replay
+	}
+	state := &txState{tx: tx, needsSource: leaf.Via != "" && isRetirement(leaf.Type)}
+	change, err := judge(leaf, p.event, state, p.mandate)
+	if err != nil {
+		return decision{}, err
+	}
+	if change.Repeat {
+		return p.repeated(state, change)
+	}
+	if p.admit != nil {
+		if err := p.admit(state); err != nil {
+			return decision{}, err
+		}
+	}
+	if publication, ok := p.event.(*rules.Publication); ok && change.Withheld != nil {
+		leaf.Withheld = entry.Withhold(publication.Manifest().Entities(), change.Withheld)
+	}
+	return decision{event: storage.Event{Leaf: leaf.Marshal(), Hash: leaf.SHA256, Document: p.document}, effect: p.effect(state, change)}, nil
+}
+
+// repeated returns the event that is in force in the proposal's place, or only its hash.
+func (p proposal) repeated(state *txState, change rules.Change) (decision, error) {
+	switch p.event.(type) {
+	case rules.Notice:
+		event, err := state.tx.Latest(change.Topics[0])
+		return decision{event: event}, err
+	case *rules.Revocation:
+		return decision{event: storage.Event{Hash: change.Earlier}}, nil
+	}
+	return decision{event: state.holding.Event}, nil
+}
+
+func (p proposal) effect(state *txState, change rules.Change) *storage.Effect {
+	effect := &storage.Effect{Authority: p.leaf.Subject, Keys: change.Keys, Claimed: change.Claimed, Released: change.Released}
+	switch event := p.event.(type) {
+	case rules.Notice:
+		return &storage.Effect{Topics: change.Topics}
+	case *rules.Publication:
+		effect.Standing.Expires, effect.Withheld, effect.Regrants = event.Manifest().ExpiresAt(), len(change.Withheld), change.Regranted
+	default:
+		after := event.Apply(state.authority, change)
+		effect.Amends = true
+		effect.Standing = storage.Standing{Expires: state.holding.Expires, Revoked: after.IsRevoked() || after.Retired, Suspended: after.Suspended}
+	}
+	return effect
+}

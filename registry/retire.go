@@ -1,0 +1,63 @@
+package registry
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+// Retire ends an authority and frees its entities.
+func (r *Registry) Retire(ctx context.Context, retirement rules.Retirement) (Record, error) {
+	return r.propose(ctx, newProposal(&retirement, entry.AuthorityRetired, retirement.EntityURI, retirement.Bytes()))
+}
+
+// Resume serves an authority again that a peer's retirement has suspended. It does nothing
+// for any other.
+func (r *Registry) Resume(ctx context.Context, authority, reason string) error {
+	a, err := r.State(ctx).Authority(authority)
+	if a == nil || !a.Suspended {
+		return err
+	}
+	s := &rules.Suspension{Retirement: &rules.Retirement{EntityURI: authority, Manifest: a.Hash, Reason: reason}, Lifted: true}
+	_, err = r.propose(ctx, newProposal(s, entry.AuthorityResumed, authority, s.Bytes()))
+	return err
+}
+
+func isRetirement(entryType string) bool {
+	return entryType == entry.AuthorityRetired || entryType == entry.AuthoritySuspended
+}
+
+// prepareRetirement takes a peer's retirement as one here if the peer's retirements are
+// followed, and otherwise as a suspension. A peer's own suspension is never more than that.
+func (p proposal) prepareRetirement(document []byte) (decider, error) {
+	if !p.mandate.FollowRetirements {
+		p.leaf.Type = entry.AuthoritySuspended
+	}
+	var err error
+	if p.event, err = rules.Read(p.leaf, document, manifest.Policy{}); err != nil {
+		return nil, err
+	}
+	p.document = document
+	return func(tx storage.Tx, at time.Time) (decision, error) {
+		// One that was logged, and that the operator has lifted since, stays lifted.
+		if known, err := tx.HasDocument(p.leaf.SHA256); err != nil || known && p.leaf.Type == entry.AuthoritySuspended {
+			return decision{}, err
+		}
+		d, err := p.decide(tx, at)
+		switch {
+		case err == nil && p.leaf.Type == entry.AuthoritySuspended:
+			d.remark = refusal.RetiredByPeer.Errorf("the peer has retired this authority, which came from it alone, so it is no longer served here")
+		case errors.Is(err, refusal.NotFound):
+			return decision{}, nil
+		case refusal.Of(err) != "":
+			err = refusal.RetiredByPeer.Errorf("the peer has retired this authority, and it is still served here: %s", err.Error())
+		}
+		return d, err
+	}, nil
+}

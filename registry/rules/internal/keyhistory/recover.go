@@ -1,0 +1,142 @@
+package keyhistory
+
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/rotation"
+)
+
+// lastShared returns the last key of c, up to a position, that is known, or nil.
+func (k *Keys) lastShared(c *Chain, limit int) (shared *key, at int) {
+	for at = limit; at >= 0; at-- {
+		switch wanted := c.keys[at]; {
+		case c.isRecovery(at):
+			shared = k.withID(wanted.ID) // the id is all that such a link signs
+		case wanted.Public != nil:
+			shared = k.find(wanted)
+		default:
+			if named := k.withID(wanted.ID); named != nil && c.StartsFrom(named.Key.Public) {
+				shared = named
+			}
+		}
+		if shared != nil {
+			return shared, at
+		}
+	}
+	return nil, 0
+}
+
+// recover takes a chain whose last recovery link is new. It drops every key after the last
+// one that the chain shares with the history, or all of them if it shares none.
+func (k *Keys) recover(c *Chain, link int, ctx Context) (rotation.History, error) {
+	shared, from := k.lastShared(c, link)
+	if shared == nil {
+		from = slices.IndexFunc(c.links, func(l rotation.Link) bool { return l.NamesAuthority() && k.recovery.Equal(l.RecoveryKey()) })
+	}
+	if from < 0 {
+		return nil, refusal.RotationRequired.Errorf(
+			"rotation_events[%d]: the recovery starts from the unknown key %.80q, so it must name the authority and be signed by its recovery key",
+			link, c.keys[link].ID)
+	}
+	if err := k.checkRecoveryKeys(c, from); err != nil {
+		return nil, err
+	}
+	if err := k.checkLatest(c, link, shared, ctx.Now); err != nil {
+		return nil, err
+	}
+	if shared == nil || from < link && shared != k.pinned {
+		if err := k.checkNotPast(c, link, ctx.Issued); err != nil {
+			return nil, err
+		}
+	}
+	for i := link; i < len(c.links); i++ {
+		if key := c.keys[i+1]; k.isUsed(key.Public) {
+			return nil, refusal.KeyReused.Errorf("rotation_events[%d]: this authority has used the key of %.80q before", i, key.ID)
+		}
+	}
+
+	records := c.records(link + 1)
+	records[0].Recovered, records[0].RecoveredBy = true, k.recovery
+	return slices.Concat(k.drop(c, shared), k.idsBefore(c, link), records), nil
+}
+
+// checkRecoveryKeys checks that each recovery link from a position on is signed by the
+// recovery key in force, which a link may hand on with its next_recovery_key.
+func (k *Keys) checkRecoveryKeys(c *Chain, from int) error {
+	var last *rotation.Link
+	for i := from; i < len(c.links); i++ {
+		signer := c.links[i].RecoveryKey()
+		if signer == nil {
+			continue
+		}
+		inForce := k.recovery.Equal(signer)
+		if last != nil {
+			// A link with no next_recovery_key allows any key, and hands on to none.
+			inForce = last.Allows(signer) && (signer.Equal(last.RecoveryKey()) || !last.Allows(last.RecoveryKey()))
+		}
+		switch {
+		case k.recovery == nil:
+			return refusal.RotationRequired.Errorf("rotation_events[%d].recovery_key: this authority has named no recovery key", i)
+		case !inForce:
+			return refusal.RotationRequired.Errorf("rotation_events[%d].recovery_key: is not the one that this authority has named", i)
+		}
+		last = &c.links[i]
+	}
+	return nil
+}
+
+// checkLatest lets the later of two recoveries win, in whichever order they arrive. Of two
+// with one date, the winner is the one that builds on the other, or else has the greater key.
+func (k *Keys) checkLatest(c *Chain, link int, shared *key, now time.Time) error {
+	l := c.links[link]
+	for _, other := range k.all {
+		if !other.Recovered || other.Since.After(now.Add(maxSkew)) {
+			continue
+		}
+		buildsOn := shared != nil && shared.chain >= other.chain
+		losesTie := l.Time().Equal(other.Since) && !buildsOn && bytes.Compare(l.To().Public, other.Key.Public) < 0
+		if l.Time().Before(other.Since) || losesTie {
+			return refusal.StaleManifest.Errorf("rotation_events[%d].rotated_at: is not after the recovery of %s", link, syntax.FormatTime(other.Since))
+		}
+	}
+	return nil
+}
+
+// checkNotPast refuses a recovery from an unknown key that is older than all that is known of
+// the authority. The pinned key may then descend from it through links that have been dropped,
+// and accepting it would hand the authority back to a former key.
+func (k *Keys) checkNotPast(c *Chain, link int, oldest time.Time) error {
+	for _, known := range k.all {
+		for _, date := range []time.Time{known.Issued, known.Since} {
+			if !date.IsZero() && date.Before(oldest) {
+				oldest = date
+			}
+		}
+	}
+	if c.links[link].Time().After(oldest) {
+		return nil
+	}
+	return refusal.RotationRequired.Errorf(
+		"rotation_events[%d]: the recovery starts from the unknown key %.80q, and is older than the first manifest here, of %s; recover again",
+		link, c.keys[link].ID, syntax.FormatTime(oldest))
+}
+
+// drop revokes the keys after shared that are not keys of c.
+func (k *Keys) drop(c *Chain, shared *key) (dropped rotation.History) {
+	kept := make(map[string]bool, len(c.keys))
+	for _, key := range c.keys {
+		kept[string(key.Public)] = key.Public != nil
+	}
+	for _, known := range k.all {
+		if !known.Revoked && !kept[string(known.Key.Public)] && (shared == nil || known.isLater(shared)) {
+			r := known.record()
+			r.Revoked = true
+			dropped = append(dropped, r)
+		}
+	}
+	return dropped
+}

@@ -1,0 +1,163 @@
+package keyhistory
+
+import (
+	"crypto/ed25519"
+	"iter"
+	"slices"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/rotation"
+)
+
+// A Statement is a revocation, and the signatures that have been checked for it.
+type Statement struct {
+	*manifest.Revocation
+	// MaxSigners, if set, is how many keys may be tried as its signer.
+	MaxSigners int
+	signers    signatureCache
+}
+
+// A role is the reason why a key may revoke another.
+type role int
+
+const (
+	// successor is the key itself, or a later one.
+	successor role = iota
+	recoveryKey
+	// rival and rivalRecoveryKey are those of a manifest that was refused.
+	rival
+	rivalRecoveryKey
+)
+
+// Revoke returns the records that a revocation adds. If it adds none, earlier is the hash
+// of the statement that has revoked as much.
+//
+// Who may sign depends only on facts that never cease to hold. In particular, a signer
+// may be revoked itself, so the outcome is the same in every order of arrival.
+func (k *Keys) Revoke(s *Statement) (added rotation.History, earlier hash, err error) {
+	statement := s.Hash()
+	if k.statements[statement] {
+		return nil, statement, nil
+	}
+	withSuccessors, err := s.Successors()
+	if err != nil {
+		return nil, hash{}, err
+	}
+	target := k.target(s.Key())
+	if target == nil {
+		return nil, hash{}, refusal.NotFound.Errorf("key_id: this authority has had no such key with the id %.80q", s.KeyID())
+	}
+	signer, as, err := k.findSigner(s, target, withSuccessors)
+	if err != nil {
+		return nil, hash{}, err
+	}
+
+	// A recovery key that only a rival manifest names has no power over later keys.
+	cascades := withSuccessors && as == recoveryKey && target.Cascade == hash{}
+	confirms := target == k.pinned && target.RevokedBy != nil && !signer.Equal(target.RevokedBy)
+	if target.Revocation != (hash{}) && !cascades && !confirms {
+		return nil, target.Revocation, nil
+	}
+	r := target.record()
+	r.Revoked, r.Revocation, r.RevokedBy = true, statement, nil
+	if as == rival && !target.Revoked {
+		r.RevokedBy = signer
+	}
+	if !cascades {
+		return k.keepPinned(rotation.History{r}), hash{}, nil
+	}
+	r.Cascade = statement
+	return k.keepPinned(append(rotation.History{r}, k.revokeSuccessors(target, statement)...)), hash{}, nil
+}
+
+func (k *Keys) revokeSuccessors(target *key, statement hash) (records rotation.History) {
+	for _, later := range k.all {
+		if later.chain == target.chain && later.isLater(target) && later.Cascade == (hash{}) {
+			r := later.record()
+			r.Revoked, r.Cascade, r.RevokedBy = true, statement, nil
+			records = append(records, r)
+		}
+	}
+	// A backfilled key is recorded after the pinned one, which must still come last.
+	if i := slices.IndexFunc(records, func(r rotation.Record) bool { return r.Key.Public.Equal(k.pinned.Key.Public) }); i >= 0 {
+		records[i], records[len(records)-1] = records[len(records)-1], records[i]
+	}
+	return records
+}
+
+// target returns the key that a revocation names, or nil.
+func (k *Keys) target(named rotation.Key) *key {
+	if named.Public != nil {
+		if known := k.find(named); known != nil {
+			return known
+		}
+		return k.idOnly[named.ID]
+	}
+	// A thief may have published the key under another id than the one that its bytes give.
+	for _, known := range k.all {
+		if known.Key.Public != nil && rotation.NewKey(known.Key.Public).ID == named.ID {
+			return known
+		}
+	}
+	return k.withID(named.ID)
+}
+
+func (k *Keys) findSigner(s *Statement, target *key, withSuccessors bool) (ed25519.PublicKey, role, error) {
+	tried := 0
+	for candidate, as := range k.revokers(target) {
+		if candidate == nil || withSuccessors && as != recoveryKey && as != rivalRecoveryKey {
+			continue
+		}
+		if tried++; s.MaxSigners > 0 && tried > s.MaxSigners {
+			break
+		}
+		if s.signers.check(candidate, s.SignedBy) {
+			return candidate, as, nil
+		}
+	}
+	if withSuccessors {
+		return nil, 0, refusal.SignatureInvalid.Errorf("signature: was not made by the recovery key, and no other key may revoke successors")
+	}
+	return nil, 0, refusal.SignatureInvalid.Errorf("signature: was made neither by key %.80q, nor by a later key, nor by the recovery key", target.Key.ID)
+}
+
+// revokers yields the keys that may revoke target, the likeliest first. Some are nil.
+func (k *Keys) revokers(target *key) iter.Seq2[ed25519.PublicKey, role] {
+	return func(yield func(ed25519.PublicKey, role) bool) {
+		if !yield(k.pinned.Key.Public, successor) || !yield(k.recovery, recoveryKey) || !yield(target.Key.Public, successor) {
+			return
+		}
+		entitled := slices.DeleteFunc(slices.Clone(k.all), func(o *key) bool { return o != target && !o.isLater(target) })
+		for _, o := range entitled {
+			if o.chain > target.chain && !yield(o.RecoveredBy, recoveryKey) || !yield(o.Key.Public, successor) {
+				return
+			}
+		}
+		for _, o := range entitled {
+			for _, r := range o.Rivals {
+				as := rival
+				if r.ID == "" {
+					as = rivalRecoveryKey
+				}
+				if !yield(r.Public, as) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// UnsignedRevoked returns how many keys have been revoked that never signed a manifest
+// here, if the revocation is of one more such key, and otherwise zero.
+func (k *Keys) UnsignedRevoked(r *manifest.Revocation) (count int) {
+	if target := k.target(r.Key()); target == nil || target.Signed {
+		return 0
+	}
+	for _, known := range k.all {
+		if !known.Signed && known.Revocation != (hash{}) {
+			count++
+		}
+	}
+	return count
+}

@@ -1,0 +1,130 @@
+package keyhistory
+
+import (
+	"crypto/ed25519"
+	"slices"
+
+	"github.com/fednode/fednode/rotation"
+)
+
+// A delegate is a known key itself, or one of its rivals.
+type delegate struct {
+	public ed25519.PublicKey
+	of     *key
+}
+
+// fork returns the last known key from which signatures lead to the end of a refused chain,
+// and its position. The way may start from a rival of that key. It is nil if there is none.
+func (k *Keys) fork(c *Chain) (from *key, at int) {
+	byBytes, byID := map[string]*key{}, map[string][]delegate{}
+	for _, known := range k.all {
+		for _, r := range append([]rotation.Key{known.Key}, known.Rivals...) {
+			if r.Public != nil && r.ID != "" {
+				byBytes[string(r.Public)], byID[r.ID] = known, append(byID[r.ID], delegate{r.Public, known})
+			}
+		}
+	}
+	for at = len(c.links); at >= 0 && from == nil; at-- {
+		switch candidates := byID[c.keys[at].ID]; {
+		case c.isRecovery(at) && len(candidates) > 0:
+			from = candidates[0].of
+		case c.isRecovery(at):
+		case c.keys[at].Public != nil:
+			from = byBytes[string(c.keys[at].Public)]
+		default:
+			candidates = append(slices.Clip(candidates), delegate{k.pinned.Key.Public, k.pinned})
+			if i := slices.IndexFunc(candidates, func(d delegate) bool { return c.StartsFrom(d.public) }); i >= 0 {
+				from = candidates[i].of
+			}
+		}
+	}
+	at++
+	if from == nil || slices.ContainsFunc(c.links[at:], func(l rotation.Link) bool { return !k.mayFollow(from, l) }) {
+		return nil, 0
+	}
+	return from, at
+}
+
+// mayFollow reports false for a recovery link whose signer has no power over from.
+func (k *Keys) mayFollow(from *key, l rotation.Link) bool {
+	if l.RecoveryKey() == nil {
+		return true
+	}
+	for revoker, as := range k.revokers(from) {
+		if revoker.Equal(l.RecoveryKey()) && (as == recoveryKey || as == rivalRecoveryKey) {
+			return true
+		}
+	}
+	return false
+}
+
+// AddRivals returns the records that let the keys of a refused manifest revoke the known key
+// that they succeed. That gives away nothing, as whoever signed for them could revoke it.
+// There are none if the manifest does not descend from a known key, or shows nothing new.
+func (k *Keys) AddRivals(c *Chain) rotation.History {
+	from, at := k.fork(c)
+	if from == nil {
+		return nil
+	}
+	r := from.record()
+	r.Rivals = slices.Clone(c.keys[at+1:])
+	recovery := c.manifest.RecoveryKey()
+	isNamed := func(known rotation.Key) bool { return known.Public.Equal(recovery) }
+	if recovery != nil && !k.wasRecoveryKey(recovery) && !slices.ContainsFunc(from.Rivals, isNamed) {
+		r.Rivals = append(r.Rivals, rotation.Key{Public: recovery})
+	}
+	if len(r.Rivals) == 0 {
+		return nil
+	}
+	return k.keepPinned(rotation.History{r})
+}
+
+// A Relation is how a refused manifest stands to an authority's keys.
+type Relation int
+
+const (
+	// Outdated is a manifest that the known keys have overtaken. A node that serves it will
+	// accept what this node has.
+	Outdated Relation = iota
+	// Rival is one that a known key, or the recovery key, has signed for.
+	Rival
+	// Unrelated is one that anybody could have made.
+	Unrelated
+)
+
+// Relate classifies a manifest that is not the authority's current one.
+func (k *Keys) Relate(c *Chain) Relation {
+	recovery := c.manifest.RecoveryKey()
+	sameRecoveryKey := k.wasRecoveryKey(recovery)
+	if k.find(c.end()) != nil {
+		if recovery == nil || sameRecoveryKey {
+			return Outdated
+		}
+		return Rival
+	}
+	from, _ := k.fork(c)
+	if sameRecoveryKey && k.isOvertaken(c, from) {
+		return Outdated
+	}
+	isOurs := func(l rotation.Link) bool { return l.NamesAuthority() && k.wasRecoveryKey(l.RecoveryKey()) }
+	if from != nil || slices.ContainsFunc(c.links, isOurs) {
+		return Rival
+	}
+	return Unrelated
+}
+
+// isOvertaken reports whether the last recovery here settles a chain that forks at from.
+func (k *Keys) isOvertaken(c *Chain, from *key) bool {
+	i := slices.IndexFunc(k.all, func(o *key) bool { return o.chain == k.pinned.chain && o.Recovered })
+	if i < 0 || from != nil && from.chain == k.pinned.chain {
+		return false
+	}
+	last := k.all[i]
+	if link := c.lastRecovery(); link >= 0 && k.wasRecoveryKey(c.links[link].RecoveryKey()) {
+		// It is overtaken only if that node still has the recovery key which signed ours.
+		l := c.links[link]
+		isInForce := last.RecoveredBy == nil || last.RecoveredBy.Equal(c.manifest.RecoveryKey())
+		return isInForce && l.Time().Before(last.Since)
+	}
+	return from != nil || c.manifest.IssuedAt().Before(last.Since)
+}

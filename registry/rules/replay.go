@@ -1,0 +1,83 @@
+package rules
+
+import (
+	"time"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+// An origin is what the entry of an event says of it. It is zero for an event with no entry yet.
+type origin struct {
+	isV1 bool
+	via  string
+	// logged is the node's clock at the entry.
+	logged time.Time
+}
+
+func originOf(e entry.Entry) origin { return origin{e.Rules < Version, e.Via, e.Time} }
+
+// Judge decides on an event that is about to be logged as e. terms are those of the peer
+// that brought it, if e names one. They may be nil for a reader that does not know them,
+// and what the peer may bring in is then not checked.
+func Judge(e entry.Entry, event Event, state State, terms *Mandate) (Change, error) {
+	return judge(e, event, state, mandateOf(e, terms), anyEntity)
+}
+
+func mandateOf(e entry.Entry, terms *Mandate) Mandate {
+	m := Mandate{Allow: []string{"*"}, FollowRetirements: true}
+	if terms != nil {
+		m = *terms
+	}
+	m.NodeID = e.Via
+	return m
+}
+
+func judge(e entry.Entry, event Event, state State, mandate Mandate, mayGrant func(string) bool) (Change, error) {
+	p, isManifest := event.(*Publication)
+	switch {
+	case isManifest && e.Via != "":
+		return mandate.relay(p, state, e.AcceptedAt, e.Time, mayGrant)
+	case isManifest && !p.isV1:
+		return p.decide(state, arrival{accepted: e.Time, now: e.Time, mayGrant: mayGrant})
+	case e.Via != "":
+		return mandate.Decide(event, state, e.AcceptedAt)
+	}
+	return event.Decide(state, e.Time)
+}
+
+// Replay is [Judge] for an entry that has been logged, and the event that [Read] returned
+// for it. It applies the version of the rules that the entry carries.
+//
+// A node may withhold any listed entity that the authority does not hold yet. It may grant
+// one only if that is free and allowed.
+func Replay(e entry.Entry, event Event, state State, terms *Mandate) (Change, error) {
+	p, isManifest := event.(*Publication)
+	if !isManifest {
+		return Judge(e, event, state, terms)
+	}
+	entities, mandate := p.manifest.Entities(), mandateOf(e, terms)
+	_, marked := e.Withheld.Split(entities)
+	withheld := setOf(marked)
+	change, err := judge(e, event, state, mandate, func(entity string) bool { return !withheld[entity] })
+	if err != nil {
+		return Change{}, err
+	}
+	for _, entity := range change.Withheld {
+		if withheld[entity] {
+			continue
+		}
+		holder, err := state.Holder(entity)
+		if err != nil {
+			return Change{}, err
+		}
+		if holder != "" {
+			return Change{}, entityConflict(p.manifest, entity, holder)
+		}
+		return Change{}, mandate.check("entities", entity)
+	}
+	if entry.Withhold(entities, change.Withheld) != e.Withheld {
+		return Change{}, refusal.LeafMismatch.Errorf("withheld: the entry has %d, and the rules give %d", e.Withheld.Count(), len(change.Withheld))
+	}
+	return change, nil
+}

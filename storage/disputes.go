@@ -1,0 +1,105 @@
+package storage
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+)
+
+// A Dispute marks the conflict that shows what one source holds of an authority, against
+// this node. A source has one about its manifest and one about its retirement, at most.
+type Dispute struct {
+	Subject string `json:"subject"`
+	// PeerID is empty for a manifest that was sent to the node itself.
+	PeerID     string `json:"peer_id,omitempty"`
+	Retirement bool   `json:"retirement,omitzero"`
+
+	// Conflict is the id of the conflict that has the evidence.
+	Conflict uint64 `json:"conflict"`
+	// First is the id of the first conflict since the source and the node last agreed.
+	First uint64 `json:"first"`
+	// Key is the public key of the refused manifest, or of the one that the peer retired.
+	Key []byte `json:"key"`
+	// Vouched means that the peer may bring in the authority.
+	Vouched   bool `json:"vouched,omitzero"`
+	Dismissed bool `json:"dismissed,omitzero"`
+	// OverQuota means that the conflict is kept only until another takes its place.
+	OverQuota bool `json:"over_quota,omitzero"`
+}
+
+func (d Dispute) key() []byte {
+	kind := "m"
+	if d.Retirement {
+		kind = "r"
+	}
+	return slices.Concat(nameKey(d.Subject), []byte(kind+d.PeerID))
+}
+
+func (s *store) OpenDispute(ctx context.Context, d Dispute, c Conflict) (stored Dispute, isNew bool, err error) {
+	err = s.update(ctx, func(tx txn) error {
+		old, err := readJSON[Dispute](tx, bucketDisputes, d.key())
+		if err = unless(ErrNotFound, err); err != nil {
+			return err
+		}
+		if d.Conflict, err = findConflict(tx, c); err != nil {
+			return err
+		}
+		if d.Conflict == 0 {
+			room, err := roomIn(tx, c.group())
+			if err != nil {
+				return err
+			}
+			d.OverQuota = !room.take(c.size())
+			if d.Conflict, err = putConflict(tx, c); err != nil {
+				return err
+			}
+		}
+		d.First = min(d.Conflict, cmp.Or(old.First, d.Conflict))
+		isNew = !bytes.Equal(old.Key, d.Key)
+		d.Dismissed = old.Dismissed && !isNew
+		if old.Conflict == d.Conflict {
+			d.OverQuota = old.OverQuota
+		} else if old.OverQuota {
+			err = deleteConflict(tx, old.Conflict)
+		}
+		return cmp.Or(err, putJSON(tx, bucketDisputes, d.key(), d))
+	})
+	return d, isNew && err == nil, err
+}
+
+func (s *store) DismissDispute(ctx context.Context, d Dispute) error {
+	return s.update(ctx, func(tx txn) error {
+		stored, err := readJSON[Dispute](tx, bucketDisputes, d.key())
+		if err != nil || !bytes.Equal(stored.Key, d.Key) {
+			return cmp.Or(err, ErrNotFound)
+		}
+		stored.Dismissed = true
+		return putJSON(tx, bucketDisputes, d.key(), stored)
+	})
+}
+
+func (s *store) DeleteDispute(ctx context.Context, d Dispute) error {
+	return s.update(ctx, func(tx txn) error { return tx.delete(bucketDisputes, d.key()) })
+}
+
+func (s *store) Disputes(ctx context.Context, subject string) (disputes []Dispute, err error) {
+	var prefix []byte
+	if subject != "" {
+		prefix = nameKey(subject)
+	}
+	var damage error
+	err = s.view(ctx, func(tx txn) error {
+		return tx.scan(bucketDisputes, prefix, nil, func(key, data []byte) bool {
+			if !bytes.HasPrefix(key, prefix) {
+				return false
+			}
+			var d Dispute
+			d, damage = decodeJSON[Dispute](data)
+			disputes = append(disputes, d)
+			return damage == nil
+		})
+	})
+	return disputes, errors.Join(err, damage)
+}
