@@ -28,7 +28,7 @@ paths:
       tags: [manifests]
       operationId: publish
       summary: Publish a manifest
-      description: Needs the right `publish`. The current manifest, sent again, gets its own entry and logs nothing.
+      description: Needs the right `publish`. The current manifest, sent again, gets its own entry and logs nothing, unless withheld entities are free now.
       security: &token [{token: []}]
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Manifest"}}}}
       responses:
@@ -45,6 +45,7 @@ paths:
                   issued_at: {$ref: "#/components/schemas/Time"}
                   expires_at: {$ref: "#/components/schemas/Time"}
                   log_entry: {$ref: "#/components/schemas/LogEntry"}
+                  withheld: {description: The listed entities that are not granted to it., type: array, items: {$ref: "#/components/schemas/URI"}}
                   proof: {$ref: "#/components/schemas/Proof"}
         "400": &s400 {$ref: "#/components/responses/BadRequest"}
         "401": &s401 {$ref: "#/components/responses/Unauthenticated"}
@@ -137,7 +138,11 @@ paths:
       tags: [manifests]
       operationId: history
       summary: The events of each authority while it held an entity, oldest first
-      parameters: [*entity, &from {$ref: "#/components/parameters/from"}, &limit {$ref: "#/components/parameters/limit"}]
+      parameters:
+        - *entity
+        - &from {$ref: "#/components/parameters/from"}
+        - &limit {$ref: "#/components/parameters/limit"}
+        - {name: grants, in: query, description: Also list the entries that log a manifest again to grant it other entities., schema: {type: boolean}}
       responses:
         "200":
           description: A page, with a proof of each event.
@@ -180,7 +185,8 @@ paths:
                         key_id: {type: string}
                         issued_at: {$ref: "#/components/schemas/Time"}
                         expires_at: {$ref: "#/components/schemas/Time"}
-                        status: {type: string, enum: [valid, expired, revoked]}
+                        status: {type: string, enum: [valid, expired, revoked, suspended]}
+                        withheld: {description: How many listed entities are not granted., type: integer}
                         sha256: {$ref: "#/components/schemas/Hash"}
                         log_index: {$ref: "#/components/schemas/Count"}
                   next: {description: Null on the last page., type: string, nullable: true}
@@ -191,7 +197,7 @@ paths:
       tags: [manifests]
       operationId: revoke
       summary: Revoke a key
-      description: It needs no token. The authority's current key or its recovery key signs it.
+      description: It needs no token. The revoked key signs it, or a later key, or a recovery key.
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Revocation"}}}}
       responses:
         "200": &logged {$ref: "#/components/responses/Logged"}
@@ -439,11 +445,15 @@ paths:
     get:
       tags: [peers]
       operationId: conflicts
-      summary: What peers have offered and been refused, or done wrong
-      parameters: [*from, *limit]
+      summary: What peers have offered and been refused, or done wrong, and the disputes
+      parameters:
+        - *from
+        - *limit
+        - {name: subject, in: query, description: "Only those about this URI, or about the authority that holds it.", schema: {type: string}}
+        - {name: open, in: query, description: "If true, only the open disputes.", schema: {type: boolean}}
       responses:
         "200":
-          description: A page.
+          description: A page. With `subject` it may be short or empty, and still have a `next`.
           content:
             application/json:
               schema:
@@ -453,6 +463,21 @@ paths:
                   conflicts: {type: array, items: {$ref: "#/components/schemas/Conflict"}}
                   next: {$ref: "#/components/schemas/Next"}
         "400": *s400
+        default: *other
+  /v1/admin/disputes/{id}:
+    delete:
+      tags: [peers]
+      operationId: dismissDispute
+      summary: Dismiss a dispute, by the id of its conflict
+      description: If it is a peer's retirement that has suspended the authority, the authority is served again.
+      security: *token
+      parameters: [*id]
+      responses:
+        "200": {description: The conflict., content: {application/json: {schema: {$ref: "#/components/schemas/Conflict"}}}}
+        "400": *s400
+        "401": *s401
+        "403": *s403
+        "404": *s404
         default: *other
   /v1/federation/handshake/hello:
     post:
@@ -947,7 +972,7 @@ components:
       content: *problem
     NotFound:
       description: |
-        - 404 `not_found`: there is no such entity, entry, document, tile, token, peer, status, session or route.
+        - 404 `not_found`: there is no such entity, entry, document, tile, token, peer, dispute, status, session or route.
         - 404 `expired`: the entity's manifest has expired.
         - 404 `revoked`: the entity's key is revoked.
       content: *problem
@@ -956,6 +981,7 @@ components:
         - 409 `rotation_required`: the key is not the pinned one, and no chain leads from that.
         - 409 `key_reused`: the new key, or its id, is in the authority's history.
         - 409 `key_revoked`: a revoked key has signed.
+        - 409 `authority_suspended`: the only peer that the authority came from has retired it.
         - 409 `stale_manifest`: it is not later than the current one.
         - 409 `entity_conflict`: another authority holds one of the entities.
         - 409 `recovery_key_changed`: `recovery_key` has changed with no new recovery link.
@@ -985,7 +1011,7 @@ components:
         - 422 `invalid_revocation`: a member is missing or wrong.
         - 422 `signature_invalid`: the key did not sign this content.
         - 422 `expired`: `expires_at` has come.
-        - 422 `not_yet_valid`: `issued_at` is over 60 seconds ahead.
+        - 422 `not_yet_valid`: `issued_at`, or the `rotated_at` of a new link, is over 60 seconds ahead.
         - 422 `rotation_invalid`: the chain is wrong in itself.
         - 422 `handshake_invalid`: the form, the signature or the credentials are wrong.
         - 422 `log_inconsistent`: the consistency proof fails.
@@ -1076,6 +1102,7 @@ components:
         entity_uri: {$ref: "#/components/schemas/URI"}
         key_id: {type: string}
         revoked_key: {$ref: "#/components/schemas/Key"}
+        successors: {description: Also revoke every key that ordinary rotations reach from it. Only a recovery key may sign this., type: boolean}
         revoked_at: {$ref: "#/components/schemas/Time"}
         reason: {type: string}
         signature: {$ref: "#/components/schemas/Signature"}
@@ -1154,12 +1181,15 @@ components:
           required: [v, type, time]
           properties:
             v: {type: integer, enum: [1]}
-            type: {description: "`manifest.published`, `key.revoked`, `authority.retired`, `peer.admitted`, `peer.removed`, `status.changed`, `receipt.anchored`, `passport.revoked`, `attestation.anchored` or `index.root`.", type: string}
+            type: {description: "`manifest.published`, `key.revoked`, `authority.retired`, `authority.suspended`, `authority.resumed`, `rival.recorded`, `peer.admitted`, `peer.removed`, `status.changed`, `receipt.anchored`, `passport.revoked`, `attestation.anchored` or `index.root`.", type: string}
             time: {$ref: "#/components/schemas/Time"}
             subject: {$ref: "#/components/schemas/URI"}
             sha256: {$ref: "#/components/schemas/Hash"}
             via: {$ref: "#/components/schemas/URI"}
             accepted_at: {$ref: "#/components/schemas/Time"}
+            rules: {description: "The version of the rules that judged the event, if it is not the first.", type: integer}
+            withheld: {description: How many of the manifest's entities this entry does not grant., type: integer}
+            withheld_mask: {description: "Which: a bitmap in base64url over the manifest's distinct URIs, its own first.", type: string}
             size: {$ref: "#/components/schemas/Count"}
             root: {$ref: "#/components/schemas/Hash"}
         document: {$ref: "#/components/schemas/Document"}
@@ -1194,6 +1224,8 @@ components:
         log_size: {$ref: "#/components/schemas/Count"}
         behind: {$ref: "#/components/schemas/Count"}
         refused: {$ref: "#/components/schemas/Count"}
+        disputes: {description: How many are open with it. Set only in the list of peers., type: integer}
+        withheld: {description: Entities of its manifests that are not granted. Set only in the list of peers., type: integer}
         cosigned_size: {$ref: "#/components/schemas/Count"}
         last_contact: {$ref: "#/components/schemas/Time"}
         last_error: {$ref: "#/components/schemas/PeerError"}
@@ -1208,13 +1240,15 @@ components:
       properties:
         id: {$ref: "#/components/schemas/Count"}
         time: {$ref: "#/components/schemas/Time"}
-        peer_id: {type: string}
+        peer_id: {description: Empty for a manifest that a publisher sent to this node., type: string}
         node_id: {type: string}
         kind: {type: string, enum: [refusal, equivocation, fork, fault, call]}
         code: {type: string}
         subject: {type: string}
         detail: {type: string}
         resolved: {description: The node has taken the document since., type: boolean}
+        open: {description: "It is a dispute: a signed key change, or a peer's retirement, that contradicts what the node holds now.", type: boolean}
+        dismissed: {description: It is a dispute that the operator has closed., type: boolean}
         evidence: {description: What `fednode verify` checks offline., type: object, nullable: true, additionalProperties: true}
     Declaration:
       type: object
@@ -1266,8 +1300,11 @@ components:
             valid: {type: integer}
             expired: {type: integer}
             revoked: {type: integer}
+            suspended: {type: integer}
             next_to_expire: {$ref: "#/components/schemas/URI"}
             next_expires_at: {$ref: "#/components/schemas/Time"}
+        disputes: {description: How many are open., type: integer}
+        withheld: {description: Entities that manifests list and have not been granted., type: integer}
         own_expires_at: {$ref: "#/components/schemas/Time"}
         peers:
           type: array
@@ -1278,6 +1315,8 @@ components:
               node_id: {type: string}
               status: {$ref: "#/components/schemas/PeerState"}
               behind: {$ref: "#/components/schemas/Count"}
+              disputes: {type: integer}
+              withheld: {type: integer}
               failing: {description: The code of an error that is ongoing., type: string}
         witnesses:
           type: array

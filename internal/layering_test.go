@@ -47,7 +47,7 @@ func TestImportsGoDown(t *testing.T) {
 func TestLibrariesNeedNoServer(t *testing.T) {
 	server := []string{"/labstack/", "/bbolt", "/tessera", module + "storage", module + "registry"}
 	for _, dep := range goList(t, "-deps", "../manifest/...", "../rotation", "../tlog/proof", "../tlog/entry", "../tlog/lookup", "../api/client", "../peers/evidence", "../gate/...") {
-		if dep != module+"registry/rules" && dep != module+"storage/ledger" && slices.ContainsFunc(server, func(part string) bool { return strings.Contains(dep, part) }) {
+		if !strings.HasPrefix(dep, module+"registry/rules") && dep != module+"storage/ledger" && slices.ContainsFunc(server, func(part string) bool { return strings.Contains(dep, part) }) {
 			t.Errorf("a library depends on %s", dep)
 		}
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/fednode/fednode/registry"
 	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
 )
 
 // maxVerdicts bounds the cache of which disputes are open.
@@ -22,8 +23,10 @@ const maxVerdicts = 100_000
 // A version changes whenever what the registry has for a subject does.
 type version struct {
 	head [sha256.Size]byte
-	// isHeld tells a suspended subject, whose head is zero, from a free one.
+	// A subject whose head is zero is suspended if it is held. If it is free, keys counts the
+	// records of an authority that was retired.
 	isHeld bool
+	keys   int
 }
 
 func (f *Federation) versionOf(ctx context.Context, subject string) (v version, err error) {
@@ -32,10 +35,11 @@ func (f *Federation) versionOf(ctx context.Context, subject string) (v version, 
 	if err != nil || v.isHeld {
 		return v, err
 	}
-	if _, err = f.store.Holding(ctx, math.MaxUint64, subject); errors.Is(err, storage.ErrNotFound) {
-		return v, nil
+	if _, err = f.store.Holding(ctx, math.MaxUint64, subject); !errors.Is(err, storage.ErrNotFound) {
+		return version{isHeld: true}, err
 	}
-	return version{isHeld: true}, err
+	keys, err := f.store.Keys(ctx, subject)
+	return version{keys: len(keys)}, err
 }
 
 // A verdictKey is all that decides whether a dispute is open.
@@ -47,17 +51,20 @@ type verdictKey struct {
 
 // disputeOf returns the dispute that a refused manifest makes, if it makes one.
 func (f *Federation) disputeOf(ctx context.Context, document []byte, subject string, vouched bool) (_ storage.Dispute, ok bool, err error) {
-	if v, err := f.versionOf(ctx, subject); !v.isHeld {
+	if v, err := f.versionOf(ctx, subject); v == (version{}) {
 		return storage.Dispute{}, false, err
 	}
 	rival, invalid := rules.ParseRefused(document)
-	if invalid == nil && rival.Manifest().EntityURI() == subject {
-		ok, err = rival.IsDisputed(f.registry.State(ctx), vouched)
+	if invalid != nil || rival.Manifest().EntityURI() != subject {
+		return storage.Dispute{}, false, nil //nolint:nilerr // what is invalid in itself disputes nothing
 	}
-	if !ok {
-		return storage.Dispute{}, false, err
+	state, d := f.registry.State(ctx), storage.Dispute{Subject: subject, Key: rival.Manifest().Key().Public, Vouched: vouched}
+	d.Related, err = rival.IsDisputed(state, false)
+	if d.Related || !vouched || err != nil {
+		return d, d.Related, err
 	}
-	return storage.Dispute{Subject: subject, Key: rival.Manifest().Key().Public, Vouched: vouched}, true, err
+	ok, err = rival.IsDisputed(state, true)
+	return d, ok, err
 }
 
 func (f *Federation) openDispute(ctx context.Context, from storage.Peer, d storage.Dispute, c storage.Conflict) (storage.Dispute, error) {
@@ -85,7 +92,7 @@ func (f *Federation) manifestDisputes(ctx context.Context, peerID string) (map[s
 // a recovery or a retirement settles it, whichever way that reaches the registry.
 func (f *Federation) evaluate(ctx context.Context, d storage.Dispute) (bool, error) {
 	v, err := f.versionOf(ctx, d.Subject)
-	if err != nil || !v.isHeld {
+	if err != nil || v == (version{}) {
 		return false, err
 	}
 	key := verdictKey{d.Conflict, d.Vouched, v}
@@ -103,28 +110,64 @@ func (f *Federation) stands(ctx context.Context, d storage.Dispute) (bool, error
 	state := f.registry.State(ctx)
 	if d.Retirement {
 		a, err := state.Authority(d.Subject)
-		return a != nil && a.StillHolds(d.Key), err
+		return a != nil && a.HasKey(d.Key), err
 	}
-	rival, err := f.rivalIn(ctx, d)
-	if rival == nil {
+	offer, ok, err := f.offerOf(ctx, d.Conflict)
+	if !ok {
 		return false, err
 	}
-	return rival.IsDisputed(state, d.Vouched)
+	if offer.Entry.Type == entry.KeyRevoked {
+		return f.revocationStands(ctx, offer)
+	}
+	if rival := rivalIn(offer); rival != nil {
+		return rival.IsDisputed(state, d.Vouched)
+	}
+	return false, nil
 }
 
-// rivalIn returns the manifest of a dispute, or nil if another has just taken its place.
-func (f *Federation) rivalIn(ctx context.Context, d storage.Dispute) (*rules.Rival, error) {
-	c, err := f.conflict(ctx, d.Conflict)
+func (f *Federation) revocationStands(ctx context.Context, o registry.Offer) (bool, error) {
+	r, err := manifest.ParseRevocation(o.Document)
+	if err != nil {
+		return false, err
+	}
+	return (&rules.Revocation{Revocation: r}).IsDisputed(f.registry.State(ctx))
+}
+
+// offerOf returns the refused offer of a conflict, unless another has taken the conflict's place.
+func (f *Federation) offerOf(ctx context.Context, id uint64) (_ registry.Offer, ok bool, err error) {
+	c, err := f.conflict(ctx, id)
 	if errors.Is(err, refusal.NotFound) {
-		return nil, nil
+		return registry.Offer{}, false, nil
 	} else if err != nil {
-		return nil, err
+		return registry.Offer{}, false, err
 	}
 	offer, err := offerIn(c)
-	if err != nil {
-		return nil, err
+	return offer, err == nil, err
+}
+
+// rivalIn returns the manifest of a refused offer, or nil if it has none that is valid in itself.
+func rivalIn(o registry.Offer) (rival *rules.Rival) {
+	if o.Entry.Type == entry.RivalRecorded {
+		event, _ := rules.Read(o.Entry, o.Document, manifest.Policy{})
+		rival, _ = event.(*rules.Rival)
+	} else if isManifest(o) {
+		rival, _ = rules.ParseRefused(o.Document)
 	}
-	return rules.ParseRefused(offer.Document)
+	return rival
+}
+
+// rivalsIn returns the manifests that some conflicts are about.
+func (f *Federation) rivalsIn(ctx context.Context, ids []uint64) (rivals []*rules.Rival, err error) {
+	for _, id := range ids {
+		offer, _, err := f.offerOf(ctx, id)
+		if err != nil {
+			return nil, err
+		}
+		if rival := rivalIn(offer); rival != nil {
+			rivals = append(rivals, rival)
+		}
+	}
+	return rivals, nil
 }
 
 // standingDisputes returns those that stand, dismissed or not, in the order of their conflicts.
@@ -175,20 +218,18 @@ func (f *Federation) Revoke(ctx context.Context, r *manifest.Revocation) (regist
 		return record, cause
 	}
 	disputes, err := f.store.Disputes(ctx, r.EntityURI())
-	var refused []*rules.Rival
-	for _, d := range slices.DeleteFunc(disputes, func(d storage.Dispute) bool { return d.Retirement }) {
-		rival, err := f.rivalIn(ctx, d)
-		if err != nil {
-			return registry.Record{}, err
-		}
-		if rival != nil {
-			refused = append(refused, rival)
-		}
+	if err != nil || disputes == nil {
+		return registry.Record{}, cmp.Or(err, cause)
 	}
-	found := false
-	if err == nil && refused != nil {
-		found, err = f.registry.LogRivals(ctx, r, refused)
+	var ids []uint64
+	for _, d := range disputes {
+		ids = append(ids, d.Conflict)
 	}
+	refused, err := f.rivalsIn(ctx, ids)
+	if err != nil {
+		return registry.Record{}, err
+	}
+	found, err := f.registry.LogRivals(ctx, r, refused)
 	if !found || err != nil {
 		return registry.Record{}, cmp.Or(err, cause)
 	}

@@ -90,15 +90,18 @@ func TestTheOrderOfPeersDoesNotDecideForGood(t *testing.T) {
 	slow.Publish(drops, second)
 	quick.Publish(claims, third)
 	join(a, quick, "urn:")
-	a.awaitConflict(refusal.EntityConflict)
+	a.awaitManifest(claims)
 	a.awaitConflict(refusal.RotationRequired)
 	a.catchUp(quick)
+	if got := a.serves("urn:e"); got != holds.Hash() {
+		t.Errorf("urn:e resolves to %s", got)
+	}
 	a.restart()
 
 	join(a, slow, "urn:")
-	a.awaitManifest(claims)
+	a.awaitCode("urn:e", claims.Hash())
 	a.awaitManifest(third)
-	if e := must(a.admin().Resolve(t.Context(), "urn:e")).Inclusion.Entry; e.Via != quick.id() || !a.awaitConflict(refusal.EntityConflict).Resolved {
+	if e := must(a.admin().Resolve(t.Context(), "urn:e")).Inclusion.Entry; e.Via != quick.id() || !a.awaitConflict(refusal.RotationRequired).Resolved {
 		t.Errorf("the entry is %+v", e)
 	}
 }
@@ -149,7 +152,7 @@ func TestTheAllowListAndItsWidening(t *testing.T) {
 	a.awaitManifest(last)
 	a.catchUp(b)
 	for entity, want := range map[string]string{
-		"https://b.example": first.Hash(), "https://c.example/agent": "not_found", "https://b.example.net": "not_found", "https://bank.example": "not_found",
+		"https://b.example": greedy.Hash(), "https://c.example/agent": "not_found", "https://b.example.net": "not_found", "https://bank.example": "not_found",
 	} {
 		if got := a.serves(entity); got != want {
 			t.Errorf("%s: got %s, want %s", entity, got, want)
@@ -160,12 +163,12 @@ func TestTheAllowListAndItsWidening(t *testing.T) {
 			t.Errorf("%+v shows %q, %v", c, shown, err)
 		}
 	}
-	if a.peer(b).Refused != 3 || len(a.conflicts()) != 3 {
+	if a.peer(b).Refused != 2 || len(a.conflicts()) != 2 {
 		t.Errorf("%d refused, and %d conflicts", a.peer(b).Refused, len(a.conflicts()))
 	}
 
 	a.add(b, "https://b.example", "https://b.example.net", "https://c.example")
-	a.awaitManifest(greedy)
+	a.awaitCode("https://c.example/agent", greedy.Hash())
 	a.awaitManifest(outside)
 	a.catchUp(b)
 	for _, c := range a.conflicts() {
@@ -173,7 +176,7 @@ func TestTheAllowListAndItsWidening(t *testing.T) {
 			t.Errorf("after widening: %+v", c)
 		}
 	}
-	if a.peer(b).Refused != 1 || len(a.conflicts()) != 3 || len(a.entries(entry.PeerAdmitted)) != 2 {
+	if a.peer(b).Refused != 1 || len(a.conflicts()) != 2 || len(a.entries(entry.PeerAdmitted)) != 2 {
 		t.Errorf("%d refused, %d conflicts, %d admissions", a.peer(b).Refused, len(a.conflicts()), len(a.entries(entry.PeerAdmitted)))
 	}
 }
@@ -230,7 +233,7 @@ func TestAPeerDisplacesNobody(t *testing.T) {
 		code         refusal.Code
 		shown        string
 	}{
-		"another holder":  {[]testdoc.Doc{ours}, []testdoc.Doc{testdoc.Version("urn:b", k1, 0, "urn:x")}, refusal.EntityConflict, "logged the document"},
+		"another holder":  {[]testdoc.Doc{ours}, []testdoc.Doc{testdoc.Version("urn:x", k1, 0)}, refusal.EntityConflict, "logged the document"},
 		"another key":     {[]testdoc.Doc{ours}, []testdoc.Doc{testdoc.Version("urn:a", k1, 1)}, refusal.RotationRequired, "logged the document"},
 		"an old version":  {[]testdoc.Doc{testdoc.Version("urn:a", k0, 1)}, []testdoc.Doc{ours}, refusal.StaleManifest, "logged the document"},
 		"a retired key":   {[]testdoc.Doc{ours, rotated}, []testdoc.Doc{testdoc.Version("urn:a", k0, 5)}, refusal.RotationRequired, "logged the document"},

@@ -42,21 +42,48 @@ func (f *Federation) recordOutcomes(ctx context.Context, from storage.Peer, offe
 	if r.disputes, err = f.manifestDisputes(ctx, from.ID); err != nil {
 		return nil, err
 	}
+	last := map[string]int{}
 	for i, o := range offers {
-		if err := cmp.Or(r.record(ctx, o, refusals[i], func() string { return prove(i) }), ctx.Err()); err != nil {
+		if isManifest(o) || isRetirement(o) {
+			last[o.Entry.Subject] = i
+		}
+	}
+	for i, o := range offers {
+		cause := refusals[i]
+		if cause == nil && isManifest(o) && last[o.Entry.Subject] == i {
+			cause, err = r.checkStillServed(ctx, o)
+		}
+		if err == nil {
+			err = r.record(ctx, o, cause, func() string { return prove(i) })
+		}
+		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return nil, err
 		}
 	}
 	return r, r.flush(ctx)
 }
 
+func isRetirement(o registry.Offer) bool {
+	return o.Entry.Type == entry.AuthorityRetired || o.Entry.Type == entry.AuthoritySuspended
+}
+
+// checkStillServed returns a refusal if the peer's last manifest is one that this node accepted
+// once, and whose key has since ended here in a way that the peer will not follow.
+func (r *recorder) checkStillServed(ctx context.Context, o registry.Offer) (cause, err error) {
+	subject := o.Entry.Subject
+	if head, err := r.store.Head(ctx, subject); err != nil || head == o.Entry.SHA256 {
+		return nil, err
+	}
+	if _, ok, err := r.disputeOf(ctx, o.Document, subject, r.mandateOf(r.from).Covers(subject)); !ok {
+		return nil, err
+	}
+	return refusal.KeyRevoked.Errorf("public_key: the peer serves a key that a recovery or a retirement has ended here"), nil
+}
+
 func (r *recorder) record(ctx context.Context, o registry.Offer, cause error, prove func() string) error {
 	subject := o.Entry.Subject
-	isRetirement := o.Entry.Type == entry.AuthorityRetired || o.Entry.Type == entry.AuthoritySuspended
 	switch {
-	case o.Entry.Type == entry.RivalRecorded:
-		return nil // the revocation that it is evidence for is recorded, if that is refused
-	case cause == nil && (isRetirement || isManifest(o)):
+	case cause == nil && (isRetirement(o) || isManifest(o)):
 		return r.endDispute(ctx, subject)
 	case cause == nil:
 		return nil
@@ -71,11 +98,19 @@ func (r *recorder) record(ctx context.Context, o registry.Offer, cause error, pr
 	r.refused++
 	if isManifest(o) {
 		d, ok, err := r.disputeOf(ctx, o.Document, subject, r.mandateOf(r.from).Covers(subject))
-		if ok || err != nil {
-			return cmp.Or(err, r.open(ctx, d, c))
+		if err != nil {
+			return err
+		}
+		if ok {
+			return r.open(ctx, d, c)
 		}
 	}
-	c.OwnQuota = o.Entry.Type == entry.KeyRevoked && !errors.Is(cause, refusal.NotAllowed)
+	if ok, err := r.isRevocationDisputed(ctx, o, cause); err != nil {
+		return err
+	} else if ok {
+		return r.open(ctx, storage.Dispute{Subject: subject, Key: o.Entry.SHA256[:], Related: true}, c)
+	}
+	c.OwnQuota = (o.Entry.Type == entry.KeyRevoked || o.Entry.Type == entry.RivalRecorded) && !errors.Is(cause, refusal.NotAllowed)
 	r.queued, r.size = append(r.queued, c), r.size+len(c.Evidence)
 	if r.size > maxHeld {
 		return r.flush(ctx)
@@ -83,13 +118,29 @@ func (r *recorder) record(ctx context.Context, o registry.Offer, cause error, pr
 	return nil
 }
 
+// isRevocationDisputed leaves a dispute about the peer's manifest in place, as that says more.
+func (r *recorder) isRevocationDisputed(ctx context.Context, o registry.Offer, cause error) (bool, error) {
+	if o.Entry.Type != entry.KeyRevoked || !errors.Is(cause, refusal.NotFound) {
+		return false, nil
+	}
+	if d, ok := r.disputes[o.Entry.Subject]; ok {
+		if stands, err := r.evaluate(ctx, d); stands || err != nil {
+			return false, err
+		}
+	}
+	return r.revocationStands(ctx, o)
+}
+
 // recordRetirement opens a dispute if the peer has retired the same authority that this node
 // holds, and not a squatter on its name or an earlier authority of that name.
 func (r *recorder) recordRetirement(ctx context.Context, o registry.Offer, c storage.Conflict) error {
 	subject := o.Entry.Subject
 	a, err := r.registry.State(ctx).Authority(subject)
-	if a == nil {
-		return cmp.Or(err, r.endDispute(ctx, subject))
+	if err != nil {
+		return err
+	}
+	if a == nil || a.Retired {
+		return r.endDispute(ctx, subject)
 	}
 	isSame, err := r.isSameAuthority(ctx, a, o)
 	if err == nil && (a.Suspended || isSame && r.mandateOf(r.from).Covers(subject)) {
@@ -97,7 +148,10 @@ func (r *recorder) recordRetirement(ctx context.Context, o registry.Offer, c sto
 		r.refused++
 		err = r.open(ctx, storage.Dispute{Subject: subject, Retirement: true, Key: pinned.Public}, c)
 	}
-	return cmp.Or(err, r.endDispute(ctx, subject))
+	if err != nil {
+		return err
+	}
+	return r.endDispute(ctx, subject)
 }
 
 func (r *recorder) isSameAuthority(ctx context.Context, a *rules.Authority, o registry.Offer) (bool, error) {
@@ -109,17 +163,14 @@ func (r *recorder) isSameAuthority(ctx context.Context, a *rules.Authority, o re
 	document, err := r.store.Document(ctx, math.MaxUint64, retirement.Manifest)
 	if err == nil {
 		m, err := manifest.Parse(document)
-		return err == nil && a.StillHolds(m.Key().Public), nil
+		return err == nil && a.HasKey(m.Key().Public), nil
 	}
-	d, disputed := r.disputes[o.Entry.Subject]
 	if !errors.Is(err, storage.ErrNotFound) {
 		return false, err
-	} else if !disputed {
-		return false, nil
 	}
-	// The retired manifest was refused here. It is this authority's if one of its keys signed for it.
-	d.Vouched = false
-	return r.evaluate(ctx, d)
+	// The retired manifest was refused here: as out of date, as a rival, or as a stranger's.
+	d, disputed := r.disputes[o.Entry.Subject]
+	return !disputed || d.Related, nil
 }
 
 func (r *recorder) open(ctx context.Context, d storage.Dispute, c storage.Conflict) error {

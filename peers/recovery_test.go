@@ -11,7 +11,6 @@ import (
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
 	routes "github.com/fednode/fednode/internal/wire"
-	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/tlog/entry"
 	"github.com/fednode/fednode/tlog/proof"
 )
@@ -46,7 +45,7 @@ func TestNodesAgreeWhetherOrNotTheySawTheThief(t *testing.T) {
 
 	// Nodes 0 and 1 get the thief's manifest, and 2 and 3 the recovery.
 	r.setCut(true, 1, 3)
-	stolen := listing(testdoc.Recoverable("urn:a", recovery, thief, testdoc.Link(k0, thief, 100_000_000)), thief, "urn:evil")
+	stolen := listing(testdoc.Recoverable("urn:a", recovery, thief, testdoc.Link(k0, thief, 100_000)), thief, "urn:evil")
 	n[0].Publish(stolen)
 	n[1].awaitManifest(stolen)
 	n[1].Revoke(testdoc.Revocation("urn:a", thief, thief))
@@ -75,34 +74,12 @@ func TestNodesAgreeWhetherOrNotTheySawTheThief(t *testing.T) {
 	}
 }
 
-func TestARetirementBindsOnlyItsNode(t *testing.T) {
-	t.Parallel()
-	a, b := start(t), start(t)
-	join(a, b, "urn:")
-	lost, anew := testdoc.Manifest("urn:a", k0), testdoc.Manifest("urn:a", k1)
-	a.Publish(lost)
-	b.awaitManifest(lost)
-	must(a.admin().Retire(t.Context(), must(manifest.Parse(lost.JCS())), ""))
-	b.Publish(testdoc.Version("urn:a", k0, 1))
-	a.awaitConflict(refusal.KeyRevoked)
-	a.Publish(anew)
-	if b.awaitConflict(refusal.RotationRequired); len(b.entries(entry.AuthorityRetired)) != 0 {
-		t.Error("the retirement crossed")
-	}
-
-	// Once its own operator agrees, the refused manifest is taken.
-	must(b.admin().Retire(t.Context(), must(b.admin().LastManifest(t.Context(), "urn:a")).Manifest, ""))
-	b.awaitManifest(anew)
-	a.audit()
-	b.audit()
-}
-
 func TestARevocationWaitsForItsKey(t *testing.T) {
 	t.Parallel()
 	a, b := start(t), start(t)
 	b.Publish(testdoc.Version("urn:b", k1, 0, "urn:x"))
-	a.Publish(testdoc.Version("urn:a", k0, 0, "urn:x"))
-	a.Revoke(testdoc.Revocation("urn:a", k0, k0))
+	a.Publish(testdoc.Manifest("urn:x", k0))
+	a.Revoke(testdoc.Revocation("urn:x", k0, k0))
 	join(a, b, "urn:")
 	b.awaitConflict(refusal.NotFound)
 	b.Publish(testdoc.Version("urn:b", k1, 1))

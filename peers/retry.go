@@ -1,8 +1,8 @@
 package peers
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"time"
 
@@ -52,9 +52,9 @@ type backlog struct {
 }
 
 type refusedEvent struct {
-	conflict   uint64
-	code       refusal.Code
-	isManifest bool
+	conflict  uint64
+	code      refusal.Code
+	entryType string
 	// isRecovery is set for a manifest with a recovery link.
 	isRecovery bool
 }
@@ -63,9 +63,11 @@ type refusedEvent struct {
 // is the first conflict of the peer's dispute about the subject, or zero.
 func (e refusedEvent) mayPass(disputedSince uint64) bool {
 	switch {
+	case e.entryType == entry.RivalRecorded:
+		return false
 	case e.code == refusal.NotYetValid:
 		return true
-	case !e.isManifest:
+	case e.entryType != entry.ManifestPublished:
 		// Another peer may bring the authority, the revoked key or the signer.
 		return e.code == refusal.NotFound || e.code == refusal.SignatureInvalid || e.code == refusal.NotAllowed
 	case disputedSince != 0 && e.conflict >= disputedSince:
@@ -136,8 +138,8 @@ func (r *retrier) add(c storage.Conflict) error {
 	if err != nil {
 		return err
 	}
-	e := refusedEvent{conflict: c.ID, code: refusal.Code(c.Code), isManifest: isManifest(offer)}
-	if m, err := manifest.Parse(offer.Document); e.isManifest && err == nil {
+	e := refusedEvent{conflict: c.ID, code: refusal.Code(c.Code), entryType: cmp.Or(offer.Entry.Type, entry.ManifestPublished)}
+	if m, err := manifest.Parse(offer.Document); err == nil {
 		e.isRecovery = slices.ContainsFunc(m.Links(), func(l rotation.Link) bool { return l.RecoveryKey() != nil })
 	}
 	if r.backlogs == nil {
@@ -159,7 +161,10 @@ func (w *worker) retryBacklog(ctx context.Context, terms storage.Peer, subject s
 	b.tried, b.first, b.settled = now, d.First, false
 	settled := true
 	var left []refusedEvent
-	var refused []*rules.Rival
+	refused, err := w.evidenceIn(ctx, b)
+	if err != nil {
+		return err
+	}
 	for _, e := range b.events {
 		offer, ok, err := w.offerToRetry(ctx, e, now, d.First)
 		if err != nil {
@@ -175,41 +180,37 @@ func (w *worker) retryBacklog(ctx context.Context, terms storage.Peer, subject s
 			return err
 		}
 		if refusals[0] == nil {
-			if e.conflict == d.Conflict {
-				err = w.store.DeleteDispute(ctx, d)
-			}
-			if err != nil {
-				return err
-			}
-			continue
+			continue // and a dispute about it no longer stands
 		}
 		e.code = refusal.Of(refusals[0])
 		left = append(left, e)
 		// These two depend on the clock and on other subjects.
 		settled = settled && e.code != refusal.NotYetValid && e.code != refusal.EntityConflict
-		if rival, err := rules.ParseRefused(offer.Document); e.isManifest && err == nil {
-			refused = append(refused, rival)
-		}
 	}
 	b.events, b.settled = left, settled
 	return nil
 }
 
+// evidenceIn returns a backlog's manifests, if it has a revocation whose signer they may show.
+func (w *worker) evidenceIn(ctx context.Context, b *backlog) ([]*rules.Rival, error) {
+	if !slices.ContainsFunc(b.events, func(e refusedEvent) bool { return e.entryType == entry.KeyRevoked && e.mayPass(0) }) {
+		return nil, nil
+	}
+	var ids []uint64
+	for _, e := range b.events {
+		ids = append(ids, e.conflict)
+	}
+	return w.rivalsIn(ctx, ids)
+}
+
 // offerToRetry returns a refused event if it may pass now.
 func (w *worker) offerToRetry(ctx context.Context, e refusedEvent, now version, disputedSince uint64) (_ registry.Offer, ok bool, err error) {
-	mayBeGranted := e.isManifest && e.code == refusal.EntityConflict
+	mayBeGranted := e.entryType == entry.ManifestPublished && e.code == refusal.EntityConflict
 	if !e.mayPass(disputedSince) && !mayBeGranted {
 		return registry.Offer{}, false, nil
 	}
-	c, err := w.conflict(ctx, e.conflict)
-	if errors.Is(err, refusal.NotFound) {
-		return registry.Offer{}, false, nil // a later one has taken its place
-	}
-	if err != nil || !e.mayPass(disputedSince) && c.Hash != now.head {
-		return registry.Offer{}, false, err
-	}
-	offer, err := offerIn(c)
-	return offer, err == nil, err
+	offer, ok, err := w.offerOf(ctx, e.conflict)
+	return offer, ok && (e.mayPass(disputedSince) || offer.Entry.SHA256 == now.head), err
 }
 
 func isManifest(o registry.Offer) bool {

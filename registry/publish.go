@@ -2,9 +2,7 @@ package registry
 
 import (
 	"context"
-	"errors"
 
-	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/rotation"
@@ -55,7 +53,7 @@ func (r *Registry) Revoke(ctx context.Context, revocation *manifest.Revocation) 
 // be a successor of the revoked key, and reports whether [Registry.Revoke] will now find it.
 func (r *Registry) LogRivals(ctx context.Context, revocation *manifest.Revocation, refused []*rules.Rival) (bool, error) {
 	event := &rules.Revocation{Revocation: revocation}
-	if _, err := event.Admit(r.State(ctx)); !errors.Is(err, refusal.SignatureInvalid) {
+	if _, err := event.Admit(r.State(ctx)); !event.NeedsEvidence(err) {
 		return err == nil, err
 	}
 	return r.logRivals(ctx, event, refused)

@@ -294,7 +294,7 @@ func TestARevokedKeyIsNeitherServedNorHeard(t *testing.T) {
 	_, err = f.submit(t.Context(), &write{steps: []*step{{decide: func(tx storage.Tx, _ time.Time) (decision, error) {
 		_, keys, err := tx.Authority("urn:a")
 		keys[0].Revoked = true
-		return decision{record.Event, &storage.Effect{Authority: "urn:a", Standing: storage.Standing{Revoked: true}, Keys: keys}}, err
+		return decision{event: record.Event, effect: &storage.Effect{Authority: "urn:a", Standing: storage.Standing{Revoked: true}, Keys: keys}}, err
 	}}}})
 	if err != nil {
 		t.Fatal(err)

@@ -99,7 +99,7 @@ func (r *Registry) prepareOffer(ctx context.Context, via string, mandate rules.M
 	case *rules.Revocation:
 		p.document, err = event.Bytes(), r.prepareRevocation(ctx, event, mandate, o.Refused)
 	case *rules.Rival:
-		p.document = event.Bytes()
+		return nil, r.keepAsEvidence(ctx, event)
 	case rules.Notice:
 		p.document = event.Bytes()
 	default:
@@ -109,6 +109,15 @@ func (r *Registry) prepareOffer(ctx context.Context, via string, mandate rules.M
 		return nil, err
 	}
 	return unlessKnown(p.leaf.SHA256, p.decide), nil
+}
+
+// keepAsEvidence refuses a peer's rival manifest, unless it is one that this node has accepted.
+// Among the refused manifests, it is logged if a revocation needs it.
+func (r *Registry) keepAsEvidence(ctx context.Context, rival *rules.Rival) error {
+	if _, err := r.store.Document(ctx, math.MaxUint64, rival.Manifest().Hash()); !errors.Is(err, storage.ErrNotFound) {
+		return err
+	}
+	return refusal.RotationRequired.Errorf("the peer has refused this manifest too, and logged it as the evidence for a revocation")
 }
 
 // admitRelayed returns the node's own conditions on a manifest that the rules have accepted.
@@ -142,7 +151,7 @@ func (r *Registry) admitRelayed(p *rules.Publication, accepted time.Time) func(*
 // It leaves any refusal to the transaction, which may have accepted more by then.
 func (r *Registry) prepareRevocation(ctx context.Context, event *rules.Revocation, mandate rules.Mandate, refused []*rules.Rival) error {
 	_, err := mandate.Decide(event, r.State(ctx), time.Time{})
-	if errors.Is(err, refusal.SignatureInvalid) {
+	if event.NeedsEvidence(err) {
 		_, err = r.logRivals(ctx, event, refused)
 	}
 	if refusal.Of(err) == "" || errors.Is(err, refusal.Unavailable) {

@@ -15,7 +15,7 @@ import (
 )
 
 func offerOf(subject string, document []byte) Offer {
-	return Offer{entry.Entry{Time: testdoc.Now.Add(-time.Hour), Subject: subject, SHA256: sha256.Sum256(document)}, document}
+	return Offer{Entry: entry.Entry{Time: testdoc.Now.Add(-time.Hour), Subject: subject, SHA256: sha256.Sum256(document)}, Document: document}
 }
 
 func offer(doc testdoc.Doc) Offer { return offerOf(doc.Text("entity_uri"), doc.JCS()) }

@@ -90,7 +90,7 @@ func (s *txState) Latest(topic rules.Topic) ([]byte, error) {
 }
 
 // journalState shows the rules the journal without a transaction, to refuse
-// early what one would refuse. It takes a retired authority for none.
+// early what one would refuse.
 type journalState struct {
 	ctx   context.Context
 	store storage.Store
@@ -98,14 +98,19 @@ type journalState struct {
 
 func (s journalState) Authority(uri string) (*rules.Authority, error) {
 	h, holder, err := s.holding(uri)
-	if holder != uri {
-		return nil, err
-	}
-	keys, err := s.store.Keys(s.ctx, uri)
 	if err != nil {
 		return nil, err
 	}
-	return authorityOf(h, keys)
+	keys, err := s.store.Keys(s.ctx, uri)
+	switch {
+	case err != nil || keys == nil:
+		return nil, err
+	case holder == uri:
+		return authorityOf(h, keys)
+	case keys[len(keys)-1].Ended:
+		return &rules.Authority{Keys: keys, Retired: true}, nil
+	}
+	return nil, nil // its first manifest came between the two reads
 }
 
 func (s journalState) Holder(entity string) (string, error) {
@@ -127,7 +132,7 @@ func (s journalState) holding(entity string) (h storage.Holding, holder string, 
 }
 
 // State returns the journal as the rules see it, with what no checkpoint covers yet. It
-// takes a retired authority for none, and knows no authority's Source.
+// knows no authority's Source.
 func (r *Registry) State(ctx context.Context) rules.State { return journalState{ctx, r.store} }
 
 func unlessNotFound(err error) error {

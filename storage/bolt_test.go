@@ -28,7 +28,7 @@ func flipBit(bucket []byte, index uint64) func(*bbolt.Tx) error {
 
 func TestOpenRefuses(t *testing.T) {
 	for want, change := range map[string]func(*bbolt.Tx) error{
-		"has format 5 and this fednode knows only up to 4": func(tx *bbolt.Tx) error { return tx.Bucket(bucketMeta).Put(keyFormat, []byte("5")) },
+		"has format 6 and this fednode knows only up to 5": func(tx *bbolt.Tx) error { return tx.Bucket(bucketMeta).Put(keyFormat, []byte("6")) },
 		"not a fednode store":                              func(tx *bbolt.Tx) error { return tx.DeleteBucket(bucketMeta) },
 		"damaged at event 0":                               flipBit(bucketEffects, 0),
 		"damaged at event 1":                               func(tx *bbolt.Tx) error { return tx.Bucket(bucketEffects).Delete(indexKey(1)) },

@@ -9,7 +9,7 @@ import (
 )
 
 // A Dispute marks the conflict that shows what one source holds of an authority, against
-// this node. A source has one about its manifest and one about its retirement, at most.
+// this node. A source has one about its keys and one about its retirement, at most.
 type Dispute struct {
 	Subject string `json:"subject"`
 	// PeerID is empty for a manifest that was sent to the node itself.
@@ -20,10 +20,14 @@ type Dispute struct {
 	Conflict uint64 `json:"conflict"`
 	// First is the id of the first conflict since the source and the node last agreed.
 	First uint64 `json:"first"`
-	// Key is the public key of the refused manifest, or of the one that the peer retired.
+	// Key is the public key of the refused manifest, or the one that was current when the peer
+	// retired the authority. For a refused revocation, it is the hash of that.
 	Key []byte `json:"key"`
 	// Vouched means that the peer may bring in the authority.
-	Vouched   bool `json:"vouched,omitzero"`
+	Vouched bool `json:"vouched,omitzero"`
+	// Related means that one of the authority's keys has signed for this manifest, or for an
+	// earlier one since First.
+	Related   bool `json:"related,omitzero"`
 	Dismissed bool `json:"dismissed,omitzero"`
 	// OverQuota means that the conflict is kept only until another takes its place.
 	OverQuota bool `json:"over_quota,omitzero"`
@@ -57,6 +61,7 @@ func (s *store) OpenDispute(ctx context.Context, d Dispute, c Conflict) (stored 
 			}
 		}
 		d.First = min(d.Conflict, cmp.Or(old.First, d.Conflict))
+		d.Related = d.Related || old.Related
 		isNew = !bytes.Equal(old.Key, d.Key)
 		d.Dismissed = old.Dismissed && !isNew
 		if old.Conflict == d.Conflict {

@@ -42,9 +42,10 @@ func (m model) authority(uri string) (h Holding, keys rotation.History, err erro
 	return h, keys, err
 }
 
-func (m model) history(entity string) (events []Event) {
+func (m model) history(entity string, withGrants bool) (events []Event) {
 	for i, e := range m {
-		if m[:i].holder(entity) == e.Authority || m[:i+1].holder(entity) == e.Authority {
+		held := m[:i].holder(entity) == e.Authority
+		if held && (withGrants || !e.Regrants) || !held && m[:i+1].holder(entity) == e.Authority {
 			events = append(events, eventAt(uint64(i)))
 		}
 	}
@@ -55,6 +56,8 @@ func (m model) census(at time.Time) (c Census) {
 	for _, uri := range authorities {
 		switch h, _, err := m.authority(uri); {
 		case err != nil:
+		case h.Suspended:
+			c.Suspended++
 		case h.Revoked:
 			c.Revoked++
 		case !h.Expires.After(at):
@@ -69,7 +72,8 @@ func (m model) census(at time.Time) (c Census) {
 }
 
 func (m model) randomEffect(rng *rand.Rand) Effect {
-	e := Effect{Authority: authorities[rng.IntN(len(authorities))], Standing: Standing{time.Unix(rng.Int64N(1<<40), rng.Int64N(1e9)).UTC(), rng.IntN(4) == 0}}
+	e := Effect{Authority: authorities[rng.IntN(len(authorities))], Withheld: rng.IntN(3), Regrants: rng.IntN(4) == 0}
+	e.Standing = Standing{time.Unix(rng.Int64N(1<<40), rng.Int64N(1e9)).UTC(), rng.IntN(4) == 0, rng.IntN(5) == 0}
 	if m.holder(e.Authority) == "" {
 		e.Claimed = []string{e.Authority}
 	}
@@ -83,7 +87,13 @@ func (m model) randomEffect(rng *rand.Rand) Effect {
 		}
 	}
 	for range rng.IntN(3) {
-		e.Keys = append(e.Keys, rotation.Record{Key: rotation.Key{ID: fmt.Sprint(rng.Int())}, Link: [32]byte{1}, Since: e.Standing.Expires})
+		r := rotation.Record{Key: rotation.Key{ID: fmt.Sprint(rng.Int())}, Link: [32]byte{1}, Since: e.Standing.Expires}
+		r.Signed, r.Backfilled, r.Ended = rng.IntN(2) == 0, rng.IntN(2) == 0, rng.IntN(2) == 0
+		if rng.IntN(2) == 0 {
+			r.Issued, r.Cascade, r.RecoveredBy, r.RevokedBy = r.Since.Add(time.Second), [32]byte{2}, []byte{3}, []byte{4}
+			r.Rivals = []rotation.Key{{ID: "rival", Public: []byte{5}}, {Public: []byte{6}}}
+		}
+		e.Keys = append(e.Keys, r)
 	}
 	return e
 }
@@ -104,6 +114,20 @@ func (m model) checkTx(t *testing.T, tx Tx) {
 		event, keys, err := tx.Authority(entity)
 		want, wantKeys, wantErr := m.authority(entity)
 		same(t, "Authority "+entity, []any{event, keys, err}, []any{want.Event, wantKeys, wantErr})
+		standing, err := tx.Standing(entity)
+		same(t, "Standing "+entity, []any{standing, err}, []any{want.Standing, wantErr})
+
+		var past, wantPast []Event
+		for e, err := range tx.Past(entity) {
+			same(t, "Past's error", err, nil)
+			past = append(past, e)
+		}
+		for i, e := range slices.Backward(m) {
+			if e.Authority == entity {
+				wantPast = append(wantPast, eventAt(uint64(i)))
+			}
+		}
+		same(t, "Past "+entity, past, wantPast)
 	}
 }
 
@@ -121,8 +145,10 @@ func (m model) checkLookups(t *testing.T, s Store) {
 			page, from, err = s.History(ctx, size, entity, from, 2)
 			history = append(history, page...)
 		}
-		same(t, "History "+entity, history, m.history(entity))
+		same(t, "History "+entity, history, m.history(entity, false))
 		same(t, "History's error", errors.Is(err, ErrNotFound), history == nil)
+		history, _, _ = s.HistoryWithGrants(ctx, size, entity, 0, len(m))
+		same(t, "HistoryWithGrants "+entity, history, m.history(entity, true))
 	}
 	for _, prefix := range []string{"", "a:", "b:2", "c"} {
 		var got, want []Holding

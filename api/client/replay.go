@@ -73,7 +73,7 @@ func (h *replay) add(ctx context.Context, x exchange, e wire.Event) error {
 			return err
 		}
 		broken = h.amend(amendment)
-	case logged.HasDocument() || logged.IsAnchor() || logged.Subject == "" || logged.Subject != h.holder && logged.Subject != h.entity:
+	case logged.HasDocument() || logged.IsAnchor() || logged.Type == entry.IndexRoot || !slices.Contains([]string{"", h.holder, h.entity}, logged.Subject):
 		broken = errors.New("it is not an event of the entity's holder")
 	default:
 		// A type from a later version is passed over, and excuses nothing after it.

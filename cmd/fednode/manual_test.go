@@ -91,7 +91,7 @@ func TestTheManualShowsOnlyRealCommandsAndFlags(t *testing.T) {
 		}
 		for _, match := range shown.FindAllStringSubmatch(strings.Join(code, "\n"), -1) {
 			cmd, args, _ := root.Find(strings.Fields(match[1]))
-			if cmd.HasSubCommands() && len(args) > 0 && args[0] != "completion" {
+			if takesArgs := strings.Contains(cmd.Use, " "); cmd.HasSubCommands() && !takesArgs && len(args) > 0 && args[0] != "completion" {
 				t.Errorf("%s: there is no command %q", page, match[1])
 			}
 			for _, arg := range args[:slices.Index(append(args, "--"), "--")] {

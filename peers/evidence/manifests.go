@@ -29,7 +29,7 @@ func (e Evidence) logged(f *Finding) (entry.Entry, error) {
 	}
 	kind := map[string]string{
 		entry.ManifestPublished: "manifest", entry.KeyRevoked: "revocation", entry.StatusChanged: "status statement", entry.PassportRevoked: "passport revocation",
-		entry.AuthorityRetired: "retirement", entry.AuthoritySuspended: "suspension",
+		entry.AuthorityRetired: "retirement", entry.AuthoritySuspended: "suspension", entry.RivalRecorded: "rival manifest",
 	}[in.Entry.Type]
 	if kind == "" || in.Entry.SHA256 != sha256.Sum256([]byte(e.Document)) {
 		return entry.Entry{}, fmt.Errorf("document: is not the %s that entry %d records", cmp.Or(kind, "manifest"), in.Index)

@@ -140,5 +140,6 @@ func (m Mandate) relay(p *Publication, state State, accepted, now time.Time, may
 	if notCovered := m.CheckAuthority(authority); notCovered != nil && (!change.Recovered || authority == m.Except) {
 		return Change{}, notCovered
 	}
+	change.via = m.NodeID
 	return change, err
 }

@@ -171,10 +171,10 @@ func entityConflict(m *manifest.Manifest, entity, holder string) error {
 // memory. before is nil for a new authority.
 func (p *Publication) Apply(before *Authority, change Change) *Authority {
 	after := NewAuthority(p.manifest, change.Keys)
-	after.Entities, after.Withheld, after.Source = without(after.Entities, change.Withheld), change.Withheld, p.via
+	after.Entities, after.Withheld, after.Source = without(after.Entities, change.Withheld), change.Withheld, change.via
 	if before != nil {
 		after.Keys = slices.Concat(before.Keys, change.Keys)
-		if !before.Retired && before.Source != p.via {
+		if !before.Retired && before.Source != change.via {
 			after.Source = ""
 		}
 	}

@@ -10,12 +10,11 @@ import (
 // An origin is what the entry of an event says of it. It is zero for an event with no entry yet.
 type origin struct {
 	isV1 bool
-	via  string
 	// logged is the node's clock at the entry.
 	logged time.Time
 }
 
-func originOf(e entry.Entry) origin { return origin{e.Rules < Version, e.Via, e.Time} }
+func originOf(e entry.Entry) origin { return origin{e.Rules < Version, e.Time} }
 
 // Judge decides on an event that is about to be logged as e. terms are those of the peer
 // that brought it, if e names one. They may be nil for a reader that does not know them,

@@ -140,6 +140,5 @@ func (s *Suspension) Apply(before *Authority, _ Change) *Authority {
 	return &after
 }
 
-// StillHolds reports whether key is one of the authority's keys, with no retirement or
-// recovery since. A peer's retirement of a manifest by such a key is a dispute.
-func (a *Authority) StillHolds(key ed25519.PublicKey) bool { return a.keys().InLastChain(key) }
+// HasKey reports whether the authority has had this key since it was last retired.
+func (a *Authority) HasKey(key ed25519.PublicKey) bool { return a.keys().Has(key) }

@@ -42,20 +42,29 @@ func (r *Revocation) Decide(state State, _ time.Time) (Change, error) {
 	if r.isV1 {
 		return r.decideV1(a)
 	}
+	keys, earlier, err := a.keys().Revoke(r.checked())
+	return Change{Repeat: err == nil && keys == nil, Earlier: earlier, Keys: keys}, err
+}
+
+func (r *Revocation) checked() *keyhistory.Statement {
 	if r.statement == nil {
 		r.statement = &keyhistory.Statement{Revocation: r.Revocation}
 	}
-	keys, earlier, err := a.keys().Revoke(r.statement)
-	return Change{Repeat: err == nil && keys == nil, Earlier: earlier, Keys: keys}, err
+	return r.statement
+}
+
+// IsDisputed reports whether a revocation that was refused may yet be meant for the current
+// key: the recovery key has signed it, for an unknown key and its successors.
+func (r *Revocation) IsDisputed(state State) (bool, error) {
+	a, err := state.Authority(r.EntityURI())
+	return a != nil && !a.Retired && a.keys().MayReach(r.checked()), err
 }
 
 // Admit is [Revocation.Decide] for a revocation from a caller with no token. It limits the
 // search for the signer, and the size of the revocations of keys that never signed a manifest.
 func (r *Revocation) Admit(state State) (Change, error) {
 	size := len(r.Bytes())
-	if r.statement == nil {
-		r.statement = &keyhistory.Statement{Revocation: r.Revocation, MaxSigners: maxSignerWork / (size + verificationCost)}
-	}
+	r.checked().MaxSigners = maxSignerWork / (size + verificationCost)
 	change, err := r.Decide(state, time.Time{})
 	if err != nil || change.Repeat {
 		return change, err

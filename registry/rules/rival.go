@@ -2,6 +2,7 @@ package rules
 
 import (
 	"crypto/sha256"
+	"errors"
 	"math"
 	"slices"
 	"time"
@@ -86,7 +87,7 @@ func (r *Rival) IsDisputed(state State, vouched bool) (bool, error) {
 	}
 	if a == nil || a.Retired {
 		holder, err := state.Holder(uri)
-		return vouched && holder != "", err
+		return vouched && (holder != "" || a != nil && a.keys().Bans(r.publication.chain)), err
 	}
 	relation := a.keys().Relate(r.publication.chain)
 	return relation == keyhistory.Rival || relation == keyhistory.Unrelated && vouched, nil
@@ -97,11 +98,18 @@ func (p *Publication) WasReplacedIn(later *manifest.Manifest) bool {
 	return keyhistory.NewChain(later).HandsOver(p.manifest.Key().Public)
 }
 
+// NeedsEvidence reports whether a refused manifest could make the rules accept the revocation,
+// which they have refused with cause.
+func (r *Revocation) NeedsEvidence(cause error) bool {
+	withSuccessors, _ := r.Successors() // if that is invalid, cause says so
+	return errors.Is(cause, refusal.SignatureInvalid) || withSuccessors && errors.Is(cause, refusal.NotFound)
+}
+
 // Evidence returns the refused manifests that must be logged, in order, for the state to
 // accept the revocation and log it. It returns none if they do not help.
 func (r *Revocation) Evidence(state State, refused []*Rival) ([]*Rival, error) {
-	a, err := living(state, r.EntityURI())
-	if err != nil {
+	a, err := state.Authority(r.EntityURI())
+	if a == nil || a.Retired {
 		return nil, err
 	}
 	// A manifest with all of its links suffices alone. One with links dropped needs those before it.

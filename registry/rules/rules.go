@@ -110,6 +110,9 @@ type Change struct {
 	Withheld []string
 	// Topics are those on which a [Notice] becomes the last word.
 	Topics []Topic
+
+	// via is the id of the peer that brought a manifest.
+	via string
 }
 
 // Backfilled returns the keys that a manifest's change adds as ancestors of a key that the

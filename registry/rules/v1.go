@@ -97,5 +97,6 @@ func (m Mandate) relayV1(p *Publication, state State, accepted time.Time) (Chang
 	if err != nil {
 		return Change{}, err
 	}
+	change.via = m.NodeID
 	return change, nil
 }

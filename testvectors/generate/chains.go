@@ -62,6 +62,9 @@ func chainVectors() (vectors []chainVector) {
 	})
 }
 
+// aMinuteAhead is the latest date that a node accepts for a link.
+const aMinuteAhead = 365*24*60 + 1
+
 func rotations(link testdoc.LinkFunc) []chainVector {
 	const reused = "key_reused"
 	ab, bc, cd := link(a, b, 1), link(b, c, 2), link(c, d, 3)
@@ -74,10 +77,17 @@ func rotations(link testdoc.LinkFunc) []chainVector {
 		sequence("100 links at once", ends(under(keys[100], long...)), accept(under(a)), accept(under(keys[100], long...))),
 		sequence("old links dropped and brought back", ends(under(d, ab, bc, cd)),
 			accept(under(b, ab)), accept(under(c, bc)), accept(later(1, c)), accept(under(d, ab, bc, cd))),
-		sequence("older links shown late are pinned too", ends(under(c, ab, bc)),
+		sequence("older links shown late hold up no rotation", ends(under(d, link(stranger, b, 1), bc, cd)),
 			accept(under(b)), accept(under(c, ab, bc)),
-			refuse(required, under(d, link(stranger, b, 1), bc, cd)),
-			refuse(reused, under(a, link(c, a, 3)))),
+			refuse(reused, under(a, link(c, a, 3))),
+			accept(under(d, link(stranger, b, 1), bc, cd))),
+		sequence("a late link's date holds up no rotation", ends(under(c, link(b, c, 1))),
+			accept(under(b)), accept(later(1, b, link(stranger, b, 9))), accept(under(c, link(b, c, 1)))),
+		sequence("a new link is not from the future", ends(under(b, link(a, b, aMinuteAhead))),
+			accept(under(a)),
+			refuse("not_yet_valid", under(b, link(a, b, aMinuteAhead+1))),
+			refuse("not_yet_valid", later(1, a, link(stranger, a, aMinuteAhead+1))),
+			accept(under(b, link(a, b, aMinuteAhead)))),
 		sequence("takeovers", ends(under(a)),
 			accept(under(a)),
 			refuse(required, later(1, stranger)),

@@ -24,7 +24,9 @@ func retiring(code, uri string) step {
 
 func endsIn(last doc) map[string]doc { return map[string]doc{acme: last} }
 
-func recoveryVectors() []chainVector { return slices.Concat(recoveries(), obstacles(), revocations()) }
+func recoveryVectors() []chainVector {
+	return slices.Concat(recoveries(), obstacles(), revocations(), anyOrder())
+}
 
 const (
 	required = "rotation_required"
@@ -97,7 +99,6 @@ func recoveries() []chainVector {
 
 // obstacles are what a thief can put in the way of a recovery that is yet to come.
 func obstacles() []chainVector {
-	const farFuture = 100_000_000
 	ab := link(a, b, 1)
 	recovered := guarded(c, ab, rescue(b, c, 3))
 	reissued := func(m doc, key testdoc.Key) doc {
@@ -110,10 +111,10 @@ func obstacles() []chainVector {
 	forged := testdoc.RecoveryLink(thief)
 	return []chainVector{
 		despite("a later manifest with other entities", accept(reissued(guarded(b), b))),
-		despite("a link from the far future", accept(guarded(thief, link(b, thief, farFuture)))),
-		despite("a false past", accept(reissued(guarded(b, link(stranger.Named(a.ID), b, farFuture)), b))),
+		despite("a link with a later date", accept(guarded(thief, link(b, thief, aMinuteAhead)))),
+		despite("a false past", accept(reissued(guarded(b, link(stranger.Named(a.ID), b, aMinuteAhead)), b))),
 		despite("the theft of the new key's id", accept(guarded(thief.Named(c.ID), link(b, thief.Named(c.ID), 2)))),
-		despite("the new key in a false past", accept(reissued(guarded(b, link(stranger, c, 0), forged(c, b, farFuture)), b))),
+		despite("the new key in a false past", accept(reissued(guarded(b, link(stranger, c, 0), forged(c, b, aMinuteAhead)), b))),
 		sequence("a recovery despite the owner's key under another id", endsIn(recovered),
 			accept(guarded(a)), accept(guarded(b.Named("other"), link(a, b.Named("other"), 1))), accept(recovered)),
 		sequence("a recovery despite its id in a false past", endsIn(recovered),
@@ -121,7 +122,7 @@ func obstacles() []chainVector {
 		sequence("a revocation does not follow an id to the next key", endsIn(recovered),
 			accept(guarded(b)), accept(guarded(thief.Named(c.ID), link(b, thief.Named(c.ID), 2))), revoking(accept(revocation(c, recovery))),
 			accept(recovered), revoking(repeat(revocation(c, recovery))),
-			revoking(refuse("not_found", revocation(c, recovery).With("revoked_key", thief.Text()).Signed(recovery)))),
+			revoking(repeat(revocation(c, recovery).With("revoked_key", thief.Text()).Signed(recovery)))),
 		despite("a revocation", revoking(accept(revocation(b, b)))),
 	}
 }
@@ -138,8 +139,8 @@ func revocations() []chainVector {
 			refuse(revoked, current),
 			refuse(revoked, guarded(c, ab, link(b, c, 2))),
 			refuse("entity_conflict", other),
-			refuseTo(revoked, revocation(a, b)),
-			revoking(accept(revocation(a, recovery)))),
+			revoking(accept(revocation(a, b))),
+			revoking(repeat(revocation(a, recovery)))),
 		sequence("revoking a former key", map[string]doc{acme: guarded(c, ab, link(b, c, 2))},
 			accept(current), revoking(accept(revocation(a, b))), repeat(current), accept(guarded(c, ab, link(b, c, 2))), revoking(repeat(revocation(a, b)))),
 		sequence("who may revoke", endsIn(current),
@@ -160,7 +161,6 @@ func revocations() []chainVector {
 			refuseTo("not_found", revocation(b, b)),
 			refuse(revoked, current),
 			refuse(revoked, guarded(c, ab, link(b, c, 2))),
-			refuse("key_reused", guarded(c, rescue(b, c, 2))),
 			accept(other), accept(under(d)),
 			refuse(required, guarded(c, rescue(b, c, 2)))),
 	}

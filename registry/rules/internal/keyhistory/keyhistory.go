@@ -195,11 +195,8 @@ func (k *Keys) wasRecoveryKey(public ed25519.PublicKey) bool {
 	return public != nil && (k.recovery.Equal(public) || slices.ContainsFunc(k.all, func(o *key) bool { return o.RecoveredBy.Equal(public) }))
 }
 
-// InLastChain reports whether this is a key of the authority that no recovery has replaced.
-func (k *Keys) InLastChain(public ed25519.PublicKey) bool {
-	found := k.byBytes[string(public)]
-	return found != nil && found.chain == k.lastChain()
-}
+// Has reports whether the authority has had this key since it was last retired.
+func (k *Keys) Has(public ed25519.PublicKey) bool { return k.byBytes[string(public)] != nil }
 
 // keepPinned ends records, if there are any, with that of the pinned key.
 func (k *Keys) keepPinned(records rotation.History) rotation.History {

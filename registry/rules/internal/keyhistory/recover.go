@@ -10,20 +10,23 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
+// sharedAt returns the known key that stands at a position of c, or nil.
+func (k *Keys) sharedAt(c *Chain, at int) *key {
+	wanted := c.keys[at]
+	if wanted.Public != nil && !c.isRecovery(at) {
+		return k.find(wanted)
+	}
+	// The id is all that a recovery link signs of the key that it starts from.
+	if named := k.withID(wanted.ID); named != nil && (c.isRecovery(at) || c.StartsFrom(named.Key.Public)) {
+		return named
+	}
+	return nil
+}
+
 // lastShared returns the last key of c, up to a position, that is known, or nil.
 func (k *Keys) lastShared(c *Chain, limit int) (shared *key, at int) {
 	for at = limit; at >= 0; at-- {
-		switch wanted := c.keys[at]; {
-		case c.isRecovery(at):
-			shared = k.withID(wanted.ID) // the id is all that such a link signs
-		case wanted.Public != nil:
-			shared = k.find(wanted)
-		default:
-			if named := k.withID(wanted.ID); named != nil && c.StartsFrom(named.Key.Public) {
-				shared = named
-			}
-		}
-		if shared != nil {
+		if shared = k.sharedAt(c, at); shared != nil {
 			return shared, at
 		}
 	}

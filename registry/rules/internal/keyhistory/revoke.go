@@ -161,3 +161,12 @@ func (k *Keys) UnsignedRevoked(r *manifest.Revocation) (count int) {
 	}
 	return count
 }
+
+// MayReach reports whether the recovery key has revoked, with its successors, a key that is
+// unknown here. The pinned key may be one of them, through links that were dropped.
+func (k *Keys) MayReach(s *Statement) bool {
+	withSuccessors, _ := s.Successors() // one that is invalid reaches nothing
+	isLaterRecovery := func(o *key) bool { return o.Recovered && o.Since.After(s.RevokedAt()) }
+	return withSuccessors && !k.pinned.Revoked && k.target(s.Key()) == nil && !slices.ContainsFunc(k.all, isLaterRecovery) &&
+		s.signers.check(k.recovery, s.SignedBy)
+}

@@ -58,13 +58,21 @@ func (k *Keys) mayFollow(from *key, l rotation.Link) bool {
 	return false
 }
 
-// AddRivals returns the records that let the keys of a refused manifest revoke the known key
-// that they succeed. That gives away nothing, as whoever signed for them could revoke it.
-// There are none if the manifest does not descend from a known key, or shows nothing new.
-func (k *Keys) AddRivals(c *Chain) rotation.History {
+// AddRivals returns the records that a refused manifest justifies, so that a revocation can
+// be verified. They give away nothing: whoever signed the manifest could revoke as much.
+//
+// The manifest's keys may revoke the known key that they succeed. If that is the pinned key,
+// its unknown ancestors are backfilled, for a revocation of one with its successors.
+func (k *Keys) AddRivals(c *Chain) (records rotation.History) {
 	from, at := k.fork(c)
 	if from == nil {
 		return nil
+	}
+	if pinnedAt, ok := c.position(k.pinned.Key.Public); ok && pinnedAt > c.lastRecovery() {
+		for pinnedAt > 0 && k.sharedAt(c, pinnedAt-1) != nil {
+			pinnedAt--
+		}
+		records = k.ancestors(c, pinnedAt)
 	}
 	r := from.record()
 	r.Rivals = slices.Clone(c.keys[at+1:])
@@ -73,10 +81,10 @@ func (k *Keys) AddRivals(c *Chain) rotation.History {
 	if recovery != nil && !k.wasRecoveryKey(recovery) && !slices.ContainsFunc(from.Rivals, isNamed) {
 		r.Rivals = append(r.Rivals, rotation.Key{Public: recovery})
 	}
-	if len(r.Rivals) == 0 {
-		return nil
+	if len(r.Rivals) > 0 {
+		records = append(records, r)
 	}
-	return k.keepPinned(rotation.History{r})
+	return k.keepPinned(records)
 }
 
 // A Relation is how a refused manifest stands to an authority's keys.
@@ -96,11 +104,11 @@ const (
 func (k *Keys) Relate(c *Chain) Relation {
 	recovery := c.manifest.RecoveryKey()
 	sameRecoveryKey := k.wasRecoveryKey(recovery)
-	if k.find(c.end()) != nil {
-		if recovery == nil || sameRecoveryKey {
-			return Outdated
+	if known := k.find(c.end()); known != nil {
+		if recovery != nil && !sameRecoveryKey || known.chain != k.pinned.chain && k.isAhead(c) {
+			return Rival
 		}
-		return Rival
+		return Outdated
 	}
 	from, _ := k.fork(c)
 	if sameRecoveryKey && k.isOvertaken(c, from) {
@@ -111,6 +119,17 @@ func (k *Keys) Relate(c *Chain) Relation {
 		return Rival
 	}
 	return Unrelated
+}
+
+// isAhead reports whether a key of the last chain comes before the end of c. If c ends in a
+// key that a recovery has dropped, the recovery was then older than that key.
+func (k *Keys) isAhead(c *Chain) bool {
+	for at := range c.links {
+		if shared := k.sharedAt(c, at); shared != nil && shared.chain == k.pinned.chain {
+			return true
+		}
+	}
+	return false
 }
 
 // isOvertaken reports whether the last recovery here settles a chain that forks at from.

@@ -63,14 +63,21 @@ func (k *Keys) checkDates(c *Chain, now time.Time) error {
 	return nil
 }
 
+// Bans reports whether a chain has a key that ended when the authority was retired.
+func (k *Keys) Bans(c *Chain) bool {
+	for _, banned := range k.banned {
+		if banned.ID == c.keys[0].ID && c.StartsFrom(banned.Public) {
+			return true
+		}
+	}
+	return slices.ContainsFunc(c.keys, func(key rotation.Key) bool { return k.isBanned(key.Public) })
+}
+
 // start takes an authority's first manifest, or its first since it was retired.
 func (k *Keys) start(c *Chain) (rotation.History, error) {
-	for _, banned := range k.banned {
-		isFirst := banned.ID == c.keys[0].ID && c.StartsFrom(banned.Public)
-		if isFirst || slices.ContainsFunc(c.keys, func(key rotation.Key) bool { return key.Public.Equal(banned.Public) }) {
-			return nil, refusal.KeyRevoked.Errorf(
-				"public_key: this key, or one that its links start from, ended when the authority was retired; start anew, with a new key and no links")
-		}
+	if k.Bans(c) {
+		return nil, refusal.KeyRevoked.Errorf(
+			"public_key: this key, or one that its links start from, ended when this authority was retired; start anew, with a new key and no links")
 	}
 	link := c.lastRecovery()
 	if link < 0 {
@@ -156,7 +163,7 @@ func (k *Keys) reviewOldLinks(c *Chain, at int, ctx Context) (rotation.History, 
 			return nil, refusal.RotationRequired.Errorf(
 				"rotation_events[%d]: the link to key %.80q is not the one published before; old links may be dropped, never changed", at-1, known.Key.ID)
 		case known.Link != l.Digest() || c.isRecovery(at-1):
-			return nil, nil
+			return k.ancestors(c, at), nil
 		}
 		if known = k.byBytes[string(c.keys[at-1].Public)]; known == nil {
 			return k.ancestors(c, at), nil
@@ -183,7 +190,7 @@ func (k *Keys) backfill(c *Chain, at int, oldest *key) rotation.History {
 func (k *Keys) ancestors(c *Chain, at int) (records rotation.History) {
 	for ; at > 0 && !c.isRecovery(at-1); at-- {
 		r := c.record(at - 1)
-		if k.find(r.Key) != nil || k.isBanned(r.Key.Public) {
+		if k.isUsed(r.Key.Public) || r.Key.Public == nil && k.withID(r.Key.ID) != nil {
 			break
 		}
 		if at > 1 && c.isRecovery(at-2) {

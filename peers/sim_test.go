@@ -1,0 +1,289 @@
+package peers_test
+
+import (
+	"encoding/hex"
+	"flag"
+	"fmt"
+	"maps"
+	"os"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/fednode/fednode/gate/trust"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/registry/rules"
+	"github.com/fednode/fednode/rotation"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+var (
+	schedules = flag.Int("schedules", 2000, "how many schedules the simulation runs")
+	firstSeed = flag.Uint64("seed", 0, "the seed of the first schedule")
+)
+
+// The properties that every schedule must have once all is quiet.
+const (
+	deadKeyAccepted    = "1: a node serves, or its gate accepts, a key that the owner revoked or recovered from at a peer"
+	silentDisagreement = "2: two peers disagree, and no dispute is open"
+	auditFails         = "3: the audit refuses a log"
+	formerKeyWins      = "4: a former key changed what an up-to-date node resolves"
+)
+
+// The situations in which a node may accept such a key, as long as it has a dispute open.
+const (
+	// Its operator has retired the authority, which banned the owner's later keys.
+	disputedAfterRetirement = "dead key after a retirement"
+	// It holds the authority with a thief's recovery key, or with none.
+	disputedRecoveryKey = "dead key under another recovery key"
+)
+
+// A verdict is what has been found in one schedule.
+type verdict struct {
+	// broken has an example for each property that does not hold.
+	broken map[string]string
+	// seen has the situations that the schedule reached, so that a test can tell it was not idle.
+	seen map[string]bool
+}
+
+// An outcome is one node's state, as an audit of its log gives it.
+type outcome struct {
+	simState
+	log []simEntry
+	// authority is nil unless the node holds the simulated one.
+	authority *rules.Authority
+	// wasRetired means that its operator, or a peer's, has retired that at some time.
+	wasRetired bool
+}
+
+func (s *schedule) check() verdict {
+	v := verdict{map[string]string{}, map[string]bool{}}
+	var outcomes []outcome
+	for node := range simNodes {
+		outcomes = append(outcomes, s.audit(node, v))
+	}
+	for node := range simNodes {
+		for peer := range simNodes {
+			if s.isAllowed(node, peer) {
+				s.checkDeadKeys(node, peer, outcomes, v)
+				s.checkAgreement(node, peer, outcomes, v)
+			}
+		}
+	}
+	return v
+}
+
+// describe lists each node's entries about the authority.
+func (s *schedule) describe() (lines []string) {
+	for node := range simNodes {
+		line := fmt.Sprintf("the log of node %d:", node)
+		for _, e := range s.logOf(node) {
+			key := ""
+			switch event := e.event.(type) {
+			case *rules.Publication:
+				key = event.Manifest().Key().ID
+			case *rules.Rival:
+				key = event.Manifest().Key().ID
+			case *rules.Revocation:
+				key = event.KeyID()
+			}
+			if e.Subject == simAuthority {
+				line += fmt.Sprintf(" [%s %.4s %s]", e.Type, key, e.Via)
+			}
+		}
+		lines = append(lines, line)
+	}
+	return slices.Concat(s.trace, lines)
+}
+
+func (s *schedule) isAllowed(node, peer int) bool {
+	return rules.Mandate{Allow: s.allows[node][peer]}.Covers(simAuthority)
+}
+
+// audit replays a node's leaves as an auditor does, and watches what former keys achieve.
+func (s *schedule) audit(node int, v verdict) outcome {
+	o := outcome{simState: newSimState(), log: s.logOf(node)}
+	for i, e := range o.log {
+		leaf := must(entry.Parse(e.Marshal()))
+		change, err := rules.Replay(leaf, e.event, o, e.terms)
+		if err != nil || change.Repeat {
+			v.broken[auditFails] = fmt.Sprintf("node %d, entry %d: %v", node, i, err)
+			continue
+		}
+		before := o.authorities[simAuthority]
+		o.apply(leaf, e.event, change)
+		v.seen[e.Type], v.seen["withheld"], v.seen["granted"] = true, v.seen["withheld"] || change.Withheld != nil, v.seen["granted"] || change.Regranted
+		o.wasRetired = o.wasRetired || e.Type == entry.AuthorityRetired && e.Subject == simAuthority
+
+		rank, byFormerKey := s.byFormerKey[hex.EncodeToString(e.SHA256[:])]
+		if byFormerKey && before != nil && !before.Retired && s.ranks[keyOf(before)] > rank && o.authorities[simAuthority].Value() != before.Value() {
+			v.broken[formerKeyWins] = fmt.Sprintf("node %d, entry %d", node, i)
+		}
+	}
+	if a := o.authorities[simAuthority]; a != nil && !a.Retired {
+		o.authority = a
+	}
+	return o
+}
+
+func keyOf(a *rules.Authority) string {
+	pinned, _ := a.Keys.Pinned()
+	return syntax.FormatBase64URL(pinned.Public)
+}
+
+// served returns the key that the authority's URI resolves to, whoever holds that, or "".
+func (o outcome) served() string {
+	a := o.authorities[o.holders[simAuthority]]
+	if a == nil || a.Suspended || a.IsRevoked() {
+		return ""
+	}
+	return keyOf(a)
+}
+
+// accepts reports whether the node's gate accepts a passport by key, of any date.
+func (o outcome) accepts(key []byte) bool {
+	if o.authority == nil || o.served() == "" {
+		return false
+	}
+	return slices.ContainsFunc(trust.KeysOf(o.authority.Keys), func(k trust.Key) bool {
+		return fmt.Sprint(k.Public) == fmt.Sprint(key) && !k.Revoked && !k.Until.Equal(time.Unix(0, 0))
+	})
+}
+
+func (s *schedule) checkDeadKeys(node, peer int, outcomes []outcome, v verdict) {
+	o := outcomes[node]
+	for _, e := range outcomes[peer].log {
+		dead, ok := s.kills[hex.EncodeToString(e.SHA256[:])]
+		if v.seen["kill"] = v.seen["kill"] || ok; !ok || !o.accepts(dead.Public()) {
+			continue
+		}
+		if why := s.cannotVerify(o, outcomes[peer].log, e, dead); why != "" && s.isDisputed(node, peer) {
+			v.seen[why] = true
+		} else {
+			v.broken[deadKeyAccepted] = fmt.Sprintf("node %d accepts %.4s despite the %s at %d; disputed: %v", node, dead.ID, e.Type, peer, s.isDisputed(node, peer))
+		}
+	}
+}
+
+// cannotVerify says why a node has no way to tell an owner's document from a forgery, if that
+// is so. A dispute must then be open.
+func (s *schedule) cannotVerify(o outcome, peerLog []simEntry, e simEntry, dead testdoc.Key) string {
+	// A manifest in which the dead key names the owner's recovery key is evidence for a revocation.
+	hasEvidence := e.Type == entry.KeyRevoked && slices.ContainsFunc(peerLog, func(logged simEntry) bool {
+		p, ok := logged.event.(*rules.Publication)
+		return ok && p.Manifest().Key().Public.Equal(dead.Public()) && s.recoveryKeys[syntax.FormatBase64URL(p.Manifest().RecoveryKey())]
+	})
+	switch {
+	case o.wasRetired:
+		return disputedAfterRetirement
+	case !s.recoveryKeys[syntax.FormatBase64URL(o.authority.RecoveryKey)] && !hasEvidence:
+		return disputedRecoveryKey
+	}
+	return ""
+}
+
+func (s *schedule) checkAgreement(node, peer int, outcomes []outcome, v verdict) {
+	own, other := outcomes[node], outcomes[peer]
+	isMutual := s.isAllowed(peer, node)
+	if other.authority == nil || own.authority == nil && other.served() == "" {
+		return
+	}
+	if s.isDisputed(node, peer) || isMutual && s.isDisputed(peer, node) {
+		v.seen["dispute"] = true
+		return
+	}
+	// A node that is followed and does not follow may be behind, unless it has the owner's last key.
+	isAhead := own.served() == "" || s.ranks[own.served()] == 0
+	if own.served() != other.served() && (isMutual || other.served() == s.owner.key.Text() && !isAhead) {
+		v.broken[silentDisagreement] = fmt.Sprintf("node %d serves %q, and node %d %q", node, idOf(own.served()), peer, idOf(other.served()))
+	}
+	for _, r := range other.authority.Keys {
+		if r.Revocation != (rotation.Record{}).Revocation && !r.Ended && r.Key.Public != nil && own.accepts(r.Key.Public) {
+			v.broken[silentDisagreement] = fmt.Sprintf("node %d accepts %.4s, which is revoked at node %d", node, r.Key.ID, peer)
+		}
+	}
+}
+
+func idOf(public string) string {
+	i := slices.IndexFunc(simKeys(), func(k testdoc.Key) bool { return k.Text() == public })
+	if i < 0 {
+		return ""
+	}
+	return simKeys()[i].ID[:4]
+}
+
+// A tally counts, over many schedules, those that break each property or reach each situation.
+type tally struct {
+	broken, seen map[string]int
+	// examples has the shortest schedule that breaks each property.
+	examples map[string][]string
+}
+
+func simulate(version uint64, count int) tally {
+	total := tally{map[string]int{}, map[string]int{}, map[string][]string{}}
+	var mu sync.Mutex
+	var next atomic.Int64
+	var workers sync.WaitGroup
+	for range runtime.GOMAXPROCS(0) {
+		workers.Go(func() {
+			for i := next.Add(1) - 1; i < int64(count); i = next.Add(1) - 1 {
+				seed := *firstSeed + uint64(i)
+				s := runSchedule(newModel(version), seed)
+				v := s.check()
+				mu.Lock()
+				total.add(v, seed, s)
+				mu.Unlock()
+			}
+		})
+	}
+	workers.Wait()
+	return total
+}
+
+func (t tally) add(v verdict, seed uint64, s *schedule) {
+	for property, example := range v.broken {
+		trace := s.describe()
+		t.broken[property]++
+		if os.Getenv("DBG") != "" {
+			fmt.Println("BROKEN", len(trace), seed, property[:1], example)
+		}
+		if shortest := t.examples[property]; shortest == nil || len(trace)+1 < len(shortest) {
+			t.examples[property] = append([]string{fmt.Sprintf("with -seed %d, %s", seed, example)}, trace...)
+		}
+	}
+	for situation, reached := range v.seen {
+		if reached {
+			t.seen[situation]++
+		}
+	}
+}
+
+func TestSimulation(t *testing.T) {
+	t.Parallel()
+	total := simulate(rules.Version, *schedules)
+	for _, property := range slices.Sorted(maps.Keys(total.broken)) {
+		t.Errorf("%s, in %d of %d schedules; %s", property, total.broken[property], *schedules, strings.Join(total.examples[property], "\n"))
+	}
+	t.Logf("of %d schedules, so many reached each situation: %v", *schedules, total.seen)
+	for _, situation := range []string{"kill", "dispute", "withheld", "granted", entry.RivalRecorded, entry.AuthoritySuspended} {
+		if *schedules >= 1000 && total.seen[situation] == 0 {
+			t.Errorf("no schedule reached %q", situation)
+		}
+	}
+}
+
+// This shows that the simulation can tell rules that let a dead key live.
+func TestSimulationFailsUnderTheFirstRules(t *testing.T) {
+	t.Parallel()
+	count := max(*schedules/10, 200)
+	total := simulate(0, count)
+	t.Logf("of %d schedules, so many break each property: %v", count, total.broken)
+	if total.broken[deadKeyAccepted] == 0 || total.broken[silentDisagreement] == 0 || total.broken[auditFails] != 0 {
+		t.Errorf("got %v", total.broken)
+	}
+}
