@@ -481,7 +481,7 @@ paths:
         "403": *s403
         "404": *s404
         "409":
-          description: The size last cosigned, which is not the `old` that was sent; or `log_forked`.
+          description: The size last cosigned, which is not the `old` that was sent; or `log_forked` or `checkpoint_stale`.
           content:
             text/x.tlog.size: {schema: {type: string}}
             application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}
@@ -965,6 +965,7 @@ components:
         - 409 `already_registered`: the node is listed, or another peer has its id.
         - 409 `peer_forked`: the peer must be removed before it is approved again.
         - 409 `log_forked`: the node has another root for this size.
+        - 409 `checkpoint_stale`: the witness has known a larger checkpoint of the log for over five seconds.
         - 409 `log_key_changed`: a peer's log key or witness key is not the pinned one.
         - 409 `stale_status`: the statement is not later than the one in force.
         - 409 `status_final`: the manifest is revoked.

@@ -55,6 +55,7 @@ var statuses = map[refusal.Code]int{
 	refusal.AlreadyRegistered:    http.StatusConflict,
 	refusal.PeerForked:           http.StatusConflict,
 	refusal.LogForked:            http.StatusConflict,
+	refusal.CheckpointStale:      http.StatusConflict,
 	refusal.LogKeyChanged:        http.StatusConflict,
 	refusal.HandshakeInvalid:     http.StatusUnprocessableEntity,
 	refusal.LogInconsistent:      http.StatusUnprocessableEntity,

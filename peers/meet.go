@@ -145,6 +145,13 @@ func (w *worker) admit(ctx context.Context) error {
 		if err := w.checkOrigin(p); err != nil {
 			return err
 		}
+		if !p.Unlogged {
+			followed, err := w.followedSize(ctx, p.Peer)
+			if err != nil {
+				return err
+			}
+			p.growth.restore(followed)
+		}
 		return w.save(ctx, p, func(r *storage.Peer) { r.Established, r.Origin = cmp.Or(r.Established, w.now()), p.origin() })
 	})
 	if err != nil {

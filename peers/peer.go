@@ -34,6 +34,8 @@ type peer struct {
 	// cursor is the follower's, and seen is the checkpoint in it.
 	cursor storage.Cursor
 	seen   proof.Checkpoint
+	// growth says since when the follower has known each size.
+	growth growth
 	// witnessed is the largest size that it has had cosigned since the start.
 	witnessed uint64
 	// doubted is a checkpoint that it signed and was refused a cosignature for,
@@ -87,6 +89,11 @@ func (f *Federation) loadPeers(ctx context.Context) (peers []*peer, err error) {
 			if p.cursor, p.seen, err = f.loadCursor(ctx, p.VKey); err != nil {
 				return nil, err
 			}
+			followed, err := f.followedSize(ctx, record)
+			if err != nil {
+				return nil, err
+			}
+			p.growth.restore(followed)
 		}
 		peers = append(peers, p)
 	}

@@ -64,7 +64,8 @@ func parseSubmission(body []byte) (s submission, origin string, err error) {
 
 // Witness is the add-checkpoint call of C2SP tlog-witness, for the logs of
 // active peers. It returns a cosignature line, once the checkpoint is stored.
-// A wrong old size is a [SizeError].
+// A wrong old size is a [SizeError]. A checkpoint is refused as stale once the
+// node has known a larger one for more than five seconds.
 func (f *Federation) Witness(ctx context.Context, body []byte) (cosignature []byte, err error) {
 	if f.deputy != nil {
 		return relay[[]byte](ctx, f, call{Op: opWitness, Body: body})
@@ -172,8 +173,11 @@ func (f *Federation) checkSubmission(ctx context.Context, l witnessedLog, lastNo
 		return refusal.LogInconsistent.Errorf("a checkpoint of size zero must have the root of the empty tree")
 	}
 	err := c.Extends(last, s.hashes)
+	if err == nil {
+		err = f.checkFresh(l.peer, c)
+	}
 	if err != nil {
-		// Anyone can damage a proof, so the follower is to find out.
+		// Anyone can damage a proof or replay a checkpoint, so the follower is to find out.
 		f.mu.Lock()
 		defer f.mu.Unlock()
 		if l.peer.doubted.Size == 0 && c.Size > last.Size {

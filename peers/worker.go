@@ -110,7 +110,7 @@ func (w *worker) run(ctx context.Context) {
 func (w *worker) round(ctx context.Context) error {
 	switch record := w.record(); record.Status {
 	case client.PeerRemoved:
-		return cmp.Or(w.logRemoval(ctx, record), errRetired)
+		return cmp.Or(w.rememberFollowed(ctx, record), w.logRemoval(ctx, record), errRetired)
 	case client.PeerForked:
 		return errRetired
 	}

@@ -77,6 +77,7 @@ const (
 	LookupInvalid     Code = "lookup_invalid"
 	LookupStale       Code = "lookup_stale"
 	CosignatureStale  Code = "cosignature_stale"
+	CheckpointStale   Code = "checkpoint_stale"
 )
 
 // Reasons that only an audit finds.
