@@ -99,16 +99,29 @@ func (x exchange) freshSize(ctx context.Context) (uint64, error) {
 	if err != nil {
 		return 0, err
 	}
+	if _, err := x.admitFresh(ctx, c); err != nil {
+		return 0, err
+	}
+	return max(x.floor, c.Size), nil
+}
+
+// admitFresh is admitCosigned with the limit on age, if there is one.
+func (x exchange) admitFresh(ctx context.Context, c proof.Checkpoint) (Cosigned, error) {
 	cosignatures, err := x.admitCosigned(ctx, c)
 	if err != nil {
-		return 0, err
+		return Cosigned{}, err
+	}
+	if x.demand.maxAge == 0 {
+		return Cosigned{Checkpoint: c, Cosignatures: cosignatures}, nil
 	}
 	// The quorum is as fresh as the oldest cosignature that it cannot do without.
 	slices.SortFunc(cosignatures, func(a, b proof.Cosignature) int { return b.Time.Compare(a.Time) })
-	if s := cosignatures[x.demand.quorum.Needed()-1]; x.now().Sub(s.Time) > x.demand.maxAge {
-		return 0, refusal.CosignatureStale.Errorf("%s last cosigned at %s, which is over %s ago", s.Name, syntax.FormatTime(s.Time), x.demand.maxAge)
+	s := cosignatures[x.demand.quorum.Needed()-1]
+	if x.now().Sub(s.Time) > x.demand.maxAge {
+		return Cosigned{}, refusal.CosignatureStale.Errorf("%s last cosigned at %s, which is over %s ago",
+			s.Name, syntax.FormatTime(s.Time), x.demand.maxAge)
 	}
-	return max(x.floor, c.Size), nil
+	return Cosigned{c, cosignatures, s.Time.Add(x.demand.maxAge)}, nil
 }
 
 // awaitWitnesses gets what is at path once the node has the cosignatures for it.

@@ -37,6 +37,11 @@ const (
 	NodeFailed = "node_failed"
 	// NodeRecovered is the end of that.
 	NodeRecovered = "node_recovered"
+	// Unwitnessed is a log that lacks the cosignatures which the node's client demands,
+	// or whose cosignatures are too old. It may be frozen, or a split view.
+	Unwitnessed = "unwitnessed"
+	// Witnessed is the end of that.
+	Witnessed = "witnessed"
 )
 
 // An Alert is something that the owner of an entity should know.

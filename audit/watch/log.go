@@ -32,10 +32,14 @@ type log struct {
 	Authorities map[string]*authority
 	// Failure is the code of the last alert about the node, until it recovers.
 	Failure string
+	// Unwitnessed is the same for alerts about its cosignatures.
+	Unwitnessed string
 
 	// current means that the cursor is at the end of the log, as far as is known.
 	current bool
 	failing time.Time
+	// unwitnessedSince is when the check of its cosignatures began to fail.
+	unwitnessedSince time.Time
 }
 
 type authority struct {
@@ -74,6 +78,10 @@ func connect(ctx context.Context, c *client.Client, known string) (string, error
 
 func (w *watcher) take(r result) {
 	l := w.Logs[r.node]
+	if r.verdict != nil {
+		w.noteVerdict(r.node, l, *r.verdict)
+		return
+	}
 	if w.noteHealth(r, l); r.err != nil {
 		return
 	}
@@ -110,11 +118,15 @@ func (w *watcher) noteHealth(r result, l *log) {
 		return
 	}
 	l.current, l.failing = false, cmp.Or(l.failing, time.Now())
-	passing := slices.Contains([]refusal.Code{refusal.Unreachable, refusal.Timeout, refusal.BadReply, refusal.Unavailable, refusal.RateLimited}, refusal.Of(r.err))
-	if l.Failure != about.Code && (!passing || time.Since(l.failing) >= w.Grace) {
+	if l.Failure != about.Code && (!isPassing(refusal.Of(r.err)) || time.Since(l.failing) >= w.Grace) {
 		l.Failure = about.Code
 		w.raise(about, NodeFailed, "%.1000s", r.err.Error())
 	}
+}
+
+// isPassing reports whether a failure may be no more than a short outage.
+func isPassing(code refusal.Code) bool {
+	return slices.Contains([]refusal.Code{refusal.Unreachable, refusal.Timeout, refusal.BadReply, refusal.Unavailable, refusal.RateLimited}, code)
 }
 
 func (w *watcher) watches(a *authority) bool {

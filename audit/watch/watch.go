@@ -41,7 +41,9 @@ const (
 // A Node is one to follow.
 type Node struct {
 	// Name stands for it in alerts and in the state file.
-	Name   string
+	Name string
+	// Client reaches it. If that has witnesses, with or without a MaxAge, a log that
+	// does not meet them raises an [Unwitnessed] alert, and fails [Config.Once].
 	Client *client.Client
 }
 
@@ -130,7 +132,7 @@ func Run(ctx context.Context, cfg Config) (err error) {
 	for _, n := range cfg.Nodes {
 		l := w.Logs[n.Name]
 		vkey, cursor := l.VKey, l.Cursor
-		workers.Go(func() { follow(ctx, n, vkey, cursor, cfg.Once, results) })
+		workers.Go(func() { followWitnessed(ctx, w.Config, n, vkey, cursor, results) })
 	}
 	if cfg.Once {
 		return w.runOnce(ctx, results, hook)
@@ -207,8 +209,8 @@ func (w *watcher) runOnce(ctx context.Context, results <-chan result, hook *webh
 			if w.take(r); r.isLast() {
 				left--
 			}
-			if r.err != nil {
-				err = errors.Join(err, fmt.Errorf("%s: %w", r.node, r.err))
+			if failure := r.failure(); failure != nil {
+				err = errors.Join(err, fmt.Errorf("%s: %w", r.node, failure))
 			}
 		case <-ctx.Done():
 			return errors.Join(ctx.Err(), w.flush(hook, true))
@@ -260,11 +262,22 @@ type result struct {
 	node, vkey string
 	page       client.Page
 	err        error
+	// verdict, if set, is a check of the log's cosignatures, and there is no page.
+	verdict *verdict
 }
 
-func (r result) isLast() bool { return r.err != nil || r.page.Cursor.Next == r.page.Checkpoint.Size }
+func (r result) isLast() bool {
+	return r.verdict == nil && (r.err != nil || r.page.Cursor.Next == r.page.Checkpoint.Size)
+}
 
-func follow(ctx context.Context, n Node, vkey string, cursor client.Cursor, once bool, results chan<- result) {
+func (r result) failure() error {
+	if r.verdict != nil {
+		return r.verdict.err
+	}
+	return r.err
+}
+
+func follow(ctx context.Context, n Node, vkey string, cursor client.Cursor, once bool, yield func(result) bool) {
 	// A request waits only after one that showed the log to be in order.
 	for wait := time.Duration(0); ; {
 		start, r := time.Now(), result{node: n.Name}
@@ -272,12 +285,7 @@ func follow(ctx context.Context, n Node, vkey string, cursor client.Cursor, once
 			vkey = r.vkey
 			r.page, r.err = n.Client.Events(ctx, cursor, wait)
 		}
-		if ctx.Err() != nil {
-			return
-		}
-		select {
-		case results <- r:
-		case <-ctx.Done():
+		if !yield(r) {
 			return
 		}
 		switch {

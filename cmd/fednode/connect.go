@@ -45,7 +45,7 @@ type target struct {
 
 	data, node, vkey, state, tokenFile, ca string
 	witnesses                              witnessFlags
-	// Only resolve has flags for these.
+	// Only resolve has flags for both of these, and watch for the first.
 	maxAge   span
 	noLookup bool
 	// tokenOptional is for a command that does without the data folder's token.

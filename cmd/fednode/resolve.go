@@ -24,7 +24,7 @@ old state, name witnesses and give --max-age.`,
 	}
 	t := addTarget(cmd, reading)
 	t.witnesses.add(cmd)
-	cmd.Flags().Var(&t.maxAge, "max-age", "demand cosignatures that are no older than this; peers renew theirs each minute")
+	cmd.Flags().Var(&t.maxAge, "max-age", maxAgeUsage)
 	cmd.Flags().BoolVar(&t.noLookup, "no-lookup", false, "take the node's word that its answer is current, for a node that keeps no lookup tree")
 	save := cmd.Flags().String("save", "", "save the manifest in this `file`, and its proof beside it")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {

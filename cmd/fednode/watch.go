@@ -27,7 +27,10 @@ func watchCommand(out *output) *cobra.Command {
 An argument covers that URI and those below it, and '*' covers all. Alerts are
 for new keys, changed lists of entities, revocations, coming expiry, nodes that
 disagree and nodes that fail. The same command later goes on from where it was
-stopped, and loses no alert. With --json, each alert is a line.`,
+stopped, and loses no alert. With --json, each alert is a line.
+
+A node can hide changes by showing an old copy of its log. With --witness and
+--max-age that raises an alert too, and makes --once exit 1.`,
 		Example: "  fednode watch https://example.org --node https://a.example --node https://b.example --webhook https://hooks.example/T0/B0",
 		Args:    wantArgs,
 	}
@@ -44,13 +47,18 @@ stopped, and loses no alert. With --json, each alert is a line.`,
 	flags.BoolVar(&cfg.Once, "once", false, "catch up and exit, as from a timer")
 	flags.BoolVar(&cfg.FromStart, "from-start", false, "on a first run, report the whole past and not a summary")
 	flags.Var(&expiry, "expiry", "how long before a manifest expires to say so")
-	flags.Var(&grace, "grace", "how long nodes may disagree, or be out of reach, before that is reported")
+	flags.Var(&grace, "grace", "how long nodes may disagree, be out of reach or await cosignatures, before that is reported")
+	t.witnesses.add(cmd)
+	flags.Var(&t.maxAge, "max-age", maxAgeUsage)
 	flags.StringVar(&t.ca, "tls-ca", "", caUsage)
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		for _, prefix := range args {
 			if err := rules.CheckPrefix(prefix); err != nil {
 				return usagef("the entity or prefix %w", err)
 			}
+		}
+		if t.maxAge != 0 && len(t.witnesses.keys) == 0 {
+			return usagef("--max-age needs --witness KEY")
 		}
 		// A variable can hold several, as none has white space in it.
 		if cfg.Nodes, err = watchedNodes(*t, strings.Fields(strings.Join(nodes, " ")), strings.Fields(strings.Join(vkeys, " "))); err != nil {

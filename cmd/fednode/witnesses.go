@@ -10,6 +10,8 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
+const maxAgeUsage = "demand cosignatures that are no older than this; peers renew theirs each minute"
+
 // witnessFlags demand cosignatures on a proof.
 type witnessFlags struct {
 	keys   []string

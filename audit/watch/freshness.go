@@ -1,0 +1,150 @@
+package watch
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/internal/clock"
+	"github.com/fednode/fednode/internal/refusal"
+)
+
+// witnessPause is the time between two checks of a log whose cosignatures are in order.
+const witnessPause = 5 * time.Second
+
+// A witnessCheck tests that what the watch reads of one log is cosigned, and is not
+// older than the node's client allows. It runs beside the reader, which a node can stall.
+type witnessCheck struct {
+	node Node
+	now  func() time.Time
+	// read is how many entries the reader has verified.
+	read atomic.Uint64
+	// unread has the cosigned checkpoints that the reader has not reached, smallest first.
+	unread []client.Cosigned
+}
+
+// A verdict is the outcome of one check.
+type verdict struct{ err error }
+
+// followWitnessed is [follow] with the checks that the node's client demands, if any.
+func followWitnessed(ctx context.Context, cfg Config, n Node, vkey string, cursor client.Cursor, results chan<- result) {
+	c := &witnessCheck{node: n, now: cfg.Now}
+	c.read.Store(cursor.Next)
+	if cfg.Once {
+		c.followOnce(ctx, vkey, cursor, results)
+		return
+	}
+	checked := make(chan struct{})
+	go func() {
+		defer close(checked)
+		c.repeat(ctx, results)
+	}()
+	follow(ctx, n, vkey, cursor, false, func(r result) bool { return c.pass(ctx, r, results) })
+	<-checked
+}
+
+// followOnce checks twice. The first check shows the client a fresh checkpoint, after
+// which it refuses a shorter log. The second tests that all that was read is cosigned.
+func (c *witnessCheck) followOnce(ctx context.Context, vkey string, cursor client.Cursor, results chan<- result) {
+	_, failure := c.node.Client.Cosigned(ctx, 0)
+	follow(ctx, c.node, vkey, cursor, true, func(r result) bool {
+		if r.err == nil && r.isLast() {
+			var cosigned client.Cosigned
+			if failure == nil {
+				cosigned, failure = c.node.Client.Cosigned(ctx, r.page.Cursor.Next)
+			}
+			if failure != nil || cosigned.Cosignatures != nil {
+				c.report(ctx, failure, results)
+			}
+		}
+		return c.pass(ctx, r, results)
+	})
+}
+
+// repeat checks until ctx is done. It returns at once if the client demands no witnesses.
+func (c *witnessCheck) repeat(ctx context.Context, results chan<- result) {
+	for pause := time.Duration(0); clock.Sleep(ctx, pause); {
+		cosigned, err := c.node.Client.Cosigned(ctx, c.read.Load())
+		if err == nil && cosigned.Cosignatures == nil {
+			return
+		}
+		if err == nil {
+			err = c.checkRead(cosigned)
+		}
+		c.report(ctx, err, results)
+		pause = witnessPause
+		if err != nil {
+			pause = tick
+		}
+	}
+}
+
+// checkRead fails if a cosigned checkpoint has gone stale before the reader reached it,
+// as when a node shows fresh cosignatures and holds back the entries that they cover.
+func (c *witnessCheck) checkRead(newest client.Cosigned) error {
+	if newest.FreshUntil.IsZero() {
+		return nil
+	}
+	if n := len(c.unread); n == 0 || newest.Checkpoint.Size > c.unread[n-1].Checkpoint.Size {
+		c.unread = append(c.unread, newest)
+	}
+	read, now := c.read.Load(), c.now()
+	c.unread = slices.DeleteFunc(c.unread, func(u client.Cosigned) bool { return u.Checkpoint.Size <= read })
+	// Of those that are overdue, the largest says it all.
+	for len(c.unread) > 1 && now.After(c.unread[1].FreshUntil) {
+		c.unread = c.unread[1:]
+	}
+	if len(c.unread) == 0 || !now.After(c.unread[0].FreshUntil) {
+		return nil
+	}
+	return refusal.CosignatureStale.Errorf("the watch has read only %d of the %d entries that were cosigned longer ago than the age limit",
+		read, c.unread[0].Checkpoint.Size)
+}
+
+// pass hands on what the reader has got, and reports whether the watch goes on.
+func (c *witnessCheck) pass(ctx context.Context, r result, results chan<- result) bool {
+	if r.err == nil {
+		c.read.Store(r.page.Cursor.Next)
+	}
+	return send(ctx, r, results)
+}
+
+func (c *witnessCheck) report(ctx context.Context, err error, results chan<- result) {
+	send(ctx, result{node: c.node.Name, verdict: &verdict{err}}, results)
+}
+
+func send(ctx context.Context, r result, results chan<- result) bool {
+	if ctx.Err() != nil {
+		return false
+	}
+	select {
+	case results <- r:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// noteVerdict raises an alert when a log starts to fail the check, and when it stops.
+func (w *watcher) noteVerdict(node string, l *log, v verdict) {
+	if v.err == nil {
+		if l.Unwitnessed != "" {
+			w.raise(Alert{Node: node}, Witnessed, "the log has the cosignatures that are demanded again")
+		}
+		l.Unwitnessed, l.unwitnessedSince = "", time.Time{}
+		return
+	}
+	code := cmp.Or(refusal.Of(v.err), refusal.Internal)
+	l.unwitnessedSince = cmp.Or(l.unwitnessedSince, time.Now())
+	switch {
+	case l.Unwitnessed == string(code):
+	case isPassing(code) && (l.Failure != "" || l.Unwitnessed != ""): // an alert about the node is open already
+	case (isPassing(code) || code == refusal.NotWitnessedYet) && time.Since(l.unwitnessedSince) < w.Grace:
+	default:
+		l.Unwitnessed = string(code)
+		w.raise(Alert{Node: node, Code: l.Unwitnessed}, Unwitnessed, "the log may be frozen or a split view: %.1000s", v.err.Error())
+	}
+}
