@@ -24,7 +24,7 @@ func (s *server) publish(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	record, err := s.registry.Publish(c.Request().Context(), m)
+	record, err := s.node.Publish(c.Request().Context(), m)
 	if err != nil {
 		return err
 	}

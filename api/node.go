@@ -1,10 +1,14 @@
 package api
 
 import (
+	"bytes"
+	"errors"
 	"net/http"
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/internal/wire"
 )
@@ -29,6 +33,9 @@ func (s *server) describeNode(c echo.Context) error {
 
 func (s *server) nodeManifest(c echo.Context) error {
 	e, err := s.registry.View().Resolve(c.Request().Context(), s.node.Info().ID)
+	if errors.Is(err, refusal.NotFound) {
+		return refusal.Unavailable.Errorf("the node is resetting its identity")
+	}
 	if err != nil {
 		return err
 	}
@@ -36,7 +43,21 @@ func (s *server) nodeManifest(c echo.Context) error {
 }
 
 func (s *server) rotate(c echo.Context) error {
-	record, err := s.node.Rotate(c.Request().Context())
+	body, err := readBody(c, maxMessage)
+	if err != nil {
+		return err
+	}
+	var in wire.Rotation
+	if len(bytes.TrimSpace(body)) > 0 {
+		if err := ijson.Unmarshal(body, &in); err != nil {
+			return refusal.Default(refusal.InvalidRequest, err)
+		}
+	}
+	rotate := s.node.Rotate
+	if in.Reset {
+		rotate = s.node.Reset
+	}
+	record, err := rotate(c.Request().Context())
 	if err != nil {
 		return err
 	}

@@ -28,7 +28,9 @@ paths:
       tags: [manifests]
       operationId: publish
       summary: Publish a manifest
-      description: Needs the right `publish`. The current manifest, sent again, gets its own entry and logs nothing.
+      description: >-
+        Needs the right `publish`. The current manifest, sent again, gets its own entry and logs nothing.
+        Any other manifest for the node's own id gets 403, whatever the token.
       security: &token [{token: []}]
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Manifest"}}}}
       responses:
@@ -391,6 +393,7 @@ paths:
       tags: [peers]
       operationId: addPeer
       summary: Approve the node at a URL, and try the handshake
+      description: With the new fingerprint of a peer that has reset its identity, this moves the pin and retires the peer's old keys here.
       security: *token
       requestBody:
         required: true
@@ -784,9 +787,23 @@ paths:
       tags: [node]
       operationId: rotateNodeKey
       summary: Move the node to a new identity key
-      description: A cluster takes an unused key from its keys folder, and answers 400 if that has none.
+      description: >-
+        A cluster takes an unused key from its keys folder, and answers 400 if that has none.
+        Without `reset`, the answer is also 400 if the node lacks its current key, or that key is revoked.
       security: *token
-      responses: {"200": *proven, "400": *s400, "401": *s401, "403": *s403, default: *other}
+      requestBody:
+        required: false
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                reset:
+                  description: >-
+                    Retire the node's id, and start a new chain with no link from the old key.
+                    The operator of each peer must add the node again, with the new fingerprint.
+                  type: boolean
+      responses: {"200": *proven, "400": *s400, "401": *s401, "403": *s403, "409": *s409, "413": *s413, default: *other}
   /v1/admin/tokens:
     get:
       tags: [node]
@@ -939,7 +956,7 @@ components:
       content: *problem
     Forbidden:
       description: |
-        - 403 `forbidden`: the token lacks the right, a peer its client certificate, or a revocation is of the node's own key.
+        - 403 `forbidden`: the token lacks the right, a peer its client certificate, or the request would change the node's own id.
         - 403 `handshake_replayed`: the nonces are not those of this handshake, or are spent.
         - 403 `handshake_reflected`: the message is not the one that is due.
         - 403 `handshake_misdirected`: it is for another node.
@@ -1270,6 +1287,7 @@ components:
             next_to_expire: {$ref: "#/components/schemas/URI"}
             next_expires_at: {$ref: "#/components/schemas/Time"}
         own_expires_at: {$ref: "#/components/schemas/Time"}
+        identity_problem: {description: "Present if the node's own manifest or its key needs attention. An admin is told why.", type: string}
         peers:
           type: array
           items:

@@ -229,6 +229,7 @@ func TestRealRepliesMatchTheDescription(t *testing.T) {
 	must(c.PullManifest(ctx, registered.ID, "urn:pulled", ""))
 	must(c.RemovePeer(ctx, registered.ID))
 	must(c.RotateNodeKey(ctx))
+	must(c.ResetNodeKey(ctx))
 	publisher := must(c.CreateToken(ctx, "builds", "publish"))
 	n.Revoke(testdoc.Revocation("urn:gone", key, key))
 	must(c.SetStatus(ctx, statement(key, status.Active, 0)))

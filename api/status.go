@@ -69,6 +69,11 @@ func (s *server) readStatus(ctx context.Context, isAdmin bool) (client.Status, e
 	if own, err := s.node.Manifest(ctx); err == nil {
 		status.OwnExpiry = own.ExpiresAt().UTC()
 	}
+	if problem := s.node.IdentityProblem(ctx); problem != nil && isAdmin {
+		status.IdentityProblem = problem.Error()
+	} else if problem != nil {
+		status.IdentityProblem = "the node's identity needs attention; it says why only to an admin"
+	}
 	size, sizeErr := s.node.Store().Size(ctx)
 	authorities, err := s.census.take(ctx, view)
 	status.Unsigned, status.Authorities = size-view.Size(), authorities

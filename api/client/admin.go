@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"errors"
 	"io"
 	"math"
 	"net/http"
@@ -53,6 +54,25 @@ func (c *Client) RotateNodeKey(ctx context.Context) (Record, error) {
 		return Record{}, err
 	}
 	return c.current(ctx, c.authorized(http.MethodPost, wire.PathRotate, nil), node.ID)
+}
+
+// ResetNodeKey has the node retire its own id and start a new chain of identity keys,
+// and returns its new manifest. It is the remedy when someone else has used the old
+// key. The operator of each peer must then approve the new fingerprint.
+func (c *Client) ResetNodeKey(ctx context.Context) (Record, error) {
+	node, err := c.Connect(ctx)
+	if err != nil {
+		return Record{}, err
+	}
+	body, err := ijson.Marshal(wire.Rotation{Reset: true})
+	if err != nil {
+		return Record{}, err
+	}
+	record, err := c.current(ctx, c.authorized(http.MethodPost, wire.PathRotate, body), node.ID)
+	if err == nil && len(record.Manifest.Links()) > 0 {
+		return Record{}, errors.New("the node rotated its key and did not reset it; it is of a release that has no reset, so upgrade it")
+	}
+	return record, err
 }
 
 // Backup returns a copy of the node, less its keys, as a tar archive. Nothing of

@@ -32,6 +32,9 @@ type Status struct {
 	Authorities Authorities `json:"authorities"`
 	// OwnExpiry is that of the node's own manifest.
 	OwnExpiry time.Time `json:"own_expires_at"`
+	// IdentityProblem is empty unless something is wrong with that manifest or its key.
+	// An admin is told what, and the remedy.
+	IdentityProblem string `json:"identity_problem,omitempty"`
 
 	// Peers are those that have been admitted, or for an admin all but the removed.
 	Peers     []PeerStatus    `json:"peers"`

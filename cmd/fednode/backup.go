@@ -199,6 +199,7 @@ func (u *upkeep) finishRestore(ctx context.Context, help node.Help, origin strin
 	}
 	if err == nil {
 		u.emit(c, done)
+		u.describeWarnings(c)
 		u.describeHold(c)
 		u.out.field("check", "fednode token list, and peer list: a backup lacks the changes that came after it")
 		u.out.field("next", "make sure that the old node can never start again, and then: %s", u.out.command("serve", "--data", u.target.data))

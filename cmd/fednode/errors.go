@@ -6,7 +6,9 @@ import (
 	"io/fs"
 	"net"
 
+	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/manifest"
 )
 
 // A fileError is about one of the user's files.
@@ -59,6 +61,14 @@ func hintFor(err error) string {
 		return "check the path"
 	}
 	return ""
+}
+
+// aboutOwnID replaces the hint about tokens for a node's refusal of a manifest for its own id.
+func aboutOwnID(err error, m *manifest.Manifest, node client.Node) error {
+	if errors.Is(err, refusal.Forbidden) && m.EntityURI() == node.ID {
+		return withHint(err, "no token allows this; to change the node's key, use fednode node rotate")
+	}
+	return err
 }
 
 const keepTheEvidence = "do not rely on this node until its operator has explained it; the signed checkpoints are kept in the --state folder"

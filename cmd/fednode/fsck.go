@@ -137,6 +137,7 @@ func (u *upkeep) check(ctx context.Context, done []string, repaired bool) error 
 	u.emit(c, done)
 	if c.Faults == nil {
 		out.linef("%s is sound: %s, of which %d are signed", dir, count(int(c.Events), "event", "events"), c.Signed)
+		u.describeWarnings(c)
 		u.describeHold(c)
 		return nil
 	}
@@ -152,14 +153,21 @@ func (u *upkeep) check(ctx context.Context, done []string, repaired bool) error 
 
 func (u *upkeep) emit(c node.Condition, done []string) {
 	emit(u.out, struct {
-		Sound  bool     `json:"sound"`
-		VKey   string   `json:"vkey"`
-		Events uint64   `json:"events"`
-		Signed uint64   `json:"signed"`
-		Held   bool     `json:"held"`
-		Faults []string `json:"faults"`
-		Done   []string `json:"done"`
-	}{c.Faults == nil, c.VKey, c.Events, c.Signed, c.Held, c.Faults, done})
+		Sound    bool     `json:"sound"`
+		VKey     string   `json:"vkey"`
+		Events   uint64   `json:"events"`
+		Signed   uint64   `json:"signed"`
+		Held     bool     `json:"held"`
+		Faults   []string `json:"faults"`
+		Done     []string `json:"done"`
+		Warnings []string `json:"warnings,omitempty"`
+	}{c.Faults == nil, c.VKey, c.Events, c.Signed, c.Held, c.Faults, done, c.Warnings})
+}
+
+func (u *upkeep) describeWarnings(c node.Condition) {
+	for _, warning := range c.Warnings {
+		u.out.field("warning", "%s", warning)
+	}
 }
 
 func (u *upkeep) describeHold(c node.Condition) {

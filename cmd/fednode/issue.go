@@ -95,7 +95,7 @@ func (is *issuer) finish(verb, path string, m *manifest.Manifest, key signingKey
 	}
 	record, err := c.Publish(is.target.cmd.Context(), m)
 	if err != nil {
-		return is.unpublished(path, err)
+		return is.unpublished(path, aboutOwnID(err, m, node))
 	}
 	describeProof(is.out, "published", record)
 	emit(is.out, result.withProof(record, node))

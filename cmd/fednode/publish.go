@@ -111,6 +111,9 @@ func (u *upload) send(ctx context.Context, c *client.Client, m *manifest.Manifes
 	if after(related); errors.Is(u.err, refusal.EntityConflict) && len(earlier) > 0 {
 		after(earlier)
 	}
+	if node, err := c.Connect(ctx); err == nil {
+		u.err = aboutOwnID(u.err, m, node)
+	}
 }
 
 func (u *upload) report(out *output, node client.Node, saveProof bool) (err error) {

@@ -73,7 +73,12 @@ func describeHealth(out *output, node client.Node, s client.Status) {
 	if a.Next != "" && a.Next != node.ID {
 		out.field("next expiry", "%s, of %s", relative(a.NextExpiry, s.Time), a.Next)
 	}
-	out.field("own expiry", "%s; the node renews it", relative(s.OwnExpiry, s.Time))
+	if s.IdentityProblem == "" {
+		out.field("own expiry", "%s; the node renews it", relative(s.OwnExpiry, s.Time))
+	} else {
+		out.field("own expiry", "%s", relative(s.OwnExpiry, s.Time))
+		out.field("identity", "%s", s.IdentityProblem)
+	}
 	if s.Writes == 0 {
 		out.field("writes", "none since the start")
 	} else {

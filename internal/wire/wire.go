@@ -175,6 +175,12 @@ func ConsistencyPath(from, to uint64) string {
 	return fmt.Sprintf("%s?from=%d&to=%d", PathConsistency, from, to)
 }
 
+// A Rotation is the optional body of a request for a new identity key.
+type Rotation struct {
+	// Reset asks for a new chain, with no link from the old key.
+	Reset bool `json:"reset"`
+}
+
 // A TokenRequest asks for a token.
 type TokenRequest struct {
 	Name  string `json:"name"`

@@ -31,6 +31,8 @@ type Condition struct {
 	Held bool
 	// Faults say what is wrong. With none, the folder is sound.
 	Faults []string
+	// Warnings say what needs attention in a folder with which the node can start.
+	Warnings []string
 }
 
 // A folder is a data folder that no node has open, held for upkeep.
@@ -122,7 +124,12 @@ func (f *folder) check(ctx context.Context) (Condition, error) {
 		}
 	}
 	if damage == nil {
-		fault(f.checkKeys(ctx))
+		fault(f.checkNoteKeys())
+		if err := f.checkIdentityKey(ctx); isIdentityProblem(err) {
+			c.Warnings = append(c.Warnings, err.Error())
+		} else {
+			fault(err)
+		}
 	}
 	return c, ctx.Err()
 }
@@ -192,15 +199,19 @@ func (f *folder) last(ctx context.Context, matches func(entry.Entry) bool) (uint
 	return 0, entry.Entry{}, nil
 }
 
-func (f *folder) checkKeys(ctx context.Context) error {
+func (f *folder) checkNoteKeys() error {
 	keys := keyringOf(f.dir)
 	_, logErr := keys.noteKey(logKeyName, f.id.VKey, note.NewEd25519VerifierKey)
 	_, witnessErr := keys.noteKey(witnessKeyName, f.id.WitnessVKey, witnessVKey)
+	return errors.Join(logErr, witnessErr)
+}
+
+func (f *folder) checkIdentityKey(ctx context.Context) error {
 	public, err := f.identityKey(ctx)
 	if public != nil {
-		_, err = keys.identityKey(public)
+		_, err = keyringOf(f.dir).currentKey(public)
 	}
-	return errors.Join(logErr, witnessErr, err)
+	return err
 }
 
 // identityKey returns the key of the node's own manifest, or nil if it has none yet.

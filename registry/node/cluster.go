@@ -109,14 +109,20 @@ func (n *Node) checkClusterNotBehind(ctx context.Context, canvass Canvass) error
 	return err
 }
 
-// awaitOwnManifest waits for the log's first entry, and checks that the key is here.
+// awaitOwnManifest waits for the log's first entry, and checks that the identity keys are here.
 func (n *Node) awaitOwnManifest(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, joinTime)
 	defer cancel()
 	if _, err := n.log.Await(ctx, 1); err != nil {
 		return fmt.Errorf("the process with the lease has not logged it: %w", err)
 	}
-	_, _, err := n.current(ctx)
+	o, err := n.ownIn(ctx, n.registry.View())
+	if err == nil {
+		_, err = n.keyOf(o)
+	}
+	if isIdentityProblem(err) {
+		return nil
+	}
 	return err
 }
 

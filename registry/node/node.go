@@ -85,6 +85,10 @@ type Node struct {
 
 	issueMu sync.Mutex // held while the node's own manifest changes
 	key     atomic.Pointer[ownKey]
+	// failedIssue is the last refusal of a manifest that was due, and reported the last identity problem logged.
+	failedIssue atomic.Pointer[failedIssue]
+	reported    atomic.Pointer[string]
+
 	probe   probe
 	doubts  chan struct{}
 	closers []func(context.Context) error
@@ -151,6 +155,7 @@ func (n *Node) open(ctx context.Context, cfg Config) (err error) {
 	if err := n.keepOwnManifest(ctx); err != nil {
 		return fmt.Errorf("the node's own manifest: %w", err)
 	}
+	n.reportIdentity(ctx)
 	if _, err := n.registry.Lookup(ctx, n.info.ID, n.registry.View().Size()); err != nil {
 		n.logger.Warn("lookups are refused until the log has taken a root", "cause", err)
 	}

@@ -6,6 +6,7 @@ import (
 	"crypto"
 	"crypto/ed25519"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -25,20 +26,11 @@ const ownValidity = 90 * 24 * time.Hour
 
 const renewalRetry = 15 * time.Second
 
-// Manifest returns the node's own manifest.
+// Manifest returns the node's own manifest, expired or not. In the middle of a
+// [Node.Reset] it returns the one that is retired.
 func (n *Node) Manifest(ctx context.Context) (*manifest.Manifest, error) {
-	m, _, err := n.ownIn(ctx, n.registry.View())
-	return m, err
-}
-
-// ownIn returns the node's own manifest, expired or not, and its event.
-func (n *Node) ownIn(ctx context.Context, view registry.View) (*manifest.Manifest, storage.Event, error) {
-	h, err := n.store.Holding(ctx, view.Size(), n.info.ID)
-	if err != nil {
-		return nil, storage.Event{}, err
-	}
-	m, err := manifest.Parse(h.Document)
-	return m, h.Event, err
+	o, err := n.ownIn(ctx, n.registry.View())
+	return o.manifest, err
 }
 
 // An Identity is the node's own manifest, the key that signed it, and its proof.
@@ -48,18 +40,20 @@ type Identity struct {
 	Proof    string
 }
 
-// Identity returns what the node presents to its peers.
-func (n *Node) Identity(ctx context.Context) (id Identity, err error) {
+// Identity returns what the node presents to its peers. A revoked key will do for
+// that, since the node must go on following them, and its log has a key of its own.
+func (n *Node) Identity(ctx context.Context) (Identity, error) {
 	view := n.registry.View()
-	var event storage.Event
-	if id.Manifest, event, err = n.ownIn(ctx, view); err != nil {
-		return id, err
+	o, err := n.ownIn(ctx, view)
+	if err != nil {
+		return Identity{}, err
 	}
-	if id.Key, err = n.keys.identityKey(id.Manifest.Key().Public); err != nil {
-		return id, err
+	key, err := n.keyOf(o)
+	if err != nil {
+		return Identity{}, cannotSign(err)
 	}
-	id.Proof, err = view.Prove(ctx, event.Index, event.Leaf)
-	return id, err
+	proof, err := view.Prove(ctx, o.event.Index, o.event.Leaf)
+	return Identity{o.manifest, key, proof}, err
 }
 
 // An ownKey is the identity key as of a log of some size.
@@ -75,15 +69,15 @@ func (n *Node) Key(ctx context.Context) (id string, key ed25519.PrivateKey, err 
 	if last != nil && last.size == view.Size() {
 		return last.id, last.private, nil
 	}
-	m, event, err := n.ownIn(ctx, view)
+	o, err := n.ownIn(ctx, view)
 	if err != nil {
 		return "", nil, err
 	}
-	next := &ownKey{size: view.Size(), index: event.Index, id: m.Key().ID}
-	if last != nil && last.index == next.index {
+	next := &ownKey{size: view.Size(), index: o.event.Index, id: o.manifest.Key().ID}
+	if last != nil && last.index == next.index && !o.retired && !o.revoked {
 		next.private = last.private
-	} else if next.private, err = n.keys.identityKey(m.Key().Public); err != nil {
-		return "", nil, err
+	} else if next.private, err = n.usableKeyOf(o); err != nil {
+		return "", nil, cannotSign(err)
 	}
 	n.key.Store(next)
 	return next.id, next.private, nil
@@ -96,7 +90,14 @@ func (n *Node) Key(ctx context.Context) (id string, key ed25519.PrivateKey, err 
 func (n *Node) Rotate(ctx context.Context) (registry.Record, error) {
 	n.issueMu.Lock()
 	defer n.issueMu.Unlock()
-	current, old, err := n.current(ctx)
+	o, err := n.ownIn(ctx, n.registry.View())
+	if err != nil {
+		return registry.Record{}, err
+	}
+	old, err := n.usableKeyOf(o)
+	if isIdentityProblem(err) {
+		err = refusal.InvalidRequest.Errorf("no key can be linked to the current one: %w", err)
+	}
 	if err != nil {
 		return registry.Record{}, err
 	}
@@ -104,7 +105,7 @@ func (n *Node) Rotate(ctx context.Context) (registry.Record, error) {
 	if err != nil {
 		return registry.Record{}, err
 	}
-	m, err := current.Rotate(old, next, n.terms())
+	m, err := o.manifest.Rotate(old, next, n.terms())
 	if err != nil {
 		return registry.Record{}, err
 	}
@@ -120,8 +121,13 @@ func (n *Node) Revoke(ctx context.Context, r *manifest.Revocation) (registry.Rec
 			return registry.Record{}, err
 		}
 		// A key that is not current now, and is in the history, never will be.
-		if !slices.ContainsFunc(own.Links(), func(l rotation.Link) bool { return l.From().ID == r.KeyID() }) {
+		isFormer := slices.ContainsFunc(own.Links(), func(l rotation.Link) bool { return l.From().ID == r.KeyID() })
+		if !isFormer || r.KeyID() == own.Key().ID {
 			return registry.Record{}, refusal.Forbidden.Errorf("key_id: is not a former key of this node; its operator must first move it to a new one, with fednode node rotate")
+		}
+		// The node never names a recovery key, and one can revoke the keys after a former one.
+		if own.RecoveryKey() != nil && r.SignedBy(own.RecoveryKey()) {
+			return registry.Record{}, refusal.Forbidden.Errorf("signature: a recovery key cannot revoke the keys of this node")
 		}
 	}
 	return n.registry.Revoke(ctx, r)
@@ -139,25 +145,60 @@ func (n *Node) Retire(ctx context.Context, r rules.Retirement) (registry.Record,
 	return record, err
 }
 
-// maintain issues the node's first manifest, or renews it if that is due.
+// A failedIssue is why the node could not issue the manifest that was due after the one at an index.
+type failedIssue struct {
+	after uint64
+	err   error
+}
+
+// maintain issues the node's first manifest, finishes a reset, or renews the manifest
+// if that is due. It fails only on the node's files. If what the log holds stands in
+// the way, that is left for [Node.IdentityProblem] to report.
 func (n *Node) maintain(ctx context.Context) error {
 	n.issueMu.Lock()
 	defer n.issueMu.Unlock()
-	m, key, err := n.current(ctx)
-	switch {
-	case errors.Is(err, storage.ErrNotFound):
-		if key, err = n.newIdentityKey(ctx); err == nil {
-			m, err = manifest.New(n.info.ID, key, n.terms())
-		}
-	case err != nil:
-	case n.now().Before(m.IssuedAt().Add(m.ExpiresAt().Sub(m.IssuedAt()) / 3)):
+	o, err := n.ownIn(ctx, n.registry.View())
+	if errors.Is(err, storage.ErrNotFound) {
+		return n.issueFirst(ctx, "issued the node's manifest")
+	}
+	if err != nil {
+		return err
+	}
+	advice := "cannot renew the node's own manifest: %w; " + resetRemedy
+	if o.retired {
+		advice = "cannot finish the reset of the node's identity: %w"
+		err = n.finishReset(ctx)
+	} else {
+		err = n.renewIfDue(ctx, o)
+	}
+	if isRuleRefusal(err) {
+		n.failedIssue.Store(&failedIssue{o.event.Index, fmt.Errorf(advice, err)})
 		return nil
-	default:
-		m, err = m.Renew(key, n.terms())
 	}
+	return err
+}
+
+func (n *Node) issueFirst(ctx context.Context, event string) error {
+	key, err := n.newIdentityKey(ctx)
 	if err == nil {
-		_, err = n.publishOwn(ctx, m, "issued the node's manifest")
+		_, err = n.beginChain(ctx, key, event)
 	}
+	return err
+}
+
+func (n *Node) renewIfDue(ctx context.Context, o own) error {
+	key, err := n.usableKeyOf(o)
+	if isIdentityProblem(err) {
+		return nil
+	}
+	m := o.manifest
+	if err != nil || n.now().Before(m.IssuedAt().Add(m.ExpiresAt().Sub(m.IssuedAt())/3)) {
+		return err
+	}
+	if m, err = m.Renew(key, n.terms()); err != nil {
+		return refusal.Default(refusal.InvalidManifest, err)
+	}
+	_, err = n.publishOwn(ctx, m, "issued the node's manifest")
 	return err
 }
 
@@ -188,6 +229,7 @@ func (n *Node) keepRenewing(ctx context.Context) {
 			n.logger.Error("cannot renew the node's manifest", "cause", err)
 			pause = min(period, renewalRetry)
 		}
+		n.reportIdentity(ctx)
 	}
 }
 
@@ -203,16 +245,6 @@ func (n *Node) publishOwn(ctx context.Context, m *manifest.Manifest, event strin
 		n.logger.Info(event, "key_id", m.Key().ID, "expires_at", m.ExpiresAt(), "index", record.Index)
 	}
 	return record, err
-}
-
-// current returns the node's manifest and the key that signed it.
-func (n *Node) current(ctx context.Context) (*manifest.Manifest, ed25519.PrivateKey, error) {
-	m, err := n.Manifest(ctx)
-	if err != nil {
-		return nil, nil, err
-	}
-	key, err := n.keys.identityKey(m.Key().Public)
-	return m, key, err
 }
 
 func (n *Node) newIdentityKey(ctx context.Context) (ed25519.PrivateKey, error) {

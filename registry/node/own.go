@@ -1,0 +1,165 @@
+package node
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"time"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/registry"
+	"github.com/fednode/fednode/rotation"
+	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
+)
+
+const resetRemedy = "start a new chain of keys with: fednode node rotate --reset"
+
+var (
+	errResetting = errors.New("the node's id is retired, and the reset of its identity has not finished")
+	errRevoked   = errors.New("the node's current identity key is revoked")
+	errKeyAbsent = errors.New("the node does not have the key of its own manifest")
+)
+
+// An own is the last manifest for the node's id. The node need not have issued it:
+// earlier releases took one from anyone who had the identity key and a token.
+type own struct {
+	manifest *manifest.Manifest
+	event    storage.Event
+	// retired is true between the two steps of a reset.
+	retired, revoked bool
+}
+
+// ownIn returns the node's own manifest, whatever state that is in. The error is
+// [storage.ErrNotFound] only for a node that has yet to issue its first.
+func (n *Node) ownIn(ctx context.Context, view registry.View) (own, error) {
+	h, err := n.store.Holding(ctx, view.Size(), n.info.ID)
+	if errors.Is(err, storage.ErrNotFound) {
+		return n.retiredOwnIn(ctx, view)
+	}
+	if err != nil {
+		return own{}, err
+	}
+	m, err := manifest.Parse(h.Document)
+	if err == nil && m.EntityURI() != n.info.ID {
+		return n.retiredOwnIn(ctx, view) // another authority has claimed the id as an entity
+	}
+	return own{manifest: m, event: h.Event, revoked: h.Revoked}, err
+}
+
+func (n *Node) retiredOwnIn(ctx context.Context, view registry.View) (own, error) {
+	last := own{retired: true}
+	for from, more := uint64(0), true; more; more = from != 0 {
+		page, next, err := n.store.History(ctx, view.Size(), n.info.ID, from, batch)
+		if err != nil {
+			return own{}, err
+		}
+		for _, event := range page {
+			if e, err := entry.Parse(event.Leaf); err == nil && e.Type == entry.ManifestPublished && e.Subject == n.info.ID {
+				last.event = event
+			}
+		}
+		from = next
+	}
+	if last.event.Document == nil {
+		return own{}, storage.ErrNotFound
+	}
+	var err error
+	last.manifest, err = manifest.Parse(last.event.Document)
+	return last, err
+}
+
+// keyOf returns the private key of the node's own manifest, even if it is revoked.
+func (n *Node) keyOf(o own) (ed25519.PrivateKey, error) {
+	if o.retired {
+		return nil, errResetting
+	}
+	return n.keys.currentKey(o.manifest.Key().Public)
+}
+
+// usableKeyOf is keyOf for a key that is not revoked.
+func (n *Node) usableKeyOf(o own) (ed25519.PrivateKey, error) {
+	if o.revoked {
+		return nil, fmt.Errorf("%w; %s", errRevoked, resetRemedy)
+	}
+	return n.keyOf(o)
+}
+
+// currentKey is identityKey for the key of the node's own manifest. If that is missing
+// and other identity keys are there, a thief may have rotated to it, and the error is
+// errKeyAbsent. A folder with no identity key at all has simply lost them.
+func (k keyring) currentKey(want ed25519.PublicKey) (ed25519.PrivateKey, error) {
+	key, err := k.identityKey(want)
+	if errors.Is(err, fs.ErrNotExist) && k.findIdentity(func(ed25519.PublicKey) bool { return true }) != nil {
+		return nil, fmt.Errorf("%w; if the node made that key, put %s.key back in the keys folder; if someone else did, %s",
+			errKeyAbsent, identityKeyName(want), resetRemedy)
+	}
+	return key, err
+}
+
+// isIdentityProblem reports whether err is about what the log holds for the node's id,
+// which must never keep the node from running.
+func isIdentityProblem(err error) bool {
+	return errors.Is(err, errResetting) || errors.Is(err, errRevoked) || errors.Is(err, errKeyAbsent)
+}
+
+// cannotSign turns an identity problem into a refusal of the request that needed the key.
+func cannotSign(err error) error {
+	if isIdentityProblem(err) {
+		return refusal.Unavailable.Errorf("the node cannot sign with its identity key at present; fednode status tells its operator why")
+	}
+	return err
+}
+
+// IdentityProblem returns what is wrong with the node's own manifest or its key, and
+// the remedy, or nil. The node serves and takes writes all the same.
+func (n *Node) IdentityProblem(ctx context.Context) error {
+	o, err := n.ownIn(ctx, n.registry.View())
+	if err != nil {
+		return err
+	}
+	if failed := n.failedIssue.Load(); failed != nil && failed.after == o.event.Index {
+		return failed.err
+	}
+	if _, err := n.usableKeyOf(o); err != nil {
+		return err
+	}
+	if sign := foreignContent(o.manifest, n.now()); sign != "" {
+		return fmt.Errorf("someone else has signed with the node's identity key: its manifest %s; %s", sign, resetRemedy)
+	}
+	if !n.now().Before(o.manifest.ExpiresAt()) {
+		return fmt.Errorf("the node's own manifest expired at %s, and has not been renewed", syntax.FormatTime(o.manifest.ExpiresAt()))
+	}
+	return nil
+}
+
+// foreignContent describes a part of m that no node puts in its own manifest, if it has one.
+func foreignContent(m *manifest.Manifest, now time.Time) string {
+	// A day is more than a clock is ever set back.
+	isPostdated := func(l rotation.Link) bool { return l.Time().After(now.Add(24 * time.Hour)) }
+	switch {
+	case m.RecoveryKey() != nil:
+		return "names a recovery key, whose holder can replace or revoke the node's key at its peers"
+	case len(m.Entities()) > 1:
+		return "lists other entities than the node"
+	case slices.ContainsFunc(m.Links(), isPostdated):
+		return "has a rotation that is dated in the future"
+	}
+	return ""
+}
+
+// reportIdentity logs the identity problem whenever it is not the one logged last.
+func (n *Node) reportIdentity(ctx context.Context) {
+	var text string
+	if problem := n.IdentityProblem(ctx); problem != nil {
+		text = problem.Error()
+	}
+	if last := n.reported.Swap(&text); text != "" && (last == nil || *last != text) && ctx.Err() == nil {
+		n.logger.Error("the node's identity needs attention", "cause", text)
+	}
+}

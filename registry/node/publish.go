@@ -1,0 +1,35 @@
+package node
+
+import (
+	"context"
+	"slices"
+
+	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/registry"
+)
+
+// Publish is [registry.Registry.Publish] for a manifest from outside, which cannot
+// change or claim the node's own id. The node's current manifest may be sent again.
+func (n *Node) Publish(ctx context.Context, m *manifest.Manifest) (registry.Record, error) {
+	if err := n.checkLeavesOwnID(ctx, m); err != nil {
+		return registry.Record{}, err
+	}
+	return n.registry.Publish(ctx, m)
+}
+
+func (n *Node) checkLeavesOwnID(ctx context.Context, m *manifest.Manifest) error {
+	if m.EntityURI() != n.info.ID {
+		// The rules refuse this too, except in the middle of a reset, when the id is free.
+		if slices.Contains(m.Entities(), n.info.ID) {
+			return refusal.EntityConflict.Errorf("entities: %.200q is held by %.200q", n.info.ID, n.info.ID)
+		}
+		return nil
+	}
+	// If the node replaces its manifest after this check, the rules refuse the old one.
+	o, err := n.ownIn(ctx, n.registry.View())
+	if err == nil && (o.retired || o.manifest.Hash() != m.Hash()) {
+		return refusal.Forbidden.Errorf("entity_uri: is the node's own id, whose manifest only the node itself can change")
+	}
+	return err
+}
