@@ -9,6 +9,7 @@ import (
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/peers/internal/handshake"
 	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/storage"
 )
@@ -62,6 +63,8 @@ type terms struct {
 	url   string
 	about description
 	token string
+	// proved is set if the node there is known by another key, and has proved to hold this one.
+	proved *handshake.Credentials
 }
 
 func newTerms(member string, r client.PeerRequest) (t terms, err error) {
@@ -82,6 +85,9 @@ func newTerms(member string, r client.PeerRequest) (t terms, err error) {
 // Add approves the node at a URL, or gives a peer new terms. It returns once a
 // first handshake has ended. A node that does not answer is approved all the
 // same, and tried again.
+//
+// With the new fingerprint of a peer that has reset its identity, Add moves the pin,
+// and retires the old chain of keys here. The peer must answer, with its pinned log key.
 func (f *Federation) Add(ctx context.Context, r client.PeerRequest) (client.Peer, error) {
 	if f.deputy != nil {
 		return relay[client.Peer](ctx, f, call{Op: opAdd, Terms: r})
@@ -97,6 +103,9 @@ func (f *Federation) Add(ctx context.Context, r client.PeerRequest) (client.Peer
 	if t.about, err = f.probe(ctx, t.url); err != nil && !isOutage(err) {
 		return client.Peer{}, err
 	}
+	if t.proved, err = f.proveNewKey(ctx, t); err != nil {
+		return client.Peer{}, err
+	}
 	return f.approve(ctx, t, func() (*peer, error) { return f.choose(t) })
 }
 
@@ -110,6 +119,9 @@ func (f *Federation) choose(t terms) (*peer, error) {
 		if err := t.about.check(t.fingerprint); err != nil {
 			return nil, err
 		}
+	}
+	if p := f.rekeyed(t); p != nil && p.isApproved() {
+		return p, nil
 	}
 	for _, match := range []func(*peer) bool{
 		func(p *peer) bool { return p.isApproved() && p.URL == t.url && p.Key == nil },
@@ -182,6 +194,9 @@ func (f *Federation) accept(ctx context.Context, p *peer, t terms) error {
 	next := p.Peer
 	if next.Key == nil {
 		next.NodeID, next.Key = t.about.nodeID, t.about.key
+	}
+	if old := f.rekeyed(t); old != nil {
+		repin(&next, old.Peer, *t.proved)
 	}
 	if t.about.key != nil {
 		next.Unlogged = t.about.unlogged && next.VKey == ""

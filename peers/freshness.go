@@ -71,7 +71,7 @@ func (f *Federation) checkFresh(p *peer, c proof.Checkpoint) error {
 	if c.Size >= p.growth.floor {
 		return nil
 	}
-	return refusal.CheckpointStale.Errorf("the checkpoint has size %d, and the witness has known the log at size %d for over %s; send the newest",
+	return refusal.CheckpointStale.Errorf("size %d is old: the witness has known the log at size %d for over %s; send the newest checkpoint",
 		c.Size, p.growth.floor, staleAfter)
 }
 

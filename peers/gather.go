@@ -57,7 +57,7 @@ func (w *worker) gather(ctx context.Context, record storage.Peer) error {
 // isDropped asks, since a peer logs nothing when it holds this node to have forked.
 func (w *worker) isDropped(ctx context.Context, record storage.Peer) bool {
 	verdict, err := w.shakeHands(ctx, record.NodeID)
-	return err == nil && verdict != handshake.Approved
+	return err == nil && verdict.Status != handshake.Approved
 }
 
 // obtain gets and keeps one cosignature. old is a guess at the witness's size.

@@ -19,8 +19,8 @@ import (
 // meet brings the peer's status up to date. It returns nil if that is active.
 func (w *worker) meet(ctx context.Context) error {
 	verdict, err := w.askVerdict(ctx)
-	if err == nil && verdict == handshake.Approved {
-		if err = w.admit(ctx); err == nil {
+	if err == nil && verdict.Status == handshake.Approved {
+		if err = w.admit(ctx, verdict.Sender); err == nil {
 			return nil
 		}
 	}
@@ -31,21 +31,23 @@ func (w *worker) meet(ctx context.Context) error {
 		return err
 	}
 	w.reached(ctx)
-	if verdict == handshake.Refused {
+	if verdict.Status == handshake.Refused {
 		return cmp.Or(w.setStatus(ctx, client.PeerRejected, "it has removed this node, or holds it to have forked"), errIdle)
 	}
 	return cmp.Or(w.setStatus(ctx, client.PeerPendingRemote, "its operator has not approved this node"), errAgain)
 }
 
-func (w *worker) askVerdict(ctx context.Context) (handshake.Status, error) {
+// askVerdict returns the peer's verdict. Its Sender is zero for a peer with no log.
+func (w *worker) askVerdict(ctx context.Context) (handshake.Message, error) {
 	if w.record().Key == nil {
 		if err := w.identify(ctx); err != nil {
-			return "", err
+			return handshake.Message{}, err
 		}
 	}
 	record := w.record()
 	if record.Unlogged {
-		return w.register(ctx, record)
+		status, err := w.register(ctx, record)
+		return handshake.Message{Status: status}, err
 	}
 	return w.shakeHands(ctx, record.NodeID)
 }
@@ -67,36 +69,45 @@ func (w *worker) identify(ctx context.Context) error {
 	})
 }
 
-func (w *worker) shakeHands(ctx context.Context, nodeID string) (handshake.Status, error) {
-	hello := handshake.Transcript{Initiator: w.self.ID, Responder: nodeID, InitiatorNonce: handshake.NewNonce()}
-	challenge, err := w.send(ctx, wire.PathHello, handshake.Message{Purpose: handshake.Hello, Transcript: hello}, handshake.Challenge)
+// shakeHands returns the peer's verdict, with the credentials that it has proved as Sender.
+func (w *worker) shakeHands(ctx context.Context, nodeID string) (handshake.Message, error) {
+	challenge, err := w.sayHello(ctx, w.remote, nodeID)
 	if err != nil {
-		return "", err
+		return handshake.Message{}, err
 	}
 	if err := w.locked(ctx, func(p *peer) error { return w.pin(ctx, p, challenge.Sender) }); err != nil {
-		return "", err
+		return handshake.Message{}, err
 	}
 	answer := handshake.Message{Purpose: handshake.Answer, Transcript: challenge.Transcript, Recipient: challenge.Sender.Key}
-	verdict, err := w.send(ctx, wire.PathAnswer, answer, handshake.Verdict)
-	return verdict.Status, err
+	verdict, err := w.send(ctx, w.remote, wire.PathAnswer, answer, handshake.Verdict)
+	verdict.Sender = challenge.Sender
+	return verdict, err
+}
+
+// sayHello returns the challenge, in which the other node proves its credentials.
+func (f *Federation) sayHello(ctx context.Context, r remote, nodeID string) (handshake.Message, error) {
+	hello := handshake.Transcript{Initiator: f.self.ID, Responder: nodeID, InitiatorNonce: handshake.NewNonce()}
+	return f.send(ctx, r, wire.PathHello, handshake.Message{Purpose: handshake.Hello, Transcript: hello}, handshake.Challenge)
 }
 
 // send posts a message, and opens the reply as the next of the same transcript.
 // It takes the node's key anew, which may have changed while a peer was slow.
-func (w *worker) send(ctx context.Context, path string, m handshake.Message, next handshake.Purpose) (handshake.Message, error) {
-	self, err := w.presentation(ctx)
+func (f *Federation) send(
+	ctx context.Context, r remote, path string, m handshake.Message, next handshake.Purpose,
+) (handshake.Message, error) {
+	self, err := f.presentation(ctx)
 	if err != nil {
 		return handshake.Message{}, err
 	}
 	body, err := m.Seal(self)
 	if err == nil {
-		body, err = w.remote.do(ctx, fetch.Request{Method: http.MethodPost, Path: path, Body: body})
+		body, err = r.do(ctx, fetch.Request{Method: http.MethodPost, Path: path, Body: body})
 	}
 	if err != nil {
 		return handshake.Message{}, err
 	}
 	return handshake.Open(body, handshake.Expectation{
-		Purpose: next, Transcript: m.Transcript, Own: self.Manifest.Key().Public, Sender: m.Recipient, Now: w.now(),
+		Purpose: next, Transcript: m.Transcript, Own: self.Manifest.Key().Public, Sender: m.Recipient, Now: f.now(),
 	})
 }
 
@@ -104,7 +115,8 @@ func (w *worker) send(ctx context.Context, path string, m handshake.Message, nex
 // must be held.
 func (f *Federation) pin(ctx context.Context, p *peer, c handshake.Credentials) error {
 	if err := c.Continues(p.KeyID, p.Key); err != nil {
-		return refusal.RotationRequired.Errorf("the node's key does not chain from the pinned one: %w", err)
+		return refusal.RotationRequired.Errorf("the node's key does not chain from the pinned one "+
+			"(a key that was reset must be approved with fednode peer add): %w", err)
 	}
 	if p.VKey != "" && (p.VKey != c.VKey || p.WitnessVKey != c.WitnessVKey) {
 		return refusal.LogKeyChanged.Errorf("the node's log key or witness key is not the pinned one")
@@ -140,7 +152,7 @@ func present(r *storage.Peer, c handshake.Credentials) {
 
 // admit logs the terms of a peer before anything is taken from it under them.
 // Each step can be repeated, and a crash between two leaves the peer inactive.
-func (w *worker) admit(ctx context.Context) error {
+func (w *worker) admit(ctx context.Context, c handshake.Credentials) error {
 	err := w.locked(ctx, func(p *peer) error {
 		if err := w.checkOrigin(p); err != nil {
 			return err
@@ -159,6 +171,9 @@ func (w *worker) admit(ctx context.Context) error {
 	}
 	r := w.record()
 	if err := w.logTerms(ctx, admission(r)); err != nil {
+		return err
+	}
+	if err := w.finishReset(ctx, r, c); err != nil {
 		return err
 	}
 	if r.Unlogged {

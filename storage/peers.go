@@ -81,6 +81,9 @@ type Peer struct {
 	Revision uint64 `json:"revision,omitzero"`
 	// Reread asks for what was refused to be looked at again.
 	Reread bool `json:"reread,omitzero"`
+	// Reset means that the operator has pinned a key which does not chain from the one
+	// before, and that the registry may still hold the old chain for NodeID.
+	Reset bool `json:"reset,omitzero"`
 
 	Created time.Time `json:"created_at"`
 	// Established is zero until the peer has been admitted.

@@ -66,7 +66,8 @@ type witnessedLog struct {
 func newWitnessedLog(t *testing.T) *witnessedLog {
 	t.Parallel()
 	n, witness := testnode.Start(t), testnode.Start(t)
-	l := &witnessedLog{Node: n, t: t, toWatch: newFront(t, n), toWitness: newFront(t, witness), stateFile: filepath.Join(t.TempDir(), "state")}
+	l := &witnessedLog{Node: n, t: t, toWatch: newFront(t, n), toWitness: newFront(t, witness)}
+	l.stateFile = filepath.Join(t.TempDir(), "state")
 	l.demand = client.Config{URL: l.toWatch.url, Witnesses: []string{witness.Info().WitnessVKey}, MaxAge: time.Hour, Now: l.now}
 	add := func(at, other *testnode.Node, url string) {
 		fingerprint := edkey.Fingerprint(must(other.Manifest(t.Context())).Key().Public)

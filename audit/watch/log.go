@@ -126,7 +126,8 @@ func (w *watcher) noteHealth(r result, l *log) {
 
 // isPassing reports whether a failure may be no more than a short outage.
 func isPassing(code refusal.Code) bool {
-	return slices.Contains([]refusal.Code{refusal.Unreachable, refusal.Timeout, refusal.BadReply, refusal.Unavailable, refusal.RateLimited}, code)
+	passing := []refusal.Code{refusal.Unreachable, refusal.Timeout, refusal.BadReply, refusal.Unavailable, refusal.RateLimited}
+	return slices.Contains(passing, code)
 }
 
 func (w *watcher) watches(a *authority) bool {

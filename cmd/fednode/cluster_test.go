@@ -17,6 +17,7 @@ import (
 
 	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/internal/wire"
@@ -79,6 +80,20 @@ func TestClusterKeepsTheRulesAcrossProcesses(t *testing.T) {
 	if got := b.ask(http.MethodPost, "/authorize", request()); countWith([]answer{got}, `"decision":"allow"`) != 1 {
 		t.Errorf("after a rotation at another process: %s", got.body)
 	}
+	a.expect(t, "mount one as identity-NAME.key", "node", "rotate", "--reset")
+	if got := b.ask(http.MethodGet, wire.PathNodeManifest, nil); got.status != http.StatusOK {
+		t.Errorf("after a reset that had no key: %s", got.body)
+	}
+	fresh := keyfile.Generate()
+	must(0, keyfile.Write(filepath.Join(c.keys, "identity-fresh.key"), fresh))
+	a.expect(t, "started a new one", "node", "rotate", "--reset")
+	m := must(manifest.Parse(b.ask(http.MethodGet, wire.PathNodeManifest, nil).body))
+	if !m.Key().Public.Equal(fresh.Public()) || len(m.Links()) > 0 {
+		t.Errorf("after a reset at another process: %s", m.Bytes())
+	}
+	if got := b.ask(http.MethodPost, "/authorize", request()); countWith([]answer{got}, `"decision":"allow"`) != 1 {
+		t.Errorf("after a reset at another process: %s", got.body)
+	}
 	hash := sha256.Sum256([]byte(a.token))
 	must(admin.RevokeToken(t.Context(), fmt.Sprintf("%x", hash[:6])))
 	if got := other.put(newManifest("urn:late").Bytes()); got.status != http.StatusUnauthorized {
@@ -109,6 +124,20 @@ func TestClusterKeepsTheRulesAcrossProcesses(t *testing.T) {
 	if got := a.ask(http.MethodGet, "/metrics", nil); !bytes.Contains(got.body, []byte("\nfednode_ready 0")) {
 		t.Errorf("with no database, the metrics are %s", got.body)
 	}
+}
+
+func TestClusterTakesAPeersResetAtAnyProcess(t *testing.T) {
+	t.Parallel()
+	c, peer := newCluster(t, 2).startAll(), serve(t, t.TempDir(), "")
+	other := c.member(1 - c.owner())
+	other.expect(t, "followed: an authority", "peer", "add", peer.url, "--fingerprint", peer.fingerprint, "--follow-retirements")
+	peer.expect(t, "is active", "peer", "add", c.url, "--fingerprint", other.fingerprint)
+	other.await(t, "proof verified", "resolve", peer.url)
+	other.expect(t, `"follow_retirements":false`, "peer", "approve", peer.url, "--follow-retirements=false", "--json")
+
+	reset := must(must(client.New(client.Config{URL: peer.url, Token: peer.token})).ResetNodeKey(t.Context())).Manifest
+	other.expect(t, "is active", "peer", "add", peer.url, "--fingerprint", edkey.Fingerprint(reset.Key().Public))
+	other.await(t, reset.Key().ID, "resolve", peer.url)
 }
 
 func TestClusterMigrationIsNoForkToAPeer(t *testing.T) {

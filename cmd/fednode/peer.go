@@ -55,7 +55,10 @@ func peerCommand(out *output) *cobra.Command {
 	add.Long = add.Short + `.
 
 Both operators run this, each with the fingerprint that the other gets from
-"fednode node show". Without --fingerprint it shows the node's and asks.`
+"fednode node show". Without --fingerprint it shows the node's and asks.
+
+After a peer has run "fednode node rotate --reset", run this again with its new
+fingerprint. The peer keeps its other terms, and its old keys are retired here.`
 	add.Example = "  fednode peer add https://node.example.org --fingerprint sha256:9f86… --allow https://example.org"
 	add.Args = func(cmd *cobra.Command, args []string) error {
 		if err := wantArgs(cmd, args); err != nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/rotation"
+	"github.com/fednode/fednode/tlog/entry"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
@@ -43,6 +44,8 @@ type Credentials struct {
 	Declaration
 	Succession
 	VKey, WitnessVKey string
+	// Entry is that of the manifest, in the log that VKey verifies.
+	Entry entry.Entry
 }
 
 func openCredentials(doc ijson.Object, sender string, now time.Time) (c Credentials, err error) {
@@ -74,9 +77,12 @@ func openCredentials(doc ijson.Object, sender string, now time.Time) (c Credenti
 	if err != nil {
 		return c, fmt.Errorf("vkey: %w", err)
 	}
-	if in, err := verifier.Manifest([]byte(proofText), m); err != nil {
+	in, err := verifier.Manifest([]byte(proofText), m)
+	if err != nil {
 		return c, fmt.Errorf("proof: %w", err)
-	} else if in.Entry.Via != "" {
+	}
+	c.Entry = in.Entry
+	if in.Entry.Via != "" {
 		// The log of any of its peers holds the manifest too.
 		return c, errors.New("proof: is of a replicated entry, so the log is not the sender's own")
 	}
@@ -98,6 +104,9 @@ func NewSuccession(m *manifest.Manifest, at time.Time) (Succession, error) {
 	chain, err := m.Verify(manifest.Policy{At: at, MaxValidity: math.MaxInt64})
 	return Succession{m, chain}, err
 }
+
+// Manifest returns the manifest.
+func (s Succession) Manifest() *manifest.Manifest { return s.manifest }
 
 // Current returns the key that the succession ends in.
 func (s Succession) Current() rotation.Key { return s.manifest.Key() }
