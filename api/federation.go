@@ -24,7 +24,7 @@ func (s *server) publish(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	record, err := s.registry.Publish(c.Request().Context(), m)
+	record, err := s.node.Publish(c.Request().Context(), m)
 	if err != nil {
 		if failure := s.peers.RecordRefusal(c.Request().Context(), m, err); failure != nil {
 			s.logger.Error("cannot record a dispute", "cause", failure)

@@ -28,7 +28,10 @@ paths:
       tags: [manifests]
       operationId: publish
       summary: Publish a manifest
-      description: Needs the right `publish`. The current manifest, sent again, gets its own entry and logs nothing, unless withheld entities are free now.
+      description: >-
+        Needs the right `publish`. The current manifest, sent again, gets its own entry and logs nothing,
+        unless withheld entities are free now.
+        Any other manifest for the node's own id gets 403, whatever the token.
       security: &token [{token: []}]
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Manifest"}}}}
       responses:
@@ -397,6 +400,7 @@ paths:
       tags: [peers]
       operationId: addPeer
       summary: Approve the node at a URL, and try the handshake
+      description: With the new fingerprint of a peer that has reset its identity, this moves the pin and retires the peer's old keys here.
       security: *token
       requestBody:
         required: true
@@ -506,7 +510,7 @@ paths:
         "403": *s403
         "404": *s404
         "409":
-          description: The size last cosigned, which is not the `old` that was sent; or `log_forked`.
+          description: The size last cosigned, which is not the `old` that was sent; or `log_forked` or `checkpoint_stale`.
           content:
             text/x.tlog.size: {schema: {type: string}}
             application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}
@@ -809,9 +813,23 @@ paths:
       tags: [node]
       operationId: rotateNodeKey
       summary: Move the node to a new identity key
-      description: A cluster takes an unused key from its keys folder, and answers 400 if that has none.
+      description: >-
+        A cluster takes an unused key from its keys folder, and answers 400 if that has none.
+        Without `reset`, the answer is also 400 if the node lacks its current key, or that key is revoked.
       security: *token
-      responses: {"200": *proven, "400": *s400, "401": *s401, "403": *s403, default: *other}
+      requestBody:
+        required: false
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                reset:
+                  description: >-
+                    Retire the node's id, and start a new chain with no link from the old key.
+                    The operator of each peer must add the node again, with the new fingerprint.
+                  type: boolean
+      responses: {"200": *proven, "400": *s400, "401": *s401, "403": *s403, "409": *s409, "413": *s413, default: *other}
   /v1/admin/tokens:
     get:
       tags: [node]
@@ -964,7 +982,7 @@ components:
       content: *problem
     Forbidden:
       description: |
-        - 403 `forbidden`: the token lacks the right, a peer its client certificate, or a revocation is of the node's own key.
+        - 403 `forbidden`: the token lacks the right, a peer its client certificate, or the request would change the node's own id.
         - 403 `handshake_replayed`: the nonces are not those of this handshake, or are spent.
         - 403 `handshake_reflected`: the message is not the one that is due.
         - 403 `handshake_misdirected`: it is for another node.
@@ -991,6 +1009,7 @@ components:
         - 409 `already_registered`: the node is listed, or another peer has its id.
         - 409 `peer_forked`: the peer must be removed before it is approved again.
         - 409 `log_forked`: the node has another root for this size.
+        - 409 `checkpoint_stale`: the witness has known a larger checkpoint of the log for over five seconds.
         - 409 `log_key_changed`: a peer's log key or witness key is not the pinned one.
         - 409 `stale_status`: the statement is not later than the one in force.
         - 409 `status_final`: the manifest is revoked.
@@ -1306,6 +1325,7 @@ components:
         disputes: {description: How many are open., type: integer}
         withheld: {description: Entities that manifests list and have not been granted., type: integer}
         own_expires_at: {$ref: "#/components/schemas/Time"}
+        identity_problem: {description: "Present if the node's own manifest or its key needs attention. An admin is told why.", type: string}
         peers:
           type: array
           items:

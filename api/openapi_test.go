@@ -233,6 +233,7 @@ func TestRealRepliesMatchTheDescription(t *testing.T) {
 	must(c.DismissDispute(ctx, must(c.Disputes(ctx, acme))[0].ID))
 	other.Publish(testdoc.Version("urn:partly", key, 0, "https://withheld.example"))
 	eventually(t, "an entity is withheld", func() bool { return must(c.Status(ctx)).Withheld == 1 })
+	must(c.ResetNodeKey(ctx))
 	publisher := must(c.CreateToken(ctx, "builds", "publish"))
 	n.Revoke(testdoc.Revocation("urn:gone", key, key))
 	must(c.SetStatus(ctx, statement(key, status.Active, 0)))

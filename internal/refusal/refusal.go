@@ -81,6 +81,7 @@ const (
 	CosignatureStale  Code = "cosignature_stale"
 	KeyUnchained      Code = "key_unchained"
 	Disputed          Code = "disputed"
+	CheckpointStale   Code = "checkpoint_stale"
 )
 
 // Reasons that only an audit finds.
