@@ -17,8 +17,8 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// maxVerdicts bounds the cache of which disputes are open.
-const maxVerdicts = 100_000
+// maxEvaluations bounds the cache of which disputes are open.
+const maxEvaluations = 100_000
 
 // A version changes whenever what the registry has for a subject does.
 type version struct {
@@ -42,29 +42,49 @@ func (f *Federation) versionOf(ctx context.Context, subject string) (v version, 
 	return version{keys: len(keys)}, err
 }
 
-// A verdictKey is all that decides whether a dispute is open.
-type verdictKey struct {
+// An evaluation is all that decides whether a dispute is open.
+type evaluation struct {
 	conflict uint64
 	vouched  bool
 	version
 }
 
-// disputeOf returns the dispute that a refused manifest makes, if it makes one.
-func (f *Federation) disputeOf(ctx context.Context, document []byte, subject string, vouched bool) (_ storage.Dispute, ok bool, err error) {
+// A verdict is what a refused manifest means for the dispute with its source.
+type verdict int
+
+const (
+	// irrelevant is one that is invalid, about no authority here, or a stranger's.
+	irrelevant verdict = iota
+	// outdated is one that the node's own has overtaken, so the source is merely behind.
+	outdated
+	disputed
+)
+
+// disputeOf returns the verdict on a refused manifest, and the dispute that it would make.
+func (f *Federation) disputeOf(ctx context.Context, document []byte, subject string, vouched bool) (storage.Dispute, verdict, error) {
+	d := storage.Dispute{Subject: subject, Vouched: vouched}
 	if v, err := f.versionOf(ctx, subject); v == (version{}) {
-		return storage.Dispute{}, false, err
+		return d, irrelevant, err
 	}
-	rival, invalid := rules.ParseRefused(document)
-	if invalid != nil || rival.Manifest().EntityURI() != subject {
-		return storage.Dispute{}, false, nil //nolint:nilerr // what is invalid in itself disputes nothing
+	rival := rivalIn(unloggedOffer(subject, document))
+	if rival == nil || rival.Manifest().EntityURI() != subject {
+		return d, irrelevant, nil
 	}
-	state, d := f.registry.State(ctx), storage.Dispute{Subject: subject, Key: rival.Manifest().Key().Public, Vouched: vouched}
-	d.Related, err = rival.IsDisputed(state, false)
-	if d.Related || !vouched || err != nil {
-		return d, d.Related, err
+	state := f.registry.State(ctx)
+	contradicts, err := rival.IsDisputed(state, true)
+	if contradicts {
+		d.Key = rival.Manifest().Key().Public
+		d.Related, err = rival.IsDisputed(state, false)
 	}
-	ok, err = rival.IsDisputed(state, true)
-	return d, ok, err
+	switch {
+	case err != nil:
+		return d, irrelevant, err
+	case !contradicts:
+		return d, outdated, nil
+	case d.Related || vouched:
+		return d, disputed, nil
+	}
+	return d, irrelevant, nil
 }
 
 func (f *Federation) openDispute(ctx context.Context, from storage.Peer, d storage.Dispute, c storage.Conflict) (storage.Dispute, error) {
@@ -95,13 +115,13 @@ func (f *Federation) evaluate(ctx context.Context, d storage.Dispute) (bool, err
 	if err != nil || v == (version{}) {
 		return false, err
 	}
-	key := verdictKey{d.Conflict, d.Vouched, v}
-	if stands, ok := f.verdicts.Get(key); ok {
+	key := evaluation{d.Conflict, d.Vouched, v}
+	if stands, ok := f.evaluations.Get(key); ok {
 		return stands, nil
 	}
 	stands, err := f.stands(ctx, d)
 	if after, _ := f.versionOf(ctx, d.Subject); err == nil && after == v {
-		f.verdicts.Add(key, stands)
+		f.evaluations.Add(key, stands)
 	}
 	return stands, err
 }
@@ -199,8 +219,8 @@ func (f *Federation) RecordRefusal(ctx context.Context, m *manifest.Manifest, ca
 	if !slices.Contains([]refusal.Code{refusal.RotationRequired, refusal.KeyRevoked, refusal.StaleManifest}, refusal.Of(cause)) {
 		return nil
 	}
-	d, ok, err := f.disputeOf(ctx, m.Bytes(), m.EntityURI(), false)
-	if !ok || err != nil {
+	d, verdict, err := f.disputeOf(ctx, m.Bytes(), m.EntityURI(), false)
+	if verdict != disputed {
 		return err
 	}
 	c, err := f.conflictOf(ctx, storage.Peer{}, unloggedOffer(m.EntityURI(), m.Bytes()), "", cause)

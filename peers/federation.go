@@ -45,15 +45,15 @@ type Config struct {
 
 // A Federation is a node's dealings with its peers. It is safe for concurrent use.
 type Federation struct {
-	cfg      Config
-	self     node.Info
-	store    storage.Store
-	registry *registry.Registry
-	logger   *slog.Logger
-	nonces   *handshake.Issuer
-	ledger   *ledger
-	verdicts *lru.Cache[verdictKey, bool]
-	summary  summaryCache
+	cfg         Config
+	self        node.Info
+	store       storage.Store
+	registry    *registry.Registry
+	logger      *slog.Logger
+	nonces      *handshake.Issuer
+	ledger      *ledger
+	evaluations *lru.Cache[evaluation, bool]
+	summary     summaryCache
 	// deputy is set if this one has no workers, and stands in for a cluster's owner.
 	deputy *deputy
 
@@ -99,7 +99,7 @@ func load(ctx context.Context, cfg Config) (f *Federation, err error) {
 		logger:   cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		nonces:   handshake.NewIssuer(),
 	}
-	f.verdicts, _ = lru.New[verdictKey, bool](maxVerdicts) // fails only for a size below one
+	f.evaluations, _ = lru.New[evaluation, bool](maxEvaluations) // fails only for a size below one
 	if f.ledger, err = newLedger(cfg.Node); err != nil {
 		return nil, err
 	}

@@ -78,6 +78,8 @@ func (w *worker) follow(ctx context.Context, terms storage.Peer) error {
 }
 
 func (f *follower) resume(ctx context.Context) (err error) {
+	f.recording.Lock()
+	defer f.recording.Unlock()
 	if f.verifier, err = proof.NewVerifier(f.terms.VKey); err != nil {
 		return err
 	}
@@ -95,8 +97,14 @@ func (f *follower) resume(ctx context.Context) (err error) {
 			return err
 		}
 	}
+	f.recorded = f.cursor.Next
 	f.show(ctx)
-	return f.update(ctx, func(r *storage.Peer) { r.Reread = false })
+	return f.update(ctx, func(r *storage.Peer) {
+		r.Reread = false
+		if f.cursor.Next == 0 {
+			r.Rechecked = f.registry.View().Size() // the follower is about to read it all
+		}
+	})
 }
 
 func (f *follower) keep(ctx context.Context) error {
@@ -164,14 +172,19 @@ func (f *follower) take(ctx context.Context, page page) error {
 	if err != nil {
 		return err
 	}
+	end := f.cursor.Next + uint64(len(page.events))
+	f.recording.Lock()
 	outcomes, err := f.recordOutcomes(ctx, f.terms, offers, refusals, func(i int) string { return page.prove(indexes[i]) })
+	if err == nil {
+		f.recorded = end
+	}
+	f.recording.Unlock()
 	if err != nil {
 		return err
 	}
 	if outcomes.opened {
 		f.reopened.Store(true)
 	}
-	end := f.cursor.Next + uint64(len(page.events))
 	if end == page.checkpoint.Size {
 		// The node is not to say that it has caught up before readers would agree.
 		if err := f.registry.Settle(ctx); err != nil {

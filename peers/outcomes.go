@@ -51,7 +51,7 @@ func (f *Federation) recordOutcomes(ctx context.Context, from storage.Peer, offe
 	for i, o := range offers {
 		cause := refusals[i]
 		if cause == nil && isManifest(o) && last[o.Entry.Subject] == i {
-			cause, err = r.checkStillServed(ctx, o)
+			cause, err = f.checkStillServed(ctx, from, o)
 		}
 		if err == nil {
 			err = r.record(ctx, o, cause, func() string { return prove(i) })
@@ -67,14 +67,14 @@ func isRetirement(o registry.Offer) bool {
 	return o.Entry.Type == entry.AuthorityRetired || o.Entry.Type == entry.AuthoritySuspended
 }
 
-// checkStillServed returns a refusal if the peer's last manifest is one that this node accepted
-// once, and whose key has since ended here in a way that the peer will not follow.
-func (r *recorder) checkStillServed(ctx context.Context, o registry.Offer) (cause, err error) {
+// checkStillServed returns a refusal if a peer's last manifest, which this node may have accepted
+// once, has a key that has since ended here in a way that the peer will not follow.
+func (f *Federation) checkStillServed(ctx context.Context, from storage.Peer, o registry.Offer) (cause, err error) {
 	subject := o.Entry.Subject
-	if head, err := r.store.Head(ctx, subject); err != nil || head == o.Entry.SHA256 {
+	if head, err := f.store.Head(ctx, subject); err != nil || head == o.Entry.SHA256 {
 		return nil, err
 	}
-	if _, ok, err := r.disputeOf(ctx, o.Document, subject, r.mandateOf(r.from).Covers(subject)); !ok {
+	if _, verdict, err := f.disputeOf(ctx, o.Document, subject, f.mandateOf(from).Covers(subject)); verdict != disputed {
 		return nil, err
 	}
 	return refusal.KeyRevoked.Errorf("public_key: the peer serves a key that a recovery or a retirement has ended here"), nil
@@ -97,12 +97,15 @@ func (r *recorder) record(ctx context.Context, o registry.Offer, cause error, pr
 	}
 	r.refused++
 	if isManifest(o) {
-		d, ok, err := r.disputeOf(ctx, o.Document, subject, r.mandateOf(r.from).Covers(subject))
+		d, verdict, err := r.disputeOf(ctx, o.Document, subject, r.mandateOf(r.from).Covers(subject))
+		if verdict == disputed {
+			return r.open(ctx, d, c)
+		}
+		if verdict == outdated {
+			err = r.endDispute(ctx, subject)
+		}
 		if err != nil {
 			return err
-		}
-		if ok {
-			return r.open(ctx, d, c)
 		}
 	}
 	if ok, err := r.isRevocationDisputed(ctx, o, cause); err != nil {
@@ -169,8 +172,8 @@ func (r *recorder) isSameAuthority(ctx context.Context, a *rules.Authority, o re
 		return false, err
 	}
 	// The retired manifest was refused here: as out of date, as a rival, or as a stranger's.
-	d, disputed := r.disputes[o.Entry.Subject]
-	return !disputed || d.Related, nil
+	d, ok := r.disputes[o.Entry.Subject]
+	return !ok || d.Related, nil
 }
 
 func (r *recorder) open(ctx context.Context, d storage.Dispute, c storage.Conflict) error {

@@ -86,6 +86,11 @@ func (w *worker) retry(ctx context.Context, terms storage.Peer) {
 			clock.Sleep(ctx, w.cfg.Timeout)
 		}
 		rest = restAfter(start)
+		// The follower reports a peer that does not answer.
+		if err := w.recheck(ctx, terms); err != nil {
+			w.logger.Debug("cannot recheck a peer's manifests", "peer", terms.ID, "cause", err)
+			rest = max(rest, w.cfg.Timeout)
+		}
 	}
 }
 

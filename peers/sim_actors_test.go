@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/tlog/entry"
 )
@@ -72,6 +73,8 @@ type schedule struct {
 	// rank. ranks has the rank of each of the owner's keys, which grows with each change.
 	byFormerKey map[string]int
 	ranks       map[string]int
+	// made has the time at which each manifest was made, by its hash.
+	made map[string]time.Time
 	// recoveryKeys are the owner's.
 	recoveryKeys map[string]bool
 }
@@ -80,6 +83,7 @@ func runSchedule(f federation, seed uint64) *schedule {
 	s := &schedule{
 		federation: f, Rand: rand.New(rand.NewPCG(seed, 0)),
 		kills: map[string]testdoc.Key{}, byFormerKey: map[string]int{}, ranks: map[string]int{}, recoveryKeys: map[string]bool{},
+		made: map[string]time.Time{},
 	}
 	s.home = s.IntN(simNodes)
 	s.startAnew()
@@ -120,13 +124,17 @@ func (s *schedule) newKey() testdoc.Key {
 // now is an hour before the nodes' clock, and one second later each time.
 func (s *schedule) now() string {
 	s.step++
-	return testdoc.At(-time.Hour + time.Duration(s.step)*time.Second)
+	return syntax.FormatTime(simTime(s.step))
+}
+
+func simTime(step int) time.Time {
+	return testdoc.Now.Add(-time.Hour + time.Duration(step)*time.Second)
 }
 
 // anyDate is a date that a thief might choose.
 func (s *schedule) anyDate() string {
 	if s.oneIn(4) {
-		return testdoc.At(-time.Hour + time.Duration(s.IntN(s.step+1))*time.Second)
+		return syntax.FormatTime(simTime(s.IntN(s.step + 1)))
 	}
 	return s.now()
 }
@@ -180,6 +188,7 @@ func (s *schedule) publish(who string, node int, uri string, l lineage, entities
 		doc, named = doc.With("recovery_key", l.recovery.Text()), l.recovery.ID
 	}
 	doc = doc.Signed(l.key)
+	s.made[doc.Hash()] = simTime(s.step)
 	ok := s.send(node, entry.ManifestPublished, doc)
 	if ok && uri == simAuthority {
 		s.published = append(s.published, doc)

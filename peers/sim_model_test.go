@@ -63,13 +63,15 @@ type modelNode struct {
 	// last is each authority's last manifest.
 	last  map[string]simEntry
 	links map[int]*modelLink
+	// restarts counts its recoveries, and its first manifests after a retirement.
+	restarts int
 }
 
 // A modelLink is what a node keeps about one peer.
 type modelLink struct {
-	terms   rules.Mandate
-	cursor  int
-	refused []simEntry
+	terms             rules.Mandate
+	cursor, rechecked int
+	refused           []simEntry
 	// evidence has every manifest of the peer's that was refused.
 	evidence []*rules.Rival
 	// disputes has the peer's refused manifests since it last agreed, and which of them is the
@@ -149,6 +151,7 @@ func (m *model) background(node int) {
 	n := m.nodes[node]
 	for _, peer := range slices.Sorted(maps.Keys(n.links)) {
 		n.retry(n.links[peer])
+		n.recheck(n.links[peer], m.nodes[peer])
 	}
 	for _, uri := range slices.Sorted(maps.Keys(n.last)) {
 		if a, e := n.authorities[uri], n.last[uri]; a.Withheld != nil && !a.IsRevoked() {
@@ -235,6 +238,9 @@ func (n *modelNode) judge(e simEntry, terms *rules.Mandate) error {
 		}
 		e.Withheld = entry.Withhold(p.Manifest().Entities(), change.Withheld)
 		n.last[e.Subject] = e
+		if change.Recovered || a != nil && a.Retired {
+			n.restarts++
+		}
 	}
 	n.apply(e.Entry, e.event, change)
 	n.log, n.known[e.SHA256] = append(n.log, e), true
@@ -275,13 +281,34 @@ func (n *modelNode) take(l *modelLink, e simEntry) {
 		l.evidence = append(l.evidence, rival)
 	}
 	switch {
-	case must(rival.IsDisputed(n, l.terms.Covers(e.Subject))):
-		d = l.dispute(e, must(rival.IsDisputed(n, false)))
-		d.manifests = append(d.manifests, e)
-	case err == nil:
+	case n.compare(l, e):
+	case err == nil || n.authorities[e.Subject] != nil && !must(rival.IsDisputed(n, true)):
 		delete(l.disputes, e.Subject)
 	case d != nil:
 		d.manifests = append(d.manifests, e)
+	}
+}
+
+// compare opens a dispute if a peer's manifest makes one, and reports whether it does.
+func (n *modelNode) compare(l *modelLink, e simEntry) bool {
+	rival := n.rivalOf(e)
+	if !must(rival.IsDisputed(n, l.terms.Covers(e.Subject))) {
+		return false
+	}
+	d := l.dispute(e, must(rival.IsDisputed(n, false)))
+	d.manifests = append(d.manifests, e)
+	return true
+}
+
+// recheck compares what a peer serves with a chain that has started here since the last time.
+func (n *modelNode) recheck(l *modelLink, peer *modelNode) {
+	a, isDue := peer.authorities[simAuthority], l.rechecked < n.restarts
+	l.rechecked = n.restarts
+	if !isDue || a == nil || a.Retired || a.Suspended || a.IsRevoked() {
+		return
+	}
+	if last := peer.last[simAuthority]; slices.ContainsFunc(peer.log[:l.cursor], func(e simEntry) bool { return e.SHA256 == last.SHA256 }) {
+		n.compare(l, last)
 	}
 }
 

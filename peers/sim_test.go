@@ -43,6 +43,11 @@ const (
 	disputedRecoveryKey = "dead key under another recovery key"
 )
 
+// backdated is the one situation in which the properties are not demanded of a node. The first
+// manifest that it saw was by a thief of the current key, who dated it before an earlier recovery,
+// and it has taken that recovery for a new one. Such a thief could have named any recovery key.
+const backdated = "dead key after a backdated first manifest"
+
 // A verdict is what has been found in one schedule.
 type verdict struct {
 	// broken has an example for each property that does not hold.
@@ -59,6 +64,8 @@ type outcome struct {
 	authority *rules.Authority
 	// wasRetired means that its operator, or a peer's, has retired that at some time.
 	wasRetired bool
+	// wasBackdated means that a recovery has replaced a first manifest which was made later.
+	wasBackdated bool
 }
 
 func (s *schedule) check() verdict {
@@ -108,6 +115,7 @@ func (s *schedule) isAllowed(node, peer int) bool {
 // audit replays a node's leaves as an auditor does, and watches what former keys achieve.
 func (s *schedule) audit(node int, v verdict) outcome {
 	o := outcome{simState: newSimState(), log: s.logOf(node)}
+	var firstMade, firstIssued time.Time
 	for i, e := range o.log {
 		leaf := must(entry.Parse(e.Marshal()))
 		change, err := rules.Replay(leaf, e.event, o, e.terms)
@@ -120,8 +128,17 @@ func (s *schedule) audit(node int, v verdict) outcome {
 		v.seen[e.Type], v.seen["withheld"], v.seen["granted"] = true, v.seen["withheld"] || change.Withheld != nil, v.seen["granted"] || change.Regranted
 		o.wasRetired = o.wasRetired || e.Type == entry.AuthorityRetired && e.Subject == simAuthority
 
+		if p, ok := e.event.(*rules.Publication); ok && e.Subject == simAuthority {
+			if before == nil || before.Retired {
+				firstMade, firstIssued = s.made[hex.EncodeToString(e.SHA256[:])], p.Manifest().IssuedAt()
+			}
+			for _, l := range p.Manifest().Links() {
+				isBetween := l.Time().After(firstIssued) && l.Time().Before(firstMade)
+				o.wasBackdated = o.wasBackdated || change.Recovered && l.RecoveryKey() != nil && isBetween
+			}
+		}
 		rank, byFormerKey := s.byFormerKey[hex.EncodeToString(e.SHA256[:])]
-		if byFormerKey && before != nil && !before.Retired && s.ranks[keyOf(before)] > rank && o.authorities[simAuthority].Value() != before.Value() {
+		if byFormerKey && !o.wasBackdated && before != nil && !before.Retired && s.ranks[keyOf(before)] > rank && o.authorities[simAuthority].Value() != before.Value() {
 			v.broken[formerKeyWins] = fmt.Sprintf("node %d, entry %d", node, i)
 		}
 	}
@@ -162,7 +179,12 @@ func (s *schedule) checkDeadKeys(node, peer int, outcomes []outcome, v verdict) 
 		if v.seen["kill"] = v.seen["kill"] || ok; !ok || !o.accepts(dead.Public()) {
 			continue
 		}
-		if why := s.cannotVerify(o, outcomes[peer].log, e, dead); why != "" && s.isDisputed(node, peer) {
+		if outcomes[peer].wasRetired && outcomes[peer].accepts(dead.Public()) {
+			continue // the peer has started anew with it
+		}
+		if o.wasBackdated {
+			v.seen[backdated] = true
+		} else if why := s.cannotVerify(o, outcomes[peer].log, e, dead); why != "" && s.isDisputed(node, peer) {
 			v.seen[why] = true
 		} else {
 			v.broken[deadKeyAccepted] = fmt.Sprintf("node %d accepts %.4s despite the %s at %d; disputed: %v", node, dead.ID, e.Type, peer, s.isDisputed(node, peer))
@@ -190,6 +212,9 @@ func (s *schedule) cannotVerify(o outcome, peerLog []simEntry, e simEntry, dead 
 func (s *schedule) checkAgreement(node, peer int, outcomes []outcome, v verdict) {
 	own, other := outcomes[node], outcomes[peer]
 	isMutual := s.isAllowed(peer, node)
+	if own.wasBackdated || other.wasBackdated {
+		return
+	}
 	if other.authority == nil || own.authority == nil && other.served() == "" {
 		return
 	}

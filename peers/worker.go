@@ -41,6 +41,10 @@ type worker struct {
 	retrier           retrier
 	// reopened tells the retrier of a dispute whose conflict it may have seen before.
 	reopened atomic.Bool
+	// recording is held while outcomes are recorded, and guards recorded, which is how many
+	// entries of the peer's log have had theirs.
+	recording sync.Mutex
+	recorded  uint64
 }
 
 // startWorker replaces p's worker, and returns the new one. f.mu must be held.

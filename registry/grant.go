@@ -1,6 +1,7 @@
 package registry
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -51,11 +52,12 @@ func (r *Registry) CanGrant(ctx context.Context, w Withholding, mandate *rules.M
 
 // grantable also returns an allowed entity that another authority holds, if there is one.
 func (r *Registry) grantable(ctx context.Context, w Withholding, mandate *rules.Mandate) (anyFree bool, held string, err error) {
-	if lapse(w.holding.Standing, r.now()) != "" || mandate != nil && !mandate.Covers(w.Authority) {
+	mandate = cmp.Or(mandate, &r.direct)
+	if lapse(w.holding.Standing, r.now()) != "" || !mandate.Covers(w.Authority) {
 		return false, "", nil
 	}
 	for _, entity := range w.Entities {
-		if mandate != nil && !mandate.Covers(entity) {
+		if !mandate.Covers(entity) {
 			continue
 		}
 		switch _, err := r.store.Holding(ctx, math.MaxUint64, entity); {
@@ -73,7 +75,7 @@ func (r *Registry) grantable(ctx context.Context, w Withholding, mandate *rules.
 // Grant logs the manifest again with those of its withheld entities that are free and allowed,
 // if it is still current. mandate is as for [Registry.CanGrant].
 func (r *Registry) Grant(ctx context.Context, w Withholding, mandate *rules.Mandate) error {
-	decide, err := w.regrant(mandate, w.leaf.AcceptedAt)
+	decide, err := w.regrant(cmp.Or(mandate, &r.direct), w.leaf.AcceptedAt)
 	if err != nil {
 		return err
 	}
@@ -83,7 +85,7 @@ func (r *Registry) Grant(ctx context.Context, w Withholding, mandate *rules.Mand
 func (w Withholding) regrant(mandate *rules.Mandate, accepted time.Time) (decider, error) {
 	p := proposal{document: w.holding.Document, mandate: mandate}
 	p.leaf = entry.Entry{Type: entry.ManifestPublished, Subject: w.Authority, SHA256: w.holding.Hash, Rules: rules.Version}
-	if mandate != nil {
+	if mandate.NodeID != "" {
 		p.leaf.Via, p.leaf.AcceptedAt = mandate.NodeID, accepted
 	}
 	var err error

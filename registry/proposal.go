@@ -16,7 +16,7 @@ type proposal struct {
 	// leaf lacks only its time, and what is withheld.
 	leaf     entry.Entry
 	document []byte
-	// mandate is that of the peer that brought it, if one did.
+	// mandate is that of the peer that brought it, or says what a publisher may be granted.
 	mandate *rules.Mandate
 	// admit, if set, can refuse what the rules have accepted. No audit repeats it.
 	admit func(*txState) error
@@ -95,6 +95,9 @@ func (p proposal) effect(state *txState, change rules.Change) *storage.Effect {
 		return &storage.Effect{Topics: change.Topics}
 	case *rules.Publication:
 		effect.Standing.Expires, effect.Withheld, effect.Regrants = event.Manifest().ExpiresAt(), len(change.Withheld), change.Regranted
+		if change.Recovered || state.authority != nil && state.authority.Retired {
+			effect.Topics = []rules.Topic{restartTopic}
+		}
 	default:
 		after := event.Apply(state.authority, change)
 		effect.Amends = true

@@ -152,3 +152,23 @@ func notFound(err error, format string, args ...any) error {
 	}
 	return err
 }
+
+// restartTopic is that of each manifest which starts a new chain of keys for a known authority.
+var restartTopic = sha256.Sum256([]byte("restart\x00"))
+
+// Restarted returns the authorities that have had a recovery, or a first manifest after a
+// retirement, in the events from index from on.
+func (v View) Restarted(ctx context.Context, from uint64) (authorities []string, err error) {
+	for below := v.Size(); below > from; {
+		e, err := v.registry.store.Latest(ctx, below, restartTopic)
+		if err != nil || e.Index < from {
+			return authorities, unlessNotFound(err)
+		}
+		leaf, err := storedLeaf(e)
+		if err != nil {
+			return nil, err
+		}
+		authorities, below = append(authorities, leaf.Subject), e.Index
+	}
+	return authorities, nil
+}

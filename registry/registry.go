@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog"
 )
@@ -26,6 +27,9 @@ type Config struct {
 	// MaxValidity is the longest life of a manifest. The default is
 	// [manifest.DefaultMaxValidity].
 	MaxValidity time.Duration
+	// Self, if set, is the node's own id. It is never granted to another authority, even
+	// while it is free.
+	Self string
 	// Lookups has the registry keep the lookup tree and log its roots.
 	Lookups bool
 	// Lead is that of a [storage.Cluster], if Store is one. Roots are then logged only
@@ -42,8 +46,10 @@ type Registry struct {
 	log         *tlog.Log
 	isShared    bool
 	maxValidity time.Duration
-	now         func() time.Time
-	logger      *slog.Logger
+	// direct is what a publisher may be granted.
+	direct rules.Mandate
+	now    func() time.Time
+	logger *slog.Logger
 
 	queue   chan *write
 	stop    context.CancelFunc
@@ -62,6 +68,7 @@ func New(cfg Config) *Registry {
 		log:         cfg.Log,
 		isShared:    cfg.Lead != nil,
 		maxValidity: cmp.Or(cfg.MaxValidity, manifest.DefaultMaxValidity),
+		direct:      rules.Mandate{Allow: []string{"*"}, Except: cfg.Self},
 		now:         cfg.Now,
 		logger:      cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		queue:       make(chan *write, maxBatch),

@@ -92,6 +92,9 @@ type Peer struct {
 	Revision uint64 `json:"revision,omitzero"`
 	// Reread asks for what was refused to be looked at again.
 	Reread bool `json:"reread,omitzero"`
+	// Rechecked is a size of the node's own log. Each new chain of keys within it has been
+	// compared with the peer's manifest.
+	Rechecked uint64 `json:"rechecked,omitzero"`
 	// Reset means that the operator has pinned a key which does not chain from the one
 	// before, and that the registry may still hold the old chain for NodeID.
 	Reset bool `json:"reset,omitzero"`

@@ -145,7 +145,7 @@ func (n *Node) open(ctx context.Context, cfg Config) (err error) {
 	}
 	n.onClose(func(context.Context) error { n.log.Close(); return nil })
 
-	writing.Store, writing.Log = n.store, n.log
+	writing.Store, writing.Log, writing.Self = n.store, n.log, n.info.ID
 	n.registry = registry.New(writing)
 	n.onClose(n.registry.Close)
 

@@ -2,7 +2,6 @@ package node
 
 import (
 	"context"
-	"slices"
 
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
@@ -20,10 +19,6 @@ func (n *Node) Publish(ctx context.Context, m *manifest.Manifest) (registry.Reco
 
 func (n *Node) checkLeavesOwnID(ctx context.Context, m *manifest.Manifest) error {
 	if m.EntityURI() != n.info.ID {
-		// The rules refuse this too, except in the middle of a reset, when the id is free.
-		if slices.Contains(m.Entities(), n.info.ID) {
-			return refusal.EntityConflict.Errorf("entities: %.200q is held by %.200q", n.info.ID, n.info.ID)
-		}
 		return nil
 	}
 	// If the node replaces its manifest after this check, the rules refuse the old one.

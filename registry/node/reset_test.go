@@ -16,9 +16,11 @@ import (
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/registry"
 	"github.com/fednode/fednode/registry/node"
 	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/storage"
+	"github.com/fednode/fednode/tlog/entry"
 )
 
 var thief, thiefsRecovery = testdoc.NewKey("thief"), testdoc.NewKey("thief's recovery")
@@ -195,12 +197,15 @@ func TestAResetThatIsCutShortIsFinished(t *testing.T) {
 		now := manifest.Terms{Now: testdoc.Now}
 		for m, want := range map[*manifest.Manifest]error{
 			x.own: refusal.Forbidden,
-			must(manifest.New(n.Info().ID, thief.Private, now)):                                                           refusal.Forbidden,
-			must(manifest.New("urn:x", thief.Private, manifest.Terms{Now: testdoc.Now, Entities: []string{n.Info().ID}})): refusal.EntityConflict,
+			must(manifest.New(n.Info().ID, thief.Private, now)): refusal.Forbidden,
 		} {
 			if _, err := n.Publish(ctx, m); !errors.Is(err, want) {
 				t.Errorf("%s got %v, want %v", m.Bytes(), err, want)
 			}
+		}
+		must(n.Publish(ctx, must(manifest.New("urn:x", thief.Private, manifest.Terms{Now: testdoc.Now, Entities: []string{n.Info().ID}}))))
+		if w := must(n.Registry().Withholding(ctx, "urn:x")); len(w.Entities) != 1 || must(n.Registry().CanGrant(ctx, w, nil)) {
+			t.Errorf("of a manifest that lists the id, %q is withheld", w.Entities)
 		}
 	})
 	wantSound(t, cfg.Dir)
@@ -219,7 +224,8 @@ func TestANodeStartsIfAnotherAuthorityHoldsItsID(t *testing.T) {
 	run(t, cfg, func(n *node.Node) {
 		retireOwn(t, n)
 		squatter = must(manifest.New("urn:x", thief.Private, manifest.Terms{Now: testdoc.Now, Entities: []string{n.Info().ID}}))
-		must(n.Registry().Publish(ctx, squatter))
+		offer := registry.Offer{Entry: entry.Entry{Subject: "urn:x", SHA256: squatter.Hash()}, Document: squatter.Bytes()}
+		must(n.Registry().Replicate(ctx, "urn:peer", rules.Mandate{Allow: []string{"*"}}, []registry.Offer{offer}))
 	})
 	run(t, cfg, func(n *node.Node) {
 		if err := n.IdentityProblem(ctx); !errors.Is(err, refusal.EntityConflict) || must(n.Manifest(ctx)).EntityURI() != n.Info().ID {

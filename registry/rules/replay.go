@@ -18,7 +18,7 @@ func originOf(e entry.Entry) origin { return origin{e.Rules < Version, e.Time} }
 
 // Judge decides on an event that is about to be logged as e. terms are those of the peer
 // that brought it, if e names one. They may be nil for a reader that does not know them,
-// and what the peer may bring in is then not checked.
+// and what the peer may bring in is then not checked. With no peer, only their Except counts.
 func Judge(e entry.Entry, event Event, state State, terms *Mandate) (Change, error) {
 	return judge(e, event, state, mandateOf(e, terms), anyEntity)
 }
@@ -38,7 +38,9 @@ func judge(e entry.Entry, event Event, state State, mandate Mandate, mayGrant fu
 	case isManifest && e.Via != "":
 		return mandate.relay(p, state, e.AcceptedAt, e.Time, mayGrant)
 	case isManifest && !p.isV1:
-		return p.decide(state, arrival{accepted: e.Time, now: e.Time, mayGrant: mayGrant})
+		return p.decide(state, arrival{accepted: e.Time, now: e.Time, mayGrant: func(entity string) bool {
+			return entity != mandate.Except && mayGrant(entity)
+		}})
 	case e.Via != "":
 		return mandate.Decide(event, state, e.AcceptedAt)
 	}

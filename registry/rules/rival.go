@@ -87,15 +87,15 @@ func (r *Rival) IsDisputed(state State, vouched bool) (bool, error) {
 	}
 	if a == nil || a.Retired {
 		holder, err := state.Holder(uri)
-		return vouched && (holder != "" || a != nil && a.keys().Bans(r.publication.chain)), err
+		return vouched && (holder != "" || a != nil), err
 	}
 	relation := a.keys().Relate(r.publication.chain)
 	return relation == keyhistory.Rival || relation == keyhistory.Unrelated && vouched, nil
 }
 
-// WasReplacedIn reports whether the manifest's key has signed one of the ordinary links of later.
+// WasReplacedIn reports whether the links of another manifest prove that this one's key has been replaced.
 func (p *Publication) WasReplacedIn(later *manifest.Manifest) bool {
-	return keyhistory.NewChain(later).HandsOver(p.manifest.Key().Public)
+	return keyhistory.NewChain(later).Replaces(p.manifest)
 }
 
 // NeedsEvidence reports whether a refused manifest could make the rules accept the revocation,

@@ -41,10 +41,14 @@ func (c *Chain) StartsFrom(signer ed25519.PublicKey) bool {
 	return !c.IsAnchored() && c.first.check(signer, c.links[0].SignedBy)
 }
 
-// HandsOver reports whether a key has signed one of the chain's ordinary links.
-func (c *Chain) HandsOver(public ed25519.PublicKey) bool {
-	at, ok := c.position(public)
-	return ok && at < len(c.links) && !c.isRecovery(at)
+// Replaces reports whether one of the chain's links leads on from m's key, and is signed by
+// that key or by the recovery key that m names.
+func (c *Chain) Replaces(m *manifest.Manifest) bool {
+	recoversIt := func(l rotation.Link) bool {
+		return l.From().ID == m.Key().ID && m.RecoveryKey() != nil && m.RecoveryKey().Equal(l.RecoveryKey())
+	}
+	at, ok := c.position(m.Key().Public)
+	return ok && at < len(c.links) && !c.isRecovery(at) || slices.ContainsFunc(c.links, recoversIt)
 }
 
 func (c *Chain) end() rotation.Key { return c.keys[len(c.keys)-1] }
@@ -60,6 +64,25 @@ func (c *Chain) lastRecovery() int {
 		link--
 	}
 	return link
+}
+
+// firstUnauthorized returns the first recovery link, from a position on, whose signer is not in
+// force, or -1. isInForce judges the first such link. Each names the signer of the next.
+func (c *Chain) firstUnauthorized(from int, isInForce func(signer ed25519.PublicKey) bool) int {
+	for i := from; i < len(c.links); i++ {
+		l := c.links[i]
+		if !c.isRecovery(i) {
+			continue
+		}
+		if !isInForce(l.RecoveryKey()) {
+			return i
+		}
+		// A link with no next_recovery_key allows any key, and hands on to none but its own.
+		isInForce = func(next ed25519.PublicKey) bool {
+			return l.Allows(next) && (next.Equal(l.RecoveryKey()) || !l.Allows(l.RecoveryKey()))
+		}
+	}
+	return -1
 }
 
 // position returns where a key stands in the chain.

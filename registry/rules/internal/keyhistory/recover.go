@@ -2,6 +2,7 @@ package keyhistory
 
 import (
 	"bytes"
+	"crypto/ed25519"
 	"slices"
 	"time"
 
@@ -52,7 +53,7 @@ func (k *Keys) recover(c *Chain, link int, ctx Context) (rotation.History, error
 		return nil, err
 	}
 	if shared == nil || from < link && shared != k.pinned {
-		if err := k.checkNotPast(c, link, ctx.Issued); err != nil {
+		if err := k.checkNotPast(c, link, k.oldestDate(ctx.Issued, shared != nil)); err != nil {
 			return nil, err
 		}
 	}
@@ -67,29 +68,15 @@ func (k *Keys) recover(c *Chain, link int, ctx Context) (rotation.History, error
 	return slices.Concat(k.drop(c, shared), k.idsBefore(c, link), records), nil
 }
 
-// checkRecoveryKeys checks that each recovery link from a position on is signed by the
-// recovery key in force, which a link may hand on with its next_recovery_key.
 func (k *Keys) checkRecoveryKeys(c *Chain, from int) error {
-	var last *rotation.Link
-	for i := from; i < len(c.links); i++ {
-		signer := c.links[i].RecoveryKey()
-		if signer == nil {
-			continue
-		}
-		inForce := k.recovery.Equal(signer)
-		if last != nil {
-			// A link with no next_recovery_key allows any key, and hands on to none.
-			inForce = last.Allows(signer) && (signer.Equal(last.RecoveryKey()) || !last.Allows(last.RecoveryKey()))
-		}
-		switch {
-		case k.recovery == nil:
-			return refusal.RotationRequired.Errorf("rotation_events[%d].recovery_key: this authority has named no recovery key", i)
-		case !inForce:
-			return refusal.RotationRequired.Errorf("rotation_events[%d].recovery_key: is not the one that this authority has named", i)
-		}
-		last = &c.links[i]
+	switch i := c.firstUnauthorized(from, func(signer ed25519.PublicKey) bool { return signer.Equal(k.recovery) }); {
+	case i < 0:
+		return nil
+	case k.recovery == nil:
+		return refusal.RotationRequired.Errorf("rotation_events[%d].recovery_key: this authority has named no recovery key", i)
+	default:
+		return refusal.RotationRequired.Errorf("rotation_events[%d].recovery_key: is not the one that this authority has named", i)
 	}
-	return nil
 }
 
 // checkLatest lets the later of two recoveries win, in whichever order they arrive. Of two
@@ -113,19 +100,26 @@ func (k *Keys) checkLatest(c *Chain, link int, shared *key, now time.Time) error
 // the authority. The pinned key may then descend from it through links that have been dropped,
 // and accepting it would hand the authority back to a former key.
 func (k *Keys) checkNotPast(c *Chain, link int, oldest time.Time) error {
-	for _, known := range k.all {
-		for _, date := range []time.Time{known.Issued, known.Since} {
-			if !date.IsZero() && date.Before(oldest) {
-				oldest = date
-			}
-		}
-	}
 	if c.links[link].Time().After(oldest) {
 		return nil
 	}
 	return refusal.RotationRequired.Errorf(
 		"rotation_events[%d]: the recovery starts from the unknown key %.80q, and is older than the first manifest here, of %s; recover again",
 		link, c.keys[link].ID, syntax.FormatTime(oldest))
+}
+
+// oldestDate returns when the first known manifest was issued, or else oldest. With withLinks,
+// the dates of the known links count too.
+func (k *Keys) oldestDate(oldest time.Time, withLinks bool) time.Time {
+	for _, known := range k.all {
+		if !known.Issued.IsZero() && known.Issued.Before(oldest) {
+			oldest = known.Issued
+		}
+		if withLinks && !known.Since.IsZero() && known.Since.Before(oldest) {
+			oldest = known.Since
+		}
+	}
+	return oldest
 }
 
 // drop revokes the keys after shared that are not keys of c.

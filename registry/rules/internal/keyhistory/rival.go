@@ -39,19 +39,16 @@ func (k *Keys) fork(c *Chain) (from *key, at int) {
 		}
 	}
 	at++
-	if from == nil || slices.ContainsFunc(c.links[at:], func(l rotation.Link) bool { return !k.mayFollow(from, l) }) {
+	if from == nil || c.firstUnauthorized(at, func(signer ed25519.PublicKey) bool { return k.hasPowerOver(from, signer) }) >= 0 {
 		return nil, 0
 	}
 	return from, at
 }
 
-// mayFollow reports false for a recovery link whose signer has no power over from.
-func (k *Keys) mayFollow(from *key, l rotation.Link) bool {
-	if l.RecoveryKey() == nil {
-		return true
-	}
-	for revoker, as := range k.revokers(from) {
-		if revoker.Equal(l.RecoveryKey()) && (as == recoveryKey || as == rivalRecoveryKey) {
+// hasPowerOver reports whether signer is a recovery key that may revoke target.
+func (k *Keys) hasPowerOver(target *key, signer ed25519.PublicKey) bool {
+	for revoker, as := range k.revokers(target) {
+		if revoker.Equal(signer) && (as == recoveryKey || as == rivalRecoveryKey) {
 			return true
 		}
 	}
@@ -69,7 +66,7 @@ func (k *Keys) AddRivals(c *Chain) (records rotation.History) {
 		return nil
 	}
 	if pinnedAt, ok := c.position(k.pinned.Key.Public); ok && pinnedAt > c.lastRecovery() {
-		for pinnedAt > 0 && k.sharedAt(c, pinnedAt-1) != nil {
+		for pinnedAt > 0 && !c.isRecovery(pinnedAt-1) && k.sharedAt(c, pinnedAt-1) != nil {
 			pinnedAt--
 		}
 		records = k.ancestors(c, pinnedAt)
@@ -96,7 +93,7 @@ const (
 	Outdated Relation = iota
 	// Rival is one that a known key, or the recovery key, has signed for.
 	Rival
-	// Unrelated is one that anybody could have made.
+	// Unrelated is one that anybody, or the holder of a key that a recovery ended, could have made.
 	Unrelated
 )
 
@@ -105,8 +102,11 @@ func (k *Keys) Relate(c *Chain) Relation {
 	recovery := c.manifest.RecoveryKey()
 	sameRecoveryKey := k.wasRecoveryKey(recovery)
 	if known := k.find(c.end()); known != nil {
-		if recovery != nil && !sameRecoveryKey || known.chain != k.pinned.chain && k.isAhead(c) {
+		switch isReplaced := known.chain != k.pinned.chain; {
+		case recovery != nil && !sameRecoveryKey, isReplaced && k.isAhead(c):
 			return Rival
+		case isReplaced && c.manifest.IssuedAt().After(k.lastRecovery().Since):
+			return Unrelated // a thief has gone on, or the recovery was older than this key
 		}
 		return Outdated
 	}
@@ -132,13 +132,20 @@ func (k *Keys) isAhead(c *Chain) bool {
 	return false
 }
 
+// lastRecovery returns the key that a recovery link has started the last chain with, or nil.
+func (k *Keys) lastRecovery() *key {
+	if i := slices.IndexFunc(k.all, func(o *key) bool { return o.chain == k.pinned.chain && o.Recovered }); i >= 0 {
+		return k.all[i]
+	}
+	return nil
+}
+
 // isOvertaken reports whether the last recovery here settles a chain that forks at from.
 func (k *Keys) isOvertaken(c *Chain, from *key) bool {
-	i := slices.IndexFunc(k.all, func(o *key) bool { return o.chain == k.pinned.chain && o.Recovered })
-	if i < 0 || from != nil && from.chain == k.pinned.chain {
+	last := k.lastRecovery()
+	if last == nil || from != nil && from.chain == k.pinned.chain {
 		return false
 	}
-	last := k.all[i]
 	if link := c.lastRecovery(); link >= 0 && k.wasRecoveryKey(c.links[link].RecoveryKey()) {
 		// It is overtaken only if that node still has the recovery key which signed ours.
 		l := c.links[link]

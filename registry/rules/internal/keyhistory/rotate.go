@@ -63,8 +63,8 @@ func (k *Keys) checkDates(c *Chain, now time.Time) error {
 	return nil
 }
 
-// Bans reports whether a chain has a key that ended when the authority was retired.
-func (k *Keys) Bans(c *Chain) bool {
+// bans reports whether a chain has a key that ended when the authority was retired.
+func (k *Keys) bans(c *Chain) bool {
 	for _, banned := range k.banned {
 		if banned.ID == c.keys[0].ID && c.StartsFrom(banned.Public) {
 			return true
@@ -75,7 +75,7 @@ func (k *Keys) Bans(c *Chain) bool {
 
 // start takes an authority's first manifest, or its first since it was retired.
 func (k *Keys) start(c *Chain) (rotation.History, error) {
-	if k.Bans(c) {
+	if k.bans(c) {
 		return nil, refusal.KeyRevoked.Errorf(
 			"public_key: this key, or one that its links start from, ended when this authority was retired; start anew, with a new key and no links")
 	}
