@@ -118,7 +118,7 @@ func (w *worker) finishReset(ctx context.Context, r storage.Peer, c handshake.Cr
 
 // isOtherChain reports whether a manifest was refused for the keys that the registry holds.
 func isOtherChain(err error) bool {
-	codes := []refusal.Code{refusal.RotationRequired, refusal.KeyRevoked, refusal.KeyReused, refusal.RecoveryKeyChanged}
+	codes := []refusal.Code{refusal.RotationRequired, refusal.KeyRevoked, refusal.KeyReused, refusal.RecoveryKeyChanged, refusal.Suspended}
 	return slices.Contains(codes, refusal.Of(err))
 }
 

@@ -233,7 +233,7 @@ func (n *modelNode) judge(e simEntry, terms *rules.Mandate) error {
 	}
 	if p, ok := e.event.(*rules.Publication); ok {
 		a := n.authorities[e.Subject]
-		if terms != nil && n.version > 0 && a != nil && a.Retired && p.WasReplacedIn(n.last[e.Subject].event.(*rules.Publication).Manifest()) {
+		if n.version > 0 && a != nil && a.Retired && (terms != nil || a.WasRevoked(p.Manifest().Key().ID)) && n.provesReplaced(p) {
 			return refusal.KeyRevoked
 		}
 		e.Withheld = entry.Withhold(p.Manifest().Entities(), change.Withheld)
@@ -245,6 +245,13 @@ func (n *modelNode) judge(e simEntry, terms *rules.Mandate) error {
 	n.apply(e.Entry, e.event, change)
 	n.log, n.known[e.SHA256] = append(n.log, e), true
 	return nil
+}
+
+func (n *modelNode) provesReplaced(p *rules.Publication) bool {
+	return slices.ContainsFunc(n.log, func(e simEntry) bool {
+		later, ok := e.event.(*rules.Publication)
+		return ok && e.Subject == p.Manifest().EntityURI() && p.WasReplacedIn(later.Manifest())
+	})
 }
 
 func (n *modelNode) offer(l *modelLink, e simEntry) error {

@@ -5,7 +5,6 @@ import (
 	"flag"
 	"fmt"
 	"maps"
-	"os"
 	"runtime"
 	"slices"
 	"strings"
@@ -23,8 +22,9 @@ import (
 )
 
 var (
-	schedules = flag.Int("schedules", 2000, "how many schedules the simulation runs")
-	firstSeed = flag.Uint64("seed", 0, "the seed of the first schedule")
+	schedules     = flag.Int("schedules", 2000, "how many schedules the simulation runs")
+	realSchedules = flag.Int("real-schedules", 6, "how many it runs on real nodes")
+	firstSeed     = flag.Uint64("seed", 0, "the seed of the first schedule")
 )
 
 // The properties that every schedule must have once all is quiet.
@@ -86,7 +86,8 @@ func (s *schedule) check() verdict {
 }
 
 // describe lists each node's entries about the authority.
-func (s *schedule) describe() (lines []string) {
+func (s *schedule) describe() string {
+	var lines []string
 	for node := range simNodes {
 		line := fmt.Sprintf("the log of node %d:", node)
 		for _, e := range s.logOf(node) {
@@ -105,7 +106,7 @@ func (s *schedule) describe() (lines []string) {
 		}
 		lines = append(lines, line)
 	}
-	return slices.Concat(s.trace, lines)
+	return strings.Join(slices.Concat(s.trace, lines), "\n")
 }
 
 func (s *schedule) isAllowed(node, peer int) bool {
@@ -246,11 +247,11 @@ func idOf(public string) string {
 type tally struct {
 	broken, seen map[string]int
 	// examples has the shortest schedule that breaks each property.
-	examples map[string][]string
+	examples map[string]string
 }
 
 func simulate(version uint64, count int) tally {
-	total := tally{map[string]int{}, map[string]int{}, map[string][]string{}}
+	total := tally{map[string]int{}, map[string]int{}, map[string]string{}}
 	var mu sync.Mutex
 	var next atomic.Int64
 	var workers sync.WaitGroup
@@ -272,13 +273,10 @@ func simulate(version uint64, count int) tally {
 
 func (t tally) add(v verdict, seed uint64, s *schedule) {
 	for property, example := range v.broken {
-		trace := s.describe()
+		trace := fmt.Sprintf("with -seed %d, %s\n%s", seed, example, s.describe())
 		t.broken[property]++
-		if os.Getenv("DBG") != "" {
-			fmt.Println("BROKEN", len(trace), seed, property[:1], example)
-		}
-		if shortest := t.examples[property]; shortest == nil || len(trace)+1 < len(shortest) {
-			t.examples[property] = append([]string{fmt.Sprintf("with -seed %d, %s", seed, example)}, trace...)
+		if shortest := t.examples[property]; shortest == "" || len(trace) < len(shortest) {
+			t.examples[property] = trace
 		}
 	}
 	for situation, reached := range v.seen {
@@ -292,7 +290,7 @@ func TestSimulation(t *testing.T) {
 	t.Parallel()
 	total := simulate(rules.Version, *schedules)
 	for _, property := range slices.Sorted(maps.Keys(total.broken)) {
-		t.Errorf("%s, in %d of %d schedules; %s", property, total.broken[property], *schedules, strings.Join(total.examples[property], "\n"))
+		t.Errorf("%s, in %d of %d schedules; %s", property, total.broken[property], *schedules, total.examples[property])
 	}
 	t.Logf("of %d schedules, so many reached each situation: %v", *schedules, total.seen)
 	for _, situation := range []string{"kill", "dispute", "withheld", "granted", entry.RivalRecorded, entry.AuthoritySuspended} {

@@ -128,22 +128,13 @@ func (r *Registry) admitRelayed(p *rules.Publication, accepted time.Time) func(*
 		_, tooLong = m.Verify(manifest.Policy{At: accepted, MaxValidity: r.maxValidity})
 	}
 	return func(state *txState) error {
-		if state.authority == nil {
-			return tooLong
-		}
-		if !state.authority.Retired {
-			// The limit on a manifest's life must not keep a replaced key current.
-			if pinned, _ := state.authority.Keys.Pinned(); !pinned.Equal(m.Key()) {
+		// The limit on a manifest's life must not keep a replaced key current.
+		if a := state.authority; a != nil && !a.Retired {
+			if pinned, _ := a.Keys.Pinned(); !pinned.Equal(m.Key()) {
 				return nil
 			}
-			return tooLong
 		}
-		// A peer's log may hold versions from before the first that this node saw.
-		last, err := storedManifest(state.holding.Event)
-		if err == nil && p.WasReplacedIn(last) {
-			err = refusal.KeyRevoked.Errorf("public_key: key %.80q had been replaced when this authority was retired", m.Key().ID)
-		}
-		return cmp.Or(err, tooLong)
+		return cmp.Or(checkNotReplaced(state, p, true), tooLong)
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/rotation"
 )
 
 const retirementType = "authority_retirement"
@@ -142,3 +143,8 @@ func (s *Suspension) Apply(before *Authority, _ Change) *Authority {
 
 // HasKey reports whether the authority has had this key since it was last retired.
 func (a *Authority) HasKey(key ed25519.PublicKey) bool { return a.keys().Has(key) }
+
+// WasRevoked reports whether a revocation has ever been logged for a key with this id.
+func (a *Authority) WasRevoked(keyID string) bool {
+	return slices.ContainsFunc(a.Keys, func(r rotation.Record) bool { return r.Key.ID == keyID && r.Revocation != [sha256.Size]byte{} })
+}

@@ -80,6 +80,10 @@ func (k *Keys) start(c *Chain) (rotation.History, error) {
 			"public_key: this key, or one that its links start from, ended when this authority was retired; start anew, with a new key and no links")
 	}
 	link := c.lastRecovery()
+	if len(k.banned) > 0 && link < len(c.links)-1 {
+		// Its former keys may be ones that were revoked before the retirement, by their ids.
+		return append(k.ancestors(c, len(c.links)), c.record(len(c.links))), nil
+	}
 	if link < 0 {
 		return c.records(0), nil
 	}
