@@ -55,7 +55,7 @@ func (f *Federation) recordFault(ctx context.Context, p storage.Peer, fault erro
 func (f *Federation) conflictOf(ctx context.Context, from storage.Peer, o registry.Offer, proof string, cause error) (storage.Conflict, error) {
 	e := evidence.Evidence{Kind: evidence.Refusal, VKey: from.VKey, Document: string(o.Document), Proof: proof}
 	code, detail := string(refusal.Of(cause)), cause.Error()
-	if errors.Is(cause, refusal.RotationRequired) || errors.Is(cause, refusal.StaleManifest) {
+	if isManifest(o) && (errors.Is(cause, refusal.RotationRequired) || errors.Is(cause, refusal.StaleManifest)) {
 		equivocation, ok, err := f.findEquivocation(ctx, e)
 		if err != nil {
 			return storage.Conflict{}, err

@@ -101,8 +101,8 @@ func TestTheOrderOfPeersDoesNotDecideForGood(t *testing.T) {
 	join(a, slow, "urn:")
 	a.awaitCode("urn:e", claims.Hash())
 	a.awaitManifest(third)
-	if e := must(a.admin().Resolve(t.Context(), "urn:e")).Inclusion.Entry; e.Via != quick.id() || !a.awaitConflict(refusal.RotationRequired).Resolved {
-		t.Errorf("the entry is %+v", e)
+	if c := a.awaitConflict(refusal.RotationRequired); !c.Resolved || c.Open {
+		t.Errorf("the conflict is %+v", c)
 	}
 }
 

@@ -39,7 +39,9 @@ func TestReplicateJudgesEachOfferAndLogsNoneTwice(t *testing.T) {
 		{offer(lapsed), nil},
 		{offer(lapsed.With("expires_at", testdoc.At(-2*time.Hour)).Signed(key)), refusal.Expired},
 		{offer(claiming("urn:b").Signed(key)), refusal.SignatureInvalid},
-		{offer(claiming("urn:b", "urn:a")), refusal.EntityConflict},
+		{offer(claiming("urn:b", "urn:a")), nil},
+		{offer(testdoc.Version("urn:c", testdoc.NewKey("urn:c"), 0, "urn:d")), nil},
+		{offer(claiming("urn:d")), refusal.EntityConflict},
 		{offerOf("urn:b", claiming("urn:c").JCS()), refusal.LeafMismatch},
 		{offerOf("urn:b", claiming("urn:b").With("log_entry", 1).JCS()), refusal.LeafMismatch},
 		{offerOf("urn:b", []byte("null")), refusal.InvalidManifest},
@@ -50,7 +52,7 @@ func TestReplicateJudgesEachOfferAndLogsNoneTwice(t *testing.T) {
 	}
 	for range 2 {
 		refusals, err := f.replicate(all)
-		if err != nil || f.View().Size() != 3 {
+		if err != nil || f.View().Size() != 5 {
 			t.Fatalf("%d entries: %v", f.View().Size(), err)
 		}
 		for i, o := range offers {
