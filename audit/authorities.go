@@ -36,12 +36,13 @@ type storedKey struct {
 	Issued                          storedTime
 	Signed, Backfilled, Ended       bool
 	Rivals                          []rotation.Key
+	RevokedByLabel                  bool
 }
 
 func storeKey(r *rotation.Record) storedKey {
 	return storedKey{
 		r.Key.ID, r.Key.Public, storeHash(&r.Link), storeHash(&r.Revocation), storeTime(r.Since), r.Revoked, r.Recovered,
-		r.RecoveredBy, r.RevokedBy, storeHash(&r.Cascade), storeTime(r.Issued), r.Signed, r.Backfilled, r.Ended, r.Rivals,
+		r.RecoveredBy, r.RevokedBy, storeHash(&r.Cascade), storeTime(r.Issued), r.Signed, r.Backfilled, r.Ended, r.Rivals, r.RevokedByLabel,
 	}
 }
 
@@ -50,7 +51,7 @@ func (k storedKey) load() rotation.Record {
 		Key: rotation.Key{ID: k.ID, Public: k.Public}, Link: loadHash(k.Link), Since: k.Since.load(),
 		Revoked: k.Revoked, Revocation: loadHash(k.Revocation), Recovered: k.Recovered,
 		RecoveredBy: k.RecoveredBy, RevokedBy: k.RevokedBy, Cascade: loadHash(k.Cascade), Issued: k.Issued.load(),
-		Signed: k.Signed, Backfilled: k.Backfilled, Ended: k.Ended, Rivals: k.Rivals,
+		Signed: k.Signed, Backfilled: k.Backfilled, Ended: k.Ended, Rivals: k.Rivals, RevokedByLabel: k.RevokedByLabel,
 	}
 }
 

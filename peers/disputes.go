@@ -17,8 +17,11 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// maxEvaluations bounds the cache of which disputes are open.
-const maxEvaluations = 100_000
+// These bound the caches of which disputes are open, and of verified refused manifests.
+const (
+	maxEvaluations = 100_000
+	maxRivals      = 32
+)
 
 // A version changes whenever what the registry has for a subject does.
 type version struct {
@@ -179,11 +182,16 @@ func rivalIn(o registry.Offer) (rival *rules.Rival) {
 // rivalsIn returns the manifests that some conflicts are about.
 func (f *Federation) rivalsIn(ctx context.Context, ids []uint64) (rivals []*rules.Rival, err error) {
 	for _, id := range ids {
-		offer, _, err := f.offerOf(ctx, id)
-		if err != nil {
-			return nil, err
+		rival, ok := f.rivals.Get(id)
+		if !ok {
+			offer, _, err := f.offerOf(ctx, id)
+			if err != nil {
+				return nil, err
+			}
+			rival = rivalIn(offer)
+			f.rivals.Add(id, rival)
 		}
-		if rival := rivalIn(offer); rival != nil {
+		if rival != nil {
 			rivals = append(rivals, rival)
 		}
 	}
@@ -240,6 +248,13 @@ func (f *Federation) Revoke(ctx context.Context, r *manifest.Revocation) (regist
 	disputes, err := f.store.Disputes(ctx, r.EntityURI())
 	if err != nil || disputes == nil {
 		return registry.Record{}, cmp.Or(err, cause)
+	}
+	// Anyone can ask for this search, so it gets one core at most.
+	select {
+	case f.searching <- struct{}{}:
+		defer func() { <-f.searching }()
+	case <-ctx.Done():
+		return registry.Record{}, refusal.Unavailable.Errorf("too many revocations are waiting: %w", ctx.Err())
 	}
 	var ids []uint64
 	for _, d := range disputes {

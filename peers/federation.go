@@ -22,6 +22,7 @@ import (
 	"github.com/fednode/fednode/peers/internal/handshake"
 	"github.com/fednode/fednode/registry"
 	"github.com/fednode/fednode/registry/node"
+	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/storage"
 )
 
@@ -53,7 +54,10 @@ type Federation struct {
 	nonces      *handshake.Issuer
 	ledger      *ledger
 	evaluations *lru.Cache[evaluation, bool]
-	summary     summaryCache
+	rivals      *lru.Cache[uint64, *rules.Rival]
+	// searching is full while a publisher's revocation is tried against refused manifests.
+	searching chan struct{}
+	summary   summaryCache
 	// deputy is set if this one has no workers, and stands in for a cluster's owner.
 	deputy *deputy
 
@@ -100,6 +104,8 @@ func load(ctx context.Context, cfg Config) (f *Federation, err error) {
 		nonces:   handshake.NewIssuer(),
 	}
 	f.evaluations, _ = lru.New[evaluation, bool](maxEvaluations) // fails only for a size below one
+	f.rivals, _ = lru.New[uint64, *rules.Rival](maxRivals)
+	f.searching = make(chan struct{}, 1)
 	if f.ledger, err = newLedger(cfg.Node); err != nil {
 		return nil, err
 	}

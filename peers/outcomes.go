@@ -29,6 +29,9 @@ type recorder struct {
 	refused uint64
 	// opened means that a dispute has been opened, or has had its conflict replaced.
 	opened bool
+	// outrun are the subjects of revocations that may have hit the peer's current key, and
+	// not this node's.
+	outrun []string
 }
 
 // recordOutcomes takes the refusals that [registry.Registry.Replicate] has returned. prove
@@ -77,7 +80,7 @@ func (f *Federation) checkStillServed(ctx context.Context, from storage.Peer, o 
 	if _, verdict, err := f.disputeOf(ctx, o.Document, subject, f.mandateOf(from).Covers(subject)); verdict != disputed {
 		return nil, err
 	}
-	return refusal.KeyRevoked.Errorf("public_key: the peer serves a key that a recovery or a retirement has ended here"), nil
+	return refusal.KeyRevoked.Errorf("public_key: the peer serves a key that contradicts those which this node has now"), nil
 }
 
 func (r *recorder) record(ctx context.Context, o registry.Offer, cause error, prove func() string) error {
@@ -85,6 +88,8 @@ func (r *recorder) record(ctx context.Context, o registry.Offer, cause error, pr
 	switch {
 	case cause == nil && (isRetirement(o) || isManifest(o)):
 		return r.endDispute(ctx, subject)
+	case cause == nil && o.Entry.Type == entry.KeyRevoked:
+		return r.recordRevocation(ctx, o, prove)
 	case cause == nil:
 		return nil
 	}
@@ -113,7 +118,47 @@ func (r *recorder) record(ctx context.Context, o registry.Offer, cause error, pr
 	} else if ok {
 		return r.open(ctx, storage.Dispute{Subject: subject, Key: o.Entry.SHA256[:], Related: true}, c)
 	}
-	c.OwnQuota = (o.Entry.Type == entry.KeyRevoked || o.Entry.Type == entry.RivalRecorded) && !errors.Is(cause, refusal.NotAllowed)
+	return r.queue(ctx, o, c)
+}
+
+// recordRevocation takes one that has been accepted. While the peer's manifests are refused, its
+// id may be another key's here. It is then kept as a conflict, to be offered again after them.
+func (r *recorder) recordRevocation(ctx context.Context, o registry.Offer, prove func() string) error {
+	subject := o.Entry.Subject
+	revocation, err := manifest.ParseRevocation(o.Document)
+	if err != nil {
+		return err
+	}
+	a, err := r.registry.State(ctx).Authority(subject)
+	if a == nil {
+		return err
+	}
+	if isOutrun, err := r.revocationStands(ctx, o); err != nil {
+		return err
+	} else if isOutrun {
+		r.outrun = append(r.outrun, subject)
+	}
+	if _, isDisputed := r.disputes[subject]; !isDisputed || a.HasKey(revocation.Key().Public) {
+		return nil
+	}
+	cause := refusal.NotFound.Errorf("key_id: a key with this id is revoked here, and the peer, whose manifest was refused, may mean another")
+	c, err := r.conflictOf(ctx, r.from, o, prove(), cause)
+	if err != nil {
+		return err
+	}
+	return r.queue(ctx, o, c)
+}
+
+// queue keeps manifests from crowding out revocations, and one authority's from crowding out
+// another's. A peer can make up any number of authorities that it may not bring, so those share.
+func (r *recorder) queue(ctx context.Context, o registry.Offer, c storage.Conflict) error {
+	switch {
+	case o.Entry.Type != entry.KeyRevoked && o.Entry.Type != entry.RivalRecorded:
+	case c.Code == string(refusal.NotAllowed):
+		c.Quota = entry.KeyRevoked
+	default:
+		c.Quota = c.Subject
+	}
 	r.queued, r.size = append(r.queued, c), r.size+len(c.Evidence)
 	if r.size > maxHeld {
 		return r.flush(ctx)
@@ -123,7 +168,7 @@ func (r *recorder) record(ctx context.Context, o registry.Offer, cause error, pr
 
 // isRevocationDisputed leaves a dispute about the peer's manifest in place, as that says more.
 func (r *recorder) isRevocationDisputed(ctx context.Context, o registry.Offer, cause error) (bool, error) {
-	if o.Entry.Type != entry.KeyRevoked || !errors.Is(cause, refusal.NotFound) {
+	if o.Entry.Type != entry.KeyRevoked || !errors.Is(cause, refusal.NotFound) && !errors.Is(cause, refusal.KeyRevoked) {
 		return false, nil
 	}
 	if d, ok := r.disputes[o.Entry.Subject]; ok {
@@ -146,7 +191,8 @@ func (r *recorder) recordRetirement(ctx context.Context, o registry.Offer, c sto
 		return r.endDispute(ctx, subject)
 	}
 	isSame, err := r.isSameAuthority(ctx, a, o)
-	if err == nil && (a.Suspended || isSame && r.mandateOf(r.from).Covers(subject)) {
+	_, hadDispute := r.disputes[subject]
+	if err == nil && (a.Suspended || isSame && (hadDispute || r.mandateOf(r.from).Covers(subject))) {
 		pinned, _ := a.Keys.Pinned()
 		r.refused++
 		err = r.open(ctx, storage.Dispute{Subject: subject, Retirement: true, Key: pinned.Public}, c)

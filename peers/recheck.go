@@ -1,76 +1,137 @@
 package peers
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
 	"net/http"
 	"net/url"
+	"slices"
 
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry"
+	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// recheck asks the peer for its manifest of each authority that has started a new chain here.
-// A manifest of the peer's that was in order when the follower read it may contradict that
-// chain, and no further entry of the peer's would bring that to light.
+// suspect has the peer asked about some authorities. w.recording must be held.
+func (w *worker) suspect(authorities ...string) {
+	for _, uri := range authorities {
+		if w.suspects == nil {
+			w.suspects = map[string]bool{}
+		}
+		w.suspects[uri] = true
+	}
+}
+
+// recheck asks the peer what it serves for each suspect, and for each authority that has started
+// a new chain here. What was in order when the follower read it may contradict this node now,
+// and no further entry of the peer's would bring that to light.
 func (w *worker) recheck(ctx context.Context, terms storage.Peer) error {
 	w.recording.Lock()
-	hasRead := w.recorded > 0
+	hasRead, suspects := w.recorded > 0, slices.Collect(maps.Keys(w.suspects))
 	w.recording.Unlock()
 	if !hasRead {
 		return nil
 	}
 	view := w.registry.View()
-	authorities, err := view.Restarted(ctx, w.record().Rechecked)
-	for i := 0; err == nil && i < len(authorities); i++ {
-		err = w.recheckAuthority(ctx, terms, authorities[i])
-	}
-	if err != nil || authorities == nil {
+	restarted, err := view.Restarted(ctx, w.record().Rechecked)
+	if err != nil {
 		return err
 	}
+	for _, uri := range slices.Concat(restarted, suspects) {
+		if err := w.recheckAuthority(ctx, terms, uri); err != nil {
+			return err
+		}
+	}
+	if restarted == nil {
+		return nil
+	}
 	return w.update(ctx, func(r *storage.Peer) { r.Rechecked = view.Size() })
+}
+
+// A served is the entry that decides what a peer answers for an authority.
+type served struct {
+	registry.Offer
+	index uint64
+	proof string
 }
 
 func (w *worker) recheckAuthority(ctx context.Context, terms storage.Peer, uri string) error {
 	// The follower must not record a later manifest between the request and its outcome.
 	w.recording.Lock()
 	defer w.recording.Unlock()
-	reply, err := ask[wire.Proven](ctx, w.remote, fetch.Request{Path: wire.PathProof + url.PathEscape(uri)})
-	if _, servesNone := denial(err, http.StatusNotFound); servesNone {
-		return nil
-	} else if err != nil {
-		return err
+	s, err := w.askServed(ctx, terms.VKey, uri)
+	var cause error
+	// It may be another authority's, or the follower may have yet to read it.
+	if err == nil && s.Entry.Subject == uri && s.index < w.recorded {
+		cause, err = w.contradiction(ctx, terms, s.Offer)
 	}
-	m, in, err := verifyProven(terms.VKey, reply)
-	if err != nil {
-		return refusal.BadReply.Errorf("the peer's manifest of %.200q: %w", uri, err)
+	if cause != nil {
+		_, err = w.recordOutcomes(ctx, terms, []registry.Offer{s.Offer}, []error{cause}, func(int) string { return s.proof })
+		w.reopened.Store(true)
 	}
-	if m.EntityURI() != uri || in.Index >= w.recorded {
-		return nil // it is another authority's, or the follower has yet to read it
+	if err == nil {
+		delete(w.suspects, uri)
 	}
-	offer := registry.Offer{Entry: in.Entry, Document: m.Bytes()}
-	cause, err := w.checkStillServed(ctx, terms, offer)
-	if cause == nil {
-		return err
-	}
-	_, err = w.recordOutcomes(ctx, terms, []registry.Offer{offer}, []error{cause}, func(int) string { return reply.Proof })
-	w.reopened.Store(true)
 	return err
 }
 
-func verifyProven(vkey string, reply wire.Proven) (*manifest.Manifest, proof.Inclusion, error) {
+func (w *worker) contradiction(ctx context.Context, terms storage.Peer, o registry.Offer) (cause, err error) {
+	if isManifest(o) {
+		return w.checkStillServed(ctx, terms, o)
+	}
+	if stands, err := w.revocationStands(ctx, o); !stands {
+		return nil, err
+	}
+	return refusal.KeyRevoked.Errorf("key_id: the peer's current key is revoked, and this node serves a key that it has handed over to"), nil
+}
+
+// askServed returns the peer's manifest of an entity, the revocation of its key, or nothing.
+func (w *worker) askServed(ctx context.Context, vkey, uri string) (served, error) {
+	reply, err := ask[wire.Proven](ctx, w.remote, fetch.Request{Path: wire.PathProof + url.PathEscape(uri)})
+	d, servesNone := denial(err, http.StatusNotFound)
+	switch {
+	case servesNone && errors.Is(d, refusal.Revoked):
+		path := fmt.Sprintf("%s%s?document_proof=1&size=%d", wire.PathLookup, url.PathEscape(uri), w.recorded)
+		lookup, err := ask[wire.Lookup](ctx, w.remote, fetch.Request{Path: path})
+		if err != nil || lookup.DocumentProof == "" {
+			return served{}, err
+		}
+		return verifyServed(vkey, lookup.Document, lookup.DocumentProof)
+	case servesNone:
+		return served{}, nil
+	case err != nil:
+		return served{}, err
+	}
+	return verifyServed(vkey, reply.Manifest, reply.Proof)
+}
+
+func verifyServed(vkey string, document []byte, proofText string) (served, error) {
 	verifier, err := proof.NewVerifier(vkey)
 	if err != nil {
-		return nil, proof.Inclusion{}, err
+		return served{}, err
 	}
-	m, err := manifest.Parse(reply.Manifest)
-	if err != nil {
-		return nil, proof.Inclusion{}, err
+	in, err := verifier.Entry([]byte(proofText))
+	var event rules.Event
+	if err == nil {
+		event, err = rules.Read(in.Entry, document, manifest.Policy{At: in.Entry.Accepted(), MaxValidity: math.MaxInt64})
 	}
-	in, err := verifier.Manifest([]byte(reply.Proof), m)
-	return m, in, err
+	s := served{registry.Offer{Entry: in.Entry}, in.Index, proofText}
+	switch event := event.(type) {
+	case *rules.Publication:
+		s.Document = event.Manifest().Bytes()
+	case *rules.Revocation:
+		s.Document = event.Bytes()
+	default:
+		return served{}, refusal.BadReply.Errorf("the peer's answer is no logged manifest or revocation: %w", cmp.Or(err, errors.ErrUnsupported))
+	}
+	return s, err
 }

@@ -34,9 +34,6 @@ func TestNodesAgreeWhetherOrNotTheySawTheThief(t *testing.T) {
 	t.Parallel()
 	r := newRing(t, 4)
 	n := r.nodes
-	listing := func(doc testdoc.Doc, key testdoc.Key, entity string) testdoc.Doc {
-		return doc.With("entities", []string{entity}).Signed(key)
-	}
 	original := listing(testdoc.Recoverable("urn:a", recovery, k0), k0, "urn:kept")
 	n[0].Publish(original)
 	for _, s := range n {

@@ -163,6 +163,12 @@ func (w *worker) retryBacklog(ctx context.Context, terms storage.Peer, subject s
 	if err != nil || b.settled && b.tried == now && b.first == d.First {
 		return err
 	}
+	if now.isHeld && !b.tried.isHeld {
+		// What the peer logged before this node held the authority has made no dispute.
+		w.recording.Lock()
+		w.suspect(subject)
+		w.recording.Unlock()
+	}
 	b.tried, b.first, b.settled = now, d.First, false
 	settled := true
 	var left []refusedEvent
@@ -184,11 +190,11 @@ func (w *worker) retryBacklog(ctx context.Context, terms storage.Peer, subject s
 		if err != nil {
 			return err
 		}
-		if refusals[0] == nil {
-			continue // and a dispute about it no longer stands
+		// A revocation may have hit another key than the one that a refused manifest will bring.
+		if refusals[0] != nil || e.entryType == entry.KeyRevoked && d.First != 0 {
+			e.code = cmp.Or(refusal.Of(refusals[0]), e.code)
+			left = append(left, e)
 		}
-		e.code = refusal.Of(refusals[0])
-		left = append(left, e)
 		// These two depend on the clock and on other subjects.
 		settled = settled && e.code != refusal.NotYetValid && e.code != refusal.EntityConflict
 	}

@@ -376,7 +376,10 @@ func (s *schedule) abuseFormerKey() {
 
 func (s *schedule) squat() {
 	node, key := s.IntN(simNodes), s.newKey()
-	switch s.IntN(5) {
+	switch s.IntN(6) {
+	case 5: // a decoy for the owner's revocations, made of what is public
+		decoy := lineage{recovery: s.owner.recovery}.rotatedTo(key, s.link(s.newKey().Named(s.owner.key.ID), key, s.now()))
+		s.publish("squatter", node, simAuthority, decoy, []string{}, s.now())
 	case 0:
 		s.publish("squatter", node, simAuthority, lineage{key: key.Named(s.owner.key.ID)}, []string{}, s.now())
 	case 1:

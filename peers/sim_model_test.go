@@ -71,6 +71,7 @@ type modelNode struct {
 type modelLink struct {
 	terms             rules.Mandate
 	cursor, rechecked int
+	isSuspect         bool
 	refused           []simEntry
 	// evidence has every manifest of the peer's that was refused.
 	evidence []*rules.Rival
@@ -255,10 +256,13 @@ func (n *modelNode) provesReplaced(p *rules.Publication) bool {
 }
 
 func (n *modelNode) offer(l *modelLink, e simEntry) error {
-	if n.known[e.SHA256] {
-		return nil
+	if !n.known[e.SHA256] {
+		return n.judge(e, &l.terms)
 	}
-	return n.judge(e, &l.terms)
+	if n.version > 0 && e.Type == entry.KeyRevoked {
+		_ = n.judge(e, &l.terms) // it may have missed its key the first time
+	}
+	return nil
 }
 
 func (n *modelNode) take(l *modelLink, e simEntry) {
@@ -273,13 +277,13 @@ func (n *modelNode) take(l *modelLink, e simEntry) {
 		return
 	}
 	err := n.offer(l, e)
-	if n.version == 0 || e.Type != entry.ManifestPublished {
+	if r, ok := e.event.(*rules.Revocation); ok && n.version > 0 {
+		n.noteRevocation(l, e, r, err)
+		return
+	}
+	if n.version == 0 {
 		if err != nil {
 			l.refused = append(l.refused, e)
-		}
-		r, _ := e.event.(*rules.Revocation)
-		if n.version > 0 && errors.Is(err, refusal.NotFound) && !n.stands(l.disputes[e.Subject]) && must(r.IsDisputed(n)) {
-			l.dispute(e, true)
 		}
 		return
 	}
@@ -296,6 +300,16 @@ func (n *modelNode) take(l *modelLink, e simEntry) {
 	}
 }
 
+func (n *modelNode) noteRevocation(l *modelLink, e simEntry, r *rules.Revocation, cause error) {
+	if cause != nil || l.disputes[e.Subject] != nil && !n.authorities[e.Subject].HasKey(r.Key().Public) {
+		l.refused = append(l.refused, e)
+	}
+	l.isSuspect = l.isSuspect || cause == nil && must(r.IsDisputed(n))
+	if errors.Is(cause, refusal.NotFound) && !n.stands(l.disputes[e.Subject]) && must(r.IsDisputed(n)) {
+		l.dispute(e, true)
+	}
+}
+
 // compare opens a dispute if a peer's manifest makes one, and reports whether it does.
 func (n *modelNode) compare(l *modelLink, e simEntry) bool {
 	rival := n.rivalOf(e)
@@ -309,13 +323,20 @@ func (n *modelNode) compare(l *modelLink, e simEntry) bool {
 
 // recheck compares what a peer serves with a chain that has started here since the last time.
 func (n *modelNode) recheck(l *modelLink, peer *modelNode) {
-	a, isDue := peer.authorities[simAuthority], l.rechecked < n.restarts
-	l.rechecked = n.restarts
-	if !isDue || a == nil || a.Retired || a.Suspended || a.IsRevoked() {
+	a, isDue := peer.authorities[simAuthority], l.rechecked < n.restarts || l.isSuspect
+	l.rechecked, l.isSuspect = n.restarts, false
+	if !isDue || a == nil || a.Retired || a.Suspended {
 		return
 	}
-	if last := peer.last[simAuthority]; slices.ContainsFunc(peer.log[:l.cursor], func(e simEntry) bool { return e.SHA256 == last.SHA256 }) {
-		n.compare(l, last)
+	i := slices.IndexFunc(peer.log[:l.cursor], func(e simEntry) bool { return e.SHA256 == a.Value() })
+	if i < 0 {
+		return
+	}
+	switch r, isRevocation := peer.log[i].event.(*rules.Revocation); {
+	case !isRevocation:
+		n.compare(l, peer.log[i])
+	case !n.stands(l.disputes[simAuthority]) && must(r.IsDisputed(n)):
+		l.dispute(peer.log[i], true)
 	}
 }
 
@@ -338,7 +359,7 @@ func (n *modelNode) takeRetirement(l *modelLink, e simEntry) {
 	if i := slices.IndexFunc(n.log, func(logged simEntry) bool { return logged.SHA256 == retired }); i >= 0 {
 		isSame = a.HasKey(n.log[i].event.(*rules.Publication).Manifest().Key().Public)
 	}
-	if pinned, _ := a.Keys.Pinned(); a.Suspended || isSame && l.terms.Covers(e.Subject) {
+	if pinned, _ := a.Keys.Pinned(); a.Suspended || isSame && (d != nil || l.terms.Covers(e.Subject)) {
 		l.retired[e.Subject] = pinned.Public
 	}
 }
@@ -357,6 +378,6 @@ func (n *modelNode) retry(l *modelLink) {
 			}
 			err = n.offer(l, e)
 		}
-		return err == nil
+		return err == nil && (!isRevocation || l.disputes[e.Subject] == nil)
 	})
 }

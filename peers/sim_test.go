@@ -1,6 +1,7 @@
 package peers_test
 
 import (
+	"bytes"
 	"encoding/hex"
 	"flag"
 	"fmt"
@@ -16,6 +17,7 @@ import (
 	"github.com/fednode/fednode/gate/trust"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/rotation"
 	"github.com/fednode/fednode/tlog/entry"
@@ -43,10 +45,16 @@ const (
 	disputedRecoveryKey = "dead key under another recovery key"
 )
 
-// backdated is the one situation in which the properties are not demanded of a node. The first
-// manifest that it saw was by a thief of the current key, who dated it before an earlier recovery,
-// and it has taken that recovery for a new one. Such a thief could have named any recovery key.
-const backdated = "dead key after a backdated first manifest"
+// These are the situations in which a dead key may live with no dispute.
+const (
+	// The first manifest that the node saw was by a thief of the current key, who dated it before
+	// an earlier recovery, and the node has taken that recovery for a new one. Such a thief could
+	// have named any recovery key.
+	backdated = "dead key after a backdated first manifest"
+	// The node has retired the authority, and the peer no longer serves it. A publisher then took
+	// the free name with an old key that never signed here, as it could have with any other.
+	reclaimed = "dead key that has taken a free name"
+)
 
 // A verdict is what has been found in one schedule.
 type verdict struct {
@@ -66,6 +74,10 @@ type outcome struct {
 	wasRetired bool
 	// wasBackdated means that a recovery has replaced a first manifest which was made later.
 	wasBackdated bool
+	// wasReclaimed means that a publisher at the node itself has started it anew since.
+	wasReclaimed bool
+	// firstMade and firstIssued are the true and the stated date of its first manifest.
+	firstMade, firstIssued time.Time
 }
 
 func (s *schedule) check() verdict {
@@ -116,7 +128,6 @@ func (s *schedule) isAllowed(node, peer int) bool {
 // audit replays a node's leaves as an auditor does, and watches what former keys achieve.
 func (s *schedule) audit(node int, v verdict) outcome {
 	o := outcome{simState: newSimState(), log: s.logOf(node)}
-	var firstMade, firstIssued time.Time
 	for i, e := range o.log {
 		leaf := must(entry.Parse(e.Marshal()))
 		change, err := rules.Replay(leaf, e.event, o, e.terms)
@@ -130,13 +141,7 @@ func (s *schedule) audit(node int, v verdict) outcome {
 		o.wasRetired = o.wasRetired || e.Type == entry.AuthorityRetired && e.Subject == simAuthority
 
 		if p, ok := e.event.(*rules.Publication); ok && e.Subject == simAuthority {
-			if before == nil || before.Retired {
-				firstMade, firstIssued = s.made[hex.EncodeToString(e.SHA256[:])], p.Manifest().IssuedAt()
-			}
-			for _, l := range p.Manifest().Links() {
-				isBetween := l.Time().After(firstIssued) && l.Time().Before(firstMade)
-				o.wasBackdated = o.wasBackdated || change.Recovered && l.RecoveryKey() != nil && isBetween
-			}
+			o.noteManifest(p.Manifest(), s.made[hex.EncodeToString(e.SHA256[:])], e.Via, before, change)
 		}
 		rank, byFormerKey := s.byFormerKey[hex.EncodeToString(e.SHA256[:])]
 		if byFormerKey && !o.wasBackdated && before != nil && !before.Retired && s.ranks[keyOf(before)] > rank && o.authorities[simAuthority].Value() != before.Value() {
@@ -147,6 +152,16 @@ func (s *schedule) audit(node int, v verdict) outcome {
 		o.authority = a
 	}
 	return o
+}
+
+func (o *outcome) noteManifest(m *manifest.Manifest, made time.Time, via string, before *rules.Authority, change rules.Change) {
+	if before == nil || before.Retired {
+		o.wasReclaimed, o.firstMade, o.firstIssued = before != nil && via == "", made, m.IssuedAt()
+	}
+	for _, l := range m.Links() {
+		isBetween := l.Time().After(o.firstIssued) && l.Time().Before(o.firstMade)
+		o.wasBackdated = o.wasBackdated || change.Recovered && l.RecoveryKey() != nil && isBetween
+	}
 }
 
 func keyOf(a *rules.Authority) string {
@@ -169,7 +184,7 @@ func (o outcome) accepts(key []byte) bool {
 		return false
 	}
 	return slices.ContainsFunc(trust.KeysOf(o.authority.Keys), func(k trust.Key) bool {
-		return fmt.Sprint(k.Public) == fmt.Sprint(key) && !k.Revoked && !k.Until.Equal(time.Unix(0, 0))
+		return bytes.Equal(k.Public, key) && !k.Revoked && !k.Until.Equal(time.Unix(0, 0))
 	})
 }
 
@@ -185,6 +200,8 @@ func (s *schedule) checkDeadKeys(node, peer int, outcomes []outcome, v verdict) 
 		}
 		if o.wasBackdated {
 			v.seen[backdated] = true
+		} else if other := outcomes[peer].authority; o.wasReclaimed && (other == nil || other.Suspended) {
+			v.seen[reclaimed] = true
 		} else if why := s.cannotVerify(o, outcomes[peer].log, e, dead); why != "" && s.isDisputed(node, peer) {
 			v.seen[why] = true
 		} else {

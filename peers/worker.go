@@ -41,10 +41,11 @@ type worker struct {
 	retrier           retrier
 	// reopened tells the retrier of a dispute whose conflict it may have seen before.
 	reopened atomic.Bool
-	// recording is held while outcomes are recorded, and guards recorded, which is how many
-	// entries of the peer's log have had theirs.
+	// recording is held while outcomes are recorded, and guards the rest. recorded is how many
+	// entries of the peer's log have had theirs, and suspects are authorities to ask it about.
 	recording sync.Mutex
 	recorded  uint64
+	suspects  map[string]bool
 }
 
 // startWorker replaces p's worker, and returns the new one. f.mu must be held.

@@ -53,7 +53,8 @@ func (r *Registry) CanGrant(ctx context.Context, w Withholding, mandate *rules.M
 // grantable also returns an allowed entity that another authority holds, if there is one.
 func (r *Registry) grantable(ctx context.Context, w Withholding, mandate *rules.Mandate) (anyFree bool, held string, err error) {
 	mandate = cmp.Or(mandate, &r.direct)
-	if lapse(w.holding.Standing, r.now()) != "" || !mandate.Covers(w.Authority) {
+	isServed := lapse(w.holding.Standing, r.now()) == ""
+	if !isServed || !mandate.Covers(w.Authority) {
 		return false, "", nil
 	}
 	for _, entity := range w.Entities {
@@ -96,11 +97,7 @@ func (w Withholding) regrant(mandate *rules.Mandate, accepted time.Time) (decide
 		if current, _, err := tx.Authority(w.Authority); err != nil || current.Hash != w.holding.Hash {
 			return decision{}, err
 		}
-		d, err := p.decide(tx, at)
-		if refusal.Of(err) != "" {
-			return decision{}, nil // it has been revoked or retired since, and gets nothing more
-		}
-		return d, err
+		return p.decideIfAccepted(tx, at) // one that has been revoked or retired since gets nothing more
 	}, nil
 }
 

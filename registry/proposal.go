@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"time"
 
+	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog/entry"
@@ -74,6 +75,15 @@ func (p proposal) decide(tx storage.Tx, at time.Time) (decision, error) {
 		leaf.Withheld = entry.Withhold(publication.Manifest().Entities(), change.Withheld)
 	}
 	return decision{event: storage.Event{Leaf: leaf.Marshal(), Hash: leaf.SHA256, Document: p.document}, effect: p.effect(state, change)}, nil
+}
+
+// decideIfAccepted is [proposal.decide] with no decision in place of a refusal.
+func (p proposal) decideIfAccepted(tx storage.Tx, at time.Time) (decision, error) {
+	d, err := p.decide(tx, at)
+	if refusal.Of(err) == "" {
+		return d, err
+	}
+	return decision{}, nil
 }
 
 // repeated returns the event that is in force in the proposal's place, or only its hash.

@@ -79,6 +79,9 @@ func (r *Registry) prepareOffer(ctx context.Context, via string, mandate rules.M
 		return p.prepareRetirement(o.Document)
 	}
 	if _, err := r.store.Document(ctx, math.MaxUint64, o.Entry.SHA256); err == nil {
+		if p.leaf.Type == entry.KeyRevoked {
+			return p.prepareLoggedRevocation(o.Document)
+		}
 		return r.prepareKnown(ctx, p)
 	} else if !errors.Is(err, storage.ErrNotFound) {
 		return nil, err
@@ -109,6 +112,16 @@ func (r *Registry) prepareOffer(ctx context.Context, via string, mandate rules.M
 		return nil, err
 	}
 	return unlessKnown(p.leaf.SHA256, p.decide), nil
+}
+
+// prepareLoggedRevocation has the rules judge a revocation again, since the key that it means
+// may have arrived after it. If they refuse it now, that is no conflict.
+func (p proposal) prepareLoggedRevocation(document []byte) (_ decider, err error) {
+	if p.event, err = rules.Read(p.leaf, document, manifest.Policy{}); err != nil {
+		return nil, err
+	}
+	p.document = document
+	return p.decideIfAccepted, nil
 }
 
 // keepAsEvidence refuses a peer's rival manifest, unless it is one that this node has accepted.

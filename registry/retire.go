@@ -2,6 +2,7 @@ package registry
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"time"
 
@@ -45,6 +46,10 @@ func (p proposal) prepareRetirement(document []byte) (decider, error) {
 	}
 	p.document = document
 	return func(tx storage.Tx, at time.Time) (decision, error) {
+		p, err := p.forHeldManifest(tx)
+		if err != nil {
+			return decision{}, err
+		}
 		// One that was logged, and that the operator has lifted since, stays lifted.
 		if known, err := tx.HasDocument(p.leaf.SHA256); err != nil || known && p.leaf.Type == entry.AuthoritySuspended {
 			return decision{}, err
@@ -60,4 +65,29 @@ func (p proposal) prepareRetirement(document []byte) (decider, error) {
 		}
 		return d, err
 	}, nil
+}
+
+// forHeldManifest restates the retirement of a manifest that was refused here, as that of the
+// earlier one which is held. The rules then decide whether the peer is that one's source.
+func (p proposal) forHeldManifest(tx storage.Tx) (proposal, error) {
+	retirement, ok := p.event.(*rules.Retirement)
+	if !ok {
+		retirement = p.event.(*rules.Suspension).Retirement
+	}
+	if known, err := tx.HasDocument(retirement.Manifest); known || err != nil {
+		return p, err
+	}
+	held, _, err := tx.Authority(retirement.EntityURI)
+	if err != nil {
+		return p, unlessNotFound(err)
+	}
+	// One from before the held manifest is of an earlier authority with that URI.
+	leaf, err := storedLeaf(held)
+	if err != nil || !p.leaf.AcceptedAt.After(leaf.Accepted()) {
+		return p, err
+	}
+	p.document = (&rules.Retirement{EntityURI: retirement.EntityURI, Manifest: held.Hash, Reason: retirement.Reason}).Bytes()
+	p.leaf.SHA256 = sha256.Sum256(p.document)
+	p.event, err = rules.Read(p.leaf, p.document, manifest.Policy{})
+	return p, err
 }

@@ -46,6 +46,8 @@ type Record struct {
 	Rivals []Key
 	// RevokedBy is set if the only signer to have revoked the key is one of its rivals.
 	RevokedBy ed25519.PublicKey
+	// RevokedByLabel means that it has been revoked only by an id that its bytes do not give.
+	RevokedByLabel bool
 }
 
 // A History is everything known of an authority's keys. It only grows: a

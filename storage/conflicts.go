@@ -12,8 +12,8 @@ import (
 
 // group is the start of the keys of the conflicts that share a quota.
 func (c Conflict) group() []byte {
-	if c.OwnQuota {
-		return fmt.Appendf(nil, "%s %s/%x ", c.PeerID, c.Code, nameKey(c.Subject))
+	if c.Quota != "" {
+		return fmt.Appendf(nil, "%s %s/%x ", c.PeerID, c.Code, nameKey(c.Quota))
 	}
 	return []byte(c.PeerID + " " + c.Code + " ")
 }
@@ -30,6 +30,16 @@ func findConflict(tx txn, c Conflict) (uint64, error) {
 		return 0, err
 	}
 	return binary.BigEndian.Uint64(value[8:]), nil
+}
+
+// hasConflict also finds one from before format 5, when none had a quota of its own.
+func hasConflict(tx txn, c Conflict) (bool, error) {
+	value, err := tx.get(bucketConflictKeys, c.key())
+	if value == nil && err == nil && c.Quota != "" {
+		c.Quota = ""
+		return hasConflict(tx, c)
+	}
+	return value != nil, err
 }
 
 func putConflict(tx txn, c Conflict) (id uint64, err error) {
@@ -58,9 +68,11 @@ func (s *store) AddConflicts(ctx context.Context, conflicts []Conflict) (kept []
 					return err
 				}
 			}
-			if seen, err := tx.get(bucketConflictKeys, c.key()); err != nil {
+			seen, err := hasConflict(tx, c)
+			if err != nil {
 				return err
-			} else if seen != nil || !rooms[group].take(c.size()) {
+			}
+			if seen || !rooms[group].take(c.size()) {
 				continue
 			}
 			if c.ID, err = putConflict(tx, c); err != nil {

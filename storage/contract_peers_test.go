@@ -77,3 +77,32 @@ func anEventWithNoEffectIsOnlyADocument(t *testing.T, h home) {
 	holdings, _, _ := s.Holdings(t.Context(), 1, "", "", 10)
 	same(t, "after reopening", []any{document, len(holdings)}, []any{e.Document, 0})
 }
+
+func aSourceHasOneDisputeOfEachKind(t *testing.T, h home) {
+	s, ctx := h.open(), t.Context()
+	open := func(d Dispute, document byte) (Dispute, bool) {
+		stored, isNew, err := s.OpenDispute(ctx, d, Conflict{PeerID: d.PeerID, Code: "x", Subject: d.Subject, Hash: [32]byte{document}})
+		must(t, err)
+		return stored, isNew
+	}
+	first, isNew := open(Dispute{Subject: "urn:a", PeerID: "p", Key: []byte{1}}, 1)
+	must(t, s.DismissDispute(ctx, first))
+	renewed, isRenewalNew := open(Dispute{Subject: "urn:a", PeerID: "p", Key: []byte{1}}, 2)
+	rotated, isRotationNew := open(Dispute{Subject: "urn:a", PeerID: "p", Key: []byte{2}}, 3)
+	same(t, "new", []bool{isNew, isRenewalNew, isRotationNew}, []bool{true, false, true})
+	same(t, "dismissed", []bool{renewed.Dismissed, rotated.Dismissed}, []bool{true, false})
+	same(t, "conflicts", []uint64{rotated.First, rotated.Conflict}, []uint64{1, 3})
+	if err := s.DismissDispute(ctx, first); !errors.Is(err, ErrNotFound) {
+		t.Errorf("dismissing a dispute that has been replaced: %v", err)
+	}
+	retirement, _ := open(Dispute{Subject: "urn:a", PeerID: "p", Retirement: true, Key: []byte{2}}, 4)
+	other, _ := open(Dispute{Subject: "urn:ab", PeerID: "p", Key: []byte{3}}, 5)
+	must(t, s.Close())
+
+	s = h.open()
+	about, _ := s.Disputes(ctx, "urn:a")
+	same(t, "after reopening", about, []Dispute{rotated, retirement})
+	must(t, errors.Join(s.DeleteDispute(ctx, rotated), s.DeleteDispute(ctx, retirement)))
+	left, _ := s.Disputes(ctx, "")
+	same(t, "left", left, []Dispute{other})
+}

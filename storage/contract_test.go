@@ -31,6 +31,7 @@ func testContract(t *testing.T, newHome func(*testing.T) home) {
 		"ranges": ranges, "large documents end a page": largeDocumentsEndAPage, "topics and heads": topicsAndHeads,
 		"racing updates take turns": racingUpdatesTakeTurns, "an event with no effect": anEventWithNoEffectIsOnlyADocument,
 		"identity and tokens": identityAndTokensPersist, "peers": peerStatePersists, "conflicts": conflictsAreKeptOnceAndBounded,
+		"disputes":  aSourceHasOneDisputeOfEachKind,
 		"an export": anExportGivesTheSameStore, "the ledger": aLedgerSpendsOnceAcrossRacesAndRestarts,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, newHome(t)) })

@@ -62,7 +62,7 @@ func (s *store) OpenDispute(ctx context.Context, d Dispute, c Conflict) (stored 
 		}
 		d.First = min(d.Conflict, cmp.Or(old.First, d.Conflict))
 		d.Related = d.Related || old.Related
-		isNew = !bytes.Equal(old.Key, d.Key)
+		isNew = !bytes.Equal(old.Key, d.Key) || d.Retirement && d.Conflict > old.Conflict
 		d.Dismissed = old.Dismissed && !isNew
 		if old.Conflict == d.Conflict {
 			d.OverQuota = old.OverQuota

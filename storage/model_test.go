@@ -89,6 +89,7 @@ func (m model) randomEffect(rng *rand.Rand) Effect {
 	for range rng.IntN(3) {
 		r := rotation.Record{Key: rotation.Key{ID: fmt.Sprint(rng.Int())}, Link: [32]byte{1}, Since: e.Standing.Expires}
 		r.Signed, r.Backfilled, r.Ended = rng.IntN(2) == 0, rng.IntN(2) == 0, rng.IntN(2) == 0
+		r.RevokedByLabel = rng.IntN(2) == 0
 		if rng.IntN(2) == 0 {
 			r.Issued, r.Cascade, r.RecoveredBy, r.RevokedBy = r.Since.Add(time.Second), [32]byte{2}, []byte{3}, []byte{4}
 			r.Rivals = []rotation.Key{{ID: "rival", Public: []byte{5}}, {Public: []byte{6}}}

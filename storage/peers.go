@@ -143,7 +143,7 @@ type Conflict struct {
 	Subject  string `json:"subject,omitempty"`
 	Detail   string `json:"detail"`
 	Evidence string `json:"evidence,omitempty"`
-	// OwnQuota counts it with those of its subject alone, so that a flood about other
-	// subjects cannot crowd it out.
-	OwnQuota bool `json:"own_quota,omitzero"`
+	// Quota, if set, has it counted only with those of its peer and code that have the same,
+	// so that a flood of others cannot crowd it out.
+	Quota string `json:"quota,omitempty"`
 }

@@ -18,8 +18,9 @@ const (
 	flagHasIssued
 	// flagHasRare stands for the fields that only recoveries, rivals and cascades set.
 	flagHasRare
+	flagByLabel
 
-	extraFlags = flagSigned | flagBackfilled | flagEnded | flagHasIssued | flagHasRare
+	extraFlags = flagSigned | flagBackfilled | flagEnded | flagHasIssued | flagHasRare | flagByLabel
 )
 
 // markOldKeys gives the keys of an effect from before format 5 what its shape says of them:
@@ -42,7 +43,7 @@ func addKey(b *cryptobyte.Builder, r rotation.Record) {
 
 	hasRare := r.Cascade != [sha256.Size]byte{} || r.RecoveredBy != nil || r.RevokedBy != nil || r.Rivals != nil
 	b.AddUint8(flagIf(r.Signed, flagSigned) | flagIf(r.Backfilled, flagBackfilled) | flagIf(r.Ended, flagEnded) |
-		flagIf(!r.Issued.IsZero(), flagHasIssued) | flagIf(hasRare, flagHasRare))
+		flagIf(!r.Issued.IsZero(), flagHasIssued) | flagIf(hasRare, flagHasRare) | flagIf(r.RevokedByLabel, flagByLabel))
 	if !r.Issued.IsZero() {
 		addTime(b, r.Issued)
 	}
@@ -67,6 +68,7 @@ func readExtra(s *cryptobyte.String, r *rotation.Record) bool {
 	var flags uint8
 	ok := readFlags(s, &flags, extraFlags) && (flags&flagHasIssued == 0 || readTime(s, &r.Issued))
 	r.Signed, r.Backfilled, r.Ended = flags&flagSigned != 0, flags&flagBackfilled != 0, flags&flagEnded != 0
+	r.RevokedByLabel = flags&flagByLabel != 0
 	if !ok || flags&flagHasRare == 0 {
 		return ok
 	}

@@ -53,11 +53,16 @@ func (r *Revocation) checked() *keyhistory.Statement {
 	return r.statement
 }
 
-// IsDisputed reports whether a revocation that was refused may yet be meant for the current
-// key: the recovery key has signed it, for an unknown key and its successors.
+// IsDisputed reports whether a node where the revocation hit the current key disagrees with
+// this one. Either the key has been rotated on from here, or it is unknown here and the recovery
+// key has revoked it with its successors, of which the current key may be one.
 func (r *Revocation) IsDisputed(state State) (bool, error) {
 	a, err := state.Authority(r.EntityURI())
-	return a != nil && !a.Retired && a.keys().MayReach(r.checked()), err
+	if a == nil || a.Retired {
+		return false, err
+	}
+	keys := a.keys()
+	return keys.MayReach(r.checked()) || keys.HasOutrun(r.checked()), nil
 }
 
 // Admit is [Revocation.Decide] for a revocation from a caller with no token. It limits the

@@ -20,6 +20,8 @@ func anyOrder() []chainVector {
 	twice := testdoc.Recoverable(acme, newRecovery, d, named(recovery, b, c, newRecovery, 1), named(newRecovery, c, d, newRecovery, 2))
 	listing := fromUnknown.With("entities", []string{agent}).Signed(c)
 	shell := testdoc.Version("urn:shell", thief, 0, agent)
+	labelled := a.Named("key-1")
+	byBytes := revocation(labelled, a).With("revoked_key", a.Text()).Signed(a)
 	squatter := guarded(thief.Named(a.ID), link(stranger, b, 1), testdoc.RecoveryLink(thief)(b, thief.Named(a.ID), 2))
 
 	return []chainVector{
@@ -56,6 +58,12 @@ func anyOrder() []chainVector {
 		sequence("two recoveries at once, the second by the key that the first names", endsIn(twice), accept(guarded(b)), accept(twice)),
 		sequence("a recovery is not refused for an entity", map[string]doc{acme: listing, agent: shell},
 			accept(guarded(b)), accept(shell), accept(listing), repeat(listing)),
+		sequence("a revocation that hit a decoy counts again for its key", endsIn(revocation(b, recovery)),
+			accept(guarded(a, link(thief.Named(b.ID), a, 0))), revoking(accept(revocation(b, recovery))),
+			accept(guarded(b, rescue(a, b, 1))), revoking(accept(revocation(b, recovery))), revoking(repeat(revocation(b, recovery)))),
+		sequence("a revocation by label leaves room for one by bytes", endsIn(revocation(labelled, labelled)),
+			accept(under(labelled)), revoking(accept(revocation(labelled, labelled))),
+			revoking(accept(byBytes)), revoking(repeat(byBytes.With("reason", "again").Signed(a)))),
 		sequence("a retirement bans no id, and no key that only links name", endsIn(under(b, ab)),
 			accept(squatter), retiring(ok, acme), refuse(revoked, squatter), accept(under(a)), accept(under(b, ab))),
 	}

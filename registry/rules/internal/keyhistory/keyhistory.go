@@ -71,6 +71,8 @@ type Keys struct {
 	banned map[string]rotation.Key
 	// statements are the hashes of all its revocations, also from before a retirement.
 	statements map[hash]bool
+	// hitWholeKey are those since then that have revoked a key whose bytes are known.
+	hitWholeKey map[hash]bool
 }
 
 // Load reads a history. recovery is the recovery key of the authority's current manifest.
@@ -79,7 +81,8 @@ func Load(history rotation.History, recovery ed25519.PublicKey) *Keys {
 	if len(history) == 0 {
 		return k
 	}
-	k.byBytes, k.idOnly, k.banned, k.statements = map[string]*key{}, map[string]*key{}, map[string]rotation.Key{}, map[hash]bool{}
+	k.byBytes, k.idOnly, k.banned = map[string]*key{}, map[string]*key{}, map[string]rotation.Key{}
+	k.statements, k.hitWholeKey = map[hash]bool{}, map[hash]bool{}
 	for len(history) > 0 {
 		// The records of a manifest end in that of the key which signed it.
 		end := slices.IndexFunc(history, func(r rotation.Record) bool { return r.Signed || r.Ended }) + 1
@@ -107,6 +110,9 @@ func (k *Keys) add(records rotation.History) {
 		if r.Ended {
 			k.end()
 			continue
+		}
+		if r.Key.Public != nil && r.Revocation != (hash{}) {
+			k.hitWholeKey[r.Revocation] = true
 		}
 		known := k.find(r.Key)
 		if known == nil {
@@ -142,7 +148,8 @@ func (k *key) update(r rotation.Record) {
 	old := k.Record
 	k.Record, k.lateLink = r, k.lateLink || r.Link != old.Link
 	k.Signed, k.Backfilled, k.Revoked = r.Signed || old.Signed, r.Backfilled || old.Backfilled, r.Revoked || old.Revoked
-	k.Rivals = append(old.Rivals, r.Rivals...)
+	k.Rivals = old.Rivals
+	k.Rivals = append(k.Rivals, r.Rivals...)
 }
 
 func (k *Keys) end() {
@@ -154,6 +161,7 @@ func (k *Keys) end() {
 	k.all, k.pinned = nil, nil
 	clear(k.byBytes)
 	clear(k.idOnly)
+	clear(k.hitWholeKey)
 }
 
 func (k *Keys) lastChain() int {

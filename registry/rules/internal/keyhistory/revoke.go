@@ -2,6 +2,7 @@ package keyhistory
 
 import (
 	"crypto/ed25519"
+	"crypto/sha256"
 	"iter"
 	"slices"
 
@@ -35,16 +36,16 @@ const (
 //
 // Who may sign depends only on facts that never cease to hold. In particular, a signer
 // may be revoked itself, so the outcome is the same in every order of arrival.
-func (k *Keys) Revoke(s *Statement) (added rotation.History, earlier hash, err error) {
-	statement := s.Hash()
-	if k.statements[statement] {
+func (k *Keys) Revoke(s *Statement) (added rotation.History, earlier [sha256.Size]byte, err error) {
+	statement, target := s.Hash(), k.target(s.Key())
+	isCertain := target != nil && identifies(s.Key(), target)
+	if k.statements[statement] && (!isCertain || !k.hasMissed(s, target)) {
 		return nil, statement, nil
 	}
 	withSuccessors, err := s.Successors()
 	if err != nil {
 		return nil, hash{}, err
 	}
-	target := k.target(s.Key())
 	if target == nil {
 		return nil, hash{}, refusal.NotFound.Errorf("key_id: this authority has had no such key with the id %.80q", s.KeyID())
 	}
@@ -55,13 +56,13 @@ func (k *Keys) Revoke(s *Statement) (added rotation.History, earlier hash, err e
 
 	// A recovery key that only a rival manifest names has no power over later keys.
 	cascades := withSuccessors && as == recoveryKey && target.Cascade == hash{}
-	confirms := target == k.pinned && target.RevokedBy != nil && !signer.Equal(target.RevokedBy)
-	if target.Revocation != (hash{}) && !cascades && !confirms {
+	if !cascades && !k.isNews(target, signer, isCertain) {
 		return nil, target.Revocation, nil
 	}
 	r := target.record()
+	r.RevokedByLabel = target.Signed && !isCertain && (target.Revocation == hash{} || target.RevokedByLabel)
 	r.Revoked, r.Revocation, r.RevokedBy = true, statement, nil
-	if as == rival && !target.Revoked {
+	if as == rival && (!target.Revoked || signer.Equal(target.RevokedBy)) {
 		r.RevokedBy = signer
 	}
 	if !cascades {
@@ -69,6 +70,27 @@ func (k *Keys) Revoke(s *Statement) (added rotation.History, earlier hash, err e
 	}
 	r.Cascade = statement
 	return k.keepPinned(append(rotation.History{r}, k.revokeSuccessors(target, statement)...)), hash{}, nil
+}
+
+// identifies reports whether a revocation names a key by its bytes, or by the id that those give.
+func identifies(named rotation.Key, target *key) bool {
+	public := target.Key.Public
+	return public != nil && (public.Equal(named.Public) || named.Public == nil && rotation.NewKey(public).ID == named.ID)
+}
+
+// hasMissed reports whether a logged revocation counts again, for a key that it identifies.
+// It may have hit a decoy under that key's id, which anyone can give to any key. If it has only
+// the id, and has hit a whole key of the present history, then that is the key which it meant.
+func (k *Keys) hasMissed(s *Statement, target *key) bool {
+	return target.Revocation == hash{} && (s.Key().Public != nil || !k.hitWholeKey[s.Hash()])
+}
+
+// isNews reports whether a revocation of one key says more than those before it. A node that
+// has the key under another id can follow only one that identifies it.
+func (k *Keys) isNews(target *key, signer ed25519.PublicKey, isCertain bool) bool {
+	confirmsRival := target == k.pinned && target.RevokedBy != nil && !signer.Equal(target.RevokedBy)
+	givesBytes := target.chain == k.pinned.chain && target.RevokedByLabel && isCertain
+	return target.Revocation == hash{} || confirmsRival || givesBytes
 }
 
 func (k *Keys) revokeSuccessors(target *key, statement hash) (records rotation.History) {
@@ -96,7 +118,7 @@ func (k *Keys) target(named rotation.Key) *key {
 	}
 	// A thief may have published the key under another id than the one that its bytes give.
 	for _, known := range k.all {
-		if known.Key.Public != nil && rotation.NewKey(known.Key.Public).ID == named.ID {
+		if identifies(named, known) {
 			return known
 		}
 	}
@@ -169,4 +191,16 @@ func (k *Keys) MayReach(s *Statement) bool {
 	isLaterRecovery := func(o *key) bool { return o.Recovered && o.Since.After(s.RevokedAt()) }
 	return withSuccessors && !k.pinned.Revoked && k.target(s.Key()) == nil && !slices.ContainsFunc(k.all, isLaterRecovery) &&
 		s.signers.check(k.recovery, s.SignedBy)
+}
+
+// HasOutrun reports whether ordinary rotations have led on from the key that a revocation names
+// to one that is current, and none of those keys has signed it. A node that took the revocation
+// first refuses those rotations.
+func (k *Keys) HasOutrun(s *Statement) bool {
+	target := k.target(s.Key())
+	if target == nil || target == k.pinned || target.chain != k.pinned.chain || k.pinned.Revoked {
+		return false
+	}
+	signer, as, err := k.findSigner(s, target, false)
+	return err == nil && (as != successor || signer.Equal(target.Key.Public))
 }
