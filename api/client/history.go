@@ -59,8 +59,16 @@ func (c *Client) History(ctx context.Context, entity string) (steps []Step, err 
 // It checks every proof and replays the node's rules, and keeps only one page in memory. It
 // cannot show that the node left nothing out. An error from visit ends the walk.
 func (c *Client) WalkHistory(ctx context.Context, entity string, visit func(Step) error) error {
-	_, err := c.walk(ctx, entity, visit)
-	return err
+	return c.walk(ctx, c.newReplay(entity, visit))
+}
+
+// walkOwn is [Client.WalkHistory] for an authority's own events, without those of others that
+// have held its URI. It returns the authority after them, or nil.
+func (c *Client) walkOwn(ctx context.Context, authority string, visit func(Step) error) (*rules.Authority, error) {
+	h := c.newReplay(authority, visit)
+	h.isOwn = true
+	err := c.walk(ctx, h)
+	return h.authorities[authority], err
 }
 
 // KeyHistory is [Client.Lookup], with every key that the entity's holder has had. Pass that
@@ -78,47 +86,46 @@ func (c *Client) KeyHistory(ctx context.Context, entity string) (Answer, rotatio
 		return a, nil, err
 	}
 	reached := a.Manifest == nil
-	h, err := c.walk(ctx, holder, func(s Step) error {
+	authority, err := c.walkOwn(ctx, holder, func(s Step) error {
 		reached = reached || s.Manifest.Hash() == a.Manifest.Hash()
 		return nil
 	})
 	if err != nil {
 		return Answer{}, nil, evasion(err, "a history")
 	}
-	if h.authorities[holder] == nil || !reached {
+	if authority == nil || !reached {
 		return Answer{}, nil, refusal.BadReply.Errorf("the node's history of %.200q ends before its current manifest", holder)
 	}
-	return a, h.authorities[holder].Keys, nil
+	return a, authority.Keys, nil
 }
 
-func (c *Client) walk(ctx context.Context, entity string, visit func(Step) error) (*replay, error) {
-	h := &replay{entity: entity, authorities: map[string]*rules.Authority{}, visit: visit}
+func (c *Client) walk(ctx context.Context, h *replay) error {
 	for isFirst := true; ; isFirst = false {
 		x, err := c.begin(ctx)
 		if err != nil {
-			return nil, err
+			return err
 		}
-		page, err := fetch.JSON[wire.History](ctx, c.site, get(fmt.Sprintf("%s%s?from=%d&grants=true", wire.PathHistory, url.PathEscape(entity), h.next)))
+		page, err := fetch.JSON[wire.History](ctx, c.site, get(fmt.Sprintf("%s%s?from=%d&grants=true", wire.PathHistory, url.PathEscape(h.entity), h.next)))
 		if !isFirst && errors.Is(err, ErrNotFound) {
 			err = evasion(err, "the rest of a history")
 		}
 		if err != nil {
-			return nil, err
+			return err
 		}
 		if len(page.Events) == 0 {
-			return nil, refusal.BadReply.Errorf("the node sent an empty page of history")
+			return refusal.BadReply.Errorf("the node sent an empty page of history")
 		}
 		for _, e := range page.Events {
 			if err := h.add(ctx, x, e); err != nil {
-				return nil, err
+				return err
 			}
 		}
 		if page.Next != nil {
 			continue
 		}
 		if h.step == nil {
-			return nil, refusal.BadReply.Errorf("the node's history has no manifest")
+			return refusal.BadReply.Errorf("the node's history has no manifest")
 		}
-		return h, h.finishStep()
+		return h.finishStep()
 	}
 }

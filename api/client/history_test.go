@@ -3,12 +3,17 @@ package client_test
 import (
 	"errors"
 	"fmt"
+	"net/http"
+	"strings"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/internal/wire"
 )
 
 // lawlessNode serves docs as any entity's history. A nil doc is an event of an
@@ -69,6 +74,57 @@ func TestHistoryReplaysTheRules(t *testing.T) {
 		}
 		if !errors.Is(err, tc.want) || err == nil && fmt.Sprint(unlinked) != tc.unlinked {
 			t.Errorf("%s: got %v with unlinked entries %v; want %v, %s", name, err, unlinked, tc.want, tc.unlinked)
+		}
+	}
+}
+
+func TestAHistoryOfAnySizeIsReadAPageAtATime(t *testing.T) {
+	t.Parallel()
+	const renewals, padding = 140, 1000 << 10 // over 128 MiB in all
+	n, doc := testnode.Start(t), testdoc.Draft("urn:a", a).With("padding", strings.Repeat("x", padding))
+	for i := range renewals {
+		n.Publish(doc.With("issued_at", testdoc.At(time.Duration(i-renewals)*time.Second)).Signed(a))
+	}
+	steps, f := 0, newFront(t, n)
+	var requests atomic.Int32
+	f.lie.Store(&lie{wire.PathHistory, func(w http.ResponseWriter, truth []byte) { requests.Add(1); w.Write(truth) }})
+	var requestsAtFirst int32
+	err := f.client(client.Config{}).WalkHistory(t.Context(), "urn:a", func(client.Step) error {
+		if steps++; steps == 1 {
+			requestsAtFirst = requests.Load()
+		}
+		return nil
+	})
+	if err != nil || steps != renewals || requestsAtFirst != 1 || requests.Load() < 2 {
+		t.Errorf("%d steps, the first after %d of %d requests: %v", steps, requestsAtFirst, requests.Load(), err)
+	}
+}
+
+func TestWhatAHolderDidBeforeCannotBreakAHistory(t *testing.T) {
+	t.Parallel()
+	listing := func(doc testdoc.Doc, key testdoc.Key) testdoc.Doc {
+		return doc.With("entities", []string{"urn:x"}).With("issued_at", testdoc.At(-time.Hour)).Signed(key)
+	}
+	for name, squat := range map[string]func(*testnode.Node, *client.Client){
+		"a revocation that looks like a repeat": func(n *testnode.Node, _ *client.Client) {
+			n.Publish(testdoc.Manifest("urn:shell", a), testdoc.Manifest("urn:shell", b, testdoc.Link(a, b, 0)))
+			n.Publish(listing(testdoc.Draft("urn:shell", third, testdoc.Link(b, third, 1)), third))
+			n.Revoke(testdoc.Revocation("urn:shell", b, third))
+			n.Revoke(testdoc.Revocation("urn:shell", b, third).With("revoked_key", a.Text()).Signed(third))
+		},
+		"a link from a key that looks banned": func(n *testnode.Node, c *client.Client) {
+			n.Publish(listing(testdoc.Draft("urn:shell", a), a))
+			must(c.Retire(t.Context(), must(c.LastManifest(t.Context(), "urn:shell")).Manifest, "anew"))
+			n.Publish(testdoc.Manifest("urn:shell", third), listing(testdoc.Draft("urn:shell", third, testdoc.Link(a, third, 0)), third))
+		},
+	} {
+		n := testnode.Start(t)
+		c := must(client.New(client.Config{URL: n.URL, Token: n.Token, Now: n.Now}))
+		squat(n, c)
+		owned := testdoc.Manifest("urn:x", recovery)
+		n.Publish(testdoc.Draft("urn:shell", third).With("issued_at", testdoc.At(0)).Signed(third), owned)
+		if steps, err := c.History(t.Context(), "urn:x"); err != nil || steps[len(steps)-1].Manifest.Hash() != parse(owned).Hash() {
+			t.Errorf("%s: %d steps, %v", name, len(steps), err)
 		}
 	}
 }

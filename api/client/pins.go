@@ -147,7 +147,8 @@ func (x exchange) checkSuccession(ctx context.Context, uri string, old keyPin, r
 		return nil
 	}
 	s := &succession{uri: uri, from: old, to: r}
-	switch err := evasion(x.WalkHistory(ctx, old.authority, s.visit), "a history"); {
+	_, err := x.walkOwn(ctx, old.authority, s.visit)
+	switch err := evasion(err, "a history"); {
 	case errors.Is(err, errShown):
 		if s.discontinuity != "" {
 			r.Discontinuity = s.discontinuity

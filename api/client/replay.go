@@ -11,6 +11,7 @@ import (
 	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/rotation"
 	"github.com/fednode/fednode/tlog/entry"
+	"github.com/fednode/fednode/tlog/proof"
 )
 
 // A replay is the registry's state as far as one entity's events reveal it.
@@ -20,11 +21,43 @@ type replay struct {
 	authorities map[string]*rules.Authority
 	// isPartial means that the holder had keys before those that the history shows.
 	isPartial bool
+	// isOwn passes over the events of other authorities than the entity itself.
+	isOwn bool
+
+	client *Client
+	// lawful has, for some authorities, the entries that their own histories bear out.
+	lawful map[string]map[uint64]bool
 
 	// step is the last manifest, which is visited once all that follows it is known.
 	step  *Step
 	visit func(Step) error
 	next  uint64 // the least index that may follow
+}
+
+func (c *Client) newReplay(entity string, visit func(Step) error) *replay {
+	return &replay{entity: entity, authorities: map[string]*rules.Authority{}, visit: visit, client: c, lawful: map[string]map[uint64]bool{}}
+}
+
+// isLawful reports whether the history of an entry's authority bears the entry out. An entity's
+// history lacks what its holders did before they held it, so the rules may refuse a sound entry.
+func (h *replay) isLawful(ctx context.Context, in proof.Inclusion) bool {
+	uri := in.Entry.Subject
+	if uri != h.entity && h.lawful[uri] == nil {
+		entries := map[uint64]bool{}
+		// After an error the entries before it are still borne out, and no others.
+		_, _ = h.client.walkOwn(ctx, uri, func(s Step) error {
+			entries[s.Inclusion.Index] = true
+			for _, a := range s.Then {
+				entries[a.Inclusion.Index] = true
+			}
+			for _, n := range s.Notes {
+				entries[n.Inclusion.Index] = true
+			}
+			return nil
+		})
+		h.lawful[uri] = entries
+	}
+	return h.lawful[uri][in.Index]
 }
 
 func (h *replay) Authority(uri string) (*rules.Authority, error) { return h.authorities[uri], nil }
@@ -56,6 +89,7 @@ func (h *replay) add(ctx context.Context, x exchange, e wire.Event) error {
 	h.next = inclusion.Index + 1
 	var broken error
 	switch logged := inclusion.Entry; {
+	case h.isOwn && logged.ChangesAuthority() && logged.Subject != h.entity:
 	case logged.Type == entry.ManifestPublished:
 		record, err := x.verifyDocument(ctx, e.Document, e.Proof)
 		if err == nil {
@@ -64,7 +98,7 @@ func (h *replay) add(ctx context.Context, x exchange, e wire.Event) error {
 		if err != nil {
 			return err
 		}
-		broken = h.follow(record)
+		broken = h.follow(ctx, record)
 	case logged.ChangesAuthority() && logged.Subject != h.holder:
 		broken = fmt.Errorf("%.200q did not hold the entity", logged.Subject)
 	case logged.ChangesAuthority():
@@ -72,7 +106,7 @@ func (h *replay) add(ctx context.Context, x exchange, e wire.Event) error {
 		if err != nil {
 			return err
 		}
-		broken = h.amend(amendment)
+		broken = h.amend(ctx, amendment)
 	case logged.HasDocument() || logged.IsAnchor() || logged.Type == entry.IndexRoot || !slices.Contains([]string{"", h.holder, h.entity}, logged.Subject):
 		broken = errors.New("it is not an event of the entity's holder")
 	default:
@@ -85,21 +119,23 @@ func (h *replay) add(ctx context.Context, x exchange, e wire.Event) error {
 	return nil
 }
 
-func (h *replay) amend(a Amendment) error {
+func (h *replay) amend(ctx context.Context, a Amendment) error {
 	uri := a.Inclusion.Entry.Subject
 	// The revoked key, or the signer, may be from before the authority held the entity.
 	mayBeUnseen := func(err error) bool {
 		return uri != h.entity && (errors.Is(err, refusal.NotFound) || h.isPartial && errors.Is(err, refusal.SignatureInvalid))
 	}
-	switch change, err := rules.Replay(a.Inclusion.Entry, a.event, h, nil); {
+	change, err := rules.Replay(a.Inclusion.Entry, a.event, h, nil)
+	if change.Repeat {
+		err = errors.New("it was in force already")
+	}
+	switch {
+	case err == nil:
+		h.authorities[uri] = a.event.Apply(h.authorities[uri], change)
 	case mayBeUnseen(err):
 		a.Unlinked = err
-	case err != nil:
+	case !h.isLawful(ctx, a.Inclusion):
 		return errors.New(err.Error()) // that a key was not found is no answer about the entity
-	case change.Repeat && (a.Revocation != nil || uri == h.entity):
-		return errors.New("it was in force already")
-	default:
-		h.authorities[uri] = a.event.Apply(h.authorities[uri], change)
 	}
 	note := Note{Proof: a.Proof, Inclusion: a.Inclusion}
 	switch event := a.event.(type) {
@@ -133,7 +169,7 @@ func (h *replay) excuses(err error, r Record) bool {
 	}
 }
 
-func (h *replay) follow(r Record) error {
+func (h *replay) follow(ctx context.Context, r Record) error {
 	uri, logged := r.Manifest.EntityURI(), r.Inclusion.Entry
 	holds := r.holds(h.entity)
 	if uri != h.holder && !holds {
@@ -148,15 +184,18 @@ func (h *replay) follow(r Record) error {
 	}
 	step := Step{Record: r}
 	change, err := rules.Replay(logged, r.publication, h, nil)
+	if change.Repeat {
+		err = errors.New("the manifest was current already")
+	}
 	if err != nil && h.excuses(err, r) {
-		step.Unlinked, h.holder, h.authorities[uri], before = err, "", nil, nil
+		step.Unlinked = err
+	}
+	if step.Unlinked != nil || err != nil && h.isLawful(ctx, r.Inclusion) {
+		h.holder, h.authorities[uri], before = "", nil, nil
 		change, err = rules.Replay(logged, r.publication, h, nil)
 	}
 	if err != nil {
 		return err
-	}
-	if change.Repeat {
-		return errors.New("the manifest was current already")
 	}
 	step.Recovered, step.Backfilled = change.Recovered, change.Backfilled(before)
 	if change.Regranted {
