@@ -125,6 +125,22 @@ func TestWhatAnIssuerDoesAtOneNodeReachesAnothersGate(t *testing.T) {
 	}
 }
 
+func TestAPlantedOrRecoveredFromKeyIssuesNothing(t *testing.T) {
+	t.Parallel()
+	planted, next, recovery := testdoc.NewKey("planted"), testdoc.NewKey("next"), testdoc.NewKey("recovery")
+	n := testnode.StartWith(t, gateOptions("L3", ""))
+	const yesterday = 364 * 24 * 60
+	backfill := testdoc.StigmemLink(planted, key, yesterday).With("previous_public_key", planted.Text())
+	n.Publish(testdoc.Recoverable(acme, recovery, key), testdoc.Recoverable(acme, recovery, key, backfill).With("issued_at", testdoc.At(0)).Signed(key))
+	wantVerdict(t, n, passportOf(n, "planted", acme, planted, -2*testdoc.Day), "issuer_untrusted")
+	before := passportOf(n, "before", acme, key, -time.Hour)
+	wantVerdict(t, n, before, granted)
+
+	n.Publish(testdoc.Recoverable(acme, recovery, next, testdoc.RecoveryLink(recovery)(key, next, yesterday+24*60)))
+	wantVerdict(t, n, before, "issuer_untrusted")
+	wantVerdict(t, n, passportOf(n, "after", acme, next, 0), granted)
+}
+
 func TestOnlyItsIssuerRevokesAPassport(t *testing.T) {
 	n, next, thief := start(t), testdoc.NewKey("next"), testdoc.NewKey("thief")
 	send := func(r *rules.PassportRevocation, code string, logged int) {

@@ -165,6 +165,15 @@ func TestEachLieIsFound(t *testing.T) {
 	}
 	admit := func(l liar) { l.Log(testnode.Leaf("peer.admitted", "urn:peer", terms), terms) }
 	renewal, fresh := testdoc.Version("urn:a", a, 1, "urn:x"), testdoc.Manifest("urn:c", c)
+	// relay logs a manifest of the peer's by the present rules, with its one listed entity withheld or not.
+	relay := func(entity string, withheld bool) func(liar) {
+		doc := testdoc.Version("urn:c", c, 0, entity)
+		leaf := testnode.Leaf("manifest.published", "urn:c", doc).With("via", "urn:peer").With("accepted_at", testdoc.At(0)).With("rules", 2)
+		if withheld {
+			leaf = leaf.With("withheld", 1).With("withheld_mask", "QA")
+		}
+		return func(l liar) { admit(l); l.Log(leaf, doc); l.Index.Set(doc, "urn:c"); l.LogRoot() }
+	}
 
 	for name, tc := range map[string]struct {
 		lie  func(liar)
@@ -218,6 +227,11 @@ func TestEachLieIsFound(t *testing.T) {
 		"a peer never admitted":    {func(l liar) { via(l, fresh, testdoc.At(0)) }, "not_allowed@3"},
 		"a peer beyond its terms":  {func(l liar) { admit(l); via(l, renewal, testdoc.At(0)) }, "not_allowed@4"},
 		"a peer's time in future":  {func(l liar) { admit(l); via(l, fresh, testdoc.At(testdoc.Day)) }, "not_yet_valid@4"},
+		"a held entity, withheld":  {relay("urn:x", true), ""},
+		"a foreign one, withheld":  {relay("urn:free", true), ""},
+		"a held entity, granted":   {relay("urn:x", false), "entity_conflict@4 index_mismatch@5"},
+		"a foreign one, granted":   {relay("urn:free", false), "not_allowed@4 index_mismatch@5"},
+		"the old rules again":      {func(l liar) { relay("urn:x", true)(l); l.Publish(renewal) }, "malformed_entry@6"},
 		"a damaged tile":           {func(l liar) { pad(l, 600); l.Edit("/log/tile/0/001", flip(40)) }, "tile_mismatch@256"},
 		"a damaged tile above":     {func(l liar) { pad(l, 600); l.Edit("/log/tile/1/", flip(40)) }, "tile_mismatch@256"},
 		"a damaged entry":          {func(l liar) { l.Edit("/log/tile/entries/", flip(200)) }, "tile_mismatch@1"},

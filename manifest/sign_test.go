@@ -90,3 +90,16 @@ func TestRotateDropsTheOldestLinks(t *testing.T) {
 		}
 	}
 }
+
+func TestALinkFromTheFutureBlocksNoRotation(t *testing.T) {
+	first, second, next := testdoc.NewKey("1"), testdoc.NewKey("2"), testdoc.NewKey("next")
+	const nextDecade = 11 * 365 * 24 * 60
+	stored := parse(t, testdoc.Manifest(root, second, testdoc.Link(first, second, nextDecade)))
+	m, err := stored.Rotate(second.Private, next.Private, manifest.Terms{Now: testdoc.Now})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if links := m.Links(); len(links) != 1 || !links[0].Time().Equal(testdoc.Now) {
+		t.Errorf("the links are %+v", links)
+	}
+}

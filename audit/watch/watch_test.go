@@ -235,3 +235,44 @@ func TestALyingNode(t *testing.T) {
 		t.Errorf("another log: %v", err)
 	}
 }
+
+func TestWhatTheNodeDoesNotGrantOrTrustIsReported(t *testing.T) {
+	t.Parallel()
+	n := testnode.Start(t)
+	w := newWatcher(t, "urn:a", n.URL)
+	n.Publish(testdoc.Recoverable("urn:a", recovery, b), testdoc.Version("urn:other", c, 0, "urn:x"))
+	w.expect("watching")
+
+	n.Publish(testdoc.Recoverable("urn:a", recovery, b, testdoc.Link(a, b, 0)).With("issued_at", testdoc.At(0)).Signed(b))
+	if got := w.expect("key_backfilled"); !strings.Contains(got[0].Detail, a.ID) {
+		t.Errorf("got %+v", got)
+	}
+	recovered := testdoc.Recoverable("urn:a", recovery, c, testdoc.RecoveryLink(recovery)(b, c, 1))
+	n.Publish(recovered.With("entities", []string{"urn:x"}).Signed(c))
+	if got := w.expect("new_key entities_withheld"); got[1].Entities[0] != "urn:x" {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestASuspensionAndARivalAreReported(t *testing.T) {
+	t.Parallel()
+	l, held := testnode.NewLiar(t), testdoc.Manifest("urn:a", b, testdoc.Link(a, b, 0))
+	w := newWatcher(t, "urn:a", l.URL)
+	log := func(entryType, via string, doc testdoc.Doc) {
+		leaf := testnode.Leaf(entryType, "urn:a", doc).With("rules", 2)
+		if via != "" {
+			leaf = leaf.With("via", via).With("accepted_at", testdoc.At(0))
+		}
+		l.Log(leaf, doc)
+	}
+	log("manifest.published", "urn:peer", testdoc.Manifest("urn:a", a))
+	log("manifest.published", "urn:peer", held)
+	w.expect("watching")
+	retirement := testdoc.Doc{"type": "authority_retirement", "entity_uri": "urn:a", "manifest_sha256": held.Hash(), "reason": "lost"}
+	log("authority.suspended", "urn:peer", retirement)
+	log("authority.resumed", "", retirement.With("reason", "not so"))
+	log("rival.recorded", "", testdoc.Doc{"type": "rival_manifest", "manifest": string(testdoc.Manifest("urn:a", c, testdoc.Link(a, c, 1)).JCS())})
+	if got := w.expect("suspended resumed rival_key"); got[2].KeyID != c.ID {
+		t.Errorf("got %+v", got)
+	}
+}

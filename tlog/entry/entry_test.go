@@ -53,3 +53,28 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestWithheldEntitiesAreMarkedByPosition(t *testing.T) {
+	entities := strings.Split("root a b c d e f g h", " ")
+	e := entry.Entry{Type: entry.ManifestPublished, Time: time.Unix(1, 0).UTC(), Subject: "urn:a", Withheld: entry.Withhold(entities, []string{"h", "a"})}
+	if got := string(e.Marshal()); !strings.HasSuffix(got, `"withheld":2,"withheld_mask":"QIA"}`) {
+		t.Errorf("got %s", got)
+	}
+	for members, want := range map[string]string{
+		`"withheld":2,"withheld_mask":"QIA"`: "a h",
+		`"withheld":1`:                       "a b c d e f g h",
+		`"withheld":1,"withheld_mask":"QIA"`: "refused",
+		`"withheld":1,"withheld_mask":"gA"`:  "refused",
+		`"withheld_mask":"AA"`:               "refused",
+		`"withheld":-1`:                      "refused",
+	} {
+		got := "refused"
+		if e, err := entry.Parse([]byte(strings.TrimSuffix(leaf, "}") + "," + members + "}")); err == nil {
+			_, withheld := e.Withheld.Split(entities)
+			got = strings.Join(withheld, " ")
+		}
+		if got != want {
+			t.Errorf("%s: got %q, want %q", members, got, want)
+		}
+	}
+}
