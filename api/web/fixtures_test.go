@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
+	"fmt"
 	"io"
 	"maps"
 	"net/http"
@@ -55,8 +56,7 @@ func story(t *testing.T) *testnode.Node {
 	wait(60*testdoc.Day - 3*time.Hour - 17*time.Minute)
 	publishAcme(k1, testdoc.Link(k0, k1, 1))
 	revoke(t, n, testdoc.Revocation(stolen, k0, k0))
-	retirement := strings.NewReader(describe(wire.Retirement{EntityURI: retired, Reason: "the domain was sold"}))
-	wantOK(t, n.Do(http.MethodPost, wire.PathRetirements, retirement, "Authorization", "Bearer "+n.Token))
+	retire(t, n, retired)
 	wait(29*testdoc.Day + 2*time.Hour + 41*time.Minute)
 	publishAcme(k2, testdoc.Link(k0, k1, 1), testdoc.RecoveryLink(rescue)(k1, k2, 2))
 	wait(testdoc.Now.Sub(n.Now()))
@@ -65,6 +65,11 @@ func story(t *testing.T) *testnode.Node {
 
 func revoke(t *testing.T, n *testnode.Node, revocation testdoc.Doc) { wantOK(t, n.Revoke(revocation)) }
 
+func retire(t *testing.T, n *testnode.Node, uri string) {
+	retirement := strings.NewReader(describe(wire.Retirement{EntityURI: uri, Reason: "the domain was sold"}))
+	wantOK(t, n.Do(http.MethodPost, wire.PathRetirements, retirement, "Authorization", "Bearer "+n.Token))
+}
+
 func wantOK(t *testing.T, r testnode.Reply) {
 	t.Helper()
 	if r.Status != http.StatusOK {
@@ -72,13 +77,42 @@ func wantOK(t *testing.T, r testnode.Reply) {
 	}
 }
 
+// peered starts two peers, each of which may bring in what lies under acme.
+func peered(t *testing.T) (n, peer *testnode.Node) {
+	n, peer = testnode.Start(t), testnode.Start(t)
+	follow(t, n, peer, client.PeerRequest{Allow: []string{acme}})
+	follow(t, peer, n, client.PeerRequest{Allow: []string{acme}})
+	return n, peer
+}
+
+func follow(t *testing.T, n, peer *testnode.Node, terms client.PeerRequest) {
+	terms.URL, terms.Fingerprint = peer.URL, edkey.Fingerprint(must(peer.Manifest(t.Context())).Key().Public)
+	must(n.Peers.Add(t.Context(), terms))
+}
+
+// awaitEvents waits until acme's history has this many events, and a root covers them.
+func awaitEvents(t *testing.T, n *testnode.Node, count int) {
+	t.Helper()
+	eventually(t, fmt.Sprintf("acme has %d events", count), func() bool {
+		events, _, _ := n.Registry().View().HistoryWithGrants(t.Context(), acme, 0, count) // there may be none yet
+		return len(events) == count
+	})
+	n.Size()
+}
+
+// awaitStatus waits for the node's counts, which it caches.
+func awaitStatus(t *testing.T, n *testnode.Node, done func(client.Status) bool) {
+	t.Helper()
+	eventually(t, "the status is up to date", func() bool {
+		var status client.Status
+		must(0, json.Unmarshal(n.Get(wire.PathStatus).Body, &status))
+		return done(status)
+	})
+}
+
 // witnessed starts two peers, and waits until the second has cosigned all of the first's log.
 func witnessed(t *testing.T) (n, witness *testnode.Node) {
-	n, witness = testnode.Start(t), testnode.Start(t)
-	for from, to := range map[*testnode.Node]*testnode.Node{n: witness, witness: n} {
-		fingerprint := edkey.Fingerprint(must(to.Manifest(t.Context())).Key().Public)
-		must(from.Peers.Add(t.Context(), client.PeerRequest{URL: to.URL, Fingerprint: fingerprint, Allow: []string{acme}}))
-	}
+	n, witness = peered(t)
 	witness.Publish(testdoc.Manifest(acme, k0))
 	eventually(t, "the peer's manifest has arrived, and is cosigned", func() bool {
 		arrived := n.Get(wire.PathManifest+url.QueryEscape(acme)).Status == http.StatusOK

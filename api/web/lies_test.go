@@ -62,12 +62,24 @@ func TestTamperedReplies(t *testing.T) {
 	b.wantSteps("first", "rotation", "failed")
 }
 
-// lie starts a node that has logged these manifests and a root, and whose history leaves out the roots.
-func lie(t *testing.T, manifests ...testdoc.Doc) (*testnode.Liar, *proxy) {
+// newLiar starts a node that logs what it is told to, and lists no disputes.
+func newLiar(t *testing.T) *testnode.Liar {
 	liar := testnode.NewLiar(t)
+	liar.Edit(wire.PathConflicts, func([]byte) []byte { return []byte(`{"conflicts":[],"next":null}`) })
+	return liar
+}
+
+// lie starts a node that has logged these manifests and a root.
+func lie(t *testing.T, manifests ...testdoc.Doc) (*testnode.Liar, *proxy) {
+	liar := newLiar(t)
 	for _, m := range manifests {
 		liar.Publish(m)
 	}
+	return liar, serveLies(t, liar)
+}
+
+// serveLies logs a root, and serves the explorer for a liar whose history leaves out the roots.
+func serveLies(t *testing.T, liar *testnode.Liar) *proxy {
 	liar.LogRoot()
 	liar.Edit(wire.PathHistory, editJSON(func(reply map[string]any) {
 		var events []any
@@ -78,7 +90,7 @@ func lie(t *testing.T, manifests ...testdoc.Doc) (*testnode.Liar, *proxy) {
 		}
 		reply["events"] = events
 	}))
-	return liar, newProxy(t, liar.URL)
+	return newProxy(t, liar.URL)
 }
 
 func TestLoggedForgeries(t *testing.T) {
@@ -98,7 +110,7 @@ func TestLoggedForgeries(t *testing.T) {
 }
 
 func TestLoggedTakeovers(t *testing.T) {
-	thief, recovery := testdoc.NewKey("thief"), testdoc.RecoveryLink(rescue)(k0, k1, 0)
+	recovery := testdoc.RecoveryLink(rescue)(k0, k1, 0)
 	owned := testdoc.Recoverable(acme, rescue, k2, recovery, testdoc.Link(k1, k2, 1))
 	for name, takeover := range map[string]testdoc.Doc{
 		"no link":              testdoc.Recoverable(acme, rescue, thief),
@@ -118,7 +130,7 @@ func TestLoggedTakeovers(t *testing.T) {
 }
 
 func TestTheHistoryMustLeadToTheAnswer(t *testing.T) {
-	thief, owned, revocation := testdoc.NewKey("thief"), testdoc.Recoverable(acme, rescue, k2), testdoc.Revocation(acme, k2, k2)
+	owned, revocation := testdoc.Recoverable(acme, rescue, k2), testdoc.Revocation(acme, k2, k2)
 	for name, c := range map[string]struct {
 		log      func(*testnode.Liar)
 		shown    []int
@@ -137,7 +149,7 @@ func TestTheHistoryMustLeadToTheAnswer(t *testing.T) {
 		}, []int{0, 1}, false, []string{"in_doubt", "history"}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			liar := testnode.NewLiar(t)
+			liar := newLiar(t)
 			liar.Publish(owned)
 			c.log(liar)
 			liar.LogRoot()
@@ -156,7 +168,7 @@ func TestTheHistoryMustLeadToTheAnswer(t *testing.T) {
 }
 
 func TestAThiefsAccountOfThePastSpoilsNoRecovery(t *testing.T) {
-	n, thief := testnode.Start(t), testdoc.NewKey("thief")
+	n := testnode.Start(t)
 	planted := testdoc.Recoverable(acme, rescue, k0, testdoc.Link(thief, k1, 0), testdoc.RecoveryLink(thief)(k1, k0, 1)).With("issued_at", testdoc.At(0)).Signed(k0)
 	n.Publish(testdoc.Recoverable(acme, rescue, k0), planted, testdoc.Recoverable(acme, rescue, k1, testdoc.RecoveryLink(rescue)(k0, k1, 2)))
 	b := open(t, n.URL, entity(acme))

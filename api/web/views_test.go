@@ -30,10 +30,10 @@ func TestEntity(t *testing.T) {
 	b := open(t, n.URL, entity(agent))
 	b.wantVerdict("valid")
 	b.wantText(".verdict", k2.Text(), "expires in 365 days", fmt.Sprintf("first %d entries", n.Size()), "2030-06-01 11:24:00 UTC")
-	b.wantChecks("passed", append(lookupChecks, "inclusion", "leaf", "signature", "chain", "expiry")...)
-	b.wantChecks("unmade", "witnessed", "audit")
+	b.wantChecks("passed", append(lookupChecks, "inclusion", "leaf", "granted", "signature", "chain", "expiry")...)
+	b.wantChecks("unmade", "disputes", "witnessed", "audit")
 	b.wantSteps("first", "rotation", "recovery")
-	b.wantText("#key", n.Info().VKey, "The node's own word")
+	b.wantText("#key", n.Info().VKey, "From the node, not verified")
 
 	b.visit(entity(lapsed))
 	b.wantVerdict("expired")
@@ -41,13 +41,13 @@ func TestEntity(t *testing.T) {
 
 	b.visit(entity(stolen))
 	b.wantVerdict("revoked")
-	b.wantChecks("unmade", "revoker", "witnessed", "audit")
+	b.wantChecks("unmade", "revoker", "disputes", "witnessed", "audit")
 	b.wantSteps("first", "revocation")
 
 	b.visit(entity(nobody))
 	b.wantVerdict("absent")
 	b.wantChecks("passed", lookupChecks...)
-	b.wantText("main", "no manifest has ever named it")
+	b.wantText("main", "never granted it to a manifest")
 
 	b.visit(entity(retired))
 	b.wantVerdict("absent")
@@ -64,7 +64,7 @@ func TestEntity(t *testing.T) {
 }
 
 func TestHistoryOfATheft(t *testing.T) {
-	n, thief, k3 := testnode.Start(t), testdoc.NewKey("thief"), testdoc.NewKey("key 3")
+	n, k3 := testnode.Start(t), testdoc.NewKey("key 3")
 	version := func(key testdoc.Key, links ...testdoc.Doc) testdoc.Doc {
 		return testdoc.Recoverable(acme, rescue, key, links...).With("entities", []string{agent}).Signed(key)
 	}
@@ -88,7 +88,7 @@ func TestHistoryInPages(t *testing.T) {
 	b := open(t, n.URL, entity(acme))
 	b.wantSteps(append([]string{"first"}, slices.Repeat([]string{"renewal"}, 49)...)...)
 	b.press("Show later events")
-	b.await(`document.activeElement.matches(".timeline li:nth-child(51)")`)
+	b.await(`document.activeElement.matches(".timeline > li:nth-child(51)")`)
 	b.want(".timeline li:nth-child(52):last-child", "data-step", "renewal")
 	b.want(".timeline + button", "hidden", "")
 	b.wantVerdict("valid")
@@ -97,7 +97,7 @@ func TestHistoryInPages(t *testing.T) {
 func TestSearch(t *testing.T) {
 	b := open(t, newProxy(t, story(t).URL).URL, "")
 	search := func(text string) { b.turn(func() { b.submit(".search input", text) }) }
-	b.wantText("main", "4 authorities: 2 valid, 1 expired and 1 revoked")
+	b.wantText("main", "4 authorities: 2 valid, 1 expired, 1 revoked and 0 suspended", "0 open disputes", "0 listed entities")
 	b.follow(acme)
 	b.wantVerdict("valid")
 
@@ -109,11 +109,11 @@ func TestSearch(t *testing.T) {
 	search("https://s")
 	b.wantVerdict("absent")
 	b.want(".listings a", "", stolen)
-	b.wantText("h2", "The node's word")
+	b.wantText("h2", "Not verified")
 
 	search("http")
 	b.want(".listings a", "", lapsed, acme, "https://node.example.org", stolen)
-	b.wantText("h1", "The node's word")
+	b.wantText("h1", "Not verified")
 	b.wantVerdict()
 
 	search("example.org")

@@ -15,6 +15,7 @@ import { fill, focus, h, spellOut } from "./ui/dom.js";
 import { heading, searchForm } from "./ui/parts.js";
 import { probe } from "./verify/crypto.js";
 import { authoritiesView } from "./views/authorities.js";
+import { disputesView } from "./views/disputes.js";
 import { entityView } from "./views/entity.js";
 import { filesView, takeFiles } from "./views/files.js";
 import { homeView } from "./views/home.js";
@@ -26,6 +27,7 @@ const ROUTES = [
   [/^$/, homeView],
   [/^entity\/(.+)$/, entityView],
   [/^authorities$/, authoritiesView],
+  [/^disputes$/, disputesView],
   [/^log$/, logView],
   [/^log\/(0|[1-9]\d{0,14})$/, entryView],
   [/^witnesses$/, witnessesView],

@@ -46,9 +46,9 @@ async function readAll(stream) {
 
 const getText = async (path, query) => fromUTF8(await getBytes(path, query));
 const getJSON = async (path, query) => parse(await getText(path, query), MAX_DEPTH + WRAPPING);
-const getObject = async (path, query) => members(await getJSON(path, query));
+export const getObject = async (path, query) => members(await getJSON(path, query));
 const page = (read) => (value) => listOf(read, MAX_ITEMS)(value ?? []);
-const pageOf = (read) => page((item) => read(members(item)));
+export const pageOf = (read) => page((item) => read(members(item)));
 
 export async function description() {
   const { get, optional } = await getObject(".well-known/stigmem");
@@ -60,14 +60,21 @@ export async function status() {
   const authorities = get("authorities", members);
   const readWitness = (w) => ({ vkey: w.get("vkey", text), nodeID: w.optional("node_id", text), size: w.get("cosigned_size", count) });
   return {
-    authorities: Object.fromEntries(["valid", "expired", "revoked"].map((state) => [state, authorities.get(state, count)])),
+    authorities: Object.fromEntries(["valid", "expired", "revoked", "suspended"].map((state) => [state, authorities.get(state, count)])),
+    disputes: get("disputes", count),
+    withheld: get("withheld", count),
     witnesses: get("witnesses", pageOf(readWitness)),
   };
 }
 
 export async function authorities(prefix, from, limit) {
   const { get } = await getObject("v1/federation/manifests", { prefix, from, limit });
-  const readListing = (m) => ({ uri: m.get("entity_uri", uri), status: m.get("status", text), expires: m.get("expires_at", time) });
+  const readListing = (m) => ({
+    uri: m.get("entity_uri", uri),
+    status: m.get("status", text),
+    expires: m.get("expires_at", time),
+    withheld: m.optional("withheld", count) ?? 0,
+  });
   return { listings: get("manifests", pageOf(readListing)), next: get("next", orNull(text)) };
 }
 
@@ -76,7 +83,7 @@ export function lookup(entity, size) {
 }
 
 export async function history(entity, from, limit) {
-  const { get } = await getObject(`v1/federation/history/${encodeURIComponent(entity)}`, { from, limit });
+  const { get } = await getObject(`v1/federation/history/${encodeURIComponent(entity)}`, { from, limit, grants: true });
   const readEvent = (e) => ({ proof: e.get("proof", text), document: e.get("document", anything) });
   return { events: get("events", pageOf(readEvent)), next: get("next", orNull(count)) };
 }

@@ -1,7 +1,12 @@
+// @ts-check
 // What a node says of an entity, fetched and verified.
 
+/** @import { Log } from "./log.js" */
+/** @import { Report } from "../verify/report.js" */
+/** @import { Inclusion, Manifest, Revocation } from "../verify/types.js" */
+
 import { matchEntry, PUBLISHED, REVOKED } from "../verify/entry.js";
-import { History } from "../verify/history.js";
+import { grantOf } from "../verify/grants.js";
 import { verifyLookup } from "../verify/lookup.js";
 import { checkAccepted, judgeManifest } from "../verify/manifest.js";
 import { describeInclusion, parseProof, verifyProof } from "../verify/proof.js";
@@ -9,14 +14,26 @@ import { demand, examine } from "../verify/report.js";
 import { fromDate, toDate } from "../verify/syntax.js";
 import * as api from "./api.js";
 
-const HISTORY_PAGE = 50;
-
 const LOOKUP_CHECKS = ["form", "checkpoint", "consistency", "root", "lookup", "current"];
-const MANIFEST_CHECKS = ["signature", "chain", "expiry"];
+const MANIFEST_CHECKS = ["granted", "signature", "chain", "expiry"];
 
 /**
- * resolve examines a lookup. Its value is {state, root, reach}, and unless the
- * state is "absent", a manifest or a revocation and its inclusion.
+ * @typedef {object} Lookup
+ * @property {{index: number, entry: {size: number, time: bigint}}} root
+ * @property {number} reach The size of the log that the root is good for.
+ * @property {string} documentProof
+ * @property {Manifest} [manifest]
+ * @property {Revocation} [revocation]
+ */
+
+/** @typedef {Lookup & {state: string, inclusion?: Inclusion}} Answer */
+
+/**
+ * resolve examines a lookup. Unless the answer's state is "absent", it has a
+ * manifest or a revocation, and the inclusion of that.
+ * @param {Log} log
+ * @param {string} entity
+ * @returns {Promise<{report: Report, value?: Answer, error?: unknown}>}
  */
 export function resolve(log, entity) {
   return examine(LOOKUP_CHECKS, async (report) => {
@@ -30,14 +47,31 @@ export function resolve(log, entity) {
       await matchEntry(inclusion.entry, manifest ? PUBLISHED : REVOKED, manifest ?? revocation);
       if (manifest) checkAccepted(manifest, inclusion.entry);
     });
+    if (manifest) await report.check("granted", () => checkGranted(manifest, inclusion, entity));
     if (revocation) report.omit("revoker", "a lookup does not show whose keys may sign; the key history checks that");
     const state = manifest ? await judgeManifest(manifest, fromDate(Date.now()), report) : "revoked";
     return { ...answer, inclusion, state };
   });
 }
 
+/**
+ * @param {Manifest} manifest
+ * @param {Inclusion} inclusion
+ * @param {string} entity
+ */
+function checkGranted(manifest, { index, entry }, entity) {
+  const isGranted = grantOf(manifest, entry).granted.includes(entity);
+  demand(isGranted, "lookup_invalid", `entry ${index} withholds the entity from the manifest that the root gives for it`);
+}
+
+/**
+ * @param {Log} log
+ * @param {string} entity
+ * @param {Report} report
+ * @returns {Promise<Lookup>}
+ */
 async function currentAnswer(log, entity, report) {
-  const ask = async (size) => {
+  const ask = async (/** @type {number} */ size) => {
     report.plan(...LOOKUP_CHECKS); // what has passed so far was another reply
     const answer = await verifyLookup(await api.lookup(entity, size), entity, await log.key(), report);
     await log.hold(answer.root.checkpoint, size, report);
@@ -54,52 +88,14 @@ async function currentAnswer(log, entity, report) {
   return answer;
 }
 
+/**
+ * @param {Log} log
+ * @param {Lookup} lookup
+ * @returns {Promise<Inclusion>}
+ */
 async function proveDocument(log, { documentProof, root }) {
   const inclusion = await verifyProof(parseProof(documentProof), await log.key());
   await log.hold(inclusion.checkpoint, 0);
   demand(inclusion.index < root.entry.size, "lookup_invalid", "the root names a document that was logged after it");
   return inclusion;
-}
-
-/**
- * readHistory yields an entity's verified steps as {steps, isLast, isSettled}, a
- * page at a time. A page with an error is the last, and has the steps before it.
- * The events below the root of answer must lead to that answer, and isSettled
- * means that they have.
- */
-export async function* readHistory(log, entity, answer) {
-  const history = new History(entity);
-  let isSettled = false;
-  const settle = () => {
-    demand(isSettled || history.head === answer.inclusion?.index, "lookup_invalid", "the history does not lead to the answer of the lookup");
-    isSettled = true;
-  };
-  for (let from = 0; from !== undefined; ) {
-    const steps = [];
-    try {
-      const floor = log.size;
-      const { events, next } = await historyPage(entity, from);
-      demand(events.length > 0 || next === undefined, "bad_reply", "the node sent an empty page");
-      for (const event of events) {
-        const inclusion = await verifyProof(parseProof(event.proof), await log.key());
-        await log.hold(inclusion.checkpoint, floor);
-        if (inclusion.index >= answer.root.entry.size) settle();
-        steps.push(await history.add(inclusion, event.document));
-      }
-      from = next;
-      if (next === undefined) settle();
-    } catch (error) {
-      return yield { steps, error, isLast: true };
-    }
-    yield { steps, isSettled, isLast: from === undefined };
-  }
-}
-
-async function historyPage(entity, from) {
-  try {
-    return await api.history(entity, from, HISTORY_PAGE);
-  } catch (error) {
-    if (error.status === 404 && from === 0) return { events: [] };
-    throw error;
-  }
 }

@@ -1,5 +1,5 @@
-// Which log key the page checks against: the reader's, or else the node's own
-// word. Only the key form calls chooseKey, so no link can set one.
+// Which log key the page checks against: the reader's, or else the one that
+// the node gives. Only the key form calls chooseKey, so no link can set one.
 
 import { parseLogKey } from "../verify/checkpoint.js";
 import * as api from "./api.js";

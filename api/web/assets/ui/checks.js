@@ -14,12 +14,14 @@ const CLAIMS = {
   inclusion: "The entry is in the log",
   entries: "These entries are in the log",
   leaf: "The entry records this document",
+  granted: "The entry grants it this entity",
   signature: "The manifest's own key signed it",
   chain: "Its rotation links hold together",
   expiry: "It is in date",
   revoker: "The right key signed the revocation",
   cosignature: "The witness cosigned this log",
   // The page never makes these.
+  disputes: "No dispute is left out",
   audit: "The node kept every rule",
   witnessed: "Others see the same log",
   superseded: "No later manifest or revocation exists",
@@ -28,6 +30,7 @@ const CLAIMS = {
 };
 
 const LIMITS = {
+  disputes: "nothing proves the node's list of disputes",
   audit: "that takes an audit of the whole log",
   witnessed: "this view demands no cosignature",
   superseded: "files cannot show that; look the entity up",

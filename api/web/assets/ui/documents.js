@@ -1,6 +1,8 @@
 // Verified manifests and revocations.
 
 import { toBase64URL } from "../verify/bytes.js";
+import { grantOf } from "../verify/grants.js";
+import { revokesSuccessors } from "../verify/revokers.js";
 import { h } from "./dom.js";
 import { fromNow, instant, number } from "./format.js";
 import { code, entityLink, facts, longList, quoted, section, source } from "./parts.js";
@@ -9,14 +11,27 @@ export const keyBytes = (bytes) => h("code", toBase64URL(bytes));
 
 export const reason = (text) => (text ? h("q", quoted(text)) : "None given");
 
-export function manifestSection(manifest, logged) {
-  const { subject, key, recoveryKey, issued, expires, entities } = manifest;
+const WITHHELD = "The manifest lists these entities, but its log entry does not grant them. " +
+  "A node withholds an entity that another authority holds, or that is outside a peer's allow list.";
+
+/** grantFacts lists the entities that an entry grants to its manifest, and those that it withholds. */
+export function grantFacts(manifest, entry) {
+  const { granted, withheld } = grantOf(manifest, entry);
+  const fact = (state, list, ...more) => [
+    `${number(list.length)} ${state}`,
+    list.length > 0 && h("div", { "data-entities": state }, longList(list, entityLink), more),
+  ];
+  return [fact("granted", granted), fact("withheld", withheld, h("small", WITHHELD))];
+}
+
+export function manifestSection(manifest, entry, logged) {
+  const { subject, key, recoveryKey, issued, expires } = manifest;
   return section("Manifest",
     facts(
       ["Public key", keyBytes(key.bytes)],
       ["Key id", code(key.id)],
       ["Authority", entityLink(subject)],
-      [entities.size > 1 ? `${number(entities.size)} entities` : "Entity", longList([...entities], entityLink)],
+      ...grantFacts(manifest, entry),
       ["Recovery key", recoveryKey ? keyBytes(recoveryKey) : "None"],
       ["Issued", instant(issued)],
       ["Expiry", [instant(expires), h("span.muted", ` · ${fromNow(expires)}`)]],
@@ -24,12 +39,13 @@ export function manifestSection(manifest, logged) {
     source("The manifest as JSON", manifest.canonical));
 }
 
-export function revocationSection(revocation, logged) {
+export function revocationSection(revocation, entry, logged) {
   const { subject, key } = revocation;
   return section("Revocation",
     facts(
       ["Key id", code(key.id)],
       ["Revoked key", key.bytes && keyBytes(key.bytes)],
+      ["Successors", revokesSuccessors(revocation, entry) && "It also names every key that rotations reach from that one"],
       ["Authority", entityLink(subject)],
       ["Reason", reason(revocation.reason)],
       ["Dated", instant(revocation.time)],

@@ -41,5 +41,6 @@ export const to = {
   entity: (uri) => `#/entity/${encodeURIComponent(uri)}`,
   entry: (index) => `#/log/${index}`,
   log: (query = {}) => address("log", query),
+  disputes: (query = {}) => address("disputes", query),
   authorities: (query = {}) => address("authorities", query),
 };

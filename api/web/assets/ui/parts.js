@@ -18,7 +18,8 @@ export function quoted(text) {
   const short = shorten(text);
   if (!short) return isolate(text);
   const expand = () => focus(fill(element, isolate(text)));
-  const element = h("span", isolate(short.start), "… ", h("button.inline", { onclick: expand }, `Show all ${number(short.length)} characters`));
+  const button = h("button.inline", { onclick: expand }, `Show all ${number(short.length)} characters`);
+  const element = h("span", isolate(short.start), "… ", button);
   return element;
 }
 
@@ -40,8 +41,8 @@ export const columns = (main, aside) => h("div.columns", h("div", main), h("div"
 
 export const note = (...content) => h("p.note", content);
 
-/** nodesWord marks what the page has not verified. */
-export const nodesWord = () => h("span.tag", "The node's word");
+/** notVerified marks what the page has not verified. */
+export const notVerified = () => h("span.tag", "Not verified");
 
 /** facts lists [term, description] pairs, less those with nothing to say. */
 export function facts(...pairs) {

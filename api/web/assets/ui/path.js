@@ -42,7 +42,8 @@ function branch(node, y, isLeaf) {
 
 function drawing(path) {
   const top = (level) => 1 + (path.length - 1 - level) * ROW;
-  return svg("svg.path", { viewBox: `0 0 ${WIDTH} ${top(0) + BOX.height + 1}`, role: "img", "aria-label": "The Merkle path, which the list below gives in words" },
+  const label = "The Merkle path, which the list below gives in words";
+  return svg("svg.path", { viewBox: `0 0 ${WIDTH} ${top(0) + BOX.height + 1}`, role: "img", "aria-label": label },
     path.slice(0, -1).map((node, level) => branch(node, top(level), level === 0)),
     box("end", path.at(-1), MIDDLE, 1, "signed root"));
 }
@@ -50,14 +51,17 @@ function drawing(path) {
 function inWords(path) {
   const hash = (node) => h("code", toHex(node.hash));
   const joins = path.slice(0, -1).map((node, level) =>
-    h("li", `With ${range(node.sibling)} on the ${isOnLeft(node) ? "left" : "right"}, `, hash(node.sibling), ", that gives ", hash(path[level + 1]), "."));
+    h("li", `With ${range(node.sibling)} on the ${isOnLeft(node) ? "left" : "right"}, `, hash(node.sibling),
+      ", that gives ", hash(path[level + 1]), "."));
   return h("details", h("summary", "The path in words"),
-    h("ol.steps", h("li", `The hash of ${range(path[0])} is `, hash(path[0]), "."), joins, h("li", "That is the root in the signed checkpoint.")));
+    h("ol.steps", h("li", `The hash of ${range(path[0])} is `, hash(path[0]), "."), joins,
+      h("li", "That is the root in the signed checkpoint.")));
 }
 
 export function pathSection({ path }) {
   return section("Merkle path",
-    note("This browser hashed the entry, at the bottom, with each hash that the proof gives, at the sides. It arrived at the root that the log key signed."),
+    note("This browser hashed the entry, at the bottom, with each hash that the proof gives, at the sides. ",
+      "It arrived at the root that the log key signed."),
     drawing(path),
     inWords(path));
 }

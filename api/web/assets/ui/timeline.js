@@ -1,66 +1,144 @@
+// @ts-check
 // An entity's key history.
+
+/** @import { Page } from "../node/history.js" */
+/** @import { ManifestChange, Step } from "../verify/history.js" */
+/** @import { Role } from "../verify/revokers.js" */
+/** @import { Key } from "../verify/types.js" */
 
 import { Refusal } from "../verify/report.js";
 import { keyBytes, reason } from "./documents.js";
 import { append, focus, h } from "./dom.js";
-import { instant, sentence } from "./format.js";
-import { code, entityLink, entryLink, note, quoted, section } from "./parts.js";
+import { counted, instant, sentence } from "./format.js";
+import { code, entityLink, entryLink, longList, note, quoted, section } from "./parts.js";
 
-const key = ({ id }) => code(id);
+/** @type {Record<Step["kind"], string>} */
+const TITLES = {
+  first: "First claim",
+  claim: "New claim",
+  renewal: "New manifest",
+  grant: "Entities granted",
+  rotation: "Rotation",
+  recovery: "Recovery",
+  revocation: "Revocation",
+  rival: "Rival manifest",
+  retirement: "Retirement",
+  suspension: "Suspension",
+  resumption: "Resumption",
+};
 
-// The title of each kind of step, and what it says.
-const STEPS = {
-  first: ["First claim", ({ document }) => [entityLink(document.subject), " claimed it with key ", key(document.key), "."]],
-  claim: ["New claim", ({ document }) => [entityLink(document.subject), " claimed it with key ", key(document.key), ". This is not checked against the keys above."]],
-  renewal: ["New manifest", ({ document }) => ["Signed by the same key, ", key(document.key), "."]],
-  rotation: ["Rotation", ({ document, oldKey }) => [key(oldKey), " signed over to ", key(document.key), "."]],
-  recovery: ["Recovery", ({ document, oldKey }) => ["The recovery key replaced ", key(oldKey), " with ", key(document.key), "."]],
-  revocation: ["Revocation", ({ document, isByRecoveryKey }) => [
-    `The ${isByRecoveryKey ? "recovery" : "current"} key revoked `, key(document.key), ". Reason: ", reason(document.reason)]],
-  retirement: ["Retirement", ({ document }) => [
-    "The node's operator ended ", entityLink(document.subject), ". Reason: ", reason(document.reason)]],
+/** @type {Record<Role, string>} */
+const REVOKERS = {
+  current: "The current key",
+  itself: "The key itself",
+  later: "A later key",
+  recovery: "The recovery key",
+  formerRecovery: "A former recovery key",
+  rival: "A key of a rival manifest",
+  rivalRecovery: "The recovery key of a rival manifest",
 };
 
 const NEW_KEY = ["first", "claim", "rotation", "recovery"];
 
+/** @type {(key: Key) => Element} */
+const key = ({ id }) => code(id);
+
+/**
+ * @param {Step} step
+ * @returns {unknown[]}
+ */
+function describe(step) {
+  switch (step.kind) {
+    case "first":
+    case "claim":
+      return [entityLink(step.manifest.subject), " claimed it with key ", key(step.manifest.key), ".",
+        step.kind === "claim" && " This is not checked against the keys above."];
+    case "renewal":
+      return ["Signed by the same key, ", key(step.manifest.key), "."];
+    case "grant":
+      return [`The node logged the same manifest again, to grant it ${counted(step.granted.length, "entity", "entities")}:`];
+    case "rotation":
+      return [key(step.oldKey), " signed over to ", key(step.manifest.key), "."];
+    case "recovery":
+      return ["The recovery key replaced ", key(step.oldKey), " with ", key(step.manifest.key), "."];
+    case "revocation":
+      return [REVOKERS[step.role], " revoked ", key(step.revocation.key),
+        step.withSuccessors && " and every key that rotations reach from it", ". Reason: ", reason(step.revocation.reason)];
+    case "rival":
+      return ["The node refused a manifest in which ", key(step.rival.key), " succeeds ", key(step.oldKey),
+        ". Its keys may revoke that key and earlier ones, and do not speak for the entity."];
+    case "retirement":
+      return [step.entry.via ? "The node followed a peer that ended " : "The node's operator ended ", entityLink(step.retirement.subject),
+        ". Reason: ", reason(step.retirement.reason)];
+    case "suspension":
+      return ["The node stopped serving ", entityLink(step.retirement.subject),
+        ", because the peer that it came from retired it. Reason: ", reason(step.retirement.reason)];
+    case "resumption":
+      return ["The node's operator chose to serve ", entityLink(step.retirement.subject),
+        " again. Reason: ", reason(step.retirement.reason)];
+  }
+}
+
+/** @param {ManifestChange} step */
+function manifestDetails({ kind, manifest, granted, withheld, ancestors, isDropped }) {
+  const ancestor = (/** @type {Key} */ each) => [key(each), each.bytes && [" ", h("span.muted", keyBytes(each.bytes))]];
+  return [
+    granted.length > 0 && longList(granted, entityLink),
+    isDropped && h("p", h("strong", "This manifest no longer names the entity.")),
+    NEW_KEY.includes(kind) && h("p.muted", keyBytes(manifest.key.bytes)),
+    withheld.length > 0 && h("p.muted", `This entry withholds ${counted(withheld.length, "listed entity", "listed entities")}.`),
+    ancestors.length > 0 && h("div.ancestors",
+      h("p", `It adds ${counted(ancestors.length, "key")} before the oldest known one. `,
+        h("strong", "A key added as an ancestor verifies no signature.")),
+      longList(ancestors, ancestor)),
+  ];
+}
+
+/** @param {Step} step */
 function stepItem(step) {
-  const { kind, index, entry, document, isDropped } = step;
-  const [title, describe] = STEPS[kind];
+  const { kind, index, entry } = step;
   return h("li", { "data-step": kind },
-    h("div.when", h("h3", title), h("span", instant(entry.time), " · ", entryLink(index))),
-    h("p", describe(step), isDropped && h("strong", " This manifest no longer names the entity.")),
-    NEW_KEY.includes(kind) && h("p.muted", keyBytes(document.key.bytes)),
+    h("div.when", h("h3", TITLES[kind]), h("span", instant(entry.time), " · ", entryLink(index))),
+    h("p", describe(step)),
+    "manifest" in step && manifestDetails(step),
     entry.via && h("p.muted", "Via the peer ", quoted(entry.via), "; first accepted ", instant(entry.accepted), "."));
 }
 
+/** @param {Error} error */
 function errorItem(error) {
   const title = error instanceof Refusal ? "Not verified from here on" : "Not read from here on";
   return h("li", { "data-step": "failed" }, h("h3", title), h("p", sentence(error.message)));
 }
 
-/** timeline shows the first of pages, and offers the rest. It tells onPage of each. */
+/**
+ * timeline shows the first of pages, and offers the rest. It tells onPage of each.
+ * @param {AsyncGenerator<Page, void>} pages
+ * @param {(page: Page) => void} onPage
+ */
 export async function timeline(pages, onPage) {
   const list = h("ol.timeline");
   const more = h("button.quiet", { onclick: showMore }, "Show later events");
 
   async function showPage() {
-    const page = (await pages.next()).value;
+    const page = /** @type {Page} */ ((await pages.next()).value);
     const { steps, error, isLast } = page;
     const items = [...steps.map(stepItem), ...(error ? [errorItem(error)] : [])];
     append(list, items);
-    more.hidden = isLast;
+    more.toggleAttribute("hidden", isLast);
     onPage(page);
     return items;
   }
 
   async function showMore() {
-    more.disabled = true;
+    more.toggleAttribute("disabled", true);
     const [first] = await showPage();
-    more.disabled = false;
+    more.toggleAttribute("disabled", false);
     if (first) focus(first);
   }
 
-  if ((await showPage()).length === 0) return section("Key history", note("The node says that no manifest has ever named it."));
+  if ((await showPage()).length === 0) return section("Key history", note("The node says that it has never granted it to a manifest."));
   return section("Key history", list, more,
-    note("Each event shown is proven to be in the log, and each change of key to be signed. That the node left no event out is not checked."));
+    note("Each event shown is proven to be in the log, and each change of key and each revocation to be signed by a key with that right. ",
+      "No key of the authority signs a grant, a retirement, a suspension or a resumption. ",
+      "That the node left no event out is not checked."));
 }

@@ -81,6 +81,7 @@ export async function verifyCosignature({ note }, key) {
 
 function parseNote(text) {
   const blank = text.lastIndexOf("\n\n");
+  // eslint-disable-next-line no-control-regex -- a note may have no control character but the newline
   want(blank >= 0 && text.endsWith("\n") && !/[\0-\t\v-\x1f]/.test(text), "the checkpoint is not a signed note");
   const lines = text.slice(blank + 2, -1).split("\n");
   want(lines.length <= MAX_SIGNATURES, "the checkpoint has too many signatures");

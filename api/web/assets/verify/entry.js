@@ -2,6 +2,7 @@
 
 import { equal, fromUTF8, toHex, utf8 } from "./bytes.js";
 import { sha256 } from "./crypto.js";
+import { readWithheld } from "./grants.js";
 import { canonical, parse } from "./json.js";
 import { parseManifest, parseRevocation } from "./manifest.js";
 import { demand, Refusal } from "./report.js";
@@ -10,6 +11,9 @@ import { count, exactly, hash, members, nonEmpty, reading, text, time, uri, want
 export const PUBLISHED = "manifest.published";
 export const REVOKED = "key.revoked";
 export const RETIRED = "authority.retired";
+export const SUSPENDED = "authority.suspended";
+export const RESUMED = "authority.resumed";
+export const RIVAL = "rival.recorded";
 export const ADMITTED = "peer.admitted";
 export const REMOVED = "peer.removed";
 export const ROOT = "index.root";
@@ -26,11 +30,17 @@ const PARSERS = new Map([
   [PUBLISHED, parseManifest],
   [REVOKED, parseRevocation],
   [RETIRED, parseRetirement],
+  [SUSPENDED, parseRetirement],
+  [RESUMED, parseRetirement],
+  [RIVAL, parseRival],
   [ADMITTED, parsePeerTerms],
   [REMOVED, parsePeerTerms],
   [STATUS, parseStatement],
   [PASSPORT, parsePassportRevocation],
 ]);
+
+/** isFirstRules reports whether an entry was judged by the first version of the rules, whose entries carry no version. */
+export const isFirstRules = (entry) => entry.rules < 2;
 
 /** parseEntry reads a leaf. One of an unknown type has only a type and a time. */
 export function parseEntry(leaf) {
@@ -44,14 +54,15 @@ export function parseEntry(leaf) {
 function readEntry(source) {
   const object = parse(source);
   want(canonical(object) === source, "it is not in JCS form");
-  const { get, has } = members(object);
+  const { get, has, optional } = members(object);
   get("v", exactly(1));
   const entry = { type: get("type", nonEmpty), time: get("time", logTime), canonical: source };
   if (entry.type === ROOT) return { ...entry, size: get("size", count), root: get("root", hash) };
   if (ANCHORS.includes(entry.type)) return { ...entry, subject: get("subject", uri), anchored: get("sha256", hash) };
   if (!PARSERS.has(entry.type)) return entry;
   const relay = has("via") && { via: get("via", uri), accepted: get("accepted_at", logTime) };
-  return { ...entry, subject: get("subject", uri), sha256: get("sha256", hash), ...relay };
+  const judged = { rules: optional("rules", count) ?? 0, withheld: entry.type === PUBLISHED ? readWithheld(object) : undefined };
+  return { ...entry, subject: get("subject", uri), sha256: get("sha256", hash), ...relay, ...judged };
 }
 
 // Go's zero time is refused, as a verifier in Go would read it as the present.
@@ -78,8 +89,18 @@ function parseRetirement(object) {
   return reading("malformed_entry", () => {
     const { get } = members(object);
     get("type", exactly("authority_retirement"));
-    get("manifest_sha256", hash);
-    return { subject: get("entity_uri", uri), reason: get("reason", text), canonical: canonical(object) };
+    const manifestHash = get("manifest_sha256", hash);
+    return { subject: get("entity_uri", uri), manifestHash, reason: get("reason", text), canonical: canonical(object) };
+  });
+}
+
+// The refused manifest is wrapped as a string, so that its own hash is in no entry.
+function parseRival(object) {
+  return reading("malformed_entry", () => {
+    const { get } = members(object);
+    get("type", exactly("rival_manifest"));
+    const manifest = parseManifest(parse(get("manifest", nonEmpty)));
+    return { subject: manifest.subject, manifest, canonical: canonical(object) };
   });
 }
 
@@ -87,7 +108,8 @@ function parseStatement(object) {
   return reading("malformed_entry", () => {
     const { get } = members(object);
     get("type", exactly("um_status"));
-    return { subject: `urn:fednode:status:${toHex(get("id_sha256", hash))}`, status: get("status", nonEmpty), canonical: canonical(object) };
+    const subject = `urn:fednode:status:${toHex(get("id_sha256", hash))}`;
+    return { subject, status: get("status", nonEmpty), canonical: canonical(object) };
   });
 }
 

@@ -6,7 +6,7 @@ import { isSigned } from "./crypto.js";
 import { canonical, without } from "./json.js";
 import { demand, Report } from "./report.js";
 import { parseLink, verifyChain } from "./rotation.js";
-import { exactly, listOf, members, nonEmpty, publicKey, reading, SECOND, signature, text, time, uri, want } from "./syntax.js";
+import { anything, exactly, listOf, members, nonEmpty, publicKey, reading, SECOND, signature, text, time, uri, want } from "./syntax.js";
 
 const MAX_SIZE = 1 << 20;
 const MAX_REVOCATION_SIZE = 64 << 10;
@@ -45,6 +45,7 @@ export function parseRevocation(object) {
     return {
       subject: get("entity_uri", uri),
       key: { id: get("key_id", nonEmpty), bytes: optional("revoked_key", publicKey) },
+      successors: optional("successors", anything),
       time: get("revoked_at", time),
       reason: get("reason", text),
       ...signedForms(object, MAX_REVOCATION_SIZE),

@@ -50,7 +50,8 @@ export async function verifyInclusion(leaf, index, hashes, { size, root }) {
 /** verifySubtree checks that leaves, the first of them at start, are all of one node of a verified path. */
 export async function verifySubtree(leaves, start, path) {
   const node = path.find((n) => n.start === start && n.end === start + leaves.length);
-  demand(node && equal(await hashTree(leaves), node.hash), "inclusion_invalid", `the entries from ${start} on are not those of the checkpoint`);
+  const isCovered = node && equal(await hashTree(leaves), node.hash);
+  demand(isCovered, "inclusion_invalid", `the entries from ${start} on are not those of the checkpoint`);
 }
 
 async function hashTree(leaves) {

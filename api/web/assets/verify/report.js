@@ -11,7 +11,13 @@ export class Refusal extends Error {
 /** Unsupported is a check that this browser cannot make. */
 export class Unsupported extends Error {}
 
-/** demand refuses unless the condition holds. */
+/**
+ * demand refuses unless the condition holds.
+ * @param {unknown} condition
+ * @param {string} code
+ * @param {string} message
+ * @returns {asserts condition}
+ */
 export function demand(condition, code, message) {
   if (!condition) throw new Refusal(code, message);
 }
@@ -38,7 +44,12 @@ export class Report {
     this.lines.set(name, { state: error instanceof Refusal ? "failed" : "unmade", detail: error.message });
   }
 
-  /** check runs test and returns its result, which explain may put in words. */
+  /**
+   * check runs test and returns its result, which explain may put in words.
+   * @param {string} name
+   * @param {() => any} test
+   * @param {(result: any) => string} explain
+   */
   async check(name, test, explain = () => "") {
     try {
       const result = await test();
@@ -54,6 +65,10 @@ export class Report {
 /**
  * examine runs a verification, and returns its report with either a value or an
  * error. Views show only the value, so they have nothing to show of a failure.
+ * @template T
+ * @param {string[]} names
+ * @param {(report: Report) => Promise<T>} verify
+ * @returns {Promise<{report: Report, value?: T, error?: unknown}>}
  */
 export async function examine(names, verify) {
   const report = new Report();

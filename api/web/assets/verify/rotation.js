@@ -10,8 +10,6 @@ import { anything, members, nonEmpty, publicKey, signature, time, want } from ".
 const SPEC_04 = { oldID: "old_key_id", newKey: "public_key", unsigned: ["signature"] };
 const STIGMEM = { oldID: "previous_key_id", newKey: "new_public_key", unsigned: ["signature", "previous_public_key"] };
 
-export const isSameKey = (a, b) => a.id === b.id && equal(a.bytes, b.bytes);
-
 /** isSignedBy reports whether a key's bytes signed a link or a revocation. */
 export const isSignedBy = ({ signed, signature }, bytes) => isSigned(bytes, signed, signature);
 
@@ -30,6 +28,7 @@ export function parseLink(object) {
     time: get("rotated_at", time),
     recoveryKey,
     authority: recoveryKey && optional("entity_uri", anything),
+    nextRecoveryKey: recoveryKey && optional("next_recovery_key", anything),
     signature: get("signature", signature),
     signed: utf8(canonical(without(object, ...spelling.unsigned))),
   };

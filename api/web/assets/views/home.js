@@ -4,7 +4,7 @@ import * as api from "../node/api.js";
 import { describeNode } from "../node/trust.js";
 import { h } from "../ui/dom.js";
 import { counted, to } from "../ui/format.js";
-import { note, nodesWord, quoted, searchForm, section } from "../ui/parts.js";
+import { note, notVerified, quoted, searchForm, section } from "../ui/parts.js";
 import { listingTable } from "./authorities.js";
 
 const SAMPLES = 6;
@@ -29,10 +29,14 @@ export async function homeView() {
 
 async function authoritySample() {
   const [{ id }, status, { listings }] = await Promise.all([describeNode(), api.status(), api.authorities("", "", SAMPLES)]);
-  const { valid, expired, revoked } = status.authorities;
-  const total = counted(valid + expired + revoked, "authority", "authorities");
-  return section(["Start with one of these ", nodesWord()],
+  const { valid, expired, revoked, suspended } = status.authorities;
+  const total = counted(valid + expired + revoked + suspended, "authority", "authorities");
+  return section(["Start with one of these ", notVerified()],
     listingTable(listings),
-    note(id ? quoted(id) : "The node", ` has ${total}: ${valid} valid, ${expired} expired and ${revoked} revoked. `,
-      h("a", { href: to.authorities() }, "List them all")));
+    note(id ? quoted(id) : "The node", ` has ${total}: `,
+      `${valid} valid, ${expired} expired, ${revoked} revoked and ${suspended} suspended. `,
+      h("a", { href: to.authorities() }, "List them all")),
+    note(`It has ${counted(status.disputes, "open dispute")}, `,
+      `and withholds ${counted(status.withheld, "listed entity", "listed entities")}. `,
+      h("a", { href: to.disputes() }, "List the disputes")));
 }

@@ -12,13 +12,17 @@ export function keyBar({ log, isReaders }) {
     h("span.label", "Log key"),
     vkeyOf(log),
     h("span.origin", { "data-source": isReaders ? "reader" : "node" },
-      isReaders ? "Given by you" : "The node's own word", " · ", h("a", { href: "#/key", "aria-label": "Change the log key" }, "Change")),
+      isReaders ? "Given by you" : "From the node, not verified", " · ",
+      h("a", { href: "#/key", "aria-label": "Change the log key" }, "Change")),
   ];
 }
 
 export function keyView({ log, isReaders, refresh }) {
-  const lead = "Every check on this page starts from the log's key. While that is the node's own word, the checks show only that the node agrees with itself.";
-  const kept = isKeySaved() ? "You. It is kept in this browser." : "You. This browser refuses storage, so it lasts until the page is closed.";
+  const lead = "Every check on this page starts from the log's key. " +
+    "While that comes from the node, the checks show only that the node agrees with itself.";
+  const kept = isKeySaved()
+    ? "You. It is kept in this browser."
+    : "You. This browser refuses storage, so it lasts until the page is closed.";
   const goBack = () => {
     forgetKey();
     refresh();
@@ -32,7 +36,8 @@ export function keyView({ log, isReaders, refresh }) {
         isReaders && h("button.quiet", { onclick: goBack }, "Go back to the node's key")),
       section("Use your own copy", keyForm(refresh)),
       section("What you still trust",
-        h("p", "This page's code comes from the node too, so a dishonest node could send a page that passes anything. This check needs no such trust:"),
+        h("p", "This page's code comes from the node too, so a dishonest node could send a page that passes anything. ",
+          "This check needs no such trust:"),
         h("pre", "fednode verify FILE --proof PROOF --vkey KEY"))),
   };
 }
@@ -40,7 +45,8 @@ export function keyView({ log, isReaders, refresh }) {
 function keyForm(refresh) {
   const problem = h("p.problem", { id: "problem", role: "alert" });
   const input = h("input", {
-    id: "vkey", placeholder: "origin+id+key", "aria-describedby": "problem", autocapitalize: "none", autocomplete: "off", spellcheck: "false",
+    id: "vkey", placeholder: "origin+id+key", "aria-describedby": "problem",
+    autocapitalize: "none", autocomplete: "off", spellcheck: "false",
   });
   const refuse = (error) => {
     input.setAttribute("aria-invalid", "true");

@@ -2,12 +2,15 @@
 
 import { listEntries, readEntry } from "../node/entries.js";
 import { checkPanel, failure, verdict } from "../ui/checks.js";
+import { grantFacts, keyBytes, reason } from "../ui/documents.js";
 import { h } from "../ui/dom.js";
-import { entries, instant, number, to } from "../ui/format.js";
+import { counted, entries, instant, number, to } from "../ui/format.js";
 import { code, columns, entityLink, facts, heading, quoted, section, source, table } from "../ui/parts.js";
 import { pathSection } from "../ui/path.js";
 import { toHex } from "../verify/bytes.js";
-import { ADMITTED, ATTESTATION, PASSPORT, PUBLISHED, RECEIPT, REMOVED, RETIRED, REVOKED, ROOT, STATUS } from "../verify/entry.js";
+import {
+  ADMITTED, ATTESTATION, PASSPORT, PUBLISHED, RECEIPT, REMOVED, RESUMED, RETIRED, REVOKED, RIVAL, ROOT, STATUS, SUSPENDED,
+} from "../verify/entry.js";
 import { decimal } from "../verify/syntax.js";
 
 const PAGE = 25;
@@ -16,6 +19,9 @@ const EVENTS = new Map([
   [PUBLISHED, "Manifest published"],
   [REVOKED, "Key revoked"],
   [RETIRED, "Authority retired"],
+  [SUSPENDED, "Authority suspended"],
+  [RESUMED, "Authority resumed"],
+  [RIVAL, "Rival manifest recorded"],
   [ADMITTED, "Peer admitted"],
   [REMOVED, "Peer removed"],
   [ROOT, "Lookup root"],
@@ -42,18 +48,23 @@ export async function logView({ query, log }) {
   const turn = (label, index) => h("a.button.quiet", { href: to.log({ before: index, roots }) }, label);
   const listing = [
     h("nav.choices", { "aria-label": "Entries to show" }, choice("All entries", undefined), choice("Hide lookup roots", "hide")),
-    page.rows.length > 0 ? table("entries", ["Entry", "Event", "Logged"], page.rows.map(entryRow)) : h("p.empty", "There are none on this page."),
-    h("nav.pager", { "aria-label": "Pages" }, before !== undefined && turn("Newest", undefined), page.next > 0 && turn("Older", page.next)),
+    page.rows.length > 0
+      ? table("entries", ["Entry", "Event", "Logged"], page.rows.map(entryRow))
+      : h("p.empty", "There are none on this page."),
+    h("nav.pager", { "aria-label": "Pages" },
+      before !== undefined && turn("Newest", undefined), page.next > 0 && turn("Older", page.next)),
   ];
-  const lead = `${entries(page.checkpoint.size)}, newest first. After each change the node logs a lookup root, which commits it to its answer for every entity.`;
+  const lead = `${entries(page.checkpoint.size)}, newest first. ` +
+    "After each change the node logs a lookup root, which commits it to its answer for every entity.";
   return { title: "Log", content: [heading(undefined, "Log", lead), columns(listing, checks)] };
 }
 
 function entryRow({ index, entry }) {
   const link = h("a", { href: to.entry(index), "aria-label": `Entry ${index}` }, number(index));
+  const withheld = entry.withheld?.count > 0 && h("span.muted", ` · ${counted(entry.withheld.count, "entity", "entities")} withheld`);
   const event = entry.type === ROOT
     ? h("span.muted", `Lookup root after ${entries(entry.size)}`)
-    : [h("strong", eventName(entry)), entry.subject && h("div", subjectOf(entry))];
+    : [h("strong", eventName(entry)), withheld, entry.subject && h("div", subjectOf(entry))];
   return [link, event, instant(entry.time)];
 }
 
@@ -70,6 +81,10 @@ export async function entryView({ argument, log }) {
       ["Subject", subjectOf(entry)],
       ["Status", document?.status && quoted(document.status)],
       ["Passport", document?.passport && quoted(document.passport)],
+      ...(entry.type === PUBLISHED ? grantFacts(document, entry) : []),
+      ["Refused key", entry.type === RIVAL && [keyBytes(document.manifest.key.bytes), "; it does not speak for the subject"]],
+      ["Reason", document?.reason !== undefined && reason(document.reason)],
+      ["Rules", entry.rules > 0 && `Version ${entry.rules}`],
       ["Logged", instant(entry.time)],
       ["Via the peer", entry.via && [quoted(entry.via), "; first accepted ", instant(entry.accepted)]],
       ["Document hash", entry.sha256 && h("code", toHex(entry.sha256))],

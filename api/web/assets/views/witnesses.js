@@ -4,9 +4,10 @@ import { readWitnesses } from "../node/witnesses.js";
 import { checkLines, checkPanel, failure } from "../ui/checks.js";
 import { h } from "../ui/dom.js";
 import { entries, fromNow, instant } from "../ui/format.js";
-import { code, columns, facts, heading, nodesWord, quoted, section } from "../ui/parts.js";
+import { code, columns, facts, heading, notVerified, quoted, section } from "../ui/parts.js";
 
-const LEAD = "A witness cosigns a checkpoint only if it extends every one that it has signed before. So all who check its cosignature see one history.";
+const LEAD = "A witness cosigns a checkpoint only if it extends every one that it has signed before. " +
+  "So all who check its cosignature see one history.";
 
 export async function witnessesView({ log }) {
   const top = heading(undefined, "Witnesses", LEAD);
@@ -15,7 +16,8 @@ export async function witnessesView({ log }) {
   if (error) return { title: "Witnesses", content: [top, failure(error), checks] };
 
   const none = h("p.empty", "The node lists no witnesses, so only its own key vouches for its log.");
-  return { title: "Witnesses", content: [top, columns(witnesses.length > 0 ? witnesses.map((w) => witnessSection(w, log.size)) : none, checks)] };
+  const sections = witnesses.length > 0 ? witnesses.map((w) => witnessSection(w, log.size)) : none;
+  return { title: "Witnesses", content: [top, columns(sections, checks)] };
 }
 
 function witnessSection({ vkey, nodeID, outcome }, logSize) {
@@ -25,7 +27,8 @@ function witnessSection({ vkey, nodeID, outcome }, logSize) {
     checkLines(outcome?.report.lines ?? unsigned),
     facts(
       ["Lag", cosigned && h("strong", cosigned.size === logSize ? "Up to date" : `${entries(logSize - cosigned.size)} behind`)],
-      ["Cosigned", cosigned && [`The first ${entries(cosigned.size)}, ${fromNow(cosigned.time)}`, h("span.muted", " · ", instant(cosigned.time))]],
-      ["Kind", [nodeID ? ["The peer ", quoted(nodeID)] : "An outside witness", " ", nodesWord()]],
-      ["Key", [code(vkey), " ", nodesWord()]]));
+      ["Cosigned", cosigned && [`The first ${entries(cosigned.size)}, ${fromNow(cosigned.time)}`,
+        h("span.muted", " · ", instant(cosigned.time))]],
+      ["Kind", [nodeID ? ["The peer ", quoted(nodeID)] : "An outside witness", " ", notVerified()]],
+      ["Key", [code(vkey), " ", notVerified()]]));
 }
