@@ -7,6 +7,8 @@ S3_VERSION := v1.8.0
 S3 := bin/versitygw-$(S3_VERSION)/versitygw
 APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
 APIDIFF := bin/apidiff-$(APIDIFF_VERSION)/apidiff
+# Go's tools skip a folder whose name starts with an underscore. One npm package has Go files.
+JS_TOOLS := bin/_js-tools
 # The release that this tree must stay compatible with.
 RELEASE_COMMIT := 94d15449245eefbb4eb374770567359a911d962a
 RELEASE := bin/release-$(RELEASE_COMMIT)
@@ -17,7 +19,8 @@ AS_BUILD = CGO_ENABLED=0 GOFLAGS="$$(go env GOFLAGS) -trimpath"
 CLUSTER := PATH='$(CURDIR)/$(dir $(S3))':"$$PATH":/usr/sbin go test -tags cluster
 FUZZTIME ?= 10s
 
-.PHONY: build demo run test test-browser test-cluster test-alerts test-release test-api test-dist dist race bench bench-cluster mariadb vet lint fuzz vectors reference
+.PHONY: build demo run test test-browser test-cluster test-alerts test-release test-api test-dist dist
+.PHONY: race bench bench-cluster mariadb vet lint lint-js fuzz vectors reference
 
 build: ## Build bin/fednode.
 	CGO_ENABLED=0 go build -trimpath -o bin/fednode ./cmd/fednode
@@ -115,6 +118,17 @@ lint: $(LINT)
 
 $(LINT):
 	GOBIN='$(CURDIR)/$(@D)' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+lint-js: $(JS_TOOLS)/installed ## Run ESLint and the type checker on the explorer. It needs Node.js 18.18 or later, and npm.
+	cp api/web/lint/eslint.config.js $(JS_TOOLS)
+	$(JS_TOOLS)/node_modules/.bin/eslint --config $(JS_TOOLS)/eslint.config.js --max-warnings 0 api/web
+	$(JS_TOOLS)/node_modules/.bin/tsc --project api/web/lint
+
+$(JS_TOOLS)/installed: api/web/lint/package.json api/web/lint/package-lock.json
+	mkdir -p $(@D)
+	cp $^ $(@D)
+	cd $(@D) && npm ci --include dev --ignore-scripts --no-audit --no-fund
+	touch $@
 
 fuzz: ## Run each fuzz target for FUZZTIME.
 	@set -e; for package in $$(go list ./...); do \
