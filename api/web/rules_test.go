@@ -40,6 +40,7 @@ type schedule struct {
 	*rand.Rand
 	step         int
 	rules        uint64
+	isOldLog     bool
 	branches     []branch
 	current      branch
 	recoveryKeys []testdoc.Key
@@ -166,7 +167,9 @@ func (s *schedule) offer(entryType string, doc testdoc.Doc, isRelayed bool) bool
 	held, _ := s.Holder(agent)
 	t := trial{Leaf: string(e.Marshal()), Document: string(doc.JCS()), OfAgent: held != ""}
 	change, err := rules.Judge(e, event, s, nil)
-	if err != nil && s.rules > 0 && isForgery(err) {
+	// The node recorded less under the first rules, so it refuses some later revocations whose signers do have the right.
+	isStricter := s.rules == 0 || s.isOldLog && entryType == entry.KeyRevoked
+	if err != nil && !isStricter && isForgery(err) {
 		t.Refusal = err.Error()
 		s.trials = append(s.trials, t)
 	}
@@ -191,7 +194,8 @@ func isForgery(err error) bool {
 func newSchedule(seed uint64) []trial {
 	s := &schedule{Rand: rand.New(rand.NewPCG(seed, 0)), current: branch{key: k0, recovery: rescue}}
 	s.branches, s.recoveryKeys = []branch{s.current}, []testdoc.Key{rescue, testdoc.NewKey("rescue 2"), testdoc.NewKey("rescue 3")}
-	if !s.oneIn(4) {
+	s.isOldLog = s.oneIn(4)
+	if !s.isOldLog {
 		s.rules = rules.Version
 	}
 	for range s.IntN(4) {
@@ -234,15 +238,20 @@ func TestRandomHistoriesAgreeWithGo(t *testing.T) {
 		Trials      []trial
 		Acme, Agent string
 	}
-	inputs := make([]input, 200)
-	for seed := range inputs {
-		inputs[seed] = input{newSchedule(uint64(seed)), acme, agent}
+	// These add an ancestor after a retirement, or before a recovery under the first rules, which few seeds do.
+	seeds := []uint64{594, 612, 884, 2353}
+	for seed := range uint64(196) {
+		seeds = append(seeds, seed)
 	}
 	var seen []string
-	for batch := range slices.Chunk(inputs, 50) {
-		for _, got := range judge(t, replayTrials, batch) {
+	for batch := range slices.Chunk(seeds, 25) {
+		var inputs []input
+		for _, seed := range batch {
+			inputs = append(inputs, input{newSchedule(seed), acme, agent})
+		}
+		for i, got := range judge(t, replayTrials, inputs) {
 			if got.Code != "ok" {
-				t.Errorf("seed %d: %s", len(seen), got.Message)
+				t.Errorf("seed %d: %s", batch[i], got.Message)
 			}
 			seen = append(seen, got.Result)
 		}

@@ -47,6 +47,8 @@ export class History {
   #readPast;
   #next = 0; // the least index that may follow
   #isClaimed = false;
+  /** @type {Uint8Array[]} */
+  #signers = []; // the keys of the manifests that have had the entity as their own URI
   /** @type {Holder | undefined} */
   #holder;
 
@@ -141,7 +143,7 @@ export class History {
     rule(!before?.isSuspended, "the authority was suspended");
 
     const isPartial = manifest.subject !== this.#entity;
-    const keys = before?.keys ?? startKeys(manifest, { isFirstRules: isFirstRules(entry), isPartial });
+    const keys = before?.keys ?? startKeys(manifest, { isFirstRules: isFirstRules(entry), isPartial, retired: [...this.#signers] });
     /** @type {ManifestChange} */
     const change = {
       kind: this.#isClaimed ? "claim" : "first",
@@ -152,6 +154,7 @@ export class History {
 
     this.#holder = isDropped ? undefined : { keys, hash: entry.sha256, grant, head: index, isSuspended: false };
     this.#isClaimed = true;
+    if (!isPartial && !isSame(this.#signers.at(-1), manifest.key.bytes)) this.#signers.push(manifest.key.bytes);
     return change;
   }
 }

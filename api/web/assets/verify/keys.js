@@ -31,6 +31,7 @@ import { isSignedBy } from "./rotation.js";
  * @property {Manifest} manifest The current manifest.
  * @property {bigint} oldest The earliest date in any of the manifests.
  * @property {{byRival?: Uint8Array}} [revoked] Set while the current key is revoked. byRival is the signer, if only a rival has signed.
+ * @property {Uint8Array[]} retired The keys that signed its manifests before a retirement. They cannot come back as ancestors.
  * @property {boolean} isPartial Whether the authority may have had earlier events than those that were read.
  */
 
@@ -74,12 +75,12 @@ const earliest = ({ issued, links }, oldest) => [issued, ...links.map((link) => 
 /**
  * startKeys takes an authority's first manifest, or its first since a retirement.
  * @param {Manifest} manifest
- * @param {{isFirstRules: boolean, isPartial: boolean}} context
+ * @param {{isFirstRules: boolean, isPartial: boolean, retired: Uint8Array[]}} context
  * @returns {Keys}
  */
-export function startKeys(manifest, { isFirstRules, isPartial }) {
+export function startKeys(manifest, { isFirstRules, isPartial, retired }) {
   /** @type {Keys} */
-  const keys = { all: [], manifest, oldest: earliest(manifest, manifest.issued), isPartial };
+  const keys = { all: [], manifest, oldest: earliest(manifest, manifest.issued), retired, isPartial };
   addChain(keys, manifest, isFirstRules);
   return keys;
 }
@@ -118,7 +119,7 @@ export async function followManifest(keys, next, isFirstRules) {
   if (at < 0 && (await startsFrom(next, current))) at = 0;
 
   const isOrdinary = at > lastRecovery(next);
-  const ancestors = isOrdinary ? rotate(keys, next, at) : [];
+  const ancestors = isOrdinary ? rotate(keys, next, at, isFirstRules) : [];
   if (!isOrdinary) await recover(keys, next, isFirstRules);
   Object.assign(keys, { manifest: next, oldest: earliest(next, keys.oldest), revoked: undefined });
   if (!isOrdinary) return { kind: "recovery", ancestors };
@@ -130,8 +131,9 @@ export async function followManifest(keys, next, isFirstRules) {
  * @param {Keys} keys
  * @param {Manifest} next
  * @param {number} at
+ * @param {boolean} isFirstRules
  */
-function rotate(keys, next, at) {
+function rotate(keys, next, at, isFirstRules) {
   const { manifest: last, revoked } = keys;
   const links = next.links.slice(at);
   // A key that its own successor revoked had been replaced by then, whichever the node saw first.
@@ -140,7 +142,7 @@ function rotate(keys, next, at) {
   rule(links.length > 0 || next.key.id === last.key.id, "the key's id changed without a rotation");
   rule(!links.some((link) => isKnown(keys, link.to)), "the new key has been used before");
 
-  const ancestors = addAncestors(keys, next, at);
+  const ancestors = addAncestors(keys, next, at, isFirstRules);
   const { chain } = currentKey(keys);
   keys.all.push(...links.map((link) => record(link.to, chain, link)));
   return ancestors;
@@ -151,11 +153,15 @@ function rotate(keys, next, at) {
  * @param {Keys} keys
  * @param {Manifest} next
  * @param {number} at The position of the current key.
+ * @param {boolean} isFirstRules Those rules also followed a known recovery link.
  */
-function addAncestors(keys, next, at) {
+function addAncestors(keys, next, at, isFirstRules) {
   const listed = keysOf(next);
-  const isOrdinary = () => at > 0 && !next.links[at - 1].recoveryKey;
-  for (let known = currentKey(keys); isOrdinary(); at--) {
+  const isFollowed = (/** @type {Link} */ { recoveryKey, to, signature }) =>
+    !recoveryKey || (isFirstRules && isSame(findKey(keys, to.bytes)?.link, signature));
+  const canGoBack = () => at > 0 && isFollowed(next.links[at - 1]);
+  const isNew = (/** @type {Key} */ key) => !isKnown(keys, key) && !keys.retired.some((bytes) => isSame(bytes, key.bytes));
+  for (let known = currentKey(keys); canGoBack(); at--) {
     const { signature } = next.links[at - 1];
     if (!isSame((known.link ??= signature), signature)) return [];
     const before = findKey(keys, listed[at - 1].bytes);
@@ -164,7 +170,7 @@ function addAncestors(keys, next, at) {
   }
   /** @type {KnownKey[]} */
   const ancestors = [];
-  for (; isOrdinary() && !isKnown(keys, listed[at - 1]); at--) {
+  for (; canGoBack() && isNew(listed[at - 1]); at--) {
     ancestors.unshift(record(listed[at - 1], keys.all[0].chain, next.links[at - 2]));
   }
   rule(ancestors.length === 0 || !keys.isPartial, "the manifest has keys that this history does not show");
