@@ -1,7 +1,7 @@
 package peers_test
 
 import (
-	"bytes"
+	"crypto/ed25519"
 	"encoding/hex"
 	"flag"
 	"fmt"
@@ -179,12 +179,12 @@ func (o outcome) served() string {
 }
 
 // accepts reports whether the node's gate accepts a passport by key, of any date.
-func (o outcome) accepts(key []byte) bool {
+func (o outcome) accepts(key ed25519.PublicKey) bool {
 	if o.authority == nil || o.served() == "" {
 		return false
 	}
 	return slices.ContainsFunc(trust.KeysOf(o.authority.Keys), func(k trust.Key) bool {
-		return bytes.Equal(k.Public, key) && !k.Revoked && !k.Until.Equal(time.Unix(0, 0))
+		return key.Equal(k.Public) && !k.Revoked && !k.Until.Equal(time.Unix(0, 0))
 	})
 }
 
