@@ -85,6 +85,9 @@ func (w *worker) recheckAuthority(ctx context.Context, terms storage.Peer, uri s
 }
 
 func (w *worker) contradiction(ctx context.Context, terms storage.Peer, o registry.Offer) (cause, err error) {
+	if isKnown, err := w.isInDispute(ctx, terms, o); isKnown || err != nil {
+		return nil, err
+	}
 	if isManifest(o) {
 		return w.checkStillServed(ctx, terms, o)
 	}
@@ -92,6 +95,17 @@ func (w *worker) contradiction(ctx context.Context, terms storage.Peer, o regist
 		return nil, err
 	}
 	return refusal.KeyRevoked.Errorf("key_id: the peer's current key is revoked, and this node serves a key that it has handed over to"), nil
+}
+
+// isInDispute reports whether the offer is the evidence of a dispute with the peer already.
+func (w *worker) isInDispute(ctx context.Context, terms storage.Peer, o registry.Offer) (bool, error) {
+	disputes, err := w.store.Disputes(ctx, o.Entry.Subject)
+	i := slices.IndexFunc(disputes, func(d storage.Dispute) bool { return d.PeerID == terms.ID && !d.Retirement })
+	if i < 0 {
+		return false, err
+	}
+	disputed, _, err := w.offerOf(ctx, disputes[i].Conflict)
+	return disputed.Entry.SHA256 == o.Entry.SHA256, err
 }
 
 // askServed returns the peer's manifest of an entity, the revocation of its key, or nothing.

@@ -22,14 +22,44 @@ func (c Conflict) key() []byte { return append(c.group(), c.Hash[:]...) }
 
 func (c Conflict) size() int { return len(c.Evidence) + len(c.Detail) + len(c.Subject) }
 
-// findConflict returns the id of the stored conflict that is the same as c. It is zero if
-// there is none, or if that is from before format 5, when keys did not have the id.
+// findConflict returns the id of the stored conflict that is the same as c, or zero.
 func findConflict(tx txn, c Conflict) (uint64, error) {
 	value, err := tx.get(bucketConflictKeys, c.key())
+	if len(value) == 8 {
+		if err := addConflictIDs(tx); err != nil {
+			return 0, err
+		}
+		value, err = tx.get(bucketConflictKeys, c.key())
+	}
 	if len(value) != 16 {
 		return 0, err
 	}
 	return binary.BigEndian.Uint64(value[8:]), nil
+}
+
+// addConflictIDs completes the keys from before format 5, which had only their conflict's size.
+func addConflictIDs(tx txn) error {
+	values := map[string][]byte{}
+	var damage error
+	err := tx.scan(bucketConflicts, nil, nil, func(_, data []byte) bool {
+		var c Conflict
+		c, damage = decodeJSON[Conflict](data)
+		values[string(c.key())] = c.sizeAndID()
+		return damage == nil
+	})
+	if err = cmp.Or(err, damage); err != nil {
+		return err
+	}
+	for key, value := range values {
+		if err := tx.put(bucketConflictKeys, []byte(key), value); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c Conflict) sizeAndID() []byte {
+	return slices.Concat(indexKey(uint64(c.size())), indexKey(c.ID))
 }
 
 // hasConflict also finds one from before format 5, when none had a quota of its own.
@@ -46,8 +76,7 @@ func putConflict(tx txn, c Conflict) (id uint64, err error) {
 	if c.ID, err = tx.nextID(bucketConflicts); err != nil {
 		return 0, err
 	}
-	sizeAndID := slices.Concat(indexKey(uint64(c.size())), indexKey(c.ID))
-	return c.ID, errors.Join(putJSON(tx, bucketConflicts, indexKey(c.ID), c), tx.put(bucketConflictKeys, c.key(), sizeAndID))
+	return c.ID, errors.Join(putJSON(tx, bucketConflicts, indexKey(c.ID), c), tx.put(bucketConflictKeys, c.key(), c.sizeAndID()))
 }
 
 func deleteConflict(tx txn, id uint64) error {
