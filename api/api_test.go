@@ -13,7 +13,7 @@ import (
 
 	cosignature "github.com/transparency-dev/formats/note"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/internal/wire"

@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"github.com/fednode/fednode/api"
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/gate"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"

@@ -21,7 +21,8 @@ import (
 	"github.com/getkin/kin-openapi/routers"
 
 	"github.com/fednode/fednode/api"
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/client/umclient"
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
@@ -178,8 +179,8 @@ func judged(t *testing.T) (*testnode.Node, *judge) {
 	return n, j
 }
 
-func admin(n *testnode.Node) *client.Client {
-	return must(client.New(client.Config{URL: n.URL, Token: n.Token, Now: n.Now}))
+func admin(n *testnode.Node) *umclient.Client {
+	return must(umclient.New(client.Config{URL: n.URL, Token: n.Token, Now: n.Now}))
 }
 
 func fingerprint(t *testing.T, n *testnode.Node) string {
@@ -239,7 +240,7 @@ func TestRealRepliesMatchTheDescription(t *testing.T) {
 	must(c.SetStatus(ctx, statement(key, status.Active, 0)))
 	must(c.ManifestStatus(ctx, manifestID, key.Public()))
 	must(c.Exchange(ctx, visitor(n)))
-	evaluate(t, c, client.Evaluation{Manifest: visit(key, ""), Anchor: true})
+	evaluate(t, c, umclient.Evaluation{Manifest: visit(key, ""), Anchor: true})
 	holder := passportOf(n, "pass", acme, next, 0)
 	anchor := ask(t, n, callOf(inSession(t, n, holder), "db:read")).Anchor
 	eventually(t, "it is anchored", func() bool { return n.Get("/v1/attestations/"+anchor).Status == http.StatusOK })

@@ -5,7 +5,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/registry/node"
 	"github.com/fednode/fednode/storage"

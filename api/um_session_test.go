@@ -14,7 +14,8 @@ import (
 	"time"
 
 	"github.com/fednode/fednode/api"
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/client/umclient"
 	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/manifest/universal"
 	"github.com/fednode/fednode/manifest/universal/session"
@@ -67,7 +68,7 @@ func TestASessionHoldsAVisitorToItsStatus(t *testing.T) {
 	party := visitor(n)
 	party.Draft = must(universal.ParseDraft(visit(key, "")))
 	must(admin(n).SetStatus(t.Context(), statement(key, status.Revoked, 0)))
-	x := must(must(client.New(client.Config{URL: n.URL, Now: n.Now})).Exchange(t.Context(), party))
+	x := must(must(umclient.New(client.Config{URL: n.URL, Now: n.Now})).Exchange(t.Context(), party))
 	if x.Verdict.Outcome != universal.Rejected || x.Session.State != session.Completed {
 		t.Errorf("got %s", x.Theirs)
 	}

@@ -18,8 +18,9 @@ import (
 	"time"
 
 	"github.com/fednode/fednode/api"
-	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/audit"
+	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/client/umclient"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/manifest/universal"
@@ -58,7 +59,7 @@ func readReceipt(signed []byte) signedReceipt {
 	return r
 }
 
-func evaluate(t *testing.T, c *client.Client, e client.Evaluation) signedReceipt {
+func evaluate(t *testing.T, c *umclient.Client, e umclient.Evaluation) signedReceipt {
 	t.Helper()
 	signed, _, err := c.Evaluate(t.Context(), e)
 	if err != nil {
@@ -67,9 +68,9 @@ func evaluate(t *testing.T, c *client.Client, e client.Evaluation) signedReceipt
 	return readReceipt(signed)
 }
 
-func withRight(t *testing.T, n *testnode.Node, right string) *client.Client {
+func withRight(t *testing.T, n *testnode.Node, right string) *umclient.Client {
 	token := must(admin(n).CreateToken(t.Context(), right, right)).Secret
-	return must(client.New(client.Config{URL: n.URL, Token: token, Now: n.Now}))
+	return must(umclient.New(client.Config{URL: n.URL, Token: token, Now: n.Now}))
 }
 
 func wantCode(t *testing.T, err error, code string) {
@@ -96,7 +97,7 @@ func TestAKeyChangeAtAPeerChangesAnEvaluation(t *testing.T) {
 	await := func(signer testdoc.Key, keyRef string, signed universal.Status, reason universal.Reason) {
 		t.Helper()
 		eventually(t, "the evaluation has changed", func() bool {
-			r := evaluate(t, c, client.Evaluation{Manifest: visit(signer, keyRef)})
+			r := evaluate(t, c, umclient.Evaluation{Manifest: visit(signer, keyRef)})
 			return r.SignerAuthorization == signed && r.Reason == reason
 		})
 	}
@@ -115,19 +116,19 @@ func TestAKeyChangeAtAPeerChangesAnEvaluation(t *testing.T) {
 func TestOnlyAnAdminSetsTheClock(t *testing.T) {
 	t.Parallel()
 	n := testnode.Start(t)
-	later := client.Evaluation{Manifest: visit(key, ""), Context: universal.Context{Now: testdoc.Now.Add(2 * testdoc.Day)}}
+	later := umclient.Evaluation{Manifest: visit(key, ""), Context: universal.Context{Now: testdoc.Now.Add(2 * testdoc.Day)}}
 	for _, right := range []string{"evaluate", "publish"} {
 		c := withRight(t, n, right)
 		_, _, err := c.Evaluate(t.Context(), later)
 		wantCode(t, err, "forbidden")
-		if r := evaluate(t, c, client.Evaluation{Manifest: later.Manifest}); r.Outcome != universal.Accepted || r.ClockOverridden {
+		if r := evaluate(t, c, umclient.Evaluation{Manifest: later.Manifest}); r.Outcome != universal.Accepted || r.ClockOverridden {
 			t.Errorf("%s: got %s", right, r.bytes)
 		}
 	}
 	if r := evaluate(t, admin(n), later); r.FreshnessCheck != universal.Expired || !r.ClockOverridden {
 		t.Errorf("got %s", r.bytes)
 	}
-	if r := evaluate(t, admin(n), client.Evaluation{Manifest: []byte("{")}); r.Reason != "um:reason:structure:malformed" {
+	if r := evaluate(t, admin(n), umclient.Evaluation{Manifest: []byte("{")}); r.Reason != "um:reason:structure:malformed" {
 		t.Errorf("got %s", r.bytes)
 	}
 	_, err := withRight(t, n, "evaluate").SetStatus(t.Context(), statement(key, status.Active, 0))
@@ -146,7 +147,7 @@ func TestAChainOfReceiptsGrowsWithoutForking(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	n := testnode.StartIn(t, dir)
-	e := client.Evaluation{Manifest: visit(key, ""), Anchor: true}
+	e := umclient.Evaluation{Manifest: visit(key, ""), Anchor: true}
 	first := evaluate(t, admin(n), e).bytes
 	e.Previous, e.Anchor = first, false
 
@@ -175,13 +176,13 @@ func TestAChainOfReceiptsGrowsWithoutForking(t *testing.T) {
 	wantCode(t, err, "chain_closed")
 	e.Previous, e.Anchor = seconds[0], true
 	third := evaluate(t, admin(n), e).bytes
-	verifier := receipt.Verifier{Evaluator: must(admin(n).DID(t.Context())), CheckAnchor: client.CheckAnchor(must(proof.NewVerifier(n.Info().VKey)))}
+	verifier := receipt.Verifier{Evaluator: must(admin(n).DID(t.Context())), CheckAnchor: umclient.CheckAnchor(must(proof.NewVerifier(n.Info().VKey)))}
 	if links, err := verifier.Verify(t.Context(), first, seconds[0], third); err != nil || links[2].Anchor == nil || passesAudit(t, n).Anchors != 2 {
 		t.Errorf("got %+v, %v", links, err)
 	}
 
 	other := testnode.Start(t)
-	verifier.CheckAnchor = client.CheckAnchor(must(proof.NewVerifier(other.Info().VKey)))
+	verifier.CheckAnchor = umclient.CheckAnchor(must(proof.NewVerifier(other.Info().VKey)))
 	if _, err := verifier.Verify(t.Context(), first); !errors.Is(err, receipt.ErrBroken) || !strings.Contains(err.Error(), "transparencyAnchor") {
 		t.Errorf("under another log's key: %v", err)
 	}
@@ -207,8 +208,8 @@ func TestNothingOfAManifestIsKept(t *testing.T) {
 
 	must(c.SetStatus(ctx, statement(holder, status.Active, 0)))
 	must(c.ManifestStatus(ctx, manifestID, holder.Public()))
-	signed := evaluate(t, c, client.Evaluation{Manifest: shown, Anchor: true, Context: universal.Context{IntendedPurpose: "secret"}})
-	evaluate(t, c, client.Evaluation{Manifest: shown[:len(shown)/2], Anchor: true, Previous: signed.bytes})
+	signed := evaluate(t, c, umclient.Evaluation{Manifest: shown, Anchor: true, Context: universal.Context{IntendedPurpose: "secret"}})
+	evaluate(t, c, umclient.Evaluation{Manifest: shown[:len(shown)/2], Anchor: true, Previous: signed.bytes})
 	n.Do(http.MethodPost, "/v1/um/sessions", bytes.NewReader(shown[1:]))
 	must(c.Exchange(ctx, party))
 	must(c.SetStatus(ctx, statement(holder, status.Revoked, 0)))
@@ -256,14 +257,14 @@ func TestRacingSuspensionsWithoutATokenLogOne(t *testing.T) {
 func TestStatusFollowsItsHolder(t *testing.T) {
 	t.Parallel()
 	n, thief, ctx := testnode.Start(t), testdoc.NewKey("thief"), t.Context()
-	c, stranger := admin(n), must(client.New(client.Config{URL: n.URL, Now: n.Now}))
+	c, stranger := admin(n), must(umclient.New(client.Config{URL: n.URL, Now: n.Now}))
 	path := "/v1/um/status/" + url.PathEscape(manifestID)
-	set := func(c *client.Client, s *status.Statement, code string, want universal.Status) {
+	set := func(c *umclient.Client, s *status.Statement, code string, want universal.Status) {
 		t.Helper()
 		_, err := c.SetStatus(ctx, s)
 		wantCode(t, err, code)
 		// The manifest has no statusRef, as if a presenter had stripped it.
-		r := evaluate(t, admin(n), client.Evaluation{Manifest: visit(key, "")})
+		r := evaluate(t, admin(n), umclient.Evaluation{Manifest: visit(key, "")})
 		if r.RevocationStatus != want || (r.Outcome == universal.Rejected) != (want == universal.Revoked) {
 			t.Errorf("after %s: %s", s.Bytes(), r.bytes)
 		}

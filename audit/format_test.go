@@ -4,9 +4,9 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/audit"
 	"github.com/fednode/fednode/audit/watch"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
 )
@@ -39,7 +39,7 @@ func TestFormat3Opens(t *testing.T) {
 	}
 	var alerts []watch.Alert
 	err := watch.Run(t.Context(), watch.Config{
-		Nodes: []watch.Node{{Name: "node", Client: must(client.New(client.Config{URL: n.URL}))}}, Prefixes: []string{"urn:a"}, Once: true, Now: n.Now,
+		Nodes: []watch.Node{{Name: "node", Reader: must(client.New(client.Config{URL: n.URL}))}}, Prefixes: []string{"urn:a"}, Once: true, Now: n.Now,
 		StateFile: filepath.Join(dir, "watch.state"), Report: func(a watch.Alert) error { alerts = append(alerts, a); return nil },
 	})
 	if err != nil || len(alerts) != 1 || alerts[0].KeyID != next.ID {

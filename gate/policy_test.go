@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/gate"
 	"github.com/fednode/fednode/gate/trust"
 	"github.com/fednode/fednode/internal/testdoc"
@@ -117,7 +117,7 @@ func TestAnEmptiedListAllowsNobody(t *testing.T) {
 func TestANodeThatMayKnowOfARevocationMustAnswer(t *testing.T) {
 	down := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }))
 	defer down.Close()
-	own := trust.NewRemote(must(client.New(client.Config{URL: down.URL})), time.Second, now)
+	own := trust.FromNode(must(client.New(client.Config{URL: down.URL})), time.Second, now)
 	g := must(gate.New(gate.Config{Policy: must(gate.ParsePolicy([]byte(storeL3), folder(t, "issuers.json", store()))), Registry: own, Now: now}))
 	want(t, g, must(issued().Request(read)), "revocation_stale")
 }

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/gate/trust"
 	"github.com/fednode/fednode/internal/syntax"
 )
@@ -118,7 +118,7 @@ func (s sourceSettings) open(cfg Config) (trust.Source, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the source %.80q: %w", s.ID, err)
 	}
-	return trust.NewRemote(c, cfg.Policy.cacheFor, cfg.Now), nil
+	return trust.FromNode(c, cfg.Policy.cacheFor, cfg.Now), nil
 }
 
 func openSources(cfg Config) (sources []source, err error) {

@@ -10,7 +10,7 @@ import (
 const module = "github.com/fednode/fednode/"
 
 // layers lists the folders from the top. Imports go down only.
-var layers = []string{"cmd", "api", "peers", "gate", "audit", "api/client", "registry", "tlog", "storage", "manifest", "rotation", "internal"}
+var layers = []string{"cmd", "api", "peers", "gate", "audit", "client", "registry", "tlog", "storage", "manifest", "rotation", "internal"}
 
 func layerOf(pkg string) (layer int) {
 	for i, folder := range layers {
@@ -46,9 +46,23 @@ func TestImportsGoDown(t *testing.T) {
 
 func TestLibrariesNeedNoServer(t *testing.T) {
 	server := []string{"/labstack/", "/bbolt", "/tessera", module + "storage", module + "registry"}
-	for _, dep := range goList(t, "-deps", "../manifest/...", "../rotation", "../tlog/proof", "../tlog/entry", "../tlog/lookup", "../api/client", "../peers/evidence", "../gate/...") {
+	for _, dep := range goList(t, "-deps", "../manifest/...", "../rotation", "../tlog/proof", "../tlog/entry", "../tlog/lookup", "../client/...", "../peers/evidence", "../gate/...") {
 		if !strings.HasPrefix(dep, module+"registry/rules") && dep != module+"storage/ledger" && slices.ContainsFunc(server, func(part string) bool { return strings.Contains(dep, part) }) {
 			t.Errorf("a library depends on %s", dep)
 		}
+	}
+}
+
+// outsideModules lists the modules, other than this one, that a program links if it imports pkg.
+func outsideModules(t *testing.T, pkg string) []string {
+	t.Helper()
+	modules := goList(t, "-deps", "-f", "{{with .Module}}{{if not .Main}}{{.Path}}{{end}}{{end}}", pkg)
+	slices.Sort(modules)
+	return slices.Compact(modules)
+}
+
+func TestTheClientIsLean(t *testing.T) {
+	if modules := outsideModules(t, "../client"); len(modules) > 8 {
+		t.Errorf("package client links %d outside modules, and may link 8: %q", len(modules), modules)
 	}
 }

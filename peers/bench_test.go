@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
 	routes "github.com/fednode/fednode/internal/wire"

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/storage"

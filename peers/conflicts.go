@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/peers/evidence"

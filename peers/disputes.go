@@ -8,7 +8,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry"

@@ -9,7 +9,7 @@ import (
 
 	formats "github.com/transparency-dev/formats/proof"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/subtree"

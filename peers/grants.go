@@ -7,7 +7,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/clock"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/registry"

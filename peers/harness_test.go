@@ -16,8 +16,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/audit"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"

@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/client/umclient"
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
@@ -108,7 +110,7 @@ func TestResolversAreTheNodeAndItsActivePeers(t *testing.T) {
 	got := decode[routes.Resolvers](a.Get(routes.PathResolvers).Body)
 	for i, s := range []*site{a, b} {
 		url := s.Info().URL
-		want := routes.Resolver{DID: must(s.admin().DID(t.Context())), NodeID: s.id(), URL: url, StatusEndpoint: url + "/v1/um/status/"}
+		want := routes.Resolver{DID: must(must(umclient.New(client.Config{URL: s.url, Now: s.Now})).DID(t.Context())), NodeID: s.id(), URL: url, StatusEndpoint: url + "/v1/um/status/"}
 		if len(got.Resolvers) != 2 || got.Resolvers[i] != want || got.DID != got.Resolvers[0].DID {
 			t.Errorf("got %+v, want %+v", got, want)
 		}

@@ -8,7 +8,7 @@ import (
 	"net/url"
 	"slices"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"

@@ -5,7 +5,7 @@ import (
 	"encoding/hex"
 	"testing"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	routes "github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/tlog/entry"
 )

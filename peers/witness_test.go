@@ -20,7 +20,7 @@ import (
 	"github.com/transparency-dev/tessera/storage/posix"
 	"golang.org/x/mod/sumdb/note"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/internal/refusal"

@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/audit"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/manifest"

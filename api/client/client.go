@@ -1,130 +1,84 @@
-// Package client talks to a fednode, and believes only what it can verify.
+// Package client is the first import path of the Go client. Every name in it is an alias,
+// so values can be passed freely between this package and its successors.
 //
-// Every manifest that a [Client] returns has had its signature, its rotation
-// chain and its proof checked. Every checkpoint is checked against the newest
-// one seen before, so a node cannot shrink or rewrite its log unnoticed. With
-// [Config.Witnesses], nor can it show this client a log of its own.
-//
-// [Client.Resolve] also proves, from the log's lookup tree, that a manifest is
-// the current one or that there is none. That the tree is the right one for the
-// log takes an audit, and that the log is the node's latest, [Config.MaxAge].
-//
-// A refusal by the node matches, under errors.Is, the same Err value as it
-// would have in this process: [manifest.ErrExpired], say. [Code] names it.
+// Deprecated: use [github.com/fednode/fednode/client], which links far fewer modules, or
+// [github.com/fednode/fednode/client/umclient] for the Universal Manifest methods.
 package client
 
 import (
-	"net/http"
-	"time"
+	"crypto/sha256"
 
-	"github.com/fednode/fednode/internal/fetch"
-	"github.com/fednode/fednode/internal/refusal"
-	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/client/umclient"
+	"github.com/fednode/fednode/manifest/universal/receipt"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-var (
-	// ErrNotFound means that the node has no such thing. Only a lookup proves it.
-	ErrNotFound error = refusal.NotFound
-	// ErrLogKeyChanged means that the node's log key is not the trusted one.
-	ErrLogKeyChanged error = refusal.LogKeyChanged
-	// ErrLogShrank means that the node's log is shorter than it was.
-	ErrLogShrank error = refusal.LogShrank
+//revive:disable:exported // each name is documented where it is defined
+
+// These types are documented in package umclient.
+type (
+	Client     = umclient.Client
+	Evaluation = umclient.Evaluation
 )
 
-// Code returns the stable code of a refusal, such as "entity_conflict", from
-// this or any other package of the module. It is "" for other errors.
-func Code(err error) string { return string(refusal.Of(err)) }
+// These types are documented in package client.
+type (
+	Amendment      = client.Amendment
+	Answer         = client.Answer
+	Authorities    = client.Authorities
+	Config         = client.Config
+	Conflict       = client.Conflict
+	ConflictFilter = client.ConflictFilter
+	Cosigned       = client.Cosigned
+	Currency       = client.Currency
+	Cursor         = client.Cursor
+	Event          = client.Event
+	Node           = client.Node
+	Note           = client.Note
+	Page           = client.Page
+	PassportRecord = client.PassportRecord
+	Peer           = client.Peer
+	PeerError      = client.PeerError
+	PeerRequest    = client.PeerRequest
+	PeerStatus     = client.PeerStatus
+	Record         = client.Record
+	Status         = client.Status
+	StatusRecord   = client.StatusRecord
+	Step           = client.Step
+	Token          = client.Token
+	WitnessStatus  = client.WitnessStatus
+)
 
+// The statuses of a [Peer].
 const (
-	// maxReply is several times the largest page that a node sends.
-	maxReply = 32 << 20
-
-	// timeout is longer than a node waits for a write.
-	timeout = time.Minute
+	PeerPendingApproval = client.PeerPendingApproval
+	PeerPendingRemote   = client.PeerPendingRemote
+	PeerActive          = client.PeerActive
+	PeerRejected        = client.PeerRejected
+	PeerRemoved         = client.PeerRemoved
+	PeerForked          = client.PeerForked
 )
 
-// Config describes a client. Only URL is required.
-type Config struct {
-	// URL is the node's base URL.
-	URL string
-	// VKey is the log key to trust. Without one, the client trusts the key that
-	// it sees first and refuses any other.
-	VKey string
-	// StateDir is a folder in which that first key and the newest checkpoint
-	// outlive the client. Processes may share it. With one, the client also pins the
-	// key and the recovery key of each authority that it resolves: see [ErrKeyUnchained].
-	StateDir string
-	// Witnesses are the keys of witnesses, of which Quorum must have cosigned the
-	// checkpoint of every proof; zero is all. The client waits a few seconds for
-	// them, so a manifest that it has just published can meet the demand.
-	Witnesses []string
-	Quorum    int
-	// MaxAge, if not zero, has each lookup cover a checkpoint that they cosigned
-	// no longer ago than this. Nothing else keeps a node from showing its past.
-	MaxAge time.Duration
-	// NoLookup has [Client.Resolve] take the node's word that a manifest is current
-	// or missing, as it must for a node that keeps no lookup tree.
-	NoLookup bool
-	// Token authorizes writes. It is sent with nothing else.
-	Token string
-	// Transport makes the requests. Redirects are never followed.
-	Transport http.RoundTripper
-	// Now is the clock by which manifests expire. The default is [time.Now].
-	Now func() time.Time
-}
-
-// A Client is safe for concurrent use.
-type Client struct {
-	site   fetch.Site
-	token  string
-	now    func() time.Time
-	trust  trust
-	demand *demand
-
-	noLookup  bool
-	transport http.RoundTripper
-}
+// These errors are documented in package client.
+var (
+	ErrCosignatureStale = client.ErrCosignatureStale
+	ErrKeyUnchained     = client.ErrKeyUnchained
+	ErrLogKeyChanged    = client.ErrLogKeyChanged
+	ErrLogShrank        = client.ErrLogShrank
+	ErrNotFound         = client.ErrNotFound
+	ErrNotWitnessedYet  = client.ErrNotWitnessedYet
+	ErrRevoked          = client.ErrRevoked
+	ErrStale            = client.ErrStale
+)
 
 // New returns a client. It makes no request.
-func New(cfg Config) (*Client, error) {
-	url, err := syntax.NodeURL(cfg.URL)
-	if err != nil {
-		return nil, err
-	}
-	if cfg.VKey != "" {
-		if _, err := proof.NewVerifier(cfg.VKey); err != nil {
-			return nil, err
-		}
-	}
-	demand, err := newDemand(cfg)
-	if err != nil {
-		return nil, err
-	}
-	if cfg.Transport == nil {
-		cfg.Transport = defaultTransport
-	}
-	if cfg.Now == nil {
-		cfg.Now = time.Now
-	}
-	return &Client{
-		site:   fetch.Site{URL: url, Client: fetch.Client(cfg.Transport, maxReply), Timeout: timeout},
-		token:  cfg.Token,
-		demand: demand,
-		now:    cfg.Now,
-		trust:  trust{vkey: cfg.VKey, state: stateDir(cfg.StateDir)},
+func New(cfg Config) (*Client, error) { return umclient.New(cfg) }
 
-		noLookup:  cfg.NoLookup,
-		transport: cfg.Transport,
-	}, nil
-}
+// Code returns the stable code of a refusal, or "" for any other error.
+func Code(err error) string { return client.Code(err) }
 
-var defaultTransport = fetch.Transport(nil)
-
-// get is a request without the token.
-func get(path string) fetch.Request { return fetch.Request{Path: path} }
-
-// authorized is a request with the token.
-func (c *Client) authorized(method, path string, body []byte) fetch.Request {
-	return fetch.Request{Method: method, Path: path, Body: body, Token: c.token}
+// CheckAnchor is [umclient.CheckAnchor].
+func CheckAnchor(log *proof.Verifier) func(receipt.Anchor, [sha256.Size]byte) error {
+	return umclient.CheckAnchor(log)
 }

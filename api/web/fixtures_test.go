@@ -17,8 +17,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/api/web"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"

@@ -9,7 +9,7 @@ import (
 	"net/url"
 	"testing"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/internal/wire"

@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/clock"
 	"github.com/fednode/fednode/internal/refusal"
 )
@@ -49,12 +49,12 @@ func followWitnessed(ctx context.Context, cfg Config, n Node, vkey string, curso
 // followOnce checks twice. The first check shows the client a fresh checkpoint, after
 // which it refuses a shorter log. The second tests that all that was read is cosigned.
 func (c *witnessCheck) followOnce(ctx context.Context, vkey string, cursor client.Cursor, results chan<- result) {
-	_, failure := c.node.Client.Cosigned(ctx, 0)
+	_, failure := c.node.Reader.Cosigned(ctx, 0)
 	follow(ctx, c.node, vkey, cursor, true, func(r result) bool {
 		if r.err == nil && r.isLast() {
 			var cosigned client.Cosigned
 			if failure == nil {
-				cosigned, failure = c.node.Client.Cosigned(ctx, r.page.Cursor.Next)
+				cosigned, failure = c.node.Reader.Cosigned(ctx, r.page.Cursor.Next)
 			}
 			if failure != nil || cosigned.Cosignatures != nil {
 				c.report(ctx, failure, results)
@@ -67,7 +67,7 @@ func (c *witnessCheck) followOnce(ctx context.Context, vkey string, cursor clien
 // repeat checks until ctx is done. It returns at once if the client demands no witnesses.
 func (c *witnessCheck) repeat(ctx context.Context, results chan<- result) {
 	for pause := time.Duration(0); clock.Sleep(ctx, pause); {
-		cosigned, err := c.node.Client.Cosigned(ctx, c.read.Load())
+		cosigned, err := c.node.Reader.Cosigned(ctx, c.read.Load())
 		if err == nil && cosigned.Cosignatures == nil {
 			return
 		}

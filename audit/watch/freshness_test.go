@@ -14,8 +14,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/audit/watch"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
@@ -97,7 +97,7 @@ func (l *witnessedLog) awaitCosigned() {
 
 func (l *witnessedLog) config(report func(watch.Alert)) watch.Config {
 	return watch.Config{
-		Nodes: []watch.Node{{Name: "node", Client: must(client.New(l.demand))}}, Prefixes: []string{"urn:a"}, StateFile: l.stateFile, Now: l.now,
+		Nodes: []watch.Node{{Name: "node", Reader: must(client.New(l.demand))}}, Prefixes: []string{"urn:a"}, StateFile: l.stateFile, Now: l.now,
 		Report: func(a watch.Alert) error {
 			if a.Kind != watch.Expiring && a.Kind != watch.Expired { // they depend on today's date
 				report(a)

@@ -10,7 +10,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/manifest"

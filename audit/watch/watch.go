@@ -16,8 +16,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/audit/internal/statefile"
+	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/client/umclient"
 	"github.com/fednode/fednode/internal/clock"
 	"github.com/fednode/fednode/registry/rules"
 )
@@ -42,9 +43,13 @@ const (
 type Node struct {
 	// Name stands for it in alerts and in the state file.
 	Name string
-	// Client reaches it. If that has witnesses, with or without a MaxAge, a log that
-	// does not meet them raises an [Unwitnessed] alert, and fails [Config.Once].
-	Client *client.Client
+	// Reader reads its log. If Reader requires witnesses, with or without a MaxAge, a log
+	// that lacks their cosignatures raises an [Unwitnessed] alert, and fails [Config.Once].
+	Reader *client.Client
+	// Client takes the place of a nil Reader. It is a client of package api/client.
+	//
+	// Deprecated: use Reader.
+	Client *umclient.Client
 }
 
 // Config describes a watch. Nodes, Prefixes and Report are required.
@@ -115,6 +120,7 @@ func Run(ctx context.Context, cfg Config) (err error) {
 			return fmt.Errorf("the prefix %w", err)
 		}
 	}
+	cfg.Nodes = withReaders(cfg.Nodes)
 	hook, err := newWebhook(cfg.Webhook, cfg.Transport)
 	if err != nil {
 		return err
@@ -292,9 +298,9 @@ func follow(ctx context.Context, n Node, vkey string, cursor client.Cursor, once
 	// A request waits only after one that showed the log to be in order.
 	for wait := time.Duration(0); ; {
 		start, r := time.Now(), result{node: n.Name}
-		if r.vkey, r.err = connect(ctx, n.Client, vkey); r.err == nil {
+		if r.vkey, r.err = connect(ctx, n.Reader, vkey); r.err == nil {
 			vkey = r.vkey
-			r.page, r.err = n.Client.Events(ctx, cursor, wait)
+			r.page, r.err = n.Reader.Events(ctx, cursor, wait)
 		}
 		if !yield(r) {
 			return

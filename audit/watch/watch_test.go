@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/audit/watch"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/tlog/proof"
@@ -44,7 +44,7 @@ func newWatcher(t *testing.T, prefix string, urls ...string) *watcher {
 func (w *watcher) run(ctx context.Context, once bool, report func(watch.Alert) error) error {
 	cfg := w.Config
 	for i, url := range w.urls {
-		cfg.Nodes = append(cfg.Nodes, watch.Node{Name: fmt.Sprint("node", i), Client: must(client.New(client.Config{URL: url}))})
+		cfg.Nodes = append(cfg.Nodes, watch.Node{Name: fmt.Sprint("node", i), Reader: must(client.New(client.Config{URL: url}))})
 	}
 	cfg.Once, cfg.Report = once, report
 	return watch.Run(ctx, cfg)

@@ -17,7 +17,7 @@ import (
 
 	"github.com/anishathalye/porcupine"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/internal/wire"

@@ -20,7 +20,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/testcluster"
 )
 

@@ -15,7 +15,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/keyfile"

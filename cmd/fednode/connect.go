@@ -16,7 +16,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/client/umclient"
 	"github.com/fednode/fednode/internal/certs"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/fetch"
@@ -95,11 +96,20 @@ func (t *target) args() (args []string) {
 }
 
 func (t *target) connect(out *output) (*client.Client, client.Node, error) {
+	c, node, err := t.connectUM(out)
+	if c == nil {
+		return nil, node, err
+	}
+	return c.Client, node, err
+}
+
+// connectUM is connect for the commands that also need the Universal Manifest methods.
+func (t *target) connectUM(out *output) (*umclient.Client, client.Node, error) {
 	cfg, err := t.config()
 	if err != nil {
 		return nil, client.Node{}, err
 	}
-	c, err := client.New(cfg)
+	c, err := umclient.New(cfg)
 	if err != nil {
 		return nil, client.Node{}, usageError{err}
 	}

@@ -14,7 +14,7 @@ import (
 	"github.com/transparency-dev/merkle/rfc6962"
 	"github.com/transparency-dev/merkle/testonly"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/storage"

@@ -4,7 +4,7 @@ import (
 	"encoding/hex"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/manifest"

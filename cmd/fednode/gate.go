@@ -59,7 +59,7 @@ func (f *gateFlags) open(out *output, policy *gate.Policy) (g *gate.Gate, releas
 		if err != nil {
 			return nil, nil, err
 		}
-		cfg.Registry = trust.NewRemote(node, time.Second, time.Now)
+		cfg.Registry = trust.FromNode(node, time.Second, time.Now)
 	}
 	if f.key != "" {
 		key, err := readSigner(f.key)

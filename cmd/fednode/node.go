@@ -14,7 +14,7 @@ func nodeShowCommand(out *output) *cobra.Command {
 	show := &cobra.Command{Use: "show", Short: "Show the fingerprint and the keys that others need of a node", Args: wantArgs}
 	t := addTarget(show, reading)
 	show.RunE = func(cmd *cobra.Command, _ []string) error {
-		c, node, err := t.connect(out)
+		c, node, err := t.connectUM(out)
 		if err != nil {
 			return err
 		}

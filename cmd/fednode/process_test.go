@@ -18,7 +18,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/manifest"

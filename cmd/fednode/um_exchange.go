@@ -51,7 +51,7 @@ key that is made for this exchange. Exit status 1 means that either side rejecte
 		party.Evaluator, party.Context = *e, c
 		// --node and --data name a registry that is trusted, which the other side is not.
 		other := &target{cmd: cmd, node: args[0], state: a.sources.target.state, ca: a.sources.target.ca, isRemote: true}
-		node, _, err := other.connect(out)
+		node, _, err := other.connectUM(out)
 		if err != nil {
 			return err
 		}

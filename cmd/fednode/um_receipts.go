@@ -13,7 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client/umclient"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/safefile"
@@ -33,7 +33,7 @@ func (n *notary) evaluate(ctx context.Context, out *output, a *appraiser, source
 	if a.keyFiles != nil || a.resolvers != nil || a.facetDir != "" || a.sources.offline {
 		return usagef("the node evaluates by its own means, so --decryption-key, --save-facets, --resolver and --offline do not apply")
 	}
-	request := client.Evaluation{Manifest: data, Anchor: n.anchor}
+	request := umclient.Evaluation{Manifest: data, Anchor: n.anchor}
 	if request.Context, err = readContext(a.context); err != nil {
 		return err
 	}
@@ -48,7 +48,7 @@ func (n *notary) evaluate(ctx context.Context, out *output, a *appraiser, source
 	}
 	t := a.sources.target
 	t.data = cmp.Or(t.data, defaultData)
-	c, _, err := t.connect(out)
+	c, _, err := t.connectUM(out)
 	if err != nil {
 		return err
 	}
@@ -119,7 +119,7 @@ one on each line. A fault names the first broken link, counted from 0.`,
 			if err != nil {
 				return usagef("--vkey: %w", err)
 			}
-			v.CheckAnchor = client.CheckAnchor(log)
+			v.CheckAnchor = umclient.CheckAnchor(log)
 		}
 		var chain [][]byte
 		var sources []string

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client/umclient"
 	"github.com/fednode/fednode/internal/certs"
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/manifest/universal/did"
@@ -18,7 +18,7 @@ const resolverUsage = "HTTPS `URL` of a node to ask about the status of every ma
 type keySources struct {
 	target                *target
 	offline, allowPrivate bool
-	client                *client.Client
+	client                *umclient.Client
 }
 
 func addKeySources(cmd *cobra.Command, a access) *keySources {
@@ -30,9 +30,9 @@ func addKeySources(cmd *cobra.Command, a access) *keySources {
 }
 
 // node returns nil if none was named.
-func (s *keySources) node(out *output) (_ *client.Client, err error) {
+func (s *keySources) node(out *output) (_ *umclient.Client, err error) {
 	if s.client == nil && s.target.isNamed() {
-		s.client, _, err = s.target.connect(out)
+		s.client, _, err = s.target.connectUM(out)
 	}
 	return s.client, err
 }

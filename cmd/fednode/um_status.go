@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/manifest/universal"

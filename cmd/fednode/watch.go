@@ -13,8 +13,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/audit/watch"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/registry/rules"
 )
 
@@ -114,7 +114,7 @@ func watchedNodes(t target, urls, vkeys []string) (nodes []watch.Node, err error
 		if err != nil {
 			return nil, usageError{err}
 		}
-		nodes = append(nodes, watch.Node{Name: name, Client: c})
+		nodes = append(nodes, watch.Node{Name: name, Reader: c})
 	}
 	return nodes, nil
 }

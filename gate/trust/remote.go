@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 )
 
 // A Remote is the [Source] in another node's registry. It keeps each answer for a
@@ -17,8 +17,8 @@ type Remote struct {
 	revocations cache[[2]string, []Revocation]
 }
 
-// NewRemote makes no request.
-func NewRemote(c *client.Client, keep time.Duration, now func() time.Time) *Remote {
+// FromNode returns the source that asks c's node, and caches each answer for keep. It makes no request.
+func FromNode(c *client.Client, keep time.Duration, now func() time.Time) *Remote {
 	l := &line{keep: keep, now: now}
 	return &Remote{
 		c, newCache[string](l, func(i *Issuer) bool { return i != nil }), newCache[[2]string](l, func(r []Revocation) bool { return r != nil }),

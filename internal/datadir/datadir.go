@@ -8,8 +8,6 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/gofrs/flock"
-
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/safefile"
 )
@@ -55,22 +53,15 @@ func (d Dir) Lock() (unlock func() error, err error) {
 	if err := os.MkdirAll(string(d), 0o700); err != nil {
 		return nil, err
 	}
-	lock := flock.New(d.path("lock"))
-	if ok, err := lock.TryLock(); err != nil {
-		return nil, err
-	} else if !ok {
+	unlock, err = safefile.TryLock(d.path("lock"))
+	if errors.Is(err, safefile.ErrLocked) {
 		return nil, fmt.Errorf("the data folder %s %w", d, ErrInUse)
 	}
-	return lock.Unlock, nil
+	return unlock, err
 }
 
 // InUse reports whether a process holds the folder. It creates nothing.
-func (d Dir) InUse() bool {
-	lock := flock.New(d.path("lock"), flock.SetFlag(os.O_RDONLY))
-	defer lock.Close()
-	free, err := lock.TryLock()
-	return err == nil && !free
-}
+func (d Dir) InUse() bool { return safefile.IsLocked(d.path("lock")) }
 
 // A Contact tells commands on this machine how to reach the node.
 type Contact struct {

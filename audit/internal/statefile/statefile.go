@@ -17,15 +17,13 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/gofrs/flock"
-
 	"github.com/fednode/fednode/internal/safefile"
 )
 
 // A File is held by one process at a time. One with no path keeps nothing.
 type File[T any] struct {
 	path, header string
-	lock         *flock.Flock
+	unlock       func() error
 }
 
 // Open takes the file and reads it into value, unless there is none yet.
@@ -37,11 +35,12 @@ func Open[T any](path, header string, value *T) (*File[T], error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return nil, err
 	}
-	f.lock = flock.New(path + ".lock")
-	if ok, err := f.lock.TryLock(); err != nil {
-		return nil, err
-	} else if !ok {
+	var err error
+	switch f.unlock, err = safefile.TryLock(path + ".lock"); {
+	case errors.Is(err, safefile.ErrLocked):
 		return nil, fmt.Errorf("the state file %s is in use by another process", path)
+	case err != nil:
+		return nil, err
 	}
 	if err := f.read(value); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, errors.Join(err, f.Close())
@@ -91,8 +90,8 @@ func (f *File[T]) Save(value *T) error {
 
 // Close lets other processes have the file.
 func (f *File[T]) Close() error {
-	if f.lock == nil {
+	if f.unlock == nil {
 		return nil
 	}
-	return f.lock.Close()
+	return f.unlock()
 }

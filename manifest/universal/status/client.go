@@ -11,8 +11,6 @@ import (
 	"strings"
 	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
-
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/syntax"
@@ -51,8 +49,8 @@ type Client struct {
 	resolvers        []string
 	trusted, guarded *http.Client
 	now              func() time.Time
-	answers          *lru.Cache[[sha256.Size]byte, cached]
-	lists            *lru.Cache[string, list]
+	answers          *cache[[sha256.Size]byte, cached]
+	lists            *cache[string, resolverList]
 }
 
 // NewClient makes no request.
@@ -71,8 +69,8 @@ func NewClient(cfg Config) (*Client, error) {
 		}
 		c.resolvers = append(c.resolvers, base)
 	}
-	c.answers, _ = lru.New[[sha256.Size]byte, cached](maxCached) // fails only for a size below one
-	c.lists, _ = lru.New[string, list](len(c.resolvers) + 1)
+	c.answers = newCache[[sha256.Size]byte, cached](maxCached)
+	c.lists = newCache[string, resolverList](len(c.resolvers) + 1)
 	return c, nil
 }
 
@@ -134,14 +132,14 @@ func (c *Client) Status(ctx context.Context, q Query) Answer {
 	return join(answers)
 }
 
-type list struct {
+type resolverList struct {
 	urls []string
 	read time.Time
 }
 
 // others returns the resolvers that one lists, or did when it last answered.
 func (c *Client) others(ctx context.Context, resolver string) []string {
-	l, ok := c.lists.Get(resolver)
+	l, ok := c.lists.get(resolver)
 	if ok && c.now().Sub(l.read) < listAge {
 		return l.urls
 	}
@@ -149,13 +147,13 @@ func (c *Client) others(ctx context.Context, resolver string) []string {
 	if err != nil {
 		return l.urls
 	}
-	l = list{read: c.now()}
+	l = resolverList{read: c.now()}
 	for _, r := range reply.Resolvers {
 		if base, err := syntax.NodeURL(r.URL); err == nil && isHTTPS(base) {
 			l.urls = append(l.urls, base)
 		}
 	}
-	c.lists.Add(resolver, l)
+	c.lists.put(resolver, l)
 	return l.urls
 }
 

@@ -26,7 +26,7 @@ func (c *Client) ask(ctx context.Context, e endpoint, q Query) Answer {
 		return Answer{Reason: ReasonUnavailable, Detail: "the statusRef is not an HTTPS URL"}
 	}
 	key := sha256.Sum256(fmt.Appendf(nil, "%q %q %x", e.url, q.ID, q.Key))
-	last, isCached := c.answers.Get(key)
+	last, isCached := c.answers.get(key)
 	if last.state == Revoked {
 		return Answer{State: Revoked}
 	}
@@ -44,7 +44,7 @@ func (c *Client) ask(ctx context.Context, e endpoint, q Query) Answer {
 			return Answer{Reason: ReasonStale, Detail: "the endpoint's cursor is behind one that is known"}
 		}
 		last = cached{r, floor, c.now()}
-		c.answers.Add(key, last)
+		c.answers.put(key, last)
 	}
 	return Answer{State: last.state}
 }

@@ -1,4 +1,4 @@
-package client
+package umclient
 
 import (
 	"context"
@@ -62,14 +62,14 @@ func (c *Client) Evaluate(ctx context.Context, e Evaluation) (signed []byte, lin
 	if verifier.Evaluator, err = c.DID(ctx); err != nil {
 		return nil, link, err
 	}
-	if signed, err = post[ijson.Raw](ctx, c, wire.PathEvaluate, request); err != nil {
-		return nil, link, err
-	}
-	x, err := c.begin(ctx)
+	log, err := c.logVerifier(ctx)
 	if err != nil {
 		return nil, link, err
 	}
-	verifier.CheckAnchor = CheckAnchor(x.verifier)
+	verifier.CheckAnchor = CheckAnchor(log)
+	if signed, err = post[ijson.Raw](ctx, c.site, wire.PathEvaluate, c.token, request); err != nil {
+		return nil, link, err
+	}
 	links, err := verifier.Verify(ctx, append(chain, signed)...)
 	if err != nil {
 		return nil, link, refusal.BadReply.Errorf("the node's receipt: %s", err.Error())
@@ -78,6 +78,15 @@ func (c *Client) Evaluate(ctx context.Context, e Evaluation) (signed []byte, lin
 		return nil, receipt.Link{}, refusal.BadReply.Errorf("the node's receipt is of another manifest, or lacks its anchor")
 	}
 	return signed, link, nil
+}
+
+// logVerifier returns a verifier for the log key that the client trusts.
+func (c *Client) logVerifier(ctx context.Context) (*proof.Verifier, error) {
+	node, err := c.Connect(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return proof.NewVerifier(node.VKey)
 }
 
 // CheckAnchor returns the check, for a [receipt.Verifier], of anchors in one log.
@@ -99,10 +108,15 @@ func (c *Client) Exchange(ctx context.Context, p *session.Party) (session.Exchan
 		return session.Exchange{}, err
 	}
 	return p.Initiate(ctx, responder, func(ctx context.Context, m session.Message) (session.Message, error) {
-		body, err := ijson.Marshal(m)
-		if err != nil {
-			return session.Message{}, err
-		}
-		return fetch.JSON[session.Message](ctx, c.site, fetch.Request{Method: http.MethodPost, Path: wire.PathSessions, Body: body})
+		return post[session.Message](ctx, c.site, wire.PathSessions, "", m)
 	})
+}
+
+// post sends a message as JSON, with the token if there is one, and decodes the reply.
+func post[T, M any](ctx context.Context, node fetch.Site, path, token string, message M) (reply T, err error) {
+	body, err := ijson.Marshal(message)
+	if err != nil {
+		return reply, err
+	}
+	return fetch.JSON[T](ctx, node, fetch.Request{Method: http.MethodPost, Path: path, Body: body, Token: token})
 }

@@ -7,9 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"time"
-
-	"github.com/gofrs/flock"
 
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/safefile"
@@ -90,11 +87,11 @@ func (d stateDir) updateCheckpoint(ctx context.Context, vkey string, verifier *p
 	if err := os.MkdirAll(string(d), 0o700); err != nil {
 		return err
 	}
-	lock := flock.New(d.path(vkey, ".lock"))
-	if _, err := lock.TryLockContext(ctx, 2*time.Millisecond); err != nil {
+	unlock, err := safefile.Lock(ctx, d.path(vkey, ".lock"))
+	if err != nil {
 		return err
 	}
-	defer lock.Close()
+	defer unlock() //nolint:errcheck // nothing is written to the lock file
 	checkpoint, err := d.checkpoint(vkey, verifier)
 	if err == nil {
 		checkpoint, err = update(checkpoint)

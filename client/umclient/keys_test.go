@@ -1,9 +1,10 @@
-package client_test
+package umclient_test
 
 import (
 	"testing"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/client/umclient"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/manifest"
@@ -13,7 +14,7 @@ import (
 func TestAUniversalManifestFollowsItsKeyInTheRegistry(t *testing.T) {
 	const root, agent = "https://acme.example", "https://acme.example/agent"
 	n, first, second := testnode.Start(t), testdoc.NewKey("first"), testdoc.NewKey("second")
-	c := must(client.New(client.Config{URL: n.URL, Token: n.Token, Now: n.Now}))
+	c := must(umclient.New(client.Config{URL: n.URL, Token: n.Token, Now: n.Now}))
 	evaluator := universal.Evaluator{Keys: c.Keys(), Now: n.Now}
 	expect := func(key testdoc.Key, reason universal.Reason, signer universal.Status) {
 		t.Helper()
@@ -36,4 +37,11 @@ func TestAUniversalManifestFollowsItsKeyInTheRegistry(t *testing.T) {
 	expect(second, "um:reason:signature:key-revoked", "")
 	must(c.Retire(t.Context(), must(manifest.Parse(rotated.JCS())), "lost"))
 	expect(second, "um:reason:signature:key-revoked", "")
+}
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
 }

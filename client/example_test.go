@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"log"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/manifest"
 )
