@@ -88,7 +88,7 @@ func (s *state) decide(e entry.Entry, event rules.Event) (rules.Change, error) {
 	case e.AcceptedAt.After(e.Time.Add(rules.MaxPeerSkew)):
 		return rules.Change{}, refusal.NotYetValid.Errorf("accepted_at: %s is after the entry's own time", syntax.FormatTime(e.AcceptedAt))
 	}
-	return rules.Replay(e, event, s, &rules.Mandate{URL: terms.URL, Allow: terms.Allow, FollowRetirements: terms.FollowRetirements})
+	return rules.Replay(e, event, s, &rules.PeerPolicy{URL: terms.URL, Allow: terms.Allow, FollowRetirements: terms.FollowRetirements})
 }
 
 // checkVersion keeps a log from going back to rules that it has left.

@@ -199,11 +199,11 @@ func (f *follower) take(ctx context.Context, page page) error {
 }
 
 func (f *Federation) replicate(ctx context.Context, from storage.Peer, offers []registry.Offer) (refusals []error, err error) {
-	return f.registry.Replicate(ctx, from.NodeID, f.mandateOf(from), offers)
+	return f.registry.Replicate(ctx, from.NodeID, f.policyOf(from), offers)
 }
 
-func (f *Federation) mandateOf(p storage.Peer) rules.Mandate {
-	return rules.Mandate{URL: p.URL, Allow: p.Allow, Except: f.self.ID, NodeID: p.NodeID, FollowRetirements: p.FollowRetirements}
+func (f *Federation) policyOf(p storage.Peer) rules.PeerPolicy {
+	return rules.PeerPolicy{URL: p.URL, Allow: p.Allow, Except: f.self.ID, NodeID: p.NodeID, FollowRetirements: p.FollowRetirements}
 }
 
 // followRotation moves the pin when the peer logs a new key of its own. It

@@ -58,11 +58,11 @@ func (f *Federation) grant(ctx context.Context, w registry.Withholding) error {
 	if !ok {
 		return err
 	}
-	mandate := f.mandateOf(terms)
-	if ok, err := f.registry.CanGrant(ctx, w, &mandate); !ok {
+	policy := f.policyOf(terms)
+	if ok, err := f.registry.CanGrant(ctx, w, &policy); !ok {
 		return err
 	}
-	return f.registry.Grant(ctx, w, &mandate)
+	return f.registry.Grant(ctx, w, &policy)
 }
 
 // loggedTerms returns the record of an approved peer, if the log has its present terms.

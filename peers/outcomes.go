@@ -77,7 +77,7 @@ func (f *Federation) checkStillServed(ctx context.Context, from storage.Peer, o 
 	if head, err := f.store.Head(ctx, subject); err != nil || head == o.Entry.SHA256 {
 		return nil, err
 	}
-	if _, verdict, err := f.disputeOf(ctx, o.Document, subject, f.mandateOf(from).Covers(subject)); verdict != disputed {
+	if _, verdict, err := f.disputeOf(ctx, o.Document, subject, f.policyOf(from).Covers(subject)); verdict != disputed {
 		return nil, err
 	}
 	return refusal.KeyRevoked.Errorf("public_key: the peer serves a key that contradicts those which this node has now"), nil
@@ -102,7 +102,7 @@ func (r *recorder) record(ctx context.Context, o registry.Offer, cause error, pr
 	}
 	r.refused++
 	if isManifest(o) {
-		d, verdict, err := r.disputeOf(ctx, o.Document, subject, r.mandateOf(r.from).Covers(subject))
+		d, verdict, err := r.disputeOf(ctx, o.Document, subject, r.policyOf(r.from).Covers(subject))
 		if verdict == disputed {
 			return r.open(ctx, d, c)
 		}
@@ -192,7 +192,7 @@ func (r *recorder) recordRetirement(ctx context.Context, o registry.Offer, c sto
 	}
 	isSame, err := r.isSameAuthority(ctx, a, o)
 	_, hadDispute := r.disputes[subject]
-	if err == nil && (a.Suspended || isSame && (hadDispute || r.mandateOf(r.from).Covers(subject))) {
+	if err == nil && (a.Suspended || isSame && (hadDispute || r.policyOf(r.from).Covers(subject))) {
 		pinned, _ := a.Keys.Pinned()
 		r.refused++
 		err = r.open(ctx, storage.Dispute{Subject: subject, Retirement: true, Key: pinned.Public}, c)

@@ -89,7 +89,7 @@ func repin(next *storage.Peer, old storage.Peer, c handshake.Credentials) {
 // It takes the manifest from the handshake. Reading the peer's log again would not do,
 // because a manifest of the old chain comes first there, and could take the freed id.
 func (w *worker) finishReset(ctx context.Context, r storage.Peer, c handshake.Credentials) error {
-	if !r.Reset || r.Unlogged || !(rules.Mandate{URL: r.URL, Allow: r.Allow}).Covers(r.NodeID) {
+	if !r.Reset || r.Unlogged || !(rules.PeerPolicy{URL: r.URL, Allow: r.Allow}).Covers(r.NodeID) {
 		return nil
 	}
 	offer := []registry.Offer{{Entry: c.Entry, Document: c.Manifest().Bytes()}}

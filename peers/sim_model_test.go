@@ -41,7 +41,7 @@ type simEntry struct {
 	entry.Entry
 	document []byte
 	event    rules.Event
-	terms    *rules.Mandate
+	terms    *rules.PeerPolicy
 }
 
 // A model is a federation with no storage and no network. Every decision is made by package
@@ -69,7 +69,7 @@ type modelNode struct {
 
 // A modelLink is what a node keeps about one peer.
 type modelLink struct {
-	terms             rules.Mandate
+	terms             rules.PeerPolicy
 	cursor, rechecked int
 	isSuspect         bool
 	refused           []simEntry
@@ -134,7 +134,7 @@ func (m *model) approve(node, peer int, allow []string, followRetirements bool) 
 		n.links[peer] = &modelLink{disputes: map[string]*modelDispute{}, retired: map[string][]byte{}}
 	}
 	l := n.links[peer]
-	l.terms, l.cursor = rules.Mandate{Allow: allow, NodeID: m.nodes[peer].id, FollowRetirements: followRetirements}, 0
+	l.terms, l.cursor = rules.PeerPolicy{Allow: allow, NodeID: m.nodes[peer].id, FollowRetirements: followRetirements}, 0
 }
 
 // deliver has a node read up to count more entries of a peer.
@@ -213,7 +213,7 @@ func (l *modelLink) dispute(e simEntry, related bool) *modelDispute {
 	return d
 }
 
-func (n *modelNode) termsOf(via string) *rules.Mandate {
+func (n *modelNode) termsOf(via string) *rules.PeerPolicy {
 	for _, l := range n.links {
 		if l.terms.NodeID == via {
 			return &l.terms
@@ -223,7 +223,7 @@ func (n *modelNode) termsOf(via string) *rules.Mandate {
 }
 
 // judge logs an event if the rules accept it.
-func (n *modelNode) judge(e simEntry, terms *rules.Mandate) error {
+func (n *modelNode) judge(e simEntry, terms *rules.PeerPolicy) error {
 	e.Via, e.Withheld, e.terms = "", entry.Withheld{}, nil
 	if terms != nil {
 		e.Via, e.AcceptedAt, e.terms = terms.NodeID, testdoc.Now, new(*terms)

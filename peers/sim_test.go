@@ -122,7 +122,7 @@ func (s *schedule) describe() string {
 }
 
 func (s *schedule) isAllowed(node, peer int) bool {
-	return rules.Mandate{Allow: s.allows[node][peer]}.Covers(simAuthority)
+	return rules.PeerPolicy{Allow: s.allows[node][peer]}.Covers(simAuthority)
 }
 
 // audit replays a node's leaves as an auditor does, and watches what former keys achieve.

@@ -143,7 +143,7 @@ func (f *Federation) Pull(ctx context.Context, id, entity, token string) error {
 	if err = cmp.Or(err, f.registry.Settle(ctx)); err != nil || !slices.Contains(w.Entities, entity) {
 		return err
 	}
-	if !f.mandateOf(record).Covers(entity) {
+	if !f.policyOf(record).Covers(entity) {
 		return refusal.NotAllowed.Errorf("entity: the manifest is logged, but %.200q is withheld, as it is outside the peer's allow list", entity)
 	}
 	return refusal.EntityConflict.Errorf("entity: the manifest is logged, but %.200q is withheld, as another authority holds it", entity)

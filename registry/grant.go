@@ -43,22 +43,22 @@ func (r *Registry) Withholding(ctx context.Context, authority string) (w Withhol
 	return w, nil
 }
 
-// CanGrant reports whether any of the withheld entities is free and allowed. mandate is that
+// CanGrant reports whether any of the withheld entities is free and allowed. policy is that
 // of a peer which has offered the manifest, or nil for one that was sent to the node itself.
-func (r *Registry) CanGrant(ctx context.Context, w Withholding, mandate *rules.Mandate) (bool, error) {
-	free, _, err := r.grantable(ctx, w, mandate)
+func (r *Registry) CanGrant(ctx context.Context, w Withholding, policy *rules.PeerPolicy) (bool, error) {
+	free, _, err := r.grantable(ctx, w, policy)
 	return free, err
 }
 
 // grantable also returns an allowed entity that another authority holds, if there is one.
-func (r *Registry) grantable(ctx context.Context, w Withholding, mandate *rules.Mandate) (anyFree bool, held string, err error) {
-	mandate = cmp.Or(mandate, &r.direct)
+func (r *Registry) grantable(ctx context.Context, w Withholding, policy *rules.PeerPolicy) (anyFree bool, held string, err error) {
+	policy = cmp.Or(policy, &r.direct)
 	isServed := lapse(w.holding.Standing, r.now()) == ""
-	if !isServed || !mandate.Covers(w.Authority) {
+	if !isServed || !policy.Covers(w.Authority) {
 		return false, "", nil
 	}
 	for _, entity := range w.Entities {
-		if !mandate.Covers(entity) {
+		if !policy.Covers(entity) {
 			continue
 		}
 		switch _, err := r.store.Holding(ctx, math.MaxUint64, entity); {
@@ -74,20 +74,20 @@ func (r *Registry) grantable(ctx context.Context, w Withholding, mandate *rules.
 }
 
 // Grant logs the manifest again with those of its withheld entities that are free and allowed,
-// if it is still current. mandate is as for [Registry.CanGrant].
-func (r *Registry) Grant(ctx context.Context, w Withholding, mandate *rules.Mandate) error {
-	decide, err := w.regrant(cmp.Or(mandate, &r.direct), w.leaf.AcceptedAt)
+// if it is still current. policy is as for [Registry.CanGrant].
+func (r *Registry) Grant(ctx context.Context, w Withholding, policy *rules.PeerPolicy) error {
+	decide, err := w.regrant(cmp.Or(policy, &r.direct), w.leaf.AcceptedAt)
 	if err != nil {
 		return err
 	}
 	return r.journalAll(ctx, &write{size: len(w.holding.Document), steps: []*step{{decide: decide}}})
 }
 
-func (w Withholding) regrant(mandate *rules.Mandate, accepted time.Time) (decider, error) {
-	p := proposal{document: w.holding.Document, mandate: mandate}
+func (w Withholding) regrant(policy *rules.PeerPolicy, accepted time.Time) (decider, error) {
+	p := proposal{document: w.holding.Document, policy: policy}
 	p.leaf = entry.Entry{Type: entry.ManifestPublished, Subject: w.Authority, SHA256: w.holding.Hash, Rules: rules.Version}
-	if mandate.NodeID != "" {
-		p.leaf.Via, p.leaf.AcceptedAt = mandate.NodeID, accepted
+	if policy.NodeID != "" {
+		p.leaf.Via, p.leaf.AcceptedAt = policy.NodeID, accepted
 	}
 	var err error
 	if p.event, err = rules.Read(p.leaf, p.document, manifest.Policy{At: w.leaf.Accepted(), MaxValidity: math.MaxInt64}); err != nil {
@@ -111,7 +111,7 @@ func (r *Registry) prepareKnown(ctx context.Context, p proposal) (decider, error
 	if err != nil || w.holding.Hash != p.leaf.SHA256 || w.Via == "" || w.Via == p.leaf.Via {
 		return nil, err
 	}
-	anyFree, held, err := r.grantable(ctx, w, p.mandate)
+	anyFree, held, err := r.grantable(ctx, w, p.policy)
 	if err != nil {
 		return nil, err
 	}
@@ -123,7 +123,7 @@ func (r *Registry) prepareKnown(ctx context.Context, p proposal) (decider, error
 	if !anyFree {
 		return nil, remark
 	}
-	decide, err := w.regrant(p.mandate, p.leaf.AcceptedAt)
+	decide, err := w.regrant(p.policy, p.leaf.AcceptedAt)
 	return func(tx storage.Tx, at time.Time) (decision, error) {
 		d, err := decide(tx, at)
 		d.remark = remark

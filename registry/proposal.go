@@ -17,8 +17,8 @@ type proposal struct {
 	// leaf lacks only its time, and what is withheld.
 	leaf     entry.Entry
 	document []byte
-	// mandate is that of the peer that brought it, or says what a publisher may be granted.
-	mandate *rules.Mandate
+	// policy is that of the peer that brought it, or says what a publisher may be granted.
+	policy *rules.PeerPolicy
 	// admit, if set, can refuse what the rules have accepted. No audit repeats it.
 	admit func(*txState) error
 	// isLogged means that the leaf is that of an earlier journal, and must be borne out.
@@ -59,7 +59,7 @@ func (p proposal) decide(tx storage.Tx, at time.Time) (decision, error) {
 		judge = rules.Replay
 	}
 	state := &txState{tx: tx, needsSource: leaf.Via != "" && isRetirement(leaf.Type)}
-	change, err := judge(leaf, p.event, state, p.mandate)
+	change, err := judge(leaf, p.event, state, p.policy)
 	if err != nil {
 		return decision{}, err
 	}

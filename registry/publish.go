@@ -22,7 +22,7 @@ func (r *Registry) Publish(ctx context.Context, m *manifest.Manifest) (Record, e
 	}
 	leaf := entry.Entry{Type: entry.ManifestPublished, Subject: m.EntityURI(), SHA256: m.Hash(), Rules: rules.Version}
 	admit := func(state *txState) error { return checkNotReplaced(state, p, false) }
-	return r.propose(ctx, proposal{event: p, leaf: leaf, document: m.Bytes(), mandate: &r.direct, admit: admit})
+	return r.propose(ctx, proposal{event: p, leaf: leaf, document: m.Bytes(), policy: &r.direct, admit: admit})
 }
 
 // prepare checks the last signature that the rules may rely on.

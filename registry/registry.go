@@ -47,7 +47,7 @@ type Registry struct {
 	isShared    bool
 	maxValidity time.Duration
 	// direct is what a publisher may be granted.
-	direct rules.Mandate
+	direct rules.PeerPolicy
 	now    func() time.Time
 	logger *slog.Logger
 
@@ -68,7 +68,7 @@ func New(cfg Config) *Registry {
 		log:         cfg.Log,
 		isShared:    cfg.Lead != nil,
 		maxValidity: cmp.Or(cfg.MaxValidity, manifest.DefaultMaxValidity),
-		direct:      rules.Mandate{Allow: []string{"*"}, Except: cfg.Self},
+		direct:      rules.PeerPolicy{Allow: []string{"*"}, Except: cfg.Self},
 		now:         cfg.Now,
 		logger:      cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		queue:       make(chan *write, maxBatch),

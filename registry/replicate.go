@@ -28,7 +28,7 @@ type Offer struct {
 }
 
 // Replicate publishes, in order, those offers of the node via that the rules
-// and its mandate accept. It passes over any that the log holds already.
+// and its policy accept. It passes over any that the log holds already.
 // refusals has the outcome of each offer. That of a retirement which concerns an
 // authority here, and has not ended it, has the code "retired_by_peer".
 //
@@ -36,9 +36,9 @@ type Offer struct {
 // while the log catches up; [Registry.Settle] waits for that. After an error,
 // any of the offers may be logged, but none out of order, and it is safe to
 // make them again.
-func (r *Registry) Replicate(ctx context.Context, via string, mandate rules.Mandate, offers []Offer) (refusals []error, err error) {
+func (r *Registry) Replicate(ctx context.Context, via string, policy rules.PeerPolicy, offers []Offer) (refusals []error, err error) {
 	steps, w := make([]step, len(offers)), new(write)
-	inParallel(len(offers), func(i int) { steps[i].decide, steps[i].err = r.prepareOffer(ctx, via, mandate, offers[i]) })
+	inParallel(len(offers), func(i int) { steps[i].decide, steps[i].err = r.prepareOffer(ctx, via, policy, offers[i]) })
 	for i := range steps {
 		if s := &steps[i]; s.failed() || errors.Is(s.err, refusal.Unavailable) {
 			return nil, s.err
@@ -64,14 +64,14 @@ func (r *Registry) Replicate(ctx context.Context, via string, mandate rules.Mand
 
 // prepareOffer makes the checks that need no lock. It returns no decider for
 // an offer that is known or refused.
-func (r *Registry) prepareOffer(ctx context.Context, via string, mandate rules.Mandate, o Offer) (decider, error) {
+func (r *Registry) prepareOffer(ctx context.Context, via string, policy rules.PeerPolicy, o Offer) (decider, error) {
 	now := r.now().Truncate(time.Millisecond)
 	accepted := o.Entry.Accepted()
 	if accepted.IsZero() || accepted.After(now.Add(rules.MaxPeerSkew)) {
 		accepted = now
 	}
-	mandate.NodeID = via
-	p := proposal{mandate: &mandate, leaf: entry.Entry{
+	policy.NodeID = via
+	p := proposal{policy: &policy, leaf: entry.Entry{
 		Type: cmp.Or(o.Entry.Type, entry.ManifestPublished), Subject: o.Entry.Subject, SHA256: o.Entry.SHA256,
 		Via: via, AcceptedAt: accepted, Rules: rules.Version,
 	}}
@@ -86,7 +86,7 @@ func (r *Registry) prepareOffer(ctx context.Context, via string, mandate rules.M
 	} else if !errors.Is(err, storage.ErrNotFound) {
 		return nil, err
 	}
-	if notCovered := mandate.CheckAuthority(p.leaf.Subject); notCovered != nil && p.leaf.Type != entry.StatusChanged {
+	if notCovered := policy.CheckAuthority(p.leaf.Subject); notCovered != nil && p.leaf.Type != entry.StatusChanged {
 		// Only for an authority that the node holds is there anything to verify.
 		if holder, err := r.State(ctx).Holder(p.leaf.Subject); err != nil || holder != p.leaf.Subject {
 			return nil, cmp.Or(err, notCovered)
@@ -100,7 +100,7 @@ func (r *Registry) prepareOffer(ctx context.Context, via string, mandate rules.M
 	case *rules.Publication:
 		p.document, p.admit, err = event.Manifest().Bytes(), r.admitRelayed(event, accepted), r.prepare(ctx, event)
 	case *rules.Revocation:
-		p.document, err = event.Bytes(), r.prepareRevocation(ctx, event, mandate, o.Refused)
+		p.document, err = event.Bytes(), r.prepareRevocation(ctx, event, policy, o.Refused)
 	case *rules.Rival:
 		return nil, r.keepAsEvidence(ctx, event)
 	case rules.Notice:
@@ -153,8 +153,8 @@ func (r *Registry) admitRelayed(p *rules.Publication, accepted time.Time) func(*
 
 // prepareRevocation finds the signer outside the lock, among refused manifests if need be.
 // It leaves any refusal to the transaction, which may have accepted more by then.
-func (r *Registry) prepareRevocation(ctx context.Context, event *rules.Revocation, mandate rules.Mandate, refused []*rules.Rival) error {
-	_, err := mandate.Decide(event, r.State(ctx), time.Time{})
+func (r *Registry) prepareRevocation(ctx context.Context, event *rules.Revocation, policy rules.PeerPolicy, refused []*rules.Rival) error {
+	_, err := policy.Decide(event, r.State(ctx), time.Time{})
 	if event.NeedsEvidence(err) {
 		_, err = r.logRivals(ctx, event, refused)
 	}

@@ -21,7 +21,7 @@ func offerOf(subject string, document []byte) Offer {
 func offer(doc testdoc.Doc) Offer { return offerOf(doc.Text("entity_uri"), doc.JCS()) }
 
 func (f fixture) replicate(offers []Offer) ([]error, error) {
-	refusals, err := f.Replicate(f.Context(), "urn:peer", rules.Mandate{Allow: []string{"*"}}, offers)
+	refusals, err := f.Replicate(f.Context(), "urn:peer", rules.PeerPolicy{Allow: []string{"*"}}, offers)
 	return refusals, errors.Join(err, f.Settle(f.Context()))
 }
 

@@ -37,7 +37,7 @@ func isRetirement(entryType string) bool {
 // prepareRetirement takes a peer's retirement as one here if the peer's retirements are
 // followed, and otherwise as a suspension. A peer's own suspension is never more than that.
 func (p proposal) prepareRetirement(document []byte) (decider, error) {
-	if !p.mandate.FollowRetirements {
+	if !p.policy.FollowRetirements {
 		p.leaf.Type = entry.AuthoritySuspended
 	}
 	var err error

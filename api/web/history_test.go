@@ -115,7 +115,7 @@ func TestARivalRevokesTheKeyThatItSucceeds(t *testing.T) {
 func relay(t *testing.T, n *testnode.Node, m testdoc.Doc) {
 	e := entry.Entry{Type: entry.ManifestPublished, Subject: acme, SHA256: sha256.Sum256(m.JCS())}
 	offers := []registry.Offer{{Entry: e, Document: m.JCS()}}
-	must(0, must(n.Registry().Replicate(t.Context(), "https://peer.example.org", rules.Mandate{Allow: []string{acme}}, offers))[0])
+	must(0, must(n.Registry().Replicate(t.Context(), "https://peer.example.org", rules.PeerPolicy{Allow: []string{acme}}, offers))[0])
 }
 
 func TestRelayedKeyIDsMayDifferOrRepeat(t *testing.T) {

@@ -98,7 +98,7 @@ type watcher struct {
 	Config
 	state
 	file    *statefile.File[state]
-	watched rules.Mandate
+	watched rules.PeerPolicy
 	// alerts are raised, and not yet reported.
 	alerts []Alert
 	// unsaved is when the state first differed from the file, or zero. Urgent means
@@ -158,7 +158,7 @@ func newWatcher(cfg Config) *watcher {
 	}
 	cfg.Prefixes = slices.Compact(slices.Sorted(slices.Values(cfg.Prefixes)))
 	return &watcher{
-		Config: cfg, watched: rules.Mandate{Allow: cfg.Prefixes}, changed: true,
+		Config: cfg, watched: rules.PeerPolicy{Allow: cfg.Prefixes}, changed: true,
 		state: state{Logs: map[string]*log{}, Announced: map[hash]string{}, Disputes: map[string]dispute{}},
 	}
 }

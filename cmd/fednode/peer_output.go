@@ -51,7 +51,7 @@ func (a *peerAdmin) describe(p client.Peer) {
 		out.field(label, "%s", prefix)
 		label = ""
 	}
-	if p.NodeID != "" && p.Status != client.PeerPendingApproval && !p.Unlogged && !(rules.Mandate{URL: p.URL, Allow: p.Allow}).Covers(p.NodeID) {
+	if p.NodeID != "" && p.Status != client.PeerPendingApproval && !p.Unlogged && !(rules.PeerPolicy{URL: p.URL, Allow: p.Allow}).Covers(p.NodeID) {
 		out.field("note", "its node id is neither its URL nor allowed, so its own manifest is refused")
 	}
 	if p.FollowRetirements {

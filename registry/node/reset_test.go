@@ -225,7 +225,7 @@ func TestANodeStartsIfAnotherAuthorityHoldsItsID(t *testing.T) {
 		retireOwn(t, n)
 		squatter = must(manifest.New("urn:x", thief.Private, manifest.Terms{Now: testdoc.Now, Entities: []string{n.Info().ID}}))
 		offer := registry.Offer{Entry: entry.Entry{Subject: "urn:x", SHA256: squatter.Hash()}, Document: squatter.Bytes()}
-		must(n.Registry().Replicate(ctx, "urn:peer", rules.Mandate{Allow: []string{"*"}}, []registry.Offer{offer}))
+		must(n.Registry().Replicate(ctx, "urn:peer", rules.PeerPolicy{Allow: []string{"*"}}, []registry.Offer{offer}))
 	})
 	run(t, cfg, func(n *node.Node) {
 		if err := n.IdentityProblem(ctx); !errors.Is(err, refusal.EntityConflict) || must(n.Manifest(ctx)).EntityURI() != n.Info().ID {

@@ -19,12 +19,12 @@ func originOf(e entry.Entry) origin { return origin{e.Rules < Version, e.Time} }
 // Judge decides on an event that is about to be logged as e. terms are those of the peer
 // that brought it, if e names one. They may be nil for a reader that does not know them,
 // and what the peer may bring in is then not checked. With no peer, only their Except counts.
-func Judge(e entry.Entry, event Event, state State, terms *Mandate) (Change, error) {
-	return judge(e, event, state, mandateOf(e, terms), anyEntity)
+func Judge(e entry.Entry, event Event, state State, terms *PeerPolicy) (Change, error) {
+	return judge(e, event, state, policyOf(e, terms), anyEntity)
 }
 
-func mandateOf(e entry.Entry, terms *Mandate) Mandate {
-	m := Mandate{Allow: []string{"*"}, FollowRetirements: true}
+func policyOf(e entry.Entry, terms *PeerPolicy) PeerPolicy {
+	m := PeerPolicy{Allow: []string{"*"}, FollowRetirements: true}
 	if terms != nil {
 		m = *terms
 	}
@@ -32,17 +32,17 @@ func mandateOf(e entry.Entry, terms *Mandate) Mandate {
 	return m
 }
 
-func judge(e entry.Entry, event Event, state State, mandate Mandate, mayGrant func(string) bool) (Change, error) {
+func judge(e entry.Entry, event Event, state State, policy PeerPolicy, mayGrant func(string) bool) (Change, error) {
 	p, isManifest := event.(*Publication)
 	switch {
 	case isManifest && e.Via != "":
-		return mandate.relay(p, state, e.AcceptedAt, e.Time, mayGrant)
+		return policy.relay(p, state, e.AcceptedAt, e.Time, mayGrant)
 	case isManifest && !p.isV1:
 		return p.decide(state, arrival{accepted: e.Time, now: e.Time, mayGrant: func(entity string) bool {
-			return entity != mandate.Except && mayGrant(entity)
+			return entity != policy.Except && mayGrant(entity)
 		}})
 	case e.Via != "":
-		return mandate.Decide(event, state, e.AcceptedAt)
+		return policy.Decide(event, state, e.AcceptedAt)
 	}
 	return event.Decide(state, e.Time)
 }
@@ -52,15 +52,15 @@ func judge(e entry.Entry, event Event, state State, mandate Mandate, mayGrant fu
 //
 // A node may withhold any listed entity that the authority does not hold yet. It may grant
 // one only if that is free and allowed.
-func Replay(e entry.Entry, event Event, state State, terms *Mandate) (Change, error) {
+func Replay(e entry.Entry, event Event, state State, terms *PeerPolicy) (Change, error) {
 	p, isManifest := event.(*Publication)
 	if !isManifest {
 		return Judge(e, event, state, terms)
 	}
-	entities, mandate := p.manifest.Entities(), mandateOf(e, terms)
+	entities, policy := p.manifest.Entities(), policyOf(e, terms)
 	_, marked := e.Withheld.Split(entities)
 	withheld := setOf(marked)
-	change, err := judge(e, event, state, mandate, func(entity string) bool { return !withheld[entity] })
+	change, err := judge(e, event, state, policy, func(entity string) bool { return !withheld[entity] })
 	if err != nil {
 		return Change{}, err
 	}
@@ -75,7 +75,7 @@ func Replay(e entry.Entry, event Event, state State, terms *Mandate) (Change, er
 		if holder != "" {
 			return Change{}, entityConflict(p.manifest, entity, holder)
 		}
-		return Change{}, mandate.check("entities", entity)
+		return Change{}, policy.check("entities", entity)
 	}
 	if entry.Withhold(entities, change.Withheld) != e.Withheld {
 		return Change{}, refusal.LeafMismatch.Errorf("withheld: the entry has %d, and the rules give %d", e.Withheld.Count(), len(change.Withheld))

@@ -84,7 +84,7 @@ func (r *Retirement) names() (string, [sha256.Size]byte) {
 }
 
 // retire judges a retirement that a peer brings.
-func (m Mandate) retire(r *Retirement, state State) (Change, error) {
+func (m PeerPolicy) retire(r *Retirement, state State) (Change, error) {
 	if !m.FollowRetirements {
 		return Change{}, refusal.NotAllowed.Errorf("type: a peer cannot retire an authority")
 	}
@@ -95,7 +95,7 @@ func (m Mandate) retire(r *Retirement, state State) (Change, error) {
 }
 
 // soleSource returns the authority that a peer has retired, if it came from that peer alone.
-func (m Mandate) soleSource(r *Retirement, state State) (*Authority, error) {
+func (m PeerPolicy) soleSource(r *Retirement, state State) (*Authority, error) {
 	a, err := r.authority(state)
 	if err == nil && (a.Source == "" || a.Source != m.NodeID) {
 		return nil, refusal.NotAllowed.Errorf("entity_uri: %.200q did not come from this peer alone", r.EntityURI)
@@ -123,7 +123,7 @@ func (s *Suspension) Decide(state State, _ time.Time) (Change, error) {
 	return Change{Repeat: !a.Suspended}, nil
 }
 
-func (m Mandate) suspend(s *Suspension, state State) (Change, error) {
+func (m PeerPolicy) suspend(s *Suspension, state State) (Change, error) {
 	if s.Lifted {
 		return Change{}, refusal.NotAllowed.Errorf("type: a peer cannot lift a suspension")
 	}

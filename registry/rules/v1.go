@@ -86,7 +86,7 @@ func (r *Revocation) decideV1(a *Authority) (Change, error) {
 }
 
 // relayV1 refuses a manifest whole if the peer may not bring in all that it newly claims.
-func (m Mandate) relayV1(p *Publication, state State, accepted time.Time) (Change, error) {
+func (m PeerPolicy) relayV1(p *Publication, state State, accepted time.Time) (Change, error) {
 	if err := m.CheckAuthority(p.manifest.EntityURI()); err != nil {
 		return Change{}, err
 	}

@@ -23,7 +23,7 @@ func TestAPrefixMatchesAtABoundary(t *testing.T) {
 		"urn:":                    {"urn:a", "urns:a"},
 		"":                        {"", "urn:a /a"},
 	} {
-		m := rules.Mandate{Allow: []string{prefix}}
+		m := rules.PeerPolicy{Allow: []string{prefix}}
 		for entity := range strings.FieldsSeq(want.covered) {
 			if !m.Covers(entity) {
 				t.Errorf("%q does not cover %s", prefix, entity)
@@ -46,7 +46,7 @@ func TestAPrefixMatchesAtABoundary(t *testing.T) {
 }
 
 func TestAPeersOwnURLIsCoveredAndNothingBelowIt(t *testing.T) {
-	m := rules.Mandate{URL: "https://a.example"}
+	m := rules.PeerPolicy{URL: "https://a.example"}
 	if !m.Covers("https://a.example") || m.Covers("https://a.example/x") {
 		t.Error("the URL is not covered exactly")
 	}

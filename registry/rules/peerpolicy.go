@@ -15,8 +15,8 @@ import (
 // not believed, or a peer could bring in a manifest that is not yet valid.
 const MaxPeerSkew = time.Minute
 
-// A Mandate is what a peer may bring in.
-type Mandate struct {
+// A PeerPolicy is what a peer may bring in.
+type PeerPolicy struct {
 	// URL is the peer's own. It is covered, but nothing below it.
 	URL string
 	// Allow lists URI prefixes, or "*" for every URI.
@@ -32,7 +32,7 @@ type Mandate struct {
 }
 
 // Covers reports whether the peer may bring in entity.
-func (m Mandate) Covers(entity string) bool {
+func (m PeerPolicy) Covers(entity string) bool {
 	if entity == m.Except {
 		return false
 	}
@@ -57,7 +57,7 @@ func isUnder(entity, prefix string) bool {
 	return strings.ContainsAny(prefix[len(prefix)-1:]+rest[:1], boundaries)
 }
 
-// CheckPrefix refuses what could not serve in [Mandate.Allow].
+// CheckPrefix refuses what could not serve in [PeerPolicy.Allow].
 func CheckPrefix(prefix string) error {
 	switch {
 	case prefix == "*":
@@ -71,11 +71,11 @@ func CheckPrefix(prefix string) error {
 	return err
 }
 
-// CheckAuthority refuses an authority that the mandate does not cover. It needs no
-// signature, and is all that [Mandate.Decide] says of one that the node does not hold.
-func (m Mandate) CheckAuthority(uri string) error { return m.check("entity_uri", uri) }
+// CheckAuthority refuses an authority that the policy does not cover. It needs no
+// signature, and is all that [PeerPolicy.Decide] says of one that the node does not hold.
+func (m PeerPolicy) CheckAuthority(uri string) error { return m.check("entity_uri", uri) }
 
-func (m Mandate) check(member string, entities ...string) error {
+func (m PeerPolicy) check(member string, entities ...string) error {
 	for _, entity := range entities {
 		if !m.Covers(entity) {
 			return refusal.NotAllowed.Errorf("%s: %.200q is outside the peer's allow list", member, entity)
@@ -84,17 +84,17 @@ func (m Mandate) check(member string, entities ...string) error {
 	return nil
 }
 
-// DecideVia is [Mandate.Decide] for a manifest.
-func (p *Publication) DecideVia(state State, accepted time.Time, m Mandate) (Change, error) {
+// DecideVia is [PeerPolicy.Decide] for a manifest.
+func (p *Publication) DecideVia(state State, accepted time.Time, m PeerPolicy) (Change, error) {
 	return m.Decide(p, state, accepted)
 }
 
 // Decide judges an event that a peer brings, at the time when the first node accepted it.
 //
-// The mandate must cover the authority, unless the node holds that and the event is a
-// revocation or a recovery. Of a manifest, it withholds what the mandate does not cover.
+// The policy must cover the authority, unless the node holds that and the event is a
+// revocation or a recovery. Of a manifest, it withholds what the policy does not cover.
 // Any peer can bring a status.
-func (m Mandate) Decide(e Event, state State, accepted time.Time) (Change, error) {
+func (m PeerPolicy) Decide(e Event, state State, accepted time.Time) (Change, error) {
 	authority, _ := e.names()
 	notCovered := m.CheckAuthority(authority)
 	switch e := e.(type) {
@@ -125,7 +125,7 @@ func (m Mandate) Decide(e Event, state State, accepted time.Time) (Change, error
 }
 
 // relay judges a manifest. It grants only the entities that mayGrant accepts too.
-func (m Mandate) relay(p *Publication, state State, accepted, now time.Time, mayGrant func(string) bool) (Change, error) {
+func (m PeerPolicy) relay(p *Publication, state State, accepted, now time.Time, mayGrant func(string) bool) (Change, error) {
 	if p.isV1 {
 		return m.relayV1(p, state, accepted)
 	}

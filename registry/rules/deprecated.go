@@ -1,0 +1,6 @@
+package rules
+
+// Mandate is the former name of [PeerPolicy].
+//
+// Deprecated: use [PeerPolicy].
+type Mandate = PeerPolicy
