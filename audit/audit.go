@@ -75,26 +75,6 @@ func haltf(index uint64, rule refusal.Code, format string, args ...any) halt {
 	return halt{Finding{Index: index, Rule: string(rule), Detail: fmt.Sprintf(format, args...)}}
 }
 
-// Counts are those of all the entries replayed, in this run and earlier ones.
-type Counts struct {
-	Manifests   uint64 `json:"manifests"`
-	Recoveries  uint64 `json:"recoveries"`
-	Revocations uint64 `json:"revocations"`
-	// Retirements rest on the operator's word alone.
-	Retirements uint64 `json:"retirements"`
-	// Suspensions are peers' retirements that have stopped an authority from being served.
-	Suspensions uint64 `json:"suspensions"`
-	// Grants are the entries that log a manifest again, for entities that were withheld.
-	Grants    uint64 `json:"grants"`
-	Roots     uint64 `json:"roots"`
-	Statuses  uint64 `json:"statuses"`
-	Passports uint64 `json:"passport_revocations"`
-	// Anchors are hashes of what the log does not hold, so there is nothing to check.
-	Anchors uint64 `json:"anchors"`
-	// Unknown entries are of types that this version cannot check.
-	Unknown uint64 `json:"unknown"`
-}
-
 // A Report is the outcome of an audit. The log has passed if it has no findings.
 type Report struct {
 	// Checkpoint is the newest that the tiles were shown to match.

@@ -22,7 +22,7 @@ func (s *state) replay(r reading) {
 		err = s.apply(r.entry, r.event)
 	case r.entry.Type == entry.IndexRoot:
 		err = s.checkRoot(r.entry)
-	case r.entry.Type == entry.PeerAdmitted || r.entry.Type == entry.PeerRemoved:
+	case r.entry.Definition().Kind == entry.KindPeering:
 		err = s.setTerms(r.entry, r.document)
 	case r.entry.IsAnchor():
 		s.Anchors++
@@ -102,30 +102,6 @@ func (s *state) checkVersion(e entry.Entry) error {
 		s.LogRules = e.Rules
 	}
 	return nil
-}
-
-func (s *state) count(entryType string, change rules.Change) {
-	switch entryType {
-	case entry.ManifestPublished:
-		if change.Regranted {
-			s.Grants++
-		} else {
-			s.Manifests++
-		}
-	case entry.AuthoritySuspended:
-		s.Suspensions++
-	case entry.KeyRevoked:
-		s.Revocations++
-	case entry.AuthorityRetired:
-		s.Retirements++
-	case entry.StatusChanged:
-		s.Statuses++
-	case entry.PassportRevoked:
-		s.Passports++
-	}
-	if change.Recovered {
-		s.Recoveries++
-	}
 }
 
 func (s *state) setTerms(e entry.Entry, document []byte) error {

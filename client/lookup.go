@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"slices"
 	"time"
 
 	"github.com/fednode/fednode/internal/ijson"
@@ -151,7 +150,7 @@ func (l lookup) isOutdatedBy(e Event, entity string) bool {
 	case e.Entry.Type == entry.IndexRoot:
 		return e.Index > l.Root.Index
 	case l.Manifest != nil && e.Entry.Subject == l.Manifest.EntityURI(), l.Revocation != nil && e.Entry.Subject == l.Revocation.EntityURI():
-		return !e.Entry.IsAnchor() && !slices.Contains([]string{entry.PeerAdmitted, entry.PeerRemoved, entry.StatusChanged, entry.PassportRevoked}, e.Entry.Type)
+		return e.Entry.ChangesAuthority() || !e.Entry.IsKnown() // a type from a later version might
 	case e.Entry.Type == entry.ManifestPublished:
 		m, err := manifest.Parse(e.Document)
 		return err != nil || Record{Manifest: m, Inclusion: proof.Inclusion{Entry: e.Entry}}.holds(entity)

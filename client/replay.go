@@ -107,7 +107,7 @@ func (h *replay) add(ctx context.Context, x exchange, e wire.Event) error {
 			return err
 		}
 		broken = h.amend(ctx, amendment)
-	case logged.HasDocument() || logged.IsAnchor() || logged.Type == entry.IndexRoot || !slices.Contains([]string{"", h.holder, h.entity}, logged.Subject):
+	case logged.IsKnown() || !slices.Contains([]string{"", h.holder, h.entity}, logged.Subject):
 		broken = errors.New("it is not an event of the entity's holder")
 	default:
 		// A type from a later version is passed over, and excuses nothing after it.

@@ -19,11 +19,6 @@ import (
 )
 
 const (
-	// reader goes up when the follower learns a type of entry. It then reads each
-	// log again, for what it has passed over. Version 1 learnt revocations, 2 statuses,
-	// 3 passport revocations, and 4 retirements and the second version of the rules.
-	reader = 4
-
 	// maxPoll is well within the longest wait that a node grants.
 	maxPoll = 30 * time.Second
 
@@ -35,11 +30,11 @@ const (
 	maxHeld = 4 << 20
 )
 
-// replicated are the types of entry that a peer may bring in.
-var replicated = []string{
-	entry.ManifestPublished, entry.KeyRevoked, entry.RivalRecorded, entry.AuthorityRetired, entry.AuthoritySuspended,
-	entry.StatusChanged, entry.PassportRevoked,
-}
+// replicationVersion goes up whenever a new type of entry is replicated. A follower whose
+// cursor has a lower version reads the peer's log again, for the entries that it skipped.
+var replicationVersion = slices.MaxFunc(entry.Definitions(), func(a, b entry.Definition) int {
+	return cmp.Compare(a.ReplicatedSince, b.ReplicatedSince)
+}).ReplicatedSince
 
 // A follower takes a peer's log in, a page at a time.
 type follower struct {
@@ -90,8 +85,9 @@ func (f *follower) resume(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	again := f.terms.Reread && (f.cursor.Refused > 0 || withholdings != nil) || f.cursor.Reader < reader && f.cursor.Next > 0
-	if f.cursor.Reader = reader; again {
+	again := f.terms.Reread && (f.cursor.Refused > 0 || withholdings != nil) || f.cursor.Reader < replicationVersion && f.cursor.Next > 0
+	f.cursor.Reader = replicationVersion
+	if again {
 		f.cursor.Next, f.cursor.Edge, f.cursor.Refused = 0, nil, 0
 		if err := f.keep(ctx); err != nil {
 			return err
@@ -159,7 +155,7 @@ func (f *follower) take(ctx context.Context, page page) error {
 	var next error
 	for _, e := range page.events {
 		switch {
-		case slices.Contains(replicated, e.Entry.Type):
+		case e.Entry.Replicates():
 			offers, indexes = append(offers, e.Offer), append(indexes, e.index)
 			if err := f.followRotation(ctx, e.Offer); err != nil {
 				return err

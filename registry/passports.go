@@ -2,6 +2,7 @@ package registry
 
 import (
 	"context"
+	"crypto/sha256"
 	"math"
 
 	"github.com/fednode/fednode/registry/rules"
@@ -50,4 +51,19 @@ func (v View) Holder(ctx context.Context, entity string) (h Holder, err error) {
 		h.Keys, err = v.registry.store.Keys(ctx, h.URI)
 	}
 	return h, err
+}
+
+// AnchorAttestations journals an anchor for each hash that has none. It is safe to repeat.
+func (r *Registry) AnchorAttestations(ctx context.Context, subject string, hashes [][sha256.Size]byte) error {
+	w := new(write)
+	for _, hash := range hashes {
+		w.steps = append(w.steps, &step{decide: anchoring(entry.Entry{Type: entry.AttestationAnchored, Subject: subject, SHA256: hash})})
+	}
+	return r.journalAll(ctx, w)
+}
+
+// AttestationAnchor returns the anchor of the attestation with this hash.
+func (v View) AttestationAnchor(ctx context.Context, hash [sha256.Size]byte) (storage.Event, error) {
+	e, err := v.registry.store.Latest(ctx, v.Size(), anchorTopic(hash))
+	return e, notFound(err, "no attestation with the hash %x is anchored yet", hash)
 }

@@ -54,8 +54,7 @@ func (r *Registry) Replicate(ctx context.Context, via string, policy rules.PeerP
 		if s.err == nil {
 			s.err = s.remark
 		}
-		// Peers hear a holder's statements in any order, and that is no conflict.
-		if !errors.Is(s.err, refusal.StaleStatus) && !errors.Is(s.err, refusal.StatusFinal) {
+		if !rules.IsSuperseded(s.err) {
 			refusals[i] = s.err
 		}
 	}
@@ -86,7 +85,7 @@ func (r *Registry) prepareOffer(ctx context.Context, via string, policy rules.Pe
 	} else if !errors.Is(err, storage.ErrNotFound) {
 		return nil, err
 	}
-	if notCovered := policy.CheckAuthority(p.leaf.Subject); notCovered != nil && p.leaf.Type != entry.StatusChanged {
+	if notCovered := policy.CheckAuthority(p.leaf.Subject); notCovered != nil && p.leaf.Definition().Kind != entry.KindNotice {
 		// Only for an authority that the node holds is there anything to verify.
 		if holder, err := r.State(ctx).Holder(p.leaf.Subject); err != nil || holder != p.leaf.Subject {
 			return nil, cmp.Or(err, notCovered)

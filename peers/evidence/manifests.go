@@ -27,10 +27,10 @@ func (e Evidence) logged(f *Finding) (entry.Entry, error) {
 	if err != nil {
 		return entry.Entry{}, fmt.Errorf("proof: %w", err)
 	}
-	kind := map[string]string{
-		entry.ManifestPublished: "manifest", entry.KeyRevoked: "revocation", entry.StatusChanged: "status statement", entry.PassportRevoked: "passport revocation",
-		entry.AuthorityRetired: "retirement", entry.AuthoritySuspended: "suspension", entry.RivalRecorded: "rival manifest",
-	}[in.Entry.Type]
+	var kind string
+	if in.Entry.Replicates() {
+		kind = in.Entry.Definition().Document
+	}
 	if kind == "" || in.Entry.SHA256 != sha256.Sum256([]byte(e.Document)) {
 		return entry.Entry{}, fmt.Errorf("document: is not the %s that entry %d records", cmp.Or(kind, "manifest"), in.Index)
 	}

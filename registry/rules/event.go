@@ -6,80 +6,45 @@ import (
 
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
-	"github.com/fednode/fednode/manifest/universal/status"
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// An Event has passed the checks which need no state. It is a change to one
-// authority, that is a [*Publication], a [*Revocation], a [*Retirement], a
-// [*Suspension] or a [*Rival], or else a [Notice]. Later versions may add more.
+// An Event is a document that has passed the checks that need no state. It either changes
+// one authority, as a [*Publication], [*Revocation], [*Retirement], [*Suspension] or
+// [*Rival] does, or is a [Notice]. Later versions may add more.
 type Event interface {
-	// Decide judges it against state, at the time when it was first accepted.
+	// Decide judges the event against state, as of the time when it was first accepted.
 	Decide(state State, at time.Time) (Change, error)
 	// Apply returns the authority after the change that Decide returned.
 	Apply(before *Authority, change Change) *Authority
 
+	// names returns the subject and the hash that the event's entry must have.
 	names() (authority string, hash [sha256.Size]byte)
 }
 
-// Read returns the event that a log's entry records, or nil if the rules do
-// not judge entries of its type. A manifest is verified under policy. The event
-// follows the version of the rules that the entry carries.
-func Read(e entry.Entry, document []byte, policy manifest.Policy) (event Event, err error) {
-	switch e.Type {
-	case entry.ManifestPublished:
-		event, err = readPublication(e, document, policy)
-	case entry.KeyRevoked:
-		var r *manifest.Revocation
-		if r, err = manifest.ParseRevocation(document); err == nil {
-			event = &Revocation{Revocation: r, origin: originOf(e)}
-		}
-	case entry.AuthorityRetired:
-		event, err = parseRetirement(document)
-	case entry.AuthoritySuspended, entry.AuthorityResumed:
-		s := &Suspension{Lifted: e.Type == entry.AuthorityResumed}
-		s.Retirement, err = parseRetirement(document)
-		event = s
-	case entry.RivalRecorded:
-		event, err = parseRival(document)
-	case entry.StatusChanged:
-		var s *status.Statement
-		if s, err = status.Parse(document); err == nil {
-			event, err = VerifyStatus(s)
-		}
-	case entry.PassportRevoked:
-		var r *PassportRevocation
-		if r, err = ParsePassportRevocation(document); err == nil {
-			r.origin, event = originOf(e), r
-		}
-	default:
+// A reader parses the document of an entry, and makes the checks that need no state.
+type reader func(e entry.Entry, document []byte, policy manifest.Policy) (Event, error)
+
+// readers has the reader of each entry type that the rules judge. The file that implements
+// a type adds its reader in an init function.
+var readers = map[string]reader{}
+
+// Read returns the event that a log entry records, or nil if the rules do not judge
+// entries of its type. A manifest is verified under policy. The event follows the
+// version of the rules that the entry carries.
+func Read(e entry.Entry, document []byte, policy manifest.Policy) (Event, error) {
+	read, ok := readers[e.Type]
+	if !ok {
 		return nil, nil
 	}
+	event, err := read(e, document, policy)
 	if err != nil {
 		return nil, err
 	}
 	if authority, hash := event.names(); authority != e.Subject || hash != e.SHA256 {
-		return nil, refusal.LeafMismatch.Errorf("the entry's subject or hash is not that of its document")
+		return nil, refusal.LeafMismatch.Errorf("the entry's subject or hash does not match its document")
 	}
 	return event, nil
-}
-
-func readPublication(e entry.Entry, document []byte, policy manifest.Policy) (*Publication, error) {
-	m, err := manifest.Parse(document)
-	if err != nil {
-		return nil, err
-	}
-	return VerifyLogged(m, e, policy)
-}
-
-// VerifyLogged is [Verify] for the manifest of an entry, whose version of the rules it follows.
-func VerifyLogged(m *manifest.Manifest, e entry.Entry, policy manifest.Policy) (*Publication, error) {
-	p, err := Verify(m, policy)
-	if err != nil {
-		return nil, err
-	}
-	p.origin = originOf(e)
-	return p, nil
 }
 
 // living returns the authority with this URI, unless it is unknown or retired.

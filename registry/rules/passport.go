@@ -14,7 +14,20 @@ import (
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest"
+	"github.com/fednode/fednode/tlog/entry"
 )
+
+func init() {
+	readers[entry.PassportRevoked] = func(e entry.Entry, document []byte, _ manifest.Policy) (Event, error) {
+		r, err := ParsePassportRevocation(document)
+		if err != nil {
+			return nil, err
+		}
+		r.origin = originOf(e)
+		return r, nil
+	}
+}
 
 const (
 	passportRevocationType = "passport_revocation"
@@ -117,6 +130,14 @@ func PassportTopic(issuer, passportID string, n int) Topic {
 // Decide implements [Event]. Only the current key may sign. The time plays no part.
 func (r *PassportRevocation) Decide(state State, _ time.Time) (Change, error) {
 	return r.decide(state, false)
+}
+
+// decideVia requires that the peer's allow list covers the issuer.
+func (r *PassportRevocation) decideVia(policy PeerPolicy, state State, _ time.Time) (Change, error) {
+	if err := policy.CheckAuthority(r.terms.Issuer); err != nil {
+		return Change{}, err
+	}
+	return r.decide(state, true)
 }
 
 // decide takes a former key if a peer has relayed the statement, as another peer

@@ -93,24 +93,19 @@ func (p *Publication) DecideVia(state State, accepted time.Time, m PeerPolicy) (
 //
 // The policy must cover the authority, unless the node holds that and the event is a
 // revocation or a recovery. Of a manifest, it withholds what the policy does not cover.
-// Any peer can bring a status.
+// Each type of [Notice] has its own condition.
 func (m PeerPolicy) Decide(e Event, state State, accepted time.Time) (Change, error) {
 	authority, _ := e.names()
 	notCovered := m.CheckAuthority(authority)
 	switch e := e.(type) {
-	case *Status:
-		return e.Decide(state, accepted) // it claims nothing, and proves its own right
+	case Notice:
+		return e.decideVia(m, state, accepted)
 	case *Publication:
 		return m.relay(e, state, accepted, cmp.Or(e.logged, accepted), anyEntity)
 	case *Retirement:
 		return m.retire(e, state)
 	case *Suspension:
 		return m.suspend(e, state)
-	case *PassportRevocation:
-		if notCovered != nil {
-			return Change{}, notCovered
-		}
-		return e.decide(state, true)
 	case *Revocation:
 		if e.isV1 && notCovered != nil {
 			return Change{}, notCovered

@@ -11,7 +11,18 @@ import (
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry/rules/internal/keyhistory"
 	"github.com/fednode/fednode/rotation"
+	"github.com/fednode/fednode/tlog/entry"
 )
+
+func init() {
+	readers[entry.ManifestPublished] = func(e entry.Entry, document []byte, policy manifest.Policy) (Event, error) {
+		m, err := manifest.Parse(document)
+		if err != nil {
+			return nil, err
+		}
+		return VerifyLogged(m, e, policy)
+	}
+}
 
 // A Publication is a manifest that has passed every check that needs no
 // state. Those are the costly ones, so they are made apart, outside any lock.
@@ -200,4 +211,14 @@ func setOf(items []string) map[string]bool {
 		set[item] = true
 	}
 	return set
+}
+
+// VerifyLogged is [Verify] for the manifest of an entry, whose version of the rules it follows.
+func VerifyLogged(m *manifest.Manifest, e entry.Entry, policy manifest.Policy) (*Publication, error) {
+	p, err := Verify(m, policy)
+	if err != nil {
+		return nil, err
+	}
+	p.origin = originOf(e)
+	return p, nil
 }

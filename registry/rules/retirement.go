@@ -11,8 +11,21 @@ import (
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/rotation"
+	"github.com/fednode/fednode/tlog/entry"
 )
+
+func init() {
+	readers[entry.AuthorityRetired] = func(_ entry.Entry, document []byte, _ manifest.Policy) (Event, error) {
+		return parseRetirement(document)
+	}
+	readSuspension := func(e entry.Entry, document []byte, _ manifest.Policy) (Event, error) {
+		r, err := parseRetirement(document)
+		return &Suspension{Retirement: r, Lifted: e.Type == entry.AuthorityResumed}, err
+	}
+	readers[entry.AuthoritySuspended], readers[entry.AuthorityResumed] = readSuspension, readSuspension
+}
 
 const retirementType = "authority_retirement"
 

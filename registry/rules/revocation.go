@@ -7,7 +7,15 @@ import (
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry/rules/internal/keyhistory"
+	"github.com/fednode/fednode/tlog/entry"
 )
+
+func init() {
+	readers[entry.KeyRevoked] = func(e entry.Entry, document []byte, _ manifest.Policy) (Event, error) {
+		r, err := manifest.ParseRevocation(document)
+		return &Revocation{Revocation: r, origin: originOf(e)}, err
+	}
+}
 
 // Anyone may send a revocation, so these bound what one can cost. See [Revocation.Admit].
 const (

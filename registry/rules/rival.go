@@ -12,7 +12,14 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry/rules/internal/keyhistory"
+	"github.com/fednode/fednode/tlog/entry"
 )
+
+func init() {
+	readers[entry.RivalRecorded] = func(_ entry.Entry, document []byte, _ manifest.Policy) (Event, error) {
+		return parseRival(document)
+	}
+}
 
 const rivalType = "rival_manifest"
 

@@ -15,47 +15,12 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"slices"
 	"strconv"
 	"time"
 
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"
-)
-
-const (
-	// ManifestPublished is the type of the entry that records a manifest. The current
-	// manifest is recorded again when the node grants it entities that it had withheld.
-	ManifestPublished = "manifest.published"
-	// PeerAdmitted records the terms on which the node follows a peer.
-	PeerAdmitted = "peer.admitted"
-	// PeerRemoved records the end of those terms.
-	PeerRemoved = "peer.removed"
-	// KeyRevoked records a revocation.
-	KeyRevoked = "key.revoked"
-	// AuthorityRetired records the operator's decision to end an authority.
-	AuthorityRetired = "authority.retired"
-	// AuthoritySuspended records that the node stops serving an authority, because the
-	// only peer that it came from has retired it. The document is that retirement.
-	AuthoritySuspended = "authority.suspended"
-	// AuthorityResumed records the operator's decision to serve it again.
-	AuthorityResumed = "authority.resumed"
-	// RivalRecorded records a manifest that the node has refused, as the evidence that
-	// the signer of a revocation is a successor of the revoked key.
-	RivalRecorded = "rival.recorded"
-	// IndexRoot records a root of the tree of package lookup. It has Size and Root
-	// in place of a subject and a document.
-	IndexRoot = "index.root"
-	// StatusChanged records a holder's statement about a Universal Manifest.
-	StatusChanged = "status.changed"
-	// ReceiptAnchored records the hash of a receipt. Its subject is the node, and
-	// the receipt itself is never stored.
-	ReceiptAnchored = "receipt.anchored"
-	// PassportRevoked records an issuer's statement about a Uniplex passport.
-	PassportRevoked = "passport.revoked"
-	// AttestationAnchored is [ReceiptAnchored] for the attestation of a gate.
-	AttestationAnchored = "attestation.anchored"
 )
 
 // An Entry is one event. If its type is unknown, SHA256 is zero, and Subject
@@ -122,20 +87,6 @@ func ParseWith(leaf, document []byte) (Entry, error) {
 	return e, nil
 }
 
-// HasDocument reports whether the entry is of a known type that names a document.
-func (e Entry) HasDocument() bool {
-	return e.ChangesAuthority() || slices.Contains([]string{PeerAdmitted, PeerRemoved, StatusChanged, PassportRevoked}, e.Type)
-}
-
-// ChangesAuthority reports whether the entry belongs in the history of the authority
-// that is its subject.
-func (e Entry) ChangesAuthority() bool {
-	return slices.Contains([]string{ManifestPublished, KeyRevoked, AuthorityRetired, AuthoritySuspended, AuthorityResumed, RivalRecorded}, e.Type)
-}
-
-// IsAnchor reports whether the entry has the hash of something that the log does not hold.
-func (e Entry) IsAnchor() bool { return e.Type == ReceiptAnchored || e.Type == AttestationAnchored }
-
 // Parse reads a leaf.
 func Parse(leaf []byte) (Entry, error) {
 	doc, err := ijson.ParseObject(leaf)
@@ -153,7 +104,7 @@ func Parse(leaf []byte) (Entry, error) {
 	switch {
 	case e.Type == IndexRoot:
 		e.Size, e.Root = ijson.Count(f, "size"), ijson.Text(f, "root", syntax.SHA256)
-	case e.HasDocument() || e.IsAnchor():
+	case e.IsKnown():
 		e.Subject = ijson.Text(f, "subject", syntax.URI)
 		e.SHA256 = ijson.Text(f, "sha256", syntax.SHA256)
 		if doc.Has("via") {
