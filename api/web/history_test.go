@@ -173,7 +173,7 @@ func TestEventsThatDependOnKeysFromBeforeTheGrant(t *testing.T) {
 	b.wantText("[data-step=failed]", "own history does not lead")
 	ofAuthority(func(events []any) []any { return events[2:] })
 	b.wantVerdict("in_doubt", "history")
-	b.wantText("[data-step=failed]", "signed neither")
+	b.wantText("[data-step=failed]", "names no key of this history")
 }
 
 func TestAnAuthoritysLongHistoryIsNotRead(t *testing.T) {
@@ -240,11 +240,10 @@ func TestLoggedEventsWithNoRight(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			liar := newLiar(t)
-			liar.Publish(withAgent(k0))
-			liar.Publish(owned)
-			for _, e := range c.events {
+			liar.Index.Set(owned, acme, agent)
+			for i, e := range append([]event{publication(withAgent(k0)), publication(owned)}, c.events...) {
 				leaf := testnode.Leaf(e.entryType, acme, e.doc).With("rules", 2)
-				if e.entryType == entry.AuthoritySuspended {
+				if i < 2 || e.entryType == entry.AuthoritySuspended {
 					leaf = leaf.With("via", "https://peer.example.org").With("accepted_at", testdoc.At(0))
 				}
 				liar.Log(leaf, e.doc)

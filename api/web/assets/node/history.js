@@ -48,7 +48,8 @@ export async function* readHistory(log, entity, answer) {
       const { events, next } = await readPage(log, entity, from);
       for await (const { inclusion, document } of events) {
         if (inclusion.index >= answer.root.entry.size) settle();
-        steps.push(await history.add(inclusion, document));
+        const step = await history.add(inclusion, document);
+        if (step) steps.push(step);
       }
       from = next;
       if (next === undefined) settle();
@@ -61,7 +62,8 @@ export async function* readHistory(log, entity, answer) {
 }
 
 /**
- * pastReader returns a function that replays an authority's own history up to an index.
+ * pastReader returns a function that replays an authority's own events before an index. It passes
+ * over those of other authorities that have held its URI.
  * @param {Log} log
  */
 function pastReader(log) {
@@ -75,12 +77,12 @@ function pastReader(log) {
       }
       const { events, next } = await readPage(log, authority, from);
       for await (const { inclusion, document } of events) {
-        if (inclusion.index >= before) return history;
-        await history.add(inclusion, document);
+        if (inclusion.index >= before) return inclusion.index === before ? history : undefined;
+        if (inclusion.entry.subject === authority) await history.add(inclusion, document);
       }
       from = next;
     }
-    return history;
+    return undefined;
   };
   return readPast;
 }

@@ -6,6 +6,7 @@
 /** @import { Role } from "../verify/revokers.js" */
 /** @import { Key } from "../verify/types.js" */
 
+import { isSame } from "../verify/keys.js";
 import { Refusal } from "../verify/report.js";
 import { keyBytes, reason } from "./documents.js";
 import { append, focus, h } from "./dom.js";
@@ -65,6 +66,10 @@ function describe(step) {
       return [REVOKERS[step.role], " revoked ", key(step.revocation.key),
         step.withSuccessors && " and every key that rotations reach from it", ". Reason: ", reason(step.revocation.reason)];
     case "rival":
+      if (isSame(step.rival.key.bytes, step.oldKey.bytes)) {
+        return ["The node refused a manifest signed by ", key(step.oldKey),
+          ". Any recovery key that it names may revoke that key and earlier ones."];
+      }
       return ["The node refused a manifest in which ", key(step.rival.key), " succeeds ", key(step.oldKey),
         ". Its keys may revoke that key and earlier ones, and do not speak for the entity."];
     case "retirement":
@@ -80,18 +85,22 @@ function describe(step) {
 }
 
 /** @param {ManifestChange} step */
-function manifestDetails({ kind, manifest, granted, withheld, ancestors, isDropped }) {
-  const ancestor = (/** @type {Key} */ each) => [key(each), each.bytes && [" ", h("span.muted", keyBytes(each.bytes))]];
+function manifestDetails({ kind, manifest, granted, withheld, isDropped }) {
   return [
     granted.length > 0 && longList(granted, entityLink),
     isDropped && h("p", h("strong", "This manifest no longer names the entity.")),
     NEW_KEY.includes(kind) && h("p.muted", keyBytes(manifest.key.bytes)),
     withheld.length > 0 && h("p.muted", `This entry withholds ${counted(withheld.length, "listed entity", "listed entities")}.`),
-    ancestors.length > 0 && h("div.ancestors",
-      h("p", `It adds ${counted(ancestors.length, "key")} before the oldest known one. `,
-        h("strong", "A key added as an ancestor verifies no signature.")),
-      longList(ancestors, ancestor)),
   ];
+}
+
+/** @param {Key[]} ancestors */
+function ancestorList(ancestors) {
+  const ancestor = (/** @type {Key} */ each) => [key(each), each.bytes && [" ", h("span.muted", keyBytes(each.bytes))]];
+  return h("div.ancestors",
+    h("p", `It adds ${counted(ancestors.length, "key")} before the oldest known one. `,
+      h("strong", "A key added as an ancestor verifies no signature.")),
+    longList(ancestors, ancestor));
 }
 
 /** @param {Step} step */
@@ -101,6 +110,7 @@ function stepItem(step) {
     h("div.when", h("h3", TITLES[kind]), h("span", instant(entry.time), " · ", entryLink(index))),
     h("p", describe(step)),
     "manifest" in step && manifestDetails(step),
+    "ancestors" in step && step.ancestors.length > 0 && ancestorList(step.ancestors),
     entry.via && h("p.muted", "Via the peer ", quoted(entry.via), "; first accepted ", instant(entry.accepted), "."));
 }
 

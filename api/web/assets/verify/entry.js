@@ -42,7 +42,10 @@ const PARSERS = new Map([
 /** isFirstRules reports whether an entry was judged by the first version of the rules, whose entries carry no version. */
 export const isFirstRules = (entry) => entry.rules < 2;
 
-/** parseEntry reads a leaf. One of an unknown type has only a type and a time. */
+/** isKnownType reports false for an entry whose type is from a later version. */
+export const isKnownType = ({ type }) => type === ROOT || ANCHORS.includes(type) || PARSERS.has(type);
+
+/** parseEntry reads a leaf. One of an unknown type has only a type, a time, and in about any subject that it states. */
 export function parseEntry(leaf) {
   try {
     return readEntry(fromUTF8(leaf));
@@ -59,7 +62,7 @@ function readEntry(source) {
   const entry = { type: get("type", nonEmpty), time: get("time", logTime), canonical: source };
   if (entry.type === ROOT) return { ...entry, size: get("size", count), root: get("root", hash) };
   if (ANCHORS.includes(entry.type)) return { ...entry, subject: get("subject", uri), anchored: get("sha256", hash) };
-  if (!PARSERS.has(entry.type)) return entry;
+  if (!PARSERS.has(entry.type)) return { ...entry, about: typeof object.subject === "string" ? object.subject : "" };
   const relay = has("via") && { via: get("via", uri), accepted: get("accepted_at", logTime) };
   const judged = { rules: optional("rules", count) ?? 0, withheld: entry.type === PUBLISHED ? readWithheld(object) : undefined };
   return { ...entry, subject: get("subject", uri), sha256: get("sha256", hash), ...relay, ...judged };

@@ -1,39 +1,50 @@
 // @ts-check
-// One authority's keys, and the manifests that may change them. Ordinary rotations
-// extend the last chain of keys, and each recovery starts a new one:
+// What an authority's events have shown of its keys. Ordinary rotations extend the
+// last chain of keys, and each recovery starts a new one:
 //
 //   chain 0:  k0 → k1 → thief
 //   chain 1:  f0 → f1            f1 is the current key
 //
 // A key is identified by its bytes. Its id matters only where the bytes are unknown.
-// This checks who signed for each change. It leaves out the node's rules on ids and
-// on most dates, which fednode history replays.
+//
+// Each accepted event appends records, and the last of them is that of the current key.
+// This file, chain.js, succession.js and revokers.js follow the Go package
+// registry/rules/internal/keyhistory function by function. Change them together.
 
-/** @import { Key, Link, Manifest } from "./types.js" */
+/** @import { ChainKey } from "./chain.js" */
 
-import { equal, toBase64URL } from "./bytes.js";
+import { equal } from "./bytes.js";
 import { demand } from "./report.js";
-import { isSignedBy } from "./rotation.js";
 
 /**
- * @typedef {object} KeyFacts
- * @property {number} chain
- * @property {Uint8Array} [link] The signature of the link that led to it, if one has been shown.
- * @property {Uint8Array} [recoveredBy] The recovery key that signed that link, if it was in force.
- * @property {Key[]} rivals The keys that succeed it in refused manifests.
- * @property {Uint8Array[]} rivalRecoveryKeys The recovery keys that only those manifests name.
- * @typedef {Key & KeyFacts} KnownKey
+ * @typedef {object} KeyRecord What one event says of one key. A hash that is missing is "".
+ * @property {ChainKey} key
+ * @property {string} link The digest of the link that led to it.
+ * @property {bigint} since The date of that link.
+ * @property {boolean} isRecovered Whether that is a recovery link.
+ * @property {Uint8Array | undefined} recoveredBy The recovery key that signed it, if that was in force.
+ * @property {boolean} isSigner Whether the key has signed an accepted manifest.
+ * @property {bigint} issued The date of the first such manifest.
+ * @property {boolean} isBackfilled Whether it was added as the ancestor of a known key.
+ * @property {boolean} isEnded Whether the record is that of a retirement.
+ * @property {boolean} isRevoked A key that a recovery dropped is revoked with no revocation.
+ * @property {string} revocation The hash of the revocation that named it.
+ * @property {string} cascade The hash of the one that revoked it, or an earlier key, with its successors.
+ * @property {Uint8Array | undefined} revokedBy Set if the only signer to have revoked it is one of its rivals.
+ * @property {boolean} isRevokedByLabel Whether it has been revoked only by an id that its bytes do not give.
+ * @property {ChainKey[]} rivals Its successors in refused manifests, and the recovery keys of those, which have no id.
  */
 
 /**
- * @typedef {object} Keys
- * @property {KnownKey[]} all Each key comes before those that succeed it. The last is the current key.
- * @property {Manifest} manifest The current manifest.
- * @property {bigint} oldest The earliest date in any of the manifests.
- * @property {{byRival?: Uint8Array}} [revoked] Set while the current key is revoked. byRival is the signer, if only a rival has signed.
- * @property {Uint8Array[]} retired The keys that signed its manifests before a retirement. They cannot come back as ancestors.
- * @property {boolean} isPartial Whether the authority may have had earlier events than those that were read.
+ * @typedef {object} Place
+ * @property {number} chain The number of recoveries before the key.
+ * @property {number} order The number of keys recorded before it.
+ * @property {boolean} hasLateLink Whether its link was shown only after the key was known.
+ * @typedef {KeyRecord & Place} KnownKey All that the records say of one key.
  */
+
+/** NO_DATE is Go's zero time, which stands for a date that is not known. */
+export const NO_DATE = -62_135_596_800_000_000_000n;
 
 /** @type {(holds: unknown, problem: string) => asserts holds} */
 export const rule = (holds, problem) => demand(holds, "bad_reply", problem);
@@ -41,194 +52,179 @@ export const rule = (holds, problem) => demand(holds, "bad_reply", problem);
 /** @type {(a?: Uint8Array, b?: Uint8Array) => boolean} */
 export const isSame = (a, b) => a !== undefined && b !== undefined && equal(a, b);
 
-/** @type {(keys: Keys) => KnownKey} */
-export const currentKey = ({ all }) => all[all.length - 1];
+/** @type {(a: ChainKey, b?: ChainKey) => boolean} */
+export const isSameKey = (a, b) => a.id === b?.id && a.hex === b.hex;
 
-/** @type {(keys: Keys, bytes?: Uint8Array) => KnownKey | undefined} */
-export const findKey = ({ all }, bytes) => all.find((known) => isSame(known.bytes, bytes));
-
-/**
- * keysOf returns a manifest's keys, of which link i leads from key i to key i + 1.
- * @type {(manifest: Manifest) => Key[]}
- */
-export const keysOf = ({ key, links }) => (links.length > 0 ? [links[0].from, ...links.map((link) => link.to)] : [key]);
+/** @type {(key: ChainKey) => KeyRecord} */
+export const newRecord = (key) => ({
+  key, link: "", since: NO_DATE, isRecovered: false, recoveredBy: undefined,
+  isSigner: false, issued: NO_DATE, isBackfilled: false, isEnded: false,
+  isRevoked: false, revocation: "", cascade: "", revokedBy: undefined, isRevokedByLabel: false, rivals: [],
+});
 
 /**
- * startsFrom reports whether a key signed a first link that names its signer by id alone.
- * @type {(manifest: Manifest, bytes?: Uint8Array) => Promise<boolean>}
+ * amended returns a new record of a known key. Rivals add up, so it repeats none.
+ * @type {(known: KeyRecord, changes?: Partial<KeyRecord>) => KeyRecord}
  */
-export const startsFrom = async ({ links: [first] }, bytes) =>
-  Boolean(first && bytes && !first.from.bytes && !first.recoveryKey) && isSignedBy(first, bytes);
-
-/** @type {(manifest: Manifest) => number} */
-const lastRecovery = ({ links }) => links.findLastIndex((link) => link.recoveryKey);
-
-/** @type {(keys: Keys, key: Key) => boolean} */
-const isKnown = (keys, { id, bytes }) => (bytes ? Boolean(findKey(keys, bytes)) : keys.all.some((known) => known.id === id));
-
-/** @type {(key: Key, chain: number, link?: Link) => KnownKey} */
-const record = (key, chain, link) => ({ ...key, chain, link: link?.signature, rivals: [], rivalRecoveryKeys: [] });
-
-/** @type {(manifest: Manifest, oldest: bigint) => bigint} */
-const earliest = ({ issued, links }, oldest) => [issued, ...links.map((link) => link.time)].reduce((a, b) => (a < b ? a : b), oldest);
+export const amended = (known, changes) => ({ ...known, rivals: [], ...changes });
 
 /**
- * startKeys takes an authority's first manifest, or its first since a retirement.
- * @param {Manifest} manifest
- * @param {{isFirstRules: boolean, isPartial: boolean, retired: Uint8Array[]}} context
- * @returns {Keys}
+ * latestByID returns the last record of each id, in order.
+ * @param {KeyRecord[]} records
  */
-export function startKeys(manifest, { isFirstRules, isPartial, retired }) {
-  /** @type {Keys} */
-  const keys = { all: [], manifest, oldest: earliest(manifest, manifest.issued), retired, isPartial };
-  addChain(keys, manifest, isFirstRules);
-  return keys;
+export function latestByID(records) {
+  const last = new Map(records.map((record, i) => [record.key.id, i]));
+  return records.filter((record, i) => last.get(record.key.id) === i);
 }
 
 /**
- * addChain adds the keys of a first manifest, or of one with a new recovery link.
- * @param {Keys} keys
- * @param {Manifest} manifest
- * @param {boolean} isFirstRules
+ * isLater reports whether a key succeeds another, by rotations or by a recovery.
+ * @param {KnownKey} key
+ * @param {KnownKey} other
  */
-function addChain(keys, manifest, isFirstRules) {
-  const recovery = lastRecovery(manifest);
-  let chain = keys.all.at(-1)?.chain ?? 0;
-  for (const [at, listed] of keysOf(manifest).entries()) {
-    // No signature ties the keys before a recovery link to it, so only the first rules recorded their bytes.
-    const key = at > recovery || isFirstRules ? listed : { id: listed.id };
-    if (at <= recovery && isKnown(keys, key)) continue;
-    const link = at > 0 ? manifest.links[at - 1] : undefined;
-    const recoveredBy = isSame(link?.recoveryKey, keys.manifest.recoveryKey) ? link?.recoveryKey : undefined;
-    if (isFirstRules ? recoveredBy : link && at === recovery + 1) chain++;
-    keys.all.push({ ...record(key, chain, link), recoveredBy });
+export function isLater(key, other) {
+  if (key.chain !== other.chain) return key.chain > other.chain;
+  if (key.isBackfilled && other.isBackfilled) return key.since > other.since;
+  if (key.isBackfilled || other.isBackfilled) return other.isBackfilled;
+  return key.order > other.order;
+}
+
+/** @type {(record: KeyRecord) => boolean} */
+const endsGroup = ({ isSigner, isEnded }) => isSigner || isEnded;
+
+export class Keys {
+  /** @type {KeyRecord[]} */
+  records = [];
+  /** @type {KnownKey[]} The keys since the last retirement. */
+  all = [];
+  /** @type {Map<string, KnownKey>} */
+  byBytes = new Map();
+  /** @type {Map<string, KnownKey>} The keys that are known by id alone. */
+  idOnly = new Map();
+  /** @type {Map<string, ChainKey>} The keys that had signed a manifest when the authority was retired. */
+  banned = new Map();
+  /** @type {Set<string>} The hashes of all revocations, also from before a retirement. */
+  revocations = new Set();
+  /** @type {Set<string>} Those since then that have revoked a key whose bytes are known. */
+  hitWholeKey = new Set();
+  /** @type {Uint8Array | undefined} The recovery key of the current manifest. */
+  recoveryKey;
+
+  /** current is the key of the current manifest. There is none while all is empty. */
+  get current() {
+    return /** @type {KnownKey} */ (this.find(this.records[this.records.length - 1].key));
   }
-}
 
-/**
- * followManifest takes the next verified manifest, or refuses it. The ancestors are
- * keys that it newly shows before the oldest known one. They verify no signature.
- * @param {Keys} keys
- * @param {Manifest} next
- * @param {boolean} isFirstRules
- * @returns {Promise<{kind: "renewal" | "rotation" | "recovery", ancestors: Key[]}>}
- */
-export async function followManifest(keys, next, isFirstRules) {
-  const current = keys.manifest.key.bytes;
-  let at = keysOf(next).findIndex((key) => isSame(key.bytes, current));
-  if (at < 0 && (await startsFrom(next, current))) at = 0;
-
-  const isOrdinary = at > lastRecovery(next);
-  const ancestors = isOrdinary ? rotate(keys, next, at, isFirstRules) : [];
-  if (!isOrdinary) await recover(keys, next, isFirstRules);
-  Object.assign(keys, { manifest: next, oldest: earliest(next, keys.oldest), revoked: undefined });
-  if (!isOrdinary) return { kind: "recovery", ancestors };
-  return { kind: at === next.links.length ? "renewal" : "rotation", ancestors };
-}
-
-/**
- * rotate takes a manifest that has the current key at a position, and only ordinary links after it.
- * @param {Keys} keys
- * @param {Manifest} next
- * @param {number} at
- * @param {boolean} isFirstRules
- */
-function rotate(keys, next, at, isFirstRules) {
-  const { manifest: last, revoked } = keys;
-  const links = next.links.slice(at);
-  // A key that its own successor revoked had been replaced by then, whichever the node saw first.
-  rule(!revoked || links.some((link) => isSame(link.to.bytes, revoked.byRival)), "a revoked key signed");
-  rule(!last.recoveryKey || isSame(last.recoveryKey, next.recoveryKey), "the recovery key changed without a recovery");
-  rule(links.length > 0 || next.key.id === last.key.id, "the key's id changed without a rotation");
-  rule(!links.some((link) => isKnown(keys, link.to)), "the new key has been used before");
-
-  const ancestors = addAncestors(keys, next, at, isFirstRules);
-  const { chain } = currentKey(keys);
-  keys.all.push(...links.map((link) => record(link.to, chain, link)));
-  return ancestors;
-}
-
-/**
- * addAncestors follows known links back from the current key, and adds the unknown keys before them.
- * @param {Keys} keys
- * @param {Manifest} next
- * @param {number} at The position of the current key.
- * @param {boolean} isFirstRules Those rules also followed a known recovery link.
- */
-function addAncestors(keys, next, at, isFirstRules) {
-  const listed = keysOf(next);
-  const isFollowed = (/** @type {Link} */ { recoveryKey, to, signature }) =>
-    !recoveryKey || (isFirstRules && isSame(findKey(keys, to.bytes)?.link, signature));
-  const canGoBack = () => at > 0 && isFollowed(next.links[at - 1]);
-  const isNew = (/** @type {Key} */ key) => !isKnown(keys, key) && !keys.retired.some((bytes) => isSame(bytes, key.bytes));
-  for (let known = currentKey(keys); canGoBack(); at--) {
-    const { signature } = next.links[at - 1];
-    if (!isSame((known.link ??= signature), signature)) return [];
-    const before = findKey(keys, listed[at - 1].bytes);
-    if (!before) break;
-    known = before;
+  /**
+   * append takes in the records of an accepted event.
+   * @param {KeyRecord[]} added
+   */
+  append(added) {
+    // A revocation under the first rules is read together with the next manifest, so all is read again.
+    const last = this.records.at(-1);
+    const unread = last && !endsGroup(last) ? [...this.records, ...added] : added;
+    if (unread !== added) Object.assign(this, new Keys(), { recoveryKey: this.recoveryKey });
+    let start = 0;
+    for (const [i, record] of unread.entries()) {
+      this.records.push(record);
+      if (!endsGroup(record) && i < unread.length - 1) continue;
+      this.#addGroup(unread.slice(start, i + 1));
+      start = i + 1;
+    }
   }
-  /** @type {KnownKey[]} */
-  const ancestors = [];
-  for (; canGoBack() && isNew(listed[at - 1]); at--) {
-    ancestors.unshift(record(listed[at - 1], keys.all[0].chain, next.links[at - 2]));
+
+  /** retire ends every key. */
+  retire() {
+    const ended = { isRevoked: true, isRecovered: false, isSigner: false, isEnded: true };
+    this.append(latestByID(this.records).map((record) => amended(record, ended)));
+    this.recoveryKey = undefined;
   }
-  rule(ancestors.length === 0 || !keys.isPartial, "the manifest has keys that this history does not show");
-  const isReplaced = (/** @type {Key} */ known) => !known.bytes && ancestors.some(({ id }) => id === known.id);
-  keys.all = [...ancestors, ...keys.all.filter((known) => !isReplaced(known))];
-  return ancestors;
-}
 
-/**
- * recover takes a manifest to which only a new recovery link can lead.
- * @param {Keys} keys
- * @param {Manifest} next
- * @param {boolean} isFirstRules
- */
-async function recover(keys, next, isFirstRules) {
-  const at = lastRecovery(next);
-  // A recovery link is public, so only one to a key not seen before counts.
-  rule(at >= 0 && !isKnown(keys, next.links[at].to), "the key changed, and the key before did not sign over to it");
-  rule(!keys.isPartial, "the recovery link may be one from before this history");
-  rule(!next.links.slice(at).some((link) => isKnown(keys, link.to)), "the new key has been used before");
-
-  const recoveries = next.links.filter((link) => link.recoveryKey);
-  const isInForce = (/** @type {Link} */ link) => isSame(link.recoveryKey, keys.manifest.recoveryKey);
-  const from = recoveries.findLastIndex(isInForce);
-  const isHandedOn = recoveries.every((link, i) => i <= from || (i > 0 && handsOn(recoveries[i - 1], link.recoveryKey)));
-  rule(from >= 0 && isHandedOn, "the recovery is not by the key that the authority had named");
-  const last = next.links[at];
-  rule(last.nextRecoveryKey === undefined || names(last, next.recoveryKey), "the recovery link names another next recovery key");
-
-  if (!(await sharesKey(keys, next, at))) {
-    const namesAuthority = recoveries.some((link) => isInForce(link) && link.authority !== undefined);
-    rule(namesAuthority, "the recovery starts from an unknown key, and does not name the authority");
-    // An older link may be one that the current key descends from, and would hand the authority back to a former key.
-    rule(last.time > keys.oldest, "the recovery starts from an unknown key, and is older than this history");
+  /** @param {KeyRecord[]} records Those of one manifest, and of any revocations before it. */
+  #addGroup(records) {
+    // Records under the first rules do not say which keys were backfilled. Those are the new ones that stand before a known one.
+    const lastKnown = records.findLastIndex((record) => this.find(record.key) && !record.isEnded);
+    for (const [i, record] of records.entries()) {
+      this.revocations.add(record.revocation).add(record.cascade);
+      if (record.isEnded) {
+        this.#end();
+        continue;
+      }
+      if (record.key.bytes && record.revocation) this.hitWholeKey.add(record.revocation);
+      const found = this.find(record.key);
+      const isBackfilled = record.isBackfilled || (!found && i < lastKnown);
+      const known = found ?? this.#insert(record, isBackfilled);
+      Object.assign(known, record, {
+        chain: known.chain,
+        order: known.order,
+        hasLateLink: known.hasLateLink || record.link !== known.link,
+        isSigner: known.isSigner || record.isSigner,
+        isBackfilled: known.isBackfilled || isBackfilled,
+        isRevoked: known.isRevoked || record.isRevoked,
+        rivals: [...known.rivals, ...record.rivals],
+      });
+    }
   }
-  addChain(keys, next, isFirstRules);
-  const recovered = /** @type {KnownKey} */ (findKey(keys, last.to.bytes));
-  recovered.recoveredBy = keys.manifest.recoveryKey;
-}
 
-/** @type {(link: Link, next?: Uint8Array) => boolean} */
-const names = (link, next) => link.nextRecoveryKey === toBase64URL(next ?? []);
+  /**
+   * @param {KeyRecord} record
+   * @param {boolean} isBackfilled
+   */
+  #insert({ key, link, isRecovered }, isBackfilled) {
+    const lastChain = this.all.at(-1)?.chain ?? 0;
+    let added = this.idOnly.get(key.id);
+    if (isBackfilled && added?.chain === lastChain) {
+      this.idOnly.delete(key.id); // its bytes are now known
+    } else {
+      const chain = lastChain + Number(isRecovered && !isBackfilled);
+      added = { ...newRecord(key), link, chain, order: this.all.length, hasLateLink: false };
+      this.all.push(added);
+    }
+    if (key.bytes) this.byBytes.set(key.hex, added);
+    else this.idOnly.set(key.id, added);
+    return added;
+  }
 
-/**
- * handsOn reports whether next may sign the recovery link that follows this one.
- * @type {(link: Link, next?: Uint8Array) => boolean}
- */
-const handsOn = (link, next) => (link.nextRecoveryKey === undefined ? isSame(link.recoveryKey, next) : names(link, next));
+  #end() {
+    for (const { key, isSigner } of this.all) {
+      if (isSigner) this.banned.set(key.hex, key);
+    }
+    this.all = [];
+    for (const index of [this.byBytes, this.idOnly, this.hitWholeKey]) index.clear();
+  }
 
-/**
- * sharesKey reports whether a manifest has a known key, up to a position.
- * @param {Keys} keys
- * @param {Manifest} next
- * @param {number} limit
- */
-async function sharesKey(keys, next, limit) {
-  const listed = keysOf(next).slice(0, limit + 1);
-  // The id is all that a recovery link signs of the key that it starts from.
-  if (listed.some(({ id, bytes }, at) => (next.links[at].recoveryKey ? isKnown(keys, { id }) : findKey(keys, bytes)))) return true;
-  return startsFrom(next, keys.all.findLast((known) => known.id === listed[0].id)?.bytes);
+  /** @param {ChainKey} key */
+  find({ id, hex }) {
+    return hex ? this.byBytes.get(hex) : this.idOnly.get(id);
+  }
+
+  /**
+   * withID returns the latest key that has this id.
+   * @param {string} id
+   */
+  withID(id) {
+    /** @type {KnownKey | undefined} */
+    let found;
+    for (const known of this.all) {
+      if (known.key.id === id && (!found || isLater(known, found))) found = known;
+    }
+    return found;
+  }
+
+  /**
+   * isUsed reports whether the authority has had this key, and may not take it again.
+   * @param {ChainKey} key
+   */
+  isUsed({ hex }) {
+    return this.byBytes.has(hex) || this.banned.has(hex);
+  }
+
+  /**
+   * keepCurrent ends records, if there are any, with that of the current key.
+   * @param {KeyRecord[]} records
+   */
+  keepCurrent(records) {
+    const last = records.at(-1);
+    return !last || last.key.hex === this.current.key.hex ? records : [...records, amended(this.current)];
+  }
 }

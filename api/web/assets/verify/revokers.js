@@ -3,42 +3,53 @@
 // force at its time or since, or a rival. A rival is a key that succeeds it, or a
 // later key, in a manifest that the node refused and logged as evidence.
 
-/** @import { Keys, KnownKey } from "./keys.js" */
-/** @import { Entry, Key, Manifest, Revocation } from "./types.js" */
+/** @import { Chain, ChainKey } from "./chain.js" */
+/** @import { KeyRecord, Keys, KnownKey } from "./keys.js" */
+/** @import { Entry, Key, Revocation } from "./types.js" */
 
 import { toHex } from "./bytes.js";
-import { sha256 } from "./crypto.js";
+import { idOnly } from "./chain.js";
 import { isFirstRules } from "./entry.js";
-import { currentKey, findKey, isSame, keysOf, rule, startsFrom } from "./keys.js";
+import { amended, isLater, isSame, rule } from "./keys.js";
 import { isSignedBy } from "./rotation.js";
+import { ancestors, sharedAt } from "./succession.js";
 
 /** @typedef {"current" | "itself" | "later" | "recovery" | "formerRecovery" | "rival" | "rivalRecovery"} Role */
 /** @typedef {{role: Role, bytes?: Uint8Array}} Revoker */
+/** @typedef {{records: KeyRecord[], role: Role, withSuccessors: boolean}} Revoked */
+
+export const NO_SUCH_KEY = "the revocation names no key of this history";
+export const IN_FORCE = "the revocation was in force already";
 
 /** @type {(revoker: Revoker) => boolean} */
 const isRecoveryKey = ({ role }) => role === "recovery" || role === "formerRecovery" || role === "rivalRecovery";
 
 /**
- * revokersOf lists the keys that may revoke target, the likeliest first.
+ * revokersOf lists the keys that may revoke target, the likeliest first. A key that is listed twice has its first role.
  * @param {Keys} keys
- * @param {KnownKey} [target] Missing for a key that the history does not have.
+ * @param {KnownKey} [target] Without one, it lists the keys that may revoke any key.
  * @returns {Revoker[]}
  */
-function revokersOf(keys, target) {
-  /** @type {(role: Role) => (bytes?: Uint8Array) => Revoker} */
-  const as = (role) => (bytes) => ({ role, bytes });
-  const always = [as("current")(keys.manifest.key.bytes), as("recovery")(keys.manifest.recoveryKey)];
+export function revokersOf(keys, target) {
+  /** @type {(role: Role, bytes?: Uint8Array) => Revoker} */
+  const as = (role, bytes) => ({ role, bytes });
+  const always = [as("current", keys.current.key.bytes), as("recovery", keys.recoveryKey)];
   if (!target) return always;
-  const later = keys.all.slice(keys.all.indexOf(target) + 1);
+  const later = keys.all.filter((known) => isLater(known, target));
+  const rivals = keys.all.filter((known) => known === target || isLater(known, target)).flatMap((known) => known.rivals);
   return [
     ...always,
-    as("itself")(target.bytes),
-    ...later.map((key) => as("later")(key.bytes)),
-    ...later.filter((key) => key.chain > target.chain).map((key) => as("formerRecovery")(key.recoveredBy)),
-    ...[target, ...later].flatMap((key) => key.rivals.map((rival) => as("rival")(rival.bytes))),
-    ...[target, ...later].flatMap((key) => key.rivalRecoveryKeys.map(as("rivalRecovery"))),
+    as("itself", target.key.bytes),
+    ...later.flatMap(({ key, chain, recoveredBy }) => [
+      as("formerRecovery", chain > target.chain ? recoveredBy : undefined),
+      as("later", key.bytes),
+    ]),
+    ...rivals.map(({ id, bytes }) => as(id ? "rival" : "rivalRecovery", bytes)),
   ];
 }
+
+/** @type {(revokers: Revoker[], revocation: Revocation) => Promise<Revoker | undefined>} */
+export const findSigner = (revokers, revocation) => findAsync(revokers, async ({ bytes }) => bytes && isSignedBy(revocation, bytes));
 
 /**
  * revokesSuccessors reports whether a logged revocation also names the keys that rotations reach from its key.
@@ -47,81 +58,124 @@ function revokersOf(keys, target) {
 export const revokesSuccessors = ({ successors }, entry) => successors === true && !isFirstRules(entry);
 
 /**
- * followRevocation takes the next revocation, or refuses it.
+ * identifies reports whether a revocation names a key by its bytes, or by the id that those give.
+ * @type {(named: Key, known: KnownKey) => boolean}
+ */
+export const identifies = (named, { key }) => (named.bytes ? isSame(named.bytes, key.bytes) : named.id === key.derivedID);
+
+/**
+ * findTarget returns the key that a revocation names. A thief may have published it under any id.
+ * @type {(keys: Keys, named: Key) => KnownKey | undefined}
+ */
+export const findTarget = (keys, named) =>
+  keys.all.find((known) => identifies(named, known)) ?? (named.bytes ? keys.idOnly.get(named.id) : keys.withID(named.id));
+
+/**
+ * acceptRevocation returns the records that a revocation adds, or refuses it.
  * @param {Keys} keys
  * @param {Revocation} revocation
- * @param {Entry} entry
- * @returns {Promise<{role: Role, withSuccessors: boolean}>}
+ * @param {string} hash
+ * @returns {Promise<Revoked>}
  */
-export async function followRevocation(keys, revocation, entry) {
-  const isWellFormed = revocation.successors === undefined || typeof revocation.successors === "boolean";
-  rule(isWellFormed || isFirstRules(entry), "the revocation's successors member is neither true nor false");
-  const asksForSuccessors = revokesSuccessors(revocation, entry);
-  const current = currentKey(keys);
-  const exact = await findByBytes(keys, revocation.key);
-  const byID = keys.all.findLast(({ id, bytes }) => id === revocation.key.id && !(bytes && revocation.key.bytes));
-  const target = isFirstRules(entry) && revocation.key.id === current.id ? current : (exact ?? byID);
-  const mayHitCurrent = target === current || asksForSuccessors;
-  rule(exact || !mayHitCurrent || !keys.isPartial, "the revoked key may be one that this history does not show");
+export async function acceptRevocation(keys, revocation, hash) {
+  const { key: named, successors = false } = revocation;
+  rule(typeof successors === "boolean", "the revocation's successors member is neither true nor false");
+  const target = findTarget(keys, named);
+  rule(target, NO_SUCH_KEY);
+  const isCertain = identifies(named, target);
+  // A logged revocation may have hit a decoy under its key's id, and then counts again for that key. If it has
+  // only the id, and has hit a whole key of the present history, then that is the key which it meant.
+  const hasMissed = isCertain && !target.revocation && (named.bytes || !keys.hitWholeKey.has(hash));
+  rule(!keys.revocations.has(hash) || hasMissed, IN_FORCE);
 
-  const entitled = revokersOf(keys, target).filter((revoker) => !asksForSuccessors || isRecoveryKey(revoker));
-  const signer = await findAsync(entitled, async ({ bytes }) => bytes && isSignedBy(revocation, bytes));
-  rule(signer || !asksForSuccessors, "only a recovery key may revoke a key's successors, and none signed the revocation");
+  const signer = await findSigner(revokersOf(keys, target).filter((revoker) => !successors || isRecoveryKey(revoker)), revocation);
+  rule(signer || !successors, "only a recovery key may revoke a key's successors, and none signed the revocation");
   rule(signer, "the revocation is signed neither by the revoked key, nor by a later key, nor by a recovery key");
 
   // A recovery key that only a refused manifest names has no power over later keys.
-  const withSuccessors = asksForSuccessors && signer.role !== "rivalRecovery";
-  if (target === current || (withSuccessors && target?.chain === current.chain)) {
-    keys.revoked = { byRival: signer.role === "rival" && !keys.revoked ? signer.bytes : undefined };
-  }
-  return { role: signer.role, withSuccessors };
+  const withSuccessors = successors && signer.role !== "rivalRecovery";
+  const cascades = withSuccessors && !target.cascade;
+  const isSameRival = isSame(signer.bytes, target.revokedBy);
+  const confirmsRival = target === keys.current && target.revokedBy && !isSameRival;
+  // A node that has the key under another id can follow only a revocation that identifies it.
+  const givesBytes = target.chain === keys.current.chain && target.isRevokedByLabel && isCertain;
+  rule(cascades || !target.revocation || confirmsRival || givesBytes, IN_FORCE);
+
+  const record = amended(target, {
+    isRevoked: true,
+    revocation: hash,
+    cascade: cascades ? hash : target.cascade,
+    revokedBy: signer.role === "rival" && (!target.isRevoked || isSameRival) ? signer.bytes : undefined,
+    isRevokedByLabel: target.isSigner && !isCertain && (!target.revocation || target.isRevokedByLabel),
+  });
+  const records = keys.keepCurrent([record, ...(cascades ? revokeSuccessors(keys, target, hash) : [])]);
+  return { records, role: signer.role, withSuccessors };
 }
 
 /**
- * findByBytes finds the key that has the stated bytes, or else the one whose hash starts with the id.
  * @param {Keys} keys
- * @param {Key} named
+ * @param {KnownKey} target
+ * @param {string} cascade
  */
-async function findByBytes(keys, named) {
-  if (named.bytes) return findKey(keys, named.bytes);
-  return findAsync(keys.all, async ({ bytes }) => bytes && toHex((await sha256(bytes)).slice(0, 8)) === named.id);
+function revokeSuccessors(keys, target, cascade) {
+  const later = keys.all.filter((known) => known.chain === target.chain && isLater(known, target) && !known.cascade);
+  // A backfilled key is recorded after the current one, which must still come last.
+  const at = later.indexOf(keys.current);
+  if (at >= 0) [later[at], later[later.length - 1]] = [later[later.length - 1], later[at]];
+  return later.map((known) => amended(known, { isRevoked: true, cascade, revokedBy: undefined }));
 }
 
 /**
- * followRival takes a verified manifest that the node refused, and returns the known key that its keys may now revoke.
+ * acceptRival returns the records that a refused manifest justifies, and the known key that its keys may now revoke.
+ * If it has the current key, it may also show ancestors of that, so that one can be revoked with its successors.
  * @param {Keys} keys
- * @param {Manifest} rival
- * @returns {Promise<Key>}
+ * @param {Chain} chain
+ * @returns {Promise<{records: KeyRecord[], from: ChainKey}>}
  */
-export async function followRival(keys, rival) {
-  const { from, at } = await findFork(keys, rival);
+export async function acceptRival(keys, chain) {
+  const { from, at } = await findFork(keys, chain);
   const recoveryKeys = revokersOf(keys, from).filter(isRecoveryKey);
-  const isEntitled = (/** @type {Uint8Array} */ signer) => recoveryKeys.some(({ bytes }) => isSame(bytes, signer));
-  const isSignedFor = from && rival.links.slice(at).every(({ recoveryKey }) => !recoveryKey || isEntitled(recoveryKey));
+  const isSignedFor = from && chain.isAuthorized(at, (signer) => recoveryKeys.some(({ bytes }) => isSame(bytes, signer)));
   rule(isSignedFor, "no key of this history signed over to the refused manifest's key");
 
-  from.rivals.push(...keysOf(rival).slice(at + 1));
-  const { recoveryKey } = rival;
-  const wasInForce = [keys.manifest.recoveryKey, ...keys.all.map((key) => key.recoveredBy)].some((known) => isSame(known, recoveryKey));
-  if (recoveryKey && !wasInForce) from.rivalRecoveryKeys.push(recoveryKey);
-  return from;
+  const records = await rivalAncestors(keys, chain);
+  const rivals = chain.keys.slice(at + 1);
+  const { recoveryKey } = chain.manifest;
+  const named = [keys.recoveryKey, ...keys.all.map((known) => known.recoveredBy), ...from.rivals.map((rival) => rival.bytes)];
+  if (recoveryKey && !named.some((bytes) => isSame(bytes, recoveryKey))) {
+    rivals.push({ ...idOnly(""), bytes: recoveryKey, hex: toHex(recoveryKey) });
+  }
+  if (rivals.length > 0) records.push(amended(from, { rivals }));
+  rule(records.length > 0, "the refused manifest shows no new key");
+  return { records: keys.keepCurrent(records), from: from.key };
+}
+
+/**
+ * @param {Keys} keys
+ * @param {Chain} chain
+ */
+async function rivalAncestors(keys, chain) {
+  let at = await chain.position(keys.current.key);
+  if (at <= chain.lastRecovery) return [];
+  while (at > 0 && !chain.isRecovery(at - 1) && (await sharedAt(keys, chain, at - 1))) at--;
+  return ancestors(keys, chain, at);
 }
 
 /**
  * findFork finds the last key of a refused manifest that is a known key, or a rival of one.
  * @param {Keys} keys
- * @param {Manifest} rival
+ * @param {Chain} chain
  * @returns {Promise<{from?: KnownKey, at: number}>}
  */
-async function findFork(keys, rival) {
-  const known = keys.all.flatMap((of) => [of, ...of.rivals].map(({ id, bytes }) => ({ id, bytes, of }))).filter(({ bytes }) => bytes);
-  const current = { ...keys.manifest.key, of: currentKey(keys) };
-  for (const [at, { id, bytes }] of [...keysOf(rival).entries()].reverse()) {
-    const named = known.filter((key) => key.id === id);
+async function findFork(keys, chain) {
+  const known = keys.all.flatMap((of) => [of.key, ...of.rivals].map((key) => ({ key, of }))).filter(({ key }) => key.bytes && key.id);
+  const current = { key: keys.current.key, of: keys.current };
+  for (const [at, { id, hex }] of [...chain.keys.entries()].reverse()) {
+    const named = known.filter(({ key }) => key.id === id);
     let found;
-    if (rival.links[at]?.recoveryKey) found = named[0];
-    else if (bytes) found = known.findLast((key) => isSame(key.bytes, bytes));
-    else found = await findAsync([...named, current], (key) => startsFrom(rival, key.bytes));
+    if (chain.isRecovery(at)) found = named[0];
+    else if (hex) found = known.findLast(({ key }) => key.hex === hex);
+    else found = await findAsync([...named, current], ({ key }) => chain.startsFrom(key));
     if (found) return { from: found.of, at };
   }
   return { at: 0 };

@@ -66,6 +66,7 @@
  * @property {number} rules The version of the rules that judged it, or 0 if it does not say.
  * @property {Withheld} [withheld]
  * @property {string} [via] The peer that brought the document.
+ * @property {string} [about] The subject of an entry of an unknown type, or "".
  * @property {bigint} [accepted] When the first node accepted it, according to that peer.
  */
 
