@@ -39,7 +39,7 @@ export async function* readHistory(log, entity, answer) {
   let settled;
   const settle = () => {
     if (settled) return;
-    demand(history.head === answer.inclusion?.index, "lookup_invalid", "the history does not lead to the answer of the lookup");
+    demand(history.leadsTo(answer.inclusion), "lookup_invalid", "the history does not lead to the answer of the lookup");
     settled = { isSettled: true, isSuspended: history.isSuspended };
   };
   for (let from = /** @type {number | undefined} */ (0); from !== undefined; ) {

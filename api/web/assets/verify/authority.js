@@ -42,6 +42,8 @@ export class Authority {
   #current;
   /** The index of its manifest's latest entry, or of the first revocation of that manifest's key. */
   head = -1;
+  /** @type {Uint8Array | undefined} The hash of that entry's document. */
+  headHash;
   /** The index of its last event. */
   last = -1;
   isSuspended = false;
@@ -86,6 +88,7 @@ export class Authority {
     keys.recoveryKey = manifest.recoveryKey;
     this.#current = { manifest, hash: entry.sha256, grant, source: !before || before.source === entry.via ? entry.via : undefined };
     this.head = index;
+    this.headHash = entry.sha256;
     return change;
   }
 
@@ -125,7 +128,10 @@ export class Authority {
     const { records, ...outcome } = await accept(keys, revocation, toHex(entry.sha256));
     const wasRevoked = keys.current.isRevoked;
     keys.append(records);
-    if (!wasRevoked && keys.current.isRevoked) this.head = index;
+    if (!wasRevoked && keys.current.isRevoked) {
+      this.head = index;
+      this.headHash = entry.sha256;
+    }
     return { kind: "revocation", revocation, ...outcome };
   }
 

@@ -9,7 +9,7 @@ import { Authority } from "./authority.js";
 import { Chain } from "./chain.js";
 import { isKnownType, PUBLISHED, readDocument, RESUMED, RETIRED, REVOKED, RIVAL, SUSPENDED } from "./entry.js";
 import { grantOf } from "./grants.js";
-import { rule } from "./keys.js";
+import { isSame, rule } from "./keys.js";
 import { checkAccepted, verifyManifest } from "./manifest.js";
 import { Refusal } from "./report.js";
 import { NOT_SIGNED_OVER } from "./succession.js";
@@ -54,6 +54,17 @@ export class History {
   /** head is the index of the event that stands for the entity after those so far, if one does. */
   get head() {
     return this.isSuspended ? undefined : this.#authorities.get(this.#holder)?.head;
+  }
+
+  /**
+   * leadsTo reports whether the events so far lead to a lookup's answer. A revocation that
+   * missed its key is logged again, and a lookup then proves its first entry.
+   * @param {Inclusion} [answer] Missing if the entity is absent.
+   */
+  leadsTo(answer) {
+    const { head } = this;
+    if (head === undefined || answer?.entry.type !== REVOKED) return head === answer?.index;
+    return answer.index <= head && isSame(answer.entry.sha256, this.#authority(this.#holder).headHash);
   }
 
   get isSuspended() {
