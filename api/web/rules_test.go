@@ -33,6 +33,7 @@ type trial struct {
 type branch struct {
 	key, recovery testdoc.Key
 	links         []testdoc.Doc
+	date          int // of the last link
 }
 
 // A schedule makes random events about acme, as owners and thieves might, and judges them by the node's rules.
@@ -45,6 +46,7 @@ type schedule struct {
 	current      branch
 	recoveryKeys []testdoc.Key
 	refused      []testdoc.Doc
+	revocations  []testdoc.Doc
 
 	authority *rules.Authority
 	trials    []trial
@@ -76,11 +78,13 @@ func (s *schedule) grow(from branch) branch {
 	if s.oneIn(6) {
 		next.key = next.key.Named(pick(s, []string{"a", "b", pick(s, s.branches).key.ID}))
 	}
-	link := pick(s, []testdoc.LinkFunc{testdoc.Link, testdoc.StigmemLink})(from.key, next.key, s.step)
+	// Dates that repeat make ties between recoveries, and earlier ones make links that are out of date.
+	next.date = max(from.date, pick(s, []int{s.step, s.step, s.step - s.step%8, s.step - s.step%8, s.step / 2}))
+	link := pick(s, []testdoc.LinkFunc{testdoc.Link, testdoc.StigmemLink})(from.key, next.key, next.date)
 	if s.oneIn(4) {
 		signer := pick(s, []testdoc.Key{from.recovery, s.current.recovery, pick(s, s.recoveryKeys)})
 		next.recovery = pick(s, []testdoc.Key{signer, pick(s, s.recoveryKeys)})
-		link = testdoc.RecoveryLink(signer)(from.key, next.key, s.step)
+		link = testdoc.RecoveryLink(signer)(from.key, next.key, next.date)
 		if !s.oneIn(4) {
 			link = link.With("entity_uri", acme).With("next_recovery_key", next.recovery.Text()).Signed(signer)
 		}
@@ -110,7 +114,14 @@ func (s *schedule) publish(b branch) {
 }
 
 func (s *schedule) revoke() {
+	if s.revocations != nil && s.oneIn(4) {
+		s.offer(entry.KeyRevoked, pick(s, s.revocations), false)
+		return
+	}
 	target, signer := s.someBranch().key, pick(s, s.branches).key
+	if s.oneIn(6) {
+		target = target.Named(pick(s, s.branches).key.ID)
+	}
 	if s.oneIn(3) {
 		signer = pick(s, s.recoveryKeys)
 	}
@@ -121,6 +132,7 @@ func (s *schedule) revoke() {
 	if s.oneIn(4) {
 		r = r.With("successors", true)
 	}
+	s.revocations = append(s.revocations, r.Signed(signer))
 	s.offer(entry.KeyRevoked, r.Signed(signer), false)
 }
 
@@ -142,7 +154,7 @@ func (s *schedule) act() {
 		s.offer(entry.AuthorityResumed, retirementOf(fmt.Sprintf("%x", s.authority.Hash)), false)
 	default:
 		entryType := pick(s, []string{entry.AuthoritySuspended, entry.AuthorityRetired})
-		s.offer(entryType, retirementOf(fmt.Sprintf("%x", s.authority.Hash)), entryType == entry.AuthoritySuspended)
+		s.offer(entryType, retirementOf(fmt.Sprintf("%x", s.authority.Hash)), entryType == entry.AuthoritySuspended || s.oneIn(4))
 	}
 }
 
@@ -154,7 +166,7 @@ func retirementOf(manifestHash string) testdoc.Doc {
 	return testdoc.Doc{"type": "authority_retirement", "entity_uri": acme, "manifest_sha256": manifestHash, "reason": "sold"}
 }
 
-// offer judges an event, and keeps it as a trial if it is logged, or is refused for a reason that the page checks too.
+// offer judges an event, and keeps it as a trial. It reports whether the event is logged.
 func (s *schedule) offer(entryType string, doc testdoc.Doc, isRelayed bool) bool {
 	e := entry.Entry{Type: entryType, Time: testdoc.Now, Subject: acme, SHA256: sha256.Sum256(doc.JCS()), Rules: s.rules}
 	if isRelayed {
@@ -167,13 +179,14 @@ func (s *schedule) offer(entryType string, doc testdoc.Doc, isRelayed bool) bool
 	held, _ := s.Holder(agent)
 	t := trial{Leaf: string(e.Marshal()), Document: string(doc.JCS()), OfAgent: held != ""}
 	change, err := rules.Judge(e, event, s, nil)
-	// The node recorded less under the first rules, so it refuses some later revocations whose signers do have the right.
-	isStricter := s.rules == 0 || s.isOldLog && entryType == entry.KeyRevoked
-	if err != nil && !isStricter && isForgery(err) {
-		t.Refusal = err.Error()
-		s.trials = append(s.trials, t)
+	if change.Repeat {
+		err = errors.New("it is a repeat")
 	}
-	if err != nil || change.Repeat {
+	if err != nil {
+		// The agent's history may not show why, and then the Go client accepts the event too.
+		isStricter := s.rules == 0 || s.isOldLog && entryType == entry.KeyRevoked
+		t.Refusal, t.OfAgent = err.Error(), t.OfAgent && !isStricter && isForgery(err)
+		s.trials = append(s.trials, t)
 		return false
 	}
 	s.authority = event.Apply(s.authority, change)
@@ -238,9 +251,8 @@ func TestRandomHistoriesAgreeWithGo(t *testing.T) {
 		Trials      []trial
 		Acme, Agent string
 	}
-	// These add an ancestor after a retirement, or before a recovery under the first rules, which few seeds do.
-	seeds := []uint64{594, 612, 884, 2353}
-	for seed := range uint64(196) {
+	var seeds []uint64
+	for seed := range uint64(200) {
 		seeds = append(seeds, seed)
 	}
 	var seen []string
