@@ -17,10 +17,10 @@ import (
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/journalfile"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/internal/wire"
-	"github.com/fednode/fednode/storage"
 )
 
 // A source is a log as its node gives it. Nothing that it returns is trusted.
@@ -45,7 +45,7 @@ func openSource(cfg Config) (source, error) {
 	case (cfg.URL == "") == (cfg.Dir == ""):
 		return nil, errors.New("an audit needs either a URL or a folder")
 	case cfg.Dir != "":
-		journal, err := storage.OpenArchive(datadir.Dir(cfg.Dir).Journal())
+		journal, err := journalfile.OpenReader(datadir.Dir(cfg.Dir).Journal())
 		return folder{datadir.Dir(cfg.Dir).Log(), journal}, err
 	}
 	base, err := syntax.NodeURL(cfg.URL)
@@ -120,7 +120,7 @@ func (r remote) close() {}
 
 type folder struct {
 	log     string
-	journal *storage.Archive
+	journal *journalfile.Reader
 }
 
 func (f folder) checkpoint(context.Context, int, []string) ([]byte, error) {

@@ -5,11 +5,11 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
-	"errors"
-	"fmt"
 	"iter"
 
 	"go.etcd.io/bbolt"
+
+	"github.com/fednode/fednode/internal/journalfile"
 )
 
 // An Archive is a store's file, opened only to be read, however damaged it is.
@@ -22,22 +22,12 @@ type Archive struct {
 
 // OpenArchive refuses a file that a node has open.
 func OpenArchive(path string) (*Archive, error) {
-	db, err := openFile(path, true)
+	reader, err := journalfile.OpenReader(path)
 	if err != nil {
 		return nil, err
 	}
-	a := &Archive{bolt{db}, &store{engine: bolt{db}}}
-	err = a.file.read(func(tx *bbolt.Tx) error {
-		version, err := formatOf(tx)
-		if err == nil && (version == 0 || tx.Bucket(bucketEvents) == nil || tx.Bucket(bucketEffects) == nil) {
-			err = errors.New("not a fednode store")
-		}
-		return err
-	})
-	if err != nil {
-		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), db.Close())
-	}
-	return a, nil
+	file := bolt{reader.DB()}
+	return &Archive{file, &store{engine: file}}, nil
 }
 
 // Size returns the number of events, sound or not.

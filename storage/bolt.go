@@ -9,26 +9,20 @@ import (
 	"iter"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"strconv"
-	"time"
 
 	"go.etcd.io/bbolt"
-	bolterrors "go.etcd.io/bbolt/errors"
 
+	"github.com/fednode/fednode/internal/journalfile"
 	"github.com/fednode/fednode/internal/safefile"
 )
-
-// format is the version of the layout below. Any change to what is stored
-// needs a new version and a migration from this one.
-const format = 5
 
 type bolt struct{ db *bbolt.DB }
 
 // OpenBolt opens or creates a store in one bbolt file. It refuses a file that
 // another process has open, and one in a newer format.
 func OpenBolt(path string) (Store, error) {
-	db, err := openFile(path, false)
+	db, err := journalfile.OpenDB(path, false)
 	if err != nil {
 		return nil, err
 	}
@@ -43,50 +37,19 @@ func OpenBolt(path string) (Store, error) {
 	return s, nil
 }
 
-func openFile(path string, readOnly bool) (db *bbolt.DB, err error) {
-	err = guard(func() (err error) {
-		db, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: time.Millisecond, FreelistType: bbolt.FreelistMapType, ReadOnly: readOnly})
-		return err
-	})
-	if errors.Is(err, bolterrors.ErrTimeout) {
-		return nil, fmt.Errorf("%s is in use by another process", path)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return db, nil
-}
-
 // start reads the file, and upgrades it only once it has proved sound.
 func (b bolt) start(x *index) error {
 	var version int
 	err := b.read(func(tx *bbolt.Tx) (err error) {
-		if version, err = formatOf(tx); err != nil || version == 0 {
+		if version, err = journalfile.FormatOf(tx); err != nil || version == 0 {
 			return err
 		}
 		return load(tx, x)
 	})
-	if err != nil || version == format {
+	if err != nil || version == journalfile.Format {
 		return err
 	}
 	return b.db.Update(upgrade)
-}
-
-// formatOf returns zero for a new file.
-func formatOf(tx *bbolt.Tx) (version int, err error) {
-	if first, _ := tx.Cursor().First(); first == nil {
-		return 0, nil
-	}
-	if meta := tx.Bucket(bucketMeta); meta != nil {
-		version, _ = strconv.Atoi(string(meta.Get(keyFormat)))
-	}
-	switch {
-	case version > format:
-		return 0, fmt.Errorf("the store has format %d and this fednode knows only up to %d; upgrade fednode", version, format)
-	case version < 1:
-		return 0, errors.New("not a fednode store")
-	}
-	return version, nil
 }
 
 // upgrade brings a new file, or one in an older format, to the present one.
@@ -101,7 +64,7 @@ func upgrade(tx *bbolt.Tx) error {
 			return err
 		}
 	}
-	return tx.Bucket(bucketMeta).Put(keyFormat, []byte(strconv.Itoa(format)))
+	return tx.Bucket(bucketMeta).Put(keyFormat, []byte(strconv.Itoa(journalfile.Format)))
 }
 
 func load(tx *bbolt.Tx, x *index) error {
@@ -109,12 +72,12 @@ func load(tx *bbolt.Tx, x *index) error {
 	c := tx.Bucket(bucketEffects).Cursor()
 	for k, v := c.First(); k != nil; k, v = c.Next() {
 		if at := x.size(); !d.decode(v) || len(k) != 8 || binary.BigEndian.Uint64(k) != at {
-			return damaged(at)
+			return journalfile.DamagedAt(at)
 		}
 		x.add(&d)
 	}
 	if last, _ := tx.Bucket(bucketEvents).Cursor().Last(); last != nil && string(last) != string(indexKey(x.size()-1)) {
-		return damaged(x.size())
+		return journalfile.DamagedAt(x.size())
 	}
 	return nil
 }
@@ -125,7 +88,7 @@ func ImportBolt(path string, chunks iter.Seq2[[]byte, error]) (err error) {
 	if _, err := os.Lstat(path); err == nil {
 		return fmt.Errorf("%s exists already", path)
 	}
-	db, err := openFile(path, false)
+	db, err := journalfile.OpenDB(path, false)
 	if err != nil {
 		return err
 	}
@@ -153,7 +116,7 @@ func ImportBolt(path string, chunks iter.Seq2[[]byte, error]) (err error) {
 }
 
 func (b bolt) read(read func(*bbolt.Tx) error) error {
-	return guard(func() error { return b.db.View(read) })
+	return journalfile.View(b.db, read)
 }
 
 func (b bolt) view(_ context.Context, read func(txn) error) error {
@@ -165,15 +128,3 @@ func (b bolt) update(_ context.Context, write func(txn) error) error {
 }
 
 func (b bolt) close() error { return b.db.Close() }
-
-// guard turns into an error the panic, or the fault, with which bbolt meets a
-// page that is damaged.
-func guard(read func() error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("the file's structure is %w: %v", ErrDamaged, cause)
-		}
-	}()
-	return read()
-}

@@ -13,6 +13,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
+	"github.com/fednode/fednode/internal/journalfile"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/storage/ledger"
@@ -39,12 +40,12 @@ type FileLedger struct {
 // OpenLedger opens or creates a ledger, which one process can have at a time.
 // What has expired by now is not read.
 func OpenLedger(path string, now time.Time) (*FileLedger, error) {
-	db, err := openFile(path, false)
+	db, err := journalfile.OpenDB(path, false)
 	if err != nil {
 		return nil, err
 	}
 	l := &FileLedger{db: db}
-	err = guard(func() error { return db.Update(func(tx *bbolt.Tx) error { return l.load(tx, now) }) })
+	err = journalfile.Guard(func() error { return db.Update(func(tx *bbolt.Tx) error { return l.load(tx, now) }) })
 	if err := cmp.Or(err, safefile.SyncDir(filepath.Dir(path))); err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), db.Close())
 	}

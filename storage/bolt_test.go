@@ -10,6 +10,7 @@ import (
 	"go.etcd.io/bbolt"
 	"golang.org/x/crypto/cryptobyte"
 
+	"github.com/fednode/fednode/internal/journalfile"
 	"github.com/fednode/fednode/rotation"
 )
 
@@ -75,7 +76,7 @@ func TestRemainsOfAFailedCommitMakeWay(t *testing.T) {
 		for i, uri := range authorities {
 			e := eventAt(uint64(i))
 			err = errors.Join(err,
-				tx.Bucket(bucketEvents).Put(indexKey(e.Index), encodeEvent(e)),
+				tx.Bucket(bucketEvents).Put(indexKey(e.Index), journalfile.EncodeEvent(journalfile.Event(e))),
 				tx.Bucket(bucketEffects).Put(indexKey(e.Index), encodeEffect(e.Hash, Effect{Authority: uri, Claimed: []string{uri}})))
 		}
 		return err
@@ -89,13 +90,13 @@ func TestRemainsOfAFailedCommitMakeWay(t *testing.T) {
 
 func FuzzRecords(f *testing.F) {
 	body := func(record []byte) []byte { return record[:len(record)-4] }
-	f.Add(body(encodeEvent(eventAt(0))))
+	f.Add(body(journalfile.EncodeEvent(journalfile.Event(eventAt(0)))))
 	f.Add(body(encodeEffect([32]byte{1}, Effect{
 		Authority: "a:1", Keys: rotation.History{{Key: rotation.Key{ID: "k", Public: make([]byte, 32)}}}, Claimed: []string{"a:1"}, Released: []string{"e:1"},
 	})))
 	f.Fuzz(func(t *testing.T, body []byte) {
-		record := seal(cryptobyte.NewBuilder(bytes.Clone(body)))
-		if e, err := decodeEvent(record); err == nil && !bytes.Equal(encodeEvent(e), record) {
+		record := journalfile.Seal(cryptobyte.NewBuilder(bytes.Clone(body)))
+		if e, err := journalfile.DecodeEvent(record); err == nil && !bytes.Equal(journalfile.EncodeEvent(e), record) {
 			t.Errorf("the event %+v has two encodings", e)
 		}
 		if hash, e, err := decodeEffect(record); err == nil && !bytes.Equal(encodeEffect(hash, e), record) {

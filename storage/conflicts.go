@@ -8,6 +8,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/fednode/fednode/internal/journalfile"
 )
 
 // group is the start of the keys of the conflicts that share a quota.
@@ -144,7 +146,7 @@ func (s *store) Conflicts(ctx context.Context, from uint64, limit int) (page []C
 	err = s.view(ctx, func(tx txn) error {
 		return tx.scan(bucketConflicts, indexKey(from), nil, func(_, data []byte) bool {
 			var c Conflict
-			if c, damage = decodeJSON[Conflict](data); damage != nil || len(page) == limit || size >= maxPageBytes {
+			if c, damage = decodeJSON[Conflict](data); damage != nil || len(page) == limit || size >= journalfile.MaxPageBytes {
 				next = c.ID
 				return false
 			}

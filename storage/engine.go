@@ -2,16 +2,16 @@ package storage
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
-	"fmt"
+
+	"github.com/fednode/fednode/internal/journalfile"
 )
 
 var (
-	bucketMeta    = []byte("meta")    // keyFormat, keyIdentity, keyCosignatures
-	bucketEvents  = []byte("events")  // index → event
-	bucketEffects = []byte("effects") // index → effect
-	bucketTokens  = []byte("tokens")  // hash → token
+	bucketMeta    = journalfile.BucketMeta    // keyFormat, keyIdentity, keyCosignatures
+	bucketEvents  = journalfile.BucketEvents  // index → event
+	bucketEffects = journalfile.BucketEffects // index → effect
+	bucketTokens  = []byte("tokens")          // hash → token
 
 	// These came with format 2.
 	bucketPeers        = []byte("peers")         // id → peer
@@ -23,7 +23,7 @@ var (
 	// This came with format 5.
 	bucketDisputes = []byte("disputes") // hash of a subject, kind and peer → dispute
 
-	keyFormat       = []byte("format")
+	keyFormat       = journalfile.KeyFormat
 	keyIdentity     = []byte("identity")
 	keyCosignatures = []byte("cosignatures")
 )
@@ -67,11 +67,7 @@ func unless(harmless, err error) error {
 	return err
 }
 
-func indexKey(index uint64) []byte { return binary.BigEndian.AppendUint64(nil, index) }
-
-func damaged(index uint64) error {
-	return fmt.Errorf("the journal is %w at event %d", ErrDamaged, index)
-}
+func indexKey(index uint64) []byte { return journalfile.IndexKey(index) }
 
 func isJournal(bucket []byte) bool {
 	return string(bucket) == string(bucketEvents) || string(bucket) == string(bucketEffects)

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+
+	"github.com/fednode/fednode/internal/journalfile"
 )
 
 // errRewound means that the database lacks what it has had, as after a restore
@@ -113,7 +115,7 @@ func (c *Cluster) catchUp(ctx context.Context, q querier, h head) error {
 			err = c.checkTip(known, head{size: joint.size, batch: joint.batch})
 		}
 		if err == nil && next.size < min(h.size, known.size+lastPage) {
-			err = damaged(next.size)
+			err = journalfile.DamagedAt(next.size)
 		}
 		if err != nil {
 			return err

@@ -10,6 +10,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
+
+	"github.com/fednode/fednode/internal/journalfile"
 )
 
 const (
@@ -102,7 +104,7 @@ func (t *sqlTxn) get(bucket, key []byte) (record []byte, err error) {
 		return record, nil
 	}
 	if err = one("SELECT record FROM fednode_"+string(bucket)+" WHERE seq = ?", id.index); err == nil && len(record) <= maxCachedRecord {
-		if _, sound := unseal(record); sound {
+		if _, sound := journalfile.Unseal(record); sound {
 			t.cluster.records.Add(id, record)
 		}
 	}
@@ -140,7 +142,7 @@ func (t *sqlTxn) scan(bucket, from, end []byte, visit func(key, value []byte) bo
 
 func (t *sqlTxn) put(bucket, key, value []byte) error {
 	if isJournal(bucket) && len(key) != 8 {
-		return errRecord
+		return journalfile.ErrRecord
 	} else if isJournal(bucket) {
 		rows := t.pending(bucket)
 		*rows = append(*rows, row{binary.BigEndian.Uint64(key), value})

@@ -2,19 +2,17 @@ package storage
 
 import (
 	"crypto/sha256"
-	"encoding/binary"
-	"errors"
-	"hash/crc32"
 	"time"
 
 	"golang.org/x/crypto/cryptobyte"
+
+	"github.com/fednode/fednode/internal/journalfile"
 )
 
 // Records are binary, since a start reads every effect, and end in a CRC-32C,
 // since bbolt does not notice a flipped bit. Integers are big-endian, and a
 // field or a list is preceded by its length in three bytes.
 //
-//	event  = hash[32] leaf document
 //	effect = hash[32] authority time flags[1] list(key) list(claimed) list(released) [list(topic[32])] [more]
 //	more   = flags[1] withheld[4]
 //	key    = id public link[32] time flags[1] [revocation[32]] [extra]
@@ -40,31 +38,6 @@ const (
 	flagRegrants
 )
 
-var (
-	castagnoli = crc32.MakeTable(crc32.Castagnoli)
-	errRecord  = errors.New("damaged record")
-)
-
-func encodeEvent(e Event) []byte {
-	b := cryptobyte.NewBuilder(make([]byte, 0, len(e.Leaf)+len(e.Document)+48))
-	b.AddBytes(e.Hash[:])
-	addField(b, e.Leaf)
-	addField(b, e.Document)
-	return seal(b)
-}
-
-// decodeEvent returns slices of record.
-func decodeEvent(record []byte) (e Event, err error) {
-	s, ok := unseal(record)
-	if !ok || !s.CopyBytes(e.Hash[:]) || !readField(&s, &e.Leaf) || !readField(&s, &e.Document) || !s.Empty() {
-		return Event{}, errRecord
-	}
-	if len(e.Document) == 0 {
-		e.Document = nil
-	}
-	return e, nil
-}
-
 func encodeEffect(hash [sha256.Size]byte, e Effect) []byte {
 	b := cryptobyte.NewBuilder(make([]byte, 0, 512))
 	b.AddBytes(hash[:])
@@ -82,7 +55,7 @@ func encodeEffect(hash [sha256.Size]byte, e Effect) []byte {
 		b.AddUint8(flagIf(e.Standing.Suspended, flagSuspended) | flagIf(e.Regrants, flagRegrants))
 		b.AddUint32(uint32(e.Withheld))
 	}
-	return seal(b)
+	return journalfile.Seal(b)
 }
 
 func readMore(s *cryptobyte.String, flags uint8, suspended, regrants *bool, withheld *uint32) bool {
@@ -99,9 +72,9 @@ func (d *delta) decode(record []byte) bool {
 	var flags uint8
 	var expires time.Time
 	var keys []byte
-	s, ok := unseal(record)
-	ok = ok && s.CopyBytes(d.hash[:]) && readField(&s, &d.uri) && readTime(&s, &expires) && readFlags(&s, &flags, effectFlags) &&
-		readField(&s, &keys) && readEntityKeys(&s, &d.claimed) && readEntityKeys(&s, &d.released) && readTopics(&s, flags, &d.topics) &&
+	s, ok := journalfile.Unseal(record)
+	ok = ok && s.CopyBytes(d.hash[:]) && journalfile.ReadField(&s, &d.uri) && readTime(&s, &expires) && readFlags(&s, &flags, effectFlags) &&
+		journalfile.ReadField(&s, &keys) && readEntityKeys(&s, &d.claimed) && readEntityKeys(&s, &d.released) && readTopics(&s, flags, &d.topics) &&
 		readMore(&s, flags, &d.suspended, &d.regrants, &d.withheld)
 	d.seconds, d.nanos, d.hasKeys = expires.Unix(), int32(expires.Nanosecond()), len(keys) > 0
 	d.revoked, d.amends = flags&flagRevoked != 0, flags&flagAmends != 0
@@ -113,7 +86,7 @@ func readEntityKeys(s *cryptobyte.String, keys *[][sha256.Size]byte) bool {
 	var uri []byte
 	ok := s.ReadUint24LengthPrefixed(&list)
 	for *keys = (*keys)[:0]; ok && !list.Empty(); *keys = append(*keys, sha256.Sum256(uri)) {
-		ok = readField(&list, &uri)
+		ok = journalfile.ReadField(&list, &uri)
 	}
 	return ok
 }
@@ -129,7 +102,7 @@ func readTopics(s *cryptobyte.String, flags uint8, topics *[][sha256.Size]byte) 
 func decodeEffect(record []byte) (hash [sha256.Size]byte, e Effect, err error) {
 	var flags uint8
 	var withheld uint32
-	s, ok := unseal(record)
+	s, ok := journalfile.Unseal(record)
 	ok = ok && s.CopyBytes(hash[:]) &&
 		readString(&s, &e.Authority) &&
 		readTime(&s, &e.Standing.Expires) &&
@@ -140,7 +113,7 @@ func decodeEffect(record []byte) (hash [sha256.Size]byte, e Effect, err error) {
 		readTopics(&s, flags, &e.Topics) &&
 		readMore(&s, flags, &e.Standing.Suspended, &e.Regrants, &withheld)
 	if !ok || !s.Empty() {
-		return hash, Effect{}, errRecord
+		return hash, Effect{}, journalfile.ErrRecord
 	}
 	e.Standing.Revoked, e.Amends, e.Withheld = flags&flagRevoked != 0, flags&flagAmends != 0, int(withheld)
 	if flags&flagExtended == 0 {
@@ -191,37 +164,11 @@ func readList[S ~[]T, T any](s *cryptobyte.String, items *S, read func(*cryptoby
 	return ok
 }
 
-func addField(b *cryptobyte.Builder, field []byte) {
-	if len(field) >= 1<<24 {
-		b.SetError(errors.New("a field is too long"))
-	}
-	b.AddUint24(uint32(len(field)))
-	b.AddBytes(field)
-}
-
-func readField(s *cryptobyte.String, field *[]byte) bool {
-	return s.ReadUint24LengthPrefixed((*cryptobyte.String)(field))
-}
-
-func addString(b *cryptobyte.Builder, text string) { addField(b, []byte(text)) }
+func addString(b *cryptobyte.Builder, text string) { journalfile.AddField(b, []byte(text)) }
 
 func readString(s *cryptobyte.String, text *string) bool {
 	var field []byte
-	ok := readField(s, &field)
+	ok := journalfile.ReadField(s, &field)
 	*text = string(field)
 	return ok
-}
-
-// seal panics for a field of 16 MiB, which the limits on documents rule out.
-func seal(b *cryptobyte.Builder) []byte {
-	body := b.BytesOrPanic()
-	return binary.BigEndian.AppendUint32(body, crc32.Checksum(body, castagnoli))
-}
-
-func unseal(record []byte) (cryptobyte.String, bool) {
-	n := len(record) - crc32.Size
-	if n < 0 {
-		return nil, false
-	}
-	return record[:n], crc32.Checksum(record[:n], castagnoli) == binary.BigEndian.Uint32(record[n:])
 }

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/crypto/cryptobyte"
 
+	"github.com/fednode/fednode/internal/journalfile"
 	"github.com/fednode/fednode/rotation"
 )
 
@@ -49,8 +50,8 @@ func addKey(b *cryptobyte.Builder, r rotation.Record) {
 	}
 	if hasRare {
 		b.AddBytes(r.Cascade[:])
-		addField(b, r.RecoveredBy)
-		addField(b, r.RevokedBy)
+		journalfile.AddField(b, r.RecoveredBy)
+		journalfile.AddField(b, r.RevokedBy)
 		addList(b, r.Rivals, addKeyName)
 	}
 }
@@ -77,7 +78,7 @@ func readExtra(s *cryptobyte.String, r *rotation.Record) bool {
 
 func addKeyName(b *cryptobyte.Builder, key rotation.Key) {
 	addString(b, key.ID)
-	addField(b, key.Public)
+	journalfile.AddField(b, key.Public)
 }
 
 func readKeyName(s *cryptobyte.String, key *rotation.Key) bool {
@@ -86,7 +87,7 @@ func readKeyName(s *cryptobyte.String, key *rotation.Key) bool {
 
 func readPublic(s *cryptobyte.String, public *ed25519.PublicKey) bool {
 	var field []byte
-	ok := readField(s, &field)
+	ok := journalfile.ReadField(s, &field)
 	if len(field) > 0 {
 		*public = bytes.Clone(field)
 	}

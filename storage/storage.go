@@ -13,6 +13,7 @@ import (
 	"iter"
 	"time"
 
+	"github.com/fednode/fednode/internal/journalfile"
 	"github.com/fednode/fednode/rotation"
 )
 
@@ -20,7 +21,7 @@ import (
 var ErrNotFound = errors.New("not found")
 
 // ErrDamaged means that what was read is not what was written.
-var ErrDamaged = errors.New("damaged")
+var ErrDamaged = journalfile.ErrDamaged
 
 // A Store is safe for concurrent use. A write that returns nil is durable. One
 // that returns an error may still turn out to have been stored, whole, when

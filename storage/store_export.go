@@ -8,6 +8,8 @@ import (
 	"iter"
 
 	"golang.org/x/crypto/cryptobyte"
+
+	"github.com/fednode/fednode/internal/journalfile"
 )
 
 // A chunk is some records of one bucket, in the order of their keys:
@@ -55,17 +57,17 @@ func (s *store) export(ctx context.Context, buckets [][]byte, end []byte) iter.S
 func readChunk(tx txn, name, from, end []byte) (chunk, next []byte, err error) {
 	var damage error
 	b := cryptobyte.NewBuilder(nil)
-	addField(b, name)
+	journalfile.AddField(b, name)
 	err = tx.scan(name, from, end, func(key, value []byte) bool {
 		if len(b.BytesOrPanic()) >= maxChunk {
 			next = bytes.Clone(key)
 			return false
 		}
-		if _, ok := unseal(value); end != nil && !ok {
-			damage = damaged(binary.BigEndian.Uint64(key))
+		if _, ok := journalfile.Unseal(value); end != nil && !ok {
+			damage = journalfile.DamagedAt(binary.BigEndian.Uint64(key))
 			return false
 		}
-		addField(b, key)
+		journalfile.AddField(b, key)
 		b.AddUint32(uint32(len(value)))
 		b.AddBytes(value)
 		return true
@@ -75,14 +77,14 @@ func readChunk(tx txn, name, from, end []byte) (chunk, next []byte, err error) {
 
 // writeChunk returns the chunk's bucket and its last key.
 func writeChunk(tx txn, chunk cryptobyte.String) (bucket, key []byte, err error) {
-	if !readField(&chunk, &bucket) {
-		return nil, nil, errRecord
+	if !journalfile.ReadField(&chunk, &bucket) {
+		return nil, nil, journalfile.ErrRecord
 	}
 	for err == nil && !chunk.Empty() {
 		var value []byte
 		var length uint32
-		if !readField(&chunk, &key) || !chunk.ReadUint32(&length) || !chunk.ReadBytes(&value, int(length)) {
-			return nil, nil, errRecord
+		if !journalfile.ReadField(&chunk, &key) || !chunk.ReadUint32(&length) || !chunk.ReadBytes(&value, int(length)) {
+			return nil, nil, journalfile.ErrRecord
 		}
 		err = tx.put(bucket, key, value)
 	}

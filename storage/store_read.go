@@ -10,11 +10,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fednode/fednode/internal/journalfile"
 	"github.com/fednode/fednode/rotation"
 )
-
-// maxPageBytes bounds the memory that one list takes.
-const maxPageBytes = 4 << 20
 
 // consult reads the index. Events never change, so they can be read after it.
 func (s *store) consult(fn func(*index)) {
@@ -45,7 +43,7 @@ func (s *store) Leaves(ctx context.Context, from, to uint64) (leaves [][]byte, e
 
 func (s *store) leaves(ctx context.Context, from, to uint64) (leaves [][]byte, err error) {
 	err = s.scan(ctx, bucketEvents, from, to, func(record []byte) bool {
-		e, err := decodeEvent(record)
+		e, err := journalfile.DecodeEvent(record)
 		leaves = append(leaves, bytes.Clone(e.Leaf))
 		return err == nil
 	})
@@ -55,7 +53,7 @@ func (s *store) leaves(ctx context.Context, from, to uint64) (leaves [][]byte, e
 func (s *store) Check(ctx context.Context, from, to uint64) error {
 	var d delta
 	err := s.scan(ctx, bucketEvents, from, to, func(record []byte) bool {
-		e, err := decodeEvent(record)
+		e, err := journalfile.DecodeEvent(record)
 		return err == nil && (e.Document == nil && e.Hash == [sha256.Size]byte{} || e.Hash == sha256.Sum256(e.Document))
 	})
 	return cmp.Or(err, s.scan(ctx, bucketEffects, from, to, d.decode))
@@ -75,7 +73,7 @@ func (s *store) scan(ctx context.Context, bucket []byte, from, to uint64, sound 
 			return true
 		})
 		if err == nil && from < to {
-			return damaged(from)
+			return journalfile.DamagedAt(from)
 		}
 		return err
 	})
@@ -91,13 +89,14 @@ func (s *store) Events(ctx context.Context, from, to uint64) ([]Event, error) {
 func (s *store) events(ctx context.Context, from, to uint64) (events []Event, err error) {
 	size := 0
 	err = s.scan(ctx, bucketEvents, from, to, func(record []byte) bool {
-		e, err := decodeEvent(bytes.Clone(record))
-		if e.Index = from + uint64(len(events)); err == nil {
-			events, size = append(events, e), size+len(e.Leaf)+len(e.Document)
+		e, err := journalfile.DecodeEvent(bytes.Clone(record))
+		if err == nil {
+			e.Index = from + uint64(len(events))
+			events, size = append(events, Event(e)), size+len(e.Leaf)+len(e.Document)
 		}
-		return err == nil && size < maxPageBytes
+		return err == nil && size < journalfile.MaxPageBytes
 	})
-	if size >= maxPageBytes {
+	if size >= journalfile.MaxPageBytes {
 		return events, nil
 	}
 	return events, err
@@ -268,29 +267,14 @@ func (s *store) event(ctx context.Context, index uint64) (e Event, err error) {
 // page reads the events at(0) to at(n-1), or as many as make a page.
 func (s *store) page(ctx context.Context, n int, at func(int) uint64) (events []Event, err error) {
 	err = s.view(ctx, func(tx txn) error {
-		for i, size := 0, 0; i < n && size < maxPageBytes; i++ {
-			e, err := readEvent(tx, at(i))
-			if err != nil {
-				return err
-			}
-			events, size = append(events, e), size+len(e.Leaf)+len(e.Document)
-		}
-		return nil
+		return journalfile.ReadPage(tx.get, n, at, func(e journalfile.Event) { events = append(events, Event(e)) })
 	})
 	return events, err
 }
 
 func readEvent(tx txn, index uint64) (Event, error) {
-	record, err := tx.get(bucketEvents, indexKey(index))
-	if err != nil {
-		return Event{}, err
-	}
-	e, err := decodeEvent(bytes.Clone(record))
-	if err != nil {
-		return Event{}, damaged(index)
-	}
-	e.Index = index
-	return e, nil
+	e, err := journalfile.ReadEvent(tx.get, index)
+	return Event(e), err
 }
 
 func readKeys(tx txn, indexes []uint64) (keys rotation.History, err error) {
@@ -311,7 +295,7 @@ func readEffect(tx txn, index uint64) (Effect, error) {
 	}
 	_, effect, err := decodeEffect(record)
 	if err != nil {
-		return Effect{}, damaged(index)
+		return Effect{}, journalfile.DamagedAt(index)
 	}
 	return effect, nil
 }

@@ -7,6 +7,7 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/fednode/fednode/internal/journalfile"
 	"github.com/fednode/fednode/rotation"
 )
 
@@ -130,7 +131,8 @@ func (tx *journalTx) Append(e Event, effect Effect) error {
 		}
 	}
 	key, record := indexKey(e.Index), encodeEffect(e.Hash, effect)
-	if err := errors.Join(tx.raw.put(bucketEvents, key, encodeEvent(e)), tx.raw.put(bucketEffects, key, record)); err != nil {
+	event := journalfile.EncodeEvent(journalfile.Event(e))
+	if err := errors.Join(tx.raw.put(bucketEvents, key, event), tx.raw.put(bucketEffects, key, record)); err != nil {
 		return err
 	}
 	tx.appended = append(tx.appended, record)
