@@ -23,9 +23,6 @@ import (
 // so new rows mostly land near the end, and the expired leave from the start.
 var bucketSlots = []byte("slots 1")
 
-// maxPurge bounds what one commit spends on expired rows, beyond as many as it adds.
-const maxPurge = 1000
-
 // A FileLedger is a [ledger.Ledger] in one bbolt file. It decides in memory, and
 // the swaps that wait at the same time share a commit.
 type FileLedger struct {
@@ -67,22 +64,6 @@ func (l *FileLedger) load(tx *bbolt.Tx, now time.Time) error {
 	return eachSlot(bucket, now, func(slot ledger.Slot) error {
 		return putSlots(context.Background(), &l.memory, now, slot)
 	})
-}
-
-func putSlots(ctx context.Context, l ledger.Ledger, now time.Time, slots ...ledger.Slot) error {
-	return l.Swap(ctx, now, nil, func([][]byte) ([]ledger.Slot, error) { return slots, nil })
-}
-
-// swapIn returns what a swap has stored, each slot with the time until which it is kept.
-func swapIn(ctx context.Context, m *ledger.Memory, now time.Time, keys []ledger.Key, decide ledger.Decider) (slots []ledger.Slot, err error) {
-	err = m.Swap(ctx, now, keys, func(values [][]byte) (_ []ledger.Slot, err error) {
-		slots, err = decide(values)
-		return slots, err
-	})
-	if err != nil {
-		return nil, err
-	}
-	return slots, nil
 }
 
 // eachSlot goes in order, so that of two rows for one key the later stands.

@@ -10,12 +10,8 @@ import (
 	"github.com/fednode/fednode/storage/ledger"
 )
 
-const (
-	// maxSlotRows is how many rows one statement names.
-	maxSlotRows = 1000
-	// purgeDelay keeps a slot for a process whose clock is behind.
-	purgeDelay = 10 * time.Minute
-)
+// purgeDelay keeps a slot for a process whose clock is behind.
+const purgeDelay = 10 * time.Minute
 
 type swap struct {
 	now    time.Time

@@ -1,7 +1,6 @@
 package tlog
 
 import (
-	"bytes"
 	"os"
 	"path/filepath"
 	"time"
@@ -23,17 +22,6 @@ func folderAt(dir string) folder {
 		return folder(resolved)
 	}
 	return folder(dir)
-}
-
-// treeState is Tessera's record of how far it has integrated. It reads the
-// file before each batch and each checkpoint, and trusts it.
-type treeState struct {
-	Size uint64 `json:"size"`
-	Root []byte `json:"root"`
-}
-
-func (s treeState) equal(other treeState) bool {
-	return s.Size == other.Size && bytes.Equal(s.Root, other.Root)
 }
 
 func (f folder) path(name string) string { return filepath.Join(string(f), name) }

@@ -4,11 +4,55 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"sync"
 
 	"github.com/transparency-dev/tessera"
+	"github.com/transparency-dev/tessera/storage/posix"
 
 	"github.com/fednode/fednode/internal/clock"
 )
+
+func (l *Log) start(ctx context.Context) error {
+	// A stopped Tessera never answers, so it has to outlast the workers.
+	var workers sync.WaitGroup
+	tesseraCtx, stopTessera := context.WithCancel(ctx)
+	ctx, stopWorkers := context.WithCancel(ctx)
+	l.stop = func() {
+		stopWorkers()
+		workers.Wait()
+		stopTessera()
+	}
+
+	files := posix.Config{Path: string(l.folder)}
+	options := tessera.NewAppendOptions().
+		WithCheckpointSigner(l.signer).
+		WithCheckpointInterval(checkpointInterval).
+		WithCheckpointRepublishInterval(0).
+		WithBatching(maxBatch, batchAge)
+	if p := l.policy; p != nil {
+		files.HTTPClient = p.client
+		options.WithWitnesses(p.group, &tessera.WitnessOptions{Timeout: witnessTimeout}).WithCheckpointRepublishInterval(recosignInterval)
+	}
+	driver, err := posix.New(tesseraCtx, files)
+	if err != nil {
+		return err
+	}
+	appender, _, _, err := tessera.NewAppender(tesseraCtx, driver, options)
+	if err != nil {
+		return err
+	}
+	l.folder.ageCheckpoint(checkpointInterval)
+	if tree := l.Tree(); tree != nil && !l.policy.isMetBy(tree.checkpoint) {
+		// A new policy would otherwise wait for the next entry.
+		l.folder.ageCheckpoint(recosignInterval)
+	}
+	l.add = appender.Add
+	workers.Go(func() { l.follow(ctx) })
+	workers.Go(func() { l.watchCheckpoints(ctx) })
+	workers.Go(func() { l.watchForStall(ctx) })
+	l.Wake()
+	return nil
+}
 
 // follow copies the journal to the log whenever it is woken.
 func (l *Log) follow(ctx context.Context) {

@@ -1,18 +1,11 @@
 package tlog
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
-
-	"github.com/transparency-dev/merkle/compact"
-	"github.com/transparency-dev/tessera/api/layout"
 )
-
-// ErrMismatch means that [Open] has found the tiles and the journal at odds.
-var ErrMismatch = errors.New("nothing was signed")
 
 // recover checks the folder against the journal before Tessera sees it, and
 // makes Tessera continue from the published checkpoint. That also mends a
@@ -50,43 +43,4 @@ func (l *Log) recover(ctx context.Context, journalSize uint64) error {
 		l.logger.Info("appending journalled entries that the log lacks", "from", checkpoint.Size, "to", journalSize)
 	}
 	return l.folder.prepare(stateOf(edge))
-}
-
-// edgeOf returns the right edge of the tiles if it gives the signed root.
-func edgeOf(ctx context.Context, tree *Tree) (*compact.Range, error) {
-	hashes, err := tree.nodes(ctx, compact.RangeNodes(0, tree.Size(), nil))
-	if err != nil {
-		return nil, err
-	}
-	edge, err := ranges.NewRange(0, tree.Size(), hashes)
-	if err == nil && !bytes.Equal(stateOf(edge).Root, tree.checkpoint.Root[:]) {
-		err = errors.New("the newest tiles do not give the signed root")
-	}
-	return edge, err
-}
-
-// checkTail compares the log's last bundle of entries with the journal.
-func (l *Log) checkTail(ctx context.Context, tree *Tree) error {
-	if tree.Size() == 0 {
-		return nil
-	}
-	bundle := (tree.Size() - 1) / layout.EntryBundleWidth
-	from := bundle * layout.EntryBundleWidth
-	logged, err := tree.entries(ctx, bundle)
-	if err != nil {
-		return err
-	}
-	leaves, err := l.journal.Leaves(ctx, from, tree.Size())
-	if err != nil {
-		return err
-	}
-	for i, leaf := range leaves {
-		index := from + uint64(i)
-		if _, err := tree.Prove(ctx, index, leaf); errors.Is(err, ErrUnreachable) {
-			return err
-		} else if err != nil || !bytes.Equal(leaf, logged[i]) {
-			return fmt.Errorf("the log and the journal differ at entry %d", index)
-		}
-	}
-	return nil
 }

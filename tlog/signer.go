@@ -140,6 +140,17 @@ func extend(tree *compact.Range, leafHashes [][]byte) *compact.Range {
 	return tree
 }
 
+// treeState is Tessera's record of how far it has integrated. It reads the
+// file before each batch and each checkpoint, and trusts it.
+type treeState struct {
+	Size uint64 `json:"size"`
+	Root []byte `json:"root"`
+}
+
+func (s treeState) equal(other treeState) bool {
+	return s.Size == other.Size && bytes.Equal(s.Root, other.Root)
+}
+
 func stateOf(tree *compact.Range) treeState {
 	if tree.End() == 0 {
 		return treeState{Root: hasher.EmptyRoot()}
