@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -169,21 +170,47 @@ func aPausedTransactionLosesItsLock(t *testing.T, _ testcluster.Database, dsn st
 	same(t, "Holding", []error{lost, kept}, []error{ErrNotFound, nil})
 }
 
+// A watchedContext calls onWait when a call that it was passed to is about to block.
+type watchedContext struct {
+	context.Context
+	onWait func()
+}
+
+func (c watchedContext) Done() <-chan struct{} {
+	c.onWait()
+	return c.Context.Done()
+}
+
 func waitingWritersLeaveRoomToRead(t *testing.T, _ testcluster.Database, dsn string) {
+	const count = 2 * maxConnections
 	slow, c := openCluster(t, dsn), openCluster(t, dsn)
 	var writers sync.WaitGroup
+	defer writers.Wait()
+	var waiting atomic.Int32
 	must(t, slow.Update(t.Context(), func(tx Tx) error {
-		for range 2 * maxConnections {
+		for range count {
+			ctx := watchedContext{t.Context(), sync.OnceFunc(func() { waiting.Add(1) })}
 			writers.Go(func() {
-				if err := c.PutCursor(t.Context(), Cursor{}); err != nil {
+				if err := c.PutCursor(ctx, Cursor{}); err != nil {
 					t.Error(err)
 				}
 			})
 		}
-		time.Sleep(200 * time.Millisecond)
+		// Wait until every writer is blocked, and one of them has reached the database.
+		for deadline := time.Now().Add(queryLimit); waiting.Load() < count || c.db.Stats().InUse == 0; time.Sleep(time.Millisecond) {
+			if time.Now().After(deadline) {
+				return fmt.Errorf("only %d of %d writers are waiting", waiting.Load(), count)
+			}
+			// The server would close this session, and release its lock, if it were idle.
+			if _, err := tx.(*journalTx).raw.get(bucketMeta, keyIdentity); err != nil {
+				return err
+			}
+		}
+		if inUse := c.db.Stats().InUse; inUse != 1 {
+			t.Errorf("the waiting writers use %d connections, want 1", inUse)
+		}
 		return errors.Join(c.Sync(t.Context()), tx.Append(eventAt(0), Effect{}))
 	}))
-	writers.Wait()
 }
 
 func aRewindIsFound(t *testing.T, db testcluster.Database, dsn string) {
