@@ -23,19 +23,21 @@ import (
 	"github.com/fednode/fednode/internal/wire"
 )
 
-// A source is a log as its node gives it. Nothing that it returns is trusted.
+// A source reads a log from a node or from its folder. Nothing that it returns is trusted.
 type source interface {
-	// checkpoint returns the newest one, or the newest with so many cosignatures.
+	// checkpoint returns the newest checkpoint, or the newest that has this many
+	// cosignatures.
 	checkpoint(ctx context.Context, cosignatures int, witnesses []string) ([]byte, error)
 	// tile returns the tile or the bundle at a path of C2SP tlog-tiles.
 	tile(ctx context.Context, path string) ([]byte, error)
-	// documents returns those of the first entries from index from, short of to.
+	// documents returns the documents of the entries in the range [from, to). It may stop
+	// early.
 	documents(ctx context.Context, from, to uint64) ([][]byte, error)
 	close()
 }
 
-// A withheld is a source's failure to give what it owes, as against a failure
-// to reach it.
+// A withheld error means that the source failed to provide data that it must have, as
+// opposed to being unreachable.
 type withheld struct{ error }
 
 func isWithheld(err error) bool { return errors.As(err, new(withheld)) }
@@ -59,7 +61,8 @@ const (
 	// maxReply fits a bundle of the largest entries.
 	maxReply = 17 << 20
 
-	// A node that is busy, or lacks a cosignature, is asked again this often.
+	// A request to a node that is busy, or lacks a cosignature, is tried up to maxTries
+	// times, with exponential backoff from retryPause.
 	maxTries   = 5
 	retryPause = 250 * time.Millisecond
 )
@@ -73,7 +76,8 @@ func (r remote) get(ctx context.Context, path string) ([]byte, error) {
 		if !denied {
 			return body, err
 		}
-		busy := denial.Status == http.StatusTooManyRequests || denial.Status > http.StatusInternalServerError || errors.Is(err, refusal.NotWitnessedYet)
+		busy := denial.Status == http.StatusTooManyRequests || denial.Status > http.StatusInternalServerError ||
+			errors.Is(err, refusal.NotWitnessedYet)
 		switch {
 		case !busy && (denial.Status != http.StatusInternalServerError || try > 2):
 			return nil, withheld{errors.New(err.Error())}

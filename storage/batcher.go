@@ -2,12 +2,13 @@ package storage
 
 import "sync"
 
-// A group lets the callers that wait at the same time share one piece of work, such
-// as a commit. That begins only after each of them has joined. The zero group is ready.
-type group[T any] struct {
+// A batcher lets concurrent callers share one piece of work, such as a commit. The work on
+// a batch begins only after every caller in that batch has joined it. The zero value is
+// ready to use.
+type batcher[T any] struct {
 	mu   sync.Mutex
 	next *batch[T]
-	// working is held through the work on one batch, while the next fills.
+	// working is held during the work on one batch, while the next batch fills.
 	working sync.Mutex
 }
 
@@ -17,22 +18,23 @@ type batch[T any] struct {
 	err   error
 }
 
-// join adds to the next batch. wait does the work on that, unless another caller has.
-func (g *group[T]) join(items ...T) (wait func(work func([]T) error) error) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if g.next == nil {
-		g.next = new(batch[T])
+// join adds items to the next batch. The wait function that it returns does the work on
+// that batch, or waits for the caller that is doing it, and returns the result.
+func (q *batcher[T]) join(items ...T) (wait func(work func([]T) error) error) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.next == nil {
+		q.next = new(batch[T])
 	}
-	b := g.next
+	b := q.next
 	b.items = append(b.items, items...)
 	return func(work func([]T) error) error {
 		b.once.Do(func() {
-			g.working.Lock()
-			defer g.working.Unlock()
-			g.mu.Lock()
-			g.next = nil
-			g.mu.Unlock()
+			q.working.Lock()
+			defer q.working.Unlock()
+			q.mu.Lock()
+			q.next = nil
+			q.mu.Unlock()
 			b.err = work(b.items)
 		})
 		return b.err

@@ -17,6 +17,7 @@ import (
 	"github.com/fednode/fednode/internal/safefile"
 )
 
+// bolt is the [engine] of a store in one bbolt file.
 type bolt struct{ db *bbolt.DB }
 
 // OpenBolt opens or creates a store in one bbolt file. It refuses a file that
@@ -37,7 +38,8 @@ func OpenBolt(path string) (Store, error) {
 	return s, nil
 }
 
-// start reads the file, and upgrades it only once it has proved sound.
+// start loads the index from the file. It upgrades an older format only after the load has
+// found no damage.
 func (b bolt) start(x *index) error {
 	var version int
 	err := b.read(func(tx *bbolt.Tx) (err error) {
@@ -52,9 +54,9 @@ func (b bolt) start(x *index) error {
 	return b.db.Update(upgrade)
 }
 
-// upgrade brings a new file, or one in an older format, to the present one.
-// Each format differs from the last only in what it adds: 2 has more buckets,
-// 3 more flags in an effect, 4 its topics, and 5 its extensions and the disputes.
+// upgrade brings a new file, or one in an older format, to the current format. Each format
+// only adds to the previous one: 2 added buckets, 3 added flags to effects, 4 added
+// topics, and 5 added the extensions of effects and the disputes.
 func upgrade(tx *bbolt.Tx) error {
 	for _, name := range [][]byte{
 		bucketMeta, bucketEvents, bucketEffects, bucketTokens,
@@ -67,6 +69,7 @@ func upgrade(tx *bbolt.Tx) error {
 	return tx.Bucket(bucketMeta).Put(keyFormat, []byte(strconv.Itoa(journalfile.Format)))
 }
 
+// load adds every stored effect to x, and checks that the events end where the effects do.
 func load(tx *bbolt.Tx, x *index) error {
 	var d delta
 	c := tx.Bucket(bucketEffects).Cursor()
@@ -82,8 +85,8 @@ func load(tx *bbolt.Tx, x *index) error {
 	return nil
 }
 
-// ImportBolt creates a store's file from exported chunks. It checks only their
-// form, and leaves the file behind if it fails.
+// ImportBolt creates a store's file from exported chunks. It checks only that the chunks
+// are well formed, and leaves the file behind if it fails.
 func ImportBolt(path string, chunks iter.Seq2[[]byte, error]) (err error) {
 	if _, err := os.Lstat(path); err == nil {
 		return fmt.Errorf("%s exists already", path)
@@ -93,7 +96,7 @@ func ImportBolt(path string, chunks iter.Seq2[[]byte, error]) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
-	// Nothing uses the file until it is whole, so one sync at the end is enough.
+	// Nothing uses the file until it is complete, so one fsync at the end is enough.
 	db.NoSync = true
 	if err := db.Update(upgrade); err != nil {
 		return err

@@ -12,15 +12,15 @@ import (
 	"github.com/fednode/fednode/internal/journalfile"
 )
 
-// An Archive is a store's file, opened only to be read, however damaged it is.
-// It keeps no index and changes nothing, whatever the file's format. Its
-// methods are as those of a [Store]. It is safe for concurrent use.
+// An Archive is a store's bbolt file, opened read-only. It can read a damaged file or one
+// in an older format, builds no index, and never changes the file. Its methods work like
+// those of a [Store]. It is safe for concurrent use.
 type Archive struct {
 	file  bolt
 	store *store
 }
 
-// OpenArchive refuses a file that a node has open.
+// OpenArchive opens a store's file read-only. It fails if a node has the file open.
 func OpenArchive(path string) (*Archive, error) {
 	reader, err := journalfile.OpenReader(path)
 	if err != nil {
@@ -30,7 +30,7 @@ func OpenArchive(path string) (*Archive, error) {
 	return &Archive{file, &store{engine: file}}, nil
 }
 
-// Size returns the number of events, sound or not.
+// Size returns the number of events, including damaged ones.
 func (a *Archive) Size(context.Context) (size uint64, err error) {
 	err = a.file.read(func(tx *bbolt.Tx) error {
 		var damage []error
@@ -39,7 +39,8 @@ func (a *Archive) Size(context.Context) (size uint64, err error) {
 				damage = append(damage, err)
 				continue
 			}
-			// Of the last two keys, one that is damaged must not make the journal longer.
+			// Look at the last two keys, so that one damaged key cannot make the journal seem
+			// longer.
 			c, end := tx.Bucket(name).Cursor(), uint64(0)
 			if last, _ := c.Last(); len(last) == 8 {
 				end = min(binary.BigEndian.Uint64(last), maxItems) + 1
@@ -57,18 +58,17 @@ func (a *Archive) Size(context.Context) (size uint64, err error) {
 	return size, err
 }
 
-// Leaves returns all the leaves from index from up to, but without, to.
+// Leaves returns all the leaves in the range [from, to).
 func (a *Archive) Leaves(ctx context.Context, from, to uint64) ([][]byte, error) {
 	return a.store.leaves(ctx, from, to)
 }
 
-// Events lists the events from index from up to, but without, to. One that is
-// missing counts as damaged.
+// Events lists the events in the range [from, to). A missing event counts as damaged.
 func (a *Archive) Events(from, to uint64) ([]Event, error) {
 	return a.store.page(context.Background(), int(to-from), func(i int) uint64 { return from + uint64(i) })
 }
 
-// Effect returns that of one event.
+// Effect returns the effect of the event with this index.
 func (a *Archive) Effect(index uint64) (effect Effect, err error) {
 	err = a.file.read(func(tx *bbolt.Tx) (err error) {
 		effect, err = readEffect(boltTxn{tx}, index)
@@ -77,12 +77,13 @@ func (a *Archive) Effect(index uint64) (effect Effect, err error) {
 	return effect, err
 }
 
-// Check checks the records of these events.
+// Check verifies the records of the events in the range [from, to).
 func (a *Archive) Check(ctx context.Context, from, to uint64) error {
 	return a.store.Check(ctx, from, to)
 }
 
-// CheckState checks the file's structure, and the records beside the journal.
+// CheckState verifies the file's page structure, and the records of tokens, peers,
+// cursors, conflicts and disputes.
 func (a *Archive) CheckState() error {
 	return a.file.read(func(tx *bbolt.Tx) error {
 		if err := checkPages(tx); err != nil {
@@ -98,7 +99,7 @@ func (a *Archive) CheckState() error {
 func checkJSON[T jsonRecord](tx *bbolt.Tx, name []byte) error {
 	bucket := tx.Bucket(name)
 	if bucket == nil {
-		return nil // it came with a later format
+		return nil // a later format added this bucket
 	}
 	return bucket.ForEach(func(_, data []byte) error {
 		_, err := decodeJSON[T](data)
@@ -123,13 +124,13 @@ func (a *Archive) Heads(size uint64, visit func(entity, head [sha256.Size]byte))
 	return err
 }
 
-// Identity returns that of the node whose store it is.
+// Identity returns the identity of the node that the store belongs to.
 func (a *Archive) Identity(ctx context.Context) (Identity, error) { return a.store.Identity(ctx) }
 
 // Tokens returns every token, oldest first.
 func (a *Archive) Tokens(ctx context.Context) ([]Token, error) { return a.store.Tokens(ctx) }
 
-// ExportState yields all but the journal.
+// ExportState yields everything except the journal.
 func (a *Archive) ExportState(ctx context.Context) iter.Seq2[[]byte, error] {
 	err := a.file.read(func(tx *bbolt.Tx) (err error) {
 		for _, name := range stateBuckets {

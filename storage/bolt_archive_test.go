@@ -25,7 +25,8 @@ func fill(t *testing.T, s Store) {
 	}
 	must(t, s.Update(t.Context(), func(tx Tx) error { return tx.Append(Event{Index: tx.Size(), Document: make([]byte, 3<<20)}, Effect{}) }))
 	claim(t, s, "b:1")
-	must(t, errors.Join(s.SetIdentity(t.Context(), Identity{NodeID: "urn:node"}), s.PutToken(t.Context(), Token{ID: "a", Created: time.Unix(1, 0).UTC()})))
+	must(t, errors.Join(s.SetIdentity(t.Context(), Identity{NodeID: "urn:node"}),
+		s.PutToken(t.Context(), Token{ID: "a", Created: time.Unix(1, 0).UTC()})))
 }
 
 func checkState(path string) error {
@@ -69,7 +70,8 @@ func TestEveryFlippedBitOfAPageHeaderIsFound(t *testing.T) {
 	}
 	for kind, start := range offsets {
 		for bit := range 8 * (headerSize + 8) {
-			// A leaf's count and lengths may change and leave a tree; the records tell.
+			// A changed count or length in a leaf page can still be a valid tree. The checksums
+			// of the records catch those.
 			if at := int64(bit / 8); kind != "leaf" && at < headerSize || kind == "freelist" || at < 10 || at/4 == 3 {
 				flip(start+at, bit%8)
 				if checkState(path) == nil {

@@ -19,23 +19,24 @@ import (
 	"github.com/fednode/fednode/storage/ledger"
 )
 
-// bucketSlots names the file's format too. A row is expiry[8] key[32] → value,
-// so new rows mostly land near the end, and the expired leave from the start.
+// bucketSlots is the file's only bucket, and its name includes the format version. A row
+// is expiry[8] key[32] → value, so new rows are mostly added near the end, and expired
+// rows are deleted from the start.
 var bucketSlots = []byte("slots 1")
 
-// A FileLedger is a [ledger.Ledger] in one bbolt file. It decides in memory, and
-// the swaps that wait at the same time share a commit.
+// A FileLedger is a nonce store ([ledger.Ledger]) in one bbolt file. It runs each swap in
+// memory, and concurrent swaps share one commit.
 type FileLedger struct {
 	db     *bbolt.DB
 	memory ledger.Memory
 
-	// mu is held through a swap in memory, so that batches have them in order.
+	// mu is held during a swap in memory, so that swaps join batches in the order they ran.
 	mu      sync.Mutex
-	commits group[ledger.Slot]
+	commits batcher[ledger.Slot]
 }
 
-// OpenLedger opens or creates a ledger, which one process can have at a time.
-// What has expired by now is not read.
+// OpenLedger opens or creates a nonce store, which only one process can have open at a
+// time. It does not load values that have expired by now.
 func OpenLedger(path string, now time.Time) (*FileLedger, error) {
 	db, err := journalfile.OpenDB(path, false)
 	if err != nil {
@@ -55,7 +56,7 @@ func rowOf(expires time.Time, key []byte) []byte {
 
 func (l *FileLedger) load(tx *bbolt.Tx, now time.Time) error {
 	if first, _ := tx.Cursor().First(); first != nil && !bytes.Equal(first, bucketSlots) {
-		return errors.New("not a ledger that this fednode knows")
+		return errors.New("not a nonce store in a format that this fednode knows")
 	}
 	bucket, err := tx.CreateBucketIfNotExists(bucketSlots)
 	if err != nil {
@@ -66,7 +67,8 @@ func (l *FileLedger) load(tx *bbolt.Tx, now time.Time) error {
 	})
 }
 
-// eachSlot goes in order, so that of two rows for one key the later stands.
+// eachSlot visits the rows that have not expired, in order of expiry. If a key has two
+// rows, the one that expires later is visited last, and so wins.
 func eachSlot(bucket *bbolt.Bucket, now time.Time, visit func(ledger.Slot) error) (err error) {
 	c := bucket.Cursor()
 	for row, value := c.Seek(rowOf(now, nil)); row != nil && err == nil; row, value = c.Next() {
@@ -78,7 +80,8 @@ func eachSlot(bucket *bbolt.Bucket, now time.Time, visit func(ledger.Slot) error
 	return err
 }
 
-// Swap implements [ledger.Ledger]. What a failed commit held stays spent.
+// Swap implements [ledger.Ledger]. If the commit fails, the new values stay in memory, so
+// a nonce that was spent cannot be spent again.
 func (l *FileLedger) Swap(ctx context.Context, now time.Time, keys []ledger.Key, decide ledger.Decider) error {
 	l.mu.Lock()
 	slots, err := swapIn(ctx, &l.memory, now, keys, decide)
@@ -108,12 +111,12 @@ func (l *FileLedger) commit(slots []ledger.Slot, now time.Time) error {
 		return err
 	})
 	if err != nil {
-		return refusal.Unavailable.Errorf("the ledger of nonces and sessions cannot be written: %w", err)
+		return refusal.Unavailable.Errorf("the store of nonces and sessions cannot be written: %w", err)
 	}
 	return nil
 }
 
-// CopyTo puts all that is live into another ledger.
+// CopyTo copies every value that has not expired into another nonce store.
 func (l *FileLedger) CopyTo(ctx context.Context, other ledger.Ledger, now time.Time) error {
 	var slots []ledger.Slot
 	flush := func() error {

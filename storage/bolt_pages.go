@@ -10,9 +10,9 @@ import (
 	"go.etcd.io/bbolt"
 )
 
-// This file does the work of bbolt's Tx.Check, which trusts each length that it
-// reads: one flipped bit can crash it, or have it fill all memory. Integers are
-// in the machine's order.
+// This file checks the structure of a bbolt file. It replaces bbolt's Tx.Check, which
+// trusts every length that it reads, so that one flipped bit can make it crash or use all
+// memory. In bbolt's layout, integers are in the machine's byte order:
 //
 //	page   = id[8] flags[2] count[2] overflow[4] element...
 //	branch = position[4] key-size[4] child[8]
@@ -24,9 +24,9 @@ const (
 	branchPage, leafPage, freelistPage = 0x01, 0x02, 0x10
 	bucketLeaf                         = 0x01
 
-	// freelistAt is where a meta page names the list of free pages.
+	// freelistAt is the offset, in a meta page, of the id of the page that lists free pages.
 	freelistAt = 48
-	// longFreelist, as a count, means that the list starts with the true one.
+	// longFreelist in a page's count means that the real count is the list's first element.
 	longFreelist = 0xffff
 )
 
@@ -49,7 +49,8 @@ func withPages(tx *bbolt.Tx, check func(pageCheck) error) error {
 	return check(c)
 }
 
-// checkBucket comes before a cursor, which can go round in a damaged one for ever.
+// checkBucket checks the pages of one bucket. Call it before using a cursor, which can
+// loop forever in a damaged bucket.
 func checkBucket(tx *bbolt.Tx, name []byte) error {
 	bucket := tx.Bucket(name)
 	if bucket == nil || bucket.Root() == 0 {
@@ -58,8 +59,8 @@ func checkBucket(tx *bbolt.Tx, name []byte) error {
 	return withPages(tx, func(c pageCheck) error { return c.tree(uint64(bucket.Root()), new(keyOrder)) })
 }
 
-// checkPages checks that each page is either free or in the tree, and once, and
-// that keys are in order.
+// checkPages checks that every page appears exactly once, either in the free list or in
+// the tree, and that keys are in order.
 func checkPages(tx *bbolt.Tx) error {
 	return withPages(tx, func(c pageCheck) error { return c.all(tx) })
 }
@@ -85,6 +86,8 @@ func badPage(id uint64) error {
 	return fmt.Errorf("the file's structure is %w at page %d", ErrDamaged, id)
 }
 
+// claim marks n pages, starting at id, as seen. It reports false if any of them is out of
+// range or was seen before.
 func (c pageCheck) claim(id, n uint64) bool {
 	if all := uint64(len(c.seen)); id >= all || n > all-id || slices.Contains(c.seen[id:id+n], true) {
 		return false
@@ -95,7 +98,7 @@ func (c pageCheck) claim(id, n uint64) bool {
 	return true
 }
 
-// read returns a page and those that it overflows into, or nil.
+// read returns a page together with its overflow pages, or nil if it is damaged.
 func (c pageCheck) read(id uint64) []byte {
 	header := make([]byte, headerSize)
 	if _, err := c.file.ReadAt(header, int64(id*c.size)); err != nil || native.Uint64(header) != id {
@@ -129,7 +132,8 @@ func (c pageCheck) freelist(id uint64) error {
 	return nil
 }
 
-// A keyOrder follows the keys of one bucket, those of its branches too.
+// A keyOrder checks that the keys of one bucket ascend. It sees the keys of branch pages
+// too, each of which may be repeated as the first key of its child.
 type keyOrder struct {
 	last     []byte
 	inBranch bool

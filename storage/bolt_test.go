@@ -92,7 +92,8 @@ func FuzzRecords(f *testing.F) {
 	body := func(record []byte) []byte { return record[:len(record)-4] }
 	f.Add(body(journalfile.EncodeEvent(journalfile.Event(eventAt(0)))))
 	f.Add(body(encodeEffect([32]byte{1}, Effect{
-		Authority: "a:1", Keys: rotation.History{{Key: rotation.Key{ID: "k", Public: make([]byte, 32)}}}, Claimed: []string{"a:1"}, Released: []string{"e:1"},
+		Authority: "a:1", Keys: rotation.History{{Key: rotation.Key{ID: "k", Public: make([]byte, 32)}}},
+		Claimed: []string{"a:1"}, Released: []string{"e:1"},
 	})))
 	f.Fuzz(func(t *testing.T, body []byte) {
 		record := journalfile.Seal(cryptobyte.NewBuilder(bytes.Clone(body)))

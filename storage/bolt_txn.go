@@ -7,7 +7,8 @@ import (
 	"go.etcd.io/bbolt"
 )
 
-// A boltTxn takes a bucket that came with a later format than its file's for empty.
+// A boltTxn is a [txn] on bbolt. It reads a missing bucket as empty, because a file in an
+// older format lacks the buckets that later formats added.
 type boltTxn struct{ *bbolt.Tx }
 
 func (t boltTxn) get(name, key []byte) ([]byte, error) {
@@ -42,7 +43,8 @@ func (t boltTxn) delete(bucket, key []byte) error      { return t.Bucket(bucket)
 func (t boltTxn) nextID(bucket []byte) (uint64, error) { return t.Bucket(bucket).NextSequence() }
 func (t boltTxn) term() Term                           { return 0 }
 
-// align drops what a commit that reported failure has left behind. No one has seen it.
+// align deletes any events that a commit stored even though it reported failure. They
+// never reached the index, so no reader has seen them.
 func (t boltTxn) align(s *store) error {
 	for _, name := range [][]byte{bucketEvents, bucketEffects} {
 		for bucket, i := t.Bucket(name), s.index.size(); bucket.Get(indexKey(i)) != nil; i++ {

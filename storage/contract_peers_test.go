@@ -46,7 +46,10 @@ func conflictsAreKeptOnceAndBounded(t *testing.T, h home) {
 		return len(kept)
 	}
 	same(t, "kept",
-		[]int{add("a", "x", 10, 1), add("a", "x", 10, 1), add("a", "x", 2000, 1), add("a", "x", 3000, 1), add("a", "xy", 1, 1), add("b", "x", 5, 12<<20)},
+		[]int{
+			add("a", "x", 10, 1), add("a", "x", 10, 1), add("a", "x", 2000, 1), add("a", "x", 3000, 1),
+			add("a", "xy", 1, 1), add("b", "x", 5, 12<<20),
+		},
 		[]int{10, 0, maxConflicts - 10, 0, 1, 3})
 
 	var ids, pages uint64

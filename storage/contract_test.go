@@ -16,23 +16,23 @@ import (
 
 // A home is where one store is kept. It can be opened again once it has been closed.
 type home struct {
-	open       func() Store
-	openLedger func(now time.Time) closingLedger
+	open           func() Store
+	openNonceStore func(now time.Time) closingNonceStore
 }
 
-type closingLedger interface {
+type closingNonceStore interface {
 	ledger.Ledger
 	io.Closer
 }
 
-// testContract holds an engine to all that the rest of the node expects of a store.
+// testContract checks an engine against all that the rest of the node expects of a store.
 func testContract(t *testing.T, newHome func(*testing.T) home) {
 	for name, test := range map[string]func(*testing.T, home){
 		"ranges": ranges, "large documents end a page": largeDocumentsEndAPage, "topics and heads": topicsAndHeads,
 		"racing updates take turns": racingUpdatesTakeTurns, "an event with no effect": anEventWithNoEffectIsOnlyADocument,
 		"identity and tokens": identityAndTokensPersist, "peers": peerStatePersists, "conflicts": conflictsAreKeptOnceAndBounded,
 		"disputes":  aSourceHasOneDisputeOfEachKind,
-		"an export": anExportGivesTheSameStore, "the ledger": aLedgerSpendsOnceAcrossRacesAndRestarts,
+		"an export": anExportGivesTheSameStore, "the nonce store": aNonceStoreSpendsOnceAcrossRacesAndRestarts,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, newHome(t)) })
 	}
@@ -44,7 +44,7 @@ func testContract(t *testing.T, newHome func(*testing.T) home) {
 func TestBoltKeepsTheContract(t *testing.T) {
 	testContract(t, func(t *testing.T) home {
 		path := tempPath(t)
-		return home{func() Store { return open(t, path) }, func(now time.Time) closingLedger { return openLedger(t, path, now) }}
+		return home{func() Store { return open(t, path) }, func(now time.Time) closingNonceStore { return openNonceStore(t, path, now) }}
 	})
 }
 
@@ -183,8 +183,9 @@ func anExportGivesTheSameStore(t *testing.T, h home) {
 	var both iter.Seq2[[]byte, error] = func(yield func([]byte, error) bool) {
 		for _, chunks := range []iter.Seq2[[]byte, error]{s.ExportState(ctx), s.ExportJournal(ctx, size)} {
 			for chunk, err := range chunks {
-				// What comes later is left out.
-				if claim(t, s, fmt.Sprint("c:", time.Now().UnixNano())); !yield(chunk, err) {
+				// Events that are appended during the export must be left out.
+				claim(t, s, fmt.Sprint("c:", time.Now().UnixNano()))
+				if !yield(chunk, err) {
 					return
 				}
 			}

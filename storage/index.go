@@ -7,9 +7,9 @@ import (
 	"time"
 )
 
-// An index answers lookups as of any size of the journal, because it only
-// ever adds. Its items name each other by number, so the collector has nothing
-// to follow but the URIs.
+// An index is the in-memory index of the journal. It keeps all history, so it can answer a
+// lookup as of any size of the journal. Its items refer to each other by position in their
+// slices, so the garbage collector has no pointers to follow except the URIs.
 type index struct {
 	events      []event
 	authorities []authority
@@ -17,7 +17,8 @@ type index struct {
 	tenures     []tenure
 	releases    []uint32 // the tenures that have ended, in that order
 	mentions    []mention
-	// withheld has the authorities whose last manifest has withheld entities, and how many.
+	// withheld maps each authority whose last manifest has withheld entities to their
+	// number.
 	withheld map[uint32]uint32
 
 	documents table // the first event of each hash
@@ -25,7 +26,8 @@ type index struct {
 	topics    table // the latest mention of each topic
 }
 
-// none is the number of no item. maxItems leaves room for the largest batch.
+// none stands for "no item", and as a size for "the whole journal". maxItems is far enough
+// below it to leave room for the largest batch.
 const (
 	none     = math.MaxUint32
 	maxItems = math.MaxInt32
@@ -35,32 +37,33 @@ type event struct {
 	hash    [sha256.Size]byte
 	seconds int64
 	nanos   int32
-	// previous and next are the authority's events beside this one, and keyed is
-	// its last before this one that added to its key history.
+	// previous and next link the events of one authority. keyed is the authority's last
+	// event before this one that added to its key history.
 	authority, previous, next, keyed     uint32
 	revoked, suspended, amends, regrants bool
 }
 
-// An authority has its last event, its last that added keys, and the first of
-// its open tenures.
+// An authority records its last event, its last event that added keys, and the start of
+// the list of its open tenures.
 type authority struct{ latest, keyed, held uint32 }
 
-// A tenure is an authority's hold on an entity, from the event that claimed
-// it until the one that released it, if any.
+// A tenure is a period in which an authority holds an entity, from the event that claimed
+// the entity until the one that released it, if any.
 type tenure struct {
 	entity                 [sha256.Size]byte
 	authority, from, until uint32
-	// previous is the entity's tenure before, and next the authority's next open one.
+	// previous is the entity's previous tenure, and next is the authority's next open
+	// tenure.
 	previous, next uint32
 }
 
-// A mention is an event's word on a topic, and previous the one before it.
+// A mention records that an event has a topic. previous is the topic's previous mention.
 type mention struct {
 	topic           [sha256.Size]byte
 	event, previous uint32
 }
 
-// A delta is as much of an effect as the index needs.
+// A delta is the part of an effect that the index needs.
 type delta struct {
 	event
 	uri               []byte
@@ -82,7 +85,7 @@ func entityKey(uri string) [sha256.Size]byte { return sha256.Sum256([]byte(uri))
 
 func (x *index) size() uint64 { return uint64(len(x.events)) }
 
-// add takes in the next event.
+// add indexes the journal's next event.
 func (x *index) add(d *delta) {
 	at := uint32(len(x.events))
 	x.events = append(x.events, d.event)
@@ -100,12 +103,14 @@ func (x *index) add(d *delta) {
 		return
 	}
 	uri := string(d.uri)
-	if e.authority = x.find(uri); e.authority == none {
+	e.authority = x.find(uri)
+	if e.authority == none {
 		e.authority = uint32(len(x.authorities))
 		x.authorities, x.uris = append(x.authorities, authority{none, none, none}), append(x.uris, uri)
 	}
 	a := &x.authorities[e.authority]
-	if e.previous, e.keyed, a.latest = a.latest, a.keyed, at; e.previous != none {
+	e.previous, e.keyed, a.latest = a.latest, a.keyed, at
+	if e.previous != none {
 		x.events[e.previous].next = at
 	}
 	if d.hasKeys {
@@ -160,7 +165,8 @@ func (x *index) latestTenure(size uint64, entity *[sha256.Size]byte) uint32 {
 	return t
 }
 
-// find returns the authority with this URI, through its hold on that URI.
+// find returns the authority with this URI, or none. An authority's first event claims its
+// own URI, so find searches the tenures of that URI.
 func (x *index) find(uri string) uint32 {
 	for t := x.latestTenure(none, new(entityKey(uri))); t != none; t = x.tenures[t].previous {
 		if id := x.tenures[t].authority; x.uris[id] == uri {
@@ -186,7 +192,7 @@ func (x *index) last(size uint64, id uint32) uint32 {
 	return at
 }
 
-// holding returns an authority's holding with only the Index of its event filled in.
+// holding returns an authority's [Holding] as of size. Of the event, only Index is set.
 func (x *index) holding(size uint64, id uint32) Holding {
 	at := x.last(size, id)
 	e := &x.events[at]
@@ -196,10 +202,10 @@ func (x *index) holding(size uint64, id uint32) Holding {
 	return Holding{Event{Index: uint64(at)}, Standing{time.Unix(e.seconds, int64(e.nanos)).UTC(), e.revoked, e.suspended}}
 }
 
-// count adds some of the authorities to c.
+// count adds the authorities numbered [from, to) to c.
 func (x *index) count(c *Census, size uint64, at time.Time, from, to int) {
 	for id := uint32(from); id < uint32(to); id++ {
-		// One that has not changed since size, as few have, needs no look at the table.
+		// Most authorities have not changed since size, and need no lookup in the table.
 		a := &x.authorities[id]
 		if changed := uint64(a.latest) >= size; changed && x.holder(size, new(entityKey(x.uris[id]))) != id || !changed && a.held == none {
 			continue
@@ -212,7 +218,8 @@ func (x *index) count(c *Census, size uint64, at time.Time, from, to int) {
 		case !at.Before(h.Expires):
 			c.Expired++
 		default:
-			if c.Valid++; c.Next == "" || h.Expires.Before(c.NextExpiry) {
+			c.Valid++
+			if c.Next == "" || h.Expires.Before(c.NextExpiry) {
 				c.Next, c.NextExpiry = x.uris[id], h.Expires
 			}
 		}
@@ -247,7 +254,8 @@ func (x *index) head(size uint64, id uint32) (head [sha256.Size]byte) {
 	return e.hash
 }
 
-// heads takes a tenure that has ended since size as touched, which does no harm.
+// heads visits each entity that the events in [from, size) touched, with its head as of
+// size. It also visits entities that were released after size, which is harmless.
 func (x *index) heads(from, size uint64, visit func(entity, head [sha256.Size]byte)) {
 	for _, t := range slices.Backward(x.releases) {
 		if uint64(x.tenures[t].until) < from {

@@ -7,17 +7,17 @@ import (
 	"github.com/google/btree"
 )
 
-// A directory is the authorities in the order of their URIs. Only lists need
-// it, so they bring it up to date, and neither a write nor a start pays for it.
+// A directory keeps the authorities sorted by URI. Only listing needs it, so it is brought
+// up to date lazily, and slows down neither writes nor startup.
 type directory struct {
 	mu    sync.Mutex
 	tree  *btree.BTreeG[uint32]
 	uris  []string
-	pivot string // the URI of the number none
+	pivot string // the URI to search for, which the tree sees as the item none
 }
 
-// ascend returns up to limit authorities whose URI starts with prefix and is
-// not below from. uris is that of the index, as of any time.
+// ascend returns up to limit authorities whose URI starts with prefix and does not sort
+// before from. uris is a snapshot of the index's URIs, which may be of any age.
 func (d *directory) ascend(uris []string, prefix, from string, limit int) (ids []uint32) {
 	d.mu.Lock()
 	defer d.mu.Unlock()

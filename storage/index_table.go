@@ -5,10 +5,12 @@ import (
 	"hash/maphash"
 )
 
-// A table finds an item's number by the item's hash. The items hold their own
-// hashes, so it takes a fifth of the memory of a map, and grows without them.
+// A table is an open-addressing hash table from an item's SHA-256 hash to its number. It
+// stores no keys, because the items contain their own hashes. It therefore takes a fifth
+// of the memory of a map, and can grow without reading the items.
 type table struct {
-	// A slot is a digest of the hash, above the item's number plus one.
+	// A slot has a digest of the hash in its upper 32 bits, and the item's number plus one
+	// in the lower 32. Zero means free.
 	slots []uint64
 	used  int
 	seed  maphash.Seed
@@ -19,9 +21,9 @@ func newTable(hash func(item uint32) *[sha256.Size]byte) table {
 	return table{slots: make([]uint64, 16), seed: maphash.MakeSeed(), hash: hash}
 }
 
-// probe returns the slot that has hash, or else the free one that is to.
+// probe returns the slot that contains hash, or else the free slot where it belongs.
 func (t *table) probe(hash *[sha256.Size]byte) (slot *uint64, digest uint64) {
-	// The seed keeps a publisher from choosing URIs that crowd together.
+	// The random seed keeps a publisher from choosing URIs that collide.
 	digest = maphash.Bytes(t.seed, hash[:]) >> 32
 	for i := digest; ; i++ {
 		slot = &t.slots[i&uint64(len(t.slots)-1)]
@@ -36,13 +38,14 @@ func (t *table) get(hash *[sha256.Size]byte) (item uint32, ok bool) {
 	return uint32(*slot) - 1, *slot != 0
 }
 
-// put makes item the one with its hash, and returns the one that was, or none.
+// put stores item under its hash, and returns the item that it replaced, or none.
 func (t *table) put(item uint32) (old uint32) {
 	if 4*t.used >= 3*len(t.slots) {
 		t.grow()
 	}
 	slot, digest := t.probe(t.hash(item))
-	if old = uint32(*slot) - 1; *slot == 0 {
+	old = uint32(*slot) - 1
+	if *slot == 0 {
 		t.used++
 	}
 	*slot = digest<<32 | uint64(item+1)

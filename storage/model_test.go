@@ -63,7 +63,8 @@ func (m model) census(at time.Time) (c Census) {
 		case !h.Expires.After(at):
 			c.Expired++
 		default:
-			if c.Valid++; c.Valid == 1 || h.Expires.Before(c.NextExpiry) {
+			c.Valid++
+			if c.Valid == 1 || h.Expires.Before(c.NextExpiry) {
 				c.Next, c.NextExpiry = uri, h.Expires
 			}
 		}
@@ -115,8 +116,8 @@ func (m model) checkTx(t *testing.T, tx Tx) {
 		event, keys, err := tx.Authority(entity)
 		want, wantKeys, wantErr := m.authority(entity)
 		same(t, "Authority "+entity, []any{event, keys, err}, []any{want.Event, wantKeys, wantErr})
-		standing, err := tx.Standing(entity)
-		same(t, "Standing "+entity, []any{standing, err}, []any{want.Standing, wantErr})
+		status, err := tx.Standing(entity)
+		same(t, "Standing "+entity, []any{status, err}, []any{want.Standing, wantErr})
 
 		var past, wantPast []Event
 		for e, err := range tx.Past(entity) {
@@ -190,7 +191,8 @@ func lookupsMatchAModel(t *testing.T, h home, seed uint64) {
 			}
 			return outcome
 		})
-		if same(t, "Update", err, outcome); err == nil {
+		same(t, "Update", err, outcome)
+		if err == nil {
 			m = next
 		}
 		if rng.IntN(4) == 0 {

@@ -17,34 +17,37 @@ import (
 )
 
 const (
-	// idleLimit is how long the server lets a session be silent. It is what takes the
-	// locks of a process that has paused, or been cut off, in a transaction.
+	// idleLimit is how long the server lets a session stay idle. The timeout releases the
+	// locks of a process that has paused, or lost its connection, in a transaction.
 	idleLimit = 5 * time.Second
-	// queryLimit outlasts the wait for the locks of two such processes.
+	// queryLimit is the timeout of a query. It is long enough to wait for the locks of two
+	// paused processes in a row.
 	queryLimit = 3 * idleLimit
 
 	maxConnections = 16
-	// minPacket holds the largest record, escaped.
+	// minPacket is the least max_allowed_packet that fits the largest record after escaping.
 	minPacket = 16 << 20
 
-	// Up to cachedRecords of at most maxCachedRecord bytes are kept. Most have under 1 KiB.
+	// The cache keeps up to cachedRecords journal records of at most maxCachedRecord bytes
+	// each. Most records are under 1 KiB.
 	cachedRecords, maxCachedRecord = 1 << 17, 4 << 10
 )
 
-// ErrUnreachable is what a failure of the database matches. Trying again may succeed.
+// ErrUnreachable matches every failure of the database. A retry may succeed.
 var ErrUnreachable = errors.New("the database cannot be used")
 
-// IsOutage reports whether err is the fault of a cluster's database or lease, and not of
-// a request.
+// IsOutage reports whether err was caused by a cluster's database or lease, rather than by
+// the request.
 func IsOutage(err error) bool {
 	return errors.Is(err, ErrUnreachable) || errors.Is(err, ErrDeposed) || errors.Is(err, errRewound)
 }
 
-// A Cluster is a [Store] in a MySQL database, as one of the processes that share it
-// sees it. Lookups in the journal are as of the last [Cluster.Sync] or update.
+// A Cluster is one process's connection to a [Store] in a MySQL database that several
+// processes share. Lookups in the journal are as of the last [Cluster.Sync] or update.
 //
-// One row, the head, orders everything. Each write locks it first, and it also has
-// the journal's size, the newest checkpoint and the lease.
+// A single row, the head, serializes all writes: each one locks that row first. The head
+// also contains the journal's size, the newest checkpoint and the lease. The process that
+// holds the lease is the cluster's leader.
 type Cluster struct {
 	Store
 	store   *store
@@ -52,18 +55,19 @@ type Cluster struct {
 	dsn     string
 	records *lru.Cache[recordKey, []byte]
 
-	// writing is a lock. Writers that all waited in the database would use up the pool.
+	// writing is a lock that lets one writer at a time into the database. If all writers
+	// waited there, they would use up the connection pool.
 	writing chan struct{}
 
-	syncs group[struct{}]
+	syncs batcher[struct{}]
 	seen  atomic.Pointer[head]
-	// tip is the last event that this process knows to be in the journal.
-	tip      atomic.Pointer[tip]
-	rewound  atomic.Pointer[error]
-	swaps    group[*swap]
-	termMu   sync.Mutex
-	term     *term
-	termNews chan struct{} // closed when a term begins
+	// tip is the end of the journal, as far as this process knows.
+	tip         atomic.Pointer[tip]
+	rewound     atomic.Pointer[error]
+	swaps       batcher[*swap]
+	termMu      sync.Mutex
+	term        *term
+	termStarted chan struct{} // closed when a term begins
 }
 
 type recordKey struct {
@@ -78,7 +82,7 @@ func OpenMySQL(ctx context.Context, dsn string) (*Cluster, error) {
 	if err != nil {
 		return nil, err
 	}
-	// The first pass takes as long as the journal is, and so has no time limit.
+	// The first sync takes time in proportion to the journal's size, so it has no timeout.
 	if err := c.sync(ctx); err != nil {
 		return nil, errors.Join(err, c.Close())
 	}
@@ -104,11 +108,11 @@ func connect(ctx context.Context, dsn string) (*Cluster, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the DSN: %w", err)
 	}
-	c := &Cluster{db: sql.OpenDB(connector), dsn: cfg.FormatDSN(), writing: make(chan struct{}, 1), termNews: make(chan struct{})}
+	c := &Cluster{db: sql.OpenDB(connector), dsn: cfg.FormatDSN(), writing: make(chan struct{}, 1), termStarted: make(chan struct{})}
 	c.db.SetMaxOpenConns(maxConnections)
 	c.db.SetMaxIdleConns(maxConnections)
 	c.db.SetConnMaxIdleTime(idleLimit / 2)
-	c.db.SetConnMaxLifetime(queryLimit)                      // so that the name is followed to a new primary
+	c.db.SetConnMaxLifetime(queryLimit)                      // so that new connections follow the host name to a new primary
 	c.records, _ = lru.New[recordKey, []byte](cachedRecords) // fails only for a size below one
 	c.store = newStore(sqlEngine{c})
 	c.Store = c.store
@@ -123,10 +127,12 @@ func connect(ctx context.Context, dsn string) (*Cluster, error) {
 	return c, nil
 }
 
-// DSN returns the one that the cluster connects with, whose sessions cannot keep a lock
-// for long. It has the password.
+// DSN returns the DSN that the cluster connects with. It includes the password, and the
+// timeouts that keep a session from holding a lock for long.
 func (c *Cluster) DSN() string { return c.dsn }
 
+// checkServer refuses server settings under which the log could sign data that is later
+// lost, or a record would not fit in a packet.
 func (c *Cluster) checkServer(ctx context.Context) error {
 	var name, value string
 	is := map[string]string{}
@@ -148,8 +154,8 @@ func (c *Cluster) checkServer(ctx context.Context) error {
 	return nil
 }
 
-// unreachable marks an error of the database. It has no refusal code, or the write
-// path would take it for the rules' answer.
+// unreachable wraps a database error in [ErrUnreachable]. The result has no refusal code,
+// because the write path would mistake a code for a verdict of the rules.
 func unreachable(err error) error {
 	if err == nil {
 		return nil
@@ -164,7 +170,7 @@ type querier interface {
 	QueryRowContext(ctx context.Context, query string, args ...any) *sql.Row
 }
 
-// exec returns how many rows a statement has matched.
+// exec runs a statement, and returns how many rows it matched.
 func exec(ctx context.Context, q querier, statement string, args ...any) (matched int64, err error) {
 	result, err := q.ExecContext(ctx, statement, args...)
 	if err == nil {
@@ -188,7 +194,8 @@ func eachRow(ctx context.Context, q querier, columns []any, visit func() bool, q
 	return unreachable(rows.Err())
 }
 
-// transact commits if work returns nil, and returns any other error as it is.
+// transact runs work in a transaction, and commits if work returns nil. An error from work
+// is returned unchanged.
 func (c *Cluster) transact(ctx context.Context, work func(*sql.Tx) error) error {
 	tx, err := c.db.BeginTx(ctx, nil)
 	if err != nil {

@@ -10,19 +10,22 @@ import (
 )
 
 const (
-	// maxCalls is how many the owner takes at each look.
+	// maxCalls is how many calls the leader takes at each poll.
 	maxCalls = 64
 	callPoll = 25 * time.Millisecond
-	// callTime is longer than the owner takes over any, and callLife than any is waited for.
+	// callTime is how long a caller waits, which is longer than the leader needs for any
+	// call. After callLife, when no caller can still be waiting, the leader deletes the
+	// call.
 	callTime, callLife = 45 * time.Second, 2 * time.Minute
 )
 
-// Call has the holder of the lease answer a request, at most once. It goes through the
-// database, so that processes need no way to reach each other.
+// Call sends a request to the leader and returns its reply. The request is handled at most
+// once. It goes through the database, so that processes need no network path to each
+// other.
 func (c *Cluster) Call(ctx context.Context, request []byte) (reply []byte, err error) {
 	ctx, cancel := context.WithTimeout(ctx, callTime)
 	defer cancel()
-	// An id can be given out again after the database has restarted.
+	// The token identifies the call, because the database can reuse an id after a restart.
 	token := rand.Text()
 	result, err := c.db.ExecContext(ctx, "INSERT INTO fednode_calls (token, made, request) VALUES (?, UTC_TIMESTAMP(6), ?)", token, request)
 	if err != nil {
@@ -32,12 +35,13 @@ func (c *Cluster) Call(ctx context.Context, request []byte) (reply []byte, err e
 	defer func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 		defer cancel()
-		_, _ = exec(ctx, c.db, "DELETE FROM fednode_calls WHERE id = ? AND token = ?", id, token) // or the owner does
+		_, _ = exec(ctx, c.db, "DELETE FROM fednode_calls WHERE id = ? AND token = ?", id, token) // if this fails, the leader deletes it
 	}()
 	var isOrphan bool
 	for reply == nil && !isOrphan && err == nil {
 		clock.Sleep(ctx, callPoll)
-		err = c.db.QueryRowContext(ctx, "SELECT reply, taken_in NOT IN (0, term) FROM fednode_calls, fednode_head WHERE fednode_calls.id = ? AND token = ?", id, token).Scan(&reply, &isOrphan)
+		err = c.db.QueryRowContext(ctx, `SELECT reply, taken_in NOT IN (0, term) FROM fednode_calls, fednode_head
+			WHERE fednode_calls.id = ? AND token = ?`, id, token).Scan(&reply, &isOrphan)
 	}
 	if err == nil && isOrphan {
 		reply, err = nil, ErrDeposed
@@ -45,14 +49,14 @@ func (c *Cluster) Call(ctx context.Context, request []byte) (reply []byte, err e
 	return reply, unreachable(err)
 }
 
-// Answer takes calls for as long as ctx, which is that of a term. It returns once each
-// that it has taken is answered.
+// Answer handles calls until ctx is done. ctx must be the context of a term, from
+// [Cluster.Lead]. Answer returns once every call that it has taken is answered.
 func (c *Cluster) Answer(ctx context.Context, answer func(ctx context.Context, request []byte) (reply []byte)) {
 	var answering sync.WaitGroup
 	defer answering.Wait()
 	term := uint64(TermOf(ctx))
 	for swept := (time.Time{}); clock.Sleep(ctx, callPoll); {
-		// Each failure here is one that the caller finds for itself.
+		// Errors are ignored here, because the caller notices each of them for itself.
 		if time.Since(swept) > callLife {
 			swept = time.Now()
 			_, _ = exec(ctx, c.db, "DELETE FROM fednode_calls WHERE made < UTC_TIMESTAMP(6) - INTERVAL ? SECOND", callLife.Seconds())
@@ -71,7 +75,8 @@ func (c *Cluster) Answer(ctx context.Context, answer func(ctx context.Context, r
 				}
 			})
 			return true
-		}, "SELECT id, token, request FROM fednode_calls WHERE taken_in = 0 AND ? = (SELECT term FROM fednode_head) ORDER BY id LIMIT ?", term, maxCalls)
+		}, `SELECT id, token, request FROM fednode_calls
+			WHERE taken_in = 0 AND ? = (SELECT term FROM fednode_head) ORDER BY id LIMIT ?`, term, maxCalls)
 		for _, take := range waiting {
 			take()
 		}

@@ -6,14 +6,14 @@ import (
 	"iter"
 )
 
-// An Import fills a database from another store. From Begin until Finish no process can
-// open that database as a cluster, and another import can begin again.
+// An Import fills a database from another store. Between Begin and Finish, no process can
+// open the database as a cluster, but another import can start over.
 type Import struct {
 	*Cluster
 	id string
 }
 
-// OpenImport connects to a database as [OpenMySQL] does, and reads no journal.
+// OpenImport connects to a database as [OpenMySQL] does, but does not read the journal.
 func OpenImport(ctx context.Context, dsn string) (*Import, error) {
 	c, err := connect(ctx, dsn)
 	if err != nil {
@@ -22,12 +22,14 @@ func OpenImport(ctx context.Context, dsn string) (*Import, error) {
 	return &Import{Cluster: c}, nil
 }
 
-// Begin marks the database with an id, and clears what an unfinished import has left.
+// Begin marks the database as the target of the import with this id, and deletes whatever
+// an unfinished import has left.
 func (m *Import) Begin(ctx context.Context, id string) error {
 	m.id = id
-	matched, err := exec(ctx, m.db, "UPDATE fednode_head SET importing = ?, size = 0, signed = 0, checkpoint = NULL WHERE id = 0 AND (importing != '' OR size + state_version = 0)", id)
+	matched, err := exec(ctx, m.db, `UPDATE fednode_head SET importing = ?, size = 0, signed = 0, checkpoint = NULL
+		WHERE id = 0 AND (importing != '' OR size + state_version = 0)`, id)
 	if err == nil && matched == 0 {
-		return errors.New("the database belongs to a node already; give a new one")
+		return errors.New("the database already belongs to a node; use a new, empty database")
 	}
 	for _, table := range []string{"events", "effects", "state"} {
 		for deleted := int64(1); err == nil && deleted > 0; {
@@ -53,7 +55,8 @@ func (m *Import) Add(ctx context.Context, chunks iter.Seq2[[]byte, error]) error
 	return nil
 }
 
-// Leaves reads back what has been added, which no index covers yet.
+// Leaves verifies and returns imported leaves. It bypasses the index, which does not cover
+// them yet.
 func (m *Import) Leaves(ctx context.Context, from, to uint64) ([][]byte, error) {
 	if err := m.Check(ctx, from, to); err != nil {
 		return nil, err
@@ -61,12 +64,13 @@ func (m *Import) Leaves(ctx context.Context, from, to uint64) ([][]byte, error) 
 	return m.store.leaves(ctx, from, to)
 }
 
-// Finish lets processes open a database that the import with this id has filled. It
-// can be repeated.
+// Finish lets processes open a database that the import with this id has filled. It is
+// idempotent.
 func (m *Import) Finish(ctx context.Context, id string) error {
-	matched, err := exec(ctx, m.db, "UPDATE fednode_head SET importing = '', imported = ? WHERE id = 0 AND (importing = ? OR importing = '' AND imported = ?)", id, id, id)
+	matched, err := exec(ctx, m.db, `UPDATE fednode_head SET importing = '', imported = ?
+		WHERE id = 0 AND (importing = ? OR importing = '' AND imported = ?)`, id, id, id)
 	if err == nil && matched == 0 {
-		return errors.New("this is not the database that the node was moved to, or another move has taken it since")
+		return errors.New("this is not the database that the node was moved to, or another move has overwritten it since")
 	}
 	return err
 }

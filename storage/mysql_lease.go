@@ -8,19 +8,21 @@ import (
 	"github.com/fednode/fednode/internal/clock"
 )
 
-// The lease runs by the database's clock. Its holder may miss three renewals.
+// The lease is timed by the database's clock, and lasts for four renewal periods. The
+// other processes try to take it every campaignTime.
 const leaseTime, renewalTime, campaignTime = 4 * time.Second, time.Second, 200 * time.Millisecond
 
-// A Term numbers one process's hold on a cluster's lease. Zero is none.
+// A Term numbers a period in which one process holds a cluster's lease. Zero means none.
 type Term uint64
 
-// ErrDeposed refuses a write in a term that has ended.
+// ErrDeposed means that a write was refused because its term has ended.
 var ErrDeposed = errors.New("another process has taken the lease")
 
 type termKey struct{}
 
-// TermOf returns the term in whose work a context is. A write with such a context is
-// refused unless the term still runs, in the transaction that would store it.
+// TermOf returns the term that ctx belongs to, or zero. The term is a fencing token: a
+// write with such a context fails with [ErrDeposed] once the lease has changed hands. The
+// check runs in the write's own transaction.
 func TermOf(ctx context.Context) Term {
 	term, _ := ctx.Value(termKey{}).(Term)
 	return term
@@ -31,12 +33,15 @@ type term struct {
 	end context.CancelFunc
 }
 
-// Campaign takes the lease whenever it is free, until ctx is done, and then gives it
-// up. name is for operators, and report is told of each term's start and end.
+// Campaign runs leader election. It takes the lease whenever it is free, until ctx is
+// done, and then releases it. name identifies the process to operators. report is called
+// at the start and the end of each term.
 func (c *Cluster) Campaign(ctx context.Context, name string, report func(t Term, holds bool)) {
 	for ctx.Err() == nil {
-		// The number comes back with the statement, since another could take the next.
-		result, err := c.db.ExecContext(ctx, `UPDATE fednode_head SET term = LAST_INSERT_ID(term + 1), owner = ?, lease_ends = UTC_TIMESTAMP(6) + INTERVAL ? SECOND
+		// LAST_INSERT_ID returns the term from this very statement. A second query could see
+		// the term of another process.
+		result, err := c.db.ExecContext(ctx, `UPDATE fednode_head SET term = LAST_INSERT_ID(term + 1), owner = ?,
+			lease_ends = UTC_TIMESTAMP(6) + INTERVAL ? SECOND
 			WHERE id = 0 AND lease_ends <= UTC_TIMESTAMP(6)`, name[:min(len(name), 255)], leaseTime.Seconds())
 		var number int64
 		if err == nil {
@@ -44,7 +49,7 @@ func (c *Cluster) Campaign(ctx context.Context, name string, report func(t Term,
 		}
 		if number != 0 {
 			report(Term(number), true)
-			c.hold(ctx, Term(number))
+			c.renewLease(ctx, Term(number))
 			report(Term(number), false)
 			clock.Sleep(ctx, renewalTime) // so that another gets its turn
 		}
@@ -52,21 +57,24 @@ func (c *Cluster) Campaign(ctx context.Context, name string, report func(t Term,
 	}
 }
 
-// hold renews the lease until that fails, or the term is ended from within.
-func (c *Cluster) hold(ctx context.Context, number Term) {
+// renewLease renews the lease until it is lost, ctx is done, or [Cluster.Lead] resigns.
+func (c *Cluster) renewLease(ctx context.Context, number Term) {
 	ctx, end := context.WithCancel(context.WithValue(ctx, termKey{}, number))
 	c.termMu.Lock()
-	close(c.termNews)
-	c.term, c.termNews = &term{ctx, end}, make(chan struct{})
+	close(c.termStarted)
+	c.term, c.termStarted = &term{ctx, end}, make(chan struct{})
 	c.termMu.Unlock()
 
-	// This only spares work that would be refused. No safety rests on it.
+	// The timer ends the term if renewals keep failing. That only avoids work that would be
+	// refused: safety does not depend on it.
 	lapse := time.AfterFunc(leaseTime+idleLimit, end)
 	defer lapse.Stop()
 	setEnd := func(ctx context.Context, after time.Duration) (int64, error) {
-		return exec(ctx, c.db, "UPDATE fednode_head SET lease_ends = UTC_TIMESTAMP(6) + INTERVAL ? SECOND WHERE id = 0 AND term = ?", after.Seconds(), uint64(number))
+		return exec(ctx, c.db, "UPDATE fednode_head SET lease_ends = UTC_TIMESTAMP(6) + INTERVAL ? SECOND WHERE id = 0 AND term = ?",
+			after.Seconds(), uint64(number))
 	}
-	// A renewal counts from before its wait for the lock, so one that was slow is repeated at once.
+	// The lease is extended from the time before the statement waited for the lock, so a
+	// slow renewal is repeated at once.
 	for last := time.Now(); clock.Sleep(ctx, renewalTime-time.Since(last)); {
 		last = time.Now()
 		if matched, err := setEnd(ctx, leaseTime); matched == 1 {
@@ -78,19 +86,20 @@ func (c *Cluster) hold(ctx context.Context, number Term) {
 	end()
 	leaving, cancel := context.WithTimeout(context.WithoutCancel(ctx), renewalTime)
 	defer cancel()
-	_, _ = setEnd(leaving, 0) // or it lapses
+	_, _ = setEnd(leaving, 0) // if this fails, the lease expires by itself
 }
 
-// Lead runs duty once for each term of this process, until ctx is done. The duty's
-// context has the term, and ends with it. A duty that returns sooner resigns the term.
+// Lead runs duty once for each term of this process, until ctx is done. The context of
+// duty carries the term (see [TermOf]), and is cancelled when the term ends. If duty
+// returns before that, the process resigns the term.
 func (c *Cluster) Lead(ctx context.Context, duty func(context.Context)) {
 	for ctx.Err() == nil {
 		c.termMu.Lock()
-		t, news := c.term, c.termNews
+		t, started := c.term, c.termStarted
 		c.termMu.Unlock()
 		if t == nil || t.ctx.Err() != nil {
 			select {
-			case <-news:
+			case <-started:
 			case <-ctx.Done():
 			}
 			continue
@@ -99,7 +108,8 @@ func (c *Cluster) Lead(ctx context.Context, duty func(context.Context)) {
 		forget := context.AfterFunc(ctx, stop)
 		duty(working)
 		forget()
-		if stop(); ctx.Err() == nil {
+		stop()
+		if ctx.Err() == nil {
 			t.end()
 		}
 	}

@@ -10,7 +10,7 @@ import (
 	"github.com/fednode/fednode/storage/ledger"
 )
 
-// purgeDelay keeps a slot for a process whose clock is behind.
+// purgeDelay is how long an expired slot is kept, for a process whose clock is behind.
 const purgeDelay = 10 * time.Minute
 
 type swap struct {
@@ -20,14 +20,14 @@ type swap struct {
 	err    error
 }
 
-// Swap implements [ledger.Ledger]. The swaps of one process that wait at the same time
-// share a transaction, and those of all take turns by the lock on one row.
+// Swap implements [ledger.Ledger]. Concurrent swaps in one process share a transaction.
+// The transactions of different processes take turns by locking one row.
 func (c *Cluster) Swap(ctx context.Context, now time.Time, keys []ledger.Key, decide ledger.Decider) error {
 	own := &swap{now: now, keys: keys, decide: decide}
 	err := c.swaps.join(own)(func(swaps []*swap) error {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), queryLimit)
 		defer cancel()
-		return c.transact(ctx, func(tx *sql.Tx) error { return settle(ctx, tx, swaps) })
+		return c.transact(ctx, func(tx *sql.Tx) error { return runSwaps(ctx, tx, swaps) })
 	})
 	if err = unless(errUnchanged, err); err != nil {
 		return err
@@ -35,15 +35,17 @@ func (c *Cluster) Swap(ctx context.Context, now time.Time, keys []ledger.Key, de
 	return own.err
 }
 
-func settle(ctx context.Context, tx *sql.Tx, swaps []*swap) error {
-	held, err := readSlots(ctx, tx, swaps)
+// runSwaps runs a batch of swaps in order, stores the slots that they changed, and deletes
+// some expired ones.
+func runSwaps(ctx context.Context, tx *sql.Tx, swaps []*swap) error {
+	current, err := readSlots(ctx, tx, swaps)
 	if err != nil {
 		return err
 	}
 	changed := map[ledger.Key]ledger.Slot{}
 	for _, s := range swaps {
 		var slots []ledger.Slot
-		slots, s.err = swapIn(ctx, held, s.now, s.keys, s.decide)
+		slots, s.err = swapIn(ctx, current, s.now, s.keys, s.decide)
 		for _, slot := range slots {
 			changed[slot.Key] = slot
 		}
@@ -56,15 +58,17 @@ func settle(ctx context.Context, tx *sql.Tx, swaps []*swap) error {
 		for _, slot := range slots {
 			args = append(args, slot.Key[:], slot.Value, slot.Expires.UnixMilli())
 		}
-		if _, err := exec(ctx, tx, "REPLACE INTO fednode_slots VALUES "+places("(?,?,?)", len(slots)), args...); err != nil {
+		if _, err := exec(ctx, tx, "REPLACE INTO fednode_slots VALUES "+placeholders("(?,?,?)", len(slots)), args...); err != nil {
 			return err
 		}
 	}
-	_, err = exec(ctx, tx, "DELETE FROM fednode_slots WHERE expires < ? ORDER BY expires LIMIT ?", swaps[0].now.Add(-purgeDelay).UnixMilli(), len(changed)+maxPurge)
+	_, err = exec(ctx, tx, "DELETE FROM fednode_slots WHERE expires < ? ORDER BY expires LIMIT ?",
+		swaps[0].now.Add(-purgeDelay).UnixMilli(), len(changed)+maxPurge)
 	return err
 }
 
-// readSlots takes the lock first, so that it sees the last turn's commit.
+// readSlots loads the slots that the swaps name. It takes the lock first, so that it sees
+// what the previous transaction committed.
 func readSlots(ctx context.Context, tx *sql.Tx, swaps []*swap) (*ledger.Memory, error) {
 	var name, value []byte
 	var expires int64
@@ -82,11 +86,11 @@ func readSlots(ctx context.Context, tx *sql.Tx, swaps []*swap) (*ledger.Memory, 
 		err := eachRow(ctx, tx, []any{&name, &value, &expires}, func() bool {
 			slots = append(slots, ledger.Slot{Key: ledger.Key(name), Value: value, Expires: time.UnixMilli(expires)})
 			return true
-		}, "SELECT name, record, expires FROM fednode_slots WHERE name IN ("+places("?", len(some))+")", some...)
+		}, "SELECT name, record, expires FROM fednode_slots WHERE name IN ("+placeholders("?", len(some))+")", some...)
 		if err != nil {
 			return nil, err
 		}
 	}
-	held := new(ledger.Memory)
-	return held, putSlots(ctx, held, time.Time{}, slots...)
+	current := new(ledger.Memory)
+	return current, putSlots(ctx, current, time.Time{}, slots...)
 }

@@ -6,8 +6,9 @@ import (
 	"fmt"
 )
 
-// migrations has the statements that bring the schema to each version, from 1. MySQL
-// commits each by itself, so each must be safe to repeat. Only ever append to this.
+// migrations lists the statements that bring the schema to each version, starting at 1.
+// MySQL commits each statement separately, so each must be idempotent. Only ever append to
+// this list.
 var migrations = [][]string{{
 	`CREATE TABLE IF NOT EXISTS fednode_head (
 		id TINYINT PRIMARY KEY,
@@ -23,10 +24,28 @@ var migrations = [][]string{{
 		imported VARBINARY(64) NOT NULL DEFAULT ''
 	) ENGINE=InnoDB`,
 	`INSERT IGNORE INTO fednode_head (id) VALUES (0)`,
-	`CREATE TABLE IF NOT EXISTS fednode_events (seq BIGINT UNSIGNED PRIMARY KEY, batch BIGINT NOT NULL, record LONGBLOB NOT NULL) ENGINE=InnoDB`,
-	`CREATE TABLE IF NOT EXISTS fednode_effects (seq BIGINT UNSIGNED PRIMARY KEY, batch BIGINT NOT NULL, record LONGBLOB NOT NULL) ENGINE=InnoDB`,
-	`CREATE TABLE IF NOT EXISTS fednode_state (bucket VARBINARY(32), name VARBINARY(255), record LONGBLOB NOT NULL, PRIMARY KEY (bucket, name)) ENGINE=InnoDB`,
-	`CREATE TABLE IF NOT EXISTS fednode_slots (name VARBINARY(32) PRIMARY KEY, record BLOB NOT NULL, expires BIGINT NOT NULL, INDEX (expires)) ENGINE=InnoDB`,
+	`CREATE TABLE IF NOT EXISTS fednode_events (
+		seq BIGINT UNSIGNED PRIMARY KEY,
+		batch BIGINT NOT NULL,
+		record LONGBLOB NOT NULL
+	) ENGINE=InnoDB`,
+	`CREATE TABLE IF NOT EXISTS fednode_effects (
+		seq BIGINT UNSIGNED PRIMARY KEY,
+		batch BIGINT NOT NULL,
+		record LONGBLOB NOT NULL
+	) ENGINE=InnoDB`,
+	`CREATE TABLE IF NOT EXISTS fednode_state (
+		bucket VARBINARY(32),
+		name VARBINARY(255),
+		record LONGBLOB NOT NULL,
+		PRIMARY KEY (bucket, name)
+	) ENGINE=InnoDB`,
+	`CREATE TABLE IF NOT EXISTS fednode_slots (
+		name VARBINARY(32) PRIMARY KEY,
+		record BLOB NOT NULL,
+		expires BIGINT NOT NULL,
+		INDEX (expires)
+	) ENGINE=InnoDB`,
 	`INSERT IGNORE INTO fednode_slots VALUES ('', '', 9223372036854775807)`,
 	`CREATE TABLE IF NOT EXISTS fednode_calls (
 		id BIGINT UNSIGNED AUTO_INCREMENT PRIMARY KEY,
@@ -37,12 +56,12 @@ var migrations = [][]string{{
 		reply LONGBLOB
 	) ENGINE=InnoDB`,
 }, {
-	// Version 2 has the same tables. Its records are those of store format 5, which a
-	// process of version 1 would take for damaged.
+	// Version 2 has the same tables. Its records are in store format 5, which a process that
+	// knows only version 1 would report as damaged.
 }}
 
-// migrateSchema holds a lock that ends with its session, so a process that dies in it
-// leaves the rest to the next.
+// migrateSchema runs the migrations that the database lacks. It holds a lock that ends
+// with its session, so if the process dies, the next one finishes the work.
 func (c *Cluster) migrateSchema(ctx context.Context, steps [][]string) error {
 	const lock = "LEFT(CONCAT('fednode ', DATABASE()), 64)"
 	session, err := c.db.Conn(ctx)

@@ -8,12 +8,13 @@ import (
 	"github.com/fednode/fednode/internal/journalfile"
 )
 
-// errRewound means that the database lacks what it has had, as after a restore
-// or a failover to a replica that was behind. Nothing more is read or written.
+// errRewound means that the database has lost data that this process has seen, as after a
+// restore or a failover to a lagging replica. The process then stops reading and writing.
 var errRewound = errors.New("the database has lost commits")
 
 var errImporting = errors.New("a fednode migrate into the database has not finished; run it again")
 
+// A head is the row of fednode_head. See [Cluster].
 type head struct {
 	size         uint64
 	batch        int64
@@ -22,8 +23,8 @@ type head struct {
 	term         Term
 }
 
-// A tip is the size of a journal, and the random number of the commit that ends it.
-// The number tells that journal from one which was cut short and has grown again.
+// A tip is the size of a journal, and the random id of the commit that wrote its last
+// event. The id detects a journal that was truncated and has since grown again.
 type tip struct {
 	size  uint64
 	batch int64
@@ -33,7 +34,8 @@ func (c *Cluster) readHead(ctx context.Context, q querier, wantImporting, lock s
 	var importing string
 	var isReplica bool
 	before := c.seen.Load()
-	err = q.QueryRowContext(ctx, "SELECT size, batch, state_version, checkpoint, term, importing, @@read_only OR @@innodb_read_only FROM fednode_head WHERE id = 0 "+lock).
+	err = q.QueryRowContext(ctx, `SELECT size, batch, state_version, checkpoint, term, importing, @@read_only OR @@innodb_read_only
+		FROM fednode_head WHERE id = 0 `+lock).
 		Scan(&h.size, &h.batch, &h.stateVersion, &h.checkpoint, &h.term, &importing, &isReplica)
 	switch {
 	case err != nil:
@@ -43,20 +45,20 @@ func (c *Cluster) readHead(ctx context.Context, q querier, wantImporting, lock s
 	case importing != wantImporting:
 		return h, errImporting
 	case h.stateVersion < before.stateVersion:
-		c.rewound.CompareAndSwap(nil, new(fmt.Errorf("%w: tokens or peers have gone back", errRewound)))
+		c.rewound.CompareAndSwap(nil, new(fmt.Errorf("%w: tokens or peers have reverted to an earlier state", errRewound)))
 	}
-	return h, c.rewind()
+	return h, c.rewindError()
 }
 
-func (c *Cluster) rewind() error {
+func (c *Cluster) rewindError() error {
 	if err := c.rewound.Load(); err != nil {
 		return *err
 	}
 	return nil
 }
 
-// Sync makes this process see all that any had committed when it was called. Calls at
-// the same time share one query.
+// Sync makes this process see everything that any process had committed when Sync was
+// called. Concurrent calls share one query.
 func (c *Cluster) Sync(ctx context.Context) error {
 	return c.syncs.join()(func([]struct{}) error {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), idleLimit)
@@ -86,33 +88,36 @@ func (c *Cluster) sync(ctx context.Context) error {
 	return nil
 }
 
-// checkTip holds a head to a tip that was known before it was read.
+// checkTip fails with errRewound if h is behind, or differs from, a tip that was known
+// before h was read.
 func (c *Cluster) checkTip(known tip, h head) error {
 	if h.size < known.size || h.size == known.size && h.batch != known.batch {
 		c.rewound.CompareAndSwap(nil, new(fmt.Errorf("%w: it had %d events", errRewound, known.size)))
 	}
-	return c.rewind()
+	return c.rewindError()
 }
 
-// catchUp adds what other processes have journalled. The store's growMu must be held.
+// catchUp indexes the events that other processes have journalled. The store's growMu must
+// be held.
 func (c *Cluster) catchUp(ctx context.Context, q querier, h head) error {
 	for known := *c.tip.Load(); known.size < h.size; known = *c.tip.Load() {
 		var effects [][]byte
 		var index uint64
 		var record []byte
 		var d delta
-		// The first row is the last that is known, to see that it is still there.
-		next, joint := known, tip{}
+		// The query starts at the last known event, to check that it is still there.
+		next, overlap := known, tip{}
 		err := eachRow(ctx, q, []any{&index, &next.batch, &record}, func() bool {
 			if index+1 == known.size {
-				joint = tip{known.size, next.batch}
+				overlap = tip{known.size, next.batch}
 			} else if index == next.size && d.decode(record) {
 				effects, next.size = append(effects, record), next.size+1
 			}
 			return true
-		}, "SELECT seq, batch, record FROM fednode_effects WHERE seq >= ? AND seq < ? ORDER BY seq", max(known.size, 1)-1, min(h.size, known.size+lastPage))
+		}, "SELECT seq, batch, record FROM fednode_effects WHERE seq >= ? AND seq < ? ORDER BY seq",
+			max(known.size, 1)-1, min(h.size, known.size+lastPage))
 		if err == nil {
-			err = c.checkTip(known, head{size: joint.size, batch: joint.batch})
+			err = c.checkTip(known, head{size: overlap.size, batch: overlap.batch})
 		}
 		if err == nil && next.size < min(h.size, known.size+lastPage) {
 			err = journalfile.DamagedAt(next.size)
@@ -126,15 +131,18 @@ func (c *Cluster) catchUp(ctx context.Context, q querier, h head) error {
 	return nil
 }
 
-// StateVersion changes when anything beside the journal has, as of the last sync.
+// StateVersion returns a number that changes whenever anything outside the journal, such
+// as a token or a peer, changes. It is as of the last sync.
 func (c *Cluster) StateVersion() uint64 { return c.seen.Load().stateVersion }
 
-// Checkpoint returns the newest that had been posted at the last sync, or nil. The
-// journal that this process sees covers it.
+// Checkpoint returns the newest checkpoint that had been posted at the last sync, or nil.
+// This process sees every event that the checkpoint covers.
 func (c *Cluster) Checkpoint() []byte { return c.seen.Load().checkpoint }
 
-// PostCheckpoint shows every process a checkpoint of this size, unless they have a larger.
+// PostCheckpoint makes a checkpoint of this size visible to every process, unless a larger
+// one has been posted.
 func (c *Cluster) PostCheckpoint(ctx context.Context, size uint64, note []byte) error {
-	_, err := exec(ctx, c.db, "UPDATE fednode_head SET signed = ?, checkpoint = ? WHERE id = 0 AND signed <= ? AND size >= ?", size, note, size, size)
+	_, err := exec(ctx, c.db, "UPDATE fednode_head SET signed = ?, checkpoint = ? WHERE id = 0 AND signed <= ? AND size >= ?",
+		size, note, size, size)
 	return err
 }

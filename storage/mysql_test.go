@@ -38,7 +38,7 @@ func TestMySQLKeepsTheContract(t *testing.T) {
 	db := testcluster.StartDatabase(t)
 	testContract(t, func(t *testing.T) home {
 		dsn := db.New()
-		return home{func() Store { return openCluster(t, dsn) }, func(time.Time) closingLedger { return openCluster(t, dsn) }}
+		return home{func() Store { return openCluster(t, dsn) }, func(time.Time) closingNonceStore { return openCluster(t, dsn) }}
 	})
 }
 
@@ -46,9 +46,16 @@ func TestMySQLAcrossProcesses(t *testing.T) {
 	t.Parallel()
 	db := testcluster.StartDatabase(t)
 	for name, test := range map[string]func(*testing.T, testcluster.Database, string){
-		"one wins": oneWins, "a revoked token": aRevokedTokenIsSeenByAll, "migrations": eachMigrationRunsOnce, "the fence": aDeposedOwnerWritesNothing,
-		"calls": theOwnerAnswersCalls, "a paused transaction": aPausedTransactionLosesItsLock, "a rewind": aRewindIsFound, "an import": anImportKeepsProcessesOut,
-		"waiting writers": waitingWritersLeaveRoomToRead, "settings": unsafeSettingsAreRefused,
+		"one wins":             oneWins,
+		"a revoked token":      aRevokedTokenIsSeenByAll,
+		"migrations":           eachMigrationRunsOnce,
+		"the fence":            aDeposedLeaderWritesNothing,
+		"calls":                theLeaderAnswersCalls,
+		"a paused transaction": aPausedTransactionLosesItsLock,
+		"a rewind":             aRewindIsFound,
+		"an import":            anImportKeepsProcessesOut,
+		"waiting writers":      waitingWritersLeaveRoomToRead,
+		"settings":             unsafeSettingsAreRefused,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, db, db.New()) })
 	}
@@ -96,7 +103,8 @@ func eachMigrationRunsOnce(t *testing.T, _ testcluster.Database, dsn string) {
 		starting.Go(func() {
 			c, err := connect(t.Context(), dsn)
 			connected.Done()
-			if connected.Wait(); err == nil {
+			connected.Wait()
+			if err == nil {
 				err = errors.Join(c.migrateSchema(t.Context(), next), c.Close())
 			}
 			if err != nil {
@@ -119,7 +127,7 @@ func lead(t *testing.T, c *Cluster) context.Context {
 	return <-terms
 }
 
-func aDeposedOwnerWritesNothing(t *testing.T, db testcluster.Database, dsn string) {
+func aDeposedLeaderWritesNothing(t *testing.T, db testcluster.Database, dsn string) {
 	c := openCluster(t, dsn)
 	term := lead(t, c)
 	unaware := context.WithoutCancel(term)
@@ -136,12 +144,12 @@ func aDeposedOwnerWritesNothing(t *testing.T, db testcluster.Database, dsn strin
 	same(t, "Peers", len(peers), 1)
 }
 
-func theOwnerAnswersCalls(t *testing.T, db testcluster.Database, dsn string) {
-	owner, other := openCluster(t, dsn), openCluster(t, dsn)
-	term, answered := lead(t, owner), make(chan struct{})
+func theLeaderAnswersCalls(t *testing.T, db testcluster.Database, dsn string) {
+	leader, other := openCluster(t, dsn), openCluster(t, dsn)
+	term, answered := lead(t, leader), make(chan struct{})
 	go func() {
 		defer close(answered)
-		owner.Answer(term, func(ctx context.Context, request []byte) []byte {
+		leader.Answer(term, func(ctx context.Context, request []byte) []byte {
 			if string(request) == "last" {
 				db.Exec(dsn, "UPDATE fednode_head SET term = term + 1")
 				<-ctx.Done()
@@ -152,7 +160,7 @@ func theOwnerAnswersCalls(t *testing.T, db testcluster.Database, dsn string) {
 	reply, err := other.Call(t.Context(), []byte("\x00'"))
 	same(t, "Call", []any{string(reply), err}, []any{"\x00'!", nil})
 	if _, err := other.Call(t.Context(), []byte("last")); !errors.Is(err, ErrDeposed) {
-		t.Errorf("a call that the owner took with it: got %v", err)
+		t.Errorf("a call that the leader took with it: got %v", err)
 	}
 	<-answered
 }
@@ -272,7 +280,8 @@ func unsafeSettingsAreRefused(t *testing.T, db testcluster.Database, dsn string)
 	must(t, c.Sync(t.Context()))
 	for _, dsn := range []string{"user:hunter2@nowhere", "user:hunter2tcp(127.0.0.1:1)/db", "mysql://user:hunter2@127.0.0.1/db"} {
 		_, err := OpenMySQL(t.Context(), dsn)
-		if refuses(t, err, "not of the form"); strings.Contains(err.Error(), "hunter2") {
+		refuses(t, err, "not of the form")
+		if strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("the error has the password: %v", err)
 		}
 	}

@@ -15,14 +15,16 @@ import (
 )
 
 const (
-	// A scan reads pages that grow from firstPage rows to lastPage, so that one which
-	// stops early has not sent for much more than it used.
+	// A scan reads pages that grow from firstPage rows to lastPage rows, so that a scan
+	// which stops early has not fetched much more than it used.
 	firstPage, lastPage = 32, 8192
 
-	// maxStatement is well within any packet, with the one record that goes over it.
+	// maxStatement is the size at which an INSERT takes no more records. Even with the
+	// record that crosses the limit, the statement fits in minPacket.
 	maxStatement = 1 << 20
 )
 
+// sqlEngine is the [engine] of a store in MySQL.
 type sqlEngine struct{ *Cluster }
 
 func (e sqlEngine) view(ctx context.Context, read func(txn) error) error {
@@ -35,7 +37,8 @@ func (e sqlEngine) update(ctx context.Context, write func(txn) error) error {
 
 func (e sqlEngine) close() error { return e.db.Close() }
 
-// write is an update that needs the head to be marked as importing this, or as not importing.
+// write runs an update. importing is the id of the import that must be in progress, or ""
+// if none may be.
 func (c *Cluster) write(ctx context.Context, importing string, write func(txn) error) error {
 	select {
 	case c.writing <- struct{}{}:
@@ -58,13 +61,14 @@ func (c *Cluster) write(ctx context.Context, importing string, write func(txn) e
 		return t.flush()
 	})
 	if err == nil && len(t.effects) > 0 {
-		// The caller is still to add these to the index, and holds its lock.
+		// The caller holds growMu, and is about to add these events to the index.
 		c.tip.Store(&tip{t.head.size, t.batch})
 	}
 	return err
 }
 
-// A sqlTxn holds back what it appends to the journal, to send that in few statements.
+// A sqlTxn is a [txn] on MySQL. It buffers appends to the journal, to send them in few
+// statements.
 type sqlTxn struct {
 	cluster *Cluster
 	ctx     context.Context
@@ -104,7 +108,7 @@ func (t *sqlTxn) get(bucket, key []byte) (record []byte, err error) {
 		return record, nil
 	}
 	if err = one("SELECT record FROM fednode_"+string(bucket)+" WHERE seq = ?", id.index); err == nil && len(record) <= maxCachedRecord {
-		if _, sound := journalfile.Unseal(record); sound {
+		if _, valid := journalfile.Unseal(record); valid {
 			t.cluster.records.Add(id, record)
 		}
 	}
@@ -117,7 +121,8 @@ func (t *sqlTxn) scan(bucket, from, end []byte, visit func(key, value []byte) bo
 	for page, more := firstPage, true; more; page = min(2*page, lastPage) {
 		read := 0
 		each := func() bool {
-			if read++; isJournal(bucket) {
+			read++
+			if isJournal(bucket) {
 				key = indexKey(index)
 			}
 			more = visit(key, record)
@@ -125,11 +130,13 @@ func (t *sqlTxn) scan(bucket, from, end []byte, visit func(key, value []byte) bo
 		}
 		var err error
 		if isJournal(bucket) {
-			err = eachRow(t.ctx, t.q, []any{&index, &record}, each, "SELECT seq, record FROM fednode_"+string(bucket)+" WHERE seq >= ? AND seq < ? ORDER BY seq LIMIT ?",
+			err = eachRow(t.ctx, t.q, []any{&index, &record}, each,
+				"SELECT seq, record FROM fednode_"+string(bucket)+" WHERE seq >= ? AND seq < ? ORDER BY seq LIMIT ?",
 				binary.BigEndian.Uint64(slices.Concat(from, indexKey(0))), binary.BigEndian.Uint64(end), page)
 			from = indexKey(index + 1)
 		} else {
-			err = eachRow(t.ctx, t.q, []any{&key, &record}, each, "SELECT name, record FROM fednode_state WHERE bucket = ? AND name >= ? ORDER BY name LIMIT ?",
+			err = eachRow(t.ctx, t.q, []any{&key, &record}, each,
+				"SELECT name, record FROM fednode_state WHERE bucket = ? AND name >= ? ORDER BY name LIMIT ?",
 				bucket, append([]byte{}, from...), page)
 			from = append(slices.Clone(key), 0)
 		}
@@ -184,7 +191,8 @@ func (t *sqlTxn) flush() error {
 	if t.changesState {
 		t.head.stateVersion++
 	}
-	_, err := exec(t.ctx, t.q, "UPDATE fednode_head SET size = ?, batch = ?, state_version = ? WHERE id = 0", t.head.size, t.head.batch, t.head.stateVersion)
+	_, err := exec(t.ctx, t.q, "UPDATE fednode_head SET size = ?, batch = ?, state_version = ? WHERE id = 0",
+		t.head.size, t.head.batch, t.head.stateVersion)
 	return err
 }
 
@@ -194,11 +202,13 @@ func (t *sqlTxn) insert(bucket []byte) error {
 		for size := 0; len(rows) > 0 && size < maxStatement; rows = rows[1:] {
 			args, size = append(args, rows[0].index, t.batch, rows[0].record), size+len(rows[0].record)
 		}
-		if _, err := exec(t.ctx, t.q, "INSERT INTO fednode_"+string(bucket)+" VALUES "+places("(?,?,?)", len(args)/3), args...); err != nil {
+		statement := "INSERT INTO fednode_" + string(bucket) + " VALUES " + placeholders("(?,?,?)", len(args)/3)
+		if _, err := exec(t.ctx, t.q, statement, args...); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func places(one string, n int) string { return strings.Repeat(one+",", n-1) + one }
+// placeholders returns n copies of one, separated by commas.
+func placeholders(one string, n int) string { return strings.Repeat(one+",", n-1) + one }

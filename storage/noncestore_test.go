@@ -14,7 +14,7 @@ import (
 	"github.com/fednode/fednode/storage/ledger"
 )
 
-func openLedger(t *testing.T, path string, now time.Time) *FileLedger {
+func openNonceStore(t *testing.T, path string, now time.Time) *FileLedger {
 	t.Helper()
 	l, err := OpenLedger(path, now)
 	if err != nil {
@@ -24,9 +24,9 @@ func openLedger(t *testing.T, path string, now time.Time) *FileLedger {
 	return l
 }
 
-func aLedgerSpendsOnceAcrossRacesAndRestarts(t *testing.T, h home) {
+func aNonceStoreSpendsOnceAcrossRacesAndRestarts(t *testing.T, h home) {
 	now, counter := testdoc.Now, ledger.KeyOf("count")
-	l := h.openLedger(now)
+	l := h.openNonceStore(now)
 	add := func(expires time.Time) (count uint64) {
 		if err := l.Swap(t.Context(), now, []ledger.Key{counter}, func(values [][]byte) ([]ledger.Slot, error) {
 			count = ledger.Count(values[0]) + 1
@@ -53,18 +53,20 @@ func aLedgerSpendsOnceAcrossRacesAndRestarts(t *testing.T, h home) {
 	}
 	first := spendAll()
 	must(t, l.Close())
-	l = h.openLedger(now)
+	l = h.openNonceStore(now)
 	if second, count := spendAll(), add(now); first != 50 || second != 0 || count != 401 {
 		t.Errorf("%d and then %d were spent, and the count is %d", first, second, count)
 	}
 
 	refused := errors.New("refused")
-	if err := l.Swap(t.Context(), now, nil, func([][]byte) ([]ledger.Slot, error) { return []ledger.Slot{ledger.Counter(counter, 0, now)}, refused }); !errors.Is(err, refused) {
+	refuse := func([][]byte) ([]ledger.Slot, error) { return []ledger.Slot{ledger.Counter(counter, 0, now)}, refused }
+	if err := l.Swap(t.Context(), now, nil, refuse); !errors.Is(err, refused) {
 		t.Errorf("got %v", err)
 	}
 	now = now.Add(150 * time.Minute)
 	must(t, l.Close())
-	if l = h.openLedger(now); add(now) != 402 {
+	l = h.openNonceStore(now)
+	if add(now) != 402 {
 		t.Error("the count has changed")
 	}
 	if now = now.Add(time.Hour); add(now.Add(time.Hour)) != 1 {
@@ -72,8 +74,8 @@ func aLedgerSpendsOnceAcrossRacesAndRestarts(t *testing.T, h home) {
 	}
 }
 
-func TestALedgerDropsWhatHasExpired(t *testing.T) {
-	l := openLedger(t, tempPath(t), testdoc.Now)
+func TestANonceStoreDropsWhatHasExpired(t *testing.T) {
+	l := openNonceStore(t, tempPath(t), testdoc.Now)
 	for i := range 3 {
 		now := testdoc.Now.Add(time.Duration(i) * time.Hour)
 		_, err := ledger.Once(t.Context(), l, now, ledger.KeyOf(fmt.Sprint(i)), now.Add(time.Minute))
@@ -87,9 +89,9 @@ func TestALedgerDropsWhatHasExpired(t *testing.T) {
 	})
 }
 
-func TestALedgerThatCannotWriteSpendsNothingTwice(t *testing.T) {
+func TestANonceStoreThatCannotWriteSpendsNothingTwice(t *testing.T) {
 	now := testdoc.Now
-	l := openLedger(t, tempPath(t), now)
+	l := openNonceStore(t, tempPath(t), now)
 	l.Close()
 	fresh, err := ledger.Once(t.Context(), l, now, ledger.KeyOf("nonce"), now.Add(time.Minute))
 	if again, _ := ledger.Once(t.Context(), l, now, ledger.KeyOf("nonce"), now.Add(time.Minute)); fresh || again || err == nil {

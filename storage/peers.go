@@ -6,17 +6,17 @@ import (
 	"time"
 )
 
-// peerStore is the part of [Store] that holds what a node knows of others.
-// None of it can be derived from the journal.
+// peerStore is the part of [Store] that stores what a node knows about other nodes. None
+// of it can be derived from the journal.
 type peerStore interface {
-	// PutPeer stores a peer, in place of any with the same id.
+	// PutPeer stores a peer, replacing any with the same id.
 	PutPeer(ctx context.Context, p Peer) error
 	// DeletePeer forgets a peer, if there is one with this id.
 	DeletePeer(ctx context.Context, id string) error
 	// Peers returns every peer, in no order.
 	Peers(ctx context.Context) ([]Peer, error)
 
-	// PutCursor stores a cursor, in place of any with the same key.
+	// PutCursor stores a cursor, replacing any with the same key.
 	PutCursor(ctx context.Context, c Cursor) error
 	// Cursor returns how far the log with this key has been followed.
 	Cursor(ctx context.Context, vkey string) (Cursor, error)
@@ -24,7 +24,8 @@ type peerStore interface {
 	// Witnessed returns the newest checkpoint that the node has cosigned for
 	// this origin, or "".
 	Witnessed(ctx context.Context, origin string) (string, error)
-	// SwapWitnessed replaces that checkpoint, if it is still old, in one step.
+	// SwapWitnessed is an atomic compare-and-swap: it replaces the origin's checkpoint with
+	// next if the stored one equals old.
 	SwapWitnessed(ctx context.Context, origin, old, next string) (swapped bool, err error)
 
 	// PutCosignatures replaces all the cosignatures of the node's own log.
@@ -32,29 +33,32 @@ type peerStore interface {
 	// Cosignatures returns what PutCosignatures stored, if anything.
 	Cosignatures(ctx context.Context) ([]Cosignature, error)
 
-	// AddConflicts numbers and stores conflicts, and returns those it kept. It
-	// passes over one that it has already, and those past the first
-	// 1,000, or 32 MiB, with the same peer and code.
+	// AddConflicts gives the conflicts ids, stores them, and returns those that it stored.
+	// It skips duplicates, and conflicts over the quota, which is 1,000 conflicts or 32 MiB
+	// for each peer and code.
 	AddConflicts(ctx context.Context, conflicts []Conflict) ([]Conflict, error)
-	// Conflicts lists conflicts by id, starting at from. next is the id to go on
-	// from, or zero.
+	// Conflicts lists conflicts by id, starting at from. next is the id at which the next
+	// page starts, or zero.
 	Conflicts(ctx context.Context, from uint64, limit int) (page []Conflict, next uint64, err error)
 
-	// OpenDispute stores a conflict whatever the quota, and makes it that of d, in place of
-	// any dispute of the same subject, peer and kind. That one stays dismissed if it has the
-	// same key, and isNew reports that it has not.
+	// OpenDispute stores c, even over the quota, and stores d with c as its evidence. d
+	// replaces any dispute with the same subject, peer and kind. isNew reports that there
+	// was none, that it was about another key, or that d is a later retirement. A dismissed
+	// dispute stays dismissed unless isNew is true.
 	OpenDispute(ctx context.Context, d Dispute, c Conflict) (stored Dispute, isNew bool, err error)
-	// DismissDispute marks a dispute, unless another key has taken its place.
+	// DismissDispute marks a dispute as dismissed. It returns [ErrNotFound] if there is no
+	// such dispute, or if the stored one is now about another key.
 	DismissDispute(ctx context.Context, d Dispute) error
 	// DeleteDispute forgets a dispute. Its conflict stays.
 	DeleteDispute(ctx context.Context, d Dispute) error
-	// Disputes returns those about a subject or, if that is empty, all, in no order.
+	// Disputes returns the disputes about subject, or all of them if subject is empty, in no
+	// particular order.
 	Disputes(ctx context.Context, subject string) ([]Dispute, error)
 }
 
 const (
-	// maxConflicts bounds, with maxConflictBytes, the disk that a peer can fill.
-	// It is counted by code, so that a flood of one kind hides no other.
+	// maxConflicts and maxConflictBytes limit the disk space that a peer can fill. Each code
+	// has its own quota, so that a flood of one kind of conflict hides no other kind.
 	maxConflicts     = 1000
 	maxConflictBytes = 32 << 20
 )
@@ -65,12 +69,12 @@ type Peer struct {
 	Status string `json:"status"`
 	// Reason says why the status is not active.
 	Reason string `json:"reason,omitempty"`
-	// Failing is the code of a failure that goes on. Only a cluster keeps it.
+	// Failing is the error code of an ongoing failure. Only a cluster stores it.
 	Failing string `json:"failing,omitempty"`
 
 	// NodeID and Key are empty until the peer has first been reached.
 	NodeID string `json:"node_id,omitempty"`
-	// Key is its pinned identity key. KeyID is empty until a manifest names it.
+	// Key is the peer's pinned identity key. KeyID is empty until a manifest names the key.
 	Key   []byte `json:"key,omitempty"`
 	KeyID string `json:"key_id,omitempty"`
 	// VKey and WitnessVKey are pinned by the first handshake.
@@ -81,7 +85,8 @@ type Peer struct {
 	Unlogged bool `json:"unlogged,omitzero"`
 
 	URL string `json:"url"`
-	// Typed means that URL came from the operator, and not from the peer.
+	// Typed means that the operator entered URL. Otherwise it came from the peer, and is
+	// untrusted.
 	Typed bool `json:"typed,omitzero"`
 	// Fingerprint is the one that the operator approved, if any.
 	Fingerprint string   `json:"fingerprint,omitempty"`
@@ -90,19 +95,20 @@ type Peer struct {
 	FollowRetirements bool `json:"follow_retirements,omitzero"`
 	// Revision counts the changes to the operator's decision.
 	Revision uint64 `json:"revision,omitzero"`
-	// Reread asks for what was refused to be looked at again.
+	// Reread asks the follower to process again the peer's entries that it refused.
 	Reread bool `json:"reread,omitzero"`
-	// Rechecked is a size of the node's own log. Each new chain of keys within it has been
-	// compared with the peer's manifest.
+	// Rechecked is a position in the node's own log. Each new chain of keys logged before it
+	// has been compared with the peer's manifest.
 	Rechecked uint64 `json:"rechecked,omitzero"`
-	// Reset means that the operator has pinned a key which does not chain from the one
-	// before, and that the registry may still hold the old chain for NodeID.
+	// Reset means that the operator has pinned a key which does not chain from the previous
+	// one, so the registry may still contain the old chain for NodeID.
 	Reset bool `json:"reset,omitzero"`
 
 	Created time.Time `json:"created_at"`
 	// Established is zero until the peer has been admitted.
 	Established time.Time `json:"established_at,omitzero"`
-	// Origin is that of its log, once it has been admitted with one.
+	// Origin is the origin of the peer's log. It is set once a peer that has a log is
+	// admitted.
 	Origin string `json:"origin,omitempty"`
 }
 
@@ -111,29 +117,30 @@ type Cursor struct {
 	VKey string `json:"vkey"`
 	// Checkpoint is the newest one that has been verified.
 	Checkpoint string `json:"checkpoint"`
-	// Next is the first entry not yet taken in. Edge is the roots of the complete
-	// subtrees before it, from the left.
+	// Next is the index of the first entry that has not been processed. Edge is the compact
+	// range of the entries before it: the roots of their complete subtrees, from the left.
 	Next uint64              `json:"next"`
 	Edge [][sha256.Size]byte `json:"edge"`
-	// Refused is how many of those entries were refused.
+	// Refused is how many of the entries before Next were refused.
 	Refused uint64 `json:"refused"`
-	// Reader is the version of the follower, which says what types of entry it knew.
+	// Reader is the version of the follower that read the entries, which determines the
+	// entry types that it understood.
 	Reader int `json:"reader,omitzero"`
 }
 
 // A Cosignature is a witness's signature line for a checkpoint.
 type Cosignature struct {
-	// Witness is its key, in signed-note form.
+	// Witness is the witness's key, in signed-note form.
 	Witness    string `json:"witness"`
 	Checkpoint string `json:"checkpoint"`
 	Line       string `json:"line"`
 }
 
-// A Conflict is something that a peer did and the node would not accept.
+// A Conflict records something that a peer did and the node refused to accept.
 type Conflict struct {
 	ID   uint64    `json:"id"`
 	Time time.Time `json:"time"`
-	// PeerID, Code and Hash together tell one conflict from another.
+	// PeerID, Code and Hash together identify a conflict.
 	PeerID string            `json:"peer_id"`
 	Code   string            `json:"code"`
 	Hash   [sha256.Size]byte `json:"sha256"`
@@ -143,7 +150,7 @@ type Conflict struct {
 	Subject  string `json:"subject,omitempty"`
 	Detail   string `json:"detail"`
 	Evidence string `json:"evidence,omitempty"`
-	// Quota, if set, has it counted only with those of its peer and code that have the same,
-	// so that a flood of others cannot crowd it out.
+	// Quota, if set, names a separate quota. The conflict then counts only with those that
+	// have the same peer, code and Quota, so that a flood of others cannot crowd it out.
 	Quota string `json:"quota,omitempty"`
 }

@@ -9,9 +9,10 @@ import (
 	"github.com/fednode/fednode/internal/journalfile"
 )
 
-// Records are binary, since a start reads every effect, and end in a CRC-32C,
-// since bbolt does not notice a flipped bit. Integers are big-endian, and a
-// field or a list is preceded by its length in three bytes.
+// Records are binary because every effect is read at startup. Each ends in a CRC-32C (see
+// [journalfile.Seal]). Integers are big-endian, and a field or a list is preceded by its
+// length in three bytes. [journalfile.EncodeEvent] describes the record of an event. This
+// is the record of an effect:
 //
 //	effect = hash[32] authority time flags[1] list(key) list(claimed) list(released) [list(topic[32])] [more]
 //	more   = flags[1] withheld[4]
@@ -19,20 +20,21 @@ import (
 //	extra  = flags[1] [issued-time] [cascade[32] recovered-by revoked-by list(id public)]
 //	time   = unix-seconds[8] nanoseconds[4]
 
-// The flags. The first came with format 1, the next three with 3, and then one each with 4 and 5.
+// These are the flags of effects and keys. Format 1 had the first, format 3 added the next
+// three, and formats 4 and 5 added one each.
 const (
 	flagRevoked uint8 = 1 << iota
 	flagAmends
 	flagRecovered
 	flagHasRevocation
 	flagHasTopics
-	// flagExtended means that an effect has more, or that a key has extra.
+	// flagExtended means that an effect has the "more" part, or a key the "extra" part.
 	flagExtended
 
 	effectFlags = flagRevoked | flagAmends | flagHasTopics | flagExtended
 )
 
-// The flags of an effect's more.
+// These are the flags in the "more" part of an effect.
 const (
 	flagSuspended uint8 = 1 << iota
 	flagRegrants
@@ -66,16 +68,16 @@ func readMore(s *cryptobyte.String, flags uint8, suspended, regrants *bool, with
 	return ok
 }
 
-// decode reads the record of an effect into d, whose memory it uses again. d
-// keeps a reference to record.
+// decode reads the record of an effect into d, reusing d's memory, and reports whether the
+// record is valid. d keeps a reference to record.
 func (d *delta) decode(record []byte) bool {
 	var flags uint8
 	var expires time.Time
 	var keys []byte
 	s, ok := journalfile.Unseal(record)
 	ok = ok && s.CopyBytes(d.hash[:]) && journalfile.ReadField(&s, &d.uri) && readTime(&s, &expires) && readFlags(&s, &flags, effectFlags) &&
-		journalfile.ReadField(&s, &keys) && readEntityKeys(&s, &d.claimed) && readEntityKeys(&s, &d.released) && readTopics(&s, flags, &d.topics) &&
-		readMore(&s, flags, &d.suspended, &d.regrants, &d.withheld)
+		journalfile.ReadField(&s, &keys) && readEntityKeys(&s, &d.claimed) && readEntityKeys(&s, &d.released) &&
+		readTopics(&s, flags, &d.topics) && readMore(&s, flags, &d.suspended, &d.regrants, &d.withheld)
 	d.seconds, d.nanos, d.hasKeys = expires.Unix(), int32(expires.Nanosecond()), len(keys) > 0
 	d.revoked, d.amends = flags&flagRevoked != 0, flags&flagAmends != 0
 	return ok && s.Empty()
@@ -92,13 +94,14 @@ func readEntityKeys(s *cryptobyte.String, keys *[][sha256.Size]byte) bool {
 }
 
 func readTopics(s *cryptobyte.String, flags uint8, topics *[][sha256.Size]byte) bool {
-	if *topics = nil; flags&flagHasTopics == 0 {
+	*topics = nil
+	if flags&flagHasTopics == 0 {
 		return true
 	}
 	return readList(s, topics, func(s *cryptobyte.String, topic *[sha256.Size]byte) bool { return s.CopyBytes(topic[:]) }) && len(*topics) > 0
 }
 
-// decodeEffect keeps no reference to record.
+// decodeEffect decodes a whole effect. The result shares no memory with record.
 func decodeEffect(record []byte) (hash [sha256.Size]byte, e Effect, err error) {
 	var flags uint8
 	var withheld uint32

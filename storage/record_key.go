@@ -11,21 +11,23 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// The flags of a key's extra, whose layout is in record.go.
+// These are the flags in the "extra" part of a key, whose layout is in record.go.
 const (
 	flagSigned uint8 = 1 << iota
 	flagBackfilled
 	flagEnded
 	flagHasIssued
-	// flagHasRare stands for the fields that only recoveries, rivals and cascades set.
+	// flagHasRare means that the fields which only recoveries, rivals and cascades set
+	// follow.
 	flagHasRare
 	flagByLabel
 
 	extraFlags = flagSigned | flagBackfilled | flagEnded | flagHasIssued | flagHasRare | flagByLabel
 )
 
-// markOldKeys gives the keys of an effect from before format 5 what its shape says of them:
-// a manifest's last key has signed it, and only a retirement both amends and releases.
+// markOldKeys infers Signed and Ended for the keys of an effect that was stored before
+// format 5 recorded them. A manifest is signed by its last key, and only a retirement both
+// amends and releases.
 func markOldKeys(e Effect) {
 	for i := range e.Keys {
 		e.Keys[i].Signed, e.Keys[i].Ended = !e.Amends && i == len(e.Keys)-1, e.Amends && len(e.Released) > 0

@@ -7,18 +7,19 @@ import (
 	"sync"
 )
 
-// store is a [Store] on any engine. It journals only at the end of two buckets,
-// because random writes are what slows a B-tree down as it grows. Its index lives
-// in memory, and is rebuilt from the effects at each start.
+// store implements [Store] on any engine. Journalling an event only appends to two
+// buckets, because random writes slow a B-tree down as it grows. The index lives in
+// memory, and is rebuilt from the effects at each start.
 type store struct {
 	engine
 
-	growMu  sync.Mutex // held by whoever is to add to the index, until that is done
+	growMu  sync.Mutex // held from reading or writing new events until they are in the index
 	indexMu sync.RWMutex
 	index   *index
 
 	directory directory
-	// tokens holds those that have been asked for, as each write asks.
+	// tokens caches the tokens that have been looked up, because every write request needs
+	// one.
 	tokensMu sync.RWMutex
 	tokens   map[[sha256.Size]byte]Token
 }
@@ -35,7 +36,8 @@ func (s *store) Update(ctx context.Context, fn func(Tx) error) error {
 		}
 	}()
 	err := s.update(ctx, func(raw txn) error {
-		// Only now, so that a wait for another process holds up no reader of this one.
+		// Lock only inside the transaction, so that waiting for another process blocks no
+		// reader in this one.
 		s.growMu.Lock()
 		tx = newJournalTx(raw, s.index)
 		if err := cmp.Or(ctx.Err(), raw.align(s)); err != nil {
@@ -53,7 +55,8 @@ func (s *store) Update(ctx context.Context, fn func(Tx) error) error {
 	return nil
 }
 
-// grow adds sound effects to the index. growMu must be held.
+// grow adds the records of effects, which must be valid, to the index. growMu must be
+// held.
 func (s *store) grow(effects [][]byte) {
 	s.indexMu.Lock()
 	defer s.indexMu.Unlock()

@@ -12,7 +12,7 @@ import (
 	"github.com/fednode/fednode/internal/journalfile"
 )
 
-// group is the start of the keys of the conflicts that share a quota.
+// group returns the key prefix of the conflicts that share a quota with c.
 func (c Conflict) group() []byte {
 	if c.Quota != "" {
 		return fmt.Appendf(nil, "%s %s/%x ", c.PeerID, c.Code, nameKey(c.Quota))
@@ -39,7 +39,8 @@ func findConflict(tx txn, c Conflict) (uint64, error) {
 	return binary.BigEndian.Uint64(value[8:]), nil
 }
 
-// addConflictIDs completes the keys from before format 5, which had only their conflict's size.
+// addConflictIDs upgrades the records in bucketConflictKeys from before format 5, which
+// contain a conflict's size but not its id.
 func addConflictIDs(tx txn) error {
 	values := map[string][]byte{}
 	var damage error
@@ -64,7 +65,8 @@ func (c Conflict) sizeAndID() []byte {
 	return slices.Concat(indexKey(uint64(c.size())), indexKey(c.ID))
 }
 
-// hasConflict also finds one from before format 5, when none had a quota of its own.
+// hasConflict reports whether c is already stored. It also looks under the key that c
+// would have had before format 5, which had no [Conflict.Quota].
 func hasConflict(tx txn, c Conflict) (bool, error) {
 	value, err := tx.get(bucketConflictKeys, c.key())
 	if value == nil && err == nil && c.Quota != "" {
@@ -122,7 +124,7 @@ func (s *store) AddConflicts(ctx context.Context, conflicts []Conflict) (kept []
 	return kept, nil
 }
 
-// room is what is left for the conflicts of one group.
+// room is the quota that is left for one group of conflicts.
 type room struct{ count, bytes int }
 
 func roomIn(tx txn, group []byte) (*room, error) {

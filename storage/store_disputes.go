@@ -8,8 +8,9 @@ import (
 	"slices"
 )
 
-// A Dispute marks the conflict that shows what one source holds of an authority, against
-// this node. A source has one about its keys and one about its retirement, at most.
+// A Dispute records that a source (a peer, or a direct publisher) disagrees with this node
+// about an authority, and points to the conflict that has the evidence. For each
+// authority, a source has at most one dispute about its keys and one about its retirement.
 type Dispute struct {
 	Subject string `json:"subject"`
 	// PeerID is empty for a manifest that was sent to the node itself.
@@ -20,16 +21,17 @@ type Dispute struct {
 	Conflict uint64 `json:"conflict"`
 	// First is the id of the first conflict since the source and the node last agreed.
 	First uint64 `json:"first"`
-	// Key is the public key of the refused manifest, or the one that was current when the peer
-	// retired the authority. For a refused revocation, it is the hash of that.
+	// Key is the public key of the refused manifest, or the key that was current when the
+	// peer retired the authority. For a refused revocation, it is the revocation's hash.
 	Key []byte `json:"key"`
-	// Vouched means that the peer may bring in the authority.
+	// Vouched means that the peer policy allows the peer to introduce this authority.
 	Vouched bool `json:"vouched,omitzero"`
 	// Related means that one of the authority's keys has signed for this manifest, or for an
 	// earlier one since First.
 	Related   bool `json:"related,omitzero"`
 	Dismissed bool `json:"dismissed,omitzero"`
-	// OverQuota means that the conflict is kept only until another takes its place.
+	// OverQuota means that the conflict was stored over the quota, and is deleted when
+	// another conflict replaces it in this dispute.
 	OverQuota bool `json:"over_quota,omitzero"`
 }
 

@@ -12,17 +12,19 @@ import (
 	"github.com/fednode/fednode/internal/journalfile"
 )
 
-// A chunk is some records of one bucket, in the order of their keys:
+// maxChunk is the size at which a chunk of an export ends. A chunk contains consecutive
+// records of one bucket:
 //
 //	chunk  = bucket record...
 //	record = key length[4] value
 //
-// Each is read in a transaction of its own. One that stayed open for a slow
-// reader would keep the file from growing, and so hold up every write.
+// Each chunk is read in its own transaction. A transaction that stayed open for a slow
+// reader would keep the bbolt file from growing, and so block every write.
 const maxChunk = 1 << 20
 
-// stateBuckets has disputes and the keys of conflicts before the conflicts, so that
-// none is copied as known and yet left out.
+// stateBuckets are the buckets other than the journal, in the order of export. Disputes
+// and conflict keys come before the conflicts, so that a copy taken during writes never
+// refers to a new conflict that it lacks.
 var stateBuckets = [][]byte{
 	bucketMeta, bucketTokens, bucketPeers, bucketCursors, bucketWitnessed, bucketDisputes, bucketConflictKeys, bucketConflicts,
 }
@@ -35,8 +37,8 @@ func (s *store) ExportJournal(ctx context.Context, size uint64) iter.Seq2[[]byte
 	return s.export(ctx, [][]byte{bucketEvents, bucketEffects}, indexKey(size))
 }
 
-// export yields the journal's records below the key end, and checks them. If end
-// is nil, it yields all of other buckets.
+// export yields the records of buckets in chunks. For the journal, end is the key to stop
+// at, and checksums are verified. For other buckets, end is nil.
 func (s *store) export(ctx context.Context, buckets [][]byte, end []byte) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
 		for _, name := range buckets {
@@ -75,7 +77,7 @@ func readChunk(tx txn, name, from, end []byte) (chunk, next []byte, err error) {
 	return b.BytesOrPanic(), next, cmp.Or(err, damage)
 }
 
-// writeChunk returns the chunk's bucket and its last key.
+// writeChunk stores a chunk's records, and returns its bucket and its last key.
 func writeChunk(tx txn, chunk cryptobyte.String) (bucket, key []byte, err error) {
 	if !journalfile.ReadField(&chunk, &bucket) {
 		return nil, nil, journalfile.ErrRecord

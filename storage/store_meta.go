@@ -62,7 +62,8 @@ func (s *store) Token(ctx context.Context, hash [sha256.Size]byte) (Token, error
 	if ok {
 		return t, nil
 	}
-	// A stranger's guess is not to hold up those who have a token.
+	// Look first without the lock, so that requests with unknown tokens cannot block
+	// requests with valid ones.
 	if _, err := getJSON[Token](ctx, s, bucketTokens, hash[:]); err != nil {
 		return Token{}, err
 	}
@@ -81,7 +82,7 @@ func (s *store) Tokens(ctx context.Context) ([]Token, error) {
 	return tokens, err
 }
 
-// A jsonRecord is anything stored beside the journal.
+// A jsonRecord is a type that is stored as JSON, outside the journal.
 type jsonRecord interface {
 	Identity | Token | Peer | Cursor | Conflict | Dispute | []Cosignature
 }

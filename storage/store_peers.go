@@ -15,7 +15,7 @@ func (s *store) DeletePeer(ctx context.Context, id string) error {
 
 func (s *store) Peers(ctx context.Context) ([]Peer, error) { return allJSON[Peer](ctx, s, bucketPeers) }
 
-// nameKey hashes a name that a peer chose, as bbolt limits a key's length.
+// nameKey hashes a name that a peer chose, because bbolt limits the length of a key.
 func nameKey(name string) []byte {
 	key := entityKey(name)
 	return key[:]

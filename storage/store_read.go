@@ -14,7 +14,8 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// consult reads the index. Events never change, so they can be read after it.
+// consult runs fn under the index's read lock. Stored events never change, so the events
+// that fn finds can be read after the lock is released.
 func (s *store) consult(fn func(*index)) {
 	s.indexMu.RLock()
 	defer s.indexMu.RUnlock()
@@ -59,14 +60,15 @@ func (s *store) Check(ctx context.Context, from, to uint64) error {
 	return cmp.Or(err, s.scan(ctx, bucketEffects, from, to, d.decode))
 }
 
-// scan shows each record of a range to sound, which must not keep it.
-func (s *store) scan(ctx context.Context, bucket []byte, from, to uint64, sound func(record []byte) bool) error {
+// scan passes each record in the range [from, to) to isValid, which must not keep it. A
+// record that is missing, or for which isValid returns false, is reported as damaged.
+func (s *store) scan(ctx context.Context, bucket []byte, from, to uint64, isValid func(record []byte) bool) error {
 	return s.view(ctx, func(tx txn) error {
 		if from >= to {
 			return nil
 		}
 		err := tx.scan(bucket, indexKey(from), indexKey(to), func(key, record []byte) bool {
-			if len(key) != 8 || binary.BigEndian.Uint64(key) != from || !sound(record) {
+			if len(key) != 8 || binary.BigEndian.Uint64(key) != from || !isValid(record) {
 				return false
 			}
 			from++
@@ -119,7 +121,8 @@ func (s *store) Event(ctx context.Context, size uint64, hash [sha256.Size]byte) 
 
 func (s *store) Latest(ctx context.Context, size uint64, topic [sha256.Size]byte) (Event, error) {
 	var at uint32
-	if s.consult(func(x *index) { at = x.latest(size, &topic) }); at == none {
+	s.consult(func(x *index) { at = x.latest(size, &topic) })
+	if at == none {
 		return Event{}, ErrNotFound
 	}
 	return s.event(ctx, uint64(at))
@@ -157,7 +160,7 @@ func (s *store) Holding(ctx context.Context, size uint64, entity string) (h Hold
 }
 
 func (s *store) Census(_ context.Context, size uint64, at time.Time) (c Census, err error) {
-	// Updates get their turn between two stretches.
+	// Count in stretches, so that updates can take the lock in between.
 	const stretch = 1 << 16
 	for from, more := 0, true; more; from += stretch {
 		s.consult(func(x *index) {
@@ -168,7 +171,7 @@ func (s *store) Census(_ context.Context, size uint64, at time.Time) (c Census, 
 	return c, nil
 }
 
-// holding leaves all but the Index of the event to be read.
+// holding looks up an entity's holder in the index. Of the event, only Index is set.
 func (s *store) holding(size uint64, entity string) (h Holding, holder uint32, ok bool) {
 	key := entityKey(entity)
 	s.consult(func(x *index) {
@@ -232,7 +235,9 @@ func (s *store) Withholdings(context.Context) (all []Withholding, err error) {
 	return all, nil
 }
 
-func (s *store) history(ctx context.Context, size uint64, entity string, from uint64, limit int, withGrants bool) (page []Event, next uint64, err error) {
+func (s *store) history(
+	ctx context.Context, size uint64, entity string, from uint64, limit int, withGrants bool,
+) (page []Event, next uint64, err error) {
 	var indexes []uint64
 	var known bool
 	s.consult(func(x *index) { indexes, known = x.history(size, entity, from, limit+1, withGrants) })
@@ -264,7 +269,7 @@ func (s *store) event(ctx context.Context, index uint64) (e Event, err error) {
 	return e, err
 }
 
-// page reads the events at(0) to at(n-1), or as many as make a page.
+// page reads the events at(0) to at(n-1), or as many of them as fit in one page.
 func (s *store) page(ctx context.Context, n int, at func(int) uint64) (events []Event, err error) {
 	err = s.view(ctx, func(tx txn) error {
 		return journalfile.ReadPage(tx.get, n, at, func(e journalfile.Event) { events = append(events, Event(e)) })

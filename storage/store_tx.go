@@ -11,8 +11,9 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// A journalTx lays its own appends over the index, which changes only once they
-// are committed. It reads the index without a lock, as no one else writes it.
+// A journalTx implements [Tx]. It overlays its own appends on the index, which is updated
+// only after the commit. It reads the index without a lock, because its update holds
+// growMu and so nothing else writes the index.
 type journalTx struct {
 	raw   txn
 	index *index

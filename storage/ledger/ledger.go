@@ -1,6 +1,6 @@
-// Package ledger holds small values that expire and must change atomically:
-// nonces, counters and the state of sessions. Unlike the journal it is private
-// to a node, and forgets.
+// Package ledger defines the nonce store, which contains small values that expire and must
+// change atomically: spent nonces, counters and the state of sessions. Unlike the journal,
+// it is private to a node and drops values once they expire.
 package ledger
 
 import (
@@ -14,10 +14,11 @@ import (
 	"github.com/fednode/fednode/internal/refusal"
 )
 
-// A Key names a value, and holds none of the text that it is made of.
+// A Key names a value. It is a hash, so it contains none of the text that it was made
+// from.
 type Key [sha256.Size]byte
 
-// KeyOf returns a key that no other list of parts has.
+// KeyOf hashes parts into a key. Different lists of parts give different keys.
 func KeyOf(parts ...string) Key {
 	data := make([]byte, 0, 256)
 	for _, part := range parts {
@@ -26,38 +27,41 @@ func KeyOf(parts ...string) Key {
 	return sha256.Sum256(data)
 }
 
-// A Slot is a value that is not empty. It is kept until Expires, or until the
-// value that it replaces would have been, if that is later.
+// A Slot is a key with a non-empty value. It is kept until Expires, or until the expiry of
+// the value that it replaces, whichever is later.
 type Slot struct {
 	Key     Key
 	Value   []byte
 	Expires time.Time
 }
 
-// A Decider gets the live value of each key, or nil, and returns what to store
-// under some of those keys. It must be quick and change nothing else, for it
-// holds up others, and may be called again.
+// A Decider receives the current value of each key, or nil if it has none, and returns
+// what to store under some of those keys. It must be quick, because it blocks other swaps.
+// It must have no side effects, because it may be called again.
 type Decider func(values [][]byte) ([]Slot, error)
 
-// A Ledger is safe for concurrent use.
+// A Ledger is a nonce store. It is safe for concurrent use.
 type Ledger interface {
-	// Swap runs decide alone among the swaps of these keys. If it returns nil, the
-	// slots are as durable as the ledger is. An error of decide stores nothing and
-	// is returned as it is; after any other, the slots may be stored or not.
+	// Swap is an atomic read-modify-write: it runs decide while no other swap of these keys
+	// runs. If Swap returns nil, the slots are as durable as the store is. If decide fails,
+	// nothing is stored and its error is returned unchanged. After any other error, the
+	// slots may or may not be stored.
 	Swap(ctx context.Context, now time.Time, keys []Key, decide Decider) error
 }
 
-// maxSlots take about 600 MB. A gate that spends 10,000 nonces a second needs 3.6 million.
+// maxSlots limits memory use to about 600 MB. A gate that spends 10,000 nonces a second
+// needs 3.6 million slots.
 const maxSlots = 1 << 22
 
-// errFull means that a ledger has maxSlots live values.
-var errFull = refusal.Unavailable.Errorf("the ledger of nonces and sessions is full")
+// errFull means that the store has maxSlots values that have not expired.
+var errFull = refusal.Unavailable.Errorf("the store of nonces and sessions is full")
 
-// Memory is a [Ledger] that ends with its process. The zero Memory is empty.
+// Memory is a [Ledger] that is lost when the process exits. The zero Memory is empty.
 type Memory struct {
 	mu    sync.Mutex
 	slots map[Key]entry
-	// sweepAt is the size at which the expired are next removed, and swept when they last were.
+	// sweepAt is the number of slots at which expired ones are next removed, and swept is
+	// when that last happened.
 	sweepAt int
 	swept   time.Time
 }
@@ -67,7 +71,8 @@ type entry struct {
 	expires int64
 }
 
-// Swap implements [Ledger]. It leaves in each slot the time until which it is kept.
+// Swap implements [Ledger]. It sets Expires, in each slot that decide returned, to the
+// time until which the slot is kept.
 func (m *Memory) Swap(_ context.Context, now time.Time, keys []Key, decide Decider) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -81,7 +86,8 @@ func (m *Memory) Swap(_ context.Context, now time.Time, keys []Key, decide Decid
 	if err != nil || len(slots) == 0 {
 		return err
 	}
-	if m.sweep(now); len(m.slots) >= maxSlots {
+	m.sweep(now)
+	if len(m.slots) >= maxSlots {
 		return errFull
 	}
 	for i, s := range slots {
@@ -91,7 +97,8 @@ func (m *Memory) Swap(_ context.Context, now time.Time, keys []Key, decide Decid
 	return nil
 }
 
-// sweep costs each slot a constant share, and a full ledger one pass a second.
+// sweep removes expired slots each time the map has doubled, which takes amortized
+// constant time for each slot. A full store is swept at most once a second.
 func (m *Memory) sweep(now time.Time) {
 	if m.slots == nil {
 		m.slots = map[Key]entry{}
@@ -102,10 +109,12 @@ func (m *Memory) sweep(now time.Time) {
 	}
 }
 
-// Once reports whether key was unspent, and spends it until a time.
+// Once spends a nonce. It reports whether key was unspent, and if so marks it as spent
+// until the given time.
 func Once(ctx context.Context, l Ledger, now time.Time, key Key, until time.Time) (fresh bool, err error) {
 	err = l.Swap(ctx, now, []Key{key}, func(values [][]byte) ([]Slot, error) {
-		if fresh = values[0] == nil; !fresh {
+		fresh = values[0] == nil
+		if !fresh {
 			return nil, nil
 		}
 		return []Slot{{key, []byte{1}, until}}, nil
@@ -113,13 +122,13 @@ func Once(ctx context.Context, l Ledger, now time.Time, key Key, until time.Time
 	return fresh && err == nil, err
 }
 
-// Count reads a value that [Counter] has made. No value is zero.
+// Count decodes a value that [Counter] made. A missing value counts as zero.
 func Count(value []byte) uint64 {
 	n, _ := binary.Uvarint(value)
 	return n
 }
 
-// Counter returns a slot that holds a number.
+// Counter returns a slot that contains a number.
 func Counter(key Key, n uint64, expires time.Time) Slot {
 	return Slot{key, binary.AppendUvarint(nil, n), expires}
 }
