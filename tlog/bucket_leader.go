@@ -19,99 +19,106 @@ import (
 )
 
 const (
-	// Tessera begins to integrate a second after it is asked. A round therefore waits
-	// for linger, so that the root of its entries joins them and needs no round of its own.
+	// linger is how long a round waits before it starts. Tessera takes a second to begin
+	// integrating, so the wait lets the lookup root of new entries join their round instead
+	// of needing its own.
 	linger = 120 * time.Millisecond
 
-	// maxRound is 64 tiles, which Tessera must write before its session counts as idle.
+	// maxRound limits a round to 64 tiles, which Tessera must write before its database
+	// session times out as idle.
 	maxRound  = 64 * layout.TileWidth
 	roundTime = 20 * time.Second
 	uploads   = 16
 
 	integrationStall = time.Minute
 
-	// An owner that has failed for ownerPatience lets another process try.
-	ownerPatience = 10 * time.Second
+	// A leader that has kept failing for leaderPatience resigns, so that another process can
+	// try.
+	leaderPatience = 10 * time.Second
 )
 
-// own copies the journal to the bucket for one term.
+// lead copies the journal to the bucket for one term of the lease.
 //
-// None of this needs the lease to be safe. What a process that has lost it may yet
-// write or sign is of the same journal, and replaces nothing newer.
-func (l *Log) own(ctx context.Context) {
-	for sound := time.Now(); time.Since(sound) < ownerPatience; {
-		o := &owner{Log: l}
-		err := o.run(ctx)
+// Safety does not depend on the lease. Anything that a former leader still writes or signs
+// comes from the same journal, and replaces nothing newer.
+func (l *Log) lead(ctx context.Context) {
+	for healthy := time.Now(); time.Since(healthy) < leaderPatience; {
+		ld := &leader{Log: l}
+		err := ld.run(ctx)
 		if ctx.Err() != nil {
 			return
 		}
-		sound = cmp.Or(o.sound, sound)
+		healthy = cmp.Or(ld.healthy, healthy)
 		l.logger.Warn("cannot copy the journal to the bucket", "cause", err)
 		clock.Sleep(ctx, time.Second)
 	}
 }
 
-// An owner starts from what the bucket has, and ends at its first failure.
-type owner struct {
+// A leader is one attempt to keep the bucket up to date. It starts from the bucket's
+// state, and ends at its first error.
+type leader struct {
 	*Log
-	place
+	bucketState
 	signer *signer
-	// sign has the policy's witnesses cosign too.
+	// sign signs a checkpoint, and collects the cosignatures that the policy requires.
 	sign func(ctx context.Context, size uint64, root []byte) ([]byte, error)
-	// sound is when it last knew of no fault, and signed when it last signed.
-	sound, signed time.Time
+	// healthy is when it last finished a step without error, and signed is when it last
+	// signed.
+	healthy, signed time.Time
 }
 
-func (o *owner) run(ctx context.Context) (err error) {
-	if o.place, err = o.checkBucket(ctx); err != nil {
+func (ld *leader) run(ctx context.Context) (err error) {
+	if ld.bucketState, err = ld.checkBucket(ctx); err != nil {
 		return err
 	}
-	o.signer = &signer{Verifier: o.Log.signer.Verifier, key: o.Log.signer.key}
-	o.signer.resume(o.edge)
-	options, client := tessera.NewAppendOptions().WithCheckpointSigner(o.signer), http.DefaultClient
-	if p := o.policy; p != nil {
+	ld.signer = &signer{Verifier: ld.Log.signer.Verifier, key: ld.Log.signer.key}
+	ld.signer.resume(ld.edge)
+	options, client := tessera.NewAppendOptions().WithCheckpointSigner(ld.signer), http.DefaultClient
+	if p := ld.policy; p != nil {
 		client = p.client
 		options.WithWitnesses(p.group, &tessera.WitnessOptions{Timeout: witnessTimeout})
 	}
-	o.sign = options.CheckpointPublisher(ownerReader{owner: o}, client)
+	ld.sign = options.CheckpointPublisher(leaderReader{leader: ld}, client)
 
-	// The last owner may have stopped between the bucket and the board.
-	if c := o.checkpoint; c.Note != nil {
-		err = o.shared.Board.PostCheckpoint(ctx, c.Size, c.Note)
+	// The previous leader may have stopped after storing a checkpoint in the bucket, but
+	// before posting it to the database.
+	if c := ld.checkpoint; c.Note != nil {
+		err = ld.shared.Board.PostCheckpoint(ctx, c.Size, c.Note)
 	}
 	for err == nil {
-		switch size, _ := o.journal.Size(ctx); {
-		case size > o.checkpoint.Size:
+		switch size, _ := ld.journal.Size(ctx); {
+		case size > ld.checkpoint.Size:
 			clock.Sleep(ctx, linger)
-			err = o.round(ctx)
-		case o.checkpoint.Note == nil || o.policy != nil && time.Since(o.signed) > recosignInterval:
-			err = o.post(ctx, o.signer.head())
+			err = ld.round(ctx)
+		case ld.checkpoint.Note == nil || ld.policy != nil && time.Since(ld.signed) > recosignInterval:
+			err = ld.post(ctx, ld.signer.head())
 		case !clock.Sleep(ctx, syncPause/4):
 			err = ctx.Err()
 		}
 		if err == nil {
-			o.sound = time.Now()
+			ld.healthy = time.Now()
 		}
 	}
 	return err
 }
 
-func (o *owner) round(ctx context.Context) error {
+// round adds the journal's next entries to the bucket, and posts their checkpoint.
+func (ld *leader) round(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, roundTime)
 	defer cancel()
-	integrated, err := o.shared.Bucket.IntegratedSize(ctx)
-	if err := cmp.Or(err, o.Sync(ctx)); err != nil {
+	integrated, err := ld.shared.Bucket.IntegratedSize(ctx)
+	if err := cmp.Or(err, ld.Sync(ctx)); err != nil {
 		return err
 	}
-	size, _ := o.journal.Size(ctx)
-	from := o.checkpoint.Size
+	size, _ := ld.journal.Size(ctx)
+	from := ld.checkpoint.Size
 	to, first := max(min(size, from+maxRound), integrated), from-from%layout.TileWidth
-	leaves, err := o.journal.Leaves(ctx, first, to)
+	leaves, err := ld.journal.Leaves(ctx, first, to)
 	if err != nil {
 		return err
 	}
-	o.signer.expect(leaves[from-first:])
-	root, err := integrate(ctx, o.shared.Bucket, to, func(put func(file) error) (err error) {
+	ld.signer.expect(leaves[from-first:])
+	root, err := integrate(ctx, ld.shared.Bucket, to, func(put func(file) error) (err error) {
 		for at := first; at < to && err == nil; at += layout.TileWidth {
 			some := leaves[at-first : min(to, at+layout.TileWidth)-first]
 			err = put(file{tileID{0, at / layout.TileWidth, len(some)}, true, bundleOf(some)})
@@ -119,15 +126,16 @@ func (o *owner) round(ctx context.Context) error {
 		return err
 	})
 	if err == nil {
-		err = o.post(ctx, treeState{to, root})
+		err = ld.post(ctx, treeState{to, root})
 	}
 	if err == nil {
-		o.prune(ctx, from, to)
+		ld.prune(ctx, from, to)
 	}
 	return err
 }
 
-// integrate stores the bundles that list gives, and has Tessera build their tiles.
+// integrate uploads the entry bundles that list produces, and waits for Tessera to build
+// their tiles.
 func integrate(ctx context.Context, b Bucket, size uint64, list func(put func(file) error) error) (root []byte, err error) {
 	group, uploading := errgroup.WithContext(ctx)
 	group.SetLimit(uploads)
@@ -140,36 +148,38 @@ func integrate(ctx context.Context, b Bucket, size uint64, list func(put func(fi
 	if err := cmp.Or(group.Wait(), err); err != nil {
 		return nil, err
 	}
-	// Tessera tries for ever, so it gets more time only while it gets further.
+	// Tessera retries forever, so extend the timeout only while it makes progress.
 	for reached := uint64(0); ; {
 		turn, cancel := context.WithTimeout(ctx, integrationStall)
 		root, err := b.AwaitIntegration(turn, size)
-		if cancel(); err == nil {
+		cancel()
+		if err == nil {
 			return root, nil
 		}
 		before := reached
 		if reached, _ = b.IntegratedSize(ctx); reached <= before { // with an error, it is zero
-			return nil, fmt.Errorf("waiting for Tessera to integrate %d entries, whose warnings say why it has not: %w", size, err)
+			return nil, fmt.Errorf("waiting for Tessera to integrate %d entries (see its warnings for the cause): %w", size, err)
 		}
 	}
 }
 
-// post puts a checkpoint into the bucket before any process shows it, so that the bucket
-// can tell of a database that has gone back.
-func (o *owner) post(ctx context.Context, state treeState) error {
-	note, err := o.sign(ctx, state.Size, state.Root)
+// post signs a checkpoint, and stores it in the bucket before posting it to the database.
+// The bucket thus has every checkpoint that any process has served, and can reveal a
+// database that was rolled back.
+func (ld *leader) post(ctx context.Context, state treeState) error {
+	note, err := ld.sign(ctx, state.Size, state.Root)
 	if err != nil {
 		return err
 	}
-	if o.version, err = o.shared.Bucket.Replace(ctx, layout.CheckpointPath, o.version, note); err != nil {
+	if ld.version, err = ld.shared.Bucket.Replace(ctx, layout.CheckpointPath, ld.version, note); err != nil {
 		return fmt.Errorf("storing the checkpoint: %w", err)
 	}
-	o.checkpoint, o.signed = proof.Checkpoint{Size: state.Size, Note: note}, time.Now()
-	return cmp.Or(o.shared.Board.PostCheckpoint(ctx, state.Size, note), o.Sync(ctx))
+	ld.checkpoint, ld.signed = proof.Checkpoint{Size: state.Size, Note: note}, time.Now()
+	return cmp.Or(ld.shared.Board.PostCheckpoint(ctx, state.Size, note), ld.Sync(ctx))
 }
 
 // prune drops the partial versions of the tiles that have become full.
-func (o *owner) prune(ctx context.Context, from, to uint64) {
+func (ld *leader) prune(ctx context.Context, from, to uint64) {
 	for level := uint64(0); from/layout.TileWidth < to/layout.TileWidth; level++ {
 		from, to = from/layout.TileWidth, to/layout.TileWidth
 		paths := []string{layout.TilePath(level, from, 0)}
@@ -177,36 +187,38 @@ func (o *owner) prune(ctx context.Context, from, to uint64) {
 			paths = append(paths, layout.EntriesPath(from, 0))
 		}
 		for _, path := range paths {
-			if err := o.shared.Bucket.Drop(ctx, path+".p/"); err != nil && ctx.Err() == nil {
-				o.logger.Warn("cannot delete old partial tiles", "cause", err)
+			if err := ld.shared.Bucket.Drop(ctx, path+".p/"); err != nil && ctx.Err() == nil {
+				ld.logger.Warn("cannot delete old partial tiles", "cause", err)
 			}
 		}
 	}
 }
 
-// An ownerReader is as much of a log's reader as Tessera needs to call witnesses.
-type ownerReader struct {
+// A leaderReader implements the part of tessera.LogReader that Tessera needs to call
+// witnesses.
+type leaderReader struct {
 	tessera.LogReader
-	owner *owner
+	leader *leader
 }
 
-func (r ownerReader) ReadCheckpoint(context.Context) ([]byte, error) {
-	if note := r.owner.checkpoint.Note; note != nil {
+func (r leaderReader) ReadCheckpoint(context.Context) ([]byte, error) {
+	if note := r.leader.checkpoint.Note; note != nil {
 		return note, nil
 	}
 	return nil, fs.ErrNotExist
 }
 
-func (r ownerReader) ReadTile(ctx context.Context, level, index uint64, partial uint8) ([]byte, error) {
-	return r.owner.tiles.files.ReadTile(ctx, level, index, partial)
+func (r leaderReader) ReadTile(ctx context.Context, level, index uint64, partial uint8) ([]byte, error) {
+	return r.leader.tiles.files.ReadTile(ctx, level, index, partial)
 }
 
-// Upload makes a bucket the log of c, which the journal must hold. The bucket may have
-// what an earlier upload of the same log has left, and no other checkpoint.
+// Upload writes the log with checkpoint c into a bucket, from the journal, which must
+// match c. The bucket may contain what an earlier upload of the same log has left, but no
+// other checkpoint.
 func Upload(ctx context.Context, b Bucket, journal Journal, c proof.Checkpoint, v *proof.Verifier) error {
 	note, version, err := b.Read(ctx, layout.CheckpointPath)
 	if old, notOurs := v.Checkpoint(note); err == nil && (notOurs != nil || old.Size > c.Size) {
-		return errors.New("the bucket holds another log, or more of this one")
+		return errors.New("the bucket contains another log, or a longer version of this one")
 	} else if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
@@ -218,7 +230,8 @@ func Upload(ctx context.Context, b Bucket, journal Journal, c proof.Checkpoint, 
 		return err
 	}
 	if _, err := edgeOf(ctx, &Tree{checkpoint: c, tiles: newTiles(objects{b})}); err != nil || !bytes.Equal(root, c.Root[:]) {
-		return fmt.Errorf("the tiles in the bucket do not give the signed root; use a new database and an empty bucket: %w", cmp.Or(err, ErrDiffers))
+		return fmt.Errorf("the tiles in the bucket do not give the signed root; use a new database and an empty bucket: %w",
+			cmp.Or(err, ErrDiffers))
 	}
 	_, err = b.Replace(ctx, layout.CheckpointPath, version, c.Note)
 	return err

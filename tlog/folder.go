@@ -12,11 +12,11 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// A folder is the path of Tessera's POSIX storage. This file holds all that
-// depends on that storage's private layout.
+// A folder is the path of Tessera's POSIX storage. Everything that depends on the private
+// layout of that storage is in this file.
 type folder string
 
-// folderAt follows symbolic links, which Tessera would take for files.
+// folderAt resolves symbolic links, because Tessera would mistake a link for a file.
 func folderAt(dir string) folder {
 	if resolved, err := filepath.EvalSymlinks(dir); err == nil {
 		return folder(resolved)
@@ -36,8 +36,8 @@ func (f folder) state() (s treeState, err error) {
 	return s, err
 }
 
-// prepare makes Tessera continue from want, and tries the lock file without
-// which it would panic. No batch may be in flight.
+// prepare makes Tessera continue from want. It also checks that the lock file can be
+// opened, because Tessera panics if it cannot. No batch may be in flight.
 func (f folder) prepare(want treeState) error {
 	if got, err := f.state(); err != nil || !got.equal(want) {
 		if err := f.setState(want); err != nil {
@@ -70,16 +70,16 @@ func (f folder) checkpoint(v *proof.Verifier) (proof.Checkpoint, error) {
 	return v.Checkpoint(data)
 }
 
-// ageCheckpoint backdates the checkpoint file. Tessera paces itself by that
-// file's time, and publishes nothing while the time lies in the future, as it
-// does after the clock has been set back.
+// ageCheckpoint backdates the checkpoint file. Tessera decides when to publish from that
+// file's modification time, and publishes nothing while the time is in the future, as it
+// is after the clock has been set back.
 func (f folder) ageCheckpoint(age time.Duration) {
 	then := time.Now().Add(-age)
-	_ = os.Chtimes(f.path(layout.CheckpointPath), then, then) // if it mattered, it shows as a stall
+	_ = os.Chtimes(f.path(layout.CheckpointPath), then, then) // a failure that matters shows as a stall
 }
 
-// hasEdge checks for the partial tiles that a tree of this size ends in.
-// Tessera would take a full tile in place of a missing one, and extend that.
+// hasEdge checks that the partial tiles at the right edge of a tree of this size exist. If
+// one were missing, Tessera would read a full tile instead, and extend that.
 func (f folder) hasEdge(size uint64) error {
 	for level, n := uint64(0), size; n > 0; level, n = level+1, n/layout.TileWidth {
 		index, width := n/layout.TileWidth, uint8(n%layout.TileWidth)

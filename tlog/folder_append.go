@@ -12,8 +12,9 @@ import (
 	"github.com/fednode/fednode/internal/clock"
 )
 
+// start runs Tessera on the folder, and the workers that feed it and watch it.
 func (l *Log) start(ctx context.Context) error {
-	// A stopped Tessera never answers, so it has to outlast the workers.
+	// Calls to a stopped Tessera never return, so it must stop after the workers.
 	var workers sync.WaitGroup
 	tesseraCtx, stopTessera := context.WithCancel(ctx)
 	ctx, stopWorkers := context.WithCancel(ctx)
@@ -43,7 +44,8 @@ func (l *Log) start(ctx context.Context) error {
 	}
 	l.folder.ageCheckpoint(checkpointInterval)
 	if tree := l.Tree(); tree != nil && !l.policy.isMetBy(tree.checkpoint) {
-		// A new policy would otherwise wait for the next entry.
+		// Have the checkpoint cosigned now. Otherwise a new policy would take effect only with
+		// the next entry.
 		l.folder.ageCheckpoint(recosignInterval)
 	}
 	l.add = appender.Add
@@ -54,7 +56,8 @@ func (l *Log) start(ctx context.Context) error {
 	return nil
 }
 
-// follow copies the journal to the log whenever it is woken.
+// follow copies new journal entries to the log whenever [Log.Wake] is called, and retries
+// with backoff.
 func (l *Log) follow(ctx context.Context) {
 	for {
 		select {
@@ -64,7 +67,8 @@ func (l *Log) follow(ctx context.Context) {
 		}
 		for delay := checkpointInterval; ; delay = min(2*delay, maxRetryDelay) {
 			err := l.catchUp(ctx)
-			// A first failure may be no more than two of Tessera's batches swapped.
+			// Report only from the second attempt on. A first failure may just mean that two of
+			// Tessera's batches ran out of order.
 			if retried := delay > checkpointInterval; retried && ctx.Err() == nil {
 				l.update(func(s *status) { s.appendErr = err })
 			}
@@ -97,9 +101,9 @@ func (l *Log) catchUp(ctx context.Context) error {
 	return ctx.Err()
 }
 
-// append integrates leaves at index from. Tessera may split them into batches
-// and carry on past one that fails, so the outcome is judged by the root. A
-// wrong tree is never signed, and the next attempt writes over it.
+// append adds leaves to the tree, starting at index from. Tessera may split them into
+// batches and continue after one fails, so the result is checked by its root hash. A wrong
+// tree is never signed, and the next attempt overwrites it.
 func (l *Log) append(ctx context.Context, from uint64, leaves [][]byte) error {
 	if err := l.folder.prepare(l.signer.head()); err != nil {
 		return err

@@ -10,12 +10,12 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// stallSeconds is how long entries may wait for a checkpoint before writers
-// are told that the log is in trouble.
+// stallSeconds is how long entries may wait for a checkpoint before the log reports an
+// error to writers.
 const stallSeconds = 5
 
-// watchCheckpoints makes each signed checkpoint current once Tessera has
-// stored it. Tessera has no call for that, but the signer knows when to look.
+// watchCheckpoints publishes each signed checkpoint once Tessera has stored it. Tessera
+// has no callback for that, so the checkpoint file is polled after each signature.
 func (l *Log) watchCheckpoints(ctx context.Context) {
 	for {
 		select {
@@ -25,7 +25,7 @@ func (l *Log) watchCheckpoints(ctx context.Context) {
 		}
 		size, start := l.signer.signedSize(), time.Now()
 		for clock.Sleep(ctx, min(200*time.Microsecond+time.Since(start)/8, checkpointInterval)) {
-			if checkpoint, err := l.folder.checkpoint(l.verifier); err == nil && checkpoint.Size >= size && l.isNews(checkpoint) {
+			if checkpoint, err := l.folder.checkpoint(l.verifier); err == nil && checkpoint.Size >= size && l.isReady(checkpoint) {
 				l.publish(checkpoint)
 				break
 			}
@@ -33,8 +33,10 @@ func (l *Log) watchCheckpoints(ctx context.Context) {
 	}
 }
 
-// isNews keeps the wait for fresh cosignatures from ending at the old ones.
-func (l *Log) isNews(c proof.Checkpoint) bool {
+// isReady reports whether the stored checkpoint c is the one to publish. Under a witness
+// policy, c must meet the policy and differ from the published checkpoint, or the wait for
+// fresh cosignatures would end at the old ones.
+func (l *Log) isReady(c proof.Checkpoint) bool {
 	tree := l.Tree()
 	return l.policy == nil || l.policy.isMetBy(c) && (tree == nil || !bytes.Equal(tree.checkpoint.Note, c.Note))
 }
@@ -43,8 +45,8 @@ func (l *Log) publish(checkpoint proof.Checkpoint) {
 	l.update(func(s *status) { s.tree, s.publishErr = &Tree{checkpoint: checkpoint, tiles: l.tiles}, nil })
 }
 
-// watchForStall notices entries that get no checkpoint, of which Tessera
-// tells only its own log lines.
+// watchForStall reports an error when entries get no checkpoint. Tessera mentions such
+// failures only in its own log output.
 func (l *Log) watchForStall(ctx context.Context) {
 	var last *Tree
 	for waited := 0; clock.Sleep(ctx, time.Second); {
@@ -53,9 +55,10 @@ func (l *Log) watchForStall(ctx context.Context) {
 			last, waited = tree, 0
 			continue
 		}
-		// The one cause that can be mended from here is a clock that was set back.
+		// The only cause that can be fixed from here is a clock that was set back.
 		l.folder.ageCheckpoint(checkpointInterval)
-		if waited++; waited == stallSeconds {
+		waited++
+		if waited == stallSeconds {
 			l.update(func(s *status) {
 				if s.tree == tree {
 					s.publishErr = l.stallError()

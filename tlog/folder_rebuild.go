@@ -15,8 +15,8 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// Compare is [Holds], and returns the paths of the tiles in dir that are not as
-// the journal has them. No log may be open there.
+// Compare does what [VerifyJournal] does, and also returns the paths of the tiles in dir
+// that are missing or differ from the journal. No log may be open in dir.
 func Compare(ctx context.Context, dir string, journal Journal, c proof.Checkpoint) (wrong []string, err error) {
 	err = walkTo(ctx, journal, c, func(f file) error {
 		ok, err := f.isIn(folder(dir).path(f.path()))
@@ -28,10 +28,11 @@ func Compare(ctx context.Context, dir string, journal Journal, c proof.Checkpoin
 	return wrong, err
 }
 
-// Rebuild makes dir the log of c, and returns how many tiles it had to write.
-// It changes nothing unless the journal holds c. No log may be open there.
+// Rebuild writes the log with checkpoint c into dir, from the journal, and returns how
+// many tiles it had to write. It changes nothing unless the journal passes
+// [VerifyJournal]. No log may be open in dir.
 func Rebuild(ctx context.Context, dir string, journal Journal, c proof.Checkpoint) (written int, err error) {
-	if err := Holds(ctx, journal, c); err != nil {
+	if err := VerifyJournal(ctx, journal, c); err != nil {
 		return 0, err
 	}
 	f := folderAt(dir)
@@ -40,7 +41,7 @@ func Rebuild(ctx context.Context, dir string, journal Journal, c proof.Checkpoin
 			return nil
 		}
 		written++
-		// What is there may be a link to another tile.
+		// Remove the old file first, because it may be a link to another tile.
 		if err := os.RemoveAll(f.path(tile.path())); err != nil {
 			return err
 		}
@@ -55,13 +56,14 @@ func Rebuild(ctx context.Context, dir string, journal Journal, c proof.Checkpoin
 	return written, err
 }
 
-// write makes the file's folders durable too.
+// write stores a file durably, and also syncs any parent folders that it creates.
 func (f folder) write(name string, data []byte) error {
 	dir := filepath.Dir(f.path(name))
 	if _, err := os.Stat(dir); err != nil {
 		err = os.MkdirAll(dir, 0o755)
 		for range strings.Count(name, "/") + 1 {
-			if dir = filepath.Dir(dir); err == nil {
+			dir = filepath.Dir(dir)
+			if err == nil {
 				err = safefile.SyncDir(dir)
 			}
 		}
@@ -72,7 +74,8 @@ func (f folder) write(name string, data []byte) error {
 	return safefile.Replace(f.path(name), data, 0o644)
 }
 
-// Begin makes dir a log of the whole journal, under a key that has never signed.
+// Begin creates in dir a new log of the whole journal. key must never have signed a
+// checkpoint.
 func Begin(ctx context.Context, dir, origin string, key ed25519.PrivateKey, journal Journal) error {
 	signer, verifier, err := newSigner(origin, key)
 	if err != nil {
@@ -86,7 +89,8 @@ func Begin(ctx context.Context, dir, origin string, key ed25519.PrivateKey, jour
 	if err != nil {
 		return err
 	}
-	signed, err := note.Sign(&note.Note{Text: string(log.Checkpoint{Origin: origin, Size: size, Hash: state.Root}.Marshal())}, unguarded{signer})
+	text := log.Checkpoint{Origin: origin, Size: size, Hash: state.Root}.Marshal()
+	signed, err := note.Sign(&note.Note{Text: string(text)}, unguarded{signer})
 	if err != nil {
 		return err
 	}
@@ -97,13 +101,14 @@ func Begin(ctx context.Context, dir, origin string, key ed25519.PrivateKey, jour
 	return err
 }
 
+// An unguarded signer signs anything, without the checks of a [signer].
 type unguarded struct{ *signer }
 
 func (u unguarded) Sign(text []byte) ([]byte, error) { return ed25519.Sign(u.key, text), nil }
 
-// Extent returns how many entries Tessera says that it has put into the tiles in
-// dir, signed or not, and whether the last of those tiles are there.
+// Extent returns how many entries Tessera's state file says are in the tiles in dir,
+// whether signed or not. hasTiles reports whether the last of those tiles exist.
 func Extent(dir string) (size uint64, hasTiles bool) {
-	state, _ := folder(dir).state() // one that is lost says zero
+	state, _ := folder(dir).state() // a missing or unreadable file counts as size zero
 	return state.Size, folder(dir).hasEdge(state.Size) == nil
 }

@@ -7,9 +7,9 @@ import (
 	"io/fs"
 )
 
-// recover checks the folder against the journal before Tessera sees it, and
-// makes Tessera continue from the published checkpoint. That also mends a
-// state file that is missing or stale, from which Tessera would fork the log.
+// recover checks the folder against the journal before Tessera opens it, and makes Tessera
+// continue from the published checkpoint. That also repairs a missing or stale state file,
+// from which Tessera would fork the log.
 func (l *Log) recover(ctx context.Context, journalSize uint64) error {
 	// A state file that cannot be read counts as size zero, and is rewritten.
 	state, _ := l.folder.state()
@@ -19,9 +19,10 @@ func (l *Log) recover(ctx context.Context, journalSize uint64) error {
 	case err != nil && !missing:
 		return fmt.Errorf("%w; %w", err, ErrMismatch)
 	case logged > journalSize:
-		return fmt.Errorf("the log has %d entries but the journal only %d, and going on would fork the log; %w", logged, journalSize, ErrMismatch)
+		return fmt.Errorf("the log has %d entries but the journal only %d, and continuing would fork the log; %w",
+			logged, journalSize, ErrMismatch)
 	case missing && journalSize > 0:
-		return fmt.Errorf("the checkpoint is missing, so how far the log had got is unknown; %w", ErrMismatch)
+		return fmt.Errorf("the checkpoint is missing, so the size that the log had reached is unknown; %w", ErrMismatch)
 	case missing:
 		return nil
 	}

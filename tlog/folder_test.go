@@ -212,7 +212,8 @@ func TestFailedAppendsAreRedoneInOrder(t *testing.T) {
 				f.grow(l, 254)
 				add, calls := l.add, 0
 				l.add = func(ctx context.Context, e *tessera.Entry) tessera.IndexFuture {
-					if calls++; calls != fail+1 {
+					calls++
+					if calls != fail+1 {
 						return add(ctx, e)
 					}
 					if stored {
@@ -290,13 +291,14 @@ func TestEachFileOfABatchMayFail(t *testing.T) {
 				if restart {
 					l.Close()
 				}
-				if f.must(os.RemoveAll(f.path(name))); restart {
+				f.must(os.RemoveAll(f.path(name)))
+				if restart {
 					l = f.open()
 				}
 				after := f.grow(l, 1).Checkpoint()
 				l.Close()
 				wrong, err := Compare(t.Context(), f.Dir, f.Journal, after)
-				if err = errors.Join(err, Holds(t.Context(), f.Journal, before)); err != nil || wrong != nil {
+				if err = errors.Join(err, VerifyJournal(t.Context(), f.Journal, before)); err != nil || wrong != nil {
 					t.Errorf("the tiles %q are wrong: %v", wrong, err)
 				}
 			})
@@ -327,10 +329,12 @@ func TestSignerSignsOnlyTheJournal(t *testing.T) {
 	case signs(1, 1):
 		t.Error("signed a smaller tree")
 	}
-	if s.rewind(0); signs(3, 3) || s.head().Size != 2 {
+	s.rewind(0)
+	if signs(3, 3) || s.head().Size != 2 {
 		t.Error("a rewind did not stop at what was signed")
 	}
-	if s.close(); signs(2, 2) {
+	s.close()
+	if signs(2, 2) {
 		t.Error("signed after the close")
 	}
 }

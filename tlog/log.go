@@ -1,12 +1,26 @@
-// Package tlog keeps a Tessera log equal to a journal, in a folder or, for several
-// processes, in a bucket.
+// Package tlog maintains a node's transparency log: a Tessera Merkle log whose entries are
+// exactly those of a journal. A single node keeps the log in a local folder, and a cluster
+// keeps it in an S3 bucket.
 //
-// There is no way to append to a [Log] but to append to its [Journal]: the
-// log copies what it lacks, in order. A start after a crash, a retry after a
-// failed write and an ordinary write are therefore the same code.
+// The only way to append to a [Log] is to append to its [Journal]. The log then copies the
+// entries that it lacks, in order. A start after a crash, a retry after a failed write and
+// an ordinary write therefore all run the same code.
 //
-// Tessera signs whatever its files say, so it is never given the key. It gets
-// a signer that computes the journal's tree by itself and signs no other.
+// Tessera signs whatever its files say, so it is never given the key. It gets a signer
+// that computes the journal's Merkle tree independently, and signs no other tree.
+//
+// Files named folder*.go serve only the local folder. Files named bucket*.go serve only a
+// cluster's bucket, whose S3 client is package bucket. Both backends share the rest:
+//
+//	log.go     the Log and its status
+//	signer.go  the signer of checkpoints
+//	tree.go    inclusion and consistency proofs, and serving tiles
+//	tiles.go   reading and caching tiles
+//	verify.go  checking tiles and checkpoints against the journal
+//	policy.go  the outside witnesses that must cosign
+//
+// This package is part of the fednode server and is not meant for import by other
+// programs. Its exported names stay compatible.
 package tlog
 
 import (
@@ -33,17 +47,18 @@ const (
 	// batchAge is short because the journal has already done the batching.
 	batchAge = 500 * time.Microsecond
 
-	// checkpointInterval is the least that Tessera's POSIX storage allows.
+	// checkpointInterval is the shortest interval that Tessera's POSIX storage allows.
 	checkpointInterval = 100 * time.Millisecond
 
-	// maxRetryDelay bounds how long a repaired disk goes unnoticed.
+	// maxRetryDelay caps the backoff after a failed append, and so limits how long a
+	// repaired disk goes unnoticed.
 	maxRetryDelay = 2 * time.Second
 )
 
 // A Journal is a durable list of leaves that only grows.
 type Journal interface {
 	Size(ctx context.Context) (uint64, error)
-	// Leaves returns the leaves from index from up to, but without, to.
+	// Leaves returns the leaves in the range [from, to).
 	Leaves(ctx context.Context, from, to uint64) ([][]byte, error)
 }
 
@@ -51,7 +66,7 @@ type Journal interface {
 type Config struct {
 	// Dir is the log's folder. The caller keeps other processes out of it.
 	Dir string
-	// Shared, if set, takes the folder's place.
+	// Shared, if set, keeps the log in a cluster's bucket instead of in Dir.
 	Shared  *Shared
 	Origin  string
 	Key     ed25519.PrivateKey
@@ -60,7 +75,7 @@ type Config struct {
 	Logger  *slog.Logger
 }
 
-// A Log is safe for concurrent use.
+// A Log is a transparency log that follows a [Journal]. It is safe for concurrent use.
 type Log struct {
 	folder   folder
 	shared   *Shared
@@ -79,36 +94,40 @@ type Log struct {
 	status   atomic.Pointer[status]
 }
 
-// A status is replaced, never changed.
+// A status is an immutable snapshot of the log's state. An update stores a new one, and
+// closes the old one's replaced channel.
 type status struct {
 	tree *Tree
-	// appendErr and publishErr are why tiles, or checkpoints, are not written.
+	// appendErr is why tiles cannot be written, and publishErr is why checkpoints cannot.
 	appendErr, publishErr error
-	// held is why no more is to be added. What has been is still published.
-	held     error
+	// paused is the cause given to [Log.Pause], or nil.
+	paused   error
 	replaced chan struct{}
 }
 
 func (s *status) err() error { return cmp.Or(s.appendErr, s.publishErr) }
 
-func (s *status) refusal() error { return cmp.Or(s.err(), s.held) }
+func (s *status) refusal() error { return cmp.Or(s.err(), s.paused) }
 
 var errClosed = errors.New("the log is closed")
 
-// Open checks the folder against the journal, or creates it, and returns once
-// a published checkpoint covers the whole journal.
+// Open checks the log's folder against the journal, or creates the folder, and returns
+// once a published checkpoint covers the whole journal. With [Config.Shared] it checks the
+// bucket instead, and returns as soon as there is any checkpoint.
 func Open(ctx context.Context, cfg Config) (*Log, error) {
 	signer, verifier, err := newSigner(cfg.Origin, cfg.Key)
 	if err != nil {
 		return nil, err
 	}
 	l := &Log{
-		folder: folderAt(cfg.Dir), journal: cfg.Journal, policy: cfg.Policy, signer: signer, verifier: verifier, tiles: newTiles(client.FileFetcher{Root: cfg.Dir}),
+		folder: folderAt(cfg.Dir), journal: cfg.Journal, policy: cfg.Policy, signer: signer, verifier: verifier,
+		tiles:  newTiles(client.FileFetcher{Root: cfg.Dir}),
 		logger: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 		wake:   make(chan struct{}, 1),
 	}
 	l.status.Store(&status{replaced: make(chan struct{})})
-	if l.shared = cfg.Shared; l.shared != nil {
+	l.shared = cfg.Shared
+	if l.shared != nil {
 		l.tiles = newTiles(objects{l.shared.Bucket})
 		if err := l.openShared(ctx); err != nil {
 			return nil, err
@@ -136,14 +155,15 @@ func Open(ctx context.Context, cfg Config) (*Log, error) {
 // Wake tells the log that the journal has grown.
 func (l *Log) Wake() { notify(l.wake) }
 
-// Tree returns the newest published tree. Successive calls never go back.
+// Tree returns the newest published tree. Successive calls never return an older one.
 func (l *Log) Tree() *Tree { return l.status.Load().tree }
 
 // Err returns why the log cannot take entries at present, or nil.
 func (l *Log) Err() error { return l.status.Load().refusal() }
 
-// Hold makes cause the log's [Log.Err], until it is called with nil.
-func (l *Log) Hold(cause error) { l.update(func(s *status) { s.held = cause }) }
+// Pause makes [Log.Err] return cause, which tells writers to add no more entries. Entries
+// that are already in the journal are still published. Pause(nil) ends the pause.
+func (l *Log) Pause(cause error) { l.update(func(s *status) { s.paused = cause }) }
 
 // Await returns the newest published tree once it has at least size entries.
 // An error does not mean that they will never be logged: the log keeps trying.
@@ -164,8 +184,8 @@ func (l *Log) Await(ctx context.Context, size uint64) (*Tree, error) {
 	}
 }
 
-// Close stops the log after the batch in hand. What it has not yet published,
-// the next [Open] will.
+// Close stops the log after the batch in flight. The next [Open] publishes any entries
+// that were not yet published.
 func (l *Log) Close() {
 	l.signer.close()
 	l.stop()

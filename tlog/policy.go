@@ -22,11 +22,12 @@ const (
 	// maxWitnessReply fits a few signature lines of the largest kind.
 	maxWitnessReply = 64 << 10
 
-	// witnessTimeout ends a round of cosigning before the log counts as stalled.
+	// witnessTimeout limits a round of cosigning, so that it ends before the log counts as
+	// stalled.
 	witnessTimeout = (stallSeconds - 1) * time.Second
 
-	// recosignInterval is how old a checkpoint must be for Tessera to take it
-	// to the witnesses again, for clients that demand fresh cosignatures.
+	// recosignInterval is the age at which a checkpoint is sent to the witnesses again, for
+	// clients that require fresh cosignatures.
 	recosignInterval = time.Minute
 )
 
@@ -38,7 +39,7 @@ type Policy struct {
 	client      *http.Client
 }
 
-// ParsePolicy reads a C2SP tlog-policy file. transport reaches its witnesses.
+// ParsePolicy reads a C2SP tlog-policy file. Requests to its witnesses use transport.
 func ParsePolicy(data []byte, transport http.RoundTripper) (*Policy, error) {
 	data, err := text.Trimmed(data)
 	if err != nil {
@@ -93,8 +94,8 @@ func (p *Policy) addWitness(fields []string) error {
 	return err
 }
 
-// Witnesses returns the keys of the witnesses. A nil Policy has none, nor has
-// one whose quorum needs none.
+// Witnesses returns the keys of the witnesses. The list is empty for a nil Policy, and for
+// one whose quorum needs no cosignature.
 func (p *Policy) Witnesses() []string {
 	if p == nil {
 		return nil
@@ -102,7 +103,7 @@ func (p *Policy) Witnesses() []string {
 	return p.vkeys
 }
 
-// URLs returns those of [Policy.Witnesses].
+// URLs returns the URLs of the witnesses, in the order of [Policy.Witnesses].
 func (p *Policy) URLs() []string {
 	if p == nil {
 		return nil
@@ -110,11 +111,14 @@ func (p *Policy) URLs() []string {
 	return p.urls
 }
 
-// Ask returns the size at which the witness at url has the log, by its own word.
-// signed is any checkpoint of the log. A witness that has none cosigns that.
+// Ask returns the size of the last checkpoint that the witness at url says it has
+// cosigned. The answer is not verified. signed is any checkpoint of the log. A witness
+// that has cosigned nothing yet cosigns signed, and Ask then returns zero.
 func (p *Policy) Ask(ctx context.Context, url string, signed []byte) (uint64, error) {
 	site := fetch.Site{URL: url, Client: p.client, Timeout: witnessTimeout}
-	_, err := site.Do(ctx, fetch.Request{Method: http.MethodPost, Path: "/add-checkpoint", ContentType: "text/plain", Body: append([]byte("old 0\n\n"), signed...)})
+	_, err := site.Do(ctx, fetch.Request{
+		Method: http.MethodPost, Path: "/add-checkpoint", ContentType: "text/plain", Body: append([]byte("old 0\n\n"), signed...),
+	})
 	if denial, ok := errors.AsType[*fetch.Denial](err); ok && denial.Status == http.StatusConflict {
 		return strconv.ParseUint(strings.TrimSpace(string(denial.Body)), 10, 64)
 	}

@@ -18,15 +18,18 @@ func witnessKey(name string) string {
 	return vkey
 }
 
-var twoWitnesses = "# ours\nwitness a " + witnessKey("a") + " https://a.example # first\n  witness b " + witnessKey("b") + " https://b.example/w\ngroup both any a b\nquorum both\n"
+var twoWitnesses = "# ours\nwitness a " + witnessKey("a") + " https://a.example # first\n" +
+	"  witness b " + witnessKey("b") + " https://b.example/w\ngroup both any a b\nquorum both\n"
 
 func TestParsePolicy(t *testing.T) {
 	for _, file := range []string{twoWitnesses, "\ufeff" + strings.ReplaceAll(twoWitnesses, "\n", "\r\n")} {
-		if p, err := ParsePolicy([]byte(file), http.DefaultTransport); err != nil || !slices.Equal(p.Witnesses(), []string{witnessKey("a"), witnessKey("b")}) {
+		p, err := ParsePolicy([]byte(file), http.DefaultTransport)
+		if err != nil || !slices.Equal(p.Witnesses(), []string{witnessKey("a"), witnessKey("b")}) {
 			t.Errorf("got %v, %v", p.Witnesses(), err)
 		}
 	}
-	if p, err := ParsePolicy([]byte(strings.Replace(twoWitnesses, "quorum both", "quorum none", 1)), http.DefaultTransport); err != nil || p.Witnesses() != nil {
+	p, err := ParsePolicy([]byte(strings.Replace(twoWitnesses, "quorum both", "quorum none", 1)), http.DefaultTransport)
+	if err != nil || p.Witnesses() != nil {
 		t.Errorf("with no quorum: got %v, %v", p.Witnesses(), err)
 	}
 	for _, tc := range []struct{ old, next, want string }{
@@ -38,7 +41,8 @@ func TestParsePolicy(t *testing.T) {
 		{"any a b", "2 a a", "line 4: \"a\" is a member twice"},
 		{"any a b", "any a c", "unknown component"},
 	} {
-		if _, err := ParsePolicy([]byte(strings.Replace(twoWitnesses, tc.old, tc.next, 1)), http.DefaultTransport); err == nil || !strings.Contains(err.Error(), tc.want) {
+		_, err := ParsePolicy([]byte(strings.Replace(twoWitnesses, tc.old, tc.next, 1)), http.DefaultTransport)
+		if err == nil || !strings.Contains(err.Error(), tc.want) {
 			t.Errorf("got %v, want %q", err, tc.want)
 		}
 	}
@@ -47,7 +51,8 @@ func TestParsePolicy(t *testing.T) {
 func FuzzPolicy(f *testing.F) {
 	f.Add([]byte(twoWitnesses))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if p, err := ParsePolicy(data, http.DefaultTransport); err == nil && p.Witnesses() != nil && p.group.Satisfied([]byte("text\n\n— log AAAAAAAA\n")) {
+		p, err := ParsePolicy(data, http.DefaultTransport)
+		if err == nil && p.Witnesses() != nil && p.group.Satisfied([]byte("text\n\n— log AAAAAAAA\n")) {
 			t.Errorf("%q is met with no cosignature", data)
 		}
 	})

@@ -22,7 +22,8 @@ var (
 	ranges = &compact.RangeFactory{Hash: hasher.HashChildren}
 )
 
-// A leanHasher allocates only its result. Each proof takes dozens of hashes.
+// A leanHasher is an RFC 6962 hasher that allocates only its result. That matters because
+// each proof takes dozens of hashes.
 type leanHasher struct{ *rfc6962.Hasher }
 
 func (leanHasher) HashLeaf(leaf []byte) []byte { return new(subtree.LeafHash(leaf))[:] }
@@ -30,9 +31,9 @@ func (leanHasher) HashChildren(left, right []byte) []byte {
 	return new(subtree.NodeHash(left, right))[:]
 }
 
-// A signer signs a checkpoint only if it is of a prefix of the journal and no
-// smaller than the last one. Any two that it signs are therefore consistent,
-// whatever happens to the files.
+// A signer signs a checkpoint only if its tree is a prefix of the journal, and is no
+// smaller than the last tree signed. Any two checkpoints that it signs are therefore
+// consistent, whatever happens to the files.
 type signer struct {
 	note.Verifier
 	key ed25519.PrivateKey
@@ -43,7 +44,7 @@ type signer struct {
 	closed  bool
 	signed  *compact.Range // the tree of the last checkpoint
 	pending [][]byte       // the leaf hashes after it
-	whole   *compact.Range // both together
+	whole   *compact.Range // signed, extended by pending
 }
 
 func newSigner(origin string, key ed25519.PrivateKey) (*signer, *proof.Verifier, error) {
@@ -140,8 +141,9 @@ func extend(tree *compact.Range, leafHashes [][]byte) *compact.Range {
 	return tree
 }
 
-// treeState is Tessera's record of how far it has integrated. It reads the
-// file before each batch and each checkpoint, and trusts it.
+// A treeState is a tree's size and root hash. It is also the format of the file in which
+// Tessera's POSIX storage records how far it has integrated. Tessera reads that file
+// before each batch and each checkpoint, and trusts it.
 type treeState struct {
 	Size uint64 `json:"size"`
 	Root []byte `json:"root"`

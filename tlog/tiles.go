@@ -13,8 +13,8 @@ import (
 	"golang.org/x/sync/singleflight"
 )
 
-// cachedTiles, at 16 KiB each, keeps every proof of a log of a million
-// entries off the disk.
+// cachedTiles is the size of the tile cache. At 16 KiB for each tile, it lets a log of a
+// million entries make every proof without reading the disk.
 const cachedTiles = 4200
 
 // A tileID names a tile of 1 to 256 hashes. Its content never changes.
@@ -26,10 +26,11 @@ type tileID struct {
 // partial is the width as Tessera writes it, where zero means full.
 func (id tileID) partial() uint8 { return uint8(id.width % layout.TileWidth) }
 
-// tileRows holds a tile's hashes and then each level of the tree above them.
+// tileRows contains a tile's hashes, and then each level of the tree above them.
 type tileRows [layout.TileHeight][]byte
 
-// A fetcher may give the full tile in place of a partial one.
+// A fetcher reads tiles from a folder or a bucket. It may return the full tile when asked
+// for a partial one.
 type fetcher interface {
 	ReadTile(ctx context.Context, level, index uint64, partial uint8) ([]byte, error)
 	ReadEntryBundle(ctx context.Context, index uint64, partial uint8) ([]byte, error)
@@ -39,7 +40,8 @@ type fetcher interface {
 type tiles struct {
 	files fetcher
 	cache *lru.Cache[tileID, *tileRows]
-	// loads lets the many writers under a new checkpoint share each read.
+	// loads merges concurrent reads of one tile. Many writers need the same tiles as soon as
+	// a checkpoint is published.
 	loads singleflight.Group
 }
 
@@ -64,7 +66,9 @@ func (t *tiles) rows(ctx context.Context, id tileID) (*tileRows, error) {
 	if rows, ok := t.cache.Get(id); ok {
 		return rows, nil
 	}
-	rows, err, _ := t.loads.Do(layout.TilePath(id.level, id.index, id.partial()), func() (any, error) { return t.load(context.WithoutCancel(ctx), id) })
+	rows, err, _ := t.loads.Do(layout.TilePath(id.level, id.index, id.partial()), func() (any, error) {
+		return t.load(context.WithoutCancel(ctx), id)
+	})
 	return rows.(*tileRows), err
 }
 
@@ -108,10 +112,12 @@ func bundleOf(entries [][]byte) []byte {
 	return bundle
 }
 
-// parseTilePath accepts only the one spelling that each tile has.
+// parseTilePath parses the path of a tile or an entry bundle. It accepts only the
+// canonical form.
 func parseTilePath(path string) (id tileID, isBundle, ok bool) {
 	level, index, _ := strings.Cut(strings.TrimPrefix(path, "tile/"), "/")
-	if isBundle = level == "entries"; isBundle {
+	isBundle = level == "entries"
+	if isBundle {
 		level = "0"
 	}
 	l, n, partial, err := layout.ParseTileLevelIndexPartial(level, index)

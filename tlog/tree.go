@@ -22,7 +22,8 @@ import (
 type Tree struct {
 	checkpoint proof.Checkpoint
 	tiles      *tiles
-	// last is the proof of the last entry, which is the root that lookups want.
+	// last caches the proof of the last entry. That entry is usually the lookup tree's root,
+	// whose proof every lookup needs.
 	last atomic.Pointer[madeProof]
 }
 
@@ -38,8 +39,8 @@ func (t *Tree) Size() uint64 { return t.checkpoint.Size }
 // Checkpoint returns the signed checkpoint, whose Note must not be changed.
 func (t *Tree) Checkpoint() proof.Checkpoint { return t.checkpoint }
 
-// Prove returns a proof, in the format of package proof, that leaf is the
-// entry at index. It fails rather than return one that does not verify.
+// Prove returns an inclusion proof, in the format of package proof, that leaf is the entry
+// at index. It fails rather than return a proof that does not verify.
 func (t *Tree) Prove(ctx context.Context, index uint64, leaf []byte) (string, error) {
 	return t.ProveUnder(ctx, t.checkpoint, index, leaf)
 }
@@ -83,7 +84,7 @@ func proofText(index uint64, leaf []byte, path [][]byte, checkpoint []byte) stri
 	return string(append(append(text, '\n'), checkpoint...))
 }
 
-// Consistency returns the RFC 6962 proof that the log at size to extends the
+// Consistency returns the RFC 6962 consistency proof that the log at size to extends the
 // log at size from.
 func (t *Tree) Consistency(ctx context.Context, from, to uint64) ([][sha256.Size]byte, error) {
 	if from > to {
@@ -119,16 +120,16 @@ func (t *Tree) path(ctx context.Context, nodes merkle.Nodes) ([][]byte, error) {
 // nodes returns the hashes of complete subtrees.
 func (t *Tree) nodes(ctx context.Context, ids []compact.NodeID) ([][]byte, error) {
 	hashes := make([][]byte, len(ids))
-	var held tileID
+	var loaded tileID
 	var rows *tileRows
 	for i, id := range ids {
 		level, index, row, column := layout.NodeCoordsToTileAddress(uint64(id.Level), id.Index)
-		if tile := t.tile(level, index); tile != held || rows == nil {
+		if tile := t.tile(level, index); tile != loaded || rows == nil {
 			var err error
 			if rows, err = t.tiles.rows(ctx, tile); err != nil {
 				return nil, err
 			}
-			held = tile
+			loaded = tile
 		}
 		hashes[i] = rows[row][column*sha256.Size:][:sha256.Size:sha256.Size]
 	}
@@ -155,9 +156,9 @@ func (t *Tree) entries(ctx context.Context, bundle uint64) ([][]byte, error) {
 // Tile returns the C2SP tlog-tiles resource at a path such as
 // "tile/0/x001/234.p/5" or "tile/entries/007".
 //
-// A partial tile is cut from the widest one. That serves every width, also
-// those that Tessera has deleted or never wrote, and never a file left by an
-// append that failed.
+// A partial tile is served by truncating the widest version in this tree. That works for
+// every width, including those that Tessera has deleted or never wrote, and never serves a
+// file left by a failed append.
 func (t *Tree) Tile(ctx context.Context, path string) ([]byte, error) {
 	want, isBundle, ok := parseTilePath(path)
 	have := t.tile(want.level, want.index)

@@ -67,7 +67,10 @@ func TestTile(t *testing.T) {
 	l := f.open()
 	small := f.grow(l, 3)
 	tree := f.grow(l, 297)
-	for _, path := range []string{"tile/0/000", "tile/0/000.p/3", "tile/0/001.p/44", "tile/1/000.p/1", "tile/entries/000", "tile/entries/000.p/3", "tile/entries/001.p/44"} {
+	for _, path := range []string{
+		"tile/0/000", "tile/0/000.p/3", "tile/0/001.p/44", "tile/1/000.p/1",
+		"tile/entries/000", "tile/entries/000.p/3", "tile/entries/001.p/44",
+	} {
 		if got, err := tree.Tile(t.Context(), path); err != nil || !bytes.Equal(got, f.read(path)) {
 			t.Errorf("%s is not what Tessera wrote: %v", path, err)
 		}
@@ -77,7 +80,8 @@ func TestTile(t *testing.T) {
 	}
 	for _, path := range []string{
 		"tile/0/001", "tile/0/001.p/45", "tile/0/002.p/1", "tile/1/000", "tile/2/000.p/1", "tile/63/000", "tile/entries/001",
-		"tile/00/000", "tile/0/0", "tile/0/x000/000", "tile/0/000.p/03", "tile/0/000.p/0", "tile/0/000.p", "tile/0/", "tile/../.state/treeState", "checkpoint",
+		"tile/00/000", "tile/0/0", "tile/0/x000/000", "tile/0/000.p/03", "tile/0/000.p/0", "tile/0/000.p", "tile/0/",
+		"tile/../.state/treeState", "checkpoint",
 	} {
 		if _, err := tree.Tile(t.Context(), path); !errors.Is(err, refusal.NotFound) {
 			t.Errorf("%s: got %v", path, err)

@@ -16,13 +16,15 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// ErrMismatch means that [Open] has found the tiles and the journal at odds.
+// ErrMismatch means that [Open] found that the stored log and the journal disagree. Its
+// text ends a message that names the difference.
 var ErrMismatch = errors.New("nothing was signed")
 
-// ErrDiffers means that a journal does not give a checkpoint's root.
+// ErrDiffers means that the journal's leaves do not hash to a checkpoint's root.
 var ErrDiffers = errors.New("the journal does not give the signed root")
 
-// A file is a tile or a bundle as the journal says it must be.
+// A file is a tile or an entry bundle, with the content that the journal says it must
+// have.
 type file struct {
 	id       tileID
 	isBundle bool
@@ -38,11 +40,12 @@ func (f file) pathAt(partial uint8) string {
 
 func (f file) path() string { return f.pathAt(f.id.partial()) }
 
-func (f file) isIn(path string) (bool, error) { return f.is(os.ReadFile(path)) }
+func (f file) isIn(path string) (bool, error) { return f.matches(os.ReadFile(path)) }
 
-// is reports whether what was read is f or, as Tessera links them, the full tile that
-// f is the start of.
-func (f file) is(data []byte, err error) (bool, error) {
+// matches takes the result of a read, and reports whether it is f's content. If f is
+// partial, the full tile that starts with f matches too, because Tessera links partial
+// tiles to it. A missing or unreadable file is a mismatch rather than an error.
+func (f file) matches(data []byte, err error) (bool, error) {
 	switch {
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.EIO), errors.Is(err, syscall.EISDIR), errors.Is(err, syscall.ENOTDIR):
 		return false, nil
@@ -53,7 +56,8 @@ func (f file) is(data []byte, err error) (bool, error) {
 	return bytes.Equal(data, f.content) || mayBeFull && bytes.HasPrefix(data, f.content), nil
 }
 
-// walk computes every file of the log of the journal's first size leaves.
+// walk computes every file of the log of the journal's first size leaves, passes each to
+// visit, and returns the tree's size and root.
 func walk(ctx context.Context, journal Journal, size uint64, visit func(file) error) (treeState, error) {
 	tree, rows := ranges.NewEmptyRange(0), [64 / layout.TileHeight][]byte{}
 	grow := func(id compact.NodeID, hash []byte) {
@@ -87,6 +91,7 @@ func walk(ctx context.Context, journal Journal, size uint64, visit func(file) er
 	return stateOf(tree), nil
 }
 
+// walkTo is walk up to a checkpoint. It fails with [ErrDiffers] if the roots differ.
 func walkTo(ctx context.Context, journal Journal, c proof.Checkpoint, visit func(file) error) error {
 	state, err := walk(ctx, journal, c.Size, visit)
 	if err == nil && !bytes.Equal(state.Root, c.Root[:]) {
@@ -95,18 +100,19 @@ func walkTo(ctx context.Context, journal Journal, c proof.Checkpoint, visit func
 	return err
 }
 
-// Holds checks that the journal starts with the log that c is of.
-func Holds(ctx context.Context, journal Journal, c proof.Checkpoint) error {
+// VerifyJournal checks that the journal's first c.Size leaves hash to c's root. If they do
+// not, the error matches [ErrDiffers].
+func VerifyJournal(ctx context.Context, journal Journal, c proof.Checkpoint) error {
 	return walkTo(ctx, journal, c, func(file) error { return nil })
 }
 
-// Scrub is [Compare] for an open log, and ends at the first wrong tile, whose
-// path it returns. It reads through journal, which can set its pace.
+// Scrub is like [Compare] for an open log, but stops at the first wrong tile and returns
+// its path. It reads leaves through journal, which can sleep to limit the load.
 func (l *Log) Scrub(ctx context.Context, journal Journal) (wrong string, err error) {
 	found := errors.New("found")
 	err = walkTo(ctx, journal, l.Tree().checkpoint, func(f file) error {
 		if rows, ok := l.tiles.cache.Peek(f.id); ok && !f.isBundle && !bytes.Equal(rows[0], f.content) {
-			l.tiles.cache.Remove(f.id) // or the damage would outlast its file
+			l.tiles.cache.Remove(f.id) // or the cache would stay wrong after the file is repaired
 		}
 		ok, err := l.has(ctx, f)
 		if !ok && err == nil {
@@ -122,7 +128,7 @@ func (l *Log) Scrub(ctx context.Context, journal Journal) (wrong string, err err
 
 func (l *Log) has(ctx context.Context, f file) (bool, error) {
 	if l.shared != nil {
-		return f.is(objects{l.shared.Bucket}.read(ctx, f))
+		return f.matches(objects{l.shared.Bucket}.read(ctx, f))
 	}
 	ok, err := f.isIn(l.folder.path(f.path()))
 	if !ok && err == nil && f.id.partial() != 0 {
@@ -131,7 +137,8 @@ func (l *Log) has(ctx context.Context, f file) (bool, error) {
 	return ok, err
 }
 
-// edgeOf returns the right edge of the tiles if it gives the signed root.
+// edgeOf reads the tree's right edge (its compact range) from the tiles, and checks that
+// it hashes to the signed root.
 func edgeOf(ctx context.Context, tree *Tree) (*compact.Range, error) {
 	hashes, err := tree.nodes(ctx, compact.RangeNodes(0, tree.Size(), nil))
 	if err != nil {

@@ -1,10 +1,13 @@
 // Package bucket keeps a log's tiles in S3, through Tessera's AWS driver.
 //
-// It uses the driver's migration lifecycle, in which the writer says where each entry
-// goes. The appending one gives an entry whatever index is next, so a process that
-// woke from a pause, or a batch that overtook a failed one, would put entries in the
-// wrong places for good. Here each object is a function of the journal, and is
-// written only if it is absent, so it does not matter who writes it, or when.
+// It uses the driver's migration lifecycle, in which the writer chooses each entry's
+// index. The append lifecycle gives an entry whatever index is next, so a process that
+// woke from a pause, or a batch that overtook a failed one, would put entries in the wrong
+// places permanently. Here the journal determines each object's content, and an object is
+// written only if it is absent, so it does not matter which process writes it, or when.
+//
+// This package is part of the fednode server and is not meant for import by other
+// programs. Its exported names stay compatible.
 package bucket
 
 import (
@@ -33,10 +36,10 @@ import (
 	driver "github.com/transparency-dev/tessera/storage/aws"
 )
 
-// timeout bounds one request, with the SDK's retries.
+// timeout limits one request, including the SDK's retries.
 const timeout = 10 * time.Second
 
-// A Bucket is a tlog.Bucket. It is safe for concurrent use.
+// A Bucket implements tlog.Bucket on S3. It is safe for concurrent use.
 type Bucket struct {
 	writer
 	client       *s3.Client
@@ -50,9 +53,10 @@ type writer interface {
 	IntegratedSize(ctx context.Context) (uint64, error)
 }
 
-// Open takes s3://BUCKET/PREFIX, or http(s)://HOST/BUCKET/PREFIX for any other server.
-// Credentials are found as the AWS SDK finds them. dsn names the database in which
-// Tessera keeps its place. It refuses a bucket that ignores conditional writes.
+// Open connects to a bucket. address is s3://BUCKET/PREFIX for AWS, or
+// http(s)://HOST/BUCKET/PREFIX for any other server. Credentials come from the AWS SDK's
+// default sources. dsn names the database in which Tessera records its progress. Open
+// refuses a bucket that ignores conditional writes.
 func Open(ctx context.Context, address, dsn string) (*Bucket, error) {
 	b, endpoint, err := parse(address)
 	if err != nil {
@@ -60,7 +64,7 @@ func Open(ctx context.Context, address, dsn string) (*Bucket, error) {
 	}
 	loaders := []func(*config.LoadOptions) error{config.WithDefaultRegion("us-east-1"), config.WithLogger(logging.Nop{})}
 	if endpoint != "" {
-		// An instance's role is of no use at another server.
+		// An EC2 instance role is valid only at AWS, so do not look for one.
 		loaders = append(loaders, config.WithEC2IMDSClientEnableState(imds.ClientDisabled))
 	}
 	sdk, err := config.LoadDefaultConfig(ctx, loaders...)
@@ -71,7 +75,8 @@ func Open(ctx context.Context, address, dsn string) (*Bucket, error) {
 		return nil, fmt.Errorf("there are no credentials for the bucket; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY: %w", err)
 	}
 	options := func(o *s3.Options) {
-		o.RequestChecksumCalculation, o.ResponseChecksumValidation = aws.RequestChecksumCalculationWhenRequired, aws.ResponseChecksumValidationWhenRequired
+		o.RequestChecksumCalculation = aws.RequestChecksumCalculationWhenRequired
+		o.ResponseChecksumValidation = aws.ResponseChecksumValidationWhenRequired
 		if endpoint != "" {
 			o.BaseEndpoint = &endpoint
 		}
@@ -97,9 +102,12 @@ func Open(ctx context.Context, address, dsn string) (*Bucket, error) {
 	return b, nil
 }
 
-// addPrefix takes the place of the driver's BucketPrefix. Tessera v1.0.4 adds that twice
-// when it reads an object back, and so fails every write that is a repeat.
-func (b *Bucket) addPrefix(ctx context.Context, in middleware.InitializeInput, next middleware.InitializeHandler) (middleware.InitializeOutput, middleware.Metadata, error) {
+// addPrefix adds the prefix to object keys, in place of the driver's BucketPrefix. Tessera
+// v1.0.4 adds BucketPrefix twice when it reads an object back, and so fails every repeated
+// write.
+func (b *Bucket) addPrefix(
+	ctx context.Context, in middleware.InitializeInput, next middleware.InitializeHandler,
+) (middleware.InitializeOutput, middleware.Metadata, error) {
 	switch request := in.Parameters.(type) {
 	case *s3.GetObjectInput:
 		request.Key = b.key(*request.Key)
@@ -119,25 +127,28 @@ func parse(address string) (b *Bucket, endpoint string, err error) {
 		}
 	}
 	if b == nil || b.name == "" || endpoint == "" && u.Scheme != "s3" {
-		return nil, "", errors.New("the bucket's URL is not of the form s3://BUCKET/PREFIX or https://HOST/BUCKET/PREFIX, with no credentials and no query")
+		return nil, "", errors.New("the bucket's URL is not of the form s3://BUCKET/PREFIX or https://HOST/BUCKET/PREFIX, " +
+			"with no credentials and no query")
 	}
 	return b, endpoint, nil
 }
 
-// probe tries both conditions, each met and not met, on an object of its own.
+// probe tests conditional writes on a temporary object. It tries If-None-Match and
+// If-Match, each once where it must succeed and once where it must fail.
 func (b *Bucket) probe(ctx context.Context) error {
 	name := "probe/" + rand.Text()
 	first, err := b.Replace(ctx, name, "", []byte("1"))
 	if err != nil {
 		return err
 	}
-	defer b.Drop(ctx, name) //nolint:errcheck // what is left is never read
+	defer b.Drop(ctx, name) //nolint:errcheck // a leftover object is never read
 	_, again := b.Replace(ctx, name, "", []byte("2"))
 	_, met := b.Replace(ctx, name, first, []byte("3"))
 	_, stale := b.Replace(ctx, name, first, []byte("4"))
 	switch {
 	case again == nil || stale == nil:
-		return errors.New("it ignores conditional writes (If-None-Match and If-Match), without which a process that has paused could damage the log")
+		return errors.New("it ignores conditional writes (If-None-Match and If-Match), " +
+			"without which a process that has paused could damage the log")
 	case !hasCode(again, "PreconditionFailed") || met != nil || !hasCode(stale, "PreconditionFailed"):
 		return fmt.Errorf("it does not handle conditional writes: %w", cmp.Or(met, again))
 	}
@@ -166,13 +177,14 @@ func (b *Bucket) Read(ctx context.Context, name string) (data []byte, version st
 	return data, aws.ToString(object.ETag), err
 }
 
-// Replace writes text that must not be cached, if the object is still at version. With
-// no version, there must be no object.
+// Replace writes a text object, marked as not to be cached, if the object is still at
+// version. If version is empty, the object must not exist.
 func (b *Bucket) Replace(ctx context.Context, name, version string, text []byte) (next string, err error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	put := &s3.PutObjectInput{
-		Bucket: &b.name, Key: b.key(name), Body: bytes.NewReader(text), ContentType: new("text/plain; charset=utf-8"), CacheControl: new("no-cache"), IfMatch: &version,
+		Bucket: &b.name, Key: b.key(name), Body: bytes.NewReader(text),
+		ContentType: new("text/plain; charset=utf-8"), CacheControl: new("no-cache"), IfMatch: &version,
 	}
 	if version == "" {
 		put.IfMatch, put.IfNoneMatch = nil, new("*")
@@ -184,11 +196,12 @@ func (b *Bucket) Replace(ctx context.Context, name, version string, text []byte)
 	return aws.ToString(written.ETag), nil
 }
 
-// Drop deletes up to 1,000 objects whose names start so.
+// Drop deletes up to 1,000 objects whose names have the prefix start.
 func (b *Bucket) Drop(ctx context.Context, start string) error {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	listed, err := b.client.ListObjectsV2(ctx, &s3.ListObjectsV2Input{Bucket: &b.name, Prefix: new(strings.TrimPrefix(b.prefix+"/"+start, "/"))})
+	prefix := strings.TrimPrefix(b.prefix+"/"+start, "/")
+	listed, err := b.client.ListObjectsV2(ctx, &s3.ListObjectsV2Input{Bucket: &b.name, Prefix: &prefix})
 	if err != nil || len(listed.Contents) == 0 {
 		return err
 	}

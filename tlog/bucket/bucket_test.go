@@ -13,7 +13,8 @@ import (
 
 func TestAddresses(t *testing.T) {
 	for address, want := range map[string]string{
-		"s3://logs": " logs ", "s3://logs/a/b/": " logs a/b", "https://host:9000/logs/a": "https://host:9000 logs a", "http://host/logs": "http://host logs ",
+		"s3://logs": " logs ", "s3://logs/a/b/": " logs a/b",
+		"https://host:9000/logs/a": "https://host:9000 logs a", "http://host/logs": "http://host logs ",
 		"": "", "logs": "", "ftp://host/logs": "", "https://host": "", "https://key:secret@host/logs": "", "s3://logs?region=x": "",
 	} {
 		var got string
@@ -46,7 +47,9 @@ func lax(condition string) http.HandlerFunc {
 }
 
 func TestABucketThatIgnoresAConditionIsRefused(t *testing.T) {
-	for name, value := range map[string]string{"ACCESS_KEY_ID": "a", "SECRET_ACCESS_KEY": "b", "PROFILE": "", "CONFIG_FILE": os.DevNull, "EC2_METADATA_DISABLED": "true"} {
+	for name, value := range map[string]string{
+		"ACCESS_KEY_ID": "a", "SECRET_ACCESS_KEY": "b", "PROFILE": "", "CONFIG_FILE": os.DevNull, "EC2_METADATA_DISABLED": "true",
+	} {
 		t.Setenv("AWS_"+name, value)
 	}
 	for _, known := range []string{"If-Match", "If-None-Match", "Neither"} {

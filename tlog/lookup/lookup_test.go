@@ -19,7 +19,8 @@ import (
 func keyPool(r *rand.Rand, n int) []lookup.Hash {
 	keys := make([]lookup.Hash, n)
 	for i := range keys {
-		if keys[i] = lookup.Key(fmt.Sprint(r.Uint64())); i > 0 && r.IntN(3) == 0 {
+		keys[i] = lookup.Key(fmt.Sprint(r.Uint64()))
+		if i > 0 && r.IntN(3) == 0 {
 			keys[i] = keys[i-1]
 			keys[i][[]int{1, 16, 31}[r.IntN(3)]] = byte(r.Uint32())
 		}
@@ -37,7 +38,8 @@ func TestAgainstANaiveTree(t *testing.T) {
 			removing := r.Float64()
 			for range r.IntN(len(keys) + 1) {
 				l := lookup.Leaf{Key: keys[r.IntN(len(keys))]}
-				if delete(model, l.Key); r.Float64() > removing {
+				delete(model, l.Key)
+				if r.Float64() > removing {
 					l.Value = lookup.Key(fmt.Sprint(r.Uint64()))
 					model[l.Key] = l.Value
 				}
@@ -48,8 +50,8 @@ func TestAgainstANaiveTree(t *testing.T) {
 				t.Fatalf("seed %d, step %d: the root differs, or the changes were altered", seed, step)
 			}
 			for _, key := range keys {
-				want, held := model[key]
-				if got, found, err := tree.Prove(key).Verify(tree.Root(), key); err != nil || got != want || found != held || tree.Get(key) != want {
+				want, present := model[key]
+				if got, found, err := tree.Prove(key).Verify(tree.Root(), key); err != nil || got != want || found != present || tree.Get(key) != want {
 					t.Fatalf("seed %d, step %d: got %x, %t, %v; want %x", seed, step, got, found, err, want)
 				}
 				if _, _, err := before.Prove(key).Verify(rootBefore, key); err != nil {
@@ -131,11 +133,13 @@ func TestAMillionEntities(t *testing.T) {
 	for i := 1; i < n; i++ {
 		longest = max(longest, bits.LeadingZeros64(prefixes[i-1]^prefixes[i])+1)
 	}
-	// As a reply spells them. The rest of 4 KiB is for the leaf and the root's proof.
+	// This is their size as a reply encodes them. The rest of 4 KiB is for the leaf and the
+	// root's proof.
 	const siblingBytes, budget = 2*sha256.Size + len(`"",`), 2800
 	change := []lookup.Leaf{{Key: lookup.Key("urn:new"), Value: lookup.Hash{1}}}
 	allocations := testing.AllocsPerRun(10, func() { tree.Update(change) })
-	t.Logf("%d bytes for each entity; %d siblings for one, at most %d; %.0f allocations for an update", perEntity, len(tree.Prove(leaves[0].Key).Siblings), longest, allocations)
+	t.Logf("%d bytes for each entity; %d siblings for one, at most %d; %.0f allocations for an update",
+		perEntity, len(tree.Prove(leaves[0].Key).Siblings), longest, allocations)
 	if perEntity >= 250 || longest*siblingBytes >= budget || allocations > 40 {
 		t.Error("over a limit")
 	}

@@ -9,10 +9,10 @@
 //	one entity    SHA-256(0x00, key, value)
 //	any more      SHA-256(0x01, left, right)
 //
-// A path therefore ends as soon as it has at most one entity below it. In a
-// tree of the keys 00…, 01… and 1…, the proof for 01… has two siblings, the
-// leaves of 1… and 00…, and the proof for 11… ends after one in the leaf of
-// 1…, which shows that 11… is absent.
+// A path therefore ends as soon as it has at most one entity below it. Take a tree with
+// the keys 00…, 01… and 1…. The proof for 01… has two siblings: the leaves of 1… and 00….
+// The proof for 11… has one sibling and ends at the leaf of 1…, which shows that 11… is
+// absent.
 //
 // [Tree.Prove] makes a proof and [Proof.Verify] checks it.
 package lookup
@@ -40,9 +40,10 @@ type Leaf struct{ Key, Value Hash }
 
 // A Proof is the path of one key.
 type Proof struct {
-	// Leaf is the one at the end of the path, or nil. It may be another key's.
+	// Leaf is the leaf at the end of the path, or nil. It may belong to another key, which
+	// proves that the key looked up is absent.
 	Leaf *Leaf
-	// Siblings are the subtrees beside the path, root first.
+	// Siblings are the hashes of the subtrees beside the path, starting at the root.
 	Siblings []Hash
 }
 

@@ -8,17 +8,18 @@ import (
 	"sort"
 )
 
-// maxBucket is the most leaves that are kept as a plain list, whose inner
-// hashes are computed when they are needed. Most of a tree's nodes would be in
-// those few levels, so this saves it most of its pointers.
+// maxBucket is the most leaves that a node keeps as a plain list, whose inner hashes are
+// computed on demand. Most of a tree's nodes would be in those lowest levels, so this
+// saves most of its pointers.
 const maxBucket = 6
 
-// A Tree is immutable and safe for concurrent use. An update shares all that
-// it leaves alone, so old trees are cheap to keep. The zero Tree is empty.
+// A Tree is an immutable sparse Merkle tree, safe for concurrent use. An updated tree
+// shares every unchanged subtree with the old one, so old trees are cheap to keep. The
+// zero Tree is empty.
 type Tree struct{ root *node }
 
-// A node is a bucket of leaves in key order, or else has more than maxBucket
-// of them below its children. The empty subtree is nil.
+// A node is either a bucket of leaves in key order, or a branch with more than maxBucket
+// leaves below it. The empty subtree is nil.
 type node struct {
 	hash     Hash
 	children [2]*node
@@ -35,12 +36,12 @@ func (n *node) sum() Hash {
 // Root returns the tree's hash.
 func (t Tree) Root() Hash { return t.root.sum() }
 
-// Update returns the tree with these leaves set, at a cost of O(log n) each. A
-// zero Value removes its key. Of two changes to one key, the later counts.
+// Update returns the tree with these leaves set, at a cost of O(log n) each. A zero Value
+// removes its key. If a key is changed twice, the later change wins.
 func (t Tree) Update(changes []Leaf) Tree { return Tree{t.root.update(0, ordered(changes))} }
 
-// ordered returns the last change to each key, in key order. Keys are hashes, so
-// dealing them out by their first bits leaves only a few in each pile to sort.
+// ordered returns the last change to each key, in key order. It is a bucket sort: keys are
+// hashes, so dividing them by their first bits leaves only a few in each pile to sort.
 func ordered(changes []Leaf) []Leaf {
 	width := max(bits.Len(uint(len(changes)))-2, 0)
 	pileOf := func(l *Leaf) uint64 { return binary.BigEndian.Uint64(l.Key[:]) >> (64 - width) }
@@ -90,7 +91,7 @@ func (n *node) update(depth int, changes []Leaf) *node {
 	return branch(left, right)
 }
 
-// size returns the number of leaves in a bucket, and more than fit one otherwise.
+// size returns the number of leaves in a bucket, or maxBucket+1 for a branch.
 func (n *node) size() int {
 	if n != nil && n.bucket == nil {
 		return maxBucket + 1
@@ -107,7 +108,7 @@ func (n *node) leaves() []Leaf {
 
 func isRemoval(l Leaf) bool { return l.Value == Hash{} }
 
-// merge appends to out the leaves of old as changed.
+// merge applies changes to old, both in key order, and appends the result to out.
 func merge(out, old, changes []Leaf) []Leaf {
 	for _, change := range changes {
 		for len(old) > 0 && compare(&old[0], &change) <= 0 {
@@ -123,7 +124,7 @@ func merge(out, old, changes []Leaf) []Leaf {
 	return append(out, old...)
 }
 
-// build keeps no reference to leaves.
+// build returns the subtree of these sorted leaves. It keeps no reference to the slice.
 func build(depth int, leaves []Leaf) *node {
 	switch {
 	case len(leaves) == 0:
@@ -135,7 +136,7 @@ func build(depth int, leaves []Leaf) *node {
 	return branch(build(depth+1, halves[0]), build(depth+1, halves[1]))
 }
 
-// buildOnAllCores is for the whole tree, at a start.
+// buildOnAllCores is a concurrent build, for building the whole tree at startup.
 func buildOnAllCores(depth int, leaves []Leaf) *node {
 	const worthACore = 1 << 16
 	if len(leaves) < worthACore {
@@ -152,7 +153,7 @@ func branch(left, right *node) *node {
 	return &node{hash: hashPair(branchPrefix, &l, &r), children: [2]*node{left, right}}
 }
 
-// split parts leaves, which agree in their first depth bits, by the next one.
+// split divides sorted leaves, which agree in their first depth bits, by the next bit.
 func split(depth int, leaves []Leaf) [2][]Leaf {
 	at := sort.Search(len(leaves), func(i int) bool { return bit(&leaves[i].Key, depth) == 1 })
 	return [2][]Leaf{leaves[:at], leaves[at:]}
@@ -184,7 +185,7 @@ func (t Tree) Get(key Hash) Hash {
 	return Hash{}
 }
 
-// Prove returns the path of key, whether the tree holds it or not.
+// Prove returns the proof for key, whether or not the tree contains it.
 func (t Tree) Prove(key Hash) Proof {
 	p, n := Proof{Siblings: make([]Hash, 0, 32)}, t.root
 	for n != nil && n.bucket == nil {

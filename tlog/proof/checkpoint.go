@@ -74,8 +74,8 @@ func (v *Verifier) Checkpoint(signed []byte) (Checkpoint, error) {
 	return Checkpoint{Origin: body.Origin, Size: body.Size, Root: [sha256.Size]byte(body.Hash), Note: bytes.Clone(signed)}, nil
 }
 
-// Extends checks, by an RFC 6962 consistency proof, that c's log begins with
-// all of older's. Checkpoints of one size need no hashes.
+// Extends verifies an RFC 6962 consistency proof that the log at c begins with the whole
+// log at older. Two checkpoints of the same size need no hashes.
 func (c Checkpoint) Extends(older Checkpoint, hashes [][sha256.Size]byte) error {
 	if c.Origin != older.Origin {
 		return refusal.LogInconsistent.Errorf("the checkpoints are of two logs, %q and %q", older.Origin, c.Origin)

@@ -18,9 +18,9 @@ import (
 // ErrNotCosigned means that too few of the named witnesses have cosigned.
 var ErrNotCosigned error = refusal.NotCosigned
 
-// A Quorum demands cosignatures (C2SP tlog-cosignature) from named witnesses.
-// An honest witness cosigns only one history of a log, so a log cannot show
-// two that both meet a quorum which includes one. It is safe for concurrent use.
+// A Quorum requires cosignatures (C2SP tlog-cosignature) from named witnesses. It protects
+// against a split view: an honest witness cosigns only one history of a log, so two
+// histories cannot both have its cosignature. A Quorum is safe for concurrent use.
 type Quorum struct {
 	needed    int
 	witnesses []witness
@@ -31,8 +31,8 @@ type witness struct {
 	note.Verifier
 }
 
-// NewQuorum demands n of the witnesses with these keys, or all if n is zero.
-// A key is in signed-note form, "name+id+key".
+// NewQuorum requires cosignatures from n of the witnesses with these keys, or from all of
+// them if n is zero. A key is in signed-note form, "name+id+key".
 func NewQuorum(n int, vkeys ...string) (*Quorum, error) {
 	if n < 0 || n > len(vkeys) || len(vkeys) == 0 {
 		return nil, fmt.Errorf("%d cosignatures cannot come from %d named witnesses", max(n, 1), len(vkeys))
@@ -43,7 +43,8 @@ func NewQuorum(n int, vkeys ...string) (*Quorum, error) {
 		if err != nil {
 			return nil, err
 		}
-		// A cosignature does not cover the witness's name, so one would count twice.
+		// A cosignature does not cover the witness's name, so with one key under two names, a
+		// single cosignature would count twice.
 		if seen[string(key)] {
 			return nil, fmt.Errorf("the key of witness %.200q is named twice", verifier.Name())
 		}
@@ -74,11 +75,11 @@ func parseWitnessKey(vkey string) (note.Verifier, []byte, error) {
 	return verifier, key, nil
 }
 
-// Needed returns how many cosignatures the quorum demands.
+// Needed returns how many cosignatures the quorum requires.
 func (q *Quorum) Needed() int { return q.needed }
 
-// A Cosignature is a witness's verified statement that, at its time, a
-// checkpoint was the newest it had seen, and extended all those before.
+// A Cosignature is a witness's verified statement that, at Time, a checkpoint was the
+// newest it had seen, and was consistent with all earlier ones.
 type Cosignature struct {
 	// Name is the first part of VKey, the witness's key.
 	Name, VKey string
@@ -87,8 +88,8 @@ type Cosignature struct {
 	Line string
 }
 
-// Check returns the cosignatures of the named witnesses on c. It returns them
-// with an error if they are too few.
+// Check returns the valid cosignatures of the named witnesses on c. If there are too few,
+// it returns them together with an error that matches [ErrNotCosigned].
 func (q *Quorum) Check(c Checkpoint) ([]Cosignature, error) {
 	var found []Cosignature
 	for _, w := range q.witnesses {
@@ -101,10 +102,11 @@ func (q *Quorum) Check(c Checkpoint) ([]Cosignature, error) {
 		}
 	}
 	if len(found) < q.needed {
-		return found, refusal.NotCosigned.Errorf("%d of the named witnesses cosigned the checkpoint of size %d, and %d must", len(found), c.Size, q.needed)
+		return found, refusal.NotCosigned.Errorf("%d of the named witnesses cosigned the checkpoint of size %d, and %d must",
+			len(found), c.Size, q.needed)
 	}
 	return found, nil
 }
 
-// lastSecond is the end of the year 9999, past which no time can be written.
+// lastSecond is the end of the year 9999. RFC 3339 cannot express a later time.
 const lastSecond = 253402300799

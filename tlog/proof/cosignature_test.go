@@ -39,7 +39,8 @@ func (c cosigner) vkey() string {
 
 func (c cosigner) line(text string, at uint64) string {
 	signature := ed25519.Sign(c.private, fmt.Appendf(nil, "cosignature/v1\ntime %d\n%s", at, text))
-	return fmt.Sprintf("— %s %s\n", c.name, base64.StdEncoding.EncodeToString(append(binary.BigEndian.AppendUint64(c.id(), at), signature...)))
+	return fmt.Sprintf("— %s %s\n", c.name,
+		base64.StdEncoding.EncodeToString(append(binary.BigEndian.AppendUint64(c.id(), at), signature...)))
 }
 
 func TestAQuorumCountsEachNamedWitnessOnce(t *testing.T) {
@@ -60,7 +61,8 @@ func TestAQuorumCountsEachNamedWitnessOnce(t *testing.T) {
 		"one past the calendar":     {two.line(text, 1<<63), 1},
 	} {
 		found, err := quorum.Check(proof.Checkpoint{Note: []byte(text + "\n" + one.line(text, 7) + tc.second)})
-		if len(found) != tc.found || errors.Is(err, proof.ErrNotCosigned) != (tc.found < 2) || found[0].Time.Unix() != 7 || found[0].Line != one.line(text, 7) {
+		if len(found) != tc.found || errors.Is(err, proof.ErrNotCosigned) != (tc.found < 2) ||
+			found[0].Time.Unix() != 7 || found[0].Line != one.line(text, 7) {
 			t.Errorf("%s: got %+v, %v", name, found, err)
 		}
 	}

@@ -27,7 +27,8 @@ const (
 }`
 
 	proofText = `c2sp.org/tlog-proof@v1
-extra eyJzaGEyNTYiOiI1ZGQ3NmM4ODIxZjY1OWIzYjVjMjQ2MDIzNTc5M2Y5ZDU3N2QxM2JiMGZmMDVmYzU4ODNkNjYzMDI0ZGVhMzUxIiwic3ViamVjdCI6Imh0dHBzOi8vYWNtZS5leGFtcGxlIiwidGltZSI6IjIwMzAtMDYtMDFUMTI6MDA6MDBaIiwidHlwZSI6Im1hbmlmZXN0LnB1Ymxpc2hlZCIsInYiOjF9
+extra eyJzaGEyNTYiOiI1ZGQ3NmM4ODIxZjY1OWIzYjVjMjQ2MDIzNTc5M2Y5ZDU3N2QxM2JiMGZmMDVmYzU4ODNkNjYzMDI0ZGVhMzUxIiwic3ViamVj` +
+		`dCI6Imh0dHBzOi8vYWNtZS5leGFtcGxlIiwidGltZSI6IjIwMzAtMDYtMDFUMTI6MDA6MDBaIiwidHlwZSI6Im1hbmlmZXN0LnB1Ymxpc2hlZCIsInYiOjF9
 index 0
 
 log.example/log
@@ -51,7 +52,7 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	// The proof says that it was logged; the manifest must still speak for itself.
+	// The proof shows only that the manifest was logged. The manifest must be verified too.
 	if _, err := m.Verify(manifest.Policy{At: in.Entry.Time}); err != nil {
 		log.Fatal(err)
 	}

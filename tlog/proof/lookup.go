@@ -13,20 +13,21 @@ import (
 	"github.com/fednode/fednode/tlog/lookup"
 )
 
-// A Lookup is a log's verified statement of what stood for an entity after its
-// first Root.Entry.Size entries. With neither document, nothing did.
+// A Lookup is a log's verified statement of which document was an entity's current one
+// after the log's first Root.Entry.Size entries. If Manifest and Revocation are both nil,
+// the entity had none.
 type Lookup struct {
-	// Root is the entry of the lookup tree's root.
+	// Root is the log entry that records the lookup tree's root.
 	Root Inclusion
 	// Manifest names the entity. Its signature has not been checked.
 	Manifest *manifest.Manifest
-	// Revocation is that of the key which spoke for the entity.
+	// Revocation is set if the key that spoke for the entity has been revoked.
 	Revocation *manifest.Revocation
 }
 
-// Lookup checks a node's reply to a lookup of entity. It does not show that
-// the root is the log's newest, which package client checks, nor that it is
-// the right one, which package audit does.
+// Lookup verifies a node's reply to a lookup of entity. It does not show that the root is
+// the log's newest; package client checks that. Nor does it show that the root was
+// computed correctly; package audit checks that.
 func (v *Verifier) Lookup(reply []byte, entity string) (l Lookup, err error) {
 	var r wire.Lookup
 	if err := ijson.Unmarshal(reply, &r); err != nil {
@@ -39,7 +40,8 @@ func (v *Verifier) Lookup(reply []byte, entity string) (l Lookup, err error) {
 	case e.Type != entry.IndexRoot:
 		return Lookup{}, refusal.LeafMismatch.Errorf("proof: entry %d is of type %.80q, not a root", l.Root.Index, e.Type)
 	case e.Size > l.Root.Index:
-		return Lookup{}, refusal.LookupInvalid.Errorf("proof: entry %d claims to be the root of %d entries, which is more than come before it", l.Root.Index, e.Size)
+		return Lookup{}, refusal.LookupInvalid.Errorf(
+			"proof: entry %d claims to be the root of %d entries, which is more than come before it", l.Root.Index, e.Size)
 	}
 	path, err := parsePath(r)
 	if err != nil {

@@ -1,6 +1,7 @@
-// Package proof verifies, offline, that a log holds a manifest.
+// Package proof verifies, offline, that a transparency log contains a manifest. It also
+// verifies checkpoints, consistency proofs, cosignatures and lookups.
 //
-// A proof is C2SP tlog-proof text whose extra line holds the leaf:
+// An inclusion proof is C2SP tlog-proof text whose extra line contains the leaf:
 //
 //	c2sp.org/tlog-proof@v1
 //	extra <base64 of the leaf; see package entry>
@@ -13,12 +14,12 @@
 //
 //	— example.org/log <base64 of the log's signature>
 //
-// A [Verifier] needs only the log's key. A proof shows that a manifest was
-// logged. It shows neither that the manifest is valid, which is the work of
-// package manifest, nor that it is the newest, which is that of
-// [Verifier.Lookup].
+// A [Verifier] needs only the log's key. A proof shows that a manifest was logged. It does
+// not show that the manifest is valid (see package manifest), or that it is the newest
+// (see [Verifier.Lookup]).
 //
-// A refusal matches one of this package's Err values under errors.Is.
+// A failed verification returns an error that matches one of this package's Err values
+// under errors.Is.
 package proof
 
 import (
@@ -48,7 +49,7 @@ var (
 	ErrInconsistent error = refusal.LogInconsistent
 )
 
-// An Inclusion is a verified statement that a log holds an entry.
+// An Inclusion is a verified statement that a log contains an entry.
 type Inclusion struct {
 	Entry      entry.Entry
 	Index      uint64
@@ -94,7 +95,7 @@ func (v *Verifier) Manifest(proof []byte, m *manifest.Manifest) (Inclusion, erro
 	return in, nil
 }
 
-// Anchor checks that proof is of an anchor of this type and hash.
+// Anchor checks that proof is a proof of an anchor entry with this type and hash.
 func (v *Verifier) Anchor(proof []byte, entryType string, hash [sha256.Size]byte) (Inclusion, error) {
 	in, err := v.Entry(proof)
 	if e := in.Entry; err == nil && (!e.IsAnchor() || e.Type != entryType || e.SHA256 != hash) {
@@ -114,7 +115,7 @@ func parse(data []byte) (p formats.TLogProof, err error) {
 	case len(p.Checkpoint) == 0:
 		return p, refusal.MalformedProof.Errorf("the proof ends before its checkpoint")
 	case len(p.ExtraData) == 0:
-		return p, refusal.MalformedProof.Errorf("the proof has no extra line, which holds the leaf")
+		return p, refusal.MalformedProof.Errorf("the proof has no extra line, which must contain the leaf")
 	case !bytes.Equal(p.Marshal(), data):
 		return p, refusal.MalformedProof.Errorf("the proof has leading zeros in its index or stray bits in its base64")
 	}
