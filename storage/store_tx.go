@@ -123,7 +123,7 @@ func (tx *journalTx) Append(e Event, effect Effect) error {
 		return fmt.Errorf("event %d appended to a journal of size %d", e.Index, tx.Size())
 	}
 	if e.Index >= maxItems || max(len(tx.index.tenures), len(tx.index.mentions)) >= maxItems {
-		return errors.New("the journal has more events, or claims, than one index can hold")
+		return errors.New("the journal has more events, or claims, than fit in the index")
 	}
 	if effect.Amends {
 		tx.amends[e.Index] = true

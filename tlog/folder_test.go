@@ -23,7 +23,7 @@ import (
 )
 
 // A fixture is a real journal and a log folder, beside a naive tree of what
-// the log must come to hold.
+// the log must eventually contain.
 type fixture struct {
 	*testing.T
 	Config
@@ -79,7 +79,7 @@ func (f *fixture) open() *Log {
 	return l
 }
 
-// grow adds n leaves and waits for the log to hold them, through any failure.
+// grow adds n leaves and waits for the log to contain them, through any failure.
 func (f *fixture) grow(l *Log, n int) *Tree {
 	f.Helper()
 	f.journal(n)

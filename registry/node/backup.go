@@ -19,8 +19,9 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// A backup is a tar archive of these, in this order. It has no tiles, which the
-// journal gives again, and so cannot be unpacked into a folder that would run.
+// A backup is a tar archive of these members, in this order. It has no tiles, because they
+// can be rebuilt from the journal. Unpacking it by hand therefore gives no folder that a
+// node would run in.
 const (
 	memberVersion    = "fednode-backup" // backupVersion
 	memberStore      = "store/"         // chunks, numbered
@@ -34,32 +35,35 @@ const (
 
 	backupVersion = "1\n"
 
-	// maxMember is above the largest chunk, which ends with one whole record.
+	// maxMember is larger than the largest chunk, which can exceed its usual size by one
+	// record.
 	maxMember = 64 << 20
 )
 
-// Backup writes a copy of the node as of one checkpoint, without its keys. It
-// holds nothing while it waits for w.
+// Backup writes a copy of the node as of one checkpoint, without its keys. It holds no
+// lock while it waits for w.
 func (n *Node) Backup(ctx context.Context, w io.Writer) error {
 	err := writeBackup(ctx, w, n.store, func() ([]byte, error) {
-		// A log that cannot sign is when a backup is wanted most, so what it lacks goes along.
+		// A backup matters most when the log cannot sign. So it goes ahead even then, and
+		// includes the journalled events that no checkpoint covers yet.
 		if err := n.registry.Sync(ctx); err != nil {
 			return nil, err
 		}
 		if n.registry.Settle(ctx) == nil {
-			// Without the root that is due, the backup of an idle node would be behind.
+			// The lookup logs the pending root of the lookup tree. If that were logged later,
+			// even the backup of an idle node would be behind.
 			_, _ = n.registry.Lookup(ctx, n.info.ID, n.registry.View().Size())
 		}
 		return n.registry.View().Checkpoint().Note, nil
 	})
 	if errors.Is(err, storage.ErrDamaged) {
-		n.Doubt()
+		n.RequestScrub()
 	}
 	return err
 }
 
-// BackupDatabase is [Node.Backup] for a cluster that need not be running, or have its
-// bucket. It returns the checkpoint.
+// BackupDatabase is like [Node.Backup], but reads a cluster's database directly. It needs
+// neither a running process nor the bucket. It returns the backup's checkpoint.
 func BackupDatabase(ctx context.Context, w io.Writer, c *storage.Cluster) (signed proof.Checkpoint, err error) {
 	id, err := c.Identity(ctx)
 	if errors.Is(err, storage.ErrNotFound) || err == nil && c.Checkpoint() == nil {
@@ -80,13 +84,15 @@ func BackupDatabase(ctx context.Context, w io.Writer, c *storage.Cluster) (signe
 	return signed, err
 }
 
-// writeBackup calls settle for the checkpoint once it has the state, since the journal
-// must have all that the state's cursors have passed.
+// writeBackup exports the state, then calls settle for the checkpoint, and then exports
+// the journal. The order matters: the journal must contain every event from the peer
+// entries that the state's cursors have passed.
 func writeBackup(ctx context.Context, w io.Writer, store storage.Store, settle func() ([]byte, error)) error {
 	out, chunks := newBackupWriter(w), 0
 	copyChunks := func(all iter.Seq2[[]byte, error]) error {
 		for chunk, err := range all {
-			if chunks++; err == nil {
+			chunks++
+			if err == nil {
 				err = out.add(fmt.Sprintf("%s%08d", memberStore, chunks), chunk)
 			}
 			if errors.Is(err, storage.ErrDamaged) {
@@ -120,9 +126,10 @@ func writeBackup(ctx context.Context, w io.Writer, store storage.Store, settle f
 	return out.close()
 }
 
-// CopyBackup copies a backup, and fails unless it is whole. If dir is not empty,
-// it adds the token there, and the keys, which must be those of the node. It
-// returns the checkpoint, which it has not verified.
+// CopyBackup copies a backup from r to w, and fails unless it is complete. If dir is set,
+// it adds the admin token and the keys from that data folder, and the keys must belong to
+// the node that of describes. It returns the backup's checkpoint, which it has not
+// verified.
 func CopyBackup(w io.Writer, r io.Reader, dir string, of Info) (checkpoint []byte, err error) {
 	out := newBackupWriter(w)
 	for m, err := range readBackup(r) {
@@ -165,14 +172,16 @@ func (w backupWriter) add(name string, content []byte) error {
 	return err
 }
 
-// addSecrets comes last, so that it has the key of any rotation in the journal.
+// addSecrets adds the keys and the admin token. It runs after the journal is copied, so
+// that it includes the key of every rotation in the journal.
 func (w backupWriter) addSecrets(dir datadir.Dir, id storage.Identity) error {
 	if _, err := os.Stat(dir.Key(logKeyName)); err != nil {
 		return err
 	}
 	for key, err := range keysIn(dir.Keys()) {
 		if err == nil && !fits(key, id) {
-			err = fmt.Errorf("%s is not the key that this node has published; restore it from an earlier backup", filepath.Join(dir.Keys(), key.name))
+			err = fmt.Errorf("%s is not the key that this node has published; restore it from an earlier backup",
+				filepath.Join(dir.Keys(), key.name))
 		}
 		if err == nil {
 			err = w.add(memberKeys+key.name, key.content)
@@ -199,7 +208,8 @@ type member struct {
 	content []byte
 }
 
-// readBackup yields each member but the sum, and then an error if that is wrong.
+// readBackup yields each member except the checksum. It ends with an error if the backup
+// is incomplete or the checksum is wrong.
 func readBackup(r io.Reader) iter.Seq2[member, error] {
 	return func(yield func(member, error) bool) {
 		archive, sum := tar.NewReader(r), sha256.New()
@@ -219,7 +229,8 @@ func readBackup(r io.Reader) iter.Seq2[member, error] {
 			case m.name == memberSum:
 				return
 			}
-			if addToSum(sum, m.name, m.content); !yield(m, err) || err != nil {
+			addToSum(sum, m.name, m.content)
+			if !yield(m, err) || err != nil {
 				return
 			}
 		}

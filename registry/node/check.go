@@ -22,20 +22,22 @@ import (
 // batch is how many events are read, or written, at once.
 const batch = 1024
 
-// A Condition is what a check has found of a data folder.
+// A Condition is the result of checking a data folder.
 type Condition struct {
+	// VKey is the log's public key.
 	VKey string
-	// Events is the size of the journal, and Signed that of the checkpoint.
+	// Events is the size of the journal, and Signed is the size of the checkpoint.
 	Events, Signed uint64
-	// Held means that the next start must first learn how far the log had got.
+	// Held means that the folder is in quarantine, and that the operator has not confirmed
+	// it. At the next start, witnesses must confirm that it is up to date.
 	Held bool
-	// Faults say what is wrong. With none, the folder is sound.
+	// Faults describe the damage found. If there are none, the folder is intact.
 	Faults []string
-	// Warnings say what needs attention in a folder with which the node can start.
+	// Warnings describe problems that need attention but do not keep the node from starting.
 	Warnings []string
 }
 
-// A folder is a data folder that no node has open, held for upkeep.
+// A folder is the data folder of a stopped node, opened for maintenance.
 type folder struct {
 	dir      datadir.Dir
 	journal  *storage.Archive
@@ -44,7 +46,7 @@ type folder struct {
 	size     uint64
 }
 
-// withFolder keeps a node from starting in dir for as long as work runs.
+// withFolder locks dir, so that no node can start in it, and runs work on it.
 func withFolder(ctx context.Context, dir string, work func(*folder) error) error {
 	f := &folder{dir: datadir.Dir(dir)}
 	if err := checkUsable(f.dir); err != nil {
@@ -60,7 +62,7 @@ func withFolder(ctx context.Context, dir string, work func(*folder) error) error
 	if err = f.open(ctx, f.dir.Journal()); err == nil {
 		err = work(f)
 	} else {
-		err = fmt.Errorf("%s; no repair can mend that, so restore a backup into another folder, with --from %s", err.Error(), dir)
+		err = fmt.Errorf("%s; this cannot be repaired, so restore a backup into another folder, with --from %s", err.Error(), dir)
 	}
 	return errors.Join(err, f.close(), unlock())
 }
@@ -86,9 +88,9 @@ func (f *folder) close() (err error) {
 	return err
 }
 
-// Check reads all of a stopped node's folder, and changes nothing. It holds the
-// journal, its index, the tiles and the keys to each other and to the signed
-// checkpoint. That the events kept the rules is for package audit.
+// Check reads all of a stopped node's folder, and changes nothing. It checks the journal,
+// its index, the tiles and the keys against each other and against the signed checkpoint.
+// It does not check that the events obeyed the rules; package audit does that.
 func Check(ctx context.Context, dir string) (c Condition, err error) {
 	err = withFolder(ctx, dir, func(f *folder) (err error) {
 		c, err = f.check(ctx)
@@ -98,11 +100,11 @@ func Check(ctx context.Context, dir string) (c Condition, err error) {
 }
 
 func (f *folder) check(ctx context.Context) (Condition, error) {
-	h, err := readHold(f.dir)
+	q, err := readQuarantine(f.dir)
 	if err != nil {
 		return Condition{}, err
 	}
-	c := Condition{VKey: f.id.VKey, Events: f.size, Held: h != nil && !h.Vouched}
+	c := Condition{VKey: f.id.VKey, Events: f.size, Held: q != nil && !q.Confirmed}
 	fault := func(err error) {
 		if err != nil {
 			c.Faults = append(c.Faults, err.Error())
@@ -114,12 +116,13 @@ func (f *folder) check(ctx context.Context) (Condition, error) {
 	fault(err)
 	c.Signed = signed.Size
 	extent, _ := tlog.Extent(f.dir.Log())
-	switch logged := max(signed.Size, extent, f.heldFor(h).Size); {
+	switch logged := max(signed.Size, extent, f.quarantineCheckpoint(q).Size); {
 	case logged > f.size:
 		fault(fmt.Errorf("the log has had %d entries, and the journal has only %d", logged, f.size))
 	case damage == nil && err == nil:
 		wrong, err := tlog.Compare(ctx, f.dir.Log(), f.journal, signed)
-		if fault(err); err == nil && wrong != nil {
+		fault(err)
+		if err == nil && wrong != nil {
 			fault(fmt.Errorf("%d of the tiles are missing or damaged, of which the first is log/%s", len(wrong), wrong[0]))
 		}
 	}
@@ -146,10 +149,11 @@ func (f *folder) checkpoint() (proof.Checkpoint, error) {
 	return c, nil
 }
 
-// heldFor returns the checkpoint that a hold waits for, or one of size zero.
-func (f *folder) heldFor(h *hold) (c proof.Checkpoint) {
-	if h != nil {
-		c, _ = f.verifier.Checkpoint([]byte(h.Checkpoint)) // it may have none
+// quarantineCheckpoint returns the checkpoint that a quarantine records, or one of size
+// zero.
+func (f *folder) quarantineCheckpoint(q *quarantine) (c proof.Checkpoint) {
+	if q != nil {
+		c, _ = f.verifier.Checkpoint([]byte(q.Checkpoint)) // it may have none
 	}
 	return c
 }
@@ -166,14 +170,16 @@ func (f *folder) checkJournal(ctx context.Context) error {
 	return f.checkIndex(ctx)
 }
 
-// checkIndex holds the index to the last root that the node has logged of it.
+// checkIndex rebuilds the lookup tree from the stored effects, and compares it with the
+// last root that the node logged.
 func (f *folder) checkIndex(ctx context.Context) error {
 	_, root, err := f.last(ctx, func(e entry.Entry) bool { return e.Type == entry.IndexRoot })
 	if err != nil || root.Type == "" {
 		return err
 	}
 	var leaves []lookup.Leaf
-	if err := f.journal.Heads(root.Size, func(key, value lookup.Hash) { leaves = append(leaves, lookup.Leaf{Key: key, Value: value}) }); err != nil {
+	add := func(key, value lookup.Hash) { leaves = append(leaves, lookup.Leaf{Key: key, Value: value}) }
+	if err := f.journal.Heads(root.Size, add); err != nil {
 		return err
 	}
 	if (lookup.Tree{}).Update(leaves).Root() != root.Root {
@@ -182,7 +188,7 @@ func (f *folder) checkIndex(ctx context.Context) error {
 	return nil
 }
 
-// last returns the last entry that matches, or else the zero one.
+// last returns the last entry that matches and its index, or the zero entry if none does.
 func (f *folder) last(ctx context.Context, matches func(entry.Entry) bool) (uint64, entry.Entry, error) {
 	for to := f.size; to > 0; to -= min(to, batch) {
 		from := to - min(to, batch)

@@ -64,7 +64,8 @@ func TestEveryStorageWriteMayFail(t *testing.T) {
 				f := &fault{stored: stored}
 				f.left.Store(int32(at))
 				cfg := node.WithStore(config(t), func(s storage.Store) storage.Store { return faultyStore{s, f} })
-				if liveThrough(t, cfg, at%2 == 0); f.left.Load() >= 0 {
+				liveThrough(t, cfg, at%2 == 0)
+				if f.left.Load() >= 0 {
 					t.Fatal("no write failed")
 				}
 				wantSound(t, cfg.Dir)

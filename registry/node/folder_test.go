@@ -74,7 +74,9 @@ func live(t *testing.T) (l life) {
 		must(n.Rotate(ctx))
 		key := testdoc.NewKey("numbered")
 		must(n.Registry().Revoke(ctx, must(manifest.ParseRevocation(testdoc.Revocation("urn:n:000", key, key).JCS()))))
-		must(n.Registry().Retire(ctx, rules.Retirement{EntityURI: "urn:n:001", Manifest: must(manifest.Parse(numbered(1).JCS())).Hash(), Reason: "its keys are lost"}))
+		must(n.Registry().Retire(ctx, rules.Retirement{
+			EntityURI: "urn:n:001", Manifest: must(manifest.Parse(numbered(1).JCS())).Hash(), Reason: "its keys are lost",
+		}))
 	})
 	return l
 }
@@ -89,7 +91,8 @@ func (l life) wantWhole(t *testing.T, dir string) {
 	run(t, configIn(dir), func(n *node.Node) {
 		for i := range lateManifests {
 			e, err := n.Registry().View().Resolve(t.Context(), numbered(i).Text("entity_uri"))
-			if want := map[int]error{0: refusal.Revoked, 1: refusal.NotFound}[i]; !errors.Is(err, want) || want == nil && !bytes.Equal(e.Document, numbered(i).JCS()) {
+			want := map[int]error{0: refusal.Revoked, 1: refusal.NotFound}[i]
+			if !errors.Is(err, want) || want == nil && !bytes.Equal(e.Document, numbered(i).JCS()) {
 				t.Fatalf("manifest %d: got %s, %v", i, e.Document, err)
 			}
 		}
@@ -153,7 +156,7 @@ func contentOf(dir, name string) []byte {
 	return data
 }
 
-// unchanged returns a function that fails the test if dir has changed since. A hold may have come.
+// unchanged returns a function that fails the test if dir has changed since. It ignores hold.json.
 func unchanged(t *testing.T, dir string) func() {
 	hashes := func() map[string][sha256.Size]byte {
 		all := map[string][sha256.Size]byte{}

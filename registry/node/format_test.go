@@ -13,7 +13,7 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// TestFormat1Opens holds every later version to the folders that users have.
+// TestFormat1Opens checks that every later version can open the folders that users have.
 // The archive is a whole data folder, with keys made for it alone, and is never
 // to be regenerated. In it the node has rotated once, urn:a has rotated from a
 // to b and dropped urn:x, and a second token is revoked.

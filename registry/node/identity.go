@@ -22,8 +22,9 @@ import (
 	"github.com/fednode/fednode/storage"
 )
 
-// openStore refuses to start afresh beside an old log key. The first start
-// creates the store before any key, so that is a folder that lost its store.
+// openStore opens or creates the journal. It refuses to create one beside an existing log
+// key: the first start creates the journal before any key, so such a folder has lost its
+// journal.
 func openStore(dir datadir.Dir) (storage.Store, error) {
 	if err := checkUsable(dir); err != nil {
 		return nil, err
@@ -31,7 +32,8 @@ func openStore(dir datadir.Dir) (storage.Store, error) {
 	info, err := os.Stat(dir.Journal())
 	if lost := errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0; lost {
 		if _, err := os.Stat(dir.Key(logKeyName)); err == nil {
-			return nil, fmt.Errorf("%s is missing or empty, and a new log under the old key would be a fork; restore a backup into another folder, with --from %s", dir.Journal(), dir)
+			return nil, fmt.Errorf("%s is missing or empty, and a new log under the old key would be a fork; "+
+				"restore a backup into another folder, with --from %s", dir.Journal(), dir)
 		}
 	}
 	return storage.OpenBolt(dir.Journal())
@@ -42,7 +44,7 @@ func openStore(dir datadir.Dir) (storage.Store, error) {
 func (n *Node) loadIdentity(ctx context.Context, cfg Config) (ed25519.PrivateKey, error) {
 	id, err := n.store.Identity(ctx)
 	if errors.Is(err, storage.ErrNotFound) && n.cluster != nil {
-		id, err = n.foundCluster(ctx, cfg)
+		id, err = n.initCluster(ctx, cfg)
 	} else if errors.Is(err, storage.ErrNotFound) {
 		id, err = n.createIdentity(ctx, cfg)
 	}
@@ -67,13 +69,14 @@ func (n *Node) loadIdentity(ctx context.Context, cfg Config) (ed25519.PrivateKey
 	return n.keys.noteKey(logKeyName, id.VKey, note.NewEd25519VerifierKey)
 }
 
-// errNoOwnManifest is for a journal that is not empty, since that manifest is its
-// first event.
+// errNoOwnManifest is the error for a non-empty journal that lacks the node's own
+// manifest, which is always the first event.
 func errNoOwnManifest(id string) error {
-	return fmt.Errorf("the journal has no manifest of %.200q, so the node's id is %w", id, storage.ErrDamaged)
+	return fmt.Errorf("the journal has no manifest of %.200q, so the stored node id is %w", id, storage.ErrDamaged)
 }
 
-// createIdentity can be interrupted anywhere and run again.
+// createIdentity creates the log and witness keys, and stores the node's identity. It is
+// safe to run again after an interruption at any point.
 func (n *Node) createIdentity(ctx context.Context, cfg Config) (id storage.Identity, err error) {
 	if err := os.MkdirAll(n.keys.dir, 0o700); err != nil {
 		return id, err
@@ -81,7 +84,7 @@ func (n *Node) createIdentity(ctx context.Context, cfg Config) (id storage.Ident
 	if err := errors.Join(safefile.SyncDir(string(n.dir)), safefile.SyncDir(filepath.Dir(filepath.Clean(string(n.dir))))); err != nil {
 		return id, err
 	}
-	// C2SP names a log by its URL less the scheme, and a name cannot hold a "+".
+	// C2SP names a log by its URL without the scheme, and a name cannot contain a "+".
 	_, base, _ := strings.Cut(strings.ReplaceAll(cfg.URL, "+", "%2B"), "://")
 	id.NodeID = cmp.Or(cfg.ID, cfg.URL)
 	if id.VKey, err = n.createNoteKey(logKeyName, base, note.NewEd25519VerifierKey); err != nil {

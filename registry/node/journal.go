@@ -14,41 +14,44 @@ import (
 	"github.com/fednode/fednode/storage"
 )
 
-// maxBatchBytes bounds the documents that a repair holds at once.
+// maxBatchBytes limits the size of the documents that a repair keeps in memory at once.
 const maxBatchBytes = 32 << 20
 
-// mendJournal leaves a sound journal of wanted events that holds every known
-// checkpoint, or else the one that was there.
-func (r *repair) mendJournal(ctx context.Context, wanted uint64, held bool) error {
+// repairJournal makes sure that the journal is intact, has wanted events, and matches
+// every known checkpoint. If it cannot, it leaves the old journal in place.
+func (r *repair) repairJournal(ctx context.Context, wanted uint64, quarantined bool) error {
 	for _, s := range r.sources[1:] {
 		if err := r.agreesWith(s); err != nil {
 			return err
 		}
-		// Cursors into peers' logs are good only with the journal that they were kept beside.
-		if held && s.size > 0 && s.size == wanted && s.journal.CheckState() == nil {
+		// If a source has the whole journal, take the rest of the state from it too. Cursors
+		// into peers' logs are valid only with the journal that they were stored beside.
+		if quarantined && s.size > 0 && s.size == wanted && s.journal.CheckState() == nil {
 			r.successor = s
 		}
 	}
 	damage := r.checkJournal(ctx)
 	if damage == nil && wanted == r.size && r.successor == nil {
-		return r.holdsAll(ctx, r.journal)
+		return r.verifyAll(ctx, r.journal)
 	}
 	return r.replaceJournal(ctx, damage != nil, func(store storage.Store) error { return r.fill(ctx, store, wanted) },
-		func(result *folder) error { return r.holdsAll(ctx, result.journal) })
+		func(result *folder) error { return r.verifyAll(ctx, result.journal) })
 }
 
-// agreesWith refuses a source's unsigned events if it is of another history.
+// agreesWith fails if s has events that no checkpoint covers, and its history differs from
+// this folder's. No signed root would catch that mistake.
 func (r *repair) agreesWith(s *source) error {
 	if last := min(s.size, r.size) - 1; s.size > r.known[len(r.known)-1].Size && r.size > 0 {
 		if own, other := r.sources[0].event(last).Leaf, s.event(last).Leaf; own != nil && other != nil && !bytes.Equal(own, other) {
-			return fmt.Errorf("%s has another entry %d than this folder, so nothing was repaired", s.dir, last)
+			return fmt.Errorf("%s and this folder differ at entry %d, so nothing was repaired", s.dir, last)
 		}
 	}
 	return nil
 }
 
-// replaceJournal has fill write a new journal beside the old one, and puts it in
-// that one's place if it is sound and accept has no error.
+// replaceJournal calls fill to write a new journal beside the old one. If the new one is
+// intact and accept returns nil, it replaces the old one, which is kept under another name
+// if keepOld is set.
 func (r *repair) replaceJournal(ctx context.Context, keepOld bool, fill func(storage.Store) error, accept func(*folder) error) error {
 	path, before, result := r.dir.Journal(), r.size, &folder{dir: r.dir}
 	next := path + ".new"
@@ -65,7 +68,8 @@ func (r *repair) replaceJournal(ctx context.Context, keepOld bool, fill func(sto
 		_, err = result.identityKey(ctx)
 	}
 	if errors.Is(err, storage.ErrDamaged) {
-		return fmt.Errorf("%s, and the log cannot give that back; restore a backup into another folder, with --from %s", err.Error(), r.dir)
+		return fmt.Errorf("%s, and that data cannot be rebuilt from the log; restore a backup into another folder, with --from %s",
+			err.Error(), r.dir)
 	}
 	if err != nil {
 		return err
@@ -82,8 +86,9 @@ func (r *repair) replaceJournal(ctx context.Context, keepOld bool, fill func(sto
 	if err := errors.Join(r.close(), os.Rename(next, path), safefile.SyncDir(string(r.dir))); err != nil {
 		return err
 	}
-	if r.did("rebuilt the journal and its index, with %d events where it had %d", result.size, before); r.successor != nil {
-		r.did("took the tokens, the peers and what has been cosigned from %s", r.successor.dir)
+	r.did("rebuilt the journal and its index, which now has %d events and had %d", result.size, before)
+	if r.successor != nil {
+		r.did("copied the tokens, the peers and the cosigned checkpoints from %s", r.successor.dir)
 	}
 	return r.open(ctx, path)
 }
@@ -101,7 +106,8 @@ func (r *repair) buildJournal(ctx context.Context, path string, fill func(storag
 	if err != nil {
 		return err
 	}
-	// Of two folders with one journal either may be the later, and no token comes back.
+	// Either of two folders with the same journal may be the newer one, so keep this
+	// folder's revocations. A revoked token must never become valid again.
 	for _, t := range slices.DeleteFunc(tokens, func(t storage.Token) bool { return t.Revoked.IsZero() }) {
 		err = errors.Join(err, store.PutToken(ctx, t))
 	}
@@ -110,7 +116,8 @@ func (r *repair) buildJournal(ctx context.Context, path string, fill func(storag
 
 func (r *repair) fill(ctx context.Context, store storage.Store, wanted uint64) error {
 	signed := r.known[len(r.known)-1].Size
-	// The rules may have grown stricter since an event was logged.
+	// The rules may have become stricter since an event was logged. If they now refuse it,
+	// use the effect that was stored with it.
 	stored := func(e storage.Event, refusal error) (*storage.Effect, error) {
 		for _, s := range r.sources {
 			if s.journal != nil && !s.isOther {
@@ -126,7 +133,8 @@ func (r *repair) fill(ctx context.Context, store storage.Store, wanted uint64) e
 		func(events []storage.Event) error { return registry.Reenter(ctx, store, events, stored) })
 }
 
-// inBatches gives take the first size events that next returns, but for those with no leaf.
+// inBatches calls next for each index below size, and passes the events to take in
+// batches. It skips events that have no leaf.
 func inBatches(ctx context.Context, size uint64, next func(index uint64) (storage.Event, error), take func([]storage.Event) error) error {
 	for index := uint64(0); index < size; {
 		var events []storage.Event

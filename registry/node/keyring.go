@@ -22,8 +22,8 @@ const (
 	firstIdentityName = "identity"
 )
 
-// ownKeyName is that of an identity key which a node in a folder has made. Those that
-// an operator mounts need only start with [firstIdentityName].
+// ownKeyName matches the name of an identity key that a single-process node has generated.
+// The name of a key that an operator mounts only has to start with [firstIdentityName].
 var ownKeyName = regexp.MustCompile(`^identity-[0-9a-f]{16}$`)
 
 func identityKeyName(public ed25519.PublicKey) string {
@@ -34,7 +34,8 @@ func hasKey(history rotation.History, public ed25519.PublicKey) bool {
 	return slices.ContainsFunc(history, func(r rotation.Record) bool { return r.Key.Public.Equal(public) })
 }
 
-// A keyring is a folder of private keys, and the way to get one that it lacks.
+// A keyring is a folder of private keys. remedy is the advice given when a key is missing
+// or wrong.
 type keyring struct{ dir, remedy string }
 
 func keyringOf(dir datadir.Dir) keyring {
@@ -43,7 +44,8 @@ func keyringOf(dir datadir.Dir) keyring {
 
 func (k keyring) path(name string) string { return filepath.Join(k.dir, name+".key") }
 
-// create leaves a key that is there, also in a folder that cannot be written.
+// create generates the named key unless it exists. If it exists, the folder may be
+// read-only.
 func (k keyring) create(name string) error {
 	if _, err := os.Stat(k.path(name)); err == nil {
 		return nil
@@ -82,7 +84,7 @@ func (k keyring) identityKey(want ed25519.PublicKey) (ed25519.PrivateKey, error)
 
 // identities returns the names of the identity keys, in order.
 func (k keyring) identities() (names []string) {
-	entries, _ := os.ReadDir(k.dir) // the key that is then missing is the error
+	entries, _ := os.ReadDir(k.dir) // if this fails, the caller reports a missing key
 	for _, e := range entries {
 		if name, ok := strings.CutSuffix(e.Name(), ".key"); ok && strings.HasPrefix(name, firstIdentityName) {
 			names = append(names, name)

@@ -37,11 +37,12 @@ func keysIn(dir string) iter.Seq2[member, error] {
 	}
 }
 
-// mountedKeys returns a cluster's identity keys, under the names that a node gives its own.
+// mountedKeys returns the identity keys that an operator has mounted for a cluster,
+// renamed as a node names the keys that it generates.
 func mountedKeys(dir string) (keys []member) {
 	ring := keyring{dir: dir}
 	for _, name := range slices.DeleteFunc(ring.identities(), ownKeyName.MatchString) {
-		content, _ := os.ReadFile(ring.path(name)) // if it is needed, its lack is the error
+		content, _ := os.ReadFile(ring.path(name)) // if the key is needed, it is reported as missing later
 		if key, err := keyfile.Parse(content); err == nil {
 			keys = append(keys, member{identityKeyName(keyfile.Public(key)) + ".key", content})
 		}
@@ -49,7 +50,7 @@ func mountedKeys(dir string) (keys []member) {
 	return keys
 }
 
-// fits reports whether a key file has the key that its name stands for.
+// fits reports whether a key file contains the key that its name says it should.
 func fits(file member, id storage.Identity) bool {
 	key, err := keyfile.Parse(file.content)
 	if err != nil {
@@ -65,8 +66,8 @@ func fits(file member, id storage.Identity) bool {
 	return file.name == identityKeyName(public)+".key"
 }
 
-// copyKeys gives a node those of its keys that it lacks, and returns their names.
-// A file that has the wrong key is kept beside the right one.
+// copyKeys copies into a data folder the node's keys that are missing or wrong there, and
+// returns their names. A file with the wrong key is renamed rather than deleted.
 func copyKeys(from string, to datadir.Dir, id storage.Identity) (copied []string, err error) {
 	if err := os.MkdirAll(to.Keys(), 0o700); err != nil {
 		return nil, err
@@ -95,7 +96,7 @@ func asideName(path, as string) string {
 	return fmt.Sprintf("%s.%s-%d", path, as, time.Now().UnixMilli())
 }
 
-// setAside renames what is at path, if anything is.
+// setAside renames path, if it exists, by adding a label and the time.
 func setAside(path, as string) error {
 	if err := os.Rename(path, asideName(path, as)); !errors.Is(err, fs.ErrNotExist) {
 		return err

@@ -14,11 +14,14 @@ import (
 // InCluster reports whether other processes may be serving as this node.
 func (n *Node) InCluster() bool { return n.cluster != nil }
 
-// OwnsCluster reports whether this process has the lease, as far as it knows.
-func (n *Node) OwnsCluster() bool { return n.isOwner.Load() }
+// OwnsCluster reports whether this process is the cluster's leader, that is, whether it
+// holds the lease, as far as it knows.
+func (n *Node) OwnsCluster() bool { return n.isLeader.Load() }
 
-// Lead runs duty until ctx is done: once or, in a cluster, for each term in which this
-// process has the lease. What it writes with its context is refused after that term.
+// Lead runs work that only one process of a node may do at a time. Outside a cluster, it
+// calls duty once. In a cluster, it calls duty for each term in which this process holds
+// the lease, until ctx is done. A write made with duty's context is refused once another
+// process has taken the lease.
 func (n *Node) Lead(ctx context.Context, duty func(context.Context)) {
 	if n.cluster == nil {
 		duty(ctx)
@@ -27,15 +30,17 @@ func (n *Node) Lead(ctx context.Context, duty func(context.Context)) {
 	n.cluster.Store.Lead(ctx, duty)
 }
 
-// Call is [storage.Cluster.Call]. A request may hold a peer's token, so it is sealed.
+// Call sends a request to the cluster's leader, as [storage.Cluster.Call] does. The
+// request is encrypted, because it may contain a peer's token.
 func (n *Node) Call(ctx context.Context, request []byte) (reply []byte, err error) {
 	return n.cluster.Store.Call(ctx, n.calls.Seal(nil, nil, request, nil))
 }
 
-// Answer is [storage.Cluster.Answer], for a duty of [Node.Lead].
+// Answer handles the requests of [Node.Call], as [storage.Cluster.Answer] does. Call it
+// from a duty of [Node.Lead].
 func (n *Node) Answer(ctx context.Context, answer func(ctx context.Context, request []byte) (reply []byte)) {
 	n.cluster.Store.Answer(ctx, func(ctx context.Context, sealed []byte) []byte {
-		request, _ := n.calls.Open(nil, nil, sealed, nil) // what is not ours is empty
+		request, _ := n.calls.Open(nil, nil, sealed, nil) // a request that does not decrypt is passed on as empty
 		return answer(ctx, request)
 	})
 }
@@ -56,7 +61,8 @@ func sealerOf(logKey ed25519.PrivateKey) (cipher.AEAD, error) {
 }
 
 func (n *Node) reportTerm(term storage.Term, holds bool) {
-	if n.isOwner.Store(holds); holds {
+	n.isLeader.Store(holds)
+	if holds {
 		n.logger.Info("this process has taken the lease", "term", term)
 	} else {
 		n.logger.Info("this process no longer has the lease", "term", term)

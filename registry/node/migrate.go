@@ -18,12 +18,13 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// ErrNotMigrated means that a cluster was to start with the folder, or the keys, of a
-// node that has a log of its own.
+// ErrNotMigrated means that a cluster was started with the folder or the keys of a
+// single-process node that has not been moved with [Migrate].
 var ErrNotMigrated = errors.New("that node has not been moved to the cluster")
 
-// movedMark, and the id of an import, end the name of a journal that has been moved.
-// No release of fednode starts in a folder that has keys and no journal.
+// movedMark and the id of the import are appended to the name of a journal that has been
+// moved to a cluster. That stops older releases too, because none starts in a folder that
+// has keys but no journal.
 const movedMark = ".moved-"
 
 // movedAs returns the id of the import that has taken the folder's journal, or "".
@@ -31,7 +32,7 @@ func movedAs(dir datadir.Dir) string {
 	if _, err := os.Stat(dir.Journal()); err == nil {
 		return ""
 	}
-	names, _ := contents(string(dir)) // whoever goes on to use it finds the fault
+	names, _ := contents(string(dir)) // if this fails, so does the caller's next use of the folder
 	for _, name := range names {
 		if id, ok := strings.CutPrefix(name, filepath.Base(dir.Journal())+movedMark); ok {
 			return id
@@ -40,25 +41,28 @@ func movedAs(dir datadir.Dir) string {
 	return ""
 }
 
-// checkUsable refuses a folder whose journal is not yet, or no longer, a node's.
+// checkUsable refuses a folder that a single-process node cannot use: one that is half
+// restored, has been moved to a cluster, or belongs to a cluster's process.
 func checkUsable(dir datadir.Dir) error {
-	if h, _ := readHold(dir); h != nil && h.Unpacking { // an error comes again later
+	if q, _ := readQuarantine(dir); q != nil && q.Unpacking { // a read error is reported later
 		return errHalfRestored
 	}
 	if movedAs(dir) != "" {
-		return fmt.Errorf("the node in %s has moved to a cluster, and to go on here would fork its log; start it with --mysql and --s3", dir)
+		return fmt.Errorf("the node in %s has moved to a cluster, and running it from this folder would fork its log; "+
+			"start it with --mysql and --s3", dir)
 	}
 	if last, _ := dir.Contact(); last.InCluster { // a new folder has none
-		return fmt.Errorf("%s is the folder of a cluster's process, and has no journal; it is started with --mysql and --s3", dir)
+		return fmt.Errorf("%s is the folder of a cluster's process, and has no journal; start it with --mysql and --s3", dir)
 	}
 	return nil
 }
 
 // Migrate moves a stopped node into an empty database and bucket, and returns the
-// checkpoint that they then hold. It signs nothing.
+// checkpoint that they then contain. It signs nothing.
 //
-// The folder is given up once all is copied and read back, and only then can a cluster
-// start, so the two never both can. It can be interrupted anywhere and run again.
+// The folder's journal is renamed once everything has been copied and read back, and only
+// then can a cluster start. The folder and the cluster can therefore never both sign.
+// Migrate is safe to run again after an interruption at any point.
 func Migrate(ctx context.Context, dir string, into *storage.Import, bucket tlog.Bucket) (proof.Checkpoint, error) {
 	id := movedAs(datadir.Dir(dir))
 	if id == "" {
@@ -82,8 +86,8 @@ func Migrate(ctx context.Context, dir string, into *storage.Import, bucket tlog.
 }
 
 func (f *folder) move(ctx context.Context, id string, into *storage.Import, bucket tlog.Bucket) error {
-	if h, err := readHold(f.dir); h != nil || err != nil {
-		return cmp.Or(err, errors.New("the folder is held, as after a restore; start the node in it once, and stop it"))
+	if q, err := readQuarantine(f.dir); q != nil || err != nil {
+		return cmp.Or(err, errors.New("the folder is in quarantine, as after a restore; start the node in it once, and stop it"))
 	}
 	c, err := f.check(ctx)
 	if err == nil && c.Faults != nil {
@@ -100,7 +104,7 @@ func (f *folder) move(ctx context.Context, id string, into *storage.Import, buck
 		func() error { return into.Begin(ctx, id) },
 		func() error { return into.Add(ctx, f.journal.ExportState(ctx)) },
 		func() error { return into.Add(ctx, f.journal.ExportJournal(ctx, f.size)) },
-		func() error { return f.copyLedger(ctx, into) },
+		func() error { return f.copyNonces(ctx, into) },
 		func() error { return into.Check(ctx, signed.Size, f.size) },
 		func() error { return tlog.Upload(ctx, bucket, into, signed, f.verifier) },
 		func() error { return into.PostCheckpoint(ctx, signed.Size, signed.Note) },
@@ -112,7 +116,7 @@ func (f *folder) move(ctx context.Context, id string, into *storage.Import, buck
 	return os.Rename(f.dir.Journal(), f.dir.Journal()+movedMark+id)
 }
 
-func (f *folder) copyLedger(ctx context.Context, into *storage.Import) error {
+func (f *folder) copyNonces(ctx context.Context, into *storage.Import) error {
 	slots, err := storage.OpenLedger(f.dir.Ledger(), time.Now())
 	if err != nil {
 		return err

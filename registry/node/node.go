@@ -1,6 +1,15 @@
-// Package node is a registry with an identity, kept in a data folder: its
-// keys, its own manifest, and the tokens of those who may write to it. It also
-// checks, repairs, backs up and restores that folder, and moves it to a cluster.
+// Package node runs a registry with an identity of its own. A node's data folder contains
+// its journal and log, its private keys, its own manifest, and the tokens of those who may
+// write to it. The package also checks, repairs, backs up and restores that folder, and
+// moves it to a cluster.
+//
+// A node must never sign two different histories of its log, which would be a fork (a
+// split view). A folder that was restored or copied may be older than the log that others
+// have seen, so it is put in quarantine: the node signs nothing until its witnesses or its
+// operator confirm that no signed entry is missing. See [Quarantine].
+//
+// This package is part of the fednode server and is not meant for import by other
+// programs. Its exported names stay compatible.
 package node
 
 import (
@@ -27,35 +36,49 @@ import (
 	"github.com/fednode/fednode/tlog"
 )
 
-// Config describes a node. Dir and URL are required.
+// Config describes a node. Dir and URL are required, and the rest is optional.
 type Config struct {
 	// Dir is the data folder. The first start creates it.
 	Dir string
-	// URL is where others reach the node. It may change between starts.
+	// URL is the base URL at which clients and peers reach the node. It may change between
+	// starts.
 	URL string
-	// ID is the node id, fixed at the first start. The default is URL.
+	// ID is the URI that identifies the node. The default is URL. The first start stores it,
+	// and [Open] fails if a later start gives a different one.
 	ID string
-	// Cluster, if set, has the node's journal and log. Dir then has only what is this
-	// process's own.
+	// Cluster, if set, makes this process one of several that serve the same node. The
+	// journal and the log are then in the cluster's database and bucket, and Dir contains
+	// only this process's own files, such as its admin token.
 	Cluster *Cluster
-	// Policy names the outside witnesses of the log, if it has any.
+	// Policy names the outside witnesses that must cosign each checkpoint before it is
+	// published. Nil means none.
 	Policy *tlog.Policy
-	// Canvass reaches the node's peers at a start. Without it, a folder that was put
-	// back to an earlier state goes unnoticed, and a restored one needs a checkpoint.
-	Canvass Canvass
-	// ScrubInterval is the pause between two checks of the whole folder. The default
-	// is [DefaultScrubInterval].
+	// FetchCheckpoint is called at startup to ask each peer for the latest checkpoint that
+	// it has seen of this node's log. If it is nil, no peer is asked. The node then cannot
+	// notice that Dir was rolled back to an earlier state, and a restored folder that has
+	// peers starts only after the operator gives [Repair] the latest checkpoint.
+	FetchCheckpoint CheckpointFetcher
+	// ScrubInterval is the pause between two scrubs. A scrub is a background check of the
+	// whole journal and every tile for corruption. The default is [DefaultScrubInterval].
 	ScrubInterval time.Duration
-	// MaxValidity, Now and Logger are those of [registry.Config].
+	// MaxValidity is the longest validity period that a manifest may have. The default is
+	// [manifest.DefaultMaxValidity].
 	MaxValidity time.Duration
-	Now         func() time.Time
-	Logger      *slog.Logger
+	// Now returns the current time. The default is [time.Now].
+	Now func() time.Time
+	// Logger receives the node's log messages. By default they are discarded.
+	Logger *slog.Logger
+
+	// Canvass is used if FetchCheckpoint is nil.
+	//
+	// Deprecated: use [Config.FetchCheckpoint].
+	Canvass Canvass
 
 	// wrapStore lets a test fail a write.
 	wrapStore func(storage.Store) storage.Store
 }
 
-// Info is what a node says of itself.
+// Info is a node's public identity: its id, its URL and its public keys.
 type Info struct {
 	ID, URL string
 	// Origin names the log, and VKey verifies it.
@@ -64,13 +87,13 @@ type Info struct {
 	WitnessVKey string
 }
 
-// A Node is safe for concurrent use.
+// A Node is a running node. It is safe for concurrent use.
 type Node struct {
 	dir      datadir.Dir
 	keys     keyring
 	info     Info
 	store    storage.Store
-	ledger   ledger.Ledger
+	nonces   ledger.Ledger
 	cosigner note.Signer
 	policy   *tlog.Policy
 	log      *tlog.Log
@@ -79,23 +102,24 @@ type Node struct {
 	now      func() time.Time
 	logger   *slog.Logger
 
-	cluster *Cluster
-	calls   cipher.AEAD
-	isOwner atomic.Bool
+	cluster  *Cluster
+	calls    cipher.AEAD
+	isLeader atomic.Bool
 
 	issueMu sync.Mutex // held while the node's own manifest changes
 	key     atomic.Pointer[ownKey]
-	// failedIssue is the last refusal of a manifest that was due, and reported the last identity problem logged.
+	// failedIssue is the last time that the rules refused the node's own manifest, and
+	// reported is the last identity problem that was logged.
 	failedIssue atomic.Pointer[failedIssue]
 	reported    atomic.Pointer[string]
 
-	probe   probe
-	doubts  chan struct{}
-	closers []func(context.Context) error
+	probe         probe
+	scrubRequests chan struct{}
+	closers       []func(context.Context) error
 }
 
-// Open starts the node in cfg.Dir. Outside a cluster, it fails at once if another
-// process has.
+// Open starts the node in cfg.Dir. Outside a cluster, it fails at once if another process
+// is using that folder.
 func Open(ctx context.Context, cfg Config) (*Node, error) {
 	var err error
 	if cfg.URL, err = syntax.NodeURL(cfg.URL); err != nil {
@@ -104,15 +128,18 @@ func Open(ctx context.Context, cfg Config) (*Node, error) {
 	if _, err := syntax.URI(cmp.Or(cfg.ID, cfg.URL)); err != nil {
 		return nil, fmt.Errorf("the node id %w", err)
 	}
+	if cfg.FetchCheckpoint == nil {
+		cfg.FetchCheckpoint = cfg.Canvass
+	}
 	n := &Node{
-		dir:      datadir.Dir(cfg.Dir),
-		keys:     keyringOf(datadir.Dir(cfg.Dir)),
-		cluster:  cfg.Cluster,
-		validity: min(ownValidity, cmp.Or(cfg.MaxValidity, manifest.DefaultMaxValidity)),
-		policy:   cfg.Policy,
-		doubts:   make(chan struct{}, 1),
-		now:      cfg.Now,
-		logger:   cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
+		dir:           datadir.Dir(cfg.Dir),
+		keys:          keyringOf(datadir.Dir(cfg.Dir)),
+		cluster:       cfg.Cluster,
+		validity:      min(ownValidity, cmp.Or(cfg.MaxValidity, manifest.DefaultMaxValidity)),
+		policy:        cfg.Policy,
+		scrubRequests: make(chan struct{}, 1),
+		now:           cfg.Now,
+		logger:        cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)),
 	}
 	if n.now == nil {
 		n.now = time.Now
@@ -137,7 +164,7 @@ func (n *Node) open(ctx context.Context, cfg Config) (err error) {
 	logging.Origin, logging.Journal = n.info.Origin, n.store
 	n.log, err = tlog.Open(ctx, logging)
 	if err != nil && cfg.Policy != nil && !errors.Is(err, tlog.ErrMismatch) {
-		// A new node has had no other chance to show the key.
+		// Include the key, because a new node that fails to start has no other way to show it.
 		return fmt.Errorf("%w; the witnesses must know the log key %s", err, n.info.VKey)
 	}
 	if err != nil {
@@ -157,13 +184,14 @@ func (n *Node) open(ctx context.Context, cfg Config) (err error) {
 	}
 	n.reportIdentity(ctx)
 	if _, err := n.registry.Lookup(ctx, n.info.ID, n.registry.View().Size()); err != nil {
-		n.logger.Warn("lookups are refused until the log has taken a root", "cause", err)
+		n.logger.Warn("lookups are refused until the lookup tree's root has been logged", "cause", err)
 	}
 	n.inBackground(ctx, func(ctx context.Context) { n.keepScrubbing(ctx, cmp.Or(cfg.ScrubInterval, DefaultScrubInterval)) })
 	return nil
 }
 
-// takeFolder opens the stores of a node that has one process, and returns its log's key.
+// takeFolder locks the data folder of a single-process node, opens its stores, and returns
+// the log's key.
 func (n *Node) takeFolder(ctx context.Context, cfg Config) (logKey ed25519.PrivateKey, err error) {
 	unlock, err := n.dir.Lock()
 	if err != nil {
@@ -181,18 +209,18 @@ func (n *Node) takeFolder(ctx context.Context, cfg Config) (logKey ed25519.Priva
 
 	slots, err := storage.OpenLedger(n.dir.Ledger(), n.now())
 	if err != nil {
-		return nil, fmt.Errorf("%w; without that file the node starts, and forgets its spent nonces, call counts and sessions", err)
+		return nil, fmt.Errorf("%w; if you remove that file the node starts, but forgets its spent nonces, call counts and sessions", err)
 	}
-	n.ledger = slots
+	n.nonces = slots
 	n.onClose(func(context.Context) error { return slots.Close() })
 
 	if logKey, err = n.loadIdentity(ctx, cfg); err != nil {
 		return nil, err
 	}
-	return logKey, n.checkNotBehind(ctx, cfg.Canvass)
+	return logKey, n.checkNotBehind(ctx, cfg.FetchCheckpoint)
 }
 
-// inBackground runs a chore until Close, which waits for it.
+// inBackground runs chore in a goroutine. Close cancels its context and waits for it.
 func (n *Node) inBackground(ctx context.Context, chore func(context.Context)) {
 	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
 	var running sync.WaitGroup
@@ -202,8 +230,9 @@ func (n *Node) inBackground(ctx context.Context, chore func(context.Context)) {
 
 func (n *Node) onClose(fn func(context.Context) error) { n.closers = append(n.closers, fn) }
 
-// Close stops the node and releases its folder; call it once. ctx bounds the
-// wait for the log to catch up, which the next start would otherwise finish.
+// Close stops the node and releases its folder. Call it once. ctx limits the wait for the
+// log to catch up with the journal. If the wait is cut short, the next start finishes that
+// work.
 func (n *Node) Close(ctx context.Context) (err error) {
 	for _, fn := range slices.Backward(n.closers) {
 		err = errors.Join(err, fn(ctx))
@@ -222,11 +251,12 @@ func (n *Node) Registry() *registry.Registry { return n.registry }
 // journal. Only the registry may append to the journal.
 func (n *Node) Store() storage.Store { return n.store }
 
-// Ledger returns the node's nonces, counts and sessions.
-func (n *Node) Ledger() ledger.Ledger { return n.ledger }
+// Ledger returns the node's nonce store, which also contains its call counts and sessions.
+func (n *Node) Ledger() ledger.Ledger { return n.nonces }
 
 // Policy returns the outside witnesses of the log, or nil.
 func (n *Node) Policy() *tlog.Policy { return n.policy }
 
-// Cosigner returns the signer behind [Info.WitnessVKey].
+// Cosigner returns the signer with which the node cosigns its peers' checkpoints.
+// [Info.WitnessVKey] is its public key.
 func (n *Node) Cosigner() note.Signer { return n.cosigner }

@@ -77,7 +77,8 @@ func TestFirstStartFixesTheIdentity(t *testing.T) {
 
 	cfg.URL = "https://moved.example"
 	run(t, cfg, func(n *node.Node) {
-		if first.URL = cfg.URL; n.Info() != first || n.Registry().View().Size() != 2 {
+		first.URL = cfg.URL
+		if n.Info() != first || n.Registry().View().Size() != 2 {
 			t.Errorf("after a move: %+v with %d entries", n.Info(), n.Registry().View().Size())
 		}
 	})
@@ -182,7 +183,8 @@ func TestTokens(t *testing.T) {
 			want   error
 		}{
 			{admin, node.Admin, nil}, {admin, node.Publish, nil}, {publisher, node.Publish, nil},
-			{publisher, node.Admin, refusal.Forbidden}, {"", node.Publish, refusal.Unauthenticated}, {admin[1:], node.Publish, refusal.Unauthenticated},
+			{publisher, node.Admin, refusal.Forbidden}, {"", node.Publish, refusal.Unauthenticated},
+			{admin[1:], node.Publish, refusal.Unauthenticated},
 		} {
 			if err := n.Authorize(ctx, tc.secret, tc.need); !errors.Is(err, tc.want) {
 				t.Errorf("for %s: got %v, want %v", tc.need, err, tc.want)
@@ -196,7 +198,7 @@ func TestTokens(t *testing.T) {
 	})
 	must(0, filepath.WalkDir(cfg.Dir, func(path string, _ fs.DirEntry, err error) error {
 		if data, _ := os.ReadFile(path); bytes.Contains(data, []byte(publisher)) {
-			t.Errorf("%s holds a token", path)
+			t.Errorf("%s contains a token", path)
 		}
 		return err
 	}))

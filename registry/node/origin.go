@@ -20,12 +20,12 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// Reorigin gives a stopped node a new log, with a new key and another origin. It
-// returns that key, and says what it has done. The new log forks nothing, however
-// old the journal is, since it is not the log that others have seen.
+// Reorigin gives a stopped node a new log, with a new key and a new origin. It returns the
+// public key, and a description of each step that it took. However old the journal is, the
+// new log is no fork, because it is not the log that others have seen.
 //
-// It starts with all of the journal. If that is damaged, it leaves out the events
-// that are lost and those that the rules then refuse, and names each.
+// The new log starts with the whole journal. If the journal is damaged, Reorigin leaves
+// out the events that are lost and those that the rules then refuse, and names each.
 func Reorigin(ctx context.Context, dir, origin string) (vkey string, done []string, err error) {
 	if _, err := syntax.URI("log:" + origin); err != nil || strings.Contains(origin, "+") || strings.Contains(origin, "://") {
 		return "", nil, fmt.Errorf("%.200q cannot name a log; want a name such as node.example.org/log2", origin)
@@ -41,7 +41,7 @@ func Reorigin(ctx context.Context, dir, origin string) (vkey string, done []stri
 	return vkey, done, err
 }
 
-// usedOrigins are those that witnesses may know under another key.
+// usedOrigins returns the names that witnesses may already know under another key.
 func (f *folder) usedOrigins() []string {
 	used := []string{syntax.KeyName(f.id.VKey), syntax.KeyName(f.id.WitnessVKey)}
 	entries, _ := os.ReadDir(string(f.dir)) // it has just been read
@@ -55,32 +55,35 @@ func (f *folder) usedOrigins() []string {
 	return used
 }
 
-// prepareOrigin leaves a sound journal, under a hold that keeps the old key off it.
+// prepareOrigin makes sure that the journal is intact, and puts the folder in quarantine
+// so that the old key never signs that journal.
 func (r *repair) prepareOrigin(ctx context.Context, origin string) error {
-	h, err := readHold(r.dir)
+	q, err := readQuarantine(r.dir)
 	if err != nil {
 		return err
 	}
-	if slices.Contains(r.usedOrigins(), origin) && (h == nil || h.NewOrigin != origin) {
-		return fmt.Errorf("%s is taken; witnesses remember a log by its origin, so the new one needs another", origin)
+	if slices.Contains(r.usedOrigins(), origin) && (q == nil || q.NewOrigin != origin) {
+		return fmt.Errorf("%s is taken; witnesses remember a log by its origin, so the new log needs a different origin", origin)
 	}
 	own, _ := r.checkpoint() // if it is lost, its size is zero
-	if signed := max(own.Size, r.heldFor(h).Size); signed > r.size {
+	if signed := max(own.Size, r.quarantineCheckpoint(q).Size); signed > r.size {
 		r.did("left behind the last %d entries of the old log, which this folder lacks", signed-r.size)
 	}
 	if r.checkJournal(ctx) == nil {
-		return (&hold{NewOrigin: origin}).save(r.dir)
+		return (&quarantine{NewOrigin: origin}).save(r.dir)
 	}
 	source := &source{dir: r.dir, journal: r.journal, signed: own}
 	return r.replaceJournal(ctx, true, func(store storage.Store) error { return r.salvage(ctx, store, source) },
-		func(*folder) error { return (&hold{NewOrigin: origin}).save(r.dir) })
+		func(*folder) error { return (&quarantine{NewOrigin: origin}).save(r.dir) })
 }
 
-// salvage leaves out the roots too, which are of a journal with more in it.
+// salvage copies into store the events that can still be read and that the rules accept.
+// It also leaves out the lookup tree's roots, which were computed from events that may now
+// be missing.
 func (r *repair) salvage(ctx context.Context, store storage.Store, own *source) error {
 	next := func(index uint64) (storage.Event, error) {
 		e, err := findEvent(ctx, []*source{own}, index, own.signed.Size)
-		switch logged, _ := entry.Parse(e.Leaf); { // without a leaf, err says so
+		switch logged, _ := entry.Parse(e.Leaf); { // if the leaf is lost, err is set
 		case err != nil:
 			r.did("left out entry %d, which is lost%s", index, describe(logged))
 		case logged.Type != entry.IndexRoot:
@@ -97,7 +100,8 @@ func (r *repair) salvage(ctx context.Context, store storage.Store, own *source) 
 	})
 }
 
-// beginOrigin can be interrupted anywhere and run again.
+// beginOrigin sets the old log and its key aside, and creates the new ones. It is safe to
+// run again after an interruption at any point.
 func (r *repair) beginOrigin(ctx context.Context, origin string) (string, error) {
 	key := keyfile.Generate()
 	vkey, err := note.NewEd25519VerifierKey(origin, keyfile.Public(key))
@@ -118,5 +122,5 @@ func (r *repair) beginOrigin(ctx context.Context, origin string) (string, error)
 	if err := tlog.Begin(ctx, r.dir.Log(), origin, key, store); err != nil {
 		return "", err
 	}
-	return vkey, release(r.dir)
+	return vkey, endQuarantine(r.dir)
 }

@@ -26,38 +26,39 @@ var (
 	errKeyAbsent = errors.New("the node does not have the key of its own manifest")
 )
 
-// An own is the last manifest for the node's id. The node need not have issued it:
-// earlier releases took one from anyone who had the identity key and a token.
-type own struct {
+// An ownManifest is the last manifest for the node's id. The node may not have issued it:
+// earlier releases accepted one from anyone who had the identity key and a token.
+type ownManifest struct {
 	manifest *manifest.Manifest
 	event    storage.Event
 	// retired is true between the two steps of a reset.
 	retired, revoked bool
 }
 
-// ownIn returns the node's own manifest, whatever state that is in. The error is
-// [storage.ErrNotFound] only for a node that has yet to issue its first.
-func (n *Node) ownIn(ctx context.Context, view registry.View) (own, error) {
+// ownManifestIn returns the node's own manifest, even if it is expired, revoked or
+// retired. The error is [storage.ErrNotFound] only if the node has not yet issued its
+// first.
+func (n *Node) ownManifestIn(ctx context.Context, view registry.View) (ownManifest, error) {
 	h, err := n.store.Holding(ctx, view.Size(), n.info.ID)
 	if errors.Is(err, storage.ErrNotFound) {
-		return n.retiredOwnIn(ctx, view)
+		return n.retiredOwnManifestIn(ctx, view)
 	}
 	if err != nil {
-		return own{}, err
+		return ownManifest{}, err
 	}
 	m, err := manifest.Parse(h.Document)
 	if err == nil && m.EntityURI() != n.info.ID {
-		return n.retiredOwnIn(ctx, view) // another authority has claimed the id as an entity
+		return n.retiredOwnManifestIn(ctx, view) // another authority has claimed the id as an entity
 	}
-	return own{manifest: m, event: h.Event, revoked: h.Revoked}, err
+	return ownManifest{manifest: m, event: h.Event, revoked: h.Revoked}, err
 }
 
-func (n *Node) retiredOwnIn(ctx context.Context, view registry.View) (own, error) {
-	last := own{retired: true}
+func (n *Node) retiredOwnManifestIn(ctx context.Context, view registry.View) (ownManifest, error) {
+	last := ownManifest{retired: true}
 	for from, more := uint64(0), true; more; more = from != 0 {
 		page, next, err := n.store.History(ctx, view.Size(), n.info.ID, from, batch)
 		if err != nil {
-			return own{}, err
+			return ownManifest{}, err
 		}
 		for _, event := range page {
 			if e, err := entry.Parse(event.Leaf); err == nil && e.Type == entry.ManifestPublished && e.Subject == n.info.ID {
@@ -67,7 +68,7 @@ func (n *Node) retiredOwnIn(ctx context.Context, view registry.View) (own, error
 		from = next
 	}
 	if last.event.Document == nil {
-		return own{}, storage.ErrNotFound
+		return ownManifest{}, storage.ErrNotFound
 	}
 	var err error
 	last.manifest, err = manifest.Parse(last.event.Document)
@@ -75,7 +76,7 @@ func (n *Node) retiredOwnIn(ctx context.Context, view registry.View) (own, error
 }
 
 // keyOf returns the private key of the node's own manifest, even if it is revoked.
-func (n *Node) keyOf(o own) (ed25519.PrivateKey, error) {
+func (n *Node) keyOf(o ownManifest) (ed25519.PrivateKey, error) {
 	if o.retired {
 		return nil, errResetting
 	}
@@ -83,7 +84,7 @@ func (n *Node) keyOf(o own) (ed25519.PrivateKey, error) {
 }
 
 // usableKeyOf is keyOf for a key that is not revoked.
-func (n *Node) usableKeyOf(o own) (ed25519.PrivateKey, error) {
+func (n *Node) usableKeyOf(o ownManifest) (ed25519.PrivateKey, error) {
 	if o.revoked {
 		return nil, fmt.Errorf("%w; %s", errRevoked, resetRemedy)
 	}
@@ -102,8 +103,8 @@ func (k keyring) currentKey(want ed25519.PublicKey) (ed25519.PrivateKey, error) 
 	return key, err
 }
 
-// isIdentityProblem reports whether err is about what the log holds for the node's id,
-// which must never keep the node from running.
+// isIdentityProblem reports whether err is caused by what the log contains for the node's
+// id. Such a problem must never keep the node from running.
 func isIdentityProblem(err error) bool {
 	return errors.Is(err, errResetting) || errors.Is(err, errRevoked) || errors.Is(err, errKeyAbsent)
 }
@@ -111,15 +112,16 @@ func isIdentityProblem(err error) bool {
 // cannotSign turns an identity problem into a refusal of the request that needed the key.
 func cannotSign(err error) error {
 	if isIdentityProblem(err) {
-		return refusal.Unavailable.Errorf("the node cannot sign with its identity key at present; fednode status tells its operator why")
+		return refusal.Unavailable.Errorf("the node cannot sign with its identity key at present; its operator can see why with fednode status")
 	}
 	return err
 }
 
-// IdentityProblem returns what is wrong with the node's own manifest or its key, and
-// the remedy, or nil. The node serves and takes writes all the same.
+// IdentityProblem returns an error that says what is wrong with the node's own manifest or
+// its key and how to fix it, or nil. The node keeps serving reads and writes despite such
+// a problem.
 func (n *Node) IdentityProblem(ctx context.Context) error {
-	o, err := n.ownIn(ctx, n.registry.View())
+	o, err := n.ownManifestIn(ctx, n.registry.View())
 	if err != nil {
 		return err
 	}
@@ -138,9 +140,10 @@ func (n *Node) IdentityProblem(ctx context.Context) error {
 	return nil
 }
 
-// foreignContent describes a part of m that no node puts in its own manifest, if it has one.
+// foreignContent describes a part of m that a node never puts in its own manifest, or
+// returns "" if there is none.
 func foreignContent(m *manifest.Manifest, now time.Time) string {
-	// A day is more than a clock is ever set back.
+	// Allow a day, which is more than a clock is ever set back.
 	isPostdated := func(l rotation.Link) bool { return l.Time().After(now.Add(24 * time.Hour)) }
 	switch {
 	case m.RecoveryKey() != nil:
@@ -153,7 +156,7 @@ func foreignContent(m *manifest.Manifest, now time.Time) string {
 	return ""
 }
 
-// reportIdentity logs the identity problem whenever it is not the one logged last.
+// reportIdentity logs the current identity problem, unless it is the same as last time.
 func (n *Node) reportIdentity(ctx context.Context) {
 	var text string
 	if problem := n.IdentityProblem(ctx); problem != nil {

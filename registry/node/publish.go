@@ -8,8 +8,9 @@ import (
 	"github.com/fednode/fednode/registry"
 )
 
-// Publish is [registry.Registry.Publish] for a manifest from outside, which cannot
-// change or claim the node's own id. The node's current manifest may be sent again.
+// Publish is [registry.Registry.Publish] for a manifest from outside. Such a manifest
+// cannot change or claim the node's own id, but the node's current manifest may be sent
+// again.
 func (n *Node) Publish(ctx context.Context, m *manifest.Manifest) (registry.Record, error) {
 	if err := n.checkLeavesOwnID(ctx, m); err != nil {
 		return registry.Record{}, err
@@ -22,7 +23,7 @@ func (n *Node) checkLeavesOwnID(ctx context.Context, m *manifest.Manifest) error
 		return nil
 	}
 	// If the node replaces its manifest after this check, the rules refuse the old one.
-	o, err := n.ownIn(ctx, n.registry.View())
+	o, err := n.ownManifestIn(ctx, n.registry.View())
 	if err == nil && (o.retired || o.manifest.Hash() != m.Hash()) {
 		return refusal.Forbidden.Errorf("entity_uri: is the node's own id, whose manifest only the node itself can change")
 	}

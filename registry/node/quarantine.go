@@ -20,87 +20,90 @@ import (
 )
 
 var (
-	// ErrBehind means that the log has signed more than its folder holds. To go on
-	// would fork it.
+	// ErrBehind means that the log has signed entries that the data folder does not contain.
+	// Starting the node would fork the log.
 	ErrBehind = errors.New("the log has signed entries that this folder lacks")
-	// ErrUnconfirmed means that a folder was restored, and that no one has said how
-	// far its log had got.
-	ErrUnconfirmed = errors.New("this folder may be older than its log, and nothing shows that it is not")
+	// ErrUnconfirmed means that a folder is in quarantine, as after a restore, and that
+	// neither its witnesses nor its operator have confirmed that it is up to date.
+	ErrUnconfirmed = errors.New("cannot confirm that this folder contains every entry that its log has signed")
 
-	errHalfRestored = errors.New("a restore into this folder was cut short; run it again")
+	errHalfRestored = errors.New("a restore into this folder was interrupted; run it again")
 )
 
-// An ordinary start waits only canvassTime for peers. One that depends on their
-// answers waits for longer.
+// These limit how long a start waits for peers to send their checkpoints. A start in
+// quarantine depends on the answers, so it waits longer.
 const (
-	canvassTime     = 2 * time.Second
-	heldCanvassTime = 10 * time.Second
+	fetchTimeout           = 2 * time.Second
+	quarantineFetchTimeout = 10 * time.Second
 )
 
-// A Canvass asks a peer for the newest checkpoint that it holds of the log with
-// this origin. The answer is empty if it has none.
-type Canvass func(ctx context.Context, peer storage.Peer, origin string) ([]byte, error)
+// A CheckpointFetcher asks a peer for the latest checkpoint that it has seen of the log
+// with this origin. The result is empty if the peer has none.
+type CheckpointFetcher func(ctx context.Context, peer storage.Peer, origin string) ([]byte, error)
 
-// A hold keeps a folder from signing until it is known to have all that its log
-// has signed. It is a file, so no restart gets round it.
-type hold struct {
-	// Checkpoint is the newest that is known of, if the folder has ever lacked it.
+// A quarantine keeps a node from signing until its folder is known to contain every entry
+// that its log has signed. It is stored in hold.json, so that it survives a restart.
+type quarantine struct {
+	// Checkpoint is the newest known checkpoint. It is set if the folder has ever been found
+	// to be behind, or if the operator has given one.
 	Checkpoint string `json:"checkpoint,omitempty"`
-	// Vouched means that the operator has given a checkpoint as the newest.
-	Vouched bool `json:"vouched,omitzero"`
+	// Confirmed means that the operator has stated that Checkpoint is the newest.
+	Confirmed bool `json:"vouched,omitzero"`
 	// Unpacking is set until a restore has verified all that it has written.
 	Unpacking bool `json:"unpacking,omitzero"`
-	// NewOrigin is set while the log is being started anew under that name.
+	// NewOrigin is set while [Reorigin] is starting a new log with that origin.
 	NewOrigin string `json:"new_origin,omitempty"`
 }
 
-// readHold returns nil for a folder that has none.
-func readHold(dir datadir.Dir) (*hold, error) {
+// readQuarantine returns nil for a folder that is not in quarantine.
+func readQuarantine(dir datadir.Dir) (*quarantine, error) {
 	data, err := os.ReadFile(dir.Hold())
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
-	h := new(hold)
-	if err == nil && ijson.Unmarshal(data, h) != nil {
-		h = new(hold) // it holds all the same
+	q := new(quarantine)
+	if err == nil && ijson.Unmarshal(data, q) != nil {
+		q = new(quarantine) // a corrupt file still means quarantine
 	}
-	return h, err
+	return q, err
 }
 
-func (h *hold) save(dir datadir.Dir) error {
-	data, err := ijson.Marshal(h)
+func (q *quarantine) save(dir datadir.Dir) error {
+	data, err := ijson.Marshal(q)
 	if err != nil {
 		return err
 	}
 	return safefile.Replace(dir.Hold(), append(data, '\n'), 0o600)
 }
 
-func (h *hold) cutShort() error {
-	return fmt.Errorf("the move to the origin %s was cut short; run fednode restore --new-origin again", h.NewOrigin)
+func (q *quarantine) interruptedError() error {
+	return fmt.Errorf("the switch to the new origin %s was interrupted; run fednode restore --new-origin again", q.NewOrigin)
 }
 
-func release(dir datadir.Dir) error {
+func endQuarantine(dir datadir.Dir) error {
 	return errors.Join(os.Remove(dir.Hold()), safefile.SyncDir(string(dir)))
 }
 
-// A testimony is what one witness says of the log.
-type testimony struct {
+// A witnessReport is what one witness says it has seen of the log.
+type witnessReport struct {
 	witness string
-	// signed is the log's own word. An outside witness gives only a size.
+	// signed is the checkpoint that the witness returned, verified with the log's key. It is
+	// zero for an outside witness, which reports only a size.
 	signed proof.Checkpoint
 	size   uint64
 	err    error
 }
 
-// checkNotBehind comes before anything is signed. Peers are asked at every
-// start, since a folder can be put back without a word to the node.
-func (n *Node) checkNotBehind(ctx context.Context, canvass Canvass) error {
-	h, err := readHold(n.dir)
+// checkNotBehind fails if the folder lacks entries that the log has signed, and ends a
+// quarantine once the folder is confirmed. It must run before anything is signed. Peers
+// are asked at every start, because a folder can be rolled back without the node knowing.
+func (n *Node) checkNotBehind(ctx context.Context, fetch CheckpointFetcher) error {
+	q, err := readQuarantine(n.dir)
 	if err != nil {
 		return err
 	}
-	if h != nil && h.NewOrigin != "" {
-		return h.cutShort()
+	if q != nil && q.NewOrigin != "" {
+		return q.interruptedError()
 	}
 	verifier, err := proof.NewVerifier(n.info.VKey)
 	if err != nil {
@@ -108,72 +111,76 @@ func (n *Node) checkNotBehind(ctx context.Context, canvass Canvass) error {
 	}
 	note, _ := os.ReadFile(n.dir.Checkpoint()) // without it, the log refuses to open
 	own, _ := verifier.Checkpoint(note)
-	heard, err := n.hearWitnesses(ctx, canvass, h, verifier, own)
+	reports, err := n.askWitnesses(ctx, fetch, q, verifier, own)
 	if err != nil {
 		return err
 	}
-	if t, err := n.weigh(ctx, heard, own, h != nil); errors.Is(err, ErrBehind) || errors.Is(err, tlog.ErrDiffers) {
-		return errors.Join(err, t.remember(n.dir, h))
+	if r, err := n.checkReports(ctx, reports, own, q != nil); errors.Is(err, ErrBehind) || errors.Is(err, tlog.ErrDiffers) {
+		return errors.Join(err, r.remember(n.dir, q))
 	} else if err != nil {
 		return err
 	}
-	if h == nil {
+	if q == nil {
 		return nil
 	}
-	if err := confirm(heard, own.Size); err != nil && !h.Vouched {
+	if err := confirm(reports, own.Size); err != nil && !q.Confirmed {
 		return err
 	}
-	n.logger.Info("the folder has all that its log is known to have signed", "size", own.Size)
-	return release(n.dir)
+	n.logger.Info("the quarantine has ended: the folder contains every entry that its log is known to have signed", "size", own.Size)
+	return endQuarantine(n.dir)
 }
 
-// weigh returns the testimony, if any, that the journal does not bear out. Unless it is
-// thorough, it takes one that is older than the node's own checkpoint as read.
-func (n *Node) weigh(ctx context.Context, heard []testimony, own proof.Checkpoint, thorough bool) (testimony, error) {
+// checkReports checks the reports against the journal, largest first, and returns the
+// first that the journal contradicts. Unless thorough is set, it does not recompute the
+// root for a report that is no newer than the node's own checkpoint.
+func (n *Node) checkReports(ctx context.Context, reports []witnessReport, own proof.Checkpoint, thorough bool) (witnessReport, error) {
 	size, err := n.store.Size(ctx)
 	if err != nil {
-		return testimony{}, err
+		return witnessReport{}, err
 	}
-	slices.SortStableFunc(heard, func(a, b testimony) int { return cmp.Compare(b.size, a.size) })
-	for _, t := range heard {
-		if t.size > size {
-			err = fmt.Errorf("%w: %s has it at size %d, and the journal has %d", ErrBehind, t.witness, t.size, size)
-		} else if t.signed.Note != nil && t.signed.Root != own.Root && (thorough || t.size > own.Size) {
-			if err = tlog.Holds(ctx, n.store, t.signed); errors.Is(err, tlog.ErrDiffers) {
-				err = fmt.Errorf("%w, which %s has", err, t.witness)
+	slices.SortStableFunc(reports, func(a, b witnessReport) int { return cmp.Compare(b.size, a.size) })
+	for _, r := range reports {
+		if r.size > size {
+			err = fmt.Errorf("%w: %s has it at size %d, and the journal has %d", ErrBehind, r.witness, r.size, size)
+		} else if r.signed.Note != nil && r.signed.Root != own.Root && (thorough || r.size > own.Size) {
+			if err = tlog.VerifyJournal(ctx, n.store, r.signed); errors.Is(err, tlog.ErrDiffers) {
+				err = fmt.Errorf("%w, as reported by %s", err, r.witness)
 			}
 		}
 		if err != nil {
-			return t, err
+			return r, err
 		}
 	}
-	return testimony{}, nil
+	return witnessReport{}, nil
 }
 
-// remember holds the folder to what a witness has said against it. That also
-// disproves the operator's word.
-func (t testimony) remember(dir datadir.Dir, h *hold) error {
-	if t.witness == holdWitness {
+// remember puts the folder in quarantine because of a report that contradicts it, and
+// records the report's checkpoint. That also cancels any confirmation by the operator.
+func (r witnessReport) remember(dir datadir.Dir, q *quarantine) error {
+	if r.witness == quarantineWitness {
 		return nil
 	}
-	if t.signed.Note == nil {
-		return (&hold{Checkpoint: h.Checkpoint}).save(dir)
+	if r.signed.Note == nil {
+		return (&quarantine{Checkpoint: q.Checkpoint}).save(dir)
 	}
-	return (&hold{Checkpoint: string(t.signed.Note)}).save(dir)
+	return (&quarantine{Checkpoint: string(r.signed.Note)}).save(dir)
 }
 
-const holdWitness = "a checkpoint seen before"
+// quarantineWitness names, as if it were a witness, the checkpoint that a quarantine
+// records.
+const quarantineWitness = "the checkpoint recorded in hold.json"
 
-// confirm wants an answer from every witness. One that has less than the folder
-// has itself had stopped listening, and cannot say where the log ended.
-func confirm(heard []testimony, own uint64) error {
+// confirm returns nil if the witnesses show that the folder is up to date. Every witness
+// must have answered, and one must have seen at least own entries. A witness that has seen
+// fewer had stopped following the log, so it cannot say where the log ended.
+func confirm(reports []witnessReport, own uint64) error {
 	var silent []string
 	var most uint64
-	for _, t := range heard {
-		if t.err != nil {
-			silent = append(silent, fmt.Sprintf("%s (%.300s)", t.witness, t.err.Error()))
-		} else if t.witness != holdWitness {
-			most = max(most, t.size)
+	for _, r := range reports {
+		if r.err != nil {
+			silent = append(silent, fmt.Sprintf("%s (%.300s)", r.witness, r.err.Error()))
+		} else if r.witness != quarantineWitness {
+			most = max(most, r.size)
 		}
 	}
 	switch {
@@ -182,53 +189,61 @@ func confirm(heard []testimony, own uint64) error {
 	case most == 0:
 		return fmt.Errorf("%w: it has no witnesses", ErrUnconfirmed)
 	case most < own:
-		return fmt.Errorf("%w: it has %d entries, and its witnesses had seen only %d", ErrUnconfirmed, own, most)
+		return fmt.Errorf("%w: it has %d entries, but its witnesses have seen only %d, so they cannot tell whether more were signed",
+			ErrUnconfirmed, own, most)
 	}
 	return nil
 }
 
-func (n *Node) hearWitnesses(ctx context.Context, canvass Canvass, h *hold, verifier *proof.Verifier, own proof.Checkpoint) (heard []testimony, err error) {
+// askWitnesses asks the node's peers, concurrently, for the latest checkpoint that they
+// have seen. In quarantine it also asks the policy's witnesses, and includes the
+// checkpoint that the quarantine records.
+func (n *Node) askWitnesses(
+	ctx context.Context, fetch CheckpointFetcher, q *quarantine, verifier *proof.Verifier, own proof.Checkpoint,
+) (reports []witnessReport, err error) {
 	peers, err := n.store.Peers(ctx)
 	if err != nil {
 		return nil, err
 	}
-	signedBy := func(witness string, note []byte, err error) testimony {
-		t := testimony{witness: witness, err: err}
-		// One that fails is of an earlier log with the same origin, and says nothing.
-		t.signed, _ = verifier.Checkpoint(note)
-		t.size = t.signed.Size
-		return t
+	signedBy := func(witness string, note []byte, err error) witnessReport {
+		r := witnessReport{witness: witness, err: err}
+		// A checkpoint that does not verify is from an earlier log with the same origin, and
+		// is ignored.
+		r.signed, _ = verifier.Checkpoint(note)
+		r.size = r.signed.Size
+		return r
 	}
-	patience, answers, asked := canvassTime, make(chan testimony), 0
-	if h != nil {
-		patience, heard = heldCanvassTime, []testimony{signedBy(holdWitness, []byte(h.Checkpoint), nil)}
+	timeout, answers, asked := fetchTimeout, make(chan witnessReport), 0
+	if q != nil {
+		timeout, reports = quarantineFetchTimeout, []witnessReport{signedBy(quarantineWitness, []byte(q.Checkpoint), nil)}
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	ask := func(question func() testimony) { asked++; go func() { answers <- question() }() }
+	ask := func(question func() witnessReport) { asked++; go func() { answers <- question() }() }
 	for _, p := range peers {
 		if p.Established.IsZero() || p.Unlogged || p.Status == "removed" {
 			continue
 		}
-		ask(func() testimony {
-			if canvass == nil {
-				return testimony{witness: p.URL, err: errors.New("it was not asked")}
+		ask(func() witnessReport {
+			if fetch == nil {
+				return witnessReport{witness: p.URL, err: errors.New("it was not asked")}
 			}
-			note, err := canvass(ctx, p, n.info.Origin)
+			note, err := fetch(ctx, p, n.info.Origin)
 			return signedBy(p.URL, note, err)
 		})
 	}
-	// At any other start the policy itself keeps a second history from being published.
-	if h != nil {
+	// Outside quarantine the policy's witnesses need not be asked, because they would refuse
+	// to cosign a fork and so keep it from being published.
+	if q != nil {
 		for _, url := range n.policy.URLs() {
-			ask(func() testimony {
+			ask(func() witnessReport {
 				size, err := n.policy.Ask(ctx, url, own.Note)
-				return testimony{witness: url, size: size, err: err}
+				return witnessReport{witness: url, size: size, err: err}
 			})
 		}
 	}
 	for range asked {
-		heard = append(heard, <-answers)
+		reports = append(reports, <-answers)
 	}
-	return heard, nil
+	return reports, nil
 }

@@ -9,12 +9,12 @@ import (
 
 const probePause = time.Second
 
-// A probe finds out that the journal can be written again. No write may come to
-// show it, since a node that is not ready is sent none.
+// A probe detects that the journal can be written again after a failure. It makes a test
+// write, because a node that reports itself not ready may be sent no real ones.
 type probe struct {
-	mu     sync.Mutex
-	last   time.Time
-	mended error
+	mu            sync.Mutex
+	last          time.Time
+	recoveredFrom error
 }
 
 // Ready returns why the node cannot take writes at present, or nil.
@@ -25,12 +25,13 @@ func (n *Node) Ready(ctx context.Context) error {
 	failure, p := n.registry.Failure(), &n.probe
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if failure == nil || errors.Is(failure, p.mended) {
+	if failure == nil || errors.Is(failure, p.recoveredFrom) {
 		return nil
 	}
 	if time.Since(p.last) > probePause {
-		if p.last = time.Now(); n.store.Probe(ctx) == nil {
-			p.mended = failure
+		p.last = time.Now()
+		if n.store.Probe(ctx) == nil {
+			p.recoveredFrom = failure
 			return nil
 		}
 	}

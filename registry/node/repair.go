@@ -15,24 +15,25 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// ErrNoCheckpoint means that nothing signed is left to hold a repair to.
-var ErrNoCheckpoint = errors.New("there is no signed checkpoint of this log to go by")
+// ErrNoCheckpoint means that a repair has no signed checkpoint to verify its result
+// against.
+var ErrNoCheckpoint = errors.New("there is no signed checkpoint of this log to verify a repair against")
 
-// Help is what an operator can bring to a repair. All of it is optional.
+// Help is the outside data that an operator can give to [Repair]. All of it is optional.
 type Help struct {
-	// Checkpoint is the newest that the log has signed, by the operator's word. A
-	// proof that holds it will do.
+	// Checkpoint is a checkpoint that the operator confirms to be the newest that the log
+	// has signed. An inclusion proof that contains it is accepted too.
 	Checkpoint []byte
-	// Sources are data folders, or URLs, that may have what this one lacks: an
-	// older or a damaged folder of the same node, a mirror of its log, or any node
-	// that holds its documents. Transport reaches the URLs.
+	// Sources are data folders or URLs that may have what this folder lacks: an older or
+	// damaged folder of the same node, a mirror of its log, or any node that stores its
+	// documents. Requests to the URLs use Transport.
 	Sources   []string
 	Transport http.RoundTripper
 }
 
-// Repair brings a stopped node's folder to the newest checkpoint known of, and
-// says what it has done. It rebuilds the journal and its index beside the old
-// ones, and tiles from the journal, and keeps neither unless it gives that
+// Repair brings a stopped node's folder up to the newest known checkpoint, and returns a
+// description of each step that it took. It rebuilds the journal and its index beside the
+// old ones, and rebuilds tiles from the journal. It keeps neither unless they hash to that
 // checkpoint's root. It signs nothing.
 func Repair(ctx context.Context, dir string, help Help) (done []string, err error) {
 	err = withFolder(ctx, dir, func(f *folder) error {
@@ -51,9 +52,10 @@ func Repair(ctx context.Context, dir string, help Help) (done []string, err erro
 type repair struct {
 	*folder
 	sources []*source
-	// successor is a source that has gone on from this folder, if there is one.
+	// successor is a source that has the whole wanted journal, if there is one. The repair
+	// takes the tokens, peers and other state from it.
 	successor *source
-	// known is every checkpoint that the result must hold, the newest last.
+	// known lists every checkpoint that the result must match, with the newest last.
 	known []proof.Checkpoint
 	done  []string
 }
@@ -63,11 +65,11 @@ func (r *repair) did(format string, args ...any) {
 }
 
 func (r *repair) run(ctx context.Context, help Help) error {
-	h, given, err := r.gather(ctx, help)
+	q, given, err := r.openSources(ctx, help)
 	if err != nil {
 		return err
 	}
-	// Whatever any folder has journalled may have been signed, so none is dropped.
+	// Any event that any folder has journalled may have been signed, so none is dropped.
 	newest, wanted := r.known[len(r.known)-1], r.size
 	for _, s := range r.sources {
 		if size, hasTiles := tlog.Extent(s.dir.Log()); s.site == nil && !s.isOther && hasTiles {
@@ -77,21 +79,21 @@ func (r *repair) run(ctx context.Context, help Help) error {
 	}
 	claimed, _ := tlog.Extent(r.dir.Log())
 	if max(wanted, claimed) > r.size {
-		// Whatever happens next, the folder must not forget that it is behind.
-		h = &hold{Checkpoint: string(newest.Note)}
-		if err := h.save(r.dir); err != nil {
+		// Record that the folder is behind now, in case the repair fails or is interrupted.
+		q = &quarantine{Checkpoint: string(newest.Note)}
+		if err := q.save(r.dir); err != nil {
 			return err
 		}
 	}
-	if err := r.mendJournal(ctx, wanted, h != nil); err != nil {
+	if err := r.repairJournal(ctx, wanted, q != nil); err != nil {
 		return err
 	}
 	switch {
-	case h == nil || given.Note == nil:
+	case q == nil || given.Note == nil:
 	case given.Size < newest.Size:
-		r.did("did not take the checkpoint given for the newest: it has size %d, and there is one of %d", given.Size, newest.Size)
+		r.did("did not accept the given checkpoint as the newest: it has size %d, and there is one of size %d", given.Size, newest.Size)
 	default:
-		if err := (&hold{Checkpoint: string(given.Note), Vouched: true}).save(r.dir); err != nil {
+		if err := (&quarantine{Checkpoint: string(given.Note), Confirmed: true}).save(r.dir); err != nil {
 			return err
 		}
 	}
@@ -101,21 +103,23 @@ func (r *repair) run(ctx context.Context, help Help) error {
 		r.did("put the checkpoint of size %d in place", newest.Size)
 	}
 	if err == nil && claimed > wanted {
-		r.did("set right the log's state, which claimed %d entries that no tile has", claimed)
+		r.did("corrected the log's state file, which claimed %d entries that no tile has", claimed)
 	}
 	if written > 0 {
-		r.did("wrote %d of the tiles anew, from the journal", written)
+		r.did("rebuilt %d of the tiles from the journal", written)
 	}
 	return cmp.Or(err, r.fetchKeys())
 }
 
-// gather opens the sources, of which the first is the folder itself.
-func (r *repair) gather(ctx context.Context, help Help) (h *hold, given proof.Checkpoint, err error) {
-	if h, err = readHold(r.dir); err != nil {
+// openSources opens the sources, of which the first is the folder itself, and collects the
+// known checkpoints. It returns the folder's quarantine, if any, and the checkpoint that
+// the operator gave.
+func (r *repair) openSources(ctx context.Context, help Help) (q *quarantine, given proof.Checkpoint, err error) {
+	if q, err = readQuarantine(r.dir); err != nil {
 		return nil, given, err
 	}
-	if h != nil && h.NewOrigin != "" {
-		return nil, given, h.cutShort()
+	if q != nil && q.NewOrigin != "" {
+		return nil, given, q.interruptedError()
 	}
 	if help.Checkpoint != nil {
 		if given, err = r.verifier.Checkpoint(checkpointIn(help.Checkpoint)); err != nil {
@@ -123,7 +127,7 @@ func (r *repair) gather(ctx context.Context, help Help) (h *hold, given proof.Ch
 		}
 	}
 	own, lost := r.checkpoint()
-	r.sources, r.known = []*source{{dir: r.dir, journal: r.journal, signed: own}}, []proof.Checkpoint{r.heldFor(h), given}
+	r.sources, r.known = []*source{{dir: r.dir, journal: r.journal, signed: own}}, []proof.Checkpoint{r.quarantineCheckpoint(q), given}
 	for _, name := range help.Sources {
 		s, err := openSource(ctx, name, help.Transport, r.verifier, r.id.VKey)
 		if err != nil {
@@ -136,27 +140,29 @@ func (r *repair) gather(ctx context.Context, help Help) (h *hold, given proof.Ch
 	switch {
 	case len(r.known) == 0:
 		return nil, given, fmt.Errorf("%w: %w", ErrNoCheckpoint, lost)
-	case lost != nil && h == nil:
-		// The journal may be as old as the checkpoint that takes the lost one's place.
-		h = new(hold)
-		return h, given, h.save(r.dir)
+	case lost != nil && q == nil:
+		// The folder's own checkpoint is lost, so it needs a quarantine: the journal may be
+		// just as old as the checkpoint that replaces it.
+		q = new(quarantine)
+		return q, given, q.save(r.dir)
 	}
-	return h, given, nil
+	return q, given, nil
 }
 
-// checkpointIn takes a checkpoint, or a proof, as an editor may have saved it.
+// checkpointIn returns the checkpoint in a checkpoint file or a proof. It accepts the
+// encodings and line endings that an editor may have saved the file with.
 func checkpointIn(data []byte) []byte {
-	data, _ = text.Trimmed(data) // what is no text is no checkpoint either
+	data, _ = text.Trimmed(data) // data that is not text fails later, as an invalid checkpoint
 	if bytes.HasPrefix(data, []byte("c2sp.org/tlog-proof")) {
 		_, data, _ = bytes.Cut(data, []byte("\n\n"))
 	}
 	return append(data, '\n')
 }
 
-func (r *repair) holdsAll(ctx context.Context, journal tlog.Journal) error {
+func (r *repair) verifyAll(ctx context.Context, journal tlog.Journal) error {
 	for i, c := range r.known {
 		if i == 0 || c.Root != r.known[i-1].Root {
-			if err := tlog.Holds(ctx, journal, c); err != nil {
+			if err := tlog.VerifyJournal(ctx, journal, c); err != nil {
 				return fmt.Errorf("%w, so nothing was repaired", err)
 			}
 		}
@@ -164,8 +170,8 @@ func (r *repair) holdsAll(ctx context.Context, journal tlog.Journal) error {
 	return nil
 }
 
-// fetchKeys copies the keys that the folder lacks, such as that of a rotation
-// which came after its backup.
+// fetchKeys copies from the sources the keys that the folder lacks, such as the key of a
+// rotation that happened after the backup was taken.
 func (r *repair) fetchKeys() error {
 	for _, s := range r.sources[1:] {
 		if s.site == nil && !s.isOther {

@@ -28,23 +28,28 @@ func TestRepair(t *testing.T) {
 	for name, tc := range map[string]struct {
 		damage []damage
 		fault  string
-		// help, if there is any, is needed: without it the repair fails with lack.
+		// help, if there is any, is needed: without it the repair fails with the error in
+		// lack.
 		help node.Help
 		lack error
 	}{
-		"an old tile":       {damage: []damage{flipping("log/tile/0/000", "")}, fault: "the first is log/tile/0/000"},
-		"an old bundle":     {damage: []damage{flipping("log/tile/entries/000", "")}, fault: "the first is log/tile/entries/000"},
-		"an upper tile":     {damage: []damage{flipping("log/tile/1/000.p/1", "")}, fault: "the first is log/tile/1/000.p/1"},
-		"all tiles":         {damage: []damage{removing("log/tile"), removing("log/.state")}, fault: "5 of the tiles"},
-		"an effect":         {damage: []damage{flipping("journal.db", itsEffect)}, fault: "damaged at event"},
-		"effect and tile":   {damage: []damage{flipping("journal.db", itsEffect), removing("log/tile/0")}, fault: "damaged at event"},
-		"a document":        {[]damage{flipping("journal.db", itsDocument)}, "damaged at event", from(l.early), node.ErrBehind},
-		"leaf and document": {[]damage{flipping("journal.db", itsLeaf), flipping("journal.db", itsDocument)}, "damaged at event", from(other.URL), node.ErrBehind},
-		"a stale journal":   {[]damage{taking("journal.db", l.early)}, "the journal has only", from(l.late), node.ErrBehind},
-		"the checkpoint":    {[]damage{flipping("log/checkpoint", "log\n")}, "log/checkpoint: ", newest, node.ErrNoCheckpoint},
-		"the whole log":     {[]damage{removing("log")}, "no such file", newest, node.ErrNoCheckpoint},
+		"an old tile":     {damage: []damage{flipping("log/tile/0/000", "")}, fault: "the first is log/tile/0/000"},
+		"an old bundle":   {damage: []damage{flipping("log/tile/entries/000", "")}, fault: "the first is log/tile/entries/000"},
+		"an upper tile":   {damage: []damage{flipping("log/tile/1/000.p/1", "")}, fault: "the first is log/tile/1/000.p/1"},
+		"all tiles":       {damage: []damage{removing("log/tile"), removing("log/.state")}, fault: "5 of the tiles"},
+		"an effect":       {damage: []damage{flipping("journal.db", itsEffect)}, fault: "damaged at event"},
+		"effect and tile": {damage: []damage{flipping("journal.db", itsEffect), removing("log/tile/0")}, fault: "damaged at event"},
+		"a document":      {[]damage{flipping("journal.db", itsDocument)}, "damaged at event", from(l.early), node.ErrBehind},
+		"leaf and document": {
+			[]damage{flipping("journal.db", itsLeaf), flipping("journal.db", itsDocument)},
+			"damaged at event", from(other.URL), node.ErrBehind,
+		},
+		"a stale journal": {[]damage{taking("journal.db", l.early)}, "the journal has only", from(l.late), node.ErrBehind},
+		"the checkpoint":  {[]damage{flipping("log/checkpoint", "log\n")}, "log/checkpoint: ", newest, node.ErrNoCheckpoint},
+		"the whole log":   {[]damage{removing("log")}, "no such file", newest, node.ErrNoCheckpoint},
 		"the checkpoint, and an event past the one given": {
-			[]damage{removing("log/checkpoint"), flipping("journal.db", `"entity_uri":"urn:n:107`)}, "damaged at event", from(l.late), node.ErrNoCheckpoint,
+			[]damage{removing("log/checkpoint"), flipping("journal.db", `"entity_uri":"urn:n:107`)},
+			"damaged at event", from(l.late), node.ErrNoCheckpoint,
 		},
 		"Tessera's state": {damage: []damage{func(dir string) {
 			must(0, os.WriteFile(filepath.Join(dir, "log/.state/treeState"), []byte(`{"size":900}`), 0o600))
@@ -134,11 +139,14 @@ func TestRepairDropsNothingThatMayHaveBeenSigned(t *testing.T) {
 	wantError(t, err, "no source has entry")
 	wantNoStart(t, configIn(dir), node.ErrUnconfirmed)
 
-	// A new log goes on without what is lost, and without what rested on that.
+	// A new log continues without the lost events, and without those that depended on them.
 	taking("log/checkpoint", l.late)(dir)
 	flipping("journal.db", `"entity_uri":"urn:n:000","expires`)(dir)
 	_, done, err := node.Reorigin(ctx, dir, "node.example/log2")
-	for _, want := range []string{"lost (manifest.published of urn:n:107)", "lost (manifest.published of urn:n:000)", "(key.revoked of urn:n:000), which the rules now refuse"} {
+	for _, want := range []string{
+		"lost (manifest.published of urn:n:107)", "lost (manifest.published of urn:n:000)",
+		"(key.revoked of urn:n:000), which the rules now refuse",
+	} {
 		if !strings.Contains(strings.Join(done, "\n"), want) {
 			t.Fatalf("did %q, %v; want %q", done, err, want)
 		}
@@ -200,7 +208,7 @@ func TestUpkeepKeepsOffARunningNode(t *testing.T) {
 		_, repairErr := node.Repair(ctx, cfg.Dir, node.Help{})
 		_, sourceErr := node.Repair(ctx, other, node.Help{Sources: []string{cfg.Dir}})
 		_, _, originErr := node.Reorigin(ctx, cfg.Dir, "node.example/log2")
-		for _, err := range []error{checkErr, repairErr, sourceErr, originErr, node.Hold(ctx, cfg.Dir)} {
+		for _, err := range []error{checkErr, repairErr, sourceErr, originErr, node.Quarantine(ctx, cfg.Dir)} {
 			wantError(t, err, "in use")
 		}
 	})
@@ -247,6 +255,7 @@ func TestAFailedReadBringsTheScrubForward(t *testing.T) {
 	}
 	eventually(t, "writes stop", func() bool {
 		r := n.Put(must(n.Manifest(t.Context())).Bytes())
-		return r.Status == http.StatusServiceUnavailable && r.Header.Get("Retry-After") != "" && strings.Contains(string(r.Body), "the journal is damaged")
+		return r.Status == http.StatusServiceUnavailable && r.Header.Get("Retry-After") != "" &&
+			strings.Contains(string(r.Body), "the journal is damaged")
 	})
 }

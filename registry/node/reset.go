@@ -16,16 +16,17 @@ import (
 
 const resetReason = "the node's operator reset its identity"
 
-// Reset moves the node to a new identity key with no link from the old one, which it
-// does not need. It is the remedy when someone else has used the old key. The log's key
-// stays. A peer takes the new key only when its operator approves the new fingerprint.
+// Reset moves the node to a new identity key that is not linked to the old one, so it
+// works without the old key. It is the remedy when someone else has used the old key. The
+// log's key does not change. A peer accepts the new key only when its operator approves
+// the new fingerprint.
 //
-// It logs a retirement of the node's id, and then a first manifest. If it is cut short
-// between the two, the next call, start or renewal check logs the manifest.
+// Reset logs a retirement of the node's id, and then a first manifest. If it is
+// interrupted between the two, the next call, start or renewal check logs the manifest.
 func (n *Node) Reset(ctx context.Context) (registry.Record, error) {
 	n.issueMu.Lock()
 	defer n.issueMu.Unlock()
-	o, err := n.settledOwn(ctx)
+	o, err := n.settledOwnManifest(ctx)
 	if err != nil {
 		return registry.Record{}, err
 	}
@@ -50,21 +51,21 @@ func (n *Node) Reset(ctx context.Context) (registry.Record, error) {
 	return record, err
 }
 
-// finishReset logs the manifest of a reset that was cut short.
+// finishReset logs the manifest of a reset that was interrupted.
 func (n *Node) finishReset(ctx context.Context) error {
-	// Looking first spares a key file on each try.
+	// Check for a conflict first, so that each retry does not create another key file.
 	if _, err := n.store.Holding(ctx, math.MaxUint64, n.info.ID); !errors.Is(err, storage.ErrNotFound) {
 		return cmp.Or(err, refusal.EntityConflict.Errorf("another authority holds the node's id as an entity; retire that authority"))
 	}
 	return n.issueFirst(ctx, "finished the reset of the node's identity")
 }
 
-// settledOwn returns the node's own manifest as of the end of the journal.
-func (n *Node) settledOwn(ctx context.Context) (own, error) {
+// settledOwnManifest returns the node's own manifest as of the end of the journal.
+func (n *Node) settledOwnManifest(ctx context.Context) (ownManifest, error) {
 	if err := cmp.Or(n.registry.Sync(ctx), n.registry.Settle(ctx)); err != nil {
-		return own{}, err
+		return ownManifest{}, err
 	}
-	return n.ownIn(ctx, n.registry.View())
+	return n.ownManifestIn(ctx, n.registry.View())
 }
 
 // beginChain issues a manifest with no links.
@@ -78,8 +79,8 @@ func (n *Node) beginChain(ctx context.Context, key ed25519.PrivateKey, event str
 
 // finishedElsewhere returns the manifest with which another process of the cluster has
 // finished the reset of old. If none has, it returns the error that this one got.
-func (n *Node) finishedElsewhere(ctx context.Context, old own, refused error) (registry.Record, error) {
-	o, err := n.settledOwn(ctx)
+func (n *Node) finishedElsewhere(ctx context.Context, old ownManifest, refused error) (registry.Record, error) {
+	o, err := n.settledOwnManifest(ctx)
 	if err != nil || o.retired || o.event.Index == old.event.Index {
 		return registry.Record{}, refused
 	}

@@ -18,16 +18,17 @@ import (
 	"github.com/fednode/fednode/tlog"
 )
 
-// Restore fills an empty folder from a backup, and checks it as [Check] does.
-// keys, if not empty, is a folder with the keys that the backup lacks. After an
-// error the folder is empty again.
+// Restore fills an empty folder from a backup, and checks it as [Check] does. keys, if
+// set, is a folder with the keys that the backup lacks. If the restore fails, the folder
+// is emptied again.
 //
-// A node signs nothing in the result until its witnesses, or a checkpoint given
-// to [Repair], show that the backup lacks nothing. [Reorigin] is the other way on.
+// The restored folder is in quarantine. A node signs nothing in it until its witnesses, or
+// a checkpoint given to [Repair], confirm that the backup lacks no signed entry. The
+// alternative is to start a new log with [Reorigin].
 func Restore(ctx context.Context, dir string, backup io.Reader, keys string) (c Condition, err error) {
 	d := datadir.Dir(dir)
-	h, _ := readHold(d) // if there is one, the folder is not empty
-	if names, err := contents(dir); err != nil || len(names) > 0 && (h == nil || !h.Unpacking) {
+	q, _ := readQuarantine(d) // if there is one, the folder is not empty
+	if names, err := contents(dir); err != nil || len(names) > 0 && (q == nil || !q.Unpacking) {
 		return c, cmp.Or(err, fmt.Errorf("%s is not empty, and is left as it is; restore into another folder", dir))
 	}
 	unlock, err := d.Lock()
@@ -43,7 +44,8 @@ func Restore(ctx context.Context, dir string, backup io.Reader, keys string) (c 
 	return c, errors.Join(err, unlock())
 }
 
-// empty removes the hold last, so that whatever stays is held.
+// empty deletes the folder's contents. It removes hold.json last, so that anything left
+// after a failure is still in quarantine.
 func empty(dir datadir.Dir) error {
 	names, err := contents(string(dir))
 	for _, name := range names {
@@ -57,7 +59,8 @@ func empty(dir datadir.Dir) error {
 	return os.RemoveAll(dir.Hold())
 }
 
-// contents leaves out what an empty folder, or a new disk, may have.
+// contents lists a folder, without the lock file and lost+found, which an otherwise empty
+// folder may have.
 func contents(dir string) (names []string, err error) {
 	entries, err := os.ReadDir(dir)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -72,7 +75,7 @@ func contents(dir string) (names []string, err error) {
 }
 
 func restore(ctx context.Context, dir datadir.Dir, backup io.Reader, keys string) (Condition, error) {
-	if err := errors.Join((&hold{Unpacking: true}).save(dir), os.MkdirAll(dir.Keys(), 0o700)); err != nil {
+	if err := errors.Join((&quarantine{Unpacking: true}).save(dir), os.MkdirAll(dir.Keys(), 0o700)); err != nil {
 		return Condition{}, err
 	}
 	var signed []byte
@@ -100,7 +103,7 @@ func restore(ctx context.Context, dir datadir.Dir, backup io.Reader, keys string
 		_, err = tlog.Rebuild(ctx, dir.Log(), f.journal, checkpoint)
 	}
 	if err != nil {
-		return Condition{}, errors.New("the backup does not verify: " + err.Error()) // and leaves nothing to repair
+		return Condition{}, errors.New("the backup does not verify: " + err.Error()) // not wrapped, because no folder is left to repair
 	}
 	c, err := f.check(ctx)
 	if err == nil && c.Faults != nil {
@@ -109,19 +112,21 @@ func restore(ctx context.Context, dir datadir.Dir, backup io.Reader, keys string
 	if err != nil {
 		return Condition{}, err
 	}
-	return c, errors.Join(safefile.SyncDir(filepath.Dir(filepath.Clean(string(dir)))), new(hold).save(dir))
+	return c, errors.Join(safefile.SyncDir(filepath.Dir(filepath.Clean(string(dir)))), new(quarantine).save(dir))
 }
 
-// ErrNoKeys means that a backup was taken over the network, and that the keys
-// were not given.
+// ErrNoKeys means that a backup has no keys, because it was taken over the network, and
+// that [Restore] was not given them separately.
 var ErrNoKeys = errors.New("the backup has no keys, and the log's key was not given")
 
-// unpack yields the store's chunks, and on the way puts the rest in its place.
+// unpack yields the store's chunks from a backup. Along the way it writes the keys and the
+// admin token into dir, and sets checkpoint.
 func unpack(ctx context.Context, dir datadir.Dir, backup io.Reader, checkpoint *[]byte) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
 		for m, err := range readBackup(backup) {
 			key, isKey := strings.CutPrefix(m.name, memberKeys)
-			switch err = cmp.Or(err, ctx.Err()); {
+			err = cmp.Or(err, ctx.Err())
+			switch {
 			case err != nil:
 			case strings.HasPrefix(m.name, memberStore):
 				if !yield(m.content, nil) {
@@ -142,13 +147,14 @@ func unpack(ctx context.Context, dir datadir.Dir, backup io.Reader, checkpoint *
 	}
 }
 
-// Hold has a stopped node's folder treated as a restored one, as any copy
-// should be.
-func Hold(ctx context.Context, dir string) error {
+// Quarantine makes a stopped node's folder behave like a restored one: the node signs
+// nothing until the folder is confirmed to be up to date (see [Restore]). Use it on any
+// copy of a data folder before starting a node there.
+func Quarantine(ctx context.Context, dir string) error {
 	return withFolder(ctx, dir, func(f *folder) error {
-		h, err := readHold(f.dir)
-		if h == nil && err == nil {
-			err = new(hold).save(f.dir)
+		q, err := readQuarantine(f.dir)
+		if q == nil && err == nil {
+			err = new(quarantine).save(f.dir)
 		}
 		return err
 	})

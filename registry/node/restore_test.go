@@ -42,7 +42,7 @@ func withPeers(t *testing.T, cfg node.Config, answers ...[]byte) node.Config {
 		byID[p.ID] = answer
 		must(0, store.PutPeer(t.Context(), p))
 	}
-	cfg.Canvass = func(_ context.Context, p storage.Peer, _ string) ([]byte, error) {
+	cfg.FetchCheckpoint = func(_ context.Context, p storage.Peer, _ string) ([]byte, error) {
 		if byID[p.ID] == nil {
 			return nil, errors.New("no route")
 		}
@@ -63,19 +63,19 @@ func TestARestoredNodeSignsNothingUntilItIsKnownToBeWhole(t *testing.T) {
 		given []byte
 		want  error
 	}{
-		"no witnesses":                     {nil, nil, node.ErrUnconfirmed},
-		"a witness that knows nothing":     {[][]byte{none}, nil, node.ErrUnconfirmed},
-		"a witness with a forgery":         {[][]byte{forged}, nil, node.ErrUnconfirmed},
-		"one witness is silent":            {[][]byte{early, nil}, nil, node.ErrUnconfirmed},
-		"a witness that had fallen behind": {[][]byte{first}, nil, node.ErrUnconfirmed},
-		"a witness of another history":     {[][]byte{early, other}, early, tlog.ErrDiffers},
-		"the word of an older checkpoint":  {nil, first, node.ErrUnconfirmed},
-		"all witnesses agree":              {[][]byte{early, none, forged}, nil, nil},
-		"one witness has more":             {[][]byte{early, late}, nil, node.ErrBehind},
-		"the operator's word":              {nil, early, nil},
-		"that word, for a silent witness":  {[][]byte{nil}, early, nil},
-		"that word, against a witness":     {[][]byte{late}, early, node.ErrBehind},
-		"that word, of more than there is": {nil, late, node.ErrBehind},
+		"no witnesses":                               {nil, nil, node.ErrUnconfirmed},
+		"a witness that knows nothing":               {[][]byte{none}, nil, node.ErrUnconfirmed},
+		"a witness with a forgery":                   {[][]byte{forged}, nil, node.ErrUnconfirmed},
+		"one witness is silent":                      {[][]byte{early, nil}, nil, node.ErrUnconfirmed},
+		"a witness that had fallen behind":           {[][]byte{first}, nil, node.ErrUnconfirmed},
+		"a witness of another history":               {[][]byte{early, other}, early, tlog.ErrDiffers},
+		"the operator confirms an older checkpoint":  {nil, first, node.ErrUnconfirmed},
+		"all witnesses agree":                        {[][]byte{early, none, forged}, nil, nil},
+		"one witness has more":                       {[][]byte{early, late}, nil, node.ErrBehind},
+		"the operator confirms":                      {nil, early, nil},
+		"the operator confirms for a silent witness": {[][]byte{nil}, early, nil},
+		"a witness contradicts the operator":         {[][]byte{late}, early, node.ErrBehind},
+		"the operator confirms a newer checkpoint":   {nil, late, node.ErrBehind},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -87,15 +87,18 @@ func TestARestoredNodeSignsNothingUntilItIsKnownToBeWhole(t *testing.T) {
 			}
 			if tc.want == nil {
 				run(t, cfg, func(n *node.Node) { publishNumbered(t, n, 100, 101) })
-				if wantSound(t, cfg.Dir); must(node.Check(ctx, cfg.Dir)).Held {
-					t.Error("the folder is still held")
+				wantSound(t, cfg.Dir)
+				if must(node.Check(ctx, cfg.Dir)).Held {
+					t.Error("the folder is still in quarantine")
 				}
 				return
 			}
-			if wantNoStart(t, cfg, tc.want); !errors.Is(tc.want, node.ErrBehind) {
+			wantNoStart(t, cfg, tc.want)
+			if !errors.Is(tc.want, node.ErrBehind) {
 				return
 			}
-			// What it has learnt outlasts the witness, and any older checkpoint.
+			// The node remembers that it is behind, even without the witness or when given an
+			// older checkpoint.
 			cfg = withPeers(t, cfg, early, early)
 			if _, err := node.Repair(ctx, cfg.Dir, node.Help{Checkpoint: early}); !errors.Is(err, node.ErrBehind) {
 				t.Errorf("got %v", err)
@@ -106,6 +109,14 @@ func TestARestoredNodeSignsNothingUntilItIsKnownToBeWhole(t *testing.T) {
 		})
 	}
 
+	t.Run("the deprecated field for asking peers", func(t *testing.T) {
+		cfg := withPeers(t, restored(t, l.backup), early)
+		cfg.Canvass = func(context.Context, storage.Peer, string) ([]byte, error) { return late, nil }
+		run(t, cfg, func(*node.Node) {}) // FetchCheckpoint takes precedence
+		cfg.FetchCheckpoint = nil
+		wantNoStart(t, cfg, node.ErrBehind)
+	})
+
 	t.Run("a copy that was put back", func(t *testing.T) {
 		run(t, withPeers(t, configIn(copyOf(t, l.late)), nil, early), func(*node.Node) {})
 		cfg := withPeers(t, configIn(copyOf(t, l.early)), nil, late)
@@ -113,7 +124,7 @@ func TestARestoredNodeSignsNothingUntilItIsKnownToBeWhole(t *testing.T) {
 		wantNoStart(t, configIn(cfg.Dir), node.ErrBehind)
 
 		cfg = configIn(copyOf(t, l.early))
-		must(0, node.Hold(t.Context(), cfg.Dir))
+		must(0, node.Quarantine(t.Context(), cfg.Dir))
 		wantNoStart(t, cfg, node.ErrUnconfirmed)
 		must(0, os.WriteFile(filepath.Join(cfg.Dir, "hold.json"), nil, 0o600))
 		wantNoStart(t, cfg, node.ErrUnconfirmed)
@@ -132,7 +143,7 @@ func TestARestoredNodeSignsNothingUntilItIsKnownToBeWhole(t *testing.T) {
 		run(t, old, func(n *node.Node) { must(n.RevokeToken(t.Context(), must(n.Tokens(t.Context()))[0].ID)) })
 		// It stays revoked whichever of the two is the later.
 		back := restored(t, l.backup)
-		must(0, node.Hold(t.Context(), old.Dir))
+		must(0, node.Quarantine(t.Context(), old.Dir))
 		for _, pair := range [][2]string{{copyOf(t, back.Dir), old.Dir}, {old.Dir, back.Dir}} {
 			must(node.Repair(t.Context(), pair[0], node.Help{Checkpoint: early, Sources: pair[1:]}))
 			run(t, configIn(pair[0]), func(n *node.Node) {
@@ -159,7 +170,9 @@ func TestARestoredNodeSignsNothingUntilItIsKnownToBeWhole(t *testing.T) {
 		cfg, ctx := withPeers(t, restored(t, l.backup), late), t.Context()
 		wantNoStart(t, cfg, node.ErrBehind)
 		old := must(node.Check(ctx, cfg.Dir)).VKey
-		for origin, want := range map[string]string{"node.example/a%2Bb/log": "is taken", "two words": "cannot name", "a+b": "cannot name", "https://a.example": "cannot name"} {
+		for origin, want := range map[string]string{
+			"node.example/a%2Bb/log": "is taken", "two words": "cannot name", "a+b": "cannot name", "https://a.example": "cannot name",
+		} {
 			_, _, err := node.Reorigin(ctx, cfg.Dir, origin)
 			wantError(t, err, want)
 		}
@@ -240,7 +253,8 @@ func TestRestoreVerifies(t *testing.T) {
 			parent := t.TempDir()
 			_, err := node.Restore(t.Context(), filepath.Join(parent, "data"), bytes.NewReader(tc.backup), "")
 			wantError(t, err, tc.want)
-			if left := append(must(filepath.Glob(parent+"/*")), must(filepath.Glob(parent+"/*/*"))...); len(left) != 2 || filepath.Base(left[1]) != "lock" {
+			left := append(must(filepath.Glob(parent+"/*")), must(filepath.Glob(parent+"/*/*"))...)
+			if len(left) != 2 || filepath.Base(left[1]) != "lock" {
 				t.Errorf("it left %v", left)
 			}
 		})
@@ -299,8 +313,8 @@ func TestNoBackupIsMadeOfWhatCannotBeRestored(t *testing.T) {
 	})
 }
 
-// A transaction that stayed open would keep the journal's file from being mapped
-// anew, and so hold up the first write that needs more room.
+// A transaction that stayed open would keep the journal's file from being remapped,
+// and so block the first write that needs more room.
 func TestAStalledBackupBlocksNobody(t *testing.T) {
 	run(t, config(t), func(n *node.Node) {
 		r, w := io.Pipe()
@@ -321,7 +335,7 @@ func TestAStalledBackupBlocksNobody(t *testing.T) {
 	})
 }
 
-// TestBackup1Restores holds every later version to the backups that users have.
+// TestBackup1Restores checks that every later version can restore the backups that users have.
 // The file has keys made for it alone, and is never to be regenerated.
 func TestBackup1Restores(t *testing.T) {
 	t.Parallel()

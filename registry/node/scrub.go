@@ -11,25 +11,27 @@ import (
 	"github.com/fednode/fednode/tlog"
 )
 
-// DefaultScrubInterval finds damage while last night's backup still lacks it.
+// DefaultScrubInterval is the default of [Config.ScrubInterval]. It is short enough to
+// find damage while the previous night's backup is still free of it.
 const DefaultScrubInterval = time.Hour
 
 const (
-	// The scrub rests scrubRest times as long as it has worked, and so takes a
-	// twentieth of a core.
+	// The scrub sleeps scrubRest times as long as it has worked, and so uses a twentieth of
+	// a core.
 	scrubRest = 19
-	// rescrubAfter is how soon a file that was put back lets writes go on.
-	rescrubAfter = 5 * time.Second
-	leastPause   = 500 * time.Millisecond
+	// rescrubAfter is the pause after a failed scrub. It is short, so that writes resume
+	// soon after a damaged file is restored.
+	rescrubAfter  = 5 * time.Second
+	minScrubPause = 500 * time.Millisecond
 )
 
 const (
 	repairRemedy  = "stop the node and run: fednode fsck --repair"
-	clusterRemedy = "put back what is damaged, or restore a backup and migrate that"
+	clusterRemedy = "restore the damaged data, or restore a backup into a folder and run: fednode migrate"
 )
 
-// keepScrubbing reads the whole journal and every tile again and again, and
-// stops writes for as long as they do not match.
+// keepScrubbing repeatedly checks the whole journal and every tile, and pauses writes for
+// as long as they are damaged or do not match.
 func (n *Node) keepScrubbing(ctx context.Context, interval time.Duration) {
 	remedy := repairRemedy
 	if n.cluster != nil {
@@ -37,13 +39,14 @@ func (n *Node) keepScrubbing(ctx context.Context, interval time.Duration) {
 	}
 	for pause := time.Duration(0); n.awaitScrub(ctx, pause); {
 		wrong, err := n.log.Scrub(ctx, &pacedJournal{n.store, time.Now()})
-		switch pause = min(interval, rescrubAfter); {
+		pause = min(interval, rescrubAfter)
+		switch {
 		case wrong != "":
-			n.log.Hold(fmt.Errorf("log/%s is missing or damaged; %s", wrong, remedy))
+			n.log.Pause(fmt.Errorf("log/%s is missing or damaged; %s", wrong, remedy))
 		case errors.Is(err, storage.ErrDamaged) || errors.Is(err, tlog.ErrDiffers):
-			n.log.Hold(fmt.Errorf("%w; %s", err, remedy))
+			n.log.Pause(fmt.Errorf("%w; %s", err, remedy))
 		case err == nil:
-			n.log.Hold(nil)
+			n.log.Pause(nil)
 			pause = interval
 		case ctx.Err() == nil:
 			n.logger.Warn("the scrub could not finish", "cause", err)
@@ -54,23 +57,26 @@ func (n *Node) keepScrubbing(ctx context.Context, interval time.Duration) {
 func (n *Node) awaitScrub(ctx context.Context, pause time.Duration) bool {
 	select {
 	case <-time.After(pause):
-	case <-n.doubts:
-		// The scrub rests only between tiles, and a small log has just one.
-		clock.Sleep(ctx, leastPause)
+	case <-n.scrubRequests:
+		// Limit the rate of requested scrubs. A scrub sleeps only between tiles, and a small
+		// log has just one.
+		clock.Sleep(ctx, minScrubPause)
 	case <-ctx.Done():
 	}
 	return ctx.Err() == nil
 }
 
-// Doubt brings the next scrub forward. It is for a read that has failed.
-func (n *Node) Doubt() {
+// RequestScrub starts the next scrub early. Call it when a read has failed in a way that
+// suggests corruption. It does not block.
+func (n *Node) RequestScrub() {
 	select {
-	case n.doubts <- struct{}{}:
+	case n.scrubRequests <- struct{}{}:
 	default:
 	}
 }
 
-// A pacedJournal checks all of each event whose leaf is read.
+// A pacedJournal is the journal as a scrub reads it. It verifies the whole event behind
+// each leaf, and sleeps between reads to limit the load.
 type pacedJournal struct {
 	storage.Store
 	rested time.Time
@@ -78,7 +84,8 @@ type pacedJournal struct {
 
 func (j *pacedJournal) Leaves(ctx context.Context, from, to uint64) ([][]byte, error) {
 	if from > 0 {
-		// On a busy machine, most of a long stretch was spent waiting.
+		// Cap the sleep, because on a busy machine most of the elapsed time was spent waiting
+		// rather than working.
 		clock.Sleep(ctx, min(scrubRest*time.Since(j.rested), time.Second))
 	}
 	j.rested = time.Now()

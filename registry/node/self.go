@@ -20,8 +20,8 @@ import (
 	"github.com/fednode/fednode/storage"
 )
 
-// ownValidity is the life of the node's own manifest. It is renewed after a
-// third of that, so a node can be down for two months and not lapse.
+// ownValidity is the validity period of the node's own manifest. It is renewed after a
+// third of that, so a node can be down for two months before its manifest expires.
 const ownValidity = 90 * 24 * time.Hour
 
 const renewalRetry = 15 * time.Second
@@ -29,7 +29,7 @@ const renewalRetry = 15 * time.Second
 // Manifest returns the node's own manifest, expired or not. In the middle of a
 // [Node.Reset] it returns the one that is retired.
 func (n *Node) Manifest(ctx context.Context) (*manifest.Manifest, error) {
-	o, err := n.ownIn(ctx, n.registry.View())
+	o, err := n.ownManifestIn(ctx, n.registry.View())
 	return o.manifest, err
 }
 
@@ -40,11 +40,11 @@ type Identity struct {
 	Proof    string
 }
 
-// Identity returns what the node presents to its peers. A revoked key will do for
-// that, since the node must go on following them, and its log has a key of its own.
+// Identity returns what the node presents to its peers. It does so even if the key is
+// revoked, because the node must keep following its peers, and its log has a separate key.
 func (n *Node) Identity(ctx context.Context) (Identity, error) {
 	view := n.registry.View()
-	o, err := n.ownIn(ctx, view)
+	o, err := n.ownManifestIn(ctx, view)
 	if err != nil {
 		return Identity{}, err
 	}
@@ -63,13 +63,13 @@ type ownKey struct {
 	private     ed25519.PrivateKey
 }
 
-// Key returns the node's present identity key, and its id.
+// Key returns the node's current identity key, and its id.
 func (n *Node) Key(ctx context.Context) (id string, key ed25519.PrivateKey, err error) {
 	view, last := n.registry.View(), n.key.Load()
 	if last != nil && last.size == view.Size() {
 		return last.id, last.private, nil
 	}
-	o, err := n.ownIn(ctx, view)
+	o, err := n.ownManifestIn(ctx, view)
 	if err != nil {
 		return "", nil, err
 	}
@@ -83,14 +83,15 @@ func (n *Node) Key(ctx context.Context) (id string, key ed25519.PrivateKey, err 
 	return next.id, next.private, nil
 }
 
-// Rotate moves the node to a new identity key. The log's key stays.
+// Rotate moves the node to a new identity key. The log's key does not change.
 //
-// Each identity key has a file of its own, written before any manifest names
-// it, and the journal says which is current. No crash can part the two.
+// Each identity key has its own file, which is written before any manifest names the key,
+// and the journal says which key is current. A crash therefore cannot leave the node
+// without its current key.
 func (n *Node) Rotate(ctx context.Context) (registry.Record, error) {
 	n.issueMu.Lock()
 	defer n.issueMu.Unlock()
-	o, err := n.ownIn(ctx, n.registry.View())
+	o, err := n.ownManifestIn(ctx, n.registry.View())
 	if err != nil {
 		return registry.Record{}, err
 	}
@@ -112,8 +113,8 @@ func (n *Node) Rotate(ctx context.Context) (registry.Record, error) {
 	return n.publishOwn(ctx, m, "rotated the node's identity key")
 }
 
-// Revoke is [registry.Registry.Revoke], for any key but the node's current
-// one, without which it could not go on.
+// Revoke is [registry.Registry.Revoke], except that it refuses to revoke the node's
+// current key, which the node needs in order to work.
 func (n *Node) Revoke(ctx context.Context, r *manifest.Revocation) (registry.Record, error) {
 	if r.EntityURI() == n.info.ID {
 		own, err := n.Manifest(ctx)
@@ -123,9 +124,11 @@ func (n *Node) Revoke(ctx context.Context, r *manifest.Revocation) (registry.Rec
 		// A key that is not current now, and is in the history, never will be.
 		isFormer := slices.ContainsFunc(own.Links(), func(l rotation.Link) bool { return l.From().ID == r.KeyID() })
 		if !isFormer || r.KeyID() == own.Key().ID {
-			return registry.Record{}, refusal.Forbidden.Errorf("key_id: is not a former key of this node; its operator must first move it to a new one, with fednode node rotate")
+			return registry.Record{}, refusal.Forbidden.Errorf("key_id: is not a former key of this node; " +
+				"its operator must first move it to a new one, with fednode node rotate")
 		}
-		// The node never names a recovery key, and one can revoke the keys after a former one.
+		// The node never names a recovery key itself. A recovery key that revokes a former key
+		// could revoke the later keys with it.
 		if own.RecoveryKey() != nil && r.SignedBy(own.RecoveryKey()) {
 			return registry.Record{}, refusal.Forbidden.Errorf("signature: a recovery key cannot revoke the keys of this node")
 		}
@@ -145,19 +148,20 @@ func (n *Node) Retire(ctx context.Context, r rules.Retirement) (registry.Record,
 	return record, err
 }
 
-// A failedIssue is why the node could not issue the manifest that was due after the one at an index.
+// A failedIssue records why the node could not issue the successor of its manifest at
+// index after.
 type failedIssue struct {
 	after uint64
 	err   error
 }
 
-// maintain issues the node's first manifest, finishes a reset, or renews the manifest
-// if that is due. It fails only on the node's files. If what the log holds stands in
-// the way, that is left for [Node.IdentityProblem] to report.
+// maintain issues the node's first manifest, finishes a reset, or renews the manifest if
+// that is due. It returns an error only if the node's own storage fails. If the rules
+// refuse the manifest, [Node.IdentityProblem] reports that instead.
 func (n *Node) maintain(ctx context.Context) error {
 	n.issueMu.Lock()
 	defer n.issueMu.Unlock()
-	o, err := n.ownIn(ctx, n.registry.View())
+	o, err := n.ownManifestIn(ctx, n.registry.View())
 	if errors.Is(err, storage.ErrNotFound) {
 		return n.issueFirst(ctx, "issued the node's manifest")
 	}
@@ -186,7 +190,7 @@ func (n *Node) issueFirst(ctx context.Context, event string) error {
 	return err
 }
 
-func (n *Node) renewIfDue(ctx context.Context, o own) error {
+func (n *Node) renewIfDue(ctx context.Context, o ownManifest) error {
 	key, err := n.usableKeyOf(o)
 	if isIdentityProblem(err) {
 		return nil
@@ -202,7 +206,8 @@ func (n *Node) renewIfDue(ctx context.Context, o own) error {
 	return err
 }
 
-// keepOwnManifest returns once the node has one, and sees to it from then on.
+// keepOwnManifest returns once the node has its own manifest, and keeps renewing it in the
+// background.
 func (n *Node) keepOwnManifest(ctx context.Context) error {
 	if n.cluster != nil {
 		n.inBackground(ctx, func(ctx context.Context) { n.Lead(ctx, n.keepRenewing) })
@@ -216,16 +221,17 @@ func (n *Node) keepOwnManifest(ctx context.Context) error {
 }
 
 func (n *Node) keepRenewing(ctx context.Context) {
-	// Looking often, instead of sleeping until the day, survives a suspended
-	// machine and retries a failure.
+	// Poll instead of sleeping until the renewal date. That works on a machine that was
+	// suspended, and retries after a failure.
 	period := min(max(n.validity/12, time.Millisecond), time.Minute)
 	for pause := time.Duration(0); clock.Sleep(ctx, pause); {
-		// A cluster's last owner may have left a manifest that no checkpoint covers yet.
+		// A cluster's previous leader may have left a manifest that no checkpoint covers yet.
 		err := cmp.Or(n.registry.Sync(ctx), n.registry.Settle(ctx))
 		if err == nil {
 			err = n.maintain(ctx)
 		}
-		if pause = period; err != nil && ctx.Err() == nil {
+		pause = period
+		if err != nil && ctx.Err() == nil {
 			n.logger.Error("cannot renew the node's manifest", "cause", err)
 			pause = min(period, renewalRetry)
 		}
@@ -233,8 +239,9 @@ func (n *Node) keepRenewing(ctx context.Context) {
 	}
 }
 
-// terms has the Stigmem spelling, which every reader accepts, so that what
-// Stigmem nodes fetch is the logged manifest and not a second signed version.
+// terms returns the terms of the node's own manifest. They use the Stigmem format, which
+// every reader accepts, so that Stigmem nodes fetch the logged manifest rather than a
+// second signed version.
 func (n *Node) terms() manifest.Terms {
 	return manifest.Terms{Now: n.now(), ValidFor: n.validity, Spelling: rotation.Stigmem}
 }

@@ -30,21 +30,21 @@ const (
 	maxTries  = 10
 )
 
-// A source is somewhere that lost events may be found: a data folder, or what is
-// left of one, or a server. None is trusted. A leaf must lead to a signed root,
-// and a document have the hash in its leaf.
+// A source is a place where a repair may find lost events: a data folder, even a damaged
+// one, or a server. No source is trusted. A leaf must hash to a signed root, and a
+// document must have the hash that its leaf records.
 type source struct {
 	dir     datadir.Dir
 	journal *storage.Archive
 	site    *fetch.Site
 
-	// signed is its checkpoint of the log. isOther means that its leaves are of
-	// another log, as a peer's are, and that only its documents are of use.
+	// signed is the source's checkpoint of the log. isOther means that the source has a
+	// different log, as a peer does, so that only its documents are useful.
 	signed  proof.Checkpoint
 	isOther bool
-	// size is how many events its journal has, if that is of this very log.
+	// size is the number of events in the source's journal, if that journal is of this log.
 	size uint64
-	// failure is the last reason, other than a lack, for which it gave nothing.
+	// failure is the source's last error, other than "not found".
 	failure error
 	// bundle is the last one read, which starts at entry first.
 	bundle [][]byte
@@ -55,23 +55,25 @@ func openSource(ctx context.Context, name string, transport http.RoundTripper, v
 	s := &source{dir: datadir.Dir(name)}
 	if info, err := os.Stat(name); err == nil && info.IsDir() {
 		if s.dir.InUse() {
-			return nil, fmt.Errorf("%s %w; stop that node, or the two will fork the log", name, datadir.ErrInUse)
+			return nil, fmt.Errorf("%s %w; stop that node, or the two nodes will fork the log", name, datadir.ErrInUse)
 		}
 		s.journal, _ = storage.OpenArchive(s.dir.Journal()) // its tiles may be of use without it
 	} else if url, err := syntax.NodeURL(name); err == nil {
-		s.site = &fetch.Site{URL: url, Client: fetch.Client(cmp.Or[http.RoundTripper](transport, fetch.Transport(nil)), maxBundle), Timeout: time.Minute}
+		client := fetch.Client(cmp.Or[http.RoundTripper](transport, fetch.Transport(nil)), maxBundle)
+		s.site = &fetch.Site{URL: url, Client: client, Timeout: time.Minute}
 	} else {
 		return nil, fmt.Errorf("%.200q is neither a folder nor a node's URL", name)
 	}
 	note, err := s.logFile(ctx, layout.CheckpointPath)
 	if s.site != nil && err != nil {
-		return nil, fmt.Errorf("%s gives no checkpoint, as any node or mirror does: %w", name, err)
+		return nil, fmt.Errorf("%s gives no checkpoint, so it is not a working node or mirror: %w", name, err)
 	}
 	s.signed, err = verifier.Checkpoint(note)
 	s.isOther = err != nil && s.site != nil
 	if s.journal != nil {
 		id, err := s.journal.Identity(ctx)
-		if s.isOther = err == nil && id.VKey != vkey; err == nil && !s.isOther {
+		s.isOther = err == nil && id.VKey != vkey
+		if err == nil && !s.isOther {
 			s.size, _ = s.journal.Size(ctx) // its events may be of use without it
 		}
 	}
@@ -91,7 +93,7 @@ func (s *source) logFile(ctx context.Context, path string) ([]byte, error) {
 	return os.ReadFile(filepath.Join(s.dir.Log(), path))
 }
 
-// get waits for a server that is busy.
+// get fetches a path from the server, and retries while the server is busy.
 func (s *source) get(ctx context.Context, path string) ([]byte, error) {
 	for try := 1; ; try++ {
 		body, err := s.site.Do(ctx, fetch.Request{Path: path})
@@ -107,7 +109,8 @@ func (s *source) get(ctx context.Context, path string) ([]byte, error) {
 	}
 }
 
-// event returns what its journal has at an index, if that is sound.
+// event returns the event at index in the source's journal, or the zero event if it is
+// missing or damaged.
 func (s *source) event(index uint64) (e storage.Event) {
 	if s.journal != nil {
 		if events, err := s.journal.Events(index, index+1); err == nil {
@@ -117,7 +120,8 @@ func (s *source) event(index uint64) (e storage.Event) {
 	return e
 }
 
-// leaf returns that of its tiles, or nil. size is the log's.
+// leaf returns the leaf at index from the source's tiles, or nil. size is the size of the
+// log being repaired.
 func (s *source) leaf(ctx context.Context, index, size uint64) []byte {
 	if n := index / layout.EntryBundleWidth; !s.isOther && (s.bundle == nil || s.first != n*layout.EntryBundleWidth) {
 		s.bundle, s.first = [][]byte{}, n*layout.EntryBundleWidth
@@ -139,7 +143,8 @@ func (s *source) leaf(ctx context.Context, index, size uint64) []byte {
 }
 
 func (s *source) document(ctx context.Context, index uint64, hash [sha256.Size]byte) (document []byte) {
-	if document = s.event(index).Document; s.site != nil {
+	document = s.event(index).Document
+	if s.site != nil {
 		document, _ = s.get(ctx, fmt.Sprintf("%s%x", wire.PathDocument, hash)) // the next source may have it
 	}
 	if sha256.Sum256(document) != hash {
@@ -148,14 +153,15 @@ func (s *source) document(ctx context.Context, index uint64, hash [sha256.Size]b
 	return document
 }
 
-// findEvent puts an event together from the first sources that have its parts.
-// A journal's leaf has a checksum. A tile's has only the signed root, and so is
-// taken only below the size of that.
+// findEvent assembles an event from the first sources that have its leaf and its document.
+// A leaf from a journal is protected by a checksum. A leaf from a tile can be checked only
+// against a signed root, so it is used only if index is below signed.
 func findEvent(ctx context.Context, sources []*source, index, signed uint64) (storage.Event, error) {
 	e := storage.Event{Index: index}
 	for i := 0; i < len(sources) && e.Leaf == nil; i++ {
 		if whole := sources[i].event(index); whole.Leaf != nil && !sources[i].isOther {
-			if e.Leaf = whole.Leaf; whole.Document == nil || sha256.Sum256(whole.Document) == whole.Hash {
+			e.Leaf = whole.Leaf
+			if whole.Document == nil || sha256.Sum256(whole.Document) == whole.Hash {
 				return whole, nil
 			}
 		}
@@ -165,19 +171,20 @@ func findEvent(ctx context.Context, sources []*source, index, signed uint64) (st
 	}
 	logged, err := entry.Parse(e.Leaf)
 	if err != nil {
-		return e, lack(sources, fmt.Sprint("entry ", index))
+		return e, notFoundError(sources, fmt.Sprint("entry ", index))
 	}
 	for i := 0; i < len(sources) && e.Document == nil && logged.HasDocument(); i++ {
 		e.Hash, e.Document = logged.SHA256, sources[i].document(ctx, index, logged.SHA256)
 	}
 	if e.Document == nil && logged.HasDocument() {
-		return e, lack(sources, fmt.Sprintf("the document %x of entry %d%s", logged.SHA256, index, describe(logged)))
+		return e, notFoundError(sources, fmt.Sprintf("the document %x of entry %d%s", logged.SHA256, index, describe(logged)))
 	}
 	return e, nil
 }
 
-// lack calls nothing lost for as long as a source that has failed may have it.
-func lack(sources []*source, what string) error {
+// notFoundError returns the error for data that no source supplied. It matches [ErrBehind]
+// only if no source has failed, because a failed source may still have the data.
+func notFoundError(sources []*source, what string) error {
 	for _, s := range sources {
 		if s.failure != nil {
 			return fmt.Errorf("%s was not found, and %w", what, s.failure)

@@ -32,11 +32,11 @@ const (
 	Evaluate Right = "evaluate"
 )
 
-// rights each allow what those before them do.
+// rights lists the rights in ascending order. Each includes those before it.
 var rights = []Right{Evaluate, Publish, Admin}
 
 const (
-	// tokenPrefix lets secret scanners, and people, tell a token when they see one.
+	// tokenPrefix lets secret scanners, and people, recognize a token.
 	tokenPrefix = "fednode_"
 
 	// maxTokenName keeps a list of tokens readable.
@@ -60,7 +60,8 @@ func (n *Node) Authorize(ctx context.Context, secret string, need Right) error {
 	return nil
 }
 
-// CreateToken returns a new token's record and its secret, which is not kept.
+// CreateToken creates a token, and returns its record and its secret. The secret is not
+// stored.
 func (n *Node) CreateToken(ctx context.Context, name string, right Right) (t storage.Token, secret string, err error) {
 	if !slices.Contains(rights, right) {
 		return t, "", refusal.InvalidRequest.Errorf("right: is %.40q, want %q, %q or %q", right, Admin, Publish, Evaluate)
@@ -81,7 +82,7 @@ func (n *Node) CreateToken(ctx context.Context, name string, right Right) (t sto
 // Tokens returns the record of every token, oldest first.
 func (n *Node) Tokens(ctx context.Context) ([]storage.Token, error) { return n.store.Tokens(ctx) }
 
-// RevokeToken ends the token with this id for good, and returns its record.
+// RevokeToken permanently revokes the token with this id, and returns its record.
 func (n *Node) RevokeToken(ctx context.Context, id string) (storage.Token, error) {
 	tokens, err := n.store.Tokens(ctx)
 	if err != nil {
@@ -102,8 +103,9 @@ func (n *Node) RevokeToken(ctx context.Context, id string) (storage.Token, error
 	return t, nil
 }
 
-// ensureAdminToken writes the token file if there is none. Whoever can remove
-// that file owns the node anyway, so this is also the way back in.
+// ensureAdminToken creates an admin token and writes it to admin.token, if that file does
+// not exist. Removing the file is therefore how an operator regains access. That is safe,
+// because whoever can remove it already controls the node.
 func (n *Node) ensureAdminToken(ctx context.Context) error {
 	if _, err := os.Lstat(n.dir.AdminToken()); !errors.Is(err, fs.ErrNotExist) {
 		return err
