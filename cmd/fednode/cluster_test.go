@@ -353,7 +353,7 @@ func TestClusterBucketIsALogAndABackupIsANode(t *testing.T) {
 	restored.expect(t, "restored", "restore", backup, "--keys", c.keys)
 	restored.expect(t, "is sound", "fsck")
 	emptyBucket, _ := c.s3.New()
-	restored.expect(t, "is held", "migrate", "--mysql", c.db.New(), "--s3", emptyBucket)
+	restored.expect(t, "is in quarantine", "migrate", "--mysql", c.db.New(), "--s3", emptyBucket)
 
 	c.refuses("the bucket has no checkpoint", "--s3", emptyBucket)
 	c.refuses("the database is empty", "--mysql", c.db.New())
