@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -37,7 +38,7 @@ func TestMySQLKeepsTheContract(t *testing.T) {
 	db := testcluster.StartDatabase(t)
 	testContract(t, func(t *testing.T) home {
 		dsn := db.New()
-		return home{func() Store { return openCluster(t, dsn) }, func(time.Time) closingLedger { return openCluster(t, dsn) }}
+		return home{func() Store { return openCluster(t, dsn) }, func(time.Time) closingNonceStore { return openCluster(t, dsn) }}
 	})
 }
 
@@ -45,9 +46,16 @@ func TestMySQLAcrossProcesses(t *testing.T) {
 	t.Parallel()
 	db := testcluster.StartDatabase(t)
 	for name, test := range map[string]func(*testing.T, testcluster.Database, string){
-		"one wins": oneWins, "a revoked token": aRevokedTokenIsSeenByAll, "migrations": eachMigrationRunsOnce, "the fence": aDeposedOwnerWritesNothing,
-		"calls": theOwnerAnswersCalls, "a paused transaction": aPausedTransactionLosesItsLock, "a rewind": aRewindIsFound, "an import": anImportKeepsProcessesOut,
-		"waiting writers": waitingWritersLeaveRoomToRead, "settings": unsafeSettingsAreRefused,
+		"one wins":             oneWins,
+		"a revoked token":      aRevokedTokenIsSeenByAll,
+		"migrations":           eachMigrationRunsOnce,
+		"the fence":            aDeposedLeaderWritesNothing,
+		"calls":                theLeaderAnswersCalls,
+		"a paused transaction": aPausedTransactionLosesItsLock,
+		"a rewind":             aRewindIsFound,
+		"an import":            anImportKeepsProcessesOut,
+		"waiting writers":      waitingWritersLeaveRoomToRead,
+		"settings":             unsafeSettingsAreRefused,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, db, db.New()) })
 	}
@@ -95,7 +103,8 @@ func eachMigrationRunsOnce(t *testing.T, _ testcluster.Database, dsn string) {
 		starting.Go(func() {
 			c, err := connect(t.Context(), dsn)
 			connected.Done()
-			if connected.Wait(); err == nil {
+			connected.Wait()
+			if err == nil {
 				err = errors.Join(c.migrateSchema(t.Context(), next), c.Close())
 			}
 			if err != nil {
@@ -118,7 +127,7 @@ func lead(t *testing.T, c *Cluster) context.Context {
 	return <-terms
 }
 
-func aDeposedOwnerWritesNothing(t *testing.T, db testcluster.Database, dsn string) {
+func aDeposedLeaderWritesNothing(t *testing.T, db testcluster.Database, dsn string) {
 	c := openCluster(t, dsn)
 	term := lead(t, c)
 	unaware := context.WithoutCancel(term)
@@ -135,12 +144,12 @@ func aDeposedOwnerWritesNothing(t *testing.T, db testcluster.Database, dsn strin
 	same(t, "Peers", len(peers), 1)
 }
 
-func theOwnerAnswersCalls(t *testing.T, db testcluster.Database, dsn string) {
-	owner, other := openCluster(t, dsn), openCluster(t, dsn)
-	term, answered := lead(t, owner), make(chan struct{})
+func theLeaderAnswersCalls(t *testing.T, db testcluster.Database, dsn string) {
+	leader, other := openCluster(t, dsn), openCluster(t, dsn)
+	term, answered := lead(t, leader), make(chan struct{})
 	go func() {
 		defer close(answered)
-		owner.Answer(term, func(ctx context.Context, request []byte) []byte {
+		leader.Answer(term, func(ctx context.Context, request []byte) []byte {
 			if string(request) == "last" {
 				db.Exec(dsn, "UPDATE fednode_head SET term = term + 1")
 				<-ctx.Done()
@@ -151,7 +160,7 @@ func theOwnerAnswersCalls(t *testing.T, db testcluster.Database, dsn string) {
 	reply, err := other.Call(t.Context(), []byte("\x00'"))
 	same(t, "Call", []any{string(reply), err}, []any{"\x00'!", nil})
 	if _, err := other.Call(t.Context(), []byte("last")); !errors.Is(err, ErrDeposed) {
-		t.Errorf("a call that the owner took with it: got %v", err)
+		t.Errorf("a call that the leader took with it: got %v", err)
 	}
 	<-answered
 }
@@ -169,21 +178,47 @@ func aPausedTransactionLosesItsLock(t *testing.T, _ testcluster.Database, dsn st
 	same(t, "Holding", []error{lost, kept}, []error{ErrNotFound, nil})
 }
 
+// A watchedContext calls onWait when a call that it was passed to is about to block.
+type watchedContext struct {
+	context.Context
+	onWait func()
+}
+
+func (c watchedContext) Done() <-chan struct{} {
+	c.onWait()
+	return c.Context.Done()
+}
+
 func waitingWritersLeaveRoomToRead(t *testing.T, _ testcluster.Database, dsn string) {
+	const count = 2 * maxConnections
 	slow, c := openCluster(t, dsn), openCluster(t, dsn)
 	var writers sync.WaitGroup
+	defer writers.Wait()
+	var waiting atomic.Int32
 	must(t, slow.Update(t.Context(), func(tx Tx) error {
-		for range 2 * maxConnections {
+		for range count {
+			ctx := watchedContext{t.Context(), sync.OnceFunc(func() { waiting.Add(1) })}
 			writers.Go(func() {
-				if err := c.PutCursor(t.Context(), Cursor{}); err != nil {
+				if err := c.PutCursor(ctx, Cursor{}); err != nil {
 					t.Error(err)
 				}
 			})
 		}
-		time.Sleep(200 * time.Millisecond)
+		// Wait until every writer is blocked, and one of them has reached the database.
+		for deadline := time.Now().Add(queryLimit); waiting.Load() < count || c.db.Stats().InUse == 0; time.Sleep(time.Millisecond) {
+			if time.Now().After(deadline) {
+				return fmt.Errorf("only %d of %d writers are waiting", waiting.Load(), count)
+			}
+			// The server would close this session, and release its lock, if it were idle.
+			if _, err := tx.(*journalTx).raw.get(bucketMeta, keyIdentity); err != nil {
+				return err
+			}
+		}
+		if inUse := c.db.Stats().InUse; inUse != 1 {
+			t.Errorf("the waiting writers use %d connections, want 1", inUse)
+		}
 		return errors.Join(c.Sync(t.Context()), tx.Append(eventAt(0), Effect{}))
 	}))
-	writers.Wait()
 }
 
 func aRewindIsFound(t *testing.T, db testcluster.Database, dsn string) {
@@ -245,7 +280,8 @@ func unsafeSettingsAreRefused(t *testing.T, db testcluster.Database, dsn string)
 	must(t, c.Sync(t.Context()))
 	for _, dsn := range []string{"user:hunter2@nowhere", "user:hunter2tcp(127.0.0.1:1)/db", "mysql://user:hunter2@127.0.0.1/db"} {
 		_, err := OpenMySQL(t.Context(), dsn)
-		if refuses(t, err, "not of the form"); strings.Contains(err.Error(), "hunter2") {
+		refuses(t, err, "not of the form")
+		if strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("the error has the password: %v", err)
 		}
 	}

@@ -7,24 +7,27 @@ import (
 
 	"golang.org/x/crypto/cryptobyte"
 
+	"github.com/fednode/fednode/internal/journalfile"
 	"github.com/fednode/fednode/rotation"
 )
 
-// The flags of a key's extra, whose layout is in record.go.
+// These are the flags in the "extra" part of a key, whose layout is in record.go.
 const (
 	flagSigned uint8 = 1 << iota
 	flagBackfilled
 	flagEnded
 	flagHasIssued
-	// flagHasRare stands for the fields that only recoveries, rivals and cascades set.
+	// flagHasRare means that the fields which only recoveries, rivals and cascades set
+	// follow.
 	flagHasRare
 	flagByLabel
 
 	extraFlags = flagSigned | flagBackfilled | flagEnded | flagHasIssued | flagHasRare | flagByLabel
 )
 
-// markOldKeys gives the keys of an effect from before format 5 what its shape says of them:
-// a manifest's last key has signed it, and only a retirement both amends and releases.
+// markOldKeys infers Signed and Ended for the keys of an effect that was stored before
+// format 5 recorded them. A manifest is signed by its last key, and only a retirement both
+// amends and releases.
 func markOldKeys(e Effect) {
 	for i := range e.Keys {
 		e.Keys[i].Signed, e.Keys[i].Ended = !e.Amends && i == len(e.Keys)-1, e.Amends && len(e.Released) > 0
@@ -49,8 +52,8 @@ func addKey(b *cryptobyte.Builder, r rotation.Record) {
 	}
 	if hasRare {
 		b.AddBytes(r.Cascade[:])
-		addField(b, r.RecoveredBy)
-		addField(b, r.RevokedBy)
+		journalfile.AddField(b, r.RecoveredBy)
+		journalfile.AddField(b, r.RevokedBy)
 		addList(b, r.Rivals, addKeyName)
 	}
 }
@@ -77,7 +80,7 @@ func readExtra(s *cryptobyte.String, r *rotation.Record) bool {
 
 func addKeyName(b *cryptobyte.Builder, key rotation.Key) {
 	addString(b, key.ID)
-	addField(b, key.Public)
+	journalfile.AddField(b, key.Public)
 }
 
 func readKeyName(s *cryptobyte.String, key *rotation.Key) bool {
@@ -86,7 +89,7 @@ func readKeyName(s *cryptobyte.String, key *rotation.Key) bool {
 
 func readPublic(s *cryptobyte.String, public *ed25519.PublicKey) bool {
 	var field []byte
-	ok := readField(s, &field)
+	ok := journalfile.ReadField(s, &field)
 	if len(field) > 0 {
 		*public = bytes.Clone(field)
 	}

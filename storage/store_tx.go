@@ -7,11 +7,13 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/fednode/fednode/internal/journalfile"
 	"github.com/fednode/fednode/rotation"
 )
 
-// A journalTx lays its own appends over the index, which changes only once they
-// are committed. It reads the index without a lock, as no one else writes it.
+// A journalTx implements [Tx]. It overlays its own appends on the index, which is updated
+// only after the commit. It reads the index without a lock, because its update holds
+// growMu and so nothing else writes the index.
 type journalTx struct {
 	raw   txn
 	index *index
@@ -121,7 +123,7 @@ func (tx *journalTx) Append(e Event, effect Effect) error {
 		return fmt.Errorf("event %d appended to a journal of size %d", e.Index, tx.Size())
 	}
 	if e.Index >= maxItems || max(len(tx.index.tenures), len(tx.index.mentions)) >= maxItems {
-		return errors.New("the journal has more events, or claims, than one index can hold")
+		return errors.New("the journal has more events, or claims, than fit in the index")
 	}
 	if effect.Amends {
 		tx.amends[e.Index] = true
@@ -130,7 +132,8 @@ func (tx *journalTx) Append(e Event, effect Effect) error {
 		}
 	}
 	key, record := indexKey(e.Index), encodeEffect(e.Hash, effect)
-	if err := errors.Join(tx.raw.put(bucketEvents, key, encodeEvent(e)), tx.raw.put(bucketEffects, key, record)); err != nil {
+	event := journalfile.EncodeEvent(journalfile.Event(e))
+	if err := errors.Join(tx.raw.put(bucketEvents, key, event), tx.raw.put(bucketEffects, key, record)); err != nil {
 		return err
 	}
 	tx.appended = append(tx.appended, record)
