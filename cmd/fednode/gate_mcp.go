@@ -136,15 +136,11 @@ func (o *mcpOptions) serve(ctx context.Context, out *output) error {
 	emit(out, struct {
 		Listen string `json:"listen"`
 	}{address})
-	handler := o.proxy.Handler(upstream, transport)
-	server := &http.Server{ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		// The upstream sees its own name, and so cannot tell a page that has rebound one to loopback.
-		if !o.insecureHTTP && isExposed("http://"+r.Host) {
-			http.Error(w, "the Host is not this machine's; behind a proxy, give --insecure-http", http.StatusForbidden)
-			return
-		}
-		handler.ServeHTTP(w, r)
-	})}
+	handler := o.proxy.LoopbackHandler(upstream, transport)
+	if o.insecureHTTP {
+		handler = o.proxy.Handler(upstream, transport)
+	}
+	server := &http.Server{ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, Handler: handler}
 	context.AfterFunc(ctx, func() { server.Close() })
 	if err := server.Serve(ln); ctx.Err() == nil {
 		return err

@@ -5,7 +5,6 @@ import (
 	"crypto"
 	"errors"
 	"fmt"
-	"math"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -14,8 +13,6 @@ import (
 	"github.com/fednode/fednode/gate"
 	"github.com/fednode/fednode/internal/pubkey"
 	"github.com/fednode/fednode/internal/refusal"
-	"github.com/fednode/fednode/manifest"
-	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/tlog/entry"
 	"github.com/fednode/fednode/tlog/proof"
 )
@@ -104,44 +101,19 @@ func (v *attester) keysOf(a *gate.Attestation) (keys []crypto.PublicKey, source 
 		key, err := readPublicKey(v.key)
 		return append(keys, key), v.key, err
 	case v.manifest != "":
-		keys, err := readAs(v.manifest, func(data []byte) ([]crypto.PublicKey, error) { return keysInManifest(data, a.Gate.ID) })
-		return keys, v.manifest, err
+		m, err := readManifest(v.manifest)
+		if err == nil {
+			keys, err = a.KeysFromManifest(m)
+		}
+		return keys, v.manifest, inFile(v.manifest, err)
 	case v.node == nil:
 		return nil, "", usagef("the gate's key is needed: give --manifest, --gate-key, --data or --node")
 	}
-	answer, history, err := v.node.KeyHistory(v.target.cmd.Context(), a.Gate.ID)
-	if history == nil {
-		return nil, "", cmp.Or(err, answer.Err)
+	keys, err = a.KeysFromNode(v.target.cmd.Context(), v.node)
+	if errors.Is(err, refusal.KeyRevoked) {
+		err = withHint(err, "only an anchor from before that shows that it is genuine; check it with --manifest and --proof")
 	}
-	var key rules.KeyPeriod
-	for _, candidate := range rules.KeyPeriods(history) {
-		if candidate.Key.ID == strings.TrimPrefix(a.KID, a.Gate.ID+"#") {
-			key = candidate
-		}
-	}
-	if key.Key.Public != nil && !key.Verifies {
-		err = withHint(refusal.KeyRevoked.Errorf("the gate's key %s is revoked, or no longer verifies signatures", key.Key.ID), "only an anchor from before that shows that it is genuine; check it with --manifest and --proof")
-	}
-	return append(keys, key.Key.Public), "the node's log, and not revoked there", err
-}
-
-// keysInManifest returns the present key and the former ones, expired or not.
-func keysInManifest(data []byte, gateID string) ([]crypto.PublicKey, error) {
-	m, err := manifest.Parse(data)
-	if err != nil {
-		return nil, err
-	}
-	if _, err := m.Verify(manifest.Policy{At: m.IssuedAt(), MaxValidity: math.MaxInt64}); err != nil {
-		return nil, err
-	}
-	if !m.Covers(gateID) {
-		return nil, fmt.Errorf("does not name the gate %.200q", gateID)
-	}
-	keys := []crypto.PublicKey{m.Key().Public}
-	for _, l := range m.Links() {
-		keys = append(keys, l.From().Public, l.To().Public)
-	}
-	return keys, nil
+	return keys, "the node's log, and not revoked there", err
 }
 
 func (v *attester) checkHashes(a *gate.Attestation, _ string) error {

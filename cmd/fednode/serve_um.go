@@ -2,8 +2,6 @@ package main
 
 import (
 	"crypto/tls"
-	"os"
-	"sync"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -11,8 +9,8 @@ import (
 	"github.com/fednode/fednode/api"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/keyfile"
-	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest/universal"
+	"github.com/fednode/fednode/manifest/universal/receipt"
 	"github.com/fednode/fednode/manifest/universal/status"
 )
 
@@ -40,7 +38,11 @@ func (o *universalOptions) load(config *tls.Config, allowPrivate bool) (u api.Un
 		}
 	}
 	if o.receipts != "" {
-		u.Keep = (&receiptFolder{dir: o.receipts, limit: maxKept}).keep
+		store := &receipt.Store{Dir: o.receipts, MaxBytes: maxKept}
+		u.Keep = func(own, theirs []byte) error {
+			_, _, err := store.Save(own, theirs)
+			return err
+		}
 	}
 	if o.manifest != "" {
 		u.Draft, err = readAs(o.manifest, parseNodeDraft)
@@ -50,37 +52,6 @@ func (o *universalOptions) load(config *tls.Config, allowPrivate bool) (u api.Un
 
 // maxKept keeps strangers, who need no token for a session, from filling the disk.
 const maxKept = 1 << 30
-
-// A receiptFolder is measured only when it may be full, since its owner prunes it.
-type receiptFolder struct {
-	dir   string
-	limit int64
-
-	mu       sync.Mutex
-	room     int64
-	measured time.Time
-}
-
-func (f *receiptFolder) keep(own, theirs []byte) error {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	need := int64(len(layOut(own)) + len(layOut(theirs)))
-	if f.room < need && time.Since(f.measured) > time.Second {
-		f.room, f.measured = f.limit, time.Now()
-		files, _ := os.ReadDir(f.dir) // the write reports a fault
-		for _, file := range files {
-			if info, err := file.Info(); err == nil {
-				f.room -= info.Size()
-			}
-		}
-	}
-	if f.room < need {
-		return refusal.Unavailable.Errorf("the node's folder of receipts is full")
-	}
-	f.room -= need
-	_, _, err := saveReceipts(f.dir, own, theirs)
-	return err
-}
 
 // parseNodeDraft drops what the node fills in itself, and tries the rest.
 func parseNodeDraft(data []byte) (universal.Draft, error) {

@@ -1,18 +1,12 @@
 package main
 
 import (
-	"cmp"
-	"crypto/sha256"
 	"errors"
-	"fmt"
-	"os"
-	"path/filepath"
 
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/keyfile"
-	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/manifest/universal"
 	"github.com/fednode/fednode/manifest/universal/receipt"
 	"github.com/fednode/fednode/manifest/universal/session"
@@ -92,7 +86,7 @@ func (h *holder) party(path string, facets []string) (*session.Party, error) {
 }
 
 func finishExchange(out *output, a *appraiser, dir string, x session.Exchange) error {
-	own, theirs, err := saveReceipts(dir, x.Own, x.Theirs)
+	own, theirs, err := (&receipt.Store{Dir: dir}).Save(x.Own, x.Theirs)
 	if err != nil {
 		return err
 	}
@@ -112,15 +106,4 @@ func finishExchange(out *output, a *appraiser, dir string, x session.Exchange) e
 		return err
 	}
 	return rejection(out, "your manifest", explanationIn(x.Theirs))
-}
-
-// saveReceipts names the files by nothing that the other side can choose.
-func saveReceipts(dir string, own, theirs []byte) (ownPath, theirPath string, err error) {
-	hash := sha256.Sum256(own)
-	stem := filepath.Join(dir, fmt.Sprintf("exchange-%x", hash[:8]))
-	ownPath, theirPath = stem+".own.json", stem+".theirs.json"
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return "", "", err
-	}
-	return ownPath, theirPath, cmp.Or(safefile.Replace(ownPath, layOut(own), 0o600), safefile.Replace(theirPath, layOut(theirs), 0o600))
 }

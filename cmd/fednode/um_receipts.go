@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -16,7 +15,6 @@ import (
 	"github.com/fednode/fednode/client/umclient"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/refusal"
-	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/internal/text"
 	"github.com/fednode/fednode/manifest/universal"
 	"github.com/fednode/fednode/manifest/universal/receipt"
@@ -59,7 +57,7 @@ func (n *notary) evaluate(ctx context.Context, out *output, a *appraiser, source
 		return err
 	}
 	if out.document(signed); n.chain != "" {
-		if err := safefile.Replace(n.chain, append(bytes.Join(append(chain, signed), []byte("\n")), '\n'), 0o600); err != nil {
+		if err := receipt.WriteFile(n.chain, append(chain, signed)...); err != nil {
 			out.notef("fednode: %s: %v", n.chain, err)
 			return errReported
 		}
@@ -75,23 +73,12 @@ func explanationIn(signed []byte) (why universal.Explanation) {
 	return why
 }
 
-// splitReceipts reads one receipt, an array of them, or one on each line. It
-// leaves a line that is not JSON for the verifier to name.
-func splitReceipts(data []byte) (receipts [][]byte, err error) {
+// splitReceipts is [receipt.Split], but refuses a file that was cut off at the read limit.
+func splitReceipts(data []byte) ([][]byte, error) {
 	if len(data) >= maxFile {
 		return nil, fmt.Errorf("is over the limit of %d bytes; a chain may go on in another file", maxFile)
 	}
-	if data, err = text.Trimmed(data); err != nil {
-		return nil, err
-	}
-	whole, err := ijson.Canonical(data)
-	if first, _, _ := bytes.Cut(data, []byte("\n")); err != nil && (len(data) == 0 || ijson.Raw(first).IsValid()) {
-		return slices.Collect(bytes.FieldsFuncSeq(data, func(r rune) bool { return r == '\n' })), nil
-	}
-	for _, item := range ijson.Items(whole) {
-		receipts = append(receipts, item)
-	}
-	return receipts, err
+	return receipt.Split(data)
 }
 
 func umVerifyReceiptCommand(out *output) *cobra.Command {

@@ -191,8 +191,8 @@ func (o *verifyOptions) checkProof(v *verdict, verifier *proof.Verifier, quorum 
 	if err != nil {
 		return err
 	}
-	if err := m.CheckTime(in.Entry.Accepted()); err != nil {
-		return withHint(fmt.Errorf("entry %d logs a manifest that was not valid then: %w", in.Index, err), "tell the log's operator")
+	if err := in.CheckValidWhenLogged(m); err != nil {
+		return withHint(err, "tell the log's operator")
 	}
 	v.did("log", "entry %d of %s, logged at %s, under a signed checkpoint of size %d", in.Index, in.Checkpoint.Origin, when(in.Entry.Time), in.Checkpoint.Size)
 	v.withheld = in.Entry.Withheld

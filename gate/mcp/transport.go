@@ -70,6 +70,9 @@ func (p *Proxy) forward(ctx context.Context, client io.Reader, server io.Writer,
 
 // Handler guards the Streamable HTTP server at upstream, to which every path leads.
 // A nil transport is the default one.
+//
+// It accepts any Host header. On a loopback address, use [Proxy.LoopbackHandler], which
+// also guards against DNS rebinding.
 func (p *Proxy) Handler(upstream *url.URL, transport http.RoundTripper) http.Handler {
 	proxy := &httputil.ReverseProxy{Transport: transport, FlushInterval: -1, Rewrite: func(r *httputil.ProxyRequest) {
 		r.Out.URL, r.Out.Host = new(*upstream), ""
