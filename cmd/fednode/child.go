@@ -7,18 +7,21 @@ import (
 
 	"github.com/fednode/fednode/cmd/fednode/internal/bench"
 	"github.com/fednode/fednode/cmd/fednode/internal/child"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/servecmd"
 )
 
 // childCommand has the servers that the demo and the benchmark start.
-func childCommand(out *output) *cobra.Command {
-	bare := &cobra.Command{Use: "bare FOLDER", Args: wantArgs, RunE: func(cmd *cobra.Command, args []string) error {
-		return bench.ServeBare(cmd.Context(), args[0], out.stdout)
+func childCommand(out *output.Printer) *cobra.Command {
+	bare := &cobra.Command{Use: "bare FOLDER", Args: cmdline.WantArgs, RunE: func(cmd *cobra.Command, args []string) error {
+		return bench.ServeBare(cmd.Context(), args[0], out.Stdout)
 	}}
-	cmd := group(child.Command, "", serveCommand(out), bare)
+	cmd := cmdline.Parent(child.Command, "", servecmd.Command(out), bare)
 	cmd.Hidden = true
 	for _, server := range cmd.Commands() {
 		server.PreRun = func(*cobra.Command, []string) {
-			server.SetContext(child.Attend(server.Context(), os.Stdin, out.stdout))
+			server.SetContext(child.Attend(server.Context(), os.Stdin, out.Stdout))
 		}
 	}
 	return cmd

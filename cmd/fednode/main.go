@@ -1,84 +1,82 @@
-// Command fednode runs a federation node, and issues, publishes, resolves and
-// verifies manifests. Run "fednode help" for its commands.
 package main
 
 import (
 	"errors"
-	"fmt"
 	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/admincmd"
+	"github.com/fednode/fednode/cmd/fednode/internal/auditcmd"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/datacmd"
+	"github.com/fednode/fednode/cmd/fednode/internal/democmd"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/gatecmd"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/passportcmd"
+	"github.com/fednode/fednode/cmd/fednode/internal/peercmd"
+	"github.com/fednode/fednode/cmd/fednode/internal/publishcmd"
+	"github.com/fednode/fednode/cmd/fednode/internal/servecmd"
+	"github.com/fednode/fednode/cmd/fednode/internal/umcmd"
+	"github.com/fednode/fednode/cmd/fednode/internal/verifycmd"
 	"github.com/fednode/fednode/internal/version"
 )
 
-const (
-	exitRefused = 1
-	exitUsage   = 2
-)
-
-// A usageError is a fault in how a command was called.
-type usageError struct{ error }
-
-func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
-
-// errReported fails a command that has already said why.
-var errReported = errors.New("already reported")
-
 func main() {
-	out := &output{stdout: os.Stdout, stderr: os.Stderr, program: os.Args[0]}
+	out := &output.Printer{Stdout: os.Stdout, Stderr: os.Stderr, Program: os.Args[0]}
 	// Whatever fails before a command's own code runs is a fault of usage.
 	running := false
 	root := rootCommand(out)
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
-		err := readSettings(cmd)
+		err := cmdline.ReadSettings(cmd)
 		running = err == nil
 		return err
 	}
 
 	cmd, err := root.ExecuteC()
 	switch {
-	case err == nil && out.err == nil:
+	case err == nil && out.Err == nil:
 		return
 	case err == nil:
-		out.fail(out.err)
-	case !running || errors.As(err, new(usageError)):
-		out.failUsage(err, cmd.CommandPath())
-		os.Exit(exitUsage)
-	case !errors.Is(err, errReported):
-		out.fail(err)
+		out.Fail(out.Err)
+	case !running || failure.IsUsage(err):
+		out.FailUsage(err, cmd.CommandPath())
+		os.Exit(failure.ExitUsage)
+	case !errors.Is(err, failure.ErrReported):
+		out.Fail(err)
 	}
-	os.Exit(exitRefused)
+	os.Exit(failure.ExitRefused)
 }
 
-func rootCommand(out *output) *cobra.Command {
+func rootCommand(out *output.Printer) *cobra.Command {
 	cobra.EnableCommandSorting = false
-	root := group("fednode", "Publish, resolve and prove which key speaks for which entities",
-		demoCommand(out),
-		serveCommand(out),
-		manifestCommand(out),
-		publishCommand(out),
-		resolveCommand(out),
-		historyCommand(out),
-		verifyCommand(out),
-		keyCommand(out),
-		umCommand(out),
-		passportCommand(out),
-		gateCommand(out),
-		authorityCommand(out),
-		auditCommand(out),
-		watchCommand(out),
-		peerCommand(out),
-		conflictsCommand(out),
-		statusCommand(out),
-		nodeCommand(out),
-		tokenCommand(out),
-		backupCommand(out),
-		restoreCommand(out),
-		fsckCommand(out),
-		migrateCommand(out),
-		benchCommand(out),
+	root := cmdline.Parent("fednode", "Publish, resolve and prove which key speaks for which entities",
+		democmd.Demo(out),
+		servecmd.Command(out),
+		publishcmd.Manifest(out),
+		publishcmd.Publish(out),
+		verifycmd.Resolve(out),
+		verifycmd.History(out),
+		verifycmd.Verify(out),
+		publishcmd.Key(out),
+		umcmd.Command(out),
+		passportcmd.Command(out),
+		gatecmd.Command(out),
+		admincmd.Authority(out),
+		auditcmd.Audit(out),
+		auditcmd.Watch(out),
+		peercmd.Command(out),
+		admincmd.Conflicts(out),
+		admincmd.Status(out),
+		admincmd.Node(out),
+		admincmd.Token(out),
+		datacmd.Backup(out),
+		datacmd.Restore(out),
+		datacmd.Fsck(out),
+		datacmd.Migrate(out),
+		democmd.Bench(out),
 		versionCommand(out),
 		childCommand(out),
 	)
@@ -92,38 +90,11 @@ success, 1 a refusal, 2 a usage error.`
   fednode manifest new https://example.org --publish
   fednode resolve https://example.org`
 	root.SilenceErrors, root.SilenceUsage = true, true
-	root.PersistentFlags().BoolVar(&out.json, "json", false, "print JSON, one object a line")
+	root.PersistentFlags().BoolVar(&out.JSON, "json", false, "print JSON, one object a line")
 	root.PersistentFlags().String("config", "", "YAML `file` with values for flags, under the same names")
 	root.Version = version.Read().Version
 	root.SetVersionTemplate("fednode {{.Version}}\n")
 	// A group runs only to complain, so that is no usage to show.
 	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(), "{{if .Runnable}}", "{{if not .HasAvailableSubCommands}}", 1))
 	return root
-}
-
-// group returns a command that only holds others.
-func group(name, short string, commands ...*cobra.Command) *cobra.Command {
-	cmd := &cobra.Command{
-		Use:                        name,
-		Short:                      short,
-		Args:                       cobra.ArbitraryArgs,
-		SuggestionsMinimumDistance: 2,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) > 0 {
-				if like := cmd.SuggestionsFor(args[0]); len(like) > 0 {
-					return usagef("unknown command %q; did you mean %q?", args[0], like[0])
-				}
-				return usagef("unknown command %q", args[0])
-			}
-			var names []string
-			for _, c := range commands {
-				if !c.Hidden {
-					names = append(names, c.Name())
-				}
-			}
-			return usagef("want a command: %s", strings.Join(names, ", "))
-		},
-	}
-	cmd.AddCommand(commands...)
-	return cmd
 }

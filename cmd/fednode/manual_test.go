@@ -16,6 +16,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
 	"github.com/fednode/fednode/internal/datadir"
 )
 
@@ -83,7 +84,7 @@ func pages() []string {
 }
 
 func TestTheManualShowsOnlyRealCommandsAndFlags(t *testing.T) {
-	root, shown := rootCommand(new(output)), regexp.MustCompile("(?m)(?:^ *(?:\\$ |bin/)?|`|-u fednode )fednode ([a-z][^`\n#]*)")
+	root, shown := rootCommand(new(output.Printer)), regexp.MustCompile("(?m)(?:^ *(?:\\$ |bin/)?|`|-u fednode )fednode ([a-z][^`\n#]*)")
 	for _, page := range pages() {
 		var code []string
 		for _, block := range regexp.MustCompile("(?s)```sh.*?```|`[^`\n]+`").FindAll(must(os.ReadFile(top+page)), -1) {
@@ -124,7 +125,7 @@ func TestTheManualsLinksLeadSomewhere(t *testing.T) {
 }
 
 func TestTheReferenceIsCurrent(t *testing.T) {
-	root, page := rootCommand(new(output)), new(bytes.Buffer)
+	root, page := rootCommand(new(output.Printer)), new(bytes.Buffer)
 	_, about, _ := strings.Cut(root.Long, "\n\n")
 	fmt.Fprintf(page, "# CLI reference\n\n<!-- Written by \"make reference\", from the commands' own help. -->\n\n%s\n", asMarkdown(about))
 	page.WriteString("`fednode completion bash`, `zsh` or `fish` prints a script for that shell.\n")

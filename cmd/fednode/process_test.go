@@ -25,6 +25,9 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
+// defaultData is the folder in which commands look for a node unless told otherwise.
+const defaultData = "fednode-data"
+
 func must[T any](value T, err error) T {
 	if err != nil {
 		panic(err)

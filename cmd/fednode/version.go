@@ -3,19 +3,21 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
 	"github.com/fednode/fednode/internal/version"
 )
 
-func versionCommand(out *output) *cobra.Command {
-	return &cobra.Command{Use: "version", Short: "Show which build this is", Args: wantArgs, Run: func(*cobra.Command, []string) {
+func versionCommand(out *output.Printer) *cobra.Command {
+	return &cobra.Command{Use: "version", Short: "Show which build this is", Args: cmdline.WantArgs, Run: func(*cobra.Command, []string) {
 		build := version.Read()
-		emit(out, build)
-		out.linef("fednode %s", build.Version)
+		output.Emit(out, build)
+		out.Linef("fednode %s", build.Version)
 		if build.Modified {
-			out.field("commit", "%s, with changes", build.Commit)
+			out.Field("commit", "%s, with changes", build.Commit)
 		} else if build.Commit != "" {
-			out.field("commit", "%s", build.Commit)
+			out.Field("commit", "%s", build.Commit)
 		}
-		out.field("built with", "%s, for %s", build.Go, build.Platform)
+		out.Field("built with", "%s, for %s", build.Go, build.Platform)
 	}}
 }

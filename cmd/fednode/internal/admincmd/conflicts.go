@@ -1,4 +1,4 @@
-package main
+package admincmd
 
 import (
 	"bytes"
@@ -15,13 +15,17 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/peers/evidence"
 )
 
-func conflictsCommand(out *output) *cobra.Command {
+func Conflicts(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "conflicts [ID...]",
 		Short: "Show what a node has refused of its peers, and export the evidence",
@@ -35,7 +39,7 @@ retirement, that contradicts what the node holds. It stays open until a recovery
 or a retirement settles it, or the operator dismisses it.`,
 		Example: "  fednode conflicts --export evidence\n  fednode verify evidence/conflict-1.json",
 	}
-	t := addTarget(cmd, reading)
+	t := connect.AddTarget(cmd, connect.Reading)
 	folder := cmd.Flags().String("export", "", "save the evidence in this `folder`, as conflict-ID.json")
 	var filter client.ConflictFilter
 	cmd.Flags().StringVar(&filter.Subject, "subject", "", "show only those about this `URI`, or the authority that holds it")
@@ -47,7 +51,7 @@ or a retirement settles it, or the operator dismisses it.`,
 		if err != nil {
 			return err
 		}
-		c, _, err := t.connect(out)
+		c, _, err := t.Connect(out)
 		if err != nil {
 			return err
 		}
@@ -57,9 +61,9 @@ or a retirement settles it, or the operator dismisses it.`,
 			return showConflict(out, conflict, *folder)
 		})
 		if err == nil && shown == 0 && filter.Open {
-			out.linef("no open disputes")
+			out.Linef("no open disputes")
 		} else if err == nil && shown == 0 {
-			out.linef("no conflicts")
+			out.Linef("no conflicts")
 		}
 		return err
 	}
@@ -70,7 +74,7 @@ func parseIDs(args []string) (ids []uint64, err error) {
 	for _, arg := range args {
 		id, err := strconv.ParseUint(arg, 10, 64)
 		if err != nil {
-			return nil, usagef("%q is not the number of a conflict", arg)
+			return nil, failure.Usagef("%q is not the number of a conflict", arg)
 		}
 		ids = append(ids, id)
 	}
@@ -96,43 +100,43 @@ func eachConflict(ctx context.Context, c *client.Client, filter client.ConflictF
 		from = next
 	}
 	if len(missing) > 0 {
-		return withHint(refusal.NotFound.Errorf("there is no conflict %d", missing[0]), "fednode conflicts shows the numbers")
+		return failure.WithHint(refusal.NotFound.Errorf("there is no conflict %d", missing[0]), "fednode conflicts shows the numbers")
 	}
 	return nil
 }
 
-func showConflict(out *output, c client.Conflict, folder string) error {
-	out.linef("conflict %d: %s at %s", c.ID, c.Kind, when(c.Time))
+func showConflict(out *output.Printer, c client.Conflict, folder string) error {
+	out.Linef("conflict %d: %s at %s", c.ID, c.Kind, output.Time(c.Time))
 	if c.PeerID == "" {
-		out.field("from", "a publisher at this node")
+		out.Field("from", "a publisher at this node")
 	} else {
-		out.field("peer", "%s (%s)", cmp.Or(c.NodeID, "not identified"), c.PeerID)
+		out.Field("peer", "%s (%s)", cmp.Or(c.NodeID, "not identified"), c.PeerID)
 	}
 	if c.Subject != "" {
-		out.field("authority", "%s", c.Subject)
+		out.Field("authority", "%s", c.Subject)
 	}
-	out.field("reason", "%s (%s)", c.Detail, c.Code)
+	out.Field("reason", "%s (%s)", c.Detail, c.Code)
 	switch {
 	case c.Open:
-		out.field("dispute", "open")
+		out.Field("dispute", "open")
 	case c.Dismissed:
-		out.field("dispute", "dismissed by the operator")
+		out.Field("dispute", "dismissed by the operator")
 	case c.Resolved:
-		out.field("resolved", "the document has been accepted since")
+		out.Field("resolved", "the document has been accepted since")
 	}
 	var path string
 	if folder != "" && len(c.Evidence) > 0 {
 		path = filepath.Join(folder, fmt.Sprintf("conflict-%d.json", c.ID))
 		if err := exportEvidence(path, c.Evidence); err != nil {
-			return inFile(path, err)
+			return failure.InFile(path, err)
 		}
 		if isProof(c.Evidence) {
-			out.suggest("check it", "verify", path)
+			out.Suggest("check it", "verify", path)
 		} else {
-			out.field("saved", "%s, which holds what the node saw, and proves nothing by itself", path)
+			out.Field("saved", "%s, which holds what the node saw, and proves nothing by itself", path)
 		}
 	}
-	emit(out, struct {
+	output.Emit(out, struct {
 		client.Conflict
 		File string `json:"file,omitempty"`
 	}{c, path})
@@ -159,8 +163,8 @@ func exportEvidence(path string, compact []byte) error {
 	if !errors.Is(err, fs.ErrExist) {
 		return err
 	}
-	if old, err := readFile(path); err != nil || bytes.Equal(old, data) {
+	if old, err := userfile.Read(path); err != nil || bytes.Equal(old, data) {
 		return err
 	}
-	return withHint(errors.New("holds something else, and is left as it is"), "name another folder")
+	return failure.WithHint(errors.New("holds something else, and is left as it is"), "name another folder")
 }

@@ -1,4 +1,4 @@
-package main
+package admincmd
 
 import (
 	"cmp"
@@ -12,11 +12,15 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-func statusCommand(out *output) *cobra.Command {
+func Status(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "status",
 		Short: "Show how a running node is doing",
@@ -24,14 +28,14 @@ func statusCommand(out *output) *cobra.Command {
 
 It needs no token. With an admin's, it also shows why writes are refused and who
 waits for approval. It exits 1 if the node takes no writes.`,
-		Args: wantArgs,
+		Args: cmdline.WantArgs,
 	}
-	t := addTarget(cmd, writing)
-	t.tokenOptional = true
+	t := connect.AddTarget(cmd, connect.Writing)
+	t.TokenOptional = true
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		c, node, err := t.connect(out)
+		c, node, err := t.Connect(out)
 		if errors.Is(err, refusal.Unavailable) {
-			return withHint(err, "the output of its process says why")
+			return failure.WithHint(err, "the output of its process says why")
 		} else if err != nil {
 			return err
 		}
@@ -39,92 +43,92 @@ waits for approval. It exits 1 if the node takes no writes.`,
 		if err != nil {
 			return err
 		}
-		emit(out, s)
+		output.Emit(out, s)
 		describeHealth(out, node, s)
 		describeOthers(out, s)
 		if !s.Admin {
-			out.field("not shown", "who waits for approval, which takes an admin's token")
+			out.Field("not shown", "who waits for approval, which takes an admin's token")
 		}
 		if !s.Ready {
-			return errReported
+			return failure.ErrReported
 		}
 		return nil
 	}
 	return cmd
 }
 
-func describeHealth(out *output, node client.Node, s client.Status) {
+func describeHealth(out *output.Printer, node client.Node, s client.Status) {
 	if s.Ready {
-		out.linef("%s is ready", node.ID)
+		out.Linef("%s is ready", node.ID)
 	} else {
-		out.linef("%s takes no writes", node.ID)
-		out.field("because", "%s", cmp.Or(s.Problem, "it says why only to an admin"))
+		out.Linef("%s takes no writes", node.ID)
+		out.Field("because", "%s", cmp.Or(s.Problem, "it says why only to an admin"))
 	}
-	out.field("running", "fednode %s, for %s", s.Version, roughly(s.Time.Sub(s.Started)))
+	out.Field("running", "fednode %s, for %s", s.Version, roughly(s.Time.Sub(s.Started)))
 	if s.Owner != nil {
-		out.field("cluster", "%s", map[bool]string{true: "this process has the lease", false: "this process does not have the lease"}[*s.Owner])
+		out.Field("cluster", "%s", map[bool]string{true: "this process has the lease", false: "this process does not have the lease"}[*s.Owner])
 	}
-	out.field("log", "%d entries; the last was made %s", s.LogSize, relative(s.CheckpointTime, s.Time))
+	out.Field("log", "%d entries; the last was made %s", s.LogSize, relative(s.CheckpointTime, s.Time))
 	if s.Unsigned > 0 {
-		out.field("", "%d more wait for a checkpoint", s.Unsigned)
+		out.Field("", "%d more wait for a checkpoint", s.Unsigned)
 	}
 	a := s.Authorities
 	suspended := ""
 	if a.Suspended > 0 {
 		suspended = fmt.Sprintf(", %d suspended", a.Suspended)
 	}
-	out.field("authorities", "%d valid, %d expired, %d revoked%s", a.Valid, a.Expired, a.Revoked, suspended)
+	out.Field("authorities", "%d valid, %d expired, %d revoked%s", a.Valid, a.Expired, a.Revoked, suspended)
 	if s.Disputes == 0 {
-		out.field("disputes", "none open")
+		out.Field("disputes", "none open")
 	} else {
-		out.field("disputes", "%d open; fednode conflicts --open shows them", s.Disputes)
+		out.Field("disputes", "%d open; fednode conflicts --open shows them", s.Disputes)
 	}
 	if s.Withheld > 0 {
-		out.field("withheld", "%s listed by a manifest, and not granted to it", count(s.Withheld, "entity is", "entities are"))
+		out.Field("withheld", "%s listed by a manifest, and not granted to it", output.Count(s.Withheld, "entity is", "entities are"))
 	}
 	if a.Next != "" && a.Next != node.ID {
-		out.field("next expiry", "%s, of %s", relative(a.NextExpiry, s.Time), a.Next)
+		out.Field("next expiry", "%s, of %s", relative(a.NextExpiry, s.Time), a.Next)
 	}
 	if s.IdentityProblem == "" {
-		out.field("own expiry", "%s; the node renews it", relative(s.OwnExpiry, s.Time))
+		out.Field("own expiry", "%s; the node renews it", relative(s.OwnExpiry, s.Time))
 	} else {
-		out.field("own expiry", "%s", relative(s.OwnExpiry, s.Time))
-		out.field("identity", "%s", s.IdentityProblem)
+		out.Field("own expiry", "%s", relative(s.OwnExpiry, s.Time))
+		out.Field("identity", "%s", s.IdentityProblem)
 	}
 	if s.Writes == 0 {
-		out.field("writes", "none since the start")
+		out.Field("writes", "none since the start")
 	} else {
-		out.field("writes", "%d since the start, of %.0f ms on average", s.Writes, 1000*s.WriteSeconds/float64(s.Writes))
+		out.Field("writes", "%d since the start, of %.0f ms on average", s.Writes, 1000*s.WriteSeconds/float64(s.Writes))
 	}
 	var refusals []string
 	for _, code := range slices.Sorted(maps.Keys(s.Refusals)) {
 		refusals = append(refusals, fmt.Sprint(s.Refusals[code], " ", code))
 	}
-	out.field("refusals", "%s", cmp.Or(strings.Join(refusals, ", "), "none"))
+	out.Field("refusals", "%s", cmp.Or(strings.Join(refusals, ", "), "none"))
 }
 
-func describeOthers(out *output, s client.Status) {
+func describeOthers(out *output.Printer, s client.Status) {
 	for _, p := range s.Peers {
 		state := p.Status
 		if p.Status == client.PeerActive || p.Behind > 0 {
 			state += fmt.Sprintf(", %d entries to read", p.Behind)
 		}
 		if p.Disputes > 0 {
-			state += ", " + count(p.Disputes, "open dispute", "open disputes")
+			state += ", " + output.Count(p.Disputes, "open dispute", "open disputes")
 		}
 		if p.Withheld > 0 {
-			state += ", " + count(p.Withheld, "entity", "entities") + " withheld"
+			state += ", " + output.Count(p.Withheld, "entity", "entities") + " withheld"
 		}
 		if p.Failing != "" {
 			state += ", failing with " + p.Failing
 		}
-		out.field("peer", "%s: %s", p.NodeID, state)
+		out.Field("peer", "%s: %s", p.NodeID, state)
 	}
 	for _, w := range s.Witnesses {
 		if w.Size == 0 {
-			out.field("witness", "%s: has yet to cosign", syntax.KeyName(w.VKey))
+			out.Field("witness", "%s: has yet to cosign", syntax.KeyName(w.VKey))
 		} else {
-			out.field("witness", "%s: %d entries behind, cosigned %s", syntax.KeyName(w.VKey), s.LogSize-min(w.Size, s.LogSize), relative(w.Time, s.Time))
+			out.Field("witness", "%s: %d entries behind, cosigned %s", syntax.KeyName(w.VKey), s.LogSize-min(w.Size, s.LogSize), relative(w.Time, s.Time))
 		}
 	}
 }
@@ -144,10 +148,10 @@ func roughly(d time.Duration) string {
 	for _, unit := range []struct {
 		length time.Duration
 		name   string
-	}{{day, "days"}, {time.Hour, "hours"}, {time.Minute, "minutes"}} {
+	}{{cmdline.Day, "days"}, {time.Hour, "hours"}, {time.Minute, "minutes"}} {
 		if d >= 2*unit.length {
 			return fmt.Sprintf("%d %s", d/unit.length, unit.name)
 		}
 	}
-	return count(int(d/time.Second), "second", "seconds")
+	return output.Count(int(d/time.Second), "second", "seconds")
 }

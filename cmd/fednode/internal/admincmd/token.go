@@ -1,4 +1,4 @@
-package main
+package admincmd
 
 import (
 	"context"
@@ -7,16 +7,20 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/registry/node"
 )
 
-func tokenCommand(out *output) *cobra.Command {
+func Token(out *output.Printer) *cobra.Command {
 	command := func(use, short string, run func(ctx context.Context, c *client.Client, args []string) error) *cobra.Command {
-		cmd := &cobra.Command{Use: use, Short: short, Args: wantArgs}
-		t := addTarget(cmd, writing)
+		cmd := &cobra.Command{Use: use, Short: short, Args: cmdline.WantArgs}
+		t := connect.AddTarget(cmd, connect.Writing)
 		cmd.RunE = func(cmd *cobra.Command, args []string) error {
-			c, _, err := t.connect(out)
+			c, _, err := t.Connect(out)
 			if err != nil {
 				return err
 			}
@@ -32,7 +36,7 @@ func tokenCommand(out *output) *cobra.Command {
 	create.Example = "  fednode token create builds --right publish > builds.token"
 	create.Flags().Var(&right, "right", `what it allows: "admin" is everything, "publish" manifests, statuses, passport revocations and evaluating, "evaluate" only that`)
 
-	return group("token", "Manage the tokens that may write to a running node",
+	return cmdline.Parent("token", "Manage the tokens that may write to a running node",
 		create,
 		command("list", "List the tokens", func(ctx context.Context, c *client.Client, _ []string) error {
 			return listTokens(ctx, out, c)
@@ -44,7 +48,8 @@ func tokenCommand(out *output) *cobra.Command {
 
 type rightFlag node.Right
 
-func (r *rightFlag) Type() string   { return "right" }
+func (r *rightFlag) Type() string { return "right" }
+
 func (r *rightFlag) String() string { return string(*r) }
 
 func (r *rightFlag) Set(text string) error {
@@ -55,44 +60,44 @@ func (r *rightFlag) Set(text string) error {
 	return nil
 }
 
-func createToken(ctx context.Context, out *output, c *client.Client, name, right string) error {
+func createToken(ctx context.Context, out *output.Printer, c *client.Client, name, right string) error {
 	t, err := c.CreateToken(ctx, name, right)
 	if err != nil {
 		return err
 	}
-	out.notef("created token %s with the right %q; the node keeps only its hash, so save it now", t.ID, t.Right)
-	out.linef("%s", t.Secret)
-	emit(out, t)
+	out.Notef("created token %s with the right %q; the node keeps only its hash, so save it now", t.ID, t.Right)
+	out.Linef("%s", t.Secret)
+	output.Emit(out, t)
 	return nil
 }
 
-func listTokens(ctx context.Context, out *output, c *client.Client) error {
+func listTokens(ctx context.Context, out *output.Printer, c *client.Client) error {
 	tokens, err := c.Tokens(ctx)
 	if err != nil {
 		return err
 	}
 	const row = "%-13s %-8s %-21s %-21s %s"
-	out.linef(row, "ID", "RIGHT", "CREATED", "REVOKED", "NAME")
+	out.Linef(row, "ID", "RIGHT", "CREATED", "REVOKED", "NAME")
 	for _, t := range tokens {
 		revoked := "-"
 		if !t.Revoked.IsZero() {
-			revoked = when(t.Revoked)
+			revoked = output.Time(t.Revoked)
 		}
-		out.linef(row, t.ID, t.Right, when(t.Created), revoked, t.Name)
+		out.Linef(row, t.ID, t.Right, output.Time(t.Created), revoked, t.Name)
 	}
-	emit(out, wire.Tokens[client.Token]{Tokens: tokens})
+	output.Emit(out, wire.Tokens[client.Token]{Tokens: tokens})
 	return nil
 }
 
-func revokeToken(ctx context.Context, out *output, c *client.Client, id string) error {
+func revokeToken(ctx context.Context, out *output.Printer, c *client.Client, id string) error {
 	t, err := c.RevokeToken(ctx, id)
 	if errors.Is(err, client.ErrNotFound) {
-		err = withHint(err, "fednode token list shows the ids")
+		err = failure.WithHint(err, "fednode token list shows the ids")
 	}
 	if err != nil {
 		return err
 	}
-	out.linef("revoked token %s (%s)", t.ID, t.Name)
-	emit(out, t)
+	out.Linef("revoked token %s (%s)", t.ID, t.Name)
+	output.Emit(out, t)
 	return nil
 }

@@ -1,4 +1,4 @@
-package main
+package cmdline
 
 import (
 	"cmp"
@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/pflag"
 	"go.yaml.in/yaml/v4"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/internal/text"
 )
 
@@ -19,10 +20,10 @@ func variableOf(flag string) string {
 	return "FEDNODE_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
 }
 
-// readSettings sets the flags that were not given from FEDNODE_* variables, or
+// ReadSettings sets the flags that were not given from FEDNODE_* variables, or
 // else from the --config file. It leaves them unmarked, so that a flag on the
 // command line can outrank them.
-func readSettings(cmd *cobra.Command) (err error) {
+func ReadSettings(cmd *cobra.Command) (err error) {
 	flags, isSet := cmd.Flags(), map[string]bool{}
 	flags.VisitAll(func(f *pflag.Flag) {
 		name := variableOf(f.Name)
@@ -74,7 +75,7 @@ type setting struct {
 
 func (s setting) apply(f *pflag.Flag) error {
 	_, isSlice := f.Value.(pflag.SliceValue)
-	if _, isPrefixes := f.Value.(*prefixes); len(s.values) > 1 && !isSlice && !isPrefixes {
+	if _, isPrefixes := f.Value.(*Prefixes); len(s.values) > 1 && !isSlice && !isPrefixes {
 		return fmt.Errorf("line %d: %s takes one value", s.line, s.name)
 	}
 	for _, value := range s.values {
@@ -91,7 +92,7 @@ func (s setting) apply(f *pflag.Flag) error {
 var yamlTruths = map[string]string{"yes": "true", "on": "true", "no": "false", "off": "false"}
 
 func readConfig(path string, known []string) (settings []setting, err error) {
-	data, err := readFile(path)
+	data, err := userfile.Read(path)
 	if err != nil {
 		return nil, err
 	}

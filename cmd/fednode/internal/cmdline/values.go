@@ -1,7 +1,6 @@
-package main
+package cmdline
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -9,60 +8,31 @@ import (
 	"strings"
 	"time"
 
-	"github.com/spf13/cobra"
-
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// wantArgs holds a command to the arguments that its Use line shows.
-func wantArgs(cmd *cobra.Command, args []string) error {
-	names := strings.Fields(cmd.Use)[1:]
-	if len(args) < len(names) && !strings.HasPrefix(names[len(args)], "[") {
-		return fmt.Errorf("%s is missing", strings.TrimSuffix(names[len(args)], "..."))
-	}
-	if len(args) > len(names) && !strings.Contains(cmd.Use, "...") {
-		return fmt.Errorf("unexpected argument %q", args[len(names)])
-	}
-	return nil
-}
+const Day = 24 * time.Hour
 
-// wantURIs is wantArgs for a command whose arguments are entity URIs.
-func wantURIs(cmd *cobra.Command, args []string) error {
-	return cmp.Or(wantArgs(cmd, args), checkURIs(args))
-}
+// maxSpan keeps sums of spans clear of overflow.
+const maxSpan = 36_500 * Day
 
-func checkURIs(uris []string) error {
-	for _, uri := range uris {
-		if _, err := syntax.URI(uri); err != nil {
-			return usagef("the entity %w", err)
-		}
-	}
-	return nil
-}
+// A Span is a flag for a positive length of time, in days too.
+type Span time.Duration
 
-const (
-	day = 24 * time.Hour
-	// maxSpan keeps sums of spans clear of overflow.
-	maxSpan = 36_500 * day
-)
+func (s *Span) Type() string { return "span" }
 
-// A span is a flag for a positive length of time, in days too.
-type span time.Duration
-
-func (s *span) Type() string { return "span" }
-
-func (s *span) String() string {
+func (s *Span) String() string {
 	switch d := time.Duration(*s); {
 	case d == 0:
 		return ""
-	case d%day == 0:
-		return fmt.Sprintf("%dd", d/day)
+	case d%Day == 0:
+		return fmt.Sprintf("%dd", d/Day)
 	default:
 		return d.String()
 	}
 }
 
-func (s *span) Set(text string) error {
+func (s *Span) Set(text string) error {
 	scale := time.Duration(1)
 	if days, ok := strings.CutSuffix(text, "d"); ok && strings.Trim(days, "0123456789.") == "" {
 		text, scale = days+"h", 24
@@ -71,42 +41,42 @@ func (s *span) Set(text string) error {
 	if err != nil || d <= 0 || d > maxSpan/scale {
 		return errors.New("want a length of time such as 90d, 12h or 30s, of at most 36500d")
 	}
-	*s = span(d * scale)
+	*s = Span(d * scale)
 	return nil
 }
 
-// An optionalBool is a boolean flag whose value is nil unless the flag is given.
-type optionalBool struct{ value *bool }
+// An OptionalBool is a boolean flag whose value is nil unless the flag is given.
+type OptionalBool struct{ Value *bool }
 
-func (b *optionalBool) Type() string { return "bool" }
+func (b *OptionalBool) Type() string { return "bool" }
 
 // IsBoolFlag keeps the help from showing a default value.
-func (b *optionalBool) IsBoolFlag() bool { return true }
+func (b *OptionalBool) IsBoolFlag() bool { return true }
 
-func (b *optionalBool) String() string { return strconv.FormatBool(b.value != nil && *b.value) }
+func (b *OptionalBool) String() string { return strconv.FormatBool(b.Value != nil && *b.Value) }
 
-func (b *optionalBool) Set(text string) error {
+func (b *OptionalBool) Set(text string) error {
 	value, err := strconv.ParseBool(text)
 	if err != nil {
 		return errors.New("want true or false")
 	}
-	b.value = &value
+	b.Value = &value
 	return nil
 }
 
-// A moment is a flag for an RFC 3339 time, or for the start of a day in UTC.
-type moment struct{ time.Time }
+// A Moment is a flag for an RFC 3339 time, or for the start of a day in UTC.
+type Moment struct{ time.Time }
 
-func (m *moment) Type() string { return "time" }
+func (m *Moment) Type() string { return "time" }
 
-func (m *moment) String() string {
+func (m *Moment) String() string {
 	if m.IsZero() {
 		return ""
 	}
 	return syntax.FormatTime(m.Time)
 }
 
-func (m *moment) Set(text string) (err error) {
+func (m *Moment) Set(text string) (err error) {
 	if m.Time, err = time.Parse(time.DateOnly, text); err != nil {
 		m.Time, err = syntax.Time(text)
 	}
@@ -116,14 +86,14 @@ func (m *moment) Set(text string) (err error) {
 	return err
 }
 
-// prefixes is a flag for addresses and ranges, repeated or parted by commas.
-type prefixes []netip.Prefix
+// Prefixes is a flag for addresses and ranges, repeated or parted by commas.
+type Prefixes []netip.Prefix
 
-func (p *prefixes) Type() string { return "range" }
+func (p *Prefixes) Type() string { return "range" }
 
-func (p *prefixes) String() string { return strings.Trim(fmt.Sprint([]netip.Prefix(*p)), "[]") }
+func (p *Prefixes) String() string { return strings.Trim(fmt.Sprint([]netip.Prefix(*p)), "[]") }
 
-func (p *prefixes) Set(text string) error {
+func (p *Prefixes) Set(text string) error {
 	for item := range strings.FieldsSeq(strings.ReplaceAll(text, ",", " ")) {
 		prefix, err := netip.ParsePrefix(item)
 		if address, notAddress := netip.ParseAddr(item); notAddress == nil {

@@ -1,4 +1,4 @@
-package main
+package democmd
 
 import (
 	"errors"
@@ -12,12 +12,16 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/cmd/fednode/internal/bench"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/logging"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
 )
 
 // leastAuthorities gives each stage of a run something to do.
 const leastAuthorities = 100
 
-func benchCommand(out *output) *cobra.Command {
+func Bench(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "bench",
 		Short: "Measure a node of its own against the limits of this machine",
@@ -27,9 +31,9 @@ It starts two nodes with the default settings, on loopback and in a temporary
 folder, and drives them over HTTP with distinct manifests of three entities. A
 full run takes a few minutes, 2 GB of disk and 3 GB of memory. Run nothing else
 beside it. The targets are those of a run with the default flags.`,
-		Args: wantArgs,
+		Args: cmdline.WantArgs,
 	}
-	cfg, round := bench.Config{Progress: out.notef}, span(250*time.Millisecond)
+	cfg, round := bench.Config{Progress: out.Notef}, cmdline.Span(250*time.Millisecond)
 	flags := cmd.Flags()
 	flags.IntVar(&cfg.Authorities, "authorities", 1_000_000, "how many to publish")
 	flags.IntVar(&cfg.Connections, "connections", 4096, "how many to publish over")
@@ -37,7 +41,7 @@ beside it. The targets are those of a run with the default flags.`,
 	parent := flags.String("dir", "", "`folder` on the disk to measure (default: the temporary one)")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		if cfg.Authorities < leastAuthorities || cfg.Connections < 1 {
-			return usagef("want at least %d --authorities, and one connection", leastAuthorities)
+			return failure.Usagef("want at least %d --authorities, and one connection", leastAuthorities)
 		}
 		if cfg.Program, err = os.Executable(); err != nil {
 			return err
@@ -49,24 +53,24 @@ beside it. The targets are those of a run with the default flags.`,
 		cfg.Round = time.Duration(round)
 		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 		defer stop()
-		newLogger(out, 0) // for Tessera's own lines
+		logging.New(out, 0) // for Tessera's own lines
 		results, err := bench.Run(ctx, cfg)
 		printBench(out, cfg, results)
 		if ctx.Err() != nil {
 			return errors.New("the run was interrupted")
 		}
 		if errors.Is(err, syscall.EMFILE) {
-			return withHint(err, "raise the limit on open files, or give fewer --connections")
+			return failure.WithHint(err, "raise the limit on open files, or give fewer --connections")
 		}
 		return err
 	}
 	return cmd
 }
 
-func printBench(out *output, cfg bench.Config, results []bench.Result) {
+func printBench(out *output.Printer, cfg bench.Config, results []bench.Result) {
 	const row = "%-38s %8s %6s %5s  %-7s %s"
-	out.linef("%d authorities over %d connections, on %d cores of %s/%s", cfg.Authorities, cfg.Connections, runtime.GOMAXPROCS(0), runtime.GOOS, runtime.GOARCH)
-	out.linef(row, "MEASURE", "RESULT", "MUST", "AIM", "REACHES", "MEASURED")
+	out.Linef("%d authorities over %d connections, on %d cores of %s/%s", cfg.Authorities, cfg.Connections, runtime.GOMAXPROCS(0), runtime.GOOS, runtime.GOARCH)
+	out.Linef(row, "MEASURE", "RESULT", "MUST", "AIM", "REACHES", "MEASURED")
 	for _, r := range results {
 		reaches, measured := "NEITHER", figure(r.Measured)+r.Unit
 		if r.Reaches(r.Aim) {
@@ -77,8 +81,8 @@ func printBench(out *output, cfg bench.Config, results []bench.Result) {
 		if r.Limit != 0 {
 			measured += " against " + figure(r.Limit) + r.Unit
 		}
-		out.linef(row, r.Name, figure(r.Value), figure(r.Must), figure(r.Aim), reaches, measured)
-		emit(out, r)
+		out.Linef(row, r.Name, figure(r.Value), figure(r.Must), figure(r.Aim), reaches, measured)
+		output.Emit(out, r)
 	}
 }
 

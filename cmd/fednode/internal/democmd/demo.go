@@ -1,4 +1,4 @@
-package main
+package democmd
 
 import (
 	"context"
@@ -10,10 +10,12 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
 	"github.com/fednode/fednode/cmd/fednode/internal/demo"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
 )
 
-func demoCommand(out *output) *cobra.Command {
+func Demo(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Watch three nodes peer, prove, refuse a takeover and outlive a stolen key",
@@ -22,7 +24,7 @@ func demoCommand(out *output) *cobra.Command {
 It starts them on loopback, in a temporary folder, and runs real commands on
 them. It then leaves them running, each with its explorer, until Ctrl-C, and
 removes the folder.`,
-		Args: wantArgs,
+		Args: cmdline.WantArgs,
 	}
 	once := cmd.Flags().Bool("once", false, "exit at the end of the story")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
@@ -41,52 +43,52 @@ removes the folder.`,
 			return errors.New("the demo was interrupted")
 		}
 		if err == nil && !*once {
-			linger(ctx, out, stage)
+			keepRunning(ctx, out, stage)
 		}
 		return err
 	}
 	return cmd
 }
 
-func linger(ctx context.Context, out *output, stage *demo.Stage) {
+func keepRunning(ctx context.Context, out *output.Printer, stage *demo.Stage) {
 	explorer := stage.Explorer()
-	emit(out, struct {
+	output.Emit(out, struct {
 		Explorer string `json:"explorer"`
 		Folder   string `json:"folder"`
 	}{explorer, stage.Dir})
-	out.linef("")
-	out.linef("The nodes are still running. Your browser can check all this for itself:")
-	out.field("explorer", "%s", explorer)
-	out.field("folder", "%s, where the commands above work", stage.Dir)
-	out.linef("Ctrl-C stops them, and removes the folder.")
-	if out.err == nil {
+	out.Linef("")
+	out.Linef("The nodes are still running. Your browser can check all this for itself:")
+	out.Field("explorer", "%s", explorer)
+	out.Field("folder", "%s, where the commands above work", stage.Dir)
+	out.Linef("Ctrl-C stops them, and removes the folder.")
+	if out.Err == nil {
 		<-ctx.Done()
 	}
 }
 
-type narrator struct{ *output }
+type narrator struct{ *output.Printer }
 
 func (n narrator) Chapter(title, text string) {
-	n.linef("")
+	n.Linef("")
 	if title != "" {
-		n.heading(title)
+		n.Heading(title)
 	}
 	for line := range strings.SplitSeq(text, "\n") {
-		n.linef("%s", line)
+		n.Linef("%s", line)
 	}
-	emit(n.output, struct {
+	output.Emit(n.Printer, struct {
 		Chapter string `json:"chapter"`
 		Text    string `json:"text"`
 	}{title, strings.ReplaceAll(text, "\n", " ")})
 }
 
 func (n narrator) Command(args, lines []string) {
-	command := (&output{program: "fednode"}).command(args...)
-	n.linef("  $ %s", command)
+	command := (&output.Printer{Program: "fednode"}).Command(args...)
+	n.Linef("  $ %s", command)
 	for _, line := range lines {
-		n.linef("    %s", line)
+		n.Linef("    %s", line)
 	}
-	emit(n.output, struct {
+	output.Emit(n.Printer, struct {
 		Command string   `json:"command"`
 		Output  []string `json:"output"`
 	}{command, lines})

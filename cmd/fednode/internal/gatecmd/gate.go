@@ -1,4 +1,4 @@
-package main
+package gatecmd
 
 import (
 	"context"
@@ -9,6 +9,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/keyring"
+	"github.com/fednode/fednode/cmd/fednode/internal/logging"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/gate"
 	"github.com/fednode/fednode/gate/trust"
 	"github.com/fednode/fednode/internal/ijson"
@@ -16,14 +23,14 @@ import (
 	"github.com/fednode/fednode/storage"
 )
 
-func gateCommand(out *output) *cobra.Command {
-	return group("gate", "Decide on Uniplex requests, guard an MCP server, and verify attestations", gateCheckCommand(out), gateMCPCommand(out), gateVerifyCommand(out))
+func Command(out *output.Printer) *cobra.Command {
+	return cmdline.Parent("gate", "Decide on Uniplex requests, guard an MCP server, and verify attestations", checkCommand(out), mcpCommand(out), verifyCommand(out))
 }
 
 // gateFlags describe a gate that runs in this process.
 type gateFlags struct {
 	policy, ledger, key string
-	target              *target
+	target              *connect.Target
 }
 
 func addGateFlags(cmd *cobra.Command, ledgerUsage string) *gateFlags {
@@ -32,37 +39,37 @@ func addGateFlags(cmd *cobra.Command, ledgerUsage string) *gateFlags {
 	flags.StringVar(&f.policy, "policy", "", "YAML `file` with the gate's policy")
 	flags.StringVar(&f.ledger, "ledger", "", "`file` that holds nonces, counts and sessions (default: "+ledgerUsage+")")
 	flags.StringVar(&f.key, "gate-key", "", "`file` of the key that signs attestations, as its did:key (default: a new one)")
-	f.target = addRegistry(cmd, reading)
+	f.target = connect.AddOptionalTarget(cmd, connect.Reading)
 	return f
 }
 
 func (f *gateFlags) loadPolicy() (*gate.Policy, error) {
 	if f.policy == "" {
-		return nil, usagef("--policy is missing")
+		return nil, failure.Usagef("--policy is missing")
 	}
 	policy, err := gate.LoadPolicy(f.policy)
-	return policy, inFile(f.policy, err)
+	return policy, failure.InFile(f.policy, err)
 }
 
 // open returns the gate, and what releases its ledger.
-func (f *gateFlags) open(out *output, policy *gate.Policy) (g *gate.Gate, release func() error, err error) {
-	transport, err := f.target.transport("")
+func (f *gateFlags) open(out *output.Printer, policy *gate.Policy) (g *gate.Gate, release func() error, err error) {
+	transport, err := f.target.Transport("")
 	if err != nil {
 		return nil, nil, err
 	}
-	cfg := gate.Config{Policy: policy, Transport: transport, StateDir: f.target.state, Logger: newLogger(out, 0)}
+	cfg := gate.Config{Policy: policy, Transport: transport, StateDir: f.target.State, Logger: logging.New(out, 0)}
 	if cfg.StateDir == "" {
-		cfg.StateDir, _ = defaultState() // with no home, a key is pinned for this run alone
+		cfg.StateDir, _ = connect.DefaultState() // with no home, a key is pinned for this run alone
 	}
-	if f.target.isNamed() {
-		node, _, err := f.target.connect(out)
+	if f.target.IsNamed() {
+		node, _, err := f.target.Connect(out)
 		if err != nil {
 			return nil, nil, err
 		}
 		cfg.Registry = trust.FromNode(node, time.Second, time.Now)
 	}
 	if f.key != "" {
-		key, err := readSigner(f.key)
+		key, err := keyring.ReadSigner(f.key)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -77,7 +84,7 @@ func (f *gateFlags) open(out *output, policy *gate.Policy) (g *gate.Gate, releas
 		cfg.Ledger, release = ledger, ledger.Close
 	}
 	if g, err = gate.New(cfg); err != nil {
-		return nil, nil, errors.Join(inFile(f.policy, err), release())
+		return nil, nil, errors.Join(failure.InFile(f.policy, err), release())
 	}
 	return g, release, nil
 }
@@ -88,12 +95,12 @@ func openLedger(path string) (*storage.FileLedger, error) {
 	}
 	ledger, err := storage.OpenLedger(path, time.Now())
 	if err != nil {
-		return nil, withHint(err, "one process can have a ledger at a time; name another with --ledger")
+		return nil, failure.WithHint(err, "one process can have a ledger at a time; name another with --ledger")
 	}
 	return ledger, nil
 }
 
-func gateCheckCommand(out *output) *cobra.Command {
+func checkCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "check FILE",
 		Short: "Decide on one gate request, with no server",
@@ -102,7 +109,7 @@ func gateCheckCommand(out *output) *cobra.Command {
 It prints the decision, and exits 0 to allow and 1 to deny. Issuers come from the
 policy's sources, and from the node that --data or --node names.`,
 		Example: `  fednode gate check request.json --policy policy.yaml --data fednode-data`,
-		Args:    wantArgs,
+		Args:    cmdline.WantArgs,
 	}
 	f := addGateFlags(cmd, "none, so nothing is remembered")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -110,7 +117,7 @@ policy's sources, and from the node that --data or --node names.`,
 		if err != nil {
 			return err
 		}
-		request, err := readFile(args[0])
+		request, err := userfile.Read(args[0])
 		if err != nil {
 			return err
 		}
@@ -119,19 +126,19 @@ policy's sources, and from the node that --data or --node names.`,
 			return err
 		}
 		d, err := g.Authorize(cmd.Context(), request)
-		if err := errors.Join(inFile(args[0], err), release()); err != nil {
+		if err := errors.Join(failure.InFile(args[0], err), release()); err != nil {
 			return err
 		}
 		decision, err := ijson.Marshal(d)
 		if err != nil {
 			return err
 		}
-		if out.document(decision); !d.Allowed() {
-			out.notef("fednode: %s: denied: %s %s", args[0], d.Cause, d.Reasons)
-			return errReported
+		if out.Document(decision); !d.Allowed() {
+			out.Notef("fednode: %s: denied: %s %s", args[0], d.Cause, d.Reasons)
+			return failure.ErrReported
 		}
 		if f.ledger == "" && (policy.Profile() != gate.L1 || d.SessionToken != nil) {
-			out.notef("note: with no --ledger, earlier nonces and calls were not seen, and this one is forgotten")
+			out.Notef("note: with no --ledger, earlier nonces and calls were not seen, and this one is forgotten")
 		}
 		return nil
 	}

@@ -1,4 +1,4 @@
-package main
+package gatecmd
 
 import (
 	"context"
@@ -15,9 +15,17 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/keyring"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
 	"github.com/fednode/fednode/gate"
 	"github.com/fednode/fednode/gate/mcp"
 )
+
+// exitTimeout is how long the MCP server gets to exit after SIGTERM, before it is killed.
+const exitTimeout = 2 * time.Second
 
 // mcpOptions are the flags of gate mcp.
 type mcpOptions struct {
@@ -27,7 +35,7 @@ type mcpOptions struct {
 	insecureHTTP                    bool
 }
 
-func gateMCPCommand(out *output) *cobra.Command {
+func mcpCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "mcp [COMMAND...]",
 		Short: "Guard the tool calls of an MCP server",
@@ -38,7 +46,7 @@ it serves Streamable HTTP. A client sends a gate request with each call, in
 params._meta.uniplex, unless --passport speaks for it.`,
 		Example: `  fednode gate mcp --policy policy.yaml --passport agent.json -- ./server --its-flag
   fednode gate mcp --policy policy.yaml --upstream http://127.0.0.1:3000/mcp`,
-		Args: wantArgs,
+		Args: cmdline.WantArgs,
 	}
 	o, flags := new(mcpOptions), cmd.Flags()
 	flags.StringVar(&o.proxy.Target, "target", "", "the server's `URI` (default: the policy's one target)")
@@ -51,9 +59,9 @@ params._meta.uniplex, unless --passport speaks for it.`,
 	o.gate = addGateFlags(cmd, "one for the target, in the --state folder")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if (len(args) == 0) == (o.upstream == "") {
-			return usagef("want either a COMMAND, after --, or --upstream")
+			return failure.Usagef("want either a COMMAND, after --, or --upstream")
 		} else if o.upstream != "" && o.passport != "" {
-			return usagef("--passport is for stdio; over HTTP it would speak for anyone who connects")
+			return failure.Usagef("--passport is for stdio; over HTTP it would speak for anyone who connects")
 		}
 		release, err := o.open(out)
 		if err != nil {
@@ -70,7 +78,7 @@ params._meta.uniplex, unless --passport speaks for it.`,
 	return cmd
 }
 
-func (o *mcpOptions) open(out *output) (release func() error, err error) {
+func (o *mcpOptions) open(out *output.Printer) (release func() error, err error) {
 	policy, err := o.gate.loadPolicy()
 	if err != nil {
 		return nil, err
@@ -78,10 +86,10 @@ func (o *mcpOptions) open(out *output) (release func() error, err error) {
 	if targets := policy.Targets(); o.proxy.Target == "" && len(targets) == 1 {
 		o.proxy.Target = targets[0]
 	} else if _, err := gate.CanonicalTarget(o.proxy.Target); err != nil && (targets != nil || o.proxy.Target != "") {
-		return nil, usagef("--target: %w; name one of the policy's targets", err)
+		return nil, failure.Usagef("--target: %w; name one of the policy's targets", err)
 	}
 	if o.passport != "" {
-		agent, err := readAgent(o.passport, o.key)
+		agent, err := keyring.ReadAgent(o.passport, o.key)
 		if err != nil {
 			return nil, err
 		}
@@ -89,7 +97,7 @@ func (o *mcpOptions) open(out *output) (release func() error, err error) {
 	}
 	// L1 alone can have no target, and then spends nothing by default.
 	if t := o.gate.target; o.gate.ledger == "" && o.proxy.Target != "" {
-		if o.gate.ledger, err = t.inStateFolder(o.proxy.Target, ".ledger"); err != nil {
+		if o.gate.ledger, err = t.InStateFolder(o.proxy.Target, ".ledger"); err != nil {
 			return nil, err
 		}
 	}
@@ -99,11 +107,11 @@ func (o *mcpOptions) open(out *output) (release func() error, err error) {
 
 func (o *mcpOptions) relay(ctx context.Context, command []string) error {
 	server := exec.CommandContext(ctx, command[0], command[1:]...)
-	server.Stderr, server.WaitDelay, server.Cancel = os.Stderr, closeTimeout, func() error { return server.Process.Signal(syscall.SIGTERM) }
+	server.Stderr, server.WaitDelay, server.Cancel = os.Stderr, exitTimeout, func() error { return server.Process.Signal(syscall.SIGTERM) }
 	to, noInput := server.StdinPipe()
 	from, noOutput := server.StdoutPipe()
 	if err := errors.Join(noInput, noOutput, server.Start()); err != nil {
-		return withHint(err, "check the server's command")
+		return failure.WithHint(err, "check the server's command")
 	}
 	err := o.proxy.Relay(ctx, mcp.Stream{From: os.Stdin, To: os.Stdout}, mcp.Stream{From: from, To: to})
 	if err != nil {
@@ -115,25 +123,25 @@ func (o *mcpOptions) relay(ctx context.Context, command []string) error {
 	return err
 }
 
-func (o *mcpOptions) serve(ctx context.Context, out *output) error {
+func (o *mcpOptions) serve(ctx context.Context, out *output.Printer) error {
 	upstream, err := url.Parse(o.upstream)
 	if err != nil || upstream.Scheme != "http" && upstream.Scheme != "https" || upstream.Host == "" {
-		return usagef("--upstream %q is not an HTTP URL", o.upstream)
+		return failure.Usagef("--upstream %q is not an HTTP URL", o.upstream)
 	}
-	if !o.insecureHTTP && isExposed("http://"+o.listen) {
-		return usagef("on --listen %s, passports would cross the network unencrypted; give --insecure-http behind a TLS proxy", o.listen)
+	if !o.insecureHTTP && connect.IsExposed("http://"+o.listen) {
+		return failure.Usagef("on --listen %s, passports would cross the network unencrypted; give --insecure-http behind a TLS proxy", o.listen)
 	}
-	transport, err := o.gate.target.transport("")
+	transport, err := o.gate.target.Transport("")
 	if err != nil {
 		return err
 	}
 	ln, err := new(net.ListenConfig).Listen(ctx, "tcp", o.listen)
 	if err != nil {
-		return withHint(err, "choose another address with --listen")
+		return failure.WithHint(err, "choose another address with --listen")
 	}
-	_, address := listenURLs("http", o.listen, ln.Addr())
-	out.linef("guarding %s at %s", upstream.Redacted(), address)
-	emit(out, struct {
+	_, address := connect.ListenURLs("http", o.listen, ln.Addr())
+	out.Linef("guarding %s at %s", upstream.Redacted(), address)
+	output.Emit(out, struct {
 		Listen string `json:"listen"`
 	}{address})
 	handler := o.proxy.LoopbackHandler(upstream, transport)

@@ -1,4 +1,4 @@
-package main
+package gatecmd
 
 import (
 	"cmp"
@@ -10,6 +10,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/describe"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/keyring"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/gate"
 	"github.com/fednode/fednode/internal/pubkey"
 	"github.com/fednode/fednode/internal/refusal"
@@ -17,16 +24,16 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// An attester is the flags of gate verify, and what it has found.
-type attester struct {
+// An attestationChecker is the flags of gate verify, and what it has found.
+type attestationChecker struct {
 	key, manifest, request, policy, proof string
-	target                                *target
+	target                                *connect.Target
 
 	node   *client.Client
-	report checks
+	report describe.Checks
 }
 
-func gateVerifyCommand(out *output) *cobra.Command {
+func verifyCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "verify FILE",
 		Short: "Check a gate's attestation",
@@ -37,130 +44,130 @@ this needs no network. With --data or --node, the gate's keys and any anchor com
 from that node, and the anchor's proof is saved beside FILE.`,
 		Example: `  fednode gate verify decision.json --data fednode-data
   fednode gate verify decision.json --manifest node.json --request request.json --proof decision.tlog-proof --vkey KEY`,
-		Args: wantArgs,
+		Args: cmdline.WantArgs,
 	}
-	v, flags := new(attester), cmd.Flags()
+	v, flags := new(attestationChecker), cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&v.manifest, "manifest", "", "`file` with the manifest of the gate's node")
 	flags.StringVar(&v.key, "gate-key", "", "the gate's did:key, or the `file` of its key")
 	flags.StringVar(&v.request, "request", "", "`file` of the request that it must be about")
 	flags.StringVar(&v.policy, "policy", "", "`file` of the policy that it must have been decided under")
 	flags.StringVar(&v.proof, "proof", "", "`file` with the proof of its anchor, to check against --vkey")
-	v.target = addRegistry(cmd, reading)
+	v.target = connect.AddOptionalTarget(cmd, connect.Reading)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		a, err := readAs(args[0], gate.ParseAttestation)
+		a, err := userfile.ReadAs(args[0], gate.ParseAttestation)
 		if err != nil {
 			return err
 		}
-		if v.target.isNamed() {
-			if v.node, _, err = v.target.connect(out); err != nil {
+		if v.target.IsNamed() {
+			if v.node, _, err = v.target.Connect(out); err != nil {
 				return err
 			}
 		}
 		for _, check := range []func(*gate.Attestation, string) error{v.checkSignature, v.checkHashes, v.checkAnchor} {
 			if err := check(a, args[0]); err != nil {
-				return inFile(args[0], err)
+				return failure.InFile(args[0], err)
 			}
 		}
-		out.linef("valid attestation %s: %s", a.ID, a.Outcome)
-		out.field("gate", "%s, at %s", a.Gate.ID, a.Gate.Profile)
-		out.field("decided", "%s on request %s: %s", when(a.CreatedAt), a.RequestID, a.Reasons)
-		out.field("about", "passport %s, %s", a.PassportID, strings.TrimSpace(cmp.Or(a.Action, "a session")+" "+a.Resource+" "+a.Target))
-		v.report.print(out)
-		emit(out, struct {
+		out.Linef("valid attestation %s: %s", a.ID, a.Outcome)
+		out.Field("gate", "%s, at %s", a.Gate.ID, a.Gate.Profile)
+		out.Field("decided", "%s on request %s: %s", output.Time(a.CreatedAt), a.RequestID, a.Reasons)
+		out.Field("about", "passport %s, %s", a.PassportID, strings.TrimSpace(cmp.Or(a.Action, "a session")+" "+a.Resource+" "+a.Target))
+		v.report.Print(out)
+		output.Emit(out, struct {
 			ID       string `json:"attestation_id"`
 			Decision string `json:"decision"`
 			Gate     string `json:"gate"`
-			checks
+			describe.Checks
 		}{a.ID, a.Outcome, a.Gate.ID, v.report})
 		return nil
 	}
 	return cmd
 }
 
-func (v *attester) checkSignature(a *gate.Attestation, _ string) error {
+func (v *attestationChecker) checkSignature(a *gate.Attestation, _ string) error {
 	keys, source, err := v.keysOf(a)
 	if err != nil {
 		return err
 	}
 	if err := a.Verify(keys...); err != nil {
-		return withHint(err, "check that the key is this gate's")
+		return failure.WithHint(err, "check that the key is this gate's")
 	}
-	if v.report.did("signature", "by a key from %s", source); v.key+v.manifest != "" {
-		v.report.couldNot("revocation", "whether that key has been revoked; a node knows")
+	if v.report.Pass("signature", "by a key from %s", source); v.key+v.manifest != "" {
+		v.report.Skip("revocation", "whether that key has been revoked; a node knows")
 	}
 	return nil
 }
 
-func (v *attester) keysOf(a *gate.Attestation) (keys []crypto.PublicKey, source string, err error) {
+func (v *attestationChecker) keysOf(a *gate.Attestation) (keys []crypto.PublicKey, source string, err error) {
 	switch multikey, isDID := strings.CutPrefix(v.key, "did:key:"); {
 	case isDID:
 		key, err := pubkey.ParseMultikey(multikey)
 		return append(keys, key), "--gate-key", err
 	case v.key != "":
-		key, err := readPublicKey(v.key)
+		key, err := keyring.ReadPublicKey(v.key)
 		return append(keys, key), v.key, err
 	case v.manifest != "":
-		m, err := readManifest(v.manifest)
+		m, err := userfile.ReadManifest(v.manifest)
 		if err == nil {
 			keys, err = a.KeysFromManifest(m)
 		}
-		return keys, v.manifest, inFile(v.manifest, err)
+		return keys, v.manifest, failure.InFile(v.manifest, err)
 	case v.node == nil:
-		return nil, "", usagef("the gate's key is needed: give --manifest, --gate-key, --data or --node")
+		return nil, "", failure.Usagef("the gate's key is needed: give --manifest, --gate-key, --data or --node")
 	}
-	keys, err = a.KeysFromNode(v.target.cmd.Context(), v.node)
+	keys, err = a.KeysFromNode(v.target.Cmd.Context(), v.node)
 	if errors.Is(err, refusal.KeyRevoked) {
-		err = withHint(err, "only an anchor from before that shows that it is genuine; check it with --manifest and --proof")
+		err = failure.WithHint(err, "only an anchor from before that shows that it is genuine; check it with --manifest and --proof")
 	}
 	return keys, "the node's log, and not revoked there", err
 }
 
-func (v *attester) checkHashes(a *gate.Attestation, _ string) error {
+func (v *attestationChecker) checkHashes(a *gate.Attestation, _ string) error {
 	if v.request == "" {
-		v.report.couldNot("request", "which it was, beyond its id; give --request")
-	} else if request, err := readFile(v.request); err != nil {
+		v.report.Skip("request", "which it was, beyond its id; give --request")
+	} else if request, err := userfile.Read(v.request); err != nil {
 		return err
-	} else if v.report.did("request", "it is about %s", v.request); !a.IsOf(request) {
+	} else if v.report.Pass("request", "it is about %s", v.request); !a.IsOf(request) {
 		return fmt.Errorf("request_hash: is not that of %s", v.request)
 	}
 	if v.policy == "" {
-		v.report.couldNot("policy", "which it was; give --policy")
+		v.report.Skip("policy", "which it was; give --policy")
 		return nil
 	}
 	policy, err := gate.LoadPolicy(v.policy)
 	if err != nil {
-		return inFile(v.policy, err)
+		return failure.InFile(v.policy, err)
 	}
-	if v.report.did("policy", "it was decided under %s", v.policy); policy.Hash() != a.PolicyHash {
+	if v.report.Pass("policy", "it was decided under %s", v.policy); policy.Hash() != a.PolicyHash {
 		return fmt.Errorf("policy_hash: is not that of %s", v.policy)
 	}
 	return nil
 }
 
-func (v *attester) checkAnchor(a *gate.Attestation, path string) (err error) {
+func (v *attestationChecker) checkAnchor(a *gate.Attestation, path string) (err error) {
 	var in proof.Inclusion
 	switch {
 	case v.proof != "":
-		log, err := proof.NewVerifier(strings.TrimSpace(v.target.vkey))
+		log, err := proof.NewVerifier(strings.TrimSpace(v.target.VKey))
 		if err != nil {
-			return usagef("--proof needs the log's key as --vkey: %w", err)
+			return failure.Usagef("--proof needs the log's key as --vkey: %w", err)
 		}
-		if in, err = readAs(v.proof, func(text []byte) (proof.Inclusion, error) { return log.Anchor(text, entry.AttestationAnchored, a.Hash) }); err != nil {
-			return withHint(err, "check that the proof is this attestation's, and the key that log's")
+		if in, err = userfile.ReadAs(v.proof, func(text []byte) (proof.Inclusion, error) { return log.Anchor(text, entry.AttestationAnchored, a.Hash) }); err != nil {
+			return failure.WithHint(err, "check that the proof is this attestation's, and the key that log's")
 		}
 	case v.node == nil:
-		v.report.couldNot("anchor", "whether a log holds it; give --proof, or a node")
+		v.report.Skip("anchor", "whether a log holds it; give --proof, or a node")
 		return nil
 	default:
 		var text []byte
-		if text, in, err = v.node.AttestationAnchor(v.target.cmd.Context(), a.Hash); errors.Is(err, client.ErrNotFound) {
-			v.report.couldNot("anchor", "the node has none for it, or none yet")
+		if text, in, err = v.node.AttestationAnchor(v.target.Cmd.Context(), a.Hash); errors.Is(err, client.ErrNotFound) {
+			v.report.Skip("anchor", "the node has none for it, or none yet")
 			return nil
-		} else if err == nil && path != stdin {
-			_, err = writeProof(path, text)
+		} else if err == nil && path != userfile.Stdio {
+			_, err = userfile.WriteProof(path, text)
 		}
 	}
-	v.report.did("anchor", "entry %d of %s, at %s", in.Index, in.Checkpoint.Origin, when(in.Entry.Time))
+	v.report.Pass("anchor", "entry %d of %s, at %s", in.Index, in.Checkpoint.Origin, output.Time(in.Entry.Time))
 	return err
 }

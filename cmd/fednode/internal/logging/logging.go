@@ -1,4 +1,4 @@
-package main
+package logging
 
 import (
 	"errors"
@@ -10,28 +10,30 @@ import (
 	"github.com/go-logr/logr"
 	"golang.org/x/time/rate"
 	"k8s.io/klog/v2"
+
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
 )
 
-// A logLevel is a flag for the least that is logged.
-type logLevel slog.Level
+// A Level is a flag for the least that is logged.
+type Level slog.Level
 
-func (l *logLevel) Type() string { return "level" }
+func (l *Level) Type() string { return "level" }
 
-func (l *logLevel) String() string { return strings.ToLower(slog.Level(*l).String()) }
+func (l *Level) String() string { return strings.ToLower(slog.Level(*l).String()) }
 
-func (l *logLevel) Set(text string) error {
+func (l *Level) Set(text string) error {
 	if (*slog.Level)(l).UnmarshalText([]byte(text)) != nil {
 		return errors.New("want debug, info, warn or error")
 	}
 	return nil
 }
 
-// newLogger returns the node's logger, and routes Tessera's lines into it.
-func newLogger(out *output, level logLevel) *slog.Logger {
+// New returns the node's logger, and routes Tessera's lines into it.
+func New(out *output.Printer, level Level) *slog.Logger {
 	options := &slog.HandlerOptions{Level: slog.Level(level)}
-	logger := slog.New(slog.NewTextHandler(out.stderr, options))
-	if out.json {
-		logger = slog.New(slog.NewJSONHandler(jsonLines{out.stderr}, options))
+	logger := slog.New(slog.NewTextHandler(out.Stderr, options))
+	if out.JSON {
+		logger = slog.New(slog.NewJSONHandler(jsonLines{out.Stderr}, options))
 	}
 	// Tessera repeats a warning ten times a second for as long as a disk fails.
 	throttle := &rate.Sometimes{Interval: 10 * time.Second}
@@ -51,6 +53,6 @@ func newLogger(out *output, level logLevel) *slog.Logger {
 type jsonLines struct{ io.Writer }
 
 func (w jsonLines) Write(line []byte) (int, error) {
-	_, err := io.WriteString(w.Writer, printableJSON(strings.TrimSuffix(string(line), "\n"))+"\n")
+	_, err := io.WriteString(w.Writer, output.PrintableJSON(strings.TrimSuffix(string(line), "\n"))+"\n")
 	return len(line), err
 }

@@ -1,4 +1,4 @@
-package main
+package output
 
 import (
 	"fmt"
@@ -22,14 +22,14 @@ type progressBar struct {
 	first        uint64
 }
 
-func newProgressBar(out *output) *progressBar {
-	if !isTerminal(os.Stderr) || os.Getenv("TERM") == "dumb" {
+func NewProgressBar(out *Printer) *progressBar {
+	if !IsTerminal(os.Stderr) || os.Getenv("TERM") == "dumb" {
 		return &progressBar{to: io.Discard}
 	}
-	return &progressBar{to: out.stderr}
+	return &progressBar{to: out.Stderr}
 }
 
-func (b *progressBar) update(done, total uint64) {
+func (b *progressBar) Update(done, total uint64) {
 	now := time.Now()
 	if b.start.IsZero() {
 		b.start, b.first = now, done
@@ -46,7 +46,7 @@ func (b *progressBar) update(done, total uint64) {
 	fmt.Fprintf(b.to, "\r[%-*s] %3.0f%% %d of %d%s\x1b[K", barWidth, strings.Repeat("=", int(share*barWidth)), 100*share, done, total, left)
 }
 
-func (b *progressBar) clear() {
+func (b *progressBar) Clear() {
 	if !b.drawn.IsZero() {
 		fmt.Fprint(b.to, "\r\x1b[K")
 	}

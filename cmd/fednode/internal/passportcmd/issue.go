@@ -1,4 +1,4 @@
-package main
+package passportcmd
 
 import (
 	"cmp"
@@ -13,6 +13,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/keyring"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/gate"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/safefile"
@@ -26,14 +31,14 @@ min_trust_score=N, expires_at=TIME and target=URI.`
 type passportDraft struct {
 	agent, id, agentKey string
 	permits             []string
-	validFor            span
+	validFor            cmdline.Span
 
 	// made is the agent's key, if it is new.
-	made signingKey
+	made keyring.Key
 }
 
 func addPassportDraft(cmd *cobra.Command) *passportDraft {
-	d, flags := &passportDraft{validFor: span(7 * day)}, cmd.Flags()
+	d, flags := &passportDraft{validFor: cmdline.Span(7 * cmdline.Day)}, cmd.Flags()
 	flags.SortFlags = false
 	flags.StringArrayVar(&d.permits, "permit", nil, "a `permission`; may be repeated")
 	flags.StringVar(&d.agent, "agent", "", "the agent's `id` (default: the new file's name)")
@@ -45,27 +50,27 @@ func addPassportDraft(cmd *cobra.Command) *passportDraft {
 
 // terms returns the agent's private key too, if that is at hand.
 func (d *passportDraft) terms(path string) (t gate.Terms, private crypto.Signer, err error) {
-	if path == stdin {
-		return t, nil, usagef("the passport needs a file; name one in place of %q", stdin)
+	if path == userfile.Stdio {
+		return t, nil, failure.Usagef("the passport needs a file; name one in place of %q", userfile.Stdio)
 	} else if _, err := os.Lstat(path); err == nil {
-		return t, nil, inFile(path, withHint(errors.New("exists, and is left as it is"), "name another file"))
+		return t, nil, failure.InFile(path, failure.WithHint(errors.New("exists, and is left as it is"), "name another file"))
 	}
 	now := time.Now()
-	t = gate.Terms{ID: d.id, Agent: cmp.Or(d.agent, filepath.Base(stem(path))), IssuedAt: now, ExpiresAt: now.Add(time.Duration(d.validFor))}
+	t = gate.Terms{ID: d.id, Agent: cmp.Or(d.agent, filepath.Base(userfile.Stem(path))), IssuedAt: now, ExpiresAt: now.Add(time.Duration(d.validFor))}
 	for _, text := range d.permits {
 		p, err := parsePermit(text)
 		if err != nil {
-			return t, nil, usagef("--permit %q: %w", text, err)
+			return t, nil, failure.Usagef("--permit %q: %w", text, err)
 		}
 		t.Permissions = append(t.Permissions, p)
 	}
 	if d.agentKey == "" {
-		d.made, err = readOrMakeKey("", path)
+		d.made, err = keyring.ReadOrGenerate("", path)
 		t.Holder = d.made.Public()
 		return t, d.made.PrivateKey, err
 	}
-	private, _ = readSigner(d.agentKey) // it may be a public key
-	t.Holder, err = readPublicKey(d.agentKey)
+	private, _ = keyring.ReadSigner(d.agentKey) // it may be a public key
+	t.Holder, err = keyring.ReadPublicKey(d.agentKey)
 	return t, private, err
 }
 
@@ -92,36 +97,36 @@ func parsePermit(text string) (p gate.Permission, err error) {
 	return p, nil
 }
 
-func (d *passportDraft) save(out *output, path string, passport []byte) error {
+func (d *passportDraft) save(out *output.Printer, path string, passport []byte) error {
 	chain, err := gate.Inspect(passport)
 	if err != nil {
 		return err
 	}
 	p := chain[len(chain)-1]
 	if p.Unknown != nil {
-		return usagef("--permit: no gate can evaluate the limit %s", p.Unknown[0])
+		return failure.Usagef("--permit: no gate can evaluate the limit %s", p.Unknown[0])
 	}
-	if err := d.made.save(); err != nil {
+	if err := d.made.Save(); err != nil {
 		return err
 	}
 	// Below L3, whoever has a passport can use it.
-	if err := safefile.Create(path, layOut(passport), 0o600); err != nil {
-		return inFile(path, err)
+	if err := safefile.Create(path, userfile.Indent(passport), 0o600); err != nil {
+		return failure.InFile(path, err)
 	}
-	out.linef("issued %s, passport %s", path, p.ID)
-	if describePassport(out, p); d.made.isNew {
-		out.field("private key", "%s (new; keep it secret)", d.made.path)
+	out.Linef("issued %s, passport %s", path, p.ID)
+	if describePassport(out, p); d.made.IsNew {
+		out.Field("private key", "%s (new; keep it secret)", d.made.Path)
 	}
 	for _, permission := range p.Permissions {
 		if permission.Resources == nil {
-			out.notef("note: %s has no resources, so only an L1 gate allows it; for any, add *", permission.Action)
+			out.Notef("note: %s has no resources, so only an L1 gate allows it; for any, add *", permission.Action)
 		}
 	}
-	emit(out, struct {
+	output.Emit(out, struct {
 		File string `json:"file"`
 		Key  string `json:"key_file,omitzero"`
 		gate.Terms
-	}{path, d.made.path, p.Terms})
+	}{path, d.made.Path, p.Terms})
 	return nil
 }
 
@@ -131,28 +136,28 @@ type issuerFlags struct{ manifest, id, kid, key string }
 func (f *issuerFlags) signer(self crypto.Signer) (id string, s gate.Signer, err error) {
 	switch {
 	case f.manifest == "" && f.id+f.kid+f.key == "" && self == nil:
-		return "", s, usagef("a self-issued passport needs the agent's private key; for another issuer, give --manifest")
+		return "", s, failure.Usagef("a self-issued passport needs the agent's private key; for another issuer, give --manifest")
 	case f.manifest == "" && f.id+f.kid+f.key == "":
 		return "", gate.Signer{Key: self}, nil
 	case f.manifest == "" && (f.id == "" || f.kid == "" || f.key == ""):
-		return "", s, usagef("an issuer needs --manifest or, if it is in a trust store, all of --issuer, --kid and --key")
+		return "", s, failure.Usagef("an issuer needs --manifest or, if it is in a trust store, all of --issuer, --kid and --key")
 	case f.manifest == "":
 		s.KID = f.id + "#" + strings.TrimPrefix(f.kid, f.id+"#")
-		s.Key, err = readSigner(f.key)
+		s.Key, err = keyring.ReadSigner(f.key)
 		return f.id, s, err
 	}
 	by, err := readIssuer(f.manifest, f.key, f.id)
 	return by.id, gate.Signer{Key: by.key, KID: by.id + "#" + by.keyID}, err
 }
 
-func passportIssueCommand(out *output) *cobra.Command {
+func issueCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "issue FILE",
 		Short: "Issue a passport to an agent",
 		Long:  "Issue a passport to an agent. Without an issuer, it is self-issued.\n\n" + permitHelp,
 		Example: `  fednode passport issue agent.json --manifest example.org.json --permit 'db:query db:customers rate_limit=100/hour max_rows=1000'
   fednode passport issue dev.json --permit '* *'`,
-		Args: wantArgs,
+		Args: cmdline.WantArgs,
 	}
 	d, issuer, flags := addPassportDraft(cmd), new(issuerFlags), cmd.Flags()
 	flags.StringVar(&issuer.manifest, "manifest", "", "`file` of the issuer's manifest")
@@ -161,7 +166,7 @@ func passportIssueCommand(out *output) *cobra.Command {
 	flags.StringVar(&issuer.kid, "kid", "", "that key's `id` in a trust store")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		if d.permits == nil {
-			return usagef("--permit is missing")
+			return failure.Usagef("--permit is missing")
 		}
 		t, private, err := d.terms(args[0])
 		if err != nil {
@@ -173,14 +178,14 @@ func passportIssueCommand(out *output) *cobra.Command {
 		}
 		passport, err := gate.Issue(t, signer)
 		if err != nil {
-			return usageError{err}
+			return failure.Usage(err)
 		}
 		return d.save(out, args[0], passport)
 	}
 	return cmd
 }
 
-func passportDelegateCommand(out *output) *cobra.Command {
+func delegateCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "delegate PARENT FILE",
 		Short: "Hand some of a passport's permissions on to another agent",
@@ -192,25 +197,25 @@ that wants no proof of possession.
 
 ` + permitHelp,
 		Example: `  fednode passport delegate agent.json worker.json --permit 'db:query max_rows=10' --valid-for 1h`,
-		Args:    wantArgs,
+		Args:    cmdline.WantArgs,
 	}
 	var keyFile string
 	d := addPassportDraft(cmd)
 	cmd.Flags().StringVar(&keyFile, "key", "", "`file` of the key of PARENT's holder (default: found beside it)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if d.permits == nil {
-			return usagef("--permit is missing")
+			return failure.Usagef("--permit is missing")
 		}
-		parent, err := readFile(args[0])
+		parent, err := userfile.Read(args[0])
 		if err != nil {
 			return err
 		}
 		chain, err := gate.Inspect(parent)
 		if err != nil {
-			return inFile(args[0], err)
+			return failure.InFile(args[0], err)
 		}
 		from := chain[len(chain)-1]
-		key, err := findSigner(keyFile, args[0], from.Holder)
+		key, err := keyring.FindSigner(keyFile, args[0], from.Holder)
 		if err != nil {
 			return err
 		}
@@ -223,7 +228,7 @@ that wants no proof of possession.
 		}
 		passport, err := gate.Delegate(parent, t, key)
 		if err != nil {
-			return inFile(args[0], err)
+			return failure.InFile(args[0], err)
 		}
 		return d.save(out, args[1], passport)
 	}

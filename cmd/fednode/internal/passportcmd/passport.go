@@ -1,4 +1,4 @@
-package main
+package passportcmd
 
 import (
 	"cmp"
@@ -10,17 +10,20 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/gate"
-	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/pubkey"
 )
 
-func passportCommand(out *output) *cobra.Command {
-	return group("passport", "Issue, delegate, use and revoke Uniplex passports",
-		passportIssueCommand(out), passportDelegateCommand(out), passportRequestCommand(out), passportRevokeCommand(out), passportInspectCommand(out))
+func Command(out *output.Printer) *cobra.Command {
+	return cmdline.Parent("passport", "Issue, delegate, use and revoke Uniplex passports",
+		issueCommand(out), delegateCommand(out), requestCommand(out), revokeCommand(out), inspectCommand(out))
 }
 
-func passportInspectCommand(out *output) *cobra.Command {
+func inspectCommand(out *output.Printer) *cobra.Command {
 	return &cobra.Command{
 		Use:   "inspect FILE",
 		Short: "Show what a passport and its ancestors say",
@@ -28,14 +31,14 @@ func passportInspectCommand(out *output) *cobra.Command {
 
 It checks what needs no issuer's key, and exits 1 if that fails or one has expired.
 Whether a passport is trusted is a gate's decision: see fednode gate check.`,
-		Args: wantArgs,
+		Args: cmdline.WantArgs,
 		RunE: func(_ *cobra.Command, args []string) error {
-			chain, err := readAs(args[0], gate.Inspect)
+			chain, err := userfile.ReadAs(args[0], gate.Inspect)
 			if err != nil {
 				return err
 			}
 			for _, p := range chain {
-				out.linef("passport %s", p.ID)
+				out.Linef("passport %s", p.ID)
 				describePassport(out, p)
 				if p.Fault != "" {
 					err = cmp.Or(err, fmt.Errorf("the passport %.80q: %s", p.ID, p.Fault))
@@ -43,21 +46,21 @@ Whether a passport is trusted is a gate's decision: see fednode gate check.`,
 					err = cmp.Or(err, fmt.Errorf("the passport %.80q has expired", p.ID))
 				}
 			}
-			emit(out, struct {
+			output.Emit(out, struct {
 				Chain []gate.Inspection `json:"chain"`
 			}{chain})
-			return inFile(args[0], err)
+			return failure.InFile(args[0], err)
 		},
 	}
 }
 
-func describePassport(out *output, p gate.Inspection) {
-	out.field("agent", "%s", p.Agent)
-	out.field("issuer", "%s", cmp.Or(p.Issuer, "none; it is self-issued"))
+func describePassport(out *output.Printer, p gate.Inspection) {
+	out.Field("agent", "%s", p.Agent)
+	out.Field("issuer", "%s", cmp.Or(p.Issuer, "none; it is self-issued"))
 	if p.Holder != nil {
-		out.field("holder's key", "%s, sha256:%s", pubkey.Algorithm(p.Holder), pubkey.Thumbprint(p.Holder))
+		out.Field("holder's key", "%s, sha256:%s", pubkey.Algorithm(p.Holder), pubkey.Thumbprint(p.Holder))
 	}
-	out.field("valid", "from %s to %s", when(p.IssuedAt), when(p.ExpiresAt))
+	out.Field("valid", "from %s to %s", output.Time(p.IssuedAt), output.Time(p.ExpiresAt))
 	for _, permission := range p.Permissions {
 		words := append([]string{permission.Action}, permission.Resources...)
 		for _, name := range slices.Sorted(maps.Keys(permission.Constraints)) {
@@ -67,38 +70,16 @@ func describePassport(out *output, p gate.Inspection) {
 			words = append(words, "target="+permission.Target)
 		}
 		if !permission.ExpiresAt.IsZero() {
-			words = append(words, "expires_at="+when(permission.ExpiresAt))
+			words = append(words, "expires_at="+output.Time(permission.ExpiresAt))
 		}
-		out.field("allows", "%s", strings.Join(words, " "))
+		out.Field("allows", "%s", strings.Join(words, " "))
 	}
 	for _, constraint := range p.Unknown {
-		out.field("warning", "no gate can evaluate %s, so from L2 its permission denies", constraint)
+		out.Field("warning", "no gate can evaluate %s, so from L2 its permission denies", constraint)
 	}
 	if p.Verified {
-		out.field("signature", "verified, under a key in the file itself")
+		out.Field("signature", "verified, under a key in the file itself")
 	} else if p.Fault == "" {
-		out.field("signature", "not checked; it needs the issuer's key %s", p.KID)
+		out.Field("signature", "not checked; it needs the issuer's key %s", p.KID)
 	}
-}
-
-// readAgent reads a passport or a session token. Unless a key is named or found
-// beside a passport, the agent proves no possession.
-func readAgent(path, keyFile string) (a gate.Agent, err error) {
-	if a.Credential, err = readFile(path); err != nil {
-		return a, err
-	}
-	doc, err := ijson.ParseObject(a.Credential)
-	switch {
-	case err != nil:
-		return a, inFile(path, err)
-	case keyFile != "":
-		a.Key, err = readSigner(keyFile)
-	case !doc.Has("session_id") && !doc.Has("decision"):
-		chain, err := gate.Inspect(a.Credential)
-		if err != nil {
-			return a, inFile(path, err)
-		}
-		a.Key, _ = findSigner("", path, chain[len(chain)-1].Holder)
-	}
-	return a, err
 }

@@ -1,10 +1,14 @@
-package main
+package passportcmd
 
 import (
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/keyring"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
 	"github.com/fednode/fednode/gate"
 )
 
@@ -15,10 +19,10 @@ type requester struct {
 	key, delegate, bindKey string
 	session, header        bool
 	calls                  uint64
-	life                   span
+	life                   cmdline.Span
 }
 
-func passportRequestCommand(out *output) *cobra.Command {
+func requestCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "request FILE",
 		Short: "Print a gate request, with a new nonce and a proof of possession",
@@ -28,7 +32,7 @@ FILE is a passport, a session token, or the decision that granted one. There is 
 proof if there is a --target, and a key that is named or found beside the passport.`,
 		Example: `  fednode passport request agent.json --action db:query --target mcp://db.example.org --resource db:customers --parameters '{"rows":10}'
   fednode passport request agent.json --session --action db:query --target mcp://db.example.org --resource db:customers`,
-		Args: wantArgs,
+		Args: cmdline.WantArgs,
 	}
 	r, flags := new(requester), cmd.Flags()
 	flags.SortFlags = false
@@ -44,7 +48,7 @@ proof if there is a --target, and a key that is named or found beside the passpo
 	flags.StringVar(&r.delegate, "delegate-to", "", "`id` of another agent that the session is for")
 	flags.StringVar(&r.bindKey, "delegate-key", "", "`file` of that agent's public key")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		agent, err := readAgent(args[0], r.key)
+		agent, err := keyring.ReadAgent(args[0], r.key)
 		if err != nil {
 			return err
 		}
@@ -53,9 +57,9 @@ proof if there is a --target, and a key that is named or found beside the passpo
 			return err
 		}
 		if r.header {
-			out.write(gate.Authorization(request) + "\n")
+			out.Write(gate.Authorization(request) + "\n")
 		} else {
-			out.document(request)
+			out.Document(request)
 		}
 		return nil
 	}
@@ -65,17 +69,17 @@ proof if there is a --target, and a key that is named or found beside the passpo
 func (r *requester) request(agent gate.Agent) (_ []byte, err error) {
 	switch forSession := r.calls != 0 || r.life != 0 || r.delegate != "" || len(r.actions) > 1 || len(r.resources) > 1; {
 	case r.actions == nil:
-		return nil, usagef("--action is missing")
+		return nil, failure.Usagef("--action is missing")
 	case (r.delegate == "") != (r.bindKey == ""):
-		return nil, usagef("--delegate-to and --delegate-key go together")
+		return nil, failure.Usagef("--delegate-to and --delegate-key go together")
 	case r.session && r.parameters != "", !r.session && forSession:
-		return nil, usagef("--parameters is for one call; limits, a delegate and several actions or resources are for a --session")
+		return nil, failure.Usagef("--parameters is for one call; limits, a delegate and several actions or resources are for a --session")
 	case !r.session:
 		return agent.Request(gate.Call{Action: r.actions[0], Target: r.target, Resource: append(r.resources, "")[0], Parameters: []byte(r.parameters)})
 	}
 	g := gate.Grant{Target: r.target, Actions: r.actions, Resources: r.resources, Calls: r.calls, Life: time.Duration(r.life), Delegate: r.delegate}
 	if r.bindKey != "" {
-		g.Key, err = readPublicKey(r.bindKey)
+		g.Key, err = keyring.ReadPublicKey(r.bindKey)
 	} else if agent.Key != nil {
 		g.Key = agent.Key.Public()
 	}

@@ -1,4 +1,4 @@
-package main
+package peercmd
 
 import (
 	"cmp"
@@ -12,6 +12,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/describe"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/refusal"
@@ -21,21 +26,21 @@ import (
 
 // A peerAdmin runs the commands that manage peers.
 type peerAdmin struct {
-	out    *output
+	out    *output.Printer
 	stdin  io.Reader
-	target *target
+	target *connect.Target
 	client *client.Client
 	node   client.Node
 
 	fingerprint, tokenFile string
 	allow                  []string
-	followRetirements      optionalBool
+	followRetirements      cmdline.OptionalBool
 }
 
-func peerCommand(out *output) *cobra.Command {
+func Command(out *output.Printer) *cobra.Command {
 	command := func(use, short string, run func(*peerAdmin, context.Context, []string) error, flags ...func(*peerAdmin, *cobra.Command)) *cobra.Command {
-		cmd := &cobra.Command{Use: use, Short: short, Args: wantArgs}
-		a := &peerAdmin{out: out, stdin: cmd.InOrStdin(), target: addTarget(cmd, writing)}
+		cmd := &cobra.Command{Use: use, Short: short, Args: cmdline.WantArgs}
+		a := &peerAdmin{out: out, stdin: cmd.InOrStdin(), target: connect.AddTarget(cmd, connect.Writing)}
 		for _, add := range flags {
 			add(a, cmd)
 		}
@@ -43,7 +48,7 @@ func peerCommand(out *output) *cobra.Command {
 			if err := a.checkTerms(); err != nil {
 				return err
 			}
-			if a.client, a.node, err = a.target.connect(out); err != nil {
+			if a.client, a.node, err = a.target.Connect(out); err != nil {
 				return err
 			}
 			return run(a, cmd.Context(), args)
@@ -61,13 +66,13 @@ After a peer has run "fednode node rotate --reset", run this again with its new
 fingerprint. The peer keeps its other terms, and its old keys are retired here.`
 	add.Example = "  fednode peer add https://node.example.org --fingerprint sha256:9f86… --allow https://example.org"
 	add.Args = func(cmd *cobra.Command, args []string) error {
-		if err := wantArgs(cmd, args); err != nil {
+		if err := cmdline.WantArgs(cmd, args); err != nil {
 			return err
 		}
 		_, err := syntax.NodeURL(args[0])
 		return err
 	}
-	peer := group("peer", "Manage the nodes that a running node follows and witnesses",
+	peer := cmdline.Parent("peer", "Manage the nodes that a running node follows and witnesses",
 		add,
 		command("list", "List the peers, and the nodes that wait for approval", (*peerAdmin).list),
 		command("show PEER", "Show a peer's state, how far behind the node is, and the last error", (*peerAdmin).show),
@@ -86,7 +91,7 @@ func (a *peerAdmin) termsFlags(cmd *cobra.Command) {
 }
 
 func (a *peerAdmin) request() client.PeerRequest {
-	return client.PeerRequest{Fingerprint: a.fingerprint, Allow: a.allow, FollowRetirements: a.followRetirements.value}
+	return client.PeerRequest{Fingerprint: a.fingerprint, Allow: a.allow, FollowRetirements: a.followRetirements.Value}
 }
 
 func (a *peerAdmin) tokenFlag(cmd *cobra.Command) {
@@ -95,12 +100,12 @@ func (a *peerAdmin) tokenFlag(cmd *cobra.Command) {
 
 func (a *peerAdmin) checkTerms() error {
 	if _, err := edkey.ParseFingerprint(a.fingerprint); a.fingerprint != "" && err != nil {
-		return usagef("--fingerprint %w", err)
+		return failure.Usagef("--fingerprint %w", err)
 	}
 	a.allow = slices.DeleteFunc(a.allow, func(prefix string) bool { return prefix == "" })
 	for _, prefix := range a.allow {
 		if err := rules.CheckPrefix(prefix); err != nil {
-			return usagef("--allow %w", err)
+			return failure.Usagef("--allow %w", err)
 		}
 	}
 	return nil
@@ -110,9 +115,9 @@ func (a *peerAdmin) peerToken() (string, error) {
 	if a.tokenFile == "" {
 		return "", nil
 	}
-	token, err := readToken(a.tokenFile)
+	token, err := connect.ReadToken(a.tokenFile)
 	if err != nil {
-		return "", withHint(err, "name a file that holds the API key from the Stigmem node's operator")
+		return "", failure.WithHint(err, "name a file that holds the API key from the Stigmem node's operator")
 	}
 	return token, nil
 }
@@ -122,8 +127,8 @@ func (a *peerAdmin) add(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	if token != "" && isExposed(args[0]) {
-		a.out.notef("warning: the API key goes to %s unencrypted; use https", args[0])
+	if token != "" && connect.IsExposed(args[0]) {
+		a.out.Notef("warning: the API key goes to %s unencrypted; use https", args[0])
 	}
 	if a.fingerprint == "" {
 		claimed, err := a.client.ProbePeer(ctx, args[0])
@@ -158,11 +163,11 @@ func (a *peerAdmin) approve(ctx context.Context, args []string) error {
 
 // confirm has the operator vouch for a fingerprint that nothing else does.
 func (a *peerAdmin) confirm(p client.Peer) error {
-	a.out.notef("The node at %s says:", p.URL)
-	a.out.notef("  node id      %s", p.NodeID)
-	a.out.notef("  fingerprint  %s", p.Fingerprint)
-	if !a.out.confirm(a.stdin, "Has its operator given you this fingerprint?") {
-		return withHint(errors.New("the node was not approved"), "its operator gets the fingerprint from fednode node show; pass it as --fingerprint")
+	a.out.Notef("The node at %s says:", p.URL)
+	a.out.Notef("  node id      %s", p.NodeID)
+	a.out.Notef("  fingerprint  %s", p.Fingerprint)
+	if !a.out.Confirm(a.stdin, "Has its operator given you this fingerprint?") {
+		return failure.WithHint(errors.New("the node was not approved"), "its operator gets the fingerprint from fednode node show; pass it as --fingerprint")
 	}
 	a.fingerprint = p.Fingerprint
 	return nil
@@ -173,15 +178,15 @@ func (a *peerAdmin) report(p client.Peer, err error) error {
 		return aboutPeer(err)
 	}
 	a.describe(p)
-	if wanted := a.followRetirements.value; wanted != nil && *wanted != p.FollowRetirements {
-		return withHint(errors.New("the approval is stored, but the node ignored --follow-retirements"), "upgrade the node")
+	if wanted := a.followRetirements.Value; wanted != nil && *wanted != p.FollowRetirements {
+		return failure.WithHint(errors.New("the approval is stored, but the node ignored --follow-retirements"), "upgrade the node")
 	}
 	if len(p.Allow) == 0 {
-		a.out.notef("note: with no --allow, this peer may bring in only its own URL")
+		a.out.Notef("note: with no --allow, this peer may bring in only its own URL")
 	}
 	if p.Status == client.PeerRejected || p.Status == client.PeerForked {
-		a.out.notef("fednode: the approval is stored, but the peer is %s: %s", p.Status, p.Reason)
-		return errReported
+		a.out.Notef("fednode: the approval is stored, but the peer is %s: %s", p.Status, p.Reason)
+		return failure.ErrReported
 	}
 	return nil
 }
@@ -189,7 +194,7 @@ func (a *peerAdmin) report(p client.Peer, err error) error {
 // aboutPeer keeps a failure of the peer from getting the hint for one of the node.
 func aboutPeer(err error) error {
 	if code := refusal.Of(err); (code == refusal.Unreachable || code == refusal.BadReply || code == refusal.PeerRefused) && errors.As(err, new(*fetch.Denial)) {
-		return withHint(err, "check the peer's URL; a private CA needs fednode serve --tls-ca, and a Stigmem node may need --peer-token-file")
+		return failure.WithHint(err, "check the peer's URL; a private CA needs fednode serve --tls-ca, and a Stigmem node may need --peer-token-file")
 	}
 	return err
 }
@@ -210,13 +215,13 @@ func (a *peerAdmin) remove(ctx context.Context, args []string) error {
 	if p, err = a.client.RemovePeer(ctx, p.ID); err != nil {
 		return err
 	}
-	a.out.linef("removed peer %s (%s); what it brought in stays", p.ID, cmp.Or(p.NodeID, p.URL))
-	emit(a.out, p)
+	a.out.Linef("removed peer %s (%s); what it brought in stays", p.ID, cmp.Or(p.NodeID, p.URL))
+	output.Emit(a.out, p)
 	return nil
 }
 
 func (a *peerAdmin) pull(ctx context.Context, args []string) error {
-	if err := checkURIs(args[1:]); err != nil {
+	if err := cmdline.CheckURIs(args[1:]); err != nil {
 		return err
 	}
 	token, err := a.peerToken()
@@ -228,14 +233,14 @@ func (a *peerAdmin) pull(ctx context.Context, args []string) error {
 		return err
 	}
 	for _, entity := range args[1:] {
-		record, failure := a.client.PullManifest(ctx, p.ID, entity, token)
-		if failure != nil {
-			a.out.fail(fmt.Errorf("%s: %w", entity, aboutPeer(failure)))
-			err = errReported
+		record, pullErr := a.client.PullManifest(ctx, p.ID, entity, token)
+		if pullErr != nil {
+			a.out.Fail(fmt.Errorf("%s: %w", entity, aboutPeer(pullErr)))
+			err = failure.ErrReported
 			continue
 		}
-		a.out.linef("%s: key %s, as entry %d; proof verified", entity, record.Manifest.Key().ID, record.Inclusion.Index)
-		emit(a.out, resultOf(record.Manifest).withProof(record, a.node))
+		a.out.Linef("%s: key %s, as entry %d; proof verified", entity, record.Manifest.Key().ID, record.Inclusion.Index)
+		output.Emit(a.out, describe.ResultOf(record.Manifest).WithProof(record, a.node))
 	}
 	return err
 }
@@ -269,5 +274,5 @@ func (a *peerAdmin) find(ctx context.Context, name string) (client.Peer, error) 
 	if len(approved) > 1 {
 		err = fmt.Errorf("%d nodes go by %s", len(approved), name)
 	}
-	return client.Peer{}, withHint(err, "fednode peer list shows the ids")
+	return client.Peer{}, failure.WithHint(err, "fednode peer list shows the ids")
 }

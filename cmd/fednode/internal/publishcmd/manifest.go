@@ -1,4 +1,4 @@
-package main
+package publishcmd
 
 import (
 	"cmp"
@@ -12,17 +12,22 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/keyring"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/manifest"
 )
 
-func manifestCommand(out *output) *cobra.Command {
-	return group("manifest", "Create, sign, renew, rotate and recover manifests; needs no node",
+func Manifest(out *output.Printer) *cobra.Command {
+	return cmdline.Parent("manifest", "Create, sign, renew, rotate and recover manifests; needs no node",
 		newCommand(out), signCommand(out), renewCommand(out), rotateCommand(out), recoverCommand(out))
 }
 
-func newCommand(out *output) *cobra.Command {
+func newCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "new URI [ENTITY...]",
 		Short: "Create a key and a manifest for an authority",
@@ -34,15 +39,15 @@ nothing else: a URI does not cover those below it.
 With --recovery-key it also names a second key, to be kept offline, that can
 take the authority back if the first is stolen or lost.`,
 		Example: "  fednode manifest new https://example.org https://example.org/agent --publish",
-		Args:    wantURIs,
+		Args:    cmdline.WantURIs,
 	}
 	is := addIssuer(cmd, out, "(default: named after URI)", "`file` of the key to use, or to create (default: a new one beside the manifest)", "(default 365d)")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		path := cmp.Or(is.path, fileName(args[0]))
 		if _, err := os.Lstat(path); err == nil {
-			return inFile(path, withHint(errors.New("already exists"), "name another file with --out or, if it is this manifest, reissue it: fednode manifest renew FILE"))
+			return failure.InFile(path, failure.WithHint(errors.New("already exists"), "name another file with --out or, if it is this manifest, reissue it: fednode manifest renew FILE"))
 		}
-		key, err := readOrMakeKey(is.key, path)
+		key, err := keyring.ReadOrGenerate(is.key, path)
 		if err != nil {
 			return err
 		}
@@ -71,7 +76,7 @@ const (
 	sameLife    = "(default: as long as before)"
 )
 
-func signCommand(out *output) *cobra.Command {
+func signCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "sign FILE",
 		Short: "Sign a manifest that you wrote or edited",
@@ -80,29 +85,29 @@ func signCommand(out *output) *cobra.Command {
 FILE needs only "entity_uri". Missing members are filled in, and all others are
 kept, dates included. To replace a version that is already published, add
 --valid-for, which dates it from now.`,
-		Args: wantArgs,
+		Args: cmdline.WantArgs,
 	}
 	is := addIssuer(cmd, out, sameFile, currentKey, "(default: keep the dates in FILE, or else 365d)")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		data, err := readFile(args[0])
+		data, err := userfile.Read(args[0])
 		if err != nil {
 			return err
 		}
 		draft, err := ijson.ParseObject(data)
 		if err != nil {
-			return inFile(args[0], err)
+			return failure.InFile(args[0], err)
 		}
 		var public ed25519.PublicKey
 		if is.key == "" {
 			if !draft.Has("public_key") {
-				return usagef("%s names no public_key, so --key is needed", args[0])
+				return failure.Usagef("%s names no public_key, so --key is needed", args[0])
 			}
 			f := &ijson.Fields{Object: draft}
 			if public = ijson.Text(f, "public_key", edkey.ParsePublic); f.Err() != nil {
-				return inFile(args[0], withHint(f.Err(), "remove it and key_id, and give --key"))
+				return failure.InFile(args[0], failure.WithHint(f.Err(), "remove it and key_id, and give --key"))
 			}
 		}
-		key, err := findKey(is.key, args[0], public)
+		key, err := keyring.Find(is.key, args[0], public)
 		if err != nil {
 			return err
 		}
@@ -119,12 +124,12 @@ kept, dates included. To replace a version that is already published, add
 	return cmd
 }
 
-func renewCommand(out *output) *cobra.Command {
+func renewCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "renew FILE",
 		Short:   "Reissue a manifest with new dates, and add or drop entities",
 		Example: "  fednode manifest renew example.org.json --add https://example.org/billing --publish",
-		Args:    wantArgs,
+		Args:    cmdline.WantArgs,
 	}
 	is, edit := addIssuer(cmd, out, sameFile, currentKey, sameLife), addEntityEdit(cmd)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
@@ -140,7 +145,7 @@ func renewCommand(out *output) *cobra.Command {
 	return cmd
 }
 
-func rotateCommand(out *output) *cobra.Command {
+func rotateCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "rotate FILE",
 		Short: "Move a manifest to a new key, with a link signed by the old one",
@@ -149,7 +154,7 @@ func rotateCommand(out *output) *cobra.Command {
 The new key is saved before the manifest changes, and the old key's file is
 left as it is, so an interruption loses nothing.`,
 		Example: "  fednode manifest rotate example.org.json --publish",
-		Args:    wantArgs,
+		Args:    cmdline.WantArgs,
 	}
 	is, edit := addIssuer(cmd, out, sameFile, currentKey, sameLife), addEntityEdit(cmd)
 	newKey := cmd.Flags().String("new-key", "", newKeyUsage)
@@ -159,24 +164,24 @@ left as it is, so an interruption loses nothing.`,
 			return err
 		}
 		path := cmp.Or(is.path, args[0])
-		next, err := readOrMakeKey(*newKey, path)
+		next, err := keyring.ReadOrGenerate(*newKey, path)
 		if err != nil {
 			return err
 		}
 		if m, err = m.Rotate(old, next, terms); err != nil {
 			return explainSigning(args[0], old, err)
 		}
-		is.retired = old.path
+		is.retired = old.Path
 		return is.finish("rotated", path, m, next)
 	}
 	return cmd
 }
 
-func explainSigning(path string, key signingKey, err error) error {
+func explainSigning(path string, key keyring.Key, err error) error {
 	if errors.Is(err, manifest.ErrWrongKey) {
-		err = withHint(fmt.Errorf("%w in %s", err, key.path), "give the manifest's current key as --key; to change keys: fednode manifest rotate FILE --new-key KEY")
+		err = failure.WithHint(fmt.Errorf("%w in %s", err, key.Path), "give the manifest's current key as --key; to change keys: fednode manifest rotate FILE --new-key KEY")
 	}
-	return inFile(path, err)
+	return failure.InFile(path, err)
 }
 
 // An entityEdit is the flags that change a manifest's list of entities.
@@ -196,12 +201,12 @@ func (e *entityEdit) apply(m *manifest.Manifest) ([]string, error) {
 	}
 	for _, uri := range e.drop {
 		if uri == m.EntityURI() {
-			return nil, usagef("--drop %s: an authority always holds its own URI", uri)
+			return nil, failure.Usagef("--drop %s: an authority always holds its own URI", uri)
 		}
 		if !m.Covers(uri) {
-			return nil, usagef("--drop %s: the manifest does not list it", uri)
+			return nil, failure.Usagef("--drop %s: the manifest does not list it", uri)
 		}
 	}
 	kept := slices.DeleteFunc(m.Entities(), func(uri string) bool { return slices.Contains(e.drop, uri) })
-	return append(kept, e.add...), checkURIs(e.add)
+	return append(kept, e.add...), cmdline.CheckURIs(e.add)
 }

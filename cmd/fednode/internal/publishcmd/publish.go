@@ -1,4 +1,4 @@
-package main
+package publishcmd
 
 import (
 	"context"
@@ -8,6 +8,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/describe"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
 )
@@ -16,7 +22,7 @@ import (
 // smallest common limit on open files, 256.
 const maxInFlight = 200
 
-func publishCommand(out *output) *cobra.Command {
+func Publish(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "publish FILE...",
 		Short: "Publish manifests and verify their proofs",
@@ -24,16 +30,16 @@ func publishCommand(out *output) *cobra.Command {
 
 Files are sent many at a time, but those that name the same entity go in the
 order given. A refused file does not stop the others. "-" is standard input.`,
-		Args: wantArgs,
+		Args: cmdline.WantArgs,
 	}
-	t := addTarget(cmd, writing)
-	t.witnesses.add(cmd)
+	t := connect.AddTarget(cmd, connect.Writing)
+	t.Witnesses.Add(cmd)
 	save := cmd.Flags().Bool("save-proof", false, "save each proof beside its file, as NAME.tlog-proof")
 	cmd.RunE = func(cmd *cobra.Command, files []string) error {
-		if *save && slices.Contains(files, stdin) {
-			return usagef("--save-proof needs files, not standard input")
+		if *save && slices.Contains(files, userfile.Stdio) {
+			return failure.Usagef("--save-proof needs files, not standard input")
 		}
-		c, node, err := t.connect(out)
+		c, node, err := t.Connect(out)
 		if err != nil {
 			return err
 		}
@@ -43,7 +49,7 @@ order given. A refused file does not stop the others. "-" is standard input.`,
 				u.err = u.report(out, node, *save)
 			}
 			if u.err != nil {
-				out.fail(inFile(u.file, u.err))
+				out.Fail(failure.InFile(u.file, u.err))
 				failed++
 			}
 		}
@@ -51,9 +57,9 @@ order given. A refused file does not stop the others. "-" is standard input.`,
 			return nil
 		}
 		if len(files) > 1 {
-			out.notef("fednode: %d of %d files failed", failed, len(files))
+			out.Notef("fednode: %d of %d files failed", failed, len(files))
 		}
-		return errReported
+		return failure.ErrReported
 	}
 	return cmd
 }
@@ -72,15 +78,15 @@ func publishAll(ctx context.Context, c *client.Client, files []string) <-chan *u
 	uploads := make(chan *upload, maxInFlight)
 	go func() {
 		defer close(uploads)
-		latest := map[string]ending{} // entity → the end of the last upload that names it
-		var all []ending
+		latest := map[string]doneSignal{} // entity → the end of the last upload that names it
+		var all []doneSignal
 		for _, file := range files {
 			u := &upload{file: file, done: make(chan struct{})}
-			m, err := readManifest(file)
+			m, err := userfile.ReadManifest(file)
 			if u.err = err; err != nil {
 				close(u.done)
 			} else {
-				var related []ending
+				var related []doneSignal
 				for _, entity := range m.Entities() {
 					if done, ok := latest[entity]; ok {
 						related = append(related, done)
@@ -96,12 +102,12 @@ func publishAll(ctx context.Context, c *client.Client, files []string) <-chan *u
 	return uploads
 }
 
-// An ending is closed when an upload is over.
-type ending = <-chan struct{}
+// An doneSignal is closed when an upload is over.
+type doneSignal = <-chan struct{}
 
-func (u *upload) send(ctx context.Context, c *client.Client, m *manifest.Manifest, related, earlier []ending) {
+func (u *upload) send(ctx context.Context, c *client.Client, m *manifest.Manifest, related, earlier []doneSignal) {
 	defer close(u.done)
-	after := func(uploads []ending) {
+	after := func(uploads []doneSignal) {
 		for _, done := range uploads {
 			<-done
 		}
@@ -112,22 +118,22 @@ func (u *upload) send(ctx context.Context, c *client.Client, m *manifest.Manifes
 		after(earlier)
 	}
 	if node, err := c.Connect(ctx); err == nil {
-		u.err = aboutOwnID(u.err, m, node)
+		u.err = failure.AboutOwnID(u.err, m, node)
 	}
 }
 
-func (u *upload) report(out *output, node client.Node, saveProof bool) (err error) {
+func (u *upload) report(out *output.Printer, node client.Node, saveProof bool) (err error) {
 	m := u.record.Manifest
-	out.linef("%s: published %s with key %s as entry %d; proof verified", u.file, m.EntityURI(), m.Key().ID, u.record.Inclusion.Index)
-	describeCosignatures(out, u.record)
-	r := resultOf(m).withProof(u.record, node)
-	describeWithheld(out, r.Withheld)
+	out.Linef("%s: published %s with key %s as entry %d; proof verified", u.file, m.EntityURI(), m.Key().ID, u.record.Inclusion.Index)
+	describe.Cosignatures(out, u.record)
+	r := describe.ResultOf(m).WithProof(u.record, node)
+	describe.Withheld(out, r.Withheld)
 	if r.File = u.file; saveProof {
-		if r.ProofFile, err = writeProof(u.file, u.record.Proof); err != nil {
+		if r.ProofFile, err = userfile.WriteProof(u.file, u.record.Proof); err != nil {
 			return err
 		}
-		out.suggest("check it", "verify", u.file, "--proof", r.ProofFile, "--vkey", node.VKey)
+		out.Suggest("check it", "verify", u.file, "--proof", r.ProofFile, "--vkey", node.VKey)
 	}
-	emit(out, r)
+	output.Emit(out, r)
 	return nil
 }

@@ -1,4 +1,4 @@
-package main
+package publishcmd
 
 import (
 	"cmp"
@@ -8,11 +8,15 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/keyring"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
 )
 
-func recoverCommand(out *output) *cobra.Command {
+func recoverCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "recover FILE",
 		Short: "Move a manifest to a new key, with a link signed by the recovery key",
@@ -22,7 +26,7 @@ Use it when the current key is stolen, lost or revoked. FILE is your own last
 good manifest, never one that a thief has issued. Nodes drop every key that came
 after its key, with all that was signed by them.`,
 		Example: "  fednode manifest recover example.org.json --recovery-key /media/stick/recovery.key --publish",
-		Args:    wantArgs,
+		Args:    cmdline.WantArgs,
 	}
 	flags := cmd.Flags()
 	recoveryFile := flags.String("recovery-key", "", "`file` of the private recovery key (default: found beside FILE)")
@@ -33,7 +37,7 @@ after its key, with all that was signed by them.`,
 	noRecovery := flags.Bool("no-recovery-key", false, "name no recovery key from now on")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		if *noRecovery && is.recoveryName != "" {
-			return usagef("--new-recovery-key and --no-recovery-key exclude each other")
+			return failure.Usagef("--new-recovery-key and --no-recovery-key exclude each other")
 		}
 		before, terms, err := is.read(args[0], edit)
 		if err != nil {
@@ -47,37 +51,37 @@ after its key, with all that was signed by them.`,
 			return err
 		}
 		path := cmp.Or(is.path, args[0])
-		next, err := readOrMakeKey(*newKey, path)
+		next, err := keyring.ReadOrGenerate(*newKey, path)
 		if err != nil {
 			return err
 		}
 		m, err := before.Recover(recovery, next, *from, terms)
 		if errors.Is(err, manifest.ErrWrongRecoveryKey) {
-			err = withHint(fmt.Errorf("%w in %s", err, recovery.path), "give the key that the manifest names")
+			err = failure.WithHint(fmt.Errorf("%w in %s", err, recovery.Path), "give the key that the manifest names")
 		} else if errors.Is(err, refusal.NotFound) {
-			err = withHint(err, "fednode history URI shows the ids")
+			err = failure.WithHint(err, "fednode history URI shows the ids")
 		}
 		if err != nil {
-			return inFile(args[0], err)
+			return failure.InFile(args[0], err)
 		}
 		if err := is.finish("recovered", path, m, next); err != nil {
 			return err
 		}
 		// The revocation also reaches a node that has refused the recovery, and tells all why.
-		out.suggest("if stolen", append([]string{"key", "revoke", path, cmp.Or(*from, before.Key().ID)}, is.target.args()...)...)
+		out.Suggest("if stolen", append([]string{"key", "revoke", path, cmp.Or(*from, before.Key().ID)}, is.target.Args()...)...)
 		return nil
 	}
 	return cmd
 }
 
-func findRecoveryKey(path, manifestPath string, m *manifest.Manifest) (signingKey, error) {
+func findRecoveryKey(path, manifestPath string, m *manifest.Manifest) (keyring.Key, error) {
 	if m.RecoveryKey() == nil {
-		return signingKey{}, inFile(manifestPath, withHint(errors.New("names no recovery_key"),
+		return keyring.Key{}, failure.InFile(manifestPath, failure.WithHint(errors.New("names no recovery_key"),
 			"with the current key: fednode manifest rotate FILE; without it, the node's operator must run: fednode authority retire URI"))
 	}
-	key, err := findKey(path, manifestPath, m.RecoveryKey())
+	key, err := keyring.Find(path, manifestPath, m.RecoveryKey())
 	if err != nil && path == "" {
-		return key, usagef("the recovery key is not beside %s; name its file with --recovery-key", manifestPath)
+		return key, failure.Usagef("the recovery key is not beside %s; name its file with --recovery-key", manifestPath)
 	}
 	return key, err
 }

@@ -1,4 +1,4 @@
-package main
+package publishcmd
 
 import (
 	"cmp"
@@ -10,6 +10,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/describe"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/keyring"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/safefile"
@@ -20,14 +27,14 @@ import (
 
 // A revoker is the flags of key revoke.
 type revoker struct {
-	out    *output
-	target *target
+	out    *output.Printer
+	target *connect.Target
 
 	key, recoveryKey, reason, path string
 	yes                            bool
 }
 
-func keyCommand(out *output) *cobra.Command {
+func Key(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "revoke FILE [KEY-ID]",
 		Short: "Revoke a key, at a node and its peers",
@@ -45,7 +52,7 @@ With the current key revoked, the authority's entities resolve to nothing until
 its recovery key brings in a new one.`,
 		Example: `  fednode key revoke example.org.json --reason "the laptop was stolen"
   fednode key revoke https://example.org 139e3940e64b5491 --recovery-key recovery.key`,
-		Args: wantArgs,
+		Args: cmdline.WantArgs,
 	}
 	r, flags := &revoker{out: out}, cmd.Flags()
 	flags.SortFlags = false
@@ -54,7 +61,7 @@ its recovery key brings in a new one.`,
 	flags.StringVar(&r.recoveryKey, "recovery-key", "", "sign with the recovery key in this `file`")
 	flags.StringVarP(&r.path, "out", "o", "", "save the revocation in this `file`, and send nothing")
 	flags.BoolVarP(&r.yes, "yes", "y", false, "do not ask before ending an authority that has no recovery key")
-	r.target = addTarget(cmd, reading)
+	r.target = connect.AddTarget(cmd, connect.Reading)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		revocation, m, err := r.prepare(args[0], append(args[1:], "")[0])
 		switch {
@@ -65,13 +72,13 @@ its recovery key brings in a new one.`,
 		}
 		return r.send(revocation, m)
 	}
-	return group("key", "Revoke keys", cmd)
+	return cmdline.Parent("key", "Revoke keys", cmd)
 }
 
 // prepare returns the revocation that source is, or else signs one under the
 // manifest that it names, and returns that too.
 func (r *revoker) prepare(source, keyID string) (*manifest.Revocation, *manifest.Manifest, error) {
-	data, err := readFile(source)
+	data, err := userfile.Read(source)
 	_, notURI := syntax.URI(source)
 	var m *manifest.Manifest
 	switch doc, _ := ijson.ParseObject(data); {
@@ -80,20 +87,20 @@ func (r *revoker) prepare(source, keyID string) (*manifest.Revocation, *manifest
 		source = fileName(source)
 	case err == nil && doc.Has("type") && !doc.Has("public_key"):
 		if keyID != "" {
-			return nil, nil, usagef("%s is a revocation already, and takes no KEY-ID", source)
+			return nil, nil, failure.Usagef("%s is a revocation already, and takes no KEY-ID", source)
 		}
 		revocation, err := manifest.ParseRevocation(data)
-		return revocation, nil, inFile(source, err)
+		return revocation, nil, failure.InFile(source, err)
 	case err == nil:
 		m, err = manifest.Parse(data)
-		err = inFile(source, err)
+		err = failure.InFile(source, err)
 	}
 	if err != nil {
 		return nil, nil, err
 	}
-	signer, err := findKey(cmp.Or(r.recoveryKey, r.key), source, m.Key().Public)
+	signer, err := keyring.Find(cmp.Or(r.recoveryKey, r.key), source, m.Key().Public)
 	if err != nil && r.recoveryKey+r.key == "" {
-		err = withHint(err, "name the current key's file with --key, or the recovery key's with --recovery-key")
+		err = failure.WithHint(err, "name the current key's file with --key, or the recovery key's with --recovery-key")
 	}
 	if err != nil {
 		return nil, nil, err
@@ -120,11 +127,11 @@ func keyOf(m *manifest.Manifest, id string) rotation.Key {
 }
 
 func (r *revoker) fetch(authority string) (*manifest.Manifest, error) {
-	c, _, err := r.target.connect(r.out)
+	c, _, err := r.target.Connect(r.out)
 	if err != nil {
 		return nil, err
 	}
-	record, err := c.LastManifest(r.target.cmd.Context(), authority)
+	record, err := c.LastManifest(r.target.Cmd.Context(), authority)
 	return record.Manifest, err
 }
 
@@ -135,11 +142,11 @@ func (r *revoker) save(revocation *manifest.Revocation) error {
 		err = safefile.Create(r.path, data, 0o600)
 	}
 	if err != nil {
-		return inFile(r.path, err)
+		return failure.InFile(r.path, err)
 	}
-	r.out.linef("saved %s, which revokes key %s of %s once it is sent; anyone who has it can send it", r.path, revocation.KeyID(), revocation.EntityURI())
-	r.out.suggest("send it", append([]string{"key", "revoke", r.path}, r.target.args()...)...)
-	emit(r.out, struct {
+	r.out.Linef("saved %s, which revokes key %s of %s once it is sent; anyone who has it can send it", r.path, revocation.KeyID(), revocation.EntityURI())
+	r.out.Suggest("send it", append([]string{"key", "revoke", r.path}, r.target.Args()...)...)
+	output.Emit(r.out, struct {
 		File     string    `json:"file"`
 		Document ijson.Raw `json:"document"`
 	}{r.path, revocation.Bytes()})
@@ -147,25 +154,25 @@ func (r *revoker) save(revocation *manifest.Revocation) error {
 }
 
 func (r *revoker) send(revocation *manifest.Revocation, m *manifest.Manifest) error {
-	ctx, uri := r.target.cmd.Context(), revocation.EntityURI()
-	if m != nil && m.RecoveryKey() == nil && m.Key().ID == revocation.KeyID() && !r.yes && isTerminal(os.Stdin) &&
-		!r.out.confirm(os.Stdin, uri+" has no recovery key, so only a node's operator could let it start again. Revoke its key?") {
-		return withHint(errors.New("nothing was revoked"), "to keep the authority, first run fednode manifest rotate FILE --publish, and then revoke the old key by its id")
+	ctx, uri := r.target.Cmd.Context(), revocation.EntityURI()
+	if m != nil && m.RecoveryKey() == nil && m.Key().ID == revocation.KeyID() && !r.yes && output.IsTerminal(os.Stdin) &&
+		!r.out.Confirm(os.Stdin, uri+" has no recovery key, so only a node's operator could let it start again. Revoke its key?") {
+		return failure.WithHint(errors.New("nothing was revoked"), "to keep the authority, first run fednode manifest rotate FILE --publish, and then revoke the old key by its id")
 	}
-	c, _, err := r.target.connect(r.out)
+	c, _, err := r.target.Connect(r.out)
 	if err != nil {
 		return err
 	}
 	logged, err := c.Revoke(ctx, revocation)
 	switch code := refusal.Of(err); {
 	case code == refusal.SignatureInvalid || code == refusal.KeyRevoked:
-		return withHint(err, "if someone else has changed the key, sign with --recovery-key; fednode history "+shellWord(uri)+" shows what happened")
+		return failure.WithHint(err, "if someone else has changed the key, sign with --recovery-key; fednode history "+output.ShellWord(uri)+" shows what happened")
 	case code == refusal.NotFound:
-		return withHint(err, "fednode history "+shellWord(uri)+" shows the keys that the node knows")
+		return failure.WithHint(err, "fednode history "+output.ShellWord(uri)+" shows the keys that the node knows")
 	case code == refusal.TooLarge:
-		return withHint(err, "give a shorter --reason")
+		return failure.WithHint(err, "give a shorter --reason")
 	case code == refusal.Forbidden:
-		return withHint(err, "a node's own key is revoked once fednode node rotate has replaced it")
+		return failure.WithHint(err, "a node's own key is revoked once fednode node rotate has replaced it")
 	case err == nil:
 		r.describe(logged, revocation)
 	}
@@ -177,11 +184,11 @@ func (r *revoker) describe(logged client.Amendment, sent *manifest.Revocation) {
 	if logged.Revocation.Hash() != sent.Hash() {
 		what = "key %s of %s was revoked already"
 	}
-	r.out.linef(what, sent.KeyID(), sent.EntityURI())
-	if amendmentOf(logged).Successors {
-		r.out.field("successors", "every key that ordinary rotations reach from it is revoked too")
+	r.out.Linef(what, sent.KeyID(), sent.EntityURI())
+	if describe.AmendmentOf(logged).Successors {
+		r.out.Field("successors", "every key that ordinary rotations reach from it is revoked too")
 	}
-	r.out.field("reason", "%s", logged.Revocation.Reason())
-	describeInclusion(r.out, "logged", logged.Inclusion)
-	emit(r.out, amendmentOf(logged))
+	r.out.Field("reason", "%s", logged.Revocation.Reason())
+	describe.Inclusion(r.out, "logged", logged.Inclusion)
+	output.Emit(r.out, describe.AmendmentOf(logged))
 }

@@ -1,4 +1,4 @@
-package main
+package servecmd
 
 import (
 	"crypto/tls"
@@ -9,6 +9,10 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/fednode/fednode/api"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/internal/certs"
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/peers"
@@ -19,13 +23,13 @@ import (
 type networkOptions struct {
 	cert, key, clientCA, ca, policy string
 	insecureHTTP, allowPrivateFetch bool
-	peerTimeout                     span
+	peerTimeout                     cmdline.Span
 	readRate, callRate              uint32
-	proxies                         prefixes
+	proxies                         cmdline.Prefixes
 }
 
 func (o *networkOptions) add(flags *pflag.FlagSet) {
-	o.peerTimeout = span(peers.DefaultTimeout)
+	o.peerTimeout = cmdline.Span(peers.DefaultTimeout)
 	flags.StringVar(&o.cert, "tls-cert", "", "serve HTTPS with the certificate chain in this `file`, which is read again when it changes")
 	flags.StringVar(&o.key, "tls-key", "", "`file` with the certificate's key")
 	flags.StringVar(&o.clientCA, "tls-client-ca", "", "take calls from peers only with a certificate from a CA in this `file`")
@@ -42,11 +46,11 @@ func (o *networkOptions) add(flags *pflag.FlagSet) {
 func (o *networkOptions) check(listen string) error {
 	switch {
 	case (o.cert == "") != (o.key == ""):
-		return usagef("--tls-cert and --tls-key go together")
+		return failure.Usagef("--tls-cert and --tls-key go together")
 	case o.clientCA != "" && o.cert == "":
-		return usagef("--tls-client-ca needs --tls-cert and --tls-key")
-	case o.cert == "" && !o.insecureHTTP && isExposed("http://"+listen):
-		return usagef("on --listen %s, tokens would cross the network unencrypted; give --tls-cert and --tls-key, or --insecure-http behind a TLS proxy", listen)
+		return failure.Usagef("--tls-client-ca needs --tls-cert and --tls-key")
+	case o.cert == "" && !o.insecureHTTP && connect.IsExposed("http://"+listen):
+		return failure.Usagef("on --listen %s, tokens would cross the network unencrypted; give --tls-cert and --tls-key, or --insecure-http behind a TLS proxy", listen)
 	}
 	return nil
 }
@@ -77,14 +81,14 @@ func (o *networkOptions) load(logger *slog.Logger) (n network, err error) {
 		}
 	}
 	if o.policy != "" {
-		data, err := readFile(o.policy)
+		data, err := userfile.Read(o.policy)
 		if err == nil {
 			n.policy, err = tlog.ParsePolicy(data, fetch.Transport(n.client))
 		}
 		if err == nil && n.policy.Witnesses() == nil {
 			logger.Warn("the policy's quorum needs no witness, so none is asked", "file", o.policy)
 		}
-		return n, inFile(o.policy, err)
+		return n, failure.InFile(o.policy, err)
 	}
 	return n, nil
 }

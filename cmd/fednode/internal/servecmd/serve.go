@@ -1,4 +1,4 @@
-package main
+package servecmd
 
 import (
 	"cmp"
@@ -15,6 +15,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/api"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/logging"
+	"github.com/fednode/fednode/cmd/fednode/internal/nodedata"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
 	"github.com/fednode/fednode/gate"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/edkey"
@@ -32,16 +38,16 @@ const closeTimeout = 2 * time.Second
 type serveOptions struct {
 	data, listen, url, entity string
 	gatePolicy                string
-	maxValidity, drainTimeout span
-	scrubInterval             span
-	logLevel                  logLevel
+	maxValidity, drainTimeout cmdline.Span
+	scrubInterval             cmdline.Span
+	logLevel                  logging.Level
 	network                   networkOptions
 	universal                 universalOptions
-	cluster                   clusterOptions
+	cluster                   nodedata.ClusterFlags
 }
 
-func serveCommand(out *output) *cobra.Command {
-	o := &serveOptions{maxValidity: span(manifest.DefaultMaxValidity), drainTimeout: span(api.DefaultDrainTimeout), scrubInterval: span(node.DefaultScrubInterval)}
+func Command(out *output.Printer) *cobra.Command {
+	o := &serveOptions{maxValidity: cmdline.Span(manifest.DefaultMaxValidity), drainTimeout: cmdline.Span(api.DefaultDrainTimeout), scrubInterval: cmdline.Span(node.DefaultScrubInterval)}
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Run a node",
@@ -52,12 +58,12 @@ admin.token. It also fixes the node id and the name of the log, so give --url
 from the start if others are to reach the node under a public name.
 
 With --mysql and --s3, any number of processes serve as one node.`,
-		Args: wantArgs,
+		Args: cmdline.WantArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return o.run(cmd.Context(), out) },
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&o.data, "data", defaultData, "data `folder`")
+	flags.StringVar(&o.data, "data", connect.DefaultData, "data `folder`")
 	flags.StringVar(&o.listen, "listen", "127.0.0.1:8470", "`address` to listen on")
 	flags.StringVar(&o.url, "url", "", "`URL` at which others reach the node (default: the listen address)")
 	flags.StringVar(&o.entity, "entity", "", "the node id, a `URI` (default: the URL at the first start)")
@@ -65,8 +71,8 @@ With --mysql and --s3, any number of processes serve as one node.`,
 	flags.Var(&o.drainTimeout, "drain-timeout", "time that requests in flight get after SIGTERM")
 	flags.Var(&o.scrubInterval, "scrub-interval", "pause between two checks of the whole journal and log")
 	flags.Var(&o.logLevel, "log-level", "least that is logged: debug, info, warn or error")
-	o.cluster.add(flags)
-	flags.StringVar(&o.cluster.keys, "keys", "", "`folder` with a cluster's keys (default: keys in the data folder)")
+	o.cluster.Add(flags)
+	flags.StringVar(&o.cluster.Keys, "keys", "", "`folder` with a cluster's keys (default: keys in the data folder)")
 	o.network.add(flags)
 	flags.StringVar(&o.gatePolicy, "gate-policy", "", "YAML `file` with the policy of a Uniplex gate, which turns on POST /authorize")
 	o.universal.add(flags)
@@ -75,30 +81,30 @@ With --mysql and --s3, any number of processes serve as one node.`,
 
 func (o *serveOptions) check() error {
 	if _, _, err := net.SplitHostPort(o.listen); err != nil {
-		return usagef("--listen %q is not an address such as 127.0.0.1:8470", o.listen)
+		return failure.Usagef("--listen %q is not an address such as 127.0.0.1:8470", o.listen)
 	}
 	if _, err := syntax.NodeURL(o.url); o.url != "" && err != nil {
-		return usagef("--url %w", err)
+		return failure.Usagef("--url %w", err)
 	}
 	if _, err := syntax.URI(o.entity); o.entity != "" && err != nil {
-		return usagef("--entity %w", err)
+		return failure.Usagef("--entity %w", err)
 	}
-	return cmp.Or(o.cluster.check(), o.network.check(o.listen))
+	return cmp.Or(o.cluster.Check(), o.network.check(o.listen))
 }
 
-func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
+func (o *serveOptions) run(ctx context.Context, out *output.Printer) (err error) {
 	if err := o.check(); err != nil {
 		return err
 	}
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	logger := newLogger(out, o.logLevel)
+	logger := logging.New(out, o.logLevel)
 	context.AfterFunc(ctx, func() {
 		stop() // a second signal ends the process at once
 		time.Sleep(time.Duration(o.drainTimeout) + 2*closeTimeout)
 		// Only a disk that hangs leads here, and the next start recovers.
 		logger.Error("the node did not stop in time")
-		os.Exit(exitRefused)
+		os.Exit(failure.ExitRefused)
 	})
 
 	network, err := o.network.load(logger)
@@ -118,9 +124,9 @@ func (o *serveOptions) run(ctx context.Context, out *output) (err error) {
 		return o.explainListen(err)
 	}
 	defer ln.Close()
-	publicURL, localURL := listenURLs(network.scheme(), o.listen, ln.Addr())
+	publicURL, localURL := connect.ListenURLs(network.scheme(), o.listen, ln.Addr())
 	peering := peers.Config{TLS: network.client, AllowPrivateFetch: o.network.allowPrivateFetch, Timeout: time.Duration(o.network.peerTimeout), Logger: logger}
-	cluster, leave, err := o.cluster.open(ctx, ln.Addr().String())
+	cluster, leave, err := o.cluster.Open(ctx, ln.Addr().String())
 	if err != nil {
 		return err
 	}
@@ -166,7 +172,7 @@ func (o *serveOptions) loadGate(config *tls.Config) (cfg gate.Config, err error)
 	}
 	cfg = gate.Config{Transport: fetch.Transport(config), StateDir: datadir.Dir(o.data).Pins()}
 	cfg.Policy, err = gate.LoadPolicy(o.gatePolicy)
-	return cfg, inFile(o.gatePolicy, err)
+	return cfg, failure.InFile(o.gatePolicy, err)
 }
 
 // explainListen names the likelier cause: the same command, run twice.
@@ -174,32 +180,21 @@ func (o *serveOptions) explainListen(err error) error {
 	if datadir.Dir(o.data).InUse() {
 		return o.explain(fmt.Errorf("the data folder %s %w", o.data, datadir.ErrInUse))
 	}
-	return withHint(err, "choose another address with --listen")
+	return failure.WithHint(err, "choose another address with --listen")
 }
 
 func (o *serveOptions) explain(err error) error {
 	if errors.Is(err, datadir.ErrInUse) {
-		return withHint(err, "stop that process, or give this node a folder of its own with --data")
+		return failure.WithHint(err, "stop that process, or give this node a folder of its own with --data")
 	}
-	if o.cluster.dsn != "" {
-		return explainCluster(err, o.data)
+	if o.cluster.DSN != "" {
+		return nodedata.ExplainCluster(err, o.data)
 	}
-	return explainFolder(err, o.data)
+	return nodedata.ExplainFolder(err, o.data)
 }
 
-// listenURLs returns the listen address as a URL, as typed but with the port
-// that was bound, and the URL at which this machine reaches it.
-func listenURLs(scheme, listen string, bound net.Addr) (public, local string) {
-	host, _, _ := net.SplitHostPort(listen)
-	localHost, port, _ := net.SplitHostPort(bound.String())
-	if net.ParseIP(localHost).IsUnspecified() {
-		localHost = "127.0.0.1"
-	}
-	return scheme + "://" + net.JoinHostPort(cmp.Or(host, localHost), port), scheme + "://" + net.JoinHostPort(localHost, port)
-}
-
-func (o *serveOptions) greet(out *output, info node.Info, localURL, fingerprint string) {
-	emit(out, struct {
+func (o *serveOptions) greet(out *output.Printer, info node.Info, localURL, fingerprint string) {
+	output.Emit(out, struct {
 		Listen      string `json:"listen"`
 		URL         string `json:"node_url"`
 		ID          string `json:"node_id"`
@@ -207,18 +202,18 @@ func (o *serveOptions) greet(out *output, info node.Info, localURL, fingerprint 
 		Fingerprint string `json:"fingerprint"`
 	}{localURL, info.URL, info.ID, info.VKey, fingerprint})
 
-	out.linef("fednode is serving at %s", localURL)
-	out.field("explorer", "%s/", localURL)
-	out.field("node id", "%s", info.ID)
-	out.field("fingerprint", "%s", fingerprint)
-	out.field("log key", "%s", info.VKey)
-	out.field("admin token", "in %s", datadir.Dir(o.data).AdminToken())
+	out.Linef("fednode is serving at %s", localURL)
+	out.Field("explorer", "%s/", localURL)
+	out.Field("node id", "%s", info.ID)
+	out.Field("fingerprint", "%s", fingerprint)
+	out.Field("log key", "%s", info.VKey)
+	out.Field("admin token", "in %s", datadir.Dir(o.data).AdminToken())
 	var data []string
-	if o.data != defaultData {
+	if o.data != connect.DefaultData {
 		data = []string{"--data", o.data}
 	}
-	out.linef("")
-	out.linef("Next, in another terminal in this folder:")
-	out.linef("  %s", out.command(append([]string{"manifest", "new", "https://example.org", "--publish"}, data...)...))
-	out.linef("  %s", out.command(append([]string{"resolve", "https://example.org"}, data...)...))
+	out.Linef("")
+	out.Linef("Next, in another terminal in this folder:")
+	out.Linef("  %s", out.Command(append([]string{"manifest", "new", "https://example.org", "--publish"}, data...)...))
+	out.Linef("  %s", out.Command(append([]string{"resolve", "https://example.org"}, data...)...))
 }

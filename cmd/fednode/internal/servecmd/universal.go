@@ -1,4 +1,4 @@
-package main
+package servecmd
 
 import (
 	"crypto/tls"
@@ -7,6 +7,9 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/fednode/fednode/api"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/manifest/universal"
@@ -21,19 +24,19 @@ type universalOptions struct {
 }
 
 func (o *universalOptions) add(flags *pflag.FlagSet) {
-	flags.StringArrayVar(&o.resolvers, "um-resolver", nil, resolverUsage)
+	flags.StringArrayVar(&o.resolvers, "um-resolver", nil, connect.ResolverUsage)
 	flags.StringVar(&o.manifest, "um-manifest", "", "`file` with the facets and consents that the node presents in a bilateral session")
 	flags.StringVar(&o.context, "um-context", "", "`file` with the context in which it evaluates the other side")
 	flags.StringVar(&o.receipts, "um-receipts", "", "`folder` in which to keep the receipts of those sessions (default: keep none)")
 }
 
 func (o *universalOptions) load(config *tls.Config, allowPrivate bool) (u api.Universal, err error) {
-	u.Status = statusConfig(config, allowPrivate, o.resolvers)
+	u.Status = connect.StatusConfig(config, allowPrivate, o.resolvers)
 	if _, err := status.NewClient(u.Status); err != nil {
-		return u, usagef("--um-resolver: %w", err)
+		return u, failure.Usagef("--um-resolver: %w", err)
 	}
 	if o.context != "" {
-		if u.Context, err = readAs(o.context, universal.ParseContext); err != nil {
+		if u.Context, err = userfile.ReadAs(o.context, universal.ParseContext); err != nil {
 			return u, err
 		}
 	}
@@ -45,7 +48,7 @@ func (o *universalOptions) load(config *tls.Config, allowPrivate bool) (u api.Un
 		}
 	}
 	if o.manifest != "" {
-		u.Draft, err = readAs(o.manifest, parseNodeDraft)
+		u.Draft, err = userfile.ReadAs(o.manifest, parseNodeDraft)
 	}
 	return u, err
 }

@@ -1,4 +1,4 @@
-package main
+package umcmd
 
 import (
 	"crypto/ecdh"
@@ -7,31 +7,36 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/manifest/universal"
 )
 
-// An appraiser is the flags of a command that evaluates a manifest.
-type appraiser struct {
+// An evaluationFlags is the flags of a command that evaluates a manifest.
+type evaluationFlags struct {
 	context, facetDir   string
 	keyFiles, resolvers []string
 	sources             *keySources
 }
 
-func addAppraiser(cmd *cobra.Command, node access) *appraiser {
-	a, flags := new(appraiser), cmd.Flags()
+func addEvaluationFlags(cmd *cobra.Command, node connect.Access) *evaluationFlags {
+	a, flags := new(evaluationFlags), cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&a.context, "context", "", "JSON `file` with the evaluation context: time, challenge, scope, purpose, trust lists")
 	flags.StringArrayVar(&a.keyFiles, "decryption-key", nil, "`file` of an Ed25519, X25519 or P-256 key that opens sealed facets; may be repeated")
 	flags.StringVar(&a.facetDir, "save-facets", "", "write the entity of each processed facet into this `folder`")
-	flags.StringArrayVar(&a.resolvers, "resolver", nil, resolverUsage)
+	flags.StringArrayVar(&a.resolvers, "resolver", nil, connect.ResolverUsage)
 	a.sources = addKeySources(cmd, node)
 	return a
 }
 
-func (a *appraiser) load(out *output) (e *universal.Evaluator, c universal.Context, err error) {
+func (a *evaluationFlags) load(out *output.Printer) (e *universal.Evaluator, c universal.Context, err error) {
 	if c, err = readContext(a.context); err != nil {
 		return nil, c, err
 	}
@@ -51,19 +56,19 @@ func readContext(path string) (c universal.Context, err error) {
 	if path == "" {
 		return c, nil
 	}
-	data, err := readFile(path)
+	data, err := userfile.Read(path)
 	if err == nil {
 		c, err = universal.ParseContext(data)
 	}
 	if err != nil {
-		return c, usagef("--context %s: %w", path, err)
+		return c, failure.Usagef("--context %s: %w", path, err)
 	}
 	return c, nil
 }
 
 func readDecryptionKeys(paths []string) (keys []*ecdh.PrivateKey, err error) {
 	for _, path := range paths {
-		key, err := readAs(path, func(data []byte) (*ecdh.PrivateKey, error) {
+		key, err := userfile.ReadAs(path, func(data []byte) (*ecdh.PrivateKey, error) {
 			private, err := keyfile.ParseAny(data)
 			if err != nil {
 				return nil, err
@@ -78,7 +83,7 @@ func readDecryptionKeys(paths []string) (keys []*ecdh.PrivateKey, err error) {
 	return keys, nil
 }
 
-func umEvaluateCommand(out *output) *cobra.Command {
+func evaluateCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "evaluate FILE",
 		Short: "Take a Universal Manifest through the six stages, and print the receipt",
@@ -90,22 +95,22 @@ that a file could not be read.`,
 		Example: `  fednode um evaluate me.json
   fednode um evaluate shown.json --context context.json --decryption-key clinic.key --save-facets facets
   fednode um evaluate shown.json --anchor --chain receipts.jsonl`,
-		Args: wantArgs,
+		Args: cmdline.WantArgs,
 	}
-	a, n := addAppraiser(cmd, writing), new(notary)
+	a, n := addEvaluationFlags(cmd, connect.Writing), new(remoteEvaluation)
 	flags := cmd.Flags()
 	flags.BoolVar(&n.signed, "signed", false, "have the node evaluate it, and sign the receipt; needs a token")
 	flags.BoolVar(&n.anchor, "anchor", false, "also have the node log the receipt's hash")
 	flags.StringVar(&n.chain, "chain", "", "also have the receipt follow the last in this `file`, and add it there")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		data, err := readFile(args[0])
+		data, err := userfile.Read(args[0])
 		if err != nil {
 			return err
 		}
 		if n.signed || n.anchor || n.chain != "" {
 			return n.evaluate(cmd.Context(), out, a, args[0], data)
 		}
-		a.sources.target.access = reading
+		a.sources.target.Access = connect.Reading
 		e, c, err := a.load(out)
 		if err != nil {
 			return err
@@ -115,7 +120,7 @@ that a file could not be read.`,
 		if err != nil {
 			return err
 		}
-		out.document(receipt)
+		out.Document(receipt)
 		if r := result.Receipt; r.Outcome == universal.Rejected {
 			return rejection(out, args[0], r.Explanation)
 		}
@@ -125,12 +130,12 @@ that a file could not be read.`,
 }
 
 // rejection keeps standard output for the receipt.
-func rejection(out *output, what string, why universal.Explanation) error {
-	out.notef("fednode: %s: rejected: %s (%s)", what, why.Detail, why.Reason)
-	return errReported
+func rejection(out *output.Printer, what string, why universal.Explanation) error {
+	out.Notef("fednode: %s: rejected: %s (%s)", what, why.Detail, why.Reason)
+	return failure.ErrReported
 }
 
-func (a *appraiser) saveFacets(out *output, result universal.Result) error {
+func (a *evaluationFlags) saveFacets(out *output.Printer, result universal.Result) error {
 	for _, f := range result.Receipt.FacetStatuses {
 		entity := result.Entities[f.FacetID]
 		if a.facetDir == "" || entity == nil {
@@ -142,10 +147,10 @@ func (a *appraiser) saveFacets(out *output, result universal.Result) error {
 			err = safefile.Replace(path, append(entity, '\n'), 0o600)
 		}
 		if err != nil {
-			out.notef("fednode: %s: %v", path, err)
-			return errReported
+			out.Notef("fednode: %s: %v", path, err)
+			return failure.ErrReported
 		}
-		out.notef("saved facet %s as %s", f.FacetID, path)
+		out.Notef("saved facet %s as %s", f.FacetID, path)
 	}
 	return nil
 }

@@ -1,10 +1,14 @@
-package main
+package umcmd
 
 import (
 	"errors"
 
 	"github.com/spf13/cobra"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/manifest/universal"
@@ -12,7 +16,7 @@ import (
 	"github.com/fednode/fednode/manifest/universal/session"
 )
 
-func umExchangeCommand(out *output) *cobra.Command {
+func exchangeCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "exchange URL [FILE]",
 		Short: "Present and evaluate in both directions with a node, and keep the two receipts",
@@ -22,7 +26,7 @@ The node presents first, and is shown nothing if you reject it. It is then shown
 FILE, with only the facets that you --disclose, or else an empty manifest under a
 key that is made for this exchange. Exit status 1 means that either side rejected.`,
 		Example: `  fednode um exchange https://node.example.org me.json --disclose profile`,
-		Args:    wantArgs,
+		Args:    cmdline.WantArgs,
 	}
 	var facets []string
 	var dir string
@@ -32,7 +36,7 @@ key that is made for this exchange. Exit status 1 means that either side rejecte
 	flags.StringVar(&h.keyFile, "key", "", "`file` of the key that signs (default: the manifest's, found beside FILE)")
 	flags.StringArrayVar(&h.otherKeys, "binding-key", nil, bindingKeyUsage)
 	flags.StringVar(&dir, "receipts", ".", "`folder` for the two receipts")
-	a := addAppraiser(cmd, reading)
+	a := addEvaluationFlags(cmd, connect.Reading)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		party, err := h.party(append(args[1:], "")[0], facets)
 		if err != nil {
@@ -44,14 +48,14 @@ key that is made for this exchange. Exit status 1 means that either side rejecte
 		}
 		party.Evaluator, party.Context = *e, c
 		// --node and --data name a registry that is trusted, which the other side is not.
-		other := &target{cmd: cmd, node: args[0], state: a.sources.target.state, ca: a.sources.target.ca, isRemote: true}
-		node, _, err := other.connectUM(out)
+		other := &connect.Target{Cmd: cmd, Node: args[0], State: a.sources.target.State, CA: a.sources.target.CA, IsRemote: true}
+		node, _, err := other.ConnectUM(out)
 		if err != nil {
 			return err
 		}
 		x, err := node.Exchange(cmd.Context(), party)
 		if errors.Is(err, session.ErrRejected) {
-			out.notef("fednode: %v", err)
+			out.Notef("fednode: %v", err)
 			return rejection(out, args[0], x.Result.Receipt.Explanation)
 		} else if err != nil {
 			return err
@@ -63,7 +67,7 @@ key that is made for this exchange. Exit status 1 means that either side rejecte
 
 func (h *holder) party(path string, facets []string) (*session.Party, error) {
 	if path == "" && facets != nil {
-		return nil, usagef("--disclose needs FILE")
+		return nil, failure.Usagef("--disclose needs FILE")
 	} else if path == "" {
 		return &session.Party{Self: receipt.EvaluatorOf(keyfile.Generate()), Terms: universal.Terms{ValidFor: session.MaxLife}}, nil
 	}
@@ -72,7 +76,7 @@ func (h *holder) party(path string, facets []string) (*session.Party, error) {
 		return nil, err
 	}
 	if d, err = d.Disclose(facets...); err != nil {
-		return nil, inFile(path, err)
+		return nil, failure.InFile(path, err)
 	}
 	// A trial finds a fault before the node is called, and settles who presents.
 	signed, err := h.sign(d)
@@ -85,19 +89,19 @@ func (h *holder) party(path string, facets []string) (*session.Party, error) {
 	return &session.Party{Self: self, Draft: d, Terms: h.terms}, nil
 }
 
-func finishExchange(out *output, a *appraiser, dir string, x session.Exchange) error {
+func finishExchange(out *output.Printer, a *evaluationFlags, dir string, x session.Exchange) error {
 	own, theirs, err := (&receipt.Store{Dir: dir}).Save(x.Own, x.Theirs)
 	if err != nil {
 		return err
 	}
-	out.linef("completed %s with %s", x.Session.ExchangeID, x.Verdict.EvaluatorID)
-	out.field("you found", "its manifest %s; your receipt is %s", x.Result.Receipt.Outcome, own)
-	out.field("it found", "your manifest %s; its receipt is %s", x.Verdict.Outcome, theirs)
+	out.Linef("completed %s with %s", x.Session.ExchangeID, x.Verdict.EvaluatorID)
+	out.Field("you found", "its manifest %s; your receipt is %s", x.Result.Receipt.Outcome, own)
+	out.Field("it found", "your manifest %s; its receipt is %s", x.Verdict.Outcome, theirs)
 	type side struct {
 		Outcome universal.Outcome `json:"outcome"`
 		File    string            `json:"file"`
 	}
-	emit(out, struct {
+	output.Emit(out, struct {
 		Session session.Session `json:"session"`
 		Own     side            `json:"own"`
 		Theirs  side            `json:"theirs"`

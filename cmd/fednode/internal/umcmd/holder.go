@@ -1,4 +1,4 @@
-package main
+package umcmd
 
 import (
 	"cmp"
@@ -9,6 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/keyring"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/manifest/universal"
@@ -19,19 +24,19 @@ const bindingKeyUsage = "`[DID=]file` of a key that a claim's holderBinding need
 // A holder is the flags and the last steps of the commands that sign a
 // Universal Manifest.
 type holder struct {
-	out *output
+	out *output.Printer
 
 	path, keyFile string
 	otherKeys     []string
-	validFor      span
+	validFor      cmdline.Span
 	terms         universal.Terms
 
 	// source is the file that the command read, and key the one that will sign.
 	source string
-	key    signingKey
+	key    keyring.Key
 }
 
-func addHolder(cmd *cobra.Command, out *output, keyDefault string) *holder {
+func addHolder(cmd *cobra.Command, out *output.Printer, keyDefault string) *holder {
 	h, flags := &holder{out: out}, cmd.Flags()
 	flags.StringVar(&h.keyFile, "key", "", "`file` of the Ed25519 key that signs "+keyDefault)
 	flags.StringVar(&h.terms.Ref, "key-ref", "", "`URI` at which others find that key: a DID URL, an HTTPS URL or ENTITY#KEY-ID (default: as before, or its did:key)")
@@ -41,7 +46,7 @@ func addHolder(cmd *cobra.Command, out *output, keyDefault string) *holder {
 }
 
 // addResigner is addHolder for a command that starts from a file.
-func addResigner(cmd *cobra.Command, out *output, outDefault string) *holder {
+func addResigner(cmd *cobra.Command, out *output.Printer, outDefault string) *holder {
 	flags := cmd.Flags()
 	h := addHolder(cmd, out, "(default: the manifest's, found beside FILE)")
 	flags.StringVarP(&h.path, "out", "o", "", "`file` to write "+outDefault)
@@ -52,13 +57,13 @@ func addResigner(cmd *cobra.Command, out *output, outDefault string) *holder {
 
 // load reads a draft, and the keys that will sign it.
 func (h *holder) load(path string) (d universal.Draft, err error) {
-	if d, err = readAs(path, universal.ParseDraft); err != nil {
+	if d, err = userfile.ReadAs(path, universal.ParseDraft); err != nil {
 		return d, err
 	}
 	if h.source = path; h.keyFile == "" && d.PublicKey() == nil {
-		return d, inFile(path, withHint(errors.New("shows no key that has signed it"), "name the key's file with --key"))
+		return d, failure.InFile(path, failure.WithHint(errors.New("shows no key that has signed it"), "name the key's file with --key"))
 	}
-	if h.key, err = findKey(h.keyFile, path, d.PublicKey()); err != nil {
+	if h.key, err = keyring.Find(h.keyFile, path, d.PublicKey()); err != nil {
 		return d, err
 	}
 	for _, name := range h.otherKeys {
@@ -66,7 +71,7 @@ func (h *holder) load(path string) (d universal.Draft, err error) {
 		if ref, file, ok := strings.Cut(name, "="); ok && strings.Contains(ref, ":") {
 			s.Ref, name = ref, file
 		}
-		if s.Key, err = readSigner(name); err != nil {
+		if s.Key, err = keyring.ReadSigner(name); err != nil {
 			return d, err
 		}
 		h.terms.Others = append(h.terms.Others, s)
@@ -78,7 +83,7 @@ func (h *holder) sign(d universal.Draft) ([]byte, error) {
 	h.terms.Key, h.terms.ValidFor = h.key.PrivateKey, time.Duration(h.validFor)
 	signed, err := d.Sign(h.terms)
 	if err != nil {
-		return nil, inFile(cmp.Or(h.source, h.path), err)
+		return nil, failure.InFile(cmp.Or(h.source, h.path), err)
 	}
 	h.warn(signed)
 	return signed, nil
@@ -88,19 +93,19 @@ func (h *holder) sign(d universal.Draft) ([]byte, error) {
 func (h *holder) warn(signed []byte) {
 	r := new(universal.Evaluator).Evaluate(context.Background(), signed, universal.Context{}).Receipt
 	if r.FreshnessCheck != universal.Fresh {
-		h.out.notef("warning: %s; --valid-for dates it anew", r.Detail)
+		h.out.Notef("warning: %s; --valid-for dates it anew", r.Detail)
 	}
 	if r.SignerAuthorization == universal.Failed {
-		h.out.notef("warning: the key is not one of the subject's, so the manifest stays at Tier 0")
+		h.out.Notef("warning: the key is not one of the subject's, so the manifest stays at Tier 0")
 	}
 	for _, f := range r.FacetStatuses {
 		if f.Status == universal.ConsentMissing {
-			h.out.notef("warning: no evaluator may process facet %s, as no consent names it", f.FacetID)
+			h.out.Notef("warning: no evaluator may process facet %s, as no consent names it", f.FacetID)
 		}
 	}
 	for _, c := range r.ConsentStatuses {
 		if c.Status == universal.Expired {
-			h.out.notef("warning: the consent for facet %s is not in force; edit its dates to grant it again", c.FacetID)
+			h.out.Notef("warning: the consent for facet %s is not in force; edit its dates to grant it again", c.FacetID)
 		}
 	}
 }
@@ -112,9 +117,9 @@ func (h *holder) finish(verb string, d universal.Draft, recipients ...string) er
 		return err
 	}
 	path := cmp.Or(h.path, h.source)
-	if path == stdin {
-		h.out.json = h.out.json || len(layOut(signed)) == len(signed)
-		h.out.document(signed)
+	if path == userfile.Stdio {
+		h.out.JSON = h.out.JSON || len(userfile.Indent(signed)) == len(signed)
+		h.out.Document(signed)
 		return nil
 	}
 	if err := h.save(path, signed); err != nil {
@@ -122,25 +127,25 @@ func (h *holder) finish(verb string, d universal.Draft, recipients ...string) er
 	}
 	doc, _ := ijson.Inner(signed) // Sign has read it
 	signature, _ := ijson.Inner(doc.Get("signature"))
-	h.out.linef("%s %s", verb, path)
-	h.out.field("id", "%s", doc.Text("@id"))
-	h.out.field("subject", "%s", doc.Text("subject"))
-	h.out.field("expires", "%s", doc.Text("expiresAt"))
+	h.out.Linef("%s %s", verb, path)
+	h.out.Field("id", "%s", doc.Text("@id"))
+	h.out.Field("subject", "%s", doc.Text("subject"))
+	h.out.Field("expires", "%s", doc.Text("expiresAt"))
 	for _, id := range recipients {
-		h.out.field("recipient", "%s", id)
+		h.out.Field("recipient", "%s", id)
 	}
-	if h.key.isNew {
-		h.out.field("private key", "%s (new; keep it secret and back it up)", h.key.path)
+	if h.key.IsNew {
+		h.out.Field("private key", "%s (new; keep it secret and back it up)", h.key.Path)
 	}
-	h.out.suggest("next", "um", "evaluate", path)
-	emit(h.out, struct {
+	h.out.Suggest("next", "um", "evaluate", path)
+	output.Emit(h.out, struct {
 		File       string   `json:"file"`
 		KeyFile    string   `json:"key_file"`
 		ID         string   `json:"id"`
 		Subject    string   `json:"subject"`
 		KeyRef     string   `json:"key_ref"`
 		Recipients []string `json:"recipients,omitempty"`
-	}{path, h.key.path, doc.Text("@id"), doc.Text("subject"), signature.Text("keyRef"), recipients})
+	}{path, h.key.Path, doc.Text("@id"), doc.Text("subject"), signature.Text("keyRef"), recipients})
 	return nil
 }
 
@@ -148,19 +153,19 @@ func (h *holder) finish(verb string, d universal.Draft, recipients ...string) er
 // Any other file may hold a facet that exists nowhere else.
 func (h *holder) save(path string, signed []byte) error {
 	check := func() error {
-		if isSameFile(path, h.source) {
+		if userfile.IsSame(path, h.source) {
 			return nil
 		}
-		return checkReplaceable(path, "an earlier presentation", func(old []byte) bool {
+		return userfile.CheckReplaceable(path, "an earlier presentation", func(old []byte) bool {
 			doc, _ := ijson.ParseObject(old)
 			return h.terms.Challenge != "" && doc.Has("presentationProof")
 		})
 	}
 	// The second check finds a new key in the manifest's place.
-	for _, step := range []func() error{check, h.key.save, check} {
+	for _, step := range []func() error{check, h.key.Save, check} {
 		if err := step(); err != nil {
 			return err
 		}
 	}
-	return inFile(path, safefile.Replace(path, layOut(signed), 0o600))
+	return failure.InFile(path, safefile.Replace(path, userfile.Indent(signed), 0o600))
 }

@@ -1,4 +1,4 @@
-package main
+package umcmd
 
 import (
 	"cmp"
@@ -8,10 +8,15 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/keyring"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/manifest/universal"
 )
 
-func umNewCommand(out *output) *cobra.Command {
+func newCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "new FILE",
 		Short: "Issue a Universal Manifest, with a new key unless one is given",
@@ -22,7 +27,7 @@ that lasts as long as the manifest. For claims, pointers and all else, edit FILE
 and run: fednode um sign FILE`,
 		Example: `  fednode um new me.json --facet profile=profile.json --purpose age-check
   fednode um new venue.json --key example.org.key --key-ref https://example.org#139e3940e64b5491`,
-		Args: wantArgs,
+		Args: cmdline.WantArgs,
 	}
 	var subject, version string
 	var facets []string
@@ -36,10 +41,10 @@ and run: fednode um sign FILE`,
 	flags.StringVar(&version, "manifest-version", "0.4", "`version` of the specification: 0.4 or 0.3")
 	h := addHolder(cmd, out, "(default: a new one beside FILE)")
 	cmd.RunE = func(_ *cobra.Command, args []string) (err error) {
-		if h.path = args[0]; h.path == stdin {
-			return usagef("the manifest needs a file; name one in place of %q", stdin)
+		if h.path = args[0]; h.path == userfile.Stdio {
+			return failure.Usagef("the manifest needs a file; name one in place of %q", userfile.Stdio)
 		}
-		if h.key, err = readOrMakeKey(h.keyFile, h.path); err != nil {
+		if h.key, err = keyring.ReadOrGenerate(h.keyFile, h.path); err != nil {
 			return err
 		}
 		h.terms.Now = time.Now().Truncate(time.Second)
@@ -58,16 +63,16 @@ and run: fednode um sign FILE`,
 func addFacet(d universal.Draft, facet string, consent universal.Consent) (universal.Draft, error) {
 	name, file, _ := strings.Cut(facet, "=")
 	if name == "" || file == "" {
-		return d, usagef("--facet %q is not NAME=FILE", facet)
+		return d, failure.Usagef("--facet %q is not NAME=FILE", facet)
 	}
-	d, err := readAs(file, func(entity []byte) (universal.Draft, error) { return d.WithFacet(name, entity) })
+	d, err := userfile.ReadAs(file, func(entity []byte) (universal.Draft, error) { return d.WithFacet(name, entity) })
 	if err != nil || consent.Purpose == "" {
 		return d, err
 	}
 	return d.WithConsent(name, consent)
 }
 
-func umSignCommand(out *output) *cobra.Command {
+func signCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "sign FILE",
 		Short: "Sign a Universal Manifest that was written or edited by hand",
@@ -76,7 +81,7 @@ func umSignCommand(out *output) *cobra.Command {
 Members of the envelope that are missing are filled in, and so are the proofs of
 each reciprocal-control binding. Nothing malformed is signed.`,
 		Example: `  fednode um sign me.json --valid-for 7d`,
-		Args:    wantArgs,
+		Args:    cmdline.WantArgs,
 	}
 	cmd.Flags().SortFlags = false
 	h := addResigner(cmd, out, "(default: FILE)")
@@ -107,14 +112,14 @@ func addDisclosure(cmd *cobra.Command) *disclosure {
 func (c *disclosure) apply(d universal.Draft) (universal.Draft, error) {
 	switch {
 	case c.none && c.facets != nil:
-		return d, usagef("--disclose and --no-facets contradict each other")
+		return d, failure.Usagef("--disclose and --no-facets contradict each other")
 	case c.none || c.facets != nil:
 		return d.Disclose(c.facets...)
 	}
 	return d, nil
 }
 
-func umPresentCommand(out *output) *cobra.Command {
+func presentCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "present FILE",
 		Short: "Make a copy for one verifier: chosen facets, and the answer to its challenge",
@@ -123,7 +128,7 @@ func umPresentCommand(out *output) *cobra.Command {
 The copy is signed anew, and keeps the manifest's @id and all its claims. With a
 challenge, each sd-jwt-kb claim gets a new key binding JWT too.`,
 		Example: `  fednode um present me.json --disclose profile --challenge "$NONCE" --audience https://venue.example -o shown.json`,
-		Args:    wantArgs,
+		Args:    cmdline.WantArgs,
 	}
 	chosen := addDisclosure(cmd)
 	var challenge, audience string
@@ -132,17 +137,17 @@ challenge, each sd-jwt-kb claim gets a new key binding JWT too.`,
 	h := addResigner(cmd, out, "(default: standard output)")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		if (challenge == "") != (audience == "") {
-			return usagef("--challenge and --audience go together")
+			return failure.Usagef("--challenge and --audience go together")
 		}
 		d, err := h.load(args[0])
 		if err != nil {
 			return err
 		}
 		if d, err = chosen.apply(d); err != nil {
-			return inFile(args[0], err)
+			return failure.InFile(args[0], err)
 		}
-		if h.path = cmp.Or(h.path, stdin); h.overwrites(args[0]) {
-			return inFile(h.path, withHint(errors.New("would lose what the copy leaves out"), "name another file"))
+		if h.path = cmp.Or(h.path, userfile.Stdio); h.overwrites(args[0]) {
+			return failure.InFile(h.path, failure.WithHint(errors.New("would lose what the copy leaves out"), "name another file"))
 		}
 		h.terms.Challenge, h.terms.Audience = challenge, audience
 		return h.finish("wrote", d)

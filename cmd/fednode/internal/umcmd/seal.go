@@ -1,4 +1,4 @@
-package main
+package umcmd
 
 import (
 	"cmp"
@@ -12,6 +12,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/manifest/universal"
 	"github.com/fednode/fednode/manifest/universal/did"
@@ -19,7 +24,7 @@ import (
 
 const recipientUsage = "`recipient`: a DID, a DID URL, or the file of a public key; may be repeated"
 
-func umSealCommand(out *output) *cobra.Command {
+func sealCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "seal FILE FACET",
 		Short: "Encrypt a facet for chosen recipients",
@@ -28,20 +33,20 @@ func umSealCommand(out *output) *cobra.Command {
 FACET is its id or its name. The signing key is a recipient too, so that you can
 still read and rekey the facet.`,
 		Example: `  fednode um seal me.json health --to did:web:clinic.example`,
-		Args:    wantArgs,
+		Args:    cmdline.WantArgs,
 	}
 	var to []string
 	var notSelf bool
 	cmd.Flags().SortFlags = false
 	cmd.Flags().StringArrayVar(&to, "to", nil, recipientUsage)
 	cmd.Flags().BoolVar(&notSelf, "not-self", false, "leave the signing key out; needs --out, so that FILE keeps the facet")
-	h, sources := addResigner(cmd, out, "(default: FILE)"), addKeySources(cmd, reading)
+	h, sources := addResigner(cmd, out, "(default: FILE)"), addKeySources(cmd, connect.Reading)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if len(to) == 0 {
-			return usagef("--to is missing")
+			return failure.Usagef("--to is missing")
 		}
 		if notSelf && h.overwrites(args[0]) {
-			return usagef("--not-self needs --out with another file, or you could not read the facet again")
+			return failure.Usagef("--not-self needs --out with another file, or you could not read the facet again")
 		}
 		d, err := h.load(args[0])
 		if err != nil {
@@ -57,14 +62,16 @@ still read and rekey the facet.`,
 			d, err = d.Seal(args[1], keys...)
 		}
 		if err != nil {
-			return inFile(args[0], err)
+			return failure.InFile(args[0], err)
 		}
 		return h.finishSealed("sealed a facet of", d, args[1])
 	}
 	return cmd
 }
 
-func (h *holder) overwrites(source string) bool { return isSameFile(cmp.Or(h.path, source), source) }
+func (h *holder) overwrites(source string) bool {
+	return userfile.IsSame(cmp.Or(h.path, source), source)
+}
 
 func (h *holder) ownRecipient(ctx context.Context) ([]did.Key, error) {
 	own, err := did.FromKey(h.key.Public())
@@ -83,7 +90,7 @@ func (h *holder) finishSealed(verb string, d universal.Draft, facet string) erro
 }
 
 // recipients returns the keys of refs, and of what a user has named.
-func (s *keySources) recipients(ctx context.Context, out *output, refs, names []string) (keys []did.Key, err error) {
+func (s *keySources) recipients(ctx context.Context, out *output.Printer, refs, names []string) (keys []did.Key, err error) {
 	for _, name := range names {
 		ref, err := refOf(name)
 		if err != nil {
@@ -110,16 +117,16 @@ func refOf(name string) (string, error) {
 	if strings.HasPrefix(name, "did:") || strings.HasPrefix(name, "https://") {
 		return name, nil
 	}
-	ref, err := readAs(name, func(data []byte) (string, error) {
+	ref, err := userfile.ReadAs(name, func(data []byte) (string, error) {
 		public := keyfile.ParseAnyPublic(data)
 		if public == nil {
-			return "", withHint(errors.New("is not a public key in PEM or OpenSSH form"), "its owner can write one with: openssl pkey -in KEY -pubout")
+			return "", failure.WithHint(errors.New("is not a public key in PEM or OpenSSH form"), "its owner can write one with: openssl pkey -in KEY -pubout")
 		}
 		key, err := did.FromKey(public)
 		return did.Base(key.ID), err
 	})
 	if errors.Is(err, fs.ErrNotExist) {
-		err = withHint(err, "a recipient is a DID, an HTTPS URL, or the file of a public key")
+		err = failure.WithHint(err, "a recipient is a DID, an HTTPS URL, or the file of a public key")
 	}
 	return ref, err
 }
@@ -135,7 +142,7 @@ func agreementKeys(ctx context.Context, resolver did.Resolver, ref string) (keys
 	return keys, nil
 }
 
-func umRekeyCommand(out *output) *cobra.Command {
+func rekeyCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "rekey FILE FACET",
 		Short: "Encrypt a sealed facet anew, to rotate, add or revoke recipients",
@@ -146,7 +153,7 @@ To rotate a recipient's key, give the old one as --revoke and the new one as
 readable to its recipients.`,
 		Example: `  fednode um rekey me.json health --revoke did:web:clinic.example
   fednode um rekey me.json health --revoke did:web:clinic.example#key-1 --to did:web:clinic.example#key-2`,
-		Args: wantArgs,
+		Args: cmdline.WantArgs,
 	}
 	var to, revoke, keyFiles []string
 	var r universal.Rekeying
@@ -156,7 +163,7 @@ readable to its recipients.`,
 	flags.StringArrayVar(&revoke, "revoke", nil, "remove this "+recipientUsage)
 	flags.StringVar(&r.Reason, "reason", "", "why, in `words` that are not encrypted")
 	flags.StringArrayVar(&keyFiles, "decryption-key", nil, "`file` of a recipient's key, if the signing key is not one")
-	h, sources := addResigner(cmd, out, "(default: FILE)"), addKeySources(cmd, reading)
+	h, sources := addResigner(cmd, out, "(default: FILE)"), addKeySources(cmd, connect.Reading)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		d, err := h.load(args[0])
 		if err != nil {
@@ -175,10 +182,10 @@ readable to its recipients.`,
 			d, err = d.Rekey(args[1], r)
 		}
 		if err != nil {
-			return inFile(args[0], err)
+			return failure.InFile(args[0], err)
 		}
 		if _, err := d.Rekey(args[1], r); err != nil && h.overwrites(args[0]) {
-			return usagef("no key of yours could open the facet again, so this needs --out with another file")
+			return failure.Usagef("no key of yours could open the facet again, so this needs --out with another file")
 		}
 		return h.finishSealed("rekeyed a facet of", d, args[1])
 	}

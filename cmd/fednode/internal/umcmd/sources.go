@@ -1,4 +1,4 @@
-package main
+package umcmd
 
 import (
 	"crypto/tls"
@@ -6,53 +6,44 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/client/umclient"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
 	"github.com/fednode/fednode/internal/certs"
-	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/manifest/universal/did"
 	"github.com/fednode/fednode/manifest/universal/status"
 )
 
-const resolverUsage = "HTTPS `URL` of a node to ask about the status of every manifest; may be repeated"
-
 // keySources is the flags that say where the keys and statuses of others are found.
 type keySources struct {
-	target                *target
+	target                *connect.Target
 	offline, allowPrivate bool
 	client                *umclient.Client
 }
 
-func addKeySources(cmd *cobra.Command, a access) *keySources {
+func addKeySources(cmd *cobra.Command, a connect.Access) *keySources {
 	s, flags := new(keySources), cmd.Flags()
 	flags.BoolVar(&s.offline, "offline", false, "fetch no URL that a document names")
 	flags.BoolVar(&s.allowPrivate, "allow-private-fetch", false, "let such a URL lead to a private address")
-	s.target = addRegistry(cmd, a)
+	s.target = connect.AddOptionalTarget(cmd, a)
 	return s
 }
 
 // node returns nil if none was named.
-func (s *keySources) node(out *output) (_ *umclient.Client, err error) {
-	if s.client == nil && s.target.isNamed() {
-		s.client, _, err = s.target.connectUM(out)
+func (s *keySources) node(out *output.Printer) (_ *umclient.Client, err error) {
+	if s.client == nil && s.target.IsNamed() {
+		s.client, _, err = s.target.ConnectUM(out)
 	}
 	return s.client, err
 }
 
 func (s *keySources) statusConfig(resolvers []string) (status.Config, error) {
-	roots, err := certs.Roots(s.target.ca)
-	return statusConfig(&tls.Config{RootCAs: roots}, s.allowPrivate, resolvers), err
-}
-
-// statusConfig has a transport for the URLs that a user typed, and one for those in documents.
-func statusConfig(config *tls.Config, allowPrivate bool, resolvers []string) status.Config {
-	guarded := fetch.Transport(config)
-	if !allowPrivate {
-		fetch.Guard(guarded)
-	}
-	return status.Config{Resolvers: resolvers, Trusted: fetch.Transport(config), Transport: guarded}
+	roots, err := certs.Roots(s.target.CA)
+	return connect.StatusConfig(&tls.Config{RootCAs: roots}, s.allowPrivate, resolvers), err
 }
 
 // resolver asks a node before the web, so that a revocation there is final.
-func (s *keySources) resolver(out *output) (did.Resolver, error) {
+func (s *keySources) resolver(out *output.Printer) (did.Resolver, error) {
 	resolvers := []did.Resolver{did.Local{}}
 	node, err := s.node(out)
 	if err != nil {
@@ -68,7 +59,7 @@ func (s *keySources) resolver(out *output) (did.Resolver, error) {
 	return did.First(resolvers...), err
 }
 
-func (s *keySources) statuses(out *output, urls []string) (status.Resolver, error) {
+func (s *keySources) statuses(out *output.Printer, urls []string) (status.Resolver, error) {
 	var resolvers []status.Resolver
 	node, err := s.node(out)
 	if err != nil {
@@ -78,7 +69,7 @@ func (s *keySources) statuses(out *output, urls []string) (status.Resolver, erro
 		resolvers = append(resolvers, node.Statuses())
 	}
 	if s.offline && urls != nil {
-		return nil, usagef("--offline and --resolver contradict each other")
+		return nil, failure.Usagef("--offline and --resolver contradict each other")
 	} else if s.offline {
 		return status.Strictest(resolvers...), nil
 	}
@@ -88,7 +79,7 @@ func (s *keySources) statuses(out *output, urls []string) (status.Resolver, erro
 	}
 	endpoints, err := status.NewClient(cfg)
 	if err != nil {
-		return nil, usageError{err}
+		return nil, failure.Usage(err)
 	}
 	return status.Strictest(append(resolvers, endpoints)...), nil
 }

@@ -1,4 +1,4 @@
-package main
+package umcmd
 
 import (
 	"context"
@@ -11,6 +11,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/describe"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/keyring"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/manifest/universal"
@@ -19,10 +26,10 @@ import (
 
 var statusActions = map[string]status.State{"register": status.Active, "suspend": status.Suspended, "reinstate": status.Active, "revoke": status.Revoked}
 
-// A registrar is the flags of um status, and the manifest that it is about.
-type registrar struct {
-	out    *output
-	target *target
+// A statusChanger is the flags of um status, and the manifest that it is about.
+type statusChanger struct {
+	out    *output.Printer
+	target *connect.Target
 	key    string
 	yes    bool
 
@@ -31,7 +38,7 @@ type registrar struct {
 	draft universal.Draft
 }
 
-func umStatusCommand(out *output) *cobra.Command {
+func statusCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "status FILE [ACTION]",
 		Short: "Show a Universal Manifest's status, or register, suspend, reinstate or revoke it",
@@ -44,18 +51,18 @@ final. Once a manifest is registered, to suspend or revoke it needs no token.
 If the node's URL is HTTPS, register also writes it into FILE as the statusRef.`,
 		Example: `  fednode um status me.json register
   fednode um status me.json revoke --node https://node.example.org`,
-		Args: wantArgs,
+		Args: cmdline.WantArgs,
 	}
-	r, flags := &registrar{out: out}, cmd.Flags()
+	r, flags := &statusChanger{out: out}, cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&r.key, "key", "", "`file` of the key that signed it (default: found beside FILE)")
 	flags.BoolVarP(&r.yes, "yes", "y", false, "do not ask before revoking")
-	r.target = addTarget(cmd, writing)
-	r.target.tokenOptional = true
+	r.target = connect.AddTarget(cmd, connect.Writing)
+	r.target.TokenOptional = true
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		action := append(args[1:], "")[0]
 		if _, ok := statusActions[action]; !ok && len(args) > 1 {
-			return usagef("ACTION %q is not register, suspend, reinstate or revoke", action)
+			return failure.Usagef("ACTION %q is not register, suspend, reinstate or revoke", action)
 		}
 		if err := r.read(args[0]); err != nil {
 			return err
@@ -65,46 +72,46 @@ If the node's URL is HTTPS, register also writes it into FILE as the statusRef.`
 	return cmd
 }
 
-func (r *registrar) read(path string) (err error) {
+func (r *statusChanger) read(path string) (err error) {
 	r.path = path
-	r.draft, err = readAs(path, func(data []byte) (universal.Draft, error) {
+	r.draft, err = userfile.ReadAs(path, func(data []byte) (universal.Draft, error) {
 		r.data = data
 		return universal.ParseDraft(data)
 	})
 	if err == nil && (r.draft.ID() == "" || r.draft.PublicKey() == nil) {
-		err = inFile(path, withHint(errors.New("has no @id, or shows no key that has signed it"), "sign it first: fednode um sign FILE"))
+		err = failure.InFile(path, failure.WithHint(errors.New("has no @id, or shows no key that has signed it"), "sign it first: fednode um sign FILE"))
 	}
 	return err
 }
 
-func (r *registrar) run(ctx context.Context, action string) error {
-	c, node, err := r.target.connect(r.out)
+func (r *statusChanger) run(ctx context.Context, action string) error {
+	c, node, err := r.target.Connect(r.out)
 	if err != nil {
 		return err
 	}
 	record, err := c.ManifestStatus(ctx, r.draft.ID(), r.draft.PublicKey())
 	if errors.Is(err, client.ErrNotFound) && (action == "" || action == "reinstate") {
-		return inFile(r.path, withHint(err, "register it: "+r.out.command(append([]string{"um", "status", r.path, "register"}, r.target.args()...)...)))
+		return failure.InFile(r.path, failure.WithHint(err, "register it: "+r.out.Command(append([]string{"um", "status", r.path, "register"}, r.target.Args()...)...)))
 	} else if err != nil && !errors.Is(err, client.ErrNotFound) {
 		return err
 	}
 	if last := record.Statement; action != "" && (last == nil || last.State() != statusActions[action]) {
 		if record, err = r.change(ctx, c, action, last); err != nil {
-			return inFile(r.path, err)
+			return failure.InFile(r.path, err)
 		}
 	}
 	ref := status.Ref(node.URL, r.draft.ID(), r.draft.PublicKey())
-	if action == "register" && strings.HasPrefix(ref, "https:") && r.path != stdin {
+	if action == "register" && strings.HasPrefix(ref, "https:") && r.path != userfile.Stdio {
 		if err := r.point(ref, record.Statement.Cursor()); err != nil {
-			return inFile(r.path, err)
+			return failure.InFile(r.path, err)
 		}
 	}
 	s := record.Statement
-	r.out.linef("%s is %s", r.draft.ID(), s.State())
-	r.out.field("since", "%s", when(s.UpdatedAt()))
-	r.out.field("status at", "%s", ref)
-	describeInclusion(r.out, "logged", record.Inclusion)
-	emit(r.out, struct {
+	r.out.Linef("%s is %s", r.draft.ID(), s.State())
+	r.out.Field("since", "%s", output.Time(s.UpdatedAt()))
+	r.out.Field("status at", "%s", ref)
+	describe.Inclusion(r.out, "logged", record.Inclusion)
+	output.Emit(r.out, struct {
 		ID       string       `json:"id"`
 		Status   status.State `json:"status"`
 		Cursor   string       `json:"cursor"`
@@ -115,15 +122,15 @@ func (r *registrar) run(ctx context.Context, action string) error {
 	return nil
 }
 
-func (r *registrar) change(ctx context.Context, c *client.Client, action string, last *status.Statement) (client.StatusRecord, error) {
+func (r *statusChanger) change(ctx context.Context, c *client.Client, action string, last *status.Statement) (client.StatusRecord, error) {
 	if action == "register" && last != nil && last.State() == status.Suspended {
-		return client.StatusRecord{}, withHint(errors.New("is registered already, and suspended"), "to lift that, say reinstate")
+		return client.StatusRecord{}, failure.WithHint(errors.New("is registered already, and suspended"), "to lift that, say reinstate")
 	}
-	key, err := findKey(r.key, r.path, r.draft.PublicKey())
+	key, err := keyring.Find(r.key, r.path, r.draft.PublicKey())
 	if err == nil && !r.draft.PublicKey().Equal(key.Public()) {
-		err = fmt.Errorf("%s did not sign it, so a statement by that key would count for nothing", key.path)
+		err = fmt.Errorf("%s did not sign it, so a statement by that key would count for nothing", key.Path)
 	}
-	if err == nil && action == "revoke" && !r.yes && isTerminal(os.Stdin) && !r.out.confirm(os.Stdin, "Revocation is final, for every copy with this id. Revoke it?") {
+	if err == nil && action == "revoke" && !r.yes && output.IsTerminal(os.Stdin) && !r.out.Confirm(os.Stdin, "Revocation is final, for every copy with this id. Revoke it?") {
 		err = errors.New("nothing was revoked")
 	}
 	if err != nil {
@@ -142,9 +149,9 @@ func (r *registrar) change(ctx context.Context, c *client.Client, action string,
 }
 
 // point needs no new signature, since these members are outside the signed bytes.
-func (r *registrar) point(ref, cursor string) error {
+func (r *statusChanger) point(ref, cursor string) error {
 	doc, _ := ijson.ParseObject(r.data) // it has been read
 	signature, _ := ijson.Inner(doc.Get("signature"))
 	signature = signature.WithText("statusRef", ref).WithText("revocationCursor", cursor)
-	return safefile.Replace(r.path, layOut(doc.With("signature", signature.Bytes()).Bytes()), 0o600)
+	return safefile.Replace(r.path, userfile.Indent(doc.With("signature", signature.Bytes()).Bytes()), 0o600)
 }

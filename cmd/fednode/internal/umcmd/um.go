@@ -1,22 +1,27 @@
-package main
+package umcmd
 
 import (
 	"errors"
 
 	"github.com/spf13/cobra"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest/universal"
 )
 
-func umCommand(out *output) *cobra.Command {
-	return group("um", "Issue, present and evaluate Universal Manifests",
-		umNewCommand(out), umSignCommand(out), umPresentCommand(out), umSealCommand(out), umRekeyCommand(out),
-		umValidateCommand(out), umEvaluateCommand(out),
-		umStatusCommand(out), umVerifyReceiptCommand(out), umExchangeCommand(out))
+func Command(out *output.Printer) *cobra.Command {
+	return cmdline.Parent("um", "Issue, present and evaluate Universal Manifests",
+		newCommand(out), signCommand(out), presentCommand(out), sealCommand(out), rekeyCommand(out),
+		validateCommand(out), evaluateCommand(out),
+		statusCommand(out), verifyReceiptCommand(out), exchangeCommand(out))
 }
 
-func umValidateCommand(out *output) *cobra.Command {
+func validateCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "validate FILE",
 		Short: "Check a Universal Manifest's structure and signature",
@@ -24,11 +29,11 @@ func umValidateCommand(out *output) *cobra.Command {
 
 This is the conformance suite's structural check. It does not ask whether the
 manifest is fresh, or whose key signed it: evaluate does.`,
-		Args: wantArgs,
+		Args: cmdline.WantArgs,
 	}
-	sources := addKeySources(cmd, reading)
+	sources := addKeySources(cmd, connect.Reading)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		data, err := readFile(args[0])
+		data, err := userfile.Read(args[0])
 		if err != nil {
 			return err
 		}
@@ -38,10 +43,10 @@ manifest is fresh, or whose key signed it: evaluate does.`,
 		}
 		if err := (&universal.Evaluator{Keys: keys}).Validate(cmd.Context(), data); err != nil {
 			fault, _ := errors.AsType[universal.Warning](err)
-			return inFile(args[0], refusal.Code(fault.Code).Wrap(err))
+			return failure.InFile(args[0], refusal.Code(fault.Code).Wrap(err))
 		}
-		out.linef("%s is well formed, and its signature is valid", args[0])
-		emit(out, struct {
+		out.Linef("%s is well formed, and its signature is valid", args[0])
+		output.Emit(out, struct {
 			File  string `json:"file"`
 			Valid bool   `json:"valid"`
 		}{args[0], true})

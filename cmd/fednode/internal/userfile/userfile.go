@@ -1,4 +1,4 @@
-package main
+package userfile
 
 import (
 	"bytes"
@@ -9,6 +9,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/internal/text"
@@ -17,61 +18,61 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// maxFile is past anything that a command accepts, and stops a wrong path from
+// MaxSize is past anything that a command accepts, and stops a wrong path from
 // filling the memory.
-const maxFile = 16 * manifest.MaxSize
+const MaxSize = 16 * manifest.MaxSize
 
-const stdin = "-"
+const Stdio = "-"
 
-// readFile reads one of the user's files, or standard input.
-func readFile(path string) (data []byte, err error) {
+// Read reads one of the user's files, or standard input.
+func Read(path string) (data []byte, err error) {
 	f := os.Stdin
-	if path != stdin {
+	if path != Stdio {
 		if f, err = os.Open(path); err != nil {
-			return nil, inFile(path, err)
+			return nil, failure.InFile(path, err)
 		}
 		defer f.Close()
 	}
-	data, err = io.ReadAll(io.LimitReader(f, maxFile))
-	return data, inFile(path, err)
+	data, err = io.ReadAll(io.LimitReader(f, MaxSize))
+	return data, failure.InFile(path, err)
 }
 
-// readAs reads a file through parse, and names it in any error.
-func readAs[T any](path string, parse func([]byte) (T, error)) (value T, err error) {
-	data, err := readFile(path)
+// ReadAs reads a file through parse, and names it in any error.
+func ReadAs[T any](path string, parse func([]byte) (T, error)) (value T, err error) {
+	data, err := Read(path)
 	if err == nil {
 		value, err = parse(data)
 	}
-	return value, inFile(path, err)
+	return value, failure.InFile(path, err)
 }
 
-func readManifest(path string) (*manifest.Manifest, error) { return readAs(path, manifest.Parse) }
+func ReadManifest(path string) (*manifest.Manifest, error) { return ReadAs(path, manifest.Parse) }
 
-func isSameFile(a, b string) bool {
+func IsSame(a, b string) bool {
 	x, noA := os.Stat(a)
 	y, noB := os.Stat(b)
 	return noA == nil && noB == nil && os.SameFile(x, y)
 }
 
-// stem returns the name that a manifest shares with its keys and its proof.
-func stem(manifestPath string) string { return strings.TrimSuffix(manifestPath, ".json") }
+// Stem returns the name that a manifest shares with its keys and its proof.
+func Stem(manifestPath string) string { return strings.TrimSuffix(manifestPath, ".json") }
 
-func writeManifest(path string, m *manifest.Manifest) error {
-	return inFile(path, safefile.Replace(path, layOut(m.Bytes()), 0o644))
+func WriteManifest(path string, m *manifest.Manifest) error {
+	return failure.InFile(path, safefile.Replace(path, Indent(m.Bytes()), 0o644))
 }
 
-// layOut indents a manifest of either kind, unless that takes it past their limit.
-func layOut(document []byte) []byte {
+// Indent indents a manifest of either kind, unless that takes it past their limit.
+func Indent(document []byte) []byte {
 	if indented, err := ijson.Indent(document); err == nil && len(indented) <= min(manifest.MaxSize, universal.MaxSize) {
 		return indented
 	}
 	return document
 }
 
-// checkManifestPath lets m replace only an earlier version of itself. Any other
+// CheckManifestPath lets m replace only an earlier version of itself. Any other
 // manifest may hold an edit or a link that exists nowhere else.
-func checkManifestPath(path string, m *manifest.Manifest) error {
-	return checkReplaceable(path, "an earlier version of this manifest", func(data []byte) bool {
+func CheckManifestPath(path string, m *manifest.Manifest) error {
+	return CheckReplaceable(path, "an earlier version of this manifest", func(data []byte) bool {
 		old, err := manifest.Parse(data)
 		if err != nil || old.EntityURI() != m.EntityURI() || old.IssuedAt().After(m.IssuedAt()) {
 			return false
@@ -84,32 +85,32 @@ func checkManifestPath(path string, m *manifest.Manifest) error {
 	})
 }
 
-// writeProof saves a proof beside its manifest.
-func writeProof(manifestPath string, proof []byte) (path string, err error) {
-	path = stem(manifestPath) + ".tlog-proof"
-	err = checkReplaceable(path, "a proof", func(old []byte) bool {
+// WriteProof saves a proof beside its manifest.
+func WriteProof(manifestPath string, proof []byte) (path string, err error) {
+	path = Stem(manifestPath) + ".tlog-proof"
+	err = CheckReplaceable(path, "a proof", func(old []byte) bool {
 		old, err := text.Trimmed(old)
 		return err == nil && bytes.HasPrefix(old, []byte("c2sp.org/tlog-proof"))
 	})
 	if err == nil {
 		err = safefile.Replace(path, proof, 0o644)
 	}
-	return path, inFile(path, err)
+	return path, failure.InFile(path, err)
 }
 
-// checkReplaceable keeps a mistyped path from costing a key, or anything else.
-func checkReplaceable(path, kind string, isSameKind func(old []byte) bool) error {
-	if path == stdin {
-		return usagef("the result needs a file; name one in place of %q", stdin)
+// CheckReplaceable keeps a mistyped path from costing a key, or anything else.
+func CheckReplaceable(path, kind string, isSameKind func(old []byte) bool) error {
+	if path == Stdio {
+		return failure.Usagef("the result needs a file; name one in place of %q", Stdio)
 	}
 	if info, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 		return nil
 	} else if err == nil && !info.Mode().IsRegular() {
-		return inFile(path, withHint(errors.New("is not a regular file"), "name a file, or use --json and redirect the output"))
+		return failure.InFile(path, failure.WithHint(errors.New("is not a regular file"), "name a file, or use --json and redirect the output"))
 	}
-	old, err := readFile(path)
+	old, err := Read(path)
 	if err == nil && len(old) > 0 && !isSameKind(old) {
-		err = withHint(errors.New("holds something other than "+kind+", and is left as it is"), "name another file")
+		err = failure.WithHint(errors.New("holds something other than "+kind+", and is left as it is"), "name another file")
 	}
-	return inFile(path, err)
+	return failure.InFile(path, err)
 }

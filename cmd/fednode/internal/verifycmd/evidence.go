@@ -1,8 +1,11 @@
-package main
+package verifycmd
 
 import (
 	"fmt"
 
+	"github.com/fednode/fednode/cmd/fednode/internal/describe"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/peers/evidence"
@@ -27,35 +30,35 @@ func evidenceIn(data []byte) (found []byte, ok bool) {
 }
 
 // verifyEvidence holds the evidence to vkey, unless that is empty.
-func verifyEvidence(out *output, file string, data []byte, vkey string) error {
+func verifyEvidence(out *output.Printer, file string, data []byte, vkey string) error {
 	e, err := evidence.Parse(data)
 	if err != nil {
-		return inFile(file, err)
+		return failure.InFile(file, err)
 	}
 	if vkey != "" && vkey != e.VKey {
-		return inFile(file, refusal.EvidenceInvalid.Errorf("vkey: the evidence is about the log with the key %.200s, not the one given", e.VKey))
+		return failure.InFile(file, refusal.EvidenceInvalid.Errorf("vkey: the evidence is about the log with the key %.200s, not the one given", e.VKey))
 	}
 	finding, err := e.Verify()
 	if err != nil {
-		return inFile(file, err)
+		return failure.InFile(file, err)
 	}
 	if vkey == "" && e.VKey != "" {
 		finding.NotShown = append(finding.NotShown, fmt.Sprintf("whose key %s is; give the one that you trust as --vkey", e.VKey))
 	}
-	var c checks
+	var c describe.Checks
 	for _, detail := range finding.Shown {
-		c.did(e.Kind, "%s", detail)
+		c.Pass(e.Kind, "%s", detail)
 	}
 	for _, detail := range finding.NotShown {
-		c.couldNot(e.Kind, "%s", detail)
+		c.Skip(e.Kind, "%s", detail)
 	}
-	emit(out, struct {
+	output.Emit(out, struct {
 		File string `json:"file"`
 		Kind string `json:"kind"`
 		VKey string `json:"vkey"`
-		checks
+		describe.Checks
 	}{file, e.Kind, e.VKey, c})
-	out.linef("%s is valid evidence", file)
-	c.print(out)
+	out.Linef("%s is valid evidence", file)
+	c.Print(out)
 	return nil
 }

@@ -1,4 +1,4 @@
-package main
+package verifycmd
 
 import (
 	"bytes"
@@ -10,6 +10,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/describe"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/manifest"
@@ -20,23 +24,23 @@ import (
 // history is streamed, and its JSON is left unfinished if a later entry fails.
 const maxBuffered = 8 << 20
 
-func historyCommand(out *output) *cobra.Command {
+func History(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "history ENTITY",
 		Short: "Show every manifest and revocation in an entity's past, with proofs",
-		Args:  wantURIs,
+		Args:  cmdline.WantURIs,
 	}
-	t := addTarget(cmd, reading)
-	t.witnesses.add(cmd)
+	t := connect.AddTarget(cmd, connect.Reading)
+	t.Witnesses.Add(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		c, node, err := t.connect(out)
+		c, node, err := t.Connect(out)
 		if err != nil {
 			return err
 		}
 		p := &historyPrinter{out: out, entity: args[0], node: node}
 		if err := c.WalkHistory(cmd.Context(), args[0], p.add); err != nil {
 			if p.isStreaming {
-				out.write("\n")
+				out.Write("\n")
 			}
 			return err
 		}
@@ -47,18 +51,18 @@ func historyCommand(out *output) *cobra.Command {
 }
 
 type historyEvent struct {
-	result
-	Unlinked   string          `json:"unlinked,omitempty"`
-	Recovered  bool            `json:"recovered,omitzero"`
-	Granted    []string        `json:"granted,omitempty"`
-	Backfilled []string        `json:"backfilled_key_ids,omitempty"`
-	Then       []amendmentJSON `json:"then,omitempty"`
-	Notes      []amendmentJSON `json:"notes,omitempty"`
+	describe.Result
+	Unlinked   string               `json:"unlinked,omitempty"`
+	Recovered  bool                 `json:"recovered,omitzero"`
+	Granted    []string             `json:"granted,omitempty"`
+	Backfilled []string             `json:"backfilled_key_ids,omitempty"`
+	Then       []describe.Amendment `json:"then,omitempty"`
+	Notes      []describe.Amendment `json:"notes,omitempty"`
 }
 
 // A historyPrinter prints each step of a history as it is verified.
 type historyPrinter struct {
-	out    *output
+	out    *output.Printer
 	entity string
 	node   client.Node
 
@@ -79,7 +83,7 @@ type historyRow struct {
 func (p *historyPrinter) add(s client.Step) error {
 	const format = "%-7v %-21s %-17s %s"
 	if p.steps == 0 {
-		p.out.linef(format, "ENTRY", "LOGGED", "KEY ID", "CHANGE")
+		p.out.Linef(format, "ENTRY", "LOGGED", "KEY ID", "CHANGE")
 	}
 	event, rows := p.describe(s)
 	slices.SortFunc(rows, func(a, b historyRow) int { return cmp.Compare(a.in.Index, b.in.Index) })
@@ -87,14 +91,14 @@ func (p *historyPrinter) add(s client.Step) error {
 		if row.in.Entry.Via != "" {
 			row.what += "; via " + row.in.Entry.Via
 		}
-		p.out.linef(format, row.in.Index, when(row.in.Entry.Time), cmp.Or(row.keyID, "-"), row.what)
+		p.out.Linef(format, row.in.Index, output.Time(row.in.Entry.Time), cmp.Or(row.keyID, "-"), row.what)
 	}
 	p.steps++
-	return cmp.Or(p.emit(event), p.out.err)
+	return cmp.Or(p.emit(event), p.out.Err)
 }
 
 func (p *historyPrinter) describe(s client.Step) (historyEvent, []historyRow) {
-	event := historyEvent{result: resultOf(s.Manifest).withProof(s.Record, p.node), Recovered: s.Recovered, Granted: s.Granted}
+	event := historyEvent{Result: describe.ResultOf(s.Manifest).WithProof(s.Record, p.node), Recovered: s.Recovered, Granted: s.Granted}
 	for _, key := range s.Backfilled {
 		event.Backfilled = append(event.Backfilled, key.ID)
 	}
@@ -112,7 +116,7 @@ func (p *historyPrinter) describe(s client.Step) (historyEvent, []historyRow) {
 	rows := []historyRow{{s.Inclusion, s.Manifest.Key().ID, what}}
 	p.before = s.Manifest
 	for _, a := range s.Then {
-		j := amendmentOf(a)
+		j := describe.AmendmentOf(a)
 		if a.Retirement != nil {
 			p.before = nil
 		}
@@ -126,7 +130,7 @@ func (p *historyPrinter) describe(s client.Step) (historyEvent, []historyRow) {
 	return event, rows
 }
 
-func describeAmendment(a client.Amendment, j amendmentJSON) string {
+func describeAmendment(a client.Amendment, j describe.Amendment) string {
 	what := "key revoked"
 	switch {
 	case a.Retirement != nil && j.Via != "":
@@ -145,8 +149,8 @@ func describeAmendment(a client.Amendment, j amendmentJSON) string {
 	return what
 }
 
-func describeNote(n client.Note) (j amendmentJSON, what string) {
-	j = entryJSON(n.Inclusion, n.Proof)
+func describeNote(n client.Note) (j describe.Amendment, what string) {
+	j = describe.EntryOf(n.Inclusion, n.Proof)
 	if n.Rival != nil {
 		j.KeyID, j.Document = n.Rival.Key().ID, n.Rival.Bytes()
 		return j, "a rival key, which was refused; it may revoke the key that it succeeds"
@@ -159,7 +163,7 @@ func describeNote(n client.Note) (j amendmentJSON, what string) {
 }
 
 func (p *historyPrinter) emit(event historyEvent) error {
-	if !p.out.json {
+	if !p.out.JSON {
 		return nil
 	}
 	data, err := ijson.Marshal(event)
@@ -170,7 +174,7 @@ func (p *historyPrinter) emit(event historyEvent) error {
 	}
 	p.json.Write(data)
 	if p.json.Len() > maxBuffered {
-		p.out.write(printableJSON(p.json.String()))
+		p.out.Write(output.PrintableJSON(p.json.String()))
 		p.json.Reset()
 		p.isStreaming = true
 	}
@@ -182,9 +186,9 @@ func (p *historyPrinter) finish() {
 	if p.anyUnlinked {
 		verified = "Each proof is verified, but an UNLINKED entry does not follow from those before it."
 	}
-	p.out.linef("%s That the node left nothing out is not proven.", verified)
-	if p.out.json {
-		p.out.write(printableJSON(p.json.String()) + "]}\n")
+	p.out.Linef("%s That the node left nothing out is not proven.", verified)
+	if p.out.JSON {
+		p.out.Write(output.PrintableJSON(p.json.String()) + "]}\n")
 	}
 }
 
@@ -209,10 +213,10 @@ func change(entity string, before *manifest.Manifest, s client.Step) string {
 		changes = append(changes, "recovery key is now "+cmp.Or(syntax.FormatBase64URL(m.RecoveryKey()), "none"))
 	}
 	if was, is := before.Entities(), m.Entities(); !slices.Equal(slices.Sorted(slices.Values(was)), slices.Sorted(slices.Values(is))) {
-		changes = append(changes, "now lists "+count(len(is), "entity", "entities"))
+		changes = append(changes, "now lists "+output.Count(len(is), "entity", "entities"))
 	}
 	if changes == nil {
-		return "renewed until " + when(m.ExpiresAt())
+		return "renewed until " + output.Time(m.ExpiresAt())
 	}
 	return strings.Join(changes, "; ")
 }

@@ -1,4 +1,4 @@
-package main
+package verifycmd
 
 import (
 	"cmp"
@@ -8,10 +8,16 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/describe"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/internal/refusal"
 )
 
-func resolveCommand(out *output) *cobra.Command {
+func Resolve(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "resolve ENTITY",
 		Short: "Show which key speaks for an entity, with proof",
@@ -25,25 +31,25 @@ The key is pinned in the --state folder. A later answer with another key must
 come with a chain of links from that one, a retirement or a hand-over. If the
 node reports an open dispute about the entity, that is a warning.`,
 		Example: "  fednode resolve https://example.org/agent --node https://node.example.org --save agent.json",
-		Args:    wantURIs,
+		Args:    cmdline.WantURIs,
 	}
-	t := addTarget(cmd, reading)
-	t.witnesses.add(cmd)
-	cmd.Flags().Var(&t.maxAge, "max-age", maxAgeUsage)
-	cmd.Flags().BoolVar(&t.noLookup, "no-lookup", false, "take the node's word that its answer is current, for a node that keeps no lookup tree")
+	t := connect.AddTarget(cmd, connect.Reading)
+	t.Witnesses.Add(cmd)
+	cmd.Flags().Var(&t.MaxAge, "max-age", connect.MaxAgeUsage)
+	cmd.Flags().BoolVar(&t.NoLookup, "no-lookup", false, "take the node's word that its answer is current, for a node that keeps no lookup tree")
 	save := cmd.Flags().String("save", "", "save the manifest in this `file`, and its proof beside it")
 	strict := cmd.Flags().Bool("strict", false, "fail if the node reports an open dispute about the entity")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if t.maxAge != 0 && (len(t.witnesses.keys) == 0 || t.noLookup) {
-			return usagef("--max-age needs --witness KEY, and cannot go with --no-lookup")
+		if t.MaxAge != 0 && (len(t.Witnesses.Keys) == 0 || t.NoLookup) {
+			return failure.Usagef("--max-age needs --witness KEY, and cannot go with --no-lookup")
 		}
-		c, node, err := t.connect(out)
+		c, node, err := t.Connect(out)
 		if err != nil {
 			return err
 		}
-		record, err := resolve(cmd.Context(), c, args[0], t.noLookup)
+		record, err := resolve(cmd.Context(), c, args[0], t.NoLookup)
 		if record.Discontinuity != "" {
-			out.notef("warning: %s", record.Discontinuity)
+			out.Notef("warning: %s", record.Discontinuity)
 		}
 		var disputes []disputeJSON
 		if err == nil || errors.Is(err, client.ErrNotFound) || errors.Is(err, client.ErrRevoked) {
@@ -54,21 +60,21 @@ node reports an open dispute about the entity, that is a warning.`,
 		if err != nil {
 			return err
 		}
-		r := resolution{resultOf(record.Manifest).withProof(record, node), record.Discontinuity, disputes}
+		r := resolution{describe.ResultOf(record.Manifest).WithProof(record, node), record.Discontinuity, disputes}
 		if r.File = *save; r.File != "" {
 			if r.ProofFile, err = saveRecord(r.File, record); err != nil {
 				return err
 			}
 		}
-		out.linef("%s", args[0])
-		describeGrant(out, record.Manifest, record.Inclusion.Entry.Withheld)
-		describeProof(out, "logged", record)
+		out.Linef("%s", args[0])
+		describe.Grant(out, record.Manifest, record.Inclusion.Entry.Withheld)
+		describe.Proof(out, "logged", record)
 		describeCurrency(out, record)
 		if r.File != "" {
-			out.field("saved", "%s and %s", r.File, r.ProofFile)
-			out.suggest("check it", append([]string{"verify", r.File, "--proof", r.ProofFile, "--vkey", node.VKey}, t.witnesses.args()...)...)
+			out.Field("saved", "%s and %s", r.File, r.ProofFile)
+			out.Suggest("check it", append([]string{"verify", r.File, "--proof", r.ProofFile, "--vkey", node.VKey}, t.Witnesses.Args()...)...)
 		}
-		emit(out, r)
+		output.Emit(out, r)
 		return nil
 	}
 	return cmd
@@ -76,19 +82,11 @@ node reports an open dispute about the entity, that is a warning.`,
 
 // A resolution is the result of resolve.
 type resolution struct {
-	result
+	describe.Result
 	Discontinuity string `json:"discontinuity,omitempty"`
 	// Disputes are those that the node reports. They are not verified.
 	Disputes []disputeJSON `json:"disputes,omitempty"`
 }
-
-// A provenError is a refusal that a lookup has proved.
-type provenError struct {
-	error
-	currency client.Currency
-}
-
-func (e provenError) Unwrap() error { return e.error }
 
 func resolve(ctx context.Context, c *client.Client, entity string, noLookup bool) (client.Record, error) {
 	if noLookup {
@@ -97,38 +95,38 @@ func resolve(ctx context.Context, c *client.Client, entity string, noLookup bool
 	answer, err := c.Lookup(ctx, entity)
 	switch {
 	case errors.Is(err, refusal.BadReply):
-		return client.Record{}, withHint(err, "if the node is too old to prove lookups, --no-lookup takes its word; if not, tell its operator")
+		return client.Record{}, failure.WithHint(err, "if the node is too old to prove lookups, --no-lookup takes its word; if not, tell its operator")
 	case err != nil || answer.Err == nil:
 		return answer.Record, err
 	case errors.Is(answer.Err, client.ErrNotFound):
-		answer.Err = withHint(answer.Err, "URIs match byte for byte, so check the case and any final slash")
+		answer.Err = failure.WithHint(answer.Err, "URIs match byte for byte, so check the case and any final slash")
 	case errors.Is(answer.Err, client.ErrRevoked):
-		answer.Err = withHint(answer.Err, "trust nothing that the key has signed; its owner can issue a new manifest with fednode manifest recover")
+		answer.Err = failure.WithHint(answer.Err, "trust nothing that the key has signed; its owner can issue a new manifest with fednode manifest recover")
 	}
-	return client.Record{Discontinuity: answer.Discontinuity}, provenError{answer.Err, answer.Currency}
+	return client.Record{Discontinuity: answer.Discontinuity}, failure.Proven(answer.Err, answer.Currency)
 }
 
-func describeCurrency(out *output, record client.Record) {
+func describeCurrency(out *output.Printer, record client.Record) {
 	c := record.Currency
 	if c.Size == 0 {
-		out.field("not proven", "that the node has no newer manifest")
+		out.Field("not proven", "that the node has no newer manifest")
 		return
 	}
-	out.field("current", "in the log's first %d entries, by its root of %s; lookup verified", c.Size, when(c.Time))
+	out.Field("current", "in the log's first %d entries, by its root of %s; lookup verified", c.Size, output.Time(c.Time))
 	for _, s := range c.Cosignatures {
-		out.field("cosigned", "that root, by %s, at %s; verified", s.Name, when(s.Time))
+		out.Field("cosigned", "that root, by %s, at %s; verified", s.Name, output.Time(s.Time))
 	}
 	if c.Cosignatures == nil && record.Cosignatures != nil {
-		out.field("not cosigned", "that root; the witnesses saw this manifest, but not that it is still current")
+		out.Field("not cosigned", "that root; the witnesses saw this manifest, but not that it is still current")
 	}
 }
 
 func saveRecord(path string, record client.Record) (proofPath string, err error) {
-	if err := checkManifestPath(path, record.Manifest); err != nil {
+	if err := userfile.CheckManifestPath(path, record.Manifest); err != nil {
 		return "", err
 	}
-	if err := writeManifest(path, record.Manifest); err != nil {
+	if err := userfile.WriteManifest(path, record.Manifest); err != nil {
 		return "", err
 	}
-	return writeProof(path, record.Proof)
+	return userfile.WriteProof(path, record.Proof)
 }

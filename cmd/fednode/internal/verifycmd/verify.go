@@ -1,8 +1,7 @@
-package main
+package verifycmd
 
 import (
 	"errors"
-	"fmt"
 	"strings"
 	"time"
 
@@ -10,6 +9,12 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/describe"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/internal/ijson"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/rotation"
@@ -19,13 +24,13 @@ import (
 
 type verifyOptions struct {
 	proof, vkey string
-	at          moment
-	maxValidity span
-	witnesses   witnessFlags
+	at          cmdline.Moment
+	maxValidity cmdline.Span
+	witnesses   connect.WitnessFlags
 }
 
-func verifyCommand(out *output) *cobra.Command {
-	o := &verifyOptions{maxValidity: span(manifest.DefaultMaxValidity)}
+func Verify(out *output.Printer) *cobra.Command {
+	o := &verifyOptions{maxValidity: cmdline.Span(manifest.DefaultMaxValidity)}
 	cmd := &cobra.Command{
 		Use:   "verify FILE",
 		Short: "Check a manifest and its proof, or the evidence of a conflict, offline",
@@ -33,13 +38,13 @@ func verifyCommand(out *output) *cobra.Command {
 
 The output says what was checked and what could not be. "-" is standard input.`,
 		Example: "  fednode verify agent.json --proof agent.tlog-proof --vkey node.example.org/log+1f2e3d4c+AQ…",
-		Args:    wantArgs,
+		Args:    cmdline.WantArgs,
 		RunE:    func(cmd *cobra.Command, args []string) error { return o.run(out, args[0], cmd.Flags()) },
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&o.proof, "proof", "", "`file` with the proof, or with a node's reply that holds one")
 	flags.StringVar(&o.vkey, "vkey", "", "`key` of the log that gave the proof, or that the evidence is about")
-	o.witnesses.add(cmd)
+	o.witnesses.Add(cmd)
 	flags.Var(&o.at, "at", "time at which the manifest must be valid, as RFC 3339 or a date (default: now)")
 	flags.Var(&o.maxValidity, "max-validity", "longest life of a manifest")
 	return cmd
@@ -47,95 +52,77 @@ The output says what was checked and what could not be. "-" is standard input.`,
 
 // A verdict is a manifest that passed, and how far the checks went.
 type verdict struct {
-	result
+	describe.Result
 	At time.Time `json:"verified_at"`
-	checks
+	describe.Checks
 
 	withheld entry.Withheld
 }
 
-type checks struct {
-	Checked    []check `json:"checked"`
-	NotChecked []check `json:"not_checked"`
-}
-
-type check struct {
-	Name   string `json:"check"`
-	Detail string `json:"detail"`
-}
-
-func (v *checks) did(name, format string, args ...any) {
-	v.Checked = append(v.Checked, check{name, fmt.Sprintf(format, args...)})
-}
-
-func (v *checks) couldNot(name, format string, args ...any) {
-	v.NotChecked = append(v.NotChecked, check{name, fmt.Sprintf(format, args...)})
-}
-
-func (o *verifyOptions) run(out *output, file string, flags *pflag.FlagSet) error {
+func (o *verifyOptions) run(out *output.Printer, file string, flags *pflag.FlagSet) error {
 	verifier, err := o.verifier()
 	if err != nil {
 		return err
 	}
-	quorum, err := o.witnesses.quorum()
+	quorum, err := o.witnesses.Quorum()
 	if err != nil {
 		return err
 	}
-	data, err := readFile(file)
+	data, err := userfile.Read(file)
 	if found, ok := evidenceIn(data); ok {
 		if o.proof != "" || flags.Changed("witness") {
-			return usagef("%s is evidence, which takes neither --proof nor --witness", file)
+			return failure.Usagef("%s is evidence, which takes neither --proof nor --witness", file)
 		}
 		return verifyEvidence(out, file, found, strings.TrimSpace(o.vkey))
 	}
 	// Of broken JSON it is not known whether the flags fit it.
 	if broken := ijson.Unmarshal(data, new(ijson.Raw)); err == nil && broken != nil && flags.Changed("vkey") {
-		return inFile(file, broken)
+		return failure.InFile(file, broken)
 	}
 	switch {
 	case o.proof == "" && flags.Changed("vkey"):
-		return usagef("--vkey is the key of a proof, so --proof is needed")
+		return failure.Usagef("--vkey is the key of a proof, so --proof is needed")
 	case o.proof == "" && quorum != nil:
-		return usagef("a cosignature is part of a proof, so --witness needs --proof")
+		return failure.Usagef("a cosignature is part of a proof, so --witness needs --proof")
 	case err != nil:
 		return err
 	}
 	return o.verifyManifest(out, file, data, verifier, quorum)
 }
 
-func (o *verifyOptions) verifyManifest(out *output, file string, data []byte, verifier *proof.Verifier, quorum *proof.Quorum) error {
+func (o *verifyOptions) verifyManifest(out *output.Printer, file string, data []byte, verifier *proof.Verifier, quorum *proof.Quorum) error {
 	m, err := manifest.Parse(data)
 	if err != nil {
-		return inFile(file, err)
+		return failure.InFile(file, err)
 	}
-	v := &verdict{result: resultOf(m), At: o.at.Time}
+	v := &verdict{Result: describe.ResultOf(m), At: o.at.Time}
 	if v.At.IsZero() {
 		v.At = time.Now().UTC()
 	}
 	chain, err := m.Verify(manifest.Policy{At: v.At, MaxValidity: time.Duration(o.maxValidity)})
 	if errors.Is(err, manifest.ErrExpired) {
-		err = withHint(err, "to check it as of an earlier time, add --at TIME")
+		err = failure.WithHint(err, "to check it as of an earlier time, add --at TIME")
 	}
 	if err != nil {
-		return inFile(file, err)
+		return failure.InFile(file, err)
 	}
-	v.did("signature", "made by the manifest's own key")
+	v.Pass("signature", "made by the manifest's own key")
 	if doc, _ := ijson.ParseObject(data); doc.Has("log_entry") {
-		v.couldNot("log_entry", "this member is not signed, and is ignored")
+		v.Skip("log_entry", "this member is not signed, and is ignored")
 	}
 	if o.at.IsZero() {
-		v.did("validity", "in force now")
+		v.Pass("validity", "in force now")
 	} else {
-		v.did("validity", "in force at %s", when(v.At))
+		v.Pass("validity", "in force at %s", output.Time(v.At))
 	}
 	v.describeChain(m.Links(), chain)
 	if verifier == nil {
-		v.couldNot("log", "whether a log holds it; give --proof and --vkey")
-		v.couldNot("authority", "whether this key may speak for these URIs; anyone can sign such a claim")
+		v.Skip("log", "whether a log holds it; give --proof and --vkey")
+		v.Skip("authority", "whether this key may speak for these URIs; anyone can sign such a claim")
 	} else if err := o.checkProof(v, verifier, quorum, m); err != nil {
-		return inFile(o.proof, err)
+		return failure.InFile(o.proof, err)
 	}
-	v.couldNot("newest", "whether a later manifest has replaced it; ask a node with fednode resolve")
+	v.Skip("newest", "whether a later manifest has replaced it; ask a node with fednode resolve")
 	v.File = file
 	v.print(out, m)
 	return nil
@@ -147,11 +134,11 @@ func (o *verifyOptions) verifier() (*proof.Verifier, error) {
 		return nil, nil
 	}
 	if o.vkey = strings.TrimSpace(o.vkey); o.vkey == "" {
-		return nil, usagef("--proof needs --vkey, the log's key; a node shows it when it starts, and at /.well-known/stigmem")
+		return nil, failure.Usagef("--proof needs --vkey, the log's key; a node shows it when it starts, and at /.well-known/stigmem")
 	}
 	verifier, err := proof.NewVerifier(o.vkey)
 	if err != nil {
-		return nil, usagef("--vkey: %w", err)
+		return nil, failure.Usagef("--vkey: %w", err)
 	}
 	return verifier, nil
 }
@@ -159,25 +146,25 @@ func (o *verifyOptions) verifier() (*proof.Verifier, error) {
 func (v *verdict) describeChain(all []rotation.Link, chain rotation.Chain) {
 	for i, l := range all {
 		if l.RecoveryKey() != nil {
-			v.couldNot("recovery", "whether the key that signed link %d was the authority's recovery key; anyone can make such a link", i+1)
+			v.Skip("recovery", "whether the key that signed link %d was the authority's recovery key; anyone can make such a link", i+1)
 		}
 	}
 	links := len(all)
 	signer, unchecked := chain.Unchecked()
 	switch {
 	case links == 0:
-		v.did("rotation", "no links to check")
+		v.Pass("rotation", "no links to check")
 	case unchecked:
-		v.did("rotation", "a chain of %s ends in this key; signatures verified: %d of %d", count(links, "link", "links"), links-1, links)
-		v.couldNot("first link", "its signer, key %s, is unknown here, so its signature is unverified", signer)
+		v.Pass("rotation", "a chain of %s ends in this key; signatures verified: %d of %d", output.Count(links, "link", "links"), links-1, links)
+		v.Skip("first link", "its signer, key %s, is unknown here, so its signature is unverified", signer)
 	default:
-		v.did("rotation", "a chain of %s ends in this key; signatures verified: %d of %d", count(links, "link", "links"), links, links)
-		v.couldNot("first link", "whether the key that it names as its signer was the authority's")
+		v.Pass("rotation", "a chain of %s ends in this key; signatures verified: %d of %d", output.Count(links, "link", "links"), links, links)
+		v.Skip("first link", "whether the key that it names as its signer was the authority's")
 	}
 }
 
 func (o *verifyOptions) checkProof(v *verdict, verifier *proof.Verifier, quorum *proof.Quorum, m *manifest.Manifest) error {
-	text, err := readFile(o.proof)
+	text, err := userfile.Read(o.proof)
 	if err != nil {
 		return err
 	}
@@ -192,43 +179,30 @@ func (o *verifyOptions) checkProof(v *verdict, verifier *proof.Verifier, quorum 
 		return err
 	}
 	if err := in.CheckValidWhenLogged(m); err != nil {
-		return withHint(err, "tell the log's operator")
+		return failure.WithHint(err, "tell the log's operator")
 	}
-	v.did("log", "entry %d of %s, logged at %s, under a signed checkpoint of size %d", in.Index, in.Checkpoint.Origin, when(in.Entry.Time), in.Checkpoint.Size)
+	v.Pass("log", "entry %d of %s, logged at %s, under a signed checkpoint of size %d", in.Index, in.Checkpoint.Origin, output.Time(in.Entry.Time), in.Checkpoint.Size)
 	v.withheld = in.Entry.Withheld
 	if n := v.withheld.Count(); n > 0 {
-		v.did("entities", "that entry grants %d of the %d listed, and withholds the rest", max(len(m.Entities())-n, 1), len(m.Entities()))
+		v.Pass("entities", "that entry grants %d of the %d listed, and withholds the rest", max(len(m.Entities())-n, 1), len(m.Entities()))
 	}
-	v.couldNot("authority", "whether the node was right to accept it; that takes fednode audit")
+	v.Skip("authority", "whether the node was right to accept it; that takes fednode audit")
 	record := client.Record{Manifest: m, Inclusion: in}
 	if quorum == nil {
-		v.couldNot("witnesses", "whether others were shown the same log; give --witness")
+		v.Skip("witnesses", "whether others were shown the same log; give --witness")
 	} else if record.Cosignatures, err = quorum.Check(in.Checkpoint); err != nil {
 		return err
 	}
 	for _, c := range record.Cosignatures {
-		v.did("witnesses", "cosigned by %s at %s", c.Name, when(c.Time))
+		v.Pass("witnesses", "cosigned by %s at %s", c.Name, output.Time(c.Time))
 	}
-	v.result = v.withProof(record, client.Node{VKey: o.vkey})
+	v.Result = v.WithProof(record, client.Node{VKey: o.vkey})
 	return nil
 }
 
-func (v *verdict) print(out *output, m *manifest.Manifest) {
-	emit(out, v)
-	out.linef("%s is a valid manifest", v.File)
-	describeGrant(out, m, v.withheld)
-	v.checks.print(out)
-}
-
-func (v *checks) print(out *output) {
-	out.linef("checked")
-	for _, c := range v.Checked {
-		out.field(c.Name, "%s", c.Detail)
-	}
-	if v.NotChecked != nil {
-		out.linef("not checked")
-	}
-	for _, c := range v.NotChecked {
-		out.field(c.Name, "%s", c.Detail)
-	}
+func (v *verdict) print(out *output.Printer, m *manifest.Manifest) {
+	output.Emit(out, v)
+	out.Linef("%s is a valid manifest", v.File)
+	describe.Grant(out, m, v.withheld)
+	v.Checks.Print(out)
 }

@@ -1,0 +1,108 @@
+package datacmd
+
+import (
+	"context"
+	"errors"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/nodedata"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
+	"github.com/fednode/fednode/registry/node"
+)
+
+func Restore(out *output.Printer) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "restore [FILE]",
+		Short: "Verify a backup, and make a data folder of it that cannot fork the log",
+		Long: `Verify a backup, and make a data folder of it that cannot fork the log.
+
+A backup lacks what the log has signed since. So the node signs nothing until
+all its witnesses have answered, or --checkpoint has been given, and the folder
+has all that they know of. --from fetches what it lacks. If nothing can,
+--new-origin starts a new log, which readers and peers must take up anew. It
+leaves out what the folder has lost, and says so.
+
+Without FILE it works on the folder as it is: one that was restored before, or
+copied by other means. "-" is standard input.`,
+		Example: `  fednode restore node.tar --data /var/lib/fednode
+  fednode restore --data /var/lib/fednode --from /mnt/old/fednode --checkpoint /mnt/old/fednode/log/checkpoint
+  fednode restore --data /var/lib/fednode --new-origin node.example.org/log2`,
+		Args: cmdline.WantArgs,
+	}
+	u := addFolderFlags(cmd, out)
+	keys := cmd.Flags().String("keys", "", "`folder` with the node's keys, for a backup that has none")
+	origin := cmd.Flags().String("new-origin", "", "start a new log, with a new key, under this `name`")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if *origin != "" && (u.checkpoint != "" || u.from != nil) {
+			return failure.Usagef("--new-origin takes the folder as it is; fetch what you can first, in a command of its own")
+		}
+		help, err := u.help()
+		if err != nil {
+			return err
+		}
+		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+		defer stop()
+		if len(args) > 0 {
+			err = u.unpack(ctx, args[0], *keys)
+		} else if *origin == "" {
+			err = node.Hold(ctx, u.target.Data)
+		}
+		if err != nil {
+			return nodedata.ExplainFolder(err, u.target.Data)
+		}
+		return u.finishRestore(ctx, help, *origin)
+	}
+	return cmd
+}
+
+func (u *folderFlags) unpack(ctx context.Context, path, keys string) (err error) {
+	backup := os.Stdin
+	if path != userfile.Stdio {
+		if backup, err = os.Open(path); err != nil {
+			return failure.InFile(path, err)
+		}
+		defer backup.Close()
+	}
+	c, err := node.Restore(ctx, u.target.Data, backup, keys)
+	if err == nil {
+		u.out.Linef("restored %s from %s, and verified it at size %d", u.target.Data, path, c.Signed)
+	}
+	return err
+}
+
+func (u *folderFlags) finishRestore(ctx context.Context, help node.Help, origin string) (err error) {
+	var done []string
+	if origin != "" {
+		var vkey string
+		if vkey, done, err = node.Reorigin(ctx, u.target.Data, origin); err != nil {
+			return nodedata.ExplainFolder(err, u.target.Data)
+		}
+		u.tell(done)
+		u.out.Linef("started the log %s", origin)
+		u.out.Field("log key", "%s", vkey)
+		u.out.Field("tell", "give readers and witnesses that key; each peer must run fednode peer remove, and then peer add")
+	} else if help.Checkpoint != nil || help.Sources != nil {
+		if done, err = u.repair(ctx, help); err != nil {
+			return err
+		}
+	}
+	c, err := node.Check(ctx, u.target.Data)
+	if err == nil && c.Faults != nil {
+		err = failure.WithHint(errors.New(c.Faults[0]), "see what can be mended: fednode fsck --repair --data "+output.ShellWord(u.target.Data)+" --from FOLDER")
+	}
+	if err == nil {
+		u.emit(c, done)
+		u.describeWarnings(c)
+		u.describeHold(c)
+		u.out.Field("check", "fednode token list, and peer list: a backup lacks the changes that came after it")
+		u.out.Field("next", "make sure that the old node can never start again, and then: %s", u.out.Command("serve", "--data", u.target.Data))
+	}
+	return err
+}

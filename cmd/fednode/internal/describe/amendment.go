@@ -1,0 +1,45 @@
+package describe
+
+import (
+	"time"
+
+	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// An Amendment is a revocation or a retirement as commands give it to scripts.
+type Amendment struct {
+	Type      string    `json:"type"`
+	EntityURI string    `json:"entity_uri"`
+	KeyID     string    `json:"key_id,omitempty"`
+	Reason    string    `json:"reason"`
+	Document  ijson.Raw `json:"document"`
+	LogIndex  uint64    `json:"log_index"`
+	LoggedAt  time.Time `json:"logged_at"`
+	Proof     string    `json:"proof"`
+	Via       string    `json:"via,omitempty"`
+	Unlinked  string    `json:"unlinked,omitempty"`
+	// Successors means that a revocation asks for the key's successors to be revoked too.
+	Successors bool `json:"successors,omitzero"`
+}
+
+func EntryOf(in proof.Inclusion, proofText []byte) Amendment {
+	e := in.Entry
+	return Amendment{Type: e.Type, EntityURI: e.Subject, LogIndex: in.Index, LoggedAt: e.Time, Proof: string(proofText), Via: e.Via}
+}
+
+func AmendmentOf(a client.Amendment) Amendment {
+	j := EntryOf(a.Inclusion, a.Proof)
+	if r := a.Revocation; r != nil {
+		j.KeyID, j.Reason, j.Document = r.KeyID(), r.Reason(), r.Bytes()
+		successors, _ := r.Successors() // the first rules ignored that member, whatever it held
+		j.Successors = successors && a.Inclusion.Entry.Rules > 0
+	} else {
+		j.Reason, j.Document = a.Retirement.Reason, a.Retirement.Bytes()
+	}
+	if a.Unlinked != nil {
+		j.Unlinked = a.Unlinked.Error()
+	}
+	return j
+}

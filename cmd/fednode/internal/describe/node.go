@@ -1,0 +1,11 @@
+package describe
+
+import (
+	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+)
+
+// PeerAddCommand is what another operator runs to approve this node.
+func PeerAddCommand(node client.Node) string {
+	return "fednode peer add " + output.ShellWord(node.URL) + " --fingerprint " + node.Fingerprint + " --allow PREFIX"
+}

@@ -1,0 +1,59 @@
+package keyring
+
+import (
+	"cmp"
+	"crypto"
+	"crypto/ed25519"
+	"errors"
+
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
+	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/internal/pubkey"
+)
+
+// ReadSigner reads an Ed25519 or P-256 private key.
+func ReadSigner(path string) (crypto.Signer, error) {
+	return userfile.ReadAs(path, func(data []byte) (crypto.Signer, error) {
+		key, err := keyfile.ParseAny(data)
+		if isBarePublic(path, data) {
+			return nil, errNamedPublic
+		}
+		if signer, ok := key.(crypto.Signer); ok && pubkey.Algorithm(signer.Public()) != "" {
+			return signer, nil
+		}
+		return nil, cmp.Or(err, errors.New("is not an Ed25519 or P-256 private key"))
+	})
+}
+
+// ReadPublicKey takes the file of either half of a key.
+func ReadPublicKey(path string) (crypto.PublicKey, error) {
+	data, err := userfile.Read(path)
+	if key := keyfile.ParseAnyPublic(data); key != nil || err != nil {
+		return key, err
+	}
+	if isBarePublic(path, data) {
+		return parseBarePublic(path, data)
+	}
+	private, err := ReadSigner(path)
+	if err != nil {
+		return nil, err
+	}
+	return private.Public(), nil
+}
+
+// FindSigner is findKey for a key of either kind. Only an Ed25519 key is looked for.
+func FindSigner(path, beside string, public crypto.PublicKey) (crypto.Signer, error) {
+	if path != "" {
+		return ReadSigner(path)
+	}
+	wanted, ok := public.(ed25519.PublicKey)
+	if !ok {
+		return nil, failure.InFile(beside, failure.WithHint(errors.New("shows no Ed25519 key of its holder"), "name the holder's key with --key"))
+	}
+	key, err := Find("", beside, wanted)
+	if err != nil {
+		return nil, err
+	}
+	return key.PrivateKey, nil
+}
