@@ -12,7 +12,8 @@ import (
 	"github.com/fednode/fednode/cmd/fednode/internal/servecmd"
 )
 
-// childCommand has the servers that the demo and the benchmark start.
+// childCommand returns the hidden command with the servers that the demo and the benchmark start as
+// child processes.
 func childCommand(out *output.Printer) *cobra.Command {
 	bare := &cobra.Command{Use: "bare FOLDER", Args: cmdline.WantArgs, RunE: func(cmd *cobra.Command, args []string) error {
 		return bench.ServeBare(cmd.Context(), args[0], out.Stdout)

@@ -115,7 +115,8 @@ func (h *history) send(in operation) {
 		h.logged[reply.Entry.Index] = m.Hash()
 		h.acknowledged.Add(1)
 	}
-	h.operations[in.entity] = append(h.operations[in.entity], porcupine.Operation{Input: in, Call: call, Output: outcome{code: a.code}, Return: end})
+	h.operations[in.entity] = append(h.operations[in.entity],
+		porcupine.Operation{Input: in, Call: call, Output: outcome{code: a.code}, Return: end})
 }
 
 func (h *history) resolve(p *process, entity string) (answered bool) {
@@ -127,7 +128,8 @@ func (h *history) resolve(p *process, entity string) (answered bool) {
 	if route == wire.PathLookup {
 		var reply struct{ Document json.RawMessage }
 		must(0, json.Unmarshal(a.body, &reply))
-		if a.body = reply.Document; string(a.body) == "null" {
+		a.body = reply.Document
+		if string(a.body) == "null" {
 			a.code = "not_found"
 		}
 	}
@@ -137,7 +139,9 @@ func (h *history) resolve(p *process, entity string) (answered bool) {
 	if !ok && a.code != "not_found" {
 		h.t.Errorf("%s resolved to %d %s", entity, a.status, a.body)
 	}
-	h.operations[entity] = append(h.operations[entity], porcupine.Operation{Input: operation{entity: entity}, Call: call, Output: outcome{held: got}, Return: end})
+	h.operations[entity] = append(h.operations[entity], porcupine.Operation{
+		Input: operation{entity: entity}, Call: call, Output: outcome{held: got}, Return: end,
+	})
 	return true
 }
 
@@ -208,7 +212,8 @@ func TestClusterLosesNothingAndIsLinearizable(t *testing.T) {
 	}
 	total := 0
 	for entity, operations := range h.operations {
-		if total += len(operations); !porcupine.CheckOperations(registryModel, operations) {
+		total += len(operations)
+		if !porcupine.CheckOperations(registryModel, operations) {
 			t.Errorf("the history of %s is not linearizable:\n%+v", entity, operations)
 		}
 	}

@@ -37,7 +37,10 @@ type cluster struct {
 
 // newCluster starts the engines and the proxy, and none of the processes.
 func newCluster(t testing.TB, size int, flags ...string) *cluster {
-	c := &cluster{t: t, db: testcluster.StartDatabase(t), s3: testcluster.StartS3(t), members: make([]atomic.Pointer[process], size), keys: t.TempDir(), flags: flags}
+	c := &cluster{
+		t: t, db: testcluster.StartDatabase(t), s3: testcluster.StartS3(t),
+		members: make([]atomic.Pointer[process], size), keys: t.TempDir(), flags: flags,
+	}
 	c.dsn = c.db.New()
 	c.bucket, c.tiles = c.s3.New()
 	var turn atomic.Uint64
@@ -62,8 +65,11 @@ func (c *cluster) start(i int) {
 	p := serve(c.t, c.t.TempDir(), "", slices.Concat(c.engines(), []string{"--keys", c.keys, "--url", c.url}, c.flags)...)
 	c.members[i].Store(p)
 	c.t.Cleanup(func() {
-		if _, _ = p.Process.Kill(), p.Wait(); c.t.Failed() {
-			lines := slices.DeleteFunc(strings.Split(p.stderr.String(), "\n"), func(line string) bool { return strings.Contains(line, `"msg":"request"`) })
+		_, _ = p.Process.Kill(), p.Wait()
+		if c.t.Failed() {
+			lines := slices.DeleteFunc(strings.Split(p.stderr.String(), "\n"), func(line string) bool {
+				return strings.Contains(line, `"msg":"request"`)
+			})
 			c.t.Logf("%s said:\n%s", p.url, strings.Join(lines, "\n"))
 		}
 	})
@@ -75,7 +81,8 @@ func (c *cluster) startAll() *cluster {
 	for i := range c.members {
 		starting.Go(func() { c.start(i) })
 	}
-	if starting.Wait(); c.t.Failed() {
+	starting.Wait()
+	if c.t.Failed() {
 		c.t.FailNow()
 	}
 	return c
@@ -91,7 +98,9 @@ func (c *cluster) refuses(want string, flags ...string) {
 	c.t.Helper()
 	ctx, cancel := context.WithTimeout(c.t.Context(), time.Minute)
 	defer cancel()
-	cmd := command(c.t, slices.Concat([]string{"serve", "--listen", "127.0.0.1:0", "--data", filepath.Join(c.t.TempDir(), "data"), "--keys", c.keys}, c.engines(), flags)...)
+	cmd := command(c.t, slices.Concat([]string{
+		"serve", "--listen", "127.0.0.1:0", "--data", filepath.Join(c.t.TempDir(), "data"), "--keys", c.keys,
+	}, c.engines(), flags)...)
 	var out bytes.Buffer
 	cmd.Stdout, cmd.Stderr = &out, &out
 	must(0, cmd.Start())
@@ -117,7 +126,8 @@ func (c *cluster) owner(not ...int) (owner int) {
 		for owner = range c.members {
 			var status client.Status
 			if p := c.member(owner); p != nil && !slices.Contains(not, owner) {
-				if _ = json.Unmarshal(p.ask(http.MethodGet, "/v1/status", nil).body, &status); status.Ready && *status.Owner {
+				_ = json.Unmarshal(p.ask(http.MethodGet, "/v1/status", nil).body, &status)
+				if status.Ready && *status.Owner {
 					return true
 				}
 			}

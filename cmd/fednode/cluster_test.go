@@ -51,7 +51,8 @@ func TestClusterKeepsTheRulesAcrossProcesses(t *testing.T) {
 	for round := range 3 {
 		contested := fmt.Sprint("urn:contested:", round)
 		claims := c.atOnce(func(i int, p *process) answer {
-			return p.put(must(manifest.New(fmt.Sprint("urn:", round, ":", i), keyfile.Generate(), manifest.Terms{Entities: []string{contested}})).Bytes())
+			terms := manifest.Terms{Entities: []string{contested}}
+			return p.put(must(manifest.New(fmt.Sprint("urn:", round, ":", i), keyfile.Generate(), terms)).Bytes())
 		})
 		if countWith(claims, `"proof"`) != 1 || countWith(claims, "entity_conflict") != 2 {
 			t.Errorf("rival claims got %s", claims)
@@ -182,7 +183,8 @@ func TestClusterMigrationIsNoForkToAPeer(t *testing.T) {
 	for round := range 2 {
 		ours, theirs := fmt.Sprint("urn:after:", round), fmt.Sprint("urn:peer:", round)
 		eventually(t, "both take a write", func() bool {
-			return moved.put(newManifest(ours).Bytes()).status != http.StatusServiceUnavailable && peer.put(newManifest(theirs).Bytes()).status == http.StatusOK
+			return moved.put(newManifest(ours).Bytes()).status != http.StatusServiceUnavailable &&
+				peer.put(newManifest(theirs).Bytes()).status == http.StatusOK
 		})
 		peer.await(t, "proof verified", "resolve", ours)
 		owner := c.owner()
@@ -315,7 +317,8 @@ func TestClusterTakesAFolderOfEachFormat(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, 1)
 	for archive, folder := range map[string]string{
-		"registry/node/testdata/format1.zip": ".", "peers/testdata/format2.zip": ".", "audit/testdata/format3.zip": "data", "api/testdata/format4.zip": "data",
+		"registry/node/testdata/format1.zip": ".", "peers/testdata/format2.zip": ".",
+		"audit/testdata/format3.zip": "data", "api/testdata/format4.zip": "data",
 	} {
 		p := &process{dir: filepath.Join(testnode.Unpack(t, "../../"+archive), folder)}
 		c.dsn, c.keys = c.db.New(), datadir.Dir(p.dir).Keys()
@@ -377,7 +380,8 @@ func TestClusterBucketIsALogAndABackupIsANode(t *testing.T) {
 	c.refuses("lost Tessera's record")
 
 	// The database goes back, as after a failover to a replica that was behind.
-	c.db.Exec(c.dsn, "UPDATE fednode_head SET size = 5, batch = (SELECT batch FROM fednode_effects WHERE seq = 4), signed = 0, checkpoint = NULL",
+	c.db.Exec(c.dsn,
+		"UPDATE fednode_head SET size = 5, batch = (SELECT batch FROM fednode_effects WHERE seq = 4), signed = 0, checkpoint = NULL",
 		"DELETE FROM fednode_events WHERE seq >= 5", "DELETE FROM fednode_effects WHERE seq >= 5")
 	p.await(t, "the output of its process says why", "status")
 	if got := p.ask(http.MethodGet, "/v1/status", nil); !bytes.Contains(got.body, []byte("has lost commits")) {

@@ -31,7 +31,8 @@ func TestAFullDiskGives503AndACleanRecovery(t *testing.T) {
 		if !bytes.Equal(get(t, p.url+"/.well-known/stigmem-manifest.json"), own) {
 			t.Error("reads have stopped")
 		}
-		if status := p.expect(t, "takes no writes", "status"); !strings.Contains(status, "file too large") || !bytes.Contains(get(t, p.url+"/readyz"), []byte("503")) {
+		status := p.expect(t, "takes no writes", "status")
+		if !strings.Contains(status, "file too large") || !bytes.Contains(get(t, p.url+"/readyz"), []byte("503")) {
 			t.Errorf("the status is %s", status)
 		}
 		// No write need come for the node to notice.
@@ -59,7 +60,8 @@ func (r *record) fill(t *testing.T, p *process) {
 		req := must(http.NewRequestWithContext(t.Context(), http.MethodPut, p.url+"/v1/federation/manifest", bytes.NewReader(m.Bytes())))
 		req.Header.Set("Authorization", "Bearer "+p.token)
 		status, header, body := send(req)
-		if r.look(); status == http.StatusOK {
+		r.look()
+		if status == http.StatusOK {
 			continue
 		}
 		if status != http.StatusServiceUnavailable || header.Get("Retry-After") == "" || !strings.Contains(string(body), "file too large") {

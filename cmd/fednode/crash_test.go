@@ -50,13 +50,15 @@ func (r *record) load(t *testing.T, p *process, enough int32, after time.Duratio
 				m := newManifest(fmt.Sprintf("urn:%d:%d:%d", p.Process.Pid, w, i))
 				r.sent.Store(m, nil)
 				got, err := c.Publish(t.Context(), m)
-				if r.look(); err != nil {
+				r.look()
+				if err != nil {
 					if client.Code(err) != "unreachable" {
 						t.Error(err)
 					}
 					return
 				}
-				if r.sent.Store(m, got.Inclusion.Index); acknowledged.Add(1) == enough {
+				r.sent.Store(m, got.Inclusion.Index)
+				if acknowledged.Add(1) == enough {
 					time.AfterFunc(after, func() { _ = p.Process.Kill() })
 				}
 			}
@@ -98,7 +100,8 @@ func (r *record) check(t *testing.T, p *process) {
 	defer journal.Close()
 	tree.AppendData(must(journal.Leaves(t.Context(), 0, must(journal.Size(t.Context()))))...)
 	for note := range r.signed.Range {
-		if c := must(must(proof.NewVerifier(vkey)).Checkpoint([]byte(note.(string)))); c.Size > tree.Size() || !bytes.Equal(tree.HashAt(c.Size), c.Root[:]) {
+		c := must(must(proof.NewVerifier(vkey)).Checkpoint([]byte(note.(string))))
+		if c.Size > tree.Size() || !bytes.Equal(tree.HashAt(c.Size), c.Root[:]) {
 			t.Errorf("the log does not extend\n%s", note)
 		}
 	}

@@ -25,7 +25,8 @@ func TestTheDemoTellsItsStoryAndLeavesNothingRunning(t *testing.T) {
 		var chapters []string
 		var event struct{ Chapter, Explorer, Detail string }
 		for event.Explorer == "" {
-			if event.Chapter = ""; events.Decode(&event) != nil {
+			event.Chapter = ""
+			if events.Decode(&event) != nil {
 				t.Fatalf("after %q: %s, %v", chapters, event.Detail, cmd.Wait())
 			}
 			if _, title, ok := strings.Cut(event.Chapter, ". "); ok {

@@ -67,7 +67,9 @@ type backend = atomic.Pointer[url.URL]
 
 func setup(env *testscript.Env) error {
 	target := new(backend)
-	proxy := httptest.NewServer(&httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(target.Load()) }, ErrorLog: log.New(io.Discard, "", 0)})
+	proxy := httptest.NewServer(&httputil.ReverseProxy{
+		Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(target.Load()) }, ErrorLog: log.New(io.Discard, "", 0),
+	})
 	env.Defer(proxy.Close)
 	env.Values["backend"] = target
 	env.Setenv("NODE", proxy.URL)

@@ -128,20 +128,9 @@ func TestTheReferenceIsCurrent(t *testing.T) {
 	root, page := rootCommand(new(output.Printer)), new(bytes.Buffer)
 	_, about, _ := strings.Cut(root.Long, "\n\n")
 	fmt.Fprintf(page, "# CLI reference\n\n<!-- Written by \"make reference\", from the commands' own help. -->\n\n%s\n", asMarkdown(about))
-	page.WriteString("`fednode completion bash`, `zsh` or `fish` prints a script for that shell.\n")
+	page.WriteString("\n`fednode completion bash`, `zsh` or `fish` prints a completion script for that shell.\n")
 	writeFlags(page, root.PersistentFlags())
-	var commands []*cobra.Command
-	for _, cmd := range root.Commands() {
-		if !cmd.HasSubCommands() {
-			commands = append(commands, cmd)
-		} else if !cmd.Hidden {
-			commands = append(commands, cmd.Commands()...)
-		}
-	}
-	page.WriteString("\n| Command | Does |\n|---|---|\n")
-	for _, cmd := range commands {
-		fmt.Fprintf(page, "| [%s](#%s) | %s |\n", strings.TrimPrefix(cmd.CommandPath(), "fednode "), strings.ReplaceAll(cmd.CommandPath(), " ", "-"), cmd.Short)
-	}
+	commands := writeContents(page, root)
 	for _, cmd := range commands {
 		about := cmd.Long
 		if about == "" {
@@ -161,8 +150,32 @@ func TestTheReferenceIsCurrent(t *testing.T) {
 	}
 }
 
+// writeContents writes a table of commands for each group of the help, and returns the commands in that order.
+func writeContents(page *bytes.Buffer, root *cobra.Command) (all []*cobra.Command) {
+	for _, group := range append(root.Groups(), &cobra.Group{Title: "Other commands"}) {
+		var commands []*cobra.Command
+		for _, cmd := range root.Commands() {
+			if cmd.GroupID != group.ID || cmd.Hidden {
+				continue
+			}
+			if takesArgs := strings.Contains(cmd.Use, " "); takesArgs || !cmd.HasSubCommands() {
+				commands = append(commands, cmd)
+			}
+			commands = append(commands, cmd.Commands()...)
+		}
+		fmt.Fprintf(page, "\n**%s**\n\n| Command | What it does |\n|---|---|\n", strings.TrimSuffix(group.Title, ":"))
+		for _, cmd := range commands {
+			path := cmd.CommandPath()
+			fmt.Fprintf(page, "| [%s](#%s) | %s |\n", strings.TrimPrefix(path, "fednode "), strings.ReplaceAll(path, " ", "-"), cmd.Short)
+		}
+		all = append(all, commands...)
+	}
+	return all
+}
+
 func asMarkdown(help string) string {
-	return strings.NewReplacer("*", `\*`, "<", `\<`, "|", `\|`).Replace(regexp.MustCompile(`--[a-z-]+|FEDNODE_[A-Z_]+`).ReplaceAllString(help, "`$0`"))
+	help = regexp.MustCompile(`--[a-z-]+|FEDNODE_[A-Z_]+`).ReplaceAllString(help, "`$0`")
+	return strings.NewReplacer("*", `\*`, "<", `\<`, "|", `\|`).Replace(help)
 }
 
 func writeFlags(page *bytes.Buffer, flags *pflag.FlagSet) {
@@ -171,7 +184,8 @@ func writeFlags(page *bytes.Buffer, flags *pflag.FlagSet) {
 	}
 	flags.VisitAll(func(f *pflag.Flag) {
 		value, usage := pflag.UnquoteUsage(f)
-		if usage = asMarkdown(usage); !slices.Contains([]string{"", "0", "false", "[]"}, f.DefValue) {
+		usage = asMarkdown(usage)
+		if !slices.Contains([]string{"", "0", "false", "[]"}, f.DefValue) {
 			usage += " (default `" + f.DefValue + "`)"
 		}
 		fmt.Fprintf(page, "| `%s` | %s |\n", strings.TrimSpace("--"+f.Name+" "+strings.ToUpper(value)), usage)

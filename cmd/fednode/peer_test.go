@@ -35,12 +35,15 @@ func TestPullingFromAStigmemNode(t *testing.T) {
 	p, token := serve(t, t.TempDir(), ""), filepath.Join(t.TempDir(), "key")
 	must(0, os.WriteFile(token, []byte("\ufeffan-api-key\r\n"), 0o600))
 
-	p.expect(t, "is active", "peer", "add", stigmem.URL, "--fingerprint", edkey.Fingerprint(key.Public()), "--allow", "urn:s", "--peer-token-file", token)
+	p.expect(t, "is active",
+		"peer", "add", stigmem.URL, "--fingerprint", edkey.Fingerprint(key.Public()), "--allow", "urn:s", "--peer-token-file", token)
 	p.expect(t, "unlogged", "peer", "list")
 	p.expect(t, "may need --peer-token-file", "peer", "pull", "stigmem:node:1", "urn:s:named")
-	p.expect(t, "the API key from the Stigmem node's operator", "peer", "pull", "stigmem:node:1", "urn:s:named", "--peer-token-file", os.DevNull)
+	p.expect(t, "the API key from the Stigmem node's operator",
+		"peer", "pull", "stigmem:node:1", "urn:s:named", "--peer-token-file", os.DevNull)
 	// One that is missing does not stop the next.
-	out := p.expect(t, "urn:s:named: key "+named.Key().ID, "peer", "pull", "stigmem:node:1", "urn:s:none", "urn:s:named", "--peer-token-file", token)
+	out := p.expect(t, "urn:s:named: key "+named.Key().ID,
+		"peer", "pull", "stigmem:node:1", "urn:s:none", "urn:s:named", "--peer-token-file", token)
 	if !strings.Contains(out, "fednode: urn:s:none: ") {
 		t.Errorf("the failure is not named in:\n%s", out)
 	}

@@ -130,7 +130,8 @@ func TestSIGTERMDrains(t *testing.T) {
 	// begin returns once the node is reading the request's body.
 	begin := func(body []byte) (net.Conn, *bufio.Reader) {
 		conn := p.dial(t)
-		fmt.Fprintf(conn, "PUT /v1/federation/manifest HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer %s\r\nContent-Length: %d\r\nExpect: 100-continue\r\n\r\n", p.token, len(body))
+		fmt.Fprintf(conn, "PUT /v1/federation/manifest HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer %s\r\n"+
+			"Content-Length: %d\r\nExpect: 100-continue\r\n\r\n", p.token, len(body))
 		replies := bufio.NewReader(conn)
 		if got := statusOf(replies); got != http.StatusContinue {
 			t.Fatalf("got %d", got)
@@ -186,7 +187,9 @@ func TestSameCommandTwiceNamesTheFolder(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	listen := strings.TrimPrefix(serve(t, dir, "").url, "http://")
-	for data, want := range map[string]string{dir: "in use by another fednode process", filepath.Join(dir, "other"): "choose another address"} {
+	for data, want := range map[string]string{
+		dir: "in use by another fednode process", filepath.Join(dir, "other"): "choose another address",
+	} {
 		out, err := command(t, "serve", "--data", data, "--listen", listen).CombinedOutput()
 		if err == nil || !strings.Contains(string(out), want) {
 			t.Errorf("got %v: %s", err, out)

@@ -32,7 +32,8 @@ func writePEM(path, kind string, der []byte) {
 func newAuthority(t *testing.T, name string) authority {
 	ca := authority{key: keyfile.Generate(), file: filepath.Join(t.TempDir(), "ca.pem")}
 	template := &x509.Certificate{
-		Subject: pkix.Name{CommonName: name}, NotAfter: time.Now().Add(time.Hour), IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign,
+		Subject: pkix.Name{CommonName: name}, NotAfter: time.Now().Add(time.Hour),
+		IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign,
 	}
 	ca.cert = must(x509.ParseCertificate(must(x509.CreateCertificate(rand.Reader, template, template, ca.key.Public(), ca.key))))
 	writePEM(ca.file, "CERTIFICATE", ca.cert.Raw)
@@ -41,7 +42,9 @@ func newAuthority(t *testing.T, name string) authority {
 
 // issue writes a certificate for host and its key into dir, and returns the flags that name them.
 func (ca authority) issue(dir, host string, serial int64) []string {
-	key, template := keyfile.Generate(), &x509.Certificate{SerialNumber: big.NewInt(serial), NotAfter: time.Now().Add(time.Hour), DNSNames: []string{host}}
+	key, template := keyfile.Generate(), &x509.Certificate{
+		SerialNumber: big.NewInt(serial), NotAfter: time.Now().Add(time.Hour), DNSNames: []string{host},
+	}
 	if ip := net.ParseIP(host); ip != nil {
 		template.DNSNames, template.IPAddresses = nil, []net.IP{ip}
 	}
@@ -76,7 +79,7 @@ func TestTheCertificateIsReadAgainWhenItChanges(t *testing.T) {
 	p.expect(t, "--tls-ca FILE", "node", "show", "--node", p.url)
 }
 
-func TestPeersCanBeHeldToAClientCA(t *testing.T) {
+func TestPeersCanBeRequiredToHaveAClientCertificate(t *testing.T) {
 	t.Parallel()
 	ours, theirs := newAuthority(t, "ours"), newAuthority(t, "theirs")
 	node := func(ca authority, flags ...string) *process {

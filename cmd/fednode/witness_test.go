@@ -50,7 +50,8 @@ func startLitewitness(t *testing.T) litewitness {
 		w := litewitness{db: filepath.Join(dir, "db"), url: "http://" + free.Addr().String()}
 		cmd := exec.CommandContext(t.Context(), torchwood+"litewitness", "-name", "witness.example", "-db", w.db, "-listen", free.Addr().String(),
 			"-ssh-agent", socket.Addr().String(), "-key", ssh.FingerprintSHA256(must(ssh.NewPublicKey(key.Public()))))
-		if w.vkey = runUntilListening(t, cmd, free.Addr().String()); w.vkey != "" {
+		w.vkey = runUntilListening(t, cmd, free.Addr().String())
+		if w.vkey != "" {
 			return w
 		}
 	}
@@ -97,7 +98,8 @@ func TestAnOutsideWitnessCosignsEveryWrite(t *testing.T) {
 	// A first start cannot succeed, and says what the witness must be told.
 	first := &process{dir: dir}
 	vkey := regexp.MustCompile(`node\.example/log\+\S+`).FindString(
-		first.expect(t, "the witnesses must know the log key", "serve", "--listen", "127.0.0.1:0", "--url", "https://node.example", "--witness-policy", policy))
+		first.expect(t, "the witnesses must know the log key",
+			"serve", "--listen", "127.0.0.1:0", "--url", "https://node.example", "--witness-policy", policy))
 	w.control(t, "add-log", "-origin", "node.example/log")
 	w.control(t, "add-key", "-origin", "node.example/log", "-key", vkey)
 	publish := func(p *process, want, name string) {

@@ -17,21 +17,24 @@ import (
 	"github.com/fednode/fednode/peers/evidence"
 )
 
+// Authority returns the authority command and its subcommand, retire.
 func Authority(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "retire URI",
-		Short: "End an authority whose keys are all lost, and free its entities",
-		Long: `End an authority whose keys are all lost, and free its entities.
+		Short: "Retire an authority that has lost all its keys",
+		Long: `Retire an authority that has lost all its keys.
 
-This is the operator's decision, and no key of the authority signs it. It is
-logged for all to see, and cannot be undone: the keys that signed its manifests
-count as revoked, and the next manifest to claim an entity gets it. A peer that
-has the authority from this node alone stops serving it.`,
+Retiring frees the authority's entities: the next manifest that claims one of
+them gets it. The keys that signed the authority's manifests count as revoked.
+
+This is the operator's decision, and needs no signature from the authority. It
+is recorded in the public log and cannot be undone. A peer that got the
+authority only from this node stops serving it.`,
 		Example: `  fednode authority retire https://example.org --reason "keys lost; confirmed by telephone"`,
 		Args:    cmdline.WantURIs,
 	}
-	reason := cmd.Flags().String("reason", "", "why, in `words` that become public")
-	yes := cmd.Flags().BoolP("yes", "y", false, "do not ask")
+	reason := cmd.Flags().String("reason", "", "the reason, as `text`; it becomes public")
+	yes := cmd.Flags().BoolP("yes", "y", false, "do not ask for confirmation")
 	t := connect.AddTarget(cmd, connect.Writing)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		c, _, err := t.Connect(out)
@@ -47,7 +50,8 @@ has the authority from this node alone stops serving it.`,
 		if err := warnOfRivals(cmd.Context(), out, c, m); err != nil {
 			return err
 		}
-		if !*yes && output.IsTerminal(os.Stdin) && !out.Confirm(os.Stdin, "Retire "+args[0]+" for good, and free "+output.Count(len(held), "entity", "entities")+"?") {
+		if !*yes && output.IsTerminal(os.Stdin) &&
+			!out.Confirm(os.Stdin, "Retire "+args[0]+" permanently, and free "+output.Count(len(held), "entity", "entities")+"?") {
 			return errors.New("nothing was retired")
 		}
 		logged, err := c.Retire(cmd.Context(), m, *reason)
@@ -56,20 +60,21 @@ has the authority from this node alone stops serving it.`,
 		}
 		out.Linef("retired %s at this node, and freed %s", args[0], output.Count(len(held), "entity", "entities"))
 		describe.Inclusion(out, "logged", logged.Inclusion)
-		out.Field("next", "its owner starts anew, with a new key: %s", out.Command("manifest", "new", args[0], "--recovery-key", "FILE"))
+		out.Field("next", "its owner can start again with a new key: %s", out.Command("manifest", "new", args[0], "--recovery-key", "FILE"))
 		output.Emit(out, describe.AmendmentOf(logged))
 		return nil
 	}
-	return cmdline.Parent("authority", "Manage the authorities that a running node holds", cmd)
+	return cmdline.Parent("authority", "Retire an authority at a running node", cmd)
 }
 
-// warnOfRivals names the refused manifests that the node will try again once
-// m's entities are free.
+// warnOfRivals warns about refused manifests that claim one of m's entities. The node tries them
+// again once the entities are free.
 func warnOfRivals(ctx context.Context, out *output.Printer, c *client.Client, m *manifest.Manifest) error {
 	return eachConflict(ctx, c, client.ConflictFilter{}, nil, func(conflict client.Conflict) error {
 		if e, err := evidence.Parse(conflict.Evidence); err == nil && conflict.Open {
 			if rival, err := manifest.Parse([]byte(e.Document)); err == nil && slices.ContainsFunc(rival.Entities(), m.Covers) {
-				out.Notef("warning: %s has offered a rival manifest with key %s (conflict %d), which may then be accepted", conflict.NodeID, rival.Key().ID, conflict.ID)
+				out.Notef("warning: %s has sent a competing manifest with key %s (conflict %d), which may be accepted after the retirement",
+					conflict.NodeID, rival.Key().ID, conflict.ID)
 			}
 		}
 		return nil

@@ -25,24 +25,26 @@ import (
 	"github.com/fednode/fednode/peers/evidence"
 )
 
+// Conflicts returns the conflicts command and its subcommand, dismiss.
 func Conflicts(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "conflicts [ID...]",
-		Short: "Show what a node has refused of its peers, and export the evidence",
-		Long: `Show what a node has refused of its peers, and export the evidence.
+		Short: "List what a node has refused from its peers, with evidence",
+		Long: `List what a node has refused from its peers, with evidence.
 
-The list is the node's word. "fednode verify" checks exported evidence offline.
-With --json, each conflict is a line.
+The list is reported by the node and is not verified. To verify a conflict, save
+its evidence with --export and run "fednode verify" on the file. With --json,
+each conflict is one line.
 
-A dispute is a conflict that still matters: a signed key change, or a peer's
-retirement, that contradicts what the node holds. It stays open until a recovery
-or a retirement settles it, or the operator dismisses it.`,
+A dispute is a conflict that needs attention: a validly signed key change, or a
+retirement by a peer, that contradicts what this node has recorded. It stays
+open until a recovery or a retirement settles it, or the operator dismisses it.`,
 		Example: "  fednode conflicts --export evidence\n  fednode verify evidence/conflict-1.json",
 	}
 	t := connect.AddTarget(cmd, connect.Reading)
 	folder := cmd.Flags().String("export", "", "save the evidence in this `folder`, as conflict-ID.json")
 	var filter client.ConflictFilter
-	cmd.Flags().StringVar(&filter.Subject, "subject", "", "show only those about this `URI`, or the authority that holds it")
+	cmd.Flags().StringVar(&filter.Subject, "subject", "", "show only conflicts about this entity `URI`, or about the authority that holds it")
 	cmd.Flags().BoolVar(&filter.Open, "open", false, "show only the open disputes")
 	cmd.Args = cobra.ArbitraryArgs
 	cmd.AddCommand(dismissCommand(out))
@@ -74,15 +76,18 @@ func parseIDs(args []string) (ids []uint64, err error) {
 	for _, arg := range args {
 		id, err := strconv.ParseUint(arg, 10, 64)
 		if err != nil {
-			return nil, failure.Usagef("%q is not the number of a conflict", arg)
+			return nil, failure.Usagef("%q is not a conflict number", arg)
 		}
 		ids = append(ids, id)
 	}
 	return ids, nil
 }
 
-// eachConflict visits the conflicts with these ids or, with none, all.
-func eachConflict(ctx context.Context, c *client.Client, filter client.ConflictFilter, ids []uint64, visit func(client.Conflict) error) error {
+// eachConflict calls visit for each conflict that matches filter. If there are ids, it visits only
+// those, and fails if one does not exist.
+func eachConflict(
+	ctx context.Context, c *client.Client, filter client.ConflictFilter, ids []uint64, visit func(client.Conflict) error,
+) error {
 	missing := slices.Clone(ids)
 	for from, more := uint64(0), true; more; more = from != 0 {
 		page, next, err := c.FindConflicts(ctx, filter, from)
@@ -133,7 +138,7 @@ func showConflict(out *output.Printer, c client.Conflict, folder string) error {
 		if isProof(c.Evidence) {
 			out.Suggest("check it", "verify", path)
 		} else {
-			out.Field("saved", "%s, which holds what the node saw, and proves nothing by itself", path)
+			out.Field("saved", "%s, which records what the node saw but proves nothing by itself", path)
 		}
 	}
 	output.Emit(out, struct {
@@ -151,7 +156,8 @@ func isProof(data []byte) bool {
 	return err == nil
 }
 
-// exportEvidence replaces nothing: the file may be evidence from another node.
+// exportEvidence writes evidence to path. It never overwrites a file, because that may be evidence
+// from another node.
 func exportEvidence(path string, compact []byte) error {
 	data, err := ijson.Indent(compact)
 	if err == nil {
@@ -166,5 +172,5 @@ func exportEvidence(path string, compact []byte) error {
 	if old, err := userfile.Read(path); err != nil || bytes.Equal(old, data) {
 		return err
 	}
-	return failure.WithHint(errors.New("holds something else, and is left as it is"), "name another folder")
+	return failure.WithHint(errors.New("already exists with other content, so it was not overwritten"), "name another folder")
 }

@@ -13,13 +13,15 @@ import (
 func dismissCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "dismiss ID...",
-		Short: "Close disputes, and keep what the node holds",
-		Long: `Close disputes, and keep what the node holds.
+		Short: "Close disputes, keeping this node's version",
+		Long: `Close disputes, keeping this node's version.
 
-ID is the number that "fednode conflicts --open" shows. The evidence stays, and
-the dispute opens again if the other side moves to another key. Dismissing a
-peer's retirement makes the node serve that authority again; to accept the
-retirement instead, use "fednode authority retire".`,
+ID is a number from "fednode conflicts --open". The evidence is kept, and the
+dispute opens again if the other side moves to another key.
+
+If the dispute is about a peer's retirement of an authority, dismissing it makes
+this node serve the authority again. To accept the retirement instead, run
+"fednode authority retire".`,
 		Args: cmdline.WantArgs,
 	}
 	t := connect.AddTarget(cmd, connect.Writing)

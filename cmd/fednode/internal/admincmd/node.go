@@ -1,3 +1,5 @@
+// Package admincmd has the commands that inspect and manage a running node: status, node, token,
+// authority and conflicts.
 package admincmd
 
 import (
@@ -10,22 +12,23 @@ import (
 	"github.com/fednode/fednode/internal/edkey"
 )
 
+// Node returns the node command and its subcommands.
 func Node(out *output.Printer) *cobra.Command {
-	return cmdline.Parent("node", "Manage a running node", nodeShowCommand(out), nodeRotateCommand(out))
+	return cmdline.Parent("node", "Show a running node's keys, or rotate its identity key", nodeShowCommand(out), nodeRotateCommand(out))
 }
 
 func nodeShowCommand(out *output.Printer) *cobra.Command {
-	show := &cobra.Command{Use: "show", Short: "Show the fingerprint and the keys that others need of a node", Args: cmdline.WantArgs}
+	show := &cobra.Command{Use: "show", Short: "Show a node's fingerprint and public keys", Args: cmdline.WantArgs}
 	t := connect.AddTarget(show, connect.Reading)
 	show.RunE = func(cmd *cobra.Command, _ []string) error {
 		c, node, err := t.ConnectUM(out)
 		if err != nil {
 			return err
 		}
-		// The rest is worth showing even for a node that cannot prove its key just now.
+		// A failure here is only a warning, because the other fields are still useful.
 		did, err := c.DID(cmd.Context())
 		if err != nil {
-			out.Notef("warning: the node's DID is not proved: %v", err)
+			out.Notef("warning: the node's DID could not be verified: %v", err)
 		}
 		if s, err := c.Status(cmd.Context()); err == nil && s.IdentityProblem != "" {
 			out.Notef("warning: this fingerprint may not be the node's own; see fednode status before you give it to anyone")
@@ -53,19 +56,20 @@ func nodeShowCommand(out *output.Printer) *cobra.Command {
 func nodeRotateCommand(out *output.Printer) *cobra.Command {
 	rotate := &cobra.Command{
 		Use:   "rotate",
-		Short: "Move the running node to a new identity key",
-		Long: `Move the running node to a new identity key.
+		Short: "Move a running node to a new identity key",
+		Long: `Move a running node to a new identity key.
 
-The node logs a manifest with a link from the old key. Its log key stays, so
-pins and proofs remain good, and its peers follow the change by themselves.
+The node logs a new manifest for itself, with a rotation link from the old key.
+Its peers follow the change automatically. The log key does not change, so
+existing pins and proofs stay valid.
 
 If someone else has used the old key, add --reset. The node then retires its own
-id and starts a new chain with no link from the old key. Each peer's operator
-must run "fednode peer add" with the new fingerprint.`,
+authority and starts a new key chain, with no link from the old key. Each peer's
+operator must then run "fednode peer add" with the new fingerprint.`,
 		Args: cmdline.WantArgs,
 	}
 	t := connect.AddTarget(rotate, connect.Writing)
-	reset := rotate.Flags().Bool("reset", false, "start a new chain of keys, which each peer's operator must approve")
+	reset := rotate.Flags().Bool("reset", false, "start a new key chain, which each peer's operator must approve")
 	rotate.RunE = func(cmd *cobra.Command, _ []string) error {
 		c, node, err := t.Connect(out)
 		if err != nil {

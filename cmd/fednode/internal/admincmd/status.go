@@ -20,14 +20,18 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
+// Status returns the status command.
 func Status(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "status",
-		Short: "Show how a running node is doing",
-		Long: `Show how a running node is doing, by its own word.
+		Short: "Show the health of a running node",
+		Long: `Show the health of a running node.
 
-It needs no token. With an admin's, it also shows why writes are refused and who
-waits for approval. It exits 1 if the node takes no writes.`,
+The figures are reported by the node and are not verified.
+
+No token is needed. With an admin token, the command also shows why writes are
+refused and which peers are waiting for approval. The exit status is 1 if the
+node is not accepting writes.`,
 		Args: cmdline.WantArgs,
 	}
 	t := connect.AddTarget(cmd, connect.Writing)
@@ -35,7 +39,7 @@ waits for approval. It exits 1 if the node takes no writes.`,
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		c, node, err := t.Connect(out)
 		if errors.Is(err, refusal.Unavailable) {
-			return failure.WithHint(err, "the output of its process says why")
+			return failure.WithHint(err, "see the node's own log output for the cause")
 		} else if err != nil {
 			return err
 		}
@@ -47,7 +51,7 @@ waits for approval. It exits 1 if the node takes no writes.`,
 		describeHealth(out, node, s)
 		describeOthers(out, s)
 		if !s.Admin {
-			out.Field("not shown", "who waits for approval, which takes an admin's token")
+			out.Field("not shown", "peers that are waiting for approval; that needs an admin token")
 		}
 		if !s.Ready {
 			return failure.ErrReported
@@ -62,7 +66,7 @@ func describeHealth(out *output.Printer, node client.Node, s client.Status) {
 		out.Linef("%s is ready", node.ID)
 	} else {
 		out.Linef("%s takes no writes", node.ID)
-		out.Field("because", "%s", cmp.Or(s.Problem, "it says why only to an admin"))
+		out.Field("because", "%s", cmp.Or(s.Problem, "the cause is shown only with an admin token"))
 	}
 	out.Field("running", "fednode %s, for %s", s.Version, roughly(s.Time.Sub(s.Started)))
 	if s.Owner != nil {
@@ -128,7 +132,8 @@ func describeOthers(out *output.Printer, s client.Status) {
 		if w.Size == 0 {
 			out.Field("witness", "%s: has yet to cosign", syntax.KeyName(w.VKey))
 		} else {
-			out.Field("witness", "%s: %d entries behind, cosigned %s", syntax.KeyName(w.VKey), s.LogSize-min(w.Size, s.LogSize), relative(w.Time, s.Time))
+			out.Field("witness", "%s: %d entries behind, cosigned %s",
+				syntax.KeyName(w.VKey), s.LogSize-min(w.Size, s.LogSize), relative(w.Time, s.Time))
 		}
 	}
 }
@@ -143,7 +148,8 @@ func relative(t, now time.Time) string {
 	return roughly(now.Sub(t)) + " ago"
 }
 
-// roughly writes a span in the largest unit of which it has two.
+// roughly formats d in the largest unit of which it has at least two, such as "36 hours" or "2
+// days".
 func roughly(d time.Duration) string {
 	for _, unit := range []struct {
 		length time.Duration

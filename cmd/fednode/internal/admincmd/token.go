@@ -15,6 +15,7 @@ import (
 	"github.com/fednode/fednode/registry/node"
 )
 
+// Token returns the token command and its subcommands.
 func Token(out *output.Printer) *cobra.Command {
 	command := func(use, short string, run func(ctx context.Context, c *client.Client, args []string) error) *cobra.Command {
 		cmd := &cobra.Command{Use: use, Short: short, Args: cmdline.WantArgs}
@@ -30,18 +31,21 @@ func Token(out *output.Printer) *cobra.Command {
 	}
 
 	right := rightFlag(node.Admin)
-	create := command("create NAME", "Create a token and print it, this once", func(ctx context.Context, c *client.Client, args []string) error {
-		return createToken(ctx, out, c, args[0], string(right))
-	})
+	create := command("create NAME", "Create a token and print it; it cannot be shown again",
+		func(ctx context.Context, c *client.Client, args []string) error {
+			return createToken(ctx, out, c, args[0], string(right))
+		})
 	create.Example = "  fednode token create builds --right publish > builds.token"
-	create.Flags().Var(&right, "right", `what it allows: "admin" is everything, "publish" manifests, statuses, passport revocations and evaluating, "evaluate" only that`)
+	create.Flags().Var(&right, "right",
+		`what the token allows: "admin" allows everything; "publish" allows publishing manifests, `+
+			`statuses and passport revocations, and evaluating Universal Manifests; "evaluate" allows only evaluating`)
 
-	return cmdline.Parent("token", "Manage the tokens that may write to a running node",
+	return cmdline.Parent("token", "Manage the API tokens of a running node",
 		create,
 		command("list", "List the tokens", func(ctx context.Context, c *client.Client, _ []string) error {
 			return listTokens(ctx, out, c)
 		}),
-		command("revoke ID", "End a token for good", func(ctx context.Context, c *client.Client, args []string) error {
+		command("revoke ID", "Revoke a token permanently", func(ctx context.Context, c *client.Client, args []string) error {
 			return revokeToken(ctx, out, c, args[0])
 		}))
 }
@@ -65,7 +69,7 @@ func createToken(ctx context.Context, out *output.Printer, c *client.Client, nam
 	if err != nil {
 		return err
 	}
-	out.Notef("created token %s with the right %q; the node keeps only its hash, so save it now", t.ID, t.Right)
+	out.Notef("created token %s with the right %q; save it now, because the node stores only its hash", t.ID, t.Right)
 	out.Linef("%s", t.Secret)
 	output.Emit(out, t)
 	return nil

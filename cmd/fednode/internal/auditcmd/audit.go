@@ -1,3 +1,4 @@
+// Package auditcmd has the commands for auditors: audit and watch.
 package auditcmd
 
 import (
@@ -19,27 +20,34 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
+// Audit returns the audit command.
 func Audit(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "audit URL|FOLDER",
-		Short: "Replay a node's whole log, and trust nothing but its key",
-		Long: `Replay a node's whole log, and trust nothing but its key.
+		Short: "Verify a node's whole log by replaying it",
+		Long: `Verify a node's whole log by replaying it.
 
-It recomputes the signed root from the tiles, checks every document against the
-rules, and recomputes every root of the lookup tree. The next run checks that
-the log has only grown, and goes on from there. FOLDER is a backup, or the data
-folder of a node that is stopped.
+The audit trusts only the log key that you give as --vkey. It recomputes the
+signed Merkle root from the log's tiles, checks every document against the
+registry's rules, and recomputes every root of the lookup tree.
 
-Each finding names an entry and a rule, and makes the exit status 1.`,
+The next run checks that the log has only been appended to, and continues where
+this one stopped.
+
+FOLDER is the data folder of a stopped node, or a backup copy of one.
+
+Each finding names a log entry and the rule that it breaks. If there is any
+finding, the exit status is 1.`,
 		Example: "  fednode audit https://node.example.org --vkey node.example.org/log+1f2e3d4c+AQ…",
 		Args:    cmdline.WantArgs,
 	}
 	var cfg audit.Config
 	t, flags := &connect.Target{Cmd: cmd}, cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&cfg.VKey, "vkey", "", "the log's `key`, from a source that you trust")
-	flags.StringVar(&t.State, "state", "", "`file` or folder to keep the state in (default: for a URL, fednode in the user's configuration folder)")
-	flags.BoolVar(&cfg.Full, "full", false, "replay from the first entry, to see that old documents are still given")
+	flags.StringVar(&cfg.VKey, "vkey", "", "the log's public `key`, from a source that you trust")
+	flags.StringVar(&t.State, "state", "",
+		"`file` or folder in which to save progress (default: for a URL, fednode in the user's configuration folder)")
+	flags.BoolVar(&cfg.Full, "full", false, "replay from the first entry, to check that the node still serves old documents")
 	t.Witnesses.Add(cmd)
 	flags.StringVar(&t.CA, "tls-ca", "", connect.CAUsage)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -52,7 +60,8 @@ Each finding names an entry and a rule, and makes the exit status 1.`,
 		cfg.Progress = bar.Update
 		start := time.Now()
 		report, err := audit.Run(ctx, cfg)
-		if bar.Clear(); ctx.Err() != nil {
+		bar.Clear()
+		if ctx.Err() != nil {
 			err = fmt.Errorf("the audit was interrupted at entry %d", report.To)
 		}
 		if err == nil || report.Findings != nil {
@@ -67,8 +76,10 @@ Each finding names an entry and a rule, and makes the exit status 1.`,
 }
 
 func configureAudit(cfg *audit.Config, t *connect.Target, source string) (err error) {
-	if cfg.VKey = strings.TrimSpace(cfg.VKey); cfg.VKey == "" {
-		return failure.Usagef("--vkey is needed: an audit takes nothing on the node's word; its operator gets the key from fednode node show")
+	cfg.VKey = strings.TrimSpace(cfg.VKey)
+	if cfg.VKey == "" {
+		return failure.Usagef("--vkey is needed, because an audit does not trust the node to name its own log key; " +
+			"its operator gets the key from fednode node show")
 	}
 	if _, err := proof.NewVerifier(cfg.VKey); err != nil {
 		return failure.Usagef("--vkey: %w", err)
@@ -78,8 +89,10 @@ func configureAudit(cfg *audit.Config, t *connect.Target, source string) (err er
 	}
 	cfg.Witnesses, cfg.Quorum = t.Witnesses.Keys, t.Witnesses.Needed
 	if info, err := os.Stat(source); err == nil && info.IsDir() {
-		// A backup is older than the live log, and would seem to have shrunk.
-		if cfg.Dir = source; !t.Cmd.Flags().Changed("state") {
+		// A folder uses saved state only if --state is given. A backup is older than the live log,
+		// so against the shared state the log would seem to have shrunk.
+		cfg.Dir = source
+		if !t.Cmd.Flags().Changed("state") {
 			return nil
 		}
 	} else if cfg.URL, err = syntax.NodeURL(source); err != nil {
@@ -104,7 +117,10 @@ func printAudit(out *output.Printer, cfg audit.Config, r audit.Report, took time
 		Unindexed    int                  `json:"unindexed"`
 		Cosignatures []output.Cosignature `json:"cosignatures,omitempty"`
 		Findings     []audit.Finding      `json:"findings"`
-	}{r.Findings == nil, cfg.VKey, string(r.Checkpoint.Note), r.From, r.To, r.Counts, r.Entities, r.Unindexed, output.CosignaturesOf(r.Cosignatures), r.Findings})
+	}{
+		r.Findings == nil, cfg.VKey, string(r.Checkpoint.Note), r.From, r.To, r.Counts,
+		r.Entities, r.Unindexed, output.CosignaturesOf(r.Cosignatures), r.Findings,
+	})
 
 	origin := syntax.KeyName(cfg.VKey)
 	if r.Findings != nil {
@@ -120,17 +136,25 @@ func printAudit(out *output.Printer, cfg audit.Config, r audit.Report, took time
 		out.Field("resumed", "at entry %d; the log has only grown since the last audit", r.From)
 	}
 	if r.Upgraded {
-		out.Field("upgraded", "the state file was from an earlier fednode, so the entries before that were replayed again too")
+		out.Field("upgraded", "the state file was from an earlier version of fednode, so the earlier entries were replayed too")
 	}
 	out.Field("replayed", "%s in %s", output.Count(int(r.To-r.From), "entry", "entries"), took.Round(time.Millisecond))
-	out.Field("in all", "%s, %s, %s and %s; %s held", output.Count(int(r.Manifests), "manifest", "manifests"), output.Count(int(r.Recoveries), "recovery", "recoveries"),
-		output.Count(int(r.Revocations), "revocation", "revocations"), output.Count(int(r.Roots), "root", "roots"), output.Count(r.Entities, "entity", "entities"))
+	out.Field("in all", "%s, %s, %s and %s; %s held",
+		output.Count(int(r.Manifests), "manifest", "manifests"),
+		output.Count(int(r.Recoveries), "recovery", "recoveries"),
+		output.Count(int(r.Revocations), "revocation", "revocations"),
+		output.Count(int(r.Roots), "root", "roots"),
+		output.Count(r.Entities, "entity", "entities"))
 	if r.Statuses+r.Passports+r.Anchors > 0 {
-		out.Field("also", "%s, %s, %s", output.Count(int(r.Statuses), "status statement", "status statements"), output.Count(int(r.Anchors), "anchor", "anchors"),
+		out.Field("also", "%s, %s, %s",
+			output.Count(int(r.Statuses), "status statement", "status statements"),
+			output.Count(int(r.Anchors), "anchor", "anchors"),
 			output.Count(int(r.Passports), "passport revocation", "passport revocations"))
 	}
 	if r.Grants+r.Suspensions > 0 {
-		out.Field("also", "%s of withheld entities, %s", output.Count(int(r.Grants), "grant", "grants"), output.Count(int(r.Suspensions), "suspension", "suspensions"))
+		out.Field("also", "%s of withheld entities, %s",
+			output.Count(int(r.Grants), "grant", "grants"),
+			output.Count(int(r.Suspensions), "suspension", "suspensions"))
 	}
 	for _, c := range r.Cosignatures {
 		out.Field("cosigned", "at size %d by %s, at %s; verified", r.Witnessed.Size, c.Name, output.Time(c.Time))
@@ -146,7 +170,7 @@ func printFinding(out *output.Printer, f audit.Finding) {
 		}
 	}
 	if !f.Signed {
-		out.Linef("    (the log has not signed this fault, so whatever carried or stored the data could have caused it)")
+		out.Linef("    (the faulty data is not signed by the log, so the network or the storage could also have caused this)")
 	}
 }
 

@@ -22,19 +22,23 @@ import (
 	"github.com/fednode/fednode/registry/rules"
 )
 
+// Watch returns the watch command.
 func Watch(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "watch ENTITY_OR_PREFIX...",
-		Short: "Follow nodes, and report every change to some entities",
-		Long: `Follow nodes, and report every change to some entities.
+		Short: "Monitor nodes and report changes to your entities",
+		Long: `Monitor nodes and report changes to your entities.
 
-An argument covers that URI and those below it, and '*' covers all. Alerts are
-for new keys, changed lists of entities, revocations, coming expiry, nodes that
-disagree and nodes that fail. The same command later goes on from where it was
-stopped, and loses no alert. With --json, each alert is a line.
+Each argument covers that URI and the URIs below it; '*' covers everything. The
+command prints an alert for a new key, a changed list of entities, a revocation,
+an approaching expiry, nodes that disagree, and a node that fails. With --json,
+each alert is one line.
 
-A node can hide changes by showing an old copy of its log. With --witness and
---max-age that raises an alert too, and makes --once exit 1.`,
+Progress is saved, so running the same command again continues where it stopped
+and loses no alert.
+
+A node could hide changes by showing an old copy of its log. With --witness and
+--max-age, that raises an alert too, and makes --once exit with status 1.`,
 		Example: "  fednode watch https://example.org --node https://a.example --node https://b.example --webhook https://hooks.example/T0/B0",
 		Args:    cmdline.WantArgs,
 	}
@@ -44,14 +48,14 @@ A node can hide changes by showing an old copy of its log. With --witness and
 	t, flags := &connect.Target{Cmd: cmd}, cmd.Flags()
 	flags.SortFlags = false
 	flags.StringArrayVar(&nodes, "node", nil, "`URL` of a node; may be repeated")
-	flags.StringArrayVar(&vkeys, "vkey", nil, "the log `key` of each --node, in the same order (default: the first seen)")
+	flags.StringArrayVar(&vkeys, "vkey", nil, "the public log `key` of each --node, in the same order (default: trust on first use)")
 	flags.StringVar(&t.Data, "data", connect.DefaultData, connect.DataUsage)
-	flags.StringVar(&cfg.Webhook, "webhook", "", "also post each alert to this `URL`, until it is accepted")
-	flags.StringVar(&t.State, "state", "", "`file` or folder to keep the state in (default: fednode in the user's configuration folder)")
-	flags.BoolVar(&cfg.Once, "once", false, "catch up and exit, as from a timer")
-	flags.BoolVar(&cfg.FromStart, "from-start", false, "on a first run, report the whole past and not a summary")
-	flags.Var(&expiry, "expiry", "how long before a manifest expires to say so")
-	flags.Var(&grace, "grace", "how long nodes may disagree, be out of reach or await cosignatures, before that is reported")
+	flags.StringVar(&cfg.Webhook, "webhook", "", "also POST each alert to this `URL`, retrying until it is accepted")
+	flags.StringVar(&t.State, "state", "", "`file` or folder in which to save progress (default: fednode in the user's configuration folder)")
+	flags.BoolVar(&cfg.Once, "once", false, "report what has changed and exit, for example from cron")
+	flags.BoolVar(&cfg.FromStart, "from-start", false, "on the first run, report every past change instead of a summary")
+	flags.Var(&expiry, "expiry", "alert this long before a manifest expires")
+	flags.Var(&grace, "grace", "how long nodes may disagree, be unreachable or lack cosignatures before an alert is raised")
 	t.Witnesses.Add(cmd)
 	flags.Var(&t.MaxAge, "max-age", connect.MaxAgeUsage)
 	flags.StringVar(&t.CA, "tls-ca", "", connect.CAUsage)
@@ -64,11 +68,12 @@ A node can hide changes by showing an old copy of its log. With --witness and
 		if t.MaxAge != 0 && len(t.Witnesses.Keys) == 0 {
 			return failure.Usagef("--max-age needs --witness KEY")
 		}
-		// A variable can hold several, as none has white space in it.
+		// An environment variable may list several URLs or keys, separated by white space.
 		if cfg.Nodes, err = watchedNodes(*t, strings.Fields(strings.Join(nodes, " ")), strings.Fields(strings.Join(vkeys, " "))); err != nil {
 			return err
 		}
-		// Another list of nodes shares the file, which keeps each node's place apart.
+		// The file is named after the prefixes only. It records each node's position separately, so
+		// the list of nodes may change between runs.
 		if cfg.StateFile, err = t.StateFile(strings.Join(slices.Sorted(slices.Values(args)), " "), ".watch"); err != nil {
 			return err
 		}
@@ -77,31 +82,33 @@ A node can hide changes by showing an old copy of its log. With --witness and
 		}
 		cfg.Prefixes, cfg.Expiry, cfg.Grace = args, time.Duration(expiry), time.Duration(grace)
 		cfg.Report = func(a watch.Alert) error { printAlert(out, a); return out.Err }
-		cfg.Warn = func(err error) { out.Notef("warning: %v; trying again until it accepts", err) }
+		cfg.Warn = func(err error) { out.Notef("warning: %v; retrying until the webhook accepts the alert", err) }
 		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 		defer stop()
 		if !cfg.Once {
-			out.Notef("watching at %s; the state is in %s", output.Count(len(cfg.Nodes), "node", "nodes"), cfg.StateFile)
+			out.Notef("watching %s; progress is saved in %s", output.Count(len(cfg.Nodes), "node", "nodes"), cfg.StateFile)
 		}
 		return watch.Run(ctx, cfg)
 	}
 	return cmd
 }
 
-// watchedNodes returns the nodes at urls or, with none, the one in the data folder.
+// watchedNodes returns a client for each of urls. If there are none, it returns one for the node in
+// the data folder.
 func watchedNodes(t connect.Target, urls, vkeys []string) (nodes []watch.Node, err error) {
 	if len(vkeys) > 0 && len(vkeys) != max(1, len(urls)) {
 		return nil, failure.Usagef("give one --vkey for each --node, or none")
 	}
 	if len(urls) > 0 && t.Cmd.Flags().Changed("data") {
-		return nil, failure.Usagef("--data and --node exclude each other; give the local node's URL as one more --node")
+		return nil, failure.Usagef("--data and --node cannot be used together; give the local node's URL as another --node")
 	}
 	if !t.IsStateFolder() {
 		t.State = ""
 	}
 	for i := range max(1, len(urls)) {
-		name, _ := filepath.Abs(t.Data) // it fails only where the folder cannot be found either
-		if t.Node = ""; len(urls) > 0 {
+		name, _ := filepath.Abs(t.Data) // if this fails, opening the folder fails too
+		t.Node = ""
+		if len(urls) > 0 {
 			t.Node, name = urls[i], strings.TrimRight(urls[i], "/")
 		}
 		if len(vkeys) > 0 {
@@ -129,7 +136,8 @@ func printAlert(out *output.Printer, a watch.Alert) {
 	if subject := cmp.Or(a.Authority, a.Node); subject != "" {
 		line += " " + subject + ":"
 	}
-	if line += " " + a.Detail; a.LogIndex != nil {
+	line += " " + a.Detail
+	if a.LogIndex != nil {
 		line += fmt.Sprintf(" (entry %d at %s)", *a.LogIndex, a.Node)
 	} else if a.Authority != "" && a.Node != "" {
 		line += " (at " + a.Node + ")"

@@ -12,8 +12,8 @@ import (
 	"strings"
 )
 
-// ServeBare is the child that a node is measured against. For the path /NAME/…
-// it returns the file NAME of dir, from memory.
+// ServeBare runs the bare HTTP server that is the baseline for a node's reads. For the path /NAME/…
+// it returns the file NAME in dir, from memory.
 func ServeBare(ctx context.Context, dir string, output io.Writer) error {
 	bodies := map[string][]byte{}
 	for _, r := range reads {

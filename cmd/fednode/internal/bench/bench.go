@@ -1,5 +1,5 @@
-// Package bench measures a real node against the limits of its machine, each
-// in the same run, so that the ratios mean the same on any other.
+// Package bench benchmarks a real node. It compares each measurement with a baseline from the same
+// run, so that the ratios are comparable between machines.
 package bench
 
 import (
@@ -16,38 +16,43 @@ import (
 )
 
 const (
-	// What is compared takes turns, since a shared machine drifts.
+	// The two sides of a comparison alternate in rounds, because the speed of a shared machine
+	// drifts.
 	readRounds, publishRounds = 24, 5
-	// verifyRounds of Ed25519 come after each tenth of the publishes.
+	// verifyRounds rounds of Ed25519 verification follow each tenth of the publishes.
 	verifyRounds = 6
-	// lonePublishes come idleSpell apart, in which a log takes a root and goes idle.
+	// lonePublishes single publishes are timed, idleSpell apart. In that time the node logs the
+	// root of its lookup tree and goes idle.
 	lonePublishes = 15
 	idleSpell     = 300 * time.Millisecond
 )
 
-// Config describes a run. All of it is required.
+// Config describes a run. Every field is required.
 type Config struct {
 	// Dir is an empty folder on the disk that is to be measured.
 	Dir string
-	// Program is fednode. Each server has a process of its own, so that the load's
-	// garbage is not the server's.
+	// Program is the path of the fednode binary. Each server runs in its own process, so that the
+	// load generator's garbage does not count against the server.
 	Program string
-	// Authorities is how many are published, a tenth at a time, over Connections.
+	// Authorities is how many manifests are published, a tenth at a time, over Connections
+	// concurrent connections.
 	Authorities, Connections int
-	// Round is the length of each timed stretch of reads.
+	// Round is the duration of each timed round of reads.
 	Round time.Duration
-	// Progress is told what is being done.
+	// Progress is called with a description of each stage.
 	Progress func(format string, args ...any)
 }
 
-// A Result is one measure. Value is Measured over Limit, unless Limit is zero.
+// A Result is one measurement. Value is Measured divided by the baseline Limit, or just Measured if
+// Limit is zero.
 type Result struct {
 	Name     string  `json:"name"`
 	Value    float64 `json:"value"`
 	Measured float64 `json:"measured"`
 	Limit    float64 `json:"limit,omitzero"`
 	Unit     string  `json:"unit"`
-	// Must is the least that Value may be, or the most if Aim is below it.
+	// Must is the minimum acceptable Value. If Aim is below Must, lower is better, and Must is the
+	// maximum.
 	Must float64 `json:"must"`
 	Aim  float64 `json:"aim"`
 }
@@ -65,7 +70,11 @@ type read struct {
 	must, aim  float64
 }
 
-var reads = []read{{"resolves", wire.PathManifest, 0.6, 0.9}, {"proofs", wire.PathProof, 0.25, 0.5}, {"lookups", wire.PathLookup, 0.25, 0.5}}
+var reads = []read{
+	{"resolves", wire.PathManifest, 0.6, 0.9},
+	{"proofs", wire.PathProof, 0.25, 0.5},
+	{"lookups", wire.PathLookup, 0.25, 0.5},
+}
 
 type run struct {
 	Config
@@ -78,9 +87,13 @@ func (r *run) ratio(name string, measured, limit float64, unit string, must, aim
 	r.results = append(r.results, Result{name, measured / limit, measured, limit, unit, must, aim})
 }
 
-// Run returns the results that it has got, with any error.
+// Run runs the benchmark. After an error it still returns the results so far.
 func Run(ctx context.Context, cfg Config) (_ []Result, err error) {
-	r := &run{Config: cfg, small: &subject{cfg: cfg, dir: filepath.Join(cfg.Dir, "small")}, large: &subject{cfg: cfg, dir: filepath.Join(cfg.Dir, "large")}}
+	r := &run{
+		Config: cfg,
+		small:  &subject{cfg: cfg, dir: filepath.Join(cfg.Dir, "small")},
+		large:  &subject{cfg: cfg, dir: filepath.Join(cfg.Dir, "large")},
+	}
 	for _, stage := range []func(context.Context) error{
 		r.small.start, r.measureLone, r.measureReads, r.large.start, r.measurePublishes, r.measureHeap, r.measureScale, r.measureStart,
 	} {
@@ -91,7 +104,7 @@ func Run(ctx context.Context, cfg Config) (_ []Result, err error) {
 	return r.results, errors.Join(err, r.small.stop(), r.large.stop())
 }
 
-// inTurns returns what each of two gave in each round.
+// inTurns calls first and second alternately, and returns their results from each round.
 func inTurns(rounds int, first, second func() (float64, error)) (firsts, seconds []float64, err error) {
 	firsts, seconds = make([]float64, rounds), make([]float64, rounds)
 	for i := 0; i < rounds && err == nil; i++ {
@@ -156,7 +169,8 @@ func (r *run) measureReads(ctx context.Context) (err error) {
 	}
 	defer func() { err = errors.Join(err, bare.Stop()) }()
 	for _, read := range reads {
-		ours, theirs, err := inTurns(readRounds, s.reading(ctx, s.addresses, read.path), s.reading(ctx, []string{bare.Address()}, "/"+read.name+"/"))
+		ours, theirs, err := inTurns(readRounds, s.reading(ctx, s.addresses, read.path),
+			s.reading(ctx, []string{bare.Address()}, "/"+read.name+"/"))
 		if err != nil {
 			return err
 		}
@@ -182,7 +196,8 @@ func (r *run) measurePublishes(ctx context.Context) error {
 
 func (r *run) measureHeap(ctx context.Context) error {
 	s := r.large
-	// A list and proofs from all over the log fill what the node keeps on demand.
+	// Request a list, and proofs from all over the log, to fill the caches that the node builds on
+	// demand.
 	_, listErr := s.fetch(ctx, []byte(wire.PathManifests))
 	proofs := s.reading(ctx, s.addresses, wire.PathProof)
 	_, _, proofErr := inTurns(readRounds/4, proofs, proofs)
@@ -196,13 +211,15 @@ func (r *run) measureHeap(ctx context.Context) error {
 func (r *run) measureScale(ctx context.Context) error {
 	r.Progress("comparing the two")
 	small, large := r.small, r.large
-	larges, smalls, err := inTurns(readRounds, large.reading(ctx, large.addresses, wire.PathManifest), small.reading(ctx, small.addresses, wire.PathManifest))
+	larges, smalls, err := inTurns(readRounds, large.reading(ctx, large.addresses, wire.PathManifest),
+		small.reading(ctx, small.addresses, wire.PathManifest))
 	if err != nil {
 		return err
 	}
 	r.ratio("resolves at full size, over a tenth", median(larges), median(smalls), "/s", 0.7, 0.9)
 
-	// The whole time counts, as a median would hide the large heap's rare collections.
+	// Use the total time, because a median would hide the rare garbage collections of the large
+	// heap.
 	count, largeBefore, smallBefore := r.Authorities/10/publishRounds, large.took, small.took
 	publishing := func(s *subject) func() (float64, error) {
 		return func() (float64, error) { return s.publish(ctx, count) }

@@ -25,22 +25,25 @@ func seedOf(n int) [sha256.Size]byte {
 	return sha256.Sum256(binary.BigEndian.AppendUint64(nil, uint64(n)))
 }
 
-// appendHost appends that of authority n. They come in no order, as real ones do.
+// appendHost appends the host name of authority n. The names are hashes, so that they arrive
+// unsorted, as real ones do.
 func appendHost(b []byte, n int) []byte {
 	seed := seedOf(n)
 	return fmt.Appendf(b, "%x.example", seed[:6])
 }
 
-// document returns the manifest of authority n, under a key of its own. Package
-// manifest would verify it too, which for a million takes minutes.
+// document returns the signed manifest of authority n, which has its own key. It does not use
+// package manifest, because that also verifies each manifest, which takes minutes for a million.
 func document(n int, now time.Time) []byte {
 	seed := seedOf(n)
 	key := ed25519.NewKeyFromSeed(seed[:])
 	public := keyfile.Public(key)
 	doc := fmt.Appendf(make([]byte, 0, 480),
-		`{"entities":["https://%[1]s","https://%[1]s/a","https://%[1]s/b"],"entity_uri":"https://%[1]s","expires_at":%[2]q,"issued_at":%[3]q,`+
+		`{"entities":["https://%[1]s","https://%[1]s/a","https://%[1]s/b"],"entity_uri":"https://%[1]s",`+
+			`"expires_at":%[2]q,"issued_at":%[3]q,`+
 			`"key_id":%[4]q,"manifest_version":1,"public_key":%[5]q,"rotation_events":[]}`,
-		appendHost(nil, n), syntax.FormatTime(now.AddDate(1, 0, 0)), syntax.FormatTime(now), rotation.NewKey(public).ID, syntax.FormatBase64URL(public))
+		appendHost(nil, n), syntax.FormatTime(now.AddDate(1, 0, 0)), syntax.FormatTime(now),
+		rotation.NewKey(public).ID, syntax.FormatBase64URL(public))
 	signature := syntax.FormatBase64URL(ed25519.Sign(key, doc))
 	return fmt.Appendf(doc[:len(doc)-1], `,"signature":%q}`, signature)
 }
@@ -78,8 +81,8 @@ func verifyRate(span time.Duration) float64 {
 	return float64(verified.Load()) / time.Since(start).Seconds()
 }
 
-// bareLog returns a function that appends to Tessera alone, as fast as that
-// can be set to, and waits for the checkpoint. The log ends with ctx.
+// bareLog returns a function that appends an entry to a bare Tessera log, with its fastest
+// settings, and waits for the checkpoint. The log stops when ctx is cancelled.
 func bareLog(ctx context.Context, dir string) (func() error, error) {
 	secret, _, err := note.GenerateKey(rand.Reader, "bench.example/log")
 	if err != nil {
@@ -94,7 +97,8 @@ func bareLog(ctx context.Context, dir string) (func() error, error) {
 		return nil, err
 	}
 	appender, _, reader, err := tessera.NewAppender(ctx, driver, tessera.NewAppendOptions().
-		WithCheckpointSigner(signer).WithCheckpointInterval(100*time.Millisecond).WithCheckpointRepublishInterval(0).WithBatching(1, time.Millisecond))
+		WithCheckpointSigner(signer).WithCheckpointInterval(100*time.Millisecond).
+		WithCheckpointRepublishInterval(0).WithBatching(1, time.Millisecond))
 	if err != nil {
 		return nil, err
 	}

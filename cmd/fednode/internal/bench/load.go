@@ -14,8 +14,8 @@ import (
 	"time"
 )
 
-// A conn is just enough of an HTTP/1.1 client. The load shares the machine with
-// the node, and net/http would take as much of it as the server does.
+// A conn is a minimal HTTP/1.1 client. The load generator shares the machine with the node, and
+// net/http would use as much CPU as the server does.
 type conn struct {
 	net.Conn
 	replies       *bufio.Reader
@@ -25,7 +25,7 @@ type conn struct {
 // patience is longer than a node waits for a write.
 const patience = time.Minute
 
-// do sends c.request, and returns the body of a 200 until the next call.
+// do sends c.request and returns the body of a 200 reply. The body is valid until the next call.
 func (c *conn) do() ([]byte, error) {
 	if _, err := c.Write(c.request); err != nil {
 		return nil, err
@@ -57,13 +57,14 @@ func (c *conn) get(path []byte) ([]byte, error) {
 }
 
 func (c *conn) put(path, token string, body []byte) ([]byte, error) {
-	c.request = fmt.Appendf(c.request[:0], "PUT %s HTTP/1.1\r\nHost: bench\r\nAuthorization: Bearer %s\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s",
+	c.request = fmt.Appendf(c.request[:0],
+		"PUT %s HTTP/1.1\r\nHost: bench\r\nAuthorization: Bearer %s\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s",
 		path, token, len(body), body)
 	return c.do()
 }
 
-// drive opens n connections, to each address in turn, and then has each repeat step until that reports
-// false. It returns how many steps there were in a second.
+// drive opens n connections, spread over the addresses. On each it repeats step until step returns
+// false. It returns the number of steps per second.
 func drive(ctx context.Context, addresses []string, n int, step func(*conn) (bool, error)) (rate float64, err error) {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
@@ -91,7 +92,8 @@ func drive(ctx context.Context, addresses []string, n int, step func(*conn) (boo
 					_ = c.SetDeadline(time.Now().Add(5 * patience)) // it fails only once c is closed
 				}
 				if more, err := step(c); err != nil || !more {
-					if steps[i] = count; err != nil {
+					steps[i] = count
+					if err != nil {
 						fail(err)
 					}
 					return

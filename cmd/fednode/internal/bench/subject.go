@@ -31,21 +31,23 @@ type subject struct {
 	dir, token string
 	// addresses are those of its processes.
 	addresses []string
-	// published is how many authorities it has, and took how many seconds that was.
+	// published is how many authorities the node has, and took is how many seconds publishing them
+	// took.
 	published int
 	took      float64
 }
 
 func (s *subject) start(ctx context.Context) error {
 	server, err := child.StartNode(ctx, s.cfg.Program, s.dir)
-	if s.addresses = nil; err == nil {
+	s.addresses = nil
+	if err == nil {
 		s.add(server)
 	}
 	return err
 }
 
 func (s *subject) add(process *child.Server) {
-	token, _ := os.ReadFile(datadir.Dir(s.dir).AdminToken()) // without it, the first write says why
+	token, _ := os.ReadFile(datadir.Dir(s.dir).AdminToken()) // if this fails, the first write reports the missing token
 	s.Server, s.addresses, s.token = process, append(s.addresses, process.Address()), strings.TrimSpace(string(token))
 }
 
@@ -56,7 +58,7 @@ func (s *subject) stop() error {
 	return s.Stop()
 }
 
-// publish returns the rate at which the node took count more authorities.
+// publish publishes count more authorities, and returns how many the node accepted per second.
 func (s *subject) publish(ctx context.Context, count int) (float64, error) {
 	docs := documents(s.published, s.published+count)
 	verifier, err := proof.NewVerifier(s.VKey)
@@ -91,13 +93,14 @@ func checkProof(verifier *proof.Verifier, doc, body []byte) error {
 	return err
 }
 
-// path appends a route and any one of the published entities.
+// path appends to b a route and a random published entity.
 func (s *subject) path(b []byte, route string) []byte {
 	b = appendHost(append(append(b, route...), "https:%2F%2F"...), rand.IntN(s.published))
 	return append(b, []string{"", "%2Fa", "%2Fb"}[rand.IntN(3)]...)
 }
 
-// reading returns one round of asking servers for the subject's entities.
+// reading returns a function that requests random entities for one round, and returns the requests
+// per second.
 func (s *subject) reading(ctx context.Context, addresses []string, route string) func() (float64, error) {
 	return func() (float64, error) {
 		var over atomic.Bool

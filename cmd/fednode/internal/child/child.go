@@ -1,6 +1,6 @@
-// Package child runs a server in a process of its own, which cannot outlive its
-// parent. The child's first line of output is a greeting. It answers each line of
-// input with the size of its heap, and ends with the input.
+// Package child runs a server in a child process that cannot outlive its parent. The child's first
+// line of output is a JSON greeting with its address. It answers each line of input with the size
+// of its heap, and exits when its input is closed.
 package child
 
 import (
@@ -20,7 +20,7 @@ import (
 	"github.com/fednode/fednode/internal/ijson"
 )
 
-// Command is the hidden command under which fednode has its children.
+// Command is the name of the hidden fednode command that runs a child.
 const Command = "child"
 
 // A Server is a running child.
@@ -29,7 +29,7 @@ type Server struct {
 	cmd    *exec.Cmd
 	input  io.WriteCloser
 	output *bufio.Reader
-	// stderr has no name. A pipe would cost the parent a read for each line.
+	// stderr is an unlinked temporary file. A pipe would cost the parent a read for each line.
 	stderr *os.File
 }
 
@@ -39,12 +39,13 @@ type greeting struct {
 	Fingerprint string `json:"fingerprint"`
 }
 
-// Environ is this process's environment, less its settings for fednode.
+// Environ returns this process's environment without the FEDNODE_* variables.
 func Environ() []string {
 	return slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "FEDNODE_") })
 }
 
-// StartNode has program serve dir on loopback, with the default settings but for flags.
+// StartNode starts a node on loopback with the data folder dir. Only flags change the default
+// settings.
 func StartNode(ctx context.Context, program, dir string, flags ...string) (*Server, error) {
 	return Start(ctx, program, append([]string{"serve", "--json", "--listen", "127.0.0.1:0", "--data", dir}, flags...)...)
 }
@@ -56,7 +57,7 @@ func Start(ctx context.Context, program string, args ...string) (*Server, error)
 		return nil, err
 	}
 	s := &Server{stderr: stderr, cmd: exec.CommandContext(ctx, program, append([]string{Command}, args...)...)}
-	// In a group of its own, it does not get the parent's Ctrl-C.
+	// The child gets its own process group, so that it does not receive the parent's Ctrl-C.
 	s.cmd.Env, s.cmd.Stderr, s.cmd.SysProcAttr = Environ(), stderr, &syscall.SysProcAttr{Setpgid: true}
 	output, err := s.cmd.StdoutPipe()
 	if err = errors.Join(err, os.Remove(stderr.Name())); err == nil {
@@ -78,7 +79,7 @@ func Start(ctx context.Context, program string, args ...string) (*Server, error)
 // Address returns the host and port.
 func (s *Server) Address() string { return strings.TrimPrefix(s.Listen, "http://") }
 
-// Heap returns the bytes that are live after a collection.
+// Heap returns the size of the child's live heap in bytes, after a garbage collection.
 func (s *Server) Heap() (float64, error) {
 	if _, err := fmt.Fprintln(s.input); err != nil {
 		return 0, err
@@ -90,20 +91,21 @@ func (s *Server) Heap() (float64, error) {
 	return strconv.ParseFloat(strings.TrimSpace(line), 64)
 }
 
-// Stop may be called again.
+// Stop closes the child's input and waits for it to exit. It is idempotent.
 func (s *Server) Stop() error {
 	defer s.stderr.Close()
-	if s.input.Close(); s.cmd.ProcessState != nil || s.cmd.Wait() == nil {
+	s.input.Close()
+	if s.cmd.ProcessState != nil || s.cmd.Wait() == nil {
 		return nil
 	}
-	end, _ := s.stderr.Seek(0, io.SeekEnd) // with an error, there is just less to tell
+	end, _ := s.stderr.Seek(0, io.SeekEnd) // an error only shortens the message
 	tail := make([]byte, min(end, 1000))
 	n, _ := s.stderr.ReadAt(tail, end-int64(len(tail)))
 	return fmt.Errorf("a server ended with %v: %s", s.cmd.ProcessState, tail[:n])
 }
 
-// Attend is a child's side of the talk. The context that it returns is done when
-// the child is to end.
+// Attend runs the child's side of the protocol. The context that it returns is cancelled when the
+// parent closes the input.
 func Attend(ctx context.Context, input io.Reader, output io.Writer) context.Context {
 	ctx, end := context.WithCancel(ctx)
 	go func() {

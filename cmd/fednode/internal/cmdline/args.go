@@ -1,3 +1,5 @@
+// Package cmdline parses the command line: arguments, the types of flag values, and flags that are
+// set in the environment or in a configuration file.
 package cmdline
 
 import (
@@ -11,7 +13,7 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// WantArgs holds a command to the arguments that its Use line shows.
+// WantArgs checks the number of arguments against the command's Use line.
 func WantArgs(cmd *cobra.Command, args []string) error {
 	names := strings.Fields(cmd.Use)[1:]
 	if len(args) < len(names) && !strings.HasPrefix(names[len(args)], "[") {
@@ -23,11 +25,12 @@ func WantArgs(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
-// WantURIs is wantArgs for a command whose arguments are entity URIs.
+// WantURIs is [WantArgs] for a command whose arguments are entity URIs.
 func WantURIs(cmd *cobra.Command, args []string) error {
 	return cmp.Or(WantArgs(cmd, args), CheckURIs(args))
 }
 
+// CheckURIs returns a usage error for the first string that is not a valid entity URI.
 func CheckURIs(uris []string) error {
 	for _, uri := range uris {
 		if _, err := syntax.URI(uri); err != nil {
@@ -37,7 +40,7 @@ func CheckURIs(uris []string) error {
 	return nil
 }
 
-// Parent returns a command that only holds others.
+// Parent returns a command that only has subcommands. Running it without one is a usage error.
 func Parent(name, short string, commands ...*cobra.Command) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:                        name,
@@ -52,12 +55,13 @@ func Parent(name, short string, commands ...*cobra.Command) *cobra.Command {
 				return failure.Usagef("unknown command %q", args[0])
 			}
 			var names []string
-			for _, c := range commands {
-				if !c.Hidden {
+			for _, c := range cmd.Commands() {
+				// Leave out the two commands that cobra adds by itself.
+				if !c.Hidden && c.Name() != "help" && c.Name() != "completion" {
 					names = append(names, c.Name())
 				}
 			}
-			return failure.Usagef("want a command: %s", strings.Join(names, ", "))
+			return failure.Usagef("a command is missing; choose one of: %s", strings.Join(names, ", "))
 		},
 	}
 	cmd.AddCommand(commands...)

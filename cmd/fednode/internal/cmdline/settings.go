@@ -20,21 +20,22 @@ func variableOf(flag string) string {
 	return "FEDNODE_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
 }
 
-// ReadSettings sets the flags that were not given from FEDNODE_* variables, or
-// else from the --config file. It leaves them unmarked, so that a flag on the
-// command line can outrank them.
+// ReadSettings fills in the flags that are not on the command line, from FEDNODE_* environment
+// variables or else from the --config file. It does not mark them as changed, so a command can give
+// priority to the flags on the command line.
 func ReadSettings(cmd *cobra.Command) (err error) {
 	flags, isSet := cmd.Flags(), map[string]bool{}
 	flags.VisitAll(func(f *pflag.Flag) {
 		name := variableOf(f.Name)
 		value := os.Getenv(name)
-		if isSet[f.Name] = f.Changed || value != ""; value != "" && !f.Changed && isSetting(f.Name) {
+		isSet[f.Name] = f.Changed || value != ""
+		if value != "" && !f.Changed && isSetting(f.Name) {
 			if e := f.Value.Set(value); e != nil {
 				err = cmp.Or(err, fmt.Errorf("%s=%q: %w", name, value, e))
 			}
 		}
 	})
-	path, _ := flags.GetString("config") // every command has it
+	path, _ := flags.GetString("config") // every command has this flag
 	if err != nil || path == "" {
 		return err
 	}
@@ -50,10 +51,12 @@ func ReadSettings(cmd *cobra.Command) (err error) {
 	return nil
 }
 
-// isSetting leaves out the flags that take a command's place.
+// isSetting reports whether a flag can be set outside the command line. --help and --version
+// cannot, because they would replace the command.
 func isSetting(flag string) bool { return flag != "help" && flag != "version" }
 
-// flagNames are those of all the commands, since one file may serve them all.
+// flagNames returns the flag names of cmd and all its subcommands, because one configuration file
+// may be shared by all commands.
 func flagNames(cmd *cobra.Command) (names []string) {
 	cmd.LocalFlags().VisitAll(func(f *pflag.Flag) {
 		if isSetting(f.Name) && f.Name != "config" {
@@ -66,7 +69,8 @@ func flagNames(cmd *cobra.Command) (names []string) {
 	return names
 }
 
-// A setting has its values as they were typed, as a flag would get them.
+// A setting is one key of the configuration file. Its values are the unparsed text, as a flag would
+// receive it.
 type setting struct {
 	name   string
 	values []string
@@ -110,7 +114,7 @@ func readConfig(path string, known []string) (settings []setting, err error) {
 	for pair := range slices.Chunk(top.Content, 2) {
 		s, err := parseSetting(pair[0], pair[1], known)
 		if err == nil && slices.ContainsFunc(settings, func(other setting) bool { return other.name == s.name }) {
-			err = fmt.Errorf("%s is there twice", s.name)
+			err = fmt.Errorf("%s is set twice", s.name)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("line %d: %w", s.line, err)
@@ -132,7 +136,7 @@ func parseSetting(key, value *yaml.Node, known []string) (setting, error) {
 	}
 	for _, item := range items {
 		if item = cmp.Or(item.Alias, item); item.Kind != yaml.ScalarNode || item.Tag == "!!null" {
-			return s, fmt.Errorf("%s wants a value, or a list of them", s.name)
+			return s, fmt.Errorf("%s needs a value, or a list of values", s.name)
 		}
 		s.values = append(s.values, item.Value)
 	}

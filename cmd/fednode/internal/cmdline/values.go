@@ -11,14 +11,16 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
+// Day is the length of the unit "d" in a [Span].
 const Day = 24 * time.Hour
 
-// maxSpan keeps sums of spans clear of overflow.
+// maxSpan is small enough that adding spans cannot overflow.
 const maxSpan = 36_500 * Day
 
-// A Span is a flag for a positive length of time, in days too.
+// A Span is a flag for a positive duration. It accepts days, as in "90d", besides Go's units.
 type Span time.Duration
 
+// Type names the flag's value in the help.
 func (s *Span) Type() string { return "span" }
 
 func (s *Span) String() string {
@@ -32,6 +34,7 @@ func (s *Span) String() string {
 	}
 }
 
+// Set parses a duration.
 func (s *Span) Set(text string) error {
 	scale := time.Duration(1)
 	if days, ok := strings.CutSuffix(text, "d"); ok && strings.Trim(days, "0123456789.") == "" {
@@ -39,7 +42,7 @@ func (s *Span) Set(text string) error {
 	}
 	d, err := time.ParseDuration(text)
 	if err != nil || d <= 0 || d > maxSpan/scale {
-		return errors.New("want a length of time such as 90d, 12h or 30s, of at most 36500d")
+		return errors.New("want a duration such as 90d, 12h or 30s, of at most 36500d")
 	}
 	*s = Span(d * scale)
 	return nil
@@ -48,6 +51,7 @@ func (s *Span) Set(text string) error {
 // An OptionalBool is a boolean flag whose value is nil unless the flag is given.
 type OptionalBool struct{ Value *bool }
 
+// Type names the flag's value in the help.
 func (b *OptionalBool) Type() string { return "bool" }
 
 // IsBoolFlag keeps the help from showing a default value.
@@ -55,6 +59,7 @@ func (b *OptionalBool) IsBoolFlag() bool { return true }
 
 func (b *OptionalBool) String() string { return strconv.FormatBool(b.Value != nil && *b.Value) }
 
+// Set parses a boolean.
 func (b *OptionalBool) Set(text string) error {
 	value, err := strconv.ParseBool(text)
 	if err != nil {
@@ -67,6 +72,7 @@ func (b *OptionalBool) Set(text string) error {
 // A Moment is a flag for an RFC 3339 time, or for the start of a day in UTC.
 type Moment struct{ time.Time }
 
+// Type names the flag's value in the help.
 func (m *Moment) Type() string { return "time" }
 
 func (m *Moment) String() string {
@@ -76,6 +82,7 @@ func (m *Moment) String() string {
 	return syntax.FormatTime(m.Time)
 }
 
+// Set parses a date or a time.
 func (m *Moment) Set(text string) (err error) {
 	if m.Time, err = time.Parse(time.DateOnly, text); err != nil {
 		m.Time, err = syntax.Time(text)
@@ -86,13 +93,16 @@ func (m *Moment) Set(text string) (err error) {
 	return err
 }
 
-// Prefixes is a flag for addresses and ranges, repeated or parted by commas.
+// Prefixes is a flag for IP addresses and CIDR ranges. It may be repeated, or be a comma-separated
+// list.
 type Prefixes []netip.Prefix
 
+// Type names the flag's value in the help.
 func (p *Prefixes) Type() string { return "range" }
 
 func (p *Prefixes) String() string { return strings.Trim(fmt.Sprint([]netip.Prefix(*p)), "[]") }
 
+// Set adds the addresses and ranges in text.
 func (p *Prefixes) Set(text string) error {
 	for item := range strings.FieldsSeq(strings.ReplaceAll(text, ",", " ")) {
 		prefix, err := netip.ParsePrefix(item)
@@ -100,7 +110,7 @@ func (p *Prefixes) Set(text string) error {
 			prefix, err = address.Unmap().Prefix(address.Unmap().BitLen())
 		}
 		if err != nil {
-			return errors.New("want an address or a range, such as 10.0.0.0/8")
+			return errors.New("want an IP address or a CIDR range, such as 10.0.0.0/8")
 		}
 		*p = append(*p, prefix)
 	}

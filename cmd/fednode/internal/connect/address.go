@@ -6,14 +6,14 @@ import (
 	"net/url"
 )
 
-// IsExposed reports whether a request to nodeURL crosses a network in the clear.
+// IsExposed reports whether a request to nodeURL would cross a network unencrypted.
 func IsExposed(nodeURL string) bool {
 	u, err := url.Parse(nodeURL)
 	return err == nil && u.Scheme == "http" && u.Hostname() != "localhost" && !net.ParseIP(u.Hostname()).IsLoopback()
 }
 
-// ListenURLs returns the listen address as a URL, as typed but with the port
-// that was bound, and the URL at which this machine reaches it.
+// ListenURLs returns two URLs for a listener. Public has the host as given in listen, with the port
+// that was bound. Local is the URL at which this machine reaches the listener.
 func ListenURLs(scheme, listen string, bound net.Addr) (public, local string) {
 	host, _, _ := net.SplitHostPort(listen)
 	localHost, port, _ := net.SplitHostPort(bound.String())

@@ -7,9 +7,12 @@ import (
 	"github.com/fednode/fednode/manifest/universal/status"
 )
 
-const ResolverUsage = "HTTPS `URL` of a node to ask about the status of every manifest; may be repeated"
+// ResolverUsage is the help text of the flags that name a status resolver.
+const ResolverUsage = "HTTPS `URL` of a node to ask for the status of every Universal Manifest; may be repeated"
 
-// StatusConfig has a transport for the URLs that a user typed, and one for those in documents.
+// StatusConfig configures status lookups with two transports. One is for the resolvers that the
+// user named. The other is for URLs from untrusted documents, and has the SSRF guard unless
+// allowPrivate is set.
 func StatusConfig(config *tls.Config, allowPrivate bool, resolvers []string) status.Config {
 	guarded := fetch.Transport(config)
 	if !allowPrivate {

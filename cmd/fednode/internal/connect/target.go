@@ -1,3 +1,5 @@
+// Package connect turns the flags that select a node into a client: the node's URL, its log key,
+// the witnesses to require, the token and the state folder.
 package connect
 
 import (
@@ -23,66 +25,74 @@ import (
 )
 
 const (
+	// DefaultData is the default of --data.
 	DefaultData = "fednode-data"
 
+	// DataUsage and CAUsage are the help texts of --data and --tls-ca.
 	DataUsage = "data `folder` of a node on this machine"
-	CAUsage   = "`file` of CAs to trust besides the system's"
+	CAUsage   = "`file` with CA certificates to trust in addition to the system's"
 )
 
+// An Access says whether a command sends a token.
 type Access bool
 
+// Only a command with Writing access sends a token.
 const (
 	Reading Access = false
 	Writing Access = true
 )
 
-// A Target is the flags that name a node and say how far to trust it.
+// A Target is the flags that select a node and say how to verify its answers.
 type Target struct {
 	Cmd    *cobra.Command
 	Access Access
 
 	Data, Node, VKey, State, tokenFile, CA string
 	Witnesses                              WitnessFlags
-	// Only resolve has flags for both of these, and watch for the first.
+	// MaxAge is set by resolve and watch, and NoLookup only by resolve.
 	MaxAge   cmdline.Span
 	NoLookup bool
-	// tokenOptional is for a command that does without the data folder's token.
+	// TokenOptional lets the command go on without a token if the one in the data folder is missing
+	// or unreadable.
 	TokenOptional bool
-	// isRemote is for a node that an argument names, whatever the flags do.
+	// IsRemote means that Node comes from an argument, so the data folder is never used.
 	IsRemote bool
 }
 
+// AddTarget adds the flags that select a node to cmd. By default they select the node in
+// [DefaultData].
 func AddTarget(cmd *cobra.Command, a Access) *Target {
 	t, flags := &Target{Cmd: cmd, Access: a}, cmd.Flags()
 	flags.StringVar(&t.Data, "data", DefaultData, DataUsage)
-	flags.StringVar(&t.Node, "node", "", "`URL` of any node")
-	flags.StringVar(&t.VKey, "vkey", "", "the log `key` to trust (default: the one in --data, or else the first seen)")
-	flags.StringVar(&t.State, "state", "", "`folder` of pinned keys and checkpoints (default: fednode in the user's configuration folder)")
+	flags.StringVar(&t.Node, "node", "", "`URL` of the node (default: the node in --data)")
+	flags.StringVar(&t.VKey, "vkey", "", "the node's public log `key` (default: the one in --data, or else trust on first use)")
+	flags.StringVar(&t.State, "state", "", "`folder` for pinned keys and checkpoints (default: fednode in the user's configuration folder)")
 	flags.StringVar(&t.CA, "tls-ca", "", CAUsage)
 	if a == Writing {
-		flags.StringVar(&t.tokenFile, "token-file", "", "`file` that holds the token (default: $FEDNODE_TOKEN, or else the one in --data)")
+		flags.StringVar(&t.tokenFile, "token-file", "", "`file` with the API token (default: $FEDNODE_TOKEN, or else admin.token in --data)")
 	}
 	return t
 }
 
-// AddOptionalTarget is addTarget for a command that uses a node only if one is named.
+// AddOptionalTarget is [AddTarget] for a command that uses a node only if the user names one.
 func AddOptionalTarget(cmd *cobra.Command, a Access) *Target {
 	t, flags := AddTarget(cmd, a), cmd.Flags()
 	data := flags.Lookup("data")
-	data.Usage, data.DefValue, t.Data = "use the registry of the node in this `folder`", "", ""
-	flags.Lookup("node").Usage = "use the registry of the node at this `URL`"
+	data.Usage, data.DefValue, t.Data = "look up keys at the node with this data `folder`", "", ""
+	flags.Lookup("node").Usage = "look up keys at the node with this `URL`"
 	return t
 }
 
+// IsNamed reports whether --data or --node has a value.
 func (t *Target) IsNamed() bool { return t.Data+t.Node != "" }
 
-// IsLocal reports whether the data folder supplies the log key and the token.
-// With --node it does so only if it, too, was asked for on the command line.
+// IsLocal reports whether the log key and the token come from the data folder. When --node is set,
+// they do so only if --data is on the command line too.
 func (t *Target) IsLocal() bool {
 	return !t.IsRemote && (t.Node == "" || t.Cmd.Flags().Changed("data"))
 }
 
-// Args returns the flags with which a suggested command finds the same node.
+// Args returns the flags that make a suggested command use the same node.
 func (t *Target) Args() (args []string) {
 	for _, name := range []string{"config", "data", "node", "vkey", "state", "tls-ca"} {
 		if f := t.Cmd.Flags().Lookup(name); f.Changed {
@@ -92,6 +102,8 @@ func (t *Target) Args() (args []string) {
 	return args
 }
 
+// Connect returns a client for the node, and the node's description. It warns if the token would be
+// sent unencrypted, and says when it pins a log key on first use.
 func (t *Target) Connect(out *output.Printer) (*client.Client, client.Node, error) {
 	c, node, err := t.ConnectUM(out)
 	if c == nil {
@@ -100,7 +112,7 @@ func (t *Target) Connect(out *output.Printer) (*client.Client, client.Node, erro
 	return c.Client, node, err
 }
 
-// ConnectUM is connect for the commands that also need the Universal Manifest methods.
+// ConnectUM is [Target.Connect] for the commands that also need the Universal Manifest methods.
 func (t *Target) ConnectUM(out *output.Printer) (*umclient.Client, client.Node, error) {
 	cfg, err := t.Config()
 	if err != nil {
@@ -111,20 +123,23 @@ func (t *Target) ConnectUM(out *output.Printer) (*umclient.Client, client.Node, 
 		return nil, client.Node{}, failure.Usage(err)
 	}
 	if cfg.Token != "" && IsExposed(cfg.URL) {
-		out.Notef("warning: the token goes to %s unencrypted; use https", cfg.URL)
+		out.Notef("warning: the token is sent to %s unencrypted; use https", cfg.URL)
 	}
 	node, err := c.Connect(t.Cmd.Context())
 	if node.FirstUse {
-		out.Notef("first contact with %s: pinned its log key %s", cfg.URL, node.VKey)
+		out.Notef("first contact with %s: pinned its log key %s (trust on first use)", cfg.URL, node.VKey)
 	}
 	return c, node, err
 }
 
+// Config returns the client configuration that the flags describe. It does not contact the node.
 func (t *Target) Config() (cfg client.Config, err error) {
 	if _, err := t.Witnesses.Quorum(); err != nil {
 		return cfg, err
 	}
-	cfg = client.Config{URL: t.Node, VKey: strings.TrimSpace(t.VKey), StateDir: t.State, Witnesses: t.Witnesses.Keys, Quorum: t.Witnesses.Needed}
+	cfg = client.Config{
+		URL: t.Node, VKey: strings.TrimSpace(t.VKey), StateDir: t.State, Witnesses: t.Witnesses.Keys, Quorum: t.Witnesses.Needed,
+	}
 	cfg.MaxAge, cfg.NoLookup = time.Duration(t.MaxAge), t.NoLookup
 	var ownCert string
 	if t.IsLocal() {
@@ -136,7 +151,8 @@ func (t *Target) Config() (cfg client.Config, err error) {
 		if err != nil {
 			return cfg, err
 		}
-		if cfg.VKey = cmp.Or(cfg.VKey, contact.VKey); !t.Cmd.Flags().Changed("node") {
+		cfg.VKey = cmp.Or(cfg.VKey, contact.VKey)
+		if !t.Cmd.Flags().Changed("node") {
 			cfg.URL, ownCert = contact.URL, contact.Cert
 		}
 	}
@@ -144,9 +160,11 @@ func (t *Target) Config() (cfg client.Config, err error) {
 		return cfg, err
 	}
 	if cfg.StateDir == "" {
-		// With a known key there is nothing to pin, so a home is not essential.
+		// If the log key is known, it need not be pinned, so the command can run without a home
+		// folder.
 		if cfg.StateDir, err = DefaultState(); err != nil && cfg.VKey == "" {
-			return cfg, failure.WithHint(fmt.Errorf("there is nowhere to pin the node's log key: %w", err), "give --state FOLDER or --vkey KEY")
+			return cfg, failure.WithHint(fmt.Errorf("there is no folder in which to pin the node's log key: %w", err),
+				"give --state FOLDER or --vkey KEY")
 		}
 	}
 	if t.Access == Writing {
@@ -157,8 +175,9 @@ func (t *Target) Config() (cfg client.Config, err error) {
 	return cfg, nil
 }
 
-// Transport trusts a local node's own certificate, which need not name the
-// address that this machine reaches it at.
+// Transport returns an HTTP transport that trusts the system's CAs and those of --tls-ca. If
+// ownCert is set, it trusts only that certificate file of a local node. The certificate then need
+// not name the address at which this machine reaches the node.
 func (t *Target) Transport(ownCert string) (_ http.RoundTripper, err error) {
 	config := new(tls.Config)
 	if ownCert != "" {

@@ -28,6 +28,7 @@ func (t *Target) token() (string, error) {
 	return "", nil
 }
 
+// ReadToken reads an API token from a file.
 func ReadToken(path string) (string, error) {
 	data, err := userfile.Read(path)
 	if err != nil {
@@ -39,7 +40,8 @@ func ReadToken(path string) (string, error) {
 func parseToken(source string, data []byte) (string, error) {
 	data, err := text.Trimmed(data)
 	if err != nil || len(data) == 0 || strings.ContainsFunc(string(data), func(r rune) bool { return r <= ' ' || r > '~' }) {
-		return "", failure.InFile(source, failure.WithHint(errors.New("does not hold a token, which is one word on one line"), "make one with: fednode token create NAME"))
+		return "", failure.InFile(source, failure.WithHint(errors.New("does not contain a token, which is one word on one line"),
+			"create one with: fednode token create NAME"))
 	}
 	return string(data), nil
 }

@@ -10,25 +10,30 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-const MaxAgeUsage = "demand cosignatures that are no older than this; peers renew theirs each minute"
+// MaxAgeUsage is the help text of --max-age.
+const MaxAgeUsage = "require cosignatures no older than this; peers renew theirs every minute"
 
-// WitnessFlags demand cosignatures on a proof.
+// WitnessFlags are the flags that require cosignatures on a proof.
 type WitnessFlags struct {
 	Keys   []string
 	Needed int
 }
 
+// Add adds --witness and --witnessed to cmd.
 func (w *WitnessFlags) Add(cmd *cobra.Command) {
-	cmd.Flags().StringArrayVar(&w.Keys, "witness", nil, "demand a cosignature by the witness with this `key`; may be repeated")
-	cmd.Flags().IntVar(&w.Needed, "witnessed", 0, "demand only `N` of those witnesses (default: all)")
+	cmd.Flags().StringArrayVar(&w.Keys, "witness", nil, "require a cosignature from the witness with this `key`; may be repeated")
+	cmd.Flags().IntVar(&w.Needed, "witnessed", 0, "require cosignatures from only `N` of the --witness keys (default: all)")
 }
 
-// Quorum returns nil if nothing is demanded.
+// Quorum validates the flags and returns the quorum that they require, or nil if they name no
+// witness.
 func (w *WitnessFlags) Quorum() (*proof.Quorum, error) {
-	// A variable can hold several keys, as none has white space in it.
-	if w.Keys = strings.Fields(strings.Join(w.Keys, " ")); len(w.Keys) == 0 {
+	// An environment variable may list several keys, separated by white space.
+	w.Keys = strings.Fields(strings.Join(w.Keys, " "))
+	if len(w.Keys) == 0 {
 		if w.Needed != 0 {
-			return nil, failure.Usagef("--witnessed needs --witness KEY for each witness that may count; its operator gets the key from fednode node show")
+			return nil, failure.Usagef("--witnessed needs a --witness KEY for each witness to accept; " +
+				"a witness's operator gets the key from fednode node show")
 		}
 		return nil, nil
 	}
@@ -39,7 +44,7 @@ func (w *WitnessFlags) Quorum() (*proof.Quorum, error) {
 	return quorum, nil
 }
 
-// Args returns the flags with which a suggested command demands the same.
+// Args returns the flags that make a suggested command require the same witnesses.
 func (w *WitnessFlags) Args() (args []string) {
 	for _, key := range w.Keys {
 		args = append(args, "--witness", key)

@@ -1,3 +1,5 @@
+// Package datacmd has the commands that copy, check and move a node's data: backup, restore, fsck
+// and migrate.
 package datacmd
 
 import (
@@ -24,35 +26,42 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
+// Backup returns the backup command.
 func Backup(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "backup FILE",
-		Short: "Save a consistent copy of a running node",
-		Long: `Save a consistent copy of a running node.
+		Short: "Back up a running node",
+		Long: `Back up a running node.
 
-The node never sends its keys. Beside its data folder, the command adds them and
-admin.token, so keep the file as secret as those. "-" is standard output.
+The backup is a consistent snapshot, written as a tar file. Use "-" for standard
+output.
 
-A cluster's keys are never included. With --mysql, no process need be running.`,
+The node never sends its private keys over the network. If the command finds the
+node through its data folder (--data), it adds the keys and admin.token from
+that folder, so keep the backup secret.
+
+A cluster's keys are never included. With --mysql, the command reads the
+cluster's database directly, so no node has to be running.`,
 		Example: "  fednode backup --data /var/lib/fednode node-$(date +%F).tar",
 		Args:    cmdline.WantArgs,
 	}
 	t := connect.AddTarget(cmd, connect.Writing)
-	dsn := cmd.Flags().String("mysql", "", "`DSN` of a cluster's database, to read that and no running node")
+	dsn := cmd.Flags().String("mysql", "", "read the cluster's database at this `DSN` instead of a running node")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		path := args[0]
 		if _, err := os.Lstat(path); err == nil {
-			return failure.InFile(path, failure.WithHint(fs.ErrExist, "name another file; no backup replaces another"))
+			return failure.InFile(path, failure.WithHint(fs.ErrExist, "name another file; a backup never overwrites an existing file"))
 		}
 		if path == userfile.Stdio && (output.IsTerminal(os.Stdout) || out.JSON) {
-			return failure.Usagef("a backup goes to a file or a pipe, and not with --json")
+			return failure.Usagef("a backup cannot be written to a terminal, or to standard output with --json; name a file")
 		}
 		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 		defer stop()
 		var signed proof.Checkpoint
 		var hasKeys bool
 		save := func(w io.Writer) (err error) {
-			// A node that is named on the command line outranks a database in the settings.
+			// --node or --data on the command line takes priority over a database from the
+			// environment or the configuration file.
 			if given := cmd.Flags().Changed; given("mysql") || *dsn != "" && !given("node") && !given("data") {
 				signed, err = readDatabase(ctx, *dsn, w)
 			} else {
@@ -63,7 +72,7 @@ A cluster's keys are never included. With --mysql, no process need be running.`,
 		if path == userfile.Stdio {
 			return save(out.Stdout)
 		}
-		var unsaved error // is no fault of the file's
+		var unsaved error // an error from reading the backup, as opposed to writing the file
 		if err := safefile.CreateFrom(path, 0o600, func(w io.Writer) error { unsaved = save(w); return unsaved }); err != nil {
 			return cmp.Or(unsaved, err)
 		}
@@ -88,7 +97,7 @@ func download(ctx context.Context, out *output.Printer, t *connect.Target, w io.
 		return signed, false, err
 	}
 	var secrets string
-	if contact, _ := datadir.Dir(t.Data).Contact(); t.IsLocal() && !contact.InCluster { // connect has read it
+	if contact, _ := datadir.Dir(t.Data).Contact(); t.IsLocal() && !contact.InCluster { // Connect reported any error
 		secrets = t.Data
 	}
 	verifier, err := proof.NewVerifier(about.VKey)
@@ -110,7 +119,7 @@ func download(ctx context.Context, out *output.Printer, t *connect.Target, w io.
 func describeBackup(out *output.Printer, path string, signed proof.Checkpoint, hasKeys bool) {
 	out.Linef("saved %s: %s at size %d", path, signed.Origin, signed.Size)
 	if hasKeys {
-		out.Field("secret", "it holds the node's keys and admin.token")
+		out.Field("secret", "it contains the node's private keys and admin.token")
 	} else {
 		out.Field("no keys", "keep a copy of the node's keys folder too; a restore needs it as --keys")
 	}

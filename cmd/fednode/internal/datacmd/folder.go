@@ -12,7 +12,7 @@ import (
 	"github.com/fednode/fednode/registry/node"
 )
 
-// An folderFlags is the flags of the commands that work on a stopped node's folder.
+// folderFlags are the flags of the commands that work on a stopped node's data folder.
 type folderFlags struct {
 	out        *output.Printer
 	target     *connect.Target
@@ -23,15 +23,19 @@ type folderFlags struct {
 func addFolderFlags(cmd *cobra.Command, out *output.Printer) *folderFlags {
 	u, flags := &folderFlags{out: out, target: &connect.Target{Cmd: cmd}}, cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&u.target.Data, "data", connect.DefaultData, "data `folder`")
-	flags.StringVar(&u.checkpoint, "checkpoint", "", "`file` with the newest checkpoint that the log has signed, or a proof under it")
-	flags.StringArrayVar(&u.from, "from", nil, "`folder` or URL that has what is missing: another folder of this node, or a peer for documents; may be repeated")
+	flags.StringVar(&u.target.Data, "data", connect.DefaultData, "the node's data `folder`")
+	flags.StringVar(&u.checkpoint, "checkpoint", "",
+		"`file` with the newest checkpoint that the log has signed, or with a proof that contains it")
+	flags.StringArrayVar(&u.from, "from", nil,
+		"`folder` or URL to fetch missing data from: another copy of this node's folder, or a peer (for documents); may be repeated")
 	flags.StringVar(&u.target.CA, "tls-ca", "", connect.CAUsage)
 	return u
 }
 
+// help returns the sources and the checkpoint that a repair may use.
 func (u *folderFlags) help() (help node.Help, err error) {
-	if help.Sources = u.from; u.checkpoint != "" {
+	help.Sources = u.from
+	if u.checkpoint != "" {
 		if help.Checkpoint, err = userfile.Read(u.checkpoint); err != nil {
 			return help, err
 		}
@@ -42,11 +46,11 @@ func (u *folderFlags) help() (help node.Help, err error) {
 
 func (u *folderFlags) repair(ctx context.Context, help node.Help) ([]string, error) {
 	done, err := node.Repair(ctx, u.target.Data, help)
-	u.tell(done)
+	u.printSteps(done)
 	return done, nodedata.ExplainFolder(err, u.target.Data)
 }
 
-func (u *folderFlags) tell(done []string) {
+func (u *folderFlags) printSteps(done []string) {
 	for _, step := range done {
 		u.out.Linef("%s", step)
 	}
@@ -71,8 +75,8 @@ func (u *folderFlags) describeWarnings(c node.Condition) {
 	}
 }
 
-func (u *folderFlags) describeHold(c node.Condition) {
+func (u *folderFlags) describeQuarantine(c node.Condition) {
 	if c.Held {
-		u.out.Field("held", "the node will sign nothing until its witnesses, or your --checkpoint, show that this is all of its log")
+		u.out.Field("quarantine", "the node will sign nothing until its witnesses, or your --checkpoint, confirm that no entry is missing")
 	}
 }

@@ -17,21 +17,24 @@ import (
 	"github.com/fednode/fednode/registry/node"
 )
 
+// Fsck returns the fsck command.
 func Fsck(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "fsck",
-		Short: "Check all of a stopped node's folder, and repair it",
-		Long: `Check all of a stopped node's folder, and repair it.
+		Short: "Check and repair a stopped node's data folder",
+		Long: `Check and repair a stopped node's data folder.
 
-It checks every record, document, tile and key against the others and against
-the signed checkpoint, and replays every event. --repair rebuilds the index and
-the tiles from the journal, and what the journal has lost from --from. It keeps
-the result only if that gives the signed root, and it signs nothing.`,
+The command checks every record, document, tile and key against the others and
+against the signed checkpoint, and replays every event.
+
+--repair rebuilds the index and the log's tiles from the journal, and fetches
+from --from whatever the journal has lost. It keeps the result only if that
+matches the signed root. It never signs anything.`,
 		Example: "  fednode fsck --data /var/lib/fednode --repair --from https://peer.example.org",
 		Args:    cmdline.WantArgs,
 	}
 	u := addFolderFlags(cmd, out)
-	repair := cmd.Flags().Bool("repair", false, "mend what can be")
+	repair := cmd.Flags().Bool("repair", false, "repair what can be repaired")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if !*repair && (u.checkpoint != "" || u.from != nil) {
 			return failure.Usagef("--checkpoint and --from need --repair")
@@ -57,11 +60,12 @@ func (u *folderFlags) check(ctx context.Context, done []string, repaired bool) e
 	if err != nil {
 		return nodedata.ExplainFolder(err, dir)
 	}
-	mendable := c.Faults != nil && !repaired
+	repairable := c.Faults != nil && !repaired
 	if c.Faults == nil {
 		bar := output.NewProgressBar(out)
 		report, err := audit.Run(ctx, audit.Config{Dir: dir, VKey: c.VKey, Progress: bar.Update})
-		if bar.Clear(); err != nil {
+		bar.Clear()
+		if err != nil {
 			return err
 		}
 		for _, f := range report.Findings {
@@ -72,14 +76,14 @@ func (u *folderFlags) check(ctx context.Context, done []string, repaired bool) e
 	if c.Faults == nil {
 		out.Linef("%s is sound: %s, of which %d are signed", dir, output.Count(int(c.Events), "event", "events"), c.Signed)
 		u.describeWarnings(c)
-		u.describeHold(c)
+		u.describeQuarantine(c)
 		return nil
 	}
 	out.Linef("%s has %s", dir, output.Count(len(c.Faults), "fault", "faults"))
 	for _, fault := range c.Faults {
 		out.Linef("  %s", fault)
 	}
-	if mendable {
+	if repairable {
 		out.Suggest("next", "fsck", "--repair", "--data", dir)
 	}
 	return failure.ErrReported

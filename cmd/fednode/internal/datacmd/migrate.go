@@ -18,26 +18,29 @@ import (
 	"github.com/fednode/fednode/storage"
 )
 
+// Migrate returns the migrate command.
 func Migrate(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "migrate",
 		Short: "Move a stopped node into a cluster",
 		Long: `Move a stopped node into a cluster.
 
-It checks the folder, copies it into an empty database and bucket, and reads the
-copy back against the signed root. The origin, the keys, the tokens and the peers
-stay. No node can start on the folder alone afterwards. If the command is cut
-short, run it again.`,
+The command checks the data folder, copies it into an empty MySQL database and
+S3 bucket, and verifies the copy against the signed root. The log's name, the
+keys, the tokens and the peers stay the same.
+
+Afterwards, the folder can no longer run as a single-process node. If the
+command is interrupted, run it again.`,
 		Example: "  fednode migrate --data /var/lib/fednode --mysql 'fednode:PASSWORD@tcp(db:3306)/fednode' --s3 s3://logs/fednode",
 		Args:    cmdline.WantArgs,
 	}
 	var o nodedata.ClusterFlags
 	cmd.Flags().SortFlags = false
-	dir := cmd.Flags().String("data", connect.DefaultData, "data `folder`")
+	dir := cmd.Flags().String("data", connect.DefaultData, "the node's data `folder`")
 	o.Add(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if o.DSN == "" || o.Bucket == "" {
-			return failure.Usagef("want --mysql and --s3")
+			return failure.Usagef("both --mysql and --s3 are needed")
 		}
 		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 		defer stop()
@@ -53,7 +56,8 @@ func migrate(ctx context.Context, out *output.Printer, o *nodedata.ClusterFlags,
 		return failure.WithHint(err, nodedata.CheckDatabase)
 	}
 	defer into.Close()
-	// No other process can be waiting for a lock, so Tessera may take its time.
+	// Use the DSN as it was given, without the timeouts of a running cluster. No other process can
+	// be waiting for a lock, so Tessera may take as long as it needs.
 	tiles, err := o.OpenBucket(ctx, o.DSN)
 	if err != nil {
 		return err

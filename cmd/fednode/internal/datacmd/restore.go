@@ -17,20 +17,25 @@ import (
 	"github.com/fednode/fednode/registry/node"
 )
 
+// Restore returns the restore command.
 func Restore(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "restore [FILE]",
-		Short: "Verify a backup, and make a data folder of it that cannot fork the log",
-		Long: `Verify a backup, and make a data folder of it that cannot fork the log.
+		Short: "Verify a backup and restore it into a data folder",
+		Long: `Verify a backup and restore it into a data folder.
 
-A backup lacks what the log has signed since. So the node signs nothing until
-all its witnesses have answered, or --checkpoint has been given, and the folder
-has all that they know of. --from fetches what it lacks. If nothing can,
---new-origin starts a new log, which readers and peers must take up anew. It
-leaves out what the folder has lost, and says so.
+A backup lacks the entries that were logged after it was made. If the node
+signed new entries in their place, the log would fork. The restored folder is
+therefore in quarantine: the node signs nothing until all its witnesses have
+answered, or you have given --checkpoint, and the folder has every entry that
+they know of.
 
-Without FILE it works on the folder as it is: one that was restored before, or
-copied by other means. "-" is standard input.`,
+Use --from to fetch the missing entries. If no source has them, --new-origin
+starts a new log, which clients and peers must then trust afresh. The new log
+leaves out what the folder has lost, and the command says what that is.
+
+Without FILE, the command works on the folder as it is: one that was restored
+earlier, or copied by other means. Use "-" for standard input.`,
 		Example: `  fednode restore node.tar --data /var/lib/fednode
   fednode restore --data /var/lib/fednode --from /mnt/old/fednode --checkpoint /mnt/old/fednode/log/checkpoint
   fednode restore --data /var/lib/fednode --new-origin node.example.org/log2`,
@@ -41,7 +46,7 @@ copied by other means. "-" is standard input.`,
 	origin := cmd.Flags().String("new-origin", "", "start a new log, with a new key, under this `name`")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if *origin != "" && (u.checkpoint != "" || u.from != nil) {
-			return failure.Usagef("--new-origin takes the folder as it is; fetch what you can first, in a command of its own")
+			return failure.Usagef("--new-origin cannot be used with --from or --checkpoint; first fetch what you can in a separate command")
 		}
 		help, err := u.help()
 		if err != nil {
@@ -84,10 +89,10 @@ func (u *folderFlags) finishRestore(ctx context.Context, help node.Help, origin 
 		if vkey, done, err = node.Reorigin(ctx, u.target.Data, origin); err != nil {
 			return nodedata.ExplainFolder(err, u.target.Data)
 		}
-		u.tell(done)
+		u.printSteps(done)
 		u.out.Linef("started the log %s", origin)
 		u.out.Field("log key", "%s", vkey)
-		u.out.Field("tell", "give readers and witnesses that key; each peer must run fednode peer remove, and then peer add")
+		u.out.Field("tell", "give that key to clients and witnesses; each peer must run fednode peer remove, and then fednode peer add")
 	} else if help.Checkpoint != nil || help.Sources != nil {
 		if done, err = u.repair(ctx, help); err != nil {
 			return err
@@ -95,13 +100,14 @@ func (u *folderFlags) finishRestore(ctx context.Context, help node.Help, origin 
 	}
 	c, err := node.Check(ctx, u.target.Data)
 	if err == nil && c.Faults != nil {
-		err = failure.WithHint(errors.New(c.Faults[0]), "see what can be mended: fednode fsck --repair --data "+output.ShellWord(u.target.Data)+" --from FOLDER")
+		err = failure.WithHint(errors.New(c.Faults[0]),
+			"try to repair the folder: fednode fsck --repair --data "+output.ShellWord(u.target.Data)+" --from FOLDER")
 	}
 	if err == nil {
 		u.emit(c, done)
 		u.describeWarnings(c)
-		u.describeHold(c)
-		u.out.Field("check", "fednode token list, and peer list: a backup lacks the changes that came after it")
+		u.describeQuarantine(c)
+		u.out.Field("check", "fednode token list and fednode peer list, because changes made after the backup are lost")
 		u.out.Field("next", "make sure that the old node can never start again, and then: %s", u.out.Command("serve", "--data", u.target.Data))
 	}
 	return err

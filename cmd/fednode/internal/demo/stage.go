@@ -1,4 +1,4 @@
-// Package demo tells fednode's story, by running real commands on real nodes.
+// Package demo runs the guided demo: a script of real commands against three real nodes.
 package demo
 
 import (
@@ -19,13 +19,13 @@ import (
 	"github.com/fednode/fednode/internal/clock"
 )
 
-// patience is for a change to cross two peers on a very busy machine.
+// patience is how long a step is retried. It lets a change cross two peers on a very busy machine.
 const patience = time.Minute
 
-// A Narrator is told the story as it happens.
+// A Narrator prints the demo as it runs.
 type Narrator interface {
 	Chapter(title, text string)
-	// Command has been run with these arguments, and lines are some of its output.
+	// Command reports a command that has run, and selected lines of its output.
 	Command(args, lines []string)
 }
 
@@ -36,11 +36,11 @@ type Stage struct {
 	program  string
 	narrator Narrator
 	nodes    map[string]*child.Server
-	// err is the first failure, after which nothing more is done.
+	// err is the first failure. All later steps are skipped.
 	err error
 }
 
-// Start runs program, which is fednode, for each node.
+// Start starts the three nodes. program is the path of the fednode binary.
 func Start(ctx context.Context, program string, narrator Narrator) (*Stage, error) {
 	dir, err := os.MkdirTemp("", "fednode-demo-")
 	if err != nil {
@@ -48,7 +48,7 @@ func Start(ctx context.Context, program string, narrator Narrator) (*Stage, erro
 	}
 	s := &Stage{Dir: dir, program: program, narrator: narrator, nodes: map[string]*child.Server{}}
 	for _, name := range []string{"a", "b", "c"} {
-		// They end with Close, and not with ctx, so that they end well.
+		// Close stops the nodes. Cancelling ctx would kill them without a clean shutdown.
 		node, err := child.StartNode(context.WithoutCancel(ctx), program, filepath.Join(dir, name))
 		if err != nil {
 			return nil, errors.Join(err, s.Close())
@@ -66,22 +66,22 @@ func (s *Stage) Close() (err error) {
 	return errors.Join(err, os.RemoveAll(s.Dir))
 }
 
-// Explorer returns the page of the story's entity.
+// Explorer returns the URL of the explorer's page for the demo's entity.
 func (s *Stage) Explorer() string {
 	return s.nodes["c"].Listen + "/#/entity/" + url.QueryEscape(agent)
 }
 
-// A step is a command, and what must come of it.
+// A step is a command and its expected result.
 type step struct {
 	command string
-	// show has a pattern for each line that is to be shown, and must be there.
+	// show has a regular expression for each line of output to print. Each one must match.
 	show []string
-	// refused means that it must exit 1. awaited means that it is repeated until
-	// all is as it must be, as a change may be on its way.
+	// refused means that the command must exit with status 1. awaited means that it is retried
+	// until it gives the expected result, because a change may still be replicating.
 	refused, awaited bool
 }
 
-// run returns the first group of the last pattern, if it has one.
+// run runs a step, and returns the text that the last pattern captured.
 func (s *Stage) run(ctx context.Context, st step) (captured string) {
 	args := strings.Fields(st.command)
 	for deadline := time.Now().Add(patience); s.err == nil; {
@@ -94,13 +94,14 @@ func (s *Stage) run(ctx context.Context, st step) (captured string) {
 			return captured
 		}
 		if !st.awaited || time.Now().After(deadline) || !clock.Sleep(ctx, 50*time.Millisecond) {
-			s.err = errors.Join(fmt.Errorf("fednode %s did not do as the story has it: %s", st.command, output), err)
+			s.err = errors.Join(fmt.Errorf("fednode %s did not give the result that the demo expects: %s", st.command, output), err)
 		}
 	}
 	return ""
 }
 
-// pick returns nothing unless each pattern matches a line.
+// pick returns the lines that match the patterns, and the last group of the last pattern. It
+// returns nothing unless every pattern matches a line.
 func pick(output string, patterns []string) (lines []string, captured string) {
 	all := strings.Split(output, "\n")
 	shown := make([]bool, len(all))
@@ -131,6 +132,7 @@ func (s *Stage) chapter(title, text string) {
 func (s *Stage) steal(names ...string) {
 	for _, name := range names {
 		data, err := os.ReadFile(filepath.Join(s.Dir, name))
-		s.err = cmp.Or(s.err, err, os.MkdirAll(filepath.Join(s.Dir, "thief"), 0o700), os.WriteFile(filepath.Join(s.Dir, "thief", name), data, 0o600))
+		thief := filepath.Join(s.Dir, "thief")
+		s.err = cmp.Or(s.err, err, os.MkdirAll(thief, 0o700), os.WriteFile(filepath.Join(thief, name), data, 0o600))
 	}
 }

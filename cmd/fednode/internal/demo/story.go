@@ -10,13 +10,15 @@ const (
 	agent = acme + "/agent"
 )
 
-// Play tells the story, and stops at the first command that does not bear it out.
+// Play runs the demo. It stops at the first command that does not give the expected result.
 func (s *Stage) Play(ctx context.Context) error {
 	do := func(command string, show ...string) string { return s.run(ctx, step{command: command, show: show}) }
 	await := func(command string, show ...string) { s.run(ctx, step{command: command, show: show, awaited: true}) }
 	a, b := s.nodes["a"], s.nodes["b"]
 
-	s.chapter("1. Peer", "Three nodes are running: a, b and c. Each operator approves a neighbour's\nfingerprint. Nodes a and c never meet.")
+	s.chapter("1. Peer",
+		"Three nodes are running: a, b and c. Node b peers with a and with c, and each\n"+
+			"operator approves the other's fingerprint. Nodes a and c are not peers.")
 	for _, pair := range [][2]string{{"a", "b"}, {"b", "a"}, {"b", "c"}, {"c", "b"}} {
 		other, status := s.nodes[pair[1]], "is active"
 		if pair[0] < pair[1] {
@@ -28,18 +30,21 @@ func (s *Stage) Play(ctx context.Context) error {
 	s.chapter("2. Publish", "Acme tells node a which key speaks for its agent. It also names a recovery key,\nto be kept offline.")
 	do("manifest new "+acme+" "+agent+" --recovery-key recovery.key --publish --data a", "key id", "published ")
 
-	s.chapter("3. Resolve across two hops", "Node c has it from b, and proves that it is current. It proves an absence too.")
+	s.chapter("3. Resolve across two hops",
+		"Node c got the manifest through b, and proves that it is current. It can also\nprove that an entity has no manifest.")
 	await("resolve "+agent+" --data c", "key id", "via +"+b.Listen, "lookup verified")
 	s.run(ctx, step{command: "resolve " + acme + "/nobody --data c", show: []string{"proven .*not_found"}, refused: true})
 
-	s.chapter("4. Rotate", "Acme moves to a new key. The old one signs the handover, which each node checks.")
+	s.chapter("4. Rotate", "Acme moves to a new key. The old key signs the rotation, and each node verifies it.")
 	key := do("manifest rotate acme.example.json --publish --data a", "published ", `key id +(\w+)`)
 	await("resolve "+agent+" --data c", "key id +"+key)
 
 	s.chapter("5. Refuse a takeover", "Someone with a token at node c claims Acme's name, for a key of their own.")
-	s.run(ctx, step{command: "manifest new " + acme + " --out impostor.json --publish --data c", show: []string{"rotation_required"}, refused: true})
+	s.run(ctx, step{
+		command: "manifest new " + acme + " --out impostor.json --publish --data c", show: []string{"rotation_required"}, refused: true,
+	})
 
-	s.chapter("6. Recover from a stolen key", "A thief copies Acme's key, and rotates to another. To every node, that is a\nvalid handover.")
+	s.chapter("6. Recover from a stolen key", "A thief copies Acme's key and rotates to a new one. Every node sees that as a\nvalid rotation.")
 	s.steal("acme.example.json", "acme.example."+key+".key")
 	thief := do("manifest rotate thief/acme.example.json --publish --data c", `key id +(\w+)`)
 	await("resolve "+agent+" --data a", "key id +"+thief)
@@ -48,7 +53,8 @@ func (s *Stage) Play(ctx context.Context) error {
 	do("key revoke acme.example.json "+key+" --reason stolen --data a", "^revoked")
 	await("history "+agent+" --data c", "claimed", key+" +rotated", thief+" +rotated", recovered+" +recovered", "stolen")
 
-	s.chapter("7. Audit", "An auditor who knows only the keys replays all of node a's log, and checks that\nb has seen the same one.")
+	s.chapter("7. Audit",
+		"An auditor who knows only the public keys replays node a's whole log, and checks\nthat b has cosigned the same log.")
 	witness := do("node show --data b", `witness key +(\S+)`)
 	await(fmt.Sprintf("audit %s --vkey %s --witness %s", a.Listen, a.VKey, witness), "passed the audit", "in all", "cosigned")
 	return s.err

@@ -18,30 +18,35 @@ import (
 	"github.com/fednode/fednode/cmd/fednode/internal/output"
 )
 
-// leastAuthorities gives each stage of a run something to do.
+// leastAuthorities is the smallest run in which every stage has work to do.
 const leastAuthorities = 100
 
+// Bench returns the bench command.
 func Bench(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "bench",
-		Short: "Measure a node of its own against the limits of this machine",
-		Long: `Measure a node of its own against the limits of this machine.
+		Short: "Benchmark a temporary node on this machine",
+		Long: `Benchmark a temporary node on this machine.
 
-It starts two nodes with the default settings, on loopback and in a temporary
-folder, and drives them over HTTP with distinct manifests of three entities. A
-full run takes a few minutes, 2 GB of disk and 3 GB of memory. Run nothing else
-beside it. The targets are those of a run with the default flags.`,
+The command starts two nodes with default settings, on loopback and in a
+temporary folder. It sends them HTTP requests, using distinct manifests of three
+entities each. Most results are ratios to a baseline measured in the same run,
+such as a bare HTTP handler.
+
+A full run takes a few minutes, 2 GB of disk and 3 GB of memory. Run nothing
+else at the same time. The MUST and AIM columns are the targets for a run with
+the default flags.`,
 		Args: cmdline.WantArgs,
 	}
 	cfg, round := bench.Config{Progress: out.Notef}, cmdline.Span(250*time.Millisecond)
 	flags := cmd.Flags()
-	flags.IntVar(&cfg.Authorities, "authorities", 1_000_000, "how many to publish")
-	flags.IntVar(&cfg.Connections, "connections", 4096, "how many to publish over")
-	flags.Var(&round, "round", "length of each timed stretch of reads")
-	parent := flags.String("dir", "", "`folder` on the disk to measure (default: the temporary one)")
+	flags.IntVar(&cfg.Authorities, "authorities", 1_000_000, "number of authorities to publish")
+	flags.IntVar(&cfg.Connections, "connections", 4096, "number of concurrent connections to publish over")
+	flags.Var(&round, "round", "duration of each timed round of reads")
+	parent := flags.String("dir", "", "`folder` on the disk to measure (default: the system's temporary folder)")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		if cfg.Authorities < leastAuthorities || cfg.Connections < 1 {
-			return failure.Usagef("want at least %d --authorities, and one connection", leastAuthorities)
+			return failure.Usagef("want at least %d --authorities, and at least 1 for --connections", leastAuthorities)
 		}
 		if cfg.Program, err = os.Executable(); err != nil {
 			return err
@@ -53,7 +58,7 @@ beside it. The targets are those of a run with the default flags.`,
 		cfg.Round = time.Duration(round)
 		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 		defer stop()
-		logging.New(out, 0) // for Tessera's own lines
+		logging.New(out, 0) // routes Tessera's log messages
 		results, err := bench.Run(ctx, cfg)
 		printBench(out, cfg, results)
 		if ctx.Err() != nil {
@@ -69,7 +74,8 @@ beside it. The targets are those of a run with the default flags.`,
 
 func printBench(out *output.Printer, cfg bench.Config, results []bench.Result) {
 	const row = "%-38s %8s %6s %5s  %-7s %s"
-	out.Linef("%d authorities over %d connections, on %d cores of %s/%s", cfg.Authorities, cfg.Connections, runtime.GOMAXPROCS(0), runtime.GOOS, runtime.GOARCH)
+	out.Linef("%d authorities over %d connections, on %d cores of %s/%s",
+		cfg.Authorities, cfg.Connections, runtime.GOMAXPROCS(0), runtime.GOOS, runtime.GOARCH)
 	out.Linef(row, "MEASURE", "RESULT", "MUST", "AIM", "REACHES", "MEASURED")
 	for _, r := range results {
 		reaches, measured := "NEITHER", figure(r.Measured)+r.Unit
@@ -86,7 +92,7 @@ func printBench(out *output.Printer, cfg bench.Config, results []bench.Result) {
 	}
 }
 
-// figure keeps three digits, or all those before the point.
+// figure formats x with three significant digits, or as a whole number from 100 up.
 func figure(x float64) string {
 	if x >= 100 {
 		return fmt.Sprintf("%.0f", x)

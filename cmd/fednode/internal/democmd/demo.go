@@ -1,3 +1,4 @@
+// Package democmd has the commands that start their own temporary nodes: demo and bench.
 package democmd
 
 import (
@@ -15,18 +16,22 @@ import (
 	"github.com/fednode/fednode/cmd/fednode/internal/output"
 )
 
+// Demo returns the demo command.
 func Demo(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo",
-		Short: "Watch three nodes peer, prove, refuse a takeover and outlive a stolen key",
-		Long: `Watch three nodes peer, prove, refuse a takeover and outlive a stolen key.
+		Short: "Run a guided demo on three local nodes",
+		Long: `Run a guided demo on three local nodes.
 
-It starts them on loopback, in a temporary folder, and runs real commands on
-them. It then leaves them running, each with its explorer, until Ctrl-C, and
-removes the folder.`,
+The demo starts three nodes on loopback, in a temporary folder, and runs real
+commands against them. It shows peering, verified lookups, key rotation, a
+refused takeover, recovery from a stolen key, and an audit.
+
+The nodes then keep running, so that you can open their web explorers. Ctrl-C
+stops them and removes the folder.`,
 		Args: cmdline.WantArgs,
 	}
-	once := cmd.Flags().Bool("once", false, "exit at the end of the story")
+	once := cmd.Flags().Bool("once", false, "exit when the demo ends, instead of keeping the nodes running")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
 		defer stop()
@@ -57,7 +62,7 @@ func keepRunning(ctx context.Context, out *output.Printer, stage *demo.Stage) {
 		Folder   string `json:"folder"`
 	}{explorer, stage.Dir})
 	out.Linef("")
-	out.Linef("The nodes are still running. Your browser can check all this for itself:")
+	out.Linef("The nodes are still running. The web explorer verifies all of this in your browser:")
 	out.Field("explorer", "%s", explorer)
 	out.Field("folder", "%s, where the commands above work", stage.Dir)
 	out.Linef("Ctrl-C stops them, and removes the folder.")
@@ -66,6 +71,7 @@ func keepRunning(ctx context.Context, out *output.Printer, stage *demo.Stage) {
 	}
 }
 
+// A narrator prints the demo's chapters and commands.
 type narrator struct{ *output.Printer }
 
 func (n narrator) Chapter(title, text string) {

@@ -8,7 +8,7 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// An Amendment is a revocation or a retirement as commands give it to scripts.
+// An Amendment is the JSON form of a revocation or a retirement.
 type Amendment struct {
 	Type      string    `json:"type"`
 	EntityURI string    `json:"entity_uri"`
@@ -24,16 +24,18 @@ type Amendment struct {
 	Successors bool `json:"successors,omitzero"`
 }
 
+// EntryOf returns an Amendment with only the fields that come from a log entry and its proof.
 func EntryOf(in proof.Inclusion, proofText []byte) Amendment {
 	e := in.Entry
 	return Amendment{Type: e.Type, EntityURI: e.Subject, LogIndex: in.Index, LoggedAt: e.Time, Proof: string(proofText), Via: e.Via}
 }
 
+// AmendmentOf returns the JSON form of a.
 func AmendmentOf(a client.Amendment) Amendment {
 	j := EntryOf(a.Inclusion, a.Proof)
 	if r := a.Revocation; r != nil {
 		j.KeyID, j.Reason, j.Document = r.KeyID(), r.Reason(), r.Bytes()
-		successors, _ := r.Successors() // the first rules ignored that member, whatever it held
+		successors, _ := r.Successors() // version 0 of the rules ignored this member, whatever its value
 		j.Successors = successors && a.Inclusion.Entry.Rules > 0
 	} else {
 		j.Reason, j.Document = a.Retirement.Reason, a.Retirement.Bytes()

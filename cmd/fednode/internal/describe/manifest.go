@@ -1,3 +1,5 @@
+// Package describe prints the results that several commands share, such as manifests, proofs and
+// revocations, and defines their JSON forms.
 package describe
 
 import (
@@ -13,10 +15,11 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// maxListed keeps a manifest with thousands of entities on one screen.
+// maxListed is how many entities are printed, so that a manifest with thousands still fits on one
+// screen.
 const maxListed = 10
 
-// A Result is a manifest as every command gives it to scripts.
+// A Result is the JSON form of a manifest, the same in every command.
 type Result struct {
 	File      string    `json:"file,omitempty"`
 	KeyFile   string    `json:"key_file,omitempty"`
@@ -29,7 +32,7 @@ type Result struct {
 	SHA256    string    `json:"sha256"`
 	Manifest  ijson.Raw `json:"manifest"`
 
-	// The rest is set only once a proof has been verified.
+	// The remaining fields are set only after a proof has been verified.
 	LogIndex     *uint64              `json:"log_index,omitzero"`
 	LoggedAt     time.Time            `json:"logged_at,omitzero"`
 	VKey         string               `json:"vkey,omitempty"`
@@ -43,6 +46,7 @@ type Result struct {
 	Current *output.Currency `json:"current,omitzero"`
 }
 
+// ResultOf returns the JSON form of m, without a proof.
 func ResultOf(m *manifest.Manifest) Result {
 	hash := m.Hash()
 	return Result{
@@ -56,6 +60,7 @@ func ResultOf(m *manifest.Manifest) Result {
 	}
 }
 
+// WithProof returns r with the verified proof in record.
 func (r Result) WithProof(record client.Record, node client.Node) Result {
 	r.LogIndex, r.LoggedAt, r.VKey, r.Proof = &record.Inclusion.Index, record.Inclusion.Entry.Time, node.VKey, string(record.Proof)
 	r.Via, r.AcceptedAt = record.Inclusion.Entry.Via, record.Inclusion.Entry.AcceptedAt
@@ -74,7 +79,7 @@ func listEntities(out *output.Printer, label string, entities []string) {
 	}
 }
 
-// Withheld names the entities that a manifest lists and does not speak for at a node.
+// Withheld prints the entities that a manifest lists but that the node has not granted to it.
 func Withheld(out *output.Printer, withheld []string) {
 	if withheld != nil {
 		listEntities(out, "withheld", withheld)
@@ -82,10 +87,12 @@ func Withheld(out *output.Printer, withheld []string) {
 	}
 }
 
-// Manifest shows a manifest as a claim, before any node has granted its entities.
+// Manifest prints a manifest with all the entities that it claims, whether or not a node has
+// granted them.
 func Manifest(out *output.Printer, m *manifest.Manifest) { Grant(out, m, entry.Withheld{}) }
 
-// Grant shows a manifest, and which of its entities a log's entry has granted it.
+// Grant prints a manifest, with its entities split into those that a log entry granted and those
+// that it withheld.
 func Grant(out *output.Printer, m *manifest.Manifest, w entry.Withheld) {
 	granted, withheld := w.Split(m.Entities())
 	out.Field("authority", "%s", m.EntityURI())
@@ -99,11 +106,13 @@ func Grant(out *output.Printer, m *manifest.Manifest, w entry.Withheld) {
 	out.Field("valid", "%s to %s", output.Time(m.IssuedAt()), output.Time(m.ExpiresAt()))
 }
 
+// Proof prints a record's inclusion proof and cosignatures.
 func Proof(out *output.Printer, label string, record client.Record) {
 	Inclusion(out, label, record.Inclusion)
 	Cosignatures(out, record)
 }
 
+// Inclusion prints a verified inclusion proof, and the peer that the entry came from, if any.
 func Inclusion(out *output.Printer, label string, in proof.Inclusion) {
 	out.Field(label, "entry %d of %s, at %s; proof verified", in.Index, in.Checkpoint.Origin, output.Time(in.Entry.Time))
 	if in.Entry.Via != "" {
@@ -111,6 +120,7 @@ func Inclusion(out *output.Printer, label string, in proof.Inclusion) {
 	}
 }
 
+// Cosignatures prints a record's verified cosignatures.
 func Cosignatures(out *output.Printer, record client.Record) {
 	for _, c := range record.Cosignatures {
 		out.Field("cosigned", "by %s, at %s; verified", c.Name, output.Time(c.Time))

@@ -5,7 +5,7 @@ import (
 	"github.com/fednode/fednode/cmd/fednode/internal/output"
 )
 
-// PeerAddCommand is what another operator runs to approve this node.
+// PeerAddCommand returns the command that another operator runs to approve this node as a peer.
 func PeerAddCommand(node client.Node) string {
 	return "fednode peer add " + output.ShellWord(node.URL) + " --fingerprint " + node.Fingerprint + " --allow PREFIX"
 }

@@ -1,3 +1,5 @@
+// Package failure defines the errors of the commands: the file that an error is about, the hint
+// that is printed after it, and the exit status that it leads to.
 package failure
 
 import (
@@ -15,7 +17,8 @@ type fileError struct {
 
 func (e fileError) Unwrap() error { return e.error }
 
-// InFile names the file that err, if any, is about.
+// InFile attaches to err the name of the file that it is about. It returns err unchanged if that is
+// nil or already names a file.
 func InFile(file string, err error) error {
 	if err == nil || FileOf(err) != "" {
 		return err
@@ -26,12 +29,14 @@ func InFile(file string, err error) error {
 	return fileError{file, err}
 }
 
+// FileOf returns the file that [InFile] attached to err, or "".
 func FileOf(err error) string {
 	e, _ := errors.AsType[fileError](err)
 	return e.file
 }
 
-// A provenError is a refusal that a lookup has proved.
+// A provenError is a negative answer, such as "not found", together with the verified lookup that
+// proves it.
 type provenError struct {
 	error
 	currency client.Currency

@@ -1,3 +1,5 @@
+// Package gatecmd has the gate command, which runs a Uniplex gate in the fednode process and
+// verifies a gate's attestations.
 package gatecmd
 
 import (
@@ -23,8 +25,9 @@ import (
 	"github.com/fednode/fednode/storage"
 )
 
+// Command returns the gate command and its subcommands.
 func Command(out *output.Printer) *cobra.Command {
-	return cmdline.Parent("gate", "Decide on Uniplex requests, guard an MCP server, and verify attestations", checkCommand(out), mcpCommand(out), verifyCommand(out))
+	return cmdline.Parent("gate", "Authorize agents' requests, or guard an MCP server", checkCommand(out), mcpCommand(out), verifyCommand(out))
 }
 
 // gateFlags describe a gate that runs in this process.
@@ -33,12 +36,14 @@ type gateFlags struct {
 	target              *connect.Target
 }
 
-func addGateFlags(cmd *cobra.Command, ledgerUsage string) *gateFlags {
+func addGateFlags(cmd *cobra.Command, storeDefault string) *gateFlags {
 	f, flags := new(gateFlags), cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&f.policy, "policy", "", "YAML `file` with the gate's policy")
-	flags.StringVar(&f.ledger, "ledger", "", "`file` that holds nonces, counts and sessions (default: "+ledgerUsage+")")
-	flags.StringVar(&f.key, "gate-key", "", "`file` of the key that signs attestations, as its did:key (default: a new one)")
+	flags.StringVar(&f.ledger, "ledger", "",
+		"nonce store: the `file` that records used nonces, rate limit counters and sessions (default: "+storeDefault+")")
+	flags.StringVar(&f.key, "gate-key", "",
+		"`file` with the private key that signs attestations; the gate's id is that key's did:key (default: a throwaway key)")
 	f.target = connect.AddOptionalTarget(cmd, connect.Reading)
 	return f
 }
@@ -51,7 +56,7 @@ func (f *gateFlags) loadPolicy() (*gate.Policy, error) {
 	return policy, failure.InFile(f.policy, err)
 }
 
-// open returns the gate, and what releases its ledger.
+// open returns the gate, and a function that closes its nonce store.
 func (f *gateFlags) open(out *output.Printer, policy *gate.Policy) (g *gate.Gate, release func() error, err error) {
 	transport, err := f.target.Transport("")
 	if err != nil {
@@ -59,7 +64,7 @@ func (f *gateFlags) open(out *output.Printer, policy *gate.Policy) (g *gate.Gate
 	}
 	cfg := gate.Config{Policy: policy, Transport: transport, StateDir: f.target.State, Logger: logging.New(out, 0)}
 	if cfg.StateDir == "" {
-		cfg.StateDir, _ = connect.DefaultState() // with no home, a key is pinned for this run alone
+		cfg.StateDir, _ = connect.DefaultState() // without a home folder, keys are pinned only for this run
 	}
 	if f.target.IsNamed() {
 		node, _, err := f.target.Connect(out)
@@ -73,15 +78,16 @@ func (f *gateFlags) open(out *output.Printer, policy *gate.Policy) (g *gate.Gate
 		if err != nil {
 			return nil, nil, err
 		}
-		named, _ := did.FromKey(key.Public()) // both kinds have one
+		named, _ := did.FromKey(key.Public()) // Ed25519 and P-256 keys both have a did:key
 		cfg.ID, cfg.Signer = did.Base(named.ID), func(context.Context) (gate.Signer, error) { return gate.Signer{Key: key, KID: named.ID}, nil }
 	}
-	if release = func() error { return nil }; f.ledger != "" {
-		ledger, err := openLedger(f.ledger)
+	release = func() error { return nil }
+	if f.ledger != "" {
+		store, err := openNonceStore(f.ledger)
 		if err != nil {
 			return nil, nil, err
 		}
-		cfg.Ledger, release = ledger, ledger.Close
+		cfg.Ledger, release = store, store.Close
 	}
 	if g, err = gate.New(cfg); err != nil {
 		return nil, nil, errors.Join(failure.InFile(f.policy, err), release())
@@ -89,25 +95,28 @@ func (f *gateFlags) open(out *output.Printer, policy *gate.Policy) (g *gate.Gate
 	return g, release, nil
 }
 
-func openLedger(path string) (*storage.FileLedger, error) {
+func openNonceStore(path string) (*storage.FileLedger, error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return nil, err
 	}
-	ledger, err := storage.OpenLedger(path, time.Now())
+	store, err := storage.OpenLedger(path, time.Now())
 	if err != nil {
-		return nil, failure.WithHint(err, "one process can have a ledger at a time; name another with --ledger")
+		return nil, failure.WithHint(err, "only one process can use a nonce store at a time; name another file with --ledger")
 	}
-	return ledger, nil
+	return store, nil
 }
 
 func checkCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "check FILE",
-		Short: "Decide on one gate request, with no server",
-		Long: `Decide on one gate request, with no server.
+		Short: "Allow or deny one gate request, without a server",
+		Long: `Allow or deny one gate request, without a server.
 
-It prints the decision, and exits 0 to allow and 1 to deny. Issuers come from the
-policy's sources, and from the node that --data or --node names.`,
+FILE is a request such as "fednode passport request" prints. The command prints
+the decision, and exits with status 0 for allow and 1 for deny.
+
+Issuers' keys come from the sources in the policy, and from the node that --data
+or --node names.`,
 		Example: `  fednode gate check request.json --policy policy.yaml --data fednode-data`,
 		Args:    cmdline.WantArgs,
 	}
@@ -133,12 +142,13 @@ policy's sources, and from the node that --data or --node names.`,
 		if err != nil {
 			return err
 		}
-		if out.Document(decision); !d.Allowed() {
+		out.Document(decision)
+		if !d.Allowed() {
 			out.Notef("fednode: %s: denied: %s %s", args[0], d.Cause, d.Reasons)
 			return failure.ErrReported
 		}
 		if f.ledger == "" && (policy.Profile() != gate.L1 || d.SessionToken != nil) {
-			out.Notef("note: with no --ledger, earlier nonces and calls were not seen, and this one is forgotten")
+			out.Notef("note: without --ledger, nonces and call counts are not saved between runs, so replays and exceeded rate limits go undetected")
 		}
 		return nil
 	}

@@ -38,30 +38,36 @@ type mcpOptions struct {
 func mcpCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "mcp [COMMAND...]",
-		Short: "Guard the tool calls of an MCP server",
-		Long: `Guard the tool calls of an MCP server.
+		Short: "Run a proxy that authorizes each tool call to an MCP server",
+		Long: `Run a proxy that authorizes each tool call to an MCP server.
 
-With a COMMAND, it starts that server and speaks stdio in its place. With --upstream,
-it serves Streamable HTTP. A client sends a gate request with each call, in
-params._meta.uniplex, unless --passport speaks for it.`,
+With a COMMAND, the proxy starts that server and relays its standard input and
+output. With --upstream, it serves Streamable HTTP in front of a running server.
+
+The client must send a gate request with each tool call, in
+params._meta.uniplex. With --passport, the proxy makes that request for a client
+that sends none.`,
 		Example: `  fednode gate mcp --policy policy.yaml --passport agent.json -- ./server --its-flag
   fednode gate mcp --policy policy.yaml --upstream http://127.0.0.1:3000/mcp`,
 		Args: cmdline.WantArgs,
 	}
 	o, flags := new(mcpOptions), cmd.Flags()
-	flags.StringVar(&o.proxy.Target, "target", "", "the server's `URI` (default: the policy's one target)")
-	flags.StringVar(&o.proxy.ResourceArgument, "resource-argument", "", "`name` of the argument that holds a call's resource (default: the resource is tool:NAME)")
-	flags.StringVar(&o.passport, "passport", "", "`file` of a passport to present for a stdio client")
-	flags.StringVar(&o.key, "key", "", "`file` of its holder's key (default: found beside it)")
-	flags.StringVar(&o.upstream, "upstream", "", "`URL` of a Streamable HTTP server")
+	flags.StringVar(&o.proxy.Target, "target", "",
+		"the MCP server's `URI` in gate requests (default: the policy's target, if it has only one)")
+	flags.StringVar(&o.proxy.ResourceArgument, "resource-argument", "",
+		"`name` of the tool argument that names a call's resource (default: the resource is tool:NAME)")
+	flags.StringVar(&o.passport, "passport", "", "passport `file` to present on behalf of a stdio client")
+	flags.StringVar(&o.key, "key", "", "`file` with the private key of the passport's holder (default: found beside the passport)")
+	flags.StringVar(&o.upstream, "upstream", "", "`URL` of the Streamable HTTP server to guard")
 	flags.StringVar(&o.listen, "listen", "127.0.0.1:8471", "`address` to listen on, with --upstream")
-	flags.BoolVar(&o.insecureHTTP, "insecure-http", false, "listen on an address other than loopback, as behind a TLS proxy")
-	o.gate = addGateFlags(cmd, "one for the target, in the --state folder")
+	flags.BoolVar(&o.insecureHTTP, "insecure-http", false,
+		"allow an address other than loopback, and any Host header, for example behind a TLS proxy")
+	o.gate = addGateFlags(cmd, "a file for the target, in the --state folder")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if (len(args) == 0) == (o.upstream == "") {
-			return failure.Usagef("want either a COMMAND, after --, or --upstream")
+			return failure.Usagef("give either a COMMAND, after --, or --upstream")
 		} else if o.upstream != "" && o.passport != "" {
-			return failure.Usagef("--passport is for stdio; over HTTP it would speak for anyone who connects")
+			return failure.Usagef("--passport works only with stdio, because over HTTP anyone who connects could use the passport")
 		}
 		release, err := o.open(out)
 		if err != nil {
@@ -95,7 +101,8 @@ func (o *mcpOptions) open(out *output.Printer) (release func() error, err error)
 		}
 		o.proxy.Agent = &agent
 	}
-	// L1 alone can have no target, and then spends nothing by default.
+	// Only an L1 policy can have no target. By default such a gate records no nonces or counters,
+	// so it needs no file.
 	if t := o.gate.target; o.gate.ledger == "" && o.proxy.Target != "" {
 		if o.gate.ledger, err = t.InStateFolder(o.proxy.Target, ".ledger"); err != nil {
 			return nil, err
@@ -115,7 +122,7 @@ func (o *mcpOptions) relay(ctx context.Context, command []string) error {
 	}
 	err := o.proxy.Relay(ctx, mcp.Stream{From: os.Stdin, To: os.Stdout}, mcp.Stream{From: from, To: to})
 	if err != nil {
-		_ = server.Process.Kill() // it may have gone already
+		_ = server.Process.Kill() // it may have exited already
 	}
 	if exit := server.Wait(); err == nil && exit != nil && ctx.Err() == nil {
 		return fmt.Errorf("the server %s: %w", command[0], exit)

@@ -24,7 +24,7 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// An attestationChecker is the flags of gate verify, and what it has found.
+// An attestationChecker has the flags of gate verify, and the checks done so far.
 type attestationChecker struct {
 	key, manifest, request, policy, proof string
 	target                                *connect.Target
@@ -36,12 +36,15 @@ type attestationChecker struct {
 func verifyCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "verify FILE",
-		Short: "Check a gate's attestation",
-		Long: `Check a gate's attestation.
+		Short: "Verify a gate's attestation",
+		Long: `Verify a gate's attestation.
 
-FILE is an attestation, or the decision that holds it. With --manifest or --gate-key
-this needs no network. With --data or --node, the gate's keys and any anchor come
-from that node, and the anchor's proof is saved beside FILE.`,
+An attestation is a gate's signed record of a decision. FILE is an attestation,
+or a decision that contains one.
+
+With --manifest or --gate-key, no network is needed. With --data or --node, the
+gate's keys come from that node. If the node has anchored the attestation in its
+log, the inclusion proof is verified and saved beside FILE.`,
 		Example: `  fednode gate verify decision.json --data fednode-data
   fednode gate verify decision.json --manifest node.json --request request.json --proof decision.tlog-proof --vkey KEY`,
 		Args: cmdline.WantArgs,
@@ -49,10 +52,10 @@ from that node, and the anchor's proof is saved beside FILE.`,
 	v, flags := new(attestationChecker), cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&v.manifest, "manifest", "", "`file` with the manifest of the gate's node")
-	flags.StringVar(&v.key, "gate-key", "", "the gate's did:key, or the `file` of its key")
-	flags.StringVar(&v.request, "request", "", "`file` of the request that it must be about")
-	flags.StringVar(&v.policy, "policy", "", "`file` of the policy that it must have been decided under")
-	flags.StringVar(&v.proof, "proof", "", "`file` with the proof of its anchor, to check against --vkey")
+	flags.StringVar(&v.key, "gate-key", "", "the gate's did:key, or a `file` with its key")
+	flags.StringVar(&v.request, "request", "", "check that the attestation is about the request in this `file`")
+	flags.StringVar(&v.policy, "policy", "", "check that the decision was made under the policy in this `file`")
+	flags.StringVar(&v.proof, "proof", "", "`file` with the proof that the attestation is in a log; needs --vkey")
 	v.target = connect.AddOptionalTarget(cmd, connect.Reading)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		a, err := userfile.ReadAs(args[0], gate.ParseAttestation)
@@ -64,7 +67,7 @@ from that node, and the anchor's proof is saved beside FILE.`,
 				return err
 			}
 		}
-		for _, check := range []func(*gate.Attestation, string) error{v.checkSignature, v.checkHashes, v.checkAnchor} {
+		for _, check := range []func(*gate.Attestation, string) error{v.checkSignature, v.checkRequest, v.checkPolicy, v.checkAnchor} {
 			if err := check(a, args[0]); err != nil {
 				return failure.InFile(args[0], err)
 			}
@@ -93,7 +96,8 @@ func (v *attestationChecker) checkSignature(a *gate.Attestation, _ string) error
 	if err := a.Verify(keys...); err != nil {
 		return failure.WithHint(err, "check that the key is this gate's")
 	}
-	if v.report.Pass("signature", "by a key from %s", source); v.key+v.manifest != "" {
+	v.report.Pass("signature", "by a key from %s", source)
+	if v.key+v.manifest != "" {
 		v.report.Skip("revocation", "whether that key has been revoked; a node knows")
 	}
 	return nil
@@ -118,19 +122,30 @@ func (v *attestationChecker) keysOf(a *gate.Attestation) (keys []crypto.PublicKe
 	}
 	keys, err = a.KeysFromNode(v.target.Cmd.Context(), v.node)
 	if errors.Is(err, refusal.KeyRevoked) {
-		err = failure.WithHint(err, "only an anchor from before that shows that it is genuine; check it with --manifest and --proof")
+		err = failure.WithHint(err,
+			"the attestation can be trusted only if it was logged before the key was revoked or replaced; "+
+				"check that with --manifest and --proof")
 	}
 	return keys, "the node's log, and not revoked there", err
 }
 
-func (v *attestationChecker) checkHashes(a *gate.Attestation, _ string) error {
+func (v *attestationChecker) checkRequest(a *gate.Attestation, _ string) error {
 	if v.request == "" {
 		v.report.Skip("request", "which it was, beyond its id; give --request")
-	} else if request, err := userfile.Read(v.request); err != nil {
-		return err
-	} else if v.report.Pass("request", "it is about %s", v.request); !a.IsOf(request) {
-		return fmt.Errorf("request_hash: is not that of %s", v.request)
+		return nil
 	}
+	request, err := userfile.Read(v.request)
+	if err != nil {
+		return err
+	}
+	if !a.IsOf(request) {
+		return fmt.Errorf("request_hash: does not match %s", v.request)
+	}
+	v.report.Pass("request", "it is about %s", v.request)
+	return nil
+}
+
+func (v *attestationChecker) checkPolicy(a *gate.Attestation, _ string) error {
 	if v.policy == "" {
 		v.report.Skip("policy", "which it was; give --policy")
 		return nil
@@ -139,8 +154,9 @@ func (v *attestationChecker) checkHashes(a *gate.Attestation, _ string) error {
 	if err != nil {
 		return failure.InFile(v.policy, err)
 	}
-	if v.report.Pass("policy", "it was decided under %s", v.policy); policy.Hash() != a.PolicyHash {
-		return fmt.Errorf("policy_hash: is not that of %s", v.policy)
+	v.report.Pass("policy", "it was decided under %s", v.policy)
+	if policy.Hash() != a.PolicyHash {
+		return fmt.Errorf("policy_hash: does not match %s", v.policy)
 	}
 	return nil
 }
@@ -153,11 +169,14 @@ func (v *attestationChecker) checkAnchor(a *gate.Attestation, path string) (err 
 		if err != nil {
 			return failure.Usagef("--proof needs the log's key as --vkey: %w", err)
 		}
-		if in, err = userfile.ReadAs(v.proof, func(text []byte) (proof.Inclusion, error) { return log.Anchor(text, entry.AttestationAnchored, a.Hash) }); err != nil {
-			return failure.WithHint(err, "check that the proof is this attestation's, and the key that log's")
+		in, err = userfile.ReadAs(v.proof, func(text []byte) (proof.Inclusion, error) {
+			return log.Anchor(text, entry.AttestationAnchored, a.Hash)
+		})
+		if err != nil {
+			return failure.WithHint(err, "check that the proof is for this attestation, and that --vkey is the key of the log that issued it")
 		}
 	case v.node == nil:
-		v.report.Skip("anchor", "whether a log holds it; give --proof, or a node")
+		v.report.Skip("anchor", "whether it is in a log; give --proof, or a node")
 		return nil
 	default:
 		var text []byte

@@ -7,8 +7,8 @@ import (
 	"github.com/fednode/fednode/internal/ijson"
 )
 
-// ReadAgent reads a passport or a session token. Unless a key is named or found
-// beside a passport, the agent proves no possession.
+// ReadAgent reads a passport or a session token, and the key that proves possession of it. The key
+// is keyFile, or is found beside a passport. Without a key, the agent sends no proof of possession.
 func ReadAgent(path, keyFile string) (a gate.Agent, err error) {
 	if a.Credential, err = userfile.Read(path); err != nil {
 		return a, err

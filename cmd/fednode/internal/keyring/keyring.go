@@ -1,3 +1,5 @@
+// Package keyring reads, generates and saves the user's key files. When no key is named, it looks
+// for the right one beside the document that is to be signed.
 package keyring
 
 import (
@@ -18,21 +20,26 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// maxKeyFile spares the search for a key the reading of unrelated files.
+// maxKeyFile is the size above which [Find] skips a file, so that it does not read large unrelated
+// files.
 const maxKeyFile = 16 << 10
 
-var errNamedPublic = errors.New("is named as a public key, and anyone could sign for a key made from that")
+var errNamedPublic = errors.New("is named as a public key (.pub), so it is not used as a private seed; " +
+	"anyone who knows a public key could sign with such a seed")
 
-// A Key is a private key and the file that holds it, or will.
+// A Key is an Ed25519 private key and the path of its file.
 type Key struct {
 	ed25519.PrivateKey
-	Path  string
+	Path string
+	// IsNew means that the key was just generated, and has no file until [Key.Save] is called.
 	IsNew bool
-	// isBareSeed means that the file would look the same if it held a public key.
+	// IsBareSeed means that the file has only a base64url seed, which looks the same as a public
+	// key.
 	IsBareSeed bool
 }
 
-// isBarePublic goes by the file's name, since a bare key looks like a bare seed.
+// isBarePublic reports whether a file has a base64url public key. It decides by the extension
+// ".pub", because such a key looks the same as a seed.
 func isBarePublic(path string, data []byte) bool {
 	return keyfile.IsBareSeed(data) && filepath.Ext(path) == ".pub"
 }
@@ -43,6 +50,7 @@ func parseBarePublic(path string, data []byte) (ed25519.PublicKey, error) {
 	return key, failure.InFile(path, err)
 }
 
+// Read reads an Ed25519 private key.
 func Read(path string) (Key, error) {
 	data, err := userfile.Read(path)
 	if err != nil {
@@ -58,8 +66,9 @@ func Read(path string) (Key, error) {
 	return Key{PrivateKey: key, Path: path, IsBareSeed: keyfile.IsBareSeed(data)}, failure.InFile(path, err)
 }
 
-// ReadOrGenerate reads the key at path. If there is none it makes one, unsaved,
-// for that path or else for a name of its own beside the manifest.
+// ReadOrGenerate reads the key at path. If path is empty or does not exist, it generates a key
+// without saving it. The new key's file is path or, if that is empty, a new file beside the
+// manifest.
 func ReadOrGenerate(path, manifestPath string) (Key, error) {
 	if path != "" {
 		if key, err := Read(path); !errors.Is(err, fs.ErrNotExist) {
@@ -70,14 +79,16 @@ func ReadOrGenerate(path, manifestPath string) (Key, error) {
 	return Key{PrivateKey: key, Path: cmp.Or(path, keyPath(manifestPath, keyfile.Public(key))), IsNew: true}, nil
 }
 
-// A RecoveryKey is the public half of one, and the private half if that was named.
+// A RecoveryKey is a public recovery key. Private is set only if the user named a private key's
+// file.
 type RecoveryKey struct {
 	Public  ed25519.PublicKey
 	Private Key
 }
 
-// ReadOrGenerateRecovery takes a public key, or the file of either half, so that
-// the private one need never be on this machine.
+// ReadOrGenerateRecovery takes a base64url public key, or the file of a public or private key, so
+// that the private key never has to be on this machine. It generates a key for a file that does not
+// exist, and returns the zero value for an empty name.
 func ReadOrGenerateRecovery(name string) (k RecoveryKey, err error) {
 	if name == "" {
 		return k, nil
@@ -102,7 +113,8 @@ func ReadOrGenerateRecovery(name string) (k RecoveryKey, err error) {
 	return k, err
 }
 
-// Save puts a new key on the disk. That comes before any manifest that names it.
+// Save writes a new key to its file, and does nothing for an existing key. Call it before saving a
+// manifest that names the key, so that a crash cannot lose the key.
 func (k Key) Save() error {
 	if !k.IsNew {
 		return nil
@@ -110,20 +122,20 @@ func (k Key) Save() error {
 	return failure.InFile(k.Path, keyfile.Write(k.Path, k.PrivateKey))
 }
 
-// keyPath gives each key a file of its own, so none ever replaces another.
+// keyPath returns a file name that includes the key id, so that one key never overwrites another.
 func keyPath(manifestPath string, public ed25519.PublicKey) string {
 	return userfile.Stem(manifestPath) + "." + rotation.NewKey(public).ID + ".key"
 }
 
-// Find reads the key at path or, without a path, looks beside the manifest
-// for the private half of public.
+// Find reads the key at path. If path is empty, it looks in the manifest's folder for the private
+// key that matches public.
 func Find(path, manifestPath string, public ed25519.PublicKey) (Key, error) {
 	if path != "" {
 		return Read(path)
 	}
 	dir := filepath.Dir(manifestPath)
 	candidates := []string{keyPath(manifestPath, public)}
-	entries, _ := os.ReadDir(dir) // an unreadable folder holds no candidates
+	entries, _ := os.ReadDir(dir) // an unreadable folder has no candidates
 	for _, e := range entries {
 		if ext := filepath.Ext(e.Name()); ext == ".key" || ext == ".pem" {
 			candidates = append(candidates, filepath.Join(dir, e.Name()))
@@ -138,6 +150,6 @@ func Find(path, manifestPath string, public ed25519.PublicKey) (Key, error) {
 		}
 	}
 	return Key{}, failure.InFile(manifestPath, failure.WithHint(
-		fmt.Errorf("no readable .key or .pem file in the folder %q holds the private half of its key", dir),
+		fmt.Errorf("no readable .key or .pem file in the folder %q has the matching private key", dir),
 		"name the key's file with --key"))
 }

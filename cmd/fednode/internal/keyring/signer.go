@@ -26,7 +26,7 @@ func ReadSigner(path string) (crypto.Signer, error) {
 	})
 }
 
-// ReadPublicKey takes the file of either half of a key.
+// ReadPublicKey reads a public key, from the file of either a public or a private key.
 func ReadPublicKey(path string) (crypto.PublicKey, error) {
 	data, err := userfile.Read(path)
 	if key := keyfile.ParseAnyPublic(data); key != nil || err != nil {
@@ -42,14 +42,17 @@ func ReadPublicKey(path string) (crypto.PublicKey, error) {
 	return private.Public(), nil
 }
 
-// FindSigner is findKey for a key of either kind. Only an Ed25519 key is looked for.
+// FindSigner is [Find] for an Ed25519 or P-256 key. A P-256 key must be named by path, because the
+// search finds only Ed25519 keys.
 func FindSigner(path, beside string, public crypto.PublicKey) (crypto.Signer, error) {
 	if path != "" {
 		return ReadSigner(path)
 	}
 	wanted, ok := public.(ed25519.PublicKey)
 	if !ok {
-		return nil, failure.InFile(beside, failure.WithHint(errors.New("shows no Ed25519 key of its holder"), "name the holder's key with --key"))
+		return nil, failure.InFile(beside,
+			failure.WithHint(errors.New("has no Ed25519 holder key, so the private key cannot be found automatically"),
+				"name the holder's key with --key"))
 	}
 	key, err := Find("", beside, wanted)
 	if err != nil {

@@ -1,3 +1,4 @@
+// Package logging sets up the structured log that a server writes to standard error.
 package logging
 
 import (
@@ -14,13 +15,15 @@ import (
 	"github.com/fednode/fednode/cmd/fednode/internal/output"
 )
 
-// A Level is a flag for the least that is logged.
+// A Level is a flag for the minimum log level.
 type Level slog.Level
 
+// Type names the flag's value in the help.
 func (l *Level) Type() string { return "level" }
 
 func (l *Level) String() string { return strings.ToLower(slog.Level(*l).String()) }
 
+// Set parses the name of a level.
 func (l *Level) Set(text string) error {
 	if (*slog.Level)(l).UnmarshalText([]byte(text)) != nil {
 		return errors.New("want debug, info, warn or error")
@@ -28,17 +31,20 @@ func (l *Level) Set(text string) error {
 	return nil
 }
 
-// New returns the node's logger, and routes Tessera's lines into it.
+// New returns a logger. It also sends the messages of Tessera, which logs through klog, to that
+// logger.
 func New(out *output.Printer, level Level) *slog.Logger {
 	options := &slog.HandlerOptions{Level: slog.Level(level)}
 	logger := slog.New(slog.NewTextHandler(out.Stderr, options))
 	if out.JSON {
 		logger = slog.New(slog.NewJSONHandler(jsonLines{out.Stderr}, options))
 	}
-	// Tessera repeats a warning ten times a second for as long as a disk fails.
+	// Warnings are rate limited, because Tessera repeats one ten times a second for as long as a
+	// disk fails.
 	throttle := &rate.Sometimes{Interval: 10 * time.Second}
 	klog.SetLoggerWithOptions(logr.FromSlogHandler(logger.Handler()), klog.WriteKlogBuffer(func(line []byte) {
-		// Only klog's own header, "W1231 12:00:00 1 file.go:1] ", tells a warning from chatter.
+		// The severity is only in the first letter of klog's header, as in "W1231 12:00:00 1
+		// file.go:1] ".
 		header, message, _ := strings.Cut(strings.TrimSpace(string(line)), "] ")
 		if strings.HasPrefix(header, "I") {
 			logger.Debug(message, "from", "tessera")
@@ -49,7 +55,8 @@ func New(out *output.Printer, level Level) *slog.Logger {
 	return logger
 }
 
-// jsonLines escapes the controls that JSON lets through, and a terminal acts on.
+// jsonLines escapes the control characters that are valid in JSON but that a terminal would
+// interpret.
 type jsonLines struct{ io.Writer }
 
 func (w jsonLines) Write(line []byte) (int, error) {

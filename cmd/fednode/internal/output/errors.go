@@ -13,11 +13,11 @@ type failureJSON struct {
 	File   string `json:"file,omitempty"`
 	Code   string `json:"code"`
 	Detail string `json:"detail"`
-	// Current is set if a lookup has proved the refusal.
+	// Current is set if a verified lookup proves the refusal.
 	Current *Currency `json:"current,omitzero"`
 }
 
-// Fail reports an error, with its file if it has one, and the next step.
+// Fail prints an error with its file and code, if it has them, and then its hint.
 func (o *Printer) Fail(err error) {
 	file, code := failure.FileOf(err), client.Code(err)
 	message := strings.ReplaceAll(err.Error(), "\n", "; ")
@@ -38,6 +38,7 @@ func (o *Printer) Fail(err error) {
 	}
 }
 
+// FailUsage prints a usage error, and points to the command's help.
 func (o *Printer) FailUsage(err error, command string) {
 	Emit(o, failureJSON{Code: "usage", Detail: err.Error()})
 	o.Notef("fednode: %v", err)

@@ -13,6 +13,7 @@ import (
 
 var plainWord = regexp.MustCompile(`^[\pL\pN_@%+=:,./-]+$`)
 
+// ShellWord quotes word for a POSIX shell, if it needs quoting.
 func ShellWord(word string) string {
 	if plainWord.MatchString(word) {
 		return word
@@ -20,6 +21,7 @@ func ShellWord(word string) string {
 	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
 }
 
+// PrintableJSON replaces the unprintable characters in JSON text with \u escapes.
 func PrintableJSON(s string) string {
 	return escape(s, func(r rune) (escaped string) {
 		for _, unit := range utf16.Encode([]rune{r}) {
@@ -29,12 +31,13 @@ func PrintableJSON(s string) string {
 	})
 }
 
-// printable spells out, as Go would, whatever a terminal might act on or hide.
+// printable replaces with Go escape sequences the characters that a terminal might interpret or
+// hide.
 func printable(s string) string {
 	return escape(s, func(r rune) string { return strings.Trim(strconv.QuoteRuneToASCII(r), "'") })
 }
 
-func escape(s string, spell func(rune) string) string {
+func escape(s string, encode func(rune) string) string {
 	isHidden := func(r rune) bool { return !unicode.IsPrint(r) || r == utf8.RuneError }
 	if !strings.ContainsFunc(s, isHidden) {
 		return s
@@ -42,7 +45,7 @@ func escape(s string, spell func(rune) string) string {
 	var b strings.Builder
 	for _, r := range s {
 		if isHidden(r) {
-			b.WriteString(spell(r))
+			b.WriteString(encode(r))
 		} else {
 			b.WriteRune(r)
 		}
@@ -50,9 +53,10 @@ func escape(s string, spell func(rune) string) string {
 	return b.String()
 }
 
-// Time writes a time for people.
+// Time formats t as RFC 3339, in UTC.
 func Time(t time.Time) string { return t.UTC().Format(time.RFC3339) }
 
+// Count returns n followed by the singular or the plural noun.
 func Count(n int, one, many string) string {
 	if n == 1 {
 		return "1 " + one

@@ -7,6 +7,8 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
+// A Currency is the JSON form of a verified lookup. It says as of which log size and time an answer
+// is current.
 type Currency struct {
 	LogSize      uint64        `json:"log_size"`
 	Time         time.Time     `json:"time"`
@@ -14,6 +16,7 @@ type Currency struct {
 	Cosignatures []Cosignature `json:"cosignatures,omitempty"`
 }
 
+// CurrencyOf returns the JSON form of c, or nil if no lookup was verified.
 func CurrencyOf(c client.Currency) *Currency {
 	if c.Size == 0 {
 		return nil
@@ -21,11 +24,13 @@ func CurrencyOf(c client.Currency) *Currency {
 	return &Currency{c.Size, c.Time, c.Root.Index, CosignaturesOf(c.Cosignatures)}
 }
 
+// A Cosignature is the JSON form of a witness's verified cosignature.
 type Cosignature struct {
 	VKey string    `json:"witness_vkey"`
 	Time time.Time `json:"time"`
 }
 
+// CosignaturesOf returns the JSON form of each cosignature.
 func CosignaturesOf(all []proof.Cosignature) (list []Cosignature) {
 	for _, c := range all {
 		list = append(list, Cosignature{c.VKey, c.Time})

@@ -1,3 +1,4 @@
+// Package output prints the results and errors of the commands, as text or as JSON.
 package output
 
 import (
@@ -13,30 +14,32 @@ import (
 	"github.com/fednode/fednode/internal/ijson"
 )
 
-// An Printer is the one way to the terminal. It escapes what it is given, since
-// manifests and nodes may hold escape sequences and line breaks.
+// A Printer writes everything that a command prints. It escapes control characters, because text
+// from manifests and nodes may contain terminal escape sequences and line breaks.
 type Printer struct {
 	Stdout, Stderr io.Writer
-	JSON           bool
-	// program is how this command was called, for commands that it suggests.
+	// JSON selects JSON output in place of text.
+	JSON bool
+	// Program is the name that fednode was called by. Suggested commands start with it.
 	Program string
-	// err is the first failure to write a result.
+	// Err is the first error from writing a result.
 	Err error
 }
 
+// Write writes text to standard output without escaping it.
 func (o *Printer) Write(text string) {
 	_, err := io.WriteString(o.Stdout, text)
 	o.Err = cmp.Or(o.Err, err)
 }
 
-// Linef prints a line of a result for people, unless JSON was asked for.
+// Linef prints one line of a result as text. It prints nothing in JSON mode.
 func (o *Printer) Linef(format string, args ...any) {
 	if !o.JSON {
 		o.Write(printable(fmt.Sprintf(format, args...)) + "\n")
 	}
 }
 
-// Heading prints a line that stands out on a terminal.
+// Heading is [Printer.Linef], in bold if standard output is a terminal.
 func (o *Printer) Heading(text string) {
 	if f, ok := o.Stdout.(*os.File); ok && !o.JSON && IsTerminal(f) && os.Getenv("NO_COLOR") == "" {
 		o.Write("\x1b[1m" + printable(text) + "\x1b[0m\n")
@@ -45,16 +48,17 @@ func (o *Printer) Heading(text string) {
 	}
 }
 
-// Field prints a labelled line under a heading.
+// Field prints an indented line with a label.
 func (o *Printer) Field(label, format string, args ...any) {
 	o.Linef("  %-12s %s", label, fmt.Sprintf(format, args...))
 }
 
-// Suggest prints a command that can be pasted into a shell.
+// Suggest prints a field with a fednode command that can be pasted into a shell.
 func (o *Printer) Suggest(label string, words ...string) {
 	o.Field(label, "%s", o.Command(words...))
 }
 
+// Command returns the fednode command line with these arguments, quoted for a shell.
 func (o *Printer) Command(words ...string) string {
 	words = append([]string{o.Program}, words...)
 	for i, word := range words {
@@ -63,12 +67,12 @@ func (o *Printer) Command(words ...string) string {
 	return strings.Join(words, " ")
 }
 
-// Notef tells people something that is not the result.
+// Notef prints a note or a warning to standard error, also in JSON mode.
 func (o *Printer) Notef(format string, args ...any) {
 	_, _ = io.WriteString(o.Stderr, printable(fmt.Sprintf(format, args...))+"\n")
 }
 
-// Confirm asks a question, and takes anything but a yes for a no.
+// Confirm asks a question on standard error, and reports whether the answer is "y" or "yes".
 func (o *Printer) Confirm(stdin io.Reader, question string) bool {
 	_, _ = io.WriteString(o.Stderr, printable(question)+" [y/N] ")
 	answer, _ := bufio.NewReader(stdin).ReadString('\n')
@@ -79,10 +83,10 @@ func (o *Printer) Confirm(stdin io.Reader, question string) bool {
 	return answer == "y" || answer == "yes"
 }
 
-// IsTerminal reports whether a person is at the other end of a stream.
+// IsTerminal reports whether f is a terminal.
 func IsTerminal(f *os.File) bool { return isatty.IsTerminal(f.Fd()) }
 
-// Emit prints a result as a line of JSON, if that was asked for.
+// Emit prints a result as one line of JSON. It prints nothing in text mode.
 func Emit[T any](o *Printer, result T) {
 	if !o.JSON {
 		return
@@ -92,8 +96,8 @@ func Emit[T any](o *Printer, result T) {
 	o.Write(PrintableJSON(string(data)) + "\n")
 }
 
-// Document prints JSON that is itself the result, laid out for people unless
-// lines of JSON were asked for.
+// Document prints a JSON document that is itself the result: indented in text mode, and unchanged
+// in JSON mode.
 func (o *Printer) Document(data []byte) {
 	if indented, err := ijson.Indent(data); err == nil && !o.JSON {
 		data = indented

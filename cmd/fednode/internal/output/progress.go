@@ -10,26 +10,28 @@ import (
 
 const (
 	barWidth = 30
-	// redrawAfter is as fast as a number can be read.
+	// redrawAfter is the shortest time between two redraws, so that the numbers stay readable.
 	redrawAfter = 100 * time.Millisecond
 )
 
-// A progressBar redraws one line of a terminal. With no terminal it does nothing.
-type progressBar struct {
+// A ProgressBar redraws one line on standard error.
+type ProgressBar struct {
 	to io.Writer
 	// start and first are the time and the count of the first update.
 	start, drawn time.Time
 	first        uint64
 }
 
-func NewProgressBar(out *Printer) *progressBar {
+// NewProgressBar returns a progress bar, which draws nothing if standard error is not a terminal.
+func NewProgressBar(out *Printer) *ProgressBar {
 	if !IsTerminal(os.Stderr) || os.Getenv("TERM") == "dumb" {
-		return &progressBar{to: io.Discard}
+		return &ProgressBar{to: io.Discard}
 	}
-	return &progressBar{to: out.Stderr}
+	return &ProgressBar{to: out.Stderr}
 }
 
-func (b *progressBar) Update(done, total uint64) {
+// Update shows that done of total steps are finished, with an estimate of the time left.
+func (b *ProgressBar) Update(done, total uint64) {
 	now := time.Now()
 	if b.start.IsZero() {
 		b.start, b.first = now, done
@@ -46,7 +48,8 @@ func (b *progressBar) Update(done, total uint64) {
 	fmt.Fprintf(b.to, "\r[%-*s] %3.0f%% %d of %d%s\x1b[K", barWidth, strings.Repeat("=", int(share*barWidth)), 100*share, done, total, left)
 }
 
-func (b *progressBar) Clear() {
+// Clear erases the bar.
+func (b *ProgressBar) Clear() {
 	if !b.drawn.IsZero() {
 		fmt.Fprint(b.to, "\r\x1b[K")
 	}

@@ -23,9 +23,10 @@ import (
 	"github.com/fednode/fednode/internal/safefile"
 )
 
-const permitHelp = `Each --permit is an action, and then any resources and NAME=VALUE limits, parted by
-spaces. A final * is a wildcard. The limits are rate_limit=100/hour, max_PARAMETER=N,
-min_trust_score=N, expires_at=TIME and target=URI.`
+const permitHelp = `Each --permit is an action, followed by any resources and NAME=VALUE limits,
+separated by spaces. A trailing * is a wildcard. The limits are
+rate_limit=100/hour, max_PARAMETER=N, min_trust_score=N, expires_at=TIME and
+target=URI.`
 
 // A passportDraft is the flags that issue and delegate share.
 type passportDraft struct {
@@ -33,30 +34,33 @@ type passportDraft struct {
 	permits             []string
 	validFor            cmdline.Span
 
-	// made is the agent's key, if it is new.
-	made keyring.Key
+	// generated is the agent's key, if this command generated it.
+	generated keyring.Key
 }
 
 func addPassportDraft(cmd *cobra.Command) *passportDraft {
 	d, flags := &passportDraft{validFor: cmdline.Span(7 * cmdline.Day)}, cmd.Flags()
 	flags.SortFlags = false
-	flags.StringArrayVar(&d.permits, "permit", nil, "a `permission`; may be repeated")
+	flags.StringArrayVar(&d.permits, "permit", nil, "a `permission` to grant, in the format above; may be repeated")
 	flags.StringVar(&d.agent, "agent", "", "the agent's `id` (default: the new file's name)")
 	flags.StringVar(&d.agentKey, "agent-key", "", "`file` of the agent's Ed25519 or P-256 key, public or private (default: a new one)")
-	flags.Var(&d.validFor, "valid-for", "how long it lasts")
-	flags.StringVar(&d.id, "passport-id", "", "its `id` (default: random)")
+	flags.Var(&d.validFor, "valid-for", "how long the passport is valid")
+	flags.StringVar(&d.id, "passport-id", "", "the passport's `id` (default: random)")
 	return d
 }
 
-// terms returns the agent's private key too, if that is at hand.
+// terms returns the terms of the passport that will be saved at path. It also returns the agent's
+// private key, if that is available.
 func (d *passportDraft) terms(path string) (t gate.Terms, private crypto.Signer, err error) {
 	if path == userfile.Stdio {
-		return t, nil, failure.Usagef("the passport needs a file; name one in place of %q", userfile.Stdio)
+		return t, nil, failure.Usagef("the passport must be saved to a file; give a file name instead of %q", userfile.Stdio)
 	} else if _, err := os.Lstat(path); err == nil {
-		return t, nil, failure.InFile(path, failure.WithHint(errors.New("exists, and is left as it is"), "name another file"))
+		return t, nil, failure.InFile(path, failure.WithHint(errors.New("already exists, so it was not overwritten"), "name another file"))
 	}
 	now := time.Now()
-	t = gate.Terms{ID: d.id, Agent: cmp.Or(d.agent, filepath.Base(userfile.Stem(path))), IssuedAt: now, ExpiresAt: now.Add(time.Duration(d.validFor))}
+	t = gate.Terms{
+		ID: d.id, Agent: cmp.Or(d.agent, filepath.Base(userfile.Stem(path))), IssuedAt: now, ExpiresAt: now.Add(time.Duration(d.validFor)),
+	}
 	for _, text := range d.permits {
 		p, err := parsePermit(text)
 		if err != nil {
@@ -65,9 +69,9 @@ func (d *passportDraft) terms(path string) (t gate.Terms, private crypto.Signer,
 		t.Permissions = append(t.Permissions, p)
 	}
 	if d.agentKey == "" {
-		d.made, err = keyring.ReadOrGenerate("", path)
-		t.Holder = d.made.Public()
-		return t, d.made.PrivateKey, err
+		d.generated, err = keyring.ReadOrGenerate("", path)
+		t.Holder = d.generated.Public()
+		return t, d.generated.PrivateKey, err
 	}
 	private, _ = keyring.ReadSigner(d.agentKey) // it may be a public key
 	t.Holder, err = keyring.ReadPublicKey(d.agentKey)
@@ -79,7 +83,7 @@ var limitWord = regexp.MustCompile(`^([\w-]+)=(.*)$`)
 func parsePermit(text string) (p gate.Permission, err error) {
 	words := strings.Fields(text)
 	if len(words) == 0 || limitWord.MatchString(words[0]) {
-		return p, errors.New("want an action first")
+		return p, errors.New("a permission must start with an action")
 	}
 	p = gate.Permission{Action: words[0], Constraints: map[string]json.RawMessage{}}
 	for _, word := range words[1:] {
@@ -106,31 +110,33 @@ func (d *passportDraft) save(out *output.Printer, path string, passport []byte) 
 	if p.Unknown != nil {
 		return failure.Usagef("--permit: no gate can evaluate the limit %s", p.Unknown[0])
 	}
-	if err := d.made.Save(); err != nil {
+	if err := d.generated.Save(); err != nil {
 		return err
 	}
-	// Below L3, whoever has a passport can use it.
+	// The file is private, because at an L1 or L2 gate anyone who has a passport may be able to use
+	// it.
 	if err := safefile.Create(path, userfile.Indent(passport), 0o600); err != nil {
 		return failure.InFile(path, err)
 	}
 	out.Linef("issued %s, passport %s", path, p.ID)
-	if describePassport(out, p); d.made.IsNew {
-		out.Field("private key", "%s (new; keep it secret)", d.made.Path)
+	describePassport(out, p)
+	if d.generated.IsNew {
+		out.Field("private key", "%s (new; keep it secret)", d.generated.Path)
 	}
 	for _, permission := range p.Permissions {
 		if permission.Resources == nil {
-			out.Notef("note: %s has no resources, so only an L1 gate allows it; for any, add *", permission.Action)
+			out.Notef("note: %s lists no resources, so only an L1 gate allows it; add * to allow any resource", permission.Action)
 		}
 	}
 	output.Emit(out, struct {
 		File string `json:"file"`
 		Key  string `json:"key_file,omitzero"`
 		gate.Terms
-	}{path, d.made.Path, p.Terms})
+	}{path, d.generated.Path, p.Terms})
 	return nil
 }
 
-// An issuerFlags names an issuer, and the key that signs for it.
+// issuerFlags name an issuer, and the key that signs for it.
 type issuerFlags struct{ manifest, id, kid, key string }
 
 func (f *issuerFlags) signer(self crypto.Signer) (id string, s gate.Signer, err error) {
@@ -154,16 +160,23 @@ func issueCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "issue FILE",
 		Short: "Issue a passport to an agent",
-		Long:  "Issue a passport to an agent. Without an issuer, it is self-issued.\n\n" + permitHelp,
-		Example: `  fednode passport issue agent.json --manifest example.org.json --permit 'db:query db:customers rate_limit=100/hour max_rows=1000'
+		Long: `Issue a passport to an agent.
+
+A passport is a signed Uniplex credential that lists what an agent may do. Name
+the issuer with --manifest. Without an issuer, the passport is self-issued: the
+agent's own key signs it.
+
+` + permitHelp,
+		Example: `  fednode passport issue agent.json --manifest example.org.json \
+    --permit 'db:query db:customers rate_limit=100/hour max_rows=1000'
   fednode passport issue dev.json --permit '* *'`,
 		Args: cmdline.WantArgs,
 	}
 	d, issuer, flags := addPassportDraft(cmd), new(issuerFlags), cmd.Flags()
 	flags.StringVar(&issuer.manifest, "manifest", "", "`file` of the issuer's manifest")
 	flags.StringVar(&issuer.id, "issuer", "", "the issuer's `id` (default: the manifest's own URI)")
-	flags.StringVar(&issuer.key, "key", "", "`file` of the issuer's key (default: found beside the manifest)")
-	flags.StringVar(&issuer.kid, "kid", "", "that key's `id` in a trust store")
+	flags.StringVar(&issuer.key, "key", "", "`file` with the issuer's private key (default: found beside the manifest)")
+	flags.StringVar(&issuer.kid, "kid", "", "the `id` of the issuer's key in the gate's trust store")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		if d.permits == nil {
 			return failure.Usagef("--permit is missing")
@@ -188,12 +201,14 @@ func issueCommand(out *output.Printer) *cobra.Command {
 func delegateCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "delegate PARENT FILE",
-		Short: "Hand some of a passport's permissions on to another agent",
-		Long: `Hand some of a passport's permissions on to another agent.
+		Short: "Delegate some of a passport's permissions to another agent",
+		Long: `Delegate some of a passport's permissions to another agent.
 
-Each permission inherits the parent's resources and limits, unless it narrows them.
-The new passport holds its parent, which the delegate can use by itself at any gate
-that wants no proof of possession.
+PARENT is your passport, and FILE is the new one. Each permission inherits the
+parent's resources and limits, unless it narrows them.
+
+The new passport contains a copy of its parent. At a gate that does not require
+proof of possession, the other agent can use that copy with all its permissions.
 
 ` + permitHelp,
 		Example: `  fednode passport delegate agent.json worker.json --permit 'db:query max_rows=10' --valid-for 1h`,
@@ -201,7 +216,7 @@ that wants no proof of possession.
 	}
 	var keyFile string
 	d := addPassportDraft(cmd)
-	cmd.Flags().StringVar(&keyFile, "key", "", "`file` of the key of PARENT's holder (default: found beside it)")
+	cmd.Flags().StringVar(&keyFile, "key", "", "`file` with the private key of PARENT's holder (default: found beside PARENT)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if d.permits == nil {
 			return failure.Usagef("--permit is missing")

@@ -1,3 +1,5 @@
+// Package passportcmd has the passport command, which issues, delegates, uses and revokes Uniplex
+// passports.
 package passportcmd
 
 import (
@@ -18,19 +20,22 @@ import (
 	"github.com/fednode/fednode/internal/pubkey"
 )
 
+// Command returns the passport command and its subcommands.
 func Command(out *output.Printer) *cobra.Command {
-	return cmdline.Parent("passport", "Issue, delegate, use and revoke Uniplex passports",
+	return cmdline.Parent("passport", "Issue, delegate, use and revoke agents' passports",
 		issueCommand(out), delegateCommand(out), requestCommand(out), revokeCommand(out), inspectCommand(out))
 }
 
 func inspectCommand(out *output.Printer) *cobra.Command {
 	return &cobra.Command{
 		Use:   "inspect FILE",
-		Short: "Show what a passport and its ancestors say",
-		Long: `Show what a passport and its ancestors say.
+		Short: "Show a passport and those that it was delegated from",
+		Long: `Show a passport and those that it was delegated from.
 
-It checks what needs no issuer's key, and exits 1 if that fails or one has expired.
-Whether a passport is trusted is a gate's decision: see fednode gate check.`,
+The command checks everything that does not need the issuer's key. It exits with
+status 1 if a check fails or a passport has expired.
+
+Only a gate decides whether a passport is trusted; see "fednode gate check".`,
 		Args: cmdline.WantArgs,
 		RunE: func(_ *cobra.Command, args []string) error {
 			chain, err := userfile.ReadAs(args[0], gate.Inspect)
@@ -75,7 +80,7 @@ func describePassport(out *output.Printer, p gate.Inspection) {
 		out.Field("allows", "%s", strings.Join(words, " "))
 	}
 	for _, constraint := range p.Unknown {
-		out.Field("warning", "no gate can evaluate %s, so from L2 its permission denies", constraint)
+		out.Field("warning", "no gate can evaluate %s, so an L2 or L3 gate denies calls under that permission", constraint)
 	}
 	if p.Verified {
 		out.Field("signature", "verified, under a key in the file itself")

@@ -25,13 +25,13 @@ import (
 	"github.com/fednode/fednode/registry/rules"
 )
 
-// An issuerKey is the key that has signed the manifest which names an issuer.
+// An issuerKey is an issuer's id, and the current key of the manifest that lists it.
 type issuerKey struct {
 	id, keyID string
 	key       ed25519.PrivateKey
 }
 
-// readIssuer takes an empty id for the manifest's own URI.
+// readIssuer reads an issuer's manifest and private key. An empty id means the manifest's own URI.
 func readIssuer(path, keyFile, id string) (issuerKey, error) {
 	m, err := userfile.ReadManifest(path)
 	if err != nil {
@@ -44,7 +44,7 @@ func readIssuer(path, keyFile, id string) (issuerKey, error) {
 	case !m.Key().Public.Equal(keyfile.Public(key.PrivateKey)):
 		return issuerKey{}, failure.InFile(key.Path, fmt.Errorf("is not the key of %s", path))
 	case !m.Covers(id):
-		return issuerKey{}, failure.InFile(path, fmt.Errorf("does not name the issuer %q", id))
+		return issuerKey{}, failure.InFile(path, fmt.Errorf("does not list the issuer %q", id))
 	}
 	return issuerKey{id, m.Key().ID, key.PrivateKey}, nil
 }
@@ -52,11 +52,12 @@ func readIssuer(path, keyFile, id string) (issuerKey, error) {
 func revokeCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "revoke [FILE]",
-		Short: "Revoke a passport or some of its actions, at a node and its peers",
-		Long: `Revoke a passport or some of its actions, at a node and its peers.
+		Short: "Revoke a passport, or some of its actions, at a node and its peers",
+		Long: `Revoke a passport, or some of its actions, at a node and its peers.
 
-The issuer's current key signs. That is final, and also ends what was delegated from
-the passport, and its sessions. The passport's id and the reason become public.`,
+The issuer's current key signs the revocation. It is permanent, and also applies
+to the passport's sessions and to passports delegated from it. The passport's id
+and the reason become public.`,
 		Example: `  fednode passport revoke agent.json --manifest example.org.json
   fednode passport revoke --passport-id pass_7Q2M --manifest example.org.json --action db:delete`,
 		Args: cmdline.WantArgs,
@@ -67,14 +68,14 @@ the passport, and its sessions. The passport's id and the reason become public.`
 	flags.SortFlags = false
 	flags.StringVar(&manifestFile, "manifest", "", "`file` of the issuer's manifest")
 	flags.StringArrayVar(&terms.Actions, "action", nil, "revoke only this `action`, which may end in *; may be repeated")
-	flags.StringVar(&terms.Reason, "reason", "unspecified", "why, in `words` that become public")
+	flags.StringVar(&terms.Reason, "reason", "unspecified", "the reason, as `text`; it becomes public")
 	flags.StringVar(&terms.PassportID, "passport-id", "", "the passport's `id`, in place of FILE")
-	flags.StringVar(&terms.Issuer, "issuer", "", "with that, the issuer's `URI` (default: the manifest's own)")
-	flags.StringVar(&keyFile, "key", "", "`file` of the issuer's key (default: found beside the manifest)")
+	flags.StringVar(&terms.Issuer, "issuer", "", "with --passport-id, the issuer's `URI` (default: the manifest's own URI)")
+	flags.StringVar(&keyFile, "key", "", "`file` with the issuer's private key (default: found beside the manifest)")
 	target := connect.AddTarget(cmd, connect.Writing)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		if manifestFile == "" || (len(args) == 0) == (terms.PassportID == "") {
-			return failure.Usagef("want --manifest, and either FILE or --passport-id")
+			return failure.Usagef("give --manifest, and either FILE or --passport-id")
 		}
 		if err := readPassportID(args, &terms); err != nil {
 			return err
@@ -93,7 +94,8 @@ the passport, and its sessions. The passport's id and the reason become public.`
 	return cmd
 }
 
-// readPassportID takes the passport's id and its issuer from a file, if there is one.
+// readPassportID sets the passport's id and issuer in terms from the file in args, if there is one.
+// For a delegated passport it sets the hash too.
 func readPassportID(args []string, terms *rules.PassportTerms) error {
 	if len(args) == 0 {
 		return nil
@@ -107,8 +109,10 @@ func readPassportID(args []string, terms *rules.PassportTerms) error {
 	if len(chain) > 1 {
 		terms.Hash = chain[len(chain)-1].Hash
 	}
-	if terms.Issuer, terms.PassportID = chain[0].Issuer, chain[len(chain)-1].ID; terms.Issuer == "" {
-		return failure.InFile(args[0], failure.WithHint(errors.New("is self-issued, so no issuer can revoke it"), "a gate's operator can list its id in a trust store"))
+	terms.Issuer, terms.PassportID = chain[0].Issuer, chain[len(chain)-1].ID
+	if terms.Issuer == "" {
+		return failure.InFile(args[0], failure.WithHint(errors.New("is self-issued, so no issuer can revoke it"),
+			"a gate's operator can block it by listing its id as revoked in a trust store"))
 	}
 	return nil
 }

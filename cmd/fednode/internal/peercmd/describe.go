@@ -53,11 +53,12 @@ func (a *peerAdmin) describe(p client.Peer) {
 		out.Field(label, "%s", prefix)
 		label = ""
 	}
-	if p.NodeID != "" && p.Status != client.PeerPendingApproval && !p.Unlogged && !(rules.PeerPolicy{URL: p.URL, Allow: p.Allow}).Covers(p.NodeID) {
-		out.Field("note", "its node id is neither its URL nor allowed, so its own manifest is refused")
+	if p.NodeID != "" && p.Status != client.PeerPendingApproval && !p.Unlogged &&
+		!(rules.PeerPolicy{URL: p.URL, Allow: p.Allow}).Covers(p.NodeID) {
+		out.Field("note", "its node id is neither its URL nor on the allow list, so its own manifest is refused")
 	}
 	if p.FollowRetirements {
-		out.Field("retirements", "followed: an authority that came from it alone is retired here when it is retired there")
+		out.Field("retirements", "followed: an authority that came only from this peer is retired here when it is retired there")
 	}
 	a.describeLog(p)
 	if p.Disputes > 0 {
@@ -80,13 +81,13 @@ func (a *peerAdmin) describeError(label string, e *client.PeerError) {
 	case e.Ongoing:
 		a.out.Field(label, "%s at %s: %s", e.Code, output.Time(e.Time), e.Detail)
 	default:
-		a.out.Field(label, "%s at %s, now past: %s", e.Code, output.Time(e.Time), e.Detail)
+		a.out.Field(label, "%s at %s, since resolved: %s", e.Code, output.Time(e.Time), e.Detail)
 	}
 }
 
 func (a *peerAdmin) describeLog(p client.Peer) {
 	if p.Unlogged {
-		a.out.Field("log", "none, so it is not followed; take manifests with fednode peer pull")
+		a.out.Field("log", "none, so nothing is replicated automatically; fetch manifests with fednode peer pull")
 	}
 	if p.VKey != "" {
 		a.out.Field("log key", "%s", p.VKey)

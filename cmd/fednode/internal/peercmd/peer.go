@@ -1,3 +1,5 @@
+// Package peercmd has the peer command, which manages the nodes that a node replicates from and
+// witnesses.
 package peercmd
 
 import (
@@ -37,15 +39,18 @@ type peerAdmin struct {
 	followRetirements      cmdline.OptionalBool
 }
 
+// Command returns the peer command and its subcommands.
 func Command(out *output.Printer) *cobra.Command {
-	command := func(use, short string, run func(*peerAdmin, context.Context, []string) error, flags ...func(*peerAdmin, *cobra.Command)) *cobra.Command {
+	command := func(
+		use, short string, run func(*peerAdmin, context.Context, []string) error, flags ...func(*peerAdmin, *cobra.Command),
+	) *cobra.Command {
 		cmd := &cobra.Command{Use: use, Short: short, Args: cmdline.WantArgs}
 		a := &peerAdmin{out: out, stdin: cmd.InOrStdin(), target: connect.AddTarget(cmd, connect.Writing)}
 		for _, add := range flags {
 			add(a, cmd)
 		}
 		cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-			if err := a.checkTerms(); err != nil {
+			if err := a.checkFlags(); err != nil {
 				return err
 			}
 			if a.client, a.node, err = a.target.Connect(out); err != nil {
@@ -56,14 +61,17 @@ func Command(out *output.Printer) *cobra.Command {
 		return cmd
 	}
 
-	add := command("add URL", "Approve the node at a URL, or change what a peer may bring in", (*peerAdmin).add, (*peerAdmin).termsFlags, (*peerAdmin).tokenFlag)
+	add := command("add URL", "Add a node as a peer, or change a peer's allow list",
+		(*peerAdmin).add, (*peerAdmin).policyFlags, (*peerAdmin).tokenFlag)
 	add.Long = add.Short + `.
 
-Both operators run this, each with the fingerprint that the other gets from
-"fednode node show". Without --fingerprint it shows the node's and asks.
+Both operators run this command. Each gives the other node's fingerprint, which
+"fednode node show" prints there. Without --fingerprint, the command shows the
+fingerprint that the other node presents, and asks you to confirm it.
 
 After a peer has run "fednode node rotate --reset", run this again with its new
-fingerprint. The peer keeps its other terms, and its old keys are retired here.`
+fingerprint. The peer keeps its allow list and other settings, and its old keys
+are retired at this node.`
 	add.Example = "  fednode peer add https://node.example.org --fingerprint sha256:9f86… --allow https://example.org"
 	add.Args = func(cmd *cobra.Command, args []string) error {
 		if err := cmdline.WantArgs(cmd, args); err != nil {
@@ -72,21 +80,25 @@ fingerprint. The peer keeps its other terms, and its old keys are retired here.`
 		_, err := syntax.NodeURL(args[0])
 		return err
 	}
-	peer := cmdline.Parent("peer", "Manage the nodes that a running node follows and witnesses",
+	peer := cmdline.Parent("peer", "Manage the peers that a node replicates from and witnesses",
 		add,
-		command("list", "List the peers, and the nodes that wait for approval", (*peerAdmin).list),
-		command("show PEER", "Show a peer's state, how far behind the node is, and the last error", (*peerAdmin).show),
-		command("approve PEER", "Approve a node that is listed, or change what it may bring in", (*peerAdmin).approve, (*peerAdmin).termsFlags),
-		command("remove PEER", "End all traffic to a peer; what it brought in stays", (*peerAdmin).remove),
-		command("pull PEER ENTITY...", "Take named manifests from a Stigmem node, which has no log to follow", (*peerAdmin).pull, (*peerAdmin).tokenFlag))
+		command("list", "List the peers, and the nodes that are waiting for approval", (*peerAdmin).list),
+		command("show PEER", "Show a peer's status, replication lag and last error", (*peerAdmin).show),
+		command("approve PEER", "Approve a waiting node, or change a peer's allow list", (*peerAdmin).approve, (*peerAdmin).policyFlags),
+		command("remove PEER", "Stop all traffic to a peer, keeping what was replicated", (*peerAdmin).remove),
+		command("pull PEER ENTITY...", "Fetch manifests from a Stigmem peer, which has no log to follow",
+			(*peerAdmin).pull, (*peerAdmin).tokenFlag))
 	peer.Long = peer.Short + ".\n\nPEER is a peer's id, its node id or its URL."
 	return peer
 }
 
-func (a *peerAdmin) termsFlags(cmd *cobra.Command) {
+func (a *peerAdmin) policyFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&a.fingerprint, "fingerprint", "", "the `fingerprint` that the node's operator gave you (default: ask)")
-	cmd.Flags().StringArrayVar(&a.allow, "allow", nil, "URI `prefix` that it may bring in, '*' for all or '' for none; may be repeated, and replaces the list")
-	const usage = "when it retires an authority that came from it alone, retire that here too; =false turns this off (default: unchanged)"
+	cmd.Flags().StringArrayVar(&a.allow, "allow", nil,
+		"accept entities under this URI `prefix` from the peer, '*' for all or '' for none; "+
+			"may be repeated, and replaces the current allow list")
+	const usage = "when the peer retires an authority that came only from it, retire that authority here too; " +
+		"=false turns this off (default: unchanged)"
 	cmd.Flags().VarPF(&a.followRetirements, "follow-retirements", "", usage).NoOptDefVal = "true"
 }
 
@@ -95,10 +107,10 @@ func (a *peerAdmin) request() client.PeerRequest {
 }
 
 func (a *peerAdmin) tokenFlag(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&a.tokenFile, "peer-token-file", "", "`file` with an API key, for a Stigmem node that demands one")
+	cmd.Flags().StringVar(&a.tokenFile, "peer-token-file", "", "`file` with an API key, for a Stigmem node that requires one")
 }
 
-func (a *peerAdmin) checkTerms() error {
+func (a *peerAdmin) checkFlags() error {
 	if _, err := edkey.ParseFingerprint(a.fingerprint); a.fingerprint != "" && err != nil {
 		return failure.Usagef("--fingerprint %w", err)
 	}
@@ -117,7 +129,7 @@ func (a *peerAdmin) peerToken() (string, error) {
 	}
 	token, err := connect.ReadToken(a.tokenFile)
 	if err != nil {
-		return "", failure.WithHint(err, "name a file that holds the API key from the Stigmem node's operator")
+		return "", failure.WithHint(err, "name a file that contains the API key from the Stigmem node's operator")
 	}
 	return token, nil
 }
@@ -128,7 +140,7 @@ func (a *peerAdmin) add(ctx context.Context, args []string) error {
 		return err
 	}
 	if token != "" && connect.IsExposed(args[0]) {
-		a.out.Notef("warning: the API key goes to %s unencrypted; use https", args[0])
+		a.out.Notef("warning: the API key is sent to %s unencrypted; use https", args[0])
 	}
 	if a.fingerprint == "" {
 		claimed, err := a.client.ProbePeer(ctx, args[0])
@@ -156,18 +168,20 @@ func (a *peerAdmin) approve(ctx context.Context, args []string) error {
 			return err
 		}
 	default:
-		a.fingerprint = p.Fingerprint // it is approved already, and only its terms change
+		a.fingerprint = p.Fingerprint // the peer is already approved, and only its policy changes
 	}
 	return a.report(a.client.ApprovePeerWith(ctx, p.ID, a.request()))
 }
 
-// confirm has the operator vouch for a fingerprint that nothing else does.
+// confirm asks the operator to confirm the fingerprint that a node presents, because nothing else
+// authenticates it.
 func (a *peerAdmin) confirm(p client.Peer) error {
 	a.out.Notef("The node at %s says:", p.URL)
 	a.out.Notef("  node id      %s", p.NodeID)
 	a.out.Notef("  fingerprint  %s", p.Fingerprint)
 	if !a.out.Confirm(a.stdin, "Has its operator given you this fingerprint?") {
-		return failure.WithHint(errors.New("the node was not approved"), "its operator gets the fingerprint from fednode node show; pass it as --fingerprint")
+		return failure.WithHint(errors.New("the node was not approved"),
+			"its operator gets the fingerprint from fednode node show; pass it as --fingerprint")
 	}
 	a.fingerprint = p.Fingerprint
 	return nil
@@ -182,7 +196,7 @@ func (a *peerAdmin) report(p client.Peer, err error) error {
 		return failure.WithHint(errors.New("the approval is stored, but the node ignored --follow-retirements"), "upgrade the node")
 	}
 	if len(p.Allow) == 0 {
-		a.out.Notef("note: with no --allow, this peer may bring in only its own URL")
+		a.out.Notef("note: without --allow, the only entity accepted from this peer is its own URL")
 	}
 	if p.Status == client.PeerRejected || p.Status == client.PeerForked {
 		a.out.Notef("fednode: the approval is stored, but the peer is %s: %s", p.Status, p.Reason)
@@ -191,10 +205,13 @@ func (a *peerAdmin) report(p client.Peer, err error) error {
 	return nil
 }
 
-// aboutPeer keeps a failure of the peer from getting the hint for one of the node.
+// aboutPeer corrects the hint when the local node reports that the peer has failed. The default
+// hint would blame the local node.
 func aboutPeer(err error) error {
-	if code := refusal.Of(err); (code == refusal.Unreachable || code == refusal.BadReply || code == refusal.PeerRefused) && errors.As(err, new(*fetch.Denial)) {
-		return failure.WithHint(err, "check the peer's URL; a private CA needs fednode serve --tls-ca, and a Stigmem node may need --peer-token-file")
+	if code := refusal.Of(err); (code == refusal.Unreachable || code == refusal.BadReply || code == refusal.PeerRefused) &&
+		errors.As(err, new(*fetch.Denial)) {
+		return failure.WithHint(err,
+			"check the peer's URL; a private CA needs fednode serve --tls-ca, and a Stigmem node may need --peer-token-file")
 	}
 	return err
 }
@@ -215,7 +232,7 @@ func (a *peerAdmin) remove(ctx context.Context, args []string) error {
 	if p, err = a.client.RemovePeer(ctx, p.ID); err != nil {
 		return err
 	}
-	a.out.Linef("removed peer %s (%s); what it brought in stays", p.ID, cmp.Or(p.NodeID, p.URL))
+	a.out.Linef("removed peer %s (%s); what was replicated from it is kept", p.ID, cmp.Or(p.NodeID, p.URL))
 	output.Emit(a.out, p)
 	return nil
 }
@@ -245,8 +262,8 @@ func (a *peerAdmin) pull(ctx context.Context, args []string) error {
 	return err
 }
 
-// find returns the peer that a name means. Anyone can wait under any node id
-// or URL, so those name a waiting or removed node only if no peer has them.
+// find returns the peer with this id, node id or URL. Anyone can ask to peer under any node id or
+// URL, so those match a waiting or removed node only if they match no approved peer.
 func (a *peerAdmin) find(ctx context.Context, name string) (client.Peer, error) {
 	all, err := a.client.Peers(ctx)
 	if err != nil {
@@ -272,7 +289,7 @@ func (a *peerAdmin) find(ctx context.Context, name string) (client.Peer, error) 
 	}
 	err = refusal.NotFound.Errorf("no peer has the id, node id or URL %s", name)
 	if len(approved) > 1 {
-		err = fmt.Errorf("%d nodes go by %s", len(approved), name)
+		err = fmt.Errorf("%d nodes have the node id or URL %s", len(approved), name)
 	}
 	return client.Peer{}, failure.WithHint(err, "fednode peer list shows the ids")
 }

@@ -18,7 +18,8 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// An issuer is the flags and the last steps that the manifest commands share.
+// An issuer has the flags that the manifest commands share, and does their last steps: saving,
+// printing and publishing.
 type issuer struct {
 	out    *output.Printer
 	target *connect.Target
@@ -26,12 +27,13 @@ type issuer struct {
 	path, key        string
 	validFor         cmdline.Span
 	stigmem, publish bool
-	// source is the file that the command read, and before its manifest, if whole.
+	// source is the file that the command read. before is the manifest in it, unless the file was a
+	// draft.
 	source string
 	before *manifest.Manifest
 	// retired is the file of the key that a rotation has replaced.
 	retired string
-	// recoveryName names the recovery key that the manifest is to have, if any.
+	// recoveryName is the flag value that names the recovery key for the new manifest, if any.
 	recoveryName string
 	recovery     keyring.RecoveryKey
 }
@@ -42,15 +44,16 @@ func addIssuer(cmd *cobra.Command, out *output.Printer, outDefault, keyUsage, li
 	flags.StringVarP(&is.path, "out", "o", "", "`file` to write "+outDefault)
 	if keyUsage != "" {
 		flags.StringVar(&is.key, "key", "", keyUsage)
-		flags.StringVar(&is.recoveryName, "recovery-key", "", "name a recovery key: a `file` to read or create, or a public key")
+		flags.StringVar(&is.recoveryName, "recovery-key", "",
+			"recovery key to name in the manifest: a key `file` to read or create, or a base64url public key")
 	}
 	cmd.PreRunE = func(*cobra.Command, []string) (err error) {
 		is.recovery, err = keyring.ReadOrGenerateRecovery(is.recoveryName)
 		return err
 	}
-	flags.Var(&is.validFor, "valid-for", "life of the manifest "+lifeDefault)
-	flags.BoolVar(&is.stigmem, "stigmem", false, "write the spelling that Stigmem nodes verify; a fednode takes both")
-	flags.BoolVar(&is.publish, "publish", false, "also publish it to the node that the flags below name")
+	flags.Var(&is.validFor, "valid-for", "how long the manifest is valid "+lifeDefault)
+	flags.BoolVar(&is.stigmem, "stigmem", false, "write the format that Stigmem nodes can verify; fednode accepts both formats")
+	flags.BoolVar(&is.publish, "publish", false, "also publish the manifest, to the node that --data or --node selects")
 	is.target = connect.AddTarget(cmd, connect.Writing)
 	return is
 }
@@ -63,7 +66,7 @@ func (is *issuer) terms(entities []string) manifest.Terms {
 	return t
 }
 
-// load returns the manifest in a file, its key, and the terms of its successor.
+// load reads a manifest and its key, and returns the terms for the manifest's next version.
 func (is *issuer) load(path string, edit *entityEdit) (m *manifest.Manifest, key keyring.Key, t manifest.Terms, err error) {
 	if m, t, err = is.read(path, edit); err == nil {
 		key, err = keyring.Find(is.key, path, m.Key().Public)
@@ -118,8 +121,8 @@ func (is *issuer) save(path string, m *manifest.Manifest, key keyring.Key) error
 		}
 		return userfile.CheckManifestPath(path, m)
 	}
-	// The first check spares a needless key. The second finds the new key itself
-	// in the manifest's place, by whatever path.
+	// The first check avoids saving a key that will not be used. The second catches a new key that
+	// was just saved to the manifest's own file, possibly through a different path.
 	for _, step := range []func() error{check, key.Save, is.recovery.Private.Save, check} {
 		if err := step(); err != nil {
 			return err
@@ -128,7 +131,8 @@ func (is *issuer) save(path string, m *manifest.Manifest, key keyring.Key) error
 	return userfile.WriteManifest(path, m)
 }
 
-// unpublished says that only the last step is to be repeated.
+// unpublished wraps an error from publishing. It tells the user that the manifest is saved, so that
+// only publishing has to be repeated.
 func (is *issuer) unpublished(path string, err error) error {
 	again := is.out.Command(append([]string{"publish", path}, is.target.Args()...)...)
 	return failure.InFile(path, failure.WithHint(fmt.Errorf("saved, but not published: %w", err),
@@ -144,7 +148,7 @@ func (is *issuer) describe(verb, path string, m *manifest.Manifest, key keyring.
 		is.out.Field("private key", "%s", key.Path)
 	}
 	if recovery := is.recovery.Private; recovery.IsNew {
-		is.out.Field("for recovery", "%s (new; move it off this machine, or it is stolen with the other)", recovery.Path)
+		is.out.Field("for recovery", "%s (new; move it off this machine, so that it cannot be stolen along with the private key)", recovery.Path)
 	}
 	if is.retired != "" {
 		is.out.Field("old key", "%s (keep it until the new manifest is published)", is.retired)
@@ -153,16 +157,16 @@ func (is *issuer) describe(verb, path string, m *manifest.Manifest, key keyring.
 
 func (is *issuer) warn(m *manifest.Manifest, key keyring.Key) {
 	if key.IsBareSeed && (is.before == nil || !is.before.Key().Equal(m.Key())) {
-		is.out.Notef("note: %s is read as a private seed; if it holds a public key, anyone can sign for this manifest", key.Path)
+		is.out.Notef("note: %s is read as a private seed; if it is really a public key, anyone can sign for this manifest", key.Path)
 	}
 	if recovery := is.recovery.Private; recovery.IsBareSeed {
-		is.out.Notef("note: %s is read as a private seed; if it holds a public key, anyone can recover this authority", recovery.Path)
+		is.out.Notef("note: %s is read as a private seed; if it is really a public key, anyone can take over this authority", recovery.Path)
 	}
 	if is.before != nil && is.before.Member("manifest_version") == nil && !is.stigmem {
-		is.out.Notef("note: this moves the manifest to the Spec-04 spelling, which Stigmem nodes cannot verify; --stigmem keeps theirs")
+		is.out.Notef("note: this converts the manifest to the Spec-04 format, which Stigmem nodes cannot verify; --stigmem keeps their format")
 	}
 	if m.ExpiresAt().Sub(m.IssuedAt()) > manifest.DefaultMaxValidity {
-		is.out.Notef("warning: a node refuses a life of over 730 days unless its --max-validity allows it")
+		is.out.Notef("warning: a node refuses a manifest that is valid for more than 730 days, unless its --max-validity allows that")
 	}
 	if err := m.CheckTime(time.Now()); err != nil {
 		is.out.Notef("warning: %v", err)

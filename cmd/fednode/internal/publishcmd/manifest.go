@@ -1,3 +1,4 @@
+// Package publishcmd has the commands for publishers: manifest, publish and key.
 package publishcmd
 
 import (
@@ -22,30 +23,37 @@ import (
 	"github.com/fednode/fednode/manifest"
 )
 
+// Manifest returns the manifest command and its subcommands.
 func Manifest(out *output.Printer) *cobra.Command {
-	return cmdline.Parent("manifest", "Create, sign, renew, rotate and recover manifests; needs no node",
+	return cmdline.Parent("manifest", "Create, sign, renew, rotate and recover manifests",
 		newCommand(out), signCommand(out), renewCommand(out), rotateCommand(out), recoverCommand(out))
 }
 
 func newCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "new URI [ENTITY...]",
-		Short: "Create a key and a manifest for an authority",
-		Long: `Create a key and a manifest for an authority.
+		Short: "Create a key and a signed manifest",
+		Long: `Create a key and a signed manifest.
 
-The manifest says that the key speaks for URI and for each ENTITY, and for
-nothing else: a URI does not cover those below it.
+A manifest is a signed JSON file which says that an Ed25519 key speaks for a
+list of entities, each named by a URI. The first URI identifies the manifest's
+owner, called the authority. The manifest covers exactly URI and each ENTITY; it
+does not cover the URIs below them.
 
-With --recovery-key it also names a second key, to be kept offline, that can
-take the authority back if the first is stolen or lost.`,
+With --recovery-key, the manifest also names a second key. Keep that one
+offline: it lets you move to a new key if the first is stolen or lost.
+
+No node is needed unless you add --publish.`,
 		Example: "  fednode manifest new https://example.org https://example.org/agent --publish",
 		Args:    cmdline.WantURIs,
 	}
-	is := addIssuer(cmd, out, "(default: named after URI)", "`file` of the key to use, or to create (default: a new one beside the manifest)", "(default 365d)")
+	is := addIssuer(cmd, out, "(default: named after URI)",
+		"private key `file` to use, or to create (default: a new file beside the manifest)", "(default 365d)")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		path := cmp.Or(is.path, fileName(args[0]))
 		if _, err := os.Lstat(path); err == nil {
-			return failure.InFile(path, failure.WithHint(errors.New("already exists"), "name another file with --out or, if it is this manifest, reissue it: fednode manifest renew FILE"))
+			return failure.InFile(path, failure.WithHint(errors.New("already exists"),
+				"choose another file with --out; or, to reissue the manifest in this file: fednode manifest renew FILE"))
 		}
 		key, err := keyring.ReadOrGenerate(is.key, path)
 		if err != nil {
@@ -62,7 +70,7 @@ take the authority back if the first is stolen or lost.`,
 
 var unsafeInName = regexp.MustCompile(`[^\pL\pN._]+`)
 
-// fileName names a manifest's file after its authority.
+// fileName returns the default file name for the manifest of an authority.
 func fileName(uri string) string {
 	_, rest, _ := strings.Cut(uri, ":")
 	name := strings.Trim(unsafeInName.ReplaceAllString(rest, "-"), "-.")
@@ -71,8 +79,8 @@ func fileName(uri string) string {
 
 const (
 	sameFile    = "(default: FILE itself)"
-	currentKey  = "`file` of the manifest's key (default: found beside FILE)"
-	newKeyUsage = "`file` of the key to move to, or to create (default: a new one beside the manifest)"
+	currentKey  = "`file` with the manifest's private key (default: found beside FILE)"
+	newKeyUsage = "private key `file` to move to, or to create (default: a new file beside the manifest)"
 	sameLife    = "(default: as long as before)"
 )
 
@@ -82,9 +90,9 @@ func signCommand(out *output.Printer) *cobra.Command {
 		Short: "Sign a manifest that you wrote or edited",
 		Long: `Sign a manifest that you wrote or edited.
 
-FILE needs only "entity_uri". Missing members are filled in, and all others are
-kept, dates included. To replace a version that is already published, add
---valid-for, which dates it from now.`,
+FILE needs only the member "entity_uri". Missing members are filled in. All
+others are kept, including the dates. To replace a version that is already
+published, add --valid-for, which sets new dates starting now.`,
 		Args: cmdline.WantArgs,
 	}
 	is := addIssuer(cmd, out, sameFile, currentKey, "(default: keep the dates in FILE, or else 365d)")
@@ -100,11 +108,12 @@ kept, dates included. To replace a version that is already published, add
 		var public ed25519.PublicKey
 		if is.key == "" {
 			if !draft.Has("public_key") {
-				return failure.Usagef("%s names no public_key, so --key is needed", args[0])
+				return failure.Usagef("%s has no public_key member, so --key is needed", args[0])
 			}
 			f := &ijson.Fields{Object: draft}
-			if public = ijson.Text(f, "public_key", edkey.ParsePublic); f.Err() != nil {
-				return failure.InFile(args[0], failure.WithHint(f.Err(), "remove it and key_id, and give --key"))
+			public = ijson.Text(f, "public_key", edkey.ParsePublic)
+			if f.Err() != nil {
+				return failure.InFile(args[0], failure.WithHint(f.Err(), "remove public_key and key_id from the file, and give --key"))
 			}
 		}
 		key, err := keyring.Find(is.key, args[0], public)
@@ -148,11 +157,14 @@ func renewCommand(out *output.Printer) *cobra.Command {
 func rotateCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "rotate FILE",
-		Short: "Move a manifest to a new key, with a link signed by the old one",
-		Long: `Move a manifest to a new key, with a link signed by the old one.
+		Short: "Move a manifest to a new key",
+		Long: `Move a manifest to a new key.
 
-The new key is saved before the manifest changes, and the old key's file is
-left as it is, so an interruption loses nothing.`,
+The old key signs a rotation link to the new key, so nodes and clients can
+verify the change.
+
+The new key is saved before the manifest is changed, and the old key's file is
+kept, so nothing is lost if the command is interrupted.`,
 		Example: "  fednode manifest rotate example.org.json --publish",
 		Args:    cmdline.WantArgs,
 	}
@@ -177,9 +189,12 @@ left as it is, so an interruption loses nothing.`,
 	return cmd
 }
 
+// explainSigning names the manifest's file in an error from signing, and adds a hint if the wrong
+// key was used.
 func explainSigning(path string, key keyring.Key, err error) error {
 	if errors.Is(err, manifest.ErrWrongKey) {
-		err = failure.WithHint(fmt.Errorf("%w in %s", err, key.Path), "give the manifest's current key as --key; to change keys: fednode manifest rotate FILE --new-key KEY")
+		err = failure.WithHint(fmt.Errorf("%w in %s", err, key.Path),
+			"give the manifest's current key as --key; to change keys: fednode manifest rotate FILE --new-key KEY")
 	}
 	return failure.InFile(path, err)
 }
@@ -201,7 +216,7 @@ func (e *entityEdit) apply(m *manifest.Manifest) ([]string, error) {
 	}
 	for _, uri := range e.drop {
 		if uri == m.EntityURI() {
-			return nil, failure.Usagef("--drop %s: an authority always holds its own URI", uri)
+			return nil, failure.Usagef("--drop %s: the authority's own URI cannot be dropped", uri)
 		}
 		if !m.Covers(uri) {
 			return nil, failure.Usagef("--drop %s: the manifest does not list it", uri)

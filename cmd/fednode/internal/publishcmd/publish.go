@@ -18,18 +18,23 @@ import (
 	"github.com/fednode/fednode/manifest"
 )
 
-// maxInFlight lets many manifests share each checkpoint, and stays within the
-// smallest common limit on open files, 256.
+// maxInFlight is how many uploads run concurrently. It is high enough that many manifests share
+// each checkpoint, and below 256, the lowest common limit on open files.
 const maxInFlight = 200
 
+// Publish returns the publish command.
 func Publish(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "publish FILE...",
-		Short: "Publish manifests and verify their proofs",
-		Long: `Publish manifests and verify their proofs.
+		Short: "Publish manifests to a node",
+		Long: `Publish manifests to a node.
 
-Files are sent many at a time, but those that name the same entity go in the
-order given. A refused file does not stop the others. "-" is standard input.`,
+The node adds each manifest to its transparency log and returns an inclusion
+proof, which this command verifies.
+
+Files are sent concurrently, except that files which list the same entity are
+sent in the order given. If the node refuses one file, the others are still
+sent. Use "-" for standard input.`,
 		Args: cmdline.WantArgs,
 	}
 	t := connect.AddTarget(cmd, connect.Writing)
@@ -45,7 +50,8 @@ order given. A refused file does not stop the others. "-" is standard input.`,
 		}
 		failed := 0
 		for u := range publishAll(cmd.Context(), c, files) {
-			if <-u.done; u.err == nil {
+			<-u.done
+			if u.err == nil {
 				u.err = u.report(out, node, *save)
 			}
 			if u.err != nil {
@@ -64,7 +70,7 @@ order given. A refused file does not stop the others. "-" is standard input.`,
 	return cmd
 }
 
-// An upload is one file on its way to the node.
+// An upload is one file that is being published.
 type upload struct {
 	file string
 	// done is closed once record or err is set.
@@ -78,12 +84,13 @@ func publishAll(ctx context.Context, c *client.Client, files []string) <-chan *u
 	uploads := make(chan *upload, maxInFlight)
 	go func() {
 		defer close(uploads)
-		latest := map[string]doneSignal{} // entity → the end of the last upload that names it
+		latest := map[string]doneSignal{} // for each entity, the last upload that lists it
 		var all []doneSignal
 		for _, file := range files {
 			u := &upload{file: file, done: make(chan struct{})}
 			m, err := userfile.ReadManifest(file)
-			if u.err = err; err != nil {
+			u.err = err
+			if err != nil {
 				close(u.done)
 			} else {
 				var related []doneSignal
@@ -102,9 +109,10 @@ func publishAll(ctx context.Context, c *client.Client, files []string) <-chan *u
 	return uploads
 }
 
-// An doneSignal is closed when an upload is over.
+// A doneSignal is closed when an upload has finished.
 type doneSignal = <-chan struct{}
 
+// send publishes m after the related uploads, which list one of its entities, have finished.
 func (u *upload) send(ctx context.Context, c *client.Client, m *manifest.Manifest, related, earlier []doneSignal) {
 	defer close(u.done)
 	after := func(uploads []doneSignal) {
@@ -113,8 +121,10 @@ func (u *upload) send(ctx context.Context, c *client.Client, m *manifest.Manifes
 		}
 		u.record, u.err = c.Publish(ctx, m)
 	}
-	// An earlier file may free an entity precisely by not naming it.
-	if after(related); errors.Is(u.err, refusal.EntityConflict) && len(earlier) > 0 {
+	// An earlier file may free the entity by no longer listing it. Such a file is not among the
+	// related ones, so retry after all earlier uploads.
+	after(related)
+	if errors.Is(u.err, refusal.EntityConflict) && len(earlier) > 0 {
 		after(earlier)
 	}
 	if node, err := c.Connect(ctx); err == nil {
@@ -128,7 +138,8 @@ func (u *upload) report(out *output.Printer, node client.Node, saveProof bool) (
 	describe.Cosignatures(out, u.record)
 	r := describe.ResultOf(m).WithProof(u.record, node)
 	describe.Withheld(out, r.Withheld)
-	if r.File = u.file; saveProof {
+	r.File = u.file
+	if saveProof {
 		if r.ProofFile, err = userfile.WriteProof(u.file, u.record.Proof); err != nil {
 			return err
 		}

@@ -19,25 +19,29 @@ import (
 func recoverCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "recover FILE",
-		Short: "Move a manifest to a new key, with a link signed by the recovery key",
-		Long: `Move a manifest to a new key, with a link signed by the recovery key.
+		Short: "Move a manifest to a new key, using the recovery key",
+		Long: `Move a manifest to a new key, using the recovery key.
 
-Use it when the current key is stolen, lost or revoked. FILE is your own last
-good manifest, never one that a thief has issued. Nodes drop every key that came
-after its key, with all that was signed by them.`,
+Use this when the current key is stolen, lost or revoked. The recovery key signs
+the link to the new key.
+
+FILE must be the last manifest that you issued yourself, never one that a thief
+has issued. Nodes discard every key that came after FILE's key, and everything
+that those keys signed.`,
 		Example: "  fednode manifest recover example.org.json --recovery-key /media/stick/recovery.key --publish",
 		Args:    cmdline.WantArgs,
 	}
 	flags := cmd.Flags()
-	recoveryFile := flags.String("recovery-key", "", "`file` of the private recovery key (default: found beside FILE)")
+	recoveryFile := flags.String("recovery-key", "", "`file` with the private recovery key (default: found beside FILE)")
 	newKey := flags.String("new-key", "", newKeyUsage)
-	from := flags.String("from", "", "`id` of the last key that was yours alone (default: FILE's own)")
+	from := flags.String("from", "", "`id` of the last key that only you controlled (default: FILE's key)")
 	is, edit := addIssuer(cmd, out, sameFile, "", sameLife), addEntityEdit(cmd)
-	flags.StringVar(&is.recoveryName, "new-recovery-key", "", "replace the recovery key: a `file` to read or create, or a public key")
-	noRecovery := flags.Bool("no-recovery-key", false, "name no recovery key from now on")
+	flags.StringVar(&is.recoveryName, "new-recovery-key", "",
+		"replace the recovery key: a key `file` to read or create, or a base64url public key")
+	noRecovery := flags.Bool("no-recovery-key", false, "remove the recovery key from the manifest")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		if *noRecovery && is.recoveryName != "" {
-			return failure.Usagef("--new-recovery-key and --no-recovery-key exclude each other")
+			return failure.Usagef("--new-recovery-key and --no-recovery-key cannot be used together")
 		}
 		before, terms, err := is.read(args[0], edit)
 		if err != nil {
@@ -57,9 +61,9 @@ after its key, with all that was signed by them.`,
 		}
 		m, err := before.Recover(recovery, next, *from, terms)
 		if errors.Is(err, manifest.ErrWrongRecoveryKey) {
-			err = failure.WithHint(fmt.Errorf("%w in %s", err, recovery.Path), "give the key that the manifest names")
+			err = failure.WithHint(fmt.Errorf("%w in %s", err, recovery.Path), "give the recovery key that the manifest names")
 		} else if errors.Is(err, refusal.NotFound) {
-			err = failure.WithHint(err, "fednode history URI shows the ids")
+			err = failure.WithHint(err, "fednode history URI shows the key ids")
 		}
 		if err != nil {
 			return failure.InFile(args[0], err)
@@ -67,7 +71,8 @@ after its key, with all that was signed by them.`,
 		if err := is.finish("recovered", path, m, next); err != nil {
 			return err
 		}
-		// The revocation also reaches a node that has refused the recovery, and tells all why.
+		// Suggest a revocation too. It reaches even a node that has refused the recovery, and it
+		// makes the reason public.
 		out.Suggest("if stolen", append([]string{"key", "revoke", path, cmp.Or(*from, before.Key().ID)}, is.target.Args()...)...)
 		return nil
 	}
@@ -77,7 +82,8 @@ after its key, with all that was signed by them.`,
 func findRecoveryKey(path, manifestPath string, m *manifest.Manifest) (keyring.Key, error) {
 	if m.RecoveryKey() == nil {
 		return keyring.Key{}, failure.InFile(manifestPath, failure.WithHint(errors.New("names no recovery_key"),
-			"with the current key: fednode manifest rotate FILE; without it, the node's operator must run: fednode authority retire URI"))
+			"if you still have the current key, run fednode manifest rotate FILE; "+
+				"if not, ask the node's operator to run fednode authority retire URI"))
 	}
 	key, err := keyring.Find(path, manifestPath, m.RecoveryKey())
 	if err != nil && path == "" {

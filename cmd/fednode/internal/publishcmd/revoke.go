@@ -34,33 +34,37 @@ type revoker struct {
 	yes                            bool
 }
 
+// Key returns the key command and its subcommand, revoke.
 func Key(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "revoke FILE [KEY-ID]",
-		Short: "Revoke a key, at a node and its peers",
-		Long: `Revoke a key, at a node and its peers.
+		Short: "Revoke a key at a node and its peers",
+		Long: `Revoke a key at a node and its peers.
 
-FILE is the authority's manifest, or its URI to take that from the node. KEY-ID
-is by default the manifest's own key. That key itself signs, or a later key, or
-the recovery key, and no token is needed. FILE may also be a revocation that
---out has saved.
+FILE is the authority's manifest. You can give the authority's URI instead, to
+fetch the manifest from the node, or a revocation that you saved earlier with
+--out. KEY-ID is the key to revoke, by default the manifest's current key.
 
-With --recovery-key and no KEY-ID, it also revokes every key that ordinary
-rotations reach from the manifest's, such as one that a thief has rotated to.
+The revocation must be signed by the revoked key itself, by a later key, or by
+the recovery key. No token is needed.
 
-With the current key revoked, the authority's entities resolve to nothing until
-its recovery key brings in a new one.`,
+With --recovery-key and no KEY-ID, the command also revokes every key that
+follows the manifest's key through ordinary rotations, such as a key that a
+thief has rotated to.
+
+Once the current key is revoked, the authority's entities resolve to no key
+until you run "fednode manifest recover".`,
 		Example: `  fednode key revoke example.org.json --reason "the laptop was stolen"
   fednode key revoke https://example.org 139e3940e64b5491 --recovery-key recovery.key`,
 		Args: cmdline.WantArgs,
 	}
 	r, flags := &revoker{out: out}, cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&r.reason, "reason", "unspecified", "why, in `words` that become public")
-	flags.StringVar(&r.key, "key", "", "`file` of the key that signs (default: the manifest's, found beside FILE)")
+	flags.StringVar(&r.reason, "reason", "unspecified", "the reason, as `text`; it becomes public")
+	flags.StringVar(&r.key, "key", "", "`file` with the private key to sign with (default: the manifest's key, found beside FILE)")
 	flags.StringVar(&r.recoveryKey, "recovery-key", "", "sign with the recovery key in this `file`")
-	flags.StringVarP(&r.path, "out", "o", "", "save the revocation in this `file`, and send nothing")
-	flags.BoolVarP(&r.yes, "yes", "y", false, "do not ask before ending an authority that has no recovery key")
+	flags.StringVarP(&r.path, "out", "o", "", "save the revocation in this `file` instead of sending it")
+	flags.BoolVarP(&r.yes, "yes", "y", false, "do not ask before revoking the current key of an authority that has no recovery key")
 	r.target = connect.AddTarget(cmd, connect.Reading)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		revocation, m, err := r.prepare(args[0], append(args[1:], "")[0])
@@ -75,8 +79,8 @@ its recovery key brings in a new one.`,
 	return cmdline.Parent("key", "Revoke keys", cmd)
 }
 
-// prepare returns the revocation that source is, or else signs one under the
-// manifest that it names, and returns that too.
+// prepare returns the revocation to send. If source is a saved revocation, the manifest is nil.
+// Otherwise source is a manifest's file or URI, and prepare signs a new revocation.
 func (r *revoker) prepare(source, keyID string) (*manifest.Revocation, *manifest.Manifest, error) {
 	data, err := userfile.Read(source)
 	_, notURI := syntax.URI(source)
@@ -87,7 +91,7 @@ func (r *revoker) prepare(source, keyID string) (*manifest.Revocation, *manifest
 		source = fileName(source)
 	case err == nil && doc.Has("type") && !doc.Has("public_key"):
 		if keyID != "" {
-			return nil, nil, failure.Usagef("%s is a revocation already, and takes no KEY-ID", source)
+			return nil, nil, failure.Usagef("%s is already a revocation, so KEY-ID cannot be given", source)
 		}
 		revocation, err := manifest.ParseRevocation(data)
 		return revocation, nil, failure.InFile(source, err)
@@ -113,7 +117,7 @@ func (r *revoker) prepare(source, keyID string) (*manifest.Revocation, *manifest
 	return revocation, m, err
 }
 
-// keyOf returns the key with this id, and its bytes if m shows them.
+// keyOf returns the key with this id. It includes the public key if m contains that.
 func keyOf(m *manifest.Manifest, id string) rotation.Key {
 	for _, l := range m.Links() {
 		if l.To().ID == id {
@@ -138,13 +142,14 @@ func (r *revoker) fetch(authority string) (*manifest.Manifest, error) {
 func (r *revoker) save(revocation *manifest.Revocation) error {
 	data, err := ijson.Indent(revocation.Bytes())
 	if err == nil {
-		// Whoever can read it can send it.
+		// The file is private, because anyone who can read a revocation can send it.
 		err = safefile.Create(r.path, data, 0o600)
 	}
 	if err != nil {
 		return failure.InFile(r.path, err)
 	}
-	r.out.Linef("saved %s, which revokes key %s of %s once it is sent; anyone who has it can send it", r.path, revocation.KeyID(), revocation.EntityURI())
+	r.out.Linef("saved %s, which revokes key %s of %s once it is sent; anyone who has it can send it",
+		r.path, revocation.KeyID(), revocation.EntityURI())
 	r.out.Suggest("send it", append([]string{"key", "revoke", r.path}, r.target.Args()...)...)
 	output.Emit(r.out, struct {
 		File     string    `json:"file"`
@@ -156,8 +161,9 @@ func (r *revoker) save(revocation *manifest.Revocation) error {
 func (r *revoker) send(revocation *manifest.Revocation, m *manifest.Manifest) error {
 	ctx, uri := r.target.Cmd.Context(), revocation.EntityURI()
 	if m != nil && m.RecoveryKey() == nil && m.Key().ID == revocation.KeyID() && !r.yes && output.IsTerminal(os.Stdin) &&
-		!r.out.Confirm(os.Stdin, uri+" has no recovery key, so only a node's operator could let it start again. Revoke its key?") {
-		return failure.WithHint(errors.New("nothing was revoked"), "to keep the authority, first run fednode manifest rotate FILE --publish, and then revoke the old key by its id")
+		!r.out.Confirm(os.Stdin, uri+" has no recovery key, so only a node's operator could let it publish again. Revoke its key?") {
+		return failure.WithHint(errors.New("nothing was revoked"),
+			"to keep the authority, first run fednode manifest rotate FILE --publish, and then revoke the old key by its id")
 	}
 	c, _, err := r.target.Connect(r.out)
 	if err != nil {
@@ -166,13 +172,14 @@ func (r *revoker) send(revocation *manifest.Revocation, m *manifest.Manifest) er
 	logged, err := c.Revoke(ctx, revocation)
 	switch code := refusal.Of(err); {
 	case code == refusal.SignatureInvalid || code == refusal.KeyRevoked:
-		return failure.WithHint(err, "if someone else has changed the key, sign with --recovery-key; fednode history "+output.ShellWord(uri)+" shows what happened")
+		return failure.WithHint(err,
+			"if someone else has changed the key, sign with --recovery-key; fednode history "+output.ShellWord(uri)+" shows what happened")
 	case code == refusal.NotFound:
 		return failure.WithHint(err, "fednode history "+output.ShellWord(uri)+" shows the keys that the node knows")
 	case code == refusal.TooLarge:
 		return failure.WithHint(err, "give a shorter --reason")
 	case code == refusal.Forbidden:
-		return failure.WithHint(err, "a node's own key is revoked once fednode node rotate has replaced it")
+		return failure.WithHint(err, "to revoke a node's own key, first replace it with fednode node rotate")
 	case err == nil:
 		r.describe(logged, revocation)
 	}

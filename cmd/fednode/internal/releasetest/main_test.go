@@ -32,7 +32,8 @@ const (
 
 func TestMain(m *testing.M) {
 	if !filepath.IsAbs(released.path) || !filepath.IsAbs(current.path) {
-		fmt.Fprintln(os.Stderr, "RELEASED_FEDNODE and CURRENT_FEDNODE must be the absolute paths of the two binaries; make test-release sets them")
+		fmt.Fprintln(os.Stderr,
+			"RELEASED_FEDNODE and CURRENT_FEDNODE must be the absolute paths of the two binaries; make test-release sets them")
 		os.Exit(2)
 	}
 	m.Run()

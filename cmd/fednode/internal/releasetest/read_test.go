@@ -96,7 +96,8 @@ func (n *node) await(entity string, want version) {
 	n.t.Helper()
 	eventually(n.t, func() error {
 		if got := n.operator.resolve(n, entity); got.version != want {
-			return fmt.Errorf("at the %s node, %s resolves to %+v, want %+v; its conflicts are %+v", n.operator.binary.name, entity, got, want, n.conflicts())
+			return fmt.Errorf("at the %s node, %s resolves to %+v, want %+v; its conflicts are %+v",
+				n.operator.binary.name, entity, got, want, n.conflicts())
 		}
 		return nil
 	})
@@ -108,7 +109,8 @@ func (n *node) awaitRevocation(v version) {
 	revokes := func(a amendment) bool { return a.Type == "key.revoked" && a.KeyID == v.KeyID }
 	eventually(n.t, func() error {
 		if !slices.ContainsFunc(n.operator.history(n, v.Authority), func(s step) bool { return slices.ContainsFunc(s.Then, revokes) }) {
-			return fmt.Errorf("the %s node has not logged the revocation of key %s; its conflicts are %+v", n.operator.binary.name, v.KeyID, n.conflicts())
+			return fmt.Errorf("the %s node has not logged the revocation of key %s; its conflicts are %+v",
+				n.operator.binary.name, v.KeyID, n.conflicts())
 		}
 		return nil
 	})

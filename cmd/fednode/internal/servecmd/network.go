@@ -19,7 +19,8 @@ import (
 	"github.com/fednode/fednode/tlog"
 )
 
-// networkOptions are the flags of serve that say how it meets other machines.
+// networkOptions are the flags of serve that configure TLS, rate limits and connections to other
+// machines.
 type networkOptions struct {
 	cert, key, clientCA, ca, policy string
 	insecureHTTP, allowPrivateFetch bool
@@ -30,32 +31,40 @@ type networkOptions struct {
 
 func (o *networkOptions) add(flags *pflag.FlagSet) {
 	o.peerTimeout = cmdline.Span(peers.DefaultTimeout)
-	flags.StringVar(&o.cert, "tls-cert", "", "serve HTTPS with the certificate chain in this `file`, which is read again when it changes")
-	flags.StringVar(&o.key, "tls-key", "", "`file` with the certificate's key")
-	flags.StringVar(&o.clientCA, "tls-client-ca", "", "take calls from peers only with a certificate from a CA in this `file`")
-	flags.StringVar(&o.ca, "tls-ca", "", "`file` of CAs to trust, besides the system's, when calling peers and witnesses")
-	flags.BoolVar(&o.insecureHTTP, "insecure-http", false, "serve plain HTTP on an address other than loopback, as behind a TLS proxy")
-	flags.BoolVar(&o.allowPrivateFetch, "allow-private-fetch", false, "let a URL that no operator typed be plain HTTP, or a private address")
-	flags.Var(&o.peerTimeout, "peer-timeout", "time that a peer gets to answer")
-	flags.Uint32Var(&o.readRate, "read-rate", 0, fmt.Sprintf("`number` of reads that one client may make in a second (default %d, and any number from loopback)", api.DefaultReadRate))
-	flags.Uint32Var(&o.callRate, "call-rate", api.DefaultCallRate, "`number` of other requests that one client may make in a second without a token")
-	flags.Var(&o.proxies, "trusted-proxy", "`address` or CIDR range of a proxy whose X-Forwarded-For names the client; may be repeated")
-	flags.StringVar(&o.policy, "witness-policy", "", "`file` of outside witnesses, whose quorum must cosign before a write is answered")
+	flags.StringVar(&o.cert, "tls-cert", "", "serve HTTPS with the certificate chain in this `file`, which is reloaded when it changes")
+	flags.StringVar(&o.key, "tls-key", "", "`file` with the private key for --tls-cert")
+	flags.StringVar(&o.clientCA, "tls-client-ca", "", "require peers to present a client certificate from a CA in this `file`")
+	flags.StringVar(&o.ca, "tls-ca", "", "`file` with CA certificates to trust, in addition to the system's, when calling peers and witnesses")
+	flags.BoolVar(&o.insecureHTTP, "insecure-http", false,
+		"allow plain HTTP on an address other than loopback, for example behind a TLS proxy")
+	flags.BoolVar(&o.allowPrivateFetch, "allow-private-fetch", false,
+		"allow URLs from untrusted documents to use plain HTTP or private addresses (turns off the SSRF guard)")
+	flags.Var(&o.peerTimeout, "peer-timeout", "timeout for requests to peers")
+	flags.Uint32Var(&o.readRate, "read-rate", 0,
+		fmt.Sprintf("rate limit: `number` of reads per second for each client (default %d, and unlimited from loopback)",
+			api.DefaultReadRate))
+	flags.Uint32Var(&o.callRate, "call-rate", api.DefaultCallRate,
+		"rate limit: `number` of other requests per second for each client that has no token")
+	flags.Var(&o.proxies, "trusted-proxy", "`address` or CIDR range of a proxy whose X-Forwarded-For header is trusted; may be repeated")
+	flags.StringVar(&o.policy, "witness-policy", "",
+		"policy `file` that lists external witnesses; a write is answered only after a quorum of them has cosigned")
 }
 
 func (o *networkOptions) check(listen string) error {
 	switch {
 	case (o.cert == "") != (o.key == ""):
-		return failure.Usagef("--tls-cert and --tls-key go together")
+		return failure.Usagef("--tls-cert and --tls-key must be given together")
 	case o.clientCA != "" && o.cert == "":
 		return failure.Usagef("--tls-client-ca needs --tls-cert and --tls-key")
 	case o.cert == "" && !o.insecureHTTP && connect.IsExposed("http://"+listen):
-		return failure.Usagef("on --listen %s, tokens would cross the network unencrypted; give --tls-cert and --tls-key, or --insecure-http behind a TLS proxy", listen)
+		return failure.Usagef("on --listen %s, tokens would cross the network unencrypted; "+
+			"give --tls-cert and --tls-key, or --insecure-http behind a TLS proxy", listen)
 	}
 	return nil
 }
 
-// A network is those flags with their files read.
+// A network is the TLS configuration and the witness policy, loaded from the files that
+// networkOptions name.
 type network struct {
 	// server is nil for plain HTTP.
 	server, client *tls.Config
@@ -86,14 +95,15 @@ func (o *networkOptions) load(logger *slog.Logger) (n network, err error) {
 			n.policy, err = tlog.ParsePolicy(data, fetch.Transport(n.client))
 		}
 		if err == nil && n.policy.Witnesses() == nil {
-			logger.Warn("the policy's quorum needs no witness, so none is asked", "file", o.policy)
+			logger.Warn("the witness policy requires no cosignature, so no witness will be contacted", "file", o.policy)
 		}
 		return n, failure.InFile(o.policy, err)
 	}
 	return n, nil
 }
 
-// loadCertificate has the node show one certificate, as a server and to peers.
+// loadCertificate configures the node to present the same certificate as a server and as a client
+// of its peers.
 func (o *networkOptions) loadCertificate(n *network, logger *slog.Logger) error {
 	pair, err := certs.LoadPair(o.cert, o.key, logger)
 	if err != nil {
@@ -104,7 +114,8 @@ func (o *networkOptions) loadCertificate(n *network, logger *slog.Logger) error 
 		if cert := pair.Certificate(); request.SupportsCertificate(cert) == nil {
 			return cert, nil
 		}
-		// With none, the peer can say why it refuses. A wrong one ends the connection.
+		// Send no certificate, so that the peer can explain its refusal over HTTP. An unsuitable
+		// one would end the TLS handshake.
 		return new(tls.Certificate), nil
 	}
 	if o.clientCA != "" {

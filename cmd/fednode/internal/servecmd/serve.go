@@ -1,3 +1,4 @@
+// Package servecmd has the serve command, which runs a node.
 package servecmd
 
 import (
@@ -31,8 +32,8 @@ import (
 	"github.com/fednode/fednode/registry/node"
 )
 
-// closeTimeout is how long the log gets to catch up after the last request.
-// What is left, the next start finishes.
+// closeTimeout is how long the log gets to integrate pending entries after the last request. The
+// next start finishes whatever is left.
 const closeTimeout = 2 * time.Second
 
 type serveOptions struct {
@@ -46,35 +47,44 @@ type serveOptions struct {
 	cluster                   nodedata.ClusterFlags
 }
 
+// Command returns the serve command.
 func Command(out *output.Printer) *cobra.Command {
-	o := &serveOptions{maxValidity: cmdline.Span(manifest.DefaultMaxValidity), drainTimeout: cmdline.Span(api.DefaultDrainTimeout), scrubInterval: cmdline.Span(node.DefaultScrubInterval)}
+	o := &serveOptions{
+		maxValidity:   cmdline.Span(manifest.DefaultMaxValidity),
+		drainTimeout:  cmdline.Span(api.DefaultDrainTimeout),
+		scrubInterval: cmdline.Span(node.DefaultScrubInterval),
+	}
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Run a node",
 		Long: `Run a node.
 
-The first start creates the data folder, the node's keys, its own manifest and
-admin.token. It also fixes the node id and the name of the log, so give --url
-from the start if others are to reach the node under a public name.
+A node is a server that stores manifests, records them in a transparency log,
+and answers lookups with proofs.
 
-With --mysql and --s3, any number of processes serve as one node.`,
+The first start creates the data folder, the node's keys, its own manifest and
+the file admin.token. It also sets the node id and the log's name permanently.
+If others will reach the node under a public name, give --url on the first
+start.
+
+With --mysql and --s3, any number of processes can run as one node (a cluster).`,
 		Args: cmdline.WantArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return o.run(cmd.Context(), out) },
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&o.data, "data", connect.DefaultData, "data `folder`")
+	flags.StringVar(&o.data, "data", connect.DefaultData, "`folder` for the node's data and keys")
 	flags.StringVar(&o.listen, "listen", "127.0.0.1:8470", "`address` to listen on")
 	flags.StringVar(&o.url, "url", "", "`URL` at which others reach the node (default: the listen address)")
 	flags.StringVar(&o.entity, "entity", "", "the node id, a `URI` (default: the URL at the first start)")
-	flags.Var(&o.maxValidity, "max-validity", "longest life of a manifest")
-	flags.Var(&o.drainTimeout, "drain-timeout", "time that requests in flight get after SIGTERM")
-	flags.Var(&o.scrubInterval, "scrub-interval", "pause between two checks of the whole journal and log")
-	flags.Var(&o.logLevel, "log-level", "least that is logged: debug, info, warn or error")
+	flags.Var(&o.maxValidity, "max-validity", "longest validity period to accept in a manifest")
+	flags.Var(&o.drainTimeout, "drain-timeout", "how long requests in flight get to finish after SIGTERM")
+	flags.Var(&o.scrubInterval, "scrub-interval", "time between background integrity checks of the whole journal and log")
+	flags.Var(&o.logLevel, "log-level", "minimum level to log: debug, info, warn or error")
 	o.cluster.Add(flags)
 	flags.StringVar(&o.cluster.Keys, "keys", "", "`folder` with a cluster's keys (default: keys in the data folder)")
 	o.network.add(flags)
-	flags.StringVar(&o.gatePolicy, "gate-policy", "", "YAML `file` with the policy of a Uniplex gate, which turns on POST /authorize")
+	flags.StringVar(&o.gatePolicy, "gate-policy", "", "YAML `file` with a Uniplex gate policy; enables POST /authorize")
 	o.universal.add(flags)
 	return cmd
 }
@@ -102,7 +112,7 @@ func (o *serveOptions) run(ctx context.Context, out *output.Printer) (err error)
 	context.AfterFunc(ctx, func() {
 		stop() // a second signal ends the process at once
 		time.Sleep(time.Duration(o.drainTimeout) + 2*closeTimeout)
-		// Only a disk that hangs leads here, and the next start recovers.
+		// This is reached only if the disk hangs. Exiting is safe, because the next start recovers.
 		logger.Error("the node did not stop in time")
 		os.Exit(failure.ExitRefused)
 	})
@@ -125,7 +135,9 @@ func (o *serveOptions) run(ctx context.Context, out *output.Printer) (err error)
 	}
 	defer ln.Close()
 	publicURL, localURL := connect.ListenURLs(network.scheme(), o.listen, ln.Addr())
-	peering := peers.Config{TLS: network.client, AllowPrivateFetch: o.network.allowPrivateFetch, Timeout: time.Duration(o.network.peerTimeout), Logger: logger}
+	peering := peers.Config{
+		TLS: network.client, AllowPrivateFetch: o.network.allowPrivateFetch, Timeout: time.Duration(o.network.peerTimeout), Logger: logger,
+	}
 	cluster, leave, err := o.cluster.Open(ctx, ln.Addr().String())
 	if err != nil {
 		return err
@@ -156,13 +168,15 @@ func (o *serveOptions) run(ctx context.Context, out *output.Printer) (err error)
 	if err != nil {
 		return err
 	}
-	if err := datadir.Dir(o.data).SetContact(datadir.Contact{URL: localURL, VKey: n.Info().VKey, Cert: network.certFile, InCluster: n.InCluster()}); err != nil {
+	contact := datadir.Contact{URL: localURL, VKey: n.Info().VKey, Cert: network.certFile, InCluster: n.InCluster()}
+	if err := datadir.Dir(o.data).SetContact(contact); err != nil {
 		return err
 	}
 	o.greet(out, n.Info(), localURL, edkey.Fingerprint(own.Key().Public))
 	return api.Serve(ctx, ln, api.Config{
 		Node: n, Peers: federation, TLS: network.server, DrainTimeout: time.Duration(o.drainTimeout), Logger: logger,
-		ReadRate: int(o.network.readRate), CallRate: int(o.network.callRate), TrustedProxies: o.network.proxies, Universal: universal, Gate: guard,
+		ReadRate: int(o.network.readRate), CallRate: int(o.network.callRate), TrustedProxies: o.network.proxies,
+		Universal: universal, Gate: guard,
 	})
 }
 
@@ -175,7 +189,8 @@ func (o *serveOptions) loadGate(config *tls.Config) (cfg gate.Config, err error)
 	return cfg, failure.InFile(o.gatePolicy, err)
 }
 
-// explainListen names the likelier cause: the same command, run twice.
+// explainListen adds a hint to an error from listening. If the data folder is in use too, it
+// reports that instead, because the same command was probably run twice.
 func (o *serveOptions) explainListen(err error) error {
 	if datadir.Dir(o.data).InUse() {
 		return o.explain(fmt.Errorf("the data folder %s %w", o.data, datadir.ErrInUse))
@@ -185,7 +200,7 @@ func (o *serveOptions) explainListen(err error) error {
 
 func (o *serveOptions) explain(err error) error {
 	if errors.Is(err, datadir.ErrInUse) {
-		return failure.WithHint(err, "stop that process, or give this node a folder of its own with --data")
+		return failure.WithHint(err, "stop that process, or give this node its own folder with --data")
 	}
 	if o.cluster.DSN != "" {
 		return nodedata.ExplainCluster(err, o.data)
@@ -193,6 +208,7 @@ func (o *serveOptions) explain(err error) error {
 	return nodedata.ExplainFolder(err, o.data)
 }
 
+// greet prints the node's address and keys, and the commands to try next.
 func (o *serveOptions) greet(out *output.Printer, info node.Info, localURL, fingerprint string) {
 	output.Emit(out, struct {
 		Listen      string `json:"listen"`

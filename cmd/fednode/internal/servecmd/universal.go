@@ -25,9 +25,10 @@ type universalOptions struct {
 
 func (o *universalOptions) add(flags *pflag.FlagSet) {
 	flags.StringArrayVar(&o.resolvers, "um-resolver", nil, connect.ResolverUsage)
-	flags.StringVar(&o.manifest, "um-manifest", "", "`file` with the facets and consents that the node presents in a bilateral session")
-	flags.StringVar(&o.context, "um-context", "", "`file` with the context in which it evaluates the other side")
-	flags.StringVar(&o.receipts, "um-receipts", "", "`folder` in which to keep the receipts of those sessions (default: keep none)")
+	flags.StringVar(&o.manifest, "um-manifest", "",
+		"`file` with the Universal Manifest facets and consents that the node presents in a bilateral session")
+	flags.StringVar(&o.context, "um-context", "", "`file` with the evaluation context that the node applies to the other party of a session")
+	flags.StringVar(&o.receipts, "um-receipts", "", "`folder` in which to save the receipts of bilateral sessions (default: not saved)")
 }
 
 func (o *universalOptions) load(config *tls.Config, allowPrivate bool) (u api.Universal, err error) {
@@ -53,10 +54,12 @@ func (o *universalOptions) load(config *tls.Config, allowPrivate bool) (u api.Un
 	return u, err
 }
 
-// maxKept keeps strangers, who need no token for a session, from filling the disk.
+// maxKept limits the bytes of saved receipts. A session needs no token, so without a limit anyone
+// could fill the disk.
 const maxKept = 1 << 30
 
-// parseNodeDraft drops what the node fills in itself, and tries the rest.
+// parseNodeDraft parses the node's Universal Manifest, without the members that the node fills in
+// itself. It signs the draft with a throwaway key, so that a mistake is found at startup.
 func parseNodeDraft(data []byte) (universal.Draft, error) {
 	doc, err := ijson.ParseObject(data)
 	if err != nil {
@@ -64,7 +67,9 @@ func parseNodeDraft(data []byte) (universal.Draft, error) {
 	}
 	d, err := universal.ParseDraft(doc.Without("@id", "subject", "signature").Bytes())
 	if err == nil {
-		_, err = d.Sign(universal.Terms{Signer: universal.Signer{Key: keyfile.Generate()}, ValidFor: time.Minute, Challenge: "trial", Audience: "trial"})
+		_, err = d.Sign(universal.Terms{
+			Signer: universal.Signer{Key: keyfile.Generate()}, ValidFor: time.Minute, Challenge: "trial", Audience: "trial",
+		})
 	}
 	return d, err
 }

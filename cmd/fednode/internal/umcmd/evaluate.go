@@ -18,7 +18,7 @@ import (
 	"github.com/fednode/fednode/manifest/universal"
 )
 
-// An evaluationFlags is the flags of a command that evaluates a manifest.
+// evaluationFlags are the flags of the commands that evaluate a Universal Manifest.
 type evaluationFlags struct {
 	context, facetDir   string
 	keyFiles, resolvers []string
@@ -29,8 +29,9 @@ func addEvaluationFlags(cmd *cobra.Command, node connect.Access) *evaluationFlag
 	a, flags := new(evaluationFlags), cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&a.context, "context", "", "JSON `file` with the evaluation context: time, challenge, scope, purpose, trust lists")
-	flags.StringArrayVar(&a.keyFiles, "decryption-key", nil, "`file` of an Ed25519, X25519 or P-256 key that opens sealed facets; may be repeated")
-	flags.StringVar(&a.facetDir, "save-facets", "", "write the entity of each processed facet into this `folder`")
+	flags.StringArrayVar(&a.keyFiles, "decryption-key", nil,
+		"`file` with an Ed25519, X25519 or P-256 private key that decrypts sealed facets; may be repeated")
+	flags.StringVar(&a.facetDir, "save-facets", "", "save the content of each processed facet in this `folder`")
 	flags.StringArrayVar(&a.resolvers, "resolver", nil, connect.ResolverUsage)
 	a.sources = addKeySources(cmd, node)
 	return a
@@ -51,7 +52,8 @@ func (a *evaluationFlags) load(out *output.Printer) (e *universal.Evaluator, c u
 	return e, c, err
 }
 
-// readContext fails as a usage error, as a context is a set of flags in all but form.
+// readContext reads the --context file. A mistake in it is a usage error, because the file only
+// supplies options, as flags do.
 func readContext(path string) (c universal.Context, err error) {
 	if path == "" {
 		return c, nil
@@ -86,12 +88,15 @@ func readDecryptionKeys(paths []string) (keys []*ecdh.PrivateKey, err error) {
 func evaluateCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "evaluate FILE",
-		Short: "Take a Universal Manifest through the six stages, and print the receipt",
-		Long: `Take a Universal Manifest through the six stages, and print the receipt.
+		Short: "Evaluate a Universal Manifest and print the receipt",
+		Long: `Evaluate a Universal Manifest and print the receipt.
 
-Exit status 0 means that it is accepted, perhaps only in part: act on a facet or
-a claim only if its own status says so. Status 1 means that it is rejected, or
-that a file could not be read.`,
+The command runs the six evaluation stages of the specification. The receipt is
+a JSON document with the result of each check.
+
+Exit status 0 means that the manifest is accepted, but possibly only in part.
+Use a facet or a claim only if its own status in the receipt allows that. Exit
+status 1 means that the manifest is rejected, or that a file could not be read.`,
 		Example: `  fednode um evaluate me.json
   fednode um evaluate shown.json --context context.json --decryption-key clinic.key --save-facets facets
   fednode um evaluate shown.json --anchor --chain receipts.jsonl`,
@@ -99,9 +104,9 @@ that a file could not be read.`,
 	}
 	a, n := addEvaluationFlags(cmd, connect.Writing), new(remoteEvaluation)
 	flags := cmd.Flags()
-	flags.BoolVar(&n.signed, "signed", false, "have the node evaluate it, and sign the receipt; needs a token")
-	flags.BoolVar(&n.anchor, "anchor", false, "also have the node log the receipt's hash")
-	flags.StringVar(&n.chain, "chain", "", "also have the receipt follow the last in this `file`, and add it there")
+	flags.BoolVar(&n.signed, "signed", false, "have the node do the evaluation and sign the receipt; needs a token")
+	flags.BoolVar(&n.anchor, "anchor", false, "like --signed, and the node also records the receipt's hash in its log")
+	flags.StringVar(&n.chain, "chain", "", "like --signed, and the receipt is linked to the last one in this `file` and appended to it")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		data, err := userfile.Read(args[0])
 		if err != nil {
@@ -129,7 +134,8 @@ that a file could not be read.`,
 	return cmd
 }
 
-// rejection keeps standard output for the receipt.
+// rejection reports a rejected manifest on standard error only, so that standard output has nothing
+// but the receipt.
 func rejection(out *output.Printer, what string, why universal.Explanation) error {
 	out.Notef("fednode: %s: rejected: %s (%s)", what, why.Detail, why.Reason)
 	return failure.ErrReported

@@ -19,12 +19,15 @@ import (
 func exchangeCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "exchange URL [FILE]",
-		Short: "Present and evaluate in both directions with a node, and keep the two receipts",
-		Long: `Present and evaluate in both directions with a node, and keep the two receipts.
+		Short: "Exchange Universal Manifests with a node, and save both receipts",
+		Long: `Exchange Universal Manifests with a node, and save both receipts.
 
-The node presents first, and is shown nothing if you reject it. It is then shown
-FILE, with only the facets that you --disclose, or else an empty manifest under a
-key that is made for this exchange. Exit status 1 means that either side rejected.`,
+In this bilateral session, each side presents a manifest and evaluates the
+other's. The node presents first. If you reject its manifest, you send nothing.
+
+Otherwise you present FILE, with only the facets that you name with --disclose.
+Without FILE, you present an empty manifest signed by a throwaway key. The exit
+status is 1 if either side rejects the other's manifest.`,
 		Example: `  fednode um exchange https://node.example.org me.json --disclose profile`,
 		Args:    cmdline.WantArgs,
 	}
@@ -32,10 +35,10 @@ key that is made for this exchange. Exit status 1 means that either side rejecte
 	var dir string
 	h, flags := &holder{out: out}, cmd.Flags()
 	flags.SortFlags = false
-	flags.StringArrayVar(&facets, "disclose", nil, "`id` or name of a facet to show; may be repeated")
-	flags.StringVar(&h.keyFile, "key", "", "`file` of the key that signs (default: the manifest's, found beside FILE)")
+	flags.StringArrayVar(&facets, "disclose", nil, "`id` or name of a facet to disclose; may be repeated")
+	flags.StringVar(&h.keyFile, "key", "", "`file` with the private key to sign with (default: the manifest's key, found beside FILE)")
 	flags.StringArrayVar(&h.otherKeys, "binding-key", nil, bindingKeyUsage)
-	flags.StringVar(&dir, "receipts", ".", "`folder` for the two receipts")
+	flags.StringVar(&dir, "receipts", ".", "`folder` in which to save the two receipts")
 	a := addEvaluationFlags(cmd, connect.Reading)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		party, err := h.party(append(args[1:], "")[0], facets)
@@ -47,7 +50,8 @@ key that is made for this exchange. Exit status 1 means that either side rejecte
 			return err
 		}
 		party.Evaluator, party.Context = *e, c
-		// --node and --data name a registry that is trusted, which the other side is not.
+		// The other party gets its own target. --node and --data name a registry that the user
+		// trusts, and the other party is not trusted.
 		other := &connect.Target{Cmd: cmd, Node: args[0], State: a.sources.target.State, CA: a.sources.target.CA, IsRemote: true}
 		node, _, err := other.ConnectUM(out)
 		if err != nil {
@@ -78,12 +82,13 @@ func (h *holder) party(path string, facets []string) (*session.Party, error) {
 	if d, err = d.Disclose(facets...); err != nil {
 		return nil, failure.InFile(path, err)
 	}
-	// A trial finds a fault before the node is called, and settles who presents.
+	// Sign once now, to find mistakes before contacting the node, and to learn the subject and the
+	// key reference.
 	signed, err := h.sign(d)
 	if err != nil {
 		return nil, err
 	}
-	doc, _ := ijson.Inner(signed) // Sign has read it
+	doc, _ := ijson.Inner(signed) // Sign has already parsed it
 	signature, _ := ijson.Inner(doc.Get("signature"))
 	self := receipt.Evaluator{ID: doc.Text("subject"), KeyRef: signature.Text("keyRef"), Key: h.key.PrivateKey}
 	return &session.Party{Self: self, Draft: d, Terms: h.terms}, nil

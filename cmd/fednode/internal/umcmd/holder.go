@@ -21,8 +21,8 @@ import (
 
 const bindingKeyUsage = "`[DID=]file` of a key that a claim's holderBinding needs; may be repeated"
 
-// A holder is the flags and the last steps of the commands that sign a
-// Universal Manifest.
+// A holder has the flags of the commands that sign a Universal Manifest, and does their last steps:
+// signing, saving and printing.
 type holder struct {
 	out *output.Printer
 
@@ -38,19 +38,21 @@ type holder struct {
 
 func addHolder(cmd *cobra.Command, out *output.Printer, keyDefault string) *holder {
 	h, flags := &holder{out: out}, cmd.Flags()
-	flags.StringVar(&h.keyFile, "key", "", "`file` of the Ed25519 key that signs "+keyDefault)
-	flags.StringVar(&h.terms.Ref, "key-ref", "", "`URI` at which others find that key: a DID URL, an HTTPS URL or ENTITY#KEY-ID (default: as before, or its did:key)")
-	flags.StringVar(&h.terms.StatusRef, "status-ref", "", "`URL` at which the manifest's status can be asked")
-	flags.Var(&h.validFor, "valid-for", "date the manifest anew, with this life (default for a new one: 1d)")
+	flags.StringVar(&h.keyFile, "key", "", "`file` with the Ed25519 private key to sign with "+keyDefault)
+	flags.StringVar(&h.terms.Ref, "key-ref", "",
+		"`URI` at which verifiers find the signing key: a DID URL, an HTTPS URL or ENTITY#KEY-ID "+
+			"(default: unchanged, or the key's did:key)")
+	flags.StringVar(&h.terms.StatusRef, "status-ref", "", "`URL` at which verifiers can check the manifest's status")
+	flags.Var(&h.validFor, "valid-for", "set new dates, so that the manifest is valid for this long from now (default for a new manifest: 1d)")
 	return h
 }
 
 // addResigner is addHolder for a command that starts from a file.
 func addResigner(cmd *cobra.Command, out *output.Printer, outDefault string) *holder {
 	flags := cmd.Flags()
-	h := addHolder(cmd, out, "(default: the manifest's, found beside FILE)")
+	h := addHolder(cmd, out, "(default: the manifest's key, found beside FILE)")
 	flags.StringVarP(&h.path, "out", "o", "", "`file` to write "+outDefault)
-	flags.BoolVar(&h.terms.NewID, "new-id", false, "give the manifest a new @id, and so a status of its own")
+	flags.BoolVar(&h.terms.NewID, "new-id", false, "give the manifest a new @id, so that its status is separate from the original's")
 	flags.StringArrayVar(&h.otherKeys, "binding-key", nil, bindingKeyUsage)
 	return h
 }
@@ -60,8 +62,9 @@ func (h *holder) load(path string) (d universal.Draft, err error) {
 	if d, err = userfile.ReadAs(path, universal.ParseDraft); err != nil {
 		return d, err
 	}
-	if h.source = path; h.keyFile == "" && d.PublicKey() == nil {
-		return d, failure.InFile(path, failure.WithHint(errors.New("shows no key that has signed it"), "name the key's file with --key"))
+	h.source = path
+	if h.keyFile == "" && d.PublicKey() == nil {
+		return d, failure.InFile(path, failure.WithHint(errors.New("does not include a signing key"), "name the key's file with --key"))
 	}
 	if h.key, err = keyring.Find(h.keyFile, path, d.PublicKey()); err != nil {
 		return d, err
@@ -89,28 +92,28 @@ func (h *holder) sign(d universal.Draft) ([]byte, error) {
 	return signed, nil
 }
 
-// warn says what an evaluator would hold against the manifest as it stands.
+// warn prints a warning for each problem that an evaluator would find in the signed manifest.
 func (h *holder) warn(signed []byte) {
 	r := new(universal.Evaluator).Evaluate(context.Background(), signed, universal.Context{}).Receipt
 	if r.FreshnessCheck != universal.Fresh {
-		h.out.Notef("warning: %s; --valid-for dates it anew", r.Detail)
+		h.out.Notef("warning: %s; use --valid-for to set new dates", r.Detail)
 	}
 	if r.SignerAuthorization == universal.Failed {
-		h.out.Notef("warning: the key is not one of the subject's, so the manifest stays at Tier 0")
+		h.out.Notef("warning: the signing key does not belong to the subject, so the manifest stays at trust Tier 0")
 	}
 	for _, f := range r.FacetStatuses {
 		if f.Status == universal.ConsentMissing {
-			h.out.Notef("warning: no evaluator may process facet %s, as no consent names it", f.FacetID)
+			h.out.Notef("warning: no evaluator may process facet %s, because no consent covers it", f.FacetID)
 		}
 	}
 	for _, c := range r.ConsentStatuses {
 		if c.Status == universal.Expired {
-			h.out.Notef("warning: the consent for facet %s is not in force; edit its dates to grant it again", c.FacetID)
+			h.out.Notef("warning: the consent for facet %s is not currently valid; edit its dates to grant it again", c.FacetID)
 		}
 	}
 }
 
-// finish signs a draft and saves it, by default in the place of its source.
+// finish signs a draft and saves it, by default over its source file.
 func (h *holder) finish(verb string, d universal.Draft, recipients ...string) error {
 	signed, err := h.sign(d)
 	if err != nil {
@@ -125,7 +128,7 @@ func (h *holder) finish(verb string, d universal.Draft, recipients ...string) er
 	if err := h.save(path, signed); err != nil {
 		return err
 	}
-	doc, _ := ijson.Inner(signed) // Sign has read it
+	doc, _ := ijson.Inner(signed) // Sign has already parsed it
 	signature, _ := ijson.Inner(doc.Get("signature"))
 	h.out.Linef("%s %s", verb, path)
 	h.out.Field("id", "%s", doc.Text("@id"))
@@ -149,8 +152,8 @@ func (h *holder) finish(verb string, d universal.Draft, recipients ...string) er
 	return nil
 }
 
-// save replaces only the source itself, or an earlier answer to a challenge.
-// Any other file may hold a facet that exists nowhere else.
+// save writes the signed manifest. It overwrites only the source file or an earlier answer to a
+// challenge, because any other file may have a facet that exists nowhere else.
 func (h *holder) save(path string, signed []byte) error {
 	check := func() error {
 		if userfile.IsSame(path, h.source) {
@@ -161,7 +164,7 @@ func (h *holder) save(path string, signed []byte) error {
 			return h.terms.Challenge != "" && doc.Has("presentationProof")
 		})
 	}
-	// The second check finds a new key in the manifest's place.
+	// The second check catches a new key that was just saved to the manifest's own path.
 	for _, step := range []func() error{check, h.key.Save, check} {
 		if err := step(); err != nil {
 			return err

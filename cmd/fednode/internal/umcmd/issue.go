@@ -19,12 +19,16 @@ import (
 func newCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "new FILE",
-		Short: "Issue a Universal Manifest, with a new key unless one is given",
-		Long: `Issue a Universal Manifest, with a new key unless one is given.
+		Short: "Create and sign a Universal Manifest",
+		Long: `Create and sign a Universal Manifest.
 
-Each --facet is a JSON object from a file. With --purpose, each gets a consent
-that lasts as long as the manifest. For claims, pointers and all else, edit FILE
-and run: fednode um sign FILE`,
+A Universal Manifest is a signed JSON document about a subject. Its data is
+divided into named sections, called facets. A new key is generated unless you
+give --key.
+
+Each --facet adds a facet with the JSON object from a file. With --purpose, each
+facet also gets a consent that lasts as long as the manifest. To add claims,
+pointers or anything else, edit FILE and run "fednode um sign FILE".`,
 		Example: `  fednode um new me.json --facet profile=profile.json --purpose age-check
   fednode um new venue.json --key example.org.key --key-ref https://example.org#139e3940e64b5491`,
 		Args: cmdline.WantArgs,
@@ -34,15 +38,16 @@ and run: fednode um sign FILE`,
 	var consent universal.Consent
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&subject, "subject", "", "`URI` of whom it is about (default: the DID or entity of the key)")
-	flags.StringArrayVar(&facets, "facet", nil, "`name=file` of a facet; may be repeated")
+	flags.StringVar(&subject, "subject", "", "`URI` of the manifest's subject (default: the key's DID or entity)")
+	flags.StringArrayVar(&facets, "facet", nil, "add a facet, given as `name=file`; may be repeated")
 	flags.StringVar(&consent.Purpose, "purpose", "", "consent to each facet's use for this `purpose`")
 	flags.StringSliceVar(&consent.Scope, "scope", []string{"read"}, "`operations` that the consents allow")
 	flags.StringVar(&version, "manifest-version", "0.4", "`version` of the specification: 0.4 or 0.3")
 	h := addHolder(cmd, out, "(default: a new one beside FILE)")
 	cmd.RunE = func(_ *cobra.Command, args []string) (err error) {
-		if h.path = args[0]; h.path == userfile.Stdio {
-			return failure.Usagef("the manifest needs a file; name one in place of %q", userfile.Stdio)
+		h.path = args[0]
+		if h.path == userfile.Stdio {
+			return failure.Usagef("the manifest must be saved to a file; give a file name instead of %q", userfile.Stdio)
 		}
 		if h.key, err = keyring.ReadOrGenerate(h.keyFile, h.path); err != nil {
 			return err
@@ -75,11 +80,11 @@ func addFacet(d universal.Draft, facet string, consent universal.Consent) (unive
 func signCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "sign FILE",
-		Short: "Sign a Universal Manifest that was written or edited by hand",
-		Long: `Sign a Universal Manifest that was written or edited by hand.
+		Short: "Sign a Universal Manifest that you wrote or edited",
+		Long: `Sign a Universal Manifest that you wrote or edited.
 
-Members of the envelope that are missing are filled in, and so are the proofs of
-each reciprocal-control binding. Nothing malformed is signed.`,
+Missing envelope members are filled in, and so are the proofs of each
+reciprocal-control binding. A malformed manifest is not signed.`,
 		Example: `  fednode um sign me.json --valid-for 7d`,
 		Args:    cmdline.WantArgs,
 	}
@@ -104,15 +109,15 @@ type disclosure struct {
 func addDisclosure(cmd *cobra.Command) *disclosure {
 	c, flags := new(disclosure), cmd.Flags()
 	flags.SortFlags = false
-	flags.StringArrayVar(&c.facets, "disclose", nil, "`id` or name of a facet to show; may be repeated (default: all)")
-	flags.BoolVar(&c.none, "no-facets", false, "show no facet")
+	flags.StringArrayVar(&c.facets, "disclose", nil, "`id` or name of a facet to disclose; may be repeated (default: all)")
+	flags.BoolVar(&c.none, "no-facets", false, "disclose no facets")
 	return c
 }
 
 func (c *disclosure) apply(d universal.Draft) (universal.Draft, error) {
 	switch {
 	case c.none && c.facets != nil:
-		return d, failure.Usagef("--disclose and --no-facets contradict each other")
+		return d, failure.Usagef("--disclose and --no-facets cannot be used together")
 	case c.none || c.facets != nil:
 		return d.Disclose(c.facets...)
 	}
@@ -122,11 +127,14 @@ func (c *disclosure) apply(d universal.Draft) (universal.Draft, error) {
 func presentCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "present FILE",
-		Short: "Make a copy for one verifier: chosen facets, and the answer to its challenge",
-		Long: `Make a copy for one verifier: chosen facets, and the answer to its challenge.
+		Short: "Make a copy of a Universal Manifest for one verifier",
+		Long: `Make a copy of a Universal Manifest for one verifier.
 
-The copy is signed anew, and keeps the manifest's @id and all its claims. With a
-challenge, each sd-jwt-kb claim gets a new key binding JWT too.`,
+The copy has only the facets that you choose. It keeps the manifest's @id and
+all its claims, and is signed again.
+
+With --challenge and --audience, the copy includes a proof that answers the
+verifier's challenge, and each sd-jwt-kb claim gets a new key binding JWT.`,
 		Example: `  fednode um present me.json --disclose profile --challenge "$NONCE" --audience https://venue.example -o shown.json`,
 		Args:    cmdline.WantArgs,
 	}
@@ -137,7 +145,7 @@ challenge, each sd-jwt-kb claim gets a new key binding JWT too.`,
 	h := addResigner(cmd, out, "(default: standard output)")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		if (challenge == "") != (audience == "") {
-			return failure.Usagef("--challenge and --audience go together")
+			return failure.Usagef("--challenge and --audience must be given together")
 		}
 		d, err := h.load(args[0])
 		if err != nil {
@@ -146,8 +154,11 @@ challenge, each sd-jwt-kb claim gets a new key binding JWT too.`,
 		if d, err = chosen.apply(d); err != nil {
 			return failure.InFile(args[0], err)
 		}
-		if h.path = cmp.Or(h.path, userfile.Stdio); h.overwrites(args[0]) {
-			return failure.InFile(h.path, failure.WithHint(errors.New("would lose what the copy leaves out"), "name another file"))
+		h.path = cmp.Or(h.path, userfile.Stdio)
+		if h.overwrites(args[0]) {
+			return failure.InFile(h.path,
+				failure.WithHint(errors.New("is the original manifest; overwriting it would lose the facets that the copy leaves out"),
+					"name another file"))
 		}
 		h.terms.Challenge, h.terms.Audience = challenge, audience
 		return h.finish("wrote", d)

@@ -23,14 +23,14 @@ import (
 )
 
 func explanationIn(signed []byte) (why universal.Explanation) {
-	_ = ijson.Unmarshal(signed, &why) // what it lacks stays empty
+	_ = ijson.Unmarshal(signed, &why) // missing members stay empty
 	return why
 }
 
 // splitReceipts is [receipt.Split], but refuses a file that was cut off at the read limit.
 func splitReceipts(data []byte) ([][]byte, error) {
 	if len(data) >= userfile.MaxSize {
-		return nil, fmt.Errorf("is over the limit of %d bytes; a chain may go on in another file", userfile.MaxSize)
+		return nil, fmt.Errorf("is over the limit of %d bytes; continue the chain in another file", userfile.MaxSize)
 	}
 	return receipt.Split(data)
 }
@@ -38,11 +38,15 @@ func splitReceipts(data []byte) ([][]byte, error) {
 func verifyReceiptCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "verify-receipt FILE...",
-		Short: "Check signed receipts offline: signature, chain and anchor",
-		Long: `Check signed receipts offline: signature, chain and anchor.
+		Short: "Verify signed receipts offline",
+		Long: `Verify signed receipts offline.
 
-The files are one chain, in order. Each has one receipt, an array of them, or
-one on each line. A fault names the first broken link, counted from 0.`,
+The command checks each receipt's signature, the links between the receipts and,
+with --vkey, the proofs that they are anchored in a log.
+
+The files together form one chain, in the order given. Each file has one
+receipt, a JSON array of receipts, or one receipt on each line. An error names
+the first broken link, counting from 0.`,
 		Example: `  fednode um verify-receipt receipts.jsonl --evaluator did:key:z6Mk… --vkey "$VKEY"`,
 		Args:    cmdline.WantArgs,
 	}
@@ -50,10 +54,10 @@ one on each line. A fault names the first broken link, counted from 0.`,
 	var vkey, subject string
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&v.Evaluator, "evaluator", "", "the `DID` that must have signed, as fednode node show gives it")
-	flags.StringVar(&vkey, "vkey", "", "`key` of the log to check anchors against")
+	flags.StringVar(&v.Evaluator, "evaluator", "", "the `DID` that must have signed the receipts; fednode node show prints a node's DID")
+	flags.StringVar(&vkey, "vkey", "", "public `key` of the log in which the receipts are anchored")
 	flags.StringVar(&subject, "manifest", "", "`file` of the manifest that the last receipt must be about")
-	flags.BoolVar(&v.Partial, "partial", false, "let the chain start after its first receipt")
+	flags.BoolVar(&v.Partial, "partial", false, "accept a chain whose first receipts are missing")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if vkey != "" {
 			log, err := proof.NewVerifier(strings.TrimSpace(vkey))
@@ -73,7 +77,7 @@ one on each line. A fault names the first broken link, counted from 0.`,
 		}
 		links, err := v.Verify(cmd.Context(), chain...)
 		if err != nil {
-			return failure.InFile(append(sources, args[0])[len(links)], failure.WithHint(err, "rely on neither this link nor any after it"))
+			return failure.InFile(append(sources, args[0])[len(links)], failure.WithHint(err, "do not trust this receipt or any later one"))
 		}
 		var report describe.Checks
 		if err := checkEvaluated(&report, subject, links[len(links)-1]); err != nil {
@@ -107,7 +111,8 @@ func describeChain(out *output.Printer, report describe.Checks, v receipt.Verifi
 		if l.ClockOverridden {
 			remark = ", under a clock that an admin had set"
 		}
-		out.Field(fmt.Sprint("seq ", l.Seq), "%s: %s at %s%s", cmp.Or(l.ManifestID, "a document with no id"), l.Outcome, output.Time(l.IssuedAt), remark)
+		out.Field(fmt.Sprint("seq ", l.Seq), "%s: %s at %s%s",
+			cmp.Or(l.ManifestID, "a document with no id"), l.Outcome, output.Time(l.IssuedAt), remark)
 		if l.Anchor != nil {
 			anchored++
 		}
@@ -119,7 +124,7 @@ func describeChain(out *output.Printer, report describe.Checks, v receipt.Verifi
 	report.Pass("chain", "unbroken from seq %d to seq %d", first.Seq, links[len(links)-1].Seq)
 	switch {
 	case v.CheckAnchor != nil && anchored > 0:
-		report.Pass("anchor", "%d of %d are anchored in that log, and their proofs hold", anchored, len(links))
+		report.Pass("anchor", "%d of %d are anchored in that log, and their proofs are valid", anchored, len(links))
 	case anchored > 0:
 		report.Skip("anchor", "%s; give the log's key as --vkey", output.Count(anchored, "receipt has one", "receipts have one"))
 	default:

@@ -16,7 +16,7 @@ import (
 	"github.com/fednode/fednode/manifest/universal/receipt"
 )
 
-// A remoteEvaluation is the flags that have a node do an evaluation.
+// A remoteEvaluation has the flags that make a node do the evaluation and sign the receipt.
 type remoteEvaluation struct {
 	signed, anchor bool
 	chain          string
@@ -24,7 +24,8 @@ type remoteEvaluation struct {
 
 func (n *remoteEvaluation) evaluate(ctx context.Context, out *output.Printer, a *evaluationFlags, source string, data []byte) (err error) {
 	if a.keyFiles != nil || a.resolvers != nil || a.facetDir != "" || a.sources.offline {
-		return failure.Usagef("the node evaluates by its own means, so --decryption-key, --save-facets, --resolver and --offline do not apply")
+		return failure.Usagef("the node does the evaluation with its own settings, " +
+			"so --decryption-key, --save-facets, --resolver and --offline do not apply")
 	}
 	request := umclient.Evaluation{Manifest: data, Anchor: n.anchor}
 	if request.Context, err = readContext(a.context); err != nil {
@@ -51,7 +52,8 @@ func (n *remoteEvaluation) evaluate(ctx context.Context, out *output.Printer, a 
 	} else if err != nil {
 		return err
 	}
-	if out.Document(signed); n.chain != "" {
+	out.Document(signed)
+	if n.chain != "" {
 		if err := receipt.WriteFile(n.chain, append(chain, signed)...); err != nil {
 			out.Notef("fednode: %s: %v", n.chain, err)
 			return failure.ErrReported

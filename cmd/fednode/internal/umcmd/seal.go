@@ -22,7 +22,7 @@ import (
 	"github.com/fednode/fednode/manifest/universal/did"
 )
 
-const recipientUsage = "`recipient`: a DID, a DID URL, or the file of a public key; may be repeated"
+const recipientUsage = "`recipient`: a DID, a DID URL, or a public key file; may be repeated"
 
 func sealCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
@@ -30,8 +30,8 @@ func sealCommand(out *output.Printer) *cobra.Command {
 		Short: "Encrypt a facet for chosen recipients",
 		Long: `Encrypt a facet for chosen recipients.
 
-FACET is its id or its name. The signing key is a recipient too, so that you can
-still read and rekey the facet.`,
+FACET is the facet's id or name. The signing key is also made a recipient, so
+that you can still read and rekey the facet.`,
 		Example: `  fednode um seal me.json health --to did:web:clinic.example`,
 		Args:    cmdline.WantArgs,
 	}
@@ -39,14 +39,15 @@ still read and rekey the facet.`,
 	var notSelf bool
 	cmd.Flags().SortFlags = false
 	cmd.Flags().StringArrayVar(&to, "to", nil, recipientUsage)
-	cmd.Flags().BoolVar(&notSelf, "not-self", false, "leave the signing key out; needs --out, so that FILE keeps the facet")
+	cmd.Flags().BoolVar(&notSelf, "not-self", false,
+		"do not make the signing key a recipient; needs --out, so that FILE keeps the readable facet")
 	h, sources := addResigner(cmd, out, "(default: FILE)"), addKeySources(cmd, connect.Reading)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if len(to) == 0 {
 			return failure.Usagef("--to is missing")
 		}
 		if notSelf && h.overwrites(args[0]) {
-			return failure.Usagef("--not-self needs --out with another file, or you could not read the facet again")
+			return failure.Usagef("--not-self needs --out with another file, because otherwise you could never read the facet again")
 		}
 		d, err := h.load(args[0])
 		if err != nil {
@@ -69,6 +70,7 @@ still read and rekey the facet.`,
 	return cmd
 }
 
+// overwrites reports whether the output file is source.
 func (h *holder) overwrites(source string) bool {
 	return userfile.IsSame(cmp.Or(h.path, source), source)
 }
@@ -89,7 +91,8 @@ func (h *holder) finishSealed(verb string, d universal.Draft, facet string) erro
 	return h.finish(verb, d, recipients...)
 }
 
-// recipients returns the keys of refs, and of what a user has named.
+// recipients returns the key agreement keys of refs, which are DIDs or URLs, and of names, which
+// may also be public key files.
 func (s *keySources) recipients(ctx context.Context, out *output.Printer, refs, names []string) (keys []did.Key, err error) {
 	for _, name := range names {
 		ref, err := refOf(name)
@@ -112,7 +115,8 @@ func (s *keySources) recipients(ctx context.Context, out *output.Printer, refs, 
 	return keys, nil
 }
 
-// refOf returns a reference as it is, and the did:key of a public key's file.
+// refOf returns a DID or an HTTPS URL unchanged. It reads any other name as a public key file, and
+// returns that key's did:key.
 func refOf(name string) (string, error) {
 	if strings.HasPrefix(name, "did:") || strings.HasPrefix(name, "https://") {
 		return name, nil
@@ -120,7 +124,8 @@ func refOf(name string) (string, error) {
 	ref, err := userfile.ReadAs(name, func(data []byte) (string, error) {
 		public := keyfile.ParseAnyPublic(data)
 		if public == nil {
-			return "", failure.WithHint(errors.New("is not a public key in PEM or OpenSSH form"), "its owner can write one with: openssl pkey -in KEY -pubout")
+			return "", failure.WithHint(errors.New("is not a public key in PEM or OpenSSH form"),
+				"its owner can write one with: openssl pkey -in KEY -pubout")
 		}
 		key, err := did.FromKey(public)
 		return did.Base(key.ID), err
@@ -145,12 +150,13 @@ func agreementKeys(ctx context.Context, resolver did.Resolver, ref string) (keys
 func rekeyCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "rekey FILE FACET",
-		Short: "Encrypt a sealed facet anew, to rotate, add or revoke recipients",
-		Long: `Encrypt a sealed facet anew, to rotate, add or revoke recipients.
+		Short: "Encrypt a sealed facet again, for a changed list of recipients",
+		Long: `Encrypt a sealed facet again, for a changed list of recipients.
 
-To rotate a recipient's key, give the old one as --revoke and the new one as
---to. Those who stay are resolved again. A copy that was given out earlier stays
-readable to its recipients.`,
+To rotate a recipient's key, give the old key as --revoke and the new key as
+--to. The keys of the remaining recipients are looked up again.
+
+Copies that you gave out earlier stay readable to their recipients.`,
 		Example: `  fednode um rekey me.json health --revoke did:web:clinic.example
   fednode um rekey me.json health --revoke did:web:clinic.example#key-1 --to did:web:clinic.example#key-2`,
 		Args: cmdline.WantArgs,
@@ -161,8 +167,8 @@ readable to its recipients.`,
 	flags.SortFlags = false
 	flags.StringArrayVar(&to, "to", nil, "add this "+recipientUsage)
 	flags.StringArrayVar(&revoke, "revoke", nil, "remove this "+recipientUsage)
-	flags.StringVar(&r.Reason, "reason", "", "why, in `words` that are not encrypted")
-	flags.StringArrayVar(&keyFiles, "decryption-key", nil, "`file` of a recipient's key, if the signing key is not one")
+	flags.StringVar(&r.Reason, "reason", "", "the reason, as `text`; it is not encrypted")
+	flags.StringArrayVar(&keyFiles, "decryption-key", nil, "`file` with a recipient's private key, if the signing key is not a recipient")
 	h, sources := addResigner(cmd, out, "(default: FILE)"), addKeySources(cmd, connect.Reading)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		d, err := h.load(args[0])
@@ -185,15 +191,15 @@ readable to its recipients.`,
 			return failure.InFile(args[0], err)
 		}
 		if _, err := d.Rekey(args[1], r); err != nil && h.overwrites(args[0]) {
-			return failure.Usagef("no key of yours could open the facet again, so this needs --out with another file")
+			return failure.Usagef("none of your keys could decrypt the facet afterwards, so give --out with another file")
 		}
 		return h.finishSealed("rekeyed a facet of", d, args[1])
 	}
 	return cmd
 }
 
-// remaining returns a facet's recipients less those revoked, each of which is a
-// key or all the keys of a DID.
+// remaining returns a facet's recipients without those in revoke. Each name in revoke is one key,
+// or a DID that stands for all its keys.
 func remaining(d universal.Draft, facet string, revoke []string) ([]string, error) {
 	all, err := d.Recipients(facet)
 	if err != nil {

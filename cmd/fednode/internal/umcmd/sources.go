@@ -14,7 +14,8 @@ import (
 	"github.com/fednode/fednode/manifest/universal/status"
 )
 
-// keySources is the flags that say where the keys and statuses of others are found.
+// keySources are the flags that say where to look up other parties' keys and the statuses of
+// manifests.
 type keySources struct {
 	target                *connect.Target
 	offline, allowPrivate bool
@@ -23,13 +24,14 @@ type keySources struct {
 
 func addKeySources(cmd *cobra.Command, a connect.Access) *keySources {
 	s, flags := new(keySources), cmd.Flags()
-	flags.BoolVar(&s.offline, "offline", false, "fetch no URL that a document names")
-	flags.BoolVar(&s.allowPrivate, "allow-private-fetch", false, "let such a URL lead to a private address")
+	flags.BoolVar(&s.offline, "offline", false, "do not fetch URLs from documents")
+	flags.BoolVar(&s.allowPrivate, "allow-private-fetch", false,
+		"allow URLs from untrusted documents to reach private addresses (turns off the SSRF guard)")
 	s.target = connect.AddOptionalTarget(cmd, a)
 	return s
 }
 
-// node returns nil if none was named.
+// node returns a client for the node that --data or --node names, or nil if neither is set.
 func (s *keySources) node(out *output.Printer) (_ *umclient.Client, err error) {
 	if s.client == nil && s.target.IsNamed() {
 		s.client, _, err = s.target.ConnectUM(out)
@@ -42,7 +44,8 @@ func (s *keySources) statusConfig(resolvers []string) (status.Config, error) {
 	return connect.StatusConfig(&tls.Config{RootCAs: roots}, s.allowPrivate, resolvers), err
 }
 
-// resolver asks a node before the web, so that a revocation there is final.
+// resolver returns the resolver for keys. It asks the node before the web, so that a key which is
+// revoked at the node is not accepted from a website.
 func (s *keySources) resolver(out *output.Printer) (did.Resolver, error) {
 	resolvers := []did.Resolver{did.Local{}}
 	node, err := s.node(out)
@@ -69,7 +72,7 @@ func (s *keySources) statuses(out *output.Printer, urls []string) (status.Resolv
 		resolvers = append(resolvers, node.Statuses())
 	}
 	if s.offline && urls != nil {
-		return nil, failure.Usagef("--offline and --resolver contradict each other")
+		return nil, failure.Usagef("--offline and --resolver cannot be used together")
 	} else if s.offline {
 		return status.Strictest(resolvers...), nil
 	}

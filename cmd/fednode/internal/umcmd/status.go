@@ -24,9 +24,11 @@ import (
 	"github.com/fednode/fednode/manifest/universal/status"
 )
 
-var statusActions = map[string]status.State{"register": status.Active, "suspend": status.Suspended, "reinstate": status.Active, "revoke": status.Revoked}
+var statusActions = map[string]status.State{
+	"register": status.Active, "suspend": status.Suspended, "reinstate": status.Active, "revoke": status.Revoked,
+}
 
-// A statusChanger is the flags of um status, and the manifest that it is about.
+// A statusChanger has the flags of um status, and the manifest whose status it shows or changes.
 type statusChanger struct {
 	out    *output.Printer
 	target *connect.Target
@@ -41,21 +43,26 @@ type statusChanger struct {
 func statusCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "status FILE [ACTION]",
-		Short: "Show a Universal Manifest's status, or register, suspend, reinstate or revoke it",
-		Long: `Show a Universal Manifest's status, or register, suspend, reinstate or revoke it.
+		Short: "Show or change a Universal Manifest's status at a node",
+		Long: `Show or change a Universal Manifest's status at a node.
 
-ACTION is one of those four. The manifest's key signs a statement, which the node
-logs and its peers take over. It names neither the manifest nor you. Revocation is
-final. Once a manifest is registered, to suspend or revoke it needs no token.
+ACTION is register, suspend, reinstate or revoke. Without one, the command shows
+the current status.
 
-If the node's URL is HTTPS, register also writes it into FILE as the statusRef.`,
+The manifest's key signs a status statement, which the node logs and its peers
+replicate. The statement does not name the manifest or you. Revocation is
+permanent. Once a manifest is registered, you need no token to suspend or revoke
+it.
+
+If the node has an HTTPS URL, register also writes the status URL into FILE as
+statusRef.`,
 		Example: `  fednode um status me.json register
   fednode um status me.json revoke --node https://node.example.org`,
 		Args: cmdline.WantArgs,
 	}
 	r, flags := &statusChanger{out: out}, cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&r.key, "key", "", "`file` of the key that signed it (default: found beside FILE)")
+	flags.StringVar(&r.key, "key", "", "`file` with the private key that signed the manifest (default: found beside FILE)")
 	flags.BoolVarP(&r.yes, "yes", "y", false, "do not ask before revoking")
 	r.target = connect.AddTarget(cmd, connect.Writing)
 	r.target.TokenOptional = true
@@ -79,7 +86,8 @@ func (r *statusChanger) read(path string) (err error) {
 		return universal.ParseDraft(data)
 	})
 	if err == nil && (r.draft.ID() == "" || r.draft.PublicKey() == nil) {
-		err = failure.InFile(path, failure.WithHint(errors.New("has no @id, or shows no key that has signed it"), "sign it first: fednode um sign FILE"))
+		err = failure.InFile(path, failure.WithHint(errors.New("has no @id, or does not include a signing key"),
+			"sign it first: fednode um sign FILE"))
 	}
 	return err
 }
@@ -91,7 +99,8 @@ func (r *statusChanger) run(ctx context.Context, action string) error {
 	}
 	record, err := c.ManifestStatus(ctx, r.draft.ID(), r.draft.PublicKey())
 	if errors.Is(err, client.ErrNotFound) && (action == "" || action == "reinstate") {
-		return failure.InFile(r.path, failure.WithHint(err, "register it: "+r.out.Command(append([]string{"um", "status", r.path, "register"}, r.target.Args()...)...)))
+		return failure.InFile(r.path,
+			failure.WithHint(err, "register it: "+r.out.Command(append([]string{"um", "status", r.path, "register"}, r.target.Args()...)...)))
 	} else if err != nil && !errors.Is(err, client.ErrNotFound) {
 		return err
 	}
@@ -102,7 +111,7 @@ func (r *statusChanger) run(ctx context.Context, action string) error {
 	}
 	ref := status.Ref(node.URL, r.draft.ID(), r.draft.PublicKey())
 	if action == "register" && strings.HasPrefix(ref, "https:") && r.path != userfile.Stdio {
-		if err := r.point(ref, record.Statement.Cursor()); err != nil {
+		if err := r.writeStatusRef(ref, record.Statement.Cursor()); err != nil {
 			return failure.InFile(r.path, err)
 		}
 	}
@@ -124,19 +133,22 @@ func (r *statusChanger) run(ctx context.Context, action string) error {
 
 func (r *statusChanger) change(ctx context.Context, c *client.Client, action string, last *status.Statement) (client.StatusRecord, error) {
 	if action == "register" && last != nil && last.State() == status.Suspended {
-		return client.StatusRecord{}, failure.WithHint(errors.New("is registered already, and suspended"), "to lift that, say reinstate")
+		return client.StatusRecord{}, failure.WithHint(errors.New("is already registered, and is suspended"),
+			"to end the suspension, use the action reinstate")
 	}
 	key, err := keyring.Find(r.key, r.path, r.draft.PublicKey())
 	if err == nil && !r.draft.PublicKey().Equal(key.Public()) {
-		err = fmt.Errorf("%s did not sign it, so a statement by that key would count for nothing", key.Path)
+		err = fmt.Errorf("%s did not sign this manifest, so it cannot change its status", key.Path)
 	}
-	if err == nil && action == "revoke" && !r.yes && output.IsTerminal(os.Stdin) && !r.out.Confirm(os.Stdin, "Revocation is final, for every copy with this id. Revoke it?") {
+	if err == nil && action == "revoke" && !r.yes && output.IsTerminal(os.Stdin) &&
+		!r.out.Confirm(os.Stdin, "Revocation is permanent, and applies to every copy with this id. Revoke it?") {
 		err = errors.New("nothing was revoked")
 	}
 	if err != nil {
 		return client.StatusRecord{}, err
 	}
-	// The last may have come from a machine whose clock is ahead of this one's.
+	// Date the statement after the previous one, which may have come from a machine whose clock is
+	// ahead.
 	at := time.Now()
 	if last != nil && at.Sub(last.UpdatedAt()) < time.Millisecond {
 		at = last.UpdatedAt().Add(time.Millisecond)
@@ -148,9 +160,10 @@ func (r *statusChanger) change(ctx context.Context, c *client.Client, action str
 	return c.SetStatus(ctx, statement)
 }
 
-// point needs no new signature, since these members are outside the signed bytes.
-func (r *statusChanger) point(ref, cursor string) error {
-	doc, _ := ijson.ParseObject(r.data) // it has been read
+// writeStatusRef writes the status URL and the cursor into the manifest's file. No new signature is
+// needed, because these members are outside the signed bytes.
+func (r *statusChanger) writeStatusRef(ref, cursor string) error {
+	doc, _ := ijson.ParseObject(r.data) // read has already parsed it
 	signature, _ := ijson.Inner(doc.Get("signature"))
 	signature = signature.WithText("statusRef", ref).WithText("revocationCursor", cursor)
 	return safefile.Replace(r.path, userfile.Indent(doc.With("signature", signature.Bytes()).Bytes()), 0o600)

@@ -1,3 +1,4 @@
+// Package umcmd has the um command, which issues, presents and evaluates Universal Manifests.
 package umcmd
 
 import (
@@ -14,6 +15,7 @@ import (
 	"github.com/fednode/fednode/manifest/universal"
 )
 
+// Command returns the um command and its subcommands.
 func Command(out *output.Printer) *cobra.Command {
 	return cmdline.Parent("um", "Issue, present and evaluate Universal Manifests",
 		newCommand(out), signCommand(out), presentCommand(out), sealCommand(out), rekeyCommand(out),
@@ -27,8 +29,9 @@ func validateCommand(out *output.Printer) *cobra.Command {
 		Short: "Check a Universal Manifest's structure and signature",
 		Long: `Check a Universal Manifest's structure and signature.
 
-This is the conformance suite's structural check. It does not ask whether the
-manifest is fresh, or whose key signed it: evaluate does.`,
+This is the structural check of the specification's conformance suite. It does
+not check whether the manifest has expired, or who owns the key that signed it.
+Use "fednode um evaluate" for that.`,
 		Args: cmdline.WantArgs,
 	}
 	sources := addKeySources(cmd, connect.Reading)

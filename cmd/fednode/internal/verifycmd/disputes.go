@@ -12,7 +12,7 @@ import (
 	"github.com/fednode/fednode/internal/refusal"
 )
 
-// A disputeJSON is an open dispute as resolve gives it to scripts.
+// A disputeJSON is the JSON form of an open dispute in the output of resolve.
 type disputeJSON struct {
 	ID      uint64 `json:"id"`
 	Subject string `json:"subject"`
@@ -21,13 +21,17 @@ type disputeJSON struct {
 	Detail  string `json:"detail"`
 }
 
-// warnOfDisputes warns of the open disputes about an entity. With strict, it fails if there
-// are any, or if the node does not say.
-func warnOfDisputes(ctx context.Context, t *connect.Target, out *output.Printer, c *client.Client, entity string, strict bool) (disputes []disputeJSON, err error) {
+// warnOfDisputes prints a warning for each open dispute about an entity. If strict is set, it fails
+// when there is a dispute, or when the node cannot be asked.
+func warnOfDisputes(
+	ctx context.Context, t *connect.Target, out *output.Printer, c *client.Client, entity string, strict bool,
+) (disputes []disputeJSON, err error) {
 	open, err := c.Disputes(ctx, entity)
 	switch {
 	case err != nil && strict:
-		return nil, failure.WithHint(refusal.Disputed.Errorf("the node did not say whether %.200q is in dispute: %s", entity, err.Error()), "try again shortly")
+		return nil, failure.WithHint(
+			refusal.Disputed.Errorf("the node did not say whether %.200q is in dispute: %s", entity, err.Error()),
+			"try again shortly")
 	case err != nil:
 		out.Notef("warning: the node did not say whether this entity is in dispute: %v", err)
 	}
@@ -39,6 +43,7 @@ func warnOfDisputes(ctx context.Context, t *connect.Target, out *output.Printer,
 		return disputes, nil
 	}
 	show := out.Command(append([]string{"conflicts", "--open", "--subject", entity}, t.Args()...)...)
-	return nil, failure.WithHint(refusal.Disputed.Errorf("the node has %s about %.200q", output.Count(len(disputes), "open dispute", "open disputes"), entity),
-		fmt.Sprintf("ask the entity's owner which key is theirs; the evidence is in: %s", show))
+	return nil, failure.WithHint(
+		refusal.Disputed.Errorf("the node has %s about %.200q", output.Count(len(disputes), "open dispute", "open disputes"), entity),
+		fmt.Sprintf("ask the entity's owner which key is theirs; to see the evidence: %s", show))
 }

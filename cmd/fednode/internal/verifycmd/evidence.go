@@ -11,8 +11,9 @@ import (
 	"github.com/fednode/fednode/peers/evidence"
 )
 
-// evidenceIn returns the evidence that a file is, or holds as a listed conflict
-// does. A manifest may have members of any name, and is never taken for that.
+// evidenceIn returns the conflict evidence in a file, which is either the evidence itself or a
+// conflict as "conflicts --json" prints it. A file with an entity_uri is always a manifest, because
+// a manifest may have extra members of any name.
 func evidenceIn(data []byte) (found []byte, ok bool) {
 	var members struct {
 		EntityURI ijson.Raw `json:"entity_uri"`
@@ -29,14 +30,16 @@ func evidenceIn(data []byte) (found []byte, ok bool) {
 	return data, members.Version != nil || members.Kind != nil
 }
 
-// verifyEvidence holds the evidence to vkey, unless that is empty.
+// verifyEvidence verifies evidence and prints what it proves. If vkey is set, the evidence must be
+// about the log with that key.
 func verifyEvidence(out *output.Printer, file string, data []byte, vkey string) error {
 	e, err := evidence.Parse(data)
 	if err != nil {
 		return failure.InFile(file, err)
 	}
 	if vkey != "" && vkey != e.VKey {
-		return failure.InFile(file, refusal.EvidenceInvalid.Errorf("vkey: the evidence is about the log with the key %.200s, not the one given", e.VKey))
+		return failure.InFile(file,
+			refusal.EvidenceInvalid.Errorf("vkey: the evidence is about the log with the key %.200s, not the one given", e.VKey))
 	}
 	finding, err := e.Verify()
 	if err != nil {

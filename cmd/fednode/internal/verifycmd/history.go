@@ -20,14 +20,15 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// maxBuffered is how much JSON waits for the rest of a history to be verified. A longer
-// history is streamed, and its JSON is left unfinished if a later entry fails.
+// maxBuffered is how much JSON output is buffered until the whole history is verified. A longer
+// history is streamed, so its JSON is left incomplete if a later entry fails verification.
 const maxBuffered = 8 << 20
 
+// History returns the history command.
 func History(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "history ENTITY",
-		Short: "Show every manifest and revocation in an entity's past, with proofs",
+		Short: "Show and verify an entity's past manifests and revocations",
 		Args:  cmdline.WantURIs,
 	}
 	t := connect.AddTarget(cmd, connect.Reading)
@@ -74,7 +75,7 @@ type historyPrinter struct {
 	isStreaming bool
 }
 
-// A historyRow is one entry, as people see it.
+// A historyRow is one log entry in the text output.
 type historyRow struct {
 	in          proof.Inclusion
 	keyID, what string
@@ -192,7 +193,7 @@ func (p *historyPrinter) finish() {
 	}
 }
 
-// change says what a step did to entity, given the manifest before it, if any.
+// change describes what a step changed for entity. before is the previous manifest, or nil.
 func change(entity string, before *manifest.Manifest, s client.Step) string {
 	m := s.Manifest
 	switch {
@@ -221,7 +222,7 @@ func change(entity string, before *manifest.Manifest, s client.Step) string {
 	return strings.Join(changes, "; ")
 }
 
-// someOf keeps a list to one line.
+// someOf joins the first few items and counts the rest, so that the list fits on one line.
 func someOf(items []string) string {
 	const shown = 3
 	if len(items) > shown {

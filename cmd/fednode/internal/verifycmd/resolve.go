@@ -1,3 +1,4 @@
+// Package verifycmd has the commands for those who rely on keys: resolve, history and verify.
 package verifycmd
 
 import (
@@ -17,31 +18,37 @@ import (
 	"github.com/fednode/fednode/internal/refusal"
 )
 
+// Resolve returns the resolve command.
 func Resolve(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "resolve ENTITY",
-		Short: "Show which key speaks for an entity, with proof",
-		Long: `Show which key speaks for an entity, with proof.
+		Short: "Look up the current key of an entity, and verify the answer",
+		Long: `Look up the current key of an entity, and verify the answer.
 
-The node must prove that the manifest is the current one, or that there is none,
-as of the newest state of its log that it has shown. To keep it from showing an
-old state, name witnesses and give --max-age.
+ENTITY is a URI. The node must prove that the manifest it returns is the current
+one, or that there is none, as of the latest checkpoint that it has shown. A
+node could still show an old checkpoint. To detect that, give --witness and
+--max-age.
 
-The key is pinned in the --state folder. A later answer with another key must
-come with a chain of links from that one, a retirement or a hand-over. If the
-node reports an open dispute about the entity, that is a warning.`,
+The entity's key is pinned in the --state folder (trust on first use). A later
+answer with a different key is accepted only with a chain of rotation links from
+the pinned key, or with proof that the authority was retired or handed the
+entity over.
+
+If the node reports an open dispute about the entity, the command prints a
+warning. With --strict it fails.`,
 		Example: "  fednode resolve https://example.org/agent --node https://node.example.org --save agent.json",
 		Args:    cmdline.WantURIs,
 	}
 	t := connect.AddTarget(cmd, connect.Reading)
 	t.Witnesses.Add(cmd)
 	cmd.Flags().Var(&t.MaxAge, "max-age", connect.MaxAgeUsage)
-	cmd.Flags().BoolVar(&t.NoLookup, "no-lookup", false, "take the node's word that its answer is current, for a node that keeps no lookup tree")
+	cmd.Flags().BoolVar(&t.NoLookup, "no-lookup", false, "do not verify that the answer is current; for older nodes that cannot prove lookups")
 	save := cmd.Flags().String("save", "", "save the manifest in this `file`, and its proof beside it")
 	strict := cmd.Flags().Bool("strict", false, "fail if the node reports an open dispute about the entity")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if t.MaxAge != 0 && (len(t.Witnesses.Keys) == 0 || t.NoLookup) {
-			return failure.Usagef("--max-age needs --witness KEY, and cannot go with --no-lookup")
+			return failure.Usagef("--max-age needs --witness KEY, and cannot be used with --no-lookup")
 		}
 		c, node, err := t.Connect(out)
 		if err != nil {
@@ -61,7 +68,8 @@ node reports an open dispute about the entity, that is a warning.`,
 			return err
 		}
 		r := resolution{describe.ResultOf(record.Manifest).WithProof(record, node), record.Discontinuity, disputes}
-		if r.File = *save; r.File != "" {
+		r.File = *save
+		if r.File != "" {
 			if r.ProofFile, err = saveRecord(r.File, record); err != nil {
 				return err
 			}
@@ -95,13 +103,15 @@ func resolve(ctx context.Context, c *client.Client, entity string, noLookup bool
 	answer, err := c.Lookup(ctx, entity)
 	switch {
 	case errors.Is(err, refusal.BadReply):
-		return client.Record{}, failure.WithHint(err, "if the node is too old to prove lookups, --no-lookup takes its word; if not, tell its operator")
+		return client.Record{}, failure.WithHint(err,
+			"if the node is too old to prove lookups, --no-lookup accepts its answer without that proof; otherwise tell its operator")
 	case err != nil || answer.Err == nil:
 		return answer.Record, err
 	case errors.Is(answer.Err, client.ErrNotFound):
-		answer.Err = failure.WithHint(answer.Err, "URIs match byte for byte, so check the case and any final slash")
+		answer.Err = failure.WithHint(answer.Err, "URIs are compared byte for byte, so check the case and any trailing slash")
 	case errors.Is(answer.Err, client.ErrRevoked):
-		answer.Err = failure.WithHint(answer.Err, "trust nothing that the key has signed; its owner can issue a new manifest with fednode manifest recover")
+		answer.Err = failure.WithHint(answer.Err,
+			"do not trust anything that this key has signed; its owner can issue a new manifest with fednode manifest recover")
 	}
 	return client.Record{Discontinuity: answer.Discontinuity}, failure.Proven(answer.Err, answer.Currency)
 }

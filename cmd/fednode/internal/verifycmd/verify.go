@@ -29,28 +29,33 @@ type verifyOptions struct {
 	witnesses   connect.WitnessFlags
 }
 
+// Verify returns the verify command.
 func Verify(out *output.Printer) *cobra.Command {
 	o := &verifyOptions{maxValidity: cmdline.Span(manifest.DefaultMaxValidity)}
 	cmd := &cobra.Command{
 		Use:   "verify FILE",
-		Short: "Check a manifest and its proof, or the evidence of a conflict, offline",
-		Long: `Check a manifest and its proof, or the evidence of a conflict, offline.
+		Short: "Verify a manifest and its proof, or conflict evidence, offline",
+		Long: `Verify a manifest and its proof, or conflict evidence, offline.
 
-The output says what was checked and what could not be. "-" is standard input.`,
+FILE is a manifest, or evidence saved by "fednode conflicts --export". Use "-"
+for standard input. With --proof and --vkey, the command also verifies that the
+manifest is in a node's transparency log.
+
+The output lists what was checked and what could not be checked.`,
 		Example: "  fednode verify agent.json --proof agent.tlog-proof --vkey node.example.org/log+1f2e3d4c+AQ…",
 		Args:    cmdline.WantArgs,
 		RunE:    func(cmd *cobra.Command, args []string) error { return o.run(out, args[0], cmd.Flags()) },
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&o.proof, "proof", "", "`file` with the proof, or with a node's reply that holds one")
-	flags.StringVar(&o.vkey, "vkey", "", "`key` of the log that gave the proof, or that the evidence is about")
+	flags.StringVar(&o.proof, "proof", "", "`file` with the inclusion proof, or with a node's JSON reply that contains it")
+	flags.StringVar(&o.vkey, "vkey", "", "public `key` of the log that issued the proof, or that the evidence is about")
 	o.witnesses.Add(cmd)
 	flags.Var(&o.at, "at", "time at which the manifest must be valid, as RFC 3339 or a date (default: now)")
-	flags.Var(&o.maxValidity, "max-validity", "longest life of a manifest")
+	flags.Var(&o.maxValidity, "max-validity", "longest validity period to accept in a manifest")
 	return cmd
 }
 
-// A verdict is a manifest that passed, and how far the checks went.
+// A verdict is a manifest that passed verification, with the list of what was and was not checked.
 type verdict struct {
 	describe.Result
 	At time.Time `json:"verified_at"`
@@ -71,17 +76,18 @@ func (o *verifyOptions) run(out *output.Printer, file string, flags *pflag.FlagS
 	data, err := userfile.Read(file)
 	if found, ok := evidenceIn(data); ok {
 		if o.proof != "" || flags.Changed("witness") {
-			return failure.Usagef("%s is evidence, which takes neither --proof nor --witness", file)
+			return failure.Usagef("%s is conflict evidence, so --proof and --witness do not apply", file)
 		}
 		return verifyEvidence(out, file, found, strings.TrimSpace(o.vkey))
 	}
-	// Of broken JSON it is not known whether the flags fit it.
+	// Report broken JSON before checking the flags. The file might be evidence, for which --vkey
+	// alone is correct.
 	if broken := ijson.Unmarshal(data, new(ijson.Raw)); err == nil && broken != nil && flags.Changed("vkey") {
 		return failure.InFile(file, broken)
 	}
 	switch {
 	case o.proof == "" && flags.Changed("vkey"):
-		return failure.Usagef("--vkey is the key of a proof, so --proof is needed")
+		return failure.Usagef("--vkey is used to verify a proof, so --proof is needed")
 	case o.proof == "" && quorum != nil:
 		return failure.Usagef("a cosignature is part of a proof, so --witness needs --proof")
 	case err != nil:
@@ -90,7 +96,9 @@ func (o *verifyOptions) run(out *output.Printer, file string, flags *pflag.FlagS
 	return o.verifyManifest(out, file, data, verifier, quorum)
 }
 
-func (o *verifyOptions) verifyManifest(out *output.Printer, file string, data []byte, verifier *proof.Verifier, quorum *proof.Quorum) error {
+func (o *verifyOptions) verifyManifest(
+	out *output.Printer, file string, data []byte, verifier *proof.Verifier, quorum *proof.Quorum,
+) error {
 	m, err := manifest.Parse(data)
 	if err != nil {
 		return failure.InFile(file, err)
@@ -117,7 +125,7 @@ func (o *verifyOptions) verifyManifest(out *output.Printer, file string, data []
 	}
 	v.describeChain(m.Links(), chain)
 	if verifier == nil {
-		v.Skip("log", "whether a log holds it; give --proof and --vkey")
+		v.Skip("log", "whether it is in a log; give --proof and --vkey")
 		v.Skip("authority", "whether this key may speak for these URIs; anyone can sign such a claim")
 	} else if err := o.checkProof(v, verifier, quorum, m); err != nil {
 		return failure.InFile(o.proof, err)
@@ -133,8 +141,10 @@ func (o *verifyOptions) verifier() (*proof.Verifier, error) {
 	if o.proof == "" {
 		return nil, nil
 	}
-	if o.vkey = strings.TrimSpace(o.vkey); o.vkey == "" {
-		return nil, failure.Usagef("--proof needs --vkey, the log's key; a node shows it when it starts, and at /.well-known/stigmem")
+	o.vkey = strings.TrimSpace(o.vkey)
+	if o.vkey == "" {
+		return nil, failure.Usagef("--proof needs --vkey, the log's public key; " +
+			"a node prints it when it starts, and serves it at /.well-known/stigmem")
 	}
 	verifier, err := proof.NewVerifier(o.vkey)
 	if err != nil {
@@ -181,7 +191,8 @@ func (o *verifyOptions) checkProof(v *verdict, verifier *proof.Verifier, quorum 
 	if err := in.CheckValidWhenLogged(m); err != nil {
 		return failure.WithHint(err, "tell the log's operator")
 	}
-	v.Pass("log", "entry %d of %s, logged at %s, under a signed checkpoint of size %d", in.Index, in.Checkpoint.Origin, output.Time(in.Entry.Time), in.Checkpoint.Size)
+	v.Pass("log", "entry %d of %s, logged at %s, under a signed checkpoint of size %d",
+		in.Index, in.Checkpoint.Origin, output.Time(in.Entry.Time), in.Checkpoint.Size)
 	v.withheld = in.Entry.Withheld
 	if n := v.withheld.Count(); n > 0 {
 		v.Pass("entities", "that entry grants %d of the %d listed, and withholds the rest", max(len(m.Entities())-n, 1), len(m.Entities()))
