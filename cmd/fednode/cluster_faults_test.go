@@ -24,38 +24,38 @@ import (
 	"github.com/fednode/fednode/manifest"
 )
 
-// A held is what an entity resolves to: a version by one of two rival keys, or nothing.
-type held struct{ key, version int }
+// A resolved is what an entity resolves to: a version by one of two rival keys, or nothing.
+type resolved struct{ key, version int }
 
 // An operation publishes a version or, if that is zero, resolves.
 type operation struct {
 	entity string
-	held
+	resolved
 }
 
 type outcome struct {
 	// code is "" for success, and unknown for a write that may yet take effect.
 	code string
-	held
+	resolved
 }
 
 const unknown = "unknown"
 
 // registryModel is the rules, for one entity, as a single process would apply them.
 var registryModel = porcupine.Model{
-	Init: func() any { return held{} },
+	Init: func() any { return resolved{} },
 	Step: func(state, input, output any) (bool, any) {
-		now, in, out := state.(held), input.(operation), output.(outcome)
+		now, in, out := state.(resolved), input.(operation), output.(outcome)
 		want := ""
 		switch {
 		case in.version == 0:
-			return out.held == now, now
+			return out.resolved == now, now
 		case now.version != 0 && in.key != now.key:
 			want = "rotation_required"
 		case in.version < now.version:
 			want = "stale_manifest"
 		default:
-			now = in.held
+			now = in.resolved
 		}
 		return out.code == want || out.code == unknown, now
 	},
@@ -72,7 +72,7 @@ type history struct {
 
 	mu         sync.Mutex
 	operations map[string][]porcupine.Operation
-	versions   map[string]held // by document
+	versions   map[string]resolved // by document
 	logged     map[uint64][32]byte
 }
 
@@ -83,14 +83,14 @@ func (h *history) anyEntity() string { return fmt.Sprintf("urn:%d:%d", h.epoch.L
 func (h *history) anyProcess() *process { return h.member(rand.IntN(len(h.members))) }
 
 func (h *history) publish() {
-	h.send(operation{h.anyEntity(), held{rand.IntN(2), int(h.version.Add(1)) + rand.IntN(20)}})
+	h.send(operation{h.anyEntity(), resolved{rand.IntN(2), int(h.version.Add(1)) + rand.IntN(20)}})
 }
 
 func (h *history) send(in operation) {
 	issued := h.start.Add(time.Duration(in.version)*time.Second - 24*time.Hour)
 	m := must(manifest.New(in.entity, h.rivals[in.key], manifest.Terms{Now: issued}))
 	h.mu.Lock()
-	h.versions[string(m.Bytes())] = in.held
+	h.versions[string(m.Bytes())] = in.resolved
 	h.mu.Unlock()
 
 	call, a, end := h.now(), h.anyProcess().put(m.Bytes()), h.now()
@@ -140,7 +140,7 @@ func (h *history) resolve(p *process, entity string) (answered bool) {
 		h.t.Errorf("%s resolved to %d %s", entity, a.status, a.body)
 	}
 	h.operations[entity] = append(h.operations[entity], porcupine.Operation{
-		Input: operation{entity: entity}, Call: call, Output: outcome{held: got}, Return: end,
+		Input: operation{entity: entity}, Call: call, Output: outcome{resolved: got}, Return: end,
 	})
 	return true
 }
@@ -161,7 +161,7 @@ func (h *history) load() (stop func()) {
 	repeat(40, 100*time.Millisecond, h.publish)
 	repeat(24, 30*time.Millisecond, func() { h.resolve(h.anyProcess(), h.anyEntity()) })
 	// These fill whole tiles, which a new owner then has to write again.
-	repeat(150, 100*time.Millisecond, func() { h.send(operation{fmt.Sprint("urn:lone:", rand.Uint64()), held{version: 1}}) })
+	repeat(150, 100*time.Millisecond, func() { h.send(operation{fmt.Sprint("urn:lone:", rand.Uint64()), resolved{version: 1}}) })
 	repeat(1, 2*time.Second, func() { h.epoch.Add(1) })
 	return sync.OnceFunc(func() { over.Store(true); workers.Wait() })
 }
@@ -176,7 +176,7 @@ func (h *history) goesOn(what string) {
 func TestClusterLosesNothingAndIsLinearizable(t *testing.T) {
 	h := &history{
 		cluster: newCluster(t, 3).startAll(), start: time.Now(), rivals: [2]ed25519.PrivateKey{keyfile.Generate(), keyfile.Generate()},
-		operations: map[string][]porcupine.Operation{}, versions: map[string]held{}, logged: map[uint64][32]byte{},
+		operations: map[string][]porcupine.Operation{}, versions: map[string]resolved{}, logged: map[uint64][32]byte{},
 	}
 	stop := h.load()
 	defer stop()

@@ -24,7 +24,7 @@ import (
 	"github.com/fednode/fednode/internal/testcluster"
 )
 
-// A cluster is some processes, their engines, and a proxy that takes them in turn.
+// A cluster is some processes, their database and S3 server, and a round-robin proxy.
 type cluster struct {
 	t       testing.TB
 	db      testcluster.Database
@@ -137,7 +137,7 @@ func (c *cluster) owner(not ...int) (owner int) {
 	return owner
 }
 
-// An answer has the status zero if none came.
+// An answer is a reply. Its status is zero if none came.
 type answer struct {
 	status int
 	code   string

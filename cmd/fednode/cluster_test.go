@@ -69,7 +69,8 @@ func TestClusterKeepsTheRulesAcrossProcesses(t *testing.T) {
 		c.member(i).expect(t, "proof verified", "resolve", "urn:contested:2")
 	}
 
-	// Each process has made a token, which counts at all until it is revoked at any.
+	// Each process has created a token. Every process accepts it, until it is revoked at any of
+	// them.
 	other := &process{url: b.url, token: a.token}
 	admin := must(client.New(client.Config{URL: c.member(2).url, Token: b.token}))
 	if got := other.put(newManifest("urn:last").Bytes()); got.status != http.StatusOK {
@@ -212,7 +213,7 @@ func TestClusterMigrationIsNoForkToAPeer(t *testing.T) {
 	c.member((c.owner()+1)%3).expect(t, "removed", "peer", "remove", peer.url)
 }
 
-// fill sends again what a failover has cut off.
+// fill retries the writes that a failover has interrupted.
 func fill(t *testing.T, p *process, n int) {
 	var writers sync.WaitGroup
 	for i := range n {
@@ -368,7 +369,7 @@ func TestClusterBucketIsALogAndABackupIsANode(t *testing.T) {
 	sound := must(os.ReadFile(tile))
 	must(0, os.WriteFile(tile, slices.Concat(sound[:100], []byte{^sound[100]}, sound[101:]), 0o600))
 	owner := c.owner()
-	// A start brings the scrub forward.
+	// Starting a process makes the scrub run early.
 	c.kill(1 - owner)
 	c.start(1 - owner)
 	c.member(1-owner).await(t, "tile/entries/000 is missing or damaged", "status")
@@ -383,7 +384,7 @@ func TestClusterBucketIsALogAndABackupIsANode(t *testing.T) {
 	c.db.Exec(c.dsn,
 		"UPDATE fednode_head SET size = 5, batch = (SELECT batch FROM fednode_effects WHERE seq = 4), signed = 0, checkpoint = NULL",
 		"DELETE FROM fednode_events WHERE seq >= 5", "DELETE FROM fednode_effects WHERE seq >= 5")
-	p.await(t, "the output of its process says why", "status")
+	p.await(t, "see the node's own log output", "status")
 	if got := p.ask(http.MethodGet, "/v1/status", nil); !bytes.Contains(got.body, []byte("has lost commits")) {
 		t.Errorf("the status is %s", got)
 	}

@@ -35,7 +35,7 @@ func TestAFullDiskGives503AndACleanRecovery(t *testing.T) {
 		if !strings.Contains(status, "file too large") || !bytes.Contains(get(t, p.url+"/readyz"), []byte("503")) {
 			t.Errorf("the status is %s", status)
 		}
-		// No write need come for the node to notice.
+		// The node notices this without receiving a write.
 		limit(p, unix.RLIM_INFINITY)
 		p.await(t, "is ready", "status")
 		m := newManifest(fmt.Sprint("urn:after:", room))

@@ -21,7 +21,7 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// A record is all that was sent to a node, and seen of it, over several lives.
+// A record has everything that was sent to a node and observed from it, across several restarts.
 type record struct {
 	dir  string
 	sent sync.Map // manifest → its index if that was acknowledged, or else nil
@@ -125,7 +125,7 @@ func TestKillLosesNothingAndLogsNothingTwice(t *testing.T) {
 	t.Parallel()
 	r := &record{dir: t.TempDir()}
 	for round := range 8 {
-		// Kills fall in a start too, the very first among them.
+		// The node is also killed while it starts, including during its very first start.
 		starting := command(t, "serve", "--listen", "127.0.0.1:0", "--data", r.dir)
 		must(0, starting.Start())
 		time.Sleep(time.Duration(15+9*round) * time.Millisecond)

@@ -124,7 +124,7 @@ func TestAnOutsideWitnessCosignsEveryWrite(t *testing.T) {
 	p = serve(t, dir, "", "--witness-policy", policy)
 	p.await(t, "cosigned     by witness.example", "resolve", "urn:b", "--witness", w.vkey)
 	if logs := w.control(t, "list-logs"); !strings.Contains(logs, `"size":6`) || must(datadir.Dir(dir).Contact()).VKey != vkey {
-		t.Errorf("the witness holds %s", logs)
+		t.Errorf("the witness has %s", logs)
 	}
 
 	// Without its quorum the log takes no write, and goes on when that is back.
@@ -135,14 +135,14 @@ func TestAnOutsideWitnessCosignsEveryWrite(t *testing.T) {
 	w.control(t, "add-key", "-origin", "node.example/log", "-key", vkey)
 	p.await(t, "cosigned     by witness.example", "resolve", "urn:c", "--witness", w.vkey)
 
-	// The witness tells a restored folder that is whole from one that is not.
+	// The witness lets the node tell a complete restored folder from an incomplete one.
 	stale, whole := &process{dir: t.TempDir()}, &process{dir: t.TempDir()}
 	p.expect(t, "saved", "backup", filepath.Join(files, "stale"))
 	publish(p, "proof verified", "d")
 	p.expect(t, "saved", "backup", filepath.Join(files, "whole"))
 	p.stop()
-	stale.expect(t, "held", "restore", filepath.Join(files, "stale"))
+	stale.expect(t, "quarantine", "restore", filepath.Join(files, "stale"))
 	stale.expect(t, w.url+" has it at size 10, and the journal has 8", "serve", "--listen", "127.0.0.1:0", "--witness-policy", policy)
-	whole.expect(t, "held", "restore", filepath.Join(files, "whole"))
+	whole.expect(t, "quarantine", "restore", filepath.Join(files, "whole"))
 	publish(serve(t, whole.dir, "", "--witness-policy", policy), "proof verified", "e")
 }

@@ -39,25 +39,25 @@ func ExplainCluster(err error, dir string) error {
 // ExplainFolder adds to an error about a data folder a hint that says how to recover.
 func ExplainFolder(err error, dir string) error {
 	data := " --data " + output.ShellWord(dir)
-	anew := "if that is not possible, start a new log: fednode restore" + data + " --new-origin NAME"
+	orNewLog := "if that is not possible, start a new log: fednode restore" + data + " --new-origin NAME"
 	switch {
 	case errors.Is(err, datadir.ErrInUse):
 		return failure.WithHint(err, "stop that process, or name another folder with --data")
 	case errors.Is(err, node.ErrBehind):
 		return failure.WithHint(err,
 			"fetch the missing entries from the old folder, another copy or a mirror of the log, "+
-				"and missing documents from any running peer: fednode fsck --repair"+data+" --from FOLDER --from URL; "+anew)
+				"and missing documents from any running peer: fednode fsck --repair"+data+" --from FOLDER --from URL; "+orNewLog)
 	case errors.Is(err, node.ErrUnconfirmed):
 		return failure.WithHint(err,
 			"start the node again when its witnesses are reachable; or give the newest checkpoint that the log has signed: fednode restore"+
 				data+" --checkpoint FILE; or start a new log: fednode restore"+data+" --new-origin NAME")
 	case errors.Is(err, node.ErrNoCheckpoint):
 		return failure.WithHint(err,
-			"give the newest checkpoint that you have as --checkpoint FILE; a proof, a client's state folder or a backup has one; "+anew)
+			"give the newest checkpoint that you have as --checkpoint FILE; a proof, a client's state folder or a backup has one; "+orNewLog)
 	case errors.Is(err, tlog.ErrDiffers):
 		return failure.WithHint(err,
 			"the log has forked; restore a backup from before the fork into another folder, "+
-				"and give the copy that others have seen as --from; "+anew)
+				"and give the copy that others have seen as --from; "+orNewLog)
 	case errors.Is(err, refusal.CheckpointInvalid):
 		return failure.WithHint(err, "--checkpoint needs an unedited checkpoint or proof from this node's log")
 	case errors.Is(err, node.ErrNoKeys):

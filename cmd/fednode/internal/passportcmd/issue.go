@@ -43,7 +43,7 @@ func addPassportDraft(cmd *cobra.Command) *passportDraft {
 	flags.SortFlags = false
 	flags.StringArrayVar(&d.permits, "permit", nil, "a `permission` to grant, in the format above; may be repeated")
 	flags.StringVar(&d.agent, "agent", "", "the agent's `id` (default: the new file's name)")
-	flags.StringVar(&d.agentKey, "agent-key", "", "`file` of the agent's Ed25519 or P-256 key, public or private (default: a new one)")
+	flags.StringVar(&d.agentKey, "agent-key", "", "`file` with the agent's Ed25519 or P-256 key, public or private (default: a new one)")
 	flags.Var(&d.validFor, "valid-for", "how long the passport is valid")
 	flags.StringVar(&d.id, "passport-id", "", "the passport's `id` (default: random)")
 	return d
@@ -173,7 +173,7 @@ agent's own key signs it.
 		Args: cmdline.WantArgs,
 	}
 	d, issuer, flags := addPassportDraft(cmd), new(issuerFlags), cmd.Flags()
-	flags.StringVar(&issuer.manifest, "manifest", "", "`file` of the issuer's manifest")
+	flags.StringVar(&issuer.manifest, "manifest", "", "`file` with the issuer's manifest")
 	flags.StringVar(&issuer.id, "issuer", "", "the issuer's `id` (default: the manifest's own URI)")
 	flags.StringVar(&issuer.key, "key", "", "`file` with the issuer's private key (default: found beside the manifest)")
 	flags.StringVar(&issuer.kid, "kid", "", "the `id` of the issuer's key in the gate's trust store")

@@ -66,7 +66,7 @@ and the reason become public.`,
 	var manifestFile, keyFile string
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&manifestFile, "manifest", "", "`file` of the issuer's manifest")
+	flags.StringVar(&manifestFile, "manifest", "", "`file` with the issuer's manifest")
 	flags.StringArrayVar(&terms.Actions, "action", nil, "revoke only this `action`, which may end in *; may be repeated")
 	flags.StringVar(&terms.Reason, "reason", "unspecified", "the reason, as `text`; it becomes public")
 	flags.StringVar(&terms.PassportID, "passport-id", "", "the passport's `id`, in place of FILE")

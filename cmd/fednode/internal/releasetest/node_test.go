@@ -25,7 +25,7 @@ type node struct {
 	t *testing.T
 	identity
 	data string
-	// operator has the same binary as the process.
+	// operator runs commands with the same binary as the process.
 	operator user
 	process  atomic.Pointer[child.Server]
 }
@@ -99,7 +99,7 @@ func (n *node) public(args ...string) []string {
 	return slices.Concat(args, []string{"--node", n.URL, "--vkey", n.VKey})
 }
 
-// admin is public with the admin token.
+// admin is like public, and also adds the admin token.
 func (n *node) admin(args ...string) []string {
 	return append(n.public(args...), "--token-file", filepath.Join(n.data, "admin.token"))
 }

@@ -29,7 +29,7 @@ func TestTheTwoVersionsPeer(t *testing.T) {
 			o.recover(from)
 			to.await(agent, o.latest())
 
-			// The same authority can go on at the other node.
+			// The same authority can continue to publish at the other node.
 			o.rotate(to)
 			from.await(agent, o.latest())
 			wantCosigned(from, to, agent)

@@ -77,8 +77,8 @@ func (p *populated) addTokens() {
 	n.operator.run(n.admin("token", "revoke", id)...)
 }
 
-// addPeer has the peer bring one authority, and two that every version must refuse:
-// the URI of one is outside the allow list, and that of the other is held here.
+// addPeer has the peer relay three authorities. Every version must refuse two of them: one has a
+// URI outside the allow list, and the other has a URI that an authority at this node already holds.
 func (p *populated) addPeer() {
 	n, peer := p.node, p.peer
 	p.newOwner(peer, "https://stranger.example")

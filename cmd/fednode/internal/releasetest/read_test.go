@@ -7,8 +7,8 @@ import (
 	"slices"
 )
 
-// The output of the commands that read is decoded into the members that the release
-// has, so a new member breaks no test and a changed one does.
+// The output of the read commands is decoded into only the members that the release has. A new
+// member therefore breaks no test, and a changed one does.
 
 // An answer is the output of resolve: a logged manifest, or the code of a refusal.
 type answer struct {

@@ -25,7 +25,7 @@ type listedToken struct {
 	Revoked string `json:"revoked_at"`
 }
 
-// A listedPeer is what does not change with time of a peer in the output of peer list.
+// A listedPeer is a peer in the output of peer list, without the members that change over time.
 type listedPeer struct {
 	identity
 	PeerID      string   `json:"peer_id"`

@@ -19,7 +19,7 @@ import (
 	"github.com/fednode/fednode/manifest/universal"
 )
 
-const bindingKeyUsage = "`[DID=]file` of a key that a claim's holderBinding needs; may be repeated"
+const bindingKeyUsage = "private key, as `[DID=]file`, that a claim's holderBinding needs; may be repeated"
 
 // A holder has the flags of the commands that sign a Universal Manifest, and does their last steps:
 // signing, saving and printing.

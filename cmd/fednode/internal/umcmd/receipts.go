@@ -56,7 +56,7 @@ the first broken link, counting from 0.`,
 	flags.SortFlags = false
 	flags.StringVar(&v.Evaluator, "evaluator", "", "the `DID` that must have signed the receipts; fednode node show prints a node's DID")
 	flags.StringVar(&vkey, "vkey", "", "public `key` of the log in which the receipts are anchored")
-	flags.StringVar(&subject, "manifest", "", "`file` of the manifest that the last receipt must be about")
+	flags.StringVar(&subject, "manifest", "", "`file` with the manifest that the last receipt must be about")
 	flags.BoolVar(&v.Partial, "partial", false, "accept a chain whose first receipts are missing")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if vkey != "" {
