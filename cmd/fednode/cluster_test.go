@@ -51,7 +51,8 @@ func TestClusterKeepsTheRulesAcrossProcesses(t *testing.T) {
 	for round := range 3 {
 		contested := fmt.Sprint("urn:contested:", round)
 		claims := c.atOnce(func(i int, p *process) answer {
-			return p.put(must(manifest.New(fmt.Sprint("urn:", round, ":", i), keyfile.Generate(), manifest.Terms{Entities: []string{contested}})).Bytes())
+			terms := manifest.Terms{Entities: []string{contested}}
+			return p.put(must(manifest.New(fmt.Sprint("urn:", round, ":", i), keyfile.Generate(), terms)).Bytes())
 		})
 		if countWith(claims, `"proof"`) != 1 || countWith(claims, "entity_conflict") != 2 {
 			t.Errorf("rival claims got %s", claims)
@@ -68,7 +69,8 @@ func TestClusterKeepsTheRulesAcrossProcesses(t *testing.T) {
 		c.member(i).expect(t, "proof verified", "resolve", "urn:contested:2")
 	}
 
-	// Each process has made a token, which counts at all until it is revoked at any.
+	// Each process has created a token. Every process accepts it, until it is revoked at any of
+	// them.
 	other := &process{url: b.url, token: a.token}
 	admin := must(client.New(client.Config{URL: c.member(2).url, Token: b.token}))
 	if got := other.put(newManifest("urn:last").Bytes()); got.status != http.StatusOK {
@@ -182,7 +184,8 @@ func TestClusterMigrationIsNoForkToAPeer(t *testing.T) {
 	for round := range 2 {
 		ours, theirs := fmt.Sprint("urn:after:", round), fmt.Sprint("urn:peer:", round)
 		eventually(t, "both take a write", func() bool {
-			return moved.put(newManifest(ours).Bytes()).status != http.StatusServiceUnavailable && peer.put(newManifest(theirs).Bytes()).status == http.StatusOK
+			return moved.put(newManifest(ours).Bytes()).status != http.StatusServiceUnavailable &&
+				peer.put(newManifest(theirs).Bytes()).status == http.StatusOK
 		})
 		peer.await(t, "proof verified", "resolve", ours)
 		owner := c.owner()
@@ -210,7 +213,7 @@ func TestClusterMigrationIsNoForkToAPeer(t *testing.T) {
 	c.member((c.owner()+1)%3).expect(t, "removed", "peer", "remove", peer.url)
 }
 
-// fill sends again what a failover has cut off.
+// fill retries the writes that a failover has interrupted.
 func fill(t *testing.T, p *process, n int) {
 	var writers sync.WaitGroup
 	for i := range n {
@@ -315,7 +318,8 @@ func TestClusterTakesAFolderOfEachFormat(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, 1)
 	for archive, folder := range map[string]string{
-		"registry/node/testdata/format1.zip": ".", "peers/testdata/format2.zip": ".", "audit/testdata/format3.zip": "data", "api/testdata/format4.zip": "data",
+		"registry/node/testdata/format1.zip": ".", "peers/testdata/format2.zip": ".",
+		"audit/testdata/format3.zip": "data", "api/testdata/format4.zip": "data",
 	} {
 		p := &process{dir: filepath.Join(testnode.Unpack(t, "../../"+archive), folder)}
 		c.dsn, c.keys = c.db.New(), datadir.Dir(p.dir).Keys()
@@ -365,7 +369,7 @@ func TestClusterBucketIsALogAndABackupIsANode(t *testing.T) {
 	sound := must(os.ReadFile(tile))
 	must(0, os.WriteFile(tile, slices.Concat(sound[:100], []byte{^sound[100]}, sound[101:]), 0o600))
 	owner := c.owner()
-	// A start brings the scrub forward.
+	// Starting a process makes the scrub run early.
 	c.kill(1 - owner)
 	c.start(1 - owner)
 	c.member(1-owner).await(t, "tile/entries/000 is missing or damaged", "status")
@@ -377,9 +381,10 @@ func TestClusterBucketIsALogAndABackupIsANode(t *testing.T) {
 	c.refuses("lost Tessera's record")
 
 	// The database goes back, as after a failover to a replica that was behind.
-	c.db.Exec(c.dsn, "UPDATE fednode_head SET size = 5, batch = (SELECT batch FROM fednode_effects WHERE seq = 4), signed = 0, checkpoint = NULL",
+	c.db.Exec(c.dsn,
+		"UPDATE fednode_head SET size = 5, batch = (SELECT batch FROM fednode_effects WHERE seq = 4), signed = 0, checkpoint = NULL",
 		"DELETE FROM fednode_events WHERE seq >= 5", "DELETE FROM fednode_effects WHERE seq >= 5")
-	p.await(t, "the output of its process says why", "status")
+	p.await(t, "see the node's own log output", "status")
 	if got := p.ask(http.MethodGet, "/v1/status", nil); !bytes.Contains(got.body, []byte("has lost commits")) {
 		t.Errorf("the status is %s", got)
 	}

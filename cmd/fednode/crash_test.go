@@ -21,7 +21,7 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// A record is all that was sent to a node, and seen of it, over several lives.
+// A record has everything that was sent to a node and observed from it, across several restarts.
 type record struct {
 	dir  string
 	sent sync.Map // manifest → its index if that was acknowledged, or else nil
@@ -50,13 +50,15 @@ func (r *record) load(t *testing.T, p *process, enough int32, after time.Duratio
 				m := newManifest(fmt.Sprintf("urn:%d:%d:%d", p.Process.Pid, w, i))
 				r.sent.Store(m, nil)
 				got, err := c.Publish(t.Context(), m)
-				if r.look(); err != nil {
+				r.look()
+				if err != nil {
 					if client.Code(err) != "unreachable" {
 						t.Error(err)
 					}
 					return
 				}
-				if r.sent.Store(m, got.Inclusion.Index); acknowledged.Add(1) == enough {
+				r.sent.Store(m, got.Inclusion.Index)
+				if acknowledged.Add(1) == enough {
 					time.AfterFunc(after, func() { _ = p.Process.Kill() })
 				}
 			}
@@ -98,7 +100,8 @@ func (r *record) check(t *testing.T, p *process) {
 	defer journal.Close()
 	tree.AppendData(must(journal.Leaves(t.Context(), 0, must(journal.Size(t.Context()))))...)
 	for note := range r.signed.Range {
-		if c := must(must(proof.NewVerifier(vkey)).Checkpoint([]byte(note.(string)))); c.Size > tree.Size() || !bytes.Equal(tree.HashAt(c.Size), c.Root[:]) {
+		c := must(must(proof.NewVerifier(vkey)).Checkpoint([]byte(note.(string))))
+		if c.Size > tree.Size() || !bytes.Equal(tree.HashAt(c.Size), c.Root[:]) {
 			t.Errorf("the log does not extend\n%s", note)
 		}
 	}
@@ -122,7 +125,7 @@ func TestKillLosesNothingAndLogsNothingTwice(t *testing.T) {
 	t.Parallel()
 	r := &record{dir: t.TempDir()}
 	for round := range 8 {
-		// Kills fall in a start too, the very first among them.
+		// The node is also killed while it starts, including during its very first start.
 		starting := command(t, "serve", "--listen", "127.0.0.1:0", "--data", r.dir)
 		must(0, starting.Start())
 		time.Sleep(time.Duration(15+9*round) * time.Millisecond)

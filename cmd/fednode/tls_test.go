@@ -32,7 +32,8 @@ func writePEM(path, kind string, der []byte) {
 func newAuthority(t *testing.T, name string) authority {
 	ca := authority{key: keyfile.Generate(), file: filepath.Join(t.TempDir(), "ca.pem")}
 	template := &x509.Certificate{
-		Subject: pkix.Name{CommonName: name}, NotAfter: time.Now().Add(time.Hour), IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign,
+		Subject: pkix.Name{CommonName: name}, NotAfter: time.Now().Add(time.Hour),
+		IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign,
 	}
 	ca.cert = must(x509.ParseCertificate(must(x509.CreateCertificate(rand.Reader, template, template, ca.key.Public(), ca.key))))
 	writePEM(ca.file, "CERTIFICATE", ca.cert.Raw)
@@ -41,7 +42,9 @@ func newAuthority(t *testing.T, name string) authority {
 
 // issue writes a certificate for host and its key into dir, and returns the flags that name them.
 func (ca authority) issue(dir, host string, serial int64) []string {
-	key, template := keyfile.Generate(), &x509.Certificate{SerialNumber: big.NewInt(serial), NotAfter: time.Now().Add(time.Hour), DNSNames: []string{host}}
+	key, template := keyfile.Generate(), &x509.Certificate{
+		SerialNumber: big.NewInt(serial), NotAfter: time.Now().Add(time.Hour), DNSNames: []string{host},
+	}
 	if ip := net.ParseIP(host); ip != nil {
 		template.DNSNames, template.IPAddresses = nil, []net.IP{ip}
 	}
@@ -76,7 +79,7 @@ func TestTheCertificateIsReadAgainWhenItChanges(t *testing.T) {
 	p.expect(t, "--tls-ca FILE", "node", "show", "--node", p.url)
 }
 
-func TestPeersCanBeHeldToAClientCA(t *testing.T) {
+func TestPeersCanBeRequiredToHaveAClientCertificate(t *testing.T) {
 	t.Parallel()
 	ours, theirs := newAuthority(t, "ours"), newAuthority(t, "theirs")
 	node := func(ca authority, flags ...string) *process {
@@ -94,20 +97,4 @@ func TestPeersCanBeHeldToAClientCA(t *testing.T) {
 	a.await(t, "cosigned", "peer", "show", b.url)
 	// Readers need no certificate.
 	a.await(t, "via  ", "resolve", a.url, "--node", b.url, "--tls-ca", ours.file)
-}
-
-func TestPlainHTTPBeyondLoopbackNeedsItsFlag(t *testing.T) {
-	for listen, exposed := range map[string]bool{
-		"127.0.0.1:8470": false, "[::1]:8470": false, "localhost:8470": false,
-		":8470": true, "0.0.0.0:8470": true, "[::]:8470": true, "192.0.2.1:8470": true, "node.example:8470": true,
-	} {
-		if err := new(networkOptions).check(listen); (err != nil) != exposed {
-			t.Errorf("%s: got %v", listen, err)
-		}
-		for _, o := range []networkOptions{{insecureHTTP: true}, {cert: "cert.pem", key: "key.pem"}} {
-			if err := o.check(listen); err != nil {
-				t.Errorf("%s with %+v: %v", listen, o, err)
-			}
-		}
-	}
 }

@@ -50,7 +50,8 @@ func startLitewitness(t *testing.T) litewitness {
 		w := litewitness{db: filepath.Join(dir, "db"), url: "http://" + free.Addr().String()}
 		cmd := exec.CommandContext(t.Context(), torchwood+"litewitness", "-name", "witness.example", "-db", w.db, "-listen", free.Addr().String(),
 			"-ssh-agent", socket.Addr().String(), "-key", ssh.FingerprintSHA256(must(ssh.NewPublicKey(key.Public()))))
-		if w.vkey = runUntilListening(t, cmd, free.Addr().String()); w.vkey != "" {
+		w.vkey = runUntilListening(t, cmd, free.Addr().String())
+		if w.vkey != "" {
 			return w
 		}
 	}
@@ -97,7 +98,8 @@ func TestAnOutsideWitnessCosignsEveryWrite(t *testing.T) {
 	// A first start cannot succeed, and says what the witness must be told.
 	first := &process{dir: dir}
 	vkey := regexp.MustCompile(`node\.example/log\+\S+`).FindString(
-		first.expect(t, "the witnesses must know the log key", "serve", "--listen", "127.0.0.1:0", "--url", "https://node.example", "--witness-policy", policy))
+		first.expect(t, "the witnesses must know the log key",
+			"serve", "--listen", "127.0.0.1:0", "--url", "https://node.example", "--witness-policy", policy))
 	w.control(t, "add-log", "-origin", "node.example/log")
 	w.control(t, "add-key", "-origin", "node.example/log", "-key", vkey)
 	publish := func(p *process, want, name string) {
@@ -122,7 +124,7 @@ func TestAnOutsideWitnessCosignsEveryWrite(t *testing.T) {
 	p = serve(t, dir, "", "--witness-policy", policy)
 	p.await(t, "cosigned     by witness.example", "resolve", "urn:b", "--witness", w.vkey)
 	if logs := w.control(t, "list-logs"); !strings.Contains(logs, `"size":6`) || must(datadir.Dir(dir).Contact()).VKey != vkey {
-		t.Errorf("the witness holds %s", logs)
+		t.Errorf("the witness has %s", logs)
 	}
 
 	// Without its quorum the log takes no write, and goes on when that is back.
@@ -133,14 +135,14 @@ func TestAnOutsideWitnessCosignsEveryWrite(t *testing.T) {
 	w.control(t, "add-key", "-origin", "node.example/log", "-key", vkey)
 	p.await(t, "cosigned     by witness.example", "resolve", "urn:c", "--witness", w.vkey)
 
-	// The witness tells a restored folder that is whole from one that is not.
+	// The witness lets the node tell a complete restored folder from an incomplete one.
 	stale, whole := &process{dir: t.TempDir()}, &process{dir: t.TempDir()}
 	p.expect(t, "saved", "backup", filepath.Join(files, "stale"))
 	publish(p, "proof verified", "d")
 	p.expect(t, "saved", "backup", filepath.Join(files, "whole"))
 	p.stop()
-	stale.expect(t, "held", "restore", filepath.Join(files, "stale"))
+	stale.expect(t, "quarantine", "restore", filepath.Join(files, "stale"))
 	stale.expect(t, w.url+" has it at size 10, and the journal has 8", "serve", "--listen", "127.0.0.1:0", "--witness-policy", policy)
-	whole.expect(t, "held", "restore", filepath.Join(files, "whole"))
+	whole.expect(t, "quarantine", "restore", filepath.Join(files, "whole"))
 	publish(serve(t, whole.dir, "", "--witness-policy", policy), "proof verified", "e")
 }

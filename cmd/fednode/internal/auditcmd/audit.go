@@ -1,0 +1,188 @@
+// Package auditcmd has the commands for auditors: audit and watch.
+package auditcmd
+
+import (
+	"fmt"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/audit"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/internal/syntax"
+	"github.com/fednode/fednode/tlog/proof"
+)
+
+// Audit returns the audit command.
+func Audit(out *output.Printer) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "audit URL|FOLDER",
+		Short: "Verify a node's whole log by replaying it",
+		Long: `Verify a node's whole log by replaying it.
+
+The audit trusts only the log key that you give as --vkey. It recomputes the
+signed Merkle root from the log's tiles, checks every document against the
+registry's rules, and recomputes every root of the lookup tree.
+
+The next run checks that the log has only been appended to, and continues where
+this one stopped.
+
+FOLDER is the data folder of a stopped node, or a backup copy of one.
+
+Each finding names a log entry and the rule that it breaks. If there is any
+finding, the exit status is 1.`,
+		Example: "  fednode audit https://node.example.org --vkey node.example.org/log+1f2e3d4c+AQ…",
+		Args:    cmdline.WantArgs,
+	}
+	var cfg audit.Config
+	t, flags := &connect.Target{Cmd: cmd}, cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&cfg.VKey, "vkey", "", "the log's public `key`, from a source that you trust")
+	flags.StringVar(&t.State, "state", "",
+		"`file` or folder in which to save progress (default: for a URL, fednode in the user's configuration folder)")
+	flags.BoolVar(&cfg.Full, "full", false, "replay from the first entry, to check that the node still serves old documents")
+	t.Witnesses.Add(cmd)
+	flags.StringVar(&t.CA, "tls-ca", "", connect.CAUsage)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if err := configureAudit(&cfg, t, args[0]); err != nil {
+			return err
+		}
+		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+		defer stop()
+		bar := output.NewProgressBar(out)
+		cfg.Progress = bar.Update
+		start := time.Now()
+		report, err := audit.Run(ctx, cfg)
+		bar.Clear()
+		if ctx.Err() != nil {
+			err = fmt.Errorf("the audit was interrupted at entry %d", report.To)
+		}
+		if err == nil || report.Findings != nil {
+			printAudit(out, cfg, report, time.Since(start))
+		}
+		if err == nil && report.Findings != nil {
+			return failure.ErrReported
+		}
+		return err
+	}
+	return cmd
+}
+
+func configureAudit(cfg *audit.Config, t *connect.Target, source string) (err error) {
+	cfg.VKey = strings.TrimSpace(cfg.VKey)
+	if cfg.VKey == "" {
+		return failure.Usagef("--vkey is needed, because an audit does not trust the node to name its own log key; " +
+			"its operator gets the key from fednode node show")
+	}
+	if _, err := proof.NewVerifier(cfg.VKey); err != nil {
+		return failure.Usagef("--vkey: %w", err)
+	}
+	if _, err := t.Witnesses.Quorum(); err != nil {
+		return err
+	}
+	cfg.Witnesses, cfg.Quorum = t.Witnesses.Keys, t.Witnesses.Needed
+	if info, err := os.Stat(source); err == nil && info.IsDir() {
+		// A folder uses saved state only if --state is given. A backup is older than the live log,
+		// so against the shared state the log would seem to have shrunk.
+		cfg.Dir = source
+		if !t.Cmd.Flags().Changed("state") {
+			return nil
+		}
+	} else if cfg.URL, err = syntax.NodeURL(source); err != nil {
+		return failure.Usagef("%q is neither a folder nor a node's URL, such as https://node.example.org", source)
+	}
+	if cfg.StateFile, err = t.StateFile(cfg.VKey, ".audit"); err != nil {
+		return err
+	}
+	cfg.Transport, err = t.Transport("")
+	return err
+}
+
+func printAudit(out *output.Printer, cfg audit.Config, r audit.Report, took time.Duration) {
+	output.Emit(out, struct {
+		Passed     bool   `json:"passed"`
+		VKey       string `json:"vkey"`
+		Checkpoint string `json:"checkpoint"`
+		From       uint64 `json:"from"`
+		To         uint64 `json:"to"`
+		audit.Counts
+		Entities     int                  `json:"entities"`
+		Unindexed    int                  `json:"unindexed"`
+		Cosignatures []output.Cosignature `json:"cosignatures,omitempty"`
+		Findings     []audit.Finding      `json:"findings"`
+	}{
+		r.Findings == nil, cfg.VKey, string(r.Checkpoint.Note), r.From, r.To, r.Counts,
+		r.Entities, r.Unindexed, output.CosignaturesOf(r.Cosignatures), r.Findings,
+	})
+
+	origin := syntax.KeyName(cfg.VKey)
+	if r.Findings != nil {
+		out.Linef("%s FAILED the audit, with %s", origin, output.Count(len(r.Findings), "finding", "findings"))
+		for _, f := range r.Findings {
+			printFinding(out, f)
+		}
+		out.Linef("%d of its entries were replayed", r.To)
+		return
+	}
+	out.Linef("%s passed the audit at size %d", origin, r.To)
+	if r.From > 0 {
+		out.Field("resumed", "at entry %d; the log has only grown since the last audit", r.From)
+	}
+	if r.Upgraded {
+		out.Field("upgraded", "the state file was from an earlier version of fednode, so the earlier entries were replayed too")
+	}
+	out.Field("replayed", "%s in %s", output.Count(int(r.To-r.From), "entry", "entries"), took.Round(time.Millisecond))
+	out.Field("in all", "%s, %s, %s and %s; %s held",
+		output.Count(int(r.Manifests), "manifest", "manifests"),
+		output.Count(int(r.Recoveries), "recovery", "recoveries"),
+		output.Count(int(r.Revocations), "revocation", "revocations"),
+		output.Count(int(r.Roots), "root", "roots"),
+		output.Count(r.Entities, "entity", "entities"))
+	if r.Statuses+r.Passports+r.Anchors > 0 {
+		out.Field("also", "%s, %s, %s",
+			output.Count(int(r.Statuses), "status statement", "status statements"),
+			output.Count(int(r.Anchors), "anchor", "anchors"),
+			output.Count(int(r.Passports), "passport revocation", "passport revocations"))
+	}
+	if r.Grants+r.Suspensions > 0 {
+		out.Field("also", "%s of withheld entities, %s",
+			output.Count(int(r.Grants), "grant", "grants"),
+			output.Count(int(r.Suspensions), "suspension", "suspensions"))
+	}
+	for _, c := range r.Cosignatures {
+		out.Field("cosigned", "at size %d by %s, at %s; verified", r.Witnessed.Size, c.Name, output.Time(c.Time))
+	}
+	printUnaudited(out, r)
+}
+
+func printFinding(out *output.Printer, f audit.Finding) {
+	out.Linef("  entry %d breaks the rule %s: %s", f.Index, f.Rule, f.Detail)
+	for _, note := range f.Checkpoints {
+		for line := range strings.Lines(note) {
+			out.Linef("    | %s", strings.TrimSuffix(line, "\n"))
+		}
+	}
+	if !f.Signed {
+		out.Linef("    (the faulty data is not signed by the log, so the network or the storage could also have caused this)")
+	}
+}
+
+func printUnaudited(out *output.Printer, r audit.Report) {
+	note := func(applies bool, format string, args ...any) {
+		if applies {
+			out.Field("not checked", format, args...)
+		}
+	}
+	note(r.Cosignatures == nil, "whether others are shown the same log; give --witness")
+	note(r.Retirements > 0, "whether the operator was right to retire %s", output.Count(int(r.Retirements), "authority", "authorities"))
+	note(r.Unknown > 0, "%s of types that this version does not know", output.Count(int(r.Unknown), "entry", "entries"))
+	note(r.Roots == 0, "lookups, since the log has no roots")
+	note(r.Roots > 0 && r.Unindexed > 0, "the root of the last %s, which was not logged yet", output.Count(r.Unindexed, "change", "changes"))
+}

@@ -1,0 +1,22 @@
+package connect
+
+import (
+	"crypto/tls"
+
+	"github.com/fednode/fednode/internal/fetch"
+	"github.com/fednode/fednode/manifest/universal/status"
+)
+
+// ResolverUsage is the help text of the flags that name a status resolver.
+const ResolverUsage = "HTTPS `URL` of a node to ask for the status of every Universal Manifest; may be repeated"
+
+// StatusConfig configures status lookups with two transports. One is for the resolvers that the
+// user named. The other is for URLs from untrusted documents, and has the SSRF guard unless
+// allowPrivate is set.
+func StatusConfig(config *tls.Config, allowPrivate bool, resolvers []string) status.Config {
+	guarded := fetch.Transport(config)
+	if !allowPrivate {
+		fetch.Guard(guarded)
+	}
+	return status.Config{Resolvers: resolvers, Trusted: fetch.Transport(config), Transport: guarded}
+}

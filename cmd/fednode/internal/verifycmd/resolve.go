@@ -1,0 +1,142 @@
+// Package verifycmd has the commands for those who rely on keys: resolve, history and verify.
+package verifycmd
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
+	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/describe"
+	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
+	"github.com/fednode/fednode/internal/refusal"
+)
+
+// Resolve returns the resolve command.
+func Resolve(out *output.Printer) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "resolve ENTITY",
+		Short: "Look up the current key of an entity, and verify the answer",
+		Long: `Look up the current key of an entity, and verify the answer.
+
+ENTITY is a URI. The node must prove that the manifest it returns is the current
+one, or that there is none, as of the latest checkpoint that it has shown. A
+node could still show an old checkpoint. To detect that, give --witness and
+--max-age.
+
+The entity's key is pinned in the --state folder (trust on first use). A later
+answer with a different key is accepted only with a chain of rotation links from
+the pinned key, or with proof that the authority was retired or handed the
+entity over.
+
+If the node reports an open dispute about the entity, the command prints a
+warning. With --strict it fails.`,
+		Example: "  fednode resolve https://example.org/agent --node https://node.example.org --save agent.json",
+		Args:    cmdline.WantURIs,
+	}
+	t := connect.AddTarget(cmd, connect.Reading)
+	t.Witnesses.Add(cmd)
+	cmd.Flags().Var(&t.MaxAge, "max-age", connect.MaxAgeUsage)
+	cmd.Flags().BoolVar(&t.NoLookup, "no-lookup", false, "do not verify that the answer is current; for older nodes that cannot prove lookups")
+	save := cmd.Flags().String("save", "", "save the manifest in this `file`, and its proof beside it")
+	strict := cmd.Flags().Bool("strict", false, "fail if the node reports an open dispute about the entity")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if t.MaxAge != 0 && (len(t.Witnesses.Keys) == 0 || t.NoLookup) {
+			return failure.Usagef("--max-age needs --witness KEY, and cannot be used with --no-lookup")
+		}
+		c, node, err := t.Connect(out)
+		if err != nil {
+			return err
+		}
+		record, err := resolve(cmd.Context(), c, args[0], t.NoLookup)
+		if record.Discontinuity != "" {
+			out.Notef("warning: %s", record.Discontinuity)
+		}
+		var disputes []disputeJSON
+		if err == nil || errors.Is(err, client.ErrNotFound) || errors.Is(err, client.ErrRevoked) {
+			var disputed error
+			disputes, disputed = warnOfDisputes(cmd.Context(), t, out, c, args[0], *strict && err == nil)
+			err = cmp.Or(err, disputed)
+		}
+		if err != nil {
+			return err
+		}
+		r := resolution{describe.ResultOf(record.Manifest).WithProof(record, node), record.Discontinuity, disputes}
+		r.File = *save
+		if r.File != "" {
+			if r.ProofFile, err = saveRecord(r.File, record); err != nil {
+				return err
+			}
+		}
+		out.Linef("%s", args[0])
+		describe.Grant(out, record.Manifest, record.Inclusion.Entry.Withheld)
+		describe.Proof(out, "logged", record)
+		describeCurrency(out, record)
+		if r.File != "" {
+			out.Field("saved", "%s and %s", r.File, r.ProofFile)
+			out.Suggest("check it", append([]string{"verify", r.File, "--proof", r.ProofFile, "--vkey", node.VKey}, t.Witnesses.Args()...)...)
+		}
+		output.Emit(out, r)
+		return nil
+	}
+	return cmd
+}
+
+// A resolution is the result of resolve.
+type resolution struct {
+	describe.Result
+	Discontinuity string `json:"discontinuity,omitempty"`
+	// Disputes are those that the node reports. They are not verified.
+	Disputes []disputeJSON `json:"disputes,omitempty"`
+}
+
+func resolve(ctx context.Context, c *client.Client, entity string, noLookup bool) (client.Record, error) {
+	if noLookup {
+		return c.Resolve(ctx, entity)
+	}
+	answer, err := c.Lookup(ctx, entity)
+	switch {
+	case errors.Is(err, refusal.BadReply):
+		return client.Record{}, failure.WithHint(err,
+			"if the node is too old to prove lookups, --no-lookup accepts its answer without that proof; otherwise tell its operator")
+	case err != nil || answer.Err == nil:
+		return answer.Record, err
+	case errors.Is(answer.Err, client.ErrNotFound):
+		answer.Err = failure.WithHint(answer.Err, "URIs are compared byte for byte, so check the case and any trailing slash")
+	case errors.Is(answer.Err, client.ErrRevoked):
+		answer.Err = failure.WithHint(answer.Err,
+			"do not trust anything that this key has signed; its owner can issue a new manifest with fednode manifest recover")
+	}
+	return client.Record{Discontinuity: answer.Discontinuity}, failure.Proven(answer.Err, answer.Currency)
+}
+
+func describeCurrency(out *output.Printer, record client.Record) {
+	c := record.Currency
+	if c.Size == 0 {
+		out.Field("not proven", "that the node has no newer manifest")
+		return
+	}
+	out.Field("current", "in the log's first %d entries, by its root of %s; lookup verified", c.Size, output.Time(c.Time))
+	for _, s := range c.Cosignatures {
+		out.Field("cosigned", "that root, by %s, at %s; verified", s.Name, output.Time(s.Time))
+	}
+	if c.Cosignatures == nil && record.Cosignatures != nil {
+		out.Field("not cosigned", "that root; the witnesses saw this manifest, but not that it is still current")
+	}
+}
+
+func saveRecord(path string, record client.Record) (proofPath string, err error) {
+	if err := userfile.CheckManifestPath(path, record.Manifest); err != nil {
+		return "", err
+	}
+	if err := userfile.WriteManifest(path, record.Manifest); err != nil {
+		return "", err
+	}
+	return userfile.WriteProof(path, record.Proof)
+}
