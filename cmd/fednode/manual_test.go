@@ -38,8 +38,17 @@ func commandsOf(page string) (commands []string) {
 // The commands run as they stand, in a shell, but for what only the reader can know.
 func TestTheCommandsOfTheREADMEAndTheHowTosWork(t *testing.T) {
 	t.Parallel()
-	for _, page := range []string{"README.md", "docs/quickstart.md", "docs/universal-manifest.md", "docs/universal-node.md", "docs/gate.md"} {
-		t.Run(page, func(t *testing.T) {
+	// The pages of one group run one after the other, in one folder and against the same nodes.
+	for _, group := range [][]string{
+		{"README.md", "docs/quickstart.md"},
+		{"docs/guides/publisher.md"},
+		{"docs/guides/verifier.md"},
+		{"docs/guides/operator.md"},
+		{"docs/guides/auditor.md"},
+		{"docs/guides/universal-manifest.md"},
+		{"docs/guides/gate.md"},
+	} {
+		t.Run(group[0], func(t *testing.T) {
 			t.Parallel()
 			home := t.TempDir()
 			must(0, os.Mkdir(home+"/bin", 0o700))
@@ -48,7 +57,10 @@ func TestTheCommandsOfTheREADMEAndTheHowTosWork(t *testing.T) {
 			known := strings.NewReplacer(
 				"https://node.example.org", other.url, "sha256:…", other.fingerprint, "FEDNODE_TOKEN=…", "FEDNODE_TOKEN="+other.token,
 				"--vkey KEY", "--vkey "+must(datadir.Dir(own.dir).Contact()).VKey)
-			commands := commandsOf(page)
+			var commands []string
+			for _, page := range group {
+				commands = append(commands, commandsOf(page)...)
+			}
 			for _, line := range commands {
 				if target, ok := strings.CutPrefix(line, "make "); ok {
 					line = recipeOf(t, strings.Fields(target)[0])
@@ -79,7 +91,14 @@ func recipeOf(t *testing.T, target string) string {
 }
 
 func pages() []string {
-	return append(must(fs.Glob(os.DirFS(top), "docs/*.md")), "README.md", "testvectors/README.md")
+	all := []string{"README.md", "testvectors/README.md"}
+	must(0, fs.WalkDir(os.DirFS(top), "docs", func(path string, _ fs.DirEntry, err error) error {
+		if strings.HasSuffix(path, ".md") {
+			all = append(all, path)
+		}
+		return err
+	}))
+	return all
 }
 
 func TestTheManualShowsOnlyRealCommandsAndFlags(t *testing.T) {
