@@ -3,21 +3,21 @@ info:
   title: fednode
   version: "1"
   description: |
-    A fednode says which key speaks for an entity, and proves it from a Merkle log.
+    A fednode says which Ed25519 key speaks for an entity, and proves the answer from a transparency log.
 
-    Reads are public, and any origin may make them. Writes take a bearer token. Every GET
-    but the backup also answers HEAD. Each reply has an `X-Request-Id`. Later versions may
-    add routes, members, entry types and error codes, so pass over what you do not know.
+    Reads are public, and CORS allows them from any origin. Most writes need a bearer token. Every GET
+    route except the backup also answers HEAD. Each reply has an `X-Request-Id`. Later versions may add
+    routes, members, entry types and error codes, so ignore those that you do not know.
 
-    An error is an RFC 9457 problem document. Branch on its `code`.
+    An error is an RFC 9457 problem document. Branch on its `code`. "JCS form" means the canonical JSON of RFC 8785.
   license: {name: Apache-2.0, url: "https://www.apache.org/licenses/LICENSE-2.0"}
 servers:
   - url: ./
 security: []
 tags:
   - {name: manifests, description: Which key speaks for which entities}
-  - {name: log, description: The Merkle log and its proofs}
-  - {name: peers, description: Other nodes}
+  - {name: log, description: The transparency log and its proofs}
+  - {name: peers, description: Federation and witnessing}
   - {name: universal, description: "Universal Manifests: evaluation, status and sessions"}
   - {name: gate, description: "Uniplex: decisions, anchors and the revocation of passports"}
   - {name: node, description: This node}
@@ -28,15 +28,14 @@ paths:
       tags: [manifests]
       operationId: publish
       summary: Publish a manifest
-      description: >-
-        Needs the right `publish`. The current manifest, sent again, gets its own entry and logs nothing,
-        unless withheld entities are free now.
-        Any other manifest for the node's own id gets 403, whatever the token.
+      description: |
+        Needs the right `publish`. Sending the current manifest again returns its entry and logs nothing, unless
+        withheld entities can now be granted. Any other manifest for the node's own id gets 403, whatever the token.
       security: &token [{token: []}]
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Manifest"}}}}
       responses:
         "200":
-          description: A checkpoint covers it.
+          description: "The document is logged, and a signed checkpoint covers its entry."
           content:
             application/json:
               schema:
@@ -48,7 +47,7 @@ paths:
                   issued_at: {$ref: "#/components/schemas/Time"}
                   expires_at: {$ref: "#/components/schemas/Time"}
                   log_entry: {$ref: "#/components/schemas/LogEntry"}
-                  withheld: {description: The listed entities that are not granted to it., type: array, items: {$ref: "#/components/schemas/URI"}}
+                  withheld: {description: The listed entities that the node has not granted. It is absent if there are none., type: array, items: {$ref: "#/components/schemas/URI"}}
                   proof: {$ref: "#/components/schemas/Proof"}
         "400": &s400 {$ref: "#/components/responses/BadRequest"}
         "401": &s401 {$ref: "#/components/responses/Unauthenticated"}
@@ -60,29 +59,44 @@ paths:
     get:
       tags: [manifests]
       operationId: resolve
-      summary: The manifest that names an entity, by the node's word
+      summary: Get an entity's manifest, without proof
       parameters: [&entity {$ref: "#/components/parameters/entity"}]
       responses:
         "200": &manifest {$ref: "#/components/responses/Manifest"}
-        "304": &s304 {description: "`If-None-Match` has its ETag."}
+        "304": &s304 {description: "`If-None-Match` matches the current ETag."}
         "404": &s404 {$ref: "#/components/responses/NotFound"}
         default: *other
   /v1/federation/proof/{entity}:
     get:
       tags: [manifests]
       operationId: resolveWithProof
-      summary: That manifest, with the proof that it was logged
+      summary: Get an entity's manifest, with an inclusion proof
+      description: |
+        With `witnessed`, the cosigned checkpoint must cover the current manifest. If it does not, the code is
+        `not_witnessed_yet`. The node never answers with an older manifest.
       parameters: [*entity, &witnessed {$ref: "#/components/parameters/witnessed"}, &witness {$ref: "#/components/parameters/witness"}]
       responses: {"200": &proven {$ref: "#/components/responses/Proven"}, "400": *s400, "404": *s404, "409": *s409, default: *other}
   /v1/federation/lookup/{entity}:
     get:
       tags: [manifests]
       operationId: lookup
-      summary: Proof that a manifest is the current one, or that there is none
+      summary: Prove that a manifest is current, revoked or absent
+      description: |
+        The reply is 200 for any entity. `document` is the manifest, the revocation of its key, or null. Only a
+        manifest has `public_key`. `proof` is the inclusion proof of the `index.root` entry.
+
+        If the entity has changed since the newest root, the node waits for the next root, so a lookup shows every
+        write that was acknowledged before it. The wait ends after five seconds, or at once if the log cannot be
+        written, and the node then uses its newest root. A cluster answers 503 instead of using an old root. So does a
+        node that has not logged a root since it started.
+
+        With `witnessed`, the node answers from the newest root under a cosigned checkpoint. The code is
+        `not_witnessed_yet` if the entity has changed since then, or if that root is more than 64 roots or 50,000
+        changes old.
       parameters:
         - *entity
         - {name: size, in: query, description: Wait for a root that covers this many entries., schema: {$ref: "#/components/schemas/Count"}}
-        - {name: document_proof, in: query, description: "`1` adds `document_proof`.", schema: {$ref: "#/components/schemas/Count"}}
+        - {name: document_proof, in: query, description: "`1` adds `document_proof`, the inclusion proof of the document's own entry.", schema: {$ref: "#/components/schemas/Count"}}
         - *witnessed
         - *witness
       responses:
@@ -101,7 +115,7 @@ paths:
                     nullable: true
                     required: [key, value]
                     properties: {key: {$ref: "#/components/schemas/Hash"}, value: {$ref: "#/components/schemas/Hash"}}
-                  siblings: {description: Root first., type: array, items: {$ref: "#/components/schemas/Hash"}}
+                  siblings: {description: "The hashes beside the path, starting at the root.", type: array, items: {$ref: "#/components/schemas/Hash"}}
                   proof: {$ref: "#/components/schemas/Proof"}
                   document_proof: {$ref: "#/components/schemas/Proof"}
         "400": *s400
@@ -111,11 +125,14 @@ paths:
     get:
       tags: [manifests]
       operationId: keys
-      summary: The keys that may sign for an entity now, as a JWK Set
+      summary: Get an entity's current key as a JWKS, without proof
+      description: |
+        `kid` is the manifest's `key_id`. An entity that has expired, been revoked or been dropped gets an empty set
+        instead of a 404, because JOSE libraries keep their cached keys when a fetch fails.
       parameters: [*entity]
       responses:
         "200":
-          description: The set is empty if the entity has expired, been revoked or been dropped.
+          description: "The key set, which may be empty."
           content:
             application/jwk-set+json:
               schema:
@@ -140,7 +157,8 @@ paths:
     get:
       tags: [manifests]
       operationId: history
-      summary: The events of each authority while it held an entity, oldest first
+      summary: List an entity's events, oldest first
+      description: The list has the events of each authority while it held the entity.
       parameters:
         - *entity
         - &from {$ref: "#/components/parameters/from"}
@@ -164,10 +182,11 @@ paths:
     get:
       tags: [manifests]
       operationId: listManifests
-      summary: The authorities, in the byte order of their URIs
+      summary: List the authorities, in the byte order of their URIs
+      description: Retired authorities are not listed.
       parameters:
-        - {name: prefix, in: query, description: Only those whose URI starts so., schema: {type: string}}
-        - {name: from, in: query, description: The `next` of the page before., schema: {type: string}}
+        - {name: prefix, in: query, description: List only authorities whose URI starts with this., schema: {type: string}}
+        - {name: from, in: query, description: The `next` of the previous page., schema: {type: string}}
         - *limit
       responses:
         "200":
@@ -200,7 +219,7 @@ paths:
       tags: [manifests]
       operationId: revoke
       summary: Revoke a key
-      description: It needs no token. The revoked key signs it, or a later key, or a recovery key.
+      description: Needs no token. The revocation must be signed by the revoked key, a later key or a recovery key.
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Revocation"}}}}
       responses:
         "200": &logged {$ref: "#/components/responses/Logged"}
@@ -215,7 +234,10 @@ paths:
     post:
       tags: [manifests]
       operationId: retire
-      summary: End an authority, and free its entities
+      summary: Retire an authority, and free its entities
+      description: |
+        Needs the right `admin`. If `manifest_sha256` is given and is not the hash of the current manifest, the code
+        is `stale_manifest`.
       security: *token
       requestBody:
         required: true
@@ -234,7 +256,7 @@ paths:
     get:
       tags: [log]
       operationId: checkpoint
-      summary: The signed checkpoint
+      summary: Get the signed checkpoint
       parameters: [*witnessed, *witness]
       responses:
         "200": {description: A C2SP tlog-checkpoint., content: &text {text/plain: {schema: {type: string}}}}
@@ -245,26 +267,26 @@ paths:
     get:
       tags: [log]
       operationId: tile
-      summary: A C2SP tile of hashes
+      summary: Get a C2SP tile of hashes
       parameters:
         - {name: level, in: path, required: true, schema: {type: integer, minimum: 0, maximum: 63}}
         - &tile {$ref: "#/components/parameters/tile"}
       responses:
-        "200": {description: It may be cached for ever., content: &bytes {application/octet-stream: {schema: {type: string, format: binary}}}}
+        "200": {description: "The content never changes, and may be cached forever.", content: &bytes {application/octet-stream: {schema: {type: string, format: binary}}}}
         "404": *s404
         default: *other
   /log/tile/entries/{index}:
     get:
       tags: [log]
       operationId: entryBundle
-      summary: A C2SP bundle of leaves
+      summary: Get a C2SP bundle of entries
       parameters: [*tile]
-      responses: {"200": {description: It may be cached for ever., content: *bytes}, "404": *s404, default: *other}
+      responses: {"200": {description: "The content never changes, and may be cached forever.", content: *bytes}, "404": *s404, default: *other}
   /v1/log/proof/{index}:
     get:
       tags: [log]
       operationId: entryProof
-      summary: The proof of an entry
+      summary: Get the inclusion proof of an entry
       parameters: [{name: index, in: path, required: true, schema: {$ref: "#/components/schemas/Count"}}, *witnessed, *witness]
       responses:
         "200": {description: The proof., content: {text/plain: {schema: {$ref: "#/components/schemas/Proof"}}}}
@@ -276,7 +298,7 @@ paths:
     get:
       tags: [log]
       operationId: consistency
-      summary: The RFC 6962 proof that the log at one size extends the log at another
+      summary: Get the RFC 6962 consistency proof between two sizes of the log
       parameters:
         - {name: from, in: query, required: true, schema: {$ref: "#/components/schemas/Count"}}
         - {name: to, in: query, required: true, schema: {$ref: "#/components/schemas/Count"}}
@@ -292,10 +314,10 @@ paths:
     get:
       tags: [log]
       operationId: document
-      summary: A logged document, current or not
+      summary: Get a logged document, even one that has expired or been replaced
       parameters: [{name: sha256, in: path, required: true, schema: {$ref: "#/components/schemas/Hash"}}]
       responses:
-        "200": {description: Its JCS form., content: {application/json: {schema: {$ref: "#/components/schemas/Document"}}}}
+        "200": {description: The document in JCS form., content: {application/json: {schema: {$ref: "#/components/schemas/Document"}}}}
         "304": *s304
         "400": *s400
         "404": *s404
@@ -304,11 +326,14 @@ paths:
     get:
       tags: [log]
       operationId: events
-      summary: Leaves with their documents
+      summary: List log entries with their documents
+      description: |
+        `next` is the index to ask for next. Each `leaf` and `document` is embedded as JSON, in JCS form. The
+        `document` of an `index.root` entry is null.
       parameters:
         - *from
         - *limit
-        - {name: wait, in: query, description: "Seconds to wait for an event at `from`; more than 50 count as 50.", schema: {type: number, minimum: 0}}
+        - {name: wait, in: query, description: "How many seconds to wait for an event at `from`. The maximum is 50, and larger values are capped.", schema: {type: number, minimum: 0}}
       responses:
         "200":
           description: A page, and a checkpoint that covers it.
@@ -328,11 +353,12 @@ paths:
     get:
       tags: [peers]
       operationId: listPeers
-      summary: The peers, oldest first
+      summary: List the peers, oldest first
+      description: Needs the right `admin`.
       security: *token
       responses:
         "200":
-          description: All of them.
+          description: All the peers.
           content:
             application/json:
               schema: {type: object, required: [peers], properties: {peers: {type: array, items: {$ref: "#/components/schemas/Peer"}}}}
@@ -346,7 +372,7 @@ paths:
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Declaration"}}}}
       responses:
         "201":
-          description: It waits for the operator.
+          description: The request waits for the operator's approval.
           content:
             application/json:
               schema:
@@ -366,7 +392,8 @@ paths:
     post:
       tags: [peers]
       operationId: approvePeer
-      summary: Approve a node that is listed
+      summary: Approve a node that is already in the list of peers
+      description: Needs the right `admin`.
       security: *token
       parameters: [&id {$ref: "#/components/parameters/id"}]
       requestBody:
@@ -399,8 +426,10 @@ paths:
     post:
       tags: [peers]
       operationId: addPeer
-      summary: Approve the node at a URL, and try the handshake
-      description: With the new fingerprint of a peer that has reset its identity, this moves the pin and retires the peer's old keys here.
+      summary: Approve the node at a URL, and try the handshake once
+      description: |
+        Needs the right `admin`. If a peer has reset its identity, send its new fingerprint. The node then pins the
+        new key, and retires the peer's old keys.
       security: *token
       requestBody:
         required: true
@@ -414,13 +443,14 @@ paths:
                 fingerprint: {$ref: "#/components/schemas/Fingerprint"}
                 allow: {$ref: "#/components/schemas/Allow"}
                 follow_retirements: *followRetirements
-                token: {description: For a Stigmem node that demands one. It is never stored., type: string}
+                token: {description: "The API key, for a Stigmem node that requires one. It is never stored.", type: string}
       responses: *peerResponses
   /v1/admin/probe:
     post:
       tags: [peers]
       operationId: probePeer
       summary: Ask the node at a URL who it is, and store nothing
+      description: Needs the right `admin`. The reply has the `node_id`, `fingerprint` and `unlogged` that the other node claims.
       security: *token
       requestBody: {required: true, content: {application/json: {schema: {type: object, required: [url], properties: {url: {type: string}}}}}}
       responses: *peerResponses
@@ -428,7 +458,8 @@ paths:
     delete:
       tags: [peers]
       operationId: removePeer
-      summary: Remove a peer; what it has brought in stays
+      summary: Remove a peer, and keep what was replicated from it
+      description: Needs the right `admin`.
       security: *token
       parameters: [*id]
       responses: *peerResponses
@@ -436,7 +467,8 @@ paths:
     post:
       tags: [peers]
       operationId: pullManifest
-      summary: Take one manifest from a Stigmem node
+      summary: Pull one manifest from a Stigmem node
+      description: Needs the right `admin`. `token` is for a Stigmem node that requires an API key.
       security: *token
       parameters: [*id]
       requestBody:
@@ -449,12 +481,12 @@ paths:
     get:
       tags: [peers]
       operationId: conflicts
-      summary: What peers have offered and been refused, or done wrong, and the disputes
+      summary: List refused events, peers' faults and disputes
       parameters:
         - *from
         - *limit
-        - {name: subject, in: query, description: "Only those about this URI, or about the authority that holds it.", schema: {type: string}}
-        - {name: open, in: query, description: "If true, only the open disputes.", schema: {type: boolean}}
+        - {name: subject, in: query, description: "List only conflicts about this URI, or about the authority that holds it.", schema: {type: string}}
+        - {name: open, in: query, description: "If true, list only open disputes.", schema: {type: boolean}}
       responses:
         "200":
           description: A page. With `subject` it may be short or empty, and still have a `next`.
@@ -473,7 +505,9 @@ paths:
       tags: [peers]
       operationId: dismissDispute
       summary: Dismiss a dispute, by the id of its conflict
-      description: If it is a peer's retirement that has suspended the authority, the authority is served again.
+      description: |
+        Needs the right `admin`. If the dispute is about a peer's retirement that suspended the authority, the node
+        serves the authority again.
       security: *token
       parameters: [*id]
       responses:
@@ -502,15 +536,22 @@ paths:
     post:
       tags: [peers]
       operationId: cosign
-      summary: Have a peer's checkpoint cosigned, as in C2SP tlog-witness
+      summary: Cosign a peer's checkpoint, as in C2SP tlog-witness
+      description: |
+        Needs no token. The error statuses mean:
+
+        - 400: the request is malformed, or `old` is larger than the checkpoint's size.
+        - 403: the log key did not sign the checkpoint.
+        - 404: the origin does not belong to an active peer.
+        - 422: the consistency proof failed.
       requestBody: {required: true, content: *text}
       responses:
-        "200": {description: The cosignature's line., content: *text}
+        "200": {description: The cosignature line., content: *text}
         "400": *s400
         "403": *s403
         "404": *s404
         "409":
-          description: The size last cosigned, which is not the `old` that was sent; or `log_forked` or `checkpoint_stale`.
+          description: "If `old` is not the size that was last cosigned, the body is that size. Otherwise the code is `log_forked` or `checkpoint_stale`."
           content:
             text/x.tlog.size: {schema: {type: string}}
             application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}
@@ -521,7 +562,7 @@ paths:
     get:
       tags: [peers]
       operationId: witnessedCheckpoint
-      summary: The newest checkpoint that the node has followed or cosigned of another log
+      summary: Get the newest checkpoint of another log that this node has followed or cosigned
       parameters: [{name: origin, in: query, required: true, schema: {type: string}}]
       responses: {"200": {description: "The checkpoint, or nothing.", content: *text}, default: *other}
 
@@ -530,7 +571,10 @@ paths:
       tags: [universal]
       operationId: evaluate
       summary: Evaluate a Universal Manifest, and sign the receipt
-      description: Any token may. Only an admin's may set `context.now`. A rejection is a receipt too.
+      description: |
+        Any valid token is enough. Setting `context.now` needs the right `admin`, and marks the receipt
+        `clockOverridden`. `previous` is the receipt that the new one follows in its chain. A rejected manifest also
+        gets a receipt.
       security: *token
       requestBody:
         required: true
@@ -540,7 +584,7 @@ paths:
               type: object
               required: [manifest]
               properties:
-                manifest: {description: "The manifest, or a string of its text, which need not be JSON."}
+                manifest: {description: "The manifest, or a string with its text. Any string gets a receipt, even one that is not JSON."}
                 context: {description: The evaluation context. An unknown member is an error., type: object, additionalProperties: true}
                 anchor: {description: Log the receipt's hash., type: boolean}
                 previous: {$ref: "#/components/schemas/Receipt"}
@@ -558,7 +602,9 @@ paths:
       tags: [universal]
       operationId: setManifestStatus
       summary: Register, suspend, reinstate or revoke a Universal Manifest
-      description: With no token, a manifest that is registered can be suspended or revoked. All else needs the right `publish`.
+      description: |
+        Without a token, a caller can suspend an active manifest, or revoke a registered one. Everything else needs
+        the right `publish`.
       security: [{token: []}, {}]
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Statement"}}}}
       responses:
@@ -574,10 +620,10 @@ paths:
     get:
       tags: [universal]
       operationId: manifestStatus
-      summary: The status of a Universal Manifest
+      summary: Get the status of a Universal Manifest
       parameters:
         - {name: manifestId, in: path, required: true, description: Percent-encoded., schema: {type: string}}
-        - {name: key, in: query, description: "The signer's key, blinded for this id. Without it, the answer is that of whichever key spoke first.", schema: {$ref: "#/components/schemas/Key"}}
+        - {name: key, in: query, description: "The signer's key, blinded for this id. Without it, the node answers for the first key that registered the id.", schema: {$ref: "#/components/schemas/Key"}}
         - {name: proof, in: query, description: 1 adds the statement's proof., schema: {$ref: "#/components/schemas/Count"}}
         - {$ref: "#/components/parameters/witnessed"}
       responses:
@@ -597,7 +643,7 @@ paths:
                   nextCheck: {description: An ISO 8601 duration., type: string}
                   statement: {$ref: "#/components/schemas/Statement"}
                   proof: {$ref: "#/components/schemas/Proof"}
-        "304": {description: "`If-None-Match` has the cursor."}
+        "304": {description: "`If-None-Match` matches the current cursor."}
         "400": *s400
         "404": *s404
         "409": *s409
@@ -607,10 +653,10 @@ paths:
       tags: [universal]
       operationId: stepSession
       summary: Take one step of a bilateral session
-      description: It needs no token. `session.state` is the state that the message asks for.
+      description: Needs no token. `session.state` is the state that the message requests.
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/SessionMessage"}}}}
       responses:
-        "200": {description: "The session in that state, and the node's part.", content: {application/json: {schema: {$ref: "#/components/schemas/SessionMessage"}}}}
+        "200": {description: "The session in the requested state, with the node's reply.", content: {application/json: {schema: {$ref: "#/components/schemas/SessionMessage"}}}}
         "400": *s400
         "404": *s404
         "409": *s409
@@ -622,10 +668,10 @@ paths:
     get:
       tags: [universal]
       operationId: resolvers
-      summary: The node's DID, and the nodes whose statuses it has
+      summary: Get the node's DID, and the nodes whose statuses it replicates
       responses:
         "200":
-          description: The node is first, and then its active peers.
+          description: "The list starts with this node, followed by its active peers."
           content:
             application/json:
               schema:
@@ -646,7 +692,7 @@ paths:
       tags: [gate]
       operationId: authorize
       summary: Decide on a Uniplex request
-      description: Needs no token. A node with no gate policy answers 404.
+      description: Needs no token, and counts against the rate limit for reads. A node with no gate policy answers 404.
       requestBody:
         required: true
         content:
@@ -706,7 +752,7 @@ paths:
                   session_token: {type: object, additionalProperties: true}
                   remaining_calls: {$ref: "#/components/schemas/Count"}
                   attestation: {type: object, additionalProperties: true, required: [attestation_id, request_id, decision]}
-                  anchor: {description: "The attestation's hash, if that is on its way into the log.", type: string}
+                  anchor: {description: "The attestation's hash, if it is queued for the log.", type: string}
                   debug: {type: object, properties: {hint: {type: string}, expected: *strings}}
         "400": *s400
         "404": *s404
@@ -716,8 +762,8 @@ paths:
     get:
       tags: [gate]
       operationId: attestationAnchor
-      summary: The proof of an attestation's anchor
-      parameters: [{name: sha256, in: path, required: true, description: "Of its JCS form, in hex.", schema: {type: string}}, *witnessed, *witness]
+      summary: Get the inclusion proof of an attestation's hash
+      parameters: [{name: sha256, in: path, required: true, description: The hex SHA-256 of the attestation's JCS form., schema: {type: string}}, *witnessed, *witness]
       responses:
         "200": {description: The proof., content: {text/plain: {schema: {$ref: "#/components/schemas/Proof"}}}}
         "400": *s400
@@ -729,7 +775,10 @@ paths:
       tags: [gate]
       operationId: revokePassport
       summary: Revoke a passport, or some of its actions
-      description: Needs the right `publish`. If an earlier statement has revoked as much, the reply has that.
+      description: |
+        Needs the right `publish`. The statement is signed like a manifest, and is refused with the same codes as a
+        key revocation. Without `revoked_actions`, it revokes the whole passport. If an earlier statement already
+        covers it, the reply contains that statement.
       security: *token
       requestBody:
         required: true
@@ -745,10 +794,10 @@ paths:
                 key_id: {type: string}
                 passport_id: {type: string}
                 revoked_actions: *strings
-                passport_sha256: {description: "The hex hash of what the passport's signature covers, to spare any other with its id.", type: string}
+                passport_sha256: {description: "The hex hash of the passport's signed bytes, so that another passport with the same id is not revoked.", type: string}
                 revoked_at: {$ref: "#/components/schemas/Time"}
                 reason: {type: string}
-                signature: {description: "By the issuer's current key, over the JCS form of the rest.", type: string}
+                signature: {description: The signature of the issuer's current key over the JCS form of the other members., type: string}
       responses:
         "200": *logged
         "400": *s400
@@ -762,13 +811,13 @@ paths:
     get:
       tags: [gate]
       operationId: passportRevocations
-      summary: What an issuer has revoked of a passport
+      summary: List the revocations of a passport
       parameters:
         - {name: issuer, in: query, required: true, schema: {type: string}}
         - {name: passport_id, in: query, required: true, schema: {type: string}}
       responses:
         "200":
-          description: Oldest first.
+          description: "The list, oldest first."
           content: {application/json: {schema: {type: object, required: [revocations], properties: {revocations: {type: array, items: {$ref: "#/components/schemas/Event"}}}}}}
         "400": *s400
         default: *other
@@ -776,7 +825,7 @@ paths:
     get:
       tags: [node]
       operationId: describeNode
-      summary: The node's names and keys, by its own word
+      summary: Get the node's names and keys, without proof
       responses:
         "200":
           description: The node.
@@ -786,7 +835,7 @@ paths:
                 type: object
                 required: [version, node_id, node_url, auth, federation, federation_pubkey, federation_endpoints, log]
                 properties:
-                  version: {description: That of the Stigmem protocol., type: string}
+                  version: {description: The version of the Stigmem protocol., type: string}
                   node_id: {$ref: "#/components/schemas/URI"}
                   node_url: {type: string}
                   auth: {type: string, enum: [required]}
@@ -806,16 +855,16 @@ paths:
     get:
       tags: [node]
       operationId: nodeManifest
-      summary: The node's own manifest
+      summary: Get the node's own manifest
       responses: {"200": *manifest, "304": *s304, "404": *s404, default: *other}
   /v1/admin/node/rotate:
     post:
       tags: [node]
       operationId: rotateNodeKey
       summary: Move the node to a new identity key
-      description: >-
-        A cluster takes an unused key from its keys folder, and answers 400 if that has none.
-        Without `reset`, the answer is also 400 if the node lacks its current key, or that key is revoked.
+      description: |
+        Needs the right `admin`. A cluster takes an unused key from its keys folder, and answers 400 if there is none.
+        Without `reset`, the answer is also 400 if the node lacks its current key, or if that key is revoked.
       security: *token
       requestBody:
         required: false
@@ -834,11 +883,12 @@ paths:
     get:
       tags: [node]
       operationId: listTokens
-      summary: The tokens, revoked ones too, oldest first
+      summary: List the tokens, including revoked ones, oldest first
+      description: Needs the right `admin`.
       security: *token
       responses:
         "200":
-          description: Their records, without the tokens themselves.
+          description: "The records, without the secret tokens."
           content:
             application/json:
               schema: {type: object, required: [tokens], properties: {tokens: {type: array, items: {$ref: "#/components/schemas/Token"}}}}
@@ -849,6 +899,7 @@ paths:
       tags: [node]
       operationId: createToken
       summary: Create a token
+      description: Needs the right `admin`.
       security: *token
       requestBody:
         required: true
@@ -856,7 +907,7 @@ paths:
           application/json:
             schema: {type: object, required: [name, right], properties: {name: {type: string}, right: {$ref: "#/components/schemas/Right"}}}
       responses:
-        "201": {description: "Its record, with the token, this once.", content: &tokenRecord {application/json: {schema: {$ref: "#/components/schemas/Token"}}}}
+        "201": {description: "The record, with the secret token. The token is shown only this once.", content: &tokenRecord {application/json: {schema: {$ref: "#/components/schemas/Token"}}}}
         "400": *s400
         "401": *s401
         "403": *s403
@@ -867,18 +918,20 @@ paths:
       tags: [node]
       operationId: revokeToken
       summary: Revoke a token
+      description: Needs the right `admin`.
       security: *token
       parameters: [*id]
-      responses: {"200": {description: Its record., content: *tokenRecord}, "401": *s401, "403": *s403, "404": *s404, default: *other}
+      responses: {"200": {description: The revoked token's record., content: *tokenRecord}, "401": *s401, "403": *s403, "404": *s404, default: *other}
   /v1/admin/backup:
     get:
       tags: [node]
       operationId: backup
-      summary: A consistent copy of the node, without its keys
+      summary: Download a consistent backup, without the keys
+      description: Needs the right `admin`.
       security: *token
       responses:
         "200":
-          description: A tar archive. One that is cut short lacks its last member, `sha256`.
+          description: "A tar archive. If its last member is not `sha256`, the download is incomplete."
           content: {application/x-tar: {schema: {type: string, format: binary}}}
         "401": *s401
         "403": *s403
@@ -887,8 +940,10 @@ paths:
     get:
       tags: [node]
       operationId: status
-      summary: How the node is doing, by its own word
-      description: An admin's token adds `problem`, and the peers that have not been admitted. Any other is passed over.
+      summary: Get the node's own report on its health
+      description: |
+        With an admin token, the reply also has `problem`, and the peers that have not been admitted. Any other token
+        is ignored.
       security: [{}, {token: []}]
       responses:
         "200": {description: The status., content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
@@ -897,37 +952,38 @@ paths:
     get:
       tags: [node]
       operationId: health
-      summary: Whether the process answers
-      responses: {"200": {description: It does., content: *text}}
+      summary: Check that the process is running
+      responses: {"200": {description: The check passed., content: *text}}
   /readyz:
     get:
       tags: [node]
       operationId: readiness
-      summary: Whether the log takes writes
-      responses: {"200": {description: It does., content: *text}, "503": *other}
+      summary: Check that the log accepts writes
+      responses: {"200": {description: The check passed., content: *text}, "503": *other}
   /metrics:
     get:
       tags: [node]
       operationId: metrics
-      summary: Metrics, for Prometheus
+      summary: Get the Prometheus metrics
       responses: {"200": {description: Each name starts with `fednode_`., content: *text}, default: *other}
   /openapi.yaml:
     get:
       tags: [node]
       operationId: describeAPI
-      summary: This description
-      responses: {"200": {description: It., content: {application/yaml: {}}}, "304": *s304, default: *other}
+      summary: Get this description
+      responses: {"200": {description: The OpenAPI description., content: {application/yaml: {}}}, "304": *s304, default: *other}
   /:
     get:
       tags: [node]
       operationId: explorer
-      summary: The explorer, for a browser
-      responses: {"200": {description: Its page., content: {text/html: {}}}, "304": *s304, default: *other}
+      summary: Get the explorer's web page
+      responses: {"200": {description: The page., content: {text/html: {}}}, "304": *s304, default: *other}
   /explorer/{file}:
     get:
       tags: [node]
       operationId: explorerFile
-      summary: A file of the explorer, whose names may change
+      summary: Get a file of the explorer
+      description: The file names may change between versions.
       parameters: [{name: file, in: path, required: true, schema: {type: string}}]
       responses: {"200": {description: The file., content: {"*/*": {}}}, "304": *s304, "404": *s404, default: *other}
 
@@ -936,21 +992,21 @@ components:
     token:
       type: http
       scheme: bearer
-      description: Each of the rights `evaluate`, `publish` and `admin` includes those before it. All but evaluating and publishing takes `admin`. A node's first token is `admin.token` in its data folder.
+      description: "A token has the right `evaluate`, `publish` or `admin`, and each right includes those before it. A node's first token is in `admin.token`, in its data folder."
 
   parameters:
     entity: {name: entity, in: path, required: true, description: "A URI, percent-encoded. It is decoded exactly once.", schema: {type: string}, example: "https://example.org/agent"}
     id: {name: id, in: path, required: true, schema: {type: string}}
     tile: {name: index, in: path, required: true, description: "As C2SP tlog-tiles writes it, with its slashes not encoded: `007`, `x001/234` or `007.p/5`.", schema: {type: string}}
-    from: {name: from, in: query, description: The `next` of the page before., schema: {$ref: "#/components/schemas/Count"}}
-    limit: {name: limit, in: query, description: "More than 1,000 count as 1,000. A page also ends at about 4 MiB.", schema: {type: integer, minimum: 1, default: 100}}
+    from: {name: from, in: query, description: The `next` of the previous page., schema: {$ref: "#/components/schemas/Count"}}
+    limit: {name: limit, in: query, description: "The page size. Values above 1,000 are capped. A page also ends at about 4 MiB.", schema: {type: integer, minimum: 1, default: 100}}
     witnessed: {name: witnessed, in: query, description: Answer under the newest checkpoint with this many cosignatures., schema: {$ref: "#/components/schemas/Count"}}
-    witness: {name: witness, in: query, description: Only these witnesses count., schema: {type: array, items: {$ref: "#/components/schemas/VKey"}}}
+    witness: {name: witness, in: query, description: "Count only these witnesses. Without it, any witness counts.", schema: {type: array, items: {$ref: "#/components/schemas/VKey"}}}
 
   responses:
     Manifest:
       description: The manifest in JCS form, with nothing added.
-      headers: {ETag: {description: "Its hash, in quotes.", required: true, schema: {type: string}}}
+      headers: {ETag: {description: "The manifest's hash, in quotes.", required: true, schema: {type: string}}}
       content: {application/json: {schema: {$ref: "#/components/schemas/Manifest"}}}
     Proven:
       description: A manifest and its proof.
@@ -961,7 +1017,7 @@ components:
             required: [manifest, proof]
             properties: {manifest: {$ref: "#/components/schemas/Manifest"}, proof: {$ref: "#/components/schemas/Proof"}}
     Logged:
-      description: A checkpoint covers it.
+      description: "The document is logged, and a signed checkpoint covers its entry."
       content:
         application/json:
           schema:
@@ -982,11 +1038,11 @@ components:
       content: *problem
     Forbidden:
       description: |
-        - 403 `forbidden`: the token lacks the right, a peer its client certificate, or the request would change the node's own id.
+        - 403 `forbidden`: the token lacks the right, a peer lacks its client certificate, or the request would change the node's own id.
         - 403 `handshake_replayed`: the nonces are not those of this handshake, or are spent.
-        - 403 `handshake_reflected`: the message is not the one that is due.
-        - 403 `handshake_misdirected`: it is for another node.
-        - 403 `checkpoint_invalid`: the log's key did not sign the checkpoint.
+        - 403 `handshake_reflected`: the message has the wrong purpose, or names the receiver as its sender.
+        - 403 `handshake_misdirected`: the message is for another node.
+        - 403 `checkpoint_invalid`: the log key did not sign the checkpoint.
       content: *problem
     NotFound:
       description: |
@@ -996,17 +1052,17 @@ components:
       content: *problem
     Conflict:
       description: |
-        - 409 `rotation_required`: the key is not the pinned one, and no chain leads from that.
+        - 409 `rotation_required`: the key is not the pinned one, and no chain leads from the pinned key.
         - 409 `key_reused`: the new key, or its id, is in the authority's history.
-        - 409 `key_revoked`: a revoked key has signed.
+        - 409 `key_revoked`: a revoked key signed the manifest or one of its new links.
         - 409 `authority_suspended`: the only peer that the authority came from has retired it.
-        - 409 `stale_manifest`: it is not later than the current one.
+        - 409 `stale_manifest`: the manifest is not newer than the current one.
         - 409 `entity_conflict`: another authority holds one of the entities.
         - 409 `recovery_key_changed`: `recovery_key` has changed with no new recovery link.
-        - 409 `not_witnessed_yet`: the cosignatures are not there; ask again after `Retry-After`.
+        - 409 `not_witnessed_yet`: the entry lacks the requested cosignatures. Ask again after `Retry-After`.
         - 409 `not_allowed`: a pulled manifest is outside the peer's allow list.
-        - 409 `fingerprint_mismatch`: the fingerprint is not that of the node's key.
-        - 409 `already_registered`: the node is listed, or another peer has its id.
+        - 409 `fingerprint_mismatch`: the fingerprint does not match the other node's key.
+        - 409 `already_registered`: the node is already listed, or another peer has its id.
         - 409 `peer_forked`: the peer must be removed before it is approved again.
         - 409 `log_forked`: the node has another root for this size.
         - 409 `checkpoint_stale`: the witness has known a larger checkpoint of the log for over five seconds.
@@ -1014,64 +1070,67 @@ components:
         - 409 `stale_status`: the statement is not later than the one in force.
         - 409 `status_final`: the manifest is revoked.
         - 409 `chain_closed`: the previous receipt has a successor, or its chain has expired.
-        - 409 `session_state`: the message is not the session's next.
+        - 409 `session_state`: the message is not the next step of the session.
       content: *problem
     Gone:
       description: |
-        - 410 `session_expired`: the session's time is up.
+        - 410 `session_expired`: the session has expired.
       content: *problem
     TooLarge:
       description: |
-        - 413 `too_large`: the body is over 1 MiB for a manifest, 4 MiB for an evaluation, 2 MiB in a session, 128 KiB from a peer, 4 KiB for a status, or else 64 KiB.
+        - 413 `too_large`: the body is over its limit. That is 1 MiB for a manifest or a gate request, 4 MiB for an
+          evaluation, 2 MiB for a session message, 128 KiB for a handshake message or a checkpoint, 16 KiB for a
+          passport revocation, 4 KiB for a status, and 64 KiB for anything else.
       content: *problem
     Unprocessable:
       description: |
         - 422 `invalid_manifest`: a member is missing or wrong, or over its limit.
         - 422 `invalid_revocation`: a member is missing or wrong.
         - 422 `signature_invalid`: the key did not sign this content.
-        - 422 `expired`: `expires_at` has come.
+        - 422 `expired`: `expires_at` has been reached.
         - 422 `not_yet_valid`: `issued_at`, or the `rotated_at` of a new link, is over 60 seconds ahead.
-        - 422 `rotation_invalid`: the chain is wrong in itself.
-        - 422 `handshake_invalid`: the form, the signature or the credentials are wrong.
+        - 422 `rotation_invalid`: the chain of links is invalid on its own.
+        - 422 `handshake_invalid`: the format, the signature or the credentials are wrong.
         - 422 `log_inconsistent`: the consistency proof fails.
         - 422 `invalid_status`: a member of the statement is missing, wrong or unknown.
-        - 422 `chain_broken`: the previous receipt is not one of this node's.
-        - 422 `session_invalid`: the message is malformed, or not of this session.
+        - 422 `chain_broken`: the previous receipt is malformed, or this node did not sign it.
+        - 422 `session_invalid`: the message is malformed, is not genuine, or belongs to another session.
       content: *problem
     BadGateway:
       description: |
         - 502 `unreachable`: the other node gave no answer.
-        - 502 `timeout`: it was too slow.
-        - 502 `reply_too_large`: it sent too much.
-        - 502 `bad_reply`: it did not answer as a node does.
-        - 502 `peer_refused`: it said no.
-        - 502 `fetch_refused`: its URL may not be called.
+        - 502 `timeout`: the other node was too slow.
+        - 502 `reply_too_large`: the other node's reply was too large.
+        - 502 `bad_reply`: the other node's reply was not valid.
+        - 502 `peer_refused`: the other node refused the request.
+        - 502 `fetch_refused`: the SSRF guard does not allow the other node's URL.
       content: *problem
     Trouble:
       description: |
         - 405 `method_not_allowed`: see the `Allow` header.
         - 429 `rate_limited`: this client is over a limit.
-        - 429 `waiting_list_full`: 100 nodes wait for approval.
-        - 500 `internal`: the cause is in the node's output, under the request's id.
-        - 503 `unavailable`: the node is overloaded or cannot write. A write may yet take effect, and to send it again is safe.
-      headers: {Retry-After: {description: "Seconds, with a 429 or a 503.", schema: {type: integer}}}
+        - 429 `waiting_list_full`: 100 nodes are already waiting for approval.
+        - 500 `internal`: the cause is in the node's output, under the reply's `X-Request-Id`.
+        - 503 `unavailable`: a write was not confirmed, the node is overloaded, or its cluster has lost its database
+          or its bucket. The write may still take effect, and it is safe to repeat.
+      headers: {Retry-After: {description: "How many seconds to wait, after a 429 or a 503.", schema: {type: integer}}}
       content: *problem
 
   schemas:
-    URI: {description: "Absolute, and compared byte for byte.", type: string, maxLength: 8192, example: "https://example.org"}
+    URI: {description: An absolute URI. URIs are compared byte for byte., type: string, maxLength: 8192, example: "https://example.org"}
     Time: {description: "RFC 3339, with any fraction and any offset.", type: string, example: "2030-01-31T12:00:00Z"}
     Count: {type: integer, format: int64, minimum: 0}
     Next: {description: Null on the last page., type: integer, format: int64, nullable: true}
-    Hash: {description: SHA-256., type: string, pattern: "^[0-9a-f]{64}$"}
+    Hash: {description: A SHA-256 hash in lower-case hex., type: string, pattern: "^[0-9a-f]{64}$"}
     Key: {description: An Ed25519 key in base64url., type: string, pattern: "^[A-Za-z0-9_-]{43}=?$"}
-    Signature: {description: "Ed25519 over the JCS form less the signature, in base64url.", type: string, pattern: "^[A-Za-z0-9_-]{86}(==)?$"}
+    Signature: {description: "An Ed25519 signature in base64url, over the JCS form of the object without its signature.", type: string, pattern: "^[A-Za-z0-9_-]{86}(==)?$"}
     VKey: {description: "A key in signed-note form, `name+id+key`.", type: string}
-    Fingerprint: {description: "`sha256:` and the hex SHA-256 of the text of `federation_pubkey`.", type: string}
-    Allow: {description: "The URI prefixes that a peer may bring in; `*` is all. Left out, its list stays.", type: array, items: {type: string}}
+    Fingerprint: {description: "`sha256:` followed by the hex SHA-256 of the base64url text of the node's identity key, `federation_pubkey`.", type: string}
+    Allow: {description: "The URI prefixes that are accepted from a peer, or `*` for all. If a request omits it, the peer keeps its list.", type: array, items: {type: string}}
     Right: {type: string, enum: [admin, publish, evaluate]}
     PeerState: {type: string, enum: [pending_approval, pending_remote, active, rejected, removed, forked]}
-    Proof: {description: "C2SP tlog-proof text, whose `extra` line holds the leaf.", type: string, pattern: "^c2sp\\.org/tlog-proof@v1\\n"}
-    Document: {description: "What a leaf names: a manifest, a revocation, a retirement, a status statement or a peer's terms.", type: object, nullable: true, additionalProperties: true}
+    Proof: {description: An inclusion proof as C2SP tlog-proof text. Its `extra` line contains the entry., type: string, pattern: "^c2sp\\.org/tlog-proof@v1\\n"}
+    Document: {description: "The document of a log entry, such as a manifest, a revocation, a retirement, a status statement or a peer policy.", type: object, nullable: true, additionalProperties: true}
     Problem:
       type: object
       required: [type, title, status, code, detail]
@@ -1079,26 +1138,26 @@ components:
         type: {type: string}
         title: {type: string}
         status: {type: integer}
-        code: {description: Stable. Each response lists its own., type: string}
-        detail: {description: For people. It names the member at fault., type: string}
+        code: {description: A stable code. Each response lists the codes that it can have., type: string}
+        detail: {description: "An explanation for people, which names the member at fault.", type: string}
     Manifest:
       description: Unknown members are kept, signed and ignored.
       type: object
       additionalProperties: true
       required: [entity_uri, entities, public_key, key_id, issued_at, expires_at, signature]
       properties:
-        manifest_version: {description: Absent in the Stigmem spelling., type: integer, enum: [1]}
+        manifest_version: {description: It is absent in the Stigmem format., type: integer, enum: [1]}
         entity_uri: {$ref: "#/components/schemas/URI"}
         entities: {type: array, maxItems: 10000, items: {$ref: "#/components/schemas/URI"}}
         public_key: {$ref: "#/components/schemas/Key"}
         key_id: {type: string, minLength: 1}
         recovery_key: {$ref: "#/components/schemas/Key"}
-        rotation_events: {description: Oldest first., type: array, maxItems: 1000, items: {$ref: "#/components/schemas/Link"}}
+        rotation_events: {description: "The list, oldest first.", type: array, maxItems: 1000, items: {$ref: "#/components/schemas/Link"}}
         issued_at: {$ref: "#/components/schemas/Time"}
         expires_at: {$ref: "#/components/schemas/Time"}
         signature: {$ref: "#/components/schemas/Signature"}
     Link:
-      description: A handover, signed by the old key or by `recovery_key`. It has the members of one spelling.
+      description: "A change of key, signed by the old key or by `recovery_key`. It has the members of either the Spec-04 or the Stigmem format."
       type: object
       additionalProperties: true
       required: [new_key_id, rotated_at, signature]
@@ -1126,6 +1185,15 @@ components:
         reason: {type: string}
         signature: {$ref: "#/components/schemas/Signature"}
     Statement:
+      description: |
+        The status of a Universal Manifest. No other members are allowed.
+
+        - `id_sha256` is the SHA-256 of the manifest's `@id`.
+        - `key` is the Ed25519 key A that signed the manifest, blinded, because A itself often identifies the subject.
+          The blinded key is h·A. The scalar h is the SHA-512 of the text `fednode status key`, a zero byte, A and the
+          `@id`.
+        - `updated_at` is in UTC, with at most millisecond precision and no trailing zero in the fraction.
+        - `signature` is an ordinary Ed25519 signature that verifies under `key`.
       type: object
       additionalProperties: false
       required: [type, id_sha256, key, status, updated_at, signature]
@@ -1137,7 +1205,19 @@ components:
         updated_at: {$ref: "#/components/schemas/Time"}
         signature: {$ref: "#/components/schemas/Signature"}
     Receipt:
-      description: A Universal Manifest that is a receipt. These are the members that tie it to its evaluation and its chain.
+      description: |
+        A signed receipt, which is itself a Universal Manifest. These members tie it to its evaluation and its chain.
+        `manifestHash` and `prevHash` are SHA-256 multihashes in base64url.
+
+        - `evaluatorId` is the `did:key` of the node's identity key, as `fednode node show` prints it. It changes with
+          that key.
+        - `manifestHash` and `evaluationContext` say what was evaluated, and with which requirements.
+        - `events` are the typed events of section O3.2.
+        - `chainId`, `seq` and `prevHash` give the receipt's place in its chain. `prevHash` is the hash of the
+          previous receipt's signing input.
+        - `sessionKeyAuthorization` is the identity key's one-hour grant to the key that signs this chain.
+        - `transparencyAnchor` has the log's origin as `logId`. Its proof is for the SHA-256 of the receipt without
+          that member and without the two signatures.
       type: object
       additionalProperties: true
       required: [manifestId, manifestHash, outcome, evaluatorId, chainId, seq, sessionKeyAuthorization, events, receiptSignature, signature]
@@ -1146,7 +1226,7 @@ components:
         manifestHash: {description: The multihash of the manifest's JCS form., type: string}
         outcome: {type: string, enum: [accepted, accepted-with-warnings, accepted-partial, rejected]}
         evaluatorId: {type: string}
-        clockOverridden: {description: An admin has set the clock., type: boolean}
+        clockOverridden: {description: True if an admin set the time of the evaluation., type: boolean}
         exchangeId: {type: string}
         chainId: {type: string}
         seq: {$ref: "#/components/schemas/Count"}
@@ -1183,14 +1263,28 @@ components:
         receipt: {$ref: "#/components/schemas/Receipt"}
         acknowledged: {$ref: "#/components/schemas/Receipt"}
     LogEntry:
+      description: |
+        A log entry, in the format that Stigmem nodes return. `log_id` is the first 16 hex digits of the SHA-256 of
+        the vkey.
       type: object
       required: [log_id, log_index, leaf_hash, integrated_time]
       properties:
         log_id: {type: string}
         log_index: {$ref: "#/components/schemas/Count"}
-        leaf_hash: {description: "The document's hash, as Stigmem nodes give it, and not a Merkle leaf's.", type: string}
+        leaf_hash: {description: "The document's hash, as Stigmem nodes return it. It is not a Merkle leaf hash.", type: string}
         integrated_time: {description: Unix seconds., type: integer, format: int64}
     Event:
+      description: |
+        A log entry, `leaf`, with its document. An `index.root` entry has `size` and `root` instead of `subject` and
+        `sha256`. In other entries:
+
+        - `time` is when this node accepted the event, by its own clock.
+        - `subject` is the URI of the authority or the issuer, or the peer's node id. For a status, it is
+          `urn:fednode:status:` followed by `id_sha256`. For an anchor, it is this node's id.
+        - `sha256` is the hash of the document, or of the thing that is anchored.
+        - `via` and `accepted_at` appear only if a peer supplied the event. They are the peer's node id, and the time
+          when the first node accepted the event. A manifest was valid at `accepted_at`, or at `time` if there is no
+          `via`.
       type: object
       required: [index, leaf, document]
       properties:
@@ -1206,14 +1300,15 @@ components:
             sha256: {$ref: "#/components/schemas/Hash"}
             via: {$ref: "#/components/schemas/URI"}
             accepted_at: {$ref: "#/components/schemas/Time"}
-            rules: {description: "The version of the rules that judged the event, if it is not the first.", type: integer}
-            withheld: {description: How many of the manifest's entities this entry does not grant., type: integer}
-            withheld_mask: {description: "Which: a bitmap in base64url over the manifest's distinct URIs, its own first.", type: string}
+            rules: {description: "The version of the rules that judged the event. It is 2, or absent for version 1.", type: integer}
+            withheld: {description: How many of the manifest's entities this entry does not grant. It is absent if there are none., type: integer}
+            withheld_mask: {description: "A base64url bitmap of the withheld entities. Its bits follow the manifest's distinct URIs, with `entity_uri` first, from the highest bit of the first byte.", type: string}
             size: {$ref: "#/components/schemas/Count"}
             root: {$ref: "#/components/schemas/Hash"}
         document: {$ref: "#/components/schemas/Document"}
         proof: {$ref: "#/components/schemas/Proof"}
     Token:
+      description: The record of a token. It has `revoked_at` only if it is revoked, and `token` only when it is created.
       type: object
       required: [id, name, right, created_at]
       properties:
@@ -1224,36 +1319,57 @@ components:
         revoked_at: {$ref: "#/components/schemas/Time"}
         token: {type: string}
     Peer:
+      description: |
+        Another node, as this node knows it.
+
+        - `fingerprint`, `vkey` and `witness_vkey` identify its pinned keys.
+        - `established_at` is when it was admitted, or null.
+        - `allowed_scopes` are the scopes that a Stigmem node declared.
+        - `log_size` is the number of entries that it is known to have. Of those, `behind` are unread, and `refused`
+          were refused when they were read.
+        - `cosigned_size` is the newest size of this node's log that it has cosigned.
+        - `last_contact`, `last_error` and `witness_error` cover only the time since this node started.
       type: object
       required: [peer_id, node_id, node_url, status, unlogged, established_at, fingerprint, allow, allowed_scopes, log_size, behind, refused, cosigned_size]
       properties:
         peer_id: {type: string}
-        node_id: {description: Empty until it has been reached., type: string}
+        node_id: {description: It is empty until the peer has been reached., type: string}
         node_url: {type: string}
         status: {description: "A PeerState, or empty for a probe.", type: string}
-        reason: {description: Why it is not active., type: string}
-        unlogged: {description: "It is a Stigmem node, and has no log.", type: boolean}
+        reason: {description: Why the peer is not active., type: string}
+        unlogged: {description: "True for a Stigmem node, which has no log.", type: boolean}
         established_at: {type: string, format: date-time, nullable: true}
         fingerprint: {$ref: "#/components/schemas/Fingerprint"}
         vkey: {$ref: "#/components/schemas/VKey"}
         witness_vkey: {$ref: "#/components/schemas/VKey"}
         allow: {$ref: "#/components/schemas/Allow"}
         allowed_scopes: {type: array, items: {type: string}}
-        follow_retirements: {description: Its retirements take effect here too., type: boolean}
+        follow_retirements: {description: True if the peer's retirements take effect at this node too., type: boolean}
         log_size: {$ref: "#/components/schemas/Count"}
         behind: {$ref: "#/components/schemas/Count"}
         refused: {$ref: "#/components/schemas/Count"}
-        disputes: {description: How many are open with it. Set only in the list of peers., type: integer}
-        withheld: {description: Entities of its manifests that are not granted. Set only in the list of peers., type: integer}
+        disputes: {description: The number of open disputes with the peer. It is set only in the list of peers., type: integer}
+        withheld: {description: The number of withheld entities in the peer's manifests. It is set only in the list of peers., type: integer}
         cosigned_size: {$ref: "#/components/schemas/Count"}
         last_contact: {$ref: "#/components/schemas/Time"}
         last_error: {$ref: "#/components/schemas/PeerError"}
         witness_error: {$ref: "#/components/schemas/PeerError"}
     PeerError:
+      description: An error in a request to a peer. It is `ongoing` if nothing has succeeded since.
       type: object
       required: [time, code, detail, ongoing]
       properties: {time: {$ref: "#/components/schemas/Time"}, code: {type: string}, detail: {type: string}, ongoing: {type: boolean}}
     Conflict:
+      description: |
+        Something that the node refused, or a peer's fault. `evidence` has `evidence_version` 1, the accused log's
+        `vkey`, and a `kind` that decides its other members:
+
+        - `refusal` has the `document`, as a string, and its `proof`.
+        - `equivocation` has those, the `rival` manifest, and the `signer`'s key.
+        - `fork` has two `checkpoints`, the smaller first. If their sizes differ, it also has `path`. That is the hash
+          of the larger tree's leaf at the smaller tree's last index, followed by that leaf's inclusion proof. The
+          left side of the path gives the root that the larger tree had at the smaller size.
+        - `unreconciled` has two `checkpoints`. It proves nothing, and never verifies.
       type: object
       required: [id, time, peer_id, node_id, kind, code, detail]
       properties:
@@ -1265,11 +1381,14 @@ components:
         code: {type: string}
         subject: {type: string}
         detail: {type: string}
-        resolved: {description: The node has taken the document since., type: boolean}
-        open: {description: "It is a dispute: a signed key change, or a peer's retirement, that contradicts what the node holds now.", type: boolean}
-        dismissed: {description: It is a dispute that the operator has closed., type: boolean}
-        evidence: {description: What `fednode verify` checks offline., type: object, nullable: true, additionalProperties: true}
+        resolved: {description: True if the node has since accepted the document., type: boolean}
+        open: {description: "True for an open dispute, which is a signed key change or a peer's retirement that contradicts the node's current state.", type: boolean}
+        dismissed: {description: True for a dispute that the operator has closed., type: boolean}
+        evidence: {description: "The evidence, which `fednode verify` checks offline.", type: object, nullable: true, additionalProperties: true}
     Declaration:
+      description: |
+        A node's signed description of itself, in Stigmem's format. `declaration_sig` covers the other five members in
+        JCS form, with every non-ASCII character escaped as `\uXXXX`.
       type: object
       additionalProperties: true
       required: [node_id, node_url, federation_pubkey, allowed_scopes, signed_at, declaration_sig]
@@ -1281,7 +1400,28 @@ components:
         signed_at: {$ref: "#/components/schemas/Time"}
         declaration_sig: {type: string}
     Handshake:
-      description: A hello has the required members. A challenge and an answer add the sender's credentials, and a verdict `status`.
+      description: |
+        One message of the handshake between two nodes. Unknown members are signed and ignored. Each message repeats
+        the members of the hello, with its own `purpose`.
+
+        - A hello has only the required members, and is not signed. `initiator` and `responder` are the node ids.
+        - A challenge, which is the reply to a hello, adds `responder_nonce`, the credentials and `signature`.
+        - An answer adds `responder_nonce`, `recipient_key`, the credentials and `signature`.
+        - A verdict, which is the reply to an answer, adds `responder_nonce`, `recipient_key`, `status` and
+          `signature`.
+
+        Each nonce is 32 fresh bytes in base64url. `responder_nonce` is valid for one answer to this hello, within a
+        minute. `recipient_key` is the identity key that the other side presented. `status` is the decision of the
+        responder's operator. The sender signs with its identity key.
+
+        The credentials are five members:
+
+        - `declaration` is the sender's declaration. Its `allowed_scopes` is empty, so that no fednode accepts it as a
+          registration.
+        - `manifest` is the sender's own manifest, for its node id and the declared key. It must be valid now.
+        - `proof` is that manifest's inclusion proof, for an entry with no `via`.
+        - `vkey` is the key of the log that gave the proof.
+        - `witness_vkey` is the key of the sender's cosignatures.
       type: object
       required: [purpose, initiator, responder, initiator_nonce]
       properties:
@@ -1303,12 +1443,12 @@ components:
       required: [version, admin, time, started_at, ready, log_size, checkpoint_at, unsigned, authorities, own_expires_at, peers, witnesses, writes, write_seconds, refusals]
       properties:
         version: {type: string}
-        admin: {description: The caller's token was an admin's., type: boolean}
+        admin: {description: True if the caller sent an admin token., type: boolean}
         time: {$ref: "#/components/schemas/Time"}
         started_at: {$ref: "#/components/schemas/Time"}
-        ready: {description: The log takes writes., type: boolean}
-        problem: {description: Why it does not., type: string}
-        owner: {description: "Only in a cluster: whether the process that answered has the lease.", type: boolean}
+        ready: {description: True if the log accepts writes., type: boolean}
+        problem: {description: Why the log does not accept writes., type: string}
+        owner: {description: True if the process that answered is the leader. It is absent outside a cluster., type: boolean}
         log_size: {$ref: "#/components/schemas/Count"}
         checkpoint_at: {description: The time of the checkpoint's last entry., type: string}
         unsigned: {description: Entries that wait for a checkpoint., type: integer}
@@ -1322,7 +1462,7 @@ components:
             suspended: {type: integer}
             next_to_expire: {$ref: "#/components/schemas/URI"}
             next_expires_at: {$ref: "#/components/schemas/Time"}
-        disputes: {description: How many are open., type: integer}
+        disputes: {description: The number of open disputes., type: integer}
         withheld: {description: Entities that manifests list and have not been granted., type: integer}
         own_expires_at: {$ref: "#/components/schemas/Time"}
         identity_problem: {description: "Present if the node's own manifest or its key needs attention. An admin is told why.", type: string}
@@ -1337,7 +1477,7 @@ components:
               behind: {$ref: "#/components/schemas/Count"}
               disputes: {type: integer}
               withheld: {type: integer}
-              failing: {description: The code of an error that is ongoing., type: string}
+              failing: {description: "The code of the last error, if nothing has succeeded since.", type: string}
         witnesses:
           type: array
           items:
@@ -1349,5 +1489,5 @@ components:
               cosigned_size: {$ref: "#/components/schemas/Count"}
               cosigned_at: {$ref: "#/components/schemas/Time"}
         writes: {description: Writes that have succeeded since the start., type: integer}
-        write_seconds: {description: How long they took together., type: number}
-        refusals: {description: "Problem replies since the start, by code.", type: object, additionalProperties: {type: integer}}
+        write_seconds: {description: The total duration of those writes., type: number}
+        refusals: {description: "The number of error replies since the start, by code.", type: object, additionalProperties: {type: integer}}
