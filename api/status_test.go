@@ -101,7 +101,7 @@ func TestTheAlertsAndTheManualNameRealMetrics(t *testing.T) {
 	join(t, n, peer)
 	eventually(t, "the peer has cosigned", func() bool { return n.Get("/log/checkpoint?witnessed=1").Status == http.StatusOK })
 	served, names := string(n.Get("/metrics").Body), regexp.MustCompile(`fednode_[a-z_]+[a-z]\b`)
-	manual := string(must(os.ReadFile("../docs/monitoring.md")))
+	manual := string(must(os.ReadFile("../docs/reference/monitoring.md")))
 	for _, name := range names.FindAllString(manual+string(must(os.ReadFile("../internal/packaging/alerts.yml"))), -1) {
 		if !regexp.MustCompile(`(?m)^(# TYPE )?`+name+`\b`).MatchString(served) && name != "fednode_cluster_owner" { // the cluster's tests have it
 			t.Errorf("there is no metric %s", name)

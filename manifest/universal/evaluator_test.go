@@ -105,7 +105,7 @@ func TestAContextReadsBackWithEveryMember(t *testing.T) {
 	if got := must(universal.ParseContext(encode(c))); !reflect.DeepEqual(got, c) {
 		t.Errorf("got %+v, want %+v", got, c)
 	}
-	manual := string(must(os.ReadFile("../../docs/universal-manifest.md")))
+	manual := string(must(os.ReadFile("../../docs/reference/universal-manifest.md")))
 	for member := range decode[doc](encode(c)) {
 		if !strings.Contains(manual, "`"+member+"`") {
 			t.Errorf("the manual lacks %s", member)
@@ -128,7 +128,7 @@ func TestAContextReadsBackWithEveryMember(t *testing.T) {
 }
 
 func TestTheManualListsEveryReason(t *testing.T) {
-	manual := must(os.ReadFile("../../docs/universal-manifest.md"))
+	manual := must(os.ReadFile("../../docs/reference/universal-manifest.md"))
 	reasons := regexp.MustCompile(`"um:reason:(\w+:)([\w-]+)"`).FindAllSubmatch(must(os.ReadFile("reason.go")), -1)
 	for _, reason := range reasons {
 		if !regexp.MustCompile(fmt.Sprintf("(?m)^\\| `%s` \\|.*`%s`", reason[1], reason[2])).Match(manual) {
