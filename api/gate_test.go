@@ -20,6 +20,7 @@ import (
 	"github.com/fednode/fednode/gate"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/internal/testwait"
 	"github.com/fednode/fednode/registry/node"
 	"github.com/fednode/fednode/registry/rules"
 )
@@ -68,7 +69,7 @@ func wantVerdict(t *testing.T, n *testnode.Node, a gate.Agent, want string) {
 
 func awaitVerdict(t *testing.T, n *testnode.Node, a gate.Agent, action, want string) (d gate.Decision) {
 	t.Helper()
-	eventually(t, action+" gets "+want, func() bool {
+	testwait.Eventually(t, action+" gets "+want, func() bool {
 		d = ask(t, n, callOf(a, action))
 		return verdict(d) == want
 	})
@@ -167,7 +168,7 @@ func TestOnlyItsIssuerRevokesAPassport(t *testing.T) {
 	behind.Publish(testdoc.Manifest(acme, key))
 	must(admin(behind).RevokePassport(t.Context(), revocationOf("b", key)))
 	join(t, n, behind, acme)
-	eventually(t, "it has crossed", func() bool { return len(must(admin(n).PassportRevocations(t.Context(), acme, "b"))) == 1 })
+	testwait.Eventually(t, "it has crossed", func() bool { return len(must(admin(n).PassportRevocations(t.Context(), acme, "b"))) == 1 })
 	passesAudit(t, n)
 }
 

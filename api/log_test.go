@@ -11,13 +11,13 @@ import (
 	"slices"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/transparency-dev/merkle/rfc6962"
 	"github.com/transparency-dev/tessera/client"
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/internal/testwait"
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/tlog/entry"
 	"github.com/fednode/fednode/tlog/proof"
@@ -120,9 +120,7 @@ func TestAFailingLogStopsWritesButNotReads(t *testing.T) {
 	for _, obstacle := range obstacles {
 		must(0, os.RemoveAll(obstacle))
 	}
-	for n.Put(first.JCS()).Status != 200 {
-		time.Sleep(20 * time.Millisecond)
-	}
+	testwait.Eventually(t, "the log takes writes again", func() bool { return n.Put(first.JCS()).Status == 200 })
 	if n.Events() != 2 {
 		t.Errorf("the log has %d events, want 2", n.Events())
 	}

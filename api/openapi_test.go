@@ -26,6 +26,7 @@ import (
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/internal/testwait"
 	"github.com/fednode/fednode/manifest/universal/status"
 )
 
@@ -218,7 +219,7 @@ func TestRealRepliesMatchTheDescription(t *testing.T) {
 	n.Publish(first, testdoc.Manifest(acme, next, testdoc.StigmemLink(key, next, 0)).Without("manifest_version").Signed(next), testdoc.Manifest("urn:gone", key))
 	other.Publish(testdoc.Manifest("urn:allowed", key), testdoc.Manifest("https://refused.example", key))
 	join(t, n, other, "urn:")
-	eventually(t, "the peers have met", func() bool {
+	testwait.Eventually(t, "the peers have met", func() bool {
 		conflicts, _, _ := c.Conflicts(ctx, 0)
 		return len(conflicts) > 0 && n.Get("/log/checkpoint?witnessed=1").Status == http.StatusOK && other.Get("/log/checkpoint?witnessed=1").Status == http.StatusOK
 	})
@@ -233,7 +234,7 @@ func TestRealRepliesMatchTheDescription(t *testing.T) {
 	n.Put(testdoc.Manifest(acme, testdoc.NewKey("rival"), testdoc.Link(key, testdoc.NewKey("rival"), 0)).JCS())
 	must(c.DismissDispute(ctx, must(c.Disputes(ctx, acme))[0].ID))
 	other.Publish(testdoc.Version("urn:partly", key, 0, "https://withheld.example"))
-	eventually(t, "an entity is withheld", func() bool { return must(c.Status(ctx)).Withheld == 1 })
+	testwait.Eventually(t, "an entity is withheld", func() bool { return must(c.Status(ctx)).Withheld == 1 })
 	must(c.ResetNodeKey(ctx))
 	publisher := must(c.CreateToken(ctx, "builds", "publish"))
 	n.Revoke(testdoc.Revocation("urn:gone", key, key))
@@ -243,7 +244,7 @@ func TestRealRepliesMatchTheDescription(t *testing.T) {
 	evaluate(t, c, umclient.Evaluation{Manifest: visit(key, ""), Anchor: true})
 	holder := passportOf(n, "pass", acme, next, 0)
 	anchor := ask(t, n, callOf(inSession(t, n, holder), "db:read")).Anchor
-	eventually(t, "it is anchored", func() bool { return n.Get("/v1/attestations/"+anchor).Status == http.StatusOK })
+	testwait.Eventually(t, "it is anchored", func() bool { return n.Get("/v1/attestations/"+anchor).Status == http.StatusOK })
 	must(c.RevokePassport(ctx, revocationOf("pass", next)))
 	must(c.PassportRevocations(ctx, acme, "pass"))
 	ask(t, n, callOf(holder, "db:read"))

@@ -90,7 +90,7 @@ func (s *server) writeProblem(err error, c echo.Context) refusal.Code {
 	switch {
 	case !known:
 		// The cause may name files and is of no use to a stranger.
-		s.node.Doubt()
+		s.node.RequestScrub()
 		status, code, detail = http.StatusInternalServerError, refusal.Internal, "the node could not answer; its operator will find the cause in its output, under the request id "+header.Get(echo.HeaderXRequestID)
 	case code == refusal.Expired && (r.Method == http.MethodGet || r.Method == http.MethodHead):
 		status = http.StatusNotFound

@@ -19,16 +19,8 @@ import (
 	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/internal/testwait"
 )
-
-func eventually(t *testing.T, what string, done func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(10 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
-}
 
 func scrape(t *testing.T, n *testnode.Node) map[string]float64 {
 	samples := map[string]float64{}
@@ -55,7 +47,7 @@ func TestMetricsAndStatusGiveOnePicture(t *testing.T) {
 	n.Put(testdoc.Version("urn:other", key, 0, "urn:soon").JCS())
 	join(t, n, peer)
 	must(admin(caller).AddPeer(t.Context(), client.PeerRequest{URL: n.URL, Fingerprint: fingerprint(t, n)}))
-	eventually(t, "the peer has caught up", func() bool {
+	testwait.Eventually(t, "the peer has caught up", func() bool {
 		s := must(admin(n).Status(t.Context()))
 		return s.Authorities.Valid == 4 && len(s.Witnesses) == 1 && s.Witnesses[0].Size == n.Size() && s.Peers[0].Behind == 0
 	})
@@ -63,7 +55,7 @@ func TestMetricsAndStatusGiveOnePicture(t *testing.T) {
 
 	witness, size := strconv.Quote(peer.Info().WitnessVKey), n.Size()
 	var got map[string]float64
-	eventually(t, "the census is taken again", func() bool { got = scrape(t, n); return got[`authorities{state="expired"}`] == 1 })
+	testwait.Eventually(t, "the census is taken again", func() bool { got = scrape(t, n); return got[`authorities{state="expired"}`] == 1 })
 	for name, want := range map[string]float64{
 		"ready": 1, "log_size": float64(size), "unsigned_entries": 0, "checkpoint_age_seconds": 600,
 		"next_expiry_seconds": 3000, "own_expiry_seconds": (90*testdoc.Day - 10*time.Minute).Seconds(),
@@ -90,7 +82,7 @@ func TestMetricsAndStatusGiveOnePicture(t *testing.T) {
 	must(0, peer.Stop())
 	n.Publish(testdoc.Manifest("urn:later", key))
 	n.Size()
-	eventually(t, "the peer is missed", func() bool {
+	testwait.Eventually(t, "the peer is missed", func() bool {
 		got = scrape(t, n)
 		return got[`peer_up{peer="`+peer.URL+`"}`] == 0 && got["witness_lag_entries{witness="+witness+"}"] == 2
 	})
@@ -99,7 +91,7 @@ func TestMetricsAndStatusGiveOnePicture(t *testing.T) {
 func TestTheAlertsAndTheManualNameRealMetrics(t *testing.T) {
 	n, peer := start(t), testnode.Start(t)
 	join(t, n, peer)
-	eventually(t, "the peer has cosigned", func() bool { return n.Get("/log/checkpoint?witnessed=1").Status == http.StatusOK })
+	testwait.Eventually(t, "the peer has cosigned", func() bool { return n.Get("/log/checkpoint?witnessed=1").Status == http.StatusOK })
 	served, names := string(n.Get("/metrics").Body), regexp.MustCompile(`fednode_[a-z_]+[a-z]\b`)
 	manual := string(must(os.ReadFile("../docs/reference/monitoring.md")))
 	for _, name := range names.FindAllString(manual+string(must(os.ReadFile("../internal/packaging/alerts.yml"))), -1) {
@@ -118,7 +110,7 @@ func TestReadinessFollowsTheLog(t *testing.T) {
 	n := start(t)
 	ready := func(want int) {
 		t.Helper()
-		eventually(t, "readiness is "+strconv.Itoa(want), func() bool { return n.Get("/readyz").Status == want })
+		testwait.Eventually(t, "readiness is "+strconv.Itoa(want), func() bool { return n.Get("/readyz").Status == want })
 		if r := n.Get("/healthz"); r.Status != http.StatusOK || (scrape(t, n)["ready"] == 1) != (want == http.StatusOK) {
 			t.Errorf("health is %d, and the metric %v", r.Status, scrape(t, n)["ready"])
 		}
@@ -154,7 +146,7 @@ func (l *lines) Write(data []byte) (int, error) {
 }
 
 func (l *lines) with(t *testing.T, text string) (found string) {
-	eventually(t, text+" is logged", func() bool {
+	testwait.Eventually(t, text+" is logged", func() bool {
 		l.Lock()
 		defer l.Unlock()
 		_, rest, ok := strings.Cut(l.String(), text)

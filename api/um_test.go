@@ -23,6 +23,7 @@ import (
 	"github.com/fednode/fednode/client/umclient"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/internal/testwait"
 	"github.com/fednode/fednode/manifest/universal"
 	"github.com/fednode/fednode/manifest/universal/receipt"
 	"github.com/fednode/fednode/manifest/universal/session"
@@ -96,13 +97,13 @@ func TestAKeyChangeAtAPeerChangesAnEvaluation(t *testing.T) {
 	c := withRight(t, venue, "evaluate")
 	await := func(signer testdoc.Key, keyRef string, signed universal.Status, reason universal.Reason) {
 		t.Helper()
-		eventually(t, "the evaluation has changed", func() bool {
+		testwait.Eventually(t, "the evaluation has changed", func() bool {
 			r := evaluate(t, c, umclient.Evaluation{Manifest: visit(signer, keyRef)})
 			return r.SignerAuthorization == signed && r.Reason == reason
 		})
 	}
 	home.Publish(testdoc.Manifest(acme, key))
-	eventually(t, "the peer has the manifest", func() bool { return venue.Get("/v1/federation/manifest/"+url.PathEscape(acme)).Status == http.StatusOK })
+	testwait.Eventually(t, "the peer has the manifest", func() bool { return venue.Get("/v1/federation/manifest/"+url.PathEscape(acme)).Status == http.StatusOK })
 	await(key, acme+"#"+key.ID, universal.Verified, "")
 	home.Publish(testdoc.Manifest(acme, next, testdoc.Link(key, next, 0)))
 	await(key, acme+"#"+key.ID, "", "um:reason:signature:key-revoked")

@@ -61,6 +61,12 @@ func outsideModules(t *testing.T, pkg string) []string {
 	return slices.Compact(modules)
 }
 
+func TestAnAuditLinksNoDatabaseDriver(t *testing.T) {
+	if modules := outsideModules(t, "../audit"); slices.Contains(modules, "github.com/go-sql-driver/mysql") {
+		t.Errorf("package audit links %q", modules)
+	}
+}
+
 func TestTheClientIsLean(t *testing.T) {
 	if modules := outsideModules(t, "../client"); len(modules) > 8 {
 		t.Errorf("package client links %d outside modules, and may link 8: %q", len(modules), modules)

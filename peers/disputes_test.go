@@ -9,13 +9,14 @@ import (
 
 	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/internal/testwait"
 	"github.com/fednode/fednode/tlog/entry"
 )
 
 // awaitDisputes waits until so many disputes about an entity are open.
 func (s *site) awaitDisputes(entity string, count int) (open []client.Conflict) {
 	s.t.Helper()
-	eventually(s.t, "the right number of disputes is open", func() bool {
+	testwait.Eventually(s.t, "the right number of disputes is open", func() bool {
 		open = must(s.admin().Disputes(s.t.Context(), entity))
 		return len(open) == count
 	})
@@ -51,7 +52,7 @@ func TestRivalRotationsAreDisputedAtBothNodesUntilARecovery(t *testing.T) {
 		s.awaitDisputes("urn:other", 0)
 		s.restart()
 		s.awaitDisputes("urn:a", 1)
-		eventually(t, "the status counts the dispute", func() bool { return must(s.admin().Status(t.Context())).Disputes == 1 })
+		testwait.Eventually(t, "the status counts the dispute", func() bool { return must(s.admin().Status(t.Context())).Disputes == 1 })
 	}
 	recovered := testdoc.Recoverable("urn:a", recovery, k2, testdoc.Link(k0, k1, 1), testdoc.RecoveryLink(recovery)(k1, k2, 2))
 	home.Publish(recovered)

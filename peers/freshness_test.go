@@ -9,6 +9,7 @@ import (
 	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/internal/testwait"
 	routes "github.com/fednode/fednode/internal/wire"
 )
 
@@ -79,7 +80,7 @@ func TestABusyLogThatTrailsItsFollowerIsAlwaysCosigned(t *testing.T) {
 	w.Advance(time.Minute)
 	w.cut.Store(false)
 	log.restart()
-	eventually(t, "the log is cosigned", func() bool { return log.peer(w).Cosigned == log.Size() })
+	testwait.Eventually(t, "the log is cosigned", func() bool { return log.peer(w).Cosigned == log.Size() })
 }
 
 func TestAStoredCheckpointCountsAsOld(t *testing.T) {

@@ -12,6 +12,7 @@ import (
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/internal/testwait"
 	routes "github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/tlog/entry"
 )
@@ -25,7 +26,7 @@ func TestAPeerIsActiveOnlyWhenBothHaveApproved(t *testing.T) {
 	if p := b.peer(a); p.Status != client.PeerPendingApproval || p.Fingerprint != a.fingerprint() {
 		t.Errorf("the called node holds %+v", p)
 	}
-	eventually(t, "the caller has tried again", func() bool { return len(b.seen(routes.PathAnswer)) > 2 })
+	testwait.Eventually(t, "the caller has tried again", func() bool { return len(b.seen(routes.PathAnswer)) > 2 })
 	if len(a.seen("")) != 0 || a.Events() != 1 || b.Events() != 1 || len(b.Peers.List()) != 1 || len(b.seen("/v1/log/")) != 0 {
 		t.Errorf("before approval: %d requests to the caller, logs of %d and %d, %d peers", len(a.seen("")), a.Size(), b.Size(), len(b.Peers.List()))
 	}
@@ -78,7 +79,7 @@ func TestANodeThatIsDownCanBeAdded(t *testing.T) {
 		t.Errorf("got %+v", p)
 	}
 	b.cut.Store(false)
-	eventually(t, "the mistake shows", func() bool { return a.Peers.List()[0].Status == client.PeerRejected })
+	testwait.Eventually(t, "the mistake shows", func() bool { return a.Peers.List()[0].Status == client.PeerRejected })
 
 	b.cut.Store(true)
 	request.Fingerprint = b.fingerprint()
@@ -86,7 +87,7 @@ func TestANodeThatIsDownCanBeAdded(t *testing.T) {
 	b.add(a)
 	b.cut.Store(false)
 	b.awaitStatus(a, client.PeerActive)
-	eventually(t, "it is active", func() bool { return a.peer(b).Status == client.PeerActive })
+	testwait.Eventually(t, "it is active", func() bool { return a.peer(b).Status == client.PeerActive })
 	if all := a.Peers.List(); len(all) != 1 || all[0].ID != p.ID {
 		t.Errorf("the peers are %+v", all)
 	}
@@ -147,7 +148,7 @@ func TestAPeersKeyMustChainFromThePinnedOne(t *testing.T) {
 	approved := b.fingerprint()
 	join(a, b)
 	must(b.Rotate(t.Context()))
-	eventually(t, "the pin has moved", func() bool { return a.peer(b).Fingerprint == b.fingerprint() })
+	testwait.Eventually(t, "the pin has moved", func() bool { return a.peer(b).Fingerprint == b.fingerprint() })
 
 	a.halt()
 	must(b.Rotate(t.Context()))
@@ -283,7 +284,7 @@ func TestAPeerCannotTakeAnothersOrigin(t *testing.T) {
 	}
 	a.restart()
 	b.Publish(testdoc.Manifest("urn:b", k0))
-	eventually(t, "the rightful log is cosigned", func() bool { return b.peer(a).Cosigned == b.Size() })
+	testwait.Eventually(t, "the rightful log is cosigned", func() bool { return b.peer(a).Cosigned == b.Size() })
 }
 
 func TestOnlyAnAdminManagesPeers(t *testing.T) {

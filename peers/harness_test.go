@@ -22,6 +22,7 @@ import (
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/internal/testwait"
 	"github.com/fednode/fednode/peers/evidence"
 	"github.com/fednode/fednode/tlog/entry"
 )
@@ -38,15 +39,6 @@ func must[T any](value T, err error) T {
 func decode[T any](data []byte) (value T) {
 	must(0, json.Unmarshal(data, &value))
 	return value
-}
-
-func eventually(t testing.TB, what string, done func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
 }
 
 // A site is a real node whose URL is that of a wire, and so outlasts a restart.
@@ -131,7 +123,7 @@ func (s *site) peer(other *site) client.Peer {
 
 func (s *site) awaitStatus(other *site, status string) client.Peer {
 	s.t.Helper()
-	eventually(s.t, "a peer is "+status, func() bool { return s.peer(other).Status == status })
+	testwait.Eventually(s.t, "a peer is "+status, func() bool { return s.peer(other).Status == status })
 	return s.peer(other)
 }
 
@@ -139,7 +131,7 @@ func (s *site) awaitStatus(other *site, status string) client.Peer {
 func (s *site) catchUp(other *site) {
 	s.t.Helper()
 	size := other.Size()
-	eventually(s.t, "a node has caught up", func() bool { p := s.peer(other); return p.LogSize-p.Behind >= size })
+	testwait.Eventually(s.t, "a node has caught up", func() bool { p := s.peer(other); return p.LogSize-p.Behind >= size })
 }
 
 // serves returns the hash of the manifest that s verifiably gives for entity,
@@ -155,7 +147,7 @@ func (s *site) serves(entity string) string {
 func (s *site) awaitManifest(doc testdoc.Doc) {
 	s.t.Helper()
 	entity := doc.Text("entity_uri")
-	eventually(s.t, entity+" has arrived", func() bool {
+	testwait.Eventually(s.t, entity+" has arrived", func() bool {
 		e, _ := s.Registry().View().Resolve(s.t.Context(), entity)
 		return bytes.Equal(e.Document, doc.JCS())
 	})
@@ -194,7 +186,7 @@ func (s *site) awaitConflict(code refusal.Code, with ...*site) client.Conflict {
 	hasCode := func(c client.Conflict) bool {
 		return c.Code == string(code) && (with == nil || c.NodeID == with[0].id())
 	}
-	eventually(s.t, "there is a conflict "+string(code), func() bool {
+	testwait.Eventually(s.t, "there is a conflict "+string(code), func() bool {
 		all, _, _ = s.Peers.Conflicts(s.t.Context(), 0, 100)
 		return slices.ContainsFunc(all, hasCode)
 	})
@@ -334,7 +326,7 @@ func awaitSilence(t testing.TB, wires ...*wire) {
 		}
 		return n
 	}
-	eventually(t, "the wires are silent", func() bool {
+	testwait.Eventually(t, "the wires are silent", func() bool {
 		before := count()
 		time.Sleep(quietSpell)
 		return count() == before

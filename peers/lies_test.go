@@ -12,6 +12,7 @@ import (
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/internal/testwait"
 	routes "github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/peers/evidence"
 )
@@ -92,7 +93,7 @@ func TestEachLieGetsItsOwnReason(t *testing.T) {
 			if _, err := verify(conflict); conflict.Kind != "fault" || err == nil {
 				t.Errorf("recorded as %+v", conflict)
 			}
-			eventually(t, "the peer shows the error", func() bool { e := a.peer(b).LastError; return e != nil && e.Code == string(tc.want) && e.Ongoing })
+			testwait.Eventually(t, "the peer shows the error", func() bool { e := a.peer(b).LastError; return e != nil && e.Code == string(tc.want) && e.Ongoing })
 			// Writes, and the other peer, carry on.
 			doc := testdoc.Manifest("urn:honest", k0)
 			honest.Publish(doc)
@@ -104,7 +105,7 @@ func TestEachLieGetsItsOwnReason(t *testing.T) {
 
 			b.beHonest()
 			a.awaitManifest(genuine)
-			eventually(t, "the error is past", func() bool { return !a.peer(b).LastError.Ongoing })
+			testwait.Eventually(t, "the error is past", func() bool { return !a.peer(b).LastError.Ongoing })
 		})
 	}
 }

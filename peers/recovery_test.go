@@ -10,6 +10,7 @@ import (
 	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/internal/testwait"
 	routes "github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/tlog/entry"
 	"github.com/fednode/fednode/tlog/proof"
@@ -19,7 +20,7 @@ var recovery, thief = testdoc.NewKey("recovery"), testdoc.NewKey("thief")
 
 func (s *site) awaitCode(entity, code string) {
 	s.t.Helper()
-	eventually(s.t, entity+" is "+code, func() bool { return s.serves(entity) == code })
+	testwait.Eventually(s.t, entity+" is "+code, func() bool { return s.serves(entity) == code })
 }
 
 func (s *site) lookUp(entity, query string) (proof.Lookup, error) {
@@ -55,7 +56,7 @@ func TestNodesAgreeWhetherOrNotTheySawTheThief(t *testing.T) {
 
 	for _, s := range n {
 		s.awaitManifest(recovered)
-		eventually(t, "the stolen key is revoked, and the roots agree", func() bool {
+		testwait.Eventually(t, "the stolen key is revoked, and the roots agree", func() bool {
 			stolenKey, _ := must(s.Store().Keys(t.Context(), "urn:a")).Find(k0.ID)
 			return stolenKey.Revoked && must(s.lookUp("urn:a", "")).Root.Entry.Root == must(n[0].lookUp("urn:a", "")).Root.Entry.Root
 		})
@@ -109,7 +110,7 @@ func TestAReaderCanDemandFreshCosignatures(t *testing.T) {
 	a, b, ctx := start(t, impatient), start(t), t.Context()
 	join(a, b)
 	a.Publish(testdoc.Manifest("urn:a", k0))
-	eventually(t, "the log is cosigned and idle", func() bool {
+	testwait.Eventually(t, "the log is cosigned and idle", func() bool {
 		return len(a.entries(entry.ManifestPublished)) == 3 && a.peer(b).Cosigned == a.Size()
 	})
 	// A witness dates its cosignatures by the real clock.
@@ -124,7 +125,7 @@ func TestAReaderCanDemandFreshCosignatures(t *testing.T) {
 	if _, err := reader(2*time.Hour).Lookup(ctx, "urn:none"); !errors.Is(err, client.ErrCosignatureStale) {
 		t.Errorf("two hours on: %v", err)
 	}
-	eventually(t, "the idle log is cosigned again", func() bool {
+	testwait.Eventually(t, "the idle log is cosigned again", func() bool {
 		time.Sleep(100 * time.Millisecond)
 		return must(reader(0).Lookup(ctx, "urn:none")).Currency.Cosignatures[0].Time.After(first.Currency.Cosignatures[0].Time)
 	})

@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/internal/testwait"
 )
 
 // exactRevocation names the key's bytes as well as its id.
@@ -26,7 +27,7 @@ func TestARevocationThatHitADecoyCountsAgain(t *testing.T) {
 			join(home, squatted, "urn:")
 			squatted.catchUp(home)
 			squatted.retireA()
-			eventually(t, "the owner's key has arrived", func() bool {
+			testwait.Eventually(t, "the owner's key has arrived", func() bool {
 				return must(squatted.Registry().State(t.Context()).Authority("urn:a")).HasKey(k0.Public())
 			})
 			squatted.awaitCode("urn:a", "revoked")

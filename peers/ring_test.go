@@ -6,6 +6,7 @@ import (
 
 	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/internal/testwait"
 	"github.com/fednode/fednode/tlog/entry"
 )
 
@@ -84,7 +85,7 @@ func TestARingConvergesAndFallsSilent(t *testing.T) {
 		for _, doc := range append(docs, version(3)) {
 			s.awaitManifest(doc)
 		}
-		eventually(t, "both neighbours are read to the end and have cosigned", func() bool {
+		testwait.Eventually(t, "both neighbours are read to the end and have cosigned", func() bool {
 			for _, neighbour := range []*site{n[(i+1)%5], n[(i+4)%5]} {
 				if p := s.peer(neighbour); p.LogSize != neighbour.Size() || p.Behind != 0 || p.Cosigned != s.Size() {
 					return false

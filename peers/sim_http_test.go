@@ -11,6 +11,7 @@ import (
 	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/internal/testwait"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry/rules"
 	"github.com/fednode/fednode/tlog/entry"
@@ -101,7 +102,7 @@ func (r *realNodes) awaitQuiet() {
 		}
 		return all
 	}
-	eventually(r.t, "the nodes are quiet", func() bool {
+	testwait.Eventually(r.t, "the nodes are quiet", func() bool {
 		before := sizes()
 		for node, s := range r.sites {
 			for peer, g := range r.gates[node] {
@@ -148,7 +149,7 @@ func TestSimulationOnRealNodes(t *testing.T) {
 			}
 			for node, site := range nodes.sites {
 				site.audit()
-				eventually(t, "a lookup gives the key that the log does", func() bool {
+				testwait.Eventually(t, "a lookup gives the key that the log does", func() bool {
 					record, err := site.admin().Resolve(t.Context(), simAuthority)
 					want := s.audit(node, v).served()
 					return err != nil && want == "" || err == nil && syntax.FormatBase64URL(record.Manifest.Key().Public) == want

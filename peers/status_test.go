@@ -16,6 +16,7 @@ import (
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/internal/testwait"
 	routes "github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/manifest/universal"
 	"github.com/fednode/fednode/manifest/universal/status"
@@ -29,7 +30,7 @@ func (s *site) setStatus(signer testdoc.Key, state status.State, seconds int) {
 
 func (s *site) awaitState(signer testdoc.Key, want status.State) {
 	s.t.Helper()
-	eventually(s.t, "the status is "+string(want), func() bool {
+	testwait.Eventually(s.t, "the status is "+string(want), func() bool {
 		return s.Registry().Status(s.t.Context(), status.Query{ID: manifestID, Key: signer.Public()}).State == want
 	})
 }

@@ -12,12 +12,12 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/internal/testwait"
 	routes "github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/tlog/entry"
 )
@@ -35,6 +35,8 @@ type stigmem struct {
 	registered testdoc.Doc
 	status     string
 	requests   []string
+	// beforeReply, if set, runs while a request is in flight.
+	beforeReply func()
 }
 
 const stigmemID, stigmemKey = "stigmem:node:1", "an-api-key"
@@ -45,6 +47,9 @@ func startStigmem(t *testing.T, manifests ...testdoc.Doc) *stigmem {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		s.requests = append(s.requests, r.URL.Path)
+		if s.beforeReply != nil {
+			s.beforeReply()
+		}
 		status, reply := s.answer(r, manifests)
 		w.WriteHeader(status)
 		w.Write(must(json.Marshal(reply)))
@@ -99,7 +104,7 @@ func TestRegisteringWithAStigmemNode(t *testing.T) {
 	}
 	s.status = "active"
 	s.mu.Unlock()
-	eventually(t, "it is active", func() bool { return a.Peers.List()[0].Status == client.PeerActive })
+	testwait.Eventually(t, "it is active", func() bool { return a.Peers.List()[0].Status == client.PeerActive })
 
 	for entity, want := range map[string]error{"urn:s:named": nil, "urn:s:expired": refusal.Expired, "urn:outside": refusal.NotAllowed, "urn:s:none": refusal.PeerRefused} {
 		if r, err := a.admin().PullManifest(ctx, p.ID, entity, stigmemKey); !errors.Is(err, want) || err == nil && r.Inclusion.Entry.Via != stigmemID {
@@ -195,19 +200,40 @@ func TestTheWaitingListIsBounded(t *testing.T) {
 	}
 }
 
+// A pull that succeeds is logged before the removal, and one that fails logs nothing.
 func TestAPullThatRacesARemovalPassesTheAudit(t *testing.T) {
 	t.Parallel()
-	for round := range 4 {
-		a, s, ctx := start(t), startStigmem(t, testdoc.Manifest("urn:s:a", k1)), t.Context()
-		s.status = "active"
-		p := must(a.admin().AddPeer(ctx, client.PeerRequest{URL: s.url, Fingerprint: edkey.Fingerprint(k0.Public()), Allow: []string{"urn:s"}, Token: stigmemKey}))
-		// The write keeps the pull waiting for a checkpoint, as the removal comes.
-		var racers sync.WaitGroup
-		racers.Go(func() { a.Publish(testdoc.Manifest("urn:other", k1)) })
-		racers.Go(func() { time.Sleep(10 * time.Millisecond); _ = a.Peers.Pull(ctx, p.ID, "urn:s:a", stigmemKey) })
-		time.Sleep(time.Duration(10+10*round) * time.Millisecond)
-		must(a.Peers.Remove(ctx, p.ID))
-		racers.Wait()
-		a.audit()
+	for _, removal := range []string{"during the request", "as the reply arrives", "after the pull"} {
+		t.Run(removal, func(t *testing.T) {
+			t.Parallel()
+			a, s, ctx := start(t), startStigmem(t, testdoc.Manifest("urn:s:a", k1)), t.Context()
+			s.status = "active"
+			request := client.PeerRequest{URL: s.url, Fingerprint: edkey.Fingerprint(k0.Public()), Allow: []string{"urn:s"}, Token: stigmemKey}
+			p := must(a.admin().AddPeer(ctx, request))
+
+			var racers sync.WaitGroup
+			remove := sync.OnceFunc(func() {
+				if _, err := a.Peers.Remove(ctx, p.ID); err != nil {
+					t.Error(err)
+				}
+			})
+			s.mu.Lock()
+			s.beforeReply = map[string]func(){"during the request": remove, "as the reply arrives": func() { racers.Go(remove) }}[removal]
+			s.mu.Unlock()
+			// This write keeps the pull waiting for a checkpoint while the removal comes.
+			racers.Go(func() { a.Publish(testdoc.Manifest("urn:other", k1)) })
+			err := a.Peers.Pull(ctx, p.ID, "urn:s:a", stigmemKey)
+			remove()
+			racers.Wait()
+
+			isLogged := a.Get(routes.PathManifest+"urn:s:a").Status == http.StatusOK
+			switch {
+			case err != nil && (!errors.Is(err, refusal.InvalidRequest) || !strings.Contains(err.Error(), "is removed")):
+				t.Errorf("the pull failed for another reason: %v", err)
+			case isLogged != (err == nil), isLogged && removal == "during the request", !isLogged && removal == "after the pull":
+				t.Errorf("the pull returned %v, and its manifest is logged: %v", err, isLogged)
+			}
+			a.audit()
+		})
 	}
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/internal/testwait"
 )
 
 // listing returns a manifest with other entities, signed again.
@@ -17,7 +18,7 @@ func listing(doc testdoc.Doc, key testdoc.Key, entities ...string) testdoc.Doc {
 // awaitWithheld waits until the manifest of urn:a lacks just these entities.
 func (s *site) awaitWithheld(want ...string) {
 	s.t.Helper()
-	eventually(s.t, "the right entities are withheld", func() bool {
+	testwait.Eventually(s.t, "the right entities are withheld", func() bool {
 		record, err := s.admin().Resolve(s.t.Context(), "urn:a")
 		if err != nil {
 			return false
@@ -29,7 +30,7 @@ func (s *site) awaitWithheld(want ...string) {
 
 func (s *site) awaitRevoked(authority string, key testdoc.Key) {
 	s.t.Helper()
-	eventually(s.t, "key "+key.ID+" is revoked", func() bool {
+	testwait.Eventually(s.t, "key "+key.ID+" is revoked", func() bool {
 		record, _ := must(s.Store().Keys(s.t.Context(), authority)).Find(key.ID)
 		return record.Revoked
 	})
@@ -49,7 +50,7 @@ func TestAnEntityOutsideTheAllowListStopsNoKeyChange(t *testing.T) {
 	if in, out := peer.serves("urn:a:in"), peer.serves("urn:out"); in != rotated.Hash() || out != "not_found" {
 		t.Errorf("the allowed entity is %s, and the other %s", in, out)
 	}
-	eventually(t, "the peer's record counts the entity", func() bool {
+	testwait.Eventually(t, "the peer's record counts the entity", func() bool {
 		return must(peer.admin().Peers(t.Context()))[0].Withheld == 1
 	})
 

@@ -26,6 +26,7 @@ import (
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/internal/testwait"
 	routes "github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/peers/evidence"
 	"github.com/fednode/fednode/tlog/proof"
@@ -80,7 +81,7 @@ func witnessed(t *testing.T, options ...func(*testnode.Options)) (witness, log *
 	witness, log = start(t, options...), start(t)
 	join(witness, log)
 	log.catchUp(witness)
-	eventually(t, "the log is cosigned", func() bool { return log.peer(witness).Cosigned == log.Size() })
+	testwait.Eventually(t, "the log is cosigned", func() bool { return log.peer(witness).Cosigned == log.Size() })
 	witness.catchUp(log)
 	witness.cut.Store(true)
 	return witness, log
@@ -200,7 +201,7 @@ func TestAHistoryThatStaysAheadStopsTheFollower(t *testing.T) {
 	}
 	read := w.peer(log).LogSize - w.peer(log).Behind
 	log.Publish(testdoc.Manifest("urn:a", k0))
-	eventually(t, "the next checkpoint is refused too", func() bool { return len(w.conflicts()) > 1 })
+	testwait.Eventually(t, "the next checkpoint is refused too", func() bool { return len(w.conflicts()) > 1 })
 	if p := w.peer(log); p.LogSize-p.Behind != read {
 		t.Errorf("following went on: %+v", p)
 	}
@@ -254,12 +255,12 @@ func TestAReaderCanDemandCosignatures(t *testing.T) {
 	both := []string{b.Info().WitnessVKey, c.Info().WitnessVKey}
 	first := testdoc.Version("urn:a", k0, 0)
 	a.Publish(first, testdoc.Manifest("urn:steady", k0))
-	eventually(t, "both have cosigned", func() bool { return a.Get(routes.PathProof+"urn:steady?witnessed=2").Status == http.StatusOK })
+	testwait.Eventually(t, "both have cosigned", func() bool { return a.Get(routes.PathProof+"urn:steady?witnessed=2").Status == http.StatusOK })
 
 	// One witness falls silent. Writes do not notice, and what it signed stays signed.
 	c.tell(routes.PathWitness, stalling)
 	a.Publish(testdoc.Version("urn:a", k0, 1))
-	eventually(t, "the other has cosigned", func() bool { return a.peer(b).Cosigned == a.Size() })
+	testwait.Eventually(t, "the other has cosigned", func() bool { return a.peer(b).Cosigned == a.Size() })
 	a.restart()
 	reader := a.client(client.Config{Witnesses: both})
 	if r, err := reader.Resolve(ctx, "urn:steady"); err != nil || len(r.Cosignatures) != 2 || r.Inclusion.Checkpoint.Size >= a.Size() {
@@ -292,13 +293,13 @@ func TestAFalseCosignatureIsNotKept(t *testing.T) {
 	t.Parallel()
 	a, b := start(t), start(t)
 	join(a, b)
-	eventually(t, "it has cosigned", func() bool { return a.peer(b).Cosigned > 0 })
+	testwait.Eventually(t, "it has cosigned", func() bool { return a.peer(b).Cosigned > 0 })
 	b.tell(routes.PathWitness, saying(lastAnswered(b.wire, routes.PathWitness).reply))
 	a.Publish(testdoc.Manifest("urn:a", k0))
-	eventually(t, "the lie shows", func() bool { e := a.peer(b).WitnessError; return e != nil && e.Code == "bad_reply" })
+	testwait.Eventually(t, "the lie shows", func() bool { e := a.peer(b).WitnessError; return e != nil && e.Code == "bad_reply" })
 	if r := a.Get(routes.PathProof + "urn:a?witnessed=1"); r.Code() != "not_witnessed_yet" {
 		t.Errorf("got %s", r.Body)
 	}
 	b.beHonest()
-	eventually(t, "it has cosigned again", func() bool { p := a.peer(b); return p.Cosigned == a.Size() && p.WitnessError == nil })
+	testwait.Eventually(t, "it has cosigned again", func() bool { p := a.peer(b); return p.Cosigned == a.Size() && p.WitnessError == nil })
 }

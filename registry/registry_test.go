@@ -12,6 +12,7 @@ import (
 
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/internal/testwait"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog"
@@ -89,15 +90,6 @@ func (f fixture) begin(doc testdoc.Doc) <-chan outcome {
 	return done
 }
 
-func (f fixture) eventually(what string, done func() bool) {
-	f.Helper()
-	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(time.Millisecond) {
-		if time.Now().After(deadline) {
-			f.Fatalf("gave up waiting until %s", what)
-		}
-	}
-}
-
 func (f fixture) journalSize() uint64 {
 	size, _ := f.store.Size(f.Context())
 	return size
@@ -117,11 +109,11 @@ func (f fixture) inOneBatch(docs ...testdoc.Doc) (outcomes []outcome) {
 		return update()
 	}
 	first := f.begin(claiming("urn:first"))
-	f.eventually("the committer is busy", func() bool { return updates.Load() == 1 })
+	testwait.Eventually(f, "the committer is busy", func() bool { return updates.Load() == 1 })
 	var pending []<-chan outcome
 	for i, doc := range docs {
 		pending = append(pending, f.begin(doc))
-		f.eventually("the write is queued", func() bool { return len(f.queue) == i+1 })
+		testwait.Eventually(f, "the write is queued", func() bool { return len(f.queue) == i+1 })
 	}
 	close(release)
 	<-first
@@ -201,7 +193,7 @@ func TestNothingShowsBeforeItsCheckpoint(t *testing.T) {
 	f.hooks.logHeld.Lock()
 	next := testdoc.Version("urn:a", testdoc.NewKey("urn:a"), 1, "urn:added")
 	writes := []<-chan outcome{f.begin(next), f.begin(next), f.begin(claiming("urn:b"))}
-	f.eventually("the writes are journalled", func() bool { return f.journalSize() == 3 })
+	testwait.Eventually(f, "the writes are journalled", func() bool { return f.journalSize() == 3 })
 
 	view := f.View()
 	if e, err := view.Resolve(ctx, "urn:dropped"); err != nil || e.Index != old.Index {

@@ -18,6 +18,7 @@ import (
 
 	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/internal/testwait"
 	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog/entry"
 )
@@ -84,7 +85,7 @@ func (f *fixture) grow(l *Log, n int) *Tree {
 	f.Helper()
 	f.journal(n)
 	l.Wake()
-	f.eventually("the log catches up", func() bool { return l.Tree().Size() == f.want.Size() && l.Err() == nil })
+	testwait.Eventually(f, "the log catches up", func() bool { return l.Tree().Size() == f.want.Size() && l.Err() == nil })
 	f.checkTree(l.Tree())
 	return l.Tree()
 }
@@ -101,15 +102,6 @@ func (f *fixture) checkTree(tree *Tree) {
 			if index := from + uint64(i); !bytes.Equal(hasher.HashLeaf(e), f.want.LeafHash(index)) {
 				f.Fatalf("entry %d is %s", index, e)
 			}
-		}
-	}
-}
-
-func (f *fixture) eventually(what string, done func() bool) {
-	f.Helper()
-	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			f.Fatalf("gave up waiting until %s", what)
 		}
 	}
 }

@@ -22,6 +22,7 @@ import (
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/internal/testwait"
 	"github.com/fednode/fednode/internal/wire"
 )
 
@@ -93,7 +94,7 @@ func follow(t *testing.T, n, peer *testnode.Node, terms client.PeerRequest) {
 // awaitEvents waits until acme's history has this many events, and a root covers them.
 func awaitEvents(t *testing.T, n *testnode.Node, count int) {
 	t.Helper()
-	eventually(t, fmt.Sprintf("acme has %d events", count), func() bool {
+	testwait.Eventually(t, fmt.Sprintf("acme has %d events", count), func() bool {
 		events, _, _ := n.Registry().View().HistoryWithGrants(t.Context(), acme, 0, count) // there may be none yet
 		return len(events) == count
 	})
@@ -103,7 +104,7 @@ func awaitEvents(t *testing.T, n *testnode.Node, count int) {
 // awaitStatus waits for the node's counts, which it caches.
 func awaitStatus(t *testing.T, n *testnode.Node, done func(client.Status) bool) {
 	t.Helper()
-	eventually(t, "the status is up to date", func() bool {
+	testwait.Eventually(t, "the status is up to date", func() bool {
 		var status client.Status
 		must(0, json.Unmarshal(n.Get(wire.PathStatus).Body, &status))
 		return done(status)
@@ -114,7 +115,7 @@ func awaitStatus(t *testing.T, n *testnode.Node, done func(client.Status) bool) 
 func witnessed(t *testing.T) (n, witness *testnode.Node) {
 	n, witness = peered(t)
 	witness.Publish(testdoc.Manifest(acme, k0))
-	eventually(t, "the peer's manifest has arrived, and is cosigned", func() bool {
+	testwait.Eventually(t, "the peer's manifest has arrived, and is cosigned", func() bool {
 		arrived := n.Get(wire.PathManifest+url.QueryEscape(acme)).Status == http.StatusOK
 		all := n.Peers.Witnesses()
 		return arrived && len(all) == 1 && all[0].Size == n.Size()

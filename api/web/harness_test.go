@@ -184,12 +184,3 @@ func (b *tab) run(function string, args ...any) {
 	b.t.Helper()
 	eval[chromedp.Void](b, function, args...)
 }
-
-func eventually(t *testing.T, what string, done func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(patience); !done(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
-}

@@ -11,11 +11,13 @@ import (
 
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
+
+	"github.com/fednode/fednode/internal/testwait"
 )
 
 func (b *tab) await(condition string) {
 	b.t.Helper()
-	eventually(b.t, condition, func() bool { return eval[bool](b, "() => Boolean("+condition+")") })
+	testwait.Eventually(b.t, condition, func() bool { return eval[bool](b, "() => Boolean("+condition+")") })
 }
 
 func (b *tab) settle() {

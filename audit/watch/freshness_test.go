@@ -19,6 +19,7 @@ import (
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/internal/testwait"
 	"github.com/fednode/fednode/internal/wire"
 )
 
@@ -75,24 +76,15 @@ func newWitnessedLog(t *testing.T) *witnessedLog {
 	}
 	add(n, witness, l.toWitness.url)
 	add(witness, n, n.URL)
-	l.until(func() bool { p := n.Peers.List()[0]; return p.LogSize > 0 && p.Behind == 0 })
+	testwait.Eventually(t, "the peer is read", func() bool { p := n.Peers.List()[0]; return p.LogSize > 0 && p.Behind == 0 })
 	l.awaitCosigned()
 	return l
 }
 
 func (l *witnessedLog) now() time.Time { return time.Now().Add(time.Duration(l.ahead.Load())) }
 
-func (l *witnessedLog) until(done func() bool) {
-	l.t.Helper()
-	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			l.t.Fatal("gave up waiting")
-		}
-	}
-}
-
 func (l *witnessedLog) awaitCosigned() {
-	l.until(func() bool { return l.Peers.List()[0].Cosigned == l.Size() })
+	testwait.Eventually(l.t, "the log is cosigned", func() bool { return l.Peers.List()[0].Cosigned == l.Size() })
 }
 
 func (l *witnessedLog) config(report func(watch.Alert)) watch.Config {
@@ -129,7 +121,7 @@ func (l *witnessedLog) start() (expect func(string)) {
 	l.t.Cleanup(func() { stop(); must(0, <-ended) })
 	return func(want string) {
 		l.t.Helper()
-		l.until(func() bool { return len(alerts) > 0 })
+		testwait.Eventually(l.t, "an alert is raised", func() bool { return len(alerts) > 0 })
 		if got := <-alerts; got != want {
 			l.t.Fatalf("got %s, want %s", got, want)
 		}

@@ -20,6 +20,7 @@ import (
 	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/internal/testwait"
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/manifest"
 )
@@ -170,7 +171,7 @@ func (h *history) load() (stop func()) {
 func (h *history) goesOn(what string) {
 	h.t.Helper()
 	enough := h.acknowledged.Load() + 600
-	eventually(h.t, "writes are taken "+what, func() bool { return h.acknowledged.Load() >= enough })
+	testwait.Eventually(h.t, "writes are taken "+what, func() bool { return h.acknowledged.Load() >= enough })
 }
 
 func TestClusterLosesNothingAndIsLinearizable(t *testing.T) {
@@ -207,7 +208,7 @@ func TestClusterLosesNothingAndIsLinearizable(t *testing.T) {
 
 	for i := range h.members {
 		for entity := range h.operations {
-			eventually(t, "each process answers", func() bool { return h.resolve(h.member(i), entity) })
+			testwait.Eventually(t, "each process answers", func() bool { return h.resolve(h.member(i), entity) })
 		}
 	}
 	total := 0
@@ -245,7 +246,7 @@ func BenchmarkClusterFailover(b *testing.B) {
 				owner, m, start := c.owner(), newManifest(fmt.Sprint("urn:", round)), time.Now()
 				b.StartTimer()
 				must(0, c.member(owner).Process.Signal(signal))
-				eventually(b, "a write is taken", func() bool { return c.member((owner+1)%3).put(m.Bytes()).status == http.StatusOK })
+				testwait.Eventually(b, "a write is taken", func() bool { return c.member((owner+1)%3).put(m.Bytes()).status == http.StatusOK })
 				b.StopTimer()
 				worst = max(worst, time.Since(start))
 				c.kill(owner)

@@ -22,6 +22,7 @@ import (
 
 	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/testcluster"
+	"github.com/fednode/fednode/internal/testwait"
 )
 
 // A cluster is some processes, their database and S3 server, and a round-robin proxy.
@@ -110,19 +111,10 @@ func (c *cluster) refuses(want string, flags ...string) {
 	}
 }
 
-func eventually(t testing.TB, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
-}
-
 // owner waits for a process, other than those given, to have the lease.
 func (c *cluster) owner(not ...int) (owner int) {
 	c.t.Helper()
-	eventually(c.t, "a process has the lease", func() bool {
+	testwait.Eventually(c.t, "a process has the lease", func() bool {
 		for owner = range c.members {
 			var status client.Status
 			if p := c.member(owner); p != nil && !slices.Contains(not, owner) {

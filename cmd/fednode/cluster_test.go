@@ -20,6 +20,7 @@ import (
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/internal/testwait"
 	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/manifest"
 )
@@ -102,7 +103,7 @@ func TestClusterKeepsTheRulesAcrossProcesses(t *testing.T) {
 		t.Errorf("a revoked token got %s", got.body)
 	}
 
-	eventually(t, "the metrics show one owner", func() bool {
+	testwait.Eventually(t, "the metrics show one owner", func() bool {
 		metrics := c.atOnce(func(_ int, p *process) answer { return p.ask(http.MethodGet, "/metrics", nil) })
 		return countWith(metrics, "\nfednode_cluster_owner 1") == 1 && countWith(metrics, "\nfednode_cluster_owner 0") == 2
 	})
@@ -118,7 +119,7 @@ func TestClusterKeepsTheRulesAcrossProcesses(t *testing.T) {
 	c.db.Kill()
 	host := c.db.Address
 	for _, path := range []string{"/readyz", "/v1/federation/manifest/urn:last"} {
-		eventually(t, path+" fails", func() bool { return a.ask(http.MethodGet, path, nil).code == "unavailable" })
+		testwait.Eventually(t, path+" fails", func() bool { return a.ask(http.MethodGet, path, nil).code == "unavailable" })
 		if got := a.ask(http.MethodGet, path, nil); bytes.Contains(got.body, []byte(host)) {
 			t.Errorf("a stranger learns the database's address: %s", got.body)
 		}
@@ -183,7 +184,7 @@ func TestClusterMigrationIsNoForkToAPeer(t *testing.T) {
 	}
 	for round := range 2 {
 		ours, theirs := fmt.Sprint("urn:after:", round), fmt.Sprint("urn:peer:", round)
-		eventually(t, "both take a write", func() bool {
+		testwait.Eventually(t, "both take a write", func() bool {
 			return moved.put(newManifest(ours).Bytes()).status != http.StatusServiceUnavailable &&
 				peer.put(newManifest(theirs).Bytes()).status == http.StatusOK
 		})
@@ -191,7 +192,7 @@ func TestClusterMigrationIsNoForkToAPeer(t *testing.T) {
 		owner := c.owner()
 		other := c.member((owner + 1) % 3)
 		other.await(t, "proof verified", "resolve", theirs)
-		eventually(t, "each has cosigned the other", func() bool {
+		testwait.Eventually(t, "each has cosigned the other", func() bool {
 			return other.ask(http.MethodGet, "/v1/federation/proof/"+ours+"?witnessed=1", nil).status == http.StatusOK &&
 				peer.ask(http.MethodGet, "/v1/federation/proof/"+theirs+"?witnessed=1", nil).status == http.StatusOK
 		})
@@ -231,7 +232,7 @@ func fill(t *testing.T, p *process, n int) {
 }
 
 func (c *cluster) awaitFirstBundle() {
-	eventually(c.t, "the bucket has a full bundle", func() bool {
+	testwait.Eventually(c.t, "the bucket has a full bundle", func() bool {
 		_, err := os.Stat(filepath.Join(c.tiles, "tile", "entries", "000"))
 		return err == nil
 	})
@@ -283,7 +284,7 @@ func TestClusterEachOwnerHasOutsideWitnessesCosign(t *testing.T) {
 	write := func(uri string) {
 		t.Helper()
 		m, got := newManifest(uri), answer{}
-		eventually(t, "a write is answered", func() bool { got = other.put(m.Bytes()); return !got.isUnknown() })
+		testwait.Eventually(t, "a write is answered", func() bool { got = other.put(m.Bytes()); return !got.isUnknown() })
 		if !bytes.Contains(got.body, []byte("— witness.example ")) {
 			t.Errorf("the write's proof is not cosigned: %s", got)
 		}

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/fednode/fednode/internal/datadir"
+	"github.com/fednode/fednode/internal/testwait"
 )
 
 func TestTheDemoTellsItsStoryAndLeavesNothingRunning(t *testing.T) {
@@ -45,11 +45,7 @@ func TestTheDemoTellsItsStoryAndLeavesNothingRunning(t *testing.T) {
 		if err := cmd.Wait(); signal == syscall.SIGINT && (err != nil || len(must(os.ReadDir(tmp))) > 0) {
 			t.Errorf("it ended with %v, and left %v", err, must(os.ReadDir(tmp)))
 		}
-		for deadline := time.Now().Add(time.Minute); isUp() || anyInUse(tmp); time.Sleep(10 * time.Millisecond) {
-			if time.Now().After(deadline) {
-				t.Fatal("a node has outlived it")
-			}
-		}
+		testwait.Eventually(t, "every node has stopped", func() bool { return !isUp() && !anyInUse(tmp) })
 	}
 }
 

@@ -28,6 +28,7 @@ import (
 
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/fetch"
+	"github.com/fednode/fednode/internal/testwait"
 )
 
 func TestMain(m *testing.M) {
@@ -94,10 +95,8 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 
 func until(ts *testscript.TestScript, _ bool, args []string) {
 	want := regexp.MustCompile(args[0])
-	for deadline := time.Now().Add(time.Minute); ts.Exec(args[1], args[2:]...) != nil || !want.MatchString(ts.ReadFile("stdout")); {
-		if time.Sleep(20 * time.Millisecond); time.Now().After(deadline) {
-			ts.Fatalf("gave up waiting for %s", want)
-		}
+	if !testwait.Poll(func() bool { return ts.Exec(args[1], args[2:]...) == nil && want.MatchString(ts.ReadFile("stdout")) }) {
+		ts.Fatalf("gave up waiting for %s", want)
 	}
 }
 
@@ -112,12 +111,12 @@ func await(ts *testscript.TestScript, _ bool, args []string) {
 
 // awaitNode waits for a node to write its contact file. One left by an earlier
 // start must have been removed.
-func awaitNode(dir string) (datadir.Contact, error) {
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(5 * time.Millisecond) {
-		if contact, err := datadir.Dir(dir).Contact(); err == nil || time.Now().After(deadline) {
-			return contact, err
-		}
-	}
+func awaitNode(dir string) (contact datadir.Contact, err error) {
+	testwait.Poll(func() bool {
+		contact, err = datadir.Dir(dir).Contact()
+		return err == nil
+	})
+	return contact, err
 }
 
 func post(ts *testscript.TestScript, _ bool, args []string) {

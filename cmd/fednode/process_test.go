@@ -21,6 +21,7 @@ import (
 	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/internal/testwait"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/tlog/entry"
 )
@@ -90,10 +91,8 @@ func (p *process) expect(t *testing.T, want string, args ...string) string {
 
 func (p *process) await(t *testing.T, want string, args ...string) {
 	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !strings.Contains(p.run(t, args...), want); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("%v: gave up waiting for %q in:\n%s", args, want, p.run(t, args...))
-		}
+	if !testwait.Poll(func() bool { return strings.Contains(p.run(t, args...), want) }) {
+		t.Fatalf("%v: gave up waiting for %q in:\n%s", args, want, p.run(t, args...))
 	}
 }
 

@@ -19,9 +19,10 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	_ "github.com/go-sql-driver/mysql" // the driver
+
+	"github.com/fednode/fednode/internal/testwait"
 )
 
 // A Server is a process that keeps its port and its files when it is started again.
@@ -80,11 +81,9 @@ func (s *Server) Start() {
 	s.process = exec.CommandContext(context.Background(), s.command[0], s.command[1:]...)
 	s.process.Stdout, s.process.Stderr, s.process.SysProcAttr = output, output, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	check(s.t, s.process.Start())
-	for deadline := time.Now().Add(time.Minute); s.isUp() != nil; time.Sleep(50 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			said, _ := os.ReadFile(output.Name())
-			s.t.Fatalf("%s did not start: %v\n%s", s.command[0], s.isUp(), said)
-		}
+	if !testwait.Poll(func() bool { return s.isUp() == nil }) {
+		said, _ := os.ReadFile(output.Name())
+		s.t.Fatalf("%s did not start: %v\n%s", s.command[0], s.isUp(), said)
 	}
 }
 

@@ -130,7 +130,7 @@ func (n *Node) serve(o Options, now func() time.Time) error {
 	n.URL = "http://" + ln.Addr().String()
 	cfg := node.Config{Dir: n.Dir, URL: cmp.Or(o.URL, n.URL), ID: o.ID, Policy: o.Policy, ScrubInterval: o.ScrubInterval, Now: now}
 	if o.Canvass {
-		cfg.Canvass = peers.Canvass(peers.Config{})
+		cfg.FetchCheckpoint = peers.CheckpointFetcher(peers.Config{})
 	}
 	if n.Node, err = node.Open(ctx, cfg); err != nil {
 		return errors.Join(err, ln.Close())

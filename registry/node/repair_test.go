@@ -12,6 +12,7 @@ import (
 
 	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testnode"
+	"github.com/fednode/fednode/internal/testwait"
 	"github.com/fednode/fednode/registry/node"
 	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog"
@@ -232,12 +233,12 @@ func TestTheScrubStopsWritesUntilTheDamageIsGone(t *testing.T) {
 				var err error
 				// The current manifest logs nothing, and so moves no page of the journal. Its
 				// proof brings the damaged tile into memory.
-				eventually(t, "writes stop", func() bool { err = publish(t, n, numbered(9)); return errors.Is(err, refusal.Unavailable) })
+				testwait.Eventually(t, "writes stop", func() bool { err = publish(t, n, numbered(9)); return errors.Is(err, refusal.Unavailable) })
 				wantError(t, err, want)
 				wantError(t, err, "fednode fsck --repair")
 				must(n.Registry().View().Resolve(t.Context(), "urn:n:009"))
 				flip(cfg.Dir)
-				eventually(t, "writes go on", func() bool { return publish(t, n, numbered(9)) == nil })
+				testwait.Eventually(t, "writes go on", func() bool { return publish(t, n, numbered(9)) == nil })
 				must(0, publish(t, n, numbered(1000)))
 			})
 		})
@@ -253,7 +254,7 @@ func TestAFailedReadBringsTheScrubForward(t *testing.T) {
 	if r := n.Get("/v1/federation/manifest/urn:n:007"); r.Status != http.StatusInternalServerError {
 		t.Errorf("a damaged document got %d %s", r.Status, r.Body)
 	}
-	eventually(t, "writes stop", func() bool {
+	testwait.Eventually(t, "writes stop", func() bool {
 		r := n.Put(must(n.Manifest(t.Context())).Bytes())
 		return r.Status == http.StatusServiceUnavailable && r.Header.Get("Retry-After") != "" &&
 			strings.Contains(string(r.Body), "the journal is damaged")

@@ -57,7 +57,7 @@ earlier, or copied by other means. Use "-" for standard input.`,
 		if len(args) > 0 {
 			err = u.unpack(ctx, args[0], *keys)
 		} else if *origin == "" {
-			err = node.Hold(ctx, u.target.Data)
+			err = node.Quarantine(ctx, u.target.Data)
 		}
 		if err != nil {
 			return nodedata.ExplainFolder(err, u.target.Data)

@@ -25,9 +25,8 @@ var (
 )
 
 const (
-	// patience bounds each command and each wait. Only a test that fails takes that long.
-	patience     = 20 * time.Second
-	pollInterval = 100 * time.Millisecond
+	// patience bounds each command. Only a test that fails takes that long.
+	patience = 20 * time.Second
 )
 
 func TestMain(m *testing.M) {
@@ -43,17 +42,5 @@ func check(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
-	}
-}
-
-// eventually calls try until it returns nil, and fails the test with its last error otherwise.
-func eventually(t *testing.T, try func() error) {
-	t.Helper()
-	deadline := time.Now().Add(patience)
-	for err := try(); err != nil; err = try() {
-		if time.Now().After(deadline) {
-			t.Fatalf("after %v: %v", patience, err)
-		}
-		time.Sleep(pollInterval)
 	}
 }

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/fednode/fednode/cmd/fednode/internal/child"
+	"github.com/fednode/fednode/internal/testwait"
 )
 
 // A node is a fednode process behind a reverse proxy. The proxy stays open for the
@@ -145,7 +146,7 @@ type backup struct {
 // backUp waits until the log has stopped growing, so that the backup has all of it.
 func (n *node) backUp() backup {
 	n.t.Helper()
-	eventually(n.t, func() error {
+	testwait.Succeeds(n.t, func() error {
 		if report := n.audit(); report.Unindexed > 0 {
 			return fmt.Errorf("the log has no lookup root for its last %d changes", report.Unindexed)
 		}

@@ -2,7 +2,11 @@
 
 package releasetest
 
-import "testing"
+import (
+	"testing"
+
+	"github.com/fednode/fednode/internal/testwait"
+)
 
 func TestTheTwoVersionsPeer(t *testing.T) {
 	t.Parallel()
@@ -50,7 +54,7 @@ func wantCosigned(n, witness *node, entity string) {
 	n.t.Helper()
 	for _, b := range []binary{released, current} {
 		reader := newUser(n.t, b)
-		eventually(n.t, func() error {
+		testwait.Succeeds(n.t, func() error {
 			_, err := reader.try(n.public("resolve", entity, "--witness", witness.WitnessVKey, "--max-age", "5m")...)
 			return err
 		})

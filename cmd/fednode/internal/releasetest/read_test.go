@@ -5,6 +5,8 @@ package releasetest
 import (
 	"fmt"
 	"slices"
+
+	"github.com/fednode/fednode/internal/testwait"
 )
 
 // The output of the read commands is decoded into only the members that the release has. A new
@@ -94,7 +96,7 @@ func (u user) wantProven(n *node, entity string, want version) {
 // await waits until entity resolves to want at n.
 func (n *node) await(entity string, want version) {
 	n.t.Helper()
-	eventually(n.t, func() error {
+	testwait.Succeeds(n.t, func() error {
 		if got := n.operator.resolve(n, entity); got.version != want {
 			return fmt.Errorf("at the %s node, %s resolves to %+v, want %+v; its conflicts are %+v",
 				n.operator.binary.name, entity, got, want, n.conflicts())
@@ -107,7 +109,7 @@ func (n *node) await(entity string, want version) {
 func (n *node) awaitRevocation(v version) {
 	n.t.Helper()
 	revokes := func(a amendment) bool { return a.Type == "key.revoked" && a.KeyID == v.KeyID }
-	eventually(n.t, func() error {
+	testwait.Succeeds(n.t, func() error {
 		if !slices.ContainsFunc(n.operator.history(n, v.Authority), func(s step) bool { return slices.ContainsFunc(s.Then, revokes) }) {
 			return fmt.Errorf("the %s node has not logged the revocation of key %s; its conflicts are %+v",
 				n.operator.binary.name, v.KeyID, n.conflicts())
@@ -135,7 +137,7 @@ func (n *node) conflicts() []conflict {
 // awaitConflicts waits until n has recorded this many conflicts.
 func (n *node) awaitConflicts(want int) {
 	n.t.Helper()
-	eventually(n.t, func() error {
+	testwait.Succeeds(n.t, func() error {
 		if got := n.conflicts(); len(got) != want {
 			return fmt.Errorf("the conflicts are %+v, want %d", got, want)
 		}

@@ -146,7 +146,7 @@ func (o *serveOptions) run(ctx context.Context, out *output.Printer) (err error)
 	n, err := node.Open(ctx, node.Config{
 		Dir: o.data, Cluster: cluster, URL: cmp.Or(o.url, publicURL), ID: o.entity,
 		Policy: network.policy, MaxValidity: time.Duration(o.maxValidity), Logger: logger,
-		Canvass: peers.Canvass(peering), ScrubInterval: time.Duration(o.scrubInterval),
+		FetchCheckpoint: peers.CheckpointFetcher(peering), ScrubInterval: time.Duration(o.scrubInterval),
 	})
 	if err != nil {
 		return o.explain(err)

@@ -13,9 +13,9 @@ import (
 	"github.com/fednode/fednode/storage"
 )
 
-// Canvass returns the way for a node that is starting to ask its peers how far
-// its own log has got. cfg needs no Node.
-func Canvass(cfg Config) node.Canvass {
+// CheckpointFetcher returns the function with which a starting node asks a peer for the
+// latest checkpoint that the peer has seen of the node's own log. cfg needs no Node.
+func CheckpointFetcher(cfg Config) node.CheckpointFetcher {
 	cfg.Timeout = cmp.Or(cfg.Timeout, DefaultTimeout)
 	return func(ctx context.Context, p storage.Peer, origin string) ([]byte, error) {
 		remote := cfg.dial(p)
@@ -24,7 +24,7 @@ func Canvass(cfg Config) node.Canvass {
 	}
 }
 
-// Newest is the other side of [Canvass]. It returns the largest checkpoint of a
+// Newest is the other side of [CheckpointFetcher]. It returns the largest checkpoint of a
 // log that the node has followed or cosigned, or nothing.
 func (f *Federation) Newest(ctx context.Context, origin string) ([]byte, error) {
 	note, err := f.store.Witnessed(ctx, origin)
