@@ -13,29 +13,34 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// An Agent makes requests, each with a new nonce.
+// An Agent builds the requests that an agent sends to a gate. Each request gets
+// a new nonce.
 type Agent struct {
-	// Credential is a passport, a session token, or a decision that holds a token.
+	// Credential is the JSON of a passport, of a session token, or of a decision
+	// that contains a session token.
 	Credential []byte
-	// Key, if set, signs a proof of possession that covers the whole request.
+	// Key, if set, signs a proof of possession that covers the whole request. It
+	// is an Ed25519 or P-256 key.
 	Key crypto.Signer
 	// Now is the clock. The default is [time.Now].
 	Now func() time.Time
 }
 
-// A Grant is a session to ask for. Calls and Life may be zero, for the gate's defaults.
+// A Grant describes the session that an agent asks for. Calls is how many calls
+// it allows and Life is how long it lasts. Either may be zero, which selects
+// the gate's default.
 type Grant struct {
 	Target             string
 	Actions, Resources []string
 	Calls              uint64
 	Life               time.Duration
-	// Key, if set, is the one that must prove each call. Delegate names its owner, if
-	// that is another agent.
+	// Key, if set, binds the session: each call then needs a proof of possession
+	// by this key. Delegate names the key's owner, if that is another agent.
 	Key      crypto.PublicKey
 	Delegate string
 }
 
-// Request returns the request for a call.
+// Request returns the JSON request that asks a gate to allow a call.
 func (a Agent) Request(c Call) ([]byte, error) {
 	doc, err := c.into(ijson.Object{})
 	if err != nil {
@@ -44,7 +49,7 @@ func (a Agent) Request(c Call) ([]byte, error) {
 	return a.finish(doc)
 }
 
-// RequestSession returns the request for a session.
+// RequestSession returns the JSON request that asks a gate for a session token.
 func (a Agent) RequestSession(g Grant) ([]byte, error) {
 	wanted, err := ijson.MarshalCanonical(struct {
 		scope
@@ -54,13 +59,17 @@ func (a Agent) RequestSession(g Grant) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	doc := ijson.Object{}.WithText("request_type", grantType).WithText("target", g.Target).WithText("delegated_to", g.Delegate).With("scope", wanted)
+	doc := ijson.Object{}.WithText("request_type", grantType).WithText("target", g.Target).
+		WithText("delegated_to", g.Delegate).With("scope", wanted)
 	if g.Key != nil {
-		doc = doc.With("pop_binding", ijson.Object{}.WithText("method", "dpop").WithText("jwk_thumbprint", "sha256:"+pubkey.Thumbprint(g.Key)).Bytes())
+		binding := ijson.Object{}.WithText("method", "dpop").WithText("jwk_thumbprint", "sha256:"+pubkey.Thumbprint(g.Key))
+		doc = doc.With("pop_binding", binding.Bytes())
 	}
 	return a.finish(doc)
 }
 
+// finish completes a request with the credential, a request ID, a nonce, the
+// time and, if the agent has a key, a proof of possession.
 func (a Agent) finish(doc ijson.Object) ([]byte, error) {
 	credential, err := ijson.ParseObject(a.Credential)
 	if err == nil && credential.Has("decision") {
@@ -91,7 +100,8 @@ func (a Agent) finish(doc ijson.Object) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	key, _ := pubkey.JWK(a.Key.Public()) // it has signed, so it has one
-	proof := ijson.Object{}.WithText("type", "dpop").With("payload", payload).WithText("signature", syntax.FormatBase64URL(signature)).With("public_key", key.Bytes())
+	key, _ := pubkey.JWK(a.Key.Public()) // a key that can sign always has a JWK form
+	proof := ijson.Object{}.WithText("type", "dpop").With("payload", payload).
+		WithText("signature", syntax.FormatBase64URL(signature)).With("public_key", key.Bytes())
 	return doc.With("pop", proof.Bytes()).Bytes(), nil
 }

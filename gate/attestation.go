@@ -16,7 +16,8 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// attestation is that of section 9. Its members are in JCS order, which spares a rewriting.
+// attestation is the JSON form of an attestation (Uniplex section 9). Its
+// fields are in JCS order, so that it need not be sorted after marshalling.
 type attestation struct {
 	Action      string      `json:"action,omitzero"`
 	ID          string      `json:"attestation_id"`
@@ -43,40 +44,43 @@ type check struct {
 	Result string `json:"result"`
 }
 
-// attest anchors only an allow, so that strangers cannot fill the log.
-func (r *run) attest() (err error) {
-	d, profile := &r.decision, r.Profile()
+// attest adds the attestation to the decision, and signs it at L3 or if the
+// policy anchors attestations. Only an allow is anchored in the transparency
+// log, so that unauthenticated callers cannot fill the log.
+func (e *evaluation) attest() (err error) {
+	d, profile := &e.decision, e.Profile()
 	a := attestation{
-		ID: "att_" + rand.Text(), CreatedAt: d.At, Outcome: d.Outcome, Gate: d.Gate, PassportID: r.passportID(),
-		Profile: profile, Reasons: d.Reasons, RequestID: r.id, Version: d.Version,
+		ID: "att_" + rand.Text(), CreatedAt: d.At, Outcome: d.Outcome, Gate: d.Gate, PassportID: e.passportID(),
+		Profile: profile, Reasons: d.Reasons, RequestID: e.id, Version: d.Version,
 	}
-	if r.grant != nil {
+	if e.grant != nil {
 		a.RequestType = grantType
 	}
-	if profile != L1 || r.Attestation.Anchor {
-		a.Action, a.Target, a.Resource, a.Checks, a.Subject = r.action, r.target, r.resource, r.checks, d.Subject
+	if profile != L1 || e.Attestation.Anchor {
+		a.Action, a.Target, a.Resource, a.Checks, a.Subject = e.action, e.target, e.resource, e.checks, d.Subject
 	}
-	if profile != L3 && !r.Attestation.Anchor {
+	if profile != L3 && !e.Attestation.Anchor {
 		d.Attestation, err = ijson.Marshal(a)
 		return err
 	}
-	a.PolicyHash, a.RequestHash, a.Evidence = r.hash, digest(r.doc.Bytes()), d.Evidence
-	if d.Attestation, err = signed(r, a); err != nil || !r.Attestation.Anchor || !d.Allowed() {
+	a.PolicyHash, a.RequestHash, a.Evidence = e.hash, digest(e.doc.Bytes()), d.Evidence
+	if d.Attestation, err = signed(e, a); err != nil || !e.Attestation.Anchor || !d.Allowed() {
 		return err
 	}
-	if hash := sha256.Sum256(d.Attestation); r.cfg.Anchor(hash) {
+	if hash := sha256.Sum256(d.Attestation); e.cfg.Anchor(hash) {
 		d.Anchor = hex.EncodeToString(hash[:])
 	} else {
-		r.warn("not_anchored")
+		e.warn("not_anchored")
 	}
 	return nil
 }
 
-// signed returns the JCS form of an object with the gate's proof.
-func signed[T attestation | session](r *run, object T) ([]byte, error) {
+// signed returns the JCS form of object, with the gate's signature in its proof
+// member.
+func signed[T attestation | session](e *evaluation, object T) ([]byte, error) {
 	data, err := ijson.Marshal(object)
 	doc, notJSON := ijson.ParseObject(data)
-	signer, noKey := r.cfg.Signer(r.ctx)
+	signer, noKey := e.cfg.Signer(e.ctx)
 	if err := errors.Join(err, notJSON, noKey); err != nil {
 		return nil, errors.New("the gate cannot sign: " + err.Error())
 	}
@@ -84,7 +88,9 @@ func signed[T attestation | session](r *run, object T) ([]byte, error) {
 	return doc.Bytes(), err
 }
 
-// An Attestation has been read, and is the gate's word once [Attestation.Verify] says so.
+// An Attestation is a gate's record of one decision. [ParseAttestation] does
+// not check its signature, so do not trust its fields until
+// [Attestation.Verify] succeeds.
 type Attestation struct {
 	ID, RequestID, PassportID string
 	// Outcome is "allow" or "deny". Action is empty if a session was asked for.
@@ -94,15 +100,17 @@ type Attestation struct {
 	Gate                     Identity
 	CreatedAt                time.Time
 	PolicyHash, RequestHash  string
-	// KID names the key that signed it, and is empty if none did.
+	// KID names the key that signed the attestation. It is empty for an unsigned
+	// one.
 	KID string
-	// Hash is what a log anchors.
+	// Hash is the SHA-256 of the attestation's JCS form, which is the value that
+	// is anchored in a transparency log.
 	Hash [sha256.Size]byte
 
 	proof passport.Proof
 }
 
-// ParseAttestation reads an attestation, or the one in a decision.
+// ParseAttestation parses an attestation, or a decision that contains one.
 func ParseAttestation(data []byte) (*Attestation, error) {
 	return ijson.Read(data, func(f *ijson.Fields) *Attestation {
 		if !f.Has("attestation") {
@@ -110,7 +118,7 @@ func ParseAttestation(data []byte) (*Attestation, error) {
 		}
 		a := ijson.Value(f, "attestation", ijson.Nested(readAttestation))
 		if f.Err() == nil && f.Text("decision") != a.Outcome {
-			f.Fail("decision", errors.New("is not that of its attestation"))
+			f.Fail("decision", errors.New("does not match the decision in its attestation"))
 		}
 		return a
 	})
@@ -119,20 +127,24 @@ func ParseAttestation(data []byte) (*Attestation, error) {
 func readAttestation(f *ijson.Fields) *Attestation {
 	a := &Attestation{
 		ID: ijson.Text(f, "attestation_id", passport.Name), RequestID: f.Text("request_id"), PassportID: f.Text("passport_id"),
-		Outcome: ijson.Text(f, "decision", syntax.OneOf("allow", "deny")), Action: f.Text("action"), Target: f.Text("target"), Resource: f.Text("resource"),
-		Reasons:   ijson.OptionalList(f, "reason_codes", ijson.MaxItems, ijson.TextItem(func(s string) (Reason, error) { return Reason(s), nil })),
+		Outcome: ijson.Text(f, "decision", syntax.OneOf("allow", "deny")),
+		Action:  f.Text("action"), Target: f.Text("target"), Resource: f.Text("resource"),
+		Reasons: ijson.OptionalList(f, "reason_codes", ijson.MaxItems,
+			ijson.TextItem(func(s string) (Reason, error) { return Reason(s), nil })),
 		CreatedAt: ijson.Text(f, "created_at", syntax.Time), PolicyHash: f.Text("policy_hash"), RequestHash: f.Text("request_hash"),
 		Hash: sha256.Sum256(f.Bytes()),
 	}
 	gate := ijson.Value(f, "gate", passport.Object)
-	if a.Gate = (Identity{gate.Text("id"), Profile(f.Text("profile")), gate.Text("version")}); f.Has("proof") {
+	a.Gate = Identity{gate.Text("id"), Profile(f.Text("profile")), gate.Text("version")}
+	if f.Has("proof") {
 		a.proof = passport.ReadProof(f)
 		a.KID = a.proof.KID
 	}
 	return a
 }
 
-// Verify checks that one of the gate's keys has signed it.
+// Verify checks that the attestation was signed by one of keys, which are the
+// gate's public keys.
 func (a *Attestation) Verify(keys ...crypto.PublicKey) error {
 	if a.proof.Payload == nil {
 		return refusal.SignatureInvalid.Errorf("proof: is missing; a gate signs at L3, or if it anchors")
@@ -143,7 +155,8 @@ func (a *Attestation) Verify(keys ...crypto.PublicKey) error {
 	return nil
 }
 
-// IsOf reports whether it is the attestation of this request.
+// IsOf reports whether the attestation is about this request, by comparing
+// RequestHash with the hash of the request's JCS form.
 func (a *Attestation) IsOf(request []byte) bool {
 	canonical, err := ijson.Canonical(request)
 	return err == nil && a.RequestHash == digest(canonical)

@@ -15,7 +15,9 @@ import (
 	"github.com/fednode/fednode/internal/text"
 )
 
-// maxCedarValues bounds the time to build a set, which is quadratic if its items are made to collide.
+// maxCedarValues limits the JSON values in a call's parameters. Building a
+// Cedar set takes quadratic time if an attacker picks items whose hashes
+// collide.
 const maxCedarValues = 1000
 
 type cedarPolicies struct {
@@ -23,7 +25,9 @@ type cedarPolicies struct {
 	entities cedar.EntityMap
 }
 
-// loadCedar returns nil for no policies, and appends the text of each file to texts.
+// loadCedar reads the Cedar policy and entity files, and appends the text of
+// each to texts for the policy hash. It returns nil policies if none are
+// configured.
 func loadCedar(policies, entities string, texts [][]byte) (*cedarPolicies, [][]byte, error) {
 	if policies == "" && entities != "" {
 		return nil, nil, errors.New("cedar.policies: is missing")
@@ -36,7 +40,8 @@ func loadCedar(policies, entities string, texts [][]byte) (*cedarPolicies, [][]b
 		if err == nil {
 			data, err = text.Decode(data)
 		}
-		if texts = append(texts, data); err == nil {
+		texts = append(texts, data)
+		if err == nil {
 			err = parse(data)
 		}
 		if err != nil {
@@ -57,40 +62,45 @@ func loadCedar(policies, entities string, texts [][]byte) (*cedarPolicies, [][]b
 	return c, texts, err
 }
 
-// checkCedar denies on an error too, since Cedar passes over a forbid that has one.
-// A session is put to it call by call.
-func (r *run) checkCedar() error {
-	if r.cedar == nil || r.grant != nil {
+// checkCedar evaluates the Cedar policies for a call. An evaluation error is a
+// denial, because Cedar itself skips a forbid policy that has an error. A
+// request for a session is not evaluated; each call under the session is.
+func (e *evaluation) checkCedar() error {
+	if e.cedar == nil || e.grant != nil {
 		return nil
 	}
-	parameters := r.parameters.Bytes()
+	parameters := e.parameters.Bytes()
 	if countValues(parameters) > maxCedarValues {
-		return r.did("cedar", permissionDenied.because("the parameters have over %d values, which is too many for Cedar", maxCedarValues))
+		return e.record("cedar", permissionDenied.because("the parameters have over %d values, which is too many for Cedar", maxCedarValues))
 	}
-	w := r.warrant
-	// An agent's name is only as good as its issuer, so that is part of it.
-	principal := cedar.Entity{UID: cedar.NewEntityUID("SelfIssued", cedar.String(pubkey.Thumbprint(w.Root.key)))}
-	if w.Issuer != "" {
-		principal.UID = cedar.NewEntityUID("Agent", cedar.String(w.Issuer+" "+w.Agent))
-		principal.Parents = cedar.NewEntityUIDSet(cedar.NewEntityUID("Issuer", cedar.String(w.Issuer)))
+	chain := e.chain
+	// Any issuer can use any agent name, so the principal's ID includes the
+	// issuer.
+	principal := cedar.Entity{UID: cedar.NewEntityUID("SelfIssued", cedar.String(pubkey.Thumbprint(chain.Root.key)))}
+	if chain.Issuer != "" {
+		principal.UID = cedar.NewEntityUID("Agent", cedar.String(chain.Issuer+" "+chain.Agent))
+		principal.Parents = cedar.NewEntityUIDSet(cedar.NewEntityUID("Issuer", cedar.String(chain.Issuer)))
 	}
-	decision, found := cedar.Authorize(r.cedar.set, withPrincipal{r.cedar.entities, principal}, cedar.Request{
-		Principal: principal.UID, Action: cedar.NewEntityUID("Action", cedar.String(r.action)), Resource: cedar.NewEntityUID("Resource", cedar.String(r.resource)),
+	decision, found := cedar.Authorize(e.cedar.set, withPrincipal{e.cedar.entities, principal}, cedar.Request{
+		Principal: principal.UID, Action: cedar.NewEntityUID("Action", cedar.String(e.action)),
+		Resource: cedar.NewEntityUID("Resource", cedar.String(e.resource)),
 		Context: cedar.NewRecord(cedar.RecordMap{
-			"agent": cedar.String(w.Agent), "delegate": cedar.String(w.Delegate), "issuer": cedar.String(w.Issuer), "tier": cedar.String(w.Tier),
-			"target": cedar.String(r.target), "resource": cedar.String(r.resource), "now": cedar.NewDatetime(r.now), "parameters": cedarValue(parameters),
+			"agent": cedar.String(chain.Agent), "delegate": cedar.String(chain.Delegate), "issuer": cedar.String(chain.Issuer), "tier": cedar.String(chain.Tier),
+			"target": cedar.String(e.target), "resource": cedar.String(e.resource), "now": cedar.NewDatetime(e.now),
+			"parameters": cedarValue(parameters),
 		}),
 	})
 	switch {
 	case len(found.Errors) > 0:
-		return r.did("cedar", permissionDenied.because("a Cedar policy cannot be evaluated: %s", found.Errors[0]))
+		return e.record("cedar", permissionDenied.because("a Cedar policy cannot be evaluated: %s", found.Errors[0]))
 	case decision != cedar.Allow:
-		return r.did("cedar", permissionDenied.because("the Cedar policies do not permit it"))
+		return e.record("cedar", permissionDenied.because("the Cedar policies do not permit it"))
 	}
-	return r.did("cedar", nil)
+	return e.record("cedar", nil)
 }
 
-// withPrincipal adds the principal's issuer to whatever the entities say of it.
+// withPrincipal is the configured entities, with the principal's issuer added
+// to the principal's parents.
 type withPrincipal struct {
 	cedar.EntityMap
 	principal cedar.Entity
@@ -119,8 +129,9 @@ func countValues(v ijson.Raw) int {
 	return n
 }
 
-// cedarValue does not use Cedar's own reader, in which an agent could write an entity.
-// A null, or a number that Cedar has no type for, becomes its text.
+// cedarValue converts a JSON value to a Cedar value. It avoids Cedar's own JSON
+// parser, whose escapes would let an agent forge an entity reference. A null,
+// or a number that Cedar has no type for, becomes a string.
 func cedarValue(v ijson.Raw) cedar.Value {
 	switch v.Kind() {
 	case '"':

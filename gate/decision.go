@@ -8,10 +8,10 @@ import (
 	"github.com/fednode/fednode/gate/trust"
 )
 
-// A Reason is a reason code.
+// A Reason is a Uniplex reason code, such as "passport_expired".
 type Reason string
 
-// The reason codes of an allow, and then of a denial.
+// The first group are the reason codes of an allow. The rest are for denials.
 const (
 	passportValid     Reason = "passport_valid"
 	issuerTrusted     Reason = "issuer_trusted"
@@ -42,7 +42,7 @@ const (
 	sessionExhausted        Reason = "session_exhausted"
 )
 
-// A Decision is that of section 8.
+// A Decision is a gate's answer to a request (Uniplex section 8).
 type Decision struct {
 	Version   string `json:"uni_version"`
 	RequestID string `json:"request_id"`
@@ -54,50 +54,57 @@ type Decision struct {
 	At          time.Time `json:"decision_at"`
 	Gate        Identity  `json:"gate"`
 
-	// Subject is set for an allow.
+	// Subject says who was allowed. It is nil in a denial.
 	Subject *Subject `json:"subject,omitzero"`
-	// Evidence is the entry of the issuer's manifest or of the passport's revocation.
+	// Evidence is the transparency log entry that the decision is based on: the
+	// issuer's manifest, or the passport's revocation.
 	Evidence trust.Entry `json:"evidence,omitzero"`
-	// SessionToken answers a request for a session. RemainingCalls follows a call under one.
+	// SessionToken is set when a request for a session is allowed. RemainingCalls
+	// is set when a call under a session is allowed.
 	SessionToken   json.RawMessage `json:"session_token,omitzero"`
 	RemainingCalls *uint64         `json:"remaining_calls,omitzero"`
 	Attestation    json.RawMessage `json:"attestation"`
-	// Anchor is the hex hash of the attestation, if that is on its way into the log.
+	// Anchor is the attestation's SHA-256 in hex. It is set if the hash has been
+	// queued for the transparency log.
 	Anchor string `json:"anchor,omitzero"`
 	Debug  *Debug `json:"debug,omitzero"`
 
-	// Cause explains a denial to the gate's operator. It is not for the agent.
+	// Cause explains a denial to the gate's operator. It is left out of the JSON,
+	// because the agent is not meant to see it.
 	Cause string `json:"-"`
 }
 
 // Allowed reports whether the decision is to allow.
 func (d *Decision) Allowed() bool { return d != nil && d.Outcome == "allow" }
 
-// An Identity is what a gate says of itself.
+// An Identity describes the gate that made a decision.
 type Identity struct {
 	ID      string  `json:"id"`
 	Profile Profile `json:"profile"`
 	Version string  `json:"version"`
 }
 
-// A Subject is who was allowed.
+// A Subject identifies the agent that a decision allowed.
 type Subject struct {
-	// Agent is the one to which the issuer gave a passport. Delegate is the last that
-	// was handed it on, by a name that the issuer has not seen.
+	// Agent is the agent to which the issuer gave the first passport. Delegate is
+	// the last agent to which the passport or session was delegated. The issuer
+	// has not seen that name, so it does not vouch for it.
 	Agent    string `json:"agent_id"`
 	Delegate string `json:"delegate,omitzero"`
-	// Issuer is empty for a passport that only its own key has signed, which can claim any Agent.
+	// Issuer is empty for a passport that is signed only with its own key. Such a
+	// passport can claim any Agent.
 	Issuer string     `json:"issuer,omitzero"`
 	Tier   trust.Tier `json:"tier"`
 }
 
-// Debug explains a denial, at L1 alone.
+// Debug explains a denial to the agent. A policy can enable it only at [L1].
 type Debug struct {
 	Hint     string   `json:"hint,omitzero"`
 	Expected []string `json:"expected,omitempty"`
 }
 
-// A denial is the one error that makes a decision.
+// A denial is the error by which a check denies a request. Any other error
+// means that the gate could not decide.
 type denial struct {
 	reasons  []Reason
 	cause    string
@@ -110,6 +117,7 @@ func (r Reason) because(format string, args ...any) *denial {
 	return &denial{reasons: []Reason{r}, cause: fmt.Sprintf(format, args...)}
 }
 
+// expecting records the values that would have been accepted, for [Debug].
 func (d *denial) expecting(values ...string) *denial {
 	d.expected = values
 	return d

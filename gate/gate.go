@@ -1,10 +1,27 @@
-// Package gate is a Uniplex gate: it decides whether the agent that shows a
-// passport may take an action, and attests to that.
+// Package gate implements a Uniplex gate (specification version 2026-01-25). A
+// gate decides whether an agent may take an action, and records each decision
+// in an attestation. The agent presents a passport: a JSON document that lists
+// its permissions, signed by an issuer with an Ed25519 or P-256 key.
 //
-// A decision reads, file by file, as: who signed (authenticate.go), whether that
-// still stands (standing.go), what it permits (permit.go), who is asking
-// (possession.go), and what the call uses up (spend.go). A session token takes
-// the place of the first (session.go).
+// To guard a service, read a policy with [LoadPolicy] and pass it to [New].
+// Then wrap an HTTP handler in [Gate.Middleware], or call [Gate.AuthorizeCall]
+// yourself. Issuers create passports with [Issue], and holders pass on some of
+// their permissions with [Delegate]. An [Agent] builds requests, and
+// [ParseAttestation] reads the record of a decision.
+//
+// A gate checks a request in this order:
+//
+//   - Who signed the passport and its ancestors (authenticate.go). A session
+//     token replaces this step (session.go).
+//   - Whether the issuer is trusted and nothing is revoked (issuer.go).
+//   - Whether the permissions allow the call (permit.go).
+//   - Whether the request is fresh and comes from the passport's holder
+//     (possession.go).
+//   - Whether the Cedar policies, if there are any, allow the call (cedar.go).
+//   - Whether the nonce is unused and the rate limits have room (spend.go).
+//
+// Section numbers in this package refer to the Uniplex specification. JCS is
+// the JSON Canonicalization Scheme of RFC 8785.
 package gate
 
 import (
@@ -26,16 +43,18 @@ import (
 	"github.com/fednode/fednode/storage/ledger"
 )
 
-// MaxRequest is the largest request, in bytes.
+// MaxRequest is the size limit of a request, in bytes.
 const MaxRequest = 1 << 20
 
 // skew is how far an agent's clock may be from the gate's (section 24.2.3).
 const skew = 30 * time.Second
 
-// ErrMalformed is what the error for a request that cannot be read matches.
+// ErrMalformed matches, with [errors.Is], the error for a request that cannot
+// be parsed or that lacks a required member.
 var ErrMalformed error = refusal.InvalidRequest
 
-// A Signer is an Ed25519 or P-256 key, and its name: ENTITY#KEY-ID.
+// A Signer is an Ed25519 or P-256 private key with its key ID, which has the
+// form ENTITY#KEY-ID.
 type Signer struct {
 	Key crypto.Signer
 	KID string
@@ -44,33 +63,42 @@ type Signer struct {
 // Config describes a gate. Only Policy is required.
 type Config struct {
 	Policy *Policy
-	// ID names the gate, and Signer returns its key of the moment. The default is a
-	// new key, and its did:key.
+	// ID names the gate. Signer returns the key that currently signs attestations
+	// and session tokens. If Signer is nil, the gate generates an Ed25519 key,
+	// and ID defaults to that key's did:key.
 	ID     string
 	Signer func(context.Context) (Signer, error)
-	// Ledger holds nonces, counts and sessions. The default forgets them when the
-	// process ends, after which a request can be replayed.
+	// Ledger is the nonce store, which records used nonces, rate limit counters
+	// and open sessions. The default is in memory, so a request can be replayed
+	// after the process restarts.
 	Ledger ledger.Ledger
-	// Registry is that of the gate's own node.
+	// Registry resolves issuers in the gate's own node. It serves the policy's
+	// registry source that has no url.
 	Registry trust.Source
-	// Anchor queues the hash of an attestation for a log, without waiting, and
-	// reports whether there was room. A policy that anchors needs it.
+	// Anchor queues the hash of an attestation for a transparency log. It must
+	// not block, and reports whether the queue had room. It is required if the
+	// policy sets attestation.anchor.
 	Anchor func(hash [sha256.Size]byte) bool
-	// Transport and StateDir are those of the clients of other nodes.
+	// Transport and StateDir configure the clients that query other nodes: see
+	// [client.Config].
 	Transport http.RoundTripper
 	StateDir  string
-	Now       func() time.Time
-	Logger    *slog.Logger
+	// Now is the clock. The default is [time.Now].
+	Now func() time.Time
+	// Logger receives decisions and failures. The default discards them.
+	Logger *slog.Logger
 }
 
-// A Gate is safe for concurrent use.
+// A Gate decides on requests according to one [Policy]. It is safe for
+// concurrent use.
 type Gate struct {
 	cfg     Config
 	sources []source
 	self    Identity
 }
 
-// New opens the policy's trust stores. It makes no request.
+// New returns a gate, after opening the trust stores that the policy names. It
+// makes no network request.
 func New(cfg Config) (_ *Gate, err error) {
 	switch {
 	case cfg.Policy == nil:
@@ -85,7 +113,7 @@ func New(cfg Config) (_ *Gate, err error) {
 	}
 	if cfg.Signer == nil {
 		key := keyfile.Generate()
-		named, _ := did.FromKey(key.Public()) // every Ed25519 key has one
+		named, _ := did.FromKey(key.Public()) // every Ed25519 key has a did:key
 		cfg.ID, cfg.Signer = cmp.Or(cfg.ID, did.Base(named.ID)), func(context.Context) (Signer, error) { return Signer{key, named.ID}, nil }
 	}
 	if cfg.Ledger == nil {
@@ -99,8 +127,10 @@ func New(cfg Config) (_ *Gate, err error) {
 	return g, nil
 }
 
-// Authorize decides on a request of section 7 or 24.3. An error is no decision: it
-// matches [ErrMalformed], or else the gate could not do its work.
+// Authorize decides on a JSON request for a call (section 7) or for a session
+// (section 24.3). A denial is a Decision, not an error. An error means that no
+// decision was made: either it matches [ErrMalformed], or the gate itself
+// failed.
 func (g *Gate) Authorize(ctx context.Context, data []byte) (*Decision, error) {
 	doc, err := parseRequest(data)
 	if err != nil {
@@ -109,8 +139,9 @@ func (g *Gate) Authorize(ctx context.Context, data []byte) (*Decision, error) {
 	return g.authorize(ctx, doc)
 }
 
-// AuthorizeCall decides on a call as its server sees it. Only the agent's passport or
-// token, and its proofs, are taken from the request, so it cannot ask for one
+// AuthorizeCall decides on a call as the server sees it. The action, target,
+// resource and parameters come from call. The request supplies only the agent's
+// passport or session token and its proofs, so an agent cannot ask for one
 // thing and do another.
 func (g *Gate) AuthorizeCall(ctx context.Context, request []byte, call Call) (*Decision, error) {
 	doc, err := parseRequest(request)
@@ -123,8 +154,10 @@ func (g *Gate) AuthorizeCall(ctx context.Context, request []byte, call Call) (*D
 	return g.authorize(ctx, doc)
 }
 
-// CanonicalTarget returns the form in which targets are compared.
+// CanonicalTarget returns the canonical form of a target URI. A gate compares
+// targets in this form.
 func CanonicalTarget(uri string) (string, error) { return passport.Target(uri) }
 
-// CanonicalResource returns the form in which resources are compared.
+// CanonicalResource returns the canonical form of a resource name. A gate
+// compares resources in this form.
 func CanonicalResource(resource string) (string, error) { return passport.Resource(resource) }

@@ -15,17 +15,19 @@ import (
 	"github.com/fednode/fednode/storage/ledger"
 )
 
-// The limits of section 24.5. A request for more gets these.
+// The limits on a session (section 24.5). A request for more is reduced to
+// them. A bound session is one that has a pop_binding.
 const (
 	defaultCalls, maxCalls = 100, 10_000
 
 	defaultLife          = 5 * time.Minute
 	maxBound, maxUnbound = time.Hour, 5 * time.Minute
-	// maxUnboundStrict holds wherever a passport needs a proof of possession.
+	// maxUnboundStrict replaces maxUnbound if the policy requires proof of
+	// possession.
 	maxUnboundStrict = time.Minute
 
-	// maxPairs bounds the actions of a scope times its resources, each of which is
-	// tried on every permission.
+	// maxPairs limits the number of actions in a scope times the number of
+	// resources, because each pair is checked against every permission.
 	maxPairs = 256
 )
 
@@ -45,8 +47,9 @@ func readGrant(f *ijson.Fields) *grantRequest {
 		return &binding{ijson.Text(f, "method", syntax.OneOf("dpop")), f.Text("jwk_thumbprint")}
 	}))
 	if f.Has("action") {
-		// Whoever passed the request on might take the allow to be for that.
-		f.Fail("action", errors.New("has no place in a request for a session"))
+		// A service that forwarded the request might mistake the allow for
+		// permission to take that action.
+		f.Fail("action", errors.New("is not allowed in a request for a session"))
 	}
 	return g
 }
@@ -66,14 +69,18 @@ func (g *grantRequest) readScope(f *ijson.Fields) scope {
 	if f.Has("duration_seconds") {
 		g.life = seconds(min(positive("duration_seconds"), uint64(maxBound/time.Second)))
 	}
-	s := scope{ijson.List(f, "actions", maxPairs, ijson.TextItem(passport.Name)), ijson.OptionalList(f, "resources", maxPairs, ijson.TextItem(passport.Resource))}
+	s := scope{
+		ijson.List(f, "actions", maxPairs, ijson.TextItem(passport.Name)),
+		ijson.OptionalList(f, "resources", maxPairs, ijson.TextItem(passport.Resource)),
+	}
 	if len(s.Actions) == 0 || f.Has("resources") && len(s.Resources) == 0 || len(s.Actions)*len(s.Resources) > maxPairs {
-		f.Fail("actions", errors.New("it or resources is empty, or they make over 256 pairs"))
+		f.Fail("actions", errors.New("actions or resources is empty, or they make over 256 pairs"))
 	}
 	return s
 }
 
-// parseThumbprint returns the RFC 7638 form of one that is in that or in hex.
+// parseThumbprint parses a JWK thumbprint in hex or base64url, and returns it
+// in base64url as RFC 7638 has it.
 func parseThumbprint(text string) (string, error) {
 	text = strings.TrimPrefix(text, "sha256:")
 	if hash, err := syntax.SHA256(text); err == nil {
@@ -83,11 +90,13 @@ func parseThumbprint(text string) (string, error) {
 	return syntax.FormatBase64URL(hash), err
 }
 
-// permitGrant needs one permission in each passport for each action with each resource.
-func (r *run) permitGrant() error {
-	g, parent := r.grant, r.session
-	if r.hops() > 0 {
-		if err := r.did("delegation", r.checkHop()); err != nil {
+// permitGrant checks a request for a session. For each pair of an action and a
+// resource in the scope, every passport of the chain must have one permission
+// that covers both.
+func (e *evaluation) permitGrant() error {
+	g, parent := e.grant, e.session
+	if e.hops() > 0 {
+		if err := e.record("delegation", e.checkHop()); err != nil {
 			return err
 		}
 	}
@@ -98,65 +107,68 @@ func (r *run) permitGrant() error {
 	for _, action := range g.scope.Actions {
 		for _, resource := range resources {
 			if parent != nil {
-				if err := r.did("session_scope", parent.permit(request{action: action, target: r.target, resource: resource}, r.Policy)); err != nil {
+				if err := e.record("session_scope", parent.permit(request{action: action, target: e.target, resource: resource}, e.Policy)); err != nil {
 					return err
 				}
 			}
-			for _, l := range r.warrant.Links {
-				if _, err := r.sift(l.Permissions, action, resource); err != nil {
+			for _, l := range e.chain.Links {
+				if _, err := e.matchPermissions(l.Permissions, action, resource); err != nil {
 					return err
 				}
 			}
 		}
 	}
-	return r.checkScore()
+	return e.checkScore()
 }
 
-// hops is how often the session that is asked for will have been handed on.
-func (r *run) hops() int {
-	if r.session != nil {
-		return r.session.Hops + 1
-	} else if r.grant.delegate != "" {
+// hops returns how many times the requested session will have been delegated.
+func (e *evaluation) hops() int {
+	if e.session != nil {
+		return e.session.Hops + 1
+	} else if e.grant.delegate != "" {
 		return 1
 	}
 	return 0
 }
 
-// checkHop keeps a session from being laundered: each hop is bound to a key, and
-// is granted only to whoever proves the key of the hop before.
-func (r *run) checkHop() error {
-	hops := len(r.warrant.Links) - 1 + r.hops()
+// checkHop checks the delegation of a session. Each hop must be bound to a key,
+// and is granted only to a caller who proves possession of the previous hop's
+// key. Otherwise a stolen token could be exchanged for a new session.
+func (e *evaluation) checkHop() error {
+	hops := len(e.chain.Links) - 1 + e.hops()
 	switch {
-	case r.grant.binding == nil || r.session != nil && r.session.Binding == nil:
-		return under(sessionPoPInvalid.because("a session that is handed on, and the one that it is granted under, each need a pop_binding"), delegationInvalid)
-	case hops > r.maxDepth:
-		return under(chainTooDeep.because("that would be %d delegations, and %d is the most", hops, r.maxDepth), delegationInvalid)
+	case e.grant.binding == nil || e.session != nil && e.session.Binding == nil:
+		err := sessionPoPInvalid.because("a delegated session and its parent session each need a pop_binding")
+		return withReasons(err, delegationInvalid)
+	case hops > e.maxDepth:
+		return withReasons(chainTooDeep.because("that would be %d delegations, and the limit is %d", hops, e.maxDepth), delegationInvalid)
 	}
 	return nil
 }
 
-// mint makes the token, which counts for nothing until the bill is paid.
-func (r *run) mint() error {
-	g := r.grant
+// mint creates the session token, if one was requested. The token is not valid
+// until spend records it in the nonce store.
+func (e *evaluation) mint() error {
+	g := e.grant
 	if g == nil {
 		return nil
 	}
 	life := maxBound
-	if g.binding == nil && r.needsPoP {
+	if g.binding == nil && e.needsPoP {
 		life = maxUnboundStrict
 	} else if g.binding == nil {
 		life = maxUnbound
 	}
 	s := session{
-		ID: "sess_" + rand.Text(), PassportID: r.passportID(), Delegate: g.delegate, Scope: g.scope, Audience: r.target,
-		IssuedAt: r.decision.At, Calls: g.calls, Binding: g.binding, Warrant: r.warrant, Hops: r.hops(), Ancestors: r.bill.calls,
+		ID: "sess_" + rand.Text(), PassportID: e.passportID(), Delegate: g.delegate, Scope: g.scope, Audience: e.target,
+		IssuedAt: e.decision.At, Calls: g.calls, Binding: g.binding, Chain: e.chain, Hops: e.hops(), Ancestors: e.charges.calls,
 	}
-	ends := []time.Time{s.IssuedAt.Add(min(g.life, life)), r.warrant.Expires}
-	if parent := r.session; parent != nil {
+	ends := []time.Time{s.IssuedAt.Add(min(g.life, life)), e.chain.Expires}
+	if parent := e.session; parent != nil {
 		ends, s.Calls, s.Delegate = append(ends, parent.Expires), min(s.Calls, parent.Calls), cmp.Or(s.Delegate, parent.Delegate)
 	}
-	s.Expires, s.Warrant.Delegate = slices.MinFunc(ends, time.Time.Compare), cmp.Or(s.Delegate, s.Warrant.Delegate)
-	token, err := signed(r, s)
-	r.decision.SessionToken, r.bill.opens = token, new(ledger.Counter(keyOfToken(token), s.Calls+1, s.Expires))
+	s.Expires, s.Chain.Delegate = slices.MinFunc(ends, time.Time.Compare), cmp.Or(s.Delegate, s.Chain.Delegate)
+	token, err := signed(e, s)
+	e.decision.SessionToken, e.charges.newSession = token, new(ledger.Counter(keyOfToken(token), s.Calls+1, s.Expires))
 	return err
 }

@@ -17,7 +17,8 @@ const scheme = "Uniplex"
 // Authorization returns the value of the Authorization header that carries a request.
 func Authorization(request []byte) string { return scheme + " " + syntax.FormatBase64URL(request) }
 
-// RequestIn returns the request in an Authorization header, or nil if it has none.
+// RequestIn returns the request that the Authorization header carries, or nil
+// if the header is missing or is not a Uniplex one.
 func RequestIn(header http.Header) []byte {
 	name, value, _ := strings.Cut(header.Get("Authorization"), " ")
 	if request, err := syntax.Bytes(strings.TrimSpace(value)); err == nil && len(request) > 0 && strings.EqualFold(name, scheme) {
@@ -28,15 +29,20 @@ func RequestIn(header http.Header) []byte {
 
 type decisionKey struct{}
 
-// DecisionOf returns the decision by which the middleware let a request in, or nil.
+// DecisionOf returns the decision that [Gate.Middleware] stored in the context
+// of an allowed request, or nil if there is none.
 func DecisionOf(ctx context.Context) *Decision {
 	d, _ := ctx.Value(decisionKey{}).(*Decision)
 	return d
 }
 
-// Middleware guards a handler. describe says what call an HTTP request is, and its
-// error is the client's fault. The agent's [Authorization] is not passed on. Without
-// one the reply is 401, and for a denial it is 403 with the decision.
+// Middleware returns HTTP middleware that passes on only the requests that the
+// gate allows. describe maps an HTTP request to the [Call] that it makes; if it
+// fails, the reply is 400.
+//
+// The agent sends its gate request in the [Authorization] header, which is
+// removed before the handler runs. Without that header the reply is 401. A
+// denial is a 403 with the decision as its body.
 func (g *Gate) Middleware(describe func(*http.Request) (Call, error)) func(http.Handler) http.Handler {
 	return func(next http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -65,8 +71,9 @@ func (g *Gate) Middleware(describe func(*http.Request) (Call, error)) func(http.
 	}
 }
 
-// ServeHTTP answers the request in a body with a decision, as POST /authorize does. It
-// is how agents get sessions from a gate that is otherwise a middleware.
+// ServeHTTP reads a gate request from the body and replies with the decision,
+// as a node's POST /authorize does. Serve it beside [Gate.Middleware] so that
+// agents can request sessions.
 func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	body, err := io.ReadAll(io.LimitReader(r.Body, MaxRequest+1))
 	if err != nil {
@@ -101,7 +108,7 @@ func sendProblem(w http.ResponseWriter, status int, err error) {
 }
 
 func send[T *Decision | problem](w http.ResponseWriter, status int, contentType string, reply T) {
-	body, _ := ijson.Marshal(reply) // both always have a JSON form
+	body, _ := ijson.Marshal(reply) // both types always marshal
 	w.Header().Set("Content-Type", contentType)
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-store")

@@ -18,19 +18,20 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// A Permission is one of a passport's, as it is written.
+// A Permission is one entry in a passport's permissions, in its JSON form.
 type Permission struct {
 	Action    string   `json:"action"`
 	Resources []string `json:"resources,omitempty"`
 	Target    string   `json:"target,omitzero"`
-	// Constraints has JSON values by name, as "rate_limit" has `"100/hour"`.
+	// Constraints maps a constraint's name to its JSON value, for example
+	// "rate_limit" to `"100/hour"`.
 	Constraints map[string]json.RawMessage `json:"constraints,omitempty"`
 	ExpiresAt   time.Time                  `json:"expires_at,omitzero"`
 }
 
-// Terms are what a passport says.
+// Terms are the contents of a passport.
 type Terms struct {
-	// ID is random unless it is given.
+	// ID is the passport's ID. If it is empty, a random one is generated.
 	ID    string `json:"passport_id"`
 	Agent string `json:"agent_id"`
 	// Holder is the agent's key, which it needs to prove possession or to delegate.
@@ -42,7 +43,8 @@ type Terms struct {
 	ExpiresAt   time.Time    `json:"expires_at"`
 }
 
-// Issue returns a passport in JCS form. A self-issued one is signed by its holder.
+// Issue returns a passport signed by s, in JCS form. A self-issued passport
+// must be signed with its holder's key.
 func Issue(t Terms, s Signer) ([]byte, error) {
 	if t.Issuer == "" && !pubkey.Equal(s.Key.Public(), t.Holder) {
 		return nil, errors.New("a self-issued passport must be signed with its holder's key")
@@ -54,15 +56,16 @@ func Issue(t Terms, s Signer) ([]byte, error) {
 	return p.Doc.Bytes(), nil
 }
 
-// Delegate returns a passport with some of parent's permissions, signed by parent's
-// holder. Each permission inherits the limits that it does not set itself.
+// Delegate returns a passport that passes on some of parent's permissions.
+// holder is the private key of parent's holder, and signs it. Each permission
+// inherits from parent the limits that it does not set itself.
 func Delegate(parent []byte, t Terms, holder crypto.Signer) ([]byte, error) {
 	from, err := readPassport(parent)
 	if err != nil {
 		return nil, err
 	}
 	if !pubkey.Equal(holder.Public(), from.Key) {
-		return nil, errors.New("the key is not that of the parent's holder")
+		return nil, errors.New("the key does not belong to the parent's holder")
 	}
 	given, err := termsOf(from)
 	if err != nil {
@@ -75,7 +78,7 @@ func Delegate(parent []byte, t Terms, holder crypto.Signer) ([]byte, error) {
 	delegation := ijson.Object{}.WithText("parent_passport_id", from.ID).WithText("delegated_by", from.Agent).
 		WithText("delegated_at", wholeSeconds(t.IssuedAt)).With("chain", ijson.Raw(`[{"passport":`+string(from.Doc.Bytes())+`}]`))
 	if len(from.Chain()) > passport.MaxDepth {
-		return nil, fmt.Errorf("the parent has been delegated %d times, and no gate takes more", passport.MaxDepth)
+		return nil, fmt.Errorf("the parent has been delegated %d times, and no gate accepts more", passport.MaxDepth)
 	}
 	p, err := t.sign(ijson.Object{}.With("delegation", delegation.Bytes()), Signer{Key: holder})
 	if err == nil {
@@ -87,7 +90,9 @@ func Delegate(parent []byte, t Terms, holder crypto.Signer) ([]byte, error) {
 	return p.Doc.Bytes(), nil
 }
 
-// inherit takes after the first permission that has its action and its resources.
+// inherit fills in the limits that p does not set, from the first parent
+// permission that covers p's action and resources. written and read are the
+// parent's permissions in their JSON and parsed forms.
 func (p *Permission) inherit(written []Permission, read []passport.Permission) {
 	i := slices.IndexFunc(read, func(from passport.Permission) bool {
 		return passport.Covers(from.Action, p.Action) && !slices.ContainsFunc(p.Resources, func(resource string) bool {
@@ -121,7 +126,8 @@ func (t Terms) sign(doc ijson.Object, s Signer) (*passport.Passport, error) {
 		}
 		identity = identity.With("public_key", key.Bytes())
 	}
-	// Section 6.4 wants a tier, though no gate should believe it.
+	// Section 6.4 requires a tier, although a gate should not trust the tier that
+	// a passport claims.
 	issuer := ijson.Object{}.WithText("id", t.Issuer).WithText("tier", string(trust.Internal))
 	if t.Issuer == "" {
 		issuer = issuer.WithText("id", "issuer:self").WithText("tier", string(trust.Self))
@@ -130,7 +136,8 @@ func (t Terms) sign(doc ijson.Object, s Signer) (*passport.Passport, error) {
 	if err != nil {
 		return nil, fmt.Errorf("permissions: %w", err)
 	}
-	provenance := ijson.Object{}.With("issuer", issuer.Bytes()).WithText("issued_at", wholeSeconds(t.IssuedAt)).WithText("expires_at", wholeSeconds(t.ExpiresAt))
+	provenance := ijson.Object{}.With("issuer", issuer.Bytes()).
+		WithText("issued_at", wholeSeconds(t.IssuedAt)).WithText("expires_at", wholeSeconds(t.ExpiresAt))
 	doc = doc.WithText("uni_version", passport.Version).WithText("passport_id", cmp.Or(t.ID, "pass_"+rand.Text())).
 		With("identity", identity.Bytes()).With("permissions", permissions).With("provenance", provenance.Bytes())
 	if doc, err = passport.Sign(doc, s.Key, s.KID); err != nil {
@@ -159,23 +166,27 @@ func termsOf(p *passport.Passport) (Terms, error) {
 	return t, err
 }
 
-// An Inspection is what one passport says, and what can be checked with no issuer's key.
+// An Inspection is the contents of one passport, with the results of the checks
+// that need no issuer's key.
 type Inspection struct {
 	Terms
-	// KID names the key that signed it, if it does.
+	// KID is the ID of the signing key, or empty if the passport names none.
 	KID string `json:"kid,omitzero"`
-	// Hash is that of what its signature covers.
+	// Hash is the SHA-256 of the bytes that the signature covers.
 	Hash []byte `json:"-"`
-	// Verified means that its own key, or its parent's, has signed it. Otherwise that
-	// is for a gate to find, unless there is a Fault.
+	// Verified means that the passport is signed with its own key (if it is
+	// self-issued) or with its parent's. If Verified is false and there is no
+	// Fault, only a gate that knows the issuer's keys can check the signature.
 	Verified bool `json:"signature_verified"`
-	// Fault is why no gate would take it, whatever the date.
+	// Fault, if set, says why every gate would deny the passport at any date.
 	Fault string `json:"fault,omitzero"`
-	// Unknown has the constraints that a gate cannot evaluate, and denies from L2.
+	// Unknown lists the constraints that a gate cannot evaluate. At L2 and L3, a
+	// permission that has one allows nothing.
 	Unknown []string `json:"unknown_constraints,omitempty"`
 }
 
-// Inspect reads a passport, and returns its ancestors and then itself.
+// Inspect parses a passport without verifying its issuer. It returns the
+// passport's ancestors, oldest first, followed by the passport itself.
 func Inspect(data []byte) (chain []Inspection, err error) {
 	last, err := readPassport(data)
 	if err != nil {
@@ -187,7 +198,7 @@ func Inspect(data []byte) (chain []Inspection, err error) {
 			return nil, err
 		}
 		if chain != nil {
-			in.Issuer = chain[0].Issuer // a delegate's word on that counts for nothing
+			in.Issuer = chain[0].Issuer // the issuer that a delegated passport names is not trusted
 		}
 		for _, permission := range p.Permissions {
 			in.Unknown = append(in.Unknown, permission.Unknown...)
@@ -204,7 +215,7 @@ func Inspect(data []byte) (chain []Inspection, err error) {
 			}
 		}
 		if in.Issuer == "" && !in.Verified && in.KID == "" {
-			in.Fault = cmp.Or(in.Fault, "its signature is not that of the key which should have made it")
+			in.Fault = cmp.Or(in.Fault, "its signature was not made by the expected key")
 		}
 		chain = append(chain, in)
 	}

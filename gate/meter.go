@@ -9,17 +9,20 @@ import (
 	"github.com/fednode/fednode/storage/ledger"
 )
 
-// A meter is a rate limit, and where the ledger has its usage.
+// A meter is a sliding-window rate limit, with the key under which the nonce
+// store records its usage.
 type meter struct {
 	key ledger.Key
 	passport.Rate
 }
 
-// ticks is how finely a meter divides its span. A call counts until the span has
-// passed since the end of its tick, so no span ever has more than the limit.
+// ticks is the number of intervals into which a meter divides its window. A
+// call is counted until a whole window has passed since the end of its tick, so
+// no window ever has more calls than the limit.
 const ticks = 50
 
-// usage is pairs of a tick and the calls in it, oldest first.
+// usage is a list of pairs, oldest first: a tick, and the number of calls in
+// it.
 type usage [][2]uint64
 
 func (u usage) total() (calls uint64) {

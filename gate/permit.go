@@ -6,77 +6,82 @@ import (
 	"github.com/fednode/fednode/gate/internal/passport"
 )
 
-// trials are the tests that one and the same permission must pass, in order.
-var trials = [...]string{"permission", "target", "resource", "constraints"}
+// stages names the checks that a single permission must all pass, in order. The
+// constants below are its indexes.
+var stages = [...]string{"permission", "target", "resource", "constraints"}
 
 const (
-	ofAction = iota
-	ofTarget
-	ofResource
-	ofConstraints
+	stageAction = iota
+	stageTarget
+	stageResource
+	stageConstraints
 	passedAll
 )
 
-// permitCall finds, in every passport of the chain, the permissions that allow the call.
-func (r *run) permitCall() error {
-	if r.session != nil {
-		if err := r.did("session_scope", r.session.permit(r.request, r.Policy)); err != nil {
+// permitCall checks that every passport of the chain has a permission that
+// allows the call, and notes the rate limits that the call counts against.
+func (e *evaluation) permitCall() error {
+	if e.session != nil {
+		if err := e.record("session_scope", e.session.permit(e.request, e.Policy)); err != nil {
 			return err
 		}
 	}
-	for _, l := range slices.Backward(r.warrant.Links) {
-		passed, err := r.sift(l.Permissions, r.action, r.resource)
+	for _, l := range slices.Backward(e.chain.Links) {
+		passed, err := e.matchPermissions(l.Permissions, e.action, e.resource)
 		if err != nil {
 			return err
 		}
-		if r.Profile() != L1 {
-			r.bill.addRates(l, passed)
+		if e.Profile() != L1 {
+			e.charges.addRates(l, passed)
 		} else if !slices.ContainsFunc(passed, func(i int) bool { return isUnlimited(l.Permissions[i]) }) {
-			r.warn("limits_unchecked")
+			e.warn("limits_unchecked")
 		}
 	}
-	return r.checkScore()
+	return e.checkScore()
 }
 
 func isUnlimited(p passport.Permission) bool {
 	return !p.IsConstrained() && (p.Resources == nil || slices.Contains(p.Resources, "*"))
 }
 
-// applies reports whether a trial is made. A session's constraints are met call by call.
-func (r *run) applies(trial int, resource string) bool {
-	switch isBaseline := r.Profile() == L1; trial {
-	case ofTarget:
-		return r.target != "" && r.settings.Targets != nil
-	case ofResource:
+// applies reports whether a stage is checked for this request. Constraints are
+// not checked when a session is granted, but on each call under it.
+func (e *evaluation) applies(stage int, resource string) bool {
+	switch isBaseline := e.Profile() == L1; stage {
+	case stageTarget:
+		return e.target != "" && e.settings.Targets != nil
+	case stageResource:
 		return !isBaseline && resource != ""
-	case ofConstraints:
-		return !isBaseline && r.grant == nil
+	case stageConstraints:
+		return !isBaseline && e.grant == nil
 	default:
 		return true
 	}
 }
 
-// try returns the first trial that p fails. action and resource may be patterns.
-func (r *run) try(p *passport.Permission, action, resource string) int {
+// firstFailure returns the first stage that p fails, or passedAll. action and
+// resource may be patterns.
+func (e *evaluation) firstFailure(p *passport.Permission, action, resource string) int {
 	switch {
-	case !passport.Covers(p.Action, action) || !r.now.Before(p.Expires):
-		return ofAction
-	case p.Target != "" && p.Target != r.target, r.applies(ofTarget, resource) && !slices.Contains(r.settings.Targets, r.target):
-		return ofTarget
-	case r.applies(ofResource, resource) && !passport.HasResource(p.Resources, resource):
-		return ofResource
-	case r.applies(ofConstraints, resource) && p.Check(r.capped, r.warrant.scoreAt(r.now)) != nil:
-		return ofConstraints
+	case !passport.Covers(p.Action, action) || !e.now.Before(p.Expires):
+		return stageAction
+	case p.Target != "" && p.Target != e.target, e.applies(stageTarget, resource) && !slices.Contains(e.settings.Targets, e.target):
+		return stageTarget
+	case e.applies(stageResource, resource) && !passport.HasResource(p.Resources, resource):
+		return stageResource
+	case e.applies(stageConstraints, resource) && p.Check(e.parsedParameters, e.chain.scoreAt(e.now)) != nil:
+		return stageConstraints
 	}
 	return passedAll
 }
 
-// sift returns the places of the permissions that pass every trial. If none does,
-// the denial is that of the first which got furthest.
-func (r *run) sift(permissions []passport.Permission, action, resource string) (passed []int, err error) {
-	furthest, best := ofAction, 0
+// matchPermissions returns the indexes of the permissions that pass every
+// stage. If none does, the denial describes the first permission that got
+// furthest.
+func (e *evaluation) matchPermissions(permissions []passport.Permission, action, resource string) (passed []int, err error) {
+	furthest, best := stageAction, 0
 	for i := range permissions {
-		reached := r.try(&permissions[i], action, resource)
+		reached := e.firstFailure(&permissions[i], action, resource)
 		if reached > furthest {
 			furthest, best = reached, i
 		}
@@ -84,37 +89,37 @@ func (r *run) sift(permissions []passport.Permission, action, resource string) (
 			passed = append(passed, i)
 		}
 	}
-	for trial := range furthest {
-		if r.applies(trial, resource) {
-			_ = r.did(trials[trial], nil)
+	for stage := range furthest {
+		if e.applies(stage, resource) {
+			_ = e.record(stages[stage], nil)
 		}
 	}
 	switch furthest {
 	case passedAll:
 		return passed, nil
-	case ofAction:
-		why := permissionDenied.because("no permission in force is for the action %.200q", action)
+	case stageAction:
+		why := permissionDenied.because("no unexpired permission covers the action %.200q", action)
 		for _, p := range permissions {
 			why.expected = append(why.expected, p.Action)
 		}
 		err = why
-	case ofTarget:
-		err = targetMismatch.because("the gate or the permission is not for the target %.200q", r.target).expecting(r.settings.Targets...)
-	case ofResource:
+	case stageTarget:
+		err = targetMismatch.because("the gate or the permission is not for the target %.200q", e.target).expecting(e.settings.Targets...)
+	case stageResource:
 		err = resourceMismatch.because("no permission for the action has the resource %.200q", resource)
 	default:
-		err = constraintViolated.because("%v", permissions[best].Check(r.capped, r.warrant.scoreAt(r.now)))
+		err = constraintViolated.because("%v", permissions[best].Check(e.parsedParameters, e.chain.scoreAt(e.now)))
 	}
-	return nil, r.did(trials[furthest], err)
+	return nil, e.record(stages[furthest], err)
 }
 
-func (r *run) checkScore() error {
-	floor := r.Constraints.MinTrustScore
+func (e *evaluation) checkScore() error {
+	floor := e.Constraints.MinTrustScore
 	if floor == 0 {
 		return nil
 	}
-	if r.warrant.scoreAt(r.now) < floor {
-		return r.did("trust_score", constraintViolated.because("the passport has no current trust score of at least %v", floor))
+	if e.chain.scoreAt(e.now) < floor {
+		return e.record("trust_score", constraintViolated.because("the passport has no current trust score of at least %v", floor))
 	}
-	return r.did("trust_score", nil)
+	return e.record("trust_score", nil)
 }

@@ -20,10 +20,13 @@ import (
 	"github.com/fednode/fednode/internal/text"
 )
 
-// A Profile is how much a gate checks.
+// A Profile is a Uniplex conformance level, which sets how much a gate checks.
 type Profile string
 
-// The profiles, each of which has the checks of the one before.
+// Each profile includes the checks of the one before. L1 checks signatures,
+// dates, the issuer, revocation and the action. L2 adds the resource,
+// constraints and replay prevention. L3 adds proof of possession, fresh
+// revocation data and a signed attestation.
 const (
 	L1 Profile = "L1"
 	L2 Profile = "L2"
@@ -31,13 +34,15 @@ const (
 )
 
 const (
-	// maxWindow bounds how long the ledger holds each nonce.
+	// maxWindow limits the replay window, in seconds, and so how long the nonce
+	// store keeps each nonce.
 	maxWindow = 24 * 60 * 60
-	// maxKeyGrace is the longest life of a manifest.
+	// maxKeyGrace limits key_grace_days to the longest lifetime of a manifest.
 	maxKeyGrace = 730
 )
 
-// settings is the policy file. Where a default depends on the profile, the member is a pointer.
+// settings is the YAML policy file. A field is a pointer if an absent value
+// must be told from zero, as when the default depends on the profile.
 type settings struct {
 	Profile     Profile  `yaml:"profile"`
 	Targets     []string `yaml:"targets"`
@@ -49,7 +54,8 @@ type settings struct {
 		KeyGraceDays    *uint32     `yaml:"key_grace_days"`
 		Resolution      *resolution `yaml:"trust_resolution"`
 	} `yaml:"trust_policy"`
-	// Section 16.3 has it here, and the others inside the trust policy.
+	// Section 16.3 puts trust_resolution at the top level, and other sections put
+	// it inside trust_policy. Either is accepted.
 	Resolution *resolution `yaml:"trust_resolution"`
 	Revocation struct {
 		Enabled      *bool   `yaml:"enabled"`
@@ -87,19 +93,21 @@ type settings struct {
 	} `yaml:"debug"`
 }
 
-// A Policy says whom a gate trusts, and what it checks. It does not change.
+// A Policy says which issuers a gate trusts and what it checks. It is
+// immutable.
 type Policy struct {
 	settings
-	hash  string
-	asked []sourceSettings
-	cedar *cedarPolicies
+	hash       string
+	sourceList []sourceSettings
+	cedar      *cedarPolicies
 
 	revokes, failsClosed, spendsNonces, needsPoP bool
 	staleness, window, keyGrace, cacheFor        time.Duration
 	maxDepth                                     int
 }
 
-// LoadPolicy reads a policy file. The paths in it are taken from its folder.
+// LoadPolicy reads a YAML policy file. Relative paths in it are resolved
+// against the file's directory.
 func LoadPolicy(path string) (*Policy, error) {
 	data, err := os.ReadFile(path)
 	if err != nil {
@@ -110,7 +118,8 @@ func LoadPolicy(path string) (*Policy, error) {
 
 var unknownKey = regexp.MustCompile(`field (.*) not found in type .*`)
 
-// ParsePolicy reads a policy in YAML, and the Cedar files that it names. Its paths are taken from dir.
+// ParsePolicy parses a YAML policy, and reads the Cedar files and trust stores
+// that it names. Relative paths are resolved against dir.
 func ParsePolicy(data []byte, dir string) (_ *Policy, err error) {
 	if data, err = text.Decode(data); err != nil {
 		return nil, err
@@ -123,11 +132,13 @@ func ParsePolicy(data []byte, dir string) (_ *Policy, err error) {
 		return nil, errors.New(`want one YAML document, which starts with a line such as "profile: L1"`)
 	}
 	p := &Policy{settings: documents[0]}
-	// A list whose last entry has been commented out is null, and must not mean "all".
+	// If every entry of allowed_issuers is commented out, its value is null. That
+	// must mean "no issuer", whereas an absent key can mean "any issuer".
 	var written struct {
 		TrustPolicy map[string]yaml.Node `yaml:"trust_policy"`
 	}
-	if _ = yaml.Load(data, &written); p.TrustPolicy.AllowedIssuers == nil && written.TrustPolicy["allowed_issuers"].Kind != 0 {
+	_ = yaml.Load(data, &written)
+	if p.TrustPolicy.AllowedIssuers == nil && written.TrustPolicy["allowed_issuers"].Kind != 0 {
 		p.TrustPolicy.AllowedIssuers = []string{}
 	}
 	p.fillDefaults()
@@ -171,7 +182,7 @@ func (p *Policy) fillDefaults() {
 	p.keyGrace, p.maxDepth = 24*time.Hour*time.Duration(or(p.TrustPolicy.KeyGraceDays, 90)), int(or(p.Delegation.MaxDepth, 5))
 }
 
-// checkProfile refuses a policy that would claim a profile and not keep to it.
+// checkProfile rejects a policy whose settings contradict its profile.
 func (p *Policy) checkProfile() error {
 	profile, err := syntax.OneOf(L1, L2, L3)(string(p.settings.Profile))
 	switch {
@@ -200,8 +211,9 @@ func (p *Policy) checkValues() error {
 		return fmt.Errorf("trust_policy.require_tier: %w", notTier)
 	case notLogging != nil:
 		return fmt.Errorf("logging: %w", notLogging)
-	case slices.ContainsFunc(slices.Concat(t.AllowedIssuers, t.DeniedIssuers), func(id string) bool { return id == "" || strings.HasSuffix(id, "*") }):
-		return errors.New("trust_policy: an issuer is empty or has a wildcard; to trust all that resolve, give require_tier and no allowed_issuers")
+	case slices.ContainsFunc(slices.Concat(t.AllowedIssuers, t.DeniedIssuers), isEmptyOrWildcard):
+		return errors.New("trust_policy: an issuer is empty or has a wildcard; " +
+			"to trust every issuer that resolves, set require_tier and omit allowed_issuers")
 	case or(t.KeyGraceDays, 0) > maxKeyGrace:
 		return fmt.Errorf("trust_policy.key_grace_days: want at most %d", maxKeyGrace)
 	case p.window == 0 || p.window > maxWindow*time.Second:
@@ -213,6 +225,8 @@ func (p *Policy) checkValues() error {
 	}
 	return nil
 }
+
+func isEmptyOrWildcard(issuer string) bool { return issuer == "" || strings.HasSuffix(issuer, "*") }
 
 func (p *Policy) readTargets() (err error) {
 	for i, target := range p.settings.Targets {
@@ -229,12 +243,15 @@ func (p *Policy) Profile() Profile { return p.settings.Profile }
 // Targets returns, in canonical form, the URIs that the gate guards.
 func (p *Policy) Targets() []string { return slices.Clone(p.settings.Targets) }
 
-// Hash returns an attestation's policy_hash: the SHA-256 of the policy's text and
-// then its Cedar files', in UTF-8 with LF line ends.
+// Hash returns the policy_hash that attestations carry. It is the SHA-256 of
+// the policy's text followed by the text of its Cedar files, in UTF-8 with LF
+// line endings.
 func (p *Policy) Hash() string { return p.hash }
 
-// admits reports whether an issuer may be trusted, if it resolves to a high enough tier.
+// admits reports whether the policy's allow and deny lists accept an issuer.
+// The issuer must still resolve, and have a high enough tier.
 func (p *Policy) admits(issuer string) bool {
 	t := p.TrustPolicy
-	return !slices.Contains(t.DeniedIssuers, issuer) && (slices.Contains(t.AllowedIssuers, issuer) || t.AllowedIssuers == nil && t.RequireTier != "")
+	return !slices.Contains(t.DeniedIssuers, issuer) &&
+		(slices.Contains(t.AllowedIssuers, issuer) || t.AllowedIssuers == nil && t.RequireTier != "")
 }

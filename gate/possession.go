@@ -13,90 +13,100 @@ import (
 	"github.com/fednode/fednode/storage/ledger"
 )
 
-// checkFreshness bills the nonce, and refuses a request from before the ledger's memory.
-func (r *run) checkFreshness() error {
-	scope, window, why := r.warrant.last().Hash, r.window, nonceReplay
-	switch s := r.session; {
-	case s != nil && s.Binding != nil && r.nonce == "":
-		return nil // the proof of possession is spent instead
+// checkFreshness adds the request's nonce to the charges. It denies a request
+// that is so old that the nonce store may have forgotten its nonce.
+func (e *evaluation) checkFreshness() error {
+	scope, window, why := e.chain.last().Hash, e.window, nonceReplay
+	switch s := e.session; {
+	case s != nil && s.Binding != nil && e.nonce == "":
+		return nil // the ID of the proof of possession serves as the nonce
 	case s != nil && s.Binding != nil:
-		r.bill.nonce = once{ledger.KeyOf("nonce", s.ID, r.nonce), s.Expires}
+		e.charges.nonce = singleUse{ledger.KeyOf("nonce", s.ID, e.nonce), s.Expires}
 		return nil
-	case s != nil && (r.nonce == "" || r.issuedAt.Before(s.IssuedAt)):
-		return r.did("nonce", sessionInvalid.because("a session with no pop_binding needs a nonce, and an issued_at from after its start"))
+	case s != nil && (e.nonce == "" || e.issuedAt.Before(s.IssuedAt)):
+		return e.record("nonce", sessionInvalid.because("a session with no pop_binding needs a nonce, and an issued_at from after its start"))
 	case s != nil:
 		scope, window, why = []byte(s.ID), skew, sessionInvalid
-	case !r.spendsNonces:
+	case !e.spendsNonces:
 		return nil
 	}
-	if err := r.checkAge(r.issuedAt, window); err != nil {
-		return r.did("nonce", why.because("issued_at: %v", err))
+	if err := e.checkAge(e.issuedAt, window); err != nil {
+		return e.record("nonce", why.because("issued_at: %v", err))
 	}
-	if r.bill.nonce = (once{ledger.KeyOf("nonce", string(scope), r.nonce), r.spentUntil()}); r.session != nil {
-		r.bill.nonce.until = r.session.Expires
+	e.charges.nonce = singleUse{ledger.KeyOf("nonce", string(scope), e.nonce), e.spentUntil()}
+	if e.session != nil {
+		e.charges.nonce.until = e.session.Expires
 	}
 	return nil
 }
 
-func (r *run) checkAge(issued time.Time, window time.Duration) error {
-	if issued.Before(r.now.Add(-window)) || issued.After(r.now.Add(skew)) {
+func (e *evaluation) checkAge(issued time.Time, window time.Duration) error {
+	if issued.Before(e.now.Add(-window)) || issued.After(e.now.Add(skew)) {
 		return fmt.Errorf("%s is over %s ago, or in the future", syntax.FormatTime(issued), window)
 	}
 	return nil
 }
 
-// spentUntil is when nothing that is fresh now can still be.
-func (r *run) spentUntil() time.Time { return r.now.Add(r.window + skew + time.Second) }
+// spentUntil returns how long a nonce must be remembered: until every request
+// that is fresh now has become too old.
+func (e *evaluation) spentUntil() time.Time { return e.now.Add(e.window + skew + time.Second) }
 
-// checkPossession needs a proof under a bound session, and to hand a session to another agent.
-func (r *run) checkPossession() error {
-	r.bill.proofFault = popInvalid
-	if r.session != nil {
-		if r.bill.proofFault = sessionPoPInvalid; r.session.Binding == nil {
+// checkPossession verifies the proof of possession, if one is needed. It is
+// needed under a bound session. With a passport, it is needed if the policy
+// requires it, or to delegate a session to another agent.
+func (e *evaluation) checkPossession() error {
+	e.charges.proofFault = popInvalid
+	if e.session != nil {
+		e.charges.proofFault = sessionPoPInvalid
+		if e.session.Binding == nil {
 			return nil
 		}
-	} else if !r.needsPoP && (r.grant == nil || r.grant.delegate == "") {
+	} else if !e.needsPoP && (e.grant == nil || e.grant.delegate == "") {
 		return nil
 	}
-	f := &ijson.Fields{Object: r.doc}
-	if r.bill.proof = ijson.Value(f, "pop", ijson.Nested(r.readProof)); f.Err() != nil {
-		return r.did("pop", r.bill.proofFault.because("%v", f.Err()))
+	f := &ijson.Fields{Object: e.doc}
+	e.charges.proof = ijson.Value(f, "pop", ijson.Nested(e.readProof))
+	if f.Err() != nil {
+		return e.record("pop", e.charges.proofFault.because("%v", f.Err()))
 	}
 	return nil
 }
 
-// readProof verifies the proof of section 28.2, and returns its id.
-func (r *run) readProof(f *ijson.Fields) once {
+// readProof verifies a proof of possession (section 28.2), and returns its ID
+// as a single-use value.
+func (e *evaluation) readProof(f *ijson.Fields) singleUse {
 	f.Object = passport.WithoutNulls(f.Object)
 	ijson.OptionalText(f, "type", syntax.OneOf("dpop"))
-	id, key := ijson.Value(f, "payload", ijson.Nested(r.readPayload)), r.proofKey(f)
+	id, key := ijson.Value(f, "payload", ijson.Nested(e.readPayload)), e.proofKey(f)
 	if signature := ijson.Text(f, "signature", syntax.AnyText); f.Err() == nil && !passport.Detached(f.Get("payload"), signature).IsBy(key) {
 		f.Fail("signature", errors.New("was not made by the holder's key"))
 	}
-	return once{ledger.KeyOf("pop", pubkey.Thumbprint(key), id), r.spentUntil()}
+	return singleUse{ledger.KeyOf("pop", pubkey.Thumbprint(key), id), e.spentUntil()}
 }
 
-func (r *run) readPayload(f *ijson.Fields) (id string) {
-	ijson.Text(f, "passport_id", syntax.OneOf(r.passportID()))
-	if audience := ijson.Text(f, "aud", passport.Target); audience != r.target {
+func (e *evaluation) readPayload(f *ijson.Fields) (id string) {
+	ijson.Text(f, "passport_id", syntax.OneOf(e.passportID()))
+	if audience := ijson.Text(f, "aud", passport.Target); audience != e.target {
 		f.Fail("aud", errors.New("is not the request's target"))
 	}
-	if err := r.checkAge(ijson.Text(f, "iat", syntax.Time), r.window); err != nil {
+	if err := e.checkAge(ijson.Text(f, "iat", syntax.Time), e.window); err != nil {
 		f.Fail("iat", err)
 	}
-	if f.Has("request_hash") && f.Text("request_hash") != digest(r.doc.Without("pop").Bytes()) {
-		f.Fail("request_hash", errors.New("is that of another request"))
+	if f.Has("request_hash") && f.Text("request_hash") != digest(e.doc.Without("pop").Bytes()) {
+		f.Fail("request_hash", errors.New("is the hash of another request"))
 	}
-	if f.Has("session_id") && (r.session == nil || f.Text("session_id") != r.session.ID) {
-		f.Fail("session_id", errors.New("is that of another session"))
+	if f.Has("session_id") && (e.session == nil || f.Text("session_id") != e.session.ID) {
+		f.Fail("session_id", errors.New("names another session"))
 	}
 	return ijson.Text(f, "jti", passport.Name)
 }
 
-// proofKey takes a key from the proof only if the session is bound to its thumbprint.
-func (r *run) proofKey(f *ijson.Fields) crypto.PublicKey {
-	key := r.warrant.Holder.key
-	if r.session == nil {
+// proofKey returns the key that must have signed the proof: the key of the
+// passport's holder or, under a session, the key whose thumbprint the session
+// is bound to. Only under a session may the proof supply the key.
+func (e *evaluation) proofKey(f *ijson.Fields) crypto.PublicKey {
+	key := e.chain.Holder.key
+	if e.session == nil {
 		if key == nil {
 			f.Fail("signature", errors.New("cannot be checked, as the passport has no identity.public_key"))
 		}
@@ -107,7 +117,7 @@ func (r *run) proofKey(f *ijson.Fields) crypto.PublicKey {
 			key = ijson.Value(f, name, pubkey.ParseSigning)
 		}
 	}
-	if want, _ := parseThumbprint(r.session.Binding.Thumbprint); key == nil || pubkey.Thumbprint(key) != want {
+	if want, _ := parseThumbprint(e.session.Binding.Thumbprint); key == nil || pubkey.Thumbprint(key) != want {
 		f.Fail("public_key", errors.New("is not the key that the session is bound to"))
 	}
 	return key

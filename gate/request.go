@@ -15,17 +15,19 @@ import (
 
 const grantType = "session_grant"
 
-// A Call is what an agent wants to do. Parameters is a JSON object, if there are any.
+// A Call is what an agent wants to do: an action on a resource, at the service
+// that the URI Target names. Parameters is a JSON object, or empty.
 type Call struct {
 	Action, Target, Resource string
 	Parameters               json.RawMessage
 }
 
-// into sets the call in a request. What means the same keeps the agent's spelling,
-// which its proof of possession may cover.
+// into writes the call into a request. A member that already has an equivalent
+// value keeps the agent's exact text, because the proof of possession may cover
+// it.
 func (c Call) into(doc ijson.Object) (ijson.Object, error) {
 	set := func(name, value string, canonical func(string) (string, error)) {
-		want, _ := canonical(value) // a fault is found when the request is read
+		want, _ := canonical(value) // readRequest reports an invalid value
 		if got, _ := canonical(doc.Text(name)); got != want || want == "" {
 			doc = doc.WithText(name, value)
 		}
@@ -46,17 +48,18 @@ func (c Call) into(doc ijson.Object) (ijson.Object, error) {
 	return doc.With("parameters", parameters), nil
 }
 
-// A request has its target and its resource in canonical form, or empty.
+// A request is a parsed gate request. Its target and resource are in canonical
+// form, or empty.
 type request struct {
 	doc                      ijson.Object
 	id, nonce                string
 	action, target, resource string
 	parameters               ijson.Object
 	issuedAt                 time.Time
-	// It has one of these two.
+	// Exactly one of passport and token is set.
 	passport *passport.Passport
 	token    ijson.Raw
-	// grant is set if it asks for a session, and it then has no action.
+	// grant is set in a request for a session, which has no action.
 	grant *grantRequest
 }
 
@@ -71,7 +74,9 @@ func parseRequest(data []byte) (ijson.Object, error) {
 	return doc, nil
 }
 
-// readRequest demands what section 7.2 does, but leaves a missing PoP to be denied.
+// readRequest parses a request, and requires the members that section 7.2
+// requires. A missing proof of possession is not an error here; it leads to a
+// denial later.
 func readRequest(doc ijson.Object, p *Policy) (request, error) {
 	f := &ijson.Fields{Object: passport.WithoutNulls(doc)}
 	r := request{
@@ -93,16 +98,20 @@ func readRequest(doc ijson.Object, p *Policy) (request, error) {
 	}
 	if ijson.OptionalText(f, "request_type", syntax.OneOf(grantType)) == "" {
 		r.action = ijson.Text(f, "action", passport.Name)
-	} else if r.grant = readGrant(f); r.target == "" && len(p.settings.Targets) == 1 {
-		r.target = p.settings.Targets[0]
 	} else {
-		need("target")
+		r.grant = readGrant(f)
+		if r.target == "" && len(p.settings.Targets) == 1 {
+			r.target = p.settings.Targets[0]
+		} else {
+			need("target")
+		}
 	}
 	if r.token == nil && p.spendsNonces {
 		need("nonce", "issued_at")
 	}
 	if r.token == nil && r.grant == nil {
-		if need("uni_version", "request_id", "issued_at"); p.Profile() != L1 {
+		need("uni_version", "request_id", "issued_at")
+		if p.Profile() != L1 {
 			need("target", "resource")
 		}
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/fednode/fednode/storage/ledger"
 )
 
-// A session is the token of section 24.4, less its proof.
+// A session is a session token (section 24.4) without its proof.
 type session struct {
 	ID         string    `json:"session_id"`
 	PassportID string    `json:"passport_id"`
@@ -21,13 +21,15 @@ type session struct {
 	Audience   string    `json:"aud"`
 	IssuedAt   time.Time `json:"iat"`
 	Expires    time.Time `json:"exp"`
-	// Calls is how many it had at first. The ledger has how many are left.
+	// Calls is the number of calls granted. The nonce store counts how many are
+	// left.
 	Calls   uint64   `json:"remaining_calls"`
 	Binding *binding `json:"pop_binding,omitzero"`
 
-	Warrant warrant `json:"warrant"`
-	// Hops is how often it has been handed on, and Ancestors are the keys of the
-	// sessions that it was granted under.
+	// Chain keeps the JSON name "warrant", which released tokens use.
+	Chain verifiedChain `json:"warrant"`
+	// Hops is how many times the session has been delegated. Ancestors are the
+	// nonce store keys of the sessions that it was granted under.
 	Hops      int          `json:"hops,omitzero"`
 	Ancestors []ledger.Key `json:"ancestors,omitempty"`
 }
@@ -48,12 +50,15 @@ func keyOfToken(token []byte) ledger.Key {
 	return ledger.KeyOf("grant", string(hash[:]))
 }
 
-// resume takes the warrant from a token. That the ledger has its hash shows that this
-// gate issued it, at less cost than its signature, and a ledger that is lost
-// ends its sessions instead of resetting their counts.
-func (r *run) resume() error {
-	key, known := keyOfToken(r.token), false
-	err := r.cfg.Ledger.Swap(r.ctx, r.now, []ledger.Key{key}, func(values [][]byte) ([]ledger.Slot, error) {
+// resume takes the verified chain from a session token, and checks that its
+// issuer and signing keys are still trusted.
+//
+// The token is authentic if the nonce store has its hash. That is cheaper than
+// verifying its signature, and it means that losing the store ends the sessions
+// instead of resetting their call counts.
+func (e *evaluation) resume() error {
+	key, known := keyOfToken(e.token), false
+	err := e.cfg.Ledger.Swap(e.ctx, e.now, []ledger.Key{key}, func(values [][]byte) ([]ledger.Slot, error) {
 		known = values[0] != nil
 		return nil, nil
 	})
@@ -61,38 +66,40 @@ func (r *run) resume() error {
 		return err
 	}
 	s := new(session)
-	if !known || ijson.Unmarshal(r.token, s) != nil {
-		return r.did("session", sessionInvalid.because("the token is not as this gate issued it, or has expired"))
+	if !known || ijson.Unmarshal(e.token, s) != nil {
+		return e.record("session", sessionInvalid.because("the token was not issued by this gate, was altered, or has expired"))
 	}
-	if r.session = s; !r.now.Before(s.Expires) {
-		return r.did("session", sessionInvalid.because("the session expired at %s", syntax.FormatTime(s.Expires)))
+	e.session = s
+	if !e.now.Before(s.Expires) {
+		return e.record("session", sessionInvalid.because("the session expired at %s", syntax.FormatTime(s.Expires)))
 	}
-	_ = r.did("session", nil)
-	if err := r.admit(s.Warrant.Issuer, s.Warrant.Tier == trust.Self); err != nil {
-		return r.ofSession(err)
+	_ = e.record("session", nil)
+	if err := e.admit(s.Chain.Issuer, s.Chain.Tier == trust.Self); err != nil {
+		return e.invalidateSession(err)
 	}
-	for _, l := range s.Warrant.Links {
+	for _, l := range s.Chain.Links {
 		if l.Signer.key == nil {
 			continue
 		}
-		if err := r.did("issuer_key", r.checkKey(l.Signer.key, l.IssuedAt)); err != nil {
-			return r.ofSession(err)
+		if err := e.record("issuer_key", e.checkKey(l.Signer.key, l.IssuedAt)); err != nil {
+			return e.invalidateSession(err)
 		}
 	}
-	r.warrant, r.bill.calls = s.Warrant, append(slices.Clone(s.Ancestors), key)
-	r.warrant.Tier = r.standing.tier
+	e.chain, e.charges.calls = s.Chain, append(slices.Clone(s.Ancestors), key)
+	e.chain.Tier = e.issuer.tier
 	return nil
 }
 
-// ofSession says of a passport's denial that it ends the session, if there is one.
-func (r *run) ofSession(err error) error {
-	if r.session == nil {
+// invalidateSession adds session_invalid to the reasons of a passport's denial,
+// if the request was made under a session.
+func (e *evaluation) invalidateSession(err error) error {
+	if e.session == nil {
 		return err
 	}
-	return under(err, sessionInvalid)
+	return withReasons(err, sessionInvalid)
 }
 
-// permit holds a call to the session's audience and scope.
+// permit checks a call against the session's audience and scope.
 func (s *session) permit(call request, p *Policy) error {
 	switch {
 	case call.target != s.Audience:

@@ -28,7 +28,8 @@ type resolution struct {
 	Sources []sourceSettings `yaml:"sources"`
 }
 
-// sourceSettings of a registry with no URL stand for [Config.Registry].
+// sourceSettings is one entry of trust_resolution.sources. A registry with no
+// URL means [Config.Registry].
 type sourceSettings struct {
 	ID       string     `yaml:"id"`
 	Type     string     `yaml:"type"`
@@ -38,7 +39,8 @@ type sourceSettings struct {
 	Tier     trust.Tier `yaml:"tier"`
 	Priority *int       `yaml:"priority"`
 
-	// isImplied means that the policy does not list it, and so can do without it.
+	// isImplied marks the gate's own registry when the policy does not list it.
+	// The gate then also works without one.
 	isImplied bool
 }
 
@@ -60,10 +62,11 @@ func (s sourceSettings) check() error {
 	return nil
 }
 
-// readSources puts them in the order in which they are asked.
+// readSources validates the trust sources, and sorts them in the order in which
+// they are queried.
 func (p *Policy) readSources(dir string) error {
 	if p.Resolution != nil && p.TrustPolicy.Resolution != nil {
-		return errors.New("trust_resolution: is there twice")
+		return errors.New("trust_resolution: appears twice")
 	}
 	r := or(cmp.Or(p.Resolution, p.TrustPolicy.Resolution), resolution{})
 	p.cacheFor = min(seconds(or(r.CacheTTL, 300)), p.staleness)
@@ -71,29 +74,32 @@ func (p *Policy) readSources(dir string) error {
 		if r.Store.Path == "" {
 			return errors.New("trust_resolution.local_trust_store.path: is missing")
 		}
-		p.asked = append(p.asked, sourceSettings{ID: typeStore, Type: typeStore, Path: inDir(dir, r.Store.Path), Priority: new(math.MinInt)})
+		p.sourceList = append(p.sourceList, sourceSettings{ID: typeStore, Type: typeStore, Path: inDir(dir, r.Store.Path), Priority: new(math.MinInt)})
 	}
 	for i, s := range r.Sources {
 		if err := s.check(); err != nil {
 			return fmt.Errorf("trust_resolution.sources[%d].%w", i, err)
 		}
 		s.ID, s.Path, s.Priority = cmp.Or(s.ID, s.URL, s.Type), inDir(dir, s.Path), cmp.Or(s.Priority, new(math.MaxInt32-len(r.Sources)+i))
-		p.asked = append(p.asked, s)
+		p.sourceList = append(p.sourceList, s)
 	}
-	// With sources and no list of issuers, one more source would let more issuers in.
-	if !slices.ContainsFunc(r.Sources, sourceSettings.isOwnRegistry) && (p.asked == nil || p.TrustPolicy.AllowedIssuers != nil) {
-		p.asked = append(p.asked, sourceSettings{ID: typeRegistry, Type: typeRegistry, Priority: new(math.MaxInt), isImplied: true})
+	// The gate's own registry is added last, unless the policy lists sources and
+	// has no allowed_issuers. In that case one more source would let more issuers
+	// in.
+	if !slices.ContainsFunc(r.Sources, sourceSettings.isOwnRegistry) && (p.sourceList == nil || p.TrustPolicy.AllowedIssuers != nil) {
+		p.sourceList = append(p.sourceList, sourceSettings{ID: typeRegistry, Type: typeRegistry, Priority: new(math.MaxInt), isImplied: true})
 	}
 	if !or(r.Enabled, true) {
-		p.asked = slices.DeleteFunc(p.asked, func(s sourceSettings) bool { return s.Type == typeRegistry })
+		p.sourceList = slices.DeleteFunc(p.sourceList, func(s sourceSettings) bool { return s.Type == typeRegistry })
 	}
-	for _, s := range p.asked {
-		// A fault should show before whatever is to use the policy has started.
+	for _, s := range p.sourceList {
+		// Open each source now, so that an error is reported before the program
+		// that uses the policy has started.
 		if _, err := s.open(Config{Policy: p, Now: time.Now}); err != nil {
 			return fmt.Errorf("trust_resolution: %w", err)
 		}
 	}
-	slices.SortStableFunc(p.asked, func(a, b sourceSettings) int { return cmp.Compare(*a.Priority, *b.Priority) })
+	slices.SortStableFunc(p.sourceList, func(a, b sourceSettings) int { return cmp.Compare(*a.Priority, *b.Priority) })
 	return nil
 }
 
@@ -102,7 +108,8 @@ type source struct {
 	sourceSettings
 }
 
-// isRemote reports whether a failure is one of reach, and not the gate's own fault.
+// isRemote reports whether the source is another node. Its errors then mean
+// that the node is unavailable, not that the gate has failed.
 func (s *source) isRemote() bool {
 	_, ok := s.Source.(*trust.Remote)
 	return ok
@@ -122,7 +129,7 @@ func (s sourceSettings) open(cfg Config) (trust.Source, error) {
 }
 
 func openSources(cfg Config) (sources []source, err error) {
-	for _, settings := range cfg.Policy.asked {
+	for _, settings := range cfg.Policy.sourceList {
 		switch opened, err := settings.open(cfg); {
 		case err != nil:
 			return nil, err

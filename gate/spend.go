@@ -10,32 +10,42 @@ import (
 	"github.com/fednode/fednode/storage/ledger"
 )
 
-// A bill is all that a request uses up. It is paid in one swap of the ledger.
-type bill struct {
-	nonce, proof once
+// charges lists everything that a request uses up: its nonce, its proof of
+// possession, and its share of call counts and rate limits. They are all
+// recorded in one atomic update of the nonce store.
+type charges struct {
+	nonce, proof singleUse
 	proofFault   Reason
-	// rates has, for each passport that limits the call, the permissions that could bear it.
+	// rates has an entry for each passport that rate-limits the call. The entry
+	// lists the limits of the matching permissions, and one of them must have
+	// room.
 	rates [][]meter
-	// calls has the counts of the session and of those that it was granted under.
+	// calls has the keys of the call counters of the session and of the sessions
+	// that it was granted under.
 	calls []ledger.Key
-	// opens is the count of a session that is being granted.
-	opens *ledger.Slot
-	// room meters the sessions and the long rates that are begun under one first passport.
-	room meter
+	// newSession is the call counter of a session that is being granted.
+	newSession *ledger.Slot
+	// quota limits how many sessions, and rate limits with a window of an hour or
+	// more, are started under one root passport.
+	quota meter
 }
 
-// roomRate keeps one holder, who can delegate to itself without end, from filling the
-// ledger. Anyone can make a self-issued passport, so all of those share one.
-var roomRate = passport.Rate{Calls: 10_000, Seconds: 3600}
+// quotaRate keeps one holder, who can delegate to itself any number of times,
+// from filling the nonce store. Anyone can make a self-issued passport, so all
+// self-issued passports share one quota.
+var quotaRate = passport.Rate{Calls: 10_000, Seconds: 3600}
 
-// A once is spent until a time. The zero once is nothing.
-type once struct {
+// A singleUse is a nonce or a proof ID, which cannot be used again before
+// until. The zero value means that there is none.
+type singleUse struct {
 	key   ledger.Key
 	until time.Time
 }
 
-// addRates counts a call against an ancestor too, so that to delegate gains no calls.
-func (b *bill) addRates(l link, passed []int) {
+// addRates adds the rate limits of one passport's matching permissions, unless
+// one of those has no limit. It is called for ancestors too, so that delegating
+// does not gain extra calls.
+func (c *charges) addRates(l link, passed []int) {
 	var meters []meter
 	for _, i := range passed {
 		if l.Permissions[i].Rate == (passport.Rate{}) {
@@ -43,46 +53,48 @@ func (b *bill) addRates(l link, passed []int) {
 		}
 		meters = append(meters, meter{ledger.KeyOf("rate", string(l.Hash), strconv.Itoa(i)), l.Permissions[i].Rate})
 	}
-	b.rates = append(b.rates, meters)
+	c.rates = append(c.rates, meters)
 }
 
-func (b *bill) keys() []ledger.Key {
-	keys := slices.Clone(b.calls)
-	for _, o := range []once{b.nonce, b.proof} {
-		if o != (once{}) {
+func (c *charges) keys() []ledger.Key {
+	keys := slices.Clone(c.calls)
+	for _, o := range []singleUse{c.nonce, c.proof} {
+		if o != (singleUse{}) {
 			keys = append(keys, o.key)
 		}
 	}
-	for _, m := range slices.Concat(b.rates...) {
+	for _, m := range slices.Concat(c.rates...) {
 		keys = append(keys, m.key)
 	}
-	if b.opens != nil {
-		keys = append(keys, b.opens.Key)
+	if c.newSession != nil {
+		keys = append(keys, c.newSession.Key)
 	}
-	if b.opens != nil || b.rates != nil {
-		keys = append(keys, b.room.key)
+	if c.newSession != nil || c.rates != nil {
+		keys = append(keys, c.quota.key)
 	}
 	return keys
 }
 
-// spend pays the bill. A request that is over a limit still spends its nonce and its
-// proof, or it could be replayed when the limit has passed.
-func (r *run) spend() error {
-	if r.bill.room.Rate = roomRate; r.warrant.Issuer != "" {
-		r.bill.room.key = ledger.KeyOf("room", string(r.warrant.Links[0].Hash))
+// spend records the charges in the nonce store. A request that is over a limit
+// still uses up its nonce and its proof. Otherwise it could be replayed once
+// the limit has room again.
+func (e *evaluation) spend() error {
+	e.charges.quota.Rate = quotaRate
+	if e.chain.Issuer != "" {
+		e.charges.quota.key = ledger.KeyOf("room", string(e.chain.Links[0].Hash))
 	}
-	keys := r.bill.keys()
+	keys := e.charges.keys()
 	if keys == nil {
 		return nil
 	}
 	var denied error
-	before := slices.Clone(r.checks)
-	err := r.cfg.Ledger.Swap(r.ctx, r.now, keys, func(values [][]byte) ([]ledger.Slot, error) {
+	before := slices.Clone(e.checks)
+	err := e.cfg.Ledger.Swap(e.ctx, e.now, keys, func(values [][]byte) ([]ledger.Slot, error) {
 		valueOf := func(key ledger.Key) []byte { return values[slices.Index(keys, key)] }
 		var spent, counted []ledger.Slot
-		r.checks = slices.Clone(before)
-		if spent, denied = r.spendOnce(valueOf); denied == nil {
-			counted, denied = r.count(valueOf)
+		e.checks = slices.Clone(before)
+		if spent, denied = e.spendOnce(valueOf); denied == nil {
+			counted, denied = e.count(valueOf)
 		}
 		return append(spent, counted...), nil
 	})
@@ -92,62 +104,65 @@ func (r *run) spend() error {
 	return denied
 }
 
-func (r *run) spendOnce(valueOf func(ledger.Key) []byte) (slots []ledger.Slot, err error) {
+func (e *evaluation) spendOnce(valueOf func(ledger.Key) []byte) (slots []ledger.Slot, err error) {
 	for _, item := range []struct {
-		once
+		singleUse
 		check string
 		fault Reason
-	}{{r.bill.nonce, "nonce", nonceReplay}, {r.bill.proof, "pop", r.bill.proofFault}} {
-		if item.once == (once{}) {
+	}{{e.charges.nonce, "nonce", nonceReplay}, {e.charges.proof, "pop", e.charges.proofFault}} {
+		if item.singleUse == (singleUse{}) {
 			continue
 		}
 		if valueOf(item.key) != nil {
-			return nil, r.did(item.check, item.fault.because("the %s has been used before", item.check))
+			return nil, e.record(item.check, item.fault.because("the %s has been used before", item.check))
 		}
-		_ = r.did(item.check, nil)
+		_ = e.record(item.check, nil)
 		slots = append(slots, ledger.Counter(item.key, 1, item.until))
 	}
 	return slots, nil
 }
 
-func (r *run) count(valueOf func(ledger.Key) []byte) (slots []ledger.Slot, err error) {
-	// A session's value is one more than the calls that it has left.
+func (e *evaluation) count(valueOf func(ledger.Key) []byte) (slots []ledger.Slot, err error) {
+	// A session's counter stores the number of calls left, plus one.
 	left := uint64(math.MaxUint64)
-	for _, key := range r.bill.calls {
+	for _, key := range e.charges.calls {
 		value := ledger.Count(valueOf(key))
 		if value <= 1 {
-			return nil, r.did("session_calls", sessionExhausted.because("the session, or one that it was granted under, has no calls left"))
+			return nil, e.record("session_calls", sessionExhausted.because("the session, or one that it was granted under, has no calls left"))
 		}
-		left, slots = min(left, value-2), append(slots, ledger.Counter(key, value-1, r.session.Expires))
-		_ = r.did("session_calls", nil)
+		left, slots = min(left, value-2), append(slots, ledger.Counter(key, value-1, e.session.Expires))
+		_ = e.record("session_calls", nil)
 	}
-	if r.bill.opens != nil {
-		return r.takeRoom([]ledger.Slot{*r.bill.opens}, 1, valueOf)
+	if e.charges.newSession != nil {
+		return e.takeQuota([]ledger.Slot{*e.charges.newSession}, 1, valueOf)
 	}
 	var begun uint64
-	for _, meters := range r.bill.rates {
-		i := slices.IndexFunc(meters, func(m meter) bool { return m.used(valueOf(m.key), r.now).total() < m.Calls })
+	for _, meters := range e.charges.rates {
+		i := slices.IndexFunc(meters, func(m meter) bool { return m.used(valueOf(m.key), e.now).total() < m.Calls })
 		if i < 0 {
-			return nil, r.did("rate_limit", constraintViolated.because("the limit of %d calls in %s is used up", meters[0].Calls, seconds(meters[0].Seconds)))
+			err := constraintViolated.because("the limit of %d calls in %s is used up", meters[0].Calls, seconds(meters[0].Seconds))
+			return nil, e.record("rate_limit", err)
 		}
 		m := meters[i]
-		if slots = append(slots, m.add(valueOf(m.key), 1, r.now)); valueOf(m.key) == nil && m.Seconds >= roomRate.Seconds {
+		slots = append(slots, m.add(valueOf(m.key), 1, e.now))
+		if valueOf(m.key) == nil && m.Seconds >= quotaRate.Seconds {
 			begun++
 		}
-		_ = r.did("rate_limit", nil)
+		_ = e.record("rate_limit", nil)
 	}
-	if slots, err = r.takeRoom(slots, begun, valueOf); err == nil && r.bill.calls != nil {
-		r.decision.RemainingCalls = &left
+	if slots, err = e.takeQuota(slots, begun, valueOf); err == nil && e.charges.calls != nil {
+		e.decision.RemainingCalls = &left
 	}
 	return slots, err
 }
 
-func (r *run) takeRoom(slots []ledger.Slot, n uint64, valueOf func(ledger.Key) []byte) ([]ledger.Slot, error) {
-	m := r.bill.room
+func (e *evaluation) takeQuota(slots []ledger.Slot, n uint64, valueOf func(ledger.Key) []byte) ([]ledger.Slot, error) {
+	m := e.charges.quota
 	if n == 0 {
 		return slots, nil
-	} else if m.used(valueOf(m.key), r.now).total()+n > m.Calls {
-		return nil, r.did("quota", constraintViolated.because("over %d sessions and rate limits have been begun under this passport within an hour", m.Calls))
+	} else if m.used(valueOf(m.key), e.now).total()+n > m.Calls {
+		err := constraintViolated.because("over %d sessions and rate limits have been started under this passport within an hour", m.Calls)
+		return nil, e.record("quota", err)
 	}
-	return append(slots, m.add(valueOf(m.key), n, r.now)), nil
+	return append(slots, m.add(valueOf(m.key), n, e.now)), nil
 }

@@ -1,10 +1,14 @@
-// Package mcp puts a gate between an MCP client and an MCP server.
+// Package mcp is a proxy that puts a Uniplex gate between a Model Context
+// Protocol (MCP) client and server.
 //
-// Each tools/call needs an allow. Its action is the tool's name, and its parameters
-// are the arguments. The agent's gate request goes in params._meta.uniplex, or over
-// HTTP in the Authorization header, and never reaches the server. The method
-// uniplex/authorize takes a gate request as its params, and is how to get a session.
-// All other messages pass.
+// The proxy forwards a tools/call only if the gate allows it. The gate sees the
+// tool's name as the action, and the tool's arguments as the parameters. The
+// agent sends its gate request in params._meta.uniplex or, over HTTP, in the
+// Authorization header. The proxy removes it, so it never reaches the server.
+//
+// The proxy itself answers the method uniplex/authorize, whose params are a
+// gate request; agents use it to get a session. All other messages are
+// forwarded.
 package mcp
 
 import (
@@ -19,33 +23,38 @@ import (
 	"github.com/fednode/fednode/internal/ijson"
 )
 
-// MetaKey is the member of a tool call's _meta that holds the gate request.
+// MetaKey is the member of a tool call's _meta that contains the gate request.
 const MetaKey = "uniplex"
 
-// The codes of the JSON-RPC errors that a proxy gives. That of a denial has the decision as its data.
+// The JSON-RPC error codes that a proxy returns. When the gate denies a call,
+// the error has the code CodeDenied, and the decision as its data.
 const (
 	CodeDenied    = -31403
 	codeMalformed = -32600
 	codeInternal  = -32603
 )
 
-// maxMessage is the most that a client may send at once.
+// maxMessage is the size limit of one message from a client, in bytes.
 const maxMessage = 16 << 20
 
-// A Proxy is safe for concurrent use.
+// A Proxy checks MCP tool calls with a gate. Use [Proxy.Relay] for the stdio
+// transport and [Proxy.Handler] for HTTP. It is safe for concurrent use.
 type Proxy struct {
 	Gate *gate.Gate
-	// Target names the server.
+	// Target is the URI that identifies the MCP server to the gate.
 	Target string
-	// ResourceArgument names the argument that holds a call's resource. For a call
-	// without it, the resource is "tool:" and the tool's name.
+	// ResourceArgument names the tool argument that contains a call's resource.
+	// For a call without that argument, the resource is "tool:" followed by the
+	// tool's name.
 	ResourceArgument string
-	// Agent, if set, speaks for a client that sends no gate request.
+	// Agent, if set, builds the gate request for a client that sends none.
 	Agent *gate.Agent
 }
 
-// filter returns what to pass to the server, or else what to answer, if anything.
-// What is passed on is in JCS form, so that the server cannot read it another way.
+// filter examines one message from the client. It returns either the message to
+// forward to the server, or the reply to the client, or neither for a rejected
+// notification. A forwarded message is in JCS form (RFC 8785), so that the
+// server cannot parse it differently from the gate.
 func (p *Proxy) filter(ctx context.Context, data, request []byte) (pass, answer []byte) {
 	m, err := ijson.ParseObject(data)
 	if err == nil {
@@ -55,7 +64,8 @@ func (p *Proxy) filter(ctx context.Context, data, request []byte) (pass, answer 
 		err = errors.New("method: want a string")
 	}
 	if err != nil {
-		// Without its id, the client would wait for ever.
+		// Recover the id with a lenient parser, or the client would wait for its
+		// reply forever.
 		var loose struct {
 			ID ijson.Raw `json:"id"`
 		}
@@ -107,8 +117,11 @@ func (p *Proxy) guard(ctx context.Context, params ijson.Object, request []byte) 
 var errNoRequest = errors.New("a tool call needs a Uniplex gate request in params._meta." + MetaKey)
 
 func (p *Proxy) describe(params ijson.Object) (gate.Call, error) {
-	call := gate.Call{Action: params.Text("name"), Target: p.Target, Resource: "tool:" + params.Text("name"), Parameters: []byte(params.Get("arguments"))}
-	arguments, _ := ijson.Inner(params.Get("arguments")) // the gate refuses any but an object
+	call := gate.Call{
+		Action: params.Text("name"), Target: p.Target, Resource: "tool:" + params.Text("name"),
+		Parameters: []byte(params.Get("arguments")),
+	}
+	arguments, _ := ijson.Inner(params.Get("arguments")) // the gate rejects arguments that are not an object
 	if err := cmp.Or(checkNames(params, "name", "arguments", "_meta"), checkNames(arguments, p.ResourceArgument)); err != nil {
 		return call, err
 	}
@@ -120,18 +133,19 @@ func (p *Proxy) describe(params ijson.Object) (gate.Call, error) {
 	return call, nil
 }
 
-// checkNames refuses names that differ only in case, from each other or from one that
-// the gate reads. A server that takes them for the same would see another call.
+// checkNames rejects member names that differ only in case, from each other or
+// from a name in read. A server that ignores case would otherwise run a
+// different call from the one that the gate checked.
 func checkNames(o ijson.Object, read ...string) error {
-	spellings := map[string]string{}
+	byFolded := map[string]string{}
 	for _, name := range read {
-		spellings[passport.Fold(name)] = name
+		byFolded[passport.Fold(name)] = name
 	}
 	for name := range o.All() {
-		if other, ok := spellings[passport.Fold(name)]; ok && other != name {
+		if other, ok := byFolded[passport.Fold(name)]; ok && other != name {
 			return fmt.Errorf("the names %.80q and %.80q differ only in case", name, other)
 		}
-		spellings[passport.Fold(name)] = name
+		byFolded[passport.Fold(name)] = name
 	}
 	return nil
 }
@@ -149,7 +163,7 @@ func refusalOf(d *gate.Decision, err error) ijson.Raw {
 }
 
 func encode(d *gate.Decision) ijson.Raw {
-	data, _ := ijson.Marshal(d) // a decision always has a JSON form
+	data, _ := ijson.Marshal(d) // a decision always marshals
 	return data
 }
 

@@ -14,14 +14,15 @@ import (
 	"github.com/fednode/fednode/gate"
 )
 
-// A Stream is one side of MCP's stdio transport, which has a message on each line.
+// A Stream is one side of MCP's stdio transport, which carries one message per
+// line.
 type Stream struct {
 	From io.Reader
 	To   io.WriteCloser
 }
 
-// Relay joins a client to a server, until the server's output ends. It closes the
-// server's input when the client's ends.
+// Relay forwards messages between a client and a server until the server's
+// output ends. When the client's output ends, Relay closes the server's input.
 func (p *Proxy) Relay(ctx context.Context, client, server Stream) error {
 	var writing sync.Mutex
 	answer := func(line []byte) error {
@@ -68,8 +69,9 @@ func (p *Proxy) forward(ctx context.Context, client io.Reader, server io.Writer,
 	return errors.Join(err, lines.Err())
 }
 
-// Handler guards the Streamable HTTP server at upstream, to which every path leads.
-// A nil transport is the default one.
+// Handler returns a reverse proxy that guards the MCP Streamable HTTP server at
+// upstream. Requests for any path go to that one URL. If transport is nil,
+// [http.DefaultTransport] is used.
 func (p *Proxy) Handler(upstream *url.URL, transport http.RoundTripper) http.Handler {
 	proxy := &httputil.ReverseProxy{Transport: transport, FlushInterval: -1, Rewrite: func(r *httputil.ProxyRequest) {
 		r.Out.URL, r.Out.Host = new(*upstream), ""
@@ -95,8 +97,9 @@ func (p *Proxy) Handler(upstream *url.URL, transport http.RoundTripper) http.Han
 			}
 		}
 		r = r.Clone(r.Context())
-		if r.Body, r.ContentLength, r.TransferEncoding = io.NopCloser(bytes.NewReader(pass)), int64(len(pass)), nil; pass != nil {
-			r.Header.Set("Content-Type", "application/json") // no other charset may give the bytes another meaning
+		r.Body, r.ContentLength, r.TransferEncoding = io.NopCloser(bytes.NewReader(pass)), int64(len(pass)), nil
+		if pass != nil {
+			r.Header.Set("Content-Type", "application/json") // another charset could change what the bytes mean
 		}
 		proxy.ServeHTTP(w, r)
 	})

@@ -13,17 +13,19 @@ import (
 )
 
 const (
-	// maxCached is for each of found and absent issuers, and revoked and sound passports.
+	// maxCached is the capacity of each of four LRU caches: known issuers,
+	// unknown issuers, revoked passports and unrevoked passports.
 	maxCached = 50_000
 
-	// timeout is how long a decision waits for a node. After a failure the question is
-	// not put again for pause, nor any other if the node was out of reach.
+	// timeout is how long a decision waits for a node. After a query fails, it is
+	// not retried until pause has passed. If the node was unreachable, no other
+	// query is sent during that time either.
 	timeout = 3 * time.Second
 	pause   = 5 * time.Second
 )
 
-// A line is what the caches of one node share.
-type line struct {
+// nodeState is the state that the caches of one node share.
+type nodeState struct {
 	keep   time.Duration
 	now    func() time.Time
 	outage atomic.Pointer[failure]
@@ -34,26 +36,28 @@ type failure struct {
 	at  time.Time
 }
 
-func (l *line) isRecent(f *failure) bool {
+func (l *nodeState) isRecent(f *failure) bool {
 	return f != nil && l.now().Sub(f.at).Abs() < min(pause, l.keep)
 }
 
-// A cache keeps findings apart, so that a flood of invented names displaces none.
+// A cache stores a node's answers. Findings (a known issuer or a revoked
+// passport) are kept apart from the rest, so that a flood of invented names
+// cannot evict them.
 type cache[K comparable, V any] struct {
-	*line
+	*nodeState
 	isFinding      func(V) bool
 	findings, rest *lru.Cache[K, *slot[V]]
 }
 
 type slot[V any] struct {
-	// mu is held through a request, so that one serves all who wait.
+	// mu is held during a request, so that concurrent callers share its result.
 	mu      sync.Mutex
 	value   V
 	read    time.Time
 	failure *failure
 }
 
-func newCache[K comparable, V any](l *line, isFinding func(V) bool) cache[K, V] {
+func newCache[K comparable, V any](l *nodeState, isFinding func(V) bool) cache[K, V] {
 	findings, _ := lru.New[K, *slot[V]](maxCached) // fails only for a size below one
 	rest, _ := lru.New[K, *slot[V]](maxCached)
 	return cache[K, V]{l, isFinding, findings, rest}
@@ -72,8 +76,12 @@ func (c cache[K, V]) slotOf(key K) *slot[V] {
 	return s
 }
 
-// get fails only if there has never been an answer.
-func (c cache[K, V]) get(ctx context.Context, key K, fetch func(ctx context.Context, last V) (V, error)) (value V, age time.Duration, err error) {
+// get returns the value for key and its age, and fetches it if it is missing or
+// too old. If the fetch fails, get returns the last value; it fails only if
+// there is none.
+func (c cache[K, V]) get(
+	ctx context.Context, key K, fetch func(ctx context.Context, last V) (V, error),
+) (value V, age time.Duration, err error) {
 	s := c.slotOf(key)
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -81,15 +89,20 @@ func (c cache[K, V]) get(ctx context.Context, key K, fetch func(ctx context.Cont
 	if outage := c.outage.Load(); c.isRecent(outage) {
 		s.failure = outage
 	} else if now.Sub(s.read).Abs() >= c.keep && !c.isRecent(s.failure) {
-		// Others rely on this request, so its own caller cannot cancel it.
+		// Other callers wait for this request, so the one that started it must not
+		// be able to cancel it.
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout)
 		defer cancel()
 		if value, err = fetch(ctx, s.value); err != nil {
-			if s.failure = (&failure{err, c.now()}); errors.Is(err, refusal.Unreachable) || ctx.Err() != nil {
+			s.failure = &failure{err, c.now()}
+			if errors.Is(err, refusal.Unreachable) || ctx.Err() != nil {
 				c.outage.Store(s.failure)
 			}
-		} else if s.value, s.read = value, now; c.isFinding(value) {
-			c.findings.Add(key, s)
+		} else {
+			s.value, s.read = value, now
+			if c.isFinding(value) {
+				c.findings.Add(key, s)
+			}
 		}
 	}
 	if s.read.IsZero() {

@@ -9,8 +9,9 @@ import (
 	"github.com/fednode/fednode/client"
 )
 
-// A Remote is the [Source] in another node's registry. It keeps each answer for a
-// time, and past that for as long as the node cannot be reached.
+// A Remote is a [Source] that queries another node's registry. It caches each
+// answer, and keeps serving an expired answer, with its true age, for as long
+// as the node cannot be reached.
 type Remote struct {
 	client      *client.Client
 	issuers     cache[string, *Issuer]
@@ -19,7 +20,7 @@ type Remote struct {
 
 // FromNode returns the source that asks c's node, and caches each answer for keep. It makes no request.
 func FromNode(c *client.Client, keep time.Duration, now func() time.Time) *Remote {
-	l := &line{keep: keep, now: now}
+	l := &nodeState{keep: keep, now: now}
 	return &Remote{
 		c, newCache[string](l, func(i *Issuer) bool { return i != nil }), newCache[[2]string](l, func(r []Revocation) bool { return r != nil }),
 	}
@@ -29,7 +30,7 @@ func FromNode(c *client.Client, keep time.Duration, now func() time.Time) *Remot
 func (r *Remote) Issuer(ctx context.Context, id string) (*Issuer, error) {
 	known, age, err := r.issuers.get(ctx, id, func(ctx context.Context, _ *Issuer) (*Issuer, error) { return r.lookUp(ctx, id) })
 	if known == nil && age > r.issuers.keep {
-		return nil, errors.New("the node cannot be reached, and may have come to know the issuer")
+		return nil, errors.New("the node cannot be reached, and the issuer may have been registered since it last answered")
 	} else if known == nil {
 		return nil, err
 	}

@@ -17,8 +17,10 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// A Store is the [Source] in a file of section 17.2. It takes up each change to the
-// file at once. While that cannot be read, what it last held grows stale.
+// A Store is a [Source] backed by a local trust store, which is a JSON file
+// (Uniplex section 17.2). The file is reloaded as soon as it changes. While it
+// cannot be read, the Store serves its last good content, whose reported age
+// keeps growing.
 type Store struct {
 	path string
 	now  func() time.Time
@@ -32,19 +34,24 @@ type Store struct {
 
 type content struct {
 	issuers map[string]Issuer
-	// revoked is by issuer and passport id. The issuer "" is every issuer.
+	// revoked is keyed by issuer and passport ID. The issuer "" matches every
+	// issuer.
 	revoked map[[2]string][]Revocation
 }
 
-// OpenStore reads a trust store. now is the clock by which it grows stale.
+// OpenStore reads the trust store at path. now is the clock that measures the
+// age of its content.
 func OpenStore(path string, now func() time.Time) (*Store, error) {
 	s := &Store{path: path, now: now}
-	if s.current(); s.failure != nil {
+	s.current()
+	if s.failure != nil {
 		return nil, fmt.Errorf("the trust store %s: %w", path, s.failure)
 	}
 	return s, nil
 }
 
+// current reloads the file if it has changed, and returns the last good content
+// and its age.
 func (s *Store) current() (c content, age time.Duration) {
 	file, err := os.Stat(s.path)
 	s.mu.Lock()
@@ -64,7 +71,7 @@ func (s *Store) current() (c content, age time.Duration) {
 func (s *Store) load() error {
 	data, err := os.ReadFile(s.path)
 	if err != nil {
-		s.file = nil // a change of mode leaves its time as it is
+		s.file = nil // retry next time, because fixing the file's mode does not change its mtime
 		return errors.Unwrap(err)
 	}
 	c, err := ijson.Read(data, readContent)
@@ -92,7 +99,8 @@ func (s *Store) Revocations(_ context.Context, issuer, passportID string) (found
 	return append(found, c.revoked[[2]string{issuer, passportID}]...), age, nil
 }
 
-// errUnknown refuses a misspelt member, which could leave a key or a passport in force.
+// errUnknown rejects unknown members, because a misspelt one could leave a
+// revoked key or passport valid.
 var errUnknown = errors.New("is not known in a trust store")
 
 func readContent(f *ijson.Fields) content {
@@ -120,7 +128,8 @@ func (c content) readIssuer(f *ijson.Fields) (id string) {
 }
 
 func readKey(f *ijson.Fields, issuer string) Key {
-	f.Only(errUnknown, "kid", "valid_from", "valid_until", "status", "revoked", "revoked_at", "public_key", "jwk", "kty", "crv", "x", "y", "d", "alg", "use", "key_ops")
+	f.Only(errUnknown, "kid", "valid_from", "valid_until", "status", "revoked", "revoked_at", "public_key", "jwk",
+		"kty", "crv", "x", "y", "d", "alg", "use", "key_ops")
 	status := ijson.OptionalText(f, "status", syntax.OneOf("active", "revoked"))
 	k := Key{
 		ID:   strings.TrimPrefix(ijson.Text(f, "kid", syntax.NonEmpty), issuer+"#"),
@@ -128,13 +137,14 @@ func readKey(f *ijson.Fields, issuer string) Key {
 		Revoked: ijson.Optional(f, "revoked", ijson.Bool) || status == "revoked" || f.Has("revoked_at"),
 	}
 	if strings.Contains(k.ID, "#") {
-		f.Fail("kid", errors.New("is that of another issuer"))
+		f.Fail("kid", errors.New("belongs to another issuer"))
 	}
 	k.Public = readPublic(f)
 	return k
 }
 
-// readPublic takes a key in a member of its own, or as a JWK among the other members.
+// readPublic reads the key from the member public_key or jwk. Without either,
+// it parses the entry itself as a JWK.
 func readPublic(f *ijson.Fields) crypto.PublicKey {
 	for _, name := range []string{"public_key", "jwk"} {
 		if f.Has(name) {

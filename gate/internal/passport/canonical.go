@@ -10,10 +10,11 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// maxName bounds an id, an action, a resource or a target.
+// maxName limits the length of an ID, an action, a resource or a target.
 const maxName = 2048
 
-// defaultPorts has mcp because the specification's own example does.
+// defaultPorts includes mcp because the specification's example drops that
+// port.
 var defaultPorts = map[string]uint64{"http": 80, "ws": 80, "https": 443, "wss": 443, "mcp": 443}
 
 // Target returns the canonical form of an absolute URI.
@@ -73,7 +74,8 @@ func canonicalAuthority(scheme, authority string) (out string, err error) {
 	return out, nil
 }
 
-// lowerASCII keeps a look-alike, such as the Kelvin sign, from becoming another host.
+// lowerASCII lowercases only ASCII letters. Unicode lowercasing would turn a
+// look-alike, such as the Kelvin sign, into the name of another host.
 func lowerASCII(r rune) rune {
 	if 'A' <= r && r <= 'Z' {
 		return r + 'a' - 'A'
@@ -85,7 +87,8 @@ func canonicalQuery(query string) string {
 	var pairs []string
 	for pair := range strings.SplitSeq(query, "&") {
 		if name, value, hasValue := strings.Cut(pair, "="); hasValue {
-			// A zero sorts a name before the longer names that start with it.
+			// The zero byte stands in for "=", so that a name sorts before longer
+			// names that start with it.
 			pairs = append(pairs, encode(name, "")+"\x00"+encode(value, ""))
 		} else if name != "" {
 			pairs = append(pairs, encode(name, ""))
@@ -95,8 +98,8 @@ func canonicalQuery(query string) string {
 	return strings.ReplaceAll(strings.Join(pairs, "&"), "\x00", "=")
 }
 
-// encode percent-encodes all but unreserved characters and delimiters, and puts
-// the escapes that are there in upper case.
+// encode percent-encodes every byte except unreserved characters and the given
+// delimiters. Existing escapes are kept, in upper case.
 func encode(s, delimiters string) string {
 	out := make([]byte, 0, len(s))
 	for i := 0; i < len(s); i++ {
@@ -125,7 +128,7 @@ func Resource(resource string) (string, error) {
 	return out, nil
 }
 
-// Name checks an id or an action.
+// Name checks the length of an ID or an action.
 func Name(s string) (string, error) {
 	if s == "" || len(s) > maxName {
 		return "", fmt.Errorf("want 1 to %d bytes", maxName)
@@ -133,8 +136,9 @@ func Name(s string) (string, error) {
 	return s, nil
 }
 
-// Covers reports whether pattern matches all that other does. Only a final "*" is
-// a wildcard, and a plain value is a pattern that matches itself.
+// Covers reports whether pattern matches everything that the pattern other
+// matches. Only a final "*" is a wildcard, and a plain value matches only
+// itself.
 func Covers(pattern, other string) bool {
 	prefix, isWild := strings.CutSuffix(pattern, "*")
 	return pattern == other || isWild && strings.HasPrefix(strings.TrimSuffix(other, "*"), prefix)
@@ -145,7 +149,8 @@ func AnyCovers(patterns []string, other string) bool {
 	return slices.ContainsFunc(patterns, func(pattern string) bool { return Covers(pattern, other) })
 }
 
-// HasResource is [AnyCovers], but lets no ".." climb out from under a prefix.
+// HasResource is like [AnyCovers], but guards against path traversal: a
+// resource with a ".." segment matches only itself or "*", never a prefix.
 func HasResource(patterns []string, resource string) bool {
 	segments := strings.FieldsFuncSeq(dots.Replace(resource), func(r rune) bool { return r == '/' || r == '\\' || r == ':' })
 	for segment := range segments {

@@ -1,5 +1,6 @@
-// Package passport is the format of Uniplex passports: how they are read and
-// signed, what their permissions cover, and the canonical forms in those.
+// Package passport implements the format of Uniplex passports: parsing,
+// signing, matching permissions, and the canonical forms of targets and
+// resources.
 package passport
 
 import (
@@ -16,37 +17,41 @@ import (
 )
 
 const (
-	// Version is that of the specification.
+	// Version is the version of the Uniplex specification.
 	Version = "2026-01-25"
 
-	// MaxSize holds the longest chain of generous passports.
+	// MaxSize limits a passport's size in bytes. It leaves room for the longest
+	// chain of large passports.
 	MaxSize = 64 << 10
 
-	// MaxDepth is as many delegations as fit within the limit on nesting.
+	// MaxDepth is the most delegations that fit within the JSON nesting limit.
 	MaxDepth = 6
 )
 
-// A Passport has been read, and none of it verified.
+// A Passport is a parsed passport. Nothing in it has been verified.
 type Passport struct {
 	ID, Agent, Issuer string
-	// IsSelf means that it claims to be self-issued.
+	// IsSelf means that the passport claims to be self-issued.
 	IsSelf bool
-	// Key is the holder's, if it has one.
+	// Key is the holder's public key, or nil if the passport has none.
 	Key                 crypto.PublicKey
 	IssuedAt, ExpiresAt time.Time
 	Permissions         []Permission
-	// Score counts until ScoreExpires, unless that is zero.
+	// Score is the trust score. It is valid until ScoreExpires, unless that is
+	// zero.
 	Score        float64
 	ScoreExpires time.Time
 	Proof        Proof
-	// Hash is that of what is signed. Anyone can give a passport another's ID.
+	// Hash is the SHA-256 of the signed bytes. It identifies the passport, which
+	// ID cannot do because anyone can reuse another passport's ID.
 	Hash [sha256.Size]byte
 	// Delegation is nil for a passport straight from its issuer.
 	Delegation *Delegation
 	Doc        ijson.Object
 }
 
-// A Delegation is what a passport says of its parent. Parent is nil if that is not inline.
+// A Delegation is what a passport says about its parent. Parent is nil if the
+// parent passport is not embedded.
 type Delegation struct {
 	ParentID, By string
 	Parent       *Passport
@@ -55,11 +60,13 @@ type Delegation struct {
 // Object parses a JSON object that is in JCS form.
 func Object(raw []byte) (ijson.Object, error) { return ijson.Inner(raw) }
 
-// WithoutNulls drops the members that the SDKs write for what is absent.
+// WithoutNulls drops null members, which the Uniplex SDKs write for absent
+// values.
 func WithoutNulls(doc ijson.Object) ijson.Object {
 	var nulls []string
 	for name, value := range doc.All() {
-		// Each costs a pass, and no sound object has this many.
+		// Removing a member costs a pass over the object, and no valid object has
+		// this many nulls.
 		if value.Kind() == 'n' && len(nulls) < 32 {
 			nulls = append(nulls, name)
 		}
@@ -75,7 +82,8 @@ func Parse(raw []byte) (*Passport, error) {
 	return ijson.Nested(func(f *ijson.Fields) *Passport { return read(f, nil) })(raw)
 }
 
-// read takes as its chain, if it has none, the rest of its child's.
+// read parses a passport. rest is the remainder of its child's
+// delegation.chain, and is used if the passport has no chain of its own.
 func read(f *ijson.Fields, rest []ijson.Object) *Passport {
 	p := &Passport{Doc: f.Object}
 	if !f.Has("proof") && f.Has("signature") {
@@ -92,10 +100,13 @@ func read(f *ijson.Fields, rest []ijson.Object) *Passport {
 	} else if key != nil && !pubkey.Equal(key, p.Key) {
 		f.Fail("public_key", errors.New("is not identity.public_key"))
 	}
-	// Where the signature stands is not signed, so it cannot be what tells the shape.
+	// The SDKs' format is recognized by signed members only. The position of the
+	// signature is not signed, so anyone could change it.
 	issuer := ijson.Value(f, "provenance", ijson.Nested(p.readProvenance))
 	isSDK := f.Has("public_key") && issuer.Has("type") && !issuer.Has("tier")
-	p.Permissions = ijson.OptionalList(f, "permissions", MaxItems, ijson.Nested(func(f *ijson.Fields) Permission { return readPermission(f, p.ExpiresAt, isSDK) }))
+	p.Permissions = ijson.OptionalList(f, "permissions", MaxItems, ijson.Nested(func(f *ijson.Fields) Permission {
+		return readPermission(f, p.ExpiresAt, isSDK)
+	}))
 	p.readScore(f.Get("trust"))
 	p.Delegation = ijson.Optional(f, "delegation", ijson.Nested(func(f *ijson.Fields) *Delegation { return readDelegation(f, rest) }))
 	return p
@@ -115,7 +126,8 @@ func (p *Passport) readProvenance(f *ijson.Fields) (issuer ijson.Object) {
 	}))
 }
 
-// readScore takes one that it cannot read for none, since a score is advisory.
+// readScore reads the trust score. A malformed score is treated as absent,
+// because a score is advisory.
 func (p *Passport) readScore(raw ijson.Raw) {
 	if raw == nil {
 		return
@@ -146,7 +158,8 @@ func readDelegation(f *ijson.Fields, rest []ijson.Object) *Delegation {
 	return d
 }
 
-// Chain returns the passport's ancestors, from the first that is inline, and then itself.
+// Chain returns the passport's embedded ancestors, oldest first, followed by
+// the passport itself.
 func (p *Passport) Chain() []*Passport {
 	if p.Delegation == nil || p.Delegation.Parent == nil {
 		return []*Passport{p}
@@ -154,7 +167,8 @@ func (p *Passport) Chain() []*Passport {
 	return append(p.Delegation.Parent.Chain(), p)
 }
 
-// Escalation returns the first of its permissions that none of parent's includes, or nil.
+// Escalation returns the first permission of p that no permission of parent
+// includes, or nil if there is none.
 func (p *Passport) Escalation(parent *Passport) *Permission {
 	for _, own := range p.Permissions {
 		if !slices.ContainsFunc(parent.Permissions, func(given Permission) bool { return given.includes(own) }) {

@@ -13,27 +13,31 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// MaxItems bounds the permissions of a passport, and the resources of each.
+// MaxItems limits the permissions in a passport, and the resources in a
+// permission.
 const MaxItems = 100
 
-// A Permission is met whole or not at all.
+// A Permission allows a call only if the call satisfies all of its fields.
 type Permission struct {
 	Action string `json:"action"`
-	// Resources and Target are canonical. Without a Target it holds at any.
+	// Resources and Target are in canonical form. An empty Target matches any
+	// target.
 	Resources []string `json:"resources,omitempty"`
 	Target    string   `json:"target,omitzero"`
-	// Expires is the earliest of its own expiry, its constraint's and its passport's.
+	// Expires is the earliest of the permission's expiry, its expires_at
+	// constraint, and the passport's expiry.
 	Expires time.Time `json:"expires_at"`
 
 	Rate Rate `json:"rate,omitzero"`
-	// Caps has the highest value of each parameter that has one.
+	// Caps maps a parameter's name to its highest allowed value.
 	Caps     map[string]float64 `json:"caps,omitempty"`
 	MinScore float64            `json:"min_trust_score,omitzero"`
-	// Unknown has the constraints that cannot be evaluated, each with its value.
+	// Unknown lists the constraints that cannot be evaluated, as "name=value".
 	Unknown []string `json:"unknown,omitempty"`
 }
 
-// A Rate allows so many calls in any span of so many seconds. The zero Rate has no limit.
+// A Rate is a rate limit: at most Calls calls in any window of Seconds seconds.
+// The zero Rate has no limit.
 type Rate struct {
 	Calls   uint64 `json:"calls"`
 	Seconds int64  `json:"seconds"`
@@ -57,9 +61,12 @@ func parseNumber(raw []byte) (float64, error) {
 
 func readPermission(f *ijson.Fields, expires time.Time, isSDK bool) Permission {
 	f.Object = WithoutNulls(f.Object)
-	p := Permission{Action: ijson.Text(f, "action", Name), Resources: ijson.OptionalList(f, "resources", MaxItems, ijson.TextItem(Resource)), Expires: expires}
+	p := Permission{
+		Action: ijson.Text(f, "action", Name), Resources: ijson.OptionalList(f, "resources", MaxItems, ijson.TextItem(Resource)),
+		Expires: expires,
+	}
 	if isSDK && !f.Has("resources") {
-		p.Resources = []string{"*"} // that shape has no way to name any
+		p.Resources = []string{"*"} // the SDKs' format cannot name resources
 	}
 	if f.Text("target") != "*" {
 		p.Target = ijson.OptionalText(f, "target", Target)
@@ -81,7 +88,7 @@ func (p *Permission) expireBy(t time.Time) {
 	}
 }
 
-// constrain reports whether it could read the constraint.
+// constrain adds a constraint to p, and reports whether it understood it.
 func (p *Permission) constrain(name string, value ijson.Raw) (ok bool) {
 	text, _ := ijson.AsText(value)
 	number, notNumber := parseNumber(value)
@@ -110,24 +117,26 @@ func (p *Permission) constrain(name string, value ijson.Raw) (ok bool) {
 	return false
 }
 
-// IsConstrained reports whether it has any constraint but an expiry.
+// IsConstrained reports whether p has any constraint other than an expiry.
 func (p Permission) IsConstrained() bool {
 	return p.Rate != Rate{} || p.Caps != nil || p.MinScore != 0 || p.Unknown != nil
 }
 
-// Parameters are those of a call, as caps see them. Some tools match names in any
-// case, so each name counts for all its spellings.
+// Parameters are a call's parameters, prepared for checking against caps. Some
+// tools ignore the case of names, so a cap applies to a name in any case.
 type Parameters struct {
 	exact map[string]bool
-	// highest is by folded name. What is no number is infinite, and so is a negative
-	// one, which to many tools means no limit.
+	// highest maps a folded name to its highest value. A value that is not a
+	// number counts as infinite. So does a negative number, which many tools take
+	// to mean "no limit".
 	highest map[string]float64
 }
 
-// Fold returns the same for any two names that differ only in case.
+// Fold returns the same string for any two names that differ only in case.
 func Fold(name string) string { return strings.ToUpper(strings.ToLower(name)) }
 
-// ParametersOf reads each member once, however many caps there are.
+// ParametersOf prepares a call's parameters, so that each is parsed once
+// however many caps there are.
 func ParametersOf(members ijson.Object) Parameters {
 	p := Parameters{map[string]bool{}, map[string]float64{}}
 	for name, value := range members.All() {
@@ -140,7 +149,8 @@ func ParametersOf(members ijson.Object) Parameters {
 	return p
 }
 
-// Check returns the constraint, other than its rate, that a call would break.
+// Check returns an error that names the first constraint that a call would
+// violate. It does not check the rate limit.
 func (p Permission) Check(parameters func() Parameters, score float64) error {
 	if p.Unknown != nil {
 		return fmt.Errorf("the constraint %.200s cannot be evaluated", p.Unknown[0])
@@ -160,9 +170,10 @@ func (p Permission) Check(parameters func() Parameters, score float64) error {
 	return nil
 }
 
-// includes reports whether p allows all that child does, and constrains no more.
+// includes reports whether p allows everything that child allows.
 func (p Permission) includes(child Permission) bool {
-	if !Covers(p.Action, child.Action) || p.Target != "" && p.Target != child.Target || child.Expires.After(p.Expires) || child.MinScore < p.MinScore {
+	if !Covers(p.Action, child.Action) || p.Target != "" && p.Target != child.Target ||
+		child.Expires.After(p.Expires) || child.MinScore < p.MinScore {
 		return false
 	}
 	if p.Rate != (Rate{}) && (child.Rate == Rate{} || child.Rate.Calls > p.Rate.Calls || child.Rate.perSecond() > p.Rate.perSecond()) {

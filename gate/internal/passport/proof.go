@@ -11,11 +11,11 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// A Proof is a signature, and what it covers.
+// A Proof is a signature together with the bytes that it covers.
 type Proof struct {
-	// KID names the key, if the proof does.
+	// KID is the ID of the signing key, or empty if the proof names none.
 	KID string
-	// Payload is the JCS form of the object less its proof.
+	// Payload is the JCS form of the object without its proof member.
 	Payload []byte
 	sig     string
 }
@@ -29,10 +29,12 @@ func ReadProof(f *ijson.Fields) Proof {
 	return p
 }
 
-// Detached returns the proof that sig is of payload.
+// Detached returns the proof for a signature that is stored apart from its
+// payload.
 func Detached(payload []byte, sig string) Proof { return Proof{Payload: payload, sig: sig} }
 
-// IsBy reports whether key has signed the payload, by itself or as a JWS.
+// IsBy reports whether key signed the payload. The signature may be a raw one
+// in base64url, or a compact JWS (RFC 7515).
 func (p Proof) IsBy(key crypto.PublicKey) bool {
 	input, sig := p.Payload, p.sig
 	if header, rest, isJWS := strings.Cut(sig, "."); isJWS {
@@ -47,15 +49,18 @@ func (p Proof) IsBy(key crypto.PublicKey) bool {
 	return err == nil && pubkey.Verify(key, input, signature)
 }
 
-// fitsHeader takes the algorithm from the key, and holds the header to it.
+// fitsHeader checks a JWS header. The algorithm is determined by the key, and
+// the header must agree with it.
 func (p Proof) fitsHeader(encoded string, key crypto.PublicKey) bool {
 	data, err := syntax.Bytes(encoded)
 	header, notJSON := ijson.ParseObject(data)
 	otherKey := p.KID != "" && header.Has("kid") && !bytes.Equal(header.Get("kid"), ijson.String(p.KID))
-	return errors.Join(err, notJSON) == nil && header.Text("alg") == pubkey.Algorithm(key) && !header.Has("crit") && !header.Has("b64") && !otherKey
+	return errors.Join(err, notJSON) == nil && header.Text("alg") == pubkey.Algorithm(key) &&
+		!header.Has("crit") && !header.Has("b64") && !otherKey
 }
 
-// Sign returns doc with a proof by key, whose name is kid if it has one.
+// Sign returns doc with a proof member signed by key. kid, which may be empty,
+// names the key.
 func Sign(doc ijson.Object, key crypto.Signer, kid string) (ijson.Object, error) {
 	signature, err := pubkey.Sign(key, doc.Without("proof").Bytes())
 	proof := ijson.Object{}.WithText("kid", kid).WithText("sig", syntax.FormatBase64URL(signature)).WithText("type", "JWS")

@@ -8,36 +8,40 @@ import (
 	"github.com/fednode/fednode/internal/pubkey"
 )
 
-// A warrant is what a verified chain of passports gives. A session token holds it in
-// place of the passports, which its bearer could otherwise present as its own.
-type warrant struct {
+// A verifiedChain summarizes a chain of passports that has been verified. A
+// session token contains this summary instead of the passports, because the
+// token's bearer could otherwise present those passports as its own.
+type verifiedChain struct {
 	Subject `json:"subject"`
-	// Root is the key in the first passport, and Holder that in the last.
+	// Root is the key in the first passport, and Holder is the key in the last.
 	Root   jwk `json:"root_key,omitzero"`
 	Holder jwk `json:"holder_key,omitzero"`
-	// The score is the first passport's, since a delegate can write any.
+	// Score comes from the first passport, because a delegate can write any
+	// score.
 	Score        float64   `json:"score,omitzero"`
 	ScoreExpires time.Time `json:"score_expires_at,omitzero"`
 	Expires      time.Time `json:"expires_at"`
 	Links        []link    `json:"passports"`
 }
 
+// A link is one passport of a verified chain.
 type link struct {
 	ID       string    `json:"id"`
 	Hash     []byte    `json:"sha256"`
 	IssuedAt time.Time `json:"issued_at"`
-	// Signer is set if a key of the issuer signed it.
+	// Signer is the issuer's key that signed the passport. It is unset if a
+	// holder signed.
 	Signer      jwk                   `json:"signer,omitzero"`
 	Permissions []passport.Permission `json:"permissions"`
 }
 
-func (w *warrant) last() link { return w.Links[len(w.Links)-1] }
+func (c *verifiedChain) last() link { return c.Links[len(c.Links)-1] }
 
-func (w *warrant) scoreAt(now time.Time) float64 {
-	if !w.ScoreExpires.IsZero() && !now.Before(w.ScoreExpires) {
+func (c *verifiedChain) scoreAt(now time.Time) float64 {
+	if !c.ScoreExpires.IsZero() && !now.Before(c.ScoreExpires) {
 		return 0
 	}
-	return w.Score
+	return c.Score
 }
 
 type jwk struct{ key crypto.PublicKey }
