@@ -20,7 +20,8 @@ func (e *evaluation) authenticate() error {
 	chain := e.passport.Chain()
 	root := chain[0]
 	if root.Delegation != nil {
-		return e.record("delegation", withReasons(parentInvalid.because("the parent of %.80q is not in its delegation.chain", root.ID), delegationInvalid))
+		err := parentInvalid.because("the parent of %.80q is not in its delegation.chain", root.ID)
+		return e.record("delegation", withReasons(err, delegationInvalid))
 	}
 	if len(chain)-1 > e.maxDepth {
 		err := chainTooDeep.because("the passport has been delegated %d times, and the limit is %d", len(chain)-1, e.maxDepth)
@@ -147,7 +148,7 @@ func checkAttenuation(p, parent *passport.Passport) error {
 		return expiryExceeded.because("the passport %.80q outlasts its parent, which expires at %s", p.ID, syntax.FormatTime(parent.ExpiresAt))
 	}
 	if more := p.Escalation(parent); more != nil {
-		return privilegeEscalation.because("no permission of the parent covers the action %.200q, with its resources and constraints",
+		return privilegeEscalation.because("no permission of the parent includes the permission for %.200q, with its resources and constraints",
 			more.Action)
 	}
 	return nil

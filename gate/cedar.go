@@ -85,7 +85,8 @@ func (e *evaluation) checkCedar() error {
 		Principal: principal.UID, Action: cedar.NewEntityUID("Action", cedar.String(e.action)),
 		Resource: cedar.NewEntityUID("Resource", cedar.String(e.resource)),
 		Context: cedar.NewRecord(cedar.RecordMap{
-			"agent": cedar.String(chain.Agent), "delegate": cedar.String(chain.Delegate), "issuer": cedar.String(chain.Issuer), "tier": cedar.String(chain.Tier),
+			"agent": cedar.String(chain.Agent), "delegate": cedar.String(chain.Delegate),
+			"issuer": cedar.String(chain.Issuer), "tier": cedar.String(chain.Tier),
 			"target": cedar.String(e.target), "resource": cedar.String(e.resource), "now": cedar.NewDatetime(e.now),
 			"parameters": cedarValue(parameters),
 		}),

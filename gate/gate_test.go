@@ -190,15 +190,18 @@ func TestAnAttestationHasWhatItsProfileNeeds(t *testing.T) {
 	g := must(gate.New(gate.Config{Policy: policy, ID: "urn:gate", Signer: fixed(key), Now: now}))
 	d := want(t, g, request, "permission_granted")
 	a := must(gate.ParseAttestation(must(json.Marshal(d))))
-	if a.Verify(key.Public()) != nil || a.Verify(holder.Public()) == nil || !a.IsOf(request) || a.IsOf(must(selfIssued(nil).Request(read))) || a.PolicyHash != policy.Hash() {
+	if a.Verify(key.Public()) != nil || a.Verify(holder.Public()) == nil || !a.IsOf(request) ||
+		a.IsOf(must(selfIssued(nil).Request(read))) || a.PolicyHash != policy.Hash() {
 		t.Errorf("got %+v", a)
 	}
 	var doc testdoc.Doc
 	must(0, json.Unmarshal(want(t, g, request, "nonce_replay").Attestation, &doc))
-	if must(gate.ParseAttestation(doc.JCS())).Verify(key.Public()) != nil || must(gate.ParseAttestation(doc.With("decision", "allow").JCS())).Verify(key.Public()) == nil {
+	if must(gate.ParseAttestation(doc.JCS())).Verify(key.Public()) != nil ||
+		must(gate.ParseAttestation(doc.With("decision", "allow").JCS())).Verify(key.Public()) == nil {
 		t.Errorf("a denial: %s", doc.JCS())
 	}
-	if checks := fmt.Sprint(doc["checks_performed"]); !strings.Contains(checks, "check:nonce result:fail") || strings.Contains(checks, "check:revocation") {
+	checks := fmt.Sprint(doc["checks_performed"])
+	if !strings.Contains(checks, "check:nonce result:fail") || strings.Contains(checks, "check:revocation") {
 		t.Errorf("it claims the checks %s", checks)
 	}
 	if _, err := gate.ParseAttestation(testdoc.Doc{"decision": "allow", "attestation": doc}.JCS()); err == nil {
@@ -209,11 +212,12 @@ func TestAnAttestationHasWhatItsProfileNeeds(t *testing.T) {
 func TestOnlyL1ExplainsADenial(t *testing.T) {
 	request := must(selfIssued(nil).Request(gate.Call{Action: "fs:read", Target: target, Resource: "a"}))
 	for policy, shown := range map[string]string{
-		selfL1 + "debug: {enabled: true, include_expected_values: true}": `"debug":{"hint":"no permission in force is for the action \"fs:read\"","expected":["db:*"]}`,
+		selfL1 + "debug: {enabled: true, include_expected_values: true}": `"debug":{"hint":` +
+			`"no unexpired permission covers the action \"fs:read\"","expected":["db:*"]}`,
 		selfL1: "", selfL2: "", selfL3: "",
 	} {
 		reply := string(must(json.Marshal(want(t, open(t, policy), request, "permission_denied"))))
-		if !strings.Contains(reply, shown) || shown == "" && strings.Contains(reply, "in force") {
+		if !strings.Contains(reply, shown) || shown == "" && strings.Contains(reply, "no unexpired permission") {
 			t.Errorf("%s: %s", policy, reply)
 		}
 	}
@@ -225,12 +229,14 @@ func TestNothingIsAllowedWithoutARequiredLine(t *testing.T) {
 	g := must(gate.New(gate.Config{Policy: must(gate.ParsePolicy([]byte(selfL1+"logging: required"), "")), Logger: logger, Now: now}))
 	want(t, g, must(selfIssued(nil).Request(read)), "permission_granted")
 	must(0, file.Close())
-	if d, err := g.Authorize(t.Context(), must(selfIssued(nil).Request(read))); d != nil || err == nil || !strings.Contains(string(must(os.ReadFile(file.Name()))), "decision=allow") {
+	d, err := g.Authorize(t.Context(), must(selfIssued(nil).Request(read)))
+	if d != nil || err == nil || !strings.Contains(string(must(os.ReadFile(file.Name()))), "decision=allow") {
 		t.Errorf("got %+v, %v", d, err)
 	}
 }
 
-// FuzzAuthorize holds that no change to a request with a proof leaves it allowed.
+// FuzzAuthorize checks that a request with a proof of possession cannot be
+// changed and still be allowed.
 func FuzzAuthorize(f *testing.F) {
 	agent := selfIssued(map[string]json.RawMessage{"max_rows": []byte("5")})
 	child := terms(nil)
@@ -245,7 +251,8 @@ func FuzzAuthorize(f *testing.F) {
 		if err != nil && !errors.Is(err, gate.ErrMalformed) {
 			t.Fatalf("the error is not the request's: %v", err)
 		}
-		if d.Allowed() && (d.Subject.Agent != "agent" || d.SessionToken == nil && !strings.Contains(string(d.Attestation), `"resource":"db:users"`)) {
+		if d.Allowed() && (d.Subject.Agent != "agent" ||
+			d.SessionToken == nil && !strings.Contains(string(d.Attestation), `"resource":"db:users"`)) {
 			t.Fatalf("it allows %s", d.Attestation)
 		}
 	})

@@ -107,7 +107,8 @@ func (e *evaluation) permitGrant() error {
 	for _, action := range g.scope.Actions {
 		for _, resource := range resources {
 			if parent != nil {
-				if err := e.record("session_scope", parent.permit(request{action: action, target: e.target, resource: resource}, e.Policy)); err != nil {
+				call := request{action: action, target: e.target, resource: resource}
+				if err := e.record("session_scope", parent.permit(call, e.Policy)); err != nil {
 					return err
 				}
 			}

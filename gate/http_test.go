@@ -33,14 +33,17 @@ func TestTheMiddlewareDecidesOnWhatTheServerSees(t *testing.T) {
 		must(0, err)
 		defer resp.Body.Close()
 		reply := must(io.ReadAll(resp.Body))
-		if resp.StatusCode != status || !strings.HasSuffix(string(reply), text) && (status == http.StatusOK || !bytes.Contains(reply, []byte(text))) {
+		if resp.StatusCode != status ||
+			!strings.HasSuffix(string(reply), text) && (status == http.StatusOK || !bytes.Contains(reply, []byte(text))) {
 			t.Errorf("%s: got %d %s", path, resp.StatusCode, reply)
 		}
 		return reply
 	}
 	agent := selfIssued(nil)
 	header := gate.Authorization(must(agent.Request(read)))
-	grant := must(agent.RequestSession(gate.Grant{Target: target, Actions: []string{"db:read"}, Resources: []string{"db:users"}, Key: holder.Public()}))
+	grant := must(agent.RequestSession(gate.Grant{
+		Target: target, Actions: []string{"db:read"}, Resources: []string{"db:users"}, Key: holder.Public(),
+	}))
 	do("GET", "/db:users", "Bearer x", nil, 401, "unauthenticated")
 	do("GET", "/db:users", gate.Authorization([]byte("{")), nil, 400, "malformed_json")
 	do("GET", "/secrets", header, nil, 403, "resource_mismatch")
@@ -62,7 +65,8 @@ func Example() {
 		Agent: "agent", Holder: key.Public(), IssuedAt: time.Now(), ExpiresAt: time.Now().Add(time.Hour),
 		Permissions: []gate.Permission{{Action: "db:read", Resources: []string{"db:*"}}},
 	}, gate.Signer{Key: key})
-	request, _ := gate.Agent{Credential: passport, Key: key}.Request(gate.Call{Action: "db:read", Target: "mcp://db.example", Resource: "db:users"})
+	agent := gate.Agent{Credential: passport, Key: key}
+	request, _ := agent.Request(gate.Call{Action: "db:read", Target: "mcp://db.example", Resource: "db:users"})
 
 	for range 2 {
 		d, _ := g.Authorize(context.Background(), request)

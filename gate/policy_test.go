@@ -72,7 +72,9 @@ trust_policy: {allowed_issuers: ["issuer:acme"], trust_resolution: {local_trust_
 
 func store(revocations ...testdoc.Doc) string {
 	return string(testdoc.Doc{
-		"issuers":     []testdoc.Doc{{"id": "issuer:acme", "tier": "internal", "public_keys": []testdoc.Doc{{"kid": "k", "public_key": issuer.Text()}}}},
+		"issuers": []testdoc.Doc{
+			{"id": "issuer:acme", "tier": "internal", "public_keys": []testdoc.Doc{{"kid": "k", "public_key": issuer.Text()}}},
+		},
 		"revocations": append([]testdoc.Doc{}, revocations...),
 	}.JCS())
 }
@@ -88,7 +90,8 @@ func TestATrustStoreIsFollowedAndGrowsStaleWhenBroken(t *testing.T) {
 	agent.Now = func() time.Time { return clock }
 	g := must(gate.New(gate.Config{Policy: must(gate.ParsePolicy([]byte(storeL3), dir)), Now: agent.Now}))
 	inSession := agent
-	inSession.Credential = must(json.Marshal(want(t, g, must(agent.RequestSession(gate.Grant{Target: target, Actions: []string{"db:*"}, Resources: []string{"db:*"}, Key: holder.Public()})), "permission_granted")))
+	grant := gate.Grant{Target: target, Actions: []string{"db:*"}, Resources: []string{"db:*"}, Key: holder.Public()}
+	inSession.Credential = must(json.Marshal(want(t, g, must(agent.RequestSession(grant)), "permission_granted")))
 	for _, step := range []struct {
 		content string
 		wait    time.Duration
@@ -108,7 +111,9 @@ func TestATrustStoreIsFollowedAndGrowsStaleWhenBroken(t *testing.T) {
 }
 
 func TestAnEmptiedListAllowsNobody(t *testing.T) {
-	for list, reason := range map[string]string{"": "permission_granted", "allowed_issuers: , ": "issuer_untrusted", "allowed_issuers: [], ": "issuer_untrusted"} {
+	for list, reason := range map[string]string{
+		"": "permission_granted", "allowed_issuers: , ": "issuer_untrusted", "allowed_issuers: [], ": "issuer_untrusted",
+	} {
 		policy := strings.Replace(storeL3, `allowed_issuers: ["issuer:acme"]`, list+"require_tier: internal", 1)
 		want(t, open(t, policy, "issuers.json", store()), must(issued().Request(read)), reason)
 	}
@@ -118,14 +123,19 @@ func TestANodeThatMayKnowOfARevocationMustAnswer(t *testing.T) {
 	down := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }))
 	defer down.Close()
 	own := trust.FromNode(must(client.New(client.Config{URL: down.URL})), time.Second, now)
-	g := must(gate.New(gate.Config{Policy: must(gate.ParsePolicy([]byte(storeL3), folder(t, "issuers.json", store()))), Registry: own, Now: now}))
+	g := must(gate.New(gate.Config{
+		Policy: must(gate.ParsePolicy([]byte(storeL3), folder(t, "issuers.json", store()))), Registry: own, Now: now,
+	}))
 	want(t, g, must(issued().Request(read)), "revocation_stale")
 }
 
 func TestCedarCanOnlyDeny(t *testing.T) {
-	g := open(t, strings.Replace(storeL3, "{allowed", "{allow_self_issued: true, allowed", 1)+"cedar: {policies: rules.cedar, entities: entities.json}", "issuers.json", store(),
+	g := open(t,
+		strings.Replace(storeL3, "{allowed", "{allow_self_issued: true, allowed", 1)+"cedar: {policies: rules.cedar, entities: entities.json}",
+		"issuers.json", store(),
 		"entities.json", `[{"uid": {"type": "Agent", "id": "issuer:acme agent"}, "attrs": {}, "parents": [{"type": "Team", "id": "data"}]}]`,
-		"rules.cedar", `permit(principal in Issuer::"issuer:acme", action in [Action::"db:read", Action::"fs:read"], resource) when { principal in Team::"data" };
+		"rules.cedar", `permit(principal in Issuer::"issuer:acme", action in [Action::"db:read", Action::"fs:read"], resource)
+			when { principal in Team::"data" };
 			permit(principal, action == Action::"db:own", resource) when { context.parameters has owner && context.parameters.owner == principal };
 			forbid(principal, action, resource) when { context.parameters has rows && context.parameters.rows > 10 };`)
 	for _, c := range []struct {
@@ -142,6 +152,7 @@ func TestCedarCanOnlyDeny(t *testing.T) {
 		{issued(), "db:own", `{"owner":{"__entity":{"type":"Agent","id":"issuer:acme agent"}}}`, "permission_denied"},
 		{selfIssued(nil), "db:read", ``, "permission_denied"},
 	} {
-		want(t, g, must(c.agent.Request(gate.Call{Action: c.action, Target: target, Resource: "db:users", Parameters: []byte(c.parameters)})), c.reason)
+		call := gate.Call{Action: c.action, Target: target, Resource: "db:users", Parameters: []byte(c.parameters)}
+		want(t, g, must(c.agent.Request(call)), c.reason)
 	}
 }

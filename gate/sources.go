@@ -74,7 +74,8 @@ func (p *Policy) readSources(dir string) error {
 		if r.Store.Path == "" {
 			return errors.New("trust_resolution.local_trust_store.path: is missing")
 		}
-		p.sourceList = append(p.sourceList, sourceSettings{ID: typeStore, Type: typeStore, Path: inDir(dir, r.Store.Path), Priority: new(math.MinInt)})
+		store := sourceSettings{ID: typeStore, Type: typeStore, Path: inDir(dir, r.Store.Path), Priority: new(math.MinInt)}
+		p.sourceList = append(p.sourceList, store)
 	}
 	for i, s := range r.Sources {
 		if err := s.check(); err != nil {

@@ -3,20 +3,22 @@ package manifest
 import "time"
 
 const (
-	// MaxSize bounds the canonical form, and with it the work and the storage
-	// that one manifest can cost.
+	// MaxSize limits a manifest's canonical form, in bytes, and with it the work
+	// and the storage that one manifest can cost.
 	MaxSize = 1 << 20
 
-	// MaxRevocationSize bounds a revocation, which a node takes from anyone. It
-	// fits the longest URI several times.
+	// MaxRevocationSize limits a revocation, in bytes. It is small because a node
+	// accepts revocations from anyone, but still fits the longest URI several
+	// times.
 	MaxRevocationSize = 64 << 10
 
-	// DefaultMaxValidity is the longest life that a verifier allows unless told
-	// otherwise. A key that is never asked to sign again is never checked on.
+	// DefaultMaxValidity is the longest lifetime that a verifier allows by
+	// default. The limit makes an authority show from time to time that it still
+	// has its key.
 	DefaultMaxValidity = 730 * 24 * time.Hour
 
-	// DefaultValidity is the life of a manifest issued here unless told
-	// otherwise. It is the most that a Stigmem node in strict mode accepts.
+	// DefaultValidity is the default lifetime of a manifest that this package
+	// issues. It is the most that a Stigmem node in strict mode accepts.
 	DefaultValidity = 365 * 24 * time.Hour
 )
 

@@ -14,19 +14,21 @@
 //	}
 //
 // The signature covers the JCS form (RFC 8785) of the document as received,
-// less "signature". Unknown members are kept, signed and ignored. Stigmem
-// nodes leave out "manifest_version" and spell their links differently; see
-// package rotation.
+// without "signature". Unknown members are kept, signed and ignored. Stigmem
+// nodes leave out "manifest_version" and use another format for the links in
+// "rotation_events"; see package rotation.
 //
-// A manifest may name a "recovery_key", which is kept offline and can take the
-// authority back from whoever holds its key. A [Revocation] ends one key.
+// The owner of "entity_uri" is called the authority. A manifest may name a
+// "recovery_key", which is kept offline and lets the authority replace a lost
+// or stolen signing key. A [Revocation] revokes one key.
 //
-// [Parse] checks a document's shape and [Manifest.Verify] its truth. [New],
-// [Sign], [Manifest.Renew], [Manifest.Rotate] and [Manifest.Recover] issue
-// manifests.
+// [Parse] checks that a document is well formed, and [Manifest.Verify] checks
+// its signatures and dates. [New], [Sign], [Manifest.Renew], [Manifest.Rotate]
+// and [Manifest.Recover] issue manifests.
 //
-// A refusal matches one of the Err values of this package or of package
-// rotation under errors.Is, and its message starts with the member at fault.
+// The error for a rejected document matches, with [errors.Is], one of the Err
+// values of this package or of package rotation. Its message starts with the
+// member at fault.
 package manifest
 
 import (
@@ -54,9 +56,9 @@ var (
 	ErrInvalid error = refusal.InvalidManifest
 	// ErrSignatureInvalid means that the manifest's key did not sign it.
 	ErrSignatureInvalid error = refusal.SignatureInvalid
-	// ErrExpired means that expires_at has come.
+	// ErrExpired means that expires_at has passed.
 	ErrExpired error = refusal.Expired
-	// ErrNotYetValid means that issued_at is over a minute ahead.
+	// ErrNotYetValid means that issued_at is over a minute in the future.
 	ErrNotYetValid error = refusal.NotYetValid
 )
 
@@ -71,8 +73,8 @@ type Manifest struct {
 	signature       []byte
 
 	recovery ed25519.PublicKey
-	// recoveryErr waits for Verify, since stores hold manifests from when
-	// "recovery_key" was an unknown member, and those must still be read.
+	// recoveryErr is reported by Verify, not Parse. Stores contain manifests from
+	// when "recovery_key" was an unknown member, and those must still parse.
 	recoveryErr error
 
 	doc       ijson.Object
@@ -111,9 +113,11 @@ func Parse(data []byte) (*Manifest, error) {
 		m.recovery, m.recoveryErr = ijson.TextItem(edkey.ParsePublic)(raw)
 	}
 
-	// Padding is the one thing a third party could change, so it is not hashed.
+	// Strip the signature's base64 padding before hashing. It is the one thing
+	// that a third party could change without breaking the signature.
 	m.doc = doc.With("signature", ijson.String(syntax.FormatBase64URL(m.signature)))
-	if m.canonical = m.doc.Bytes(); len(m.canonical) > MaxSize {
+	m.canonical = m.doc.Bytes()
+	if len(m.canonical) > MaxSize {
 		return nil, refusal.TooLarge.Errorf("the manifest is %d bytes in canonical form, over the limit of %d", len(m.canonical), MaxSize)
 	}
 	m.hash = sha256.Sum256(m.canonical)
@@ -146,7 +150,8 @@ func (m *Manifest) Covers(entity string) bool {
 // Key returns the key that the manifest says signed it.
 func (m *Manifest) Key() rotation.Key { return m.key }
 
-// RecoveryKey returns the manifest's recovery_key, or nil. It must not be changed.
+// RecoveryKey returns the manifest's recovery_key, or nil. The caller must not
+// modify it.
 func (m *Manifest) RecoveryKey() ed25519.PublicKey { return m.recovery }
 
 // Links returns the manifest's rotation_events, oldest first.
@@ -164,7 +169,8 @@ func (m *Manifest) Member(name string) []byte { return bytes.Clone(m.doc.Get(nam
 // Bytes returns the canonical form: JCS, with the signature unpadded.
 func (m *Manifest) Bytes() []byte { return bytes.Clone(m.canonical) }
 
-// Hash returns the SHA-256 of [Manifest.Bytes], which is what a log records.
+// Hash returns the SHA-256 of [Manifest.Bytes], which is what a transparency
+// log records.
 func (m *Manifest) Hash() [sha256.Size]byte { return m.hash }
 
 func distinct(uris []string) []string {

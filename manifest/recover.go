@@ -13,18 +13,19 @@ import (
 )
 
 var (
-	// ErrWrongRecoveryKey means that the signer does not hold the manifest's
-	// recovery_key, or that it names none.
+	// ErrWrongRecoveryKey means that the given recovery key does not match the
+	// manifest's recovery_key, or that the manifest has none.
 	ErrWrongRecoveryKey = errors.New("recovery_key: is not the public half of the recovery key")
 	// ErrRecoveryKeyChanged means that recovery_key changed without a recovery.
 	ErrRecoveryKeyChanged error = refusal.RecoveryKeyChanged
 )
 
-// Recover issues a manifest under the key next, with a link signed by the
-// recovery key. m is the owner's last good manifest, and may have expired.
+// Recover replaces a lost or stolen key. It issues a manifest signed by next,
+// with a link signed by the recovery key. m is the owner's last good manifest,
+// and may have expired.
 //
-// The link starts from the key with the id from or, if that is empty, from
-// m's own. A node drops every key that came after that one.
+// The link starts from the key whose ID is from or, if from is empty, from m's
+// own key. A node treats every key that came after that one as revoked.
 func (m *Manifest) Recover(recovery, next crypto.Signer, from string, t Terms) (*Manifest, error) {
 	if err := m.checkSignature(); err != nil {
 		return nil, err
@@ -44,13 +45,15 @@ func (m *Manifest) Recover(recovery, next crypto.Signer, from string, t Terms) (
 		}
 		links = links[:at]
 	}
-	// The later of two recoveries wins, so their times must tell them apart.
+	// The later of two recoveries wins, so keep milliseconds to tell them apart.
 	at := cmp.Or(t.Now, time.Now()).Truncate(time.Millisecond)
 	links = linksUpTo(links, at)
 	if t.RecoveryKey == nil {
 		t.RecoveryKey = m.recovery
 	}
-	link, err := rotation.SignRecoveryLink(recovery, rotation.Recovery{Authority: m.root, From: from, To: key, At: linkTime(links, at), NextRecoveryKey: t.RecoveryKey}, t.Spelling)
+	link, err := rotation.SignRecoveryLink(recovery, rotation.Recovery{
+		Authority: m.root, From: from, To: key, At: linkTime(links, at), NextRecoveryKey: t.RecoveryKey,
+	}, t.Spelling)
 	if err != nil {
 		return nil, err
 	}

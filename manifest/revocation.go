@@ -33,21 +33,23 @@ const revocationType = "key_revocation"
 //	  "signature": "<base64url>"
 //	}
 //
-// "revoked_key" is optional, and keeps it from hitting another key with that id.
-// With "successors": true, which only a recovery key may sign, it also revokes
-// every key that ordinary rotations reach from that one.
+// "revoked_key" is optional. It keeps the revocation from applying to another
+// key with the same ID. With "successors": true, which only a recovery key may
+// sign, every key that follows through ordinary rotations is revoked too.
 //
-// It is signed and hashed as a manifest is. It does not name its signer, which
-// must be the revoked key, a later key or a recovery key, so it is checked
-// with [Revocation.SignedBy]. It is immutable and safe for concurrent use.
+// A revocation is signed and hashed like a manifest. The signer must be the
+// revoked key, a later key or a recovery key. The document does not say which,
+// so try each candidate with [Revocation.SignedBy]. A Revocation is immutable
+// and safe for concurrent use.
 type Revocation struct {
 	root, keyID, reason string
 	public              ed25519.PublicKey
 	at                  time.Time
 	signed, signature   []byte
 	canonical           []byte
-	// successors is that member as it is written, since logs hold revocations from
-	// when it was an unknown member, and those must still be read.
+	// successors is the raw JSON of that member, and is validated only when it is
+	// used. Logs contain revocations from when it was an unknown member, and
+	// those must still parse.
 	successors string
 }
 
@@ -66,7 +68,8 @@ func ParseRevocation(data []byte) (*Revocation, error) {
 	}
 	for _, name := range []string{"public_key", "new_key_id"} {
 		if doc.Has(name) {
-			// All three are signed alike, so no document may be two of them.
+			// Manifests, links and revocations are signed in the same way, so one
+			// document must not be valid as two of them.
 			f.Fail(name, errors.New("belongs in a manifest or a link, not in a revocation"))
 		}
 	}
@@ -83,25 +86,30 @@ func ParseRevocation(data []byte) (*Revocation, error) {
 	}
 	r.successors = string(doc.Get("successors"))
 	r.signed = doc.Without("signature").Bytes()
-	if r.canonical = doc.With("signature", ijson.String(syntax.FormatBase64URL(r.signature))).Bytes(); len(r.canonical) > MaxRevocationSize {
-		return nil, refusal.TooLarge.Errorf("the revocation is %d bytes in canonical form, over the limit of %d", len(r.canonical), MaxRevocationSize)
+	r.canonical = doc.With("signature", ijson.String(syntax.FormatBase64URL(r.signature))).Bytes()
+	if len(r.canonical) > MaxRevocationSize {
+		return nil, refusal.TooLarge.Errorf("the revocation is %d bytes in canonical form, over the limit of %d",
+			len(r.canonical), MaxRevocationSize)
 	}
 	return r, nil
 }
 
-// Revoke issues the revocation of a key of the authority entityURI. The key may
-// be known only by its id.
+// Revoke issues the revocation of a key of the authority entityURI. key.Public
+// may be nil if only the key's ID is known.
 func Revoke(entityURI string, key rotation.Key, reason string, at time.Time, signer crypto.Signer) (*Revocation, error) {
 	return signRevocation(ijson.Object{}, entityURI, key, reason, at, signer)
 }
 
-// RevokeSuccessors is [Revoke] for a key and every key that ordinary rotations reach
-// from it. A node accepts it only from the authority's recovery key.
+// RevokeSuccessors is like [Revoke], but also revokes every key that follows
+// key through ordinary rotations. A node accepts it only if the authority's
+// recovery key signed it.
 func RevokeSuccessors(entityURI string, key rotation.Key, reason string, at time.Time, recovery crypto.Signer) (*Revocation, error) {
 	return signRevocation(ijson.Object{}.With("successors", ijson.Raw("true")), entityURI, key, reason, at, recovery)
 }
 
-func signRevocation(doc ijson.Object, entityURI string, key rotation.Key, reason string, at time.Time, signer crypto.Signer) (*Revocation, error) {
+func signRevocation(
+	doc ijson.Object, entityURI string, key rotation.Key, reason string, at time.Time, signer crypto.Signer,
+) (*Revocation, error) {
 	doc = doc.
 		With("type", ijson.String(revocationType)).
 		With("entity_uri", ijson.String(entityURI)).
@@ -127,8 +135,8 @@ func (r *Revocation) KeyID() string { return r.keyID }
 // Key returns the revoked key. Its Public is nil unless the revocation states it.
 func (r *Revocation) Key() rotation.Key { return rotation.Key{ID: r.keyID, Public: r.public} }
 
-// Successors reports whether the key's successors are revoked with it. It fails if
-// that member is there and is not a boolean.
+// Successors reports whether the key's successors are revoked with it. It fails
+// if the "successors" member is present and is not a boolean.
 func (r *Revocation) Successors() (bool, error) {
 	if r.successors != "" && r.successors != "true" && r.successors != "false" {
 		return false, refusal.InvalidRevocation.Errorf("successors: is %.40s, want true or false", r.successors)
@@ -141,11 +149,11 @@ func (r *Revocation) Names(key rotation.Key) bool {
 	return key.ID == r.keyID && (r.public == nil || key.Public == nil || r.public.Equal(key.Public))
 }
 
-// RevokedAt returns revoked_at, in UTC. It is for people: a revocation takes
+// RevokedAt returns revoked_at, in UTC. It is informational: a revocation takes
 // effect when it is logged.
 func (r *Revocation) RevokedAt() time.Time { return r.at }
 
-// Reason returns the signer's own words.
+// Reason returns the free-text reason that the signer gave.
 func (r *Revocation) Reason() string { return r.reason }
 
 // SignedBy reports whether key signed the revocation.
@@ -156,5 +164,6 @@ func (r *Revocation) SignedBy(key ed25519.PublicKey) bool {
 // Bytes returns the canonical form: JCS, with the signature unpadded.
 func (r *Revocation) Bytes() []byte { return bytes.Clone(r.canonical) }
 
-// Hash returns the SHA-256 of [Revocation.Bytes], which is what a log records.
+// Hash returns the SHA-256 of [Revocation.Bytes], which is what a transparency
+// log records.
 func (r *Revocation) Hash() [sha256.Size]byte { return sha256.Sum256(r.canonical) }

@@ -16,27 +16,30 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// ErrWrongKey means that the signer does not hold the manifest's public_key.
+// ErrWrongKey means that the signing key does not match the manifest's
+// public_key.
 var ErrWrongKey = errors.New("public_key: is not the public half of the signing key")
 
-// Terms are the choices made when issuing a manifest. All are optional.
+// Terms are the options for issuing a manifest. All are optional.
 type Terms struct {
-	// Now is the time of issue. The default is the present.
+	// Now is the time of issue. The default is the current time.
 	Now time.Time
-	// ValidFor is the manifest's life. The default is that of the manifest
-	// before it, or else [DefaultValidity].
+	// ValidFor is the manifest's lifetime. The default is the lifetime of the
+	// previous manifest, or [DefaultValidity] if there is none.
 	ValidFor time.Duration
 	// Entities, if not nil, replaces the list of entities. The authority's own
 	// URI is always listed.
 	Entities []string
-	// Spelling is that of the manifest and of a new link. Old links keep theirs.
+	// Spelling selects the format (Spec-04 or Stigmem) of the manifest and of a
+	// new link. Existing links keep their format.
 	Spelling rotation.Spelling
 	// RecoveryKey, if not nil, replaces the recovery key, or removes it if empty.
 	// Once there is one, only [Manifest.Recover] can change it.
 	RecoveryKey ed25519.PublicKey
 }
 
-// New issues the first manifest of the authority entityURI.
+// New issues the first manifest of the authority entityURI, signed with an
+// Ed25519 key.
 func New(entityURI string, key crypto.Signer, t Terms) (*Manifest, error) {
 	return sign(ijson.Object{}.With("entity_uri", ijson.String(entityURI)), key, t)
 }
@@ -79,9 +82,10 @@ func (m *Manifest) Rotate(old, next crypto.Signer, t Terms) (*Manifest, error) {
 	return sign(withLinks(doc.Without("public_key", "key_id"), append(links, link), t.Spelling), next, t)
 }
 
-// linksUpTo returns the links that a new one can follow. That is none if the last is
-// dated in the future: a new link may not be dated before it, and a node refuses a new
-// link from the future.
+// linksUpTo returns the links to keep in front of a new link. It keeps none if
+// the last is dated in the future, because the new link could then be neither
+// earlier (links are in time order) nor later (a node rejects a new link from
+// the future).
 func linksUpTo(links []rotation.Link, now time.Time) []rotation.Link {
 	if n := len(links); n > 0 && links[n-1].Time().After(now.Add(maxSkew)) {
 		return nil
@@ -89,7 +93,8 @@ func linksUpTo(links []rotation.Link, now time.Time) []rotation.Link {
 	return slices.Clone(links)
 }
 
-// linkTime returns the time for a link after these: now, unless that is earlier.
+// linkTime returns the time for a link that follows links: now, or the last
+// link's time if that is later.
 func linkTime(links []rotation.Link, now time.Time) time.Time {
 	if n := len(links); n > 0 && links[n-1].Time().After(now) {
 		return links[n-1].Time()
@@ -126,7 +131,8 @@ func (m *Manifest) successor(key crypto.Signer, t Terms) (ijson.Object, Terms, e
 	}
 	t.ValidFor = cmp.Or(t.ValidFor, m.expires.Sub(m.issued))
 	// A node refuses a successor that was not issued later.
-	if t.Now = t.now(); !t.Now.After(m.issued) {
+	t.Now = t.now()
+	if !t.Now.After(m.issued) {
 		t.Now = m.issued.Add(time.Millisecond)
 	}
 	issued := ijson.String(syntax.FormatTime(t.Now))
@@ -140,16 +146,17 @@ func (t Terms) now() time.Time {
 	return t.Now.Truncate(time.Second)
 }
 
-func withLinks(doc ijson.Object, links []rotation.Link, spelling rotation.Spelling) ijson.Object {
+func withLinks(doc ijson.Object, links []rotation.Link, format rotation.Spelling) ijson.Object {
 	limit := maxLinks
-	if spelling == rotation.Stigmem {
+	if format == rotation.Stigmem {
 		limit = maxStigmemLinks
 	}
 	links = links[max(0, len(links)-limit):]
 	return doc.With("rotation_events", ijson.Array(links, func(l rotation.Link) ijson.Raw { return l.Bytes() }))
 }
 
-// sign completes and signs doc, then reads it back as any verifier would.
+// sign completes and signs doc, then parses and verifies the result as any
+// verifier would.
 func sign(doc ijson.Object, key crypto.Signer, t Terms) (*Manifest, error) {
 	public, err := edkey.Public(key)
 	if err != nil {
@@ -178,7 +185,7 @@ func sign(doc ijson.Object, key crypto.Signer, t Terms) (*Manifest, error) {
 	return m, nil
 }
 
-// complete gives a draft the members that it lacks.
+// complete fills in the members that a draft is missing.
 func complete(doc ijson.Object, key rotation.Key, t Terms) (ijson.Object, error) {
 	fill := func(name string, value ijson.Raw) {
 		if !doc.Has(name) {
@@ -204,7 +211,8 @@ func complete(doc ijson.Object, key rotation.Key, t Terms) (ijson.Object, error)
 	f := &ijson.Fields{Object: doc}
 	root, issued := ijson.Text(f, "entity_uri", syntax.URI), ijson.Text(f, "issued_at", syntax.Time)
 	if doc.Has("new_key_id") {
-		// Links and manifests are signed alike, so this one could pass as a link.
+		// Links and manifests are signed in the same way, so a manifest with this
+		// member could pass as a link.
 		f.Fail("new_key_id", errors.New("belongs in rotation_events; at the top level it could hand the key over"))
 	}
 	fill("expires_at", ijson.String(syntax.FormatTime(issued.Add(cmp.Or(t.ValidFor, DefaultValidity)))))

@@ -11,8 +11,8 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// A Policy is what a verifier brings of its own. The zero Policy is the
-// present moment and [DefaultMaxValidity].
+// A Policy has the verifier's own settings. The zero Policy verifies at the
+// current time, with [DefaultMaxValidity].
 type Policy struct {
 	// At is the time at which the manifest must be valid.
 	At time.Time
@@ -20,16 +20,18 @@ type Policy struct {
 	MaxValidity time.Duration
 }
 
-// Verify checks all that a manifest can show by itself, and returns its
-// chain. It does not show that the key is the one that the authority had
-// before: pass the chain to [rotation.History.Extend] for that.
+// Verify checks the manifest's signature, dates and rotation links, and returns
+// its chain of keys. Anyone can sign a manifest for any URI, so this does not
+// show that the key follows from the one that the authority had before. Pass
+// the chain to [rotation.History.Extend] for that.
 func (m *Manifest) Verify(p Policy) (rotation.Chain, error) {
 	if m.recoveryErr != nil {
 		return rotation.Chain{}, refusal.InvalidManifest.Errorf("recovery_key: %w", m.recoveryErr)
 	}
 	limit := cmp.Or(p.MaxValidity, DefaultMaxValidity)
 	if life := m.expires.Sub(m.issued); life > limit {
-		return rotation.Chain{}, refusal.InvalidManifest.Errorf("expires_at: is %s after issued_at, over the limit of %s", span(life), span(limit))
+		return rotation.Chain{}, refusal.InvalidManifest.Errorf("expires_at: is %s after issued_at, over the limit of %s",
+			span(life), span(limit))
 	}
 	if err := m.checkSignature(); err != nil {
 		return rotation.Chain{}, err
@@ -42,14 +44,16 @@ func (m *Manifest) Verify(p Policy) (rotation.Chain, error) {
 	}
 	for i, l := range m.links {
 		if !l.IsFor(m.root) {
-			return rotation.Chain{}, refusal.RotationInvalid.Errorf("rotation_events[%d].entity_uri: the recovery link is that of another authority", i)
+			return rotation.Chain{}, refusal.RotationInvalid.Errorf(
+				"rotation_events[%d].entity_uri: the recovery link belongs to another authority", i)
 		}
 	}
 	return rotation.Verify(m.links, m.key)
 }
 
-// CheckTime is the part of [Manifest.Verify] that depends on the clock, for a
-// caller that keeps a verified manifest.
+// CheckTime checks that the manifest is valid at the given time. It is the only
+// part of [Manifest.Verify] that depends on the clock, so a caller that caches
+// a verified manifest need repeat only this.
 func (m *Manifest) CheckTime(at time.Time) error {
 	if !at.Before(m.expires) {
 		return refusal.Expired.Errorf("expires_at: the manifest expired at %s", syntax.FormatTime(m.expires))
@@ -68,7 +72,7 @@ func (m *Manifest) checkSignature() error {
 	return nil
 }
 
-// span writes d in days where that loses nothing.
+// span formats d for an error message, in days if it is two days or more.
 func span(d time.Duration) string {
 	const day = 24 * time.Hour
 	switch days, rest := d/day, d%day; {

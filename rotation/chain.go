@@ -10,13 +10,15 @@ import (
 )
 
 var (
-	// ErrInvalid means that a chain is wrong in itself.
+	// ErrInvalid means that a chain is inconsistent: it has a gap, a bad
+	// signature, a repeated key or links out of time order, or it ends in the
+	// wrong key.
 	ErrInvalid error = refusal.RotationInvalid
 	// ErrRequired means that a chain does not continue the known history.
 	ErrRequired error = refusal.RotationRequired
-	// ErrKeyReused means that a new key, or its id, was used before.
+	// ErrKeyReused means that a new key, or its ID, was used before.
 	ErrKeyReused error = refusal.KeyReused
-	// ErrKeyRevoked means that a revoked key signed.
+	// ErrKeyRevoked means that a manifest or a link was signed by a revoked key.
 	ErrKeyRevoked error = refusal.KeyRevoked
 )
 
@@ -24,16 +26,17 @@ var (
 // they end in.
 type Chain struct {
 	links []Link
-	// links[i] leads on from keys[i], and the last key is the end.
+	// links[i] leads from keys[i] to keys[i+1].
 	keys []Key
 }
 
-// Verify checks that links lead, in order and without a gap, to end. With no
-// links the chain is end alone.
+// Verify checks that links lead, in order and without a gap, to the key end.
+// With no links, the chain consists of end alone.
 //
-// The first link may name its signer by id only. Its signature then stays
+// The first link may name its signer by ID only. Its signature then stays
 // unchecked, as [Chain.Unchecked] reports, until a [History] supplies the key.
-// A recovery link is checked under the recovery key that it names itself.
+// A recovery link is checked against the recovery key that the link itself
+// names.
 func Verify(links []Link, end Key) (Chain, error) {
 	if len(links) == 0 {
 		return Chain{keys: []Key{end}}, nil
@@ -43,7 +46,7 @@ func Verify(links []Link, end Key) (Chain, error) {
 	publics := map[string]bool{string(keys[0].Public): true}
 	for i, l := range links {
 		old := keys[i]
-		oldID, newKey := l.spelling.names()
+		oldID, newKey := l.format.names()
 		switch {
 		case l.from.ID != old.ID:
 			return Chain{}, invalid(i, oldID, "is %.80q, but the link before leads to %.80q", l.from.ID, old.ID)
@@ -72,7 +75,7 @@ func Verify(links []Link, end Key) (Chain, error) {
 
 func checkEnd(links []Link, end Key) error {
 	last := len(links) - 1
-	_, newKey := links[last].spelling.names()
+	_, newKey := links[last].format.names()
 	switch to := links[last].to; {
 	case to.ID != end.ID:
 		return invalid(last, "new_key_id", "is %.80q, but key_id is %.80q", to.ID, end.ID)
@@ -82,8 +85,8 @@ func checkEnd(links []Link, end Key) error {
 	return nil
 }
 
-// Unchecked returns the id of the key that the first link names as its
-// signer, if that signature has not been checked.
+// Unchecked reports whether the first link's signature is still unchecked, and
+// if so returns the ID of the key that the link names as its signer.
 func (c Chain) Unchecked() (signerID string, ok bool) {
 	if len(c.links) == 0 || c.keys[0].Public != nil || c.links[0].recovery != nil {
 		return "", false
@@ -91,9 +94,10 @@ func (c Chain) Unchecked() (signerID string, ok bool) {
 	return c.keys[0].ID, true
 }
 
-// Anchor checks the first link under signer, if it is still unchecked, and
-// reports whether signer made it. [History.Extend] does this when it has to;
-// a caller does it sooner to keep the work outside a lock.
+// Anchor supplies the public key that the chain starts from. It reports whether
+// signer is that key, and verifies the first link with it if the link is still
+// unchecked. [History.Extend] does this when it has to; call Anchor beforehand
+// to keep the signature check outside a lock.
 func (c Chain) Anchor(signer ed25519.PublicKey) (Chain, bool) {
 	if _, unchecked := c.Unchecked(); !unchecked {
 		return c, len(c.keys) > 0 && signer != nil && c.keys[0].Public.Equal(signer)

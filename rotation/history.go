@@ -10,49 +10,58 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// A Record is what is known of one key of an authority.
+// A Record is what is known about one key of an authority.
 type Record struct {
 	Key Key
-	// Link is a digest of the link that brought the key in, and Since is that
-	// link's time. Both are zero if no such link has been seen.
+	// Link is the [Link.Digest] of the link that introduced the key, and Since is
+	// that link's time. Both are zero if no such link has been seen.
 	Link  [sha256.Size]byte
 	Since time.Time
 	// Revoked means that the key may sign nothing more.
 	Revoked bool
-	// Revocation is the hash of the statement that revoked it. It is zero for a
-	// key that was dropped, and counts as revoked without one.
+	// Revocation is the hash of the statement that revoked the key. It is zero
+	// for a key that counts as revoked without a statement, such as one that a
+	// recovery dropped.
 	Revocation [sha256.Size]byte
-	// Recovered means that a recovery link brought the key in.
+	// Recovered means that a recovery link introduced the key.
 	Recovered bool
 
-	// The rest is kept by package rules. The methods of [History] do not read it.
+	// Package registry/rules maintains the remaining fields. The methods of
+	// [History] do not read them.
 
-	// RecoveredBy is the recovery key that signed the link, if it was in force.
+	// RecoveredBy is the recovery key that signed the link, if it was the
+	// authority's recovery key at the time.
 	RecoveredBy ed25519.PublicKey
 	// Signed means that the key has signed an accepted manifest. Issued is the
-	// issued_at of the first, or zero if that is not known.
+	// issued_at of the first such manifest, or zero if that is not known.
 	Signed bool
 	Issued time.Time
-	// Backfilled means that the key was added as the ancestor of a key that was known
-	// already. It verifies no signature.
+	// Backfilled means that the key was added later, as the ancestor of a key
+	// that was already known. A backfilled key verifies no signature.
 	Backfilled bool
 	// Ended means that the authority was retired, and that the key is no longer one of its keys.
 	Ended bool
-	// Cascade is the hash of the statement that revoked this key or an earlier one,
-	// together with its successors.
+	// Cascade is the hash of a statement that revoked this key, or an earlier
+	// one, together with all its successors.
 	Cascade [sha256.Size]byte
-	// Rivals are further keys that this key has handed over to, in manifests that were
-	// refused, and the recovery keys that those named, which have no id. They may revoke it.
+	// Rivals are other keys that this key has signed a rotation to, in manifests
+	// that were rejected, and the recovery keys of those manifests, which have no
+	// ID. A rival may revoke this key.
 	Rivals []Key
-	// RevokedBy is set if the only signer to have revoked the key is one of its rivals.
+	// RevokedBy is the rival that revoked the key. It is set only if no other
+	// signer has revoked it.
 	RevokedBy ed25519.PublicKey
-	// RevokedByLabel means that it has been revoked only by an id that its bytes do not give.
+	// RevokedByLabel means that the key has been revoked only by statements that
+	// name just its ID, and that the ID is not the one that [NewKey] derives from
+	// its bytes.
 	RevokedByLabel bool
 }
 
-// A History is everything known of an authority's keys. It only grows: a
-// later record replaces an earlier one with the same id, and the last record
-// is the pinned key. An empty History is an authority never seen before.
+// A History is everything known about an authority's keys. It is append-only: a
+// later record supersedes an earlier one with the same ID. The last record is
+// the pinned key, which is the authority's current key and the one that a new
+// chain must continue from. An empty History means that the authority has never
+// been seen, and its first chain is trusted on first use.
 type History []Record
 
 // Pinned returns the authority's current key, if it has one.
@@ -63,7 +72,7 @@ func (h History) Pinned() (Key, bool) {
 	return h[len(h)-1].Key, true
 }
 
-// Find returns what is known of the key with this id.
+// Find returns the latest record of the key with this ID.
 func (h History) Find(id string) (Record, bool) {
 	for _, r := range slices.Backward(h) {
 		if r.Key.ID == id {
@@ -74,7 +83,8 @@ func (h History) Find(id string) (Record, bool) {
 }
 
 // Extend checks that c continues h, and returns the records to append to h.
-// There are none if c tells nothing new. It refuses a new recovery link.
+// There are none if c adds nothing. Extend rejects a new recovery link: see
+// [History.ExtendOrRecover].
 func (h History) Extend(c Chain) (History, error) {
 	added, _, err := h.ExtendOrRecover(c, nil)
 	return added, err
@@ -116,13 +126,16 @@ func (x index) extend(c Chain, pinned Record) (History, error) {
 	var added History
 	records, vouched := c.records(nil), x.vouchedFrom(c, at)
 	for i, r := range records[:at+1] {
-		merged, news, err := x.merge(r, i-1)
+		merged, changed, err := x.merge(r, i-1)
 		if err != nil {
 			return nil, err
 		}
 		if i <= vouched && vouched > 0 {
 			records[i] = x.byID[r.Key.ID]
-		} else if records[i] = merged; news || i == at && len(added) > 0 {
+			continue
+		}
+		records[i] = merged
+		if changed || i == at && len(added) > 0 {
 			added = append(added, merged)
 		}
 	}
@@ -134,8 +147,8 @@ func (x index) extend(c Chain, pinned Record) (History, error) {
 	return append(added, records[at+1:]...), nil
 }
 
-// find returns the position of key in c, with proof that key is what signed
-// the link after it.
+// find returns the position of key in c. If key is the first, find also checks
+// that it signed the first link, and returns the anchored chain.
 func (c Chain) find(key Key) (anchored Chain, at int, ok bool) {
 	at = slices.IndexFunc(c.keys, func(k Key) bool { return k.ID == key.ID })
 	if at == 0 {
@@ -153,7 +166,8 @@ func (c Chain) records(recovery ed25519.PublicKey) History {
 	return records
 }
 
-// An index is a history arranged for lookups. Its sets hold raw key bytes.
+// An index is a history arranged for lookups. used and revoked are keyed by the
+// raw bytes of public keys.
 type index struct {
 	byID          map[string]Record
 	used, revoked map[string]bool
@@ -171,10 +185,11 @@ func (h History) index() index {
 	return x
 }
 
-// merge squares what a chain says of the pinned key, or of one before it,
-// with what is known. A chain may say less, or more, but nothing different.
-func (x index) merge(r Record, link int) (merged Record, news bool, err error) {
-	changed := func(what string) error {
+// merge combines what a chain says about the pinned key, or an earlier key,
+// with the known record. A chain may omit or add details, but must not
+// contradict the record. changed reports whether it added any.
+func (x index) merge(r Record, link int) (merged Record, changed bool, err error) {
+	conflict := func(what string) error {
 		return refusal.RotationRequired.Errorf(
 			"rotation_events[%d]: %s %.80q is not the one published before; old links may be dropped, never changed",
 			max(link, 0), what, r.Key.ID)
@@ -182,18 +197,18 @@ func (x index) merge(r Record, link int) (merged Record, news bool, err error) {
 	merged, seen := x.byID[r.Key.ID]
 	if r.Key.Public != nil && !r.Key.Public.Equal(merged.Key.Public) {
 		if merged.Key.Public != nil || x.used[string(r.Key.Public)] {
-			return Record{}, false, changed("the key named")
+			return Record{}, false, conflict("the key named")
 		}
-		merged.Key, news = r.Key, true
+		merged.Key, changed = r.Key, true
 	}
 	if link >= 0 && r.Link != merged.Link {
 		if merged.Link != [sha256.Size]byte{} {
-			return Record{}, false, changed("the link to key")
+			return Record{}, false, conflict("the link to key")
 		}
-		merged.Link, merged.Since, news = r.Link, r.Since, true
+		merged.Link, merged.Since, changed = r.Link, r.Since, true
 	}
 	merged.Key.ID = r.Key.ID
-	return merged, news || !seen, nil
+	return merged, changed || !seen, nil
 }
 
 // checkNew checks a key that comes after the pinned one.
@@ -204,7 +219,8 @@ func (x index) checkNew(r, before Record, link int) error {
 	if x.used[string(r.Key.Public)] {
 		return refusal.KeyReused.Errorf("rotation_events[%d]: this authority has used the key of %.80q before", link, r.Key.ID)
 	}
-	// Dropping the link before must not let time run backwards.
+	// Compare with the known history, so that a chain which omits the previous
+	// link still cannot go back in time.
 	if r.Since.Before(before.Since) {
 		return refusal.RotationRequired.Errorf("rotation_events[%d].rotated_at: is before %s, when key %.80q took over",
 			link, syntax.FormatTime(before.Since), before.Key.ID)
@@ -212,6 +228,8 @@ func (x index) checkNew(r, before Record, link int) error {
 	return nil
 }
 
+// noChain returns the error that explains why c does not continue from the
+// pinned key.
 func (x index) noChain(c Chain, pinned Key) error {
 	if at, ok := x.lastKnown(c, len(c.links)); ok && at < len(c.links) && x.byID[c.keys[at].ID].Revoked {
 		return refusal.KeyRevoked.Errorf("rotation_events[%d].signature: key %.80q is revoked", at, c.keys[at].ID)

@@ -1,6 +1,7 @@
-// Package rotation proves that one Ed25519 key succeeds another.
+// Package rotation signs and verifies key rotations: the "rotation_events" of a
+// Spec-04 manifest, which prove that one Ed25519 key succeeds another.
 //
-// A [Link] is a JSON object in which the old key signs over to the new:
+// A [Link] is a JSON object in which the old key signs the new key:
 //
 //	{
 //	  "old_key_id": "139e3940e64b5491",
@@ -10,20 +11,21 @@
 //	  "signature":  "<base64url>"
 //	}
 //
-// The signature covers the JCS form (RFC 8785) of the link less "signature".
-// Stigmem nodes spell the first and third members "previous_key_id" and
+// The signature covers the JCS form (RFC 8785) of the link without "signature".
+// Stigmem nodes name the first and third members "previous_key_id" and
 // "new_public_key", and may add "previous_public_key", which is not signed.
 //
 // A recovery link also has "recovery_key", and is signed by that key in place
-// of the old one. Anyone can make one, so it counts only if that is the key
-// which the authority has named: see [History.ExtendOrRecover].
+// of the old one. Anyone can make such a link, so it counts only if the
+// authority has named that recovery key: see [History.ExtendOrRecover].
 //
-// [Verify] checks that a list of links holds together, and gives a [Chain].
+// [Verify] checks that a list of links is consistent, and returns a [Chain].
 // [History.Extend] checks that a chain continues what is already known of an
 // authority, and returns what it adds. Nothing here has side effects: the
 // caller stores the result.
 //
-// A refusal matches one of this package's Err values under errors.Is.
+// The error for a rejected chain matches one of this package's Err values with
+// [errors.Is].
 package rotation
 
 import (
@@ -40,8 +42,8 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// A Key is a public key under the id that its authority gave it. The id is
-// opaque and proves nothing.
+// A Key is an Ed25519 public key with the ID that its authority gave it. The ID
+// is an opaque label and proves nothing.
 type Key struct {
 	ID string
 	// Public is nil for a key that is known only by its id. Copies of a Key
@@ -49,7 +51,8 @@ type Key struct {
 	Public ed25519.PublicKey
 }
 
-// NewKey names public by the first 16 hex digits of its SHA-256.
+// NewKey returns public with the default ID, which is the first 16 hex digits
+// of its SHA-256.
 func NewKey(public ed25519.PublicKey) Key {
 	sum := sha256.Sum256(public)
 	return Key{ID: hex.EncodeToString(sum[:8]), Public: public}
@@ -58,13 +61,14 @@ func NewKey(public ed25519.PublicKey) Key {
 // Equal reports whether two keys have the same id and the same bytes.
 func (k Key) Equal(other Key) bool { return k.ID == other.ID && k.Public.Equal(other.Public) }
 
-// A Spelling is a set of member names.
+// A Spelling is one of the two JSON formats of a link, which differ in their
+// member names.
 type Spelling int
 
 const (
-	// Spec04 is the spelling of the specification.
+	// Spec04 is the format of the Spec-04 specification.
 	Spec04 Spelling = iota
-	// Stigmem is the spelling of the Stigmem reference node.
+	// Stigmem is the format of the Stigmem reference node.
 	Stigmem
 )
 
@@ -76,7 +80,8 @@ const (
 	nextRecoveryKey    = "next_recovery_key"
 )
 
-// names returns the members that hold a link's old id and its new key.
+// names returns the names of the members that contain a link's old key ID and
+// its new key.
 func (s Spelling) names() (oldID, newKey string) {
 	if s == Stigmem {
 		return "previous_key_id", "new_public_key"
@@ -89,18 +94,18 @@ func (s Spelling) names() (oldID, newKey string) {
 type Link struct {
 	from, to  Key
 	at        time.Time
-	spelling  Spelling
+	format    Spelling
 	doc       ijson.Object
 	signed    []byte
 	signature []byte
 
 	recovery ed25519.PublicKey
-	// recoveryErr waits for [Verify], since stores hold links from when
-	// "recovery_key" was an unknown member, and those must still be read.
+	// recoveryErr is reported by [Verify], not ParseLink. Stores contain links
+	// from when "recovery_key" was an unknown member, and those must still parse.
 	recoveryErr error
 }
 
-// ParseLink reads a link in either spelling. Unknown members are kept.
+// ParseLink parses a link in either format. Unknown members are kept.
 func ParseLink(data []byte) (Link, error) {
 	doc, err := ijson.ParseObject(data)
 	if err != nil {
@@ -109,15 +114,15 @@ func ParseLink(data []byte) (Link, error) {
 	l, f := Link{doc: doc}, &ijson.Fields{Object: doc}
 	unsigned := []string{"signature"}
 	if doc.Has("previous_key_id") {
-		l.spelling, unsigned = Stigmem, append(unsigned, previousPublicKey)
+		l.format, unsigned = Stigmem, append(unsigned, previousPublicKey)
 		if doc.Has("old_key_id") {
-			f.Fail("old_key_id", errors.New("cannot stand beside previous_key_id; a link has one spelling"))
+			f.Fail("old_key_id", errors.New("cannot appear with previous_key_id; a link is in either the Spec-04 or the Stigmem format"))
 		}
 		if doc.Has(previousPublicKey) && string(doc.Get(previousPublicKey)) != `""` {
 			l.from.Public = ijson.Text(f, previousPublicKey, edkey.ParsePublic)
 		}
 	}
-	oldID, newKey := l.spelling.names()
+	oldID, newKey := l.format.names()
 	l.from.ID = ijson.Text(f, oldID, syntax.NonEmpty)
 	l.to.ID = ijson.Text(f, "new_key_id", syntax.NonEmpty)
 	l.to.Public = ijson.Text(f, newKey, edkey.ParsePublic)
@@ -127,7 +132,8 @@ func ParseLink(data []byte) (Link, error) {
 		return Link{}, err
 	}
 	if doc.Has(recoveryKey) {
-		// The old key signs nothing here, so nothing would back a claim of its bytes.
+		// The old key does not sign a recovery link, so previous_public_key would
+		// be unproven. Ignore it.
 		l.from.Public = nil
 		l.recovery, l.recoveryErr = ijson.TextItem(edkey.ParsePublic)(doc.Get(recoveryKey))
 	}
@@ -135,42 +141,45 @@ func ParseLink(data []byte) (Link, error) {
 	return l, nil
 }
 
-// SignLink returns a link by which old, known as oldID, hands over to next.
-func SignLink(old crypto.Signer, oldID string, next Key, at time.Time, spelling Spelling) (Link, error) {
+// SignLink returns a link from the key old, whose ID is oldID, to the key next.
+// old signs it.
+func SignLink(old crypto.Signer, oldID string, next Key, at time.Time, format Spelling) (Link, error) {
 	oldPublic, err := edkey.Public(old)
 	if err != nil {
 		return Link{}, err
 	}
-	doc := draftLink(oldID, next, at, spelling)
+	doc := draftLink(oldID, next, at, format)
 	signature, err := edkey.Sign(old, doc.Bytes())
 	if err != nil {
 		return Link{}, err
 	}
-	if spelling == Stigmem {
+	if format == Stigmem {
 		doc = doc.With(previousPublicKey, ijson.String(syntax.FormatBase64URL(oldPublic)))
 	}
 	return ParseLink(doc.With("signature", ijson.String(signature)).Bytes())
 }
 
-// A Recovery is what a recovery link says. The link is public, so it names the
-// authority and the next recovery key, and serves for nothing else.
+// A Recovery is the content of a recovery link. Links are public, so a recovery
+// link names its authority and the next recovery key to keep anyone from
+// reusing it with different ones.
 type Recovery struct {
 	Authority string
-	// From is the id of the key that it starts from, whose holder has no say.
+	// From is the ID of the key that the link starts from. That key does not
+	// sign.
 	From string
 	To   Key
 	At   time.Time
-	// NextRecoveryKey is the one that the new manifest names, if any.
+	// NextRecoveryKey is the recovery key that the new manifest names, if any.
 	NextRecoveryKey ed25519.PublicKey
 }
 
 // SignRecoveryLink returns a recovery link signed by recovery.
-func SignRecoveryLink(recovery crypto.Signer, r Recovery, spelling Spelling) (Link, error) {
+func SignRecoveryLink(recovery crypto.Signer, r Recovery, format Spelling) (Link, error) {
 	public, err := edkey.Public(recovery)
 	if err != nil {
 		return Link{}, err
 	}
-	doc := draftLink(r.From, r.To, r.At, spelling).
+	doc := draftLink(r.From, r.To, r.At, format).
 		With(recoveryKey, ijson.String(syntax.FormatBase64URL(public))).
 		With(recoveredAuthority, ijson.String(r.Authority)).
 		With(nextRecoveryKey, ijson.String(syntax.FormatBase64URL(r.NextRecoveryKey)))
@@ -181,8 +190,8 @@ func SignRecoveryLink(recovery crypto.Signer, r Recovery, spelling Spelling) (Li
 	return ParseLink(doc.With("signature", ijson.String(signature)).Bytes())
 }
 
-func draftLink(oldID string, next Key, at time.Time, spelling Spelling) ijson.Object {
-	oldIDName, newKeyName := spelling.names()
+func draftLink(oldID string, next Key, at time.Time, format Spelling) ijson.Object {
+	oldIDName, newKeyName := format.names()
 	return ijson.Object{}.
 		With(oldIDName, ijson.String(oldID)).
 		With("new_key_id", ijson.String(next.ID)).
@@ -200,19 +209,23 @@ func (l Link) To() Key { return l.to }
 // nil for any other link.
 func (l Link) RecoveryKey() ed25519.PublicKey { return l.recovery }
 
-// IsFor reports false for a recovery link that names another authority.
-func (l Link) IsFor(authority string) bool { return l.leavesOpen(recoveredAuthority, authority) }
+// IsFor reports whether the link may be used by authority. It is false only for
+// a recovery link that names another authority.
+func (l Link) IsFor(authority string) bool { return l.permits(recoveredAuthority, authority) }
 
-// Allows reports false for a recovery link that names another key as the next
-// recovery key. A nil key is none.
+// Allows reports whether a manifest with this link may name next as its
+// recovery key; a nil next means no recovery key. It is false only for a
+// recovery link that names a different next_recovery_key.
 func (l Link) Allows(next ed25519.PublicKey) bool {
-	return l.leavesOpen(nextRecoveryKey, syntax.FormatBase64URL(next))
+	return l.permits(nextRecoveryKey, syntax.FormatBase64URL(next))
 }
 
 // NamesAuthority reports whether l is a recovery link that says which authority it is for.
 func (l Link) NamesAuthority() bool { return l.recovery != nil && l.doc.Has(recoveredAuthority) }
 
-func (l Link) leavesOpen(member, value string) bool {
+// permits reports false if l is a recovery link in which member has another
+// value.
+func (l Link) permits(member, value string) bool {
 	return l.recovery == nil || !l.doc.Has(member) || bytes.Equal(l.doc.Get(member), ijson.String(value))
 }
 

@@ -12,8 +12,8 @@ func (x index) isNewRecovery(l Link) bool {
 	return l.recovery != nil && x.byID[l.to.ID].Link != l.Digest()
 }
 
-// newRecovery returns the last recovery link of c that is news, and is not one
-// of the old links that lead up to the pinned key.
+// newRecovery returns the position of the last recovery link of c that is not
+// in the history. It ignores the links that lead up to the pinned key.
 func (x index) newRecovery(c Chain, pinned Key) (link int, ok bool) {
 	for i, l := range slices.Backward(c.links) {
 		if l.to.Equal(pinned) {
@@ -26,9 +26,10 @@ func (x index) newRecovery(c Chain, pinned Key) (link int, ok bool) {
 	return 0, false
 }
 
-// vouchedFrom returns the position of the first key from which signatures lead
-// up to the one at position at. A recovery link that was never accepted is no
-// such signature: with one, a thief could write any key into the past.
+// vouchedFrom returns the position of the earliest key from which an unbroken
+// run of signatures leads to the key at position at. A recovery link that was
+// never accepted breaks the run, because a thief could use one to insert any
+// key into the past.
 func (x index) vouchedFrom(c Chain, at int) int {
 	for at > 0 && !x.isNewRecovery(c.links[at-1]) {
 		at--
@@ -52,13 +53,14 @@ func (x index) lastKnown(c Chain, limit int) (at int, ok bool) {
 	return 0, false
 }
 
-// recover takes c in place of all that followed the last key which it shares
-// with h. Nothing that a thief can have put into h stands in its way: no time,
-// no id, and no account of the old links.
+// recover applies a recovery: c replaces everything in h after the last key
+// that they share. Nothing that a thief may have added to h can block it,
+// whether dates, key IDs or a different version of the old links.
 func (h History) recover(known index, c Chain, link int, recovery ed25519.PublicKey) (History, error) {
 	start, ok := known.lastKnown(c, link)
 	if !ok {
-		return nil, refusal.RotationRequired.Errorf("rotation_events[%d]: the recovery starts from key %.80q, which is not in this authority's history", link, c.keys[link].ID)
+		return nil, refusal.RotationRequired.Errorf(
+			"rotation_events[%d]: the recovery starts from key %.80q, which is not in this authority's history", link, c.keys[link].ID)
 	}
 	if err := known.checkRecovery(c, start, link, recovery); err != nil {
 		return nil, err
@@ -69,7 +71,8 @@ func (h History) recover(known index, c Chain, link int, recovery ed25519.Public
 		}
 	}
 
-	// A key of c keeps its place, and takes its id from any other that has it.
+	// Drop the keys that came after the starting point, except those in c. Also
+	// drop any other key that has the ID of a key in c.
 	dropped := h.after(known.byID[c.keys[start].ID])
 	for _, key := range c.keys {
 		dropped[key.ID] = key.Public != nil && !key.Equal(known.byID[key.ID].Key)
@@ -81,7 +84,8 @@ func (h History) recover(known index, c Chain, link int, recovery ed25519.Public
 		if isOld && (i == 0 || r.Link == old.Link) {
 			continue
 		}
-		if r.Revoked = known.revoked[string(r.Key.Public)]; isOld {
+		r.Revoked = known.revoked[string(r.Key.Public)]
+		if isOld {
 			r.Revocation = old.Revocation
 		}
 		added = append(added, r)
@@ -101,7 +105,7 @@ func (x index) checkRecovery(c Chain, start, link int, recovery ed25519.PublicKe
 			return refusal.RotationRequired.Errorf("rotation_events[%d].recovery_key: is not the one that this authority has named", i)
 		}
 	}
-	// The later of two recoveries wins, in whichever order a node hears of them.
+	// The later of two recoveries wins, in whichever order a node receives them.
 	latest := Record{Since: c.links[link].at}
 	for _, r := range x.byID {
 		if r.Recovered && r.Since.After(latest.Since) {
@@ -114,8 +118,8 @@ func (x index) checkRecovery(c Chain, start, link int, recovery ed25519.PublicKe
 	return nil
 }
 
-// after returns the ids of the keys that came after start: those recorded
-// since it was, and those whose link is dated later.
+// after returns the IDs of the keys that came after start: those that were
+// recorded after it, and those whose link has a later date.
 func (h History) after(start Record) map[string]bool {
 	first := slices.IndexFunc(h, func(r Record) bool { return r.Key.Equal(start.Key) })
 	ids := map[string]bool{}

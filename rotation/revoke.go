@@ -8,8 +8,8 @@ import (
 	"github.com/fednode/fednode/internal/refusal"
 )
 
-// Revoke returns the records to append to h so that the key with this id is
-// revoked, by the statement with this hash. The pinned key stays pinned.
+// Revoke returns the records to append to h to revoke the key with this ID.
+// statement is the hash of the revocation. The pinned key stays pinned.
 func (h History) Revoke(id string, statement [sha256.Size]byte) History {
 	r, ok := h.Find(id)
 	if !ok {
@@ -22,8 +22,9 @@ func (h History) Revoke(id string, statement [sha256.Size]byte) History {
 	return History{r}
 }
 
-// Close returns the records to append to h when its authority ends. Every key
-// then counts as revoked, and only [History.Reopen] leads on.
+// Close returns the records to append to h when its authority is retired. Every
+// key then counts as revoked, and only [History.Reopen] can continue the
+// history.
 func (h History) Close() History {
 	closed := h.latest()
 	for i := range closed {
@@ -32,16 +33,18 @@ func (h History) Close() History {
 	return closed
 }
 
-// Reopen returns the records to append to a closed h, for a chain that starts
-// afresh under the same name. It may have none of the old keys or ids, or an
-// old manifest could be replayed.
+// Reopen returns the records to append to a closed history, for a chain that
+// starts afresh under the same authority URI. The chain must not reuse any old
+// key or key ID, because an old manifest could then be replayed.
 func (h History) Reopen(c Chain, recovery ed25519.PublicKey) (History, error) {
 	known := h.index()
 	for _, key := range slices.Backward(c.keys) {
 		if _, seen := known.byID[key.ID]; known.used[string(key.Public)] {
-			return nil, refusal.KeyRevoked.Errorf("public_key: key %.80q ended when this authority was retired; start anew, with a new key and no links", key.ID)
+			return nil, refusal.KeyRevoked.Errorf(
+				"public_key: key %.80q ended when this authority was retired; start anew, with a new key and no links", key.ID)
 		} else if seen {
-			return nil, refusal.KeyReused.Errorf("key_id: the id %.80q was in use before this authority was retired; start anew, with a new id and no links", key.ID)
+			return nil, refusal.KeyReused.Errorf(
+				"key_id: the id %.80q was in use before this authority was retired; start anew, with a new id and no links", key.ID)
 		}
 	}
 	added, _, err := History(nil).ExtendOrRecover(c, recovery)
@@ -60,7 +63,8 @@ func (h History) latest() (records History) {
 	return records
 }
 
-// revokeWhere returns a revoked record for each key that matches and is not yet.
+// revokeWhere returns a revoked record for each key that matches and is not
+// already revoked.
 func (h History) revokeWhere(match func(Record) bool) (revoked History) {
 	for _, r := range h.latest() {
 		if match(r) && !r.Revoked {

@@ -126,7 +126,8 @@ func (p *Proxy) describe(params ijson.Object) (gate.Call, error) {
 		return call, err
 	}
 	if p.ResourceArgument != "" && arguments.Has(p.ResourceArgument) {
-		if call.Resource = arguments.Text(p.ResourceArgument); call.Resource == "" {
+		call.Resource = arguments.Text(p.ResourceArgument)
+		if call.Resource == "" {
 			return call, fmt.Errorf("arguments.%s: want a string that is not empty", p.ResourceArgument)
 		}
 	}

@@ -50,12 +50,15 @@ func newSite(profile string) *site {
 	for _, name := range []string{"query", "drop"} {
 		sdk.AddTool(s.server, &sdk.Tool{Name: name}, func(_ context.Context, r *sdk.CallToolRequest, q query) (*sdk.CallToolResult, any, error) {
 			s.calls.Add(1)
-			return &sdk.CallToolResult{Content: []sdk.Content{&sdk.TextContent{Text: fmt.Sprint(q, r.Params.Meta[mcp.MetaKey], r.Params.Meta["kept"])}}}, nil, nil
+			text := fmt.Sprint(q, r.Params.Meta[mcp.MetaKey], r.Params.Meta["kept"])
+			return &sdk.CallToolResult{Content: []sdk.Content{&sdk.TextContent{Text: text}}}, nil, nil
 		})
 	}
 	s.agent.Credential = must(gate.Issue(gate.Terms{
 		Agent: "agent", Holder: key.Public(), IssuedAt: time.Now(), ExpiresAt: time.Now().Add(time.Hour),
-		Permissions: []gate.Permission{{Action: "query", Resources: []string{"users"}, Constraints: map[string]json.RawMessage{"max_rows": []byte("10")}}},
+		Permissions: []gate.Permission{
+			{Action: "query", Resources: []string{"users"}, Constraints: map[string]json.RawMessage{"max_rows": []byte("10")}},
+		},
 	}, gate.Signer{Key: key}))
 	policy := must(gate.ParsePolicy([]byte("profile: "+profile+"\ntargets: ["+target+"]\ntrust_policy: {allow_self_issued: true}"), ""))
 	s.proxy = &mcp.Proxy{Gate: must(gate.New(gate.Config{Policy: policy})), Target: target, ResourceArgument: "table"}
@@ -143,17 +146,20 @@ func TestThePassportOfTheProxySpeaksForAPlainClient(t *testing.T) {
 	s.proxy.Agent = &s.agent
 	session := must(sdk.NewClient(&sdk.Implementation{Name: "agent"}, nil).Connect(t.Context(), s.overStdio(t), nil))
 	defer session.Close()
-	if got := call(t, session, "query", query{"users", 1}, nil) + call(t, session, "drop", query{"users", 1}, nil); !strings.HasPrefix(got, "{users 1}") || s.calls.Load() != 1 {
+	got := call(t, session, "query", query{"users", 1}, nil) + call(t, session, "drop", query{"users", 1}, nil)
+	if !strings.HasPrefix(got, "{users 1}") || s.calls.Load() != 1 {
 		t.Errorf("got %q", got)
 	}
 }
 
-func TestNoSpellingOfACallGetsPastTheGate(t *testing.T) {
+func TestNoEncodingOfACallGetsPastTheGate(t *testing.T) {
 	s := newSite("L2")
 	address := s.listen(t, &sdk.StreamableHTTPOptions{Stateless: true, JSONResponse: true})
 	post := func(body string) string {
 		r := must(http.NewRequestWithContext(t.Context(), http.MethodPost, address, strings.NewReader(body)))
-		r.Header = http.Header{"Authorization": {gate.Authorization(s.request(query{"users", 1}))}, "Accept": {"application/json, text/event-stream"}}
+		r.Header = http.Header{
+			"Authorization": {gate.Authorization(s.request(query{"users", 1}))}, "Accept": {"application/json, text/event-stream"},
+		}
 		resp, err := http.DefaultClient.Do(r)
 		must(0, err)
 		defer resp.Body.Close()
@@ -165,7 +171,8 @@ func TestNoSpellingOfACallGetsPastTheGate(t *testing.T) {
 		"[" + drop + "]", drop + "\n" + drop, strings.Replace(drop, `"id":7,`, "", 1), strings.Replace(drop, "tools/", `tools\/`, 1),
 		strings.Replace(drop, `"method"`, `"Method"`, 1), strings.Replace(drop, `"method"`, `"method":"ping","method"`, 1),
 		strings.Replace(good, `"name"`, `"NAME":"drop","name"`, 1), strings.Replace(good, `"rows":1`, `"rows":1,"rowſ":99`, 1),
-		strings.Replace(drop, `"tools/call"`, `["tools/call"]`, 1), strings.Replace(good, `"table"`, `"Table"`, 1), strings.Replace(good, `"users"`, `["salaries"]`, 1),
+		strings.Replace(drop, `"tools/call"`, `["tools/call"]`, 1), strings.Replace(good, `"table"`, `"Table"`, 1),
+		strings.Replace(good, `"users"`, `["salaries"]`, 1),
 	} {
 		if reply := post(body); s.calls.Load() != 0 || reply != "" && !strings.Contains(reply, "gate") && !strings.Contains(reply, "params") {
 			t.Fatalf("%s: got %s", body, reply)

@@ -1,4 +1,4 @@
-// Package certs reads TLS certificates from the files that operators have.
+// Package certs loads TLS certificates, keys and CA bundles from PEM files.
 package certs
 
 import (
@@ -15,8 +15,8 @@ import (
 	"github.com/fednode/fednode/internal/text"
 )
 
-// A Pair is a certificate and its key, which are read again when they change.
-// It is safe for concurrent use.
+// A Pair is a TLS certificate and its key, which are reloaded when their files
+// change. It is safe for concurrent use.
 type Pair struct {
 	paths  [2]string
 	logger *slog.Logger
@@ -34,8 +34,9 @@ func LoadPair(certFile, keyFile string, logger *slog.Logger) (p *Pair, err error
 	return p, err
 }
 
-// Certificate returns the newest pair that could be read. Files that do not
-// match, as between the two writes of a renewal, leave the last one in place.
+// Certificate returns the newest pair that could be loaded. If the two files do
+// not match, as happens between the two writes of a renewal, it keeps the
+// previous pair.
 func (p *Pair) Certificate() *tls.Certificate {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -52,10 +53,11 @@ func (p *Pair) Certificate() *tls.Certificate {
 
 func (p *Pair) changed() (changed bool) {
 	for i, path := range p.paths {
-		now, _ := os.Stat(path) // a missing file is a state like any other
+		now, _ := os.Stat(path) // a missing file is recorded as nil
 		was := p.read[i]
 		same := now == nil && was == nil ||
-			now != nil && was != nil && os.SameFile(now, was) && now.ModTime().Equal(was.ModTime()) && now.Size() == was.Size() && now.Mode() == was.Mode()
+			now != nil && was != nil && os.SameFile(now, was) &&
+				now.ModTime().Equal(was.ModTime()) && now.Size() == was.Size() && now.Mode() == was.Mode()
 		p.read[i], changed = now, changed || !same
 	}
 	return changed
@@ -88,7 +90,7 @@ func readPEM(path string) ([]byte, error) {
 	return data, nil
 }
 
-// read returns the certificates in a file, of which there is at least one.
+// read returns the certificates in a file. It fails if there are none.
 func read(path string) (all []*x509.Certificate, err error) {
 	data, err := readPEM(path)
 	if err != nil {
@@ -104,7 +106,7 @@ func read(path string) (all []*x509.Certificate, err error) {
 		}
 	}
 	if all == nil {
-		return nil, fmt.Errorf("%s holds no certificate in PEM form", path)
+		return nil, fmt.Errorf("%s contains no certificate in PEM form", path)
 	}
 	return all, nil
 }
@@ -132,8 +134,8 @@ func extend(pool *x509.CertPool, path string) (*x509.CertPool, error) {
 	return pool, err
 }
 
-// Pin returns a client's configuration that trusts the first certificate in a
-// file, at whatever address it is met.
+// Pin returns a client TLS configuration that trusts the first certificate in a
+// file, whatever address the client connects to.
 func Pin(path string) (*tls.Config, error) {
 	all, err := read(path)
 	if err != nil {

@@ -1,4 +1,4 @@
-// Package clock waits for time to pass, for as long as a context allows.
+// Package clock provides a sleep that a context can cancel.
 package clock
 
 import (
@@ -6,7 +6,8 @@ import (
 	"time"
 )
 
-// Sleep reports whether d passed before ctx was done.
+// Sleep waits for d or until ctx is done, and reports whether the whole of d
+// passed.
 func Sleep(ctx context.Context, d time.Duration) bool {
 	select {
 	case <-time.After(d):

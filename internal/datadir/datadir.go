@@ -1,5 +1,5 @@
-// Package datadir is the layout of a node's data folder, as the node and the
-// commands that look for it both need to know it.
+// Package datadir defines the layout of a node's data folder. Both the node and
+// the commands that look for a running node use it.
 package datadir
 
 import (
@@ -12,7 +12,7 @@ import (
 	"github.com/fednode/fednode/internal/safefile"
 )
 
-// ErrInUse means that another process holds the folder.
+// ErrInUse means that another process holds the folder's lock.
 var ErrInUse = errors.New("is in use by another fednode process")
 
 // A Dir is the path of a data folder.
@@ -21,33 +21,37 @@ type Dir string
 // Journal returns the path of the store.
 func (d Dir) Journal() string { return d.path("journal.db") }
 
-// Pins returns the folder in which the gate remembers the logs of other nodes.
+// Pins returns the folder in which the gate stores the pinned log keys and
+// checkpoints of other nodes.
 func (d Dir) Pins() string { return d.path("pins") }
 
-// Ledger returns the path of the file of nonces, counts and sessions.
+// Ledger returns the path of the nonce store, which has nonces, counters and
+// sessions.
 func (d Dir) Ledger() string { return d.path("ledger.db") }
 
-// Log returns the path of the folder that holds the tiles and the checkpoint.
+// Log returns the path of the folder that contains the transparency log's tiles
+// and checkpoint.
 func (d Dir) Log() string { return d.path("log") }
 
 // Checkpoint returns the path of the log's newest checkpoint.
 func (d Dir) Checkpoint() string { return filepath.Join(d.Log(), "checkpoint") }
 
-// Hold returns the path of the file that keeps a restored folder from signing.
+// Hold returns the path of the quarantine file, which keeps a restored folder
+// from signing checkpoints.
 func (d Dir) Hold() string { return d.path("hold.json") }
 
-// Keys returns the path of the folder that holds the private keys.
+// Keys returns the path of the folder that contains the private keys.
 func (d Dir) Keys() string { return d.path("keys") }
 
 // Key returns the path of the named private key.
 func (d Dir) Key(name string) string { return filepath.Join(d.Keys(), name+".key") }
 
-// AdminToken returns the path of the first token.
+// AdminToken returns the path of the initial admin token.
 func (d Dir) AdminToken() string { return d.path("admin.token") }
 
 func (d Dir) path(name string) string { return filepath.Join(string(d), name) }
 
-// Lock creates the folder if need be and takes it for this process, without
+// Lock creates the folder if necessary and locks it for this process, without
 // waiting. The system releases the lock if the process dies.
 func (d Dir) Lock() (unlock func() error, err error) {
 	if err := os.MkdirAll(string(d), 0o700); err != nil {
@@ -60,7 +64,7 @@ func (d Dir) Lock() (unlock func() error, err error) {
 	return unlock, err
 }
 
-// InUse reports whether a process holds the folder. It creates nothing.
+// InUse reports whether a process holds the folder's lock. It creates nothing.
 func (d Dir) InUse() bool { return safefile.IsLocked(d.path("lock")) }
 
 // A Contact tells commands on this machine how to reach the node.
@@ -69,7 +73,7 @@ type Contact struct {
 	VKey string `json:"vkey"`
 	// Cert is the path of the node's TLS certificate, if it has one.
 	Cert string `json:"tls_cert,omitempty"`
-	// InCluster means that the folder is only that of one process.
+	// InCluster means that the folder belongs to just one process of a cluster.
 	InCluster bool `json:"cluster,omitzero"`
 }
 

@@ -1,4 +1,5 @@
-// Package edkey holds the Ed25519 checks that crypto/ed25519 leaves out.
+// Package edkey parses Ed25519 keys and signatures, with the checks that
+// crypto/ed25519 leaves out.
 package edkey
 
 import (
@@ -49,9 +50,9 @@ func ParseFingerprint(s string) (string, error) {
 // ParseSignature decodes a base64url signature.
 func ParseSignature(s string) ([]byte, error) { return syntax.Base64URL(s, ed25519.SignatureSize) }
 
-// Check refuses a key that anyone can sign for, or that has a second encoding.
-// ed25519.Verify accepts both: under the identity point, one signature is
-// valid for every message.
+// Check rejects a small-order key, for which anyone can sign, and a key that is
+// not in its canonical encoding. ed25519.Verify accepts both: under the
+// identity point, one signature is valid for every message.
 func Check(key ed25519.PublicKey) error {
 	point, err := new(edwards25519.Point).SetBytes(key)
 	if err != nil {
@@ -77,7 +78,8 @@ func Public(signer crypto.Signer) (ed25519.PublicKey, error) {
 	return key, nil
 }
 
-// X25519 returns the key for encryption that did:key derives from a checked one.
+// X25519 converts an Ed25519 key, which must have passed [Check], to the X25519
+// encryption key that did:key derives from it.
 func X25519(key ed25519.PublicKey) (*ecdh.PublicKey, error) {
 	point, err := new(edwards25519.Point).SetBytes(key)
 	if err != nil {

@@ -1,5 +1,5 @@
-// Package fetch is the project's one way to ask another server: with no
-// redirects, and bounded in size and time.
+// Package fetch makes the project's outgoing HTTP requests. It follows no
+// redirects, and limits the size and duration of each reply.
 package fetch
 
 import (
@@ -17,17 +17,17 @@ import (
 	"github.com/fednode/fednode/internal/wire"
 )
 
-// A Site is a server that is to be asked under fixed limits.
+// A Site is a server, with the limits that apply to requests to it.
 type Site struct {
 	// URL is the base to which paths are added.
 	URL string
-	// Client is one that [Client] has made.
+	// Client must come from the function [Client].
 	Client *http.Client
-	// Timeout bounds a request, to the last byte of its reply.
+	// Timeout limits a request, up to the last byte of its reply.
 	Timeout time.Duration
 }
 
-// A Request is a GET unless it says otherwise.
+// A Request is an HTTP request to a [Site]. The default method is GET.
 type Request struct {
 	Method, Path string
 	// Body is JSON unless ContentType says otherwise.
@@ -85,8 +85,9 @@ func (s Site) Do(ctx context.Context, r Request) ([]byte, error) {
 	return s.read(ctx, resp)
 }
 
-// Stream is [Site.Do] for a reply of any length, if the site's client allows it.
-// The timeout is for each wait, and not for the whole.
+// Stream is like [Site.Do], but returns the body as a stream, whose length only
+// the site's client limits. The timeout applies to each read, not to the whole
+// reply.
 func (s Site) Stream(ctx context.Context, r Request) (io.ReadCloser, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	body := &stream{site: s, ctx: ctx, cancel: cancel}
@@ -150,7 +151,7 @@ func (s Site) send(ctx context.Context, r Request) (*http.Response, error) {
 
 func (s Site) read(ctx context.Context, resp *http.Response) ([]byte, error) {
 	defer resp.Body.Close()
-	// The stated length is only a hint, and no reason to take much memory.
+	// Content-Length is untrusted, so preallocate at most 1 MiB.
 	buffer := bytes.NewBuffer(make([]byte, 0, min(max(resp.ContentLength, 0), 1<<20)+bytes.MinRead))
 	if _, err := buffer.ReadFrom(resp.Body); err != nil {
 		return nil, s.failure(ctx, err)
@@ -172,8 +173,8 @@ func (s Site) failure(ctx context.Context, err error) error {
 	return cmp.Or(refusal.Of(err), refusal.Unreachable).Errorf("no answer from %s: %w", s.URL, err)
 }
 
-// A Denial is a reply other than a success. It has the code that the server
-// gave, which is no more than the server's word, or else [refusal.BadReply].
+// A Denial is the error for a reply whose status is not 2xx. It has the error
+// code that the server gave, which is not verified, or else [refusal.BadReply].
 type Denial struct {
 	Status int
 	Header http.Header
@@ -185,7 +186,7 @@ func (d *Denial) Unwrap() error { return d.error }
 
 func (s Site) explain(resp *http.Response, body []byte) error {
 	var p wire.Problem
-	_ = ijson.Unmarshal(body, &p) // what it lacks stays empty
+	_ = ijson.Unmarshal(body, &p) // members that cannot be parsed stay empty
 	switch to := resp.Header.Get("Location"); {
 	case p.Code != "" && len(p.Code) <= 64 && strings.Trim(p.Code, "abcdefghijklmnopqrstuvwxyz_") == "":
 		return refusal.Code(p.Code).Errorf("%.1000s", p.Detail)
@@ -194,5 +195,6 @@ func (s Site) explain(resp *http.Response, body []byte) error {
 	case p.Detail != "":
 		return refusal.BadReply.Errorf("%s gave status %d: %.200s", s.URL, resp.StatusCode, p.Detail)
 	}
-	return refusal.BadReply.Errorf("%s did not answer as a fednode does: status %d for %.200s", s.URL, resp.StatusCode, resp.Request.URL.EscapedPath())
+	return refusal.BadReply.Errorf("%s did not answer as a fednode does: status %d for %.200s",
+		s.URL, resp.StatusCode, resp.Request.URL.EscapedPath())
 }

@@ -13,19 +13,19 @@ import (
 )
 
 const (
-	// maxIdle keeps enough connections for many writes at once, each of which
-	// waits for a checkpoint.
+	// maxIdle keeps enough idle connections for many concurrent writes, each of
+	// which waits for a checkpoint.
 	maxIdle = 512
 
-	// maxHeaderBytes is far above any honest reply's.
+	// maxHeaderBytes is far more than any legitimate reply needs.
 	maxHeaderBytes = 64 << 10
 
 	// connectTimeout ends a connection attempt that has outlived its request.
 	connectTimeout = 30 * time.Second
 )
 
-// Transport returns a transport for URLs that an operator typed, which may
-// lead anywhere. config may be nil.
+// Transport returns a transport for URLs that the operator configured, which
+// may lead to any address. config may be nil.
 func Transport(config *tls.Config) *http.Transport {
 	return &http.Transport{
 		Proxy:                  http.ProxyFromEnvironment,
@@ -39,16 +39,18 @@ func Transport(config *tls.Config) *http.Transport {
 	}
 }
 
-// Guard restricts t, for URLs taken from documents, to HTTPS and to public
-// addresses. It checks an address as it is dialled, so no DNS answer gets
-// round it, and it uses no proxy, which would dial in its place.
+// Guard is the SSRF guard, for URLs from untrusted documents. It restricts t to
+// HTTPS and to public addresses. Each address is checked as it is dialled, so
+// no DNS answer can bypass the check. It also disables proxies, because a proxy
+// would dial the address instead.
 func Guard(t *http.Transport) {
 	t.DialContext = (&net.Dialer{Timeout: connectTimeout, Control: checkAddress}).DialContext
 	t.Proxy = nil
 	t.RegisterProtocol("http", plainRefused{})
 }
 
-// OrGuarded returns transport, or in place of nil a new one under [Guard].
+// OrGuarded returns transport or, if that is nil, a new transport restricted by
+// [Guard].
 func OrGuarded(transport http.RoundTripper) http.RoundTripper {
 	if transport != nil {
 		return transport
@@ -64,20 +66,22 @@ func (plainRefused) RoundTrip(r *http.Request) (*http.Response, error) {
 	if r.Body != nil {
 		r.Body.Close()
 	}
-	return nil, refusal.FetchRefused.Errorf("a URL that no operator typed must be HTTPS")
+	return nil, refusal.FetchRefused.Errorf("a URL from an untrusted document must be HTTPS")
 }
 
 func checkAddress(_, address string, _ syscall.RawConn) error {
 	if to, err := netip.ParseAddrPort(address); err != nil || !isPublic(to.Addr()) {
-		return refusal.FetchRefused.Errorf("a URL that no operator typed must lead to a public address")
+		return refusal.FetchRefused.Errorf("a URL from an untrusted document must lead to a public address")
 	}
 	return nil
 }
 
-// globalV6 leaves out, among others, the ranges that translate to IPv4.
+// globalV6 is the global unicast range. It excludes, among others, the ranges
+// that translate to IPv4.
 var globalV6 = netip.MustParsePrefix("2000::/3")
 
-// special holds what IANA has set aside and package netip calls global.
+// special lists the IANA special-purpose ranges that package netip treats as
+// global unicast.
 var special = []netip.Prefix{
 	netip.MustParsePrefix("0.0.0.0/8"),       // this network
 	netip.MustParsePrefix("100.64.0.0/10"),   // carrier-grade NAT

@@ -7,16 +7,17 @@ import (
 )
 
 // Fields reads typed members from a parsed object and remembers the first
-// fault, so that a parser can be a plain list of its members.
+// error, so that a parser can be a plain list of its members with one check at
+// the end.
 type Fields struct {
 	Object
 	err error
 }
 
-// Err returns the first fault. Its message starts with the member's path.
+// Err returns the first error. Its message starts with the member's path.
 func (f *Fields) Err() error { return f.err }
 
-// Fail records a fault in the named member, unless there already is one.
+// Fail records an error in the named member, unless one is already recorded.
 func (f *Fields) Fail(name string, err error) {
 	if f.err != nil {
 		return
@@ -27,7 +28,7 @@ func (f *Fields) Fail(name string, err error) {
 	f.err = &memberError{name, err}
 }
 
-// Only fails, with why, on any member but those known.
+// Only records the error why for any member that is not in known.
 func (f *Fields) Only(why error, known ...string) {
 	for name := range f.Without(known...).All() {
 		f.Fail(fmt.Sprintf("%.80q", name), why)
@@ -63,7 +64,8 @@ func Optional[T any](f *Fields, name string, parse func([]byte) (T, error)) (val
 	return Value(f, name, parse)
 }
 
-// Nested adapts a reader of members to an object inside another.
+// Nested turns a function that reads an object's members into a parser for
+// [Value] or [List].
 func Nested[T any](read func(*Fields) T) func([]byte) (T, error) {
 	return func(raw []byte) (zero T, err error) {
 		var f Fields
@@ -75,7 +77,7 @@ func Nested[T any](read func(*Fields) T) func([]byte) (T, error) {
 	}
 }
 
-// Read applies a reader of members to a whole document.
+// Read parses a whole document as an object, and calls read on its members.
 func Read[T any](data []byte, read func(*Fields) T) (zero T, err error) {
 	if data, err = Canonical(data); err != nil {
 		return zero, err

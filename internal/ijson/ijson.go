@@ -30,7 +30,7 @@ const maxDepth = 32
 type Raw = jsontext.Value
 
 // Canonical returns the JCS form of data, which may be in any encoding that
-// [text.Decode] reads. What it returns, it accepts again unchanged.
+// [text.Decode] reads. It is idempotent.
 func Canonical(data []byte) ([]byte, error) {
 	data, err := text.Decode(data)
 	if err == nil {
@@ -76,8 +76,9 @@ func check(data []byte) error {
 	return nil
 }
 
-// checkNumber refuses integers that a float64 cannot be trusted to hold. JCS
-// spells out numbers below 1e21, so 1e20 counts as such an integer too.
+// checkNumber rejects integers that a float64 may not represent exactly. JCS
+// writes numbers below 1e21 without an exponent, so 1e20 counts as such an
+// integer too.
 func checkNumber(literal string) error {
 	f, err := strconv.ParseFloat(literal, 64)
 	if err != nil {
@@ -131,11 +132,12 @@ func Indent(data []byte) ([]byte, error) {
 	return append(v, '\n'), nil
 }
 
-// MaxItems is the most that a [Page] holds.
+// MaxItems is the most items that a [Page] can contain.
 const MaxItems = 1000
 
-// A Page is a list that is refused as soon as it proves too long. Each "{}" of
-// a plain slice would take many times its own size in memory.
+// A Page is a list whose decoding fails as soon as it exceeds [MaxItems]. With
+// a plain slice, each "{}" in a hostile reply would take many times its own
+// size in memory.
 type Page[T any] []T
 
 // UnmarshalJSONFrom implements [json.UnmarshalerFrom].

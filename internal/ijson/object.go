@@ -16,7 +16,8 @@ type Object struct{ members []member }
 
 type member struct{ quoted, value Raw }
 
-// is takes a name that needs no escapes, and so has only one spelling.
+// is reports whether m has this name. The name must need no escapes, so that it
+// has only one encoding.
 func (m member) is(name string) bool { return string(m.quoted[1:len(m.quoted)-1]) == name }
 
 // ParseObject reads data as [Canonical] does, and requires an object.
@@ -78,7 +79,7 @@ func (o Object) All() iter.Seq2[string, Raw] {
 	}
 }
 
-// Without returns the object less the named members.
+// Without returns the object with the named members removed.
 func (o Object) Without(names ...string) Object {
 	for _, name := range names {
 		if i := o.find(name); i == len(o.members)-1 && i >= 0 {
@@ -138,7 +139,8 @@ func String(s string) Raw {
 	return quoted
 }
 
-// Array returns the JCS form of a list whose items encode gives in JCS form.
+// Array returns the JCS form of a list. encode must return each item in JCS
+// form.
 func Array[T any](items []T, encode func(T) Raw) Raw {
 	out := Raw{'['}
 	for i, item := range items {
@@ -158,8 +160,8 @@ func AsText(v Raw) (string, bool) {
 	return unquote(v), true
 }
 
-// Items returns the items of an array in JCS form. Any other value is its own
-// only item, as in JSON-LD, and a missing one has none.
+// Items returns the items of an array in JCS form. As in JSON-LD, any other
+// value counts as an array of one item. A missing value has no items.
 func Items(v Raw) []Raw {
 	switch {
 	case v.Kind() == '[':
@@ -205,7 +207,8 @@ func split(parts []Raw, data []byte) []Raw {
 		case '{', '[':
 			depth++
 		case '}', ']':
-			if depth--; depth < 0 && i > start {
+			depth--
+			if depth < 0 && i > start {
 				parts = append(parts, data[start:i:i])
 			}
 		case ',', ':':

@@ -8,10 +8,13 @@ import (
 // maxPlainDigits keeps an integer below 2^53.
 const maxPlainDigits = 15
 
-// rewritePlain returns the JCS form of UTF-8 text that needs only its spaces removed
-// and its members sorted. Most documents do, and this is several times faster than
-// the general way. It may decline wrongly: it knows no escapes, no numbers but small
-// whole ones, and no names outside ASCII, whose order is that of UTF-16.
+// rewritePlain is the fast path of [Canonical], for UTF-8 text that needs only
+// its white space removed and its members sorted. That is true of most
+// documents, and this is several times faster than the general path.
+//
+// A false result does not mean that data is invalid. The fast path also
+// declines escapes, numbers other than small non-negative integers, and names
+// outside ASCII, which JCS sorts by their UTF-16 encoding.
 func rewritePlain(data []byte) (canonical []byte, ok bool) {
 	r := rewriter{data, make([]byte, 0, len(data))}
 	ok = r.value(maxDepth)
@@ -75,7 +78,8 @@ func (r *rewriter) items(depth int) bool {
 	return false
 }
 
-// A span is a member in the output, from the quote before its name.
+// A span locates a member in the output, starting at the opening quote of its
+// name.
 type span struct{ start, nameEnd, end int }
 
 func (r *rewriter) members(depth int) bool {
@@ -86,7 +90,8 @@ func (r *rewriter) members(depth int) bool {
 		if r.peek() != '"' || !r.text(0x7f) {
 			return false
 		}
-		if s.nameEnd = len(r.out) - 1; !r.take(':') || !r.value(depth) {
+		s.nameEnd = len(r.out) - 1
+		if !r.take(':') || !r.value(depth) {
 			return false
 		}
 		s.end = len(r.out)

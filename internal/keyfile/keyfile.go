@@ -70,7 +70,8 @@ func Parse(data []byte) (ed25519.PrivateKey, error) {
 	return nil, fmt.Errorf("this is an %s key, want Ed25519", strings.ToUpper(algorithm))
 }
 
-// ParseAny is [Parse] for a key of any algorithm, in SEC 1 PEM too.
+// ParseAny is like [Parse], but accepts a key of any algorithm, and also SEC 1
+// PEM.
 func ParseAny(data []byte) (crypto.PrivateKey, error) {
 	if key, err := x509.ParsePKCS8PrivateKey(data); err == nil {
 		return key, nil
@@ -101,14 +102,15 @@ func ParseAny(data []byte) (crypto.PrivateKey, error) {
 	return ed25519.NewKeyFromSeed(seed), nil
 }
 
-// ParsePublic returns the key in data if that is a public one in PEM or OpenSSH
-// form. The caller checks the point.
+// ParsePublic returns the Ed25519 public key in data, if data is one in PEM or
+// OpenSSH format. The caller must check that the point is valid.
 func ParsePublic(data []byte) (ed25519.PublicKey, bool) {
 	key, ok := ParseAnyPublic(data).(ed25519.PublicKey)
 	return key, ok
 }
 
-// ParseAnyPublic is [ParsePublic] for any algorithm. It returns nil for no key.
+// ParseAnyPublic is like [ParsePublic], but accepts a PEM key of any algorithm.
+// It returns nil if data is not a public key.
 func ParseAnyPublic(data []byte) (key crypto.PublicKey) {
 	data, _ = text.Trimmed(data)
 	if block, _ := pem.Decode(data); block != nil {
@@ -119,8 +121,8 @@ func ParseAnyPublic(data []byte) (key crypto.PublicKey) {
 	return key
 }
 
-// IsBareSeed reports whether data is in the one format that [Parse] cannot
-// tell from a public key.
+// IsBareSeed reports whether data is a base64url seed, the one format that
+// [Parse] cannot tell from a public key.
 func IsBareSeed(data []byte) bool {
 	data, _ = text.Trimmed(data)
 	_, err := syntax.Base64URL(string(data), ed25519.SeedSize)
@@ -142,7 +144,8 @@ func parsePEM(block *pem.Block) (crypto.PrivateKey, error) {
 		return nil, fmt.Errorf("the PEM block %.40q is not a readable private key", block.Type)
 	}
 	if key, ok := key.(*ed25519.PrivateKey); ok {
-		// OpenSSH stores the public half too; signing with a wrong one leaks the key.
+		// Derive the public half again instead of trusting the one that OpenSSH
+		// stores, because signing with a wrong one leaks the private key.
 		return ed25519.NewKeyFromSeed(key.Seed()), nil
 	}
 	return key, nil

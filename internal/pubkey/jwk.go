@@ -15,7 +15,8 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// ParseJWK reads a public JWK that is in JCS form. go-jose knows no X25519.
+// ParseJWK parses a public JWK that is in JCS form. It does not use go-jose,
+// which lacks X25519.
 func ParseJWK(raw []byte) (crypto.PublicKey, error) {
 	jwk, err := ijson.Inner(raw)
 	if err != nil {
@@ -28,7 +29,7 @@ func ParseJWK(raw []byte) (crypto.PublicKey, error) {
 	var key crypto.PublicKey
 	switch kind := jwk.Text("kty") + " " + jwk.Text("crv"); {
 	case jwk.Has("d"):
-		return nil, errors.New("holds a private key, which is then no secret")
+		return nil, errors.New("contains a private key, which is therefore no longer secret")
 	case kind == "OKP Ed25519":
 		key = ijson.Text(f, "x", edkey.ParsePublic)
 	case kind == "OKP X25519":
@@ -74,8 +75,8 @@ func Thumbprint(key crypto.PublicKey) string {
 	return syntax.FormatBase64URL(sum[:])
 }
 
-// ParseSigning reads, in JCS form, a key that can verify: a JWK, or a string with
-// an Ed25519 key in base64url.
+// ParseSigning parses a key that can verify signatures. raw is in JCS form, and
+// is either a JWK or a string with an Ed25519 key in base64url.
 func ParseSigning(raw []byte) (crypto.PublicKey, error) {
 	if text, ok := ijson.AsText(raw); ok {
 		return edkey.ParsePublic(text)

@@ -22,7 +22,8 @@ const (
 	p256Codec    = "\x80\x24"
 )
 
-// maxMultibase holds a signature. Decoding base58 takes quadratic time.
+// maxMultibase is long enough for a signature. The limit is needed because
+// decoding base58 takes quadratic time.
 const maxMultibase = 128
 
 // Multibase decodes a short value in base58btc, which starts with z.
@@ -35,7 +36,8 @@ func Multibase(s string) ([]byte, error) {
 	return nil, errors.New("is not base58btc multibase")
 }
 
-// ParseMultikey reads a key as did:key and publicKeyMultibase have it.
+// ParseMultikey parses a key in the Multikey format of did:key and
+// publicKeyMultibase.
 func ParseMultikey(s string) (crypto.PublicKey, error) {
 	b, err := Multibase(s)
 	if err != nil || len(b) < 2 {

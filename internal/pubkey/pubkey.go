@@ -1,5 +1,5 @@
-// Package pubkey reads, writes and uses the public keys of other people's
-// formats: Ed25519, X25519 and P-256, as JWKs, multikeys and SPKI.
+// Package pubkey parses, encodes and uses the public keys of external formats:
+// Ed25519, X25519 and P-256, as JWKs, multikeys and SPKI.
 //
 // A key is an [ed25519.PublicKey], an [*ecdsa.PublicKey] on P-256, or an
 // [*ecdh.PublicKey] on X25519. Every parser checks the point.
@@ -23,10 +23,10 @@ import (
 	"github.com/fednode/fednode/internal/edkey"
 )
 
-// SignatureSize is that of both Ed25519 and ES256.
+// SignatureSize is the size of both an Ed25519 and an ES256 signature.
 const SignatureSize = 64
 
-// ErrUnsupported means that a key may be sound, and is of another kind.
+// ErrUnsupported means that a key may be valid, but is of another type.
 var ErrUnsupported = errors.New("is not an Ed25519, X25519 or P-256 key")
 
 // Equal reports whether a and b are the same key.
@@ -48,7 +48,8 @@ func ParseSPKI(der []byte) (crypto.PublicKey, error) {
 	return key, err
 }
 
-// Verify reports whether signature is key's: Ed25519, or ES256 as r and s.
+// Verify reports whether signature is key's signature of message. It is
+// Ed25519, or ES256 as the concatenation of r and s.
 func Verify(key crypto.PublicKey, message, signature []byte) bool {
 	if len(signature) != SignatureSize {
 		return false
@@ -58,12 +59,14 @@ func Verify(key crypto.PublicKey, message, signature []byte) bool {
 		return len(key) == ed25519.PublicKeySize && ed25519.Verify(key, message, signature)
 	case *ecdsa.PublicKey:
 		digest := sha256.Sum256(message)
-		return key.Curve == elliptic.P256() && ecdsa.Verify(key, digest[:], new(big.Int).SetBytes(signature[:32]), new(big.Int).SetBytes(signature[32:]))
+		r, s := new(big.Int).SetBytes(signature[:32]), new(big.Int).SetBytes(signature[32:])
+		return key.Curve == elliptic.P256() && ecdsa.Verify(key, digest[:], r, s)
 	}
 	return false
 }
 
-// Algorithm returns the JOSE name of what key verifies, or "" if it cannot.
+// Algorithm returns the JOSE algorithm name for key, or "" if key cannot verify
+// signatures.
 func Algorithm(key crypto.PublicKey) string {
 	switch key := key.(type) {
 	case ed25519.PublicKey:
@@ -96,7 +99,7 @@ func Sign(signer crypto.Signer, message []byte) ([]byte, error) {
 	return append(parts.R.FillBytes(make([]byte, 32)), parts.S.FillBytes(make([]byte, 32))...), nil
 }
 
-// Agreement returns the key with which to encrypt for the owner of key.
+// Agreement returns the ECDH key with which to encrypt for the owner of key.
 func Agreement(key crypto.PublicKey) (*ecdh.PublicKey, error) {
 	switch key := key.(type) {
 	case ed25519.PublicKey:

@@ -1,4 +1,5 @@
-// Package refusal gives each reason for saying no one stable code.
+// Package refusal defines the stable error codes with which a request, a
+// document or a node's reply is rejected.
 //
 // A [Code] is its own sentinel error, so errors.Is matches a refusal whether
 // it was raised in this process or decoded from a node's reply. Public
@@ -11,7 +12,8 @@ import (
 	"fmt"
 )
 
-// A Code names a reason. Its text is part of the wire contract.
+// A Code names the reason for a refusal. Its text is part of the HTTP API, and
+// must not change.
 type Code string
 
 // Reasons to refuse a manifest.
@@ -62,7 +64,7 @@ const (
 	Internal         Code = "internal"
 )
 
-// Reasons to refuse what a node says.
+// Reasons for a client to refuse a node's reply.
 const (
 	MalformedProof    Code = "malformed_proof"
 	CheckpointInvalid Code = "checkpoint_invalid"

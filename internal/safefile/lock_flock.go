@@ -26,8 +26,10 @@ func tryLock(path string, create bool) (unlock func() error, err error) {
 	}
 }
 
-// lockFlags opens a lock file for writing, because NFS gives an exclusive lock only on such a file.
-// A mere probe must also work for a user who may only read.
+// lockFlags returns the flags for opening a lock file. To take the lock, the
+// file is opened for writing, because NFS grants an exclusive lock only then.
+// To test the lock, it is opened read-only, so that a user without write access
+// can do so.
 func lockFlags(create bool) int {
 	if create {
 		return os.O_CREATE | os.O_RDWR

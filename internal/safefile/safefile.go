@@ -1,5 +1,6 @@
-// Package safefile writes files so that a crash leaves the old content or the
-// new, never a part, and so that what was written survives a power cut.
+// Package safefile writes files atomically and durably: a crash leaves either
+// the old content or the new, and a completed write survives a power cut. It
+// also provides advisory file locks.
 package safefile
 
 import (
@@ -26,14 +27,16 @@ func writing(data []byte) func(io.Writer) error {
 	}
 }
 
-// CreateFrom is [Create] for what fill writes. If that fails there is no file.
+// CreateFrom is like [Create], with the content that fill writes. If fill
+// fails, no file is created.
 func CreateFrom(path string, perm fs.FileMode, fill func(io.Writer) error) error {
 	return write(path, fill, perm, func(temp string) error {
 		err := os.Link(temp, path)
 		if err == nil || errors.Is(err, fs.ErrExist) {
 			return err
 		}
-		// FAT, as on a stick for offline keys, has no links: claim the name first.
+		// FAT, which a USB stick for offline keys may use, has no hard links. Claim
+		// the name with O_EXCL, then rename over it.
 		claim, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, perm)
 		if err != nil {
 			return err
@@ -59,8 +62,8 @@ func Replace(path string, data []byte, perm fs.FileMode) error {
 
 var unsafeInName = regexp.MustCompile(`[^A-Za-z0-9.]+`)
 
-// Name returns a file name for subject that people can recognise, and that
-// whoever chose the subject cannot choose.
+// Name returns a safe file name for subject. It has a readable prefix, and ends
+// in a hash so that whoever chose the subject cannot choose the name.
 func Name(subject string) string {
 	label, _, _ := strings.Cut(subject, "+")
 	sum := sha256.Sum256([]byte(subject))

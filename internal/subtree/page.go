@@ -7,19 +7,22 @@ import (
 	"github.com/fednode/fednode/internal/wire"
 )
 
-// A Page is what a node gave as its events from some index on.
+// A Page is a run of consecutive log entries that a node has served, with what
+// is needed to verify them.
 type Page struct {
-	// Size and Root are those of a verified checkpoint.
+	// Size and Root come from a verified checkpoint.
 	Size uint64
 	Root Hash
-	// Edge is that of the From leaves before the events.
+	// From is the index of the first event, and Edge is the [Tree.Edge] of the
+	// leaves before it.
 	From   uint64
 	Edge   []Hash
 	Events []wire.Event
 }
 
-// Verify checks that the edge and the events' leaves lead to the root, and
-// returns their tree. It calls consistency if the log goes on after them.
+// Verify checks that the edge and the events' leaves lead to the checkpoint's
+// root, and returns their tree. If the log has more entries after the page, it
+// calls consistency for a consistency proof.
 func (p Page) Verify(consistency func(from, to uint64) ([]Hash, error)) (*Tree, error) {
 	t, end := New(p.Size), p.From+uint64(len(p.Events))
 	switch {

@@ -1,8 +1,11 @@
-// Package subtree computes with an RFC 6962 tree of which only parts are known.
+// Package subtree computes with an RFC 6962 Merkle tree of which only parts are
+// known.
 //
-// A follower knows the tree's left edge, a page of leaves, and a proof that
-// covers the rest. That gives the root, and a proof of each leaf in the page,
-// without a request that the peer could refuse.
+// A follower knows the tree's left edge (the hashes of the complete subtrees
+// that it has already verified), a page of new leaves, and a consistency proof
+// that covers the rest. From those it computes the root, and an inclusion proof
+// for each leaf in the page, without further requests that the peer could
+// refuse.
 package subtree
 
 import (
@@ -13,7 +16,7 @@ import (
 	"github.com/transparency-dev/merkle/rfc6962"
 )
 
-// A Hash is that of a leaf or of a subtree.
+// A Hash is the hash of a leaf or of a subtree.
 type Hash = [sha256.Size]byte
 
 // LeafHash returns the hash of a leaf.
@@ -22,14 +25,15 @@ func LeafHash(leaf []byte) Hash {
 	return sha256.Sum256(append(append(room[:0], rfc6962.RFC6962LeafHashPrefix), leaf...))
 }
 
-// NodeHash returns the hash of a subtree from those of its halves. Like
-// [LeafHash] it allocates nothing, which package rfc6962 does three times.
+// NodeHash returns the hash of a subtree from the hashes of its halves. Like
+// [LeafHash] it does not allocate, whereas package rfc6962 allocates three
+// times.
 func NodeHash(left, right []byte) Hash {
 	var room [1 + 2*sha256.Size]byte
 	return sha256.Sum256(append(append(append(room[:0], rfc6962.RFC6962NodeHashPrefix), left...), right...))
 }
 
-// A span is the subtree of the leaves from index from up to, but without, to.
+// A span is the subtree of the leaves in the half-open range [from, to).
 type span struct{ from, to uint64 }
 
 func (s span) split() (left, right span) {
@@ -46,7 +50,8 @@ func edgeOf(n uint64) (spans []span) {
 	return spans
 }
 
-// A Tree holds the hashes that it has been told, and those that follow.
+// A Tree stores the hashes that it has been given, and those that it has
+// computed from them.
 type Tree struct {
 	size  uint64
 	known map[span]Hash
@@ -69,8 +74,9 @@ func (t *Tree) pathOf(index uint64) (spans []span) {
 	return spans
 }
 
-// set takes the hashes of those spans that start at from or later. Hashes of
-// the wrong number are left out, and so give no root.
+// set records the hashes of the spans that start at from or later. If the
+// number of hashes is wrong it records none, and the root then cannot be
+// computed.
 func (t *Tree) set(spans []span, hashes []Hash, from uint64) {
 	for i := 0; i < len(spans) && len(spans) == len(hashes); i++ {
 		if spans[i].from >= from {
@@ -79,21 +85,21 @@ func (t *Tree) set(spans []span, hashes []Hash, from uint64) {
 	}
 }
 
-// SetLeaf takes the hash of one leaf.
+// SetLeaf records the hash of one leaf.
 func (t *Tree) SetLeaf(index uint64, hash Hash) { t.known[span{index, index + 1}] = hash }
 
-// SetEdge takes what [Tree.Edge] returned for the first n leaves.
+// SetEdge records what [Tree.Edge] returned for the first n leaves.
 func (t *Tree) SetEdge(n uint64, edge []Hash) { t.set(edgeOf(n), edge, 0) }
 
-// SetPath takes the inclusion proof of a leaf.
+// SetPath records the inclusion proof of a leaf.
 func (t *Tree) SetPath(index uint64, path []Hash) { t.set(t.pathOf(index), path, 0) }
 
-// SetRest takes what a consistency proof from size n says of the leaves after
-// the first n. What it says of those before is ignored, since it would stand
-// in for the leaves that are to be checked.
+// SetRest records the hashes in a consistency proof from size n that cover the
+// leaves after the first n. It ignores the hashes that cover earlier leaves,
+// because they would take the place of the leaves that are being checked.
 func (t *Tree) SetRest(n uint64, consistency []Hash) {
-	// The proof is the path of the last complete subtree, which comes first itself
-	// unless it is all n leaves.
+	// The proof is the inclusion path of the last complete subtree of the first n
+	// leaves. That subtree's own hash comes first, unless it covers all n leaves.
 	spans := t.pathOf(n - 1)[bits.TrailingZeros64(n):]
 	if last := (span{n & (n - 1), n}); last.from > 0 {
 		spans = slices.Insert(spans, 0, last)
@@ -104,8 +110,9 @@ func (t *Tree) SetRest(n uint64, consistency []Hash) {
 // Root returns the root of the first n leaves, if enough is known.
 func (t *Tree) Root(n uint64) (Hash, bool) { return t.hash(span{0, n}) }
 
-// Edge returns the least from which the root of the first n leaves, and of any
-// more, can be computed. Those leaves must be known.
+// Edge returns the hashes of the complete subtrees of the first n leaves, which
+// must be known. They are all that is needed of those leaves to compute the
+// root at size n or any later size.
 func (t *Tree) Edge(n uint64) []Hash { return t.hashes(edgeOf(n)) }
 
 // Path returns the inclusion proof of a known leaf, if the root is known.

@@ -22,12 +22,12 @@ import (
 // keeps a log entry that names the URI far below the cap of 65,535 bytes.
 const maxURI = 8192
 
-// Base64URL decodes exactly size bytes, padded or not. It refuses stray bits
-// and line breaks, which would give one value many spellings.
+// Base64URL decodes exactly size bytes, padded or not. It rejects stray bits
+// and line breaks, which would give one value many encodings.
 func Base64URL(s string, size int) ([]byte, error) {
 	b, err := Bytes(s)
 	if err == nil && len(b) != size {
-		return nil, fmt.Errorf("holds %d bytes, want %d", len(b), size)
+		return nil, fmt.Errorf("has %d bytes, want %d", len(b), size)
 	}
 	return b, err
 }
@@ -71,7 +71,8 @@ var rfc3339 = regexp.MustCompile(`^\d{4}-\d\d-\d\d[Tt]\d\d:\d\d:\d\d(?:\.\d+)?(?
 // Time parses an RFC 3339 time with any fraction and offset, and returns it
 // in UTC. A leap second reads as the second after it.
 func Time(s string) (time.Time, error) {
-	// The usual form is spared the pattern, as it can be written back unchanged.
+	// Fast path: a time that formats back to the same text needs no regular
+	// expression.
 	var room [len(time.RFC3339Nano)]byte
 	if t, err := time.Parse(time.RFC3339, s); err == nil && string(t.UTC().AppendFormat(room[:0], time.RFC3339Nano)) == s {
 		return t.UTC(), nil
@@ -90,7 +91,8 @@ func Time(s string) (time.Time, error) {
 	if err != nil {
 		return time.Time{}, fmt.Errorf("%.64q is not on the calendar", s)
 	}
-	// Whatever is read must be fit to be written again, which is done in UTC.
+	// Times are written in UTC, so reject one that RFC 3339 cannot express in
+	// UTC.
 	if t = t.Add(leap).UTC(); t.Year() < 0 || t.Year() > 9999 {
 		return time.Time{}, fmt.Errorf("%.64q is, in UTC, outside the years 0 to 9999", s)
 	}
@@ -117,7 +119,7 @@ func Duration(s string) (d time.Duration, err error) {
 }
 
 // URI returns s if it is an absolute URI. URIs are compared byte for byte, so
-// nothing is normalised, and text outside ASCII is welcome.
+// nothing is normalised. Characters outside ASCII are allowed.
 func URI(s string) (string, error) {
 	scheme, rest, _ := strings.Cut(s, ":")
 	switch {
@@ -133,7 +135,7 @@ func URI(s string) (string, error) {
 	return s, nil
 }
 
-// IsScheme reports whether s can be that of a URI.
+// IsScheme reports whether s is a valid URI scheme.
 func IsScheme(s string) bool {
 	for i, c := range []byte(s) {
 		letter := 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z'
@@ -166,14 +168,15 @@ func OneOf[T ~string](words ...T) func(string) (T, error) {
 // AnyText returns s, for a member that need only be a string.
 func AnyText(s string) (string, error) { return s, nil }
 
-// KeyName returns the name in a key of signed-note form, "name+id+key". That
-// of a log's key is the log's origin.
+// KeyName returns the name in a signed-note verifier key, "name+id+key". The
+// name of a log's key is the log's origin.
 func KeyName(vkey string) string {
 	name, _, _ := strings.Cut(vkey, "+")
 	return name
 }
 
-// NodeURL returns s, less any final slash, if it can be the base URL of a node.
+// NodeURL returns s without trailing slashes, if it is a valid base URL for a
+// node.
 func NodeURL(s string) (string, error) {
 	u, err := url.Parse(s)
 	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.User != nil || strings.ContainsAny(s, "?#") {

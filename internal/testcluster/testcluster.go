@@ -41,8 +41,8 @@ func check(t testing.TB, err error) {
 	}
 }
 
-// newServer takes a port below those that the system hands out, which a client's
-// socket could get while the server is down.
+// newServer picks a port below the ephemeral range, because a client's socket
+// could take an ephemeral port while the server is down.
 func newServer(t testing.TB) *Server {
 	s := &Server{Dir: t.TempDir(), t: t}
 	for tries := 1; ; tries++ {
@@ -55,8 +55,9 @@ func newServer(t testing.TB) *Server {
 	}
 }
 
-// reserve holds the UDP port of the same number until the test ends, so that no other
-// test, in any process, takes the TCP one before the server starts or while it is down.
+// reserve binds the UDP port of the same number until the test ends. That keeps
+// other tests, in any process, from taking the TCP port before the server
+// starts or while it is down.
 func reserve(t testing.TB, address string) error {
 	claim, err := new(net.ListenConfig).ListenPacket(t.Context(), "udp", address)
 	if err != nil {
@@ -76,7 +77,8 @@ func (s *Server) Start() {
 	output, err := os.CreateTemp(s.t.TempDir(), "")
 	check(s.t, err)
 	defer output.Close()
-	// It outlives the test's context, so that what uses it can close first.
+	// The server outlives the test's context, so that its clients can close
+	// first.
 	s.process = exec.CommandContext(context.Background(), s.command[0], s.command[1:]...)
 	s.process.Stdout, s.process.Stderr, s.process.SysProcAttr = output, output, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	check(s.t, s.process.Start())
@@ -98,15 +100,20 @@ func (s *Server) Kill() {
 // A Database is a MariaDB server.
 type Database struct{ *Server }
 
-// StartDatabase runs one until the test ends, with the default settings but for options.
+// StartDatabase runs a MariaDB server until the test ends. options are added to
+// its command line.
 func StartDatabase(t testing.TB, options ...string) Database {
 	t.Helper()
 	d := Database{newServer(t)}
 	me, err := user.Current()
 	check(t, err)
-	// The default redo log would take most of the time that a start does.
-	common := []string{"--no-defaults", "--datadir=" + d.Dir, "--tmpdir=" + t.TempDir(), "--user=" + me.Username, "--innodb-log-file-size=32M", "--skip-name-resolve"}
-	install := exec.CommandContext(t.Context(), "mariadb-install-db", append(common, "--auth-root-authentication-method=normal", "--skip-test-db")...)
+	// Creating the default, larger redo log would take most of the startup time.
+	common := []string{
+		"--no-defaults", "--datadir=" + d.Dir, "--tmpdir=" + t.TempDir(), "--user=" + me.Username,
+		"--innodb-log-file-size=32M", "--skip-name-resolve",
+	}
+	install := exec.CommandContext(t.Context(), "mariadb-install-db",
+		append(common, "--auth-root-authentication-method=normal", "--skip-test-db")...)
 	if output, err := install.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
@@ -123,7 +130,8 @@ func (d Database) root() string { return "root@tcp(" + d.Address + ")/" }
 // returns the DSN.
 func (d Database) New() string {
 	name, password := "n"+strings.ToLower(rand.Text()[:12]), rand.Text()
-	d.Exec(d.root(), "CREATE DATABASE "+name, fmt.Sprintf("GRANT CREATE, ALTER, INDEX, SELECT, INSERT, UPDATE, DELETE ON %s.* TO %[1]s IDENTIFIED BY '%s'", name, password))
+	d.Exec(d.root(), "CREATE DATABASE "+name,
+		fmt.Sprintf("GRANT CREATE, ALTER, INDEX, SELECT, INSERT, UPDATE, DELETE ON %s.* TO %[1]s IDENTIFIED BY '%s'", name, password))
 	return fmt.Sprintf("%s:%s@tcp(%s)/%[1]s", name, password, d.Address)
 }
 
@@ -150,11 +158,13 @@ type S3 struct{ *Server }
 
 const accessKey, secretKey = "test", "not-a-secret"
 
-// StartS3 runs one until the test ends.
+// StartS3 runs an S3 server until the test ends.
 func StartS3(t testing.TB) S3 {
 	t.Helper()
 	s := S3{newServer(t)}
-	s.command = []string{"versitygw", "--port", s.Address, "--access", accessKey, "--secret", secretKey, "--keep-alive", "--quiet", "posix", s.Dir}
+	s.command = []string{
+		"versitygw", "--port", s.Address, "--access", accessKey, "--secret", secretKey, "--keep-alive", "--quiet", "posix", s.Dir,
+	}
 	s.isUp = func() error {
 		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", s.Address)
 		if err != nil {
@@ -173,7 +183,8 @@ func (s S3) New() (url, dir string) {
 	return "http://" + s.Address + "/" + name + "/log", filepath.Join(s.Dir, name, "log")
 }
 
-// The SDK, here and in each child process, is to find these and look nowhere else.
+// init makes the AWS SDK, in this process and its children, use the test
+// credentials and look for no others.
 func init() {
 	for _, variable := range os.Environ() {
 		if name, _, _ := strings.Cut(variable, "="); strings.HasPrefix(name, "AWS_") {

@@ -5,7 +5,8 @@ import (
 	"slices"
 )
 
-// An Index is the lookup tree as its definition has it, recomputed whole each time.
+// An Index is a reference implementation of the lookup tree. It follows the
+// definition directly, and recomputes every hash each time.
 type Index map[[sha256.Size]byte][sha256.Size]byte
 
 // Set gives each entity the hash of doc as its value.

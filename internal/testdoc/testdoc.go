@@ -1,5 +1,5 @@
-// Package testdoc builds manifests and links for tests and vectors, wrong ones
-// too. It shares no code with the packages that they test.
+// Package testdoc builds manifests and rotation links, both valid and invalid,
+// for tests and vectors. It shares no code with the packages under test.
 package testdoc
 
 import (
@@ -112,18 +112,19 @@ func Manifest(root string, key Key, links ...Doc) Doc { return Draft(root, key, 
 // Version returns a signed manifest of these entities, issued n seconds later
 // than the default.
 func Version(root string, key Key, n int, entities ...string) Doc {
-	return Draft(root, key).With("issued_at", At(-Day+time.Duration(n)*time.Second)).With("entities", append([]string{}, entities...)).Signed(key)
+	return Draft(root, key).With("issued_at", At(-Day+time.Duration(n)*time.Second)).
+		With("entities", append([]string{}, entities...)).Signed(key)
 }
 
 // A LinkFunc returns a signed link, made n minutes into the year before [Now].
 type LinkFunc func(old, next Key, n int) Doc
 
-// Link is the [LinkFunc] of the Spec-04 spelling.
+// Link is the [LinkFunc] of the Spec-04 format.
 func Link(old, next Key, n int) Doc {
 	return Doc{"old_key_id": old.ID, "new_key_id": next.ID, "public_key": next.Text(), "rotated_at": linkTime(n)}.Signed(old)
 }
 
-// StigmemLink is the [LinkFunc] of the Stigmem spelling.
+// StigmemLink is the [LinkFunc] of the Stigmem format.
 func StigmemLink(old, next Key, n int) Doc {
 	link := Doc{"previous_key_id": old.ID, "new_key_id": next.ID, "new_public_key": next.Text(), "rotated_at": linkTime(n)}
 	return link.Signed(old).With("previous_public_key", old.Text())

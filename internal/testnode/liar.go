@@ -26,8 +26,8 @@ import (
 	"github.com/fednode/fednode/internal/wire"
 )
 
-// A Liar is a node that logs, signs and serves whatever it is told to. It has
-// no rules, and shares no code with the real one.
+// A Liar is a dishonest node for tests: it logs, signs and serves whatever it
+// is told to. It enforces no rules, and shares no code with the real node.
 type Liar struct {
 	URL, VKey string
 	// Index is the tree whose root [Liar.LogRoot] logs.
@@ -36,9 +36,10 @@ type Liar struct {
 	signer note.Signer
 	mu     sync.Mutex
 	events []wire.Event
-	// roots holds the tree of each root entry, by its index.
+	// roots has the lookup tree of each index.root entry, by the entry's index.
 	roots map[int]testdoc.Index
-	// served, if not zero, is the entry of the root that lookups are answered from.
+	// served, if not zero, is the index of the index.root entry that lookups are
+	// answered from.
 	served int
 	edits  map[string]func([]byte) []byte
 }
@@ -79,10 +80,11 @@ func (l *Liar) Publish(doc testdoc.Doc) uint64 {
 	return l.Log(Leaf("manifest.published", uri, doc), doc)
 }
 
-// LogRoot logs the root of Index as that of the whole log, and returns its index.
+// LogRoot logs the root of Index as covering the whole log, and returns the
+// entry's index.
 func (l *Liar) LogRoot() uint64 { return l.LogRootOf(l.Index, uint64(len(l.events))) }
 
-// LogRootOf logs the root of any tree, as that of any size.
+// LogRootOf logs the root of any tree, as covering a log of any size.
 func (l *Liar) LogRootOf(tree testdoc.Index, size uint64) uint64 {
 	l.mu.Lock()
 	l.roots[len(l.events)] = maps.Clone(tree)
@@ -90,7 +92,7 @@ func (l *Liar) LogRootOf(tree testdoc.Index, size uint64) uint64 {
 	return l.Log(testdoc.Doc{"v": 1, "type": "index.root", "time": testdoc.At(0), "size": size, "root": fmt.Sprintf("%x", tree.Root())}, nil)
 }
 
-// AnswerFrom has lookups answered from the root in this entry, and not the last.
+// AnswerFrom makes lookups use the root in this entry instead of the latest.
 func (l *Liar) AnswerFrom(index uint64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

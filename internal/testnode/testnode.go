@@ -30,7 +30,7 @@ import (
 	"github.com/fednode/fednode/tlog"
 )
 
-// Tessera's own lines would bury those of a failing test.
+// Discard Tessera's log lines, which would bury the output of a failing test.
 func init() { klog.SetLogger(logr.Discard()) }
 
 // A Node is a running node.
@@ -52,21 +52,22 @@ func Start(t testing.TB) *Node { return StartWith(t, Options{}) }
 // StartIn is [Start] in dir, on a new port.
 func StartIn(t testing.TB, dir string) *Node { return StartWith(t, Options{Dir: dir}) }
 
-// Options are a node's settings. All may be left out.
+// Options are a test node's settings. All are optional.
 type Options struct {
-	// Dir, URL and ID are those of [node.Config]. URL is that of a proxy, if any.
+	// Dir, URL and ID are passed to [node.Config]. Set URL if the node is behind
+	// a proxy.
 	Dir, URL, ID string
 	// Elapsed is how far past [testdoc.Now] the clock starts.
 	Elapsed time.Duration
 	Policy  *tlog.Policy
-	// PeerTimeout and AllowPrivateFetch are those of [peers.Config].
+	// PeerTimeout and AllowPrivateFetch are passed to [peers.Config].
 	PeerTimeout       time.Duration
 	AllowPrivateFetch bool
 	// Canvass has it ask its peers at the start, as fednode serve does. Without it a
 	// test can put a folder back, and so make a node that forks.
 	Canvass bool
-	// ScrubInterval is that of [node.Config], and Limits has the rates, the
-	// proxies and the logger of [api.Config].
+	// ScrubInterval is passed to [node.Config]. Limits supplies the rate limits,
+	// the proxies and the logger of [api.Config].
 	ScrubInterval time.Duration
 	Limits        api.Config
 }
@@ -94,7 +95,8 @@ func StartWith(t testing.TB, o Options) *Node {
 func Unpack(t testing.TB, path string) (dir string) {
 	t.Helper()
 	archive, err := zip.OpenReader(path)
-	if dir = t.TempDir(); err == nil {
+	dir = t.TempDir()
+	if err == nil {
 		err = errors.Join(os.CopyFS(dir, archive), archive.Close())
 	}
 	if err != nil {
@@ -135,7 +137,8 @@ func (n *Node) serve(o Options, now func() time.Time) error {
 	if n.Node, err = node.Open(ctx, cfg); err != nil {
 		return errors.Join(err, ln.Close())
 	}
-	if n.Peers, err = peers.Open(ctx, peers.Config{Node: n.Node, Timeout: o.PeerTimeout, AllowPrivateFetch: o.AllowPrivateFetch, Now: now}); err != nil {
+	n.Peers, err = peers.Open(ctx, peers.Config{Node: n.Node, Timeout: o.PeerTimeout, AllowPrivateFetch: o.AllowPrivateFetch, Now: now})
+	if err != nil {
 		return errors.Join(err, ln.Close(), n.Close(ctx))
 	}
 	serving, cancel := context.WithCancel(ctx)
@@ -225,14 +228,15 @@ func (n *Node) Revoke(doc testdoc.Doc) Reply {
 	return n.Do(http.MethodPost, "/v1/federation/revocations", bytes.NewReader(doc.JCS()))
 }
 
-// Size returns the size of the log, once a root covers what it holds at present.
+// Size waits until an index root covers the log's current entries, and returns
+// the log's size.
 func (n *Node) Size() uint64 {
 	r := n.Registry()
-	_, _ = r.Lookup(context.Background(), "", r.View().Size()) // a log in trouble has its size too
+	_, _ = r.Lookup(context.Background(), "", r.View().Size()) // return the size even if the lookup fails
 	return r.View().Size()
 }
 
-// Events returns how many of the log's entries are not roots.
+// Events returns how many of the log's entries are not index roots.
 func (n *Node) Events() (count int) {
 	n.t.Helper()
 	leaves, err := n.Store().Leaves(context.Background(), 0, n.Registry().View().Size())

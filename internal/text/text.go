@@ -1,4 +1,5 @@
-// Package text reads files the way editors and shells save them.
+// Package text decodes text files in the encodings that editors and shells
+// save: UTF-8 or UTF-16, with or without a byte-order mark.
 package text
 
 import (
@@ -51,7 +52,8 @@ func Trimmed(data []byte) ([]byte, error) {
 	return bytes.TrimSpace(out), nil
 }
 
-// Line returns the number, from 1, of the line that holds data[offset].
+// Line returns the number, counted from 1, of the line that contains
+// data[offset].
 func Line(data []byte, offset int) int {
 	return 1 + bytes.Count(data[:min(offset, len(data))], []byte("\n"))
 }
@@ -76,7 +78,8 @@ func fromUTF16(data []byte, order binary.ByteOrder) ([]byte, error) {
 		r := rune(order.Uint16(data[i:]))
 		if utf16.IsSurrogate(r) {
 			var low rune
-			if i += 2; i < len(data) {
+			i += 2
+			if i < len(data) {
 				low = rune(order.Uint16(data[i:]))
 			}
 			if r = utf16.DecodeRune(r, low); r == utf8.RuneError {

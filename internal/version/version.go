@@ -1,4 +1,4 @@
-// Package version says which build this is.
+// Package version reports the version of the running binary.
 package version
 
 import (
@@ -6,13 +6,14 @@ import (
 	"runtime/debug"
 )
 
-// release is set by the linker, for a package.
+// release is set by the linker when a release package is built.
 var release string
 
 // A Build is what the Go toolchain has recorded in the binary.
 type Build struct {
 	Version string `json:"version"`
-	// Commit is known only to a build in a checkout. Modified means that it had changes.
+	// Commit is set only for a build from a Git checkout. Modified means that the
+	// checkout had uncommitted changes.
 	Commit   string `json:"commit,omitempty"`
 	Modified bool   `json:"modified,omitzero"`
 	Go       string `json:"go"`

@@ -9,7 +9,8 @@ const (
 	PathAttestation         = "/v1/attestations/"
 )
 
-// PassportRevocations are all that a log has for one passport.
+// PassportRevocations lists all the revocations that a log has for one
+// passport.
 type PassportRevocations struct {
 	Revocations ijson.Page[Event] `json:"revocations"`
 }

@@ -7,13 +7,14 @@ type Lookup struct {
 	Document ijson.Raw          `json:"document"`
 	Leaf     *Leaf              `json:"leaf"`
 	Siblings ijson.Page[string] `json:"siblings"`
-	// Proof is that of the root's entry.
+	// Proof is the inclusion proof of the log entry that records the tree's root.
 	Proof string `json:"proof"`
-	// DocumentProof is that of the document's entry, if it was asked for.
+	// DocumentProof is the inclusion proof of the document's entry, if it was
+	// requested.
 	DocumentProof string `json:"document_proof,omitempty"`
 }
 
-// A Leaf is the one at the end of a path.
+// A Leaf is the leaf at the end of a lookup path.
 type Leaf struct {
 	Key   string `json:"key"`
 	Value string `json:"value"`
@@ -26,15 +27,15 @@ type Logged struct {
 	Proof    string    `json:"proof"`
 }
 
-// A Retirement asks for an authority to be ended.
+// A Retirement is a request to retire an authority.
 type Retirement struct {
 	EntityURI string `json:"entity_uri"`
-	// Manifest, if set, must be the hash of its current manifest.
+	// Manifest, if set, must be the hash of the authority's current manifest.
 	Manifest string `json:"manifest_sha256,omitempty"`
 	Reason   string `json:"reason"`
 }
 
-// A KeySet is a JWK Set (RFC 7517).
+// A KeySet is a JWKS (RFC 7517).
 type KeySet struct {
 	Keys []Key `json:"keys"`
 }

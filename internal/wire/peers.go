@@ -6,7 +6,8 @@ import (
 	"github.com/fednode/fednode/internal/ijson"
 )
 
-// TypeSize is the content type of a witness's size, in C2SP tlog-witness.
+// TypeSize is the content type of the reply in which a witness reports the tree
+// size that it knows (C2SP tlog-witness).
 const TypeSize = "text/x.tlog.size"
 
 // A Probe asks what node is at a URL.
@@ -14,8 +15,9 @@ type Probe struct {
 	URL string `json:"url"`
 }
 
-// An Approval approves a listed node, as Stigmem's does. The other members are fednode's own,
-// and each keeps the peer's setting when it is absent.
+// An Approval is a request to approve a peer. Fingerprint is the member that
+// Stigmem defines. The others are fednode's own, and an absent one leaves the
+// peer's setting unchanged.
 type Approval struct {
 	Fingerprint       string   `json:"pubkey_fingerprint"`
 	Allow             []string `json:"allow,omitzero"`
@@ -35,19 +37,19 @@ type Pull struct {
 	Token  string `json:"token,omitempty"`
 }
 
-// Peers lists a node's peers, whose type is the client's.
+// Peers lists a node's peers. P is the client's type for a peer.
 type Peers[P any] struct {
 	Peers []P `json:"peers"`
 }
 
-// Conflicts is a page of conflicts. Next is null on the last.
+// Conflicts is a page of conflicts. Next is null on the last page.
 type Conflicts[C any] struct {
 	Conflicts ijson.Page[C] `json:"conflicts"`
 	Next      *uint64       `json:"next"`
 }
 
-// Terms are the document of an entry about a peer. The same decision
-// always gives the same bytes, and so is logged once.
+// Terms are the document of a log entry that records a decision about a peer.
+// The same decision always gives the same bytes, so it is logged only once.
 type Terms struct {
 	Type        string   `json:"type"`
 	PeerID      string   `json:"peer_id"`

@@ -17,12 +17,13 @@ const (
 	PathSessions   = "/v1/um/sessions"
 )
 
-// StatusPath asks for what one key has said of a manifest.
+// StatusPath returns the path that queries the status which one key has
+// declared for a manifest.
 func StatusPath(manifestID string, key ed25519.PublicKey) string {
 	return PathUMStatus + url.PathEscape(manifestID) + "?key=" + syntax.FormatBase64URL(key)
 }
 
-// UMStatus is a status response, and the statement that it rests on.
+// UMStatus is a status response, with the signed statement that it is based on.
 type UMStatus struct {
 	ManifestID string    `json:"manifestId"`
 	Status     string    `json:"status"`
@@ -50,10 +51,10 @@ type Resolver struct {
 
 // An Evaluation asks for a signed receipt.
 type Evaluation struct {
-	// Manifest is the manifest, or a string that holds its text.
+	// Manifest is the manifest, or a string that contains its text.
 	Manifest ijson.Raw `json:"manifest"`
 	Context  ijson.Raw `json:"context,omitzero"`
 	Anchor   bool      `json:"anchor,omitzero"`
-	// Previous is the last receipt of a chain that is to go on.
+	// Previous is the last receipt of the chain to continue.
 	Previous ijson.Raw `json:"previous,omitzero"`
 }

@@ -1,4 +1,5 @@
-// Package wire holds the paths and messages that server, client and peers share.
+// Package wire defines the HTTP paths and JSON messages that the server, the
+// client and peers share.
 package wire
 
 import (
@@ -69,7 +70,7 @@ type Problem struct {
 	Detail string `json:"detail"`
 }
 
-// Node is what a node says of itself.
+// Node is a node's description of itself, served at [PathNode].
 type Node struct {
 	Version    string    `json:"version"`
 	ID         string    `json:"node_id"`
@@ -95,7 +96,8 @@ type Log struct {
 	WitnessVKey string `json:"witness_vkey"`
 }
 
-// Published is the reply to a publication. Its times are as the manifest has them.
+// Published is the reply to a publication. Its times are copied from the
+// manifest unchanged.
 type Published struct {
 	EntityURI string    `json:"entity_uri"`
 	KeyID     string    `json:"key_id"`
@@ -107,8 +109,8 @@ type Published struct {
 	Withheld []string `json:"withheld,omitzero"`
 }
 
-// A LogEntry locates a publication, as Stigmem nodes do. For them LeafHash is
-// the manifest's hash, not a Merkle leaf's.
+// A LogEntry locates a publication in the log, in the format of Stigmem nodes.
+// As in that format, LeafHash is the manifest's hash, not a Merkle leaf hash.
 type LogEntry struct {
 	LogID          string `json:"log_id"`
 	LogIndex       uint64 `json:"log_index"`
@@ -116,7 +118,7 @@ type LogEntry struct {
 	IntegratedTime int64  `json:"integrated_time"`
 }
 
-// Proven is a manifest with its proof.
+// Proven is a manifest with its inclusion proof.
 type Proven struct {
 	Manifest ijson.Raw `json:"manifest"`
 	Proof    string    `json:"proof"`
@@ -130,7 +132,7 @@ type Event struct {
 	Proof    string    `json:"proof,omitempty"`
 }
 
-// History is a page of an entity's events. Next is null on the last.
+// History is a page of an entity's events. Next is null on the last page.
 type History struct {
 	Events ijson.Page[Event] `json:"events"`
 	Next   *uint64           `json:"next"`
@@ -151,7 +153,7 @@ func EventsPath(from uint64, limit int, wait time.Duration) string {
 	return fmt.Sprintf("%s?from=%d&limit=%d&wait=%.3f", PathEvents, from, limit, wait.Seconds())
 }
 
-// Manifests is a page of authorities. Next is null on the last.
+// Manifests is a page of authorities. Next is null on the last page.
 type Manifests struct {
 	Manifests ijson.Page[Listing] `json:"manifests"`
 	Next      *string             `json:"next"`
@@ -191,7 +193,7 @@ type TokenRequest struct {
 	Right string `json:"right"`
 }
 
-// Tokens lists a node's tokens, whose type is the client's.
+// Tokens lists a node's tokens. T is the client's type for a token.
 type Tokens[T any] struct {
 	Tokens []T `json:"tokens"`
 }

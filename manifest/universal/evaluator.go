@@ -1,20 +1,33 @@
-// Package universal evaluates and issues Universal Manifests, versions 0.3 and
-// 0.4, with the Tier-1 binding profile. It needs no node.
+// Package universal evaluates and issues Universal Manifests
+// (https://universalmanifest.net), versions 0.3 and 0.4, with the Tier-1
+// binding profile. It needs no node.
 //
-// An [Evaluator] takes a manifest through six stages, each in the files that
-// bear its number, and returns a [Receipt] of what it did:
+// A Universal Manifest is a JSON-LD document, signed with Ed25519, that a
+// holder presents to an evaluator. It carries facets (pieces of data), consents
+// that say how each facet may be used, claims with their proofs, and
+// delegations to agents. It is a different format from the Spec-04 manifest of
+// package manifest.
 //
-//  1. Arrive: read the document, within limits.
-//  2. Verify: signature, freshness and status; then what binds it to a holder.
+// An [Evaluator] takes a manifest through six stages, and returns a [Receipt]
+// of what it did. Each stage is in the files that have its number:
+//
+//  1. Arrive: parse the document, within size limits.
+//  2. Verify: check the signature, dates and status, and then the proofs that
+//     bind the manifest to its holder.
 //  3. Project: keep the facets that were asked for.
-//  4. Consent: check each facet's consents and floors, and only then decrypt it.
+//  4. Consent: check each facet's consents and its floors (the minimum trust
+//     tier, assurance and liveness), and only then decrypt it.
 //  5. Compose: decide the outcome.
-//  6. Receipt.
+//  6. Receipt: record the result of every check.
 //
 // What was not verified is never reported as verified, and grants nothing. No
-// JSON-LD context is fetched or expanded: members mean what the version says.
+// JSON-LD context is fetched or expanded: each member means what the manifest's
+// version of the specification says.
 //
 // A holder starts from [NewDraft] or [ParseDraft], and ends with [Draft.Sign].
+//
+// References such as "section 2.3.5", "T1.5.2" (the Tier-1 profile) and "part
+// O3" are to version 0.4 of the specification.
 package universal
 
 import (
@@ -30,35 +43,42 @@ import (
 	"github.com/fednode/fednode/manifest/universal/status"
 )
 
-// MaxSize is that of a manifest in UTF-8.
+// MaxSize is the size limit of a manifest, in bytes of UTF-8.
 const MaxSize = shape.MaxSize
 
-// An Evaluator is safe for concurrent use. Its zero value works offline.
+// An Evaluator checks Universal Manifests. It is safe for concurrent use. Its
+// zero value works offline.
 type Evaluator struct {
 	// Now is the clock, unless a [Context] has a time. The default is time.Now.
 	Now func() time.Time
-	// Keys resolves what did:key and did:jwk do not. It may be nil.
+	// Keys resolves identifiers other than did:key and did:jwk. It may be nil.
 	Keys did.Resolver
-	// Status may be nil, which leaves revocation unchecked.
+	// Status reports whether a manifest or a credential is revoked. If it is nil,
+	// revocation is not checked.
 	Status status.Resolver
-	// DecryptionKeys open encrypted facets: see [DecryptionKey].
+	// DecryptionKeys decrypt encrypted facets: see [DecryptionKey].
 	DecryptionKeys []*ecdh.PrivateKey
 }
 
-// A Result is a receipt, and what the evaluator may act on. A receipt is for
-// passing on, so it holds none of a manifest's content.
+// A Result is a receipt, together with the data that the caller may act on. The
+// receipt is meant to be passed on, so it contains none of the manifest's
+// content.
 type Result struct {
 	Receipt Receipt
-	// Subject is the manifest's, unless that was rejected.
+	// Subject is the manifest's subject. It is empty if the manifest was
+	// rejected.
 	Subject string
-	// Entities has the JSON of each processed facet that has one, by facet id.
+	// Entities maps the ID of each processed facet to the JSON of its entity, if
+	// it has one.
 	Entities map[string][]byte
-	// Attributes has, for each verified claim by its ClaimRef, the JSON of what
-	// the issuer has signed. A claim's own members are only the holder's word.
+	// Attributes maps the ClaimRef of each verified claim to the JSON that its
+	// issuer has signed. Use this, and not the claim's own members, which the
+	// holder wrote.
 	Attributes map[string][]byte
 }
 
-// Evaluate returns a receipt for any input.
+// Evaluate checks a manifest. It never fails: any input gets a receipt, whose
+// Outcome says whether it was accepted.
 func (e *Evaluator) Evaluate(ctx context.Context, manifest []byte, c Context) Result {
 	x := e.begin(ctx, c)
 	err := x.arrive(manifest)
@@ -72,8 +92,8 @@ func (e *Evaluator) Evaluate(ctx context.Context, manifest []byte, c Context) Re
 	return x.finish(err)
 }
 
-// Validate checks a manifest's structure and signature. It does not ask
-// whether the manifest is fresh, and makes no receipt.
+// Validate checks only a manifest's structure and signature. It does not check
+// whether the manifest has expired, and makes no receipt.
 func (e *Evaluator) Validate(ctx context.Context, manifest []byte) error {
 	x := e.begin(ctx, Context{})
 	if err := x.arrive(manifest); err != nil {
@@ -98,9 +118,10 @@ type evaluation struct {
 	signer ed25519.PublicKey
 	// presence is what the liveness attestation has proved.
 	presence presence
-	// windows has, by consent id, why each unlock window is closed, or nil.
+	// windows caches, by consent ID, why each unlock window is closed. The error
+	// is nil for an open window.
 	windows map[string]error
-	// These count what a manifest may cause only so much of.
+	// These count the work that maxStatusChecks and maxUnwraps limit.
 	statusChecks, unwraps int
 
 	Result
@@ -113,19 +134,24 @@ func (e *Evaluator) begin(ctx context.Context, c Context) *evaluation {
 	} else if now.IsZero() {
 		now = time.Now()
 	}
-	return &evaluation{ctx: ctx, evaluator: e, context: c, now: now, keys: keyring{ctx: ctx, resolver: e.Keys, now: now}, Result: Result{Receipt: blankReceipt()}}
+	return &evaluation{
+		ctx: ctx, evaluator: e, context: c, now: now,
+		keys: keyring{ctx: ctx, resolver: e.Keys, now: now}, Result: Result{Receipt: blankReceipt()},
+	}
 }
 
 func (x *evaluation) warn(reason Reason, format string, args ...any) {
 	x.Receipt.Warnings = append(x.Receipt.Warnings, Warning{reason, fmt.Sprintf(format, args...)})
 }
 
-// leave records something that is there, and was not acted on.
-func (x *evaluation) leave(kind, itsType, id string) {
+// noteUnprocessed records in the receipt an entry of the manifest that was not
+// acted on.
+func (x *evaluation) noteUnprocessed(kind, itsType, id string) {
 	x.Receipt.UnprocessedEntries = append(x.Receipt.UnprocessedEntries, UnprocessedEntry{kind, itsType, id})
 }
 
-// explain returns err as a receipt has it, under fallback if it has no reason.
+// explain converts err to an Explanation. It uses the reason fallback unless
+// err has its own.
 func explain(err error, fallback Reason) Explanation {
 	if err == nil {
 		return Explanation{}

@@ -35,8 +35,9 @@ func (d Draft) bind(t Terms) (_ Draft, err error) {
 	return d.withList("claims", claims), nil
 }
 
-// proveControl keeps the bound DID's proof if its key is not at hand, and the
-// id that it signed has not changed.
+// proveControl makes the two proofs of reciprocal control, which are signatures
+// of the manifest's ID. If the bound DID's key was not given, it keeps that
+// DID's existing proof, provided that the ID has not changed.
 func (t Terms) proveControl(binding ijson.Object, id string) (ijson.Object, error) {
 	provers := map[string]Signer{"subjectProof": t.Signer}
 	bound := binding.Text("boundDid")
@@ -47,7 +48,7 @@ func (t Terms) proveControl(binding ijson.Object, id string) (ijson.Object, erro
 	if at >= 0 {
 		provers["boundDidProof"] = signers[at]
 	} else if t.NewID || !binding.Has("boundDidProof") {
-		return binding, fmt.Errorf("no key given is that of %.200q, which must sign the manifest's id", bound)
+		return binding, fmt.Errorf("none of the given keys belongs to %.200q, which must sign the manifest's id", bound)
 	}
 	for member, s := range provers {
 		signature, err := pubkey.Sign(s.Key, []byte(id))
@@ -72,7 +73,7 @@ func (t Terms) bindKey(claim ijson.Object, thumbprint string) (ijson.Object, err
 		return claim, errors.New("claimProof has no SD-JWT as a proofValue")
 	}
 	token, err := credential.Bind(credential.Token(proofs[at]), signers[holder].Key, t.Challenge, t.Audience, t.Now)
-	entry, _ := ijson.Inner(proofs[at]) // a bare token gets an entry
+	entry, _ := ijson.Inner(proofs[at]) // a bare token is wrapped in a new entry
 	proofs[at] = entry.WithText("proofValue", token).Bytes()
 	return claim.With("claimProof", ijson.Array(proofs, func(p ijson.Raw) ijson.Raw { return p })), err
 }

@@ -13,17 +13,19 @@ import (
 	"github.com/fednode/fednode/manifest/universal/internal/shape"
 )
 
-// A Draft is a manifest in its holder's hands. It need not be whole until it is
-// signed, and keeps members that it does not know. No method changes it.
+// A Draft is a manifest that its holder is editing. It may be incomplete until
+// it is signed, and it keeps members that it does not know. A Draft is
+// immutable: its methods return a changed copy.
 type Draft struct{ doc ijson.Object }
 
-// NewDraft starts a manifest of version "0.4" or "0.3". An empty subject will
-// be whoever signs.
+// NewDraft starts a manifest of version "0.4" or "0.3". If subject is empty,
+// the signer becomes the subject.
 func NewDraft(version, subject string) Draft {
 	return Draft{ijson.Object{}.WithText("manifestVersion", version).WithText("subject", subject)}
 }
 
-// ParseDraft reads a JSON object, which may be a manifest that is signed already.
+// ParseDraft parses a JSON object as a draft. It may be a manifest that is
+// already signed.
 func ParseDraft(data []byte) (Draft, error) {
 	doc, err := shape.Decode(data)
 	if err != nil {
@@ -55,7 +57,8 @@ func (d Draft) withList(name string, items []ijson.Object) Draft {
 	return Draft{d.doc.With(name, ijson.Array(items, func(o ijson.Object) ijson.Raw { return o.Bytes() }))}
 }
 
-// find returns the place of the facet with this id, or else the only one with this name.
+// find returns all facets, and the index of the one with this ID or, failing
+// that, of the only one with this name.
 func (d Draft) find(facet string) (facets []ijson.Object, at int, err error) {
 	facets = d.list("facets")
 	for _, member := range []string{"@id", "name"} {
@@ -73,15 +76,16 @@ func (d Draft) find(facet string) (facets []ijson.Object, at int, err error) {
 	return nil, 0, fmt.Errorf("no facet is %.200q; the manifest has %.200q", facet, ids)
 }
 
-// WithFacet adds the facet "urn:um:facet:NAME". Its entity is a JSON object,
-// which is given an @id and a @type if it lacks them.
+// WithFacet adds the facet "urn:um:facet:NAME". entity is the facet's data, a
+// JSON object, which is given an @id and a @type if it has none.
 func (d Draft) WithFacet(name string, entity []byte) (Draft, error) {
 	e, err := ijson.ParseObject(entity)
 	if err != nil {
 		return Draft{}, err
 	}
 	e = withDefault(withDefault(e, "@id", ijson.String(newID())), "@type", texts("um:Entity"))
-	facet := ijson.Object{}.WithText("@id", "urn:um:facet:"+url.PathEscape(name)).WithText("@type", "um:Facet").WithText("name", name).With("entity", e.Bytes())
+	facet := ijson.Object{}.WithText("@id", "urn:um:facet:"+url.PathEscape(name)).WithText("@type", "um:Facet").
+		WithText("name", name).With("entity", e.Bytes())
 	return d.withList("facets", append(d.list("facets"), facet)), nil
 }
 
@@ -92,15 +96,16 @@ func withDefault(o ijson.Object, name string, value ijson.Raw) ijson.Object {
 	return o.With(name, value)
 }
 
-// A Consent is what a holder permits of one facet.
+// A Consent lets an evaluator perform the operations in Scope on one facet, for
+// one purpose and a limited time.
 type Consent struct {
 	Scope                []string
 	Purpose              string
 	GrantedAt, ExpiresAt time.Time
 }
 
-// WithConsent adds a consent for a facet. Here and below, a facet is given by
-// its id, or by a name that no other has.
+// WithConsent adds a consent for a facet. In this and the other methods of
+// Draft, facet is the facet's ID, or a name that no other facet has.
 func (d Draft) WithConsent(facet string, c Consent) (Draft, error) {
 	facets, at, err := d.find(facet)
 	if err != nil {
@@ -112,7 +117,7 @@ func (d Draft) WithConsent(facet string, c Consent) (Draft, error) {
 	return d.withList("consents", append(d.list("consents"), consent)), nil
 }
 
-// Disclose keeps only these facets, and the consents that bear on them.
+// Disclose keeps only the given facets, and the consents that apply to them.
 func (d Draft) Disclose(facets ...string) (Draft, error) {
 	disclosed := map[string]bool{}
 	for _, facet := range facets {
@@ -139,9 +144,11 @@ func (d Draft) Disclose(facets ...string) (Draft, error) {
 	return d.withList("facets", kept).withList("consents", consents), nil
 }
 
-// narrowWindow leaves an unlock window with no name of a hidden facet. It must go
-// on locking the others, so it may move to one: only to one that has a consent
-// already, since it would otherwise grant that.
+// narrowWindow removes the IDs of undisclosed facets from an unlock window. The
+// window must keep locking the disclosed ones, so if its facetRef is
+// undisclosed it moves to one of those. It moves only to a facet that already
+// has a consent, because the window is itself a consent and would otherwise
+// grant access.
 func narrowWindow(c ijson.Object, disclosed map[string]bool, kept []ijson.Object, consented map[string]bool) ijson.Object {
 	window := slices.DeleteFunc(shape.Words(&ijson.Fields{Object: c}, "unlockWindowFacets"), func(id string) bool { return !disclosed[id] })
 	for _, f := range kept {

@@ -14,8 +14,9 @@ import (
 	"github.com/fednode/fednode/manifest/universal/internal/shape"
 )
 
-// DecryptionKey takes a private key on X25519 or P-256, or an Ed25519 one,
-// which opens what was sealed to its did:key.
+// DecryptionKey converts a private key for use in [Evaluator.DecryptionKeys].
+// It accepts an X25519 or P-256 key, or an Ed25519 key, which decrypts what was
+// sealed to its did:key.
 func DecryptionKey(key crypto.PrivateKey) (*ecdh.PrivateKey, error) {
 	private, err := pubkey.PrivateAgreement(key)
 	if err == nil {
@@ -27,8 +28,9 @@ func DecryptionKey(key crypto.PrivateKey) (*ecdh.PrivateKey, error) {
 	return private, nil
 }
 
-// Seal encrypts a facet's entity. The holder can open or rekey it again only if
-// it is one of the recipients.
+// Seal encrypts a facet's entity to the given keys, as a JWE with
+// ECDH-ES+A256KW and A256GCM. The holder can decrypt or rekey the facet later
+// only if it is one of the recipients.
 func (d Draft) Seal(facet string, to ...did.Key) (Draft, error) {
 	facets, at, err := d.find(facet)
 	switch {
@@ -88,17 +90,19 @@ func (d Draft) Recipients(facet string) ([]string, error) {
 
 // A Rekeying changes who can read a sealed facet.
 type Rekeying struct {
-	// Keys has that of a present recipient.
+	// Keys must include the private key of a current recipient.
 	Keys []*ecdh.PrivateKey
-	// To is the whole new list. If it is empty, nobody can open the facet again.
+	// To is the complete new list of recipients. If it is empty, nobody can
+	// decrypt the facet again.
 	To []did.Key
-	// Reason is recorded in the clear.
+	// Reason is recorded in the manifest, unencrypted.
 	Reason string
 }
 
 // Rekey encrypts a facet again under a new content key. It records a rotation
-// if one recipient goes and another comes, and a revocation if one only goes.
-// Whoever has an earlier copy can still read that.
+// if one recipient is removed and another added, and a revocation if one is
+// only removed. Anyone who has an earlier copy of the manifest can still
+// decrypt that copy.
 func (d Draft) Rekey(facet string, r Rekeying) (Draft, error) {
 	message, err := d.sealed(facet)
 	if err != nil {
@@ -113,12 +117,13 @@ func (d Draft) Rekey(facet string, r Rekeying) (Draft, error) {
 		return Draft{}, fmt.Errorf("facet %.200q cannot be opened: %w", facet, err)
 	}
 	sealed, err := seal(entity, r.To)
-	facets, at, _ := d.find(facet) // it was found above
+	facets, at, _ := d.find(facet) // d.sealed has already found it
 	facets[at] = facets[at].With("entity", r.annotate(sealed, message.Recipients).Bytes())
 	return d.withList("facets", facets), err
 }
 
-// annotate names the first recipient that goes, as each member holds only one.
+// annotate records the rotation or revocation in the JWE. It names only the
+// first removed recipient, because each of these members takes one key ID.
 func (r Rekeying) annotate(sealed ijson.Object, before []jwe.Entry) ijson.Object {
 	gone := slices.IndexFunc(before, func(e jwe.Entry) bool {
 		return !slices.ContainsFunc(r.To, func(k did.Key) bool { return k.ID == e.KeyID })

@@ -18,10 +18,11 @@ import (
 	"github.com/fednode/fednode/manifest/universal/internal/shape"
 )
 
-// DefaultValidity is the life of a manifest that is given none.
+// DefaultValidity is the lifetime of a manifest for which none is given.
 const DefaultValidity = 24 * time.Hour
 
-// A Signer is a private key, and where its public half is found.
+// A Signer is a private key, with the reference by which verifiers find its
+// public key.
 type Signer struct {
 	Key crypto.Signer
 	// Ref is a DID URL, an HTTPS URL or "entity_uri#key_id". The default is the
@@ -29,36 +30,42 @@ type Signer struct {
 	Ref string
 }
 
-// Terms say how a draft is signed. All but Key are optional.
+// Terms are the options for signing a draft. All but Key are optional.
 type Terms struct {
-	// Signer has an Ed25519 key.
+	// Signer signs the manifest, and must have an Ed25519 key.
 	Signer
-	// Others are the keys of bound DIDs, and those that credentials confirm.
+	// Others are the further keys that holder binding needs: those of bound DIDs,
+	// and those that credentials name in their cnf claim.
 	Others []Signer
 
 	Now time.Time
-	// ValidFor dates the manifest anew, from Now.
+	// ValidFor, if set, replaces the draft's dates: the manifest is issued at Now
+	// and lasts this long.
 	ValidFor time.Duration
-	// NewID gives it a new @id, so that its status is apart from the old one's.
+	// NewID gives the manifest a new @id, so that its status is independent of
+	// the old manifest's.
 	NewID bool
-	// StatusRef is where its status can be asked. The default is the draft's, as
-	// long as the id and the key stay.
+	// StatusRef is the URL at which the manifest's status can be queried. The
+	// default is the draft's own, as long as the ID and the key do not change.
 	StatusRef string
 
-	// Challenge and Audience are a verifier's, to be answered.
+	// Challenge and Audience come from a verifier. If they are set, the manifest
+	// gets a presentation proof that answers them.
 	Challenge, Audience string
 }
 
 // ID returns the draft's @id, which is empty until it is first signed.
 func (d Draft) ID() string { return d.doc.Text("@id") }
 
-// RequiredTrustTier returns the floor of the manifest as a whole.
+// RequiredTrustTier returns the minimum trust tier that the manifest as a whole
+// requires.
 func (d Draft) RequiredTrustTier() int {
-	tier, _ := shape.Tier(d.doc.Get("requiredTrustTier")) // Sign refuses a wrong one
+	tier, _ := shape.Tier(d.doc.Get("requiredTrustTier")) // Sign rejects an invalid tier
 	return tier
 }
 
-// PublicKey returns the key that signed the draft, if it shows one.
+// PublicKey returns the key that signed the draft, if the signature embeds it
+// or names it by a did:key or did:jwk. Otherwise it returns nil.
 func (d Draft) PublicKey() ed25519.PublicKey {
 	signature, _ := ijson.Inner(d.doc.Get("signature"))
 	if key, err := parseEmbedded(signature.Text("publicKeySpkiB64")); err == nil {
@@ -77,8 +84,9 @@ func localKey(ref string) crypto.PublicKey {
 	return doc.Keys[0].Public
 }
 
-// Sign fills in what the envelope lacks, makes the proofs of holder binding,
-// and returns the manifest in JCS form. It signs nothing that is malformed.
+// Sign fills in the missing required members, makes the holder binding proofs,
+// and returns the signed manifest in JCS form (RFC 8785). It fails if the
+// result would be malformed.
 func (d Draft) Sign(t Terms) ([]byte, error) {
 	if t.Key == nil {
 		return nil, errors.New("there is no key to sign with")
@@ -129,7 +137,8 @@ func checkWhole(data []byte) error {
 	return cmp.Or(shape.CheckStrictly(m), checkLifespan(m))
 }
 
-// keyRef never lets a manifest name one key and be signed by another.
+// keyRef chooses the signature's keyRef. It fails if the reference is known to
+// name a different key from the one that signs.
 func (d Draft) keyRef(ref string, key ed25519.PublicKey) (string, error) {
 	signature, _ := ijson.Inner(d.doc.Get("signature"))
 	old := signature.Text("keyRef")
@@ -152,7 +161,8 @@ func (d Draft) keyRef(ref string, key ed25519.PublicKey) (string, error) {
 	return ref, nil
 }
 
-// complete also drops the proofs that a new signature would outdate.
+// complete fills in the missing required members, and drops the proofs that a
+// new signature would invalidate.
 func (d Draft) complete(t Terms) Draft {
 	doc := d.doc.Without("presentationProof", "postQuantumSignature")
 	if t.NewID {

@@ -13,8 +13,8 @@ import (
 	"github.com/fednode/fednode/manifest/universal/internal/credential"
 )
 
-// These bound what one manifest can make an evaluator do. Past them, keys
-// count as unresolved.
+// These limit the key lookups and signature checks that one manifest can cause.
+// Beyond them, keys count as unresolved.
 const (
 	maxLookups = 16
 	maxKeyUses = 2000
@@ -36,8 +36,9 @@ type resolution struct {
 	err error
 }
 
-// find returns controller's keys that ref names. Its error matches
-// [credential.ErrUnresolved] unless it is known that there are none.
+// find returns the keys of controller that ref names. The error matches
+// [credential.ErrUnresolved] if the keys could not be looked up, as opposed to
+// being known not to exist.
 func (k *keyring) find(controller, ref string, purposes did.Purpose) ([]did.Key, error) {
 	r, ok := k.resolved[controller]
 	if !ok {
@@ -48,7 +49,8 @@ func (k *keyring) find(controller, ref string, purposes did.Purpose) ([]did.Key,
 		return nil, r.err
 	}
 	keys, err := r.doc.Find(ref, purposes, k.now)
-	if k.uses += len(keys); k.uses > maxKeyUses {
+	k.uses += len(keys)
+	if k.uses > maxKeyUses {
 		return nil, fmt.Errorf("%.200q %w: the manifest needs over %d signature checks", ref, credential.ErrUnresolved, maxKeyUses)
 	}
 	return keys, err
@@ -57,7 +59,8 @@ func (k *keyring) find(controller, ref string, purposes did.Purpose) ([]did.Key,
 func (k *keyring) resolve(id string) (did.Document, error) {
 	doc, err := did.Local{}.Resolve(k.ctx, id)
 	if errors.Is(err, did.ErrUnknown) && k.resolver != nil {
-		if k.lookups++; k.lookups > maxLookups {
+		k.lookups++
+		if k.lookups > maxLookups {
 			err = fmt.Errorf("the manifest needs over %d lookups", maxLookups)
 		} else {
 			doc, err = k.resolver.Resolve(k.ctx, id)
@@ -70,7 +73,8 @@ func (k *keyring) resolve(id string) (did.Document, error) {
 	return doc, err
 }
 
-// check returns nil if one of controller's keys for these purposes is accepted.
+// check returns nil if accept is true for one of controller's keys that have
+// these purposes.
 func (k *keyring) check(controller string, purposes did.Purpose, accept func(crypto.PublicKey) bool) error {
 	keys, err := k.find(controller, controller, purposes)
 	if err == nil && !slices.ContainsFunc(keys, func(key did.Key) bool { return accept(key.Public) }) {
@@ -79,12 +83,13 @@ func (k *keyring) check(controller string, purposes did.Purpose, accept func(cry
 	return err
 }
 
-// lists is check for a key that has verified something already.
+// lists returns nil if controller lists key for one of these purposes.
 func (k *keyring) lists(controller string, purposes did.Purpose, key crypto.PublicKey) error {
 	return k.check(controller, purposes, func(listed crypto.PublicKey) bool { return pubkey.Equal(listed, key) })
 }
 
-// isRevoked reports whether controller, once resolved, has ended this key.
+// isRevoked reports whether controller's document marks this key as revoked or
+// expired. controller must have been resolved already.
 func (k *keyring) isRevoked(controller string, key crypto.PublicKey) bool {
 	return k.resolved[controller].doc.Revokes(key, k.now)
 }

@@ -6,14 +6,16 @@ import (
 	"github.com/fednode/fednode/manifest/universal/status"
 )
 
-// A Reason is a code of the form um:reason:CATEGORY:CODE.
+// A Reason says why a check did not pass. It is a code of the form
+// um:reason:CATEGORY:CODE.
 type Reason string
 
 func (r Reason) errorf(format string, args ...any) error {
 	return Warning{r, fmt.Sprintf(format, args...)}
 }
 
-// These are not exported, since the registry is open. The manual lists them.
+// The codes are not exported, because the set is open-ended. The manual lists
+// them.
 const (
 	malformed           Reason = "um:reason:structure:malformed"
 	invalid             Reason = "um:reason:structure:invalid"
@@ -68,7 +70,7 @@ const (
 	notRequested     Reason = "um:reason:projection:not-requested"
 	notPresented     Reason = "um:reason:projection:not-presented"
 
-	// A consent's other reasons are its status after this prefix.
+	// The other consent reasons are this prefix followed by the consent's status.
 	consentPrefix  Reason = "um:reason:consent:"
 	consentMissing Reason = "um:reason:consent:missing"
 

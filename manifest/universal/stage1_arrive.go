@@ -11,7 +11,8 @@ import (
 	"github.com/fednode/fednode/manifest/universal/internal/shape"
 )
 
-// arrive reads the manifest. Unknown members stay in it, for the signature.
+// arrive is stage 1: it parses the manifest. Unknown members are kept, because
+// the signature covers them.
 func (x *evaluation) arrive(data []byte) error {
 	doc, err := shape.Decode(data)
 	x.Receipt.ManifestID = doc.Text("@id")
@@ -28,7 +29,7 @@ func (x *evaluation) arrive(data []byte) error {
 	x.m = m
 	for _, context := range ijson.Items(doc.Get("@context")) {
 		if uri, _ := ijson.AsText(context); uri != shape.Namespace(m.Version) {
-			x.leave("context", "@context", uri)
+			x.noteUnprocessed("context", "@context", uri)
 		}
 	}
 	return x.checkIsolation()
@@ -47,11 +48,12 @@ func structural(err error) error {
 	return Warning{reason, insideEntity.ReplaceAllString(err.Error(), "$1")}
 }
 
-// insideEntity matches the names of an entity's members, which are content.
+// insideEntity matches the names of an entity's members in an error message.
+// They are content, which must not appear in a receipt.
 var insideEntity = regexp.MustCompile(`(at "/facets/\d+/entity)/(?:[^"\\]|\\.)*`)
 
-// checkIsolation applies the two rules of section 2.3.5. They are needed for
-// isolation, and do not prove it.
+// checkIsolation applies the two rules of section 2.3.5. They are necessary for
+// facets to be isolated, but not sufficient.
 func (x *evaluation) checkIsolation() error {
 	owners := map[string]string{}
 	for _, f := range x.m.Facets {
@@ -75,7 +77,7 @@ func (x *evaluation) checkIsolation() error {
 	return nil
 }
 
-// checkLifespan needs no clock.
+// checkLifespan checks that the manifest does not expire before it is issued.
 func checkLifespan(m *shape.Manifest) error {
 	if m.IssuedAt.After(m.ExpiresAt) {
 		return invalid.errorf("issuedAt: is after expiresAt, %s", syntax.FormatTime(m.ExpiresAt))

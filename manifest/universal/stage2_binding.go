@@ -11,13 +11,15 @@ import (
 	"github.com/fednode/fednode/manifest/universal/internal/shape"
 )
 
-// verifyBinding is sub-step 2a. It returns nil if the claim is bound to whoever
-// presents it. credentials and proofErr are the outcome of its proofs.
+// verifyBinding is sub-step 2a. It returns nil if the claim is bound to its
+// presenter. credentials and proofErr are the result of verifying the claim's
+// proofs.
 func (x *evaluation) verifyBinding(c *claim, credentials []credential.Credential, proofErr error) (err error) {
 	status := &c.status.HolderBindingStatus
 	switch b := c.Binding; b.Mode {
 	case "":
-		if *status = Absent; c.Type == shape.CrossDIDBinding {
+		*status = Absent
+		if c.Type == shape.CrossDIDBinding {
 			return nil // the subject's own signature binds it (T1.1)
 		}
 		return unboundClaims.errorf("it has no holderBinding")
@@ -25,14 +27,16 @@ func (x *evaluation) verifyBinding(c *claim, credentials []credential.Credential
 		*status = UnsupportedMode
 		return unboundClaims.errorf("holderBinding.mode: %s has no finished profile", b.Mode)
 	case shape.ReciprocalControl:
-		err = gravest(x.checkControl("subjectProof", x.m.Subject, b.SubjectProof), x.checkControl("boundDidProof", b.BoundDID, b.BoundDIDProof))
+		err = mostSevere(x.checkControl("subjectProof", x.m.Subject, b.SubjectProof), x.checkControl("boundDidProof", b.BoundDID, b.BoundDIDProof))
 	case shape.SDJWTKeyBinding:
-		if *status = Failed; proofErr != nil {
+		*status = Failed
+		if proofErr != nil {
 			return proofErr // a cnf means nothing in a credential that is not verified
 		}
 		err = x.checkKeyBinding(c, credentials)
 	}
-	switch *status = Failed; {
+	*status = Failed
+	switch {
 	case err == nil && x.signerError() != nil:
 		return x.signerError() // the proofs may have been copied
 	case err == nil:
@@ -56,15 +60,15 @@ func (x *evaluation) checkControl(member, party, proof string) error {
 	return nil
 }
 
-// checkKeyBinding looks only at the credential that the claim rests on, which
-// is the first by its issuer.
+// checkKeyBinding checks the SD-JWT key binding of the credential that backs
+// the claim, which is the first credential by the claim's issuer.
 func (x *evaluation) checkKeyBinding(c *claim, credentials []credential.Credential) error {
 	for _, vc := range credentials {
 		if vc.Issuer != c.voucher() {
 			continue
 		}
 		if vc.Confirms() != c.Binding.Thumbprint {
-			return errors.New("cnfThumbprint: is not that of the key which the credential confirms")
+			return errors.New("cnfThumbprint: does not match the key that the credential confirms")
 		}
 		return x.credentials().CheckKeyBinding(vc)
 	}

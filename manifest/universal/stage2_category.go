@@ -14,7 +14,8 @@ const categoryClaim, categoryAttestation = "serviceCategoryClaim", "categoryAtte
 var (
 	categoryTypes = []string{"operatorIdentity", categoryClaim, categoryAttestation, "urgencyClaim"}
 
-	// valueMembers names the member that is the point of each type of claim.
+	// valueMembers maps a claim type to the member that carries the claim's main
+	// value.
 	valueMembers = map[string]string{
 		shape.CrossDIDBinding: "boundDids", categoryClaim: "category", categoryAttestation: "category", "urgencyClaim": "urgency",
 	}
@@ -43,8 +44,8 @@ func (x *evaluation) isAuthoritative(c *claim) bool {
 	return slices.Contains(x.context.AuthoritativeIssuers[cmp.Or(c.category(), c.Type)], c.voucher())
 }
 
-// checkCategoryStatus takes no doubt about an attestation that can be revoked,
-// or that matters so much that it should be.
+// checkCategoryStatus requires a categoryAttestation to be known to be active
+// if it can be revoked, or if its category is of high impact.
 func (x *evaluation) checkCategoryStatus(c *claim, vc credential.Credential) error {
 	if c.Type == categoryAttestation && c.status.RevocationStatus != Active && (vc.Listed || vc.StatusRef != "" || x.isHighImpact(c)) {
 		return statusRequired.errorf("the attestation's status must be active, and is unchecked")
@@ -52,8 +53,9 @@ func (x *evaluation) checkCategoryStatus(c *claim, vc credential.Credential) err
 	return nil
 }
 
-// weigh gives each claim the weight that it declares, or less if it has not
-// earned that. A category earns only by the attestation that is paired with it.
+// weigh gives each claim the trust weight that it declares, or a lower one if
+// it has not earned that. A serviceCategoryClaim earns its weight only through
+// the verified categoryAttestation of the same category.
 func (x *evaluation) weigh(claims []*claim) {
 	attestations := map[string]*claim{}
 	for _, c := range claims {
@@ -68,7 +70,8 @@ func (x *evaluation) weigh(claims []*claim) {
 			x.pair(c, evidence)
 		}
 		if c.status.Status == Verified {
-			if earned = 1; x.isAuthoritative(evidence) {
+			earned = 1
+			if x.isAuthoritative(evidence) {
 				earned = 2
 			}
 		}
@@ -77,19 +80,23 @@ func (x *evaluation) weigh(claims []*claim) {
 	}
 }
 
+// pair sets the status of a serviceCategoryClaim from the attestation of its
+// category, which is nil if there is none.
 func (x *evaluation) pair(c, attestation *claim) {
 	switch s := c.status; {
 	case s.Status == Failed || s.Status == TrustTierUnsupported:
 	case attestation != nil && c.Subject == x.m.Subject && (s.HolderBindingStatus == Absent || s.HolderBindingStatus == Verified):
 		s.Status, s.Tier, s.Explanation = Verified, 1, Explanation{}
-		s.Issuer, s.CredentialTypes, s.RevocationStatus = attestation.status.Issuer, attestation.status.CredentialTypes, attestation.status.RevocationStatus
+		s.Issuer, s.CredentialTypes = attestation.status.Issuer, attestation.status.CredentialTypes
+		s.RevocationStatus = attestation.status.RevocationStatus
 		c.backing, s.UnattestedMembers = attestation.backing, nil
 		if err := checkMembers(c, c.backing[0]); err != nil {
 			s.Tier = 0
-			s.Status, s.Explanation = judge(err)
+			s.Status, s.Explanation = classify(err)
 		}
 	case x.isHighImpact(c):
-		s.Status, s.Tier, s.Explanation = Failed, 0, Explanation{categoryUnattested, "a high-impact category needs a verified categoryAttestation"}
+		s.Status, s.Tier = Failed, 0
+		s.Explanation = Explanation{categoryUnattested, "a high-impact category needs a verified categoryAttestation"}
 	default:
 		s.Status, s.Tier, s.Explanation = Unverified, 0, Explanation{categoryUnattested, "no verified categoryAttestation has its category"}
 	}

@@ -11,15 +11,15 @@ import (
 	"github.com/fednode/fednode/manifest/universal/internal/shape"
 )
 
-// A claim is one that is being verified.
+// A claim is a claim of the manifest, with the state of its verification.
 type claim struct {
 	shape.Claim
 	status *ClaimStatus
-	// backing is the verified credentials by the party that must vouch for it.
+	// backing lists the verified credentials that the claim's voucher issued.
 	backing []credential.Credential
 }
 
-// voucher is who must have signed a claim's proof.
+// voucher returns the party that must have signed the claim's proof.
 func (c *claim) voucher() string {
 	if c.Type == shape.CrossDIDBinding {
 		return c.Attester
@@ -27,7 +27,8 @@ func (c *claim) voucher() string {
 	return c.Issuer
 }
 
-// verifyClaims is sub-steps 2a and 2d, and step 7 of the chain.
+// verifyClaims is sub-steps 2a and 2d, and step 7 of the verification chain in
+// T1.5.2.
 func (x *evaluation) verifyClaims() {
 	r := &x.Receipt
 	r.ClaimStatuses = make([]ClaimStatus, len(x.m.Claims))
@@ -56,7 +57,7 @@ func (x *evaluation) verifyClaims() {
 func (x *evaluation) verifyClaim(c *claim) {
 	s := c.status
 	for _, kind := range c.HigherProofs {
-		x.leave("proof", kind, s.ClaimRef)
+		x.noteUnprocessed("proof", kind, s.ClaimRef)
 	}
 	credentials, proofErr := x.verifyProofs(c)
 	bindingErr := x.verifyBinding(c, credentials, proofErr)
@@ -67,11 +68,12 @@ func (x *evaluation) verifyClaim(c *claim) {
 	case !x.recognizes(c.Type):
 		s.Status, s.Explanation = Unprocessable, Explanation{unknownClaimType, "its type is not among the context's claimTypes"}
 	default:
-		err := gravest(x.checkClaimDates(c), proofErr, bindingErr, x.signerError())
+		err := mostSevere(x.checkClaimDates(c), proofErr, bindingErr, x.signerError())
 		if err == nil {
 			err = x.checkBacking(c, credentials)
 		}
-		if s.Status, s.Explanation = judge(err); err == nil {
+		s.Status, s.Explanation = classify(err)
+		if err == nil {
 			s.Tier = 1
 		}
 	}
@@ -85,8 +87,9 @@ func (x *evaluation) ceiling(c *claim) int {
 	return x.maxTier()
 }
 
-// recognizes knows the types that the specification defines, and the two
-// families of its examples.
+// recognizes reports whether a claim type is known: it is listed in the
+// context, defined by the specification, or in one of the two families that the
+// specification's examples use.
 func (x *evaluation) recognizes(claimType string) bool {
 	_, isListed := x.context.ClaimTypes[claimType]
 	return isListed || claimType == shape.CrossDIDBinding || slices.Contains(categoryTypes, claimType) ||
@@ -103,13 +106,15 @@ func (x *evaluation) checkClaimDates(c *claim) error {
 	return nil
 }
 
-// inconclusive are the reasons that show nothing to be wrong.
+// inconclusive lists the reasons that leave a claim unverified without showing
+// that it is false.
 var inconclusive = []Reason{
 	selfAsserted, unboundClaims, tierUnsupported, signerUnauthorized, untrusted, proofUnresolved, proofUnsupported, statusRequired,
 }
 
-// judge tells what is shown to be false from what is only not shown to be true.
-func judge(err error) (Status, Explanation) {
+// classify maps an error to a status: Failed if something is shown to be false,
+// and Unverified if it is only not shown to be true.
+func classify(err error) (Status, Explanation) {
 	fallback := proofFailed
 	switch {
 	case err == nil:
@@ -126,17 +131,19 @@ func judge(err error) (Status, Explanation) {
 	return Failed, why
 }
 
-// gravest returns the first failure, or else the first doubt.
-func gravest(errs ...error) error {
+// mostSevere returns the first error that classifies as Failed, or else the
+// first error.
+func mostSevere(errs ...error) error {
 	for _, err := range errs {
-		if status, _ := judge(err); status == Failed {
+		if status, _ := classify(err); status == Failed {
 			return err
 		}
 	}
 	return cmp.Or(errs...)
 }
 
-// worse sums up the claims, so that one success hides no failure.
+// worse returns the worse of two statuses, so that in a summary one success
+// cannot hide a failure.
 func worse(a, b Status) Status {
 	order := []Status{"", Verified, Absent, UnsupportedMode, TrustTierUnsupported, Failed}
 	return order[max(slices.Index(order, a), slices.Index(order, b))]

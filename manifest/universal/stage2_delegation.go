@@ -9,7 +9,7 @@ import (
 	"github.com/fednode/fednode/manifest/universal/internal/shape"
 )
 
-// coreScopes is the registry of part O7.
+// coreScopes are the delegation scopes that part O7 registers.
 var coreScopes = []string{
 	"spatial.session", "spatial.navigation", "social.messaging", "social.presence", "commerce.transaction", "identity.attestation",
 }
@@ -19,7 +19,7 @@ func (x *evaluation) verifyDelegations() error {
 	for i, p := range x.m.Pointers {
 		switch d := p.Delegation; {
 		case d == nil:
-			x.leave("pointer", p.Type, p.ID)
+			x.noteUnprocessed("pointer", p.Type, p.ID)
 		case x.now.After(d.ExpiresAt):
 			return delegationExpired.errorf("pointers[%d].expiresAt: %s has passed", i, syntax.FormatTime(d.ExpiresAt))
 		default:
@@ -30,7 +30,9 @@ func (x *evaluation) verifyDelegations() error {
 }
 
 func (x *evaluation) verifyDelegation(ref string, d *shape.Delegation) DelegationStatus {
-	s := DelegationStatus{PointerRef: ref, DelegateID: d.DelegateID, DelegateType: d.DelegateType, Status: Unverified, GrantedScopes: []string{}}
+	s := DelegationStatus{
+		PointerRef: ref, DelegateID: d.DelegateID, DelegateType: d.DelegateType, Status: Unverified, GrantedScopes: []string{},
+	}
 	var recognized []string
 	for _, scope := range d.Scope {
 		if slices.Contains(coreScopes, scope) || slices.Contains(x.context.DelegationScopes, scope) {
@@ -48,7 +50,8 @@ func (x *evaluation) verifyDelegation(ref string, d *shape.Delegation) Delegatio
 	if d.DelegateID == "" {
 		x.warn(delegationUnattributed, "delegation %.200q has no delegateId, so no agent can use it", ref)
 	}
-	if s.Explanation = explain(x.checkDelegation(d), signerUnauthorized); s.Reason == "" {
+	s.Explanation = explain(x.checkDelegation(d), signerUnauthorized)
+	if s.Reason == "" {
 		s.Status, s.GrantedScopes = Verified, append(s.GrantedScopes, recognized...)
 	}
 	return s
@@ -66,11 +69,12 @@ func (x *evaluation) checkDelegation(d *shape.Delegation) error {
 	return x.keys.lists(x.m.Subject, did.CapabilityDelegation, x.signer)
 }
 
-// verifyActor applies part O9.3. A hybrid session counts as an agent's.
+// verifyActor checks who operates the session (part O9.3). A hybrid session
+// counts as operated by an agent.
 func (x *evaluation) verifyActor() error {
 	a := x.m.Actor
 	if a == nil && x.m.Doc.Has("actorState") {
-		x.leave("actorState", "actorState", "")
+		x.noteUnprocessed("actorState", "actorState", "")
 		if x.context.RequireHuman {
 			return humanRequired.errorf("actorState: is not part of v0.3, so it cannot be read")
 		}
@@ -85,7 +89,8 @@ func (x *evaluation) verifyActor() error {
 		if a.DelegateID == "" || d.DelegateID != a.DelegateID || a.DelegationRef != "" && d.PointerRef != a.DelegationRef {
 			continue
 		}
-		if isNamed = true; isAgent && d.Status == Verified {
+		isNamed = true
+		if isAgent && d.Status == Verified {
 			s.Status, s.GrantedScopes = Verified, append(s.GrantedScopes, d.GrantedScopes...)
 		}
 	}

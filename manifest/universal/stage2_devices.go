@@ -14,16 +14,17 @@ import (
 
 const deviceType = "um:Device"
 
-// verifyDevices applies part O9.2. In v0.3 the entries have no meaning.
+// verifyDevices checks the device attestations (part O9.2). v0.3 does not
+// define these entries, so there they are left unprocessed.
 func (x *evaluation) verifyDevices() {
 	for _, d := range x.m.Devices {
 		id := d.Text("@id")
 		if x.m.Version == shape.V03 || id == "" || !shape.HasType(d, deviceType) {
-			x.leave("device", d.Text("@type"), id)
+			x.noteUnprocessed("device", d.Text("@type"), id)
 			continue
 		}
 		s := DeviceStatus{DeviceID: id}
-		s.Status, s.Explanation = judge(x.checkDevice(d))
+		s.Status, s.Explanation = classify(x.checkDevice(d))
 		x.Receipt.DeviceStatuses = append(x.Receipt.DeviceStatuses, s)
 	}
 }
@@ -45,7 +46,7 @@ func readDeviceAttestation(f *ijson.Fields) deviceAttestation {
 
 func (x *evaluation) checkDevice(device ijson.Object) error {
 	if !device.Has("deviceAttestation") {
-		return selfAsserted.errorf("it has no deviceAttestation, so its capabilities are the holder's word")
+		return selfAsserted.errorf("it has no deviceAttestation, so its capabilities are not verified")
 	}
 	f := &ijson.Fields{Object: device}
 	a := ijson.Value(f, "deviceAttestation", ijson.Nested(readDeviceAttestation))
@@ -77,13 +78,15 @@ func (x *evaluation) checkDevice(device ijson.Object) error {
 	return nil
 }
 
-// madeGesture reports whether c is about the authenticator that attested
-// presence. Anyone can copy an attestation, so only this ties it to the holder.
+// madeGesture reports whether c is about the authenticator that made the
+// liveness attestation. Anyone can copy a device attestation, so only this ties
+// it to the holder.
 func (x *evaluation) madeGesture(c credential.Credential) bool {
 	p := x.presence
 	if p.key == nil {
 		return false
 	}
-	// Only a DID that is its key names one device.
+	// Only a did:key or did:jwk identifies a single device; other DIDs can have
+	// many keys.
 	return c.Confirms() == pubkey.Thumbprint(p.key) || pubkey.Equal(localKey(c.Subject), p.key)
 }

@@ -20,27 +20,30 @@ const (
 	unknownFreshness   = "unknown"
 )
 
-// presence is what has been proved of a person at the device. Unlike the
-// receipt's class, it is zero unless the attestation has been verified.
+// presence is what has been proved about a person at the device. Unlike the
+// freshness class in the receipt, it is zero unless the liveness attestation
+// has been verified.
 type presence struct {
 	freshness string
 	webauthn.Gesture
-	// key is the authenticator's.
+	// key is the authenticator's public key.
 	key crypto.PublicKey
 	// isDeviceBound means that a trusted manufacturer has attested that key.
 	isDeviceBound bool
 }
 
-// verifyLiveness is sub-step 2c.
+// verifyLiveness checks the liveness attestation (sub-step 2c).
 func (x *evaluation) verifyLiveness() {
 	l := x.m.Liveness
 	s := &LivenessStatus{FreshnessClass: unknownFreshness, ProofStatus: Absent}
-	if x.Receipt.LivenessStatus = s; l == nil {
+	x.Receipt.LivenessStatus = s
+	if l == nil {
 		return
 	}
 	s.FreshnessClass, s.Method, s.UserVerified = freshnessOf(l, x.now), l.Method, l.UserVerified
 	p, err := x.checkLiveness(l)
-	switch s.ProofStatus, s.Explanation = judge(err); s.ProofStatus {
+	s.ProofStatus, s.Explanation = classify(err)
+	switch s.ProofStatus {
 	case Verified:
 		p.freshness, s.UserVerified = s.FreshnessClass, new(p.UserVerified)
 		x.presence = p
@@ -62,8 +65,9 @@ func freshnessOf(l *shape.Liveness, now time.Time) string {
 	return "stale"
 }
 
-// checkLiveness takes only a trusted authenticator's word, since any program
-// can make a key and sign that a person was there.
+// checkLiveness verifies a liveness attestation. It accepts only a trusted
+// authenticator, because any program can generate a key and sign that a person
+// was present.
 func (x *evaluation) checkLiveness(l *shape.Liveness) (p presence, err error) {
 	attester := cmp.Or(l.Attester, x.m.Subject)
 	if !slices.Contains(x.context.TrustedAuthenticators, attester) {
@@ -86,7 +90,8 @@ func (x *evaluation) checkLiveness(l *shape.Liveness) (p presence, err error) {
 		p.key = key
 		return verify(key)
 	})
-	// Anyone can copy the subject's attestation into a manifest of their own.
+	// The subject must also have signed the manifest, because anyone can copy the
+	// attestation into a manifest of their own.
 	return p, cmp.Or(err, x.signerError())
 }
 

@@ -15,7 +15,8 @@ import (
 	"github.com/fednode/fednode/manifest/universal/internal/shape"
 )
 
-// verifyPresentation is sub-step 2b.
+// verifyPresentation checks the presentation proof, which answers the
+// verifier's challenge (sub-step 2b).
 func (x *evaluation) verifyPresentation() error {
 	p, challenged := x.m.Presentation, x.context.VerifierChallenge != ""
 	x.Receipt.PresentationProofStatus = Absent
@@ -33,8 +34,9 @@ func (x *evaluation) verifyPresentation() error {
 		x.Receipt.PresentationProofStatus = Failed
 		x.warn(presentationFailed, "presentationProof.%v", err)
 	case !challenged:
-		// It answered somebody's challenge once, which shows nothing here and now.
-		x.leave("presentationProof", p.Type, "")
+		// The proof is valid, but answers someone else's challenge, so it may be a
+		// replay.
+		x.noteUnprocessed("presentationProof", p.Type, "")
 	default:
 		x.Receipt.PresentationProofStatus = Verified
 		if x.context.VerifierAudience == "" {
@@ -60,9 +62,11 @@ func (x *evaluation) checkPresentation(p *shape.Presentation) error {
 	}
 	input := presentationInput(x.m.Doc, p.Challenge, p.Audience, p.CreatedText)
 	verify := func(key crypto.PublicKey) bool { return pubkey.Verify(key, input, signature) }
-	// Only while nothing is known of the subject does the signing key stand in for it.
+	// Fall back to the manifest's signing key only if the subject cannot be
+	// resolved.
 	if err = x.keys.check(x.m.Subject, did.Authentication, verify); isUnresolved(err) {
-		if err = nil; !verify(x.signer) {
+		err = nil
+		if !verify(x.signer) {
 			err = errors.New("it is not by the key that signed the manifest")
 		}
 	}

@@ -18,7 +18,7 @@ import (
 	"github.com/fednode/fednode/manifest/universal/status"
 )
 
-// This file is steps 3 to 6 of the chain of T1.5.2.
+// This file implements steps 3 to 6 of the verification chain in T1.5.2.
 
 func (x *evaluation) credentials() credential.Verifier {
 	return credential.Verifier{
@@ -31,7 +31,7 @@ func (x *evaluation) credentials() credential.Verifier {
 // verify. It looks up no key for a claim that could not count anyway.
 func (x *evaluation) verifyProofs(c *claim) (all []credential.Credential, err error) {
 	if len(c.Proofs) == 0 {
-		return nil, selfAsserted.errorf("it has no claimProof, so it is the holder's word")
+		return nil, selfAsserted.errorf("it has no claimProof, so it is self-asserted")
 	}
 	if x.maxTier() == 0 {
 		return nil, tierUnsupported.errorf("proofs are not verified at Tier 0")
@@ -41,8 +41,9 @@ func (x *evaluation) verifyProofs(c *claim) (all []credential.Credential, err er
 	}
 	for i, proof := range c.Proofs {
 		found, fault := x.credentials().Verify(proof)
-		if all = append(all, found...); fault != nil {
-			err = gravest(err, fmt.Errorf("claimProof[%d]: %w", i, fault))
+		all = append(all, found...)
+		if fault != nil {
+			err = mostSevere(err, fmt.Errorf("claimProof[%d]: %w", i, fault))
 		}
 	}
 	if err != nil {
@@ -51,7 +52,8 @@ func (x *evaluation) verifyProofs(c *claim) (all []credential.Credential, err er
 	return all, nil
 }
 
-// checkTrust is the evaluator's policy, which is apart from the cryptography.
+// checkTrust checks the claim's issuer or attester against the context's trust
+// lists. It verifies no signature.
 func (x *evaluation) checkTrust(c *claim) error {
 	isTrusted := slices.Contains(x.context.TrustedIssuers, c.Issuer) || x.isAuthoritative(c)
 	switch {
@@ -65,8 +67,8 @@ func (x *evaluation) checkTrust(c *claim) error {
 	return nil
 }
 
-// checkBacking makes sure that the credentials are of this claim: by its
-// issuer, about the subject, of its type, and not revoked.
+// checkBacking checks that the credentials support this claim: they are by its
+// issuer, about the subject, of the right type, and not revoked.
 func (x *evaluation) checkBacking(c *claim, credentials []credential.Credential) error {
 	if c.Subject != x.m.Subject {
 		return unboundClaims.errorf("it is about someone other than the manifest's subject")
@@ -76,7 +78,7 @@ func (x *evaluation) checkBacking(c *claim, credentials []credential.Credential)
 		if c.status.RevocationStatus != Unchecked {
 			c.status.RevocationStatus = state
 		}
-		if err = gravest(err, x.checkSubject(c, vc)); err != nil {
+		if err = mostSevere(err, x.checkSubject(c, vc)); err != nil {
 			return err
 		}
 		if vc.Issuer == c.voucher() {
@@ -91,14 +93,17 @@ func (x *evaluation) checkBacking(c *claim, credentials []credential.Credential)
 		return selfAsserted.errorf("the holder has issued its credential to itself")
 	}
 	c.status.Issuer, c.status.CredentialTypes = vc.Issuer, vc.Types
-	if wanted := x.context.ClaimTypes[c.Type]; len(wanted) > 0 && !slices.ContainsFunc(vc.Types, func(t string) bool { return slices.Contains(wanted, t) }) {
+	wanted := x.context.ClaimTypes[c.Type]
+	if len(wanted) > 0 && !slices.ContainsFunc(vc.Types, func(t string) bool { return slices.Contains(wanted, t) }) {
 		return fmt.Errorf("the credential is not of a type among %q", wanted)
 	}
-	return gravest(checkMembers(c, vc), x.checkCategoryStatus(c, vc))
+	return mostSevere(checkMembers(c, vc), x.checkCategoryStatus(c, vc))
 }
 
-// checkSubject takes no credential of a bound DID. The proofs of reciprocal
-// control cover only a manifest's id, so anyone who has seen them can copy them.
+// checkSubject checks that a credential is about the manifest's subject. A
+// credential issued to a bound DID does not count: the proofs of reciprocal
+// control cover only the manifest's ID, so anyone who has seen them can copy
+// them.
 func (x *evaluation) checkSubject(c *claim, vc credential.Credential) error {
 	_, isOpaque := syntax.URI(vc.Subject)
 	switch {
@@ -115,14 +120,15 @@ func (x *evaluation) checkSubject(c *claim, vc credential.Credential) error {
 	return errors.New("the credential names neither the manifest's subject nor one of its keys")
 }
 
-// baseMembers are those of a claim that say nothing about its subject.
+// baseMembers are the members of a claim that say nothing about its subject.
 var baseMembers = []string{
 	"@id", "@type", "issuer", "subject", "issuedAt", "expiresAt", "claimProof", "holderBinding", "requiredTrustTier",
 	"bindingProof", "ceremonyProof", "trustWeight", "interpretedAs", "attester", "attestationMethod", "attestedAt",
 }
 
-// checkMembers compares what a claim says with what its issuer has signed.
-// Silence fails only the member that is the point of the claim.
+// checkMembers compares a claim's members with what its issuer has signed. A
+// member that the credential omits is only listed as unattested, unless it is
+// the claim's main value.
 func checkMembers(c *claim, vc credential.Credential) error {
 	signed := maps.Collect(vc.Attributes.All())
 	for name, value := range c.Doc.Without(baseMembers...).All() {
@@ -162,7 +168,8 @@ func (x *evaluation) checkCredentialStatus(vc credential.Credential) (Status, er
 	case state == Suspended:
 		return state, statusSuspended.errorf("the credential is suspended")
 	case vc.Listed:
-		// Nor does a statusRef beside it count, since the holder may have put it there.
+		// An "active" from a statusRef does not count here, because the holder may
+		// have added that statusRef.
 		state = Unchecked
 		x.warn(statusUnavailable, "a credential of %.200q is on a status list, which is not read", vc.Issuer)
 	case byRef && !vc.RefSigned:

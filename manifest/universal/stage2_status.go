@@ -6,14 +6,17 @@ import (
 	"github.com/fednode/fednode/manifest/universal/status"
 )
 
-// maxStatusChecks bounds the requests that one manifest can cause.
+// maxStatusChecks limits the status queries that one manifest can cause.
 const maxStatusChecks = 16
 
-// askStatus warns of what could have been checked, and was not. That nobody
-// knows of a manifest which names no endpoint is as expected. byRef is [status.Answer.ByRef].
+// askStatus queries the status of a manifest or a credential, and warns if a
+// check was possible but gave no answer. There is no warning if it names no
+// endpoint and no resolver knows it, which is normal. byRef is
+// [status.Answer.ByRef].
 func (x *evaluation) askStatus(q status.Query) (_ Status, _ Reason, byRef bool) {
 	var a status.Answer
-	if x.statusChecks++; x.evaluator.Status != nil && x.statusChecks > maxStatusChecks {
+	x.statusChecks++
+	if x.evaluator.Status != nil && x.statusChecks > maxStatusChecks {
 		a = status.Answer{Reason: status.ReasonUnavailable, Detail: "the manifest needs too many status checks"}
 	} else if x.evaluator.Status != nil {
 		a = x.evaluator.Status.Status(x.ctx, q)
@@ -37,7 +40,8 @@ func (x *evaluation) askStatus(q status.Query) (_ Status, _ Reason, byRef bool) 
 
 func (x *evaluation) verifyStatus() error {
 	s, r := x.m.Signature, &x.Receipt
-	r.RevocationStatus, r.RevocationReason, r.RevocationByStatusRef = x.askStatus(status.Query{ID: x.m.ID, Key: x.signer, Ref: s.StatusRef, Cursor: s.RevocationCursor})
+	q := status.Query{ID: x.m.ID, Key: x.signer, Ref: s.StatusRef, Cursor: s.RevocationCursor}
+	r.RevocationStatus, r.RevocationReason, r.RevocationByStatusRef = x.askStatus(q)
 	switch r.RevocationStatus {
 	case Active:
 		if r.RevocationByStatusRef && x.context.RequireActiveStatus {

@@ -16,11 +16,13 @@ import (
 	"github.com/fednode/fednode/manifest/universal/internal/shape"
 )
 
-// signsManifests is what a key must be listed under to sign one (T1.5.3).
+// signsManifests is the purposes of which a key needs one to sign a manifest
+// (T1.5.3).
 const signsManifests = did.Authentication | did.AssertionMethod
 
-// verify stops at the first check that rejects the manifest. The cheap ones
-// come first, so a stranger's replay causes no lookups for its claims.
+// verify is stage 2. It stops at the first check that rejects the manifest. The
+// cheap checks come first, so that a replayed manifest causes no key lookups
+// for its claims.
 func (x *evaluation) verify() error {
 	for _, check := range []func() error{
 		x.verifySignature,
@@ -44,13 +46,15 @@ func (x *evaluation) verifySignature() error {
 	s := x.m.Signature
 	if !s.IsProfileA() {
 		x.Receipt.SignatureCheck = UnsupportedProfile
-		return unsupportedProfile.errorf("signature: %.40q with %.40q is not %s with %s", s.Algorithm, s.Canonicalization, shape.Algorithm, shape.Canonicalization)
+		return unsupportedProfile.errorf("signature: %.40q with %.40q is not %s with %s",
+			s.Algorithm, s.Canonicalization, shape.Algorithm, shape.Canonicalization)
 	}
 	keys, err := x.signingKeys()
 	if explain(err, "").Reason == keyUnresolved {
 		return err
 	}
-	if x.Receipt.SignatureCheck = Invalid; err != nil {
+	x.Receipt.SignatureCheck = Invalid
+	if err != nil {
 		return err
 	}
 	signature, err := edkey.ParseSignature(s.Value)
@@ -67,13 +71,14 @@ func (x *evaluation) verifySignature() error {
 	}
 	x.signer, x.Receipt.SignatureCheck = keys[at], Valid
 	if x.m.Doc.Has("postQuantumSignature") {
-		x.leave("signature", "postQuantumSignature", "")
+		x.noteUnprocessed("signature", "postQuantumSignature", "")
 	}
 	return nil
 }
 
-// signingKeys is step 4 of section 1.6.4. The embedded key stands in only
-// while nothing is known of keyRef, and never for a key that is gone.
+// signingKeys returns the keys that may have signed the manifest (step 4 of
+// section 1.6.4). The embedded key is used alone only if keyRef cannot be
+// resolved, never if keyRef names a revoked or unknown key.
 func (x *evaluation) signingKeys() (keys []ed25519.PublicKey, err error) {
 	s := x.m.Signature
 	named, err := x.keys.find(did.Base(s.KeyRef), s.KeyRef, signsManifests)
@@ -130,14 +135,16 @@ func (x *evaluation) verifyFreshness() error {
 		return notYetValid.errorf("issuedAt: %s is in the future", syntax.FormatTime(m.IssuedAt))
 	}
 	err := checkLifespan(x.m)
-	if x.Receipt.FreshnessCheck = Fresh; err != nil {
+	x.Receipt.FreshnessCheck = Fresh
+	if err != nil {
 		x.Receipt.FreshnessCheck = Expired
 	}
 	return err
 }
 
-// verifySigner is step 2 of the chain of T1.5.2. Anyone can sign a manifest
-// about anyone, so without it nothing rises above Tier 0.
+// verifySigner checks that the signing key belongs to the subject (step 2 of
+// T1.5.2). Anyone can sign a manifest about anyone, so nothing rises above Tier
+// 0 unless it does.
 func (x *evaluation) verifySigner() error {
 	if want := x.context.RequiredSubject; want != "" && want != x.m.Subject {
 		return wrongSubject.errorf("subject: is not the one that is required")
@@ -180,7 +187,8 @@ func (x *evaluation) verifyTier() error {
 	return x.checkTier(max(x.m.Tier, x.context.RequiredTrustTier))
 }
 
-// checkTier never settles for a lower tier.
+// checkTier fails unless the required tier has been reached. It never falls
+// back to a lower tier.
 func (x *evaluation) checkTier(required int) error {
 	switch reached := x.Receipt.EffectiveTrustTier; {
 	case required > x.maxTier():

@@ -6,14 +6,15 @@ import (
 	"github.com/fednode/fednode/manifest/universal/internal/shape"
 )
 
-// A facet is one that was projected.
+// A facet is a facet that stage 3 selected, with its status in the receipt.
 type facet struct {
 	shape.Facet
 	status *FacetStatus
 }
 
-// project returns the facets that the evaluator wants. Nothing more is done
-// with the others, and one that is not there may only be undisclosed.
+// project is stage 3: it returns the facets that the context requests, and the
+// others are not processed further. A requested facet that is missing is only a
+// warning, because the holder may have chosen not to disclose it.
 func (x *evaluation) project() (projected []facet) {
 	requested := x.context.RequestedFacets
 	statuses := unprojected(x.m.Facets, notRequested)

@@ -11,10 +11,12 @@ import (
 	"github.com/fednode/fednode/manifest/universal/internal/shape"
 )
 
-// maxUnwraps bounds the key agreements that a manifest costs each decryption key.
+// maxUnwraps limits the key agreements that one manifest can cause for each
+// decryption key.
 const maxUnwraps = 1000
 
-// consent takes each facet through its gates, and reports the first that is shut.
+// consent is stage 4. It runs each facet's checks in order, and records the
+// first that fails.
 func (x *evaluation) consent(facets []facet) {
 	for _, f := range facets {
 		status, err := x.open(f)
@@ -56,7 +58,8 @@ func (x *evaluation) unlock(f facet) (contentKey []byte, err error) {
 		return nil, nil
 	}
 	keys := x.evaluator.DecryptionKeys
-	if x.unwraps += len(f.Sealed.Recipients); x.unwraps > maxUnwraps && len(keys) > 0 {
+	x.unwraps += len(f.Sealed.Recipients)
+	if x.unwraps > maxUnwraps && len(keys) > 0 {
 		return nil, noDecryptionKey.errorf("the manifest has over %d recipients to try", maxUnwraps)
 	}
 	switch contentKey, err = f.Sealed.Unlock(keys); {
@@ -68,7 +71,8 @@ func (x *evaluation) unlock(f facet) (contentKey []byte, err error) {
 	return contentKey, nil
 }
 
-// decrypt says nothing of a plaintext in its errors, which go into a receipt.
+// decrypt returns the entity of a sealed facet. Its errors go into a receipt,
+// so they reveal nothing of the plaintext.
 func decrypt(sealed *jwe.Message, contentKey []byte) (ijson.Raw, error) {
 	plaintext, err := sealed.Open(contentKey)
 	if err != nil {
@@ -81,7 +85,8 @@ func decrypt(sealed *jwe.Message, contentKey []byte) (ijson.Raw, error) {
 	return entity.Bytes(), nil
 }
 
-// checkConsents needs every consent that governs the facet to hold.
+// checkConsents requires the facet to have at least one consent, and all of its
+// consents to be valid.
 func (x *evaluation) checkConsents(f facet) (Status, error) {
 	var denial error
 	isGoverned := false
@@ -91,7 +96,8 @@ func (x *evaluation) checkConsents(f facet) (Status, error) {
 		}
 		status, why := x.checkConsent(c)
 		s := ConsentStatus{FacetID: f.ID, ConsentRef: c.ID, Status: status, CheckedAt: x.stamp()}
-		if isGoverned = true; status != Valid {
+		isGoverned = true
+		if status != Valid {
 			denial = cmp.Or(denial, (consentPrefix+Reason(status)).errorf("consent %.200q %s", c.ID, why))
 		} else if x.context.IntendedPurpose == "" {
 			s.OnlyForPurpose = c.Purpose
@@ -126,10 +132,13 @@ func (x *evaluation) checkConsent(c shape.Consent) (status Status, why string) {
 	return Valid, ""
 }
 
-// derivedSensor matches the keys of part O9.1 other than a raw signal's.
+// derivedSensor matches the scope of a signal that is derived from a sensor's
+// raw signal (part O9.1).
 var derivedSensor = regexp.MustCompile(`^(sensor\.(?:eye|hand|face|body|depth|audio|rgb-camera|environment)\.[^.]+\.)[^.]+-derived$`)
 
-// allows matches literally, so consent to a derivation never covers its signal.
+// allows reports whether a consent's scope includes an operation. Scopes match
+// literally, except that with RawImpliesDerived a raw signal covers the signals
+// derived from it. The reverse is never true.
 func (x *evaluation) allows(scope []string, operation string) bool {
 	if slices.Contains(scope, operation) || !x.context.RawImpliesDerived {
 		return slices.Contains(scope, operation)

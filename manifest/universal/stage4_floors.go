@@ -13,7 +13,9 @@ import (
 
 const unlockWindow = "unlock.window"
 
-// checkFloors applies T1.3.1 and T1.3.3, and then any window on a locked facet.
+// checkFloors checks the minimum liveness and assurance that a facet requires
+// (T1.3.1 and T1.3.3). If the facet has such a minimum, its unlock windows are
+// checked too.
 func (x *evaluation) checkFloors(f facet) error {
 	if f.Assurance != "" {
 		class := x.assurance()
@@ -37,8 +39,8 @@ func reaches(scale []string, value, floor string) bool {
 	return slices.Index(scale, value) >= slices.Index(scale, floor)
 }
 
-// checkWindows needs one of the unlock windows that name a facet to be open,
-// if any does (O4.5).
+// checkWindows requires that, if any unlock window names the facet, at least
+// one of them is open (O4.5).
 func (x *evaluation) checkWindows(facetID string) (closed error) {
 	for _, c := range x.m.Consents {
 		if !slices.Contains(c.Scope, unlockWindow) || c.FacetRef != facetID && !slices.Contains(c.WindowFacets, facetID) {
@@ -59,7 +61,8 @@ func (x *evaluation) checkWindows(facetID string) (closed error) {
 
 func (x *evaluation) checkWindow(c shape.Consent) error {
 	f := &ijson.Fields{Object: c.Doc}
-	// Activity cannot be seen here, so a window is taken as idle since it opened.
+	// The evaluator cannot observe activity, so a window counts as idle since it
+	// was granted.
 	for _, name := range []string{"absoluteLifetime", "idleLifetime"} {
 		if life := ijson.OptionalText(f, name, syntax.Duration); f.Has(name) && !x.now.Before(c.GrantedAt.Add(life)) {
 			f.Fail(name, errors.New("has run out"))

@@ -1,6 +1,7 @@
 package universal
 
-// compose sets the outcome, or returns why the manifest is rejected after all.
+// compose is stage 5. It sets the outcome, or returns the reason for rejecting
+// the manifest.
 func (x *evaluation) compose() error {
 	r := &x.Receipt
 	var usable, withheld, belowFloor int

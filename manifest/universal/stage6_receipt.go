@@ -5,7 +5,8 @@ import "time"
 // An Outcome is the evaluator's decision on a manifest as a whole.
 type Outcome string
 
-// With any but Rejected, the items whose status says so may be acted on.
+// The outcomes. Unless the outcome is Rejected, the caller may act on the items
+// whose own status allows it.
 const (
 	Accepted             Outcome = "accepted"
 	AcceptedWithWarnings Outcome = "accepted-with-warnings"
@@ -13,10 +14,11 @@ const (
 	Rejected             Outcome = "rejected"
 )
 
-// A Status is the result of one check. Each member of a receipt says which it takes.
+// A Status is the result of one check. The comment on each field of [Receipt]
+// lists the values that it can have.
 type Status string
 
-// The statuses, in the specification's words.
+// The statuses, as the specification names them.
 const (
 	NotEvaluated       Status = "not-evaluated"
 	Valid              Status = "valid"
@@ -67,26 +69,28 @@ type Receipt struct {
 
 	// SignatureCheck is Valid, Invalid, UnsupportedProfile or NotEvaluated.
 	SignatureCheck Status `json:"signatureCheck"`
-	// KeyRefResolution is Resolved, or Unresolved if only the embedded key was at hand.
+	// KeyRefResolution is Resolved, or Unresolved if keyRef could not be resolved
+	// and only the embedded key was available.
 	KeyRefResolution Status `json:"keyRefResolution,omitzero"`
-	// SignerAuthorization says whether that key is the subject's: Verified,
-	// Unverified or Failed.
+	// SignerAuthorization says whether the signing key belongs to the subject:
+	// Verified, Unverified or Failed.
 	SignerAuthorization Status `json:"signerAuthorization,omitzero"`
 	// FreshnessCheck is Fresh, Expired, Stale (from the future) or NotEvaluated.
 	FreshnessCheck Status `json:"freshnessCheck"`
 	// RevocationStatus is Active, Suspended, Revoked or Unchecked.
 	RevocationStatus Status `json:"revocationStatus"`
 	RevocationReason Reason `json:"revocationReason,omitzero"`
-	// RevocationByStatusRef means that Active is only the word of an endpoint that the presenter chose.
+	// RevocationByStatusRef means that Active is unproven: only the manifest's
+	// statusRef, an endpoint that the presenter can choose, reported it.
 	RevocationByStatusRef bool `json:"revocationByStatusRef,omitzero"`
 
 	// PresentationProofStatus is Verified, Failed, MissingRequired or Absent.
 	PresentationProofStatus Status `json:"presentationProofStatus,omitzero"`
-	// These two are the worst of any claim that has such a binding.
+	// These two are the worst status among the claims that have such a binding.
 	HolderBindingStatus   Status          `json:"holderBindingStatus,omitzero"`
 	CrossDIDBindingStatus Status          `json:"crossDidBindingStatus,omitzero"`
 	LivenessStatus        *LivenessStatus `json:"livenessStatus,omitzero"`
-	// EffectiveTrustTier is the highest at which a claim was verified.
+	// EffectiveTrustTier is the highest tier at which a claim was verified.
 	EffectiveTrustTier int `json:"effectiveTrustTier"`
 
 	FacetStatuses      []FacetStatus      `json:"facetStatuses"`
@@ -115,9 +119,9 @@ type Warning struct {
 
 func (w Warning) Error() string { return w.Message }
 
-// A FacetStatus is Processed, or says what withheld the facet: Opaque,
-// ConsentDenied, ConsentMissing, TrustTierUnsupported, AssuranceInsufficient
-// or NotProjected.
+// A FacetStatus is the result for one facet. Status is Processed, or says why
+// the facet was withheld: Opaque (it could not be decrypted), ConsentDenied,
+// ConsentMissing, TrustTierUnsupported, AssuranceInsufficient or NotProjected.
 type FacetStatus struct {
 	FacetID string `json:"facetId"`
 	Name    string `json:"name,omitzero"`
@@ -126,48 +130,57 @@ type FacetStatus struct {
 	AssuranceStatus *AssuranceStatus `json:"assuranceStatus,omitzero"`
 }
 
-// An AssuranceStatus has the class that the evaluator found, for a facet with a floor.
+// An AssuranceStatus has the assurance class that the evaluator found, and
+// whether it meets the facet's requiredAssuranceClass.
 type AssuranceStatus struct {
 	AssertedClass string `json:"assertedClass"`
 	Met           bool   `json:"met"`
 }
 
-// A ConsentStatus is Valid, Expired (or not yet in force), Withdrawn,
-// ScopeMismatch, PurposeMismatch or ConditionViolated.
+// A ConsentStatus is the result for one consent. Status is Valid, Expired
+// (which includes not yet valid), Withdrawn, ScopeMismatch, PurposeMismatch or
+// ConditionViolated.
 type ConsentStatus struct {
 	FacetID    string `json:"facetId"`
 	ConsentRef string `json:"consentRef"`
 	Status     Status `json:"status"`
-	// OnlyForPurpose is the consent's, if the context had none to compare with it.
+	// OnlyForPurpose is the consent's purpose, which the caller must keep to. It
+	// is set if the context had no IntendedPurpose to compare it with.
 	OnlyForPurpose string    `json:"onlyForPurpose,omitzero"`
 	CheckedAt      time.Time `json:"checkedAt,omitzero"`
 }
 
-// A ClaimStatus is Verified, Unverified, Failed, Unprocessable or TrustTierUnsupported.
+// A ClaimStatus is the result for one claim. Status is Verified, Unverified,
+// Failed, Unprocessable or TrustTierUnsupported.
 type ClaimStatus struct {
-	// ClaimRef is the claim's id, or else its place, such as "claims[0]".
+	// ClaimRef is the claim's ID or, if it has none, its position, such as
+	// "claims[0]".
 	ClaimRef string `json:"claimRef"`
 	Type     string `json:"type"`
 	Status   Status `json:"status"`
-	// Tier is that at which it was verified. With TrustTierUnsupported it was not
-	// verified at all, and this is the ceiling that its requirement is above.
+	// Tier is the tier at which the claim was verified. With TrustTierUnsupported
+	// the claim was not verified at all, and Tier is the highest that it could
+	// have reached.
 	Tier int `json:"tier"`
-	// TrustWeight is what it declares, or less if it has not earned that.
+	// TrustWeight is the weight that the claim declares, or a lower one if it has
+	// not earned that.
 	TrustWeight string `json:"trustWeight"`
 	// HolderBindingStatus is Verified, Failed, UnsupportedMode or Absent.
 	HolderBindingStatus Status `json:"holderBindingStatus"`
 	Explanation
 
-	// The rest is of the credential that backs it.
+	// The remaining fields describe the credential that backs the claim.
 	Issuer           string   `json:"issuer,omitzero"`
 	CredentialTypes  []string `json:"credentialTypes,omitempty"`
 	RevocationStatus Status   `json:"revocationStatus,omitzero"`
-	// UnattestedMembers are in the claim, and not in the credential.
+	// UnattestedMembers are the claim's members that the credential does not
+	// have.
 	UnattestedMembers []string `json:"unattestedMembers,omitempty"`
 }
 
-// A LivenessStatus shows a person's presence only if its ProofStatus is Verified.
-// Otherwise the rest is the holder's word, as Method always is.
+// A LivenessStatus proves that a person was present only if ProofStatus is
+// Verified. Otherwise its fields only repeat what the holder claims. Method is
+// never verified.
 type LivenessStatus struct {
 	// FreshnessClass is "live", "recent", "stale" or "unknown".
 	FreshnessClass string `json:"freshnessClass"`
@@ -178,8 +191,8 @@ type LivenessStatus struct {
 	Explanation
 }
 
-// A DelegationStatus is Verified or Unverified. The agent may do only what
-// GrantedScopes lists.
+// A DelegationStatus is the result for one delegation. Status is Verified or
+// Unverified. The agent may do only what GrantedScopes lists.
 type DelegationStatus struct {
 	PointerRef         string   `json:"pointerRef"`
 	DelegateID         string   `json:"delegateId,omitzero"`
@@ -190,9 +203,10 @@ type DelegationStatus struct {
 	Explanation
 }
 
-// An ActorStatus says who the manifest says operates the session. It is Verified
-// if that is an agent whose delegation is, and Failed if the agent has none.
-// It does not show that the presenter is that agent.
+// An ActorStatus reports who operates the session, according to the manifest.
+// Status is Verified for an agent whose delegation is verified, and Failed for
+// an agent that has no delegation. It does not prove that the presenter is that
+// agent.
 type ActorStatus struct {
 	Executor      string   `json:"executor"`
 	DelegateID    string   `json:"delegateId,omitzero"`
@@ -200,15 +214,16 @@ type ActorStatus struct {
 	GrantedScopes []string `json:"grantedScopes,omitempty"`
 }
 
-// A DeviceStatus is Verified if a trusted manufacturer has attested the device,
-// and else Unverified or Failed.
+// A DeviceStatus is the result for one device. Status is Verified if a trusted
+// manufacturer has attested the device, and otherwise Unverified or Failed.
 type DeviceStatus struct {
 	DeviceID string `json:"deviceId"`
 	Status   Status `json:"status"`
 	Explanation
 }
 
-// An UnprocessedEntry is in the manifest, and was not acted on.
+// An UnprocessedEntry is an entry of the manifest that the evaluator did not
+// act on.
 type UnprocessedEntry struct {
 	Kind string `json:"kind"`
 	Type string `json:"type"`
@@ -219,7 +234,8 @@ func blankReceipt() Receipt {
 	return Receipt{Type: "um:Receipt", SignatureCheck: NotEvaluated, FreshnessCheck: NotEvaluated, RevocationStatus: Unchecked}
 }
 
-// stamp is the time for the receipt, if it is to have any.
+// stamp returns the time to put in the receipt, or zero if the context omits
+// times.
 func (x *evaluation) stamp() time.Time {
 	if x.context.OmitProcessedAt {
 		return time.Time{}
@@ -230,7 +246,8 @@ func (x *evaluation) stamp() time.Time {
 // finish completes the receipt. A rejection leaves nothing to act on.
 func (x *evaluation) finish(rejection error) Result {
 	r := x.Receipt
-	if r.ProcessedAt = x.stamp(); rejection == nil {
+	r.ProcessedAt = x.stamp()
+	if rejection == nil {
 		return Result{r, x.m.Subject, x.Entities, x.Attributes}
 	}
 	r.Outcome, r.Explanation = Rejected, explain(rejection, invalid)

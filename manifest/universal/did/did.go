@@ -1,8 +1,9 @@
-// Package did finds the keys of an identifier, and what each may be used for.
+// Package did resolves a decentralized identifier (W3C DID Core) or a URI to
+// its public keys, and to what each key may be used for.
 //
-// [Local] resolves did:key and did:jwk, which hold their key. [Web] resolves
-// did:web and HTTPS URLs. [Registry] resolves the entities of a fednode. [First]
-// joins them.
+// [Local] resolves did:key and did:jwk, which contain their key. [Web] resolves
+// did:web and HTTPS URLs. [Registry] resolves the entities of a fednode.
+// [First] combines resolvers.
 package did
 
 import (
@@ -18,16 +19,17 @@ import (
 
 // A Resolver returns the keys of an identifier. It is safe for concurrent use.
 type Resolver interface {
-	// Resolve takes a DID or a URI. Its error matches [ErrUnknown] if the
-	// identifier is another resolver's business, and [ErrRevoked] if no key may
-	// speak for it. Any other means that it could not find out.
+	// Resolve resolves a DID or a URI. The error matches [ErrUnknown] if this
+	// resolver does not handle the identifier, and [ErrRevoked] if the identifier
+	// has no valid key any more. Any other error means that the lookup failed.
 	Resolve(ctx context.Context, id string) (Document, error)
 }
 
 var (
-	// ErrUnknown means that a resolver has nothing to say about an identifier.
+	// ErrUnknown means that a resolver does not handle an identifier, or has no
+	// record of it.
 	ErrUnknown = errors.New("no resolver knows it")
-	// ErrRevoked means that it is known that a key may not be used.
+	// ErrRevoked means that a key is known to be revoked, replaced or expired.
 	ErrRevoked = errors.New("revoked")
 )
 
@@ -41,13 +43,14 @@ const (
 	CapabilityDelegation
 	KeyAgreement
 
-	// signing is all that a signing key can be for.
+	// signing is every purpose that a signing key can have.
 	signing = Authentication | AssertionMethod | CapabilityDelegation
 )
 
 // relationships names the bits of a Purpose in order.
 var relationships = []string{"authentication", "assertionMethod", "capabilityDelegation", "keyAgreement"}
 
+// String returns the names of the relationships in p, joined by " or ".
 func (p Purpose) String() string {
 	var names []string
 	for i, name := range relationships {
@@ -64,9 +67,9 @@ type Document struct {
 	Keys []Key
 }
 
-// A Key is a verification method.
+// A Key is a verification method: a public key, and what it may be used for.
 type Key struct {
-	// ID is absolute: the document's, "#" and a fragment.
+	// ID is an absolute reference: the document's ID, "#" and a fragment.
 	ID string
 	// Public is an Ed25519 key, an ECDSA key on P-256, or an ECDH key on X25519.
 	Public   crypto.PublicKey
@@ -75,13 +78,14 @@ type Key struct {
 	Until time.Time
 }
 
-// always is the Until of a revoked key. A signer picks the dates in what it
-// signs, so a revocation counts for all time.
+// always is the Until of a revoked key. A thief can backdate what it signs, so
+// a revocation applies to all dates.
 var always = time.Unix(0, 0)
 
 func (k Key) hasEnded(now time.Time) bool { return !k.Until.IsZero() && !now.Before(k.Until) }
 
-// Revokes reports whether the document has this key, and only as one that has ended.
+// Revokes reports whether the document lists this key, and every entry for it
+// is revoked or expired at now.
 func (d Document) Revokes(public crypto.PublicKey, now time.Time) (revoked bool) {
 	for _, k := range d.Keys {
 		if pubkey.Equal(k.Public, public) {
@@ -93,7 +97,8 @@ func (d Document) Revokes(public crypto.PublicKey, now time.Time) (revoked bool)
 	return revoked
 }
 
-// Base returns a reference less its fragment: the identifier to resolve.
+// Base returns a reference without its fragment, which is the identifier to
+// resolve.
 func Base(ref string) string {
 	if at := strings.LastIndexByte(ref, '#'); at >= 0 {
 		return ref[:at]
@@ -101,9 +106,9 @@ func Base(ref string) string {
 	return ref
 }
 
-// Find returns the keys that ref names and that may, at now, serve one of the
-// purposes. A reference with no fragment names every key. So does any to a
-// did:key or did:jwk, whose key is in the identifier itself.
+// Find returns the keys that ref names and that are valid at now for one of the
+// purposes. A reference with no fragment names every key. For a did:key or a
+// did:jwk the fragment is ignored, because the key is in the identifier itself.
 func (d Document) Find(ref string, purposes Purpose, now time.Time) ([]Key, error) {
 	if purposes&KeyAgreement != 0 {
 		d = d.withDerived()
@@ -132,8 +137,9 @@ func (d Document) Find(ref string, purposes Purpose, now time.Time) ([]Key, erro
 	return found, nil
 }
 
-// First returns a resolver that asks each in turn until one knows the
-// identifier. One that fails ends the search, since it might have said "revoked".
+// First returns a resolver that tries each of resolvers in turn, until one
+// returns something other than [ErrUnknown]. A failure ends the search, because
+// the resolver that failed might have reported a revocation.
 func First(resolvers ...Resolver) Resolver { return first(resolvers) }
 
 type first []Resolver

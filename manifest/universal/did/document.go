@@ -14,12 +14,13 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// maxKeys bounds the signatures that one reference can cause to be tried.
+// maxKeys limits the keys in a document, and so the signature checks that one
+// reference can cause.
 const maxKeys = 64
 
-// ParseDocument reads what was served for id: a DID document or, for a URL, also
-// a JWK set or one JWK. It passes over keys of kinds that it does not know, and those that a DID
-// document takes from another.
+// ParseDocument parses the document that was served for id. That is a DID
+// document or, if id is a URL, also a JWKS or a single JWK. It skips keys of
+// unknown types, and keys whose ID belongs to another document.
 func ParseDocument(id string, data []byte) (Document, error) {
 	keys, err := ijson.Read(data, func(f *ijson.Fields) []Key {
 		switch {
@@ -46,7 +47,8 @@ func readSetMember(id string, f *ijson.Fields) Key {
 	if err != nil {
 		return Key{}
 	}
-	if key.ID = id; f.Has("kid") {
+	key.ID = id
+	if f.Has("kid") {
 		key.ID = id + "#" + strings.TrimPrefix(strings.TrimPrefix(f.Text("kid"), id+"#"), "#")
 	}
 	return key
@@ -59,7 +61,8 @@ func readMethods(id string, f *ijson.Fields) []Key {
 	method := ijson.Nested(func(f *ijson.Fields) Key { return readMethod(id, f) })
 	keys := ijson.OptionalList(f, "verificationMethod", maxKeys, method)
 	for bit, name := range relationships {
-		// An entry is a reference to a method above, or a method of its own.
+		// An entry is either a reference to a verificationMethod or an embedded
+		// method.
 		for _, entry := range ijson.OptionalList(f, name, maxKeys, func(raw []byte) (Key, error) {
 			if ref, ok := ijson.AsText(raw); ok {
 				return Key{ID: absolute(id, ref)}, nil
@@ -83,7 +86,8 @@ func readMethod(id string, f *ijson.Fields) Key {
 	if public, err := readMaterial(f.Object); err == nil {
 		key.Public = public
 	}
-	if key.Until = ijson.OptionalText(f, "expires", syntax.Time); f.Has("revoked") {
+	key.Until = ijson.OptionalText(f, "expires", syntax.Time)
+	if f.Has("revoked") {
 		key.Until = always
 	}
 	return key

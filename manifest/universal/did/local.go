@@ -15,7 +15,7 @@ import (
 
 const keyMethod, jwkMethod = "did:key:", "did:jwk:"
 
-// Local resolves did:key and did:jwk.
+// Local resolves did:key and did:jwk, which needs no network.
 type Local struct{}
 
 func isLocal(id string) bool {
@@ -53,10 +53,12 @@ func decodeJWK(encoded string) (Key, error) {
 	return readJWK(jwk)
 }
 
-// readJWK gives a key every purpose that its kind and its "use" allow.
+// readJWK parses a JWK, and gives the key every purpose that its type and its
+// "use" allow.
 func readJWK(jwk ijson.Object) (k Key, err error) {
 	k.Public, err = pubkey.ParseJWK(jwk.Bytes())
-	switch k.Purposes = capableOf(k.Public); jwk.Text("use") {
+	k.Purposes = capableOf(k.Public)
+	switch jwk.Text("use") {
 	case "sig":
 		k.Purposes &= signing
 	case "enc":
@@ -75,7 +77,8 @@ func capableOf(key crypto.PublicKey) Purpose {
 	return signing | KeyAgreement
 }
 
-// FromKey returns a key as the one of its did:key. [Base] of its ID is that DID.
+// FromKey returns public as the verification method of its own did:key. [Base]
+// of the result's ID is that DID.
 func FromKey(public crypto.PublicKey) (Key, error) {
 	multikey, err := pubkey.Multikey(public)
 	if err != nil {
@@ -84,8 +87,9 @@ func FromKey(public crypto.PublicKey) (Key, error) {
 	return Key{ID: keyMethod + multikey + "#" + multikey, Public: public, Purposes: capableOf(public)}, nil
 }
 
-// withDerived adds the X25519 key that an Ed25519 did:key implies. It is left
-// until it is asked for, as it costs a good part of a verification.
+// withDerived adds the X25519 key that an Ed25519 did:key implies. It is
+// derived only on demand, because that takes a large share of the time of a
+// verification.
 func (d Document) withDerived() Document {
 	if !strings.HasPrefix(d.ID, keyMethod) || len(d.Keys) != 1 || d.Keys[0].Purposes != signing {
 		return d
@@ -94,6 +98,6 @@ func (d Document) withDerived() Document {
 	if err != nil {
 		return d
 	}
-	multikey, _ := pubkey.Multikey(public) // every X25519 key has one
+	multikey, _ := pubkey.Multikey(public) // every X25519 key has a multikey form
 	return Document{d.ID, []Key{d.Keys[0], {ID: d.ID + "#" + multikey, Public: public, Purposes: KeyAgreement}}}
 }

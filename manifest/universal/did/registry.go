@@ -11,14 +11,16 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// A Registry is a [Resolver] made of a function that returns the manifest which
-// speaks for an entity, or else a fednode's refusal. The entity then has one
-// live key, "entity_uri#key_id", so a key that has been rotated away signs nothing.
+// A Registry adapts a fednode lookup to a [Resolver]. The function returns the
+// current Spec-04 manifest of an entity, or the node's error. The entity
+// resolves to one valid key, "entity_uri#key_id"; the keys that it has rotated
+// away from count as revoked.
 type Registry func(ctx context.Context, entity string) (*manifest.Manifest, error)
 
 // Resolve implements [Resolver].
 func (r Registry) Resolve(ctx context.Context, entity string) (Document, error) {
-	// Whoever first lists a DID in a manifest has not shown that it is theirs.
+	// The registry never resolves a DID, because listing one in a manifest does
+	// not prove control of it.
 	if strings.HasPrefix(entity, "did:") {
 		return Document{}, ErrUnknown
 	}
@@ -46,7 +48,7 @@ func documentOf(entity string, m *manifest.Manifest) Document {
 	return d
 }
 
-// revoked keeps the words of its cause.
+// revoked wraps an error so that it matches [ErrRevoked] and keeps its message.
 type revoked struct{ error }
 
 func (revoked) Is(target error) bool { return target == ErrRevoked }

@@ -14,13 +14,15 @@ import (
 )
 
 const (
-	// maxDocument is a hundred times a usual document.
+	// maxDocument is about a hundred times the size of a typical document.
 	maxDocument = 256 << 10
 	timeout     = 5 * time.Second
 )
 
-// Web returns a resolver of did:web and of HTTPS URLs. It follows no redirect,
-// and caches nothing. With a nil transport it reaches public addresses only.
+// Web returns a resolver for did:web and HTTPS URLs. It follows no redirects
+// and caches nothing. With a nil transport it connects only to public
+// addresses, because the identifiers come from untrusted documents (SSRF
+// guard).
 func Web(transport http.RoundTripper) Resolver {
 	return web{fetch.Client(fetch.OrGuarded(transport), maxDocument)}
 }

@@ -1,9 +1,14 @@
-// Package receipt makes receipts into signed manifests, as in part O3, and
-// verifies them offline.
+// Package receipt signs the receipts of Universal Manifest evaluations, and
+// verifies them offline. As part O3 of the specification prescribes, a signed
+// receipt is itself a Universal Manifest.
 //
-// Receipts form a chain: each has a chainId, a seq from 0, and as prevHash the
-// multihash of what the one before it has signed. A key made for that chain signs
-// them, under a sessionKeyAuthorization by the evaluator's own.
+// Receipts form a hash chain. Each has a chainId, a seq that counts from 0, and
+// a prevHash, which is the multihash of the previous receipt's signing input.
+// They are signed by an Ed25519 session key that is made for that chain. The
+// evaluator's own key authorizes the session key in sessionKeyAuthorization.
+//
+// Sign with [Open] or [Resume] and then [Chain.Append]. Verify with
+// [Verifier.Verify].
 package receipt
 
 import (
@@ -29,23 +34,25 @@ import (
 	"github.com/fednode/fednode/manifest/universal/internal/shape"
 )
 
-// Validity is how long a chain can grow, and a receipt can be acted on. Both can
-// be verified for ever.
+// Validity is how long a chain can be appended to, and how long a receipt can
+// be acted on. Both can still be verified afterwards.
 const Validity = time.Hour
 
-// An Evaluator is who signs: a DID or an entity, and a key of that.
+// An Evaluator is the party that signs receipts. ID is its DID or entity URI,
+// and KeyRef is the reference by which verifiers find Key's public half.
 type Evaluator struct {
 	ID, KeyRef string
 	Key        ed25519.PrivateKey
 }
 
-// EvaluatorOf returns a key as its own did:key.
+// EvaluatorOf returns the evaluator that is identified by key's own did:key.
 func EvaluatorOf(key ed25519.PrivateKey) Evaluator {
-	own, _ := did.FromKey(key.Public()) // every Ed25519 key has one
+	own, _ := did.FromKey(key.Public()) // every Ed25519 key has a did:key
 	return Evaluator{did.Base(own.ID), own.ID, key}
 }
 
-// A Chain is the place of the next receipt. It is not safe for concurrent use.
+// A Chain signs consecutive receipts, and tracks the position of the next one.
+// It is not safe for concurrent use.
 type Chain struct {
 	evaluator     string
 	key           Evaluator
@@ -56,7 +63,8 @@ type Chain struct {
 	seq          uint64
 }
 
-// Open starts a chain. An empty id is a new one.
+// Open starts a chain with the given ID. If id is empty, a random one is
+// generated.
 func Open(e Evaluator, id string, now time.Time) (*Chain, error) {
 	if id == "" {
 		id = uuid.New().URN()
@@ -64,7 +72,7 @@ func Open(e Evaluator, id string, now time.Time) (*Chain, error) {
 	now = now.Truncate(time.Second)
 	salt := rand.Text()
 	c := &Chain{evaluator: e.ID, key: sessionKey(e, salt), until: now.Add(Validity), id: id}
-	multikey, _ := pubkey.Multikey(c.key.Key.Public()) // as above
+	multikey, _ := pubkey.Multikey(c.key.Key.Public()) // every Ed25519 key has a multikey form
 	a := ijson.Object{}.WithText("sessionKey", multikey).WithText("chainId", id).WithText("salt", salt).
 		WithText("validFrom", syntax.FormatTime(now)).WithText("validUntil", syntax.FormatTime(c.until))
 	signature, err := profilea.Sign(e.Key, e.KeyRef, a.Bytes(), now)
@@ -72,54 +80,64 @@ func Open(e Evaluator, id string, now time.Time) (*Chain, error) {
 	return c, err
 }
 
-// sessionKey is derived, so that an evaluator need store nothing of a chain.
+// sessionKey derives a chain's key from the evaluator's key and a public salt,
+// so that the evaluator need store nothing about a chain.
 func sessionKey(e Evaluator, salt string) Evaluator {
-	seed, _ := hkdf.Key(sha256.New, e.Key.Seed(), []byte(salt), "fednode receipt chain", ed25519.SeedSize) // it fails only for a huge length
+	// HKDF fails only for a huge output length.
+	seed, _ := hkdf.Key(sha256.New, e.Key.Seed(), []byte(salt), "fednode receipt chain", ed25519.SeedSize)
 	return EvaluatorOf(ed25519.NewKeyFromSeed(seed))
 }
 
-// Resume returns the place after one of e's own receipts. It is for the caller
-// to fill each [Chain.Place] once, or the chain forks.
+// Resume continues a chain after previous, which must be a receipt that e
+// signed. The caller must make sure that each [Chain.Place] is used only once,
+// or the chain forks.
 func Resume(e Evaluator, previous []byte, now time.Time) (*Chain, error) {
 	l, err := ijson.Read(previous, readLink)
 	if err != nil {
 		return nil, refusal.ChainBroken.Wrap(err)
 	}
-	authorization, _ := ijson.Inner(l.doc.Get("sessionKeyAuthorization")) // without one the key is wrong
-	c := &Chain{evaluator: e.ID, key: sessionKey(e, authorization.Text("salt")), authorization: authorization, id: l.ChainID, prevHash: multihash(l.hash), seq: l.Seq + 1}
+	authorization, _ := ijson.Inner(l.doc.Get("sessionKeyAuthorization")) // if it is missing, the signature check below fails
+	c := &Chain{
+		evaluator: e.ID, key: sessionKey(e, authorization.Text("salt")), authorization: authorization,
+		id: l.ChainID, prevHash: multihash(l.hash), seq: l.Seq + 1,
+	}
 	c.until, _ = syntax.Time(authorization.Text("validUntil"))
 	switch {
-	// With one signature in the place of the other, it would have another hash.
+	// Require both signatures. A copy of the receipt with one moved into the
+	// other's place would verify, but have another hash.
 	case !l.doc.Has("signature") || !l.doc.Has("receiptSignature") || l.checkSignatures([]did.Key{{Public: keyfile.Public(c.key.Key)}}) != nil:
 		return nil, refusal.ChainBroken.Errorf("it is not a receipt that this evaluator's present key has signed")
 	case l.doc.Has("exchangeId"):
-		return nil, refusal.ChainClosed.Errorf("it is of a bilateral session")
+		return nil, refusal.ChainClosed.Errorf("it belongs to a bilateral session")
 	case now.After(c.until):
 		return nil, refusal.ChainClosed.Errorf("its chain's key was valid until %s", syntax.FormatTime(c.until))
 	}
 	return c, nil
 }
 
-// Place names the next receipt among all that the evaluator ever signs, and says
-// until when it can be signed.
+// Place returns a name for the position of the next receipt, which is unique
+// among all the evaluator's chains, and the time until which that receipt can
+// be signed.
 func (c *Chain) Place() (name string, until time.Time) {
 	return fmt.Sprint(c.key.ID, " ", c.seq), c.until
 }
 
-// An Entry is one evaluation.
+// An Entry is one evaluation, to be signed as a receipt.
 type Entry struct {
 	Receipt universal.Receipt
 	// Manifest is what was evaluated. Only its [HashOf] goes into the receipt.
 	Manifest []byte
-	// Context, if set, is shown in the receipt, for whoever did not choose it.
+	// Context, if set, is included in the receipt, so that others can see the
+	// terms of the evaluation.
 	Context *universal.Context
-	// ExchangeID is that of a bilateral session.
+	// ExchangeID is set if the evaluation is part of a bilateral session.
 	ExchangeID string
-	// Anchor, if set, puts a hash into a log.
+	// Anchor, if set, records the receipt's hash in a transparency log.
 	Anchor func(hash [sha256.Size]byte) (Anchor, error)
 }
 
-// An Anchor shows that a log held a receipt's hash at a time.
+// An Anchor proves that a transparency log contained a receipt's hash at a
+// given time.
 type Anchor struct {
 	LogID string `json:"logId"`
 	// InclusionProof is C2SP tlog-proof text.
@@ -127,7 +145,8 @@ type Anchor struct {
 	AnchoredAt     time.Time `json:"anchoredAt"`
 }
 
-// Append returns the next receipt, in JCS form.
+// Append signs the next receipt of the chain, and returns it in JCS form (RFC
+// 8785).
 func (c *Chain) Append(e Entry, now time.Time) ([]byte, error) {
 	if now = now.Truncate(time.Millisecond); now.After(c.until) {
 		return nil, refusal.ChainClosed.Errorf("the chain's key was valid until %s", syntax.FormatTime(c.until))
@@ -142,7 +161,7 @@ func (c *Chain) Append(e Entry, now time.Time) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	// The second covers the first, as section 3.3.1 has it.
+	// The second signature covers the first, as section 3.3.1 requires.
 	for _, member := range []string{"receiptSignature", "signature"} {
 		signature, err := profilea.Sign(c.key.Key, c.key.KeyRef, doc.Bytes(), now)
 		if err != nil {
@@ -184,8 +203,9 @@ func with[T any](doc ijson.Object, name string, value T) (ijson.Object, error) {
 	return doc.With(name, data), err
 }
 
-// HashOf returns the multihash of a document's JCS form, or of its bytes if it
-// has none. Anyone can give a manifest another's id, but not its hash.
+// HashOf returns the SHA-256 multihash of a document's JCS form, or of its raw
+// bytes if it is not valid JSON. The hash identifies a manifest, which its ID
+// cannot do because anyone can reuse an ID.
 func HashOf(document []byte) string {
 	if canonical, err := ijson.Canonical(document); err == nil {
 		document = canonical
@@ -200,7 +220,8 @@ func multihash(sum [sha256.Size]byte) string {
 	return "u" + syntax.FormatBase64URL(append([]byte(sha256Code), sum[:]...))
 }
 
-// anchoredHash covers all of a receipt that is there before it is anchored.
+// anchoredHash returns the hash to anchor. It leaves out the anchor and the
+// signatures, which are added afterwards.
 func anchoredHash(doc ijson.Object) [sha256.Size]byte {
 	return sha256.Sum256(doc.Without("transparencyAnchor", "receiptSignature", "signature").Bytes())
 }

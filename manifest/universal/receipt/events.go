@@ -14,7 +14,7 @@ type event struct {
 	Reason     universal.Reason `json:"reason,omitzero"`
 }
 
-// The event classes of part O3.2, by the status that gives rise to each.
+// The event types of part O3.2, keyed by the status that causes each.
 var (
 	facetEvents = map[universal.Status]string{
 		universal.Processed: "facet-processed", universal.Opaque: "facet-sealed",
@@ -25,14 +25,16 @@ var (
 	bindingEvents = map[universal.Status]string{universal.Verified: "binding-verified", universal.Failed: "binding-failed"}
 )
 
-// eventsOf keeps to the limit on arrays. The statuses have all that it leaves out.
+// eventsOf lists the events of a receipt, up to the limit on array length. Any
+// that are cut off can still be read from the receipt's statuses.
 func eventsOf(r universal.Receipt, at time.Time) (events []event) {
 	add := func(class, ref string, reason universal.Reason) {
 		if class != "" && len(events) < ijson.MaxItems {
 			events = append(events, event{class, at, ref, reason})
 		}
 	}
-	if add("manifest-arrived", "", ""); r.Outcome == universal.Rejected {
+	add("manifest-arrived", "", "")
+	if r.Outcome == universal.Rejected {
 		add("manifest-rejected", "", r.Reason)
 	} else {
 		add("manifest-verified", "", "")

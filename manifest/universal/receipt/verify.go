@@ -21,19 +21,23 @@ import (
 	"github.com/fednode/fednode/manifest/universal/internal/shape"
 )
 
-// ErrBroken is what an error of [Verifier.Verify] matches.
+// ErrBroken matches every error of [Verifier.Verify], with [errors.Is].
 var ErrBroken error = refusal.ChainBroken
 
-// A Verifier needs no clock, and by default no network.
+// A Verifier checks chains of signed receipts. It needs no clock and, by
+// default, no network.
 type Verifier struct {
-	// Evaluator, if set, is who must have signed. Otherwise see [Link.EvaluatorID].
+	// Evaluator, if set, is the party that must have signed. If it is empty, any
+	// signer is accepted, so check [Link.EvaluatorID].
 	Evaluator string
-	// Partial lets the first receipt be any that carries the session key's
-	// authorization, as all of this package's do.
+	// Partial allows the receipts to start in the middle of a chain. The first
+	// must carry the session key's authorization, as every receipt that this
+	// package signs does.
 	Partial bool
 	// Keys resolves an evaluator that is not a did:key or a did:jwk.
 	Keys did.Resolver
-	// CheckAnchor, if set, verifies that an anchor's proof is of this hash.
+	// CheckAnchor, if set, verifies that an anchor's inclusion proof is for this
+	// hash.
 	CheckAnchor func(a Anchor, hash [sha256.Size]byte) error
 }
 
@@ -43,9 +47,11 @@ type Link struct {
 	Seq                              uint64
 	ManifestID, ManifestHash         string
 	Outcome                          universal.Outcome
-	// Past ExpiresAt a receipt is a record, and no longer a thing to act on.
+	// After ExpiresAt, a receipt is still a valid record but should not be acted
+	// on.
 	IssuedAt, ExpiresAt time.Time
-	// ClockOverridden means that the manifest was judged as of another time.
+	// ClockOverridden means that the manifest was evaluated at a time that the
+	// caller chose, not the real time.
 	ClockOverridden bool
 	// Anchor is verified only if the verifier has CheckAnchor.
 	Anchor *Anchor
@@ -54,7 +60,7 @@ type Link struct {
 type link struct {
 	Link
 	doc ijson.Object
-	// hash is that of its signing input.
+	// hash is the SHA-256 of the receipt's signing input.
 	hash [sha256.Size]byte
 
 	prevHash string
@@ -72,7 +78,8 @@ func readLink(f *ijson.Fields) link {
 	l := link{doc: f.Object, hash: sha256.Sum256(shape.SigningInput(f.Object)), Link: Link{
 		EvaluatorID: cmp.Or(f.Text("evaluatorId"), f.Text("subject")), ChainID: f.Text("chainId"), ExchangeID: f.Text("exchangeId"),
 		ManifestID: f.Text("manifestId"), ManifestHash: f.Text("manifestHash"),
-		Outcome:         ijson.Text(f, "outcome", syntax.OneOf(universal.Accepted, universal.AcceptedWithWarnings, universal.AcceptedPartial, universal.Rejected)),
+		Outcome: ijson.Text(f, "outcome", syntax.OneOf(universal.Accepted, universal.AcceptedWithWarnings,
+			universal.AcceptedPartial, universal.Rejected)),
 		IssuedAt:        ijson.OptionalText(f, "issuedAt", syntax.Time),
 		ExpiresAt:       ijson.OptionalText(f, "expiresAt", syntax.Time),
 		ClockOverridden: ijson.Optional(f, "clockOverridden", ijson.Bool),
@@ -86,9 +93,9 @@ func readLink(f *ijson.Fields) link {
 	return l
 }
 
-// Verify checks a chain, and returns the links up to the first that is broken,
-// which its error names by its place from 0. It cannot tell whether the chain
-// went on after the last.
+// Verify checks a chain of receipts, given in order. It returns the links
+// before the first broken one, and an error that names the broken one by its
+// index. It cannot detect that receipts are missing from the end.
 func (v Verifier) Verify(ctx context.Context, receipts ...[]byte) (links []Link, err error) {
 	if len(receipts) == 0 {
 		return nil, refusal.ChainBroken.Errorf("there is no receipt")
@@ -119,7 +126,7 @@ func (v Verifier) Verify(ctx context.Context, receipts ...[]byte) (links []Link,
 func (l link) follows(last link) error {
 	switch {
 	case l.ChainID != last.ChainID || l.EvaluatorID != last.EvaluatorID:
-		return errors.New("chainId: it is of another chain, or another evaluator")
+		return errors.New("chainId: it belongs to another chain, or another evaluator")
 	case l.Seq != last.Seq+1:
 		return fmt.Errorf("seq: is %d after %d, so a receipt is missing, repeated or out of order", l.Seq, last.Seq)
 	}
@@ -133,7 +140,7 @@ func (l link) follows(last link) error {
 	return nil
 }
 
-// A grant is who may sign a chain, and when.
+// A grant says which keys may sign a chain's receipts, and during what period.
 type grant struct {
 	keys        []did.Key
 	from, until time.Time
@@ -146,7 +153,8 @@ func (g grant) checkTime(issued time.Time) error {
 	return nil
 }
 
-// authorize finds the session key, or without one the evaluator's own keys.
+// authorize verifies the authorization of the chain's session key, and returns
+// that key. If there is no authorization, it returns the evaluator's own keys.
 func (v Verifier) authorize(ctx context.Context, first link) (grant, error) {
 	id := first.EvaluatorID
 	if v.Evaluator != "" && v.Evaluator != id {
@@ -183,7 +191,8 @@ func parseSessionKey(raw []byte) (crypto.PublicKey, error) {
 	return pubkey.ParseJWK(raw)
 }
 
-// checkSignatures needs one of the two, and each that is there.
+// checkSignatures requires at least one of signature and receiptSignature, and
+// verifies each that is present.
 func (l link) checkSignatures(keys []did.Key) error {
 	f := &ijson.Fields{Object: l.doc}
 	if f.Has("signature") || !f.Has("receiptSignature") {
@@ -202,7 +211,7 @@ func checkSignature(f *ijson.Fields, member string, input []byte, keys []did.Key
 		return pubkey.Algorithm(k.Public) == "EdDSA" && pubkey.Verify(k.Public, input, value)
 	}
 	if err != nil || !slices.ContainsFunc(keys, isSigner) {
-		f.Fail(member, errors.New("is not that of the authorized key over this content"))
+		f.Fail(member, errors.New("was not made by the authorized key over this content"))
 	}
 }
 

@@ -14,23 +14,27 @@ import (
 // A Transport delivers a message to the responder, and returns its answer.
 type Transport func(context.Context, Message) (Message, error)
 
-// ErrRejected means that the initiator has rejected the responder's manifest,
-// and has shown nothing of its own.
+// ErrRejected means that the initiator rejected the responder's manifest, and
+// so did not present its own.
 var ErrRejected = errors.New("the responder's manifest is rejected, so nothing was presented to it")
 
-// An Exchange is what an initiator has of a session, as far as that has got.
+// An Exchange is the initiator's record of a session. After an error, it has
+// what was exchanged up to that point.
 type Exchange struct {
 	Session Session
-	// Result is its evaluation of the responder, and Own its signed receipt of that.
+	// Result is the initiator's evaluation of the responder's manifest, and Own
+	// is the signed receipt of that evaluation.
 	Result universal.Result
 	Own    []byte
-	// Theirs is the responder's receipt, verified, and Verdict what that says.
+	// Theirs is the responder's receipt, which has been verified, and Verdict is
+	// its content.
 	Theirs  []byte
 	Verdict receipt.Link
 }
 
-// Initiate runs a session with the party that has this DID. It completes even if
-// the responder rejects, so see the verdict.
+// Initiate runs a session with the party whose DID is responder. The session
+// completes even if the responder rejects this party's manifest, so check
+// [Exchange.Verdict].
 func (p *Party) Initiate(ctx context.Context, responder string, send Transport) (x Exchange, err error) {
 	if err := p.admit(responder); err != nil {
 		return x, err

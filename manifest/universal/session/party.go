@@ -12,15 +12,18 @@ import (
 
 // A Party is one side of any number of sessions. It is safe for concurrent use.
 type Party struct {
-	// Self signs its manifest and its receipts. Its ID is the manifest's subject.
+	// Self signs the party's manifest and receipts. Its ID is the manifest's
+	// subject.
 	Self receipt.Evaluator
-	// Draft is what it presents, and Terms may have more keys or a new life for that.
+	// Draft is the manifest that the party presents. Terms can supply further
+	// keys or a new lifetime for signing it.
 	Draft universal.Draft
 	Terms universal.Terms
 
-	// Evaluator has its clock too. The session sets the challenge and the audience
-	// of Context, and always needs the subject's own key. With a RequiredSubject
-	// there is no session with anyone else.
+	// Evaluator evaluates the other party's manifest, and supplies the clock. The
+	// session overrides the challenge and audience in Context, and always
+	// requires the manifest to be signed by its subject. If Context has a
+	// RequiredSubject, sessions with anyone else are refused.
 	Evaluator universal.Evaluator
 	Context   universal.Context
 }
@@ -45,7 +48,8 @@ func (p *Party) present(challenge, audience string) ([]byte, error) {
 	return p.Draft.Sign(t)
 }
 
-// evaluate holds the other to the higher of the two parties' floors (section 6.4.6).
+// evaluate evaluates the other party's manifest and signs the receipt. It
+// requires the higher of the two parties' trust tiers (section 6.4.6).
 func (p *Party) evaluate(ctx context.Context, s Session, manifest []byte, challenge, other string) (universal.Result, []byte, error) {
 	c := p.Context
 	c.Now, c.VerifierChallenge, c.VerifierAudience = time.Time{}, challenge, p.Self.ID
@@ -60,16 +64,16 @@ func (p *Party) evaluate(ctx context.Context, s Session, manifest []byte, challe
 	return result, signed, err
 }
 
-// checkReceipt verifies that other has signed a receipt, in this session, of the
-// manifest with this hash.
+// checkReceipt verifies that data is a receipt that other signed in this
+// session, for the manifest whose hash is shown.
 func (p *Party) checkReceipt(ctx context.Context, s Session, data []byte, other, shown string) (receipt.Link, error) {
 	links, err := receipt.Verifier{Evaluator: other, Keys: p.Evaluator.Keys}.Verify(ctx, data)
 	switch {
 	case err != nil:
 	case links[0].ChainID != s.Name() || links[0].ExchangeID != s.ExchangeID:
-		err = errors.New("it is of another session")
+		err = errors.New("it belongs to another session")
 	case links[0].ManifestHash != shown:
-		err = errors.New("manifestHash: is not that of the manifest which was presented")
+		err = errors.New("manifestHash: does not match the manifest that was presented")
 	default:
 		return links[0], nil
 	}

@@ -10,32 +10,37 @@ import (
 	"github.com/fednode/fednode/manifest/universal/receipt"
 )
 
-// A Record is what a responder keeps between two messages: a state, a nonce and
-// hashes, and nothing about the initiator. The zero Record is no session.
+// A Record is what a responder stores between two messages: a state, a nonce
+// and hashes, and nothing about the initiator. The zero Record means that there
+// is no session yet.
 type Record struct {
 	State     State     `json:"state"`
 	ExpiresAt time.Time `json:"expires_at"`
 	Session   string    `json:"session"`
 	Nonce     string    `json:"nonce"`
-	// These are of its manifest, its receipt and the initiator's.
+	// Shown, Own and Theirs are the hashes of the responder's manifest, the
+	// responder's receipt and the initiator's receipt.
 	Shown  string `json:"shown"`
 	Own    string `json:"own,omitzero"`
 	Theirs string `json:"theirs,omitzero"`
 }
 
-// challenge names the exchange, so that the initiator signs for no other.
+// challenge returns the responder's challenge. It starts with the exchange ID,
+// so that the initiator can tell that it is not signing for another exchange.
 func (r Record) challenge(s Session) string { return s.ExchangeID + "." + r.Nonce }
 
-// A Step is the responder's part of one message.
+// A Step is the result of handling one message.
 type Step struct {
-	// Record is to replace the last, unless another step has. Only then is Reply to be sent.
+	// Record replaces the stored record. Store it with a compare-and-swap, and
+	// send Reply only if no concurrent step has replaced the record first.
 	Record Record
 	Reply  Message
-	// Result is set by the step that evaluates the initiator.
+	// Result is set by the step that evaluates the initiator's manifest.
 	Result *universal.Result
 }
 
-// Respond takes the initiator's next message. A refusal changes nothing.
+// Respond handles the initiator's next message. last is the stored record of
+// the session. After an error, that record stays as it is.
 func (p *Party) Respond(ctx context.Context, last Record, m Message) (Step, error) {
 	s := m.Session
 	switch {
@@ -50,7 +55,8 @@ func (p *Party) Respond(ctx context.Context, last Record, m Message) (Step, erro
 		return Step{}, err
 	}
 	step := Step{Record: last, Reply: Message{Session: s}}
-	switch step.Record.State = s.State; s.State {
+	step.Record.State = s.State
+	switch s.State {
 	case Initiated:
 		err = p.open(&step)
 	case ManifestsExchanged:

@@ -1,4 +1,7 @@
-// Package session is the bilateral session of part O4, free of any transport.
+// Package session implements the bilateral session of Universal Manifest (part
+// O4), in which two parties evaluate each other's manifests and exchange signed
+// receipts. It works over any transport: see [Party.Initiate] and
+// [Party.Respond].
 //
 // The initiator sends four messages, and each names the state that it asks for.
 // The responder answers each with the session in that state:
@@ -10,7 +13,8 @@
 //	completed             both receipts
 //
 // The responder's manifest comes first, so that an initiator shows nothing to a
-// party that it rejects. Its challenge is the session's [Session.Name].
+// party that it rejects. The challenge that this manifest answers is the
+// session's [Session.Name].
 package session
 
 import (
@@ -41,21 +45,23 @@ const (
 
 var forward = []State{Initiated, ManifestsExchanged, ReceiptsExchanged, Completed}
 
-// A refusal matches one of these under errors.Is.
+// The error for a rejected message matches one of these with [errors.Is].
 var (
-	// ErrInvalid means that a message is malformed, or not of this session.
+	// ErrInvalid means that a message is malformed, or belongs to another
+	// session.
 	ErrInvalid error = refusal.SessionInvalid
-	// ErrState means that a message is not the next one.
+	// ErrState means that a message is out of order.
 	ErrState error = refusal.SessionState
 	// ErrExpired means that the session's time is up.
 	ErrExpired error = refusal.SessionExpired
 )
 
 const (
-	// MaxLife is the longest session that a responder takes, and life what an initiator asks for.
+	// MaxLife is the longest session that a responder accepts.
 	MaxLife = 5 * time.Minute
-	life    = 2 * time.Minute
-	skew    = time.Minute
+	// life is the session length that an initiator asks for.
+	life = 2 * time.Minute
+	skew = time.Minute
 
 	// minID is the length of 128 bits in base64.
 	minID, maxID = 22, 256
@@ -63,7 +69,7 @@ const (
 	sessionType = "um:BilateralSession"
 )
 
-// A Session is the object of part O4.1.
+// A Session is the um:BilateralSession object of part O4.1.
 type Session struct {
 	Type       string `json:"@type"`
 	ID         string `json:"sessionId"`
@@ -86,18 +92,21 @@ type Message struct {
 	Session   Session         `json:"session"`
 	Challenge string          `json:"challenge,omitzero"`
 	Manifest  json.RawMessage `json:"manifest,omitzero"`
-	// Receipt is the sender's own. Acknowledged is the other's, sent back.
+	// Receipt is the sender's own receipt. Acknowledged is the other party's,
+	// sent back to confirm that it arrived.
 	Receipt      json.RawMessage `json:"receipt,omitzero"`
 	Acknowledged json.RawMessage `json:"acknowledged,omitzero"`
 }
 
-// newID has 130 random bits. A UUID's 122 would be too few.
+// newID returns an ID with 130 random bits. A UUID's 122 would be fewer than
+// the 128 required.
 func newID(kind string) string { return "urn:um:" + kind + ":" + rand.Text() }
 
 func (s Session) initiator() string { return s.Participants[0].DID }
 func (s Session) responder() string { return s.Participants[1].DID }
 
-// StateAt returns the session's state, or Expired.
+// StateAt returns the session's state at now, which is [Expired] if it has not
+// completed in time.
 func (s Session) StateAt(now time.Time) State {
 	if s.State != Completed && now.After(s.ExpiresAt) {
 		return Expired
@@ -117,16 +126,18 @@ func (s Session) Advance(to State, now time.Time) (Session, error) {
 	return s, nil
 }
 
-// Name is "urn:um:session-sha256:" and the hex SHA-256 of the JSON array of the
-// sessionId, the exchangeId, the two DIDs and the two times. It is the responder's
-// challenge and the chainId of both receipts, so an initiator can choose neither,
-// and cannot pass off what a responder has signed as part of another session.
+// Name returns "urn:um:session-sha256:" followed by the hex SHA-256 of the JSON
+// array of the sessionId, the exchangeId, the two DIDs and the two times.
+//
+// The name is the challenge that the responder signs, and the chainId of both
+// receipts. Because it is a hash, an initiator can choose neither, and cannot
+// pass off what a responder has signed as part of another session.
 func (s Session) Name() string {
 	parts := []string{s.ID, s.ExchangeID, s.initiator(), s.responder(), syntax.FormatTime(s.InitiatedAt), syntax.FormatTime(s.ExpiresAt)}
 	return fmt.Sprintf("urn:um:session-sha256:%x", sha256.Sum256(ijson.Array(parts, ijson.String)))
 }
 
-// check is for a session that is offered to responder.
+// check validates a new session that is offered to responder.
 func (s Session) check(responder string, now time.Time) error {
 	_, notURI := syntax.URI(s.ID)
 	_, noInitiator := syntax.URI(s.initiator())

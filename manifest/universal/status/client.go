@@ -21,30 +21,33 @@ const (
 	timeout  = 3 * time.Second
 	maxReply = 64 << 10
 
-	// maxCached answers take about 3 MB. None is kept past maxAge unasked,
-	// whatever its nextCheck, unless it is a revocation.
+	// maxCached answers take about 3 MB. An answer is fetched again after maxAge,
+	// whatever its nextCheck says, unless it is a revocation.
 	maxCached = 10_000
 	maxAge    = time.Hour
 
-	// A resolver's list of others is read again after listAge, and maxOthers of
-	// them are asked in the place of one that is down.
+	// A resolver's list of other resolvers is fetched again after listAge. Up to
+	// maxOthers of them are queried when an endpoint is down.
 	listAge   = 10 * time.Minute
 	maxOthers = 8
 )
 
-// Config describes a client. All of it is optional.
+// Config configures a [Client]. Every field is optional.
 type Config struct {
-	// Resolvers are the HTTPS base URLs of fednodes, which are asked about every
-	// manifest besides its statusRef. Trusted reaches them, wherever they are.
+	// Resolvers are the HTTPS base URLs of fednodes that are queried about every
+	// manifest, in addition to its statusRef. Trusted is the transport for them,
+	// and by default may connect to private addresses.
 	Resolvers []string
 	Trusted   http.RoundTripper
-	// Transport is for a statusRef, and for the resolvers that others name. The
-	// default reaches public addresses only.
+	// Transport is for URLs from untrusted documents: a statusRef, and the
+	// resolvers that other resolvers list. The default connects only to public
+	// addresses (SSRF guard).
 	Transport http.RoundTripper
 	Now       func() time.Time
 }
 
-// A Client is a [Resolver] that asks status endpoints, over HTTPS only.
+// A Client is a [Resolver] that queries status endpoints, over HTTPS only, and
+// caches their answers.
 type Client struct {
 	resolvers        []string
 	trusted, guarded *http.Client
@@ -53,7 +56,7 @@ type Client struct {
 	lists            *cache[string, resolverList]
 }
 
-// NewClient makes no request.
+// NewClient returns a client. It makes no network request.
 func NewClient(cfg Config) (*Client, error) {
 	if cfg.Trusted == nil {
 		cfg.Trusted = fetch.Transport(nil)
@@ -74,7 +77,8 @@ func NewClient(cfg Config) (*Client, error) {
 	return c, nil
 }
 
-// Ref returns the statusRef, at the fednode with this URL, of a manifest that signer signs.
+// Ref returns the statusRef for a manifest: the URL of its status at the
+// fednode nodeURL. signer is the key that signs the manifest.
 func Ref(nodeURL, manifestID string, signer ed25519.PublicKey) string {
 	return nodeURL + wire.StatusPath(manifestID, KeyFor(manifestID, signer))
 }
@@ -89,8 +93,9 @@ type endpoint struct {
 	client *http.Client
 }
 
-// Status asks the statusRef and every resolver at once. If one is down, it asks
-// those that the resolvers list too. The most restrictive answer stands.
+// Status queries the statusRef and every configured resolver concurrently. If
+// one of them is down, it also queries the resolvers that the configured ones
+// list. The most restrictive answer wins.
 func (c *Client) Status(ctx context.Context, q Query) Answer {
 	var endpoints []endpoint
 	add := func(address string, client *http.Client) {
@@ -98,7 +103,8 @@ func (c *Client) Status(ctx context.Context, q Query) Answer {
 			endpoints = append(endpoints, endpoint{address, client})
 		}
 	}
-	// A fednode holds statements by key, so without one it has nothing to say.
+	// A fednode stores statements by key, so it cannot answer a query that has no
+	// key.
 	resolvers := c.resolvers
 	if q.Key == nil {
 		resolvers = nil
@@ -118,7 +124,8 @@ func (c *Client) Status(ctx context.Context, q Query) Answer {
 		a.ByRef = a.State == Active && e.url == ref && e.client != c.trusted
 		return a
 	}
-	// The lists are kept fresh while their resolvers are up, for when they are not.
+	// Refresh the lists while their resolvers are up, so that they are available
+	// during an outage.
 	lists := make(chan [][]string, 1)
 	go func() { lists <- askAll(resolvers, func(r string) []string { return c.others(ctx, r) }) }()
 	answers, others := askAll(endpoints, ask), slices.Concat(<-lists...)
@@ -137,13 +144,15 @@ type resolverList struct {
 	read time.Time
 }
 
-// others returns the resolvers that one lists, or did when it last answered.
+// others returns the resolvers that resolver lists. If it is down, others
+// returns the last list that it gave.
 func (c *Client) others(ctx context.Context, resolver string) []string {
 	l, ok := c.lists.get(resolver)
 	if ok && c.now().Sub(l.read) < listAge {
 		return l.urls
 	}
-	reply, err := fetch.JSON[wire.Resolvers](ctx, fetch.Site{URL: resolver, Client: c.trusted, Timeout: timeout}, fetch.Request{Path: wire.PathResolvers})
+	site := fetch.Site{URL: resolver, Client: c.trusted, Timeout: timeout}
+	reply, err := fetch.JSON[wire.Resolvers](ctx, site, fetch.Request{Path: wire.PathResolvers})
 	if err != nil {
 		return l.urls
 	}
@@ -157,12 +166,13 @@ func (c *Client) others(ctx context.Context, resolver string) []string {
 	return l.urls
 }
 
-// A response is the body of part O2.2.
+// A response is the reply of a status endpoint (part O2.2).
 type response struct {
 	state     State
 	cursor    string
 	nextCheck time.Duration
-	// isOthers means that it is a fednode's, of a manifest with the same id and another key.
+	// isOthers means that the reply has a fednode statement about another
+	// manifest, such as one with the same ID and another key.
 	isOthers bool
 }
 
@@ -174,7 +184,7 @@ func readResponse(data []byte, q Query) (response, error) {
 		if isETag(f.Text("cursor")) {
 			r.cursor = f.Text("cursor")
 		}
-		r.nextCheck, _ = syntax.Duration(f.Text("nextCheck")) // without one it is asked each time
+		r.nextCheck, _ = syntax.Duration(f.Text("nextCheck")) // without a nextCheck, every query is sent
 		s, err := Parse(f.Get("statement"))
 		r.isOthers = err == nil && !s.IsAbout(q.ID, q.Key)
 		return r

@@ -15,12 +15,13 @@ import (
 
 type cached struct {
 	response
-	// floor is the hash of the revocationCursor under which it was fetched.
+	// floor is the hash of the manifest's revocationCursor at the time of the
+	// fetch.
 	floor   [sha256.Size]byte
 	checked time.Time
 }
 
-// ask follows parts O2.1 and O2.4.
+// ask queries one endpoint, using the cache as parts O2.1 and O2.4 prescribe.
 func (c *Client) ask(ctx context.Context, e endpoint, q Query) Answer {
 	if !isHTTPS(e.url) {
 		return Answer{Reason: ReasonUnavailable, Detail: "the statusRef is not an HTTPS URL"}
@@ -30,7 +31,9 @@ func (c *Client) ask(ctx context.Context, e endpoint, q Query) Answer {
 	if last.state == Revoked {
 		return Answer{State: Revoked}
 	}
-	// A cursor is opaque, so only an answer that has met this floor is known not to be older.
+	// The answer must not be older than the manifest's revocationCursor. Cursors
+	// are opaque, so that is known of a cached answer only if it has that cursor
+	// or was fetched for it.
 	floor, seen := sha256.Sum256([]byte(q.Cursor)), last.cursor
 	if q.Cursor != "" && q.Cursor != last.cursor && floor != last.floor {
 		last, isCached = cached{}, false
@@ -49,7 +52,8 @@ func (c *Client) ask(ctx context.Context, e endpoint, q Query) Answer {
 	return Answer{State: last.state}
 }
 
-// fetch returns what an endpoint says now, which is last if that still holds.
+// fetch makes a conditional request to an endpoint. It returns last if the
+// answer has not changed.
 func (c *Client) fetch(ctx context.Context, e endpoint, q Query, last response) (r response, failure Answer) {
 	var request fetch.Request
 	if last.cursor != "" {
@@ -85,7 +89,8 @@ func reasonFor(status int) string {
 	return "um:reason:status:endpoint-error-" + strconv.Itoa(status)
 }
 
-// isBehind compares cursors that differ only in a final number, as "v9" and "v10" do.
+// isBehind reports whether cursor is older than floor. It can order only
+// cursors that differ in nothing but a final number, such as "v9" and "v10".
 func isBehind(cursor, floor string) bool {
 	split := func(s string) (string, uint64, bool) {
 		prefix := strings.TrimRight(s, "0123456789")

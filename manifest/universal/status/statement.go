@@ -14,18 +14,26 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// MaxSize is several times that of any statement, however it is laid out.
+// MaxSize limits a statement, in bytes. It is several times what any statement
+// needs, however it is indented.
 const MaxSize = 4 << 10
 
 const statementType = "um_status"
 
-// A Statement is a holder's word on one manifest:
+// A Statement is a holder's signed declaration of one manifest's status:
 //
-//	{"id_sha256":"9f86d0…","key":"G4Ld…","signature":"kT1v…","status":"revoked","type":"um_status","updated_at":"2030-01-31T12:00:00.25Z"}
+//	{
+//	  "id_sha256": "9f86d0…",
+//	  "key": "G4Ld…",
+//	  "signature": "kT1v…",
+//	  "status": "revoked",
+//	  "type": "um_status",
+//	  "updated_at": "2030-01-31T12:00:00.25Z"
+//	}
 //
-// It goes into a public log, so it has no other members, and names neither the
-// manifest nor its holder. Only those who have seen the manifest can tell that
-// it is about that one: see [KeyFor].
+// It goes into a public transparency log, so it has no other members, and names
+// neither the manifest nor its holder. Only someone who has seen the manifest
+// can tell that the statement is about it: see [KeyFor].
 type Statement struct {
 	id      [sha256.Size]byte
 	key     ed25519.PublicKey
@@ -34,7 +42,8 @@ type Statement struct {
 	doc     ijson.Object
 }
 
-// Sign returns a statement about the manifest with this id that key has signed.
+// Sign returns a statement that the manifest with this ID is in the given
+// state. key must be the key that signed the manifest.
 func Sign(manifestID string, key ed25519.PrivateKey, state State, at time.Time) (*Statement, error) {
 	id, signer := sha256.Sum256([]byte(manifestID)), blindPrivate(key, manifestID)
 	doc := ijson.Object{}.WithText("type", statementType).WithText("id_sha256", hex.EncodeToString(id[:])).
@@ -61,7 +70,8 @@ func Parse(data []byte) (*Statement, error) {
 		updated: ijson.Text(f, "updated_at", parseUpdated),
 	}
 	signature := ijson.Text(f, "signature", edkey.ParseSignature)
-	f.Only(errors.New("is not a member of a statement, and nothing else may go into the log"), "type", "id_sha256", "key", "status", "updated_at", "signature")
+	f.Only(errors.New("is not a member of a statement, and nothing else may go into the log"),
+		"type", "id_sha256", "key", "status", "updated_at", "signature")
 	if f.Err() != nil {
 		return nil, refusal.InvalidStatus.Wrap(f.Err())
 	}
@@ -78,7 +88,8 @@ func (s *Statement) Verify() error {
 	return nil
 }
 
-// parseUpdated takes one spelling of each time, so that none can carry text.
+// parseUpdated accepts only one encoding of each time, so that the member
+// cannot be used to smuggle text into the log.
 func parseUpdated(text string) (time.Time, error) {
 	t, err := syntax.Time(text)
 	if err == nil && (t.Unix() <= 0 || text != syntax.FormatTime(t.Truncate(time.Millisecond))) {
@@ -93,35 +104,37 @@ func (s *Statement) Bytes() []byte { return s.doc.Bytes() }
 // ID returns the SHA-256 of the manifest's id.
 func (s *Statement) ID() [sha256.Size]byte { return s.id }
 
-// Key returns the key that signed it, which is a [KeyFor] the manifest.
+// Key returns the blinded key that signed the statement: see [KeyFor].
 func (s *Statement) Key() ed25519.PublicKey { return s.key }
 
-// State returns what it says.
+// State returns the status that the statement declares.
 func (s *Statement) State() State { return s.state }
 
-// UpdatedAt returns the holder's time for it.
+// UpdatedAt returns the time that the holder gave the statement.
 func (s *Statement) UpdatedAt() time.Time { return s.updated }
 
-// Subject returns the subject of its entry in a log.
+// Subject returns the subject of the statement's entry in a transparency log.
 func (s *Statement) Subject() string { return fmt.Sprintf("urn:fednode:status:%x", s.id) }
 
 // Cursor returns a number that grows with each statement that replaces another,
 // and is the same at every node.
 func (s *Statement) Cursor() string {
 	if s.state == Revoked {
-		return "9999999999999999" // above any other, and the same whichever revocation came first
+		return "9999999999999999" // above any other cursor, and the same for every revocation
 	}
 	return fmt.Sprintf("%d%d", s.updated.UnixMilli(), s.state.rank())
 }
 
-// IsAbout reports whether it counts for the manifest that signer has signed.
+// IsAbout reports whether the statement applies to the manifest that has this
+// ID and is signed by signer.
 func (s *Statement) IsAbout(manifestID string, signer ed25519.PublicKey) bool {
 	return s.id == sha256.Sum256([]byte(manifestID)) && s.key.Equal(KeyFor(manifestID, signer))
 }
 
-// Replaces reports whether s takes the place of another by the same key.
-// Revocation is final, whatever the dates; otherwise the later wins, and then
-// the stricter. So nodes agree in whatever order they hear them.
+// Replaces reports whether s supersedes another statement by the same key. A
+// revocation is final, whatever the dates. Otherwise the later statement wins,
+// and on a tie the more restrictive. Nodes therefore agree in whatever order
+// they receive statements.
 func (s *Statement) Replaces(other *Statement) bool {
 	switch {
 	case other.state == Revoked || s.state == Revoked:

@@ -1,6 +1,7 @@
-// Package status says whether a Universal Manifest is active, suspended or
-// revoked: in the [Statement] that its holder signs, and through a [Client] of
-// the endpoints of part O2.
+// Package status reports whether a Universal Manifest is active, suspended or
+// revoked. A holder declares that in a signed [Statement]. An evaluator finds
+// it out with a [Client], which queries the status endpoints of part O2 of the
+// specification.
 package status
 
 import (
@@ -10,10 +11,11 @@ import (
 	"sync"
 )
 
-// A State is what a holder says of a manifest. The zero State is "unchecked".
+// A State is the status that a holder declares for a manifest. The zero State
+// means "unchecked".
 type State string
 
-// The states, from the least restrictive.
+// The states, from least to most restrictive.
 const (
 	Active    State = "active"
 	Suspended State = "suspended"
@@ -24,7 +26,9 @@ var states = []State{Active, Suspended, Revoked}
 
 func (s State) rank() int { return slices.Index(states, s) }
 
-// Why a status is unchecked. Any other HTTP status is "um:reason:status:endpoint-error-" and its number.
+// The reasons why a status is unchecked. For an HTTP status that none of these
+// covers, the reason is "um:reason:status:endpoint-error-" followed by its
+// number.
 const (
 	ReasonOffline     = "um:reason:status:offline"
 	ReasonUnknown     = "um:reason:status:endpoint-unknown-manifest"
@@ -33,8 +37,9 @@ const (
 	ReasonStale       = "um:reason:status:endpoint-stale"
 )
 
-// A Resolver is asked about every manifest, since a presenter can strip a
-// statusRef. It is safe for concurrent use.
+// A Resolver looks up the status of manifests and credentials. An evaluator
+// asks it about every manifest, even one with no statusRef, because a presenter
+// can remove that member. It must be safe for concurrent use.
 type Resolver interface {
 	Status(ctx context.Context, q Query) Answer
 }
@@ -42,25 +47,30 @@ type Resolver interface {
 // A Query names a manifest, or a credential, whose signature has been verified.
 type Query struct {
 	ID string
-	// Key signed it. It is nil for a credential that is not signed with Ed25519.
+	// Key is the key that signed the document. It is nil for a credential that is
+	// not signed with Ed25519.
 	Key ed25519.PublicKey
-	// Ref and Cursor are its statusRef and revocationCursor, if it has them.
+	// Ref and Cursor are the document's statusRef and revocationCursor, if it has
+	// them.
 	Ref, Cursor string
 }
 
-// An Answer is what a resolver found. The zero Answer means that it had nobody to ask.
+// An Answer is what a resolver found. The zero Answer means that it had no
+// endpoint to query.
 type Answer struct {
 	State State
 	// Reason and Detail say why there is no State.
 	Reason, Detail string
-	// Inconsistent means that State is the most restrictive of several.
+	// Inconsistent means that endpoints disagreed, and State is the most
+	// restrictive of their answers.
 	Inconsistent bool
-	// ByRef means that only the query's Ref says that it is active. Reason then
-	// says why no other resolver did, if one failed.
+	// ByRef means that only the endpoint in the query's Ref reported Active. If
+	// another resolver failed, Reason then says why.
 	ByRef bool
 }
 
-// Strictest returns a resolver that asks all of these at once, as part O5 has it.
+// Strictest returns a resolver that queries all of resolvers concurrently and
+// returns the most restrictive answer, as part O5 prescribes.
 func Strictest(resolvers ...Resolver) Resolver { return strictest(resolvers) }
 
 type strictest []Resolver
@@ -79,8 +89,9 @@ func askAll[Q, A any](questions []Q, ask func(Q) A) []A {
 	return answers
 }
 
-// join takes the most restrictive state. Without any it takes the first reason,
-// but a failure before a "not found", since the one that failed may know better.
+// join combines answers by taking the most restrictive state. If there is no
+// state, it takes the first reason, but prefers a failure to "not found",
+// because the endpoint that failed might have known the manifest.
 func join(answers []Answer) (joined Answer) {
 	var inconsistent bool
 	var failure Answer

@@ -1,6 +1,6 @@
-// Package credential verifies what an issuer has signed about a subject: JWT
-// and SD-JWT credentials, those secured with eddsa-jcs-2022, and presentations
-// of any of these. It fetches nothing but keys, and never a context.
+// Package credential verifies W3C Verifiable Credentials: JWT and SD-JWT
+// credentials, those secured with eddsa-jcs-2022, and presentations of any of
+// these. It fetches only keys, never a JSON-LD context.
 package credential
 
 import (
@@ -18,10 +18,11 @@ import (
 	"github.com/fednode/fednode/manifest/universal/did"
 )
 
-// Skew is how far another's clock may be from ours.
+// Skew is how far another party's clock may differ from the verifier's.
 const Skew = 60 * time.Second
 
-// A proof that is neither shown right nor shown wrong matches one of these.
+// These errors mean that a proof could not be checked, as opposed to being
+// invalid.
 var (
 	ErrUnresolved  = errors.New("cannot be resolved")
 	ErrUnsupported = errors.New("is not supported")
@@ -30,13 +31,13 @@ var (
 // A Verifier checks the proofs in one manifest.
 type Verifier struct {
 	Now time.Time
-	// Keys is [did.Document.Find] on controller's document. If there is none to
-	// be had, its error matches [ErrUnresolved].
+	// Keys is [did.Document.Find] on controller's document. If the document
+	// cannot be resolved, the error matches [ErrUnresolved].
 	Keys func(controller, ref string, purposes did.Purpose) ([]did.Key, error)
 	// Holder is who must have signed a presentation.
 	Holder string
 	// Challenge and Audience are the evaluator's, if it has them. A presentation
-	// may have ManifestID for its challenge instead.
+	// may use ManifestID as its challenge instead.
 	Challenge, Audience, ManifestID string
 }
 
@@ -48,14 +49,17 @@ type Credential struct {
 	Types   []string
 	// Attributes is what the issuer says of the subject.
 	Attributes ijson.Object
-	// Key is the issuer's that signed.
+	// Key is the issuer's key that signed the credential.
 	Key did.Key
-	// StatusRef is a status endpoint, if the credential or its entry names one.
-	// Listed means that it names a status list, which nothing here reads.
+	// StatusRef is a status endpoint, if the credential or its proof entry names
+	// one.
 	StatusRef string
-	// RefSigned means that it is the credential's own.
+	// RefSigned means that StatusRef is in the credential, so the issuer signed
+	// it.
 	RefSigned bool
-	Listed    bool
+	// Listed means that the credential names a status list, which is never
+	// fetched.
+	Listed bool
 
 	confirmation ijson.Object
 	// disclosed and keyBinding are the two parts of an SD-JWT.
@@ -70,14 +74,15 @@ func (v Verifier) Verify(entry ijson.Raw) ([]Credential, error) {
 		return nil, err
 	}
 	if len(credentials) == 0 {
-		return nil, errors.New("the presentation holds no credential")
+		return nil, errors.New("the presentation contains no credential")
 	}
 	named := wrapper.Text("verificationMethod")
 	if named != "" && !slices.ContainsFunc(credentials, func(c Credential) bool { return v.isKeyOf(c, named) }) {
 		return nil, fmt.Errorf("verificationMethod %.200q is not the key that signed a credential", named)
 	}
 	for i, c := range credentials {
-		// The holder wrote the wrapper, so the issuer's word comes first.
+		// The holder wrote the wrapper, so the credential's own statusRef takes
+		// precedence.
 		credentials[i].StatusRef, credentials[i].RefSigned = cmp.Or(c.StatusRef, wrapper.Text("statusRef")), c.StatusRef != ""
 	}
 	return credentials, nil
@@ -88,11 +93,13 @@ func (v Verifier) isKeyOf(c Credential, ref string) bool {
 	return slices.ContainsFunc(keys, func(k did.Key) bool { return k.ID == c.Key.ID })
 }
 
-// entry tells the form of a proof by its structure, as proofType is optional.
+// entry verifies one proof entry. It recognizes the form of the proof by its
+// structure, because proofType is optional.
 func (v Verifier) entry(entry ijson.Raw, wrapper ijson.Object) ([]Credential, error) {
 	if wrapper.Has("proof") {
 		found, err := v.document(wrapper)
-		// These members may have been put beside the signed ones afterwards.
+		// The holder may have added these members after the document was signed, so
+		// try again without them.
 		if bare := wrapper.Without("proofType", "proofPurpose", "verificationMethod", "statusRef"); err != nil && len(bare.Bytes()) < len(entry) {
 			return v.document(bare)
 		}
@@ -152,9 +159,13 @@ func (v Verifier) presented(vp ijson.Object, challenge string, audiences []strin
 	return credentials, nil
 }
 
-// read takes what a credential in the W3C data model says, and checks its dates.
+// read extracts the fields of a credential in the W3C data model, and checks
+// its dates.
 func (v Verifier) read(vc ijson.Object) (c Credential, err error) {
-	c = Credential{ID: vc.Text("id"), Issuer: idOf(vc.Get("issuer")), Types: typesOf(vc), StatusRef: vc.Text("statusRef"), Listed: vc.Has("credentialStatus")}
+	c = Credential{
+		ID: vc.Text("id"), Issuer: idOf(vc.Get("issuer")), Types: typesOf(vc),
+		StatusRef: vc.Text("statusRef"), Listed: vc.Has("credentialStatus"),
+	}
 	subjects := ijson.Items(vc.Get("credentialSubject"))
 	if len(subjects) != 1 {
 		return c, fmt.Errorf("a credential with %d subjects %w", len(subjects), ErrUnsupported)
@@ -166,7 +177,8 @@ func (v Verifier) read(vc ijson.Object) (c Credential, err error) {
 	return c, v.checkDates(vc, ijson.TextItem(syntax.Time), []string{"validFrom", "issuanceDate"}, []string{"validUntil", "expirationDate"})
 }
 
-// checkDates holds the clock to whichever of these members are there.
+// checkDates checks the current time against those of the start and end members
+// that are present.
 func (v Verifier) checkDates(doc ijson.Object, parse func([]byte) (time.Time, error), starts, ends []string) error {
 	f := &ijson.Fields{Object: doc}
 	for _, name := range starts {
@@ -195,7 +207,7 @@ func (v Verifier) signedBy(controller, ref string, purposes did.Purpose, verify 
 	if controller == "" {
 		return did.Key{}, errors.New("the credential names no issuer")
 	}
-	// A relative reference is a fragment, with or without its mark.
+	// A relative reference is a fragment, with or without the leading "#".
 	if _, err := syntax.URI(ref); ref != "" && err != nil {
 		ref = controller + "#" + strings.TrimPrefix(ref, "#")
 	}
@@ -206,10 +218,11 @@ func (v Verifier) signedBy(controller, ref string, purposes did.Purpose, verify 
 	if at := slices.IndexFunc(keys, func(k did.Key) bool { return verify(k.Public) }); at >= 0 {
 		return keys[at], nil
 	}
-	return did.Key{}, fmt.Errorf("the signature is not that of %.200q", controller)
+	return did.Key{}, fmt.Errorf("the signature was not made by %.200q", controller)
 }
 
-// idOf returns a party that is given as a string, or as an object with an id.
+// idOf returns the ID of a party that is given as a string, or as an object
+// with an id.
 func idOf(party ijson.Raw) string {
 	id, _ := ijson.AsText(party)
 	object, _ := ijson.Inner(party)

@@ -44,7 +44,8 @@ func (t jwt) isSignedBy(key crypto.PublicKey) bool {
 	return err == nil
 }
 
-// isSelective goes by what the issuer signed, since anyone can append a "~".
+// isSelective reports whether t is an SD-JWT. It looks at what the issuer
+// signed, because anyone can append a "~".
 func (t jwt) isSelective() bool {
 	return strings.HasSuffix(t.header.Text("typ"), "sd-jwt") || t.claims.Has("_sd") || t.claims.Has("_sd_alg")
 }
@@ -89,9 +90,10 @@ func (v Verifier) readJWT(claims ijson.Object, isSelective bool) (c Credential, 
 	case claims.Has("credentialSubject"):
 		c, err = v.read(claims)
 	case claims.Has("vct") || isSelective:
-		c = Credential{Types: typesOf(claims), Attributes: claims.Without("iss", "sub", "iat", "nbf", "exp", "jti", "vct", "cnf", "status", "statusRef")}
+		attributes := claims.Without("iss", "sub", "iat", "nbf", "exp", "jti", "vct", "cnf", "status", "statusRef")
+		c = Credential{Types: typesOf(claims), Attributes: attributes}
 	default:
-		// An issuer's other tokens, such as those for logging in, attest nothing.
+		// An issuer's other JWTs, such as login tokens, are not credentials.
 		err = fmt.Errorf("a JWT with no vc, credentialSubject or vct %w", ErrUnsupported)
 	}
 	f := &ijson.Fields{Object: claims}
@@ -103,7 +105,8 @@ func (v Verifier) readJWT(claims ijson.Object, isSelective bool) (c Credential, 
 	}
 	agree("iss", &c.Issuer)
 	agree("sub", &c.Subject)
-	c.ID, c.StatusRef, c.Listed = cmp.Or(c.ID, claims.Text("jti")), cmp.Or(c.StatusRef, claims.Text("statusRef")), c.Listed || claims.Has("status")
+	c.ID, c.StatusRef = cmp.Or(c.ID, claims.Text("jti")), cmp.Or(c.StatusRef, claims.Text("statusRef"))
+	c.Listed = c.Listed || claims.Has("status")
 	c.confirmation, _ = ijson.Inner(claims.Get("cnf"))
 	return c, cmp.Or(err, f.Err(), v.checkJWTDates(claims))
 }
@@ -118,7 +121,7 @@ func (v Verifier) jwtPresentation(t jwt) ([]Credential, error) {
 	}
 	vp := t.claims
 	if vp.Has("vp") {
-		vp, _ = ijson.Inner(vp.Get("vp")) // anything else holds no credential
+		vp, _ = ijson.Inner(vp.Get("vp")) // a vp that is not an object yields no credential
 	}
 	return v.presented(vp, t.claims.Text("nonce"), textsOf(t.claims.Get("aud")))
 }

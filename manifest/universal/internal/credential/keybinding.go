@@ -16,7 +16,7 @@ import (
 
 const (
 	keyBindingType = "kb+jwt"
-	// maxKeyBindingAge is a backstop for a verifier that uses a challenge again.
+	// maxKeyBindingAge limits replay against a verifier that reuses a challenge.
 	maxKeyBindingAge = time.Hour
 )
 
@@ -28,8 +28,9 @@ func (c Credential) Confirms() string {
 	return c.confirmation.Text("jkt")
 }
 
-// CheckKeyBinding verifies that the key which c confirms has answered the
-// evaluator's own challenge, over just what is disclosed.
+// CheckKeyBinding verifies the key binding JWT of an SD-JWT. It must be signed
+// by the key in c's cnf claim, answer the evaluator's challenge, and cover
+// exactly the presented disclosures.
 func (v Verifier) CheckKeyBinding(c Credential) error {
 	switch {
 	case v.Challenge == "" || v.Audience == "":
@@ -45,7 +46,7 @@ func (v Verifier) CheckKeyBinding(c Credential) error {
 	if jwk == nil {
 		jwk = t.header.Get("jwk") // the issuer has signed only its thumbprint
 	}
-	issued, _ := numericDate(t.claims.Get("iat")) // without one it is too old
+	issued, _ := numericDate(t.claims.Get("iat")) // a missing iat counts as too old
 	switch key, err := pubkey.ParseJWK(jwk); {
 	case err != nil || pubkey.Thumbprint(key) != c.Confirms() || !t.isSignedBy(key):
 		return errors.New("the key binding JWT is not signed by the key that the credential confirms")
@@ -61,7 +62,8 @@ func (v Verifier) CheckKeyBinding(c Credential) error {
 	return v.checkJWTDates(t.claims)
 }
 
-// Bind returns an SD-JWT with a new key binding JWT in the place of any other.
+// Bind returns the SD-JWT with a new key binding JWT, which replaces any
+// existing one.
 func Bind(token string, holder crypto.Signer, challenge, audience string, now time.Time) (string, error) {
 	disclosed := token[:strings.LastIndexByte(token, '~')+1]
 	jwk, err := pubkey.JWK(holder.Public())

@@ -11,7 +11,8 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// splitSDJWT parts "JWT~disclosure~…~KB-JWT", of which a plain JWT is the start.
+// splitSDJWT splits "JWT~disclosure~…~KB-JWT" into its parts. A plain JWT has
+// only the first.
 func splitSDJWT(token string) (signed string, disclosures []string, keyBinding string) {
 	parts := strings.Split(token, "~")
 	if len(parts) == 1 {
@@ -41,10 +42,11 @@ func decodeObject(part string) (ijson.Object, error) {
 	return ijson.Inner(data)
 }
 
-// maxNesting is that of the JSON reader, which the result must pass.
+// maxNesting is the nesting limit of package ijson, which must parse the
+// result.
 const maxNesting = 32
 
-// An expansion puts disclosures in the places of their digests.
+// An expansion replaces digests with their disclosures.
 type expansion struct {
 	unused map[string][]ijson.Raw
 	seen   map[string]bool
@@ -71,7 +73,7 @@ func disclose(payload ijson.Object, disclosures []string) (ijson.Object, error) 
 	case len(x.unused) > 0:
 		return payload, errors.New("a disclosure is not among those that the issuer signed")
 	}
-	// This also refuses a disclosure of a name that is already there.
+	// Parsing also rejects a disclosure that duplicates an existing member name.
 	return ijson.ParseObject(expanded)
 }
 
@@ -107,7 +109,8 @@ func (x *expansion) value(v ijson.Raw, depth int) []byte {
 	return v
 }
 
-// take returns what is disclosed for a digest, if anything: a member or an item.
+// take returns the object member or array item that is disclosed for a digest,
+// if there is one.
 func (x *expansion) take(hash string, isMember bool) (name string, value ijson.Raw) {
 	parts, isDisclosed := x.unused[hash]
 	isRepeat := x.seen[hash]

@@ -1,8 +1,8 @@
-// Package jwe seals and opens JWEs in the general JSON serialization, with
-// ECDH-ES+A256KW and A256GCM on X25519 and P-256.
+// Package jwe encrypts and decrypts JWEs (RFC 7516) in the general JSON
+// serialization, with ECDH-ES+A256KW and A256GCM on X25519 and P-256.
 //
-// go-jose has no X25519, so this joins its key derivation and key wrap to
-// crypto/ecdh.
+// go-jose does not support X25519, so this package combines its key derivation
+// and key wrap with crypto/ecdh.
 package jwe
 
 import (
@@ -29,17 +29,18 @@ const (
 
 	keySize, ivSize, tagSize = 32, 12, 16
 
-	// maxHeader keeps a header that all recipients share from being a heavy load.
+	// maxHeader limits the shared headers, which are processed again for each
+	// recipient.
 	maxHeader = 4 << 10
 )
 
-// Why a message cannot be unlocked.
+// The errors of [Message.Unlock].
 var (
-	errNoKey       = errors.New("no key given is that of a recipient")
+	errNoKey       = errors.New("none of the given keys belongs to a recipient")
 	ErrUnsupported = errors.New("it is not plain " + keyAlgorithm + " with " + contentAlgorithm)
 )
 
-// A Message has a JWE's shape. Its values are not decoded until it is opened.
+// A Message is a parsed JWE. Its values are not decoded until it is decrypted.
 type Message struct {
 	Recipients []Entry
 	IV         string
@@ -48,7 +49,7 @@ type Message struct {
 	unprotected                     ijson.Raw
 }
 
-// An Entry holds the content key for one recipient.
+// An Entry contains the wrapped content key for one recipient.
 type Entry struct {
 	KeyID   string
 	header  ijson.Object
@@ -126,8 +127,9 @@ func wrap(contentKey []byte, r Recipient) (entry ijson.Object, err error) {
 	return entry.With("header", header.Bytes()).WithText("encrypted_key", syntax.FormatBase64URL(wrapped)), err
 }
 
-// Unlock finds the content key, and reads nothing with it. A kid is only a
-// name, so each key is tried on each entry; the key wrap tells which fits.
+// Unlock unwraps the content key, without decrypting the content. A kid is only
+// a label, so each key is tried on each entry, and the key wrap's integrity
+// check shows which one fits.
 func (m *Message) Unlock(keys []*ecdh.PrivateKey) (contentKey []byte, err error) {
 	if len(keys) == 0 {
 		return nil, errNoKey
@@ -165,7 +167,8 @@ func (m *Message) sharedHeaders() ([]ijson.Object, error) {
 	return []ijson.Object{protected, unprotected}, err
 }
 
-// joinHeaders gathers the members that matter, each of which must be in one place.
+// joinHeaders merges the relevant header parameters. It fails if one appears in
+// more than one header.
 func joinHeaders(headers []ijson.Object) (joined ijson.Object, ok bool) {
 	for _, name := range []string{"alg", "enc", "epk", "apu", "apv", "zip", "crit"} {
 		for _, h := range headers {
@@ -205,7 +208,8 @@ func agree(private *ecdh.PrivateKey, public *ecdh.PublicKey, apu, apv []byte) (c
 		return nil, err
 	}
 	counted := func(b []byte) []byte { return append(binary.BigEndian.AppendUint32(nil, uint32(len(b))), b...) }
-	kdf := josecipher.NewConcatKDF(crypto.SHA256, secret, counted([]byte(keyAlgorithm)), counted(apu), counted(apv), binary.BigEndian.AppendUint32(nil, 8*keySize), nil)
+	kdf := josecipher.NewConcatKDF(crypto.SHA256, secret, counted([]byte(keyAlgorithm)), counted(apu), counted(apv),
+		binary.BigEndian.AppendUint32(nil, 8*keySize), nil)
 	key := make([]byte, keySize)
 	if _, err := io.ReadFull(kdf, key); err != nil {
 		return nil, err
@@ -213,7 +217,7 @@ func agree(private *ecdh.PrivateKey, public *ecdh.PublicKey, apu, apv []byte) (c
 	return aes.NewCipher(key)
 }
 
-// Open decrypts the message with what [Message.Unlock] returned.
+// Open decrypts the message with the content key from [Message.Unlock].
 func (m *Message) Open(contentKey []byte) ([]byte, error) {
 	iv, badIV := syntax.Base64URL(m.IV, ivSize)
 	tag, badTag := syntax.Base64URL(m.tag, tagSize)

@@ -1,4 +1,5 @@
-// Package profilea makes the signature objects of Signature Profile A.
+// Package profilea creates the signature objects of Universal Manifest's
+// Signature Profile A, which is Ed25519 over JCS (RFC 8785).
 package profilea
 
 import (
@@ -19,7 +20,7 @@ func Sign(key crypto.Signer, keyRef string, input []byte, now time.Time) (ijson.
 	if err != nil {
 		return ijson.Object{}, err
 	}
-	spki, _ := x509.MarshalPKIXPublicKey(public) // it fails for no Ed25519 key
+	spki, _ := x509.MarshalPKIXPublicKey(public) // never fails for an Ed25519 key
 	value, err := edkey.Sign(key, input)
 	return ijson.Object{}.
 		WithText("algorithm", shape.Algorithm).

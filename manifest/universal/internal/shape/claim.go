@@ -12,7 +12,8 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// CrossDIDBinding is the type of a claim that DIDs have one controller.
+// CrossDIDBinding is the type of a claim that several DIDs have the same
+// controller.
 const CrossDIDBinding = "identity.crossDidBinding"
 
 // The modes of holder binding.
@@ -26,7 +27,7 @@ const (
 type Claim struct {
 	Doc              ijson.Object
 	ID, Type, Issuer string
-	// Subject is the manifest's unless the claim names another.
+	// Subject is the manifest's subject, unless the claim names another.
 	Subject             string
 	IssuedAt, ExpiresAt *time.Time
 	Tier                int
@@ -34,10 +35,10 @@ type Claim struct {
 	Proofs  []ijson.Raw
 	Binding Binding
 
-	// BoundDIDs and Attester are those of a cross-DID binding.
+	// BoundDIDs and Attester are set for a cross-DID binding.
 	BoundDIDs []string
 	Attester  string
-	// HigherProofs are the types of its Tier 2 and Tier 3 proofs.
+	// HigherProofs are the types of the claim's Tier 2 and Tier 3 proofs.
 	HigherProofs []string
 }
 
@@ -101,7 +102,8 @@ func readBinding(f *ijson.Fields) Binding {
 }
 
 func (m *Manifest) readCrossDID(f *ijson.Fields, c *Claim) {
-	if c.BoundDIDs = atLeast(2, f, "boundDids"); !slices.Contains(c.BoundDIDs, m.Subject) {
+	c.BoundDIDs = atLeast(2, f, "boundDids")
+	if !slices.Contains(c.BoundDIDs, m.Subject) {
 		f.Fail("boundDids", errors.New("does not include the manifest's subject"))
 	}
 	if len(c.HigherProofs) == 0 {

@@ -23,7 +23,8 @@ type Delegation struct {
 
 func (m *Manifest) readPointer(f *ijson.Fields) Pointer {
 	p := Pointer{ID: ijson.OptionalText(f, "@id", syntax.AnyText), Type: ijson.Text(f, "@type", syntax.NonEmpty)}
-	// A type may replace the target, so only one that is known could be held to it.
+	// A pointer type may replace target with other members, so an unknown type
+	// cannot be required to have one.
 	allow(f, "target")
 	optionalTime(f, "createdAt")
 	optionalTime(f, "expiresAt")

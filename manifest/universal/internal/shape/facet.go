@@ -12,7 +12,8 @@ import (
 // EncryptionProfile marks a facet whose entity is a JWE.
 const EncryptionProfile = "jwe-inline-v1"
 
-// The scales of the two per-facet floors, weakest first.
+// The values of the two minimums (floors) that a facet can require, weakest
+// first.
 var (
 	Freshness = []string{"stale", "recent", "live"}
 	Assurance = []string{"software", "hardware-uv", "hardware-bound"}
@@ -25,12 +26,12 @@ type Facet struct {
 	Tier     int
 	// Sealed is the entity of an encrypted facet.
 	Sealed *jwe.Message
-	// Liveness and Assurance are its floors, and zero if it has none.
+	// Liveness and Assurance are the minimums that the facet requires, or zero.
 	Liveness  LivenessFloor
 	Assurance string
 }
 
-// A LivenessFloor is a requiredLiveness.
+// A LivenessFloor is a facet's requiredLiveness member.
 type LivenessFloor struct {
 	Freshness    string
 	UserVerified bool
@@ -52,7 +53,8 @@ func (m *Manifest) readFacet(f *ijson.Fields) Facet {
 	case f.Has("entity") && kind != '{' && kind != '"' && kind != 'n':
 		f.Fail("entity", errors.New("want an object"))
 	}
-	// A floor only withholds, so it is honoured in a v0.3 manifest too.
+	// A floor can only withhold a facet, so it is enforced in a v0.3 manifest
+	// too.
 	facet.Liveness = ijson.Optional(f, "requiredLiveness", ijson.Nested(readLivenessFloor))
 	facet.Assurance = ijson.OptionalText(f, "requiredAssuranceClass", syntax.OneOf(Assurance...))
 	return facet
@@ -73,7 +75,8 @@ type Consent struct {
 	Scope, Conditions     []string
 	GrantedAt, ExpiresAt  time.Time
 	Withdrawn             bool
-	// WindowFacets are those that it opens, if it is an unlock window.
+	// WindowFacets are the facets that the consent unlocks, if it is an unlock
+	// window.
 	WindowFacets []string
 }
 

@@ -18,16 +18,18 @@ const (
 
 	maxProof, maxProofs = 50 << 10, 500 << 10
 
-	// maxEncoded is MaxSize of nothing but line ends, as CRLF in UTF-16.
+	// maxEncoded is the largest encoding of a document within MaxSize: only CRLF
+	// line endings, in UTF-16 with a byte-order mark.
 	maxEncoded = 4*MaxSize + 2
 )
 
-// ErrEncoding means that a manifest is in a production other than JSON-LD.
+// ErrEncoding means that a manifest is in CBOR, not JSON-LD.
 var ErrEncoding = errors.New("the document is CBOR, and only the JSON-LD encoding is supported")
 
-// Decode reads a JSON object within the limits. Past those on depth and length
-// it returns the object with the error. Size is that in UTF-8 with LF line
-// ends, so how a file was saved does not decide.
+// Decode parses a JSON object and enforces the limits. If only the limit on
+// depth or array length is exceeded, it returns the object along with the
+// error. Size is measured in UTF-8 with LF line endings, so that it does not
+// depend on how a file was saved.
 func Decode(data []byte) (doc ijson.Object, err error) {
 	tooLarge := func() error { return refusal.TooLarge.Errorf("the manifest is over the limit of %d bytes", MaxSize) }
 	if len(data) > maxEncoded {
@@ -65,8 +67,10 @@ func checkProofSizes(f *ijson.Fields, claims []Claim) {
 	total := 0
 	for i, c := range claims {
 		for _, proof := range c.Proofs {
-			if total += len(proof); len(proof) > maxProof {
-				f.Fail(fmt.Sprintf("claims[%d].claimProof", i), refusal.TooLarge.Errorf("has a proof of %d bytes, over the limit of %d", len(proof), maxProof))
+			total += len(proof)
+			if len(proof) > maxProof {
+				f.Fail(fmt.Sprintf("claims[%d].claimProof", i),
+					refusal.TooLarge.Errorf("has a proof of %d bytes, over the limit of %d", len(proof), maxProof))
 			}
 		}
 	}

@@ -1,6 +1,6 @@
-// Package shape reads a Universal Manifest into typed values. It refuses what
-// is wrong whatever the time and whoever signed: a missing or mistyped member,
-// members that contradict each other, and what is over a limit.
+// Package shape parses a Universal Manifest into typed values. It rejects what
+// is wrong regardless of the time and the signer: a missing or mistyped member,
+// members that contradict each other, and anything over a limit.
 package shape
 
 import (
@@ -82,8 +82,8 @@ func SigningInput(doc ijson.Object) []byte {
 	return doc.Without("signature").Bytes()
 }
 
-// readTier returns the floor of the manifest, or of an item in it, which
-// inherits the manifest's and cannot lower it.
+// readTier returns the requiredTrustTier of the manifest, or of an item in it.
+// An item inherits the manifest's tier, and cannot lower it.
 func (m *Manifest) readTier(f *ijson.Fields) int {
 	const name = "requiredTrustTier"
 	if !f.Has(name) {
@@ -129,7 +129,7 @@ func includes(want string) func([]byte) (struct{}, error) {
 	}
 }
 
-// typed is includes for an @type, all of whose items are strings.
+// typed is like includes, for an @type member, whose items must all be strings.
 func typed(want string) func([]byte) (struct{}, error) {
 	return func(raw []byte) (struct{}, error) {
 		if slices.ContainsFunc(ijson.Items(raw), func(item ijson.Raw) bool { return item.Kind() != '"' }) {
@@ -164,14 +164,15 @@ func require(f *ijson.Fields, names ...string) {
 	}
 }
 
-// allow is require for optional members.
+// allow is like require, for optional members.
 func allow(f *ijson.Fields, names ...string) {
 	for _, name := range names {
 		ijson.OptionalText(f, name, syntax.AnyText)
 	}
 }
 
-// optionalTime returns nil for an absent member, since any time is a valid one.
+// optionalTime returns nil for an absent member, because even the zero time is
+// a valid value.
 func optionalTime(f *ijson.Fields, name string) *time.Time {
 	if !f.Has(name) {
 		return nil
@@ -179,8 +180,9 @@ func optionalTime(f *ijson.Fields, name string) *time.Time {
 	return new(ijson.Text(f, name, syntax.Time))
 }
 
-// identify names an item with no id by its place, and refuses two items with
-// one id, which a reference could not tell apart.
+// identify names each item that has no ID by its position, as in "claims[0]".
+// It rejects two items with the same ID, because a reference to it would be
+// ambiguous.
 func identify[T any](f *ijson.Fields, name string, items []T, idOf func(*T) *string) {
 	seen := map[string]bool{}
 	for i := range items {
@@ -189,7 +191,7 @@ func identify[T any](f *ijson.Fields, name string, items []T, idOf func(*T) *str
 			*id = fmt.Sprintf("%s[%d]", name, i)
 		}
 		if seen[*id] {
-			f.Fail(fmt.Sprintf("%s[%d].@id", name, i), errors.New("is that of an earlier item"))
+			f.Fail(fmt.Sprintf("%s[%d].@id", name, i), errors.New("repeats the id of an earlier item"))
 		}
 		seen[*id] = true
 	}

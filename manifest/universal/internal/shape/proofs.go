@@ -13,7 +13,8 @@ const (
 	Canonicalization = "JCS-RFC8785"
 )
 
-// A Signature is the signature member, none of which is itself signed.
+// A Signature is a manifest's signature member. None of its fields is covered
+// by the signature.
 type Signature struct {
 	Algorithm, Canonicalization string
 	// The rest is read for Profile A only.
@@ -71,7 +72,8 @@ type Liveness struct {
 	AttestedAt, ValidUntil        time.Time
 	// AttestedAtText is AttestedAt as it was written, which is what is signed.
 	AttestedAtText string
-	// UserVerified is the holder's word, and nil if it gave none.
+	// UserVerified is what the holder claims, and is not verified. It is nil if
+	// the member is absent.
 	UserVerified *bool
 }
 

@@ -8,15 +8,17 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// CheckStrictly refuses what the official JSON Schemas do and [Read] lets pass,
-// such as a language map for a name. A holder keeps to the narrower of the two.
+// CheckStrictly rejects what [Read] accepts but the official JSON Schemas do
+// not, such as a language map for a name. A holder uses it, so that what it
+// signs passes both.
 func CheckStrictly(m *Manifest) error {
 	f := &ijson.Fields{Object: m.Doc}
 	each := func(name string, check func(*ijson.Fields)) {
 		objects(f, name, func(f *ijson.Fields) bool { check(f); return true })
 	}
 	each("facets", func(f *ijson.Fields) {
-		if allow(f, "name", "description"); f.Has("encryptionProfile") {
+		allow(f, "name", "description")
+		if f.Has("encryptionProfile") {
 			ijson.Value(f, "entity", withTexts("previousKid", "rotationReason", "revokedRecipientKid", "revocationAction"))
 		}
 	})
@@ -27,7 +29,8 @@ func CheckStrictly(m *Manifest) error {
 		}
 	})
 	each("claims", func(f *ijson.Fields) {
-		ijson.Optional(f, "holderBinding", withTexts("cnfThumbprint", "commitment", "proofValue", "pseudonymScope", "boundDid", "subjectProof", "boundDidProof"))
+		ijson.Optional(f, "holderBinding", withTexts("cnfThumbprint", "commitment", "proofValue", "pseudonymScope",
+			"boundDid", "subjectProof", "boundDidProof"))
 		proofs := ijson.Items(f.Get("claimProof"))
 		if f.Has("claimProof") && len(proofs) == 0 {
 			f.Fail("claimProof", errors.New("is empty"))
@@ -45,7 +48,8 @@ func CheckStrictly(m *Manifest) error {
 	return f.Err()
 }
 
-// withTexts parses an object in which these members, if there, are strings that are not empty.
+// withTexts parses an object in which each of these members, if present, is a
+// non-empty string.
 func withTexts(names ...string) func([]byte) (bool, error) {
 	return ijson.Nested(func(f *ijson.Fields) bool {
 		for _, name := range names {

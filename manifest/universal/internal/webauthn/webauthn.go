@@ -21,14 +21,16 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// A Gesture is what an authenticator says of the moment that it signed.
+// A Gesture is what an authenticator reports about the moment at which it
+// signed.
 type Gesture struct {
 	UserVerified bool
 	// Exportable means that the key may be backed up, and so is not bound to a device.
 	Exportable bool
 }
 
-// An Assertion is sound in all but its signature.
+// An Assertion has passed every check except that of its signature: see
+// [Assertion.IsSignedBy].
 type Assertion struct {
 	Gesture
 	signed, signature []byte
@@ -47,9 +49,9 @@ func readResponse(f *ijson.Fields) response {
 	}
 }
 
-// Parse reads the JSON of a PublicKeyCredential, or of its response. Its
-// challenge must be statement or the SHA-256 of that, and its origin one of
-// origins unless that is nil.
+// Parse parses and checks the JSON of a PublicKeyCredential, or of its
+// response. The challenge must be statement or its SHA-256. The origin must be
+// in origins, unless origins is nil.
 func Parse(data, statement []byte, origins []string) (Assertion, error) {
 	r, err := ijson.Read(data, readResponse)
 	if err != nil {
@@ -69,7 +71,7 @@ func Parse(data, statement []byte, origins []string) (Assertion, error) {
 	case origins != nil && (!slices.Contains(origins, origin) || string(client.Get("crossOrigin")) == "true"):
 		return Assertion{}, errors.New("its origin is not among the webAuthnOrigins, or is framed by another")
 	case !isRelyingParty(origin, authenticator.RPIDHash):
-		return Assertion{}, errors.New("its relying party is not that of its origin")
+		return Assertion{}, errors.New("its relying party does not match its origin")
 	case !flags.UserPresent() || !flags.UserVerified():
 		return Assertion{}, errors.New("the authenticator did not verify a user")
 	}
@@ -78,8 +80,8 @@ func Parse(data, statement []byte, origins []string) (Assertion, error) {
 	return Assertion{gesture, slices.Concat(r.authenticatorData, clientHash[:]), r.signature}, nil
 }
 
-// isRelyingParty reports whether hash is that of the origin's host, or of a
-// domain above it.
+// isRelyingParty reports whether hash is the SHA-256 of the origin's host, or
+// of a parent domain.
 func isRelyingParty(origin string, hash []byte) bool {
 	u, err := url.Parse(origin)
 	if err != nil {
@@ -93,7 +95,8 @@ func isRelyingParty(origin string, hash []byte) bool {
 	return false
 }
 
-// IsSignedBy takes Ed25519, or ES256 in the ASN.1 form that WebAuthn has.
+// IsSignedBy reports whether key signed the assertion, with Ed25519 or with
+// ES256 in WebAuthn's ASN.1 encoding.
 func (a Assertion) IsSignedBy(key crypto.PublicKey) bool {
 	switch key := key.(type) {
 	case ed25519.PublicKey:
