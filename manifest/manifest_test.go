@@ -68,7 +68,8 @@ func TestMaxValidityIsThePolicys(t *testing.T) {
 		t.Error(err)
 	}
 	_, err := m.Verify(manifest.Policy{At: testdoc.Now, MaxValidity: 30 * testdoc.Day})
-	if want := "expires_at: is 366 days after issued_at, over the limit of 30 days"; !errors.Is(err, manifest.ErrInvalid) || err.Error() != want {
+	want := "expires_at: is 366 days after issued_at, over the limit of 30 days"
+	if !errors.Is(err, manifest.ErrInvalid) || err.Error() != want {
 		t.Errorf("got %v", err)
 	}
 }

@@ -56,7 +56,7 @@ func TestRecover(t *testing.T) {
 	}
 }
 
-// A store may hold one from when recovery_key was an unknown member.
+// A store may contain one from when recovery_key was an unknown member.
 func TestAManifestWithABadRecoveryKeyCanStillBeRead(t *testing.T) {
 	a, b := testdoc.NewKey("a"), testdoc.NewKey("b")
 	for _, doc := range []testdoc.Doc{

@@ -44,7 +44,8 @@ func TestIssuing(t *testing.T) {
 	check("renew", dated(first).Signed(a))(old.Renew(a.Private, now))
 	check("renew with new terms", dated(first).With("expires_at", testdoc.At(day)).With("entities", []string{root, "urn:b"}).Signed(a))(
 		old.Renew(a.Private, manifest.Terms{Now: testdoc.Now, ValidFor: day, Entities: []string{"urn:b"}}))
-	check("renew within the second", first.With("issued_at", testdoc.At(-day+time.Millisecond)).With("expires_at", testdoc.At(365*day+time.Millisecond)).Signed(a))(
+	renewed := first.With("issued_at", testdoc.At(-day+time.Millisecond)).With("expires_at", testdoc.At(365*day+time.Millisecond))
+	check("renew within the second", renewed.Signed(a))(
 		old.Renew(a.Private, manifest.Terms{Now: testdoc.Now.Add(-day)}))
 	check("rotate", rotated.With("rotation_events", linkNow(testdoc.Link)).Signed(b))(old.Rotate(a.Private, b.Private, now))
 	check("rotate for Stigmem", rotated.With("rotation_events", linkNow(testdoc.StigmemLink)).Without("manifest_version").Signed(b))(
@@ -56,13 +57,15 @@ func TestIssuingRefuses(t *testing.T) {
 	m, altered := parse(t, testdoc.Manifest(root, b, ab)), parse(t, testdoc.Manifest(root, a).With("entities", []string{"urn:theirs"}))
 	second := func(_ *manifest.Manifest, err error) error { return err }
 	for name, tc := range map[string]struct{ got, want error }{
-		"renewing with another key":      {second(m.Renew(a.Private, terms)), manifest.ErrWrongKey},
-		"rotating from another key":      {second(m.Rotate(a.Private, testdoc.NewKey("c").Private, terms)), manifest.ErrWrongKey},
-		"signing for another key":        {second(manifest.Sign(m.Bytes(), a.Private, terms)), manifest.ErrWrongKey},
-		"rotating to the same key":       {second(m.Rotate(b.Private, b.Private, terms)), rotation.ErrKeyReused},
-		"rotating back":                  {second(m.Rotate(b.Private, a.Private, terms)), rotation.ErrKeyReused},
-		"renewing an altered manifest":   {second(altered.Renew(a.Private, terms)), manifest.ErrSignatureInvalid},
-		"a relative entity":              {second(manifest.New(root, a.Private, manifest.Terms{Entities: []string{"agent"}})), manifest.ErrInvalid},
+		"renewing with another key":    {second(m.Renew(a.Private, terms)), manifest.ErrWrongKey},
+		"rotating from another key":    {second(m.Rotate(a.Private, testdoc.NewKey("c").Private, terms)), manifest.ErrWrongKey},
+		"signing for another key":      {second(manifest.Sign(m.Bytes(), a.Private, terms)), manifest.ErrWrongKey},
+		"rotating to the same key":     {second(m.Rotate(b.Private, b.Private, terms)), rotation.ErrKeyReused},
+		"rotating back":                {second(m.Rotate(b.Private, a.Private, terms)), rotation.ErrKeyReused},
+		"renewing an altered manifest": {second(altered.Renew(a.Private, terms)), manifest.ErrSignatureInvalid},
+		"a relative entity": {
+			second(manifest.New(root, a.Private, manifest.Terms{Entities: []string{"agent"}})), manifest.ErrInvalid,
+		},
 		"a broken chain":                 {second(manifest.Sign(testdoc.Draft(root, a, ab).JCS(), a.Private, terms)), rotation.ErrInvalid},
 		"a draft that doubles as a link": {second(manifest.Sign(ab.With("entity_uri", root).JCS(), a.Private, terms)), manifest.ErrInvalid},
 	} {
@@ -77,11 +80,12 @@ func TestIssuingRefuses(t *testing.T) {
 }
 
 func TestRotateDropsTheOldestLinks(t *testing.T) {
-	for spelling, limit := range map[rotation.Spelling]int{rotation.Spec04: 1000, rotation.Stigmem: 100} {
+	for format, limit := range map[rotation.Spelling]int{rotation.Spec04: 1000, rotation.Stigmem: 100} {
 		links, keys := testdoc.Chain(testdoc.Link, limit)
 		full := parse(t, testdoc.Manifest(root, keys[limit], links...))
 		// The clock is behind the last link, which must not make time run backwards.
-		m, err := full.Rotate(keys[limit].Private, testdoc.NewKey("next").Private, manifest.Terms{Now: testdoc.Now.Add(-400 * day), Spelling: spelling})
+		terms := manifest.Terms{Now: testdoc.Now.Add(-400 * day), Spelling: format}
+		m, err := full.Rotate(keys[limit].Private, testdoc.NewKey("next").Private, terms)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -34,9 +34,11 @@ func chain(t *testing.T, end testdoc.Key, docs ...testdoc.Doc) rotation.Chain {
 }
 
 func TestSignLink(t *testing.T) {
-	for spelling, want := range map[rotation.Spelling]testdoc.Doc{rotation.Spec04: testdoc.Link(a, b, 0), rotation.Stigmem: testdoc.StigmemLink(a, b, 0)} {
+	for format, want := range map[rotation.Spelling]testdoc.Doc{
+		rotation.Spec04: testdoc.Link(a, b, 0), rotation.Stigmem: testdoc.StigmemLink(a, b, 0),
+	} {
 		at := testdoc.Now.Add(-365 * testdoc.Day).In(time.FixedZone("", 3600))
-		link, err := rotation.SignLink(a.Private, a.ID, rotation.NewKey(b.Public()), at, spelling)
+		link, err := rotation.SignLink(a.Private, a.ID, rotation.NewKey(b.Public()), at, format)
 		if err != nil || !bytes.Equal(link.Bytes(), want.JCS()) {
 			t.Errorf("got %s, %v\nwant %s", link.Bytes(), err, want.JCS())
 		}
@@ -123,7 +125,8 @@ func FuzzParseLink(f *testing.F) {
 			t.Fatalf("%s reads back differently: %v", link.Bytes(), err)
 		}
 		chain, err := rotation.Verify([]rotation.Link{link}, link.To())
-		if _, extendErr := (rotation.History{{Key: public(a)}}).Extend(chain); err == nil && extendErr == nil && link.From().ID == a.ID && !link.To().Equal(public(b)) {
+		_, extendErr := rotation.History{{Key: public(a)}}.Extend(chain)
+		if err == nil && extendErr == nil && link.From().ID == a.ID && !link.To().Equal(public(b)) {
 			t.Fatalf("%s moves a to a key that it never signed for", link.Bytes())
 		}
 	})
