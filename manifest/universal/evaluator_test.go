@@ -73,10 +73,12 @@ func TestOneManifestCausesFewLookups(t *testing.T) {
 	}
 	signed, keys := sign(t, draftOf(doc{"claims": claims})), new(counter)
 	evaluator := universal.Evaluator{Keys: keys}
-	if evaluator.Evaluate(t.Context(), signed, universal.Context{Now: now, VerifierChallenge: "n"}); keys.lookups != 0 {
+	evaluator.Evaluate(t.Context(), signed, universal.Context{Now: now, VerifierChallenge: "n"})
+	if keys.lookups != 0 {
 		t.Errorf("a replay caused %d lookups", keys.lookups)
 	}
-	if r := evaluator.Evaluate(t.Context(), signed, universal.Context{Now: now}).Receipt; keys.lookups != 16 || r.HolderBindingStatus != universal.Failed {
+	r := evaluator.Evaluate(t.Context(), signed, universal.Context{Now: now}).Receipt
+	if keys.lookups != 16 || r.HolderBindingStatus != universal.Failed {
 		t.Errorf("%d lookups, and the binding is %s", keys.lookups, r.HolderBindingStatus)
 	}
 }
@@ -173,7 +175,8 @@ func FuzzEvaluate(f *testing.F) {
 	})
 }
 
-// BenchmarkEvaluate takes turns with a bare verification of the same bytes.
+// BenchmarkEvaluate alternates each evaluation with a bare signature check of
+// the same bytes, for comparison.
 func BenchmarkEvaluate(b *testing.B) {
 	indent := func(data []byte) []byte {
 		var out bytes.Buffer
@@ -181,7 +184,9 @@ func BenchmarkEvaluate(b *testing.B) {
 		return out.Bytes()
 	}
 	plain, full := sign(b, universal.NewDraft("0.4", "")), sign(b, consented("profile", `{"name":"Visitor"}`, "health", `{"blood":"O"}`))
-	for name, data := range map[string][]byte{"plain": plain, "plain-indented": indent(plain), "two-facets": full, "two-facets-indented": indent(full)} {
+	for name, data := range map[string][]byte{
+		"plain": plain, "plain-indented": indent(plain), "two-facets": full, "two-facets-indented": indent(full),
+	} {
 		b.Run(name, func(b *testing.B) {
 			input := decode[doc](data).Without("signature").JCS()
 			public, signature := testdoc.NewKey("holder").Public(), ed25519.Sign(holderKey, input)

@@ -41,7 +41,8 @@ func consented(facets ...string) universal.Draft {
 	d := universal.NewDraft("0.4", "")
 	for i := 0; i < len(facets); i += 2 {
 		d = must(d.WithFacet(facets[i], []byte(facets[i+1])))
-		d = must(d.WithConsent(facets[i], universal.Consent{Scope: []string{"read"}, Purpose: "care", GrantedAt: now, ExpiresAt: now.Add(time.Hour)}))
+		d = must(d.WithConsent(facets[i],
+			universal.Consent{Scope: []string{"read"}, Purpose: "care", GrantedAt: now, ExpiresAt: now.Add(time.Hour)}))
 	}
 	return d
 }

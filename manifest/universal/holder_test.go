@@ -43,11 +43,13 @@ func boundClaims() (universal.Draft, universal.Signer) {
 	other, issuer := must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)), testdoc.NewKey("issuer").Private
 	jwk, issuerDID := jose.JSONWebKey{Key: other.Public()}, didOf(issuer.Public())
 	signer := must(jose.NewSigner(jose.SigningKey{Algorithm: jose.EdDSA, Key: issuer}, nil))
-	token := must(must(signer.Sign(encode(doc{"iss": issuerDID, "sub": holder, "vct": "Member", "level": "gold", "cnf": doc{"jwk": jwk}}))).CompactSerialize())
+	payload := encode(doc{"iss": issuerDID, "sub": holder, "vct": "Member", "level": "gold", "cnf": doc{"jwk": jwk}})
+	token := must(must(signer.Sign(payload)).CompactSerialize())
 	claim := doc{"@type": "membership.club", "issuer": issuerDID, "claimProof": doc{"proofValue": token + "~"}}
 	return draftOf(doc{"requiredTrustTier": 1, "claims": []doc{
 		claim.With("holderBinding", doc{"mode": "reciprocal-control", "boundDid": didOf(other.Public())}),
-		claim.With("holderBinding", doc{"mode": "sd-jwt-kb", "cnfThumbprint": base64.RawURLEncoding.EncodeToString(must(jwk.Thumbprint(crypto.SHA256)))}),
+		claim.With("holderBinding",
+			doc{"mode": "sd-jwt-kb", "cnfThumbprint": base64.RawURLEncoding.EncodeToString(must(jwk.Thumbprint(crypto.SHA256)))}),
 	}}), universal.Signer{Key: other}
 }
 
@@ -82,14 +84,15 @@ func TestWhatTheHolderMakesFitsTheOfficialSchemas(t *testing.T) {
 
 func TestTheHolderMakesTheProofsOfBinding(t *testing.T) {
 	d, other := boundClaims()
-	if _, err := d.Sign(terms()); err == nil || !strings.Contains(err.Error(), "claims[0].holderBinding: no key given") {
+	if _, err := d.Sign(terms()); err == nil || !strings.Contains(err.Error(), "claims[0].holderBinding: none of the given keys") {
 		t.Errorf("without the bound key: %v", err)
 	}
 	presenting := answering()
 	presenting.Others = []universal.Signer{other}
 	shown := must(d.Sign(presenting))
 	result := evaluate(t, shown, challenge)
-	if r := result.Receipt; r.Outcome != universal.Accepted || r.EffectiveTrustTier != 1 || string(result.Attributes["claims[1]"]) != `{"level":"gold"}` {
+	if r := result.Receipt; r.Outcome != universal.Accepted || r.EffectiveTrustTier != 1 ||
+		string(result.Attributes["claims[1]"]) != `{"level":"gold"}` {
 		t.Errorf("got %s", encode(result))
 	}
 
@@ -111,7 +114,7 @@ func TestTheHolderMakesTheProofsOfBinding(t *testing.T) {
 	}
 }
 
-func TestADisclosureHoldsNothingOfTheRest(t *testing.T) {
+func TestADisclosureContainsNothingOfTheRest(t *testing.T) {
 	window := doc{
 		"@id": "w", "@type": "um:Consent", "facetRef": "secret", "scope": []string{"read", "unlock.window"}, "purpose": "care",
 		"grantedAt": testdoc.At(0), "expiresAt": testdoc.At(time.Hour), "unlockWindowFacets": []string{"a", "b", "secret"},
@@ -135,7 +138,8 @@ func TestADisclosureHoldsNothingOfTheRest(t *testing.T) {
 	d = consented("profile", `{"name":"Visitor"}`, "health", `{"blood":"O"}`)
 	shown := must(must(d.Disclose("profile")).Sign(answering()))
 	result := evaluate(t, shown, challenge)
-	if bytes.Contains(shown, []byte("health")) || result.Receipt.Outcome != universal.Accepted || !bytes.Contains(result.Entities[profile], []byte("Visitor")) {
+	if bytes.Contains(shown, []byte("health")) || result.Receipt.Outcome != universal.Accepted ||
+		!bytes.Contains(result.Entities[profile], []byte("Visitor")) {
 		t.Errorf("got %s for %s", encode(result.Receipt), shown)
 	}
 	if _, err := d.Disclose("wealth"); err == nil || !strings.Contains(err.Error(), health) {
@@ -188,16 +192,18 @@ func TestTheHolderSignsNothingWrong(t *testing.T) {
 	rotated := terms()
 	rotated.Key, rotated.Ref = testdoc.NewKey("old").Private, "did:web:holder.example#1"
 	for want, d := range map[string]universal.Draft{
-		"facets[0].@type: is missing":             draftOf(doc{"facets": []doc{{"@id": "a"}}}),
-		"facets[1].@id: is that of an earlier":    must(consented("a", "{}").WithFacet("a", []byte("{}"))),
-		"facets[0].name: want a string":           draftOf(doc{"facets": []doc{{"@id": "a", "@type": "um:Facet", "name": doc{"en": "A"}}}}),
-		"claimProof[0].proofValue: want a string": draftOf(doc{"claims": []doc{{"@type": "a", "issuer": "b", "claimProof": []doc{{"proofValue": 5}}}}}),
-		"issuedAt: is after expiresAt":            draftOf(doc{"expiresAt": testdoc.At(-time.Hour)}),
-		`manifestVersion: "0.5" is not one of`:    universal.NewDraft("0.5", ""),
-		"subject: \"me\" is not an absolute":      universal.NewDraft("0.4", "me"),
-		"nests 11 levels deep":                    consented("a", `{"a":[[[[[[[]]]]]]]}`),
-		"so the new one needs a reference":        must(universal.ParseDraft(must(universal.NewDraft("0.4", "").Sign(rotated)))),
-		"a v0.3 manifest cannot answer a chall":   universal.NewDraft("0.3", ""),
+		"facets[0].@type: is missing":                 draftOf(doc{"facets": []doc{{"@id": "a"}}}),
+		"facets[1].@id: repeats the id of an earlier": must(consented("a", "{}").WithFacet("a", []byte("{}"))),
+		"facets[0].name: want a string":               draftOf(doc{"facets": []doc{{"@id": "a", "@type": "um:Facet", "name": doc{"en": "A"}}}}),
+		"claimProof[0].proofValue: want a string": draftOf(doc{
+			"claims": []doc{{"@type": "a", "issuer": "b", "claimProof": []doc{{"proofValue": 5}}}},
+		}),
+		"issuedAt: is after expiresAt":          draftOf(doc{"expiresAt": testdoc.At(-time.Hour)}),
+		`manifestVersion: "0.5" is not one of`:  universal.NewDraft("0.5", ""),
+		"subject: \"me\" is not an absolute":    universal.NewDraft("0.4", "me"),
+		"nests 11 levels deep":                  consented("a", `{"a":[[[[[[[]]]]]]]}`),
+		"so the new one needs a reference":      must(universal.ParseDraft(must(universal.NewDraft("0.4", "").Sign(rotated)))),
+		"a v0.3 manifest cannot answer a chall": universal.NewDraft("0.3", ""),
 	} {
 		if _, err := d.Sign(answering()); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

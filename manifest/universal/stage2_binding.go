@@ -27,7 +27,10 @@ func (x *evaluation) verifyBinding(c *claim, credentials []credential.Credential
 		*status = UnsupportedMode
 		return unboundClaims.errorf("holderBinding.mode: %s has no finished profile", b.Mode)
 	case shape.ReciprocalControl:
-		err = mostSevere(x.checkControl("subjectProof", x.m.Subject, b.SubjectProof), x.checkControl("boundDidProof", b.BoundDID, b.BoundDIDProof))
+		err = mostSevere(
+			x.checkControl("subjectProof", x.m.Subject, b.SubjectProof),
+			x.checkControl("boundDidProof", b.BoundDID, b.BoundDIDProof),
+		)
 	case shape.SDJWTKeyBinding:
 		*status = Failed
 		if proofErr != nil {

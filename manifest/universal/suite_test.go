@@ -50,7 +50,7 @@ func TestTheOfficialSuitePasses(t *testing.T) {
 				t.Errorf("the outcome is %s: %s", r.Outcome, r.Detail)
 			}
 			for member, want := range entry {
-				if assertion, ok := strings.CutPrefix(member, "expected"); ok && assertion != "Result" && !holds(r, assertion, decode[any](want)) {
+				if assertion, ok := strings.CutPrefix(member, "expected"); ok && assertion != "Result" && !satisfies(r, assertion, decode[any](want)) {
 					t.Errorf("%s is not %s in %s", member, want, encode(r))
 				}
 			}
@@ -58,10 +58,14 @@ func TestTheOfficialSuitePasses(t *testing.T) {
 	}
 }
 
-// holds is false for an assertion that it does not know.
-func holds(r universal.Receipt, assertion string, want any) bool {
+// satisfies reports whether r satisfies an assertion of the suite. It is false
+// for an unknown assertion.
+func satisfies(r universal.Receipt, assertion string, want any) bool {
 	receipt := decode[map[string]any](encode(r))
-	lists := map[string]string{"FacetStatus": "facetStatuses", "ClaimStatus": "claimStatuses", "ConsentStatus": "consentStatuses", "UnprocessedEntry": "unprocessedEntries"}
+	lists := map[string]string{
+		"FacetStatus": "facetStatuses", "ClaimStatus": "claimStatuses", "ConsentStatus": "consentStatuses",
+		"UnprocessedEntry": "unprocessedEntries",
+	}
 	switch {
 	case assertion == "ReceiptOutcome":
 		return receipt["outcome"] == want

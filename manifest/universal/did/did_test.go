@@ -82,7 +82,8 @@ func TestALocalDIDIsItsKey(t *testing.T) {
 	}
 	d := must(Local{}.Resolve(t.Context(), "did:key:"+multikey))
 	derived := must(d.Find(d.ID, KeyAgreement, testdoc.Now))[0]
-	if !must(pubkey.PrivateAgreement(key.Private)).PublicKey().Equal(derived.Public.(*ecdh.PublicKey)) || !strings.Contains(derived.ID, "#z6LS") {
+	if !must(pubkey.PrivateAgreement(key.Private)).PublicKey().Equal(derived.Public.(*ecdh.PublicKey)) ||
+		!strings.Contains(derived.ID, "#z6LS") {
 		t.Errorf("the derived key is %v", derived)
 	}
 }
@@ -124,9 +125,12 @@ func TestTheWebTellsGoneFromUnavailable(t *testing.T) {
 	defer server.Close()
 	id = "did:web:" + strings.Replace(server.Listener.Addr().String(), ":", "%3A", 1)
 	web := First(Local{}, Web(server.Client().Transport))
-	for path, want := range map[string]string{"": "ok", ":gone": "revoked", ":moved": "status 302", ":large": "sent more than", ":none": "status 404"} {
+	for path, want := range map[string]string{
+		"": "ok", ":gone": "revoked", ":moved": "status 302", ":large": "sent more than", ":none": "status 404",
+	} {
 		d, err := web.Resolve(t.Context(), id+path)
-		if got := outcome(d, err, id+path+"#k", Authentication); !strings.Contains(got, want) || errors.Is(err, ErrRevoked) != (want == "revoked") {
+		got := outcome(d, err, id+path+"#k", Authentication)
+		if !strings.Contains(got, want) || errors.Is(err, ErrRevoked) != (want == "revoked") {
 			t.Errorf("%q: got %s, want %s", path, got, want)
 		}
 	}

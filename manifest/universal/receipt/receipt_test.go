@@ -61,7 +61,8 @@ var verifier = receipt.Verifier{Evaluator: venue.ID, CheckAnchor: func(a receipt
 
 func TestAReceiptIsAManifestInAChain(t *testing.T) {
 	receipts := chain(t, venue, 2)
-	if links, err := verifier.Verify(t.Context(), receipts...); err != nil || links[1].Seq != 1 || links[1].Outcome != universal.AcceptedPartial {
+	links, err := verifier.Verify(t.Context(), receipts...)
+	if err != nil || links[1].Seq != 1 || links[1].Outcome != universal.AcceptedPartial {
 		t.Fatalf("got %+v, %v", links, err)
 	}
 	if err := evaluator.Validate(t.Context(), receipts[1]); err != nil {
@@ -69,12 +70,15 @@ func TestAReceiptIsAManifestInAChain(t *testing.T) {
 	}
 	first, second := docOf(receipts[0]), docOf(receipts[1])
 	sum := sha256.Sum256(first.Without("signature").JCS())
-	if want := "u" + base64.RawURLEncoding.EncodeToString(append([]byte{0x12, 0x20}, sum[:]...)); second["prevHash"] != want || first["prevHash"] != nil {
-		t.Errorf("prevHash is %v, want %s", second["prevHash"], want)
+	prevHash := "u" + base64.RawURLEncoding.EncodeToString(append([]byte{0x12, 0x20}, sum[:]...))
+	if second["prevHash"] != prevHash || first["prevHash"] != nil {
+		t.Errorf("prevHash is %v, want %s", second["prevHash"], prevHash)
 	}
 	want := `[{"at":"2030-06-01T12:00:00Z","eventType":"manifest-arrived"},{"at":"2030-06-01T12:00:00Z","eventType":"manifest-verified"},` +
-		`{"at":"2030-06-01T12:00:00Z","eventType":"facet-consent-denied","reason":"um:reason:consent:missing","subjectRef":"urn:um:facet:health"}]`
-	if got := string(must(json.Marshal(first["events"]))); got != want || strings.HasPrefix(first["signature"].(map[string]any)["keyRef"].(string), venue.ID) {
+		`{"at":"2030-06-01T12:00:00Z","eventType":"facet-consent-denied",` +
+		`"reason":"um:reason:consent:missing","subjectRef":"urn:um:facet:health"}]`
+	got := string(must(json.Marshal(first["events"])))
+	if got != want || strings.HasPrefix(first["signature"].(map[string]any)["keyRef"].(string), venue.ID) {
 		t.Errorf("got %s", receipts[0])
 	}
 }
@@ -87,23 +91,26 @@ func TestTheFirstBrokenLinkIsNamed(t *testing.T) {
 	posing := impostor
 	posing.ID, posing.KeyRef = venue.ID, venue.KeyRef
 	for want, receipts := range map[string][][]byte{
-		"link 0: seq: is 1":                             r[1:],
-		"link 1: seq: is 2 after 0":                     {r[0], r[2]},
-		"link 2: seq: is 1 after 1":                     {r[0], r[1], r[1]},
-		"link 1: prevHash":                              {r[0], other[1], other[2]},
-		"link 1: signature":                             {r[0], docOf(r[1]).With("outcome", "accepted").JCS(), r[2]},
-		"link 2: receiptSignature":                      {r[0], r[1], docOf(r[2]).With("outcome", "accepted").Without("signature").JCS()},
-		"link 0: signature: is missing":                 {docOf(r[0]).Without("signature", "receiptSignature").JCS()},
-		"link 1: line 1":                                {r[0], r[1][:100]},
-		"link 0: evaluatorId":                           chain(t, impostor, 1),
-		"link 0: sessionKeyAuthorization.signature":     chain(t, posing, 1),
-		"link 0: sessionKeyAuthorization.chainId":       {docOf(r[0]).With("chainId", "urn:other").JCS()},
-		"link 0: issuedAt: is outside":                  {must(must(receipt.Open(venue, "", now)).Append(entry(t), now.Add(-time.Second)))},
-		"link 0: transparencyAnchor: not in the log":    {must(late.Append(misanchored, now))},
-		"link 0: signature: is not that of the authori": {docOf(r[0]).With("sessionKeyAuthorization", docOf(other[0])["sessionKeyAuthorization"]).JCS()},
+		"link 0: seq: is 1":                          r[1:],
+		"link 1: seq: is 2 after 0":                  {r[0], r[2]},
+		"link 2: seq: is 1 after 1":                  {r[0], r[1], r[1]},
+		"link 1: prevHash":                           {r[0], other[1], other[2]},
+		"link 1: signature":                          {r[0], docOf(r[1]).With("outcome", "accepted").JCS(), r[2]},
+		"link 2: receiptSignature":                   {r[0], r[1], docOf(r[2]).With("outcome", "accepted").Without("signature").JCS()},
+		"link 0: signature: is missing":              {docOf(r[0]).Without("signature", "receiptSignature").JCS()},
+		"link 1: line 1":                             {r[0], r[1][:100]},
+		"link 0: evaluatorId":                        chain(t, impostor, 1),
+		"link 0: sessionKeyAuthorization.signature":  chain(t, posing, 1),
+		"link 0: sessionKeyAuthorization.chainId":    {docOf(r[0]).With("chainId", "urn:other").JCS()},
+		"link 0: issuedAt: is outside":               {must(must(receipt.Open(venue, "", now)).Append(entry(t), now.Add(-time.Second)))},
+		"link 0: transparencyAnchor: not in the log": {must(late.Append(misanchored, now))},
+		"link 0: signature: was not made by the authorized key": {
+			docOf(r[0]).With("sessionKeyAuthorization", docOf(other[0])["sessionKeyAuthorization"]).JCS(),
+		},
 	} {
 		links, err := verifier.Verify(t.Context(), receipts...)
-		if !errors.Is(err, receipt.ErrBroken) || !strings.HasPrefix(err.Error(), want) || !strings.HasPrefix(want, fmt.Sprint("link ", len(links))) {
+		if !errors.Is(err, receipt.ErrBroken) || !strings.HasPrefix(err.Error(), want) ||
+			!strings.HasPrefix(want, fmt.Sprint("link ", len(links))) {
 			t.Errorf("got %d links and %v, want %q", len(links), err, want)
 		}
 	}
@@ -117,7 +124,8 @@ func TestTheFirstBrokenLinkIsNamed(t *testing.T) {
 func TestAReceiptThatTheEvaluatorSignedItselfVerifies(t *testing.T) {
 	doc := testdoc.Doc{"@type": "um:Receipt", "outcome": "accepted", "evaluatorId": venue.ID}
 	value := base64.RawURLEncoding.EncodeToString(ed25519.Sign(venue.Key, doc.JCS()))
-	doc = doc.With("receiptSignature", testdoc.Doc{"algorithm": "Ed25519", "canonicalization": "JCS-RFC8785", "keyRef": venue.KeyRef, "value": value})
+	doc = doc.With("receiptSignature",
+		testdoc.Doc{"algorithm": "Ed25519", "canonicalization": "JCS-RFC8785", "keyRef": venue.KeyRef, "value": value})
 	if _, err := verifier.Verify(t.Context(), doc.JCS()); err != nil {
 		t.Error(err)
 	}
@@ -127,7 +135,8 @@ func TestAReceiptThatTheEvaluatorSignedItselfVerifies(t *testing.T) {
 }
 
 func FuzzVerify(f *testing.F) {
-	sound := must(must(receipt.Open(venue, "", now)).Append(receipt.Entry{Receipt: evaluator.Evaluate(f.Context(), nil, universal.Context{}).Receipt}, now))
+	entry := receipt.Entry{Receipt: evaluator.Evaluate(f.Context(), nil, universal.Context{}).Receipt}
+	sound := must(must(receipt.Open(venue, "", now)).Append(entry, now))
 	f.Add(sound)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if links, err := verifier.Verify(t.Context(), data); err == nil && links[0].Outcome != universal.Rejected {

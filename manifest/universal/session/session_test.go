@@ -21,8 +21,9 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// A meeting is two parties with one clock, and a wire that a test can tap.
-type meeting struct {
+// A fixture is two parties with one clock, and a transport that a test can
+// intercept.
+type fixture struct {
 	now            time.Time
 	visitor, venue *session.Party
 	record         session.Record
@@ -31,19 +32,24 @@ type meeting struct {
 	out, back      func(*session.Message)
 }
 
-func meet() *meeting {
-	m := &meeting{now: testdoc.Now, out: func(*session.Message) {}, back: func(*session.Message) {}}
+func meet() *fixture {
+	m := &fixture{now: testdoc.Now, out: func(*session.Message) {}, back: func(*session.Message) {}}
 	party := func(name string) *session.Party {
 		d := must(universal.NewDraft("0.4", "").WithFacet(name, []byte(`{}`)))
-		d = must(d.WithConsent(name, universal.Consent{Scope: []string{"read"}, Purpose: "visit", GrantedAt: m.now, ExpiresAt: m.now.Add(time.Hour)}))
-		return &session.Party{Self: receipt.EvaluatorOf(testdoc.NewKey(name).Private), Draft: d, Evaluator: universal.Evaluator{Now: func() time.Time { return m.now }}}
+		d = must(d.WithConsent(name,
+			universal.Consent{Scope: []string{"read"}, Purpose: "visit", GrantedAt: m.now, ExpiresAt: m.now.Add(time.Hour)}))
+		return &session.Party{
+			Self: receipt.EvaluatorOf(testdoc.NewKey(name).Private), Draft: d,
+			Evaluator: universal.Evaluator{Now: func() time.Time { return m.now }},
+		}
 	}
 	m.visitor, m.venue = party("visitor"), party("venue")
 	return m
 }
 
-func (m *meeting) run(t *testing.T) (session.Exchange, error) {
-	return m.visitor.Initiate(t.Context(), receipt.EvaluatorOf(testdoc.NewKey("venue").Private).ID, func(ctx context.Context, message session.Message) (session.Message, error) {
+func (m *fixture) run(t *testing.T) (session.Exchange, error) {
+	venue := receipt.EvaluatorOf(testdoc.NewKey("venue").Private).ID
+	return m.visitor.Initiate(t.Context(), venue, func(ctx context.Context, message session.Message) (session.Message, error) {
 		m.out(&message)
 		m.sent = append(m.sent, message)
 		step, err := m.venue.Respond(ctx, m.record, message)
@@ -61,7 +67,8 @@ func (m *meeting) run(t *testing.T) (session.Exchange, error) {
 func TestBothSidesEndWithPairedReceipts(t *testing.T) {
 	m := meet()
 	x := must(m.run(t))
-	if x.Session.State != session.Completed || m.record.State != session.Completed || x.Result.Entities["urn:um:facet:venue"] == nil || m.result.Entities["urn:um:facet:visitor"] == nil {
+	if x.Session.State != session.Completed || m.record.State != session.Completed ||
+		x.Result.Entities["urn:um:facet:venue"] == nil || m.result.Entities["urn:um:facet:visitor"] == nil {
 		t.Fatalf("got %+v and %+v", x, m.result)
 	}
 	for by, signed := range map[string][]byte{m.visitor.Self.ID: x.Own, m.venue.Self.ID: x.Theirs} {
@@ -105,28 +112,28 @@ func TestNeitherSideCanCheat(t *testing.T) {
 			}
 		}
 	}
-	for want, cheat := range map[string]func(*meeting){
-		"expiresAt: is over": func(m *meeting) { m.out = func(s *session.Message) { s.Session.ExpiresAt = m.now.Add(time.Hour) } },
-		"sessionId: it must": func(m *meeting) { m.out = func(s *session.Message) { s.Session.ExchangeID = "1" } },
-		"the responder, and": func(m *meeting) { m.venue.Self = m.visitor.Self },
-		"is not the one that was initiated": func(m *meeting) {
+	for want, cheat := range map[string]func(*fixture){
+		"expiresAt: is over": func(m *fixture) { m.out = func(s *session.Message) { s.Session.ExpiresAt = m.now.Add(time.Hour) } },
+		"sessionId: it must": func(m *fixture) { m.out = func(s *session.Message) { s.Session.ExchangeID = "1" } },
+		"the responder, and": func(m *fixture) { m.venue.Self = m.visitor.Self },
+		"is not the one that was initiated": func(m *fixture) {
 			m.out = at(session.ManifestsExchanged, func(s *session.Message) { s.Session.Participants[0].DID = "did:example:other" })
 		},
-		"receipt: it is of another session": func(m *meeting) {
+		"receipt: it belongs to another session": func(m *fixture) {
 			m.out = at(session.ReceiptsExchanged, func(s *session.Message) { s.Receipt = earlier.sent[2].Receipt })
 		},
-		"receipt: link 0: evaluatorId": func(m *meeting) {
+		"receipt: link 0: evaluatorId": func(m *fixture) {
 			m.out = at(session.ReceiptsExchanged, func(s *session.Message) { s.Receipt = m.answered[1].Receipt })
 		},
-		"are not the two receipts": func(m *meeting) { m.out = at(session.Completed, func(s *session.Message) { s.Acknowledged = nil }) },
-		"manifestHash: is not": func(m *meeting) {
+		"are not the two receipts": func(m *fixture) { m.out = at(session.Completed, func(s *session.Message) { s.Acknowledged = nil }) },
+		"manifestHash: does not match": func(m *fixture) {
 			m.out = at(session.ManifestsExchanged, func(s *session.Message) { s.Manifest = earlier.sent[1].Manifest })
 		},
-		"nothing was presented": func(m *meeting) {
+		"nothing was presented": func(m *fixture) {
 			m.back = at(session.Initiated, func(s *session.Message) { s.Manifest = earlier.answered[0].Manifest })
 		},
-		"challenge: does not start": func(m *meeting) { m.back = func(s *session.Message) { s.Challenge = "another verifier's" } },
-		"answers for another":       func(m *meeting) { m.back = func(s *session.Message) { s.Session.State = session.Completed } },
+		"challenge: does not start": func(m *fixture) { m.back = func(s *session.Message) { s.Challenge = "another verifier's" } },
+		"answers for another":       func(m *fixture) { m.back = func(s *session.Message) { s.Session.State = session.Completed } },
 	} {
 		m := meet()
 		cheat(m)
@@ -136,7 +143,8 @@ func TestNeitherSideCanCheat(t *testing.T) {
 	}
 }
 
-// Anyone may open a session in any name, so a responder must be no oracle.
+// Anyone may open a session in any name, so a responder must not be usable as a
+// signing oracle.
 func TestAStrangerCannotRelayOneResponderToAnother(t *testing.T) {
 	m := meet()
 	must(m.run(t))
@@ -153,13 +161,16 @@ func TestAStrangerCannotRelayOneResponderToAnother(t *testing.T) {
 	}
 }
 
-func TestAPartyIsHeldToItsOwnNameAndTheHigherFloor(t *testing.T) {
+func TestAPartyMustUseItsOwnNameAndReachTheHigherTier(t *testing.T) {
 	m := meet()
 	m.visitor.Draft = universal.NewDraft("0.4", receipt.EvaluatorOf(testdoc.NewKey("other").Private).ID)
 	if x := must(m.run(t)); x.Verdict.Outcome != universal.Rejected || !bytes.Contains(x.Theirs, []byte("subject-mismatch")) {
 		t.Errorf("got %s", x.Theirs)
 	}
-	for _, choosy := range []func(*meeting) *session.Party{func(m *meeting) *session.Party { return m.visitor }, func(m *meeting) *session.Party { return m.venue }} {
+	for _, choosy := range []func(*fixture) *session.Party{
+		func(m *fixture) *session.Party { return m.visitor },
+		func(m *fixture) *session.Party { return m.venue },
+	} {
 		m = meet()
 		choosy(m).Context.RequiredSubject = "did:example:other"
 		if _, err := m.run(t); !errors.Is(err, session.ErrInvalid) || m.answered != nil {
@@ -168,7 +179,8 @@ func TestAPartyIsHeldToItsOwnNameAndTheHigherFloor(t *testing.T) {
 	}
 	m = meet()
 	m.visitor.Draft = must(universal.ParseDraft([]byte(`{"requiredTrustTier":1}`)))
-	if x, err := m.run(t); !errors.Is(err, session.ErrRejected) || x.Result.Receipt.Reason != "um:reason:trust:tier-unmet" || len(m.sent) != 1 {
+	x, err := m.run(t)
+	if !errors.Is(err, session.ErrRejected) || x.Result.Receipt.Reason != "um:reason:trust:tier-unmet" || len(m.sent) != 1 {
 		t.Errorf("got %v after %d messages", err, len(m.sent))
 	}
 }

@@ -34,7 +34,8 @@ func serve(t *testing.T, state, cursor string) *endpoint {
 			return
 		}
 		tag := r.Header.Get("If-None-Match")
-		if e.asked = append(e.asked, tag); tag == fmt.Sprintf("%q", e.body["cursor"]) && e.code == http.StatusOK {
+		e.asked = append(e.asked, tag)
+		if tag == fmt.Sprintf("%q", e.body["cursor"]) && e.code == http.StatusOK {
 			w.WriteHeader(http.StatusNotModified)
 			return
 		}
@@ -60,7 +61,9 @@ func (e *endpoint) requests() string {
 
 func (e *endpoint) client(now *time.Time, resolvers ...string) *status.Client {
 	transport := e.Client().Transport
-	return must(status.NewClient(status.Config{Resolvers: resolvers, Trusted: transport, Transport: transport, Now: func() time.Time { return *now }}))
+	return must(status.NewClient(status.Config{
+		Resolvers: resolvers, Trusted: transport, Transport: transport, Now: func() time.Time { return *now },
+	}))
 }
 
 func query(ref, cursor string) status.Query {
@@ -83,7 +86,11 @@ func TestEachFailureHasItsReason(t *testing.T) {
 		{200, sound.With("manifestId", "urn:uuid:2"), "endpoint-invalid-response"},
 		{200, sound.With("status", "fine"), "endpoint-invalid-response"},
 		{200, sound.Without("updatedAt"), "endpoint-invalid-response"},
-		{200, sound.With("status", "revoked").With("statement", json.RawMessage(must(status.Sign(id, other.Private, status.Revoked, now)).Bytes())), "endpoint-unknown-manifest"},
+		{
+			200, sound.With("status", "revoked").
+				With("statement", json.RawMessage(must(status.Sign(id, other.Private, status.Revoked, now)).Bytes())),
+			"endpoint-unknown-manifest",
+		},
 	} {
 		e.mu.Lock()
 		e.code, e.body = c.code, c.body

@@ -29,7 +29,8 @@ func must[T any](value T, err error) T {
 func TestAStatementCountsForOneManifestOfOneSigner(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		key, id := testdoc.NewKey(rapid.String().Draw(t, "key")), rapid.String().Draw(t, "id")
-		s, next := must(status.Sign(id, key.Private, status.Revoked, testdoc.Now)), must(status.Sign(id+"x", key.Private, status.Revoked, testdoc.Now))
+		s := must(status.Sign(id, key.Private, status.Revoked, testdoc.Now))
+		next := must(status.Sign(id+"x", key.Private, status.Revoked, testdoc.Now))
 		switch {
 		case s.Verify() != nil || !s.IsAbout(id, key.Public()):
 			t.Fatalf("it does not verify: %s", s.Bytes())
@@ -43,14 +44,16 @@ func TestAStatementCountsForOneManifestOfOneSigner(t *testing.T) {
 
 // The key is part of every statusRef that has been given out.
 func TestTheBlindedKeyNeverChanges(t *testing.T) {
-	if got, want := status.Ref("https://node.example", id, holder.Public()), "https://node.example/v1/um/status/urn:uuid:1?key=XvC4C44B4heWT38GFrS_lbmdOjt-O-44B4GvAkQ62kM"; got != want {
+	const want = "https://node.example/v1/um/status/urn:uuid:1?key=XvC4C44B4heWT38GFrS_lbmdOjt-O-44B4GvAkQ62kM"
+	if got := status.Ref("https://node.example", id, holder.Public()); got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }
 
 func TestStatementsAgreeInAnyOrder(t *testing.T) {
 	draw := rapid.Custom(func(t *rapid.T) *status.Statement {
-		state := rapid.SampledFrom([]status.State{status.Active, status.Active, status.Suspended, status.Suspended, status.Revoked}).Draw(t, "state")
+		states := []status.State{status.Active, status.Active, status.Suspended, status.Suspended, status.Revoked}
+		state := rapid.SampledFrom(states).Draw(t, "state")
 		return must(status.Sign(id, holder.Private, state, testdoc.Now.Add(time.Duration(rapid.IntRange(0, 3).Draw(t, "ms"))*time.Millisecond)))
 	})
 	rapid.Check(t, func(t *rapid.T) {

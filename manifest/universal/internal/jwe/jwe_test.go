@@ -35,7 +35,8 @@ func TestGoJOSEAndThisPackageOpenEachOthers(t *testing.T) {
 	private := must(key.ECDH())
 
 	ours := must(Seal([]byte("secret"), []Recipient{{"a", must(other.PublicKey.ECDH())}, {"b", private.PublicKey()}}))
-	parsed := must(jose.ParseEncryptedJSON(string(ours.Bytes()), []jose.KeyAlgorithm{jose.ECDH_ES_A256KW}, []jose.ContentEncryption{jose.A256GCM}))
+	parsed := must(jose.ParseEncryptedJSON(string(ours.Bytes()), []jose.KeyAlgorithm{jose.ECDH_ES_A256KW},
+		[]jose.ContentEncryption{jose.A256GCM}))
 	if _, header, plaintext, err := parsed.DecryptMulti(key); err != nil || header.KeyID != "b" || string(plaintext) != "secret" {
 		t.Errorf("go-jose got %q for %q: %v", plaintext, header.KeyID, err)
 	}
