@@ -76,7 +76,9 @@ func TestEachFailureHasItsCode(t *testing.T) {
 		}, refusal.Timeout},
 		"a hang-up":  {func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }, refusal.Unreachable},
 		"a redirect": {func(w http.ResponseWriter, r *http.Request) { http.Redirect(w, r, "/elsewhere", http.StatusFound) }, refusal.BadReply},
-		"a problem":  {func(w http.ResponseWriter, _ *http.Request) { http.Error(w, `{"code":"expired"}`, http.StatusNotFound) }, refusal.Expired},
+		"a problem": {func(w http.ResponseWriter, _ *http.Request) {
+			http.Error(w, `{"code":"expired"}`, http.StatusNotFound)
+		}, refusal.Expired},
 	} {
 		server := httptest.NewServer(tc.reply)
 		site := Site{server.URL, Client(Transport(nil), 1000), time.Minute}

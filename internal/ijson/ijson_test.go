@@ -48,7 +48,8 @@ func TestObjectEditsStayCanonical(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	edited := o.With("c", ijson.String("\"<\x01")).With("a", ijson.Raw("3")).With("z", ijson.Array([]string{"p", "q"}, ijson.String)).Without("d")
+	edited := o.With("c", ijson.String("\"<\x01")).With("a", ijson.Raw("3")).
+		With("z", ijson.Array([]string{"p", "q"}, ijson.String)).Without("d")
 	if got, want := string(edited.Bytes()), `{"a":3,"b\n":1,"c":"\"<\u0001","z":["p","q"],"ü":0}`; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
@@ -103,7 +104,8 @@ func FuzzCanonical(f *testing.F) {
 		}
 		var before, after any
 		decoded, _ := text.Decode(data)
-		if err := errors.Join(json.Unmarshal(decoded, &before), json.Unmarshal(canonical, &after)); err != nil || !reflect.DeepEqual(before, after) {
+		err = errors.Join(json.Unmarshal(decoded, &before), json.Unmarshal(canonical, &after))
+		if err != nil || !reflect.DeepEqual(before, after) {
 			t.Fatalf("encoding/json reads %v before and %v after: %v", before, after, err)
 		}
 	})

@@ -10,18 +10,23 @@ import (
 )
 
 func TestOrdinaryDocumentsArePlain(t *testing.T) {
-	for _, doc := range []string{`{}`, `[[],{}]`, " {\r\n\t\"b\": [ 1 , { } ], \"a\": 2 } ", `{"":0,"a":[1,20,true,null],"b":{"c":"büro <&>"}}`, strings.Repeat("[", 32) + strings.Repeat("]", 32)} {
+	for _, doc := range []string{
+		`{}`, `[[],{}]`, " {\r\n\t\"b\": [ 1 , { } ], \"a\": 2 } ", `{"":0,"a":[1,20,true,null],"b":{"c":"büro <&>"}}`,
+		strings.Repeat("[", 32) + strings.Repeat("]", 32),
+	} {
 		if _, ok := rewritePlain([]byte(doc)); !ok {
 			t.Errorf("%s is not", doc)
 		}
 	}
 }
 
-// The short cut must agree with the long way whenever it is taken.
+// The fast path must agree with the general path whenever it is taken.
 func FuzzPlain(f *testing.F) {
 	for _, seed := range []string{
-		`{"a":[1,true,null],"b":{"c":"ü"}}`, `{"b":1,"a":2}`, `{"a":1,"a":1}`, `{"":1,"":1}`, `[01]`, `[-0]`, `[1.0]`, `[1e2]`, `[9007199254740993]`, `[1,]`, `[1}`, `{"a"}`,
-		`"\u0041"`, "\"\n\"", `{"！":1,"🔑":2}`, `[] `, `[1 2]`, "1\x00", `{"a!":{"d":1,"c":2},"a":0,"b":1,"a ":1}`, `{"b":1,"a":2,"b":3}`, `truefalse`, `{"a":"\\","b":["\"]",{":":","}]}`, strings.Repeat("[", 33) + strings.Repeat("]", 33),
+		`{"a":[1,true,null],"b":{"c":"ü"}}`, `{"b":1,"a":2}`, `{"a":1,"a":1}`, `{"":1,"":1}`,
+		`[01]`, `[-0]`, `[1.0]`, `[1e2]`, `[9007199254740993]`, `[1,]`, `[1}`, `{"a"}`,
+		`"\u0041"`, "\"\n\"", `{"！":1,"🔑":2}`, `[] `, `[1 2]`, "1\x00", `{"a!":{"d":1,"c":2},"a":0,"b":1,"a ":1}`,
+		`{"b":1,"a":2,"b":3}`, `truefalse`, `{"a":"\\","b":["\"]",{":":","}]}`, strings.Repeat("[", 33) + strings.Repeat("]", 33),
 	} {
 		f.Add([]byte(seed))
 	}

@@ -75,7 +75,7 @@ func TestParseNamesTheFault(t *testing.T) {
 		{string(pem.EncodeToMemory(must(ssh.MarshalPrivateKeyWithPassphrase(key, "", []byte("p"))))), "ssh-keygen -p"},
 		{armor("ENCRYPTED PRIVATE KEY", []byte("x")), "openssl pkey"},
 		{pkcs8(key)[:70], "cut short"},
-		{seed[:40], "holds 30 bytes"},
+		{seed[:40], "has 30 bytes"},
 	} {
 		_, err := keyfile.Parse([]byte(c.data))
 		if err == nil || !strings.Contains(err.Error(), c.want) || strings.Contains(err.Error(), seed[:12]) {

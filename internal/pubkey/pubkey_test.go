@@ -31,9 +31,13 @@ func TestEveryFormOfAKeyReadsBack(t *testing.T) {
 	// Enough P-256 keys for both parities of y.
 	for range 20 {
 		s := signers()
-		for prefix, key := range map[string]crypto.PublicKey{"z6Mk": s[0].Public(), "zDn": s[1].Public(), "z6LS": must(ecdh.X25519().GenerateKey(rand.Reader)).PublicKey()} {
+		for prefix, key := range map[string]crypto.PublicKey{
+			"z6Mk": s[0].Public(), "zDn": s[1].Public(), "z6LS": must(ecdh.X25519().GenerateKey(rand.Reader)).PublicKey(),
+		} {
 			multikey := must(Multikey(key))
-			for _, got := range []crypto.PublicKey{must(ParseMultikey(multikey)), must(ParseJWK(must(JWK(key)).Bytes())), must(ParseSPKI(must(x509.MarshalPKIXPublicKey(key))))} {
+			for _, got := range []crypto.PublicKey{
+				must(ParseMultikey(multikey)), must(ParseJWK(must(JWK(key)).Bytes())), must(ParseSPKI(must(x509.MarshalPKIXPublicKey(key)))),
+			} {
 				if !Equal(got, key) || !strings.HasPrefix(multikey, prefix) {
 					t.Fatalf("%s read back as %v", multikey, got)
 				}
@@ -44,7 +48,8 @@ func TestEveryFormOfAKeyReadsBack(t *testing.T) {
 
 func TestGoJOSEAgreesOnThumbprintsAndSignatures(t *testing.T) {
 	for _, s := range signers() {
-		if want := must((&jose.JSONWebKey{Key: s.Public()}).Thumbprint(crypto.SHA256)); Thumbprint(s.Public()) != base64.RawURLEncoding.EncodeToString(want) {
+		want := must((&jose.JSONWebKey{Key: s.Public()}).Thumbprint(crypto.SHA256))
+		if Thumbprint(s.Public()) != base64.RawURLEncoding.EncodeToString(want) {
 			t.Errorf("%T: the thumbprints differ", s)
 		}
 		algorithm := jose.SignatureAlgorithm(Algorithm(s.Public()))

@@ -38,7 +38,8 @@ func TestCreateNeverOverwrites(t *testing.T) {
 func TestReplaceKeepsModeAndLink(t *testing.T) {
 	dir := t.TempDir()
 	path, link := filepath.Join(dir, "f"), filepath.Join(dir, "link")
-	if err := errors.Join(safefile.Replace(path, []byte("one"), 0o640), os.Symlink("f", link), safefile.Replace(link, []byte("two"), 0o644)); err != nil {
+	err := errors.Join(safefile.Replace(path, []byte("one"), 0o640), os.Symlink("f", link), safefile.Replace(link, []byte("two"), 0o644))
+	if err != nil {
 		t.Fatal(err)
 	}
 	check(t, path, "two", 0o640)

@@ -60,7 +60,7 @@ func FuzzBase64URL(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, s string) {
 		if b, err := syntax.Base64URL(s, 2); err == nil && syntax.FormatBase64URL(b) != strings.TrimSuffix(s, "=") {
-			t.Errorf("%q is a second spelling of %x", s, b)
+			t.Errorf("%q is a second encoding of %x", s, b)
 		}
 	})
 }
