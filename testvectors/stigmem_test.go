@@ -160,7 +160,8 @@ func TestAStigmemNodeRegisters(t *testing.T) {
 			header = []string{"Authorization", "Bearer " + lesser.Secret}
 		}
 		var got map[string]any
-		if r := n.Do(x.Request.Method, x.Request.Path, bytes.NewReader(x.Request.Body), header...); r.Status != x.Status || json.Unmarshal(r.Body, &got) != nil {
+		r := n.Do(x.Request.Method, x.Request.Path, bytes.NewReader(x.Request.Body), header...)
+		if r.Status != x.Status || json.Unmarshal(r.Body, &got) != nil {
 			t.Fatalf("%s: got %d %s, want %d", x.Request.Path, r.Status, r.Body, x.Status)
 		}
 		if list, ok := x.Response["peers"].([]any); ok {
@@ -168,7 +169,8 @@ func TestAStigmemNodeRegisters(t *testing.T) {
 		}
 		hasMembers(t, got, x.Response)
 	}
-	if p, err := c.ApprovePeer(t.Context(), n.Peers.List()[0].ID, approval.Fingerprint, nil); err != nil || p.Status != client.PeerActive || !p.Unlogged {
+	p, err := c.ApprovePeer(t.Context(), n.Peers.List()[0].ID, approval.Fingerprint, nil)
+	if err != nil || p.Status != client.PeerActive || !p.Unlogged {
 		t.Errorf("under the recorded fingerprint: %+v, %v", p, err)
 	}
 }
@@ -199,7 +201,8 @@ func TestRegisteringWithAStigmemNode(t *testing.T) {
 	}
 	for _, attempt := range []string{"first", "repeated"} {
 		p, err := c.AddPeer(t.Context(), client.PeerRequest{URL: mock.URL, Fingerprint: probed.Fingerprint})
-		if err != nil || !p.Unlogged || p.Status != client.PeerPendingRemote || p.LastError != nil || !strings.HasPrefix(p.NodeID, "stigmem:node:") {
+		if err != nil || !p.Unlogged || p.Status != client.PeerPendingRemote || p.LastError != nil ||
+			!strings.HasPrefix(p.NodeID, "stigmem:node:") {
 			t.Errorf("%s registration: %+v, %v", attempt, p, err)
 		}
 	}

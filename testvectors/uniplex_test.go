@@ -127,7 +127,8 @@ func (s uniplexStep) request(t *testing.T, tokens []json.RawMessage) []byte {
 	noError(t, json.Unmarshal(s.Request, &request))
 	noError(t, json.Unmarshal(tokens[*s.TokenFrom], &token))
 	for name, value := range s.TokenWith {
-		if token[name] = value; value == nil {
+		token[name] = value
+		if value == nil {
 			delete(token, name)
 		}
 	}

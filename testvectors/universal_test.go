@@ -108,7 +108,8 @@ func TestUniversalManifests(t *testing.T) {
 	}
 }
 
-// checkReleased holds the ids to be exact, since one too many is a leak.
+// checkReleased requires exactly the expected IDs, because an extra one is a
+// leak.
 func checkReleased(t *testing.T, what string, got map[string][]byte, want map[string]any) {
 	t.Helper()
 	if ids, wantIDs := slices.Sorted(maps.Keys(got)), slices.Sorted(maps.Keys(want)); !slices.Equal(ids, wantIDs) {

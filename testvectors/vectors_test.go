@@ -176,7 +176,8 @@ func TestChainsOnANode(t *testing.T) {
 	}
 }
 
-// checkResolves holds every way of asking about an entity to one answer.
+// checkResolves checks that every way of asking about an entity gives the same
+// answer.
 func checkResolves(t *testing.T, n *testnode.Node, entity, hash string) {
 	c := newClient(t, n)
 	answer, err := c.Lookup(t.Context(), entity)

@@ -29,7 +29,8 @@ func refuse(code string, m doc) step { return step{Canonical: string(m.JCS()), C
 func sequence(name string, resolves map[string]doc, steps ...step) chainVector {
 	v := chainVector{name, steps, map[string]*string{}}
 	for entity, m := range resolves {
-		if v.Resolves[entity] = nil; m != nil {
+		v.Resolves[entity] = nil
+		if m != nil {
 			v.Resolves[entity] = new(m.Hash())
 		}
 	}
@@ -39,13 +40,13 @@ func sequence(name string, resolves map[string]doc, steps ...step) chainVector {
 // under returns acme's manifest under key.
 func under(key testdoc.Key, links ...doc) doc { return testdoc.Manifest(acme, key, links...) }
 
-// later is under, issued n seconds later.
+// later is like under, but issued n seconds later.
 func later(n int, key testdoc.Key, links ...doc) doc {
 	return testdoc.Draft(acme, key, links...).With("issued_at", testdoc.At(-day+time.Duration(n)*time.Second)).Signed(key)
 }
 
 func chainVectors() (vectors []chainVector) {
-	for _, s := range spellings {
+	for _, s := range linkFormats {
 		for _, v := range rotations(s.link) {
 			v.Name += ", " + s.name
 			vectors = append(vectors, v)

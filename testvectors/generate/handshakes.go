@@ -103,7 +103,8 @@ func handshakeVectors() []handshakeVector {
 		v("verdict: pending", atVerdict, verdict.With("status", "pending").Signed(b), ok),
 		v("verdict: refused", atVerdict, verdict.With("status", "refused").Signed(b), ok),
 		v("an unknown member is signed and ignored", atChallenge, right.sends(challenge.With("later", 1)), ok),
-		v("a key that chains from the pinned one", atChallenge, party{id: right.id, key: d, links: []doc{testdoc.StigmemLink(b, c, 0), testdoc.Link(c, d, 1)}}.sends(challenge), ok),
+		v("a key that chains from the pinned one", atChallenge,
+			party{id: right.id, key: d, links: []doc{testdoc.StigmemLink(b, c, 0), testdoc.Link(c, d, 1)}}.sends(challenge), ok),
 		v("a node id outside ASCII", fromStranger, umlaut.sends(answer.With("initiator", umlaut.id)), ok),
 
 		v("a challenge for an earlier hello", atChallenge, right.sends(challenge.With("initiator_nonce", old)), replayed),
@@ -132,7 +133,8 @@ func handshakeVectors() []handshakeVector {
 		v("no manifest", atChallenge, right.sends(challenge).Without("manifest").Signed(b), invalid),
 		v("a manifest of another key", atChallenge, right.showing(testdoc.Manifest(right.id, c), challenge).Signed(b), invalid),
 		v("a manifest of another authority", atChallenge, right.showing(testdoc.Manifest(third, b), challenge).Signed(b), invalid),
-		v("an expired manifest", atChallenge, right.showing(testdoc.Draft(right.id, b).With("expires_at", testdoc.At(-1)).Signed(b), challenge).Signed(b), invalid),
+		v("an expired manifest", atChallenge,
+			right.showing(testdoc.Draft(right.id, b).With("expires_at", testdoc.At(-1)).Signed(b), challenge).Signed(b), invalid),
 		v("a proof of another manifest", atChallenge, resigned("manifest", testdoc.Version(right.id, b, 1)), invalid),
 		v("a proof from another log", atChallenge, resigned("vkey", left.sends(answer)["vkey"]), invalid),
 		v("a proof from the log of a peer", atChallenge, party{id: right.id, key: b, via: right.id}.sends(challenge), invalid),
@@ -141,6 +143,7 @@ func handshakeVectors() []handshakeVector {
 		v("an unknown status", atVerdict, verdict.With("status", "active").Signed(b), invalid),
 
 		v("a key with no chain from the pinned one", atChallenge, party{id: right.id, key: c}.sends(challenge), "rotation_required"),
-		v("a chain that only names the pinned key", atAnswer, party{id: left.id, key: c, links: []doc{testdoc.Link(stranger.Named(a.ID), c, 0)}}.sends(answer), "rotation_required"),
+		v("a chain that only names the pinned key", atAnswer,
+			party{id: left.id, key: c, links: []doc{testdoc.Link(stranger.Named(a.ID), c, 0)}}.sends(answer), "rotation_required"),
 	}
 }

@@ -51,7 +51,9 @@ func (r registry) reply(entity string) doc {
 }
 
 func (r registry) vector(name, entity string, reply doc, code, result string) lookupVector {
-	v := lookupVector{name, map[string]string{}, fmt.Sprintf("%x", r.index().Root()), lookupLog.vkey, entity, string(reply.JCS()), code, result}
+	v := lookupVector{
+		name, map[string]string{}, fmt.Sprintf("%x", r.index().Root()), lookupLog.vkey, entity, string(reply.JCS()), code, result,
+	}
 	for entity, document := range r {
 		v.Tree[entity] = document.Hash()
 	}
@@ -73,7 +75,11 @@ func lookupVectors() []lookupVector {
 	const invalid = "lookup_invalid"
 	m := testdoc.Version(acme, a, 0, agent, "urn:1", "urn:2", "urn:3", "urn:4", "urn:5", "urn:6")
 	empty, one := registry{}, registry{acme: under(a)}
-	r := registry{acme: m, agent: m, "urn:1": m, "urn:2": m, "urn:3": m, "urn:4": m, "urn:5": m, "urn:6": m, "urn:revoked": testdoc.Revocation("urn:revoked", b, b), "urn:unlisted": m, "urn:b": testdoc.Manifest("urn:b", b), "urn:c": testdoc.Manifest("urn:c", c)}
+	r := registry{
+		acme: m, agent: m, "urn:1": m, "urn:2": m, "urn:3": m, "urn:4": m, "urn:5": m, "urn:6": m,
+		"urn:revoked": testdoc.Revocation("urn:revoked", b, b), "urn:unlisted": m,
+		"urn:b": testdoc.Manifest("urn:b", b), "urn:c": testdoc.Manifest("urn:c", c),
+	}
 	good, siblings := r.reply(agent), r.reply(agent)["siblings"].([]string)
 	honest := func(r registry, name, entity, result string) lookupVector {
 		return r.vector(name, entity, r.reply(entity), ok, result)

@@ -25,7 +25,10 @@ const (
 	day   = testdoc.Day
 )
 
-var a, b, c, d, stranger = testdoc.NewKey("key 0"), testdoc.NewKey("key 1"), testdoc.NewKey("key 2"), testdoc.NewKey("key 3"), testdoc.NewKey("stranger")
+var (
+	a, b, c, d = testdoc.NewKey("key 0"), testdoc.NewKey("key 1"), testdoc.NewKey("key 2"), testdoc.NewKey("key 3")
+	stranger   = testdoc.NewKey("stranger")
+)
 
 // awkwardURIs differ only in ways that a careless server would normalise away.
 var awkwardURIs = []string{

@@ -35,8 +35,8 @@ func raw(name, code, member string, input []byte) manifestVector {
 	return v
 }
 
-// spelled is another way to write the valid manifest m.
-func spelled(name string, m doc, input []byte) manifestVector {
+// reencoded is the vector for another encoding of the valid manifest m.
+func reencoded(name string, m doc, input []byte) manifestVector {
 	v := raw(name, ok, "", input)
 	v.Canonical, v.SHA256 = string(m.JCS()), m.Hash()
 	if links, _ := m["rotation_events"].([]doc); len(links) > 0 && links[0]["previous_public_key"] == nil {
@@ -48,7 +48,7 @@ func spelled(name string, m doc, input []byte) manifestVector {
 	return v
 }
 
-func valid(name string, m doc) manifestVector { return spelled(name, m, m.JCS()) }
+func valid(name string, m doc) manifestVector { return reencoded(name, m, m.JCS()) }
 
 var (
 	draft = testdoc.Draft(acme, a).With("entities", []string{acme, "stigmem://acme.example/agent/büro🔑"})
@@ -59,7 +59,8 @@ var (
 func with(member string, value any) doc { return draft.With(member, value).Signed(a) }
 
 func manifestVectors() []manifestVector {
-	return slices.Concat(validManifests(), savedManifests(), malformedManifests(), invalidManifests(), weakKeys(), untrueManifests(), invalidChains())
+	return slices.Concat(validManifests(), savedManifests(), malformedManifests(), invalidManifests(),
+		weakKeys(), untrueManifests(), invalidChains())
 }
 
 func validManifests() (vectors []manifestVector) {
@@ -71,10 +72,12 @@ func validManifests() (vectors []manifestVector) {
 		vectors = append(vectors, valid(fmt.Sprintf("Stigmem spelling, %d links", n), stigmem))
 	}
 	return append(vectors,
-		valid("links in both spellings", testdoc.Manifest(acme, d, testdoc.StigmemLink(a, b, 0), testdoc.Link(b, c, 1), testdoc.StigmemLink(c, d, 2))),
+		valid("links in both spellings",
+			testdoc.Manifest(acme, d, testdoc.StigmemLink(a, b, 0), testdoc.Link(b, c, 1), testdoc.StigmemLink(c, d, 2))),
 		valid("Stigmem link without previous_public_key", testdoc.Manifest(acme, b, testdoc.StigmemLink(a, b, 0).Without("previous_public_key"))),
 		valid("two links at one instant", testdoc.Manifest(acme, c, testdoc.Link(a, b, 0), testdoc.Link(b, c, 0))),
-		valid("unknown member in a link", testdoc.Manifest(acme, c, testdoc.Link(a, b, 0), testdoc.Link(b, c, 1).With("reason", "routine").Signed(b))),
+		valid("unknown member in a link",
+			testdoc.Manifest(acme, c, testdoc.Link(a, b, 0), testdoc.Link(b, c, 1).With("reason", "routine").Signed(b))),
 		valid("no rotation_events", draft.Without("rotation_events").Signed(a)),
 		valid("no entities listed", with("entities", []string{})),
 		valid("an entity listed twice", with("entities", []string{agent, agent})),
@@ -104,15 +107,16 @@ func savedManifests() []manifestVector {
 	}
 	reordered := fmt.Sprintf(`{"signature":%q,%s`, base["signature"], draft.JCS()[1:])
 	return []manifestVector{
-		spelled("indented, with CRLF", base, bytes.ReplaceAll(append(indented, '\n'), []byte("\n"), []byte("\r\n"))),
-		spelled("members reordered", base, []byte(reordered)),
-		spelled("needless escapes", base, []byte(strings.NewReplacer("/", `\/`, "ü", `\u00FC`, "🔑", `\ud83d\udd11`, ":1,", ":1.0e0,").Replace(string(base.JCS())))),
-		spelled("UTF-8 with a byte-order mark", base, append([]byte("\ufeff"), indented...)),
-		spelled("UTF-16LE", base, inUTF16(binary.LittleEndian, "\ufeff"+string(indented))),
-		spelled("UTF-16BE", base, inUTF16(binary.BigEndian, "\ufeff"+string(indented))),
-		spelled("UTF-16LE without a mark", base, inUTF16(binary.LittleEndian, string(indented))),
-		spelled("padded signature", base, base.With("signature", base.Text("signature")+"==").JCS()),
-		spelled("with a Stigmem node's log_entry", base, base.With("log_entry", doc{"log_index": 7}).JCS()),
+		reencoded("indented, with CRLF", base, bytes.ReplaceAll(append(indented, '\n'), []byte("\n"), []byte("\r\n"))),
+		reencoded("members reordered", base, []byte(reordered)),
+		reencoded("needless escapes", base,
+			[]byte(strings.NewReplacer("/", `\/`, "ü", `\u00FC`, "🔑", `\ud83d\udd11`, ":1,", ":1.0e0,").Replace(string(base.JCS())))),
+		reencoded("UTF-8 with a byte-order mark", base, append([]byte("\ufeff"), indented...)),
+		reencoded("UTF-16LE", base, inUTF16(binary.LittleEndian, "\ufeff"+string(indented))),
+		reencoded("UTF-16BE", base, inUTF16(binary.BigEndian, "\ufeff"+string(indented))),
+		reencoded("UTF-16LE without a mark", base, inUTF16(binary.LittleEndian, string(indented))),
+		reencoded("padded signature", base, base.With("signature", base.Text("signature")+"==").JCS()),
+		reencoded("with a Stigmem node's log_entry", base, base.With("log_entry", doc{"log_index": 7}).JCS()),
 	}
 }
 
@@ -201,12 +205,14 @@ func weakKeys() (vectors []manifestVector) {
 		{"of large order, unreduced", "f0" + ones + "7f"},
 		{"off the curve", "02" + zeros + "00"},
 	} {
-		vectors = append(vectors, invalid("key that is "+key.name, "public_key", draft.With("public_key", encode(key.hex)).With("signature", universal)))
+		vectors = append(vectors,
+			invalid("key that is "+key.name, "public_key", draft.With("public_key", encode(key.hex)).With("signature", universal)))
 	}
 	through := testdoc.Link(a, b, 0).With("public_key", encode(identity)).Signed(a)
 	from := testdoc.StigmemLink(a, b, 0).With("previous_public_key", encode(identity)).With("signature", universal)
 	return append(vectors,
-		invalid("chain through the identity", "rotation_events[0].public_key", testdoc.Manifest(acme, c, through, testdoc.Link(b, c, 1).With("signature", universal))),
+		invalid("chain through the identity", "rotation_events[0].public_key",
+			testdoc.Manifest(acme, c, through, testdoc.Link(b, c, 1).With("signature", universal))),
 		invalid("chain from the identity", "rotation_events[0].previous_public_key", testdoc.Manifest(acme, b, from)),
 	)
 }
@@ -225,7 +231,7 @@ func untrueManifests() []manifestVector {
 }
 
 func invalidChains() (vectors []manifestVector) {
-	for _, s := range spellings {
+	for _, s := range linkFormats {
 		broken := func(name, member string, end testdoc.Key, links ...doc) manifestVector {
 			return raw(name+", "+s.name, "rotation_invalid", "rotation_events"+member, testdoc.Manifest(acme, end, links...).JCS())
 		}
@@ -251,7 +257,7 @@ func invalidChains() (vectors []manifestVector) {
 	)
 }
 
-var spellings = []struct {
+var linkFormats = []struct {
 	name, oldID, newKey string
 	link                testdoc.LinkFunc
 }{

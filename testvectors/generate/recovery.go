@@ -9,7 +9,7 @@ import (
 
 var recovery, thief = testdoc.NewKey("recovery"), testdoc.NewKey("thief")
 
-// guarded is under, with the recovery key.
+// guarded is like under, but the manifest names the recovery key.
 func guarded(key testdoc.Key, links ...doc) doc {
 	return testdoc.Recoverable(acme, recovery, key, links...)
 }
@@ -142,7 +142,8 @@ func revocations() []chainVector {
 			revoking(accept(revocation(a, b))),
 			revoking(repeat(revocation(a, recovery)))),
 		sequence("revoking a former key", map[string]doc{acme: guarded(c, ab, link(b, c, 2))},
-			accept(current), revoking(accept(revocation(a, b))), repeat(current), accept(guarded(c, ab, link(b, c, 2))), revoking(repeat(revocation(a, b)))),
+			accept(current), revoking(accept(revocation(a, b))), repeat(current), accept(guarded(c, ab, link(b, c, 2))),
+			revoking(repeat(revocation(a, b)))),
 		sequence("who may revoke", endsIn(current),
 			refuseTo("not_found", revocation(b, b)),
 			accept(current),

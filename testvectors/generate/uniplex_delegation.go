@@ -5,7 +5,8 @@ import (
 	"time"
 )
 
-// childOf is an unsigned passport with its parent's provenance. That of pass_1 is pass_2, and so on.
+// childOf is an unsigned passport with its parent's provenance. The child of
+// pass_1 is pass_2, and so on.
 func childOf(parent doc, to role, permissions ...doc) doc {
 	var n int
 	must(fmt.Sscanf(parent.Text("passport_id"), "pass_%d", &n))
@@ -60,7 +61,8 @@ func attenuations() []gateCase {
 	narrow, lower := ask(from(mayAll, mayQuery)), ask(from(capped, limited(doc{"max_rows": 10})))
 	two := permitting(mayQuery, may("db:delete", "db:scratch"))
 	return []gateCase{
-		l2.try("a delegate has only its own permissions", narrow.do("db:delete").deny("permission_denied"), narrow.on("db:orders").deny("resource_mismatch")),
+		l2.try("a delegate has only its own permissions", narrow.do("db:delete").deny("permission_denied"),
+			narrow.on("db:orders").deny("resource_mismatch")),
 		l2.try("a narrower wildcard", ask(from(mayAll, may("db:q*", "db:cust*")))),
 		l2.try("a lower cap", lower.rows(10), lower.rows(11).deny(violated)),
 		escalates("another action, though it is not used", mayQuery, mayQuery, may("db:delete", "db:customers")),
@@ -75,7 +77,8 @@ func attenuations() []gateCase {
 		escalates("a permission's expiry put off", mayQuery.With("expires_at", at(time.Hour)), mayQuery.With("expires_at", at(day))),
 		l2.try("parts of two permissions", badChain(handedOn(two, agentA, agentB, may("db:delete", "db:customers")), "privilege_escalation")),
 		l1.try("escalation at L1", badChain(from(mayQuery, mayAll), "privilege_escalation")),
-		l2.try("a grandchild takes back what its parent gave up", badChain(handedOn(from(mayAll, mayQuery), agentB, agentC, mayAll), "privilege_escalation")),
+		l2.try("a grandchild takes back what its parent gave up",
+			badChain(handedOn(from(mayAll, mayQuery), agentB, agentC, mayAll), "privilege_escalation")),
 	}
 }
 
@@ -98,7 +101,8 @@ func ancestries() []gateCase {
 	return []gateCase{
 		l2.try("a child expires first", brief, brief.after(61*time.Second).deny("passport_expired")),
 		l2.try("a child outlasts its parent", badChain(changed(usual, "provenance.expires_at", at(7*day+time.Second)), "expiry_exceeded")),
-		l2.try("a parent that is not yet valid", badParent(changed(acmeKey.issuing(time.Hour), "provenance.issued_at", at(0)), "passport_expired")),
+		l2.try("a parent that is not yet valid",
+			badParent(changed(acmeKey.issuing(time.Hour), "provenance.issued_at", at(0)), "passport_expired")),
 		l2.try("a forged parent", badParent(below(outsider.posingAs(acmeKey).seals(unsealed)), "signature_invalid")),
 		l2.try("a parent widened afterwards", badParent(below(usual.With("permissions", []doc{mayAll})), "signature_invalid")),
 		l2.try("a parent whose issuer is not allowed", badParent(below(auditedKey.issuing(-time.Hour)), "issuer_untrusted")),

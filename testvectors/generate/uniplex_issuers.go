@@ -18,7 +18,8 @@ func issuerLists() []gateCase {
 		l1.trusting("allow_self_issued: true").try("allow_self_issued admits no other issuer", ask(self), distrust(usual)),
 		l1.trusting("require_tier: verified").try("a required tier and no list", distrust(usual), ask(partner), ask(audited), distrust(unknown)),
 		l1.trusting(l1.trust+", require_tier: verified").try("a required tier and a list", distrust(usual), ask(partner), distrust(audited)),
-		l1.trusting("require_tier: internal, denied_issuers: [issuer:partner]").try("a required tier and a denied issuer", ask(usual), distrust(partner)),
+		l1.trusting("require_tier: internal, denied_issuers: [issuer:partner]").
+			try("a required tier and a denied issuer", ask(usual), distrust(partner)),
 		l3.try("the list holds at L3", ask(partner).proved(agentA), distrust(audited).proved(agentA)),
 	}
 }
@@ -31,7 +32,8 @@ func issuerClaims() []gateCase {
 		l1.try("self-issued, with an allowed issuer's id and kid", distrust(agentA.posingAs(acmeKey).seals(posing))),
 		either.try("an embedded key does not prove an issuer", ask(agentA.sealsAsHolder(unsealed)).deny("signature_invalid")),
 		either.try("an embedded key does not stand in for a kid", ask(agentA.posingAs(acmeKey).seals(unsealed)).deny("signature_invalid")),
-		l1.try("SDK shape, self-issued with an allowed issuer's id", distrust(agentA.sdkPassport(doc{"id": acmeKey.id, "type": "self"}, may("*")))),
+		l1.try("SDK shape, self-issued with an allowed issuer's id",
+			distrust(agentA.sdkPassport(doc{"id": acmeKey.id, "type": "self"}, may("*")))),
 		l1.try("the kid of another allowed issuer", distrust(partnerKey.seals(unsealed))),
 		l1.try("a kid that the issuer does not have", distrust(acmeKey.keyOf(acmeKey.id, "key-9").seals(unsealed))),
 		l1.trusting("require_tier: certified").try("a tier that the passport claims", distrust(varied("provenance.issuer.tier", "certified"))),
@@ -72,7 +74,8 @@ func passportRevocations() []gateCase {
 		l2.reading("pass_2 revoked").try("the middle of a chain", ask(broad), revoked(child), badParent(grandchild, "passport_revoked")),
 		l2.reading("key revoked").try("an ancestor's key", badParent(child, "passport_revoked")),
 		l2.reading("delete revoked").try("one action of a parent", ask(child), badParent(child, "passport_revoked").do("db:delete")),
-		l2.try("a passport, during its session", opening(usual), using(0), using(0).replacing("pass_1 revoked").deny("session_invalid", "passport_revoked")),
+		l2.try("a passport, during its session", opening(usual), using(0),
+			using(0).replacing("pass_1 revoked").deny("session_invalid", "passport_revoked")),
 		l2.try("a key, during a session", opening(usual), using(0).replacing("key revoked").deny("session_invalid", "passport_revoked")),
 		l2.try("one action, during a session", opening(broad).scoped("actions", []string{"db:query", "db:delete"}),
 			using(0).replacing("delete revoked").do("db:delete").deny("passport_revoked"), using(0)),

@@ -50,9 +50,11 @@ func trustStores() doc {
 		"pass_1 revoked":   trustStore(onlyAcme, doc{"passport_id": "pass_1", "revoked_at": at(-time.Minute), "reason": "key_compromise"}),
 		"pass_2 revoked":   trustStore(onlyAcme, doc{"passport_id": "pass_2"}),
 		"partner's pass_1": trustStore(onlyAcme, doc{"passport_id": "pass_1", "issuer": partnerKey.id}),
-		"delete revoked":   trustStore(onlyAcme, doc{"passport_id": "pass_1", "selective_revocation": doc{"revoked_actions": []string{"db:delete"}}}),
-		"key revoked":      trustStore([]doc{storedIssuer(acmeKey.id, "internal", acmeKey.storedKey().With("status", "revoked"), acmeP256.storedKey())}),
-		"broken":           doc{"version": "1.0", "issuers": "none"},
+		"delete revoked": trustStore(onlyAcme,
+			doc{"passport_id": "pass_1", "selective_revocation": doc{"revoked_actions": []string{"db:delete"}}}),
+		"key revoked": trustStore([]doc{storedIssuer(acmeKey.id, "internal",
+			acmeKey.storedKey().With("status", "revoked"), acmeP256.storedKey())}),
+		"broken": doc{"version": "1.0", "issuers": "none"},
 	}
 }
 

@@ -37,12 +37,14 @@ func requestAges() []gateCase {
 		l2.try("a request from the future", call.dated(30*time.Second), call.dated(31*time.Second).deny(replayed)),
 		l2.try("replayed after the window", call, call.reusing().dated(0).after(time.Hour).deny(replayed)),
 		l2.try("dated ahead, and replayed a window after it arrived", early, early.after(320*time.Second).deny(replayed)),
-		l2.and("replay_prevention: {window_seconds: 60}").try("a shorter window", call.dated(-59*time.Second), call.dated(-61*time.Second).deny(replayed)),
+		l2.and("replay_prevention: {window_seconds: 60}").
+			try("a shorter window", call.dated(-59*time.Second), call.dated(-61*time.Second).deny(replayed)),
 		l1.try("L1 does not check the age", call.dated(-30*time.Minute)),
 	}
 }
 
-// popPayload is that of a request under pass_1, unless it shows another passport.
+// popPayload is the payload of a proof of possession. It names pass_1, unless
+// the request presents another passport.
 func popPayload(request doc) doc {
 	payload := doc{"jti": "pop_" + request.Text("request_id"), "iat": request["issued_at"], "aud": request["target"], "passport_id": "pass_1"}
 	if passport, shown := request["passport"].(doc); shown {
@@ -86,7 +88,8 @@ func popKeys() []gateCase {
 	return []gateCase{
 		l3.try("Ed25519", call.proved(agentA)),
 		l3.try("ES256", p256.proved(agentP)),
-		l3.trusting(solo.trust).try("SDK shape, with no type", sdk.proved(agentA).altered("pop.type", nil).altered("pop.public_key", agentA.jwk()["x"])),
+		l3.trusting(solo.trust).
+			try("SDK shape, with no type", sdk.proved(agentA).altered("pop.type", nil).altered("pop.public_key", agentA.jwk()["x"])),
 		l3.try("absent", refused),
 		l3.try("by another key", refused.proved(agentB)),
 		l3.try("ES256 by another key", p256.proved(wallet).deny(unproved)),
@@ -120,7 +123,8 @@ func popPayloads() []gateCase {
 		wrong("with iat in epoch seconds", "iat", unix(0)),
 		wrong("with the hash of something else", "request_hash", "sha256:"+doc{}.Hash()),
 		l3.try("aud is made canonical", call.proved(agentA, doc{"aud": "MCP://DB.Example:443"})),
-		l3.try("another member of the payload is signed too", call.proved(agentA, doc{"note": "a"}), refused.proved(agentA, doc{"note": "a"}).altered("pop.payload.note", "b")),
+		l3.try("another member of the payload is signed too", call.proved(agentA, doc{"note": "a"}),
+			refused.proved(agentA, doc{"note": "a"}).altered("pop.payload.note", "b")),
 		l3.try("jti changed afterwards", refused.proved(agentA).altered("pop.payload.jti", "pop_other")),
 		l3.try("old", call.proved(agentA, made(-299*time.Second)), refused.proved(agentA, made(-301*time.Second))),
 		l3.try("from the future", call.proved(agentA, made(29*time.Second)), refused.proved(agentA, made(time.Minute))),

@@ -44,7 +44,9 @@ func (s gateStep) forging(member string, value any) gateStep {
 
 func sessionGrants() []gateCase {
 	grant := opening(usual)
-	token := doc{"passport_id": "pass_1", "aud": dbTarget, "iat": at(0), "exp": at(5 * time.Minute), "remaining_calls": 100, "pop_binding": nil}
+	token := doc{
+		"passport_id": "pass_1", "aud": dbTarget, "iat": at(0), "exp": at(5 * time.Minute), "remaining_calls": 100, "pop_binding": nil,
+	}
 	return []gateCase{
 		l2.try("the defaults", grant.giving(token), using(0).leaving(99)),
 		l2.try("an action beyond the passport", grant.scoped("actions", []string{"db:query", "db:delete"}).deny("permission_denied")),
@@ -118,7 +120,8 @@ func boundSessions() []gateCase {
 	call, refused := using(0), using(0).deny(sessionUnproved)
 	id := doc{"jti": "pop_once"}
 	return []gateCase{
-		l3.try("bound to the passport's key", grant.giving(doc{"pop_binding": agentA.binding()}), call.proved(agentA), call.proved(agentA).set("nonce", nil)),
+		l3.try("bound to the passport's key", grant.giving(doc{"pop_binding": agentA.binding()}),
+			call.proved(agentA), call.proved(agentA).set("nonce", nil)),
 		l3.try("bound to a P-256 key of its own", grant.boundTo(agentP), call.provedShowing(agentP), refused.proved(agentA)),
 		l2.try("bound, and no proof", grant, refused),
 		l3.try("bound, and a proof by another key", grant, refused.proved(agentB), refused.provedShowing(agentB)),
@@ -135,9 +138,11 @@ func sessionHops() []gateCase {
 	hop := toB.proved(agentA)
 	byB := func(n int) gateStep { return using(n).provedShowing(agentB) }
 	return []gateCase{
-		l3.try("handed to another agent", root.handedTo(agentB).giving(doc{"delegated_to": agentB.id}), byB(0), using(0).proved(agentA).deny(sessionUnproved)),
+		l3.try("handed to another agent", root.handedTo(agentB).giving(doc{"delegated_to": agentB.id}),
+			byB(0), using(0).proved(agentA).deny(sessionUnproved)),
 		l2.try("handed on with no proof", opening(broad).handedTo(agentB).deny(unproved)),
-		l3.try("a hop's calls count against its parent", root.calls(3), hop.calls(2), byB(1).leaving(1), byB(1).leaving(0), byB(1).deny(exhausted),
+		l3.try("a hop's calls count against its parent", root.calls(3), hop.calls(2), byB(1).leaving(1),
+			byB(1).leaving(0), byB(1).deny(exhausted),
 			using(0).proved(agentA).leaving(0), using(0).proved(agentA).deny(exhausted)),
 		l3.try("a parent's calls end its hop", root.calls(1), hop.calls(1), using(0).proved(agentA), byB(1).deny(exhausted)),
 		l3.try("two hops share one count", root.calls(2), hop.calls(2), hop.calls(2), byB(1), byB(2), byB(1).deny(exhausted)),
@@ -147,7 +152,8 @@ func sessionHops() []gateCase {
 		l2.try("a hop from an unbound session", opening(broad), hop.deny("delegation_invalid", sessionUnproved)),
 		l3.try("a hop to more actions", root, hop.scoped("actions", []string{"db:delete"}).deny("permission_denied")),
 		l3.try("a hop to another target", root, hop.to(filesTarget).deny("session_audience_mismatch")),
-		l3.try("a hop ends with its parent", root.seconds(60), hop.seconds(600).giving(doc{"exp": at(time.Minute)}), byB(1).after(61*time.Second).deny(badSession)),
+		l3.try("a hop ends with its parent", root.seconds(60), hop.seconds(600).giving(doc{"exp": at(time.Minute)}),
+			byB(1).after(61*time.Second).deny(badSession)),
 	}
 }
 
@@ -158,7 +164,8 @@ func sessionResources() []gateCase {
 	lax, one, call := l2.and("sessions: {allow_unscoped_resources: true}"), over("db:customers"), using(0)
 	hop := opening(nil).under(0).handedTo(agentB).proved(agentA)
 	return []gateCase{
-		l2.try("each resource of the scope", over("db:customers", "db:orders").giving(doc{"scope": mayScope("db:query", "db:customers", "db:orders")}), call, call.on("db:orders")),
+		l2.try("each resource of the scope",
+			over("db:customers", "db:orders").giving(doc{"scope": mayScope("db:query", "db:customers", "db:orders")}), call, call.on("db:orders")),
 		l2.try("in the passport and not the scope", one, call.on("db:orders").deny(refused)),
 		l2.try("a call with no resource", one, call.set("resource", nil).deny(refused)),
 		l2.try("a longer name", one, call.on("db:customers:cards").deny(refused)),

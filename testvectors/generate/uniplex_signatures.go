@@ -90,7 +90,8 @@ func passportDates() []gateCase {
 	expired := varied("provenance.expires_at", at(-time.Second))
 	return []gateCase{
 		l1.try("a passport expires", ask(usual).after(7*day-time.Second), ask(usual).after(7*day+time.Second).deny("passport_expired")),
-		l1.try("a passport is not yet valid", ask(acmeKey.issuing(time.Hour)).deny("passport_expired"), ask(acmeKey.issuing(time.Hour)).after(time.Hour)),
+		l1.try("a passport is not yet valid", ask(acmeKey.issuing(time.Hour)).deny("passport_expired"),
+			ask(acmeKey.issuing(time.Hour)).after(time.Hour)),
 		forgery("the signature is checked before the expiry", outsider.posingAs(acmeKey).seals(expired)),
 	}
 }

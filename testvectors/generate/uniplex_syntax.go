@@ -21,7 +21,9 @@ func malformedRequests() (cases []gateCase) {
 	for _, member := range []string{"target", "resource", "nonce"} {
 		cases = append(cases, bad("no "+member+" at L2", call.set(member, nil)))
 	}
-	for _, path := range []string{"uni_version", "passport_id", "identity.agent_id", "provenance.issuer", "provenance.issued_at", "provenance.expires_at"} {
+	for _, path := range []string{
+		"uni_version", "passport_id", "identity.agent_id", "provenance.issuer", "provenance.issued_at", "provenance.expires_at",
+	} {
 		cases = append(cases, bad("a passport with no "+path, ask(varied(path, nil))))
 	}
 	return append(cases,

@@ -32,7 +32,7 @@ func universalVectors() []umVector {
 		section("signature", signatures()),
 		section("keys", resolutions()),
 		section("freshness", lifetimes()),
-		section("status", standings()),
+		section("status", statusChecks()),
 		section("projection", projections()),
 		section("consent", consents()),
 		section("encryption", encryptions()),
@@ -86,8 +86,8 @@ func shown(name string, m doc, receipt ...doc) umVector {
 	return v
 }
 
-// held presents m with the holder's signature.
-func held(name string, m doc, receipt ...doc) umVector {
+// byHolder presents m with the holder's signature.
+func byHolder(name string, m doc, receipt ...doc) umVector {
 	return shown(name, holder.signs(m), receipt...)
 }
 
@@ -122,7 +122,7 @@ func (v umVector) knowing(id, status string) umVector {
 	return v
 }
 
-func (v umVector) holding(keys ...doc) umVector {
+func (v umVector) withKeys(keys ...doc) umVector {
 	v.DecryptionKeys = keys
 	return v
 }

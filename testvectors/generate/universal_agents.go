@@ -15,7 +15,8 @@ func device(attestation any) doc {
 
 func devices() []umVector {
 	is := func(name string, entry doc, status doc) umVector {
-		return held(name, envelope.With("devices", []doc{entry}), listed("deviceStatuses", status.With("deviceId", deviceID))).listing("trustedManufacturers", maker.id)
+		return byHolder(name, envelope.With("devices", []doc{entry}), listed("deviceStatuses", status.With("deviceId", deviceID))).
+			listing("trustedManufacturers", maker.id)
 	}
 	payload := maker.payload(deviceID, model)
 	verified, failed := entry("verified", ""), entry("failed", "trust:claimproof-failed")
@@ -41,7 +42,8 @@ var delegation = doc{
 func delegating(pointer doc) doc { return envelope.With("pointers", []doc{pointer}) }
 
 func granted(scopes ...string) doc {
-	return listed("delegationStatuses", doc{"pointerRef": delegationID, "delegateId": delegate.id, "status": "verified", "grantedScopes": scopes})
+	return listed("delegationStatuses",
+		doc{"pointerRef": delegationID, "delegateId": delegate.id, "status": "verified", "grantedScopes": scopes})
 }
 
 func delegations() []umVector {
@@ -49,21 +51,24 @@ func delegations() []umVector {
 	nothing := func(code string) doc {
 		return listed("delegationStatuses", because(code).With("grantedScopes", []string{}))
 	}
-	core := []string{"spatial.session", "spatial.navigation", "social.messaging", "social.presence", "commerce.transaction", "identity.attestation"}
+	core := []string{
+		"spatial.session", "spatial.navigation", "social.messaging", "social.presence", "commerce.transaction", "identity.attestation",
+	}
 	const custom = "com.example.book"
 	fromWeb := webHolder.owns(delegating(delegation.With("delegatedBy", webHolder.id)), holder.embedded())
 	return []umVector{
-		held("the six core scopes", scoped(core...), accepted, granted(core...)),
-		held("an unknown scope", scoped(custom, "social.presence"), warned, warning("delegation:unrecognized-scope"),
+		byHolder("the six core scopes", scoped(core...), accepted, granted(core...)),
+		byHolder("an unknown scope", scoped(custom, "social.presence"), warned, warning("delegation:unrecognized-scope"),
 			listed("delegationStatuses", doc{"grantedScopes": []string{"social.presence"}, "unrecognizedScopes": []string{custom}})),
-		held("a scope that the context adds", scoped(custom), accepted, granted(custom)).listing("delegationScopes", custom),
-		held("no scope", delegating(delegation.Without("scope")), warned, warning("delegation:empty-scope"), nothing("")),
-		held("no delegate", delegating(delegation.Without("delegateId")), nothing("delegation:unattributed")),
-		held("not yet granted", delegating(delegation.With("delegatedAt", at(10*time.Minute))), nothing("freshness:not-yet-valid")),
-		held("expired", delegating(delegation.With("expiresAt", at(-2*time.Minute))), rejected("delegation:expired")),
-		held("by another party", delegating(delegation.With("delegatedBy", outsider.id)), misshapen),
+		byHolder("a scope that the context adds", scoped(custom), accepted, granted(custom)).listing("delegationScopes", custom),
+		byHolder("no scope", delegating(delegation.Without("scope")), warned, warning("delegation:empty-scope"), nothing("")),
+		byHolder("no delegate", delegating(delegation.Without("delegateId")), nothing("delegation:unattributed")),
+		byHolder("not yet granted", delegating(delegation.With("delegatedAt", at(10*time.Minute))), nothing("freshness:not-yet-valid")),
+		byHolder("expired", delegating(delegation.With("expiresAt", at(-2*time.Minute))), rejected("delegation:expired")),
+		byHolder("by another party", delegating(delegation.With("delegatedBy", outsider.id)), misshapen),
 		shown("signed by another party", outsider.signs(delegating(delegation)), nothing("trust:signer-unauthorized")),
-		shown("a key for capabilityDelegation", fromWeb, accepted, granted("social.messaging")).serving(webHolder.document("authentication", "capabilityDelegation")),
+		shown("a key for capabilityDelegation", fromWeb, accepted, granted("social.messaging")).
+			serving(webHolder.document("authentication", "capabilityDelegation")),
 		shown("a key for authentication alone", fromWeb, nothing("trust:signer-unauthorized")).serving(webHolder.document("authentication")),
 	}
 }
@@ -75,14 +80,18 @@ func actors() []umVector {
 	}
 	is := func(status doc) doc { return doc{"actorStatus": status} }
 	return []umVector{
-		held("an agent with a delegation", run(executor), accepted, is(doc{"executor": "agent", "delegateId": delegate.id, "status": "verified", "grantedScopes": []string{"social.messaging"}})),
-		held("an agent with none", run(executor.Without("delegationRef")).Without("pointers"), warned, warning("delegation:executor-unauthorized"), is(doc{"status": "failed", "grantedScopes": nil})),
-		held("no executor, where a human is required", envelope.With("actorState", doc{"principal": holder.id}), accepted, is(doc{"executor": "human"})).given("requireHuman", true),
-		held("an agent, where a human is required", run(executor), rejected("delegation:human-required")).given("requireHuman", true),
-		held("a hybrid, where a human is required", run(executor.With("type", "hybrid")), rejected("delegation:human-required")).given("requireHuman", true),
-		held("another principal", envelope.With("actorState", doc{"principal": outsider.id}), misshapen),
-		held("another agent's delegation", run(executor.With("delegateId", outsider.id)), rejected("delegation:executor-unauthorized")),
-		held("a delegation that is not there", run(executor).Without("pointers"), rejected("delegation:executor-unauthorized")),
-		held("an agent with no id", run(doc{"type": "agent"}), misshapen),
+		byHolder("an agent with a delegation", run(executor), accepted,
+			is(doc{"executor": "agent", "delegateId": delegate.id, "status": "verified", "grantedScopes": []string{"social.messaging"}})),
+		byHolder("an agent with none", run(executor.Without("delegationRef")).Without("pointers"),
+			warned, warning("delegation:executor-unauthorized"), is(doc{"status": "failed", "grantedScopes": nil})),
+		byHolder("no executor, where a human is required", envelope.With("actorState", doc{"principal": holder.id}),
+			accepted, is(doc{"executor": "human"})).given("requireHuman", true),
+		byHolder("an agent, where a human is required", run(executor), rejected("delegation:human-required")).given("requireHuman", true),
+		byHolder("a hybrid, where a human is required", run(executor.With("type", "hybrid")), rejected("delegation:human-required")).
+			given("requireHuman", true),
+		byHolder("another principal", envelope.With("actorState", doc{"principal": outsider.id}), misshapen),
+		byHolder("another agent's delegation", run(executor.With("delegateId", outsider.id)), rejected("delegation:executor-unauthorized")),
+		byHolder("a delegation that is not there", run(executor).Without("pointers"), rejected("delegation:executor-unauthorized")),
+		byHolder("an agent with no id", run(doc{"type": "agent"}), misshapen),
 	}
 }

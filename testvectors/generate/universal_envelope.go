@@ -17,20 +17,21 @@ func previousVersion() []umVector {
 		"presentationProofStatus": "absent", "livenessStatus": doc{"freshnessClass": "unknown"},
 	}
 	return []umVector{
-		held("all six stages", m, warned, warning("trust:unbound-claims"), unbound, profileRead),
-		held("the namespace of 0.4", m.With("@context", envelope["@context"]), misshapen),
+		byHolder("all six stages", m, warned, warning("trust:unbound-claims"), unbound, profileRead),
+		byHolder("the namespace of 0.4", m.With("@context", envelope["@context"]), misshapen),
 		shown("changed after signing", holder.signs(m).With("expiresAt", at(day)), forged),
 		shown("a presentationProof is in the signing input", answered(m), forged),
-		held("expired", m.With("expiresAt", at(-time.Hour/2)), rejected("freshness:expired"), doc{"freshnessCheck": "expired"}),
-		held("no consent", m.Without("consents"), withheld("consent-missing", "consent:missing")),
-		held("a sealed facet", locked, withheld("opaque", "crypto:no-decryption-key")),
-		held("a decrypted facet", locked, warned, profileRead).holding(clinic.private()),
-		held("a proved claim stays at Tier 0", old(claiming(membership)), warned, unbound, listed("claimStatuses", doc{"status": "unverified", "tier": 0})),
-		held("a manifest that requires Tier 1", old(profiled).With("requiredTrustTier", 1), rejected("trust:tier-unsupported")),
-		held("a delegation", old(delegating(delegation)), warned, granted("social.messaging")),
-		held("an expired delegation", old(delegating(delegation.With("expiresAt", at(-time.Hour/2)))), rejected("delegation:expired")),
-		held("devices have no meaning", m.With("devices", []doc{{"deviceAttestation": 7}}), warned, profileRead, doc{"deviceStatuses": nil}),
-		held("a challenge", m, rejected("presentation:missing"), doc{"presentationProofStatus": "missing-required"}).challenged(),
+		byHolder("expired", m.With("expiresAt", at(-time.Hour/2)), rejected("freshness:expired"), doc{"freshnessCheck": "expired"}),
+		byHolder("no consent", m.Without("consents"), withheld("consent-missing", "consent:missing")),
+		byHolder("a sealed facet", locked, withheld("opaque", "crypto:no-decryption-key")),
+		byHolder("a decrypted facet", locked, warned, profileRead).withKeys(clinic.private()),
+		byHolder("a proved claim stays at Tier 0", old(claiming(membership)), warned, unbound,
+			listed("claimStatuses", doc{"status": "unverified", "tier": 0})),
+		byHolder("a manifest that requires Tier 1", old(profiled).With("requiredTrustTier", 1), rejected("trust:tier-unsupported")),
+		byHolder("a delegation", old(delegating(delegation)), warned, granted("social.messaging")),
+		byHolder("an expired delegation", old(delegating(delegation.With("expiresAt", at(-time.Hour/2)))), rejected("delegation:expired")),
+		byHolder("devices have no meaning", m.With("devices", []doc{{"deviceAttestation": 7}}), warned, profileRead, doc{"deviceStatuses": nil}),
+		byHolder("a challenge", m, rejected("presentation:missing"), doc{"presentationProofStatus": "missing-required"}).challenged(),
 	}
 }
 
@@ -49,26 +50,27 @@ func structures() []umVector {
 	cbor.ManifestBase64 = []byte("\xd9\xcb\x1d\x82\x01\xa1\x00\x19\x80\x00") // tag 51997, around [1, {0: 32768}]
 
 	vectors := []umVector{
-		held("the least manifest", envelope, accepted, doc{
+		byHolder("the least manifest", envelope, accepted, doc{
 			"@type": "um:Receipt", "manifestId": manifestID, "signatureCheck": "valid", "freshnessCheck": "fresh", "revocationStatus": "unchecked",
 			"effectiveTrustTier": 0, "facetStatuses": []doc{}, "warnings": nil, "processedAt": at(0),
 		}),
-		held("a receipt with no time", envelope, accepted, doc{"processedAt": nil}).given("omitProcessedAt", true),
-		held("a lone context and type", merged(envelope, doc{"@context": "https://universalmanifest.net/ns/v0.4", "@type": "um:Manifest"}), accepted),
-		held("unknown members", envelope.With("x", doc{"\U0001F511": 1e21, "\ufb33": 0.1}), accepted),
+		byHolder("a receipt with no time", envelope, accepted, doc{"processedAt": nil}).given("omitProcessedAt", true),
+		byHolder("a lone context and type",
+			merged(envelope, doc{"@context": "https://universalmanifest.net/ns/v0.4", "@type": "um:Manifest"}), accepted),
+		byHolder("unknown members", envelope.With("x", doc{"\U0001F511": 1e21, "\ufb33": 0.1}), accepted),
 		text("a byte-order mark and CRLF", "\ufeff"+strings.ReplaceAll(string(must(json.MarshalIndent(whole, "", " "))), "\n", "\r\n"), accepted),
-		held("10 levels", nested(10), accepted),
-		held("11 levels", nested(11), unread("limit-exceeded")),
-		held("1,001 items", envelope.With("x", make([]int, 1001)), unread("limit-exceeded")),
+		byHolder("10 levels", nested(10), accepted),
+		byHolder("11 levels", nested(11), unread("limit-exceeded")),
+		byHolder("1,001 items", envelope.With("x", make([]int, 1001)), unread("limit-exceeded")),
 		text("not JSON", `{"@id":`, unread("malformed")),
 		text("a member twice", `{"manifestVersion":"0.4",`+string(whole.JCS()[1:]), unread("malformed")),
 		cbor,
-		held("another namespace", envelope.With("@context", []string{"https://other.example/ns"}), misshapen),
-		held("another type", envelope.With("@type", []string{"um:Facet"}), misshapen),
-		held("an unknown version", envelope.With("manifestVersion", "0.5"), misshapen),
-		held("a date with no time", envelope.With("expiresAt", "2030-06-02"), misshapen),
-		held("two facets with one id", profiled.With("facets", []doc{facet(profile), facet(profile)}), misshapen),
-		held("a consent with no purpose", consenting(consent(profile).Without("purpose")), misshapen),
+		byHolder("another namespace", envelope.With("@context", []string{"https://other.example/ns"}), misshapen),
+		byHolder("another type", envelope.With("@type", []string{"um:Facet"}), misshapen),
+		byHolder("an unknown version", envelope.With("manifestVersion", "0.5"), misshapen),
+		byHolder("a date with no time", envelope.With("expiresAt", "2030-06-02"), misshapen),
+		byHolder("two facets with one id", profiled.With("facets", []doc{facet(profile), facet(profile)}), misshapen),
+		byHolder("a consent with no purpose", consenting(consent(profile).Without("purpose")), misshapen),
 	}
 	for _, member := range []string{"@context", "@id", "@type", "manifestVersion", "subject", "issuedAt", "expiresAt", "signature"} {
 		vectors = append(vectors, shown("no "+member, whole.Without(member), misshapen))
@@ -85,7 +87,8 @@ func signatures() []umVector {
 	weak := keyRole(multikey(ed25519Codec, identity), holder.key)
 	anyMessage := doc{"value": b64(append(identity, make([]byte, 32)...)), "publicKeySpkiB64": spki(ed25519.PublicKey(identity))}
 	return []umVector{
-		shown("a post-quantum signature is ignored", holder.signs(envelope).With("postQuantumSignature", doc{"algorithm": "ML-DSA-65", "value": "AAAA"}), accepted),
+		shown("a post-quantum signature is ignored",
+			holder.signs(envelope).With("postQuantumSignature", doc{"algorithm": "ML-DSA-65", "value": "AAAA"}), accepted),
 		shown("a member changed", holder.signs(profiled).With("expiresAt", at(day)), forged),
 		shown("an unknown member added", holder.signs(envelope).With("x", 1), forged),
 		shown("by another key", outsider.posingAs(holder).signs(envelope), forged),
@@ -106,53 +109,64 @@ func resolutions() []umVector {
 	set := func(r role) doc {
 		return doc{"keys": []doc{r.jwk().With("kid", "key-1"), alias.jwk().With("kid", "key-2")}}
 	}
-	multibase := doc{"id": "#key-1", "type": "Multikey", "controller": webHolder.id, "publicKeyMultibase": strings.TrimPrefix(holder.id, "did:key:")}
+	multibase := doc{
+		"id": "#key-1", "type": "Multikey", "controller": webHolder.id, "publicKeyMultibase": strings.TrimPrefix(holder.id, "did:key:"),
+	}
 	return []umVector{
 		shown("did:key", holder.inFull().owns(envelope, holder.embedded()), own).given("requireAuthorizedSigner", true),
 		shown("did:key with any fragment", holder.owns(envelope), own),
 		shown("did:jwk", holder.asJWK().owns(envelope), own),
 		shown("did:web", web, own).serving(listing),
-		shown("did:web with an embedded Multikey", webHolder.owns(envelope), own).serving(doc{"id": webHolder.id, "assertionMethod": []doc{multibase}}),
+		shown("did:web with an embedded Multikey", webHolder.owns(envelope), own).
+			serving(doc{"id": webHolder.id, "assertionMethod": []doc{multibase}}),
 		shown("a JWK set", site.owns(envelope), own).servingAt(site.id, set(holder)),
 		shown("a JWK set with another key", site.owns(envelope), forged).servingAt(site.id, set(outsider)),
-		shown("unresolved, with an embedded key", webHolder.owns(profiled, holder.embedded()), profileRead, doc{"keyRefResolution": "unresolved", "signerAuthorization": "unverified"}),
+		shown("unresolved, with an embedded key", webHolder.owns(profiled, holder.embedded()), profileRead,
+			doc{"keyRefResolution": "unresolved", "signerAuthorization": "unverified"}),
 		shown("unresolved, with no embedded key", webHolder.owns(envelope), rejected("signature:key-unresolved")),
 		shown("substitution under did:key", outsider.posingAs(holder).signs(envelope, outsider.embedded()), refused("key-mismatch")),
-		shown("substitution under did:web", outsider.posingAs(webHolder).owns(envelope, outsider.embedded()), refused("key-mismatch")).serving(listing),
-		shown("a removed key", web, refused("key-unknown")).serving(role{webHolder.id, webHolder.id + "#key-2", alias.key}.document("authentication")),
+		shown("substitution under did:web", outsider.posingAs(webHolder).owns(envelope, outsider.embedded()), refused("key-mismatch")).
+			serving(listing),
+		shown("a removed key", web, refused("key-unknown")).
+			serving(role{webHolder.id, webHolder.id + "#key-2", alias.key}.document("authentication")),
 		shown("a key for another relationship", web, refused("key-unknown")).serving(webHolder.document("capabilityDelegation")),
 		shown("a revoked key", web, refused("key-revoked")).serving(webHolder.marked("revoked", at(-day))),
 		shown("an expired key", web, refused("key-revoked")).serving(webHolder.marked("expires", at(-day))),
 		shown("a document that is gone", web, refused("key-revoked")).servingAt(webHolder.id, nil),
-		shown("a subject whose document is gone", outsider.signs(envelope.With("subject", webHolder.id)), rejected("signature:key-revoked")).servingAt(webHolder.id, nil),
+		shown("a subject whose document is gone", outsider.signs(envelope.With("subject", webHolder.id)), rejected("signature:key-revoked")).
+			servingAt(webHolder.id, nil),
 		shown("signed by another party", outsider.signs(envelope), warned, doc{"signatureCheck": "valid", "signerAuthorization": "failed"}),
-		shown("signed by another party, where the subject must sign", outsider.signs(envelope), rejected("trust:signer-unauthorized")).given("requireAuthorizedSigner", true),
+		shown("signed by another party, where the subject must sign", outsider.signs(envelope), rejected("trust:signer-unauthorized")).
+			given("requireAuthorizedSigner", true),
 	}
 }
 
 func lifetimes() []umVector {
 	fresh, expired := accepted.With("freshnessCheck", "fresh"), rejected("freshness:expired").With("freshnessCheck", "expired")
 	return []umVector{
-		held("expired 60 s ago", envelope.With("expiresAt", at(-60*time.Second)), fresh),
-		held("expired 61 s ago", profiled.With("expiresAt", at(-61*time.Second)), expired),
-		held("issued 60 s ahead", envelope.With("issuedAt", at(60*time.Second)), fresh),
-		held("issued 61 s ahead", envelope.With("issuedAt", at(61*time.Second)), rejected("freshness:not-yet-valid"), doc{"freshnessCheck": "stale"}),
-		held("expired in another time zone", envelope.With("expiresAt", "2030-06-01T17:00:00+05:30"), expired),
-		held("expired by the context's clock", envelope, expired).given("now", at(day)),
-		held("issued after it expires", merged(envelope, doc{"issuedAt": at(time.Second), "expiresAt": at(0)}), rejected("structure:invalid"), doc{"signatureCheck": "valid"}),
+		byHolder("expired 60 s ago", envelope.With("expiresAt", at(-60*time.Second)), fresh),
+		byHolder("expired 61 s ago", profiled.With("expiresAt", at(-61*time.Second)), expired),
+		byHolder("issued 60 s ahead", envelope.With("issuedAt", at(60*time.Second)), fresh),
+		byHolder("issued 61 s ahead", envelope.With("issuedAt", at(61*time.Second)),
+			rejected("freshness:not-yet-valid"), doc{"freshnessCheck": "stale"}),
+		byHolder("expired in another time zone", envelope.With("expiresAt", "2030-06-01T17:00:00+05:30"), expired),
+		byHolder("expired by the context's clock", envelope, expired).given("now", at(day)),
+		byHolder("issued after it expires", merged(envelope, doc{"issuedAt": at(time.Second), "expiresAt": at(0)}),
+			rejected("structure:invalid"), doc{"signatureCheck": "valid"}),
 	}
 }
 
-func standings() []umVector {
+func statusChecks() []umVector {
 	m := holder.signs(profiled, doc{"statusRef": "https://status.example/1"})
 	is := func(status string) doc { return doc{"revocationStatus": status} }
 	return []umVector{
 		shown("active, as required", m, accepted, is("active"), profileRead).knowing(manifestID, "active").given("requireActiveStatus", true),
 		shown("suspended", m, warned, is("suspended"), warning("status:suspended"), profileRead).knowing(manifestID, "suspended"),
 		shown("revoked", m, rejected("status:revoked"), is("revoked")).knowing(manifestID, "revoked"),
-		held("revoked, with its statusRef stripped", profiled, rejected("status:revoked"), is("revoked")).knowing(manifestID, "revoked"),
+		byHolder("revoked, with its statusRef stripped", profiled, rejected("status:revoked"), is("revoked")).knowing(manifestID, "revoked"),
 		shown("unchecked", m, warned, is("unchecked"), doc{"revocationReason": "um:reason:status:offline"}, profileRead),
 		shown("unchecked, where it must be active", m, rejected("status:active-required"), is("unchecked")).given("requireActiveStatus", true),
-		shown("suspended, where it must be active", m, rejected("status:active-required"), is("suspended")).knowing(manifestID, "suspended").given("requireActiveStatus", true),
+		shown("suspended, where it must be active", m, rejected("status:active-required"), is("suspended")).
+			knowing(manifestID, "suspended").given("requireActiveStatus", true),
 	}
 }

@@ -14,7 +14,10 @@ func entityOf(id string) doc {
 func facet(id string) doc { return doc{"@id": id, "@type": "um:Facet", "entity": entityOf(id)} }
 
 func consent(facetID string) doc {
-	return doc{"@type": "um:Consent", "facetRef": facetID, "scope": []string{"read"}, "purpose": "check-in", "grantedAt": at(-time.Hour), "expiresAt": at(time.Hour)}
+	return doc{
+		"@type": "um:Consent", "facetRef": facetID, "scope": []string{"read"}, "purpose": "check-in",
+		"grantedAt": at(-time.Hour), "expiresAt": at(time.Hour),
+	}
 }
 
 // offering is a manifest with these facets, and a consent for each.
@@ -58,11 +61,16 @@ func denied(status string) doc {
 func projections() []umVector {
 	both := offering(facet(profile), facet(health))
 	return []umVector{
-		held("every facet", both, accepted, facetsAre(facetRead(profile), facetRead(health))),
-		held("one that is requested", both, accepted, facetsAre(facetRead(profile), facetIs(health, "not-projected", "projection:not-requested"))).listing("requestedFacets", profile),
-		held("one that is not presented", profiled, facetsAre(facetRead(profile), facetIs(health, "not-projected", "projection:not-presented"))).listing("requestedFacets", profile, health),
-		held("none of a rejected manifest", profiled.With("requiredTrustTier", 1), rejected("trust:tier-unmet"), facetsAre(facetIs(profile, "not-projected", "projection:manifest-rejected"))),
-		held("an unknown pointer", delegating(doc{"@type": "homepage", "target": "https://holder.example"}), accepted, listed("unprocessedEntries", doc{"kind": "pointer", "type": "homepage"})),
+		byHolder("every facet", both, accepted, facetsAre(facetRead(profile), facetRead(health))),
+		byHolder("one that is requested", both, accepted,
+			facetsAre(facetRead(profile), facetIs(health, "not-projected", "projection:not-requested"))).listing("requestedFacets", profile),
+		byHolder("one that is not presented", profiled,
+			facetsAre(facetRead(profile), facetIs(health, "not-projected", "projection:not-presented"))).
+			listing("requestedFacets", profile, health),
+		byHolder("none of a rejected manifest", profiled.With("requiredTrustTier", 1),
+			rejected("trust:tier-unmet"), facetsAre(facetIs(profile, "not-projected", "projection:manifest-rejected"))),
+		byHolder("an unknown pointer", delegating(doc{"@type": "homepage", "target": "https://holder.example"}),
+			accepted, listed("unprocessedEntries", doc{"kind": "pointer", "type": "homepage"})),
 	}
 }
 
@@ -74,22 +82,27 @@ func consents() []umVector {
 	status := func(s string) doc { return doc{"status": s} }
 	const gaze, region = "sensor.eye.gaze.raw", "sensor.eye.gaze.roi-derived"
 	return []umVector{
-		held("for the purpose", profiled, read, listed("consentStatuses", doc{"facetId": profile, "consentRef": "urn:um:consent:0", "status": "valid", "onlyForPurpose": nil})).given("intendedPurpose", "check-in"),
-		held("no purpose stated", profiled, read, listed("consentStatuses", doc{"status": "valid", "onlyForPurpose": "check-in"})),
-		held("another purpose", profiled, denied("purpose-mismatch")).given("intendedPurpose", "Check-in"),
-		held("none", profiled.Without("consents"), withheld("consent-missing", "consent:missing")),
-		held("one of two withdrawn", consenting(grant, grant.With("withdrawnAt", at(-time.Minute))), denied("withdrawn"), listed("consentStatuses", status("valid"), status("withdrawn"))),
-		held("a withdrawal that is dated ahead", having("withdrawnAt", at(time.Minute*5)), denied("withdrawn")),
-		held("one operation of two", profiled, denied("scope-mismatch")).listing("intendedScope", "read", "cache"),
-		held("no reading", scoped("display"), denied("scope-mismatch")),
-		held("not yet granted", having("grantedAt", at(5*time.Minute)), denied("expired")),
-		held("expiring this instant", having("expiresAt", at(0)), denied("expired")),
-		held("conditions that are kept", conditional, read).listing("enforcedConditions", "no-sharing", "offline-only"),
-		held("one condition of two", conditional, denied("condition-violated")).listing("enforcedConditions", "offline-only"),
-		held("a sensor's derivation", scoped(region), read).listing("intendedScope", region),
-		held("a raw signal, for a derivation", scoped(gaze), denied("scope-mismatch")).listing("intendedScope", region),
-		held("a raw signal that implies it", scoped(gaze), read).listing("intendedScope", region).given("rawImpliesDerived", true),
-		held("a derivation never implies the raw signal", scoped(region), denied("scope-mismatch")).listing("intendedScope", gaze).given("rawImpliesDerived", true),
-		held("another raw signal", scoped("sensor.hand.pose.raw"), denied("scope-mismatch")).listing("intendedScope", region).given("rawImpliesDerived", true),
+		byHolder("for the purpose", profiled, read,
+			listed("consentStatuses", doc{"facetId": profile, "consentRef": "urn:um:consent:0", "status": "valid", "onlyForPurpose": nil})).
+			given("intendedPurpose", "check-in"),
+		byHolder("no purpose stated", profiled, read, listed("consentStatuses", doc{"status": "valid", "onlyForPurpose": "check-in"})),
+		byHolder("another purpose", profiled, denied("purpose-mismatch")).given("intendedPurpose", "Check-in"),
+		byHolder("none", profiled.Without("consents"), withheld("consent-missing", "consent:missing")),
+		byHolder("one of two withdrawn", consenting(grant, grant.With("withdrawnAt", at(-time.Minute))),
+			denied("withdrawn"), listed("consentStatuses", status("valid"), status("withdrawn"))),
+		byHolder("a withdrawal that is dated ahead", having("withdrawnAt", at(time.Minute*5)), denied("withdrawn")),
+		byHolder("one operation of two", profiled, denied("scope-mismatch")).listing("intendedScope", "read", "cache"),
+		byHolder("no reading", scoped("display"), denied("scope-mismatch")),
+		byHolder("not yet granted", having("grantedAt", at(5*time.Minute)), denied("expired")),
+		byHolder("expiring this instant", having("expiresAt", at(0)), denied("expired")),
+		byHolder("conditions that are kept", conditional, read).listing("enforcedConditions", "no-sharing", "offline-only"),
+		byHolder("one condition of two", conditional, denied("condition-violated")).listing("enforcedConditions", "offline-only"),
+		byHolder("a sensor's derivation", scoped(region), read).listing("intendedScope", region),
+		byHolder("a raw signal, for a derivation", scoped(gaze), denied("scope-mismatch")).listing("intendedScope", region),
+		byHolder("a raw signal that implies it", scoped(gaze), read).listing("intendedScope", region).given("rawImpliesDerived", true),
+		byHolder("a derivation never implies the raw signal", scoped(region), denied("scope-mismatch")).
+			listing("intendedScope", gaze).given("rawImpliesDerived", true),
+		byHolder("another raw signal", scoped("sensor.hand.pose.raw"), denied("scope-mismatch")).
+			listing("intendedScope", region).given("rawImpliesDerived", true),
 	}
 }

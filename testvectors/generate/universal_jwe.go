@@ -76,9 +76,10 @@ func sealedAs(entity doc) doc { return offering(sealedFacet(profile, entity)) }
 
 func encryptions() []umVector {
 	sealed, read := jwe(baseline, clinic), merged(accepted, profileRead)
-	noKey, broken, unsupported := withheld("opaque", "crypto:no-decryption-key"), withheld("opaque", "crypto:decryption-failed"), withheld("opaque", "crypto:unsupported-algorithm")
+	noKey, broken := withheld("opaque", "crypto:no-decryption-key"), withheld("opaque", "crypto:decryption-failed")
+	unsupported := withheld("opaque", "crypto:unsupported-algorithm")
 	atClinic := func(name string, entity, receipt doc) umVector {
-		return held(name, sealedAs(entity), receipt).holding(clinic.private())
+		return byHolder(name, sealedAs(entity), receipt).withKeys(clinic.private())
 	}
 	// An Ed25519 did:key agrees keys with the same scalar on X25519.
 	seed := digest([]byte("alias"))
@@ -88,10 +89,10 @@ func encryptions() []umVector {
 
 	return slices.Concat([]umVector{
 		atClinic("X25519", sealed, read),
-		held("P-256, the second recipient", sealedAs(jwe(baseline, clinic, pharmacy)), read).holding(pharmacy.private()),
-		held("to an Ed25519 did:key", sealedAs(jwe(baseline, converted)), read).holding(alias.jwk().With("d", b64(seed))),
+		byHolder("P-256, the second recipient", sealedAs(jwe(baseline, clinic, pharmacy)), read).withKeys(pharmacy.private()),
+		byHolder("to an Ed25519 did:key", sealedAs(jwe(baseline, converted)), read).withKeys(alias.jwk().With("d", b64(seed))),
 		atClinic("apu and apv", sealed.With("recipients", []doc{clinic.wrap(contentKeyOf(profile), "holder", "clinic")}), read),
-		held("no key", sealedAs(sealed), noKey),
+		byHolder("no key", sealedAs(sealed), noKey),
 		atClinic("for another recipient", jwe(baseline, newRecipient("venue", ecdh.X25519())), noKey),
 		atClinic("every recipient revoked", jwe(baseline), noKey),
 		atClinic("another ciphertext", sealed.With("ciphertext", encrypted(profile, "iv 2", baseline)["ciphertext"]), broken),
@@ -99,7 +100,8 @@ func encryptions() []umVector {
 		atClinic("another alg", jwe(baseline.With("alg", "RSA-OAEP-256"), clinic), unsupported),
 		atClinic("zip", jwe(baseline.With("zip", "DEF"), clinic), unsupported),
 		atClinic("crit", jwe(merged(baseline, doc{"crit": []string{"x"}, "x": 1}), clinic), unsupported),
-		held("a key and no consent", sealedAs(sealed).Without("consents"), withheld("consent-missing", "consent:missing")).holding(clinic.private()),
+		byHolder("a key and no consent", sealedAs(sealed).Without("consents"), withheld("consent-missing", "consent:missing")).
+			withKeys(clinic.private()),
 		atClinic("a key, for another purpose", sealed, denied("purpose-mismatch")).given("intendedPurpose", "marketing"),
 	}, isolations())
 }
@@ -107,11 +109,12 @@ func encryptions() []umVector {
 func isolations() []umVector {
 	isolated := func(name string, second doc, receipt ...doc) umVector {
 		m := offering(sealedFacet(profile, jwe(baseline, clinic)), second)
-		return held(name, m, receipt...).holding(clinic.private(), pharmacy.private()).listing("isolatedFacets", profile, health)
+		return byHolder(name, m, receipt...).withKeys(clinic.private(), pharmacy.private()).listing("isolatedFacets", profile, health)
 	}
 	violated := rejected("crypto:isolation-violated")
 	return []umVector{
-		isolated("isolated facets", sealedFacet(health, encrypted(health, "iv 2", baseline, pharmacy)), accepted, facetsAre(facetRead(profile), facetRead(health))),
+		isolated("isolated facets", sealedFacet(health, encrypted(health, "iv 2", baseline, pharmacy)),
+			accepted, facetsAre(facetRead(profile), facetRead(health))),
 		isolated("isolated facets with one recipient", sealedFacet(health, encrypted(health, "iv 2", baseline, clinic)), violated),
 		isolated("isolated facets with one iv", sealedFacet(health, encrypted(health, "iv 1", baseline, pharmacy)), violated),
 		isolated("an isolated facet in the clear", facet(health), violated),

@@ -38,26 +38,29 @@ func disclosures() []umVector {
 	areas := gold.With("areas", []any{doc{"...": sdHash(pool)}, "lobby", doc{"...": sdHash(gym)}})
 	reserved := disclosure("_sd", []string{})
 	return []umVector{
-		member("one disclosure of two", of(both, levelGold), doc{"credentialTypes": []string{"ClubCard"}}).attesting(merged(gold, doc{"seat": nil, "_sd": nil})),
+		member("one disclosure of two", of(both, levelGold), doc{"credentialTypes": []string{"ClubCard"}}).
+			attesting(merged(gold, doc{"seat": nil, "_sd": nil})),
 		member("none", of(both), doc{"unattestedMembers": []string{"level"}}).attesting(doc{"level": nil}),
-		member("nested", of(hiding(levelGold, address), city, address, levelGold)).attesting(gold.With("address", doc{"city": "Port", "street": nil, "_sd": nil})),
+		member("nested", of(hiding(levelGold, address), city, address, levelGold)).
+			attesting(gold.With("address", doc{"city": "Port", "street": nil, "_sd": nil})),
 		member("in an array", of(areas, gym)).attesting(gold.With("areas", []string{"lobby", "gym"})),
-		held("a forged disclosure", of(hiding(tin), levelGold), disproved),
-		held("a nested disclosure without its parent", of(hiding(levelGold, address), levelGold, city), disproved),
-		held("a disclosure twice", of(both, levelGold, levelGold), disproved),
-		held("a digest twice", of(hiding(levelGold, levelGold), levelGold), disproved),
-		held("a name that is in the clear too", of(merged(both, gold), levelGold), disproved),
-		held("two disclosures of one name", of(hiding(tin, levelGold), tin, levelGold), disproved),
-		held("a reserved name", of(hiding(levelGold, reserved), levelGold, reserved), disproved),
-		held("an item in place of a member", of(hiding(levelGold, gym), levelGold, gym), disproved),
-		held("a contradicting disclosure", of(hiding(tin), tin), disproved),
-		held("another's credential", of(both.With("sub", outsider.id), levelGold), disproved),
-		held("another hash", of(both.With("_sd_alg", "sha-512"), levelGold), claimIs("unverified", "trust:claimproof-unsupported")),
+		byHolder("a forged disclosure", of(hiding(tin), levelGold), disproved),
+		byHolder("a nested disclosure without its parent", of(hiding(levelGold, address), levelGold, city), disproved),
+		byHolder("a disclosure twice", of(both, levelGold, levelGold), disproved),
+		byHolder("a digest twice", of(hiding(levelGold, levelGold), levelGold), disproved),
+		byHolder("a name that is in the clear too", of(merged(both, gold), levelGold), disproved),
+		byHolder("two disclosures of one name", of(hiding(tin, levelGold), tin, levelGold), disproved),
+		byHolder("a reserved name", of(hiding(levelGold, reserved), levelGold, reserved), disproved),
+		byHolder("an item in place of a member", of(hiding(levelGold, gym), levelGold, gym), disproved),
+		byHolder("a contradicting disclosure", of(hiding(tin), tin), disproved),
+		byHolder("another's credential", of(both.With("sub", outsider.id), levelGold), disproved),
+		byHolder("another hash", of(both.With("_sd_alg", "sha-512"), levelGold), claimIs("unverified", "trust:claimproof-unsupported")),
 	}
 }
 
 // misbound is the receipt of a manifest whose only claim has a holder binding that fails.
-var misbound = merged(partial, claimIs("failed", "trust:binding-failed", doc{"holderBindingStatus": "failed"}), doc{"holderBindingStatus": "failed"})
+var misbound = merged(partial, claimIs("failed", "trust:binding-failed", doc{"holderBindingStatus": "failed"}),
+	doc{"holderBindingStatus": "failed"})
 
 func keyBindings() []umVector {
 	confirming := func(cnf doc, disclosed ...string) string {
@@ -98,6 +101,6 @@ func keyBindings() []umVector {
 		fails("another audience", changed("aud", acme)),
 		fails("no iat", byJWK+wallet.jws(typed, answer(byJWK).Without("iat"))),
 		fails("a disclosure added", byJWK+seatSeven+"~"+wallet.jws(typed, answer(byJWK))),
-		held("no challenge to answer", claim(sound, wallet), misbound),
+		byHolder("no challenge to answer", claim(sound, wallet), misbound),
 	}
 }
