@@ -50,6 +50,7 @@ func TestHistoryReplaysTheRules(t *testing.T) {
 		"a new key after an unknown event": {docs: []testdoc.Doc{holds, nil, usurps}, want: refusal.RotationRequired},
 		"a new key with no excuse":         {docs: []testdoc.Doc{holds, usurps}, want: refusal.RotationRequired},
 		"a new key after an unknown first": {docs: []testdoc.Doc{nil, holds, usurps}, want: refusal.RotationRequired},
+		"a second holder":                  {docs: []testdoc.Doc{holds, testdoc.Version("urn:b", b, 1, "urn:x")}, want: refusal.EntityConflict},
 		"a drop undone by a replay":        {docs: []testdoc.Doc{holds, drops, holds}, want: refusal.StaleManifest},
 		"a manifest logged twice":          {docs: []testdoc.Doc{holds, holds}, want: refusal.BadReply},
 		"a revocation":                     {docs: []testdoc.Doc{holds, rotates, testdoc.Revocation("urn:a", a, b)}, unlinked: "[]"},

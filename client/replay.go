@@ -175,6 +175,10 @@ func (h *replay) follow(ctx context.Context, r Record) error {
 	if uri != h.holder && !holds {
 		return fmt.Errorf("the manifest has nothing to do with %.200q", h.entity)
 	}
+	if h.holder != "" && h.holder != uri {
+		// No entry that this history leaves out can free the entity, so nothing excuses this.
+		return refusal.EntityConflict.Errorf("%.200q claims the entity while %.200q holds it", uri, h.holder)
+	}
 	before := h.authorities[uri]
 	if h.holder == "" {
 		h.isPartial = len(r.Manifest.Links()) > 0
