@@ -218,6 +218,15 @@ func (s *schedule) cannotVerify(o outcome, peerLog []simEntry, e simEntry, dead 
 		p, ok := logged.event.(*rules.Publication)
 		return ok && p.Manifest().Key().Public.Equal(dead.Public()) && s.recoveryKeys[syntax.FormatBase64URL(p.Manifest().RecoveryKey())]
 	})
+	// That recovery key has no power over later keys, so it cannot vouch for a signer that it installed in their place.
+	if r, ok := e.event.(*rules.Revocation); ok && !r.SignedBy(dead.Public()) {
+		hasEvidence = hasEvidence && !slices.ContainsFunc(peerLog, func(logged simEntry) bool {
+			p, ok := logged.event.(*rules.Publication)
+			return ok && r.SignedBy(p.Manifest().Key().Public) && slices.ContainsFunc(p.Manifest().Links(), func(l rotation.Link) bool {
+				return l.RecoveryKey() != nil && l.From().ID != dead.ID
+			})
+		})
+	}
 	switch {
 	case o.wasRetired:
 		return disputedAfterRetirement
@@ -262,13 +271,14 @@ func idOf(public string) string {
 
 // A tally counts, over many schedules, those that break each property or reach each situation.
 type tally struct {
-	broken, seen map[string]int
+	broken map[string][]uint64 // the seeds
+	seen   map[string]int
 	// examples has the shortest schedule that breaks each property.
 	examples map[string]string
 }
 
 func simulate(version uint64, count int) tally {
-	total := tally{map[string]int{}, map[string]int{}, map[string]string{}}
+	total := tally{map[string][]uint64{}, map[string]int{}, map[string]string{}}
 	var mu sync.Mutex
 	var next atomic.Int64
 	var workers sync.WaitGroup
@@ -291,7 +301,7 @@ func simulate(version uint64, count int) tally {
 func (t tally) add(v verdict, seed uint64, s *schedule) {
 	for property, example := range v.broken {
 		trace := fmt.Sprintf("with -seed %d, %s\n%s", seed, example, s.describe())
-		t.broken[property]++
+		t.broken[property] = append(t.broken[property], seed)
 		if shortest := t.examples[property]; shortest == "" || len(trace) < len(shortest) {
 			t.examples[property] = trace
 		}
@@ -307,7 +317,8 @@ func TestSimulation(t *testing.T) {
 	t.Parallel()
 	total := simulate(rules.Version, *schedules)
 	for _, property := range slices.Sorted(maps.Keys(total.broken)) {
-		t.Errorf("%s, in %d of %d schedules; %s", property, total.broken[property], *schedules, total.examples[property])
+		seeds := total.broken[property]
+		t.Errorf("%s, in %d of %d schedules, such as %v; %s", property, len(seeds), *schedules, seeds[:min(len(seeds), 20)], total.examples[property])
 	}
 	t.Logf("of %d schedules, so many reached each situation: %v", *schedules, total.seen)
 	for _, situation := range []string{"kill", "dispute", "withheld", "granted", entry.RivalRecorded, entry.AuthoritySuspended} {
@@ -322,8 +333,9 @@ func TestSimulationFailsUnderTheFirstRules(t *testing.T) {
 	t.Parallel()
 	count := max(*schedules/10, 200)
 	total := simulate(0, count)
-	t.Logf("of %d schedules, so many break each property: %v", count, total.broken)
-	if total.broken[deadKeyAccepted] == 0 || total.broken[silentDisagreement] == 0 || total.broken[auditFails] != 0 {
-		t.Errorf("got %v", total.broken)
+	dead, silent, refused := len(total.broken[deadKeyAccepted]), len(total.broken[silentDisagreement]), len(total.broken[auditFails])
+	t.Logf("of %d schedules, %d break the first property, %d the second and %d the third", count, dead, silent, refused)
+	if dead == 0 || silent == 0 || refused != 0 {
+		t.Error("want some that break the first two properties, and none that breaks the third")
 	}
 }

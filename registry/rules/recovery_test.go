@@ -4,10 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
+	"time"
 
 	"pgregory.net/rapid"
 
+	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/registry/rules"
@@ -102,4 +105,22 @@ func TestNothingThatAThiefDoesOutlastsARecovery(t *testing.T) {
 			t.Fatalf("the next rotation got %v", err)
 		}
 	})
+}
+
+// The node first sees the authority after its recovery, with the links dropped.
+func TestABackdatedRotationDoesNotRevivePastRecoveries(t *testing.T) {
+	lost, former, current, stolen := testdoc.NewKey("lost"), testdoc.NewKey("former"), testdoc.NewKey("current"), testdoc.NewKey("stolen")
+	link := testdoc.RecoveryLink(recovery)(lost, former, 0).With("entity_uri", root).With("rotated_at", testdoc.At(-2*time.Hour)).Signed(recovery)
+	issued := func(ago time.Duration, key testdoc.Key, links ...testdoc.Doc) testdoc.Doc {
+		return testdoc.Recoverable(root, recovery, key, links...).With("issued_at", testdoc.At(-ago)).Signed(key)
+	}
+	s := newMemory()
+	for _, doc := range []testdoc.Doc{issued(time.Hour, current), issued(3*time.Hour, stolen, testdoc.Link(current, stolen, 0))} {
+		if _, err := s.publish(t, doc); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if _, err := s.publish(t, issued(0, former, link)); !errors.Is(err, refusal.RotationRequired) || !strings.Contains(err.Error(), "recover again") {
+		t.Errorf("got %v", err)
+	}
 }

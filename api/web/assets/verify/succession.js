@@ -199,8 +199,9 @@ async function recover(keys, chain, { now, issued }) {
   checkLatest(keys, chain, shared, now);
   if (!shared || (from < lastRecovery && shared !== keys.current)) {
     // An older link may be one that the current key descends from, and would hand the authority back to a former key.
-    const dates = keys.all.flatMap((known) => (shared ? [known.issued, known.since] : [known.issued])).filter((date) => date !== NO_DATE);
-    const isAfterOldest = [issued, ...dates].some((date) => links[lastRecovery].time > date);
+    const firstIssued = keys.all.find((known) => known.issued !== NO_DATE)?.issued ?? issued;
+    const linkDates = shared ? keys.all.map((known) => known.since).filter((date) => date !== NO_DATE) : [];
+    const isAfterOldest = [firstIssued, ...linkDates].some((date) => links[lastRecovery].time > date);
     rule(isAfterOldest, "the recovery starts from an unknown key, and is older than this history");
   }
   const [first, ...rest] = chain.records(lastRecovery + 1);

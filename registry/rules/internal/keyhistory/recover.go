@@ -108,13 +108,15 @@ func (k *Keys) checkNotPast(c *Chain, link int, oldest time.Time) error {
 		link, c.keys[link].ID, syntax.FormatTime(oldest))
 }
 
-// oldestDate returns when the first known manifest was issued, or else oldest. With withLinks,
-// the dates of the known links count too.
-func (k *Keys) oldestDate(oldest time.Time, withLinks bool) time.Time {
+// oldestDate returns when the first known manifest was issued, or current if no key records that.
+// Later manifests do not count, because a thief could backdate one and then replay an old recovery.
+// With withLinks, the dates of the known links count too.
+func (k *Keys) oldestDate(current time.Time, withLinks bool) time.Time {
+	oldest := current
+	if first := slices.IndexFunc(k.all, func(known *key) bool { return !known.Issued.IsZero() }); first >= 0 {
+		oldest = k.all[first].Issued
+	}
 	for _, known := range k.all {
-		if !known.Issued.IsZero() && known.Issued.Before(oldest) {
-			oldest = known.Issued
-		}
 		if withLinks && !known.Since.IsZero() && known.Since.Before(oldest) {
 			oldest = known.Since
 		}
