@@ -7,6 +7,7 @@ S3_VERSION := v1.8.0
 S3 := bin/versitygw-$(S3_VERSION)/versitygw
 APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
 APIDIFF := bin/apidiff-$(APIDIFF_VERSION)/apidiff
+VULN_VERSION := v1.10.0
 # Go's tools skip a folder whose name starts with an underscore. One npm package has Go files.
 JS_TOOLS := bin/_js-tools
 # The release that this tree must stay compatible with.
@@ -20,7 +21,7 @@ CLUSTER := PATH='$(CURDIR)/$(dir $(S3))':"$$PATH":/usr/sbin go test -tags cluste
 FUZZTIME ?= 10s
 
 .PHONY: build demo run test test-browser test-cluster test-alerts test-release test-api test-dist dist
-.PHONY: race bench bench-cluster mariadb vet lint lint-js fuzz vectors reference
+.PHONY: race bench bench-cluster mariadb vet lint lint-js vuln fuzz vectors reference
 
 build: ## Build bin/fednode.
 	CGO_ENABLED=0 go build -trimpath -o bin/fednode ./cmd/fednode
@@ -56,12 +57,8 @@ test-release: test-api build $(RELEASE)/fednode ## Test this tree against the re
 	$(AS_BUILD) RELEASED_FEDNODE='$(CURDIR)/$(RELEASE)/fednode' CURRENT_FEDNODE='$(CURDIR)/bin/fednode' \
 		go test -tags release -count 1 -parallel 4 ./cmd/fednode/internal/releasetest
 
-# apidiff exits with 0 whatever it finds, so any line of its report is a failure.
-test-api: $(APIDIFF) $(RELEASE_API) ## Check only that the Go API is compatible with the release's.
-	@report=$$($(AS_BUILD) $(APIDIFF) -m -incompatible $(RELEASE_API) $(MODULE) 2>&1) || { echo "$$report" >&2; exit 1; }; \
-	if echo "$$report" | grep -v -e '^Ignoring internal package ' -e '^$$' >&2; then \
-		echo 'these changes to the Go API would break programs that use the release' >&2; exit 1; \
-	fi
+test-api: $(APIDIFF) $(RELEASE_API) $(RELEASE_API)-client ## Check only that the Go API is compatible with the release's.
+	$(AS_BUILD) cmd/fednode/internal/releasetest/apidiff.sh $^
 
 $(APIDIFF):
 	GOBIN='$(CURDIR)/$(@D)' go install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
@@ -83,6 +80,10 @@ $(RELEASE)/fednode: $(RELEASE)/source.tar
 
 $(RELEASE_API): $(RELEASE)/source.tar $(APIDIFF)
 	$(IN_RELEASE) && $(AS_BUILD) '$(CURDIR)/$(APIDIFF)' -m -w '$(CURDIR)/$@.tmp' $(MODULE)
+	mv $@.tmp $@
+
+$(RELEASE_API)-client: $(RELEASE)/source.tar $(APIDIFF)
+	$(IN_RELEASE) && $(AS_BUILD) '$(CURDIR)/$(APIDIFF)' -w '$(CURDIR)/$@.tmp' $(MODULE)/api/client
 	mv $@.tmp $@
 
 dist: ## Build the archives and the Debian packages into dist/.
@@ -129,6 +130,9 @@ $(JS_TOOLS)/installed: api/web/lint/package.json api/web/lint/package-lock.json
 	cp $^ $(@D)
 	cd $(@D) && npm ci --include dev --ignore-scripts --no-audit --no-fund
 	touch $@
+
+vuln: ## Check the dependencies against the Go vulnerability database, which it downloads.
+	go run golang.org/x/vuln/cmd/govulncheck@$(VULN_VERSION) ./...
 
 fuzz: ## Run each fuzz target for FUZZTIME.
 	@set -e; for package in $$(go list ./...); do \

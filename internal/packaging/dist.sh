@@ -40,7 +40,7 @@ mkdir -p "$common/completions"
 for shell in bash zsh fish; do
 	"$stage/fednode" completion $shell >"$common/completions/fednode.$shell"
 done
-cp -R README.md LICENSE docs $here/{alerts.yml,fednode.yaml} "$common"
+cp -R README.md CONTRIBUTING.md SECURITY.md LICENSE docs $here/{alerts.yml,fednode.yaml} "$common"
 put testvectors/README.md "$common/testvectors/README.md"
 
 archive() {
@@ -58,7 +58,7 @@ deb() {
 	put "$from/completions/fednode.zsh" "$root/usr/share/zsh/vendor-completions/_fednode"
 	put "$from/completions/fednode.fish" "$root/usr/share/fish/vendor_completions.d/fednode.fish"
 	put "$from/LICENSE" "$doc/copyright"
-	cp -R "$from"/{README.md,docs,testvectors} "$doc"
+	cp -R "$from"/{README.md,CONTRIBUTING.md,SECURITY.md,docs,testvectors} "$doc"
 	put $here/debian "$root/DEBIAN"
 	echo /etc/fednode/fednode.yaml >"$root/DEBIAN/conffiles"
 	# To Debian a "~" marks what comes before a release, as a "-" does to Go.
