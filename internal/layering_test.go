@@ -46,8 +46,12 @@ func TestImportsGoDown(t *testing.T) {
 
 func TestLibrariesNeedNoServer(t *testing.T) {
 	server := []string{"/labstack/", "/bbolt", "/tessera", module + "storage", module + "registry"}
-	for _, dep := range goList(t, "-deps", "../manifest/...", "../rotation", "../tlog/proof", "../tlog/entry", "../tlog/lookup", "../client/...", "../peers/evidence", "../gate/...") {
-		if !strings.HasPrefix(dep, module+"registry/rules") && dep != module+"storage/ledger" && slices.ContainsFunc(server, func(part string) bool { return strings.Contains(dep, part) }) {
+	libraries := []string{
+		"../manifest/...", "../rotation", "../tlog/proof", "../tlog/entry", "../tlog/lookup", "../client/...", "../peers/evidence", "../gate/...",
+	}
+	for _, dep := range goList(t, append([]string{"-deps"}, libraries...)...) {
+		isPure := strings.HasPrefix(dep, module+"registry/rules") || dep == module+"storage/ledger"
+		if !isPure && slices.ContainsFunc(server, func(part string) bool { return strings.Contains(dep, part) }) {
 			t.Errorf("a library depends on %s", dep)
 		}
 	}

@@ -193,7 +193,7 @@ func writeContents(page *bytes.Buffer, root *cobra.Command) (all []*cobra.Comman
 }
 
 func asMarkdown(help string) string {
-	help = regexp.MustCompile(`--[a-z-]+|FEDNODE_[A-Z_]+`).ReplaceAllString(help, "`$0`")
+	help = regexp.MustCompile(`--[a-z0-9-]+|FEDNODE_[A-Z0-9_]+`).ReplaceAllString(help, "`$0`")
 	return strings.NewReplacer("*", `\*`, "<", `\<`, "|", `\|`).Replace(help)
 }
 

@@ -63,9 +63,6 @@ type Options struct {
 	// PeerTimeout and AllowPrivateFetch are passed to [peers.Config].
 	PeerTimeout       time.Duration
 	AllowPrivateFetch bool
-	// AskPeers has it ask its peers at the start, as fednode serve does. Without it a
-	// test can put a folder back, and so make a node that forks.
-	AskPeers bool
 	// ScrubInterval is passed to [node.Config]. Limits supplies the rate limits,
 	// the proxies and the logger of [api.Config].
 	ScrubInterval time.Duration
@@ -131,9 +128,7 @@ func (n *Node) serve(o Options, now func() time.Time) error {
 	}
 	n.URL = "http://" + ln.Addr().String()
 	cfg := node.Config{Dir: n.Dir, URL: cmp.Or(o.URL, n.URL), ID: o.ID, Policy: o.Policy, ScrubInterval: o.ScrubInterval, Now: now}
-	if o.AskPeers {
-		cfg.FetchCheckpoint = peers.CheckpointFetcher(peers.Config{})
-	}
+	// With no FetchCheckpoint, a test can put an old folder back, and so make a node that forks.
 	if n.Node, err = node.Open(ctx, cfg); err != nil {
 		return errors.Join(err, ln.Close())
 	}

@@ -34,7 +34,8 @@ registry's rules, and recomputes every root of the lookup tree.
 The next run checks that the log has only been appended to, and continues where
 this one stopped.
 
-FOLDER is the data folder of a stopped node, or a backup copy of one.
+FOLDER is the data folder of a stopped node, or a copy of one. To audit a backup
+file, restore it into a folder first.
 
 Each finding names a log entry and the rule that it breaks. If there is any
 finding, the exit status is 1.`,

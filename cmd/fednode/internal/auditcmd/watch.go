@@ -35,7 +35,8 @@ an approaching expiry, nodes that disagree, and a node that fails. With --json,
 each alert is one line.
 
 Progress is saved, so running the same command again continues where it stopped
-and loses no alert.
+and loses no alert. An alert about a key or an entity does not change the exit
+status of --once, so a script must read the output or use --webhook.
 
 A node could hide changes by showing an old copy of its log. With --witness and
 --max-age, that raises an alert too, and makes --once exit with status 1.`,

@@ -65,7 +65,7 @@ var hints = map[refusal.Code]string{
 		"fednode manifest rotate FILE",
 	refusal.KeyReused: "use a key that was never used before; on the current manifest, this generates one: " +
 		"fednode manifest rotate FILE",
-	refusal.KeyRevoked: "a revoked key can no longer sign; move to a new key with the recovery key: " +
+	refusal.KeyRevoked: "a revoked key can no longer sign; move to a new key, starting from your own last manifest: " +
 		"fednode manifest recover FILE --recovery-key KEY",
 	refusal.StaleManifest: "to replace the published version with this one, give it a later date: fednode manifest renew FILE --publish",
 	refusal.EntityConflict: "the authority that holds the entity must drop it first; or remove it from your manifest: " +
@@ -107,7 +107,7 @@ var hints = map[refusal.Code]string{
 	refusal.InclusionInvalid:  "the proof is damaged or forged; get it again: fednode resolve URI --save FILE",
 	refusal.LeafMismatch:      "check that the proof was saved for this version of the manifest",
 	refusal.LogKeyChanged: "a different node may be answering at this URL; " +
-		"if the operator confirms the new log key, pass it as --vkey or delete the pin file",
+		"if the operator confirms the new log key, pass it as --vkey, or delete the pin file if one is named above",
 	refusal.LogShrank:       keepTheEvidence,
 	refusal.LogInconsistent: keepTheEvidence,
 	refusal.BadReply:        "check that the URL points to a fednode server; if it does, tell its operator",

@@ -48,7 +48,7 @@ func (a *peerAdmin) describe(p client.Peer) {
 	out.Field("node id", "%s", cmp.Or(p.NodeID, "not known until it answers"))
 	out.Field("url", "%s", p.URL)
 	out.Field("fingerprint", "%s", p.Fingerprint)
-	label := "may bring"
+	label := "allow list"
 	for _, prefix := range p.Allow {
 		out.Field(label, "%s", prefix)
 		label = ""

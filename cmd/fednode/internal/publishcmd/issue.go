@@ -1,6 +1,7 @@
 package publishcmd
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -14,6 +15,7 @@ import (
 	"github.com/fednode/fednode/cmd/fednode/internal/keyring"
 	"github.com/fednode/fednode/cmd/fednode/internal/output"
 	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
+	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/rotation"
 )
@@ -135,8 +137,11 @@ func (is *issuer) save(path string, m *manifest.Manifest, key keyring.Key) error
 // only publishing has to be repeated.
 func (is *issuer) unpublished(path string, err error) error {
 	again := is.out.Command(append([]string{"publish", path}, is.target.Args()...)...)
-	return failure.InFile(path, failure.WithHint(fmt.Errorf("saved, but not published: %w", err),
-		strings.TrimPrefix(failure.HintFor(err)+"; to send it again: "+again, "; ")))
+	hint := failure.HintFor(err)
+	if !errors.Is(err, refusal.KeyRevoked) { // a revocation is final, so sending it again cannot succeed
+		hint = strings.TrimPrefix(hint+"; to send it again: "+again, "; ")
+	}
+	return failure.InFile(path, failure.WithHint(fmt.Errorf("saved, but not published: %w", err), hint))
 }
 
 func (is *issuer) describe(verb, path string, m *manifest.Manifest, key keyring.Key) {
