@@ -324,7 +324,7 @@ func (f *flaky) RoundTrip(r *http.Request) (*http.Response, error) {
 	return &http.Response{StatusCode: f.status, Body: http.NoBody, Request: r}, nil
 }
 
-func TestAPassingErrorIsAskedAgain(t *testing.T) {
+func TestATransientErrorIsRetried(t *testing.T) {
 	t.Parallel()
 	l := honestSoFar(t)
 	for _, status := range []int{429, 500, 503} {

@@ -20,7 +20,7 @@ import (
 
 // A reading is an entry of the log after the checks that need no state. Those
 // are nearly all the work, and are made on every core.
-type reading struct {
+type parsedEntry struct {
 	entry    entry.Entry
 	document []byte
 	// event is nil if the rules do not judge the entry, or it is broken.
@@ -30,13 +30,13 @@ type reading struct {
 
 // read yields the entries that are still to be replayed, in order. With an
 // error come those before the one at fault.
-func (a *auditor) read(ctx context.Context, tiles provenTiles) iter.Seq2[[]reading, error] {
+func (a *auditor) read(ctx context.Context, tiles provenTiles) iter.Seq2[[]parsedEntry, error] {
 	next := a.state.Next
 	if next == tiles.size {
-		return func(func([]reading, error) bool) {}
+		return func(func([]parsedEntry, error) bool) {}
 	}
-	return inOrder(ctx, next/width, (tiles.size+width-1)/width, func(ctx context.Context, bundle uint64) iter.Seq2[[]reading, error] {
-		return func(yield func([]reading, error) bool) {
+	return inOrder(ctx, next/width, (tiles.size+width-1)/width, func(ctx context.Context, bundle uint64) iter.Seq2[[]parsedEntry, error] {
+		return func(yield func([]parsedEntry, error) bool) {
 			leaves, err := a.bundle(ctx, tiles, bundle)
 			if err != nil {
 				yield(nil, err)
@@ -84,7 +84,7 @@ func (a *auditor) bundle(ctx context.Context, tiles provenTiles, index uint64) (
 }
 
 // readChunk reads the leaves from index from, as far as one batch of documents goes.
-func (a *auditor) readChunk(ctx context.Context, from uint64, leaves [][]byte) ([]reading, error) {
+func (a *auditor) readChunk(ctx context.Context, from uint64, leaves [][]byte) ([]parsedEntry, error) {
 	documents, err := a.source.documents(ctx, from, from+uint64(len(leaves)))
 	if isWithheld(err) && len(leaves) > 1 {
 		// One by one, the documents before the one at fault still come.
@@ -96,9 +96,9 @@ func (a *auditor) readChunk(ctx context.Context, from uint64, leaves [][]byte) (
 	if len(documents) == 0 {
 		documents = [][]byte{nil}
 	}
-	chunk := make([]reading, 0, len(documents))
+	chunk := make([]parsedEntry, 0, len(documents))
 	for i, document := range documents {
-		index, r := from+uint64(i), reading{document: document}
+		index, r := from+uint64(i), parsedEntry{document: document}
 		switch r.entry, r.broken = entry.Parse(leaves[i]); {
 		case r.broken != nil:
 			r.broken = refusal.MalformedEntry.Wrap(r.broken)

@@ -14,7 +14,7 @@ import (
 
 // replay takes in the next entry. One that breaks a rule is a finding, and
 // changes nothing.
-func (s *state) replay(r reading) {
+func (s *state) replay(r parsedEntry) {
 	err := r.broken
 	switch {
 	case err != nil:

@@ -62,7 +62,7 @@ func (a *auditor) checkTiles(ctx context.Context, c, witnessed proof.Checkpoint)
 	}
 	for _, old := range earlier {
 		if edge := w.edges[old.Size]; !isEdgeOf(old, edge) {
-			from, to := a.parting(old, edge)
+			from, to := a.divergence(old, edge)
 			return provenTiles{}, forked(from, to, old, c)
 		}
 	}
@@ -71,7 +71,7 @@ func (a *auditor) checkTiles(ctx context.Context, c, witnessed proof.Checkpoint)
 
 // parting returns the entries among which a log first differs from the one
 // that had the checkpoint old. edge is the log's own at that size.
-func (a *auditor) parting(old proof.Checkpoint, edge [][]byte) (from, to uint64) {
+func (a *auditor) divergence(old proof.Checkpoint, edge [][]byte) (from, to uint64) {
 	if old.Root == a.newest.Root && len(edge) == len(a.state.Edge) {
 		for i, id := range compact.RangeNodes(0, old.Size, nil) {
 			if !bytes.Equal(edge[i], a.state.Edge[i]) {
@@ -135,7 +135,7 @@ func (w *tileWalk) run(ctx context.Context) error {
 			w.upper = append(w.upper, upperNode{uint64(id.Level / layout.TileHeight), id.Index, hash})
 		}
 	}
-	w.note(tree)
+	w.recordEdge(tree)
 	for tile, err := range inOrder(ctx, w.first, (w.size+width-1)/width, w.fetch) {
 		if err != nil {
 			return err
@@ -145,7 +145,7 @@ func (w *tileWalk) run(ctx context.Context) error {
 			if err := tree.Append(hash, visit); err != nil {
 				return err
 			}
-			w.note(tree)
+			w.recordEdge(tree)
 		}
 	}
 	w.edge = tree.Hashes()
@@ -156,7 +156,7 @@ func (w *tileWalk) fetch(ctx context.Context, index uint64) iter.Seq2[[]byte, er
 	return func(yield func([]byte, error) bool) { yield(hashTile(ctx, w.source, 0, index, w.size)) }
 }
 
-func (w *tileWalk) note(tree *compact.Range) {
+func (w *tileWalk) recordEdge(tree *compact.Range) {
 	if _, wanted := w.edges[tree.End()]; wanted {
 		w.edges[tree.End()] = slices.Clone(tree.Hashes())
 	}

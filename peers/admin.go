@@ -19,7 +19,7 @@ const noHandshakeYet = "no handshake has succeeded yet"
 // Report is [Federation.List] with each peer's [Tally], and with what only a cluster's owner
 // knows, such as the last error.
 func (f *Federation) Report(ctx context.Context) ([]client.Peer, error) {
-	if f.deputy != nil {
+	if f.relayer != nil {
 		return relay[[]client.Peer](ctx, f, call{Op: opReport})
 	}
 	summary, err := f.Summary(ctx)
@@ -97,7 +97,7 @@ func newTerms(member string, r client.PeerRequest) (t terms, err error) {
 // With the new fingerprint of a peer that has reset its identity, Add moves the pin,
 // and retires the old chain of keys here. The peer must answer, with its pinned log key.
 func (f *Federation) Add(ctx context.Context, r client.PeerRequest) (client.Peer, error) {
-	if f.deputy != nil {
+	if f.relayer != nil {
 		return relay[client.Peer](ctx, f, call{Op: opAdd, Terms: r})
 	}
 	t, err := newTerms("fingerprint", r)
@@ -120,7 +120,7 @@ func (f *Federation) Add(ctx context.Context, r client.PeerRequest) (client.Peer
 // choose returns the record, perhaps a new one, that an operator's URL and
 // fingerprint mean.
 func (f *Federation) choose(t terms) (*peer, error) {
-	if p := f.approved(t.about.nodeID); p != nil && p.goesBy(t.fingerprint) {
+	if p := f.approved(t.about.nodeID); p != nil && p.hasFingerprint(t.fingerprint) {
 		return p, nil
 	}
 	if t.about.key != nil {
@@ -134,7 +134,7 @@ func (f *Federation) choose(t terms) (*peer, error) {
 	for _, match := range []func(*peer) bool{
 		func(p *peer) bool { return p.isApproved() && p.URL == t.url && p.Key == nil },
 		func(p *peer) bool {
-			return p.isApproved() && p.URL == t.url && p.goesBy(t.fingerprint) && t.about.key == nil
+			return p.isApproved() && p.URL == t.url && p.hasFingerprint(t.fingerprint) && t.about.key == nil
 		},
 		func(p *peer) bool { return p.isWaiting() && p.is(t.about.nodeID, t.about.key) },
 	} {
@@ -152,7 +152,7 @@ func (f *Federation) Approve(ctx context.Context, id, fingerprint string, allow 
 
 // ApproveWith is [Federation.Approve] with all the terms of r. It does not use r.URL or r.Token.
 func (f *Federation) ApproveWith(ctx context.Context, id string, r client.PeerRequest) (client.Peer, error) {
-	if f.deputy != nil {
+	if f.relayer != nil {
 		return relay[client.Peer](ctx, f, call{Op: opApprove, ID: id, Terms: r})
 	}
 	t, err := newTerms("pubkey_fingerprint", r)
@@ -161,7 +161,7 @@ func (f *Federation) ApproveWith(ctx context.Context, id string, r client.PeerRe
 	}
 	return f.approve(ctx, t, func() (*peer, error) {
 		p, err := f.byID(id)
-		if err == nil && !p.goesBy(t.fingerprint) {
+		if err == nil && !p.hasFingerprint(t.fingerprint) {
 			return nil, refusal.FingerprintMismatch.Errorf("pubkey_fingerprint: is not that of the peer's key")
 		}
 		return p, err
@@ -243,7 +243,7 @@ func haveSameTerms(a, b storage.Peer) bool {
 // Remove ends all traffic to a peer, and logs that if it had been admitted.
 // What it has brought in stays.
 func (f *Federation) Remove(ctx context.Context, id string) (client.Peer, error) {
-	if f.deputy != nil {
+	if f.relayer != nil {
 		return relay[client.Peer](ctx, f, call{Op: opRemove, ID: id})
 	}
 	var removed client.Peer
@@ -258,7 +258,7 @@ func (f *Federation) Remove(ctx context.Context, id string) (client.Peer, error)
 			return err
 		}
 		w = f.startWorker(p, "")
-		f.ledger.keep(f.isWitness)
+		f.cosignatures.keep(f.isWitness)
 		removed = f.describe(p)
 		return nil
 	})

@@ -23,12 +23,12 @@ const (
 
 // Hello answers the first message of a handshake. It keeps nothing.
 func (f *Federation) Hello(ctx context.Context, body []byte) (challenge []byte, err error) {
-	if f.deputy != nil {
+	if f.relayer != nil {
 		return relay[[]byte](ctx, f, call{Op: opHello, Body: body})
 	}
 	hello, err := handshake.Open(body, handshake.Expectation{Purpose: handshake.Hello, Transcript: handshake.Transcript{Responder: f.self.ID}})
 	if err != nil {
-		return nil, f.blame(ctx, hello.Transcript, err)
+		return nil, f.recordBadCall(ctx, hello.Transcript, err)
 	}
 	self, err := f.presentation(ctx)
 	if err != nil {
@@ -40,7 +40,7 @@ func (f *Federation) Hello(ctx context.Context, body []byte) (challenge []byte, 
 
 // Answer takes the third message of a handshake, and returns the last.
 func (f *Federation) Answer(ctx context.Context, body []byte) (verdict []byte, err error) {
-	if f.deputy != nil {
+	if f.relayer != nil {
 		return relay[[]byte](ctx, f, call{Op: opAnswer, Body: body})
 	}
 	self, err := f.presentation(ctx)
@@ -59,7 +59,7 @@ func (f *Federation) Answer(ctx context.Context, body []byte) (verdict []byte, e
 		status, err = f.receive(ctx, answer)
 	}
 	if err != nil {
-		return nil, f.blame(ctx, answer.Transcript, err)
+		return nil, f.recordBadCall(ctx, answer.Transcript, err)
 	}
 	return handshake.Message{Purpose: handshake.Verdict, Transcript: answer.Transcript, Recipient: answer.Sender.Key, Status: status}.Seal(self)
 }
@@ -78,15 +78,15 @@ func (f *Federation) receive(ctx context.Context, answer handshake.Message) (han
 		if added := f.find(func(p *peer) bool { return p.Key == nil && p.Fingerprint == edkey.Fingerprint(c.Key) }); added != nil {
 			added.wake()
 		}
-		p, err := f.enlist(ctx, c.Declaration, func(r *storage.Peer) { present(r, c) })
+		p, err := f.addToWaitingList(ctx, c.Declaration, func(r *storage.Peer) { setCredentials(r, c) })
 		if p != nil {
-			p.spent = handshake.Serial(answer.Transcript)
+			p.lastSerial = handshake.Serial(answer.Transcript)
 		}
 		return handshake.Pending, err
 	}
 
 	serial := handshake.Serial(answer.Transcript)
-	if serial <= p.spent {
+	if serial <= p.lastSerial {
 		return "", refusal.HandshakeReplayed.Errorf("responder_nonce: has been used")
 	}
 	// A stranger gets at most one more write to the store.
@@ -95,7 +95,7 @@ func (f *Federation) receive(ctx context.Context, answer handshake.Message) (han
 			return "", err
 		}
 	}
-	switch p.spent = serial; {
+	switch p.lastSerial = serial; {
 	case p.isWaiting():
 		return handshake.Pending, nil
 	case p.isRemoved() || p.Status == client.PeerForked:
@@ -107,7 +107,7 @@ func (f *Federation) receive(ctx context.Context, answer handshake.Message) (han
 
 // enlist puts a caller on the waiting list. It returns nil if that is full.
 // f.mu must be held.
-func (f *Federation) enlist(ctx context.Context, d handshake.Declaration, complete func(*storage.Peer)) (*peer, error) {
+func (f *Federation) addToWaitingList(ctx context.Context, d handshake.Declaration, complete func(*storage.Peer)) (*peer, error) {
 	var waiting []*peer
 	for _, p := range f.peers {
 		if p.isWaiting() {
@@ -133,7 +133,7 @@ func (f *Federation) enlist(ctx context.Context, d handshake.Declaration, comple
 // blame records a failed message against the approved peer that it names, once
 // for each code, and returns its error. Anyone can send such a message, so it
 // changes no status, and none of its text is kept.
-func (f *Federation) blame(ctx context.Context, claimed handshake.Transcript, cause error) error {
+func (f *Federation) recordBadCall(ctx context.Context, claimed handshake.Transcript, cause error) error {
 	name, code := claimed.Initiator, refusal.Of(cause)
 	if name == f.self.ID {
 		name = claimed.Responder

@@ -16,7 +16,7 @@ import (
 // In a cluster, each process has a deputy, which reads what is stored and relays the
 // rest. The owner also has a federation with workers, made anew for each term, so that a
 // change of owner is to a peer no more than a restart.
-type deputy struct {
+type relayer struct {
 	// lanes bound the calls of each kind, so that strangers' hold up no operator's.
 	lanes map[op]chan struct{}
 
@@ -27,8 +27,8 @@ type deputy struct {
 
 const laneWidth = 16
 
-func newDeputy() *deputy {
-	d := &deputy{lanes: map[op]chan struct{}{}}
+func newRelayer() *relayer {
+	d := &relayer{lanes: map[op]chan struct{}{}}
 	for _, op := range []op{opReport, opAdd, opApprove, opRemove, opPull, opRegister, opHello, opAnswer, opWitness} {
 		d.lanes[op] = make(chan struct{}, laneWidth)
 	}
@@ -37,18 +37,18 @@ func newDeputy() *deputy {
 
 // Sync makes what a cluster's process knows of peers as new as its registry's last sync.
 func (f *Federation) Sync(ctx context.Context) error {
-	if f.deputy == nil {
+	if f.relayer == nil {
 		return nil
 	}
 	version := f.cfg.Node.StateVersion()
-	f.deputy.mu.Lock()
-	defer f.deputy.mu.Unlock()
-	if version <= f.deputy.version {
+	f.relayer.mu.Lock()
+	defer f.relayer.mu.Unlock()
+	if version <= f.relayer.version {
 		return nil
 	}
 	err := f.reload(ctx)
 	if err == nil {
-		f.deputy.version = version
+		f.relayer.version = version
 	}
 	return err
 }
@@ -106,8 +106,8 @@ type outcome[T result] struct {
 // relay has the owner make a call, and returns once this process sees what that wrote.
 func relay[T result](ctx context.Context, f *Federation, c call) (value T, err error) {
 	select {
-	case f.deputy.lanes[c.Op] <- struct{}{}:
-		defer func() { <-f.deputy.lanes[c.Op] }()
+	case f.relayer.lanes[c.Op] <- struct{}{}:
+		defer func() { <-f.relayer.lanes[c.Op] }()
 	case <-time.After(f.cfg.Timeout):
 		return value, refusal.Unavailable.Errorf("too many calls wait for the process with the lease")
 	case <-ctx.Done():

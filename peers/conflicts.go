@@ -108,7 +108,7 @@ func (f *Federation) FindConflicts(ctx context.Context, filter client.ConflictFi
 	if err != nil {
 		return nil, 0, err
 	}
-	disputes, err := f.standingDisputes(ctx, subjects...)
+	disputes, err := f.disputesStillOpen(ctx, subjects...)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -140,7 +140,7 @@ func (f *Federation) openConflicts(ctx context.Context, disputes []storage.Dispu
 		if d.Dismissed || d.Conflict < from {
 			continue
 		}
-		if len(page) == limit || size >= maxHeld {
+		if len(page) == limit || size >= maxBuffered {
 			return page, d.Conflict, nil
 		}
 		if c, err := f.conflict(ctx, d.Conflict); err == nil {

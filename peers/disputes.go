@@ -119,17 +119,17 @@ func (f *Federation) evaluate(ctx context.Context, d storage.Dispute) (bool, err
 		return false, err
 	}
 	key := evaluation{d.Conflict, d.Vouched, v}
-	if stands, ok := f.evaluations.Get(key); ok {
-		return stands, nil
+	if isOpen, ok := f.evaluations.Get(key); ok {
+		return isOpen, nil
 	}
-	stands, err := f.stands(ctx, d)
+	isOpen, err := f.isStillOpen(ctx, d)
 	if after, _ := f.versionOf(ctx, d.Subject); err == nil && after == v {
-		f.evaluations.Add(key, stands)
+		f.evaluations.Add(key, isOpen)
 	}
-	return stands, err
+	return isOpen, err
 }
 
-func (f *Federation) stands(ctx context.Context, d storage.Dispute) (bool, error) {
+func (f *Federation) isStillOpen(ctx context.Context, d storage.Dispute) (bool, error) {
 	state := f.registry.State(ctx)
 	if d.Retirement {
 		a, err := state.Authority(d.Subject)
@@ -140,7 +140,7 @@ func (f *Federation) stands(ctx context.Context, d storage.Dispute) (bool, error
 		return false, err
 	}
 	if offer.Entry.Type == entry.KeyRevoked {
-		return f.revocationStands(ctx, offer)
+		return f.revocationContradicts(ctx, offer)
 	}
 	if rival := rivalIn(offer); rival != nil {
 		return rival.IsDisputed(state, d.Vouched)
@@ -148,7 +148,7 @@ func (f *Federation) stands(ctx context.Context, d storage.Dispute) (bool, error
 	return false, nil
 }
 
-func (f *Federation) revocationStands(ctx context.Context, o registry.Offer) (bool, error) {
+func (f *Federation) revocationContradicts(ctx context.Context, o registry.Offer) (bool, error) {
 	r, err := manifest.ParseRevocation(o.Document)
 	if err != nil {
 		return false, err
@@ -198,9 +198,9 @@ func (f *Federation) rivalsIn(ctx context.Context, ids []uint64) (rivals []*rule
 	return rivals, nil
 }
 
-// standingDisputes returns those that stand, dismissed or not, in the order of their conflicts.
+// disputesStillOpen returns those that stand, dismissed or not, in the order of their conflicts.
 // With subjects, it returns only those about them.
-func (f *Federation) standingDisputes(ctx context.Context, subjects ...string) (standing []storage.Dispute, err error) {
+func (f *Federation) disputesStillOpen(ctx context.Context, subjects ...string) (open []storage.Dispute, err error) {
 	if subjects == nil {
 		subjects = []string{""}
 	}
@@ -210,15 +210,15 @@ func (f *Federation) standingDisputes(ctx context.Context, subjects ...string) (
 			return nil, err
 		}
 		for _, d := range disputes {
-			if stands, err := f.evaluate(ctx, d); err != nil {
+			if isOpen, err := f.evaluate(ctx, d); err != nil {
 				return nil, err
-			} else if stands {
-				standing = append(standing, d)
+			} else if isOpen {
+				open = append(open, d)
 			}
 		}
 	}
-	slices.SortFunc(standing, func(a, b storage.Dispute) int { return cmp.Compare(a.Conflict, b.Conflict) })
-	return standing, nil
+	slices.SortFunc(open, func(a, b storage.Dispute) int { return cmp.Compare(a.Conflict, b.Conflict) })
+	return open, nil
 }
 
 // RecordRefusal opens a dispute if a manifest that was sent to the node itself, and refused
@@ -278,7 +278,7 @@ func (f *Federation) Dismiss(ctx context.Context, id uint64) (client.Conflict, e
 	if err != nil {
 		return client.Conflict{}, err
 	}
-	disputes, err := f.standingDisputes(ctx, c.Subject)
+	disputes, err := f.disputesStillOpen(ctx, c.Subject)
 	if err != nil {
 		return client.Conflict{}, err
 	}

@@ -84,7 +84,7 @@ func TestADismissedDisputeOpensAgainOnlyForAnotherKey(t *testing.T) {
 	home.awaitDisputes("urn:a", 1)
 }
 
-func TestAnOwnersRevocationHoldsWhereTheThiefCameFirst(t *testing.T) {
+func TestAnOwnersRevocationTakesEffectWhereTheThiefCameFirst(t *testing.T) {
 	t.Parallel()
 	for name, send := range map[string]func(home, robbed *site) *site{
 		"relayed": func(home, _ *site) *site { return home },
@@ -193,17 +193,17 @@ func TestAFollowedRetirementFreesTheNamesAtOnce(t *testing.T) {
 
 func TestDismissingARetirementServesTheAuthorityAgain(t *testing.T) {
 	t.Parallel()
-	home, follower, held := robbedPair(t)
+	home, follower, served := robbedPair(t)
 	home.retireA()
 	dispute := follower.awaitDisputes("urn:a", 1)[0]
 	follower.awaitCode("urn:a", "not_found")
 	must(follower.admin().DismissDispute(t.Context(), dispute.ID))
-	follower.awaitCode("urn:x", held.Hash())
+	follower.awaitCode("urn:x", served.Hash())
 
 	follower.add(home, "urn:", "https://more.example") // and so reads the peer's log again
 	home.Publish(testdoc.Manifest("urn:b", k0))
 	follower.awaitManifest(testdoc.Manifest("urn:b", k0))
-	if got := follower.serves("urn:x"); got != held.Hash() || len(must(follower.admin().Disputes(t.Context(), "urn:a"))) != 0 {
+	if got := follower.serves("urn:x"); got != served.Hash() || len(must(follower.admin().Disputes(t.Context(), "urn:a"))) != 0 {
 		t.Errorf("the retirement has counted again, and the entity is %s", got)
 	}
 	follower.audit()
@@ -234,10 +234,10 @@ func TestARetirementCountsEvenIfItsManifestWasRefused(t *testing.T) {
 
 func TestASecondRetirementIsDisputedAgain(t *testing.T) {
 	t.Parallel()
-	home, middle, held := robbedPair(t)
+	home, middle, served := robbedPair(t)
 	last := start(t)
 	join(middle, last, "urn:")
-	last.awaitManifest(held)
+	last.awaitManifest(served)
 	home.retireA()
 	must(last.admin().DismissDispute(t.Context(), last.awaitDisputes("urn:a", 1)[0].ID))
 	middle.retireA()

@@ -24,7 +24,7 @@ func (f *Federation) findEquivocation(ctx context.Context, e evidence.Evidence) 
 	if err != nil {
 		return e, false, err
 	}
-	signer := partingKey(m, keys)
+	signer := divergenceKey(m, keys)
 	if signer == nil {
 		return e, false, nil
 	}
@@ -47,9 +47,9 @@ func (f *Federation) findEquivocation(ctx context.Context, e evidence.Evidence) 
 	return e, false, nil
 }
 
-// partingKey returns the last key of m that is the authority's, which is where
+// divergenceKey returns the last key of m that is the authority's, which is where
 // m parts from what is known. It is nil for a manifest by a stranger.
-func partingKey(m *manifest.Manifest, keys rotation.History) ed25519.PublicKey {
+func divergenceKey(m *manifest.Manifest, keys rotation.History) ed25519.PublicKey {
 	known := map[string]ed25519.PublicKey{}
 	for _, r := range keys {
 		known[r.Key.ID] = r.Key.Public

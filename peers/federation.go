@@ -46,20 +46,20 @@ type Config struct {
 
 // A Federation is a node's dealings with its peers. It is safe for concurrent use.
 type Federation struct {
-	cfg         Config
-	self        node.Info
-	store       storage.Store
-	registry    *registry.Registry
-	logger      *slog.Logger
-	nonces      *handshake.Issuer
-	ledger      *ledger
-	evaluations *lru.Cache[evaluation, bool]
-	rivals      *lru.Cache[uint64, *rules.Rival]
+	cfg          Config
+	self         node.Info
+	store        storage.Store
+	registry     *registry.Registry
+	logger       *slog.Logger
+	nonces       *handshake.Issuer
+	cosignatures *cosignatureSet
+	evaluations  *lru.Cache[evaluation, bool]
+	rivals       *lru.Cache[uint64, *rules.Rival]
 	// searching is full while a publisher's revocation is tried against refused manifests.
 	searching chan struct{}
 	summary   summaryCache
 	// deputy is set if this one has no workers, and stands in for a cluster's owner.
-	deputy *deputy
+	relayer *relayer
 
 	running context.Context // done at Close
 	stop    context.CancelFunc
@@ -86,7 +86,7 @@ func Open(ctx context.Context, cfg Config) (*Federation, error) {
 	}
 	f.running, f.stop = context.WithCancel(context.WithoutCancel(ctx))
 	if cfg.Node.InCluster() {
-		f.deputy = newDeputy()
+		f.relayer = newRelayer()
 		f.workers.Go(func() { cfg.Node.Lead(f.running, f.lead) })
 	} else {
 		f.start()
@@ -106,7 +106,7 @@ func load(ctx context.Context, cfg Config) (f *Federation, err error) {
 	f.evaluations, _ = lru.New[evaluation, bool](maxEvaluations) // fails only for a size below one
 	f.rivals, _ = lru.New[uint64, *rules.Rival](maxRivals)
 	f.searching = make(chan struct{}, 1)
-	if f.ledger, err = newLedger(cfg.Node); err != nil {
+	if f.cosignatures, err = newCosignatureSet(cfg.Node); err != nil {
 		return nil, err
 	}
 	return f, f.reload(ctx)
@@ -116,7 +116,7 @@ func load(ctx context.Context, cfg Config) (f *Federation, err error) {
 func (f *Federation) reload(ctx context.Context) error {
 	peers, err := f.loadPeers(ctx)
 	if err == nil {
-		err = f.ledger.load(ctx, f.self.VKey)
+		err = f.cosignatures.load(ctx, f.self.VKey)
 	}
 	if err != nil {
 		return err
@@ -124,12 +124,12 @@ func (f *Federation) reload(ctx context.Context) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.peers = peers
-	f.ledger.keep(f.isWitness)
+	f.cosignatures.keep(f.isWitness)
 	return nil
 }
 
 func (f *Federation) start() {
-	f.workers.Go(func() { f.ledger.pace(f.running, f.registry) })
+	f.workers.Go(func() { f.cosignatures.pickTargets(f.running, f.registry) })
 	f.workers.Go(func() { f.keepGranting(f.running) })
 	f.mu.Lock()
 	defer f.mu.Unlock()

@@ -26,8 +26,8 @@ const (
 	// Anyone can pad one, and it has to stay small enough to be evidence.
 	maxNote = 128 << 10
 
-	// maxHeld bounds the evidence, or the documents, that are in memory at once.
-	maxHeld = 4 << 20
+	// maxBuffered bounds the evidence, or the documents, that are in memory at once.
+	maxBuffered = 4 << 20
 )
 
 // replicationVersion goes up whenever a new type of entry is replicated. A follower whose
@@ -58,14 +58,14 @@ func (w *worker) follow(ctx context.Context, terms storage.Peer) error {
 		err := f.step(ctx, wait)
 		if f.cursor.Next != before.Next || f.cursor.Checkpoint != before.Checkpoint {
 			// A verified checkpoint is kept whatever else went wrong: it is evidence.
-			err = cmp.Or(f.keep(ctx), err)
+			err = cmp.Or(f.saveCursor(ctx), err)
 		}
 		if err != nil {
 			return err
 		}
-		w.reached(ctx)
+		w.recordSuccess(ctx)
 		if f.cursor.Next > before.Next {
-			w.meeting.Reset()
+			w.handshakePause.Reset()
 		} else if time.Since(start) < wait/2 {
 			return errAgain // the peer is shutting down, or would have this loop spin
 		}
@@ -89,12 +89,12 @@ func (f *follower) resume(ctx context.Context) (err error) {
 	f.cursor.Reader = replicationVersion
 	if again {
 		f.cursor.Next, f.cursor.Edge, f.cursor.Refused = 0, nil, 0
-		if err := f.keep(ctx); err != nil {
+		if err := f.saveCursor(ctx); err != nil {
 			return err
 		}
 	}
 	f.recorded = f.cursor.Next
-	f.show(ctx)
+	f.publishProgress(ctx)
 	return f.update(ctx, func(r *storage.Peer) {
 		r.Reread = false
 		if f.cursor.Next == 0 {
@@ -103,16 +103,16 @@ func (f *follower) resume(ctx context.Context) (err error) {
 	})
 }
 
-func (f *follower) keep(ctx context.Context) error {
+func (f *follower) saveCursor(ctx context.Context) error {
 	if err := f.store.PutCursor(context.WithoutCancel(ctx), f.cursor); err != nil {
 		return err
 	}
-	f.show(ctx)
+	f.publishProgress(ctx)
 	return nil
 }
 
-func (f *follower) show(ctx context.Context) {
-	f.note(ctx, func(p *peer) { p.cursor, p.seen = f.cursor, f.seen })
+func (f *follower) publishProgress(ctx context.Context) {
+	f.modify(ctx, func(p *peer) { p.cursor, p.seen = f.cursor, f.seen })
 }
 
 func (f *follower) open(note []byte) (proof.Checkpoint, error) {
@@ -145,11 +145,11 @@ func (f *follower) step(ctx context.Context, wait time.Duration) error {
 	if len(page.events) == 0 {
 		return err
 	}
-	return cmp.Or(f.take(ctx, page), err)
+	return cmp.Or(f.applyPage(ctx, page), err)
 }
 
 // take logs what the rules accept of a verified page, and moves the cursor past it.
-func (f *follower) take(ctx context.Context, page page) error {
+func (f *follower) applyPage(ctx context.Context, page page) error {
 	var offers []registry.Offer
 	var indexes []uint64
 	var next error

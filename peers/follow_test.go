@@ -181,7 +181,7 @@ func TestTheAllowListAndItsWidening(t *testing.T) {
 	}
 }
 
-func TestANarrowedListHoldsFromThenOn(t *testing.T) {
+func TestANarrowedListAppliesFromThenOn(t *testing.T) {
 	t.Parallel()
 	a, b := start(t), start(t)
 	before := testdoc.Version("urn:b", k0, 0)

@@ -59,8 +59,8 @@ func (f *follower) advance(ctx context.Context, c proof.Checkpoint) error {
 		return err
 	}
 	f.seen, f.cursor.Checkpoint = c, string(c.Note)
-	f.note(ctx, func(p *peer) { p.growth.observe(c.Size, f.cfg.Now()) })
-	f.show(ctx)
+	f.modify(ctx, func(p *peer) { p.growth.observe(c.Size, f.cfg.Now()) })
+	f.publishProgress(ctx)
 	return nil
 }
 

@@ -21,10 +21,10 @@ func TestAPeerIsActiveOnlyWhenBothHaveApproved(t *testing.T) {
 	t.Parallel()
 	a, b := start(t), start(t)
 	if p := a.add(b, "*"); p.Status != client.PeerPendingRemote || !strings.Contains(p.Reason, "has not approved") || p.Established != nil {
-		t.Errorf("the caller holds %+v", p)
+		t.Errorf("the caller has %+v", p)
 	}
 	if p := b.peer(a); p.Status != client.PeerPendingApproval || p.Fingerprint != a.fingerprint() {
-		t.Errorf("the called node holds %+v", p)
+		t.Errorf("the called node has %+v", p)
 	}
 	testwait.Eventually(t, "the caller has tried again", func() bool { return len(b.seen(routes.PathAnswer)) > 2 })
 	if len(a.seen("")) != 0 || a.Events() != 1 || b.Events() != 1 || len(b.Peers.List()) != 1 || len(b.seen("/v1/log/")) != 0 {

@@ -133,7 +133,7 @@ func (r *recorder) recordRevocation(ctx context.Context, o registry.Offer, prove
 	if a == nil {
 		return err
 	}
-	if isOutrun, err := r.revocationStands(ctx, o); err != nil {
+	if isOutrun, err := r.revocationContradicts(ctx, o); err != nil {
 		return err
 	} else if isOutrun {
 		r.outrun = append(r.outrun, subject)
@@ -160,7 +160,7 @@ func (r *recorder) queue(ctx context.Context, o registry.Offer, c storage.Confli
 		c.Quota = c.Subject
 	}
 	r.queued, r.size = append(r.queued, c), r.size+len(c.Evidence)
-	if r.size > maxHeld {
+	if r.size > maxBuffered {
 		return r.flush(ctx)
 	}
 	return nil
@@ -172,11 +172,11 @@ func (r *recorder) isRevocationDisputed(ctx context.Context, o registry.Offer, c
 		return false, nil
 	}
 	if d, ok := r.disputes[o.Entry.Subject]; ok {
-		if stands, err := r.evaluate(ctx, d); stands || err != nil {
+		if isOpen, err := r.evaluate(ctx, d); isOpen || err != nil {
 			return false, err
 		}
 	}
-	return r.revocationStands(ctx, o)
+	return r.revocationContradicts(ctx, o)
 }
 
 // recordRetirement opens a dispute if the peer has retired the same authority that this node

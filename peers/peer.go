@@ -27,7 +27,7 @@ type peer struct {
 	worker *worker
 
 	// spent is the serial number of the last nonce that it has answered.
-	spent uint64
+	lastSerial uint64
 	// faults holds the codes under which calls in its name have been recorded.
 	faults map[refusal.Code]bool
 
@@ -40,7 +40,7 @@ type peer struct {
 	witnessed uint64
 	// doubted is a checkpoint that it signed and was refused a cosignature for,
 	// until the follower takes it to check.
-	doubted proof.Checkpoint
+	unverified proof.Checkpoint
 
 	lastContact             time.Time
 	lastError, witnessError *client.PeerError
@@ -71,9 +71,9 @@ func (p *peer) fingerprint() string {
 	return edkey.Fingerprint(p.Key)
 }
 
-// goesBy accepts the fingerprint that was approved also after a rotation, so
+// hasFingerprint accepts the fingerprint that was approved also after a rotation, so
 // that an operator can repeat a command.
-func (p *peer) goesBy(fingerprint string) bool {
+func (p *peer) hasFingerprint(fingerprint string) bool {
 	return fingerprint == p.fingerprint() || fingerprint == p.Fingerprint
 }
 
@@ -192,7 +192,7 @@ func (f *Federation) describe(p *peer) client.Peer {
 	d := client.Peer{
 		ID: p.ID, NodeID: p.NodeID, URL: p.URL, Status: p.Status, Reason: p.Reason, Unlogged: p.Unlogged,
 		Fingerprint: p.fingerprint(), VKey: p.VKey, WitnessVKey: p.WitnessVKey, Allow: slices.Clone(p.Allow), Scopes: slices.Clone(p.Scopes),
-		LogSize: size, Behind: size - p.cursor.Next, Refused: p.cursor.Refused, Cosigned: f.ledger.newest(p.WitnessVKey),
+		LogSize: size, Behind: size - p.cursor.Next, Refused: p.cursor.Refused, Cosigned: f.cosignatures.newest(p.WitnessVKey),
 		FollowRetirements: p.FollowRetirements, LastContact: p.lastContact,
 	}
 	if !p.Established.IsZero() {
@@ -200,7 +200,7 @@ func (f *Federation) describe(p *peer) client.Peer {
 	}
 	if p.lastError != nil {
 		d.LastError = new(*p.lastError)
-	} else if f.deputy != nil && p.Failing != "" {
+	} else if f.relayer != nil && p.Failing != "" {
 		d.LastError = &client.PeerError{Code: p.Failing, Ongoing: true}
 	}
 	if p.witnessError != nil {

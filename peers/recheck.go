@@ -91,7 +91,7 @@ func (w *worker) contradiction(ctx context.Context, terms storage.Peer, o regist
 	if isManifest(o) {
 		return w.checkStillServed(ctx, terms, o)
 	}
-	if stands, err := w.revocationStands(ctx, o); !stands {
+	if isOpen, err := w.revocationContradicts(ctx, o); !isOpen {
 		return nil, err
 	}
 	return refusal.KeyRevoked.Errorf("key_id: the peer's current key is revoked, and this node serves a key that it has handed over to"), nil

@@ -34,16 +34,16 @@ func (c Config) dial(p storage.Peer) remote {
 
 func (r remote) do(ctx context.Context, request fetch.Request) ([]byte, error) {
 	body, err := r.site.Do(ctx, request)
-	return body, hearsay(err)
+	return body, wrapPeerError(err)
 }
 
 func ask[T any](ctx context.Context, r remote, request fetch.Request) (T, error) {
 	reply, err := fetch.JSON[T](ctx, r.site, request)
-	return reply, hearsay(err)
+	return reply, wrapPeerError(err)
 }
 
 // hearsay keeps a code that the peer gave from passing as a finding of this node.
-func hearsay(err error) error {
+func wrapPeerError(err error) error {
 	denial, ok := errors.AsType[*fetch.Denial](err)
 	switch {
 	case !ok:

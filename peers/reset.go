@@ -31,7 +31,7 @@ const maxReplacements = 3
 func (f *Federation) knownByAnotherKey(t terms) *peer {
 	return f.find(func(p *peer) bool {
 		wasTrusted := p.isApproved() || p.isRemoved() && !p.Established.IsZero()
-		return wasTrusted && p.NodeID == t.about.nodeID && p.VKey != "" && !p.goesBy(t.fingerprint)
+		return wasTrusted && p.NodeID == t.about.nodeID && p.VKey != "" && !p.hasFingerprint(t.fingerprint)
 	})
 }
 
@@ -42,7 +42,7 @@ func (f *Federation) proveNewKey(ctx context.Context, t terms) (*handshake.Crede
 	f.mu.Lock()
 	known := f.knownByAnotherKey(t)
 	silent := f.find(func(p *peer) bool {
-		return p.isApproved() && p.URL == t.url && p.VKey != "" && !p.goesBy(t.fingerprint)
+		return p.isApproved() && p.URL == t.url && p.VKey != "" && !p.hasFingerprint(t.fingerprint)
 	})
 	f.mu.Unlock()
 	if t.about.key == nil && silent != nil {
@@ -133,16 +133,16 @@ func (w *worker) retireOldChain(ctx context.Context, r storage.Peer, key rotatio
 	if err != nil {
 		return false, err
 	}
-	held, err := manifest.Parse(h.Document)
+	stored, err := manifest.Parse(h.Document)
 	if err != nil {
 		return false, errors.New("a stored manifest is damaged: " + err.Error())
 	}
 	signedByKey := func(l rotation.Link) bool { return l.SignedBy(key.Public) }
-	if held.EntityURI() != r.NodeID || held.Key().Public.Equal(key.Public) || slices.ContainsFunc(held.Links(), signedByKey) {
+	if stored.EntityURI() != r.NodeID || stored.Key().Public.Equal(key.Public) || slices.ContainsFunc(stored.Links(), signedByKey) {
 		return false, nil
 	}
 	const reason = "this node's operator approved a new identity key for the peer"
-	_, err = w.cfg.Node.Retire(ctx, rules.Retirement{EntityURI: r.NodeID, Manifest: held.Hash(), Reason: reason})
+	_, err = w.cfg.Node.Retire(ctx, rules.Retirement{EntityURI: r.NodeID, Manifest: stored.Hash(), Reason: reason})
 	// Either of these means that the chain has just changed, which is no fault of the peer.
 	if err != nil && !errors.Is(err, refusal.StaleManifest) && !errors.Is(err, refusal.NotFound) {
 		return false, err

@@ -36,9 +36,9 @@ func (f *Federation) Witnesses() []client.WitnessStatus {
 			all = append(all, client.WitnessStatus{VKey: p.WitnessVKey, NodeID: p.NodeID})
 		}
 	}
-	f.ledger.observe(f.registry.View().Checkpoint())
+	f.cosignatures.observe(f.registry.View().Checkpoint())
 	for i := range all {
-		size, line := f.ledger.newestLine(all[i].VKey)
+		size, line := f.cosignatures.newestLine(all[i].VKey)
 		if at, err := cosignature.CoSigV1Timestamp(note.Signature{Base64: strings.TrimSpace(line[strings.LastIndex(line, " ")+1:])}); err == nil {
 			all[i].Size, all[i].Time = size, at.UTC()
 		}

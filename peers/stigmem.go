@@ -22,7 +22,7 @@ import (
 
 // Register puts a Stigmem node on the waiting list, by its declaration.
 func (f *Federation) Register(ctx context.Context, declaration []byte) (client.Peer, error) {
-	if f.deputy != nil {
+	if f.relayer != nil {
 		return relay[client.Peer](ctx, f, call{Op: opRegister, Body: declaration})
 	}
 	d, err := handshake.OpenDeclaration(declaration)
@@ -41,7 +41,7 @@ func (f *Federation) Register(ctx context.Context, declaration []byte) (client.P
 	if p := cmp.Or(f.approved(d.NodeID), f.find(func(p *peer) bool { return p.is(d.NodeID, d.Key) })); p != nil {
 		return client.Peer{}, refusal.AlreadyRegistered.Errorf("peer already registered (status=%s)", p.Status)
 	}
-	p, err := f.enlist(ctx, d, func(r *storage.Peer) { r.Unlogged = true })
+	p, err := f.addToWaitingList(ctx, d, func(r *storage.Peer) { r.Unlogged = true })
 	if err != nil {
 		return client.Peer{}, err
 	}
@@ -95,7 +95,7 @@ func (w *worker) registeredStatus(ctx context.Context) (string, error) {
 // Pull takes the manifest for entity from an active, unlogged peer, under the
 // same rules and allow list as a followed one. token is for that peer.
 func (f *Federation) Pull(ctx context.Context, id, entity, token string) error {
-	if f.deputy != nil {
+	if f.relayer != nil {
 		_, err := relay[bool](ctx, f, call{Op: opPull, ID: id, Entity: entity, Terms: client.PeerRequest{Token: token}})
 		return err
 	}

@@ -52,7 +52,7 @@ func (f *Federation) count(ctx context.Context) (Summary, error) {
 	for _, p := range f.List() {
 		nodeIDs[p.ID] = p.NodeID
 	}
-	disputes, err := f.standingDisputes(ctx)
+	disputes, err := f.disputesStillOpen(ctx)
 	if err != nil {
 		return s, err
 	}

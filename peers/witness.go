@@ -67,7 +67,7 @@ func parseSubmission(body []byte) (s submission, origin string, err error) {
 // A wrong old size is a [SizeError]. A checkpoint is refused as stale once the
 // node has known a larger one for more than five seconds.
 func (f *Federation) Witness(ctx context.Context, body []byte) (cosignature []byte, err error) {
-	if f.deputy != nil {
+	if f.relayer != nil {
 		return relay[[]byte](ctx, f, call{Op: opWitness, Body: body})
 	}
 	s, origin, err := parseSubmission(body)
@@ -180,8 +180,8 @@ func (f *Federation) checkSubmission(ctx context.Context, l witnessedLog, lastNo
 		// Anyone can damage a proof or replay a checkpoint, so the follower is to find out.
 		f.mu.Lock()
 		defer f.mu.Unlock()
-		if l.peer.doubted.Size == 0 && c.Size > last.Size {
-			l.peer.doubted = c
+		if l.peer.unverified.Size == 0 && c.Size > last.Size {
+			l.peer.unverified = c
 		}
 	}
 	return err

@@ -243,7 +243,7 @@ func TestTesserasClientGetsCosignatures(t *testing.T) {
 	}
 	must(0, shutdown(ctx))
 	if got := w.peer(log); got.LogSize != uint64(len(signer.leaves)+3) || got.Behind != 3 {
-		t.Errorf("the witness holds %+v", got)
+		t.Errorf("the witness has %+v", got)
 	}
 }
 

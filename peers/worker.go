@@ -34,11 +34,11 @@ type worker struct {
 	tried    chan struct{}
 	firstErr error
 
-	meeting, pushing *pause
+	handshakePause, cosignPause *pause
 
 	// These outlast a round.
-	cosigned, doubted debt
-	retrier           retrier
+	cosigned, unverified pendingCheck
+	retrier              retrier
 	// reopened tells the retrier of a dispute whose conflict it may have seen before.
 	reopened atomic.Bool
 	// recording is held while outcomes are recorded, and guards the rest. recorded is how many
@@ -54,7 +54,7 @@ func (f *Federation) startWorker(p *peer, token string) *worker {
 	w := &worker{
 		Federation: f, peer: p, remote: f.cfg.dial(p.Peer), token: token,
 		cancel: cancel, ended: make(chan struct{}), tried: make(chan struct{}),
-		meeting: newPause(f.cfg.Timeout), pushing: newPause(f.cfg.Timeout),
+		handshakePause: newPause(f.cfg.Timeout), cosignPause: newPause(f.cfg.Timeout),
 	}
 	old := p.worker
 	p.lastError, p.witnessError = nil, nil
@@ -65,7 +65,7 @@ func (f *Federation) startWorker(p *peer, token string) *worker {
 		defer close(w.ended)
 		defer cancel()
 		defer w.remote.close()
-		defer w.attempted(context.Canceled)
+		defer w.endFirstAttempt(context.Canceled)
 		// What the old one has in hand goes into the log before anything of this one's.
 		if old != nil {
 			<-old.ended
@@ -75,7 +75,7 @@ func (f *Federation) startWorker(p *peer, token string) *worker {
 	return w
 }
 
-func (w *worker) attempted(err error) {
+func (w *worker) endFirstAttempt(err error) {
 	select {
 	case <-w.tried:
 	default:
@@ -88,8 +88,8 @@ func (w *worker) attempted(err error) {
 // be held.
 func (p *peer) wake() {
 	if w := p.worker; w != nil {
-		w.meeting.interrupt()
-		w.pushing.interrupt()
+		w.handshakePause.interrupt()
+		w.cosignPause.interrupt()
 	}
 }
 
@@ -101,16 +101,16 @@ func (w *worker) run(ctx context.Context) {
 		case ctx.Err() != nil:
 			return
 		case errors.Is(err, errRetired):
-			w.attempted(nil)
+			w.endFirstAttempt(nil)
 			return
 		case !errors.Is(err, errAgain) && !errors.Is(err, errIdle):
 			w.report(ctx, err)
 		}
-		w.attempted(err)
+		w.endFirstAttempt(err)
 		if time.Since(start) > w.cfg.Timeout {
-			w.meeting.Reset()
+			w.handshakePause.Reset()
 		}
-		w.meeting.wait(ctx, !errors.Is(err, errIdle))
+		w.handshakePause.wait(ctx, !errors.Is(err, errIdle))
 	}
 }
 
@@ -122,10 +122,10 @@ func (w *worker) round(ctx context.Context) error {
 	case client.PeerForked:
 		return errRetired
 	}
-	if err := w.meet(ctx); err != nil {
+	if err := w.runHandshake(ctx); err != nil {
 		return err
 	}
-	w.attempted(nil)
+	w.endFirstAttempt(nil)
 	record := w.record()
 	if record.Unlogged {
 		return errIdle
@@ -134,8 +134,8 @@ func (w *worker) round(ctx context.Context) error {
 	defer helpers.Wait()
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
-	w.pushing.Reset()
-	helpers.Go(func() { stop(w.gather(ctx, record)) })
+	w.cosignPause.Reset()
+	helpers.Go(func() { stop(w.collectCosignatures(ctx, record)) })
 	helpers.Go(func() { w.retry(ctx, record) })
 	err := w.follow(ctx, record)
 	if errors.Is(context.Cause(ctx), errAgain) && !errors.Is(err, refusal.LogForked) {
@@ -162,7 +162,7 @@ func (w *worker) locked(ctx context.Context, fn func(*peer) error) error {
 }
 
 // note is locked for a change that cannot fail.
-func (w *worker) note(ctx context.Context, change func(*peer)) {
+func (w *worker) modify(ctx context.Context, change func(*peer)) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if ctx.Err() == nil {
@@ -179,8 +179,8 @@ func (w *worker) setStatus(ctx context.Context, status, reason string) error {
 }
 
 // reached notes that an exchange with the peer went well.
-func (w *worker) reached(ctx context.Context) {
-	w.note(ctx, func(p *peer) {
+func (w *worker) recordSuccess(ctx context.Context) {
+	w.modify(ctx, func(p *peer) {
 		if p.lastContact = w.now(); p.lastError != nil && p.lastError.Ongoing {
 			p.lastError.Ongoing = false
 			w.logger.Info("a peer is in order again", "peer", p.ID)
@@ -208,7 +208,7 @@ func (w *worker) report(ctx context.Context, err error) {
 			w.logger.Error("cannot record a conflict", "cause", err)
 		}
 	}
-	w.note(ctx, func(p *peer) {
+	w.modify(ctx, func(p *peer) {
 		last := p.lastError
 		if p.lastError = w.failure(err); last == nil || !last.Ongoing || last.Code != p.lastError.Code {
 			w.logger.Warn("a peer failed", "peer", p.ID, "code", p.lastError.Code, "cause", err)

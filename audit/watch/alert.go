@@ -98,7 +98,7 @@ func (w *watcher) raise(a Alert, kind, format string, args ...any) {
 // maxNamed keeps a detail to a line. The alert's lists are whole.
 const maxNamed = 5
 
-func some(entities []string) string {
+func abbreviate(entities []string) string {
 	if len(entities) > maxNamed {
 		return fmt.Sprintf("%s and %d more", strings.Join(entities[:maxNamed], ", "), len(entities)-maxNamed)
 	}

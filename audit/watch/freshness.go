@@ -42,7 +42,7 @@ func followWitnessed(ctx context.Context, cfg Config, n Node, vkey string, curso
 		defer close(checked)
 		c.repeat(ctx, results)
 	}()
-	follow(ctx, n, vkey, cursor, false, func(r result) bool { return c.pass(ctx, r, results) })
+	follow(ctx, n, vkey, cursor, false, func(r result) bool { return c.forward(ctx, r, results) })
 	<-checked
 }
 
@@ -60,7 +60,7 @@ func (c *witnessCheck) followOnce(ctx context.Context, vkey string, cursor clien
 				c.report(ctx, failure, results)
 			}
 		}
-		return c.pass(ctx, r, results)
+		return c.forward(ctx, r, results)
 	})
 }
 
@@ -105,7 +105,7 @@ func (c *witnessCheck) checkRead(newest client.Cosigned) error {
 }
 
 // pass hands on what the reader has got, and reports whether the watch goes on.
-func (c *witnessCheck) pass(ctx context.Context, r result, results chan<- result) bool {
+func (c *witnessCheck) forward(ctx context.Context, r result, results chan<- result) bool {
 	if r.err == nil {
 		c.read.Store(r.page.Cursor.Next)
 	}
@@ -141,8 +141,8 @@ func (w *watcher) noteVerdict(node string, l *log, v verdict) {
 	l.unwitnessedSince = cmp.Or(l.unwitnessedSince, time.Now())
 	switch {
 	case l.Unwitnessed == string(code):
-	case isPassing(code) && (l.Failure != "" || l.Unwitnessed != ""): // an alert about the node is open already
-	case (isPassing(code) || code == refusal.NotWitnessedYet) && time.Since(l.unwitnessedSince) < w.Grace:
+	case isTransient(code) && (l.Failure != "" || l.Unwitnessed != ""): // an alert about the node is open already
+	case (isTransient(code) || code == refusal.NotWitnessedYet) && time.Since(l.unwitnessedSince) < w.Grace:
 	default:
 		l.Unwitnessed = string(code)
 		w.raise(Alert{Node: node, Code: l.Unwitnessed}, Unwitnessed, "the log may be frozen or a split view: %.1000s", v.err.Error())

@@ -197,7 +197,7 @@ func TestARunningWatchNoticesWhenCosignaturesGetOld(t *testing.T) {
 	expect("unwitnessed:cosignature_stale")
 }
 
-func TestARunningWatchNoticesCosignedEntriesThatAreHeldBack(t *testing.T) {
+func TestARunningWatchNoticesCosignedEntriesThatAreNotServed(t *testing.T) {
 	l := newWitnessedLog(t)
 	l.toWatch.on(wire.PathEvents, func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
 	// The client's clock stays, so the cosignatures are fresh each time that they are fetched.

@@ -76,7 +76,7 @@ func connect(ctx context.Context, c *client.Client, known string) (string, error
 	return node.VKey, err
 }
 
-func (w *watcher) take(r result) {
+func (w *watcher) handleResult(r result) {
 	l := w.Logs[r.node]
 	if r.verdict != nil {
 		w.noteVerdict(r.node, l, *r.verdict)
@@ -93,16 +93,16 @@ func (w *watcher) take(r result) {
 		w.unsaved = time.Unix(1, 0)
 	}
 	for _, e := range r.page.Events {
-		w.sumUp(r.node, l, e.Index)
+		w.summarize(r.node, l, e.Index)
 		before := len(w.alerts)
-		if w.see(r.node, l, e); e.Index < l.Quiet {
+		if w.applyEntry(r.node, l, e); e.Index < l.Quiet {
 			loud := slices.DeleteFunc(w.alerts[before:], func(a Alert) bool { return a.Kind != Unlinked })
 			w.alerts = w.alerts[:before+len(loud)]
 		}
-		w.touch(false)
+		w.markUnsaved(false)
 	}
 	l.Cursor = r.page.Cursor
-	w.sumUp(r.node, l, l.Cursor.Next)
+	w.summarize(r.node, l, l.Cursor.Next)
 	if !l.current && r.isLast() {
 		l.current, w.changed = true, true
 	}
@@ -118,24 +118,24 @@ func (w *watcher) noteHealth(r result, l *log) {
 		return
 	}
 	l.current, l.failing = false, cmp.Or(l.failing, time.Now())
-	if l.Failure != about.Code && (!isPassing(refusal.Of(r.err)) || time.Since(l.failing) >= w.Grace) {
+	if l.Failure != about.Code && (!isTransient(refusal.Of(r.err)) || time.Since(l.failing) >= w.Grace) {
 		l.Failure = about.Code
 		w.raise(about, NodeFailed, "%.1000s", r.err.Error())
 	}
 }
 
-// isPassing reports whether a failure may be no more than a short outage.
-func isPassing(code refusal.Code) bool {
-	passing := []refusal.Code{refusal.Unreachable, refusal.Timeout, refusal.BadReply, refusal.Unavailable, refusal.RateLimited}
-	return slices.Contains(passing, code)
+// isTransient reports whether a failure may be no more than a short outage.
+func isTransient(code refusal.Code) bool {
+	transient := []refusal.Code{refusal.Unreachable, refusal.Timeout, refusal.BadReply, refusal.Unavailable, refusal.RateLimited}
+	return slices.Contains(transient, code)
 }
 
 func (w *watcher) watches(a *authority) bool {
 	return a != nil && slices.ContainsFunc(a.Entities, w.watched.Covers)
 }
 
-// sumUp describes what the quiet entries have left, once they have been read.
-func (w *watcher) sumUp(node string, l *log, next uint64) {
+// summarize describes what the quiet entries have left, once they have been read.
+func (w *watcher) summarize(node string, l *log, next uint64) {
 	if l.Summed || next < l.Quiet {
 		return
 	}
@@ -143,7 +143,7 @@ func (w *watcher) sumUp(node string, l *log, next uint64) {
 	for _, uri := range slices.Sorted(maps.Keys(l.Authorities)) {
 		if a := l.Authorities[uri]; w.watches(a) {
 			id, _ := a.key()
-			w.raise(Alert{Node: node, Authority: uri, KeyID: id, Entities: a.Entities}, Watching, "%s for %s", a.describe(), some(a.Entities))
+			w.raise(Alert{Node: node, Authority: uri, KeyID: id, Entities: a.Entities}, Watching, "%s for %s", a.describe(), abbreviate(a.Entities))
 		}
 	}
 }
@@ -160,7 +160,7 @@ func (a *authority) describe() string {
 }
 
 // see applies the rules to an entry that concerns a watched entity.
-func (w *watcher) see(node string, l *log, e client.Event) {
+func (w *watcher) applyEntry(node string, l *log, e client.Event) {
 	uri, before := e.Entry.Subject, l.Authorities[e.Entry.Subject]
 	if before == nil && !w.isClaimedIn(e) {
 		return
@@ -243,17 +243,17 @@ func (w *watcher) describe(about Alert, event rules.Event, change rules.Change, 
 		}
 	case *rules.Retirement:
 		about.Dropped = before.Entities
-		w.raise(about, Retired, "the node's operator has retired it with the reason %.200q, and freed %s", event.Reason, some(about.Dropped))
+		w.raise(about, Retired, "the node's operator has retired it with the reason %.200q, and freed %s", event.Reason, abbreviate(about.Dropped))
 	default:
 		if !w.watches(before) {
 			about.Entities = after.Entities
-			w.raise(about, NewKey, "key %s now speaks for %s", about.KeyID, some(after.Entities))
+			w.raise(about, NewKey, "key %s now speaks for %s", about.KeyID, abbreviate(after.Entities))
 		} else {
 			w.compare(about, change, before, after)
 		}
 		if len(after.Withheld) > 0 && (before == nil || !slices.Equal(before.Withheld, after.Withheld)) {
 			about.Entities = after.Withheld
-			w.raise(about, Withheld, "the node has not granted it %s", some(after.Withheld))
+			w.raise(about, Withheld, "the node has not granted it %s", abbreviate(after.Withheld))
 		}
 	}
 }
@@ -271,13 +271,13 @@ func (w *watcher) compare(about Alert, change rules.Change, before, after *autho
 		ancestors = append(ancestors, key.ID)
 	}
 	if ancestors != nil {
-		w.raise(about, Backfilled, "added to its history, before the keys known: %s; such a key verifies no signature", some(ancestors))
+		w.raise(about, Backfilled, "added to its history, before the keys known: %s; such a key verifies no signature", abbreviate(ancestors))
 	}
 	if !bytes.Equal(before.RecoveryKey, after.RecoveryKey) {
 		w.raise(about, NewRecoveryKey, "the recovery key was %s and is now %s",
 			cmp.Or(syntax.FormatBase64URL(before.RecoveryKey), "none"), cmp.Or(syntax.FormatBase64URL(after.RecoveryKey), "none"))
 	}
 	if about.Entities, about.Dropped = change.Claimed, change.Released; len(about.Entities)+len(about.Dropped) > 0 {
-		w.raise(about, EntitiesChanged, "added %s; dropped %s", cmp.Or(some(about.Entities), "none"), cmp.Or(some(about.Dropped), "none"))
+		w.raise(about, EntitiesChanged, "added %s; dropped %s", cmp.Or(abbreviate(about.Entities), "none"), cmp.Or(abbreviate(about.Dropped), "none"))
 	}
 }

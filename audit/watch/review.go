@@ -98,10 +98,10 @@ func (w *watcher) reviewAnswers(nodes []Node) {
 		w.Disputes[entity] = d
 	}
 	for _, views := range slices.Sorted(maps.Keys(due)) {
-		w.raise(Alert{Entities: due[views]}, Disagreement, "for %s: %s", some(due[views]), views)
+		w.raise(Alert{Entities: due[views]}, Disagreement, "for %s: %s", abbreviate(due[views]), views)
 	}
 	if settled != nil {
-		w.raise(Alert{Entities: settled}, Agreement, "the nodes agree again about %s", some(settled))
+		w.raise(Alert{Entities: settled}, Agreement, "the nodes agree again about %s", abbreviate(settled))
 	}
 }
 

@@ -193,7 +193,7 @@ func (w *watcher) run(ctx context.Context, results <-chan result, hook *webhook,
 	for {
 		if delivered == nil && hook != nil && len(w.Outbox) > 0 {
 			done, alert := make(chan bool, 1), w.Outbox[0]
-			workers.Go(func() { done <- hook.insist(ctx, alert, w.Warn) })
+			workers.Go(func() { done <- hook.postUntilAccepted(ctx, alert, w.Warn) })
 			delivered = done
 		}
 		reading := results
@@ -202,11 +202,11 @@ func (w *watcher) run(ctx context.Context, results <-chan result, hook *webhook,
 		}
 		select {
 		case r := <-reading:
-			w.take(r)
+			w.handleResult(r)
 		case ok := <-delivered:
 			if delivered = nil; ok {
 				w.Outbox = w.Outbox[1:]
-				w.touch(true)
+				w.markUnsaved(true)
 			}
 		case <-ticker.C:
 			w.review()
@@ -223,7 +223,7 @@ func (w *watcher) runOnce(ctx context.Context, results <-chan result, hook *webh
 	for left := len(w.Nodes); left > 0; {
 		select {
 		case r := <-results:
-			if w.take(r); r.isLast() {
+			if w.handleResult(r); r.isLast() {
 				left--
 			}
 			if failure := r.failure(); failure != nil {
@@ -246,12 +246,12 @@ func (w *watcher) runOnce(ctx context.Context, results <-chan result, hook *webh
 			break
 		}
 		w.Outbox = w.Outbox[1:]
-		w.touch(true)
+		w.markUnsaved(true)
 	}
 	return errors.Join(err, w.flush(hook, true))
 }
 
-func (w *watcher) touch(urgent bool) {
+func (w *watcher) markUnsaved(urgent bool) {
 	w.unsaved, w.urgent = cmp.Or(w.unsaved, time.Now()), w.urgent || urgent
 }
 
@@ -261,7 +261,7 @@ func (w *watcher) flush(hook *webhook, now bool) error {
 		if err := w.Report(alert); err != nil {
 			return err
 		}
-		if w.touch(true); hook != nil {
+		if w.markUnsaved(true); hook != nil {
 			w.Outbox = append(w.Outbox, alert)
 		}
 	}

@@ -256,7 +256,7 @@ func TestWhatTheNodeDoesNotGrantOrTrustIsReported(t *testing.T) {
 
 func TestASuspensionAndARivalAreReported(t *testing.T) {
 	t.Parallel()
-	l, held := testnode.NewLiar(t), testdoc.Manifest("urn:a", b, testdoc.Link(a, b, 0))
+	l, replicated := testnode.NewLiar(t), testdoc.Manifest("urn:a", b, testdoc.Link(a, b, 0))
 	w := newWatcher(t, "urn:a", l.URL)
 	log := func(entryType, via string, doc testdoc.Doc) {
 		leaf := testnode.Leaf(entryType, "urn:a", doc).With("rules", 2)
@@ -266,9 +266,9 @@ func TestASuspensionAndARivalAreReported(t *testing.T) {
 		l.Log(leaf, doc)
 	}
 	log("manifest.published", "urn:peer", testdoc.Manifest("urn:a", a))
-	log("manifest.published", "urn:peer", held)
+	log("manifest.published", "urn:peer", replicated)
 	w.expect("watching")
-	retirement := testdoc.Doc{"type": "authority_retirement", "entity_uri": "urn:a", "manifest_sha256": held.Hash(), "reason": "lost"}
+	retirement := testdoc.Doc{"type": "authority_retirement", "entity_uri": "urn:a", "manifest_sha256": replicated.Hash(), "reason": "lost"}
 	log("authority.suspended", "urn:peer", retirement)
 	log("authority.resumed", "", retirement.With("reason", "not so"))
 	log("rival.recorded", "", testdoc.Doc{"type": "rival_manifest", "manifest": string(testdoc.Manifest("urn:a", c, testdoc.Link(a, c, 1)).JCS())})

@@ -68,7 +68,7 @@ func (h *webhook) post(ctx context.Context, a Alert) error {
 }
 
 // insist reports whether the alert was accepted before ctx was done.
-func (h *webhook) insist(ctx context.Context, alert Alert, warn func(error)) bool {
+func (h *webhook) postUntilAccepted(ctx context.Context, alert Alert, warn func(error)) bool {
 	for pause := tick / 4; ; pause = min(2*pause, maxWebhookPause) {
 		err := h.post(ctx, alert)
 		if err == nil {

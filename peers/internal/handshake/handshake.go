@@ -119,7 +119,7 @@ func Open(data []byte, want Expectation) (Message, error) {
 	}
 	m, err := parse(doc)
 	if err == nil {
-		if err := m.meets(want); err != nil {
+		if err := m.checkExpected(want); err != nil {
 			return Message{Transcript: m.Transcript}, err
 		}
 		err = m.authenticate(doc, want)
@@ -157,7 +157,7 @@ func oneOf[T ~string](known ...T) func(string) (T, error) {
 }
 
 // meets checks that the message is the next of this handshake, and of no other.
-func (m Message) meets(want Expectation) error {
+func (m Message) checkExpected(want Expectation) error {
 	differs := func(got, want string) bool { return got != cmp.Or(want, got) }
 	switch {
 	case m.Purpose != want.Purpose:

@@ -26,16 +26,16 @@ const recosignRounds = 6
 
 // gather has the peer cosign each checkpoint that the ledger calls for. No
 // write waits for it. It ends with ctx, or when the peer has dropped this node.
-func (w *worker) gather(ctx context.Context, record storage.Peer) error {
+func (w *worker) collectCosignatures(ctx context.Context, record storage.Peer) error {
 	for start := time.Now(); ctx.Err() == nil; {
-		target, replaced := w.ledger.target()
+		target, replaced := w.cosignatures.target()
 		var err error
-		if known := w.ledger.newest(record.WitnessVKey); known <= target.Size && target.Size > 0 {
-			err = w.obtain(ctx, record.WitnessVKey, known, target)
+		if known := w.cosignatures.newest(record.WitnessVKey); known <= target.Size && target.Size > 0 {
+			err = w.requestCosignature(ctx, record.WitnessVKey, known, target)
 		}
 		if err == nil {
-			w.note(ctx, func(p *peer) { p.witnessError = nil })
-			w.pushing.Reset()
+			w.modify(ctx, func(p *peer) { p.witnessError = nil })
+			w.cosignPause.Reset()
 			select {
 			case <-replaced:
 			case <-time.After(recosignRounds * w.cfg.Timeout):
@@ -44,12 +44,12 @@ func (w *worker) gather(ctx context.Context, record storage.Peer) error {
 			continue
 		}
 		if _, unknown := denial(err, http.StatusNotFound); !unknown || time.Since(start) > witnessGrace {
-			w.note(ctx, func(p *peer) { p.witnessError = w.failure(err) })
+			w.modify(ctx, func(p *peer) { p.witnessError = w.failure(err) })
 			if unknown && w.isDropped(ctx, record) {
 				return errAgain
 			}
 		}
-		w.pushing.wait(ctx, true)
+		w.cosignPause.wait(ctx, true)
 	}
 	return ctx.Err()
 }
@@ -61,7 +61,7 @@ func (w *worker) isDropped(ctx context.Context, record storage.Peer) bool {
 }
 
 // obtain gets and keeps one cosignature. old is a guess at the witness's size.
-func (w *worker) obtain(ctx context.Context, witness string, old uint64, c proof.Checkpoint) error {
+func (w *worker) requestCosignature(ctx context.Context, witness string, old uint64, c proof.Checkpoint) error {
 	lines, err := w.submit(ctx, old, c)
 	if reply, ok := denial(err, http.StatusConflict); ok && reply.Header.Get("Content-Type") == wire.TypeSize {
 		if old, err = strconv.ParseUint(strings.TrimSuffix(string(reply.Body), "\n"), 10, 64); err != nil {
@@ -85,10 +85,10 @@ func (w *worker) obtain(ctx context.Context, witness string, old uint64, c proof
 	if err != nil {
 		return refusal.BadReply.Errorf("the witness sent no cosignature that its key made for this checkpoint")
 	}
-	if err := w.locked(ctx, func(*peer) error { w.ledger.add(c, found...); return nil }); err != nil {
+	if err := w.locked(ctx, func(*peer) error { w.cosignatures.add(c, found...); return nil }); err != nil {
 		return err
 	}
-	return w.ledger.save(ctx)
+	return w.cosignatures.save(ctx)
 }
 
 func (w *worker) submit(ctx context.Context, old uint64, c proof.Checkpoint) ([]byte, error) {

@@ -33,15 +33,15 @@ const (
 )
 
 // A ledger holds the cosignatures of the node's own checkpoints.
-type ledger struct {
+type cosignatureSet struct {
 	store storage.Store
 	// outside is the witnesses whose cosignatures come with the checkpoint, or nil.
-	outside *proof.Quorum
-	saveMu  sync.Mutex // orders snapshots on their way to the store
+	external *proof.Quorum
+	saveMu   sync.Mutex // orders snapshots on their way to the store
 
 	mu       sync.Mutex
 	rounds   []round // by size
-	observed []byte  // the last note that was searched for outside cosignatures
+	observed []byte  // the last note that was searched for external cosignatures
 	next     proof.Checkpoint
 	replaced chan struct{} // closed when next is
 }
@@ -53,35 +53,35 @@ type round struct {
 	lines      map[string]string
 }
 
-func newLedger(n *node.Node) (l *ledger, err error) {
-	l = &ledger{store: n.Store(), replaced: make(chan struct{})}
+func newCosignatureSet(n *node.Node) (s *cosignatureSet, err error) {
+	s = &cosignatureSet{store: n.Store(), replaced: make(chan struct{})}
 	if vkeys := n.Policy().Witnesses(); vkeys != nil {
-		l.outside, err = proof.NewQuorum(1, vkeys...)
+		s.external, err = proof.NewQuorum(1, vkeys...)
 	}
-	return l, err
+	return s, err
 }
 
 // load adds what is stored for the log with this key.
-func (l *ledger) load(ctx context.Context, vkey string) error {
-	stored, err := l.store.Cosignatures(ctx)
+func (s *cosignatureSet) load(ctx context.Context, vkey string) error {
+	stored, err := s.store.Cosignatures(ctx)
 	if err != nil {
 		return err
 	}
-	for _, s := range stored {
-		c, err := storedCheckpoint(vkey, s.Checkpoint)
+	for _, row := range stored {
+		c, err := storedCheckpoint(vkey, row.Checkpoint)
 		if err != nil {
 			return err
 		}
-		l.add(c, proof.Cosignature{VKey: s.Witness, Line: s.Line})
+		s.add(c, proof.Cosignature{VKey: row.Witness, Line: row.Line})
 	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.observed = nil // its lines may be newer than those
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.observed = nil // its lines may be newer than those
 	return nil
 }
 
 // pace names the checkpoints that peers are to cosign, until ctx is done.
-func (l *ledger) pace(ctx context.Context, r *registry.Registry) {
+func (s *cosignatureSet) pickTargets(ctx context.Context, r *registry.Registry) {
 	for size := uint64(0); ctx.Err() == nil; {
 		// The wait is bounded because one on a log in trouble lasts to its end.
 		wait, cancel := context.WithTimeout(ctx, 10*roundTime)
@@ -89,57 +89,57 @@ func (l *ledger) pace(ctx context.Context, r *registry.Registry) {
 		if cancel(); c.Size == size {
 			continue
 		}
-		l.observe(c)
-		l.mu.Lock()
-		close(l.replaced)
-		l.next, l.replaced, size = bare(c), make(chan struct{}), c.Size
-		l.mu.Unlock()
+		s.observe(c)
+		s.mu.Lock()
+		close(s.replaced)
+		s.next, s.replaced, size = withoutCosignatures(c), make(chan struct{}), c.Size
+		s.mu.Unlock()
 		clock.Sleep(ctx, roundTime)
 	}
 }
 
 // bare returns c with only the first signature, which is the log's.
-func bare(c proof.Checkpoint) proof.Checkpoint {
+func withoutCosignatures(c proof.Checkpoint) proof.Checkpoint {
 	text, signatures := splitNote(c.Note)
 	c.Note = slices.Clip(c.Note[:len(text)+1+bytes.IndexByte(signatures, '\n')+1])
 	return c
 }
 
-func (l *ledger) target() (c proof.Checkpoint, replaced <-chan struct{}) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.next, l.replaced
+func (s *cosignatureSet) target() (c proof.Checkpoint, replaced <-chan struct{}) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.next, s.replaced
 }
 
 // observe takes in the outside cosignatures of a published checkpoint.
-func (l *ledger) observe(c proof.Checkpoint) {
-	if l.outside == nil {
+func (s *cosignatureSet) observe(c proof.Checkpoint) {
+	if s.external == nil {
 		return
 	}
-	l.mu.Lock()
-	known := bytes.Equal(l.observed, c.Note)
-	l.mu.Unlock()
+	s.mu.Lock()
+	known := bytes.Equal(s.observed, c.Note)
+	s.mu.Unlock()
 	if known {
 		return
 	}
-	found, _ := l.outside.Check(c) // however few
-	l.add(bare(c), found...)
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.observed = c.Note
+	found, _ := s.external.Check(c) // however few
+	s.add(withoutCosignatures(c), found...)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.observed = c.Note
 }
 
-func (l *ledger) add(c proof.Checkpoint, cosignatures ...proof.Cosignature) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	i, ok := slices.BinarySearchFunc(l.rounds, c.Size, func(r round, size uint64) int { return cmp.Compare(r.checkpoint.Size, size) })
+func (s *cosignatureSet) add(c proof.Checkpoint, cosignatures ...proof.Cosignature) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	i, ok := slices.BinarySearchFunc(s.rounds, c.Size, func(r round, size uint64) int { return cmp.Compare(r.checkpoint.Size, size) })
 	if !ok {
-		l.rounds = slices.Insert(l.rounds, i, round{c, map[string]string{}})
+		s.rounds = slices.Insert(s.rounds, i, round{c, map[string]string{}})
 	}
-	for _, s := range cosignatures {
-		l.rounds[i].lines[s.VKey] = s.Line
+	for _, added := range cosignatures {
+		s.rounds[i].lines[added.VKey] = added.Line
 	}
-	l.rounds = worthKeeping(l.rounds, openRounds)
+	s.rounds = worthKeeping(s.rounds, openRounds)
 }
 
 // worthKeeping returns the newest few rounds, and each older one that has a
@@ -164,38 +164,38 @@ func (r round) isWithin(other round) bool {
 }
 
 // keep drops the cosignatures of all other witnesses.
-func (l *ledger) keep(isWitness func(vkey string) bool) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for _, r := range l.rounds {
+func (s *cosignatureSet) keep(isWitness func(vkey string) bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, r := range s.rounds {
 		maps.DeleteFunc(r.lines, func(witness, _ string) bool { return !isWitness(witness) })
 	}
 }
 
-func (l *ledger) save(ctx context.Context) error {
-	l.saveMu.Lock()
-	defer l.saveMu.Unlock()
+func (s *cosignatureSet) save(ctx context.Context) error {
+	s.saveMu.Lock()
+	defer s.saveMu.Unlock()
 	var all []storage.Cosignature
-	l.mu.Lock()
-	for _, r := range worthKeeping(l.rounds, 0) {
+	s.mu.Lock()
+	for _, r := range worthKeeping(s.rounds, 0) {
 		for witness, line := range r.lines {
 			all = append(all, storage.Cosignature{Witness: witness, Checkpoint: string(r.checkpoint.Note), Line: line})
 		}
 	}
-	l.mu.Unlock()
-	return l.store.PutCosignatures(ctx, all)
+	s.mu.Unlock()
+	return s.store.PutCosignatures(ctx, all)
 }
 
 // newest returns the largest size that a witness has cosigned, or zero.
-func (l *ledger) newest(witness string) uint64 {
-	size, _ := l.newestLine(witness)
+func (s *cosignatureSet) newest(witness string) uint64 {
+	size, _ := s.newestLine(witness)
 	return size
 }
 
-func (l *ledger) newestLine(witness string) (size uint64, line string) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for _, r := range slices.Backward(l.rounds) {
+func (s *cosignatureSet) newestLine(witness string) (size uint64, line string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, r := range slices.Backward(s.rounds) {
 		if line = r.lines[witness]; line != "" {
 			return r.checkpoint.Size, line
 		}
@@ -207,11 +207,11 @@ func (l *ledger) newestLine(witness string) (size uint64, line string) {
 // if that covers the entry at index. If any witnesses are named, by their
 // keys, only theirs count.
 func (f *Federation) Witnessed(view registry.View, index uint64, n int, witnesses []string) (proof.Checkpoint, error) {
-	l := f.ledger
-	l.observe(view.Checkpoint())
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for _, r := range slices.Backward(l.rounds) {
+	s := f.cosignatures
+	s.observe(view.Checkpoint())
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, r := range slices.Backward(s.rounds) {
 		signers := slices.DeleteFunc(slices.Sorted(maps.Keys(r.lines)), func(witness string) bool {
 			return witnesses != nil && !slices.Contains(witnesses, witness)
 		})

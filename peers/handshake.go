@@ -17,7 +17,7 @@ import (
 )
 
 // meet brings the peer's status up to date. It returns nil if that is active.
-func (w *worker) meet(ctx context.Context) error {
+func (w *worker) runHandshake(ctx context.Context) error {
 	verdict, err := w.askVerdict(ctx)
 	if err == nil && verdict.Status == handshake.Approved {
 		if err = w.admit(ctx, verdict.Sender); err == nil {
@@ -30,7 +30,7 @@ func (w *worker) meet(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	w.reached(ctx)
+	w.recordSuccess(ctx)
 	if verdict.Status == handshake.Refused {
 		return cmp.Or(w.setStatus(ctx, client.PeerRejected, "it has removed this node, or holds it to have forked"), errIdle)
 	}
@@ -129,7 +129,7 @@ func (f *Federation) pin(ctx context.Context, p *peer, c handshake.Credentials) 
 		if r.Unlogged && r.Status == client.PeerActive {
 			r.Status, r.Reason = client.PeerPendingRemote, noHandshakeYet
 		}
-		present(r, c)
+		setCredentials(r, c)
 	})
 }
 
@@ -145,7 +145,7 @@ func (f *Federation) checkOrigin(p *peer) error {
 	return nil
 }
 
-func present(r *storage.Peer, c handshake.Credentials) {
+func setCredentials(r *storage.Peer, c handshake.Credentials) {
 	r.NodeID, r.Key, r.KeyID, r.Scopes = c.NodeID, c.Key, c.Current().ID, c.Scopes
 	r.VKey, r.WitnessVKey, r.Unlogged = c.VKey, c.WitnessVKey, false
 }
@@ -177,7 +177,7 @@ func (w *worker) admit(ctx context.Context, c handshake.Credentials) error {
 		return err
 	}
 	if r.Unlogged {
-		w.reached(ctx)
+		w.recordSuccess(ctx)
 	}
 	return w.setStatus(ctx, client.PeerActive, "")
 }

@@ -8,11 +8,11 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-func TestTheLedgerKeepsTheNewestCheckpointOfEachSetOfWitnesses(t *testing.T) {
-	l := new(ledger)
+func TestTheCosignatureSetKeepsTheNewestCheckpointOfEachSetOfWitnesses(t *testing.T) {
+	s := new(cosignatureSet)
 	cosign := func(size uint64, witnesses string) {
 		for w := range strings.FieldsSeq(witnesses) {
-			l.add(proof.Checkpoint{Size: size}, proof.Cosignature{VKey: w, Line: w})
+			s.add(proof.Checkpoint{Size: size}, proof.Cosignature{VKey: w, Line: w})
 		}
 	}
 	cosign(1, "dead slow quick")
@@ -23,10 +23,10 @@ func TestTheLedgerKeepsTheNewestCheckpointOfEachSetOfWitnesses(t *testing.T) {
 	cosign(990, "slow")
 
 	var sizes []uint64
-	for _, r := range worthKeeping(l.rounds, 0) {
+	for _, r := range worthKeeping(s.rounds, 0) {
 		sizes = append(sizes, r.checkpoint.Size)
 	}
-	if fmt.Sprint(sizes) != "[1 990 1002]" || len(l.rounds) != openRounds+1 || l.newest("slow") != 990 {
-		t.Errorf("%v are worth keeping, of %d", sizes, len(l.rounds))
+	if fmt.Sprint(sizes) != "[1 990 1002]" || len(s.rounds) != openRounds+1 || s.newest("slow") != 990 {
+		t.Errorf("%v are worth keeping, of %d", sizes, len(s.rounds))
 	}
 }
