@@ -1,9 +1,13 @@
-// Package audit checks a node's log from outside, and trusts nothing but its key.
+// Package audit verifies a node's whole transparency log from outside the node. It trusts
+// nothing but the log's public key.
 //
-// [Run] reads the tiles and recomputes the signed root. It then fetches every
-// document, replays every event through the rules that the node itself must
-// apply, and recomputes each root of the lookup tree. Whatever is wrong is a
-// [Finding], which names an entry and a rule.
+// [Run] reads the log's tiles and recomputes the root in the signed checkpoint. It then fetches
+// every document, replays every event through the rules that the node itself must apply, and
+// recomputes each logged root of the lookup tree, the Merkle tree that proves an entity's
+// current manifest. Each problem is reported as a [Finding], which names an entry and a rule.
+//
+// To be alerted of changes to particular entities instead, use
+// [github.com/fednode/fednode/audit/watch].
 package audit
 
 import (
@@ -23,50 +27,52 @@ import (
 )
 
 const (
-	// maxFindings ends the audit of a log that is wrong throughout.
+	// maxFindings is the number of findings at which an audit stops.
 	maxFindings = 100
 
-	// A node has one second to log the root of a change. rootPatience allows for
-	// a busy one several times over.
+	// rootPatience is how long an audit waits for a lookup root that includes a change. A node
+	// has one second to log that root, and the rest allows for a busy node.
 	rootPatience = 5 * time.Second
 	rootPoll     = 100 * time.Millisecond
 )
 
-// Config describes an audit. It needs VKey, and one of URL and Dir.
+// Config configures an audit. VKey is required, and so is exactly one of URL and Dir.
 type Config struct {
-	// URL is a node's base URL. Dir is a data folder that no node is running in.
+	// URL is the base URL of a running node. Dir is the data folder of a stopped node.
 	URL, Dir string
-	// VKey is the log's key.
+	// VKey is the log's verifier key, in the form origin+id+key.
 	VKey string
-	// StateFile, if set, keeps what has been audited. The next run checks that the
-	// log extends that, and replays only the rest, or everything if Full is set.
+	// StateFile, if set, is where the audit saves its progress. The next run checks that the log
+	// extends the saved checkpoint, and replays only the new entries.
 	StateFile string
-	Full      bool
-	// Witnesses are keys of witnesses, of which Quorum must have cosigned a
-	// checkpoint of the audited history; zero is all.
+	// Full replays every entry, even those that StateFile covers.
+	Full bool
+	// Witnesses, if set, are the verifier keys of witnesses. Quorum of them must have cosigned a
+	// checkpoint of the audited history. A Quorum of zero means all of them.
 	Witnesses []string
 	Quorum    int
-	// Transport makes the requests. Redirects are never followed.
+	// Transport, if set, makes the HTTP requests. Redirects are never followed.
 	Transport http.RoundTripper
-	// Progress, if set, is told how many of the log's entries have been replayed.
+	// Progress, if set, is called with the number of entries replayed so far and the size of the
+	// log.
 	Progress func(done, total uint64)
 }
 
 // A Finding is a fault of the log, or of the node that serves it.
 type Finding struct {
-	// Index is that of the entry at fault, or of the first that may be.
+	// Index is the index of the faulty entry, or of the first entry that may be faulty.
 	Index uint64 `json:"index"`
 	// Rule is a stable code, such as "rotation_required" or "index_mismatch".
 	Rule   string `json:"rule"`
 	Detail string `json:"detail"`
-	// Signed means that the log's key vouches for the fault. Any other could be
-	// the work of whoever carried the reply.
+	// Signed means that the fault is in data that the log's key has signed, so the log is
+	// provably responsible. Any other fault could have been caused in transit.
 	Signed bool `json:"signed"`
-	// Checkpoints are the two of a log that forked or shrank.
+	// Checkpoints are the two conflicting checkpoints, if the log forked or shrank.
 	Checkpoints []string `json:"checkpoints,omitempty"`
 }
 
-// A halt is a finding past which the audit cannot go.
+// A halt is a finding that stops the audit. It is passed up as an error.
 type halt struct{ Finding }
 
 func (h halt) Error() string { return h.Detail }
@@ -77,21 +83,22 @@ func haltf(index uint64, rule refusal.Code, format string, args ...any) halt {
 
 // A Report is the outcome of an audit. The log has passed if it has no findings.
 type Report struct {
-	// Checkpoint is the newest that the tiles were shown to match.
+	// Checkpoint is the newest checkpoint that the tiles were verified against.
 	Checkpoint proof.Checkpoint
-	// This run replayed the entries from index From up to, but without, To.
+	// This run replayed the entries in the range [From, To).
 	From, To uint64
-	// Upgraded means that the state file was from an auditor of earlier rules, so that the
-	// entries before From had to be replayed again too.
+	// Upgraded means that the state file was written under an earlier version of the rules, so
+	// the entries before From were replayed again too.
 	Upgraded bool
 	Counts
-	// Entities is how many are held. Unindexed is how many of the last entries
-	// changed some, and are in no root yet.
+	// Entities is the number of entities that an authority holds. Unindexed is the number of
+	// recent entries that changed a lookup result and are not in a lookup root yet.
 	Entities, Unindexed int
-	// Witnessed is the checkpoint that Cosignatures are on, if any were demanded.
+	// Witnessed is the cosigned checkpoint and Cosignatures are its verified cosignatures, if
+	// [Config.Witnesses] is set.
 	Witnessed    proof.Checkpoint
 	Cosignatures []proof.Cosignature
-	// Findings include the signed ones of earlier runs.
+	// Findings are the faults found by this run, and the signed ones of earlier runs.
 	Findings []Finding
 }
 
@@ -104,8 +111,9 @@ type auditor struct {
 	newest proof.Checkpoint
 }
 
-// Run audits a log up to its present checkpoint. An error means that the audit
-// did not finish; the report then holds what it found so far.
+// Run audits a log up to its current checkpoint. A fault of the log is a finding in the report,
+// not an error. An error means that the audit did not finish, and the report then contains what
+// was found so far.
 func Run(ctx context.Context, cfg Config) (report Report, err error) {
 	a := &auditor{cfg: cfg, state: newState(cfg.VKey)}
 	if a.verifier, err = proof.NewVerifier(cfg.VKey); err != nil {
@@ -134,7 +142,8 @@ func Run(ctx context.Context, cfg Config) (report Report, err error) {
 	report.Checkpoint, report.To, report.Counts, report.Findings = a.newest, s.Next, s.Counts, slices.Clone(s.Findings)
 	report.Entities, report.Unindexed = len(s.holders), len(s.Pending)
 	if h, halted := errors.AsType[halt](err); halted {
-		if err = nil; h.Signed {
+		err = nil
+		if h.Signed {
 			s.Fork = cmp.Or(s.Fork, &h.Finding)
 		} else {
 			report.Findings = append(report.Findings, h.Finding)
@@ -159,7 +168,8 @@ func (a *auditor) resume() (err error) {
 			return fmt.Errorf("%s is damaged: %s", a.cfg.StateFile, err.Error())
 		}
 	}
-	// An auditor of the first rules kept too little of each key, so its replay is done again.
+	// A state file from earlier rules has too little data about each key, so the log is replayed
+	// from the start.
 	if a.cfg.Full || s.AuditorRules < rules.Version {
 		fresh := newState(s.VKey)
 		fresh.Checkpoint, fresh.Edge, fresh.Fork = s.Checkpoint, s.Edge, s.Fork
@@ -171,7 +181,8 @@ func (a *auditor) resume() (err error) {
 }
 
 func (a *auditor) run(ctx context.Context, report *Report) (err error) {
-	// This one comes first, so that the newest cannot be older.
+	// Fetch the cosigned checkpoint first, so that the current checkpoint cannot be older than
+	// it.
 	if report.Witnessed, report.Cosignatures, err = a.witnessed(ctx); err != nil {
 		return err
 	}
@@ -185,7 +196,8 @@ func (a *auditor) run(ctx context.Context, report *Report) (err error) {
 	size, deadline := a.state.Next, time.Now().Add(rootPatience)
 	for len(a.state.Pending) > 0 && a.state.Pending[0].Index < size && len(a.state.Findings) < maxFindings {
 		if time.Now().After(deadline) {
-			return haltf(a.state.Pending[0].Index, refusal.IndexStale, "no root has taken in this change after %s, so lookups do not show it", rootPatience)
+			return haltf(a.state.Pending[0].Index, refusal.IndexStale,
+				"no lookup root includes this change after %s, so lookups do not show it", rootPatience)
 		}
 		if !clock.Sleep(ctx, rootPoll) {
 			return ctx.Err()
@@ -222,8 +234,8 @@ func (a *auditor) checkpoint(ctx context.Context, cosignatures int, witnesses []
 	return a.verifier.Checkpoint(note)
 }
 
-// catchUp audits the log's present checkpoint, which must extend the one in
-// the state, and the one given.
+// catchUp audits the log up to its current checkpoint, which must extend both the checkpoint in
+// the state and witnessed.
 func (a *auditor) catchUp(ctx context.Context, witnessed proof.Checkpoint) error {
 	c, err := a.checkpoint(ctx, 0, nil)
 	if err != nil {

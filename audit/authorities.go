@@ -12,8 +12,9 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// authorities are nearly all of a state file. They have an encoding of their
-// own, with no arrays, which gob would write a byte at a time.
+// authorities maps each authority's URI to its state, and makes up nearly all of a state file.
+// It has a custom gob encoding that avoids arrays, because gob writes an array one byte at a
+// time.
 type authorities map[string]*rules.Authority
 
 type storedAuthority struct {
@@ -76,7 +77,9 @@ func (all authorities) GobEncode() ([]byte, error) {
 		for i := range a.Keys {
 			keys = append(keys, storeKey(&a.Keys[i]))
 		}
-		s := &storedAuthority{uri, storeHash(&a.Hash), a.RecoveryKey, storeTime(a.IssuedAt), a.Entities, a.Withheld, keys, a.Source, a.Retired, a.Suspended}
+		s := &storedAuthority{
+			uri, storeHash(&a.Hash), a.RecoveryKey, storeTime(a.IssuedAt), a.Entities, a.Withheld, keys, a.Source, a.Retired, a.Suspended,
+		}
 		if err := encoder.Encode(s); err != nil {
 			return nil, err
 		}

@@ -5,21 +5,26 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// Counts are those of all the entries replayed, in this run and earlier ones.
+// Counts has the number of replayed entries of each kind, over this run and earlier ones.
 type Counts struct {
 	Manifests   uint64 `json:"manifests"`
 	Recoveries  uint64 `json:"recoveries"`
 	Revocations uint64 `json:"revocations"`
-	// Retirements rest on the operator's word alone.
+	// Retirements are an operator's decisions to end an authority. No key of the authority signs
+	// them, so an audit cannot verify that they were justified.
 	Retirements uint64 `json:"retirements"`
 	// Suspensions are peers' retirements that have stopped an authority from being served.
 	Suspensions uint64 `json:"suspensions"`
 	// Grants are the entries that log a manifest again, for entities that were withheld.
-	Grants    uint64 `json:"grants"`
-	Roots     uint64 `json:"roots"`
-	Statuses  uint64 `json:"statuses"`
+	Grants uint64 `json:"grants"`
+	// Roots are the logged roots of the lookup tree.
+	Roots uint64 `json:"roots"`
+	// Statuses are the changes to the status of a Universal Manifest.
+	Statuses uint64 `json:"statuses"`
+	// Passports are the revocations of Uniplex passports.
 	Passports uint64 `json:"passport_revocations"`
-	// Anchors are hashes of what the log does not hold, so there is nothing to check.
+	// Anchors are hashes of documents that the node does not store, so there is nothing to
+	// check.
 	Anchors uint64 `json:"anchors"`
 	// Unknown entries are of types that this version cannot check.
 	Unknown uint64 `json:"unknown"`

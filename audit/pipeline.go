@@ -7,9 +7,9 @@ import (
 	"sync"
 )
 
-// inOrder runs job for each number from from up to to, several at once, and
-// yields what they yield as if each had waited for the one before. A job stalls
-// once it is a value ahead of the reader, which bounds the memory.
+// inOrder runs job concurrently for each number in the range [from, to), and yields the jobs'
+// values in the order in which a sequential loop would. A job blocks once it is one value ahead
+// of the consumer, which limits memory use.
 func inOrder[T any](ctx context.Context, from, to uint64, job func(context.Context, uint64) iter.Seq2[T, error]) iter.Seq2[T, error] {
 	type result struct {
 		value T
@@ -35,7 +35,8 @@ func inOrder[T any](ctx context.Context, from, to uint64, job func(context.Conte
 			return results
 		}
 
-		// Enough to keep every core busy while others wait for the network.
+		// The window is large enough to keep every core busy while some jobs wait for the
+		// network.
 		window := 2*runtime.GOMAXPROCS(0) + 4
 		var running []chan result
 		for next := from; next < to || len(running) > 0; running = running[1:] {
@@ -47,7 +48,8 @@ func inOrder[T any](ctx context.Context, from, to uint64, job func(context.Conte
 					return
 				}
 			}
-			// The job may have been cut short, and the next must not follow the gap.
+			// A cancelled job may have dropped values, so stop here and do not yield the next
+			// job's values after a gap.
 			if err := ctx.Err(); err != nil {
 				yield(*new(T), err)
 				return

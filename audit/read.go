@@ -18,18 +18,19 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// A reading is an entry of the log after the checks that need no state. Those
-// are nearly all the work, and are made on every core.
+// A parsedEntry is a log entry that has been through the checks that need no state. Those checks
+// are nearly all the work of an audit, and run on every core.
 type parsedEntry struct {
 	entry    entry.Entry
 	document []byte
-	// event is nil if the rules do not judge the entry, or it is broken.
+	// event is nil if the rules do not apply to the entry, or if a check failed. broken is the
+	// error of that check.
 	event  rules.Event
 	broken error
 }
 
-// read yields the entries that are still to be replayed, in order. With an
-// error come those before the one at fault.
+// read yields, in order, the entries that are still to be replayed. An error is yielded together
+// with the entries before the faulty one.
 func (a *auditor) read(ctx context.Context, tiles provenTiles) iter.Seq2[[]parsedEntry, error] {
 	next := a.state.Next
 	if next == tiles.size {
@@ -54,7 +55,8 @@ func (a *auditor) read(ctx context.Context, tiles provenTiles) iter.Seq2[[]parse
 	})
 }
 
-// bundle returns a bundle's leaves, if they have the hashes in the proven tile.
+// bundle fetches a bundle of entries, and returns its leaves if their hashes match the verified
+// tile.
 func (a *auditor) bundle(ctx context.Context, tiles provenTiles, index uint64) ([][]byte, error) {
 	first, partial := index*width, layout.PartialTileSize(0, index, tiles.size)
 	data, err := tileOrFull(ctx, a.source, first, partial, func(partial uint8) string { return layout.EntriesPath(index, partial) })
@@ -73,21 +75,23 @@ func (a *auditor) bundle(ctx context.Context, tiles provenTiles, index uint64) (
 	if sha256.Sum256(hashes) == tiles.digests[index-tiles.first] {
 		return leaves, nil
 	}
-	// Only the tile itself can say which entry it is.
+	// Only the tile's digest was kept, so fetch the tile again to find which entry differs.
 	at := 0
 	if tile, err := hashTile(ctx, a.source, 0, index, tiles.size); err == nil {
 		for at < count-1 && bytes.HasPrefix(tile, hashes[:(at+1)*sha256.Size]) {
 			at++
 		}
 	}
-	return nil, haltf(first+uint64(at), refusal.TileMismatch, "%s has another entry here than the signed tree", layout.EntriesPath(index, partial))
+	return nil, haltf(first+uint64(at), refusal.TileMismatch,
+		"%s has an entry here that does not match the signed tree", layout.EntriesPath(index, partial))
 }
 
-// readChunk reads the leaves from index from, as far as one batch of documents goes.
+// readChunk checks leaves, the first of which has the index from, against their documents. It
+// stops at the end of one batch of documents.
 func (a *auditor) readChunk(ctx context.Context, from uint64, leaves [][]byte) ([]parsedEntry, error) {
 	documents, err := a.source.documents(ctx, from, from+uint64(len(leaves)))
 	if isWithheld(err) && len(leaves) > 1 {
-		// One by one, the documents before the one at fault still come.
+		// Ask for a single document, so that those before the missing one are still audited.
 		documents, err = a.source.documents(ctx, from, from+1)
 	}
 	if err != nil && !isWithheld(err) {
@@ -99,18 +103,19 @@ func (a *auditor) readChunk(ctx context.Context, from uint64, leaves [][]byte) (
 	chunk := make([]parsedEntry, 0, len(documents))
 	for i, document := range documents {
 		index, r := from+uint64(i), parsedEntry{document: document}
-		switch r.entry, r.broken = entry.Parse(leaves[i]); {
+		r.entry, r.broken = entry.Parse(leaves[i])
+		switch {
 		case r.broken != nil:
 			r.broken = refusal.MalformedEntry.Wrap(r.broken)
 		case !r.entry.HasDocument():
 		case document == nil && err != nil:
-			return chunk, haltf(index, refusal.DocumentWithheld, "the document %x is not given: %v", r.entry.SHA256, err)
+			return chunk, haltf(index, refusal.DocumentWithheld, "the node did not provide the document %x: %v", r.entry.SHA256, err)
 		case document == nil:
-			return chunk, haltf(index, refusal.DocumentWithheld, "the document %x is not given", r.entry.SHA256)
+			return chunk, haltf(index, refusal.DocumentWithheld, "the node did not provide the document %x", r.entry.SHA256)
 		case sha256.Sum256(document) != r.entry.SHA256:
-			return chunk, haltf(index, refusal.DocumentMismatch, "the document given is not the one with the hash %x", r.entry.SHA256)
+			return chunk, haltf(index, refusal.DocumentMismatch, "the document does not match the logged hash %x", r.entry.SHA256)
 		default:
-			// How long a manifest may live is the operator's choice.
+			// Any validity period is accepted, because that limit is the operator's choice.
 			r.event, r.broken = rules.Read(r.entry, document, manifest.Policy{At: r.entry.Accepted(), MaxValidity: math.MaxInt64})
 		}
 		chunk = append(chunk, r)

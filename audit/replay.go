@@ -12,8 +12,8 @@ import (
 	"github.com/fednode/fednode/tlog/lookup"
 )
 
-// replay takes in the next entry. One that breaks a rule is a finding, and
-// changes nothing.
+// replay applies the next entry to the state. An entry that breaks a rule becomes a finding, and
+// does not change the registry.
 func (s *state) replay(r parsedEntry) {
 	err := r.broken
 	switch {
@@ -34,7 +34,8 @@ func (s *state) replay(r parsedEntry) {
 		if r.entry.Subject != "" {
 			detail = r.entry.Type + " of " + r.entry.Subject + ": " + detail
 		}
-		s.Findings = append(s.Findings, Finding{Index: s.Next, Rule: string(cmp.Or(refusal.Of(err), refusal.MalformedEntry)), Detail: detail, Signed: true})
+		rule := cmp.Or(refusal.Of(err), refusal.MalformedEntry)
+		s.Findings = append(s.Findings, Finding{Index: s.Next, Rule: string(rule), Detail: detail, Signed: true})
 	}
 	s.Next++
 }
@@ -45,7 +46,7 @@ func (s *state) apply(e entry.Entry, event rules.Event) error {
 		return err
 	}
 	if change.Repeat {
-		return refusal.LoggedTwice.Errorf("it was in force already")
+		return refusal.LoggedTwice.Errorf("the event was already in force")
 	}
 	s.count(e.Type, change)
 	if notice, ok := event.(rules.Notice); ok {
@@ -73,7 +74,8 @@ func (s *state) apply(e entry.Entry, event rules.Event) error {
 	return nil
 }
 
-// decide holds what a peer brought to the terms that the log gave it.
+// decide applies the rules to an event. A replicated event is also checked against the peer
+// policy that the log records for its peer.
 func (s *state) decide(e entry.Entry, event rules.Event) (rules.Change, error) {
 	if err := s.checkVersion(e); err != nil {
 		return rules.Change{}, err
@@ -91,11 +93,13 @@ func (s *state) decide(e entry.Entry, event rules.Event) (rules.Change, error) {
 	return rules.Replay(e, event, s, &rules.PeerPolicy{URL: terms.URL, Allow: terms.Allow, FollowRetirements: terms.FollowRetirements})
 }
 
-// checkVersion keeps a log from going back to rules that it has left.
+// checkVersion refuses an entry whose version of the rules is unknown, or older than one that
+// the log has already used.
 func (s *state) checkVersion(e entry.Entry) error {
 	switch {
 	case e.Rules > rules.Version:
-		return refusal.MalformedEntry.Errorf("rules: is %d, and this auditor knows only up to %d; upgrade it, and audit again with --full", e.Rules, rules.Version)
+		return refusal.MalformedEntry.Errorf("rules: is %d, and this auditor knows only up to %d; upgrade it, and audit again with --full",
+			e.Rules, rules.Version)
 	case e.Rules < s.LogRules:
 		return refusal.MalformedEntry.Errorf("rules: the log has moved on to version %d, and this entry is under an earlier one", s.LogRules)
 	case e.ChangesAuthority():
@@ -111,9 +115,9 @@ func (s *state) setTerms(e entry.Entry, document []byte) error {
 	}
 	switch known := s.Terms[e.Subject]; {
 	case terms.Type != e.Type || terms.NodeID != e.Subject:
-		return refusal.LeafMismatch.Errorf("the entry's type or subject is not that of its document")
+		return refusal.LeafMismatch.Errorf("the entry's type or subject does not match its document")
 	case known.PeerID == terms.PeerID && known.Revision > terms.Revision:
-		// The later decision stands, whichever reached the log first.
+		// The higher revision wins, whichever reached the log first.
 	case e.Type == entry.PeerAdmitted:
 		s.Terms[e.Subject] = terms
 	case known.PeerID == terms.PeerID:
@@ -122,14 +126,15 @@ func (s *state) setTerms(e entry.Entry, document []byte) error {
 	return nil
 }
 
-// checkRoot recomputes a root. It may leave out the changes that were logged
-// while it was being computed, but not those which the root before had seen go by.
+// checkRoot recomputes a logged root of the lookup tree. A root may omit changes that were
+// logged while it was being computed, but must include every change logged before the previous
+// root.
 func (s *state) checkRoot(e entry.Entry) error {
 	if e.Size > s.Next {
-		return refusal.IndexMismatch.Errorf("the root is of %d entries, which is more than come before it", e.Size)
+		return refusal.IndexMismatch.Errorf("the lookup root covers %d entries, but fewer entries precede it", e.Size)
 	}
 	if e.Size < s.RootSize {
-		return refusal.IndexStale.Errorf("the root is of %d entries, and the one before it was of %d", e.Size, s.RootSize)
+		return refusal.IndexStale.Errorf("the lookup root covers %d entries, but the previous one covered %d", e.Size, s.RootSize)
 	}
 	changes := s.scratch[:0]
 	for len(s.Pending) > 0 && s.Pending[0].Index < e.Size {
@@ -139,13 +144,17 @@ func (s *state) checkRoot(e entry.Entry) error {
 	s.tree, s.RootIndex, s.RootSize = s.tree.Update(changes), s.Next, e.Size
 	s.Roots, s.scratch = s.Roots+1, changes
 
-	// One wrong entity makes every root wrong until it is put right.
+	// One wrong entity makes every later root wrong until it is corrected, so only the first
+	// such root is reported.
 	known := s.Diverged
-	switch s.Diverged = s.tree.Root() != e.Root; {
+	s.Diverged = s.tree.Root() != e.Root
+	switch {
 	case s.Diverged && !known:
-		return refusal.IndexMismatch.Errorf("the root of the first %d entries is %x, not %x; later roots are not reported until one is right", e.Size, s.tree.Root(), e.Root)
+		return refusal.IndexMismatch.Errorf(
+			"the lookup root of the first %d entries should be %x, not %x; later roots are not reported until one is correct",
+			e.Size, s.tree.Root(), e.Root)
 	case stale:
-		return refusal.IndexStale.Errorf("the root is of %d entries, and still leaves out the change in entry %d", e.Size, s.Pending[0].Index)
+		return refusal.IndexStale.Errorf("the lookup root covers %d entries, and still omits the change in entry %d", e.Size, s.Pending[0].Index)
 	}
 	return nil
 }

@@ -25,8 +25,8 @@ import (
 
 // A source reads a log from a node or from its folder. Nothing that it returns is trusted.
 type source interface {
-	// checkpoint returns the newest checkpoint, or the newest that has this many
-	// cosignatures.
+	// checkpoint returns the newest checkpoint that has at least this many cosignatures, which
+	// may be zero.
 	checkpoint(ctx context.Context, cosignatures int, witnesses []string) ([]byte, error)
 	// tile returns the tile or the bundle at a path of C2SP tlog-tiles.
 	tile(ctx context.Context, path string) ([]byte, error)
@@ -61,8 +61,8 @@ const (
 	// maxReply fits a bundle of the largest entries.
 	maxReply = 17 << 20
 
-	// A request to a node that is busy, or lacks a cosignature, is tried up to maxTries
-	// times, with exponential backoff from retryPause.
+	// A request is tried up to maxTries times, with exponential backoff from retryPause, while
+	// the node is busy or does not have the cosignatures yet.
 	maxTries   = 5
 	retryPause = 250 * time.Millisecond
 )

@@ -10,38 +10,40 @@ import (
 
 const stateHeader = "fednode audit state 1"
 
-// A state is the registry as the rules have it after the log's first Next
-// entries. Its exported fields are the state file.
+// A state is the registry that results from replaying the log's first Next entries. Its exported
+// fields are saved in the state file, and must not be renamed.
 type state struct {
 	VKey string
-	// Checkpoint is the newest whose tiles were checked, and Edge is the roots of
-	// its complete subtrees. It may cover more than has been replayed.
+	// Checkpoint is the newest checkpoint whose tiles were checked, and Edge is the roots of its
+	// complete subtrees. It may cover more entries than have been replayed.
 	Checkpoint string
 	Edge       [][]byte
-	// Fork is the first that was found. It stands even if the log goes back.
+	// Fork is the first fork that was found. It is still reported if the log returns to its
+	// earlier history.
 	Fork *Finding
 
-	// AuditorRules is the version of the rules that the program which wrote the file knew, and
-	// LogRules the one that the log has moved on to. Both are zero for the first.
+	// AuditorRules is the version of the rules in the program that wrote the file, and LogRules
+	// is the latest version that the log has used. Zero means the first version.
 	AuditorRules, LogRules uint64
 
 	Next        uint64
 	Authorities authorities
-	// Terms are those of each peer that is admitted, by its node id.
+	// Terms has the logged terms of each admitted peer, by node id.
 	Terms map[string]wire.Terms
-	// Notices has the document that is the last word on each topic.
+	// Notices has the latest document on each topic.
 	Notices map[rules.Topic][]byte
 	Counts
 	Findings []Finding
 
-	// The last root was entry RootIndex, and of RootSize entries. Pending is what
-	// came after those, in order. Diverged means that the root was wrong.
+	// RootIndex is the log index of the last lookup root, and RootSize is the number of entries
+	// that it covered. Pending is the changes after those entries, in order. Diverged means that
+	// the last root was wrong.
 	RootIndex, RootSize uint64
 	Pending             []update
 	Diverged            bool
 
 	holders map[string]string
-	// tree is as of the last root.
+	// tree is the lookup tree as of the last root.
 	tree    lookup.Tree
 	scratch []lookup.Leaf
 }
@@ -56,7 +58,7 @@ func newState(vkey string) *state {
 	return &state{VKey: vkey, Authorities: authorities{}, Terms: map[string]wire.Terms{}, Notices: map[rules.Topic][]byte{}}
 }
 
-// derive fills in what the file does not hold.
+// derive rebuilds the fields that are not saved in the file.
 func (s *state) derive() {
 	s.holders = map[string]string{}
 	var leaves []lookup.Leaf

@@ -23,28 +23,30 @@ const width = layout.TileWidth
 
 var ranges = &compact.RangeFactory{Hash: rfc6962.DefaultHasher.HashChildren}
 
-// provenTiles is the bottom row of tiles, from some tile on, once they have
-// been shown to give a checkpoint's root.
+// provenTiles describes the bottom row of tiles, from tile first on, after they have been
+// verified against a checkpoint's root.
 type provenTiles struct {
 	size uint64
-	// digests are those of the tiles' bytes, from tile first on.
+	// digests are the SHA-256 hashes of the tiles, starting with the tile at index first.
 	first   uint64
 	digests [][sha256.Size]byte
 	// edge is the roots of the tree's complete subtrees.
 	edge [][]byte
 }
 
-// checkTiles recomputes the root of c from the leaves that are still to be
-// replayed, and on the way meets the earlier checkpoints that c must extend.
+// checkTiles recomputes the root of c from the hashes of the leaves that are still to be
+// replayed. In the same pass it checks that c extends the earlier checkpoints.
 func (a *auditor) checkTiles(ctx context.Context, c, witnessed proof.Checkpoint) (provenTiles, error) {
 	if c.Size > math.MaxInt64 {
-		return provenTiles{}, haltf(0, refusal.TileMismatch, "the checkpoint's size of %d is past what tiles can hold", c.Size)
+		return provenTiles{}, haltf(0, refusal.TileMismatch, "the checkpoint's size of %d is too large for a tiled log", c.Size)
 	}
 	from := a.state.Next
 	earlier := slices.DeleteFunc([]proof.Checkpoint{a.newest, witnessed}, func(old proof.Checkpoint) bool { return old.Size == 0 })
 	for _, old := range earlier {
-		if from = min(from, old.Size); c.Size < old.Size {
-			return provenTiles{}, withCheckpoints(haltf(c.Size, refusal.LogShrank, "the log had %d entries and now shows %d", old.Size, c.Size), old, c)
+		from = min(from, old.Size)
+		if c.Size < old.Size {
+			h := haltf(c.Size, refusal.LogShrank, "the log had %d entries and now shows %d", old.Size, c.Size)
+			return provenTiles{}, withCheckpoints(h, old, c)
 		}
 	}
 	w := &tileWalk{source: a.source, provenTiles: provenTiles{size: c.Size, first: from / width}, edges: map[uint64][][]byte{}}
@@ -69,8 +71,8 @@ func (a *auditor) checkTiles(ctx context.Context, c, witnessed proof.Checkpoint)
 	return w.provenTiles, nil
 }
 
-// parting returns the entries among which a log first differs from the one
-// that had the checkpoint old. edge is the log's own at that size.
+// divergence returns the range of entries in which the current log first differs from the log
+// that had the checkpoint old. edge is the current log's edge at old's size.
 func (a *auditor) divergence(old proof.Checkpoint, edge [][]byte) (from, to uint64) {
 	if old.Root == a.newest.Root && len(edge) == len(a.state.Edge) {
 		for i, id := range compact.RangeNodes(0, old.Size, nil) {
@@ -83,7 +85,8 @@ func (a *auditor) divergence(old proof.Checkpoint, edge [][]byte) (from, to uint
 }
 
 func forked(from, to uint64, old, c proof.Checkpoint) halt {
-	h := haltf(from, refusal.LogForked, "the log signed checkpoints of sizes %d and %d, and their histories part within entries %d to %d", old.Size, c.Size, from, to-1)
+	h := haltf(from, refusal.LogForked, "the log signed checkpoints of sizes %d and %d, and their histories diverge within entries %d to %d",
+		old.Size, c.Size, from, to-1)
 	h.Signed = true
 	return withCheckpoints(h, old, c)
 }
@@ -102,13 +105,14 @@ func isEdgeOf(c proof.Checkpoint, edge [][]byte) bool {
 	return err == nil && bytes.Equal(root, c.Root[:])
 }
 
-// A tileWalk grows a tree from the tiles of its bottom row.
+// A tileWalk rebuilds a Merkle tree from its bottom row of tiles.
 type tileWalk struct {
 	source source
 	provenTiles
-	// edges gets the tree's edge at each size that it has as a key.
+	// edges has a key for each size at which the tree's edge is needed. The walk fills in the
+	// values.
 	edges map[uint64][][]byte
-	// upper is what the rows of tiles above must hold, in the order computed.
+	// upper is the hashes that the higher rows of tiles must contain, in the order computed.
 	upper []upperNode
 }
 
@@ -118,7 +122,7 @@ type upperNode struct {
 }
 
 func (w *tileWalk) run(ctx context.Context) error {
-	var failure error // Tessera's errors keep no cause
+	var failure error // kept here because Tessera's errors do not wrap their cause
 	edge, err := tiled.FetchRangeNodes(ctx, w.first*width, func(ctx context.Context, row, index uint64, _ uint8) (tile []byte, _ error) {
 		tile, failure = hashTile(ctx, w.source, row, index, w.size)
 		return tile, failure
@@ -164,7 +168,7 @@ func (w *tileWalk) recordEdge(tree *compact.Range) {
 
 // checkUpperRows checks the tiles from which clients build their own proofs.
 func (w *tileWalk) checkUpperRows(ctx context.Context) (err error) {
-	tiles := map[uint64][]byte{} // the one in hand of each row
+	tiles := map[uint64][]byte{} // the current tile of each row
 	for _, n := range w.upper {
 		if tiles[n.row] == nil || n.index%width == 0 {
 			if tiles[n.row], err = hashTile(ctx, w.source, n.row, n.index/width, w.size); err != nil {
@@ -179,7 +183,7 @@ func (w *tileWalk) checkUpperRows(ctx context.Context) (err error) {
 	return nil
 }
 
-// hashTile returns a tile, as wide as it is in a log of this size.
+// hashTile fetches a tile of hashes, and cuts it to the width that it has in a log of this size.
 func hashTile(ctx context.Context, s source, row, index, size uint64) ([]byte, error) {
 	partial := layout.PartialTileSize(row, index, size)
 	first := index << (layout.TileHeight * (row + 1))
@@ -194,8 +198,9 @@ func hashTile(ctx context.Context, s source, row, index, size uint64) ([]byte, e
 	return tile[:length], nil
 }
 
-// tileOrFull takes the full tile for a partial one that a log has deleted.
-// first is the first entry that it covers.
+// tileOrFull fetches a tile or a bundle. If a partial one is missing it fetches the full one,
+// because a log may delete partial tiles. first is the index of the first entry that the tile
+// covers.
 func tileOrFull(ctx context.Context, s source, first uint64, partial uint8, path func(partial uint8) string) ([]byte, error) {
 	tile, err := s.tile(ctx, path(partial))
 	if isWithheld(err) && partial != 0 {

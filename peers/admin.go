@@ -16,8 +16,8 @@ import (
 
 const noHandshakeYet = "no handshake has succeeded yet"
 
-// Report is [Federation.List] with each peer's [Tally], and with what only a cluster's owner
-// knows, such as the last error.
+// Report is like [Federation.List], but adds each peer's [Tally]. In a cluster it also adds what
+// only the leader knows, such as the last error.
 func (f *Federation) Report(ctx context.Context) ([]client.Peer, error) {
 	if f.relayer != nil {
 		return relay[[]client.Peer](ctx, f, call{Op: opReport})
@@ -62,16 +62,18 @@ func (f *Federation) probe(ctx context.Context, url string) (description, error)
 	return r.describe(ctx)
 }
 
-// terms is an operator's decision about a peer.
+// terms is an operator's decision about a peer, and what was learned about the peer while making
+// it.
 type terms struct {
 	fingerprint       string
 	allow             []string // nil keeps the list
 	followRetirements *bool    // nil keeps the setting
-	// url, if any, is as the operator typed it. about is zero if no one answered there.
+	// url is the URL that the operator entered, if any. about is zero if no node answered there.
 	url   string
 	about description
 	token string
-	// proved is set if the node there is known by another key, and has proved to hold this one.
+	// proved is set if the node at url is known under another key, and has proved possession of
+	// the new one.
 	proved *handshake.Credentials
 }
 
@@ -90,12 +92,12 @@ func newTerms(member string, r client.PeerRequest) (t terms, err error) {
 	return t, nil
 }
 
-// Add approves the node at a URL, or gives a peer new terms. It returns once a
-// first handshake has ended. A node that does not answer is approved all the
-// same, and tried again.
+// Add approves the node at a URL, or gives an existing peer new terms. It returns once the first
+// handshake has ended. A node that does not answer is still approved, and is retried.
 //
-// With the new fingerprint of a peer that has reset its identity, Add moves the pin,
-// and retires the old chain of keys here. The peer must answer, with its pinned log key.
+// Given the new fingerprint of a peer that has reset its identity, Add pins the new key and
+// retires the old chain of keys at this node. For that, the peer must answer and must still have
+// its pinned log key.
 func (f *Federation) Add(ctx context.Context, r client.PeerRequest) (client.Peer, error) {
 	if f.relayer != nil {
 		return relay[client.Peer](ctx, f, call{Op: opAdd, Terms: r})
@@ -117,8 +119,8 @@ func (f *Federation) Add(ctx context.Context, r client.PeerRequest) (client.Peer
 	return f.approve(ctx, t, func() (*peer, error) { return f.choose(t) })
 }
 
-// choose returns the record, perhaps a new one, that an operator's URL and
-// fingerprint mean.
+// choose returns the peer that an operator's URL and fingerprint refer to, or a new record if
+// there is none.
 func (f *Federation) choose(t terms) (*peer, error) {
 	if p := f.approved(t.about.nodeID); p != nil && p.hasFingerprint(t.fingerprint) {
 		return p, nil
@@ -145,12 +147,13 @@ func (f *Federation) choose(t terms) (*peer, error) {
 	return f.newPeer(), nil
 }
 
-// Approve is [Federation.Add] for a listed peer, at the URL that is listed.
+// Approve is like [Federation.Add] for a peer that is already listed, and uses its listed URL.
 func (f *Federation) Approve(ctx context.Context, id, fingerprint string, allow []string) (client.Peer, error) {
 	return f.ApproveWith(ctx, id, client.PeerRequest{Fingerprint: fingerprint, Allow: allow})
 }
 
-// ApproveWith is [Federation.Approve] with all the terms of r. It does not use r.URL or r.Token.
+// ApproveWith is like [Federation.Approve], but takes all the terms from r. It ignores r.URL and
+// r.Token.
 func (f *Federation) ApproveWith(ctx context.Context, id string, r client.PeerRequest) (client.Peer, error) {
 	if f.relayer != nil {
 		return relay[client.Peer](ctx, f, call{Op: opApprove, ID: id, Terms: r})
@@ -162,7 +165,7 @@ func (f *Federation) ApproveWith(ctx context.Context, id string, r client.PeerRe
 	return f.approve(ctx, t, func() (*peer, error) {
 		p, err := f.byID(id)
 		if err == nil && !p.hasFingerprint(t.fingerprint) {
-			return nil, refusal.FingerprintMismatch.Errorf("pubkey_fingerprint: is not that of the peer's key")
+			return nil, refusal.FingerprintMismatch.Errorf("pubkey_fingerprint: does not match the peer's key")
 		}
 		return p, err
 	})
@@ -240,8 +243,8 @@ func haveSameTerms(a, b storage.Peer) bool {
 	return a.URL == b.URL && a.Fingerprint == b.Fingerprint && slices.Equal(a.Allow, b.Allow) && a.FollowRetirements == b.FollowRetirements
 }
 
-// Remove ends all traffic to a peer, and logs that if it had been admitted.
-// What it has brought in stays.
+// Remove stops all traffic to a peer, and logs the removal if the peer had been admitted. What
+// was replicated from the peer stays in the registry.
 func (f *Federation) Remove(ctx context.Context, id string) (client.Peer, error) {
 	if f.relayer != nil {
 		return relay[client.Peer](ctx, f, call{Op: opRemove, ID: id})

@@ -13,15 +13,16 @@ import (
 )
 
 const (
-	// maxWaiting bounds what strangers can make the node store. A full list keeps
-	// no fednode out, since [Federation.Add] does not need it.
+	// maxWaiting limits the waiting list, and so what unknown callers can make the node store. A
+	// full list keeps no fednode out, because [Federation.Add] does not use it.
 	maxWaiting = 100
 
-	// waitingLife is how long a caller is sure to keep its place.
+	// waitingLife is how long a caller is guaranteed its place on a full waiting list.
 	waitingLife = 7 * 24 * time.Hour
 )
 
-// Hello answers the first message of a handshake. It keeps nothing.
+// Hello answers the first message of a handshake with a challenge. It keeps no state for the
+// handshake.
 func (f *Federation) Hello(ctx context.Context, body []byte) (challenge []byte, err error) {
 	if f.relayer != nil {
 		return relay[[]byte](ctx, f, call{Op: opHello, Body: body})
@@ -38,7 +39,7 @@ func (f *Federation) Hello(ctx context.Context, body []byte) (challenge []byte, 
 	return handshake.Message{Purpose: handshake.Challenge, Transcript: hello.Transcript}.Seal(self)
 }
 
-// Answer takes the third message of a handshake, and returns the last.
+// Answer verifies the third message of a handshake, and returns the fourth, the verdict.
 func (f *Federation) Answer(ctx context.Context, body []byte) (verdict []byte, err error) {
 	if f.relayer != nil {
 		return relay[[]byte](ctx, f, call{Op: opAnswer, Body: body})
@@ -61,10 +62,11 @@ func (f *Federation) Answer(ctx context.Context, body []byte) (verdict []byte, e
 	if err != nil {
 		return nil, f.recordBadCall(ctx, answer.Transcript, err)
 	}
-	return handshake.Message{Purpose: handshake.Verdict, Transcript: answer.Transcript, Recipient: answer.Sender.Key, Status: status}.Seal(self)
+	m := handshake.Message{Purpose: handshake.Verdict, Transcript: answer.Transcript, Recipient: answer.Sender.Key, Status: status}
+	return m.Seal(self)
 }
 
-// receive decides on a caller that has proved to hold its key.
+// receive decides the verdict for a caller that has proved possession of its key.
 func (f *Federation) receive(ctx context.Context, answer handshake.Message) (handshake.Status, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -89,13 +91,15 @@ func (f *Federation) receive(ctx context.Context, answer handshake.Message) (han
 	if serial <= p.lastSerial {
 		return "", refusal.HandshakeReplayed.Errorf("responder_nonce: has been used")
 	}
-	// A stranger gets at most one more write to the store.
+	// A waiting caller is pinned only if it was registered as unlogged, so that it can cause at
+	// most one more write to the store.
 	if p.isApproved() || p.isWaiting() && p.Unlogged {
 		if err := f.pin(ctx, p, c); err != nil {
 			return "", err
 		}
 	}
-	switch p.lastSerial = serial; {
+	p.lastSerial = serial
+	switch {
 	case p.isWaiting():
 		return handshake.Pending, nil
 	case p.isRemoved() || p.Status == client.PeerForked:
@@ -105,8 +109,8 @@ func (f *Federation) receive(ctx context.Context, answer handshake.Message) (han
 	return handshake.Approved, nil
 }
 
-// enlist puts a caller on the waiting list. It returns nil if that is full.
-// f.mu must be held.
+// addToWaitingList puts a caller on the waiting list. It returns nil if the list is full. f.mu
+// must be held.
 func (f *Federation) addToWaitingList(ctx context.Context, d handshake.Declaration, complete func(*storage.Peer)) (*peer, error) {
 	var waiting []*peer
 	for _, p := range f.peers {
@@ -130,9 +134,9 @@ func (f *Federation) addToWaitingList(ctx context.Context, d handshake.Declarati
 	})
 }
 
-// blame records a failed message against the approved peer that it names, once
-// for each code, and returns its error. Anyone can send such a message, so it
-// changes no status, and none of its text is kept.
+// recordBadCall records a refused handshake message against the approved peer that it names,
+// once for each error code, and returns cause. Anyone can send such a message, so the peer's
+// status does not change and none of the message's text is stored.
 func (f *Federation) recordBadCall(ctx context.Context, claimed handshake.Transcript, cause error) error {
 	name, code := claimed.Initiator, refusal.Of(cause)
 	if name == f.self.ID {
@@ -148,12 +152,14 @@ func (f *Federation) recordBadCall(ctx context.Context, claimed handshake.Transc
 		p.faults = map[refusal.Code]bool{}
 	}
 	fault, record := code.Errorf("a handshake message in the peer's name was refused; anyone could have sent it"), p.Peer
-	if p.faults[code] = true; p.lastError == nil || !p.lastError.Ongoing {
+	p.faults[code] = true
+	if p.lastError == nil || !p.lastError.Ongoing {
 		p.lastError = f.failure(fault)
 		p.lastError.Ongoing = false
 	}
 	f.mu.Unlock()
-	// Its hash keeps it from standing in for a fault of the peer's own.
+	// The distinct hash keeps this conflict from being taken for a duplicate of a real fault of
+	// the peer.
 	conflict := storage.Conflict{Kind: kindCall, Code: string(code), Hash: sha256.Sum256([]byte(kindCall)), Detail: fault.Error()}
 	if err := f.recordConflicts(ctx, record, conflict); err != nil {
 		f.logger.Error("cannot record a conflict", "cause", err)

@@ -24,15 +24,15 @@ func CheckpointFetcher(cfg Config) node.CheckpointFetcher {
 	}
 }
 
-// Newest is the other side of [CheckpointFetcher]. It returns the largest checkpoint of a
-// log that the node has followed or cosigned, or nothing.
+// Newest answers the request that [CheckpointFetcher] makes. It returns the largest checkpoint
+// that this node has followed or cosigned for an origin, or no bytes if there is none.
 func (f *Federation) Newest(ctx context.Context, origin string) ([]byte, error) {
 	note, err := f.store.Witnessed(ctx, origin)
 	if err = cmp.Or(err, f.Sync(ctx)); err != nil {
 		return nil, err
 	}
 	var cosigned log.Checkpoint
-	_, _ = cosigned.Unmarshal([]byte(note)) // with none, its size is zero
+	_, _ = cosigned.Unmarshal([]byte(note)) // if there is no note, the size stays zero
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if p := f.find(func(p *peer) bool { return p.Origin == origin && p.seen.Size > cosigned.Size }); p != nil {

@@ -13,15 +13,17 @@ import (
 	"github.com/fednode/fednode/storage"
 )
 
-// In a cluster, each process has a deputy, which reads what is stored and relays the
-// rest. The owner also has a federation with workers, made anew for each term, so that a
-// change of owner is to a peer no more than a restart.
+// A relayer is the part of a federation that only a cluster has. Every process answers from the
+// stored state where it can, and relays the other calls to the leader. The leader also runs a
+// second federation, which has the workers. That one is created for each term of the lease, so
+// to a peer a change of leader looks like a restart.
 type relayer struct {
-	// lanes bound the calls of each kind, so that strangers' hold up no operator's.
+	// lanes limit the concurrent calls of each kind separately, so that calls from unknown nodes
+	// cannot delay an operator's.
 	lanes map[op]chan struct{}
 
 	mu sync.Mutex
-	// version is that of the stored state when it was last read.
+	// version is the version of the stored state when it was last read.
 	version uint64
 }
 
@@ -35,7 +37,8 @@ func newRelayer() *relayer {
 	return d
 }
 
-// Sync makes what a cluster's process knows of peers as new as its registry's last sync.
+// Sync reloads the peers if the stored state had changed at the registry's last sync. Outside a
+// cluster it does nothing.
 func (f *Federation) Sync(ctx context.Context) error {
 	if f.relayer == nil {
 		return nil
@@ -53,11 +56,12 @@ func (f *Federation) Sync(ctx context.Context) error {
 	return err
 }
 
-// lead deals with the peers for one term. Every write has its context, and so is fenced.
+// lead runs the workers, and answers relayed calls, for one term of the lease. Every write uses
+// the term's context, and so fails once the lease has changed hands.
 func (f *Federation) lead(term context.Context) {
 	owner, err := load(term, f.cfg)
 	if err = cmp.Or(err, f.registry.Sync(term)); err != nil {
-		f.logger.Warn("cannot take up the dealings with peers", "cause", err)
+		f.logger.Warn("cannot start the workers for peers", "cause", err)
 		return
 	}
 	owner.running, owner.stop = context.WithCancel(term)
@@ -66,7 +70,8 @@ func (f *Federation) lead(term context.Context) {
 	f.cfg.Node.Answer(term, owner.answerCall)
 }
 
-// An op names a method. Processes of two releases may meet, so a name keeps its meaning.
+// An op names a relayed method. Processes of two releases may share a cluster, so a name must
+// keep its meaning.
 type op string
 
 const (
@@ -96,20 +101,20 @@ type result interface {
 
 type outcome[T result] struct {
 	Value T `json:"value,omitzero"`
-	// Fault is the text of an error. The rest says what kind.
+	// Fault is the text of an error. The fields below say what kind of error it is.
 	Fault    string       `json:"fault,omitzero"`
 	Code     refusal.Code `json:"code,omitzero"`
 	Size     *uint64      `json:"size,omitzero"`
 	IsOutage bool         `json:"outage,omitzero"`
 }
 
-// relay has the owner make a call, and returns once this process sees what that wrote.
+// relay has the leader make a call, and returns once this process can see what the call wrote.
 func relay[T result](ctx context.Context, f *Federation, c call) (value T, err error) {
 	select {
 	case f.relayer.lanes[c.Op] <- struct{}{}:
 		defer func() { <-f.relayer.lanes[c.Op] }()
 	case <-time.After(f.cfg.Timeout):
-		return value, refusal.Unavailable.Errorf("too many calls wait for the process with the lease")
+		return value, refusal.Unavailable.Errorf("too many calls are waiting for the cluster's leader")
 	case <-ctx.Done():
 		return value, refusal.Unavailable.Wrap(ctx.Err())
 	}
@@ -131,7 +136,7 @@ func relay[T result](ctx context.Context, f *Federation, c call) (value T, err e
 	case o.Code != "":
 		return value, o.Code.Errorf("%s", o.Fault)
 	case o.Fault != "":
-		return value, errors.New("at the process with the lease: " + o.Fault)
+		return value, errors.New("at the cluster's leader: " + o.Fault)
 	}
 	return o.Value, nil
 }
@@ -161,7 +166,7 @@ func (f *Federation) answerCall(ctx context.Context, request []byte) []byte {
 	case opWitness:
 		return reply(f.Witness(ctx, c.Body))
 	}
-	return reply(false, refusal.Unavailable.Errorf("the process with the lease is of an older release"))
+	return reply(false, refusal.Unavailable.Errorf("the cluster's leader runs an older release"))
 }
 
 func reply[T result](value T, err error) []byte {
@@ -172,6 +177,6 @@ func reply[T result](value T, err error) []byte {
 	if wrong, ok := errors.AsType[SizeError](err); ok {
 		o.Size = &wrong.Size
 	}
-	message, _ := ijson.Marshal(o) // these types always can be
+	message, _ := ijson.Marshal(o) // cannot fail for these types
 	return message
 }

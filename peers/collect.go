@@ -16,16 +16,17 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// witnessGrace covers the moment between a peer's approval of this node and
-// its own handshake, in which its witness does not know the log yet.
+// witnessGrace is how long a 404 from a peer's witness is not reported. After a peer approves
+// this node, its witness does not know this log until the peer's own handshake has finished.
 const witnessGrace = time.Second
 
-// recosignRounds times the timeout is how often an idle log is cosigned again,
-// for clients that demand fresh cosignatures. By default that is each minute.
+// An idle log is cosigned again every recosignRounds timeouts, which is once a minute by
+// default, for clients that require fresh cosignatures.
 const recosignRounds = 6
 
-// gather has the peer cosign each checkpoint that the ledger calls for. No
-// write waits for it. It ends with ctx, or when the peer has dropped this node.
+// collectCosignatures asks the peer to cosign each target checkpoint of the cosignature set. No
+// write waits for it. It returns when ctx is done, or when the peer has withdrawn its approval
+// of this node.
 func (w *worker) collectCosignatures(ctx context.Context, record storage.Peer) error {
 	for start := time.Now(); ctx.Err() == nil; {
 		target, replaced := w.cosignatures.target()
@@ -54,13 +55,17 @@ func (w *worker) collectCosignatures(ctx context.Context, record storage.Peer) e
 	return ctx.Err()
 }
 
-// isDropped asks, since a peer logs nothing when it holds this node to have forked.
+// isDropped repeats the handshake and reports whether the peer has withdrawn its approval.
+// Following the peer's log is not enough, because a peer logs nothing when it marks this node as
+// forked.
 func (w *worker) isDropped(ctx context.Context, record storage.Peer) bool {
 	verdict, err := w.shakeHands(ctx, record.NodeID)
 	return err == nil && verdict.Status != handshake.Approved
 }
 
-// obtain gets and keeps one cosignature. old is a guess at the witness's size.
+// requestCosignature gets, verifies and stores the witness's cosignature on c. old is a guess at
+// the size that the witness last cosigned. If the witness corrects it, the request is sent once
+// more.
 func (w *worker) requestCosignature(ctx context.Context, witness string, old uint64, c proof.Checkpoint) error {
 	lines, err := w.submit(ctx, old, c)
 	if reply, ok := denial(err, http.StatusConflict); ok && reply.Header.Get("Content-Type") == wire.TypeSize {
@@ -83,7 +88,7 @@ func (w *worker) requestCosignature(ctx context.Context, witness string, old uin
 	cosigned.Note = slices.Concat(c.Note, lines)
 	found, err := quorum.Check(cosigned)
 	if err != nil {
-		return refusal.BadReply.Errorf("the witness sent no cosignature that its key made for this checkpoint")
+		return refusal.BadReply.Errorf("the witness's reply has no valid cosignature on this checkpoint")
 	}
 	if err := w.locked(ctx, func(*peer) error { w.cosignatures.add(c, found...); return nil }); err != nil {
 		return err
@@ -97,6 +102,7 @@ func (w *worker) submit(ctx context.Context, old uint64, c proof.Checkpoint) ([]
 		return nil, err
 	}
 	return w.remote.do(ctx, fetch.Request{
-		Method: http.MethodPost, Path: wire.PathWitness, ContentType: "text/plain; charset=utf-8", Body: submission{old, hashes, c.Note}.marshal(),
+		Method: http.MethodPost, Path: wire.PathWitness, ContentType: "text/plain; charset=utf-8",
+		Body: submission{old, hashes, c.Note}.marshal(),
 	})
 }

@@ -16,14 +16,14 @@ import (
 	"github.com/fednode/fednode/storage"
 )
 
-// The kinds of conflict that have no proof behind them.
+// These kinds of conflict have no evidence that others can verify.
 const (
 	kindFault = "fault"
 	kindCall  = "call"
 )
 
-// isMisconduct reports a message that failed its checks or its limits. That a
-// peer is down, or says no, is none, nor is any failure of this node's own.
+// isMisconduct reports whether err means that a peer's message failed a check or exceeded a
+// limit. It is false if the peer is down or refuses a request, and for this node's own failures.
 func isMisconduct(err error) bool {
 	switch refusal.Of(err) {
 	case "", refusal.Unavailable, refusal.Unreachable, refusal.PeerRefused, refusal.FetchRefused:
@@ -33,10 +33,12 @@ func isMisconduct(err error) bool {
 	}
 }
 
-// clip bounds a message in which a peer has had a say.
+// clip limits the length of a message that may contain text from a peer, and makes it valid
+// UTF-8.
 func clip(message string) string { return fmt.Sprintf("%.1000s", strings.ToValidUTF8(message, "?")) }
 
-// recordFault keeps the first fault of each code, or of each pair of checkpoints.
+// recordFault stores a peer's fault as a conflict. Only the first fault of each code, or of each
+// pair of checkpoints, is kept.
 func (f *Federation) recordFault(ctx context.Context, p storage.Peer, fault error) error {
 	c := storage.Conflict{Kind: kindFault, Code: string(refusal.Of(fault)), Detail: clip(fault.Error())}
 	if e, ok := errors.AsType[*checkpointError](fault); ok {
@@ -44,7 +46,8 @@ func (f *Federation) recordFault(ctx context.Context, p storage.Peer, fault erro
 		if err != nil {
 			return err
 		}
-		if c.Evidence, c.Hash = string(data), e.pair; e.evidence.Kind == evidence.Fork {
+		c.Evidence, c.Hash = string(data), e.pair
+		if e.evidence.Kind == evidence.Fork {
 			c.Kind = evidence.Fork
 		}
 	}
@@ -52,7 +55,9 @@ func (f *Federation) recordFault(ctx context.Context, p storage.Peer, fault erro
 }
 
 // conflictOf returns the conflict for an offer that the rules did not accept.
-func (f *Federation) conflictOf(ctx context.Context, from storage.Peer, o registry.Offer, proof string, cause error) (storage.Conflict, error) {
+func (f *Federation) conflictOf(
+	ctx context.Context, from storage.Peer, o registry.Offer, proof string, cause error,
+) (storage.Conflict, error) {
 	e := evidence.Evidence{Kind: evidence.Refusal, VKey: from.VKey, Document: string(o.Document), Proof: proof}
 	code, detail := string(refusal.Of(cause)), cause.Error()
 	if isManifest(o) && (errors.Is(cause, refusal.RotationRequired) || errors.Is(cause, refusal.StaleManifest)) {
@@ -61,7 +66,8 @@ func (f *Federation) conflictOf(ctx context.Context, from storage.Peer, o regist
 			return storage.Conflict{}, err
 		}
 		if ok {
-			// A code of its own gives it room of its own in the store.
+			// The store has a quota for each code, so a separate code keeps ordinary refusals
+			// from crowding out an equivocation.
 			e, code = equivocation, evidence.Equivocation
 			detail = "key " + e.Signer + " signed two successors, and this node keeps the one that it saw first"
 		}
@@ -95,15 +101,17 @@ func (f *Federation) conflict(ctx context.Context, id uint64) (storage.Conflict,
 	return page[0], err
 }
 
-// Conflicts returns up to limit conflicts, oldest first, starting at the id
-// from. next is the id to go on from, or zero.
+// Conflicts returns up to limit conflicts, oldest first, starting at the id from. next is the id
+// at which the next page starts, or zero.
 func (f *Federation) Conflicts(ctx context.Context, from uint64, limit int) (page []client.Conflict, next uint64, err error) {
 	return f.FindConflicts(ctx, client.ConflictFilter{}, from, limit)
 }
 
-// FindConflicts is [Federation.Conflicts] for those that match a filter. A page may be
-// short, or empty, and still have a next.
-func (f *Federation) FindConflicts(ctx context.Context, filter client.ConflictFilter, from uint64, limit int) (page []client.Conflict, next uint64, err error) {
+// FindConflicts is like [Federation.Conflicts], but returns only the conflicts that match a
+// filter. A page may be short, or empty, and still be followed by another.
+func (f *Federation) FindConflicts(
+	ctx context.Context, filter client.ConflictFilter, from uint64, limit int,
+) (page []client.Conflict, next uint64, err error) {
 	subjects, err := f.subjectsOf(ctx, filter.Subject)
 	if err != nil {
 		return nil, 0, err
@@ -125,7 +133,7 @@ func (f *Federation) FindConflicts(ctx context.Context, filter client.ConflictFi
 	return page, next, err
 }
 
-// subjectsOf returns an entity and the authority that holds it, or nil for no entity.
+// subjectsOf returns an entity and the authority that holds it, or nil if entity is empty.
 func (f *Federation) subjectsOf(ctx context.Context, entity string) ([]string, error) {
 	if entity == "" {
 		return nil, nil
@@ -134,7 +142,9 @@ func (f *Federation) subjectsOf(ctx context.Context, entity string) ([]string, e
 	return slices.Compact([]string{entity, cmp.Or(holder, entity)}), err
 }
 
-func (f *Federation) openConflicts(ctx context.Context, disputes []storage.Dispute, from uint64, limit int) (page []storage.Conflict, next uint64, err error) {
+func (f *Federation) openConflicts(
+	ctx context.Context, disputes []storage.Dispute, from uint64, limit int,
+) (page []storage.Conflict, next uint64, err error) {
 	size := 0
 	for _, d := range disputes {
 		if d.Dismissed || d.Conflict < from {
@@ -152,8 +162,11 @@ func (f *Federation) openConflicts(ctx context.Context, disputes []storage.Dispu
 	return page, 0, nil
 }
 
-// conflictsAbout reads one page of the store, so that a rare subject costs no more than any.
-func (f *Federation) conflictsAbout(ctx context.Context, subjects []string, from uint64, limit int) (page []storage.Conflict, next uint64, err error) {
+// conflictsAbout returns conflicts about the subjects, or about anything if subjects is nil. It
+// filters only one page of the store, so that a rare subject does not cause a long scan.
+func (f *Federation) conflictsAbout(
+	ctx context.Context, subjects []string, from uint64, limit int,
+) (page []storage.Conflict, next uint64, err error) {
 	if subjects == nil {
 		return f.store.Conflicts(ctx, from, limit)
 	}
@@ -165,9 +178,12 @@ func (f *Federation) conflictsAbout(ctx context.Context, subjects []string, from
 	return page, next, err
 }
 
-// describeConflict takes the disputes that stand, in the order of their conflicts.
+// describeConflict converts a stored conflict for the API. disputes must come from
+// disputesStillOpen, which sorts them by conflict id.
 func (f *Federation) describeConflict(ctx context.Context, c storage.Conflict, disputes []storage.Dispute) (client.Conflict, error) {
-	d := client.Conflict{ID: c.ID, Time: c.Time, PeerID: c.PeerID, NodeID: c.NodeID, Kind: c.Kind, Code: c.Code, Subject: c.Subject, Detail: c.Detail}
+	d := client.Conflict{
+		ID: c.ID, Time: c.Time, PeerID: c.PeerID, NodeID: c.NodeID, Kind: c.Kind, Code: c.Code, Subject: c.Subject, Detail: c.Detail,
+	}
 	if c.Evidence != "" {
 		d.Evidence = []byte(c.Evidence)
 	}

@@ -18,13 +18,14 @@ import (
 )
 
 const (
-	// roundTime is the least between two checkpoints that peers are asked to
-	// cosign. If each took the newest whenever it was free, then under load no two
-	// might ever sign the same one.
+	// roundTime is the minimum interval between two checkpoints that peers are asked to cosign.
+	// If each peer were sent the newest checkpoint whenever it was free, then under load no two
+	// peers might ever cosign the same one.
 	roundTime = 500 * time.Millisecond
 
-	// openRounds are kept for a slow witness to join, which is longer than the
-	// default timeout. Older ones stay only while they have no better successor.
+	// The newest openRounds rounds are always kept, so that a slow witness can still join them.
+	// They span more than the default timeout. Older rounds are kept as worthKeeping describes,
+	// up to maxRounds in all.
 	openRounds = 32
 	maxRounds  = 256
 
@@ -32,22 +33,23 @@ const (
 	maxCosignatures = 64
 )
 
-// A ledger holds the cosignatures of the node's own checkpoints.
+// A cosignatureSet contains the cosignatures on the node's own checkpoints.
 type cosignatureSet struct {
 	store storage.Store
-	// outside is the witnesses whose cosignatures come with the checkpoint, or nil.
+	// external is the witnesses that are not peers, or nil. Their cosignatures are already on a
+	// checkpoint when the log publishes it.
 	external *proof.Quorum
 	saveMu   sync.Mutex // orders snapshots on their way to the store
 
 	mu       sync.Mutex
-	rounds   []round // by size
+	rounds   []round // sorted by size
 	observed []byte  // the last note that was searched for external cosignatures
 	next     proof.Checkpoint
-	replaced chan struct{} // closed when next is
+	replaced chan struct{} // closed when next is replaced
 }
 
-// A round is a checkpoint with only the log's signature, and the signature
-// line of each witness by its key.
+// A round is one checkpoint and its cosignatures. checkpoint has only the log's own signature,
+// and lines maps each witness's key to its signature line.
 type round struct {
 	checkpoint proof.Checkpoint
 	lines      map[string]string
@@ -61,7 +63,7 @@ func newCosignatureSet(n *node.Node) (s *cosignatureSet, err error) {
 	return s, err
 }
 
-// load adds what is stored for the log with this key.
+// load adds the stored cosignatures. vkey is the key of the node's log.
 func (s *cosignatureSet) load(ctx context.Context, vkey string) error {
 	stored, err := s.store.Cosignatures(ctx)
 	if err != nil {
@@ -76,17 +78,20 @@ func (s *cosignatureSet) load(ctx context.Context, vkey string) error {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.observed = nil // its lines may be newer than those
+	s.observed = nil // observe it again, since its cosignatures may be newer than the stored ones
 	return nil
 }
 
-// pace names the checkpoints that peers are to cosign, until ctx is done.
+// pickTargets chooses the checkpoints that peers are asked to cosign, at most one per roundTime,
+// until ctx is done.
 func (s *cosignatureSet) pickTargets(ctx context.Context, r *registry.Registry) {
 	for size := uint64(0); ctx.Err() == nil; {
-		// The wait is bounded because one on a log in trouble lasts to its end.
+		// The wait has a timeout because, on a failing log, Await returns only when its context
+		// ends.
 		wait, cancel := context.WithTimeout(ctx, 10*roundTime)
 		c := r.Await(wait, size).Checkpoint()
-		if cancel(); c.Size == size {
+		cancel()
+		if c.Size == size {
 			continue
 		}
 		s.observe(c)
@@ -98,20 +103,22 @@ func (s *cosignatureSet) pickTargets(ctx context.Context, r *registry.Registry) 
 	}
 }
 
-// bare returns c with only the first signature, which is the log's.
+// withoutCosignatures returns c with only its first signature, which is the log's.
 func withoutCosignatures(c proof.Checkpoint) proof.Checkpoint {
 	text, signatures := splitNote(c.Note)
 	c.Note = slices.Clip(c.Note[:len(text)+1+bytes.IndexByte(signatures, '\n')+1])
 	return c
 }
 
+// target returns the checkpoint that peers should cosign, and a channel that is closed when
+// another one replaces it.
 func (s *cosignatureSet) target() (c proof.Checkpoint, replaced <-chan struct{}) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.next, s.replaced
 }
 
-// observe takes in the outside cosignatures of a published checkpoint.
+// observe adds the external cosignatures that are on a published checkpoint.
 func (s *cosignatureSet) observe(c proof.Checkpoint) {
 	if s.external == nil {
 		return
@@ -122,7 +129,7 @@ func (s *cosignatureSet) observe(c proof.Checkpoint) {
 	if known {
 		return
 	}
-	found, _ := s.external.Check(c) // however few
+	found, _ := s.external.Check(c) // keep the valid ones, even if they are not a quorum
 	s.add(withoutCosignatures(c), found...)
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -142,8 +149,8 @@ func (s *cosignatureSet) add(c proof.Checkpoint, cosignatures ...proof.Cosignatu
 	s.rounds = worthKeeping(s.rounds, openRounds)
 }
 
-// worthKeeping returns the newest few rounds, and each older one that has a
-// set of witnesses which no newer one has.
+// worthKeeping returns the given number of newest rounds, and each older round whose witnesses
+// have not all cosigned one newer round.
 func worthKeeping(rounds []round, newest int) (kept []round) {
 	for _, r := range slices.Backward(rounds) {
 		if len(kept) < newest || len(kept) < maxRounds && !slices.ContainsFunc(kept, r.isWithin) {
@@ -154,6 +161,7 @@ func worthKeeping(rounds []round, newest int) (kept []round) {
 	return kept
 }
 
+// isWithin reports whether every witness of r has also cosigned other.
 func (r round) isWithin(other round) bool {
 	for witness := range r.lines {
 		if other.lines[witness] == "" {
@@ -163,7 +171,7 @@ func (r round) isWithin(other round) bool {
 	return true
 }
 
-// keep drops the cosignatures of all other witnesses.
+// keep drops the cosignatures of every key for which isWitness is false.
 func (s *cosignatureSet) keep(isWitness func(vkey string) bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -203,9 +211,8 @@ func (s *cosignatureSet) newestLine(witness string) (size uint64, line string) {
 	return 0, ""
 }
 
-// Witnessed returns the newest checkpoint within view that has n cosignatures,
-// if that covers the entry at index. If any witnesses are named, by their
-// keys, only theirs count.
+// Witnessed returns the newest checkpoint in view that has at least n cosignatures and covers
+// the entry at index. If witnesses is not nil, only cosignatures by those keys count.
 func (f *Federation) Witnessed(view registry.View, index uint64, n int, witnesses []string) (proof.Checkpoint, error) {
 	s := f.cosignatures
 	s.observe(view.Checkpoint())
@@ -224,5 +231,6 @@ func (f *Federation) Witnessed(view registry.View, index uint64, n int, witnesse
 			return c, nil
 		}
 	}
-	return proof.Checkpoint{}, refusal.NotWitnessedYet.Errorf("witnessed: no checkpoint that covers entry %d has that many cosignatures yet", index)
+	return proof.Checkpoint{}, refusal.NotWitnessedYet.Errorf(
+		"witnessed: no checkpoint that covers entry %d has that many cosignatures yet", index)
 }

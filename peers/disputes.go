@@ -17,17 +17,18 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// These bound the caches of which disputes are open, and of verified refused manifests.
 const (
+	// maxEvaluations limits the cache of whether each dispute is open, and maxRivals limits the
+	// cache of refused manifests that have been verified.
 	maxEvaluations = 100_000
 	maxRivals      = 32
 )
 
-// A version changes whenever what the registry has for a subject does.
+// A version identifies the registry's state for a subject. It changes whenever that state does.
 type version struct {
 	head [sha256.Size]byte
-	// A subject whose head is zero is suspended if it is held. If it is free, keys counts the
-	// records of an authority that was retired.
+	// isHeld means that an authority holds the subject. If head is also zero, the authority is
+	// suspended. If the subject is free, keys counts the key records of a retired authority.
 	isHeld bool
 	keys   int
 }
@@ -45,7 +46,7 @@ func (f *Federation) versionOf(ctx context.Context, subject string) (v version, 
 	return version{keys: len(keys)}, err
 }
 
-// An evaluation is all that decides whether a dispute is open.
+// An evaluation is a cache key. It has every input that decides whether a dispute is open.
 type evaluation struct {
 	conflict uint64
 	vouched  bool
@@ -56,14 +57,16 @@ type evaluation struct {
 type verdict int
 
 const (
-	// irrelevant is one that is invalid, about no authority here, or a stranger's.
+	// irrelevant means that the manifest is invalid, is about no authority known here, or is
+	// signed by an unrelated key.
 	irrelevant verdict = iota
-	// outdated is one that the node's own has overtaken, so the source is merely behind.
+	// outdated means that this node has a later manifest, so the source is merely behind.
 	outdated
 	disputed
 )
 
-// disputeOf returns the verdict on a refused manifest, and the dispute that it would make.
+// disputeOf returns the verdict on a refused manifest, and the dispute that it would open.
+// vouched means that the peer policy allows the source to introduce this authority.
 func (f *Federation) disputeOf(ctx context.Context, document []byte, subject string, vouched bool) (storage.Dispute, verdict, error) {
 	d := storage.Dispute{Subject: subject, Vouched: vouched}
 	if v, err := f.versionOf(ctx, subject); v == (version{}) {
@@ -111,8 +114,9 @@ func (f *Federation) manifestDisputes(ctx context.Context, peerID string) (map[s
 	return disputes, err
 }
 
-// evaluate reports whether a dispute still stands, dismissed or not. That is not stored, since
-// a recovery or a retirement settles it, whichever way that reaches the registry.
+// evaluate reports whether a dispute is still open, ignoring any dismissal. The answer is cached
+// but not stored, because a recovery or a retirement ends the dispute by whatever path it
+// reaches the registry.
 func (f *Federation) evaluate(ctx context.Context, d storage.Dispute) (bool, error) {
 	v, err := f.versionOf(ctx, d.Subject)
 	if err != nil || v == (version{}) {
@@ -156,7 +160,8 @@ func (f *Federation) revocationContradicts(ctx context.Context, o registry.Offer
 	return (&rules.Revocation{Revocation: r}).IsDisputed(f.registry.State(ctx))
 }
 
-// offerOf returns the refused offer of a conflict, unless another has taken the conflict's place.
+// offerOf returns the refused offer in a conflict. ok is false if the conflict has been replaced
+// by another.
 func (f *Federation) offerOf(ctx context.Context, id uint64) (_ registry.Offer, ok bool, err error) {
 	c, err := f.conflict(ctx, id)
 	if errors.Is(err, refusal.NotFound) {
@@ -198,8 +203,9 @@ func (f *Federation) rivalsIn(ctx context.Context, ids []uint64) (rivals []*rule
 	return rivals, nil
 }
 
-// disputesStillOpen returns those that stand, dismissed or not, in the order of their conflicts.
-// With subjects, it returns only those about them.
+// disputesStillOpen returns the disputes that are still open, including those that the operator
+// has dismissed, sorted by conflict id. If subjects are given, it returns only the disputes
+// about them.
 func (f *Federation) disputesStillOpen(ctx context.Context, subjects ...string) (open []storage.Dispute, err error) {
 	if subjects == nil {
 		subjects = []string{""}
@@ -221,8 +227,9 @@ func (f *Federation) disputesStillOpen(ctx context.Context, subjects ...string) 
 	return open, nil
 }
 
-// RecordRefusal opens a dispute if a manifest that was sent to the node itself, and refused
-// with cause, is a key change that one of the authority's keys has signed.
+// RecordRefusal handles a manifest that was published directly to this node and refused with
+// cause. It opens a dispute if the manifest is a key change that one of the authority's keys has
+// signed.
 func (f *Federation) RecordRefusal(ctx context.Context, m *manifest.Manifest, cause error) error {
 	if !slices.Contains([]refusal.Code{refusal.RotationRequired, refusal.KeyRevoked, refusal.StaleManifest}, refusal.Of(cause)) {
 		return nil
@@ -238,8 +245,8 @@ func (f *Federation) RecordRefusal(ctx context.Context, m *manifest.Manifest, ca
 	return err
 }
 
-// Revoke is the node's Revoke. If no known key signed the revocation, it also looks for the
-// signer in the manifests of the authority's disputes.
+// Revoke calls the node's Revoke. If no known key signed the revocation, it looks for the signer
+// in the refused manifests of the authority's disputes, and tries again.
 func (f *Federation) Revoke(ctx context.Context, r *manifest.Revocation) (registry.Record, error) {
 	record, cause := f.cfg.Node.Revoke(ctx, r)
 	if !errors.Is(cause, refusal.SignatureInvalid) {
@@ -249,7 +256,7 @@ func (f *Federation) Revoke(ctx context.Context, r *manifest.Revocation) (regist
 	if err != nil || disputes == nil {
 		return registry.Record{}, cmp.Or(err, cause)
 	}
-	// Anyone can ask for this search, so it gets one core at most.
+	// Anyone can trigger this search, so only one runs at a time.
 	select {
 	case f.searching <- struct{}{}:
 		defer func() { <-f.searching }()
@@ -271,8 +278,9 @@ func (f *Federation) Revoke(ctx context.Context, r *manifest.Revocation) (regist
 	return f.cfg.Node.Revoke(ctx, r)
 }
 
-// Dismiss closes the dispute that has this conflict, and returns that. If it is a peer's
-// retirement that has suspended the authority, the authority is served again.
+// Dismiss closes the dispute whose conflict has this id, and returns the conflict. If the
+// dispute is about a peer's retirement that suspended the authority, the authority is served
+// again.
 func (f *Federation) Dismiss(ctx context.Context, id uint64) (client.Conflict, error) {
 	c, err := f.conflict(ctx, id)
 	if err != nil {

@@ -13,8 +13,8 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// findEquivocation looks in the registry for a manifest that the refused one
-// contradicts, and if there is one returns the stronger evidence.
+// findEquivocation looks in the registry for a manifest that contradicts the refused one in e.
+// If there is one, it returns evidence of the equivocation, which proves more than a refusal.
 func (f *Federation) findEquivocation(ctx context.Context, e evidence.Evidence) (_ evidence.Evidence, ok bool, err error) {
 	m, err := manifest.Parse([]byte(e.Document))
 	if err != nil {
@@ -47,8 +47,9 @@ func (f *Federation) findEquivocation(ctx context.Context, e evidence.Evidence) 
 	return e, false, nil
 }
 
-// divergenceKey returns the last key of m that is the authority's, which is where
-// m parts from what is known. It is nil for a manifest by a stranger.
+// divergenceKey returns the last key of m that is in the authority's known history, which is
+// where m diverges from that history. It returns nil if none of the authority's keys signed for
+// m.
 func divergenceKey(m *manifest.Manifest, keys rotation.History) ed25519.PublicKey {
 	known := map[string]ed25519.PublicKey{}
 	for _, r := range keys {
@@ -65,7 +66,7 @@ func divergenceKey(m *manifest.Manifest, keys rotation.History) ed25519.PublicKe
 	return nil
 }
 
-// mayContradict spares most of a history the signature checks.
+// mayContradict is a cheap filter that avoids signature checks on most of a history.
 func mayContradict(m, rival *manifest.Manifest, signer ed25519.PublicKey) bool {
 	if signer.Equal(m.Key().Public) {
 		return rival.IssuedAt().Equal(m.IssuedAt())

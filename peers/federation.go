@@ -1,12 +1,16 @@
-// Package peers joins a node to others: it shakes hands with them, follows
-// their logs, witnesses them, and gathers their cosignatures.
+// Package peers connects a node to other nodes. It performs the handshake with each peer,
+// replicates the peer's transparency log, acts as a witness for that log, and collects the
+// peer's cosignatures on the node's own checkpoints.
 //
-// Each approved peer has a worker of its own, which makes every request to it
-// but an operator's probe or pull. No lock is held over a request, so a peer can
-// delay only its own worker. A call from a peer can put it on the waiting list
-// or wake its worker; only the worker's own handshake makes it active.
+// Each approved peer has its own worker, which makes every request to that peer except an
+// operator's probe or pull. No lock that workers share is held during a request, so a slow peer
+// can delay only its own worker. An incoming call can put a node on the waiting list or wake its
+// worker, but a peer becomes active only through a handshake that the worker starts.
 //
-// Peers and conflicts are described in the types of package client.
+// The types that describe peers and conflicts are in package client.
+//
+// This package is part of the fednode server and is not meant for import by other programs. Its
+// exported names stay compatible.
 package peers
 
 import (
@@ -26,25 +30,28 @@ import (
 	"github.com/fednode/fednode/storage"
 )
 
-// DefaultTimeout is many round trips across the world.
+// DefaultTimeout is the default of [Config.Timeout]. It allows for many intercontinental round
+// trips.
 const DefaultTimeout = 10 * time.Second
 
-// Config describes a federation. Node is required, and must outlive it.
+// Config configures a [Federation]. Node is required, and must stay open until the federation is
+// closed.
 type Config struct {
 	Node *node.Node
-	// TLS is for calls to peers.
+	// TLS configures the connections to peers.
 	TLS *tls.Config
-	// AllowPrivateFetch lets a URL that a peer declared be plain HTTP, or private.
+	// AllowPrivateFetch turns off the SSRF guard for a URL that a peer declared, so that the URL
+	// may use plain HTTP or a private address.
 	AllowPrivateFetch bool
-	// Timeout bounds a request to a peer, and the pause after a failed one. A
-	// request for events gets three times as long. The default is [DefaultTimeout].
+	// Timeout limits a request to a peer, and the backoff after a failed one. A request for
+	// events, which is a long poll, gets three times as long. The default is [DefaultTimeout].
 	Timeout time.Duration
 	// Now is the node's clock. The default is [time.Now].
 	Now    func() time.Time
 	Logger *slog.Logger
 }
 
-// A Federation is a node's dealings with its peers. It is safe for concurrent use.
+// A Federation manages a node's peers. It is safe for concurrent use.
 type Federation struct {
 	cfg          Config
 	self         node.Info
@@ -55,26 +62,29 @@ type Federation struct {
 	cosignatures *cosignatureSet
 	evaluations  *lru.Cache[evaluation, bool]
 	rivals       *lru.Cache[uint64, *rules.Rival]
-	// searching is full while a publisher's revocation is tried against refused manifests.
+	// searching is a semaphore with one slot. It is taken while [Federation.Revoke] looks for a
+	// revocation's signer among refused manifests.
 	searching chan struct{}
 	summary   summaryCache
-	// deputy is set if this one has no workers, and stands in for a cluster's owner.
+	// relayer is set in a cluster. This federation then has no workers, and relays calls to the
+	// leader.
 	relayer *relayer
 
 	running context.Context // done at Close
 	stop    context.CancelFunc
 	workers sync.WaitGroup
 
-	// logging is shared by workers as they log a peer's terms, and held alone by a
-	// pull or a grant, which no worker orders. Its entry must follow the terms that it had.
+	// logging keeps a peer's logged terms from changing during a pull or a grant, whose entry
+	// must follow the terms under which it was decided. Workers hold the read lock while they
+	// log terms. A pull or a grant, which runs outside the peer's worker, holds the write lock.
 	logging sync.RWMutex
 
 	mu    sync.Mutex // guards peers, and each peer
 	peers []*peer    // oldest first
 }
 
-// Open resumes the node's dealings with the peers in its store. In a cluster it does so
-// whenever this process has the lease, and has the owner do what is asked of it.
+// Open loads the peers from the node's store and starts their workers. In a cluster, the workers
+// run only while this process is the leader, and calls that need them are relayed to the leader.
 func Open(ctx context.Context, cfg Config) (*Federation, error) {
 	cfg.Timeout = cmp.Or(cfg.Timeout, DefaultTimeout)
 	if cfg.Now == nil {
@@ -112,7 +122,7 @@ func load(ctx context.Context, cfg Config) (f *Federation, err error) {
 	return f, f.reload(ctx)
 }
 
-// reload replaces all that is known of the peers, so no worker may be running.
+// reload replaces the peers in memory with those in the store. No worker may be running.
 func (f *Federation) reload(ctx context.Context) error {
 	peers, err := f.loadPeers(ctx)
 	if err == nil {
@@ -140,7 +150,7 @@ func (f *Federation) start() {
 	}
 }
 
-// Close ends all traffic to peers.
+// Close stops all traffic to peers, and waits for the workers to end.
 func (f *Federation) Close() {
 	f.mu.Lock()
 	f.stop()
@@ -150,7 +160,7 @@ func (f *Federation) Close() {
 
 func (f *Federation) now() time.Time { return f.cfg.Now().UTC().Truncate(time.Millisecond) }
 
-// presentation returns the node as a handshake presents it.
+// presentation returns the credentials that this node presents in a handshake.
 func (f *Federation) presentation(ctx context.Context) (handshake.Self, error) {
 	id, err := f.cfg.Node.Identity(ctx)
 	return handshake.Self{

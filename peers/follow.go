@@ -19,14 +19,15 @@ import (
 )
 
 const (
-	// maxPoll is well within the longest wait that a node grants.
+	// maxPoll is the longest long poll that is requested. It is well within what a node allows.
 	maxPoll = 30 * time.Second
 
-	// maxNote fits a checkpoint with dozens of cosignatures of the largest kind.
-	// Anyone can pad one, and it has to stay small enough to be evidence.
+	// maxNote fits a checkpoint with dozens of cosignatures of the largest kind. A limit is
+	// needed because anyone can pad a checkpoint, which must stay small enough to store as
+	// evidence.
 	maxNote = 128 << 10
 
-	// maxBuffered bounds the evidence, or the documents, that are in memory at once.
+	// maxBuffered limits the bytes of evidence that are buffered in memory at once.
 	maxBuffered = 4 << 20
 )
 
@@ -36,7 +37,7 @@ var replicationVersion = slices.MaxFunc(entry.Definitions(), func(a, b entry.Def
 	return cmp.Compare(a.ReplicatedSince, b.ReplicatedSince)
 }).ReplicatedSince
 
-// A follower takes a peer's log in, a page at a time.
+// A follower replicates a peer's log, one page at a time.
 type follower struct {
 	*worker
 	terms    storage.Peer
@@ -46,7 +47,7 @@ type follower struct {
 	seen proof.Checkpoint
 }
 
-// follow runs until something fails, or calls for a new handshake.
+// follow replicates the peer's log until something fails or a new handshake is needed.
 func (w *worker) follow(ctx context.Context, terms storage.Peer) error {
 	f := &follower{worker: w, terms: terms}
 	if err := f.resume(ctx); err != nil {
@@ -57,7 +58,7 @@ func (w *worker) follow(ctx context.Context, terms storage.Peer) error {
 		start, before := time.Now(), f.cursor
 		err := f.step(ctx, wait)
 		if f.cursor.Next != before.Next || f.cursor.Checkpoint != before.Checkpoint {
-			// A verified checkpoint is kept whatever else went wrong: it is evidence.
+			// A verified checkpoint is saved even if the step failed, because it is evidence.
 			err = cmp.Or(f.saveCursor(ctx), err)
 		}
 		if err != nil {
@@ -67,11 +68,13 @@ func (w *worker) follow(ctx context.Context, terms storage.Peer) error {
 		if f.cursor.Next > before.Next {
 			w.handshakePause.Reset()
 		} else if time.Since(start) < wait/2 {
-			return errAgain // the peer is shutting down, or would have this loop spin
+			return errAgain // the long poll ended early: the peer is shutting down, or would make this loop spin
 		}
 	}
 }
 
+// resume loads the cursor. It goes back to the start of the log if new terms or a newer release
+// may accept entries that were refused, withheld or skipped.
 func (f *follower) resume(ctx context.Context) (err error) {
 	f.recording.Lock()
 	defer f.recording.Unlock()
@@ -122,7 +125,7 @@ func (f *follower) open(note []byte) (proof.Checkpoint, error) {
 	return f.verifier.Checkpoint(note)
 }
 
-// step takes in one page.
+// step fetches, verifies and applies one page.
 func (f *follower) step(ctx context.Context, wait time.Duration) error {
 	reply, err := ask[wire.Events](ctx, f.remote, fetch.Request{
 		Path: wire.EventsPath(f.cursor.Next, wire.MaxPage, wait),
@@ -148,7 +151,8 @@ func (f *follower) step(ctx context.Context, wait time.Duration) error {
 	return cmp.Or(f.applyPage(ctx, page), err)
 }
 
-// take logs what the rules accept of a verified page, and moves the cursor past it.
+// applyPage logs the events of a verified page that the rules accept, records the refusals, and
+// moves the cursor past the page.
 func (f *follower) applyPage(ctx context.Context, page page) error {
 	var offers []registry.Offer
 	var indexes []uint64
@@ -161,7 +165,7 @@ func (f *follower) applyPage(ctx context.Context, page page) error {
 				return err
 			}
 		case e.Entry.Type == entry.PeerRemoved && e.Entry.Subject == f.self.ID:
-			next = errAgain // only a handshake can tell whether that still holds
+			next = errAgain // only a handshake can tell whether this node is still removed
 		}
 	}
 	refusals, err := f.replicate(ctx, f.terms, offers)
@@ -183,7 +187,8 @@ func (f *follower) applyPage(ctx context.Context, page page) error {
 		f.reopened.Store(true)
 	}
 	if end == page.checkpoint.Size {
-		// The node is not to say that it has caught up before readers would agree.
+		// Wait until readers see these entries, so that the node does not report too early
+		// that it has caught up.
 		if err := f.registry.Settle(ctx); err != nil {
 			return err
 		}

@@ -19,11 +19,11 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// A checkpointError is a fault that comes with two signed checkpoints.
+// A checkpointError is a peer's fault whose evidence is two signed checkpoints.
 type checkpointError struct {
 	error
 	evidence evidence.Evidence
-	// pair tells it from others, whatever else is on the two notes.
+	// pair identifies the two checkpoints by size and root, ignoring the rest of their notes.
 	pair [sha256.Size]byte
 }
 
@@ -34,14 +34,15 @@ func withCheckpoints(err error, kind, vkey string, smaller, larger proof.Checkpo
 	return &checkpointError{err, e, sha256.Sum256(fmt.Append(nil, smaller.Size, smaller.Root, larger.Size, larger.Root))}
 }
 
-// forked returns a fork if the checkpoints, and a path if their sizes differ,
-// prove one. No peer is marked on less than anyone else could check.
+// forked returns a fork error if the checkpoints prove a fork, and otherwise nil. Checkpoints of
+// different sizes also need path (see [evidence.Evidence]). The evidence is verified here, so
+// that a peer is marked as forked only on proof that anyone can check.
 func forked(vkey string, smaller, larger proof.Checkpoint, path []subtree.Hash) error {
 	if path == nil && (smaller.Size != larger.Size || smaller.Root == larger.Root) {
 		return nil
 	}
-	fork := withCheckpoints(refusal.LogForked.Errorf("it signed checkpoints of sizes %d and %d that cannot both be true", smaller.Size, larger.Size),
-		evidence.Fork, vkey, smaller, larger)
+	cause := refusal.LogForked.Errorf("the peer signed checkpoints of sizes %d and %d that cannot both be true", smaller.Size, larger.Size)
+	fork := withCheckpoints(cause, evidence.Fork, vkey, smaller, larger)
 	fork.evidence.Path = path
 	if _, err := fork.evidence.Verify(); err == nil {
 		return fork
@@ -52,7 +53,7 @@ func forked(vkey string, smaller, larger proof.Checkpoint, path []subtree.Hash) 
 // advance makes c the newest checkpoint seen, if it extends the one before.
 func (f *follower) advance(ctx context.Context, c proof.Checkpoint) error {
 	if c.Size < f.seen.Size {
-		err := refusal.LogShrank.Errorf("its log had %d entries and now shows %d", f.seen.Size, c.Size)
+		err := refusal.LogShrank.Errorf("the peer's log had %d entries and now shows %d", f.seen.Size, c.Size)
 		return withCheckpoints(err, evidence.Unreconciled, f.terms.VKey, c, f.seen)
 	}
 	if err := f.reconcile(ctx, f.seen, c); err != nil || c.Size == f.seen.Size {
@@ -64,7 +65,8 @@ func (f *follower) advance(ctx context.Context, c proof.Checkpoint) error {
 	return nil
 }
 
-// reconcile has the peer show that larger extends smaller.
+// reconcile checks that larger extends smaller, with a consistency proof from the peer. If the
+// proof fails, it tries to prove a fork.
 func (f *follower) reconcile(ctx context.Context, smaller, larger proof.Checkpoint) error {
 	if smaller.Size == 0 || smaller.Size == larger.Size && smaller.Root == larger.Root {
 		return nil
@@ -83,13 +85,14 @@ func (f *follower) reconcile(ctx context.Context, smaller, larger proof.Checkpoi
 		return cmp.Or(fork, err)
 	}
 	if !errors.Is(err, refusal.LogInconsistent) {
-		err = refusal.LogInconsistent.Errorf("it did not prove that size %d extends size %d: %s", larger.Size, smaller.Size, err.Error())
+		err = refusal.LogInconsistent.Errorf("the peer did not prove that size %d extends size %d: %s", larger.Size, smaller.Size, err.Error())
 	}
 	return withCheckpoints(err, evidence.Unreconciled, f.terms.VKey, smaller, larger)
 }
 
-// proveFork asks for the proof of the entry that should be the last of c. Its
-// path gives the root that the peer's present log had at that size.
+// proveFork returns a fork error if the peer's current log can be shown to contradict c. It
+// fetches the inclusion proof of the entry at c's last index. That proof gives the root that the
+// current log had at c's size.
 func (f *follower) proveFork(ctx context.Context, c proof.Checkpoint) error {
 	var p formats.TLogProof
 	text, err := f.remote.do(ctx, fetch.Request{Path: fmt.Sprint(wire.PathLogProof, c.Size-1)})
@@ -101,7 +104,7 @@ func (f *follower) proveFork(ctx context.Context, c proof.Checkpoint) error {
 	return nil
 }
 
-// markForked keeps the evidence of a fork, and ends all traffic to the peer.
+// markForked stores the evidence of a fork, and stops all traffic to the peer.
 func (f *Federation) markForked(ctx context.Context, p *peer, fork error) error {
 	ctx = context.WithoutCancel(ctx)
 	f.mu.Lock()

@@ -49,7 +49,8 @@ func (g *growth) observe(size uint64, now time.Time) {
 	}
 }
 
-// restore records a size from the store. If it is news, its age is unknown, and it counts as old.
+// restore records a size that was read from the store. If it is larger than every recorded size,
+// its age is unknown and it counts as old.
 func (g *growth) restore(size uint64) {
 	if size > g.largest() {
 		g.floor, g.recent = size, nil
@@ -75,8 +76,8 @@ func (f *Federation) checkFresh(p *peer, c proof.Checkpoint) error {
 		c.Size, p.growth.floor, staleAfter)
 }
 
-// followedSize returns the largest stored size to which the log with this key, or an
-// earlier one with its origin, has been followed.
+// followedSize returns the largest stored size to which the peer's log has been followed. An
+// earlier log with the same origin counts too.
 func (f *Federation) followedSize(ctx context.Context, r storage.Peer) (uint64, error) {
 	_, seen, err := f.loadCursor(ctx, r.VKey)
 	if err != nil {
@@ -86,8 +87,8 @@ func (f *Federation) followedSize(ctx context.Context, r storage.Peer) (uint64, 
 	return max(seen.Size, earlier), err
 }
 
-// followedName is the name under which the last followed checkpoint of a removed peer
-// is stored among the cosigned ones. No origin has a line break.
+// followedName returns the name under which a removed peer's last followed checkpoint is stored
+// among the cosigned ones. It cannot collide with an origin, which has no line break.
 func followedName(origin string) string { return origin + "\nfollowed" }
 
 func (f *Federation) lastFollowed(ctx context.Context, origin string) (note string, size uint64, err error) {
@@ -102,8 +103,8 @@ func (f *Federation) lastFollowed(ctx context.Context, origin string) (note stri
 	return note, c.Size, nil
 }
 
-// rememberFollowed stores a removed peer's last checkpoint by origin. Its cursor is
-// stored by log key, and so would not bind the same log if it came back under another.
+// rememberFollowed stores a removed peer's last checkpoint by origin. The cursor is stored by
+// log key, so it would not be found if the same log came back under another key.
 func (f *Federation) rememberFollowed(ctx context.Context, r storage.Peer) error {
 	if r.Origin == "" {
 		return nil

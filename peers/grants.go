@@ -14,8 +14,8 @@ import (
 	"github.com/fednode/fednode/storage"
 )
 
-// keepGranting grants each withheld entity once it is free and allowed, until ctx is done.
-// Both happen only through an entry, so it looks whenever the log has grown.
+// keepGranting grants each withheld entity once it is free and allowed, until ctx is done. Only
+// a log entry can free or allow an entity, so it checks whenever the log has grown.
 func (f *Federation) keepGranting(ctx context.Context) {
 	var seen uint64
 	for rest := time.Duration(0); clock.Sleep(ctx, rest); {
@@ -32,7 +32,7 @@ func (f *Federation) keepGranting(ctx context.Context) {
 	}
 }
 
-// grantAll takes the manifests in the order of their entries, so the earlier claim wins.
+// grantAll goes through the manifests in log order, so that the earlier claim wins.
 func (f *Federation) grantAll(ctx context.Context) error {
 	all, err := f.store.Withholdings(ctx)
 	for i := 0; err == nil && i < len(all); i++ {
@@ -51,7 +51,8 @@ func (f *Federation) grant(ctx context.Context, w registry.Withholding) error {
 		}
 		return f.registry.Grant(ctx, w, nil)
 	}
-	// An auditor holds the entry to the terms logged before it, so no others may come between.
+	// An auditor checks the grant against the last terms logged before it, so no other terms may
+	// be logged in between.
 	f.logging.Lock()
 	defer f.logging.Unlock()
 	terms, ok, err := f.loggedTerms(ctx, w.Via)
@@ -65,7 +66,7 @@ func (f *Federation) grant(ctx context.Context, w registry.Withholding) error {
 	return f.registry.Grant(ctx, w, &policy)
 }
 
-// loggedTerms returns the record of an approved peer, if the log has its present terms.
+// loggedTerms returns the record of an approved peer, if its current terms are in the log.
 func (f *Federation) loggedTerms(ctx context.Context, nodeID string) (record storage.Peer, ok bool, err error) {
 	f.mu.Lock()
 	if p := f.approved(nodeID); p != nil && p.Status != client.PeerForked {

@@ -16,7 +16,10 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// meet brings the peer's status up to date. It returns nil if that is active.
+const rejectedByPeer = "the peer has removed this node, or has marked this node's log as forked"
+
+// runHandshake asks the peer whether it approves this node, and updates the peer's status. It
+// returns nil if the peer is now active.
 func (w *worker) runHandshake(ctx context.Context) error {
 	verdict, err := w.askVerdict(ctx)
 	if err == nil && verdict.Status == handshake.Approved {
@@ -32,12 +35,13 @@ func (w *worker) runHandshake(ctx context.Context) error {
 	}
 	w.recordSuccess(ctx)
 	if verdict.Status == handshake.Refused {
-		return cmp.Or(w.setStatus(ctx, client.PeerRejected, "it has removed this node, or holds it to have forked"), errIdle)
+		return cmp.Or(w.setStatus(ctx, client.PeerRejected, rejectedByPeer), errIdle)
 	}
 	return cmp.Or(w.setStatus(ctx, client.PeerPendingRemote, "its operator has not approved this node"), errAgain)
 }
 
-// askVerdict returns the peer's verdict. Its Sender is zero for a peer with no log.
+// askVerdict returns the peer's verdict on this node. The verdict's Sender is zero for a peer
+// that has no log.
 func (w *worker) askVerdict(ctx context.Context) (handshake.Message, error) {
 	if w.record().Key == nil {
 		if err := w.identify(ctx); err != nil {
@@ -69,7 +73,8 @@ func (w *worker) identify(ctx context.Context) error {
 	})
 }
 
-// shakeHands returns the peer's verdict, with the credentials that it has proved as Sender.
+// shakeHands exchanges the four handshake messages, and returns the peer's verdict. Its Sender
+// is set to the credentials that the peer proved.
 func (w *worker) shakeHands(ctx context.Context, nodeID string) (handshake.Message, error) {
 	challenge, err := w.sayHello(ctx, w.remote, nodeID)
 	if err != nil {
@@ -84,14 +89,16 @@ func (w *worker) shakeHands(ctx context.Context, nodeID string) (handshake.Messa
 	return verdict, err
 }
 
-// sayHello returns the challenge, in which the other node proves its credentials.
+// sayHello sends the hello and returns the challenge, in which the other node proves its
+// credentials.
 func (f *Federation) sayHello(ctx context.Context, r remote, nodeID string) (handshake.Message, error) {
 	hello := handshake.Transcript{Initiator: f.self.ID, Responder: nodeID, InitiatorNonce: handshake.NewNonce()}
 	return f.send(ctx, r, wire.PathHello, handshake.Message{Purpose: handshake.Hello, Transcript: hello}, handshake.Challenge)
 }
 
-// send posts a message, and opens the reply as the next of the same transcript.
-// It takes the node's key anew, which may have changed while a peer was slow.
+// send posts a handshake message, and verifies that the reply is the next message of the same
+// handshake. It loads the node's key for each message, because the key may have been rotated
+// while a peer was slow to answer.
 func (f *Federation) send(
 	ctx context.Context, r remote, path string, m handshake.Message, next handshake.Purpose,
 ) (handshake.Message, error) {
@@ -111,8 +118,8 @@ func (f *Federation) send(
 	})
 }
 
-// pin holds credentials to what is pinned of p, and pins what they add. f.mu
-// must be held.
+// pin checks credentials against the keys that are pinned for p, and then pins the keys in them.
+// f.mu must be held.
 func (f *Federation) pin(ctx context.Context, p *peer, c handshake.Credentials) error {
 	if err := c.Continues(p.KeyID, p.Key); err != nil {
 		return refusal.RotationRequired.Errorf("the node's key does not chain from the pinned one "+
@@ -125,7 +132,9 @@ func (f *Federation) pin(ctx context.Context, p *peer, c handshake.Credentials) 
 		if r.Unlogged && !r.Typed {
 			r.URL = c.URL
 		}
-		// A Stigmem node can register a fednode as unlogged, with the declaration that it got.
+		// The peer turns out to have a log, so it needs a full handshake. This happens when a
+		// Stigmem node has used a fednode's declaration to register that fednode here as
+		// unlogged.
 		if r.Unlogged && r.Status == client.PeerActive {
 			r.Status, r.Reason = client.PeerPendingRemote, noHandshakeYet
 		}
@@ -133,8 +142,9 @@ func (f *Federation) pin(ctx context.Context, p *peer, c handshake.Credentials) 
 	})
 }
 
-// checkOrigin keeps a peer from being followed, or cosigned, as another's log.
-// The one that was admitted first keeps the origin. f.mu must be held.
+// checkOrigin refuses a peer whose log has the origin of another log, so that it cannot be
+// followed or cosigned under that log's name. The peer that was admitted first keeps the origin.
+// f.mu must be held.
 func (f *Federation) checkOrigin(p *peer) error {
 	if p.origin() == f.self.Origin {
 		return refusal.HandshakeInvalid.Errorf("vkey: has the origin of this node's own log")
@@ -150,8 +160,9 @@ func setCredentials(r *storage.Peer, c handshake.Credentials) {
 	r.VKey, r.WitnessVKey, r.Unlogged = c.VKey, c.WitnessVKey, false
 }
 
-// admit logs the terms of a peer before anything is taken from it under them.
-// Each step can be repeated, and a crash between two leaves the peer inactive.
+// admit logs the peer's terms and then makes it active, so that nothing is replicated under
+// terms that are not in the log. Each step is idempotent, and a crash between two steps leaves
+// the peer inactive.
 func (w *worker) admit(ctx context.Context, c handshake.Credentials) error {
 	err := w.locked(ctx, func(p *peer) error {
 		if err := w.checkOrigin(p); err != nil {
@@ -182,6 +193,7 @@ func (w *worker) admit(ctx context.Context, c handshake.Credentials) error {
 	return w.setStatus(ctx, client.PeerActive, "")
 }
 
+// admission returns the document that records a peer's current terms in the log.
 func admission(r storage.Peer) wire.Terms {
 	return wire.Terms{
 		Type: entry.PeerAdmitted, PeerID: r.ID, Revision: r.Revision, NodeID: r.NodeID,
@@ -205,7 +217,7 @@ func (w *worker) logRemoval(ctx context.Context, r storage.Peer) error {
 func (f *Federation) announce(ctx context.Context, s wire.Terms) error {
 	document, err := ijson.MarshalCanonical(s)
 	if err != nil {
-		return errors.New("the statement about a peer: " + err.Error())
+		return errors.New("cannot encode the peer's terms: " + err.Error())
 	}
 	return f.registry.Announce(ctx, s.Type, s.NodeID, document)
 }

@@ -14,29 +14,33 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// A recorder stores what has come of one peer's offers, in their order: a conflict for each
-// refusal, and a dispute for as long as the peer's last word on an authority contradicts this node.
+// A recorder stores the outcomes of one peer's offers, in order. Each refusal becomes a
+// conflict. A dispute lasts as long as the peer's latest entry about an authority contradicts
+// this node.
 type recorder struct {
 	*Federation
 	from storage.Peer
 	// disputes are the peer's disputes about manifests, by subject.
 	disputes map[string]storage.Dispute
 
-	// queued are conflicts yet to be stored, and size is that of their evidence.
+	// queued are the conflicts that are not stored yet, and size is the bytes of evidence in
+	// them.
 	queued []storage.Conflict
 	size   int
 
 	refused uint64
 	// opened means that a dispute has been opened, or has had its conflict replaced.
 	opened bool
-	// outrun are the subjects of revocations that may have hit the peer's current key, and
-	// not this node's.
+	// outrun are the subjects of revocations that may have revoked the peer's current key, while
+	// this node has already moved on to a later key.
 	outrun []string
 }
 
-// recordOutcomes takes the refusals that [registry.Registry.Replicate] has returned. prove
-// gives the proof of an offer.
-func (f *Federation) recordOutcomes(ctx context.Context, from storage.Peer, offers []registry.Offer, refusals []error, prove func(int) string) (*recorder, error) {
+// recordOutcomes records the conflicts and disputes for the refusals that
+// [registry.Registry.Replicate] returned. prove(i) returns the inclusion proof of offers[i].
+func (f *Federation) recordOutcomes(
+	ctx context.Context, from storage.Peer, offers []registry.Offer, refusals []error, prove func(int) string,
+) (*recorder, error) {
 	r := &recorder{Federation: f, from: from}
 	if len(offers) == 0 {
 		return r, nil
@@ -70,8 +74,9 @@ func isRetirement(o registry.Offer) bool {
 	return o.Entry.Type == entry.AuthorityRetired || o.Entry.Type == entry.AuthoritySuspended
 }
 
-// checkStillServed returns a refusal if a peer's last manifest, which this node may have accepted
-// once, has a key that has since ended here in a way that the peer will not follow.
+// checkStillServed returns a refusal if the peer's latest manifest now contradicts this node's
+// keys. This node may once have accepted that manifest, but its key has since ended here in a
+// way that the peer will not follow.
 func (f *Federation) checkStillServed(ctx context.Context, from storage.Peer, o registry.Offer) (cause, err error) {
 	subject := o.Entry.Subject
 	if head, err := f.store.Head(ctx, subject); err != nil || head == o.Entry.SHA256 {
@@ -121,8 +126,9 @@ func (r *recorder) record(ctx context.Context, o registry.Offer, cause error, pr
 	return r.queue(ctx, o, c)
 }
 
-// recordRevocation takes one that has been accepted. While the peer's manifests are refused, its
-// id may be another key's here. It is then kept as a conflict, to be offered again after them.
+// recordRevocation handles a revocation that was accepted. While the peer's manifests are
+// refused, the revoked key id may name a different key here than at the peer. The revocation is
+// then stored as a conflict, so that it is offered again after those manifests.
 func (r *recorder) recordRevocation(ctx context.Context, o registry.Offer, prove func() string) error {
 	subject := o.Entry.Subject
 	revocation, err := manifest.ParseRevocation(o.Document)
@@ -149,8 +155,9 @@ func (r *recorder) recordRevocation(ctx context.Context, o registry.Offer, prove
 	return r.queue(ctx, o, c)
 }
 
-// queue keeps manifests from crowding out revocations, and one authority's from crowding out
-// another's. A peer can make up any number of authorities that it may not bring, so those share.
+// queue buffers a conflict and assigns its quota. Separate quotas keep refused manifests from
+// crowding out revocations, and one authority's revocations from crowding out another's. A peer
+// can invent any number of authorities outside its allow list, so those share one quota.
 func (r *recorder) queue(ctx context.Context, o registry.Offer, c storage.Conflict) error {
 	switch {
 	case o.Entry.Type != entry.KeyRevoked && o.Entry.Type != entry.RivalRecorded:
@@ -166,7 +173,8 @@ func (r *recorder) queue(ctx context.Context, o registry.Offer, c storage.Confli
 	return nil
 }
 
-// isRevocationDisputed leaves a dispute about the peer's manifest in place, as that says more.
+// isRevocationDisputed reports whether a refused revocation should open a dispute. It does not
+// replace an open dispute about the peer's manifest, which is more informative.
 func (r *recorder) isRevocationDisputed(ctx context.Context, o registry.Offer, cause error) (bool, error) {
 	if o.Entry.Type != entry.KeyRevoked || !errors.Is(cause, refusal.NotFound) && !errors.Is(cause, refusal.KeyRevoked) {
 		return false, nil
@@ -180,7 +188,7 @@ func (r *recorder) isRevocationDisputed(ctx context.Context, o registry.Offer, c
 }
 
 // recordRetirement opens a dispute if the peer has retired the same authority that this node
-// holds, and not a squatter on its name or an earlier authority of that name.
+// has, and not a squatter on its name or an earlier authority of that name.
 func (r *recorder) recordRetirement(ctx context.Context, o registry.Offer, c storage.Conflict) error {
 	subject := o.Entry.Subject
 	a, err := r.registry.State(ctx).Authority(subject)
@@ -204,7 +212,8 @@ func (r *recorder) recordRetirement(ctx context.Context, o registry.Offer, c sto
 }
 
 func (r *recorder) isSameAuthority(ctx context.Context, a *rules.Authority, o registry.Offer) (bool, error) {
-	event, err := rules.Read(entry.Entry{Type: entry.AuthorityRetired, Subject: o.Entry.Subject, SHA256: o.Entry.SHA256}, o.Document, manifest.Policy{})
+	event, err := rules.Read(entry.Entry{Type: entry.AuthorityRetired, Subject: o.Entry.Subject, SHA256: o.Entry.SHA256},
+		o.Document, manifest.Policy{})
 	retirement, ok := event.(*rules.Retirement)
 	if !ok {
 		return false, err
@@ -217,7 +226,8 @@ func (r *recorder) isSameAuthority(ctx context.Context, a *rules.Authority, o re
 	if !errors.Is(err, storage.ErrNotFound) {
 		return false, err
 	}
-	// The retired manifest was refused here: as out of date, as a rival, or as a stranger's.
+	// This node refused the retired manifest: it was out of date, a rival, or signed by an
+	// unrelated key. Only in the last case is it a different authority.
 	d, ok := r.disputes[o.Entry.Subject]
 	return !ok || d.Related, nil
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// A page is a run of events that a checkpoint has been shown to cover.
+// A page is a run of consecutive events whose inclusion in a checkpoint has been verified.
 type page struct {
 	checkpoint proof.Checkpoint
 	tree       *subtree.Tree
@@ -27,9 +27,9 @@ type event struct {
 	leaf  []byte
 }
 
-// verify checks the events that follow the cursor. With an error it returns
-// those before the one at fault. That one is asked for again and not passed
-// over, since whoever carried the reply could have damaged it.
+// verify checks the events that follow the cursor against a checkpoint. With an error, it
+// returns the events before the faulty one. The faulty event is fetched again later and is never
+// skipped, because it may have been damaged in transit.
 func (f *follower) verify(ctx context.Context, checkpoint proof.Checkpoint, events []wire.Event) (page, error) {
 	if len(events) == 0 && checkpoint.Size == f.cursor.Next {
 		return page{}, nil
@@ -44,7 +44,7 @@ func (f *follower) verify(ctx context.Context, checkpoint proof.Checkpoint, even
 		index := f.cursor.Next + uint64(i)
 		logged, err := entry.ParseWith(e.Leaf, e.Document)
 		if err != nil {
-			// One that cannot be read could be one that matters, in a later format.
+			// An unreadable entry is not skipped, because it may be an important one in a newer format.
 			return p, refusal.Default(refusal.BadReply, fmt.Errorf("entry %d: %w", index, err))
 		}
 		p.events = append(p.events, event{registry.Offer{Entry: logged, Document: e.Document}, index, e.Leaf})
@@ -52,7 +52,8 @@ func (f *follower) verify(ctx context.Context, checkpoint proof.Checkpoint, even
 	return p, nil
 }
 
-// prove returns the proof of one of the page's events, as its log would.
+// prove returns the inclusion proof of one of the page's events, as the peer's log would serve
+// it.
 func (p page) prove(index uint64) string {
 	leaf := p.events[index-p.events[0].index].leaf
 	return string(formats.TLogProof{Index: index, ExtraData: leaf, Hashes: p.tree.Path(index), Checkpoint: p.checkpoint.Note}.Marshal())

@@ -9,11 +9,12 @@ import (
 )
 
 const (
-	// firstRetry doubles with each failure, up to the timeout.
+	// firstRetry is the first backoff interval. It doubles with each failure, up to the timeout.
 	firstRetry = 100 * time.Millisecond
 
-	// wakeBurst is more wake-ups than two nodes need to become peers. Past it a
-	// peer gets one for each timeout, so two that fail each other do not spin.
+	// wakeBurst is the burst size of the rate limit on wake-ups, and is more than two nodes need
+	// to become peers. After it, a peer gets one wake-up per timeout, so that two nodes whose
+	// calls to each other fail do not spin.
 	wakeBurst = 8
 )
 
@@ -48,7 +49,8 @@ func (p *pause) wait(ctx context.Context, timed bool) {
 	select {
 	case <-due:
 	case <-p.interrupted:
-		// An interruption past the limit is not lost where no try is due anyway.
+		// Past the rate limit, an untimed pause waits for the limiter. It has no timer, so
+		// dropping the interruption could leave it waiting forever.
 		if p.wakeups.Allow() || !timed && p.wakeups.Wait(ctx) == nil {
 			return
 		}

@@ -20,26 +20,27 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// A peer is a stored record and what is known besides. [Federation.mu] guards it.
+// A peer is a stored peer record together with its in-memory state. [Federation.mu] guards it.
 type peer struct {
 	storage.Peer
 	// worker is nil unless one has been started.
 	worker *worker
 
-	// spent is the serial number of the last nonce that it has answered.
+	// lastSerial is the serial number of the last handshake nonce that the peer has answered.
 	lastSerial uint64
-	// faults holds the codes under which calls in its name have been recorded.
+	// faults has the error codes for which a bad call in the peer's name has been recorded.
 	faults map[refusal.Code]bool
 
-	// cursor is the follower's, and seen is the checkpoint in it.
+	// cursor is a copy of the follower's cursor, and seen is the checkpoint in that cursor.
 	cursor storage.Cursor
 	seen   proof.Checkpoint
-	// growth says since when the follower has known each size.
+	// growth records when the follower first saw each size of the peer's log.
 	growth growth
-	// witnessed is the largest size that it has had cosigned since the start.
+	// witnessed is the largest size of the peer's log that this node has cosigned since it
+	// started.
 	witnessed uint64
-	// doubted is a checkpoint that it signed and was refused a cosignature for,
-	// until the follower takes it to check.
+	// unverified is a checkpoint that the peer signed and this node refused to cosign. It waits
+	// here until the follower takes it to check for a split view.
 	unverified proof.Checkpoint
 
 	lastContact             time.Time
@@ -60,10 +61,11 @@ func (p *peer) is(nodeID string, key ed25519.PublicKey) bool {
 	return p.NodeID == nodeID && bytes.Equal(p.Key, key)
 }
 
-// origin is what the peer's log calls itself, or "".
+// origin returns the name of the peer's log, or "" if none is known.
 func (p *peer) origin() string { return syntax.KeyName(p.VKey) }
 
-// fingerprint is that of the pinned key or, until there is one, the approved one.
+// fingerprint returns the fingerprint of the pinned key or, until a key is pinned, the
+// fingerprint that the operator approved.
 func (p *peer) fingerprint() string {
 	if p.Key == nil {
 		return p.Fingerprint
@@ -71,8 +73,8 @@ func (p *peer) fingerprint() string {
 	return edkey.Fingerprint(p.Key)
 }
 
-// hasFingerprint accepts the fingerprint that was approved also after a rotation, so
-// that an operator can repeat a command.
+// hasFingerprint reports whether fingerprint identifies the peer. The approved fingerprint still
+// counts after a rotation, so that an operator can repeat a command.
 func (p *peer) hasFingerprint(fingerprint string) bool {
 	return fingerprint == p.fingerprint() || fingerprint == p.Fingerprint
 }
@@ -100,7 +102,8 @@ func (f *Federation) loadPeers(ctx context.Context) (peers []*peer, err error) {
 	return peers, nil
 }
 
-// loadCursor returns the start of a log that has not been followed before.
+// loadCursor returns the stored position in a log, and its checkpoint. For a log that has not
+// been followed before, it returns the start.
 func (f *Federation) loadCursor(ctx context.Context, vkey string) (storage.Cursor, proof.Checkpoint, error) {
 	cursor, err := f.store.Cursor(ctx, vkey)
 	if errors.Is(err, storage.ErrNotFound) {
@@ -120,7 +123,8 @@ func storedCheckpoint(vkey, note string) (proof.Checkpoint, error) {
 	}
 	c, err := verifier.Checkpoint([]byte(note))
 	if err != nil {
-		// Not wrapped: the fault is the node's, and must not be laid on a peer.
+		// The cause is not wrapped, because its code would blame a peer for this node's own
+		// fault.
 		return c, errors.New("a stored checkpoint is damaged; restore the journal from a backup: " + err.Error())
 	}
 	return c, nil
@@ -147,10 +151,12 @@ func (f *Federation) approved(nodeID string) *peer {
 	return f.find(func(p *peer) bool { return p.isApproved() && p.NodeID == nodeID && nodeID != "" })
 }
 
-// save stores a change to a peer, new or not, and only then makes it.
+// save writes a change to the store, and applies it in memory only if that succeeds. A new peer
+// is added to the list.
 func (f *Federation) save(ctx context.Context, p *peer, change func(*storage.Peer)) error {
 	record := p.Peer
-	if change(&record); reflect.DeepEqual(record, p.Peer) {
+	change(&record)
+	if reflect.DeepEqual(record, p.Peer) {
 		return nil
 	}
 	if err := f.store.PutPeer(ctx, record); err != nil {
@@ -159,7 +165,8 @@ func (f *Federation) save(ctx context.Context, p *peer, change func(*storage.Pee
 	if record.Status != p.Status {
 		f.logger.Info("a peer's status changed", "peer", record.ID, "node_id", record.NodeID, "status", record.Status, "reason", record.Reason)
 	}
-	if p.Peer = record; !slices.Contains(f.peers, p) {
+	p.Peer = record
+	if !slices.Contains(f.peers, p) {
 		f.peers = append(f.peers, p)
 	}
 	return nil
@@ -175,14 +182,15 @@ func (f *Federation) forget(ctx context.Context, match func(*peer) bool) error {
 	return nil
 }
 
-// claim makes p the only record of a node that is about to be approved. It
-// never displaces another approved peer, as anyone can claim a node id.
+// claim makes p the only record of a node that is about to be approved. It never displaces
+// another approved peer, because anyone can claim a node id.
 func (f *Federation) claim(ctx context.Context, p *peer, nodeID string) error {
 	if nodeID == f.self.ID {
 		return refusal.InvalidRequest.Errorf("url: the node there has this node's own id")
 	}
 	if other := f.approved(nodeID); other != nil && other != p {
-		return refusal.AlreadyRegistered.Errorf("peer %s has the node id %.200q under another key; to replace it, remove it first", other.ID, nodeID)
+		return refusal.AlreadyRegistered.Errorf(
+			"peer %s has the node id %.200q under another key; to replace it, remove it first", other.ID, nodeID)
 	}
 	return f.forget(ctx, func(other *peer) bool { return other != p && other.NodeID == nodeID })
 }
@@ -209,7 +217,8 @@ func (f *Federation) describe(p *peer) client.Peer {
 	return d
 }
 
-// isWitness reports whether the cosignatures of this key are worth keeping.
+// isWitness reports whether vkey is the witness key of an approved peer or of an external
+// witness. Only their cosignatures are kept.
 func (f *Federation) isWitness(vkey string) bool {
 	return f.find(func(p *peer) bool { return p.isApproved() && p.WitnessVKey == vkey }) != nil ||
 		slices.Contains(f.cfg.Node.Policy().Witnesses(), vkey)

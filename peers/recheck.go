@@ -21,7 +21,7 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// suspect has the peer asked about some authorities. w.recording must be held.
+// suspect marks authorities for the next recheck. w.recording must be held.
 func (w *worker) suspect(authorities ...string) {
 	for _, uri := range authorities {
 		if w.suspects == nil {
@@ -31,9 +31,9 @@ func (w *worker) suspect(authorities ...string) {
 	}
 }
 
-// recheck asks the peer what it serves for each suspect, and for each authority that has started
-// a new chain here. What was in order when the follower read it may contradict this node now,
-// and no further entry of the peer's would bring that to light.
+// recheck asks the peer what it serves for each suspect authority, and for each authority that
+// has started a new chain of keys here. An entry that was acceptable when the follower read it
+// may contradict this node now, and the peer need not log anything more that would reveal it.
 func (w *worker) recheck(ctx context.Context, terms storage.Peer) error {
 	w.recording.Lock()
 	hasRead, suspects := w.recorded > 0, slices.Collect(maps.Keys(w.suspects))
@@ -57,7 +57,7 @@ func (w *worker) recheck(ctx context.Context, terms storage.Peer) error {
 	return w.update(ctx, func(r *storage.Peer) { r.Rechecked = view.Size() })
 }
 
-// A served is the entry that decides what a peer answers for an authority.
+// A served is the log entry that determines what a peer serves for an authority.
 type served struct {
 	registry.Offer
 	index uint64
@@ -70,7 +70,7 @@ func (w *worker) recheckAuthority(ctx context.Context, terms storage.Peer, uri s
 	defer w.recording.Unlock()
 	s, err := w.askServed(ctx, terms.VKey, uri)
 	var cause error
-	// It may be another authority's, or the follower may have yet to read it.
+	// Ignore an entry that is about another authority, or that the follower has not read yet.
 	if err == nil && s.Entry.Subject == uri && s.index < w.recorded {
 		cause, err = w.contradiction(ctx, terms, s.Offer)
 	}
@@ -108,7 +108,8 @@ func (w *worker) isInDispute(ctx context.Context, terms storage.Peer, o registry
 	return disputed.Entry.SHA256 == o.Entry.SHA256, err
 }
 
-// askServed returns the peer's manifest of an entity, the revocation of its key, or nothing.
+// askServed fetches and verifies the peer's manifest for an entity, or the revocation of its
+// key. It returns the zero value if the peer serves neither.
 func (w *worker) askServed(ctx context.Context, vkey, uri string) (served, error) {
 	reply, err := ask[wire.Proven](ctx, w.remote, fetch.Request{Path: wire.PathProof + url.PathEscape(uri)})
 	d, servesNone := denial(err, http.StatusNotFound)

@@ -18,7 +18,7 @@ import (
 // maxReply fits the largest page of events: 4 MiB, and one more manifest.
 const maxReply = 8 << 20
 
-// A remote is the way to one peer. It shares no connection with any other.
+// A remote is an HTTP client for one peer. It shares no connection with any other.
 type remote struct {
 	site  fetch.Site
 	close func()
@@ -42,7 +42,8 @@ func ask[T any](ctx context.Context, r remote, request fetch.Request) (T, error)
 	return reply, wrapPeerError(err)
 }
 
-// hearsay keeps a code that the peer gave from passing as a finding of this node.
+// wrapPeerError gives a peer's error reply a code of this node's choosing, so that the code
+// which the peer sent is never mistaken for the result of a check made here.
 func wrapPeerError(err error) error {
 	denial, ok := errors.AsType[*fetch.Denial](err)
 	switch {
@@ -54,7 +55,8 @@ func wrapPeerError(err error) error {
 	return refusal.PeerRefused.Wrap(denied{denial})
 }
 
-// denied hides a denial's code, but not its status.
+// denied wraps a peer's error reply. It hides the reply's code from [errors.Is], and leaves the
+// HTTP status available to denial.
 type denied struct{ reply *fetch.Denial }
 
 func (d denied) Error() string {
@@ -64,19 +66,20 @@ func (d denied) Error() string {
 	return d.reply.Error()
 }
 
-// denial returns the peer's reply if err is one with this status.
+// denial returns the peer's reply if err is an error reply with this HTTP status.
 func denial(err error, status int) (*fetch.Denial, bool) {
 	d, ok := errors.AsType[denied](err)
 	return d.reply, ok && d.reply.Status == status
 }
 
-// isOutage reports a failure that says nothing about who is at the other end.
+// isOutage reports whether the peer was unreachable or timed out. Such a failure says nothing
+// about who is at the other end.
 func isOutage(err error) bool {
 	code := refusal.Of(err)
 	return code == refusal.Unreachable || code == refusal.Timeout
 }
 
-// A description is what a node says of itself. Nothing vouches for it.
+// A description is what a node says about itself. It is not verified.
 type description struct {
 	nodeID   string
 	key      ed25519.PublicKey
@@ -99,9 +102,10 @@ func (r remote) describe(ctx context.Context) (d description, err error) {
 }
 
 func (d description) check(fingerprint string) error {
-	// The right one is not named, as that would invite pasting it unchecked.
+	// The error omits the actual fingerprint, so that an operator is not tempted to paste it
+	// without checking.
 	if edkey.Fingerprint(d.key) != fingerprint {
-		return refusal.FingerprintMismatch.Errorf("fingerprint: is not that of the key which %.200q presents", d.nodeID)
+		return refusal.FingerprintMismatch.Errorf("fingerprint: does not match the key that %.200q presents", d.nodeID)
 	}
 	return nil
 }

@@ -16,18 +16,19 @@ import (
 )
 
 // A peer that has reset its identity has a key that does not chain from the pinned one.
-// This node takes it in two steps, and only when its operator asks:
+// This node accepts that key in two steps, and only when its operator asks:
 //
 //  1. [Federation.Add], given the new fingerprint, has the peer prove that the new key
 //     is in the pinned log. It then moves the pin, and sets [storage.Peer.Reset].
-//  2. After the next handshake, the worker replaces the chain that the registry holds
+//  2. After the next handshake, the worker replaces the chain that the registry has
 //     for the peer's id, and clears that mark.
 
-// maxReplacements bounds the tries of step 2, which a rival manifest can come between.
+// maxReplacements limits the tries of step 2. More than one may be needed, because a rival
+// manifest can arrive between the retirement and the new manifest.
 const maxReplacements = 3
 
-// knownByAnotherKey returns the record of a node with this id whose log key is pinned
-// and whose fingerprint is another, or nil. f.mu must be held.
+// knownByAnotherKey returns the record of a node that has the id in t, a pinned log key and a
+// different fingerprint, or nil. f.mu must be held.
 func (f *Federation) knownByAnotherKey(t terms) *peer {
 	return f.find(func(p *peer) bool {
 		wasTrusted := p.isApproved() || p.isRemoved() && !p.Established.IsZero()
@@ -35,9 +36,9 @@ func (f *Federation) knownByAnotherKey(t terms) *peer {
 	})
 }
 
-// proveNewKey returns the credentials of the node that an operator is adding, if it is
-// known by another key, and otherwise nil. Anyone can claim a node id, so the record
-// of a peer is not touched on the strength of a description.
+// proveNewKey returns the verified credentials of the node that an operator is adding, if that
+// node is known under another key, and otherwise nil. Anyone can claim a node id, so a peer's
+// record is never changed because of an unverified description.
 func (f *Federation) proveNewKey(ctx context.Context, t terms) (*handshake.Credentials, error) {
 	f.mu.Lock()
 	known := f.knownByAnotherKey(t)
@@ -58,13 +59,13 @@ func (f *Federation) proveNewKey(ctx context.Context, t terms) (*handshake.Crede
 		return nil, err
 	}
 	if !challenge.Sender.Key.Equal(t.about.key) {
-		return nil, refusal.FingerprintMismatch.Errorf("fingerprint: is not that of the key which %.200q proves to hold", t.about.nodeID)
+		return nil, refusal.FingerprintMismatch.Errorf("fingerprint: does not match the key that %.200q used in the handshake", t.about.nodeID)
 	}
 	return &challenge.Sender, nil
 }
 
-// rekeyed returns the record of the node that has proved a new key in the log which is
-// pinned for it, or nil. f.mu must be held.
+// rekeyed returns the record of the node that has proved a new identity key, provided that its
+// log key and witness key are the pinned ones, or nil. f.mu must be held.
 func (f *Federation) rekeyed(t terms) *peer {
 	if t.proved == nil {
 		return nil
@@ -76,18 +77,19 @@ func (f *Federation) rekeyed(t terms) *peer {
 	return p
 }
 
-// repin moves next to the key that c has proved. old is what was pinned before.
+// repin pins in next the keys that c has proved. old has the keys that were pinned before.
 func repin(next *storage.Peer, old storage.Peer, c handshake.Credentials) {
 	next.NodeID, next.Key, next.KeyID = c.NodeID, c.Key, c.Current().ID
 	next.VKey, next.WitnessVKey = c.VKey, c.WitnessVKey
 	next.Reset = old.Reset || c.Continues(old.KeyID, old.Key) != nil
 }
 
-// finishReset is step 2, for a peer whose terms are logged and that has just presented c.
-// If the peer may not bring in its own id, the mark stays until the operator allows that.
+// finishReset is step 2, for a peer whose terms are logged and that has just presented c. If the
+// peer policy does not cover the peer's own id, the mark stays until the operator allows that
+// id.
 //
-// It takes the manifest from the handshake. Reading the peer's log again would not do,
-// because a manifest of the old chain comes first there, and could take the freed id.
+// It takes the manifest from the handshake. Reading the peer's log again would not work, because
+// a manifest of the old chain comes first there, and could take the freed id.
 func (w *worker) finishReset(ctx context.Context, r storage.Peer, c handshake.Credentials) error {
 	if !r.Reset || r.Unlogged || !(rules.PeerPolicy{URL: r.URL, Allow: r.Allow}).Covers(r.NodeID) {
 		return nil
@@ -98,7 +100,7 @@ func (w *worker) finishReset(ctx context.Context, r storage.Peer, c handshake.Cr
 		if err != nil {
 			return err
 		}
-		// The follower meets any other refusal again, and records it.
+		// Any other refusal is left to the follower, which gets it too and records it.
 		if !isOtherChain(refusals[0]) || tries == maxReplacements {
 			break
 		}
@@ -116,15 +118,17 @@ func (w *worker) finishReset(ctx context.Context, r storage.Peer, c handshake.Cr
 	return w.update(ctx, func(r *storage.Peer) { r.Reset = false })
 }
 
-// isOtherChain reports whether a manifest was refused for the keys that the registry holds.
+// isOtherChain reports whether a manifest was refused because the registry has another chain of
+// keys for its authority.
 func isOtherChain(err error) bool {
 	codes := []refusal.Code{refusal.RotationRequired, refusal.KeyRevoked, refusal.KeyReused, refusal.RecoveryKeyChanged, refusal.Suspended}
 	return slices.Contains(codes, refusal.Of(err))
 }
 
-// retireOldChain retires the peer's id here, and reports whether its manifest is worth
-// offering again. It leaves a chain that the new key has signed, since that key was then
-// replaced or revoked, and another authority that lists the id as an entity.
+// retireOldChain retires the peer's id at this node, and reports whether the new manifest is
+// worth offering again. It does not retire a chain that the new key has signed, since that key
+// has then been replaced or revoked. Nor does it retire another authority that lists the id as
+// an entity.
 func (w *worker) retireOldChain(ctx context.Context, r storage.Peer, key rotation.Key) (bool, error) {
 	h, err := w.store.Holding(ctx, math.MaxUint64, r.NodeID)
 	if errors.Is(err, storage.ErrNotFound) {

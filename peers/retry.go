@@ -19,8 +19,8 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// Background work rests for restPause, or restFactor times as long as it has
-// worked, so work that never ends takes a twentieth of a core at most.
+// After each pass, background work rests for restPause or for restFactor times as long as the
+// pass took, whichever is longer. It therefore uses at most a twentieth of a core.
 const (
 	restPause  = 250 * time.Millisecond
 	restFactor = 20
@@ -28,15 +28,15 @@ const (
 
 func restAfter(start time.Time) time.Duration { return max(restPause, restFactor*time.Since(start)) }
 
-// A retrier offers a peer's refused events to the rules again, so that the
-// order in which peers were heard does not decide for good. It takes them from
-// the evidence of their conflicts, and makes no request.
+// A retrier offers a peer's refused events to the rules again, so that the order in which peers
+// were read does not decide the outcome permanently. It takes the events from the evidence in
+// their conflicts, and makes no request.
 type retrier struct {
 	// next is the id of the first conflict not yet looked at.
 	next     uint64
 	backlogs map[string]*backlog
-	// size is that of the log at the last try. timed means that a refusal then
-	// depended on the clock.
+	// size is the size of this node's log at the last try. timed means that a refusal in that
+	// try depended on the clock.
 	size  uint64
 	timed bool
 }
@@ -44,8 +44,9 @@ type retrier struct {
 // A backlog is the refused events about one subject, oldest first.
 type backlog struct {
 	events []refusedEvent
-	// tried is the subject's version at the last try, and first the start of its dispute
-	// then. While both stay the same and settled is set, another try would end as that did.
+	// tried is the subject's version at the last try, and first is the first conflict of its
+	// dispute at that time. While both are unchanged and settled is set, another try would have
+	// the same result.
 	tried   version
 	first   uint64
 	settled bool
@@ -73,11 +74,12 @@ func (e refusedEvent) mayPass(disputedSince uint64) bool {
 	case disputedSince != 0 && e.conflict >= disputedSince:
 		return true
 	}
-	// Any other manifest is one that the peer has replaced, or that is out of date here.
+	// Except for a recovery that was not allowed, any other manifest has been replaced by the
+	// peer or is out of date here.
 	return e.code == refusal.NotAllowed && e.isRecovery
 }
 
-// retry runs until ctx is done.
+// retry retries the peer's refused events and rechecks its manifests, until ctx is done.
 func (w *worker) retry(ctx context.Context, terms storage.Peer) {
 	for rest := restPause; clock.Sleep(ctx, rest); {
 		start := time.Now()
@@ -86,7 +88,8 @@ func (w *worker) retry(ctx context.Context, terms storage.Peer) {
 			clock.Sleep(ctx, w.cfg.Timeout)
 		}
 		rest = restAfter(start)
-		// The follower reports a peer that does not answer.
+		// This is logged only at debug level, because the follower already reports a peer that
+		// does not answer.
 		if err := w.recheck(ctx, terms); err != nil {
 			w.logger.Debug("cannot recheck a peer's manifests", "peer", terms.ID, "cause", err)
 			rest = max(rest, w.cfg.Timeout)
@@ -119,7 +122,7 @@ func (w *worker) retryOnce(ctx context.Context, terms storage.Peer) error {
 	return nil
 }
 
-// collect takes in the peer's new conflicts, and reports whether there were any.
+// collect adds the peer's new conflicts to the backlogs, and reports whether there were any.
 func (r *retrier) collect(ctx context.Context, store storage.Store, peerID string) (isNew bool, err error) {
 	for {
 		page, _, err := store.Conflicts(ctx, r.next, wire.MaxPage)
@@ -164,7 +167,8 @@ func (w *worker) retryBacklog(ctx context.Context, terms storage.Peer, subject s
 		return err
 	}
 	if now.isHeld && !b.tried.isHeld {
-		// What the peer logged before this node held the authority has made no dispute.
+		// The authority is new here. Entries that the peer logged earlier opened no dispute, so
+		// the peer must be asked what it serves.
 		w.recording.Lock()
 		w.suspect(subject)
 		w.recording.Unlock()
@@ -190,19 +194,22 @@ func (w *worker) retryBacklog(ctx context.Context, terms storage.Peer, subject s
 		if err != nil {
 			return err
 		}
-		// A revocation may have hit another key than the one that a refused manifest will bring.
+		// During a dispute, an accepted revocation stays in the backlog too. It may have revoked
+		// a different key from the one with the same id in a refused manifest.
 		if refusals[0] != nil || e.entryType == entry.KeyRevoked && d.First != 0 {
 			e.code = cmp.Or(refusal.Of(refusals[0]), e.code)
 			left = append(left, e)
 		}
-		// These two depend on the clock and on other subjects.
+		// These two refusals can end while the subject is unchanged: one depends on the clock,
+		// and the other on other subjects.
 		settled = settled && e.code != refusal.NotYetValid && e.code != refusal.EntityConflict
 	}
 	b.events, b.settled = left, settled
 	return nil
 }
 
-// evidenceIn returns a backlog's manifests, if it has a revocation whose signer they may show.
+// evidenceIn returns a backlog's refused manifests if the backlog has a revocation to retry.
+// They may show who signed the revocation.
 func (w *worker) evidenceIn(ctx context.Context, b *backlog) ([]*rules.Rival, error) {
 	if !slices.ContainsFunc(b.events, func(e refusedEvent) bool { return e.entryType == entry.KeyRevoked && e.mayPass(0) }) {
 		return nil, nil
@@ -215,7 +222,9 @@ func (w *worker) evidenceIn(ctx context.Context, b *backlog) ([]*rules.Rival, er
 }
 
 // offerToRetry returns a refused event if it may pass now.
-func (w *worker) offerToRetry(ctx context.Context, e refusedEvent, now version, disputedSince uint64) (_ registry.Offer, ok bool, err error) {
+func (w *worker) offerToRetry(
+	ctx context.Context, e refusedEvent, now version, disputedSince uint64,
+) (_ registry.Offer, ok bool, err error) {
 	mayBeGranted := e.entryType == entry.ManifestPublished && e.code == refusal.EntityConflict
 	if !e.mayPass(disputedSince) && !mayBeGranted {
 		return registry.Offer{}, false, nil

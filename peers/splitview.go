@@ -7,23 +7,23 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// A debt is a checkpoint that a peer has shown the witness, and has yet to
-// show to be part of the history that is being followed.
+// A pendingCheck tracks a checkpoint that a peer has submitted to this node's witness, until the
+// peer proves it consistent with the history that this node follows.
 type pendingCheck struct {
 	pending proof.Checkpoint
 	since   time.Time
-	// paid is the last one that it has.
+	// verified is the last checkpoint that passed the check.
 	verified proof.Checkpoint
 }
 
-// compareWithWitness catches a peer that shows one history to its follower
+// compareWithWitness detects a split view: a peer that shows one history to this node's follower
 // and another to its witness.
 func (f *follower) compareWithWitness(ctx context.Context) error {
 	note, err := f.store.Witnessed(ctx, f.verifier.Origin())
 	if err != nil {
 		return err
 	}
-	// One that fails is of an earlier log with the same origin.
+	// A checkpoint that does not verify belongs to an earlier log with the same origin.
 	if c, err := f.verifier.Checkpoint([]byte(note)); err == nil {
 		f.cosigned.offer(c)
 	}
@@ -38,8 +38,9 @@ func (f *follower) compareWithWitness(ctx context.Context) error {
 	return f.runCheck(ctx, &f.unverified)
 }
 
-// incur reports false while an earlier checkpoint is owed. That one must not
-// be replaced, or a peer could stay ahead of its debt for ever.
+// offer makes c the checkpoint to check. It reports false, and does nothing, while an earlier
+// one is pending. If that one could be replaced, a peer could avoid the check forever by
+// submitting ever larger checkpoints.
 func (d *pendingCheck) offer(c proof.Checkpoint) bool {
 	if d.pending.Size > 0 {
 		return false
@@ -50,6 +51,8 @@ func (d *pendingCheck) offer(c proof.Checkpoint) bool {
 	return true
 }
 
+// runCheck compares the pending checkpoint, if any, with the newest one that the follower has
+// seen.
 func (f *follower) runCheck(ctx context.Context, d *pendingCheck) error {
 	switch {
 	case d.pending.Size == 0:
@@ -61,8 +64,9 @@ func (f *follower) runCheck(ctx context.Context, d *pendingCheck) error {
 		d.verified, d.pending = d.pending, proof.Checkpoint{}
 		return nil
 	case time.Since(d.since) < f.cfg.Timeout:
-		return nil // a log may go to its witnesses before it publishes
+		return nil // a log may submit a checkpoint to its witnesses before it publishes it
 	}
-	// It stays owed, since what is followed next could still part from it.
+	// The checkpoint stays pending, because entries that are followed later could still diverge
+	// from it.
 	return f.reconcile(ctx, f.seen, d.pending)
 }

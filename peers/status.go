@@ -11,7 +11,8 @@ import (
 	"github.com/fednode/fednode/storage"
 )
 
-// Followed returns the active peers that have a log, and so serve statuses.
+// Followed returns the active peers that have a log. These are the peers that replicate with
+// this node, and so also serve Universal Manifest statuses.
 func (f *Federation) Followed() (followed []storage.Peer) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -23,8 +24,8 @@ func (f *Federation) Followed() (followed []storage.Peer) {
 	return followed
 }
 
-// Witnesses returns the newest cosignature of each outside witness, and then of
-// each peer that has been admitted as one.
+// Witnesses describes the newest cosignature of each external witness, followed by that of each
+// admitted peer that is a witness.
 func (f *Federation) Witnesses() []client.WitnessStatus {
 	var all []client.WitnessStatus
 	for _, vkey := range f.cfg.Node.Policy().Witnesses() {

@@ -20,7 +20,7 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// Register puts a Stigmem node on the waiting list, by its declaration.
+// Register puts a Stigmem node on the waiting list, given its signed declaration.
 func (f *Federation) Register(ctx context.Context, declaration []byte) (client.Peer, error) {
 	if f.relayer != nil {
 		return relay[client.Peer](ctx, f, call{Op: opRegister, Body: declaration})
@@ -37,7 +37,8 @@ func (f *Federation) Register(ctx context.Context, declaration []byte) (client.P
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	// A waiting caller holds its id only with its key, or anyone could block it.
+	// A waiting caller is a duplicate only if its key matches too. Otherwise anyone could block
+	// a node by registering its id first.
 	if p := cmp.Or(f.approved(d.NodeID), f.find(func(p *peer) bool { return p.is(d.NodeID, d.Key) })); p != nil {
 		return client.Peer{}, refusal.AlreadyRegistered.Errorf("peer already registered (status=%s)", p.Status)
 	}
@@ -51,8 +52,8 @@ func (f *Federation) Register(ctx context.Context, declaration []byte) (client.P
 	return f.describe(p), nil
 }
 
-// register declares this node to a Stigmem node, and returns what that says
-// of it. A node that has registered itself has said so already.
+// register sends this node's declaration to a Stigmem node, and returns the status that the
+// Stigmem node gives it. A node that registered itself here counts as having approved already.
 func (w *worker) register(ctx context.Context, record storage.Peer) (handshake.Status, error) {
 	if !record.Typed || record.Status == client.PeerActive {
 		return handshake.Approved, nil
@@ -65,7 +66,9 @@ func (w *worker) register(ctx context.Context, record storage.Peer) (handshake.S
 	if err != nil {
 		return "", err
 	}
-	reply, err := ask[wire.Registration](ctx, w.remote, fetch.Request{Method: http.MethodPost, Path: wire.PathPeers, Body: declaration, Token: w.token})
+	reply, err := ask[wire.Registration](ctx, w.remote, fetch.Request{
+		Method: http.MethodPost, Path: wire.PathPeers, Body: declaration, Token: w.token,
+	})
 	if _, known := denial(err, http.StatusConflict); known {
 		reply.Status, err = w.registeredStatus(ctx)
 	}
@@ -92,8 +95,8 @@ func (w *worker) registeredStatus(ctx context.Context) (string, error) {
 	return "", err
 }
 
-// Pull takes the manifest for entity from an active, unlogged peer, under the
-// same rules and allow list as a followed one. token is for that peer.
+// Pull fetches the manifest for entity from an active peer that has no log, and applies the same
+// rules and allow list as to a replicated manifest. token is the API key for that peer.
 func (f *Federation) Pull(ctx context.Context, id, entity, token string) error {
 	if f.relayer != nil {
 		_, err := relay[bool](ctx, f, call{Op: opPull, ID: id, Entity: entity, Terms: client.PeerRequest{Token: token}})
@@ -125,8 +128,8 @@ func (f *Federation) Pull(ctx context.Context, id, entity, token string) error {
 	if record, err = f.pullable(id); err != nil {
 		return err
 	}
-	// An auditor holds the entry to the terms logged before it, and the worker may
-	// not have got to new ones yet.
+	// An auditor checks the entry against the last terms logged before it, and the worker may
+	// not have logged new terms yet.
 	if err := f.announce(ctx, admission(record)); err != nil {
 		return err
 	}
@@ -149,7 +152,8 @@ func (f *Federation) Pull(ctx context.Context, id, entity, token string) error {
 	return refusal.EntityConflict.Errorf("entity: the manifest is logged, but %.200q is withheld, as another authority holds it", entity)
 }
 
-// unloggedOffer has no time of acceptance, and so must be valid now.
+// unloggedOffer returns the offer for a manifest that comes with no log entry. It has no time of
+// acceptance, so the manifest must be valid now.
 func unloggedOffer(subject string, document []byte) registry.Offer {
 	return registry.Offer{Entry: entry.Entry{Subject: subject, SHA256: sha256.Sum256(document)}, Document: document}
 }
@@ -162,7 +166,7 @@ func (f *Federation) pullable(id string) (storage.Peer, error) {
 	case err != nil:
 		return storage.Peer{}, err
 	case !p.Unlogged:
-		return storage.Peer{}, refusal.InvalidRequest.Errorf("peer_id: this peer has a log, and all that it may bring in is taken from that")
+		return storage.Peer{}, refusal.InvalidRequest.Errorf("peer_id: this peer has a log, so its manifests are replicated without a pull")
 	case p.Status != client.PeerActive:
 		return storage.Peer{}, refusal.InvalidRequest.Errorf("peer_id: this peer is %s, not active", p.Status)
 	}

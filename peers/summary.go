@@ -6,13 +6,14 @@ import (
 	"time"
 )
 
-// A Tally counts where a node does not serve all that it was given.
+// A Tally counts the cases in which a node does not serve everything that it was given.
 type Tally struct {
-	// Disputes is how many are open, and Withheld how many listed entities are not granted.
+	// Disputes is the number of open disputes. Withheld is the number of entities that a
+	// manifest lists but has not been granted.
 	Disputes, Withheld int
 }
 
-// A Summary is a node's whole [Tally], and that of each peer by its node id.
+// A Summary is the [Tally] of the whole node, and the tally of each peer by node id.
 type Summary struct {
 	Tally
 	Peers map[string]Tally
@@ -25,14 +26,16 @@ func (s *Summary) add(nodeID string, t Tally) {
 	}
 }
 
-// A summaryCache keeps a summary for [restFactor] times as long as it took, since anyone may ask for one.
+// A summaryCache keeps a summary for [restFactor] times as long as it took to compute, because
+// anyone may request one.
 type summaryCache struct {
 	mu    sync.Mutex
 	last  Summary
 	until time.Time
 }
 
-// Summary counts the open disputes and the withheld entities. The caller must not change it.
+// Summary counts the open disputes and the withheld entities. The result is shared, so the
+// caller must not modify it.
 func (f *Federation) Summary(ctx context.Context) (Summary, error) {
 	c := &f.summary
 	c.mu.Lock()

@@ -19,10 +19,11 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// maxProofLines is C2SP tlog-witness's limit.
+// maxProofLines is the longest consistency proof that C2SP tlog-witness allows.
 const maxProofLines = 63
 
-// A SizeError tells a log the size of the checkpoint that the witness has.
+// A SizeError means that a submission named the wrong old size. Size is the size of the last
+// checkpoint that the witness has cosigned for the log.
 type SizeError struct{ Size uint64 }
 
 func (e SizeError) Error() string { return fmt.Sprintf("the witness has the log at size %d", e.Size) }
@@ -51,9 +52,11 @@ func parseSubmission(body []byte) (s submission, origin string, err error) {
 			s.hashes = append(s.hashes, [sha256.Size]byte(hash))
 		}
 	}
-	// Whatever did not parse, or has a second spelling, is not written back.
-	if s.note = signed; !bytes.Equal(s.marshal(), body) || len(s.hashes) > maxProofLines {
-		return s, "", refusal.InvalidRequest.Errorf(`want a line "old SIZE", up to %d hashes in base64, an empty line and a checkpoint`, maxProofLines)
+	s.note = signed
+	// Encoding the result again detects any line that did not parse or is not in canonical form.
+	if !bytes.Equal(s.marshal(), body) || len(s.hashes) > maxProofLines {
+		return s, "", refusal.InvalidRequest.Errorf(
+			`want a line "old SIZE", up to %d hashes in base64, an empty line and a checkpoint`, maxProofLines)
 	}
 	var claimed log.Checkpoint
 	if _, err := claimed.Unmarshal(signed); err != nil || !bytes.Contains(signed, []byte("\n\n")) {
@@ -62,10 +65,10 @@ func parseSubmission(body []byte) (s submission, origin string, err error) {
 	return s, claimed.Origin, nil
 }
 
-// Witness is the add-checkpoint call of C2SP tlog-witness, for the logs of
-// active peers. It returns a cosignature line, once the checkpoint is stored.
-// A wrong old size is a [SizeError]. A checkpoint is refused as stale once the
-// node has known a larger one for more than five seconds.
+// Witness implements the add-checkpoint call of C2SP tlog-witness for the logs of active peers.
+// It stores the checkpoint, and then returns a cosignature line. A wrong old size is a
+// [SizeError]. A checkpoint is refused as stale once the node has known a larger one for more
+// than five seconds.
 func (f *Federation) Witness(ctx context.Context, body []byte) (cosignature []byte, err error) {
 	if f.relayer != nil {
 		return relay[[]byte](ctx, f, call{Op: opWitness, Body: body})
@@ -89,8 +92,9 @@ func (f *Federation) Witness(ctx context.Context, body []byte) (cosignature []by
 		if err := f.checkSubmission(ctx, log, last, s, c); err != nil {
 			return nil, err
 		}
-		// If another request has come between, this one is judged anew.
-		if stored = s.old == c.Size; !stored {
+		stored = s.old == c.Size
+		if !stored {
+			// The swap fails if a concurrent request got there first. The loop then checks this one again.
 			if stored, err = f.store.SwapWitnessed(ctx, origin, last, string(c.Note)); err != nil {
 				return nil, err
 			}
@@ -98,7 +102,8 @@ func (f *Federation) Witness(ctx context.Context, body []byte) (cosignature []by
 	}
 	f.mu.Lock()
 	if p := log.peer; c.Size > p.witnessed {
-		if p.witnessed = c.Size; p.lastError != nil && p.lastError.Ongoing {
+		p.witnessed = c.Size
+		if p.lastError != nil && p.lastError.Ongoing {
 			p.wake()
 		}
 	}
@@ -119,14 +124,15 @@ func splitNote(signed []byte) (text, signatures []byte) {
 	return signed[:i+1], signed[i+2:]
 }
 
-// A witnessedLog is an active peer's log, as of one request.
+// A witnessedLog is a snapshot of an active peer's log, taken for one request.
 type witnessedLog struct {
 	peer *peer
 	vkey string
 	seen proof.Checkpoint
 }
 
-// authenticate finds the log that signed a checkpoint.
+// authenticate finds the active peer with this origin, and verifies its signature on a
+// checkpoint.
 func (f *Federation) authenticate(origin string, signed []byte) (witnessedLog, proof.Checkpoint, error) {
 	var l witnessedLog
 	f.mu.Lock()
@@ -135,7 +141,7 @@ func (f *Federation) authenticate(origin string, signed []byte) (witnessedLog, p
 	}
 	f.mu.Unlock()
 	if l.peer == nil {
-		return l, proof.Checkpoint{}, refusal.NotFound.Errorf("the origin %.200q is not that of an active peer", origin)
+		return l, proof.Checkpoint{}, refusal.NotFound.Errorf("no active peer has a log with the origin %.200q", origin)
 	}
 	verifier, err := proof.NewVerifier(l.vkey)
 	if err != nil {
@@ -145,9 +151,9 @@ func (f *Federation) authenticate(origin string, signed []byte) (witnessedLog, p
 	return l, c, err
 }
 
-// checkSubmission decides whether c may follow the last checkpoint cosigned.
-// That may be of an earlier key with the same origin, and binds all the same:
-// a cosignature does not say which key signed.
+// checkSubmission decides whether c may follow the last checkpoint that was cosigned for its
+// origin. That checkpoint counts even if an earlier log key signed it, because a cosignature
+// does not say which log key signed.
 func (f *Federation) checkSubmission(ctx context.Context, l witnessedLog, lastNote string, s submission, c proof.Checkpoint) error {
 	last := proof.Checkpoint{Origin: c.Origin, Root: [sha256.Size]byte(rfc6962.DefaultHasher.EmptyRoot()), Note: []byte(lastNote)}
 	if lastNote != "" {
@@ -177,7 +183,8 @@ func (f *Federation) checkSubmission(ctx context.Context, l witnessedLog, lastNo
 		err = f.checkFresh(l.peer, c)
 	}
 	if err != nil {
-		// Anyone can damage a proof or replay a checkpoint, so the follower is to find out.
+		// Anyone can damage a proof or replay a checkpoint, so this does not prove that the peer
+		// is at fault. The follower checks the checkpoint against the peer's log.
 		f.mu.Lock()
 		defer f.mu.Unlock()
 		if l.peer.unverified.Size == 0 && c.Size > last.Size {

@@ -13,19 +13,20 @@ import (
 	"github.com/fednode/fednode/storage"
 )
 
-// These end a round of a worker without being failures.
+// These errors end a worker's round, but are not failures.
 var (
 	errAgain   = errors.New("shake hands again")
 	errIdle    = errors.New("nothing to do until the peer calls")
 	errRetired = errors.New("nothing more to do")
 )
 
-// A worker makes every request to one peer, under one decision of the operator.
+// A worker makes every request to one peer. It is replaced whenever the operator approves or
+// removes the peer, or changes its terms.
 type worker struct {
 	*Federation
 	peer   *peer
 	remote remote
-	// token is for a Stigmem node.
+	// token is the API key for a Stigmem node.
 	token string
 
 	cancel context.CancelFunc
@@ -34,15 +35,22 @@ type worker struct {
 	tried    chan struct{}
 	firstErr error
 
+	// handshakePause is the backoff between rounds, and cosignPause the backoff between failed
+	// requests for a cosignature.
 	handshakePause, cosignPause *pause
 
-	// These outlast a round.
+	// The fields below keep their values from one round to the next.
+	//
+	// cosigned checks the checkpoints that this node has cosigned for the peer, and unverified
+	// checks those that it has refused to cosign.
 	cosigned, unverified pendingCheck
 	retrier              retrier
-	// reopened tells the retrier of a dispute whose conflict it may have seen before.
+	// reopened tells the retrier that a dispute has been opened. The dispute may reuse a
+	// conflict that the retrier has already seen, and so would not notice.
 	reopened atomic.Bool
-	// recording is held while outcomes are recorded, and guards the rest. recorded is how many
-	// entries of the peer's log have had theirs, and suspects are authorities to ask it about.
+	// recording is held while outcomes are recorded, and guards the two fields below. recorded
+	// is the number of entries of the peer's log whose outcomes are recorded. suspects are the
+	// authorities that recheck must ask the peer about.
 	recording sync.Mutex
 	recorded  uint64
 	suspects  map[string]bool
@@ -58,7 +66,8 @@ func (f *Federation) startWorker(p *peer, token string) *worker {
 	}
 	old := p.worker
 	p.lastError, p.witnessError = nil, nil
-	if p.worker = w; old != nil {
+	p.worker = w
+	if old != nil {
 		old.cancel()
 	}
 	f.workers.Go(func() {
@@ -66,7 +75,7 @@ func (f *Federation) startWorker(p *peer, token string) *worker {
 		defer cancel()
 		defer w.remote.close()
 		defer w.endFirstAttempt(context.Canceled)
-		// What the old one has in hand goes into the log before anything of this one's.
+		// Wait, so that the old worker's writes in flight reach the log before this worker's.
 		if old != nil {
 			<-old.ended
 		}
@@ -84,8 +93,8 @@ func (w *worker) endFirstAttempt(err error) {
 	}
 }
 
-// wake cuts a worker's pauses short, as its peer has shown itself. f.mu must
-// be held.
+// wake interrupts the backoff of p's worker, because the peer has just shown that it is up. f.mu
+// must be held.
 func (p *peer) wake() {
 	if w := p.worker; w != nil {
 		w.handshakePause.interrupt()
@@ -114,7 +123,8 @@ func (w *worker) run(ctx context.Context) {
 	}
 }
 
-// round does what the peer's status calls for. It never returns nil.
+// round acts on the peer's status. For an approved peer it runs the handshake, and then follows
+// the peer's log and collects cosignatures until something fails. It never returns nil.
 func (w *worker) round(ctx context.Context) error {
 	switch record := w.record(); record.Status {
 	case client.PeerRemoved:
@@ -150,8 +160,8 @@ func (w *worker) record() storage.Peer {
 	return w.peer.Peer
 }
 
-// locked runs fn under the lock, unless the worker has been replaced. That
-// happens under the same lock, so no worker overrules the operator.
+// locked runs fn with w.mu held, unless the worker has been cancelled. A worker is replaced
+// under the same lock, so an old worker cannot overwrite the operator's decision.
 func (w *worker) locked(ctx context.Context, fn func(*peer) error) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -161,7 +171,7 @@ func (w *worker) locked(ctx context.Context, fn func(*peer) error) error {
 	return fn(w.peer)
 }
 
-// note is locked for a change that cannot fail.
+// modify is like locked, for an in-memory change that cannot fail.
 func (w *worker) modify(ctx context.Context, change func(*peer)) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -178,25 +188,28 @@ func (w *worker) setStatus(ctx context.Context, status, reason string) error {
 	return w.update(ctx, func(r *storage.Peer) { r.Status, r.Reason = status, reason })
 }
 
-// reached notes that an exchange with the peer went well.
+// recordSuccess records that an exchange with the peer went well, which ends any ongoing error.
 func (w *worker) recordSuccess(ctx context.Context) {
 	w.modify(ctx, func(p *peer) {
-		if p.lastContact = w.now(); p.lastError != nil && p.lastError.Ongoing {
+		p.lastContact = w.now()
+		if p.lastError != nil && p.lastError.Ongoing {
 			p.lastError.Ongoing = false
-			w.logger.Info("a peer is in order again", "peer", p.ID)
+			w.logger.Info("a peer has recovered", "peer", p.ID)
 		}
 	})
 	w.tellCluster(ctx, "")
 }
 
-// tellCluster lets the other processes see whether the peer is failing.
+// tellCluster stores the code of the peer's ongoing failure, or "", so that the other processes
+// of a cluster can see it.
 func (w *worker) tellCluster(ctx context.Context, code string) {
 	if w.cfg.Node.InCluster() {
-		_ = w.update(ctx, func(r *storage.Peer) { r.Failing = code }) // or the next round does
+		_ = w.update(ctx, func(r *storage.Peer) { r.Failing = code }) // on failure, the next round tries again
 	}
 }
 
-// report keeps a failure where the operator will find it.
+// report logs a failure and makes it the peer's last error. Misconduct is also recorded as a
+// conflict.
 func (w *worker) report(ctx context.Context, err error) {
 	if errors.Is(err, refusal.LogForked) {
 		if err = w.markForked(ctx, w.peer, err); err == nil {
@@ -210,7 +223,8 @@ func (w *worker) report(ctx context.Context, err error) {
 	}
 	w.modify(ctx, func(p *peer) {
 		last := p.lastError
-		if p.lastError = w.failure(err); last == nil || !last.Ongoing || last.Code != p.lastError.Code {
+		p.lastError = w.failure(err)
+		if last == nil || !last.Ongoing || last.Code != p.lastError.Code {
 			w.logger.Warn("a peer failed", "peer", p.ID, "code", p.lastError.Code, "cause", err)
 		}
 	})

@@ -9,72 +9,81 @@ import (
 
 // The kinds of [Alert]. Later versions may add more.
 const (
-	// Watching sums up an authority as it was when the watch began.
+	// Watching summarizes an authority as it was when the watch began.
 	Watching = "watching"
-	// NewKey is a first claim, a rotation or a recovery.
+	// NewKey reports a first claim of a watched entity, a rotation or a recovery.
 	NewKey = "new_key"
-	// NewRecoveryKey is a recovery key that was named, changed or dropped.
+	// NewRecoveryKey reports that a recovery key was added, changed or removed.
 	NewRecoveryKey = "new_recovery_key"
-	// EntitiesChanged is a manifest that adds or drops entities.
+	// EntitiesChanged reports a manifest that adds or drops entities.
 	EntitiesChanged = "entities_changed"
-	// Backfilled is a key that was added to the history as the ancestor of a known one.
+	// Backfilled reports a key that was added to the history as the ancestor of a known key.
 	Backfilled = "key_backfilled"
-	// Withheld is a manifest that lists entities which the node has not granted it.
+	// Withheld reports a manifest that lists entities which the node has not granted to it.
 	Withheld = "entities_withheld"
-	// Rival is a refused manifest that the node has logged as the evidence for a revocation.
+	// Rival reports a refused manifest that the node has logged as the evidence for a
+	// revocation.
 	Rival = "rival_key"
-	// Suspended is an authority that the node stops serving, as its only source has retired it.
+	// Suspended reports that the node has stopped serving an authority, because the only peer
+	// that it came from has retired it.
 	Suspended = "suspended"
-	// Resumed is the end of that.
+	// Resumed reports that a suspended authority is served again.
 	Resumed = "resumed"
-	// Revoked is the revocation of any key of an authority.
+	// Revoked reports the revocation of any key of an authority.
 	Revoked = "revoked"
-	// Retired is an operator's ending of an authority.
+	// Retired reports that an operator has ended an authority and freed its entities.
 	Retired = "retired"
-	// Unlinked is an entry that does not follow from what the watch has seen.
+	// Unlinked reports an entry that breaks the rules, judged by the entries that the watch has
+	// seen. An example is a new key that does not chain from the previous one.
 	Unlinked = "unlinked"
 
-	// Expiring comes once for a manifest, [Config.Expiry] before its end.
+	// Expiring is raised once for a manifest, [Config.Expiry] before it expires.
 	Expiring = "expiring"
-	// Expired comes once at that end.
+	// Expired is raised once when a manifest has expired.
 	Expired = "expired"
 
-	// Disagreement is nodes that have had different answers for [Config.Grace].
+	// Disagreement reports that nodes have had different answers for an entity for
+	// [Config.Grace].
 	Disagreement = "disagreement"
-	// Agreement is the end of that.
+	// Agreement reports that the nodes agree again.
 	Agreement = "agreement"
-	// NodeFailed is a node that is out of reach, or whose log fails its checks.
+	// NodeFailed reports a node that is unreachable, or whose log fails verification.
 	NodeFailed = "node_failed"
-	// NodeRecovered is the end of that.
+	// NodeRecovered reports that a failed node works again.
 	NodeRecovered = "node_recovered"
-	// Unwitnessed is a log that lacks the cosignatures which the node's client demands,
-	// or whose cosignatures are too old. It may be frozen, or a split view.
+	// Unwitnessed reports a log that lacks the cosignatures which [Node.Reader] requires, or
+	// whose cosignatures are too old. The log may be frozen, or a split view.
 	Unwitnessed = "unwitnessed"
-	// Witnessed is the end of that.
+	// Witnessed reports that the log has the required cosignatures again.
 	Witnessed = "witnessed"
 )
 
 // An Alert is something that the owner of an entity should know.
 type Alert struct {
-	// ID is the same whenever a crash has an alert about a log repeated.
-	ID   string `json:"id"`
+	// ID identifies the alert. An alert about a log entry that is repeated after a crash has the
+	// same ID, so a receiver can drop the duplicate.
+	ID string `json:"id"`
+	// Kind is one of the constants such as [NewKey].
 	Kind string `json:"kind"`
-	// Time is that of the entry, by its node's clock, or else of the alert.
+	// Time is when the node logged the entry, by the node's clock. If no entry caused the alert,
+	// it is when the alert was raised.
 	Time time.Time `json:"time"`
-	// Node and LogIndex locate the entry that caused it, if one did.
+	// Node is the [Node.Name] of the node concerned, if any. LogIndex is the index of the entry
+	// that caused the alert, if one did.
 	Node     string  `json:"node,omitempty"`
 	LogIndex *uint64 `json:"log_index,omitzero"`
 
 	Authority string `json:"authority,omitempty"`
 	KeyID     string `json:"key_id,omitempty"`
-	// Entities are those that were claimed, or that the nodes disagree about.
+	// Entities are the entities that were claimed or withheld, or that the nodes disagree about.
+	// Dropped are the entities that the authority no longer holds.
 	Entities []string `json:"entities,omitempty"`
 	Dropped  []string `json:"dropped,omitempty"`
-	// Code is that of the failure, or of the rule that was broken.
+	// Code is the error code of the failure, or of the rule that was broken.
 	Code   string `json:"code,omitempty"`
 	Detail string `json:"detail"`
-	// Truncated means that a webhook refused the alert, and gets it again with
-	// nothing in it that a publisher wrote.
+	// Truncated means that the webhook refused the full alert with a 4xx status, and this is a
+	// second copy without any text that a publisher wrote.
 	Truncated bool `json:"truncated,omitzero"`
 }
 
@@ -95,7 +104,8 @@ func (w *watcher) raise(a Alert, kind, format string, args ...any) {
 	w.alerts = append(w.alerts, a)
 }
 
-// maxNamed keeps a detail to a line. The alert's lists are whole.
+// maxNamed is the most names that an alert's Detail lists, to keep it to one line. The alert's
+// Entities and Dropped are complete.
 const maxNamed = 5
 
 func abbreviate(entities []string) string {

@@ -12,11 +12,12 @@ import (
 	"github.com/fednode/fednode/internal/refusal"
 )
 
-// witnessPause is the time between two checks of a log whose cosignatures are in order.
+// witnessPause is the interval between checks of a log whose cosignatures passed the last check.
 const witnessPause = 5 * time.Second
 
-// A witnessCheck tests that what the watch reads of one log is cosigned, and is not
-// older than the node's client allows. It runs beside the reader, which a node can stall.
+// A witnessCheck verifies that the entries which the watch reads from one log are cosigned, and
+// that the cosignatures are no older than the node's client allows. It runs concurrently with
+// the reader, because a node can stall the reader.
 type witnessCheck struct {
 	node Node
 	now  func() time.Time
@@ -29,7 +30,8 @@ type witnessCheck struct {
 // A verdict is the outcome of one check.
 type verdict struct{ err error }
 
-// followWitnessed is [follow] with the checks that the node's client demands, if any.
+// followWitnessed runs [follow] together with the cosignature checks that the node's client
+// requires, if any.
 func followWitnessed(ctx context.Context, cfg Config, n Node, vkey string, cursor client.Cursor, results chan<- result) {
 	c := &witnessCheck{node: n, now: cfg.Now}
 	c.read.Store(cursor.Next)
@@ -64,7 +66,7 @@ func (c *witnessCheck) followOnce(ctx context.Context, vkey string, cursor clien
 	})
 }
 
-// repeat checks until ctx is done. It returns at once if the client demands no witnesses.
+// repeat checks until ctx is done. It returns at once if the client requires no witnesses.
 func (c *witnessCheck) repeat(ctx context.Context, results chan<- result) {
 	for pause := time.Duration(0); clock.Sleep(ctx, pause); {
 		cosigned, err := c.node.Reader.Cosigned(ctx, c.read.Load())
@@ -82,8 +84,8 @@ func (c *witnessCheck) repeat(ctx context.Context, results chan<- result) {
 	}
 }
 
-// checkRead fails if a cosigned checkpoint has gone stale before the reader reached it,
-// as when a node shows fresh cosignatures and holds back the entries that they cover.
+// checkRead fails if a cosigned checkpoint has gone stale before the reader reached it. That
+// happens when a node shows fresh cosignatures but does not serve the entries that they cover.
 func (c *witnessCheck) checkRead(newest client.Cosigned) error {
 	if newest.FreshUntil.IsZero() {
 		return nil
@@ -93,7 +95,7 @@ func (c *witnessCheck) checkRead(newest client.Cosigned) error {
 	}
 	read, now := c.read.Load(), c.now()
 	c.unread = slices.DeleteFunc(c.unread, func(u client.Cosigned) bool { return u.Checkpoint.Size <= read })
-	// Of those that are overdue, the largest says it all.
+	// Only the largest overdue checkpoint needs to be kept.
 	for len(c.unread) > 1 && now.After(c.unread[1].FreshUntil) {
 		c.unread = c.unread[1:]
 	}
@@ -104,7 +106,8 @@ func (c *witnessCheck) checkRead(newest client.Cosigned) error {
 		read, c.unread[0].Checkpoint.Size)
 }
 
-// pass hands on what the reader has got, and reports whether the watch goes on.
+// forward records the reader's progress and sends its result to the watcher. It reports whether
+// the watch is still running.
 func (c *witnessCheck) forward(ctx context.Context, r result, results chan<- result) bool {
 	if r.err == nil {
 		c.read.Store(r.page.Cursor.Next)
@@ -132,7 +135,7 @@ func send(ctx context.Context, r result, results chan<- result) bool {
 func (w *watcher) noteVerdict(node string, l *log, v verdict) {
 	if v.err == nil {
 		if l.Unwitnessed != "" {
-			w.raise(Alert{Node: node}, Witnessed, "the log has the cosignatures that are demanded again")
+			w.raise(Alert{Node: node}, Witnessed, "the log has the required cosignatures again")
 		}
 		l.Unwitnessed, l.unwitnessedSince = "", time.Time{}
 		return

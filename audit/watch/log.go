@@ -25,10 +25,11 @@ type log struct {
 	// VKey is empty until the node has first answered.
 	VKey   string
 	Cursor client.Cursor
-	// Quiet is how many entries raise no alert but Unlinked, and Summed that they have been summed up.
+	// Quiet is the number of initial entries that raise no alert except Unlinked. Summed means
+	// that they have been summarized in Watching alerts.
 	Quiet  uint64
 	Summed bool
-	// Authorities are all that have ever claimed a watched entity.
+	// Authorities has every authority that has ever claimed a watched entity.
 	Authorities map[string]*authority
 	// Failure is the code of the last alert about the node, until it recovers.
 	Failure string
@@ -59,10 +60,12 @@ func (l *log) Authority(uri string) (*rules.Authority, error) {
 	return nil, nil
 }
 
-// Holder leaves the check for rival claims to an audit, which knows them all.
+// Holder reports every entity as free. A watch does not track all authorities, so it leaves the
+// check for competing claims to an audit.
 func (l *log) Holder(string) (string, error) { return "", nil }
 
-// reread starts again for other prefixes. What has been reported stays so.
+// reread goes back to the start of the log, as is needed when the prefixes change. Entries that
+// were read before stay quiet.
 func (l *log) reread() {
 	l.Quiet, l.Summed, l.Cursor, l.Authorities = max(l.Quiet, l.Cursor.Next), false, client.Cursor{}, nil
 }
@@ -82,20 +85,24 @@ func (w *watcher) handleResult(r result) {
 		w.noteVerdict(r.node, l, *r.verdict)
 		return
 	}
-	if w.noteHealth(r, l); r.err != nil {
+	w.noteHealth(r, l)
+	if r.err != nil {
 		return
 	}
 	if l.VKey == "" {
-		if l.VKey = r.vkey; !w.FromStart {
+		l.VKey = r.vkey
+		if !w.FromStart {
 			l.Quiet = r.page.Checkpoint.Size
 		}
-		// Until this is saved, a restart would pass over what comes next.
+		// Force a save now. Until Quiet is saved, a restart would treat newer entries as quiet
+		// too.
 		w.unsaved = time.Unix(1, 0)
 	}
 	for _, e := range r.page.Events {
 		w.summarize(r.node, l, e.Index)
 		before := len(w.alerts)
-		if w.applyEntry(r.node, l, e); e.Index < l.Quiet {
+		w.applyEntry(r.node, l, e)
+		if e.Index < l.Quiet {
 			loud := slices.DeleteFunc(w.alerts[before:], func(a Alert) bool { return a.Kind != Unlinked })
 			w.alerts = w.alerts[:before+len(loud)]
 		}
@@ -111,8 +118,9 @@ func (w *watcher) handleResult(r result) {
 func (w *watcher) noteHealth(r result, l *log) {
 	about := Alert{Node: r.node, Code: string(cmp.Or(refusal.Of(r.err), refusal.Internal))}
 	if r.err == nil {
-		if about.Code, l.failing = "", (time.Time{}); l.Failure != "" {
-			w.raise(about, NodeRecovered, "the node answers, and its log is in order")
+		about.Code, l.failing = "", time.Time{}
+		if l.Failure != "" {
+			w.raise(about, NodeRecovered, "the node is reachable again, and its log verifies")
 		}
 		l.Failure = ""
 		return
@@ -134,7 +142,8 @@ func (w *watcher) watches(a *authority) bool {
 	return a != nil && slices.ContainsFunc(a.Entities, w.watched.Covers)
 }
 
-// summarize describes what the quiet entries have left, once they have been read.
+// summarize raises a Watching alert for each watched authority, once all the quiet entries have
+// been read.
 func (w *watcher) summarize(node string, l *log, next uint64) {
 	if l.Summed || next < l.Quiet {
 		return
@@ -159,7 +168,8 @@ func (a *authority) describe() string {
 	return "key " + id + " until " + syntax.FormatTime(a.Expires)
 }
 
-// see applies the rules to an entry that concerns a watched entity.
+// applyEntry applies the rules to an entry that concerns a watched entity, and raises its
+// alerts.
 func (w *watcher) applyEntry(node string, l *log, e client.Event) {
 	uri, before := e.Entry.Subject, l.Authorities[e.Entry.Subject]
 	if before == nil && !w.isClaimedIn(e) {
@@ -183,7 +193,8 @@ func (w *watcher) applyEntry(node string, l *log, e client.Event) {
 		if !isManifest {
 			return
 		}
-		// The node serves it all the same, so the watch goes on from it.
+		// The node serves this manifest anyway, so the watch continues from it with a new
+		// history of keys.
 		keyless := new(authority)
 		if known != nil && e.Entry.Withheld.Count() == 0 {
 			keyless.Entities = known.Entities
@@ -205,7 +216,8 @@ func (w *watcher) applyEntry(node string, l *log, e client.Event) {
 	if l.Authorities == nil {
 		l.Authorities = map[string]*authority{}
 	}
-	if l.Authorities[uri], w.changed = after, true; w.watches(before) || w.watches(after) {
+	l.Authorities[uri], w.changed = after, true
+	if w.watches(before) || w.watches(after) {
 		w.describe(about, event, change, before, after)
 	}
 }
@@ -234,16 +246,18 @@ func (w *watcher) describe(about Alert, event rules.Event, change rules.Change, 
 		w.raise(about, Revoked, "%s, %s, is revoked with the reason %.200q%s", what, about.KeyID, event.Reason(), extent)
 	case *rules.Rival:
 		about.KeyID = event.Manifest().Key().ID
-		w.raise(about, Rival, "one of its keys has also signed for key %s, in a manifest that the node has refused", about.KeyID)
+		w.raise(about, Rival, "one of the authority's keys has also signed for key %s, in a manifest that the node has refused", about.KeyID)
 	case *rules.Suspension:
 		if event.Lifted {
-			w.raise(about, Resumed, "the node's operator has it served again")
+			w.raise(about, Resumed, "the node's operator has lifted the suspension, and the authority is served again")
 		} else {
-			w.raise(about, Suspended, "the node no longer serves it, as the peer that it came from retired it with the reason %.200q", event.Reason)
+			w.raise(about, Suspended,
+				"the node no longer serves the authority, because the peer that it came from retired it with the reason %.200q", event.Reason)
 		}
 	case *rules.Retirement:
 		about.Dropped = before.Entities
-		w.raise(about, Retired, "the node's operator has retired it with the reason %.200q, and freed %s", event.Reason, abbreviate(about.Dropped))
+		w.raise(about, Retired, "the node's operator has retired the authority with the reason %.200q, and freed %s",
+			event.Reason, abbreviate(about.Dropped))
 	default:
 		if !w.watches(before) {
 			about.Entities = after.Entities
@@ -253,7 +267,7 @@ func (w *watcher) describe(about Alert, event rules.Event, change rules.Change, 
 		}
 		if len(after.Withheld) > 0 && (before == nil || !slices.Equal(before.Withheld, after.Withheld)) {
 			about.Entities = after.Withheld
-			w.raise(about, Withheld, "the node has not granted it %s", abbreviate(after.Withheld))
+			w.raise(about, Withheld, "the manifest lists entities that the node has not granted to it: %s", abbreviate(after.Withheld))
 		}
 	}
 }
@@ -271,13 +285,15 @@ func (w *watcher) compare(about Alert, change rules.Change, before, after *autho
 		ancestors = append(ancestors, key.ID)
 	}
 	if ancestors != nil {
-		w.raise(about, Backfilled, "added to its history, before the keys known: %s; such a key verifies no signature", abbreviate(ancestors))
+		w.raise(about, Backfilled, "older keys were added to the authority's history: %s; they verify no signature", abbreviate(ancestors))
 	}
 	if !bytes.Equal(before.RecoveryKey, after.RecoveryKey) {
 		w.raise(about, NewRecoveryKey, "the recovery key was %s and is now %s",
 			cmp.Or(syntax.FormatBase64URL(before.RecoveryKey), "none"), cmp.Or(syntax.FormatBase64URL(after.RecoveryKey), "none"))
 	}
-	if about.Entities, about.Dropped = change.Claimed, change.Released; len(about.Entities)+len(about.Dropped) > 0 {
-		w.raise(about, EntitiesChanged, "added %s; dropped %s", cmp.Or(abbreviate(about.Entities), "none"), cmp.Or(abbreviate(about.Dropped), "none"))
+	about.Entities, about.Dropped = change.Claimed, change.Released
+	if len(about.Entities)+len(about.Dropped) > 0 {
+		w.raise(about, EntitiesChanged, "added %s; dropped %s",
+			cmp.Or(abbreviate(about.Entities), "none"), cmp.Or(abbreviate(about.Dropped), "none"))
 	}
 }

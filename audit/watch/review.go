@@ -11,7 +11,7 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// review raises the alerts that come with time, and not with an entry.
+// review raises the alerts that depend on time and not on an entry: expiry and disagreement.
 func (w *watcher) review() {
 	var current []Node
 	for _, n := range w.Nodes {
@@ -39,7 +39,8 @@ func (w *watcher) reviewExpiry(nodes []Node) {
 			if revoked || a.Suspended || a.Expires.Sub(now) > w.Expiry {
 				continue
 			}
-			if live[a.Hash] = true; isCurrent && w.Announced[a.Hash] != kind && w.watches(a) {
+			live[a.Hash] = true
+			if isCurrent && w.Announced[a.Hash] != kind && w.watches(a) {
 				w.Announced[a.Hash] = kind
 				w.raise(Alert{Authority: uri, KeyID: id}, kind, "the manifest %s at %s", verb, syntax.FormatTime(a.Expires))
 			}
@@ -79,11 +80,13 @@ func (w *watcher) reviewAnswers(nodes []Node) {
 	for _, entity := range slices.Sorted(maps.Keys(answers)) {
 		d, known := w.Disputes[entity]
 		if given := answers[entity]; !slices.ContainsFunc(given, func(answer string) bool { return answer != given[0] }) {
-			// The node that differed may be one of those out of reach.
+			// Do not report agreement yet: the node that differed may be one that is unreachable
+			// now.
 			if d.Reported && len(nodes) < len(w.Nodes) {
 				continue
 			}
-			if delete(w.Disputes, entity); d.Reported {
+			delete(w.Disputes, entity)
+			if d.Reported {
 				settled = append(settled, entity)
 			}
 			continue
@@ -105,7 +108,9 @@ func (w *watcher) reviewAnswers(nodes []Node) {
 	}
 }
 
-// answer leaves out which revocation it was, since each node keeps its first.
+// answer describes what a node serves for an authority, for comparison with other nodes. It does
+// not say which revocation revoked a key, because each node keeps the first one that it
+// received.
 func (a *authority) answer(uri string) string {
 	if _, revoked := a.key(); revoked {
 		return fmt.Sprintf("%s of %s", a.describe(), uri)

@@ -1,9 +1,9 @@
-// Package watch follows the logs of nodes, and raises an alert for each change
-// to the entities that it is told of.
+// Package watch monitors the transparency logs of one or more nodes, and raises an [Alert] for
+// each change to the entities that you name. Call [Run] to start a watch.
 //
-// It reads every entry, checked against a signed checkpoint, so a node cannot
-// leave a change out. Its place is saved only after the alerts up to there have
-// been reported: a crash can repeat an alert, under the same id, but not lose one.
+// A watch reads every entry and verifies it against a signed checkpoint, so a node cannot omit a
+// change. It saves its position only after the alerts up to that position have been reported. A
+// crash can therefore repeat an alert, with the same ID, but cannot lose one.
 package watch
 
 import (
@@ -24,27 +24,31 @@ import (
 )
 
 const (
-	// DefaultExpiry leaves two working weeks to renew.
+	// DefaultExpiry is the default of [Config.Expiry]. It leaves two weeks to renew a manifest.
 	DefaultExpiry = 14 * 24 * time.Hour
-	// DefaultGrace is many times what a change takes to cross several peers.
+	// DefaultGrace is the default of [Config.Grace]. It is many times as long as a change takes
+	// to replicate across several peers.
 	DefaultGrace = 10 * time.Second
 )
 
 const (
-	// tick is how often the clock is looked at, and a failed request repeated.
+	// tick is the interval between time-based checks, and between retries of a failed request.
 	tick = time.Second
-	// quietSave spares the disk while a busy log has nothing of interest.
+	// quietSave is how long a save may be delayed when no alert was raised, so that a busy log
+	// does not cause constant disk writes.
 	quietSave = 30 * time.Second
-	// longPoll is well within the longest wait that a node grants.
+	// longPoll is how long a request waits for new entries. It is well within what a node
+	// allows.
 	longPoll = 30 * time.Second
 )
 
-// A Node is one to follow.
+// A Node is a node whose log is watched.
 type Node struct {
-	// Name stands for it in alerts and in the state file.
+	// Name identifies the node in alerts and in the state file.
 	Name string
-	// Reader reads its log. If Reader requires witnesses, with or without a MaxAge, a log
-	// that lacks their cosignatures raises an [Unwitnessed] alert, and fails [Config.Once].
+	// Reader reads the node's log. If Reader requires witnesses, with or without a MaxAge, a log
+	// that lacks their cosignatures raises an [Unwitnessed] alert, and makes [Run] return an
+	// error if [Config.Once] is set.
 	Reader *client.Client
 	// Client takes the place of a nil Reader. It is a client of package api/client.
 	//
@@ -52,28 +56,31 @@ type Node struct {
 	Client *umclient.Client
 }
 
-// Config describes a watch. Nodes, Prefixes and Report are required.
+// Config configures a watch. Nodes, Prefixes and Report are required.
 type Config struct {
 	Nodes []Node
-	// Prefixes cover the entities to watch, as a peer's allow list does.
+	// Prefixes are the URI prefixes of the entities to watch. They match in the same way as
+	// a peer's allow list: see [rules.PeerPolicy].
 	Prefixes []string
-	// Report is called with each alert in turn. Its error ends the watch.
+	// Report is called with each alert in turn. If it returns an error, the watch ends.
 	Report func(Alert) error
-	// Webhook, if set, is a URL to which each alert is posted as JSON, in order,
-	// until it is accepted. Transport makes those requests, and Warn, if set, is
-	// told when they fail.
+	// Webhook, if set, is a URL to which each alert is posted as JSON, in order, and retried
+	// until it is accepted. Transport, if set, makes those requests. Warn, if set, is called
+	// when they fail.
 	Webhook   string
 	Transport http.RoundTripper
 	Warn      func(error)
-	// StateFile, if set, lets the next watch go on from where this one ends.
+	// StateFile, if set, is where the watch saves its position, so that the next one resumes
+	// there.
 	StateFile string
-	// FromStart alerts on all of a log that is new to the watch. Otherwise what it
-	// holds at first is only summed up.
+	// FromStart raises alerts for every entry of a log that the watch has not read before.
+	// Otherwise the existing entries are only summarized, in [Watching] alerts.
 	FromStart bool
-	// Once ends the watch when it has caught up. It then allows no grace.
+	// Once ends the watch when it has caught up with every log. Grace is then ignored.
 	Once bool
-	// Expiry is how long before it a manifest's end is announced. Grace is how long
-	// nodes may disagree, or be out of reach. Both have defaults.
+	// Expiry is how long before a manifest expires the [Expiring] alert is raised. Grace is how
+	// long nodes may disagree, or be unreachable, before an alert is raised. The defaults are
+	// [DefaultExpiry] and [DefaultGrace].
 	Expiry, Grace time.Duration
 	// Now is the clock. The default is [time.Now].
 	Now func() time.Time
@@ -81,16 +88,17 @@ type Config struct {
 
 const stateHeader = "fednode watch state 1"
 
-// A state is what the file holds.
+// A state is the content of the state file. Its fields must not be renamed.
 type state struct {
-	// Rules is the version of the rules that the program which wrote the file knew, or zero for the first.
+	// Rules is the version of the rules in the program that wrote the file. Zero means the first
+	// version.
 	Rules    uint64
 	Prefixes []string
 	Logs     map[string]*log
-	// Announced is the last alert about the end of each manifest, by its hash.
+	// Announced has the kind of the last expiry alert for each manifest, by the manifest's hash.
 	Announced map[hash]string
 	Disputes  map[string]dispute
-	// Outbox is what the webhook has yet to accept.
+	// Outbox has the alerts that the webhook has not accepted yet.
 	Outbox []Alert
 }
 
@@ -99,21 +107,21 @@ type watcher struct {
 	state
 	file    *statefile.File[state]
 	watched rules.PeerPolicy
-	// alerts are raised, and not yet reported.
+	// alerts have been raised but not yet reported.
 	alerts []Alert
-	// unsaved is when the state first differed from the file, or zero. Urgent means
-	// that a restart would repeat or lose something, and not only read it again.
+	// unsaved is when the state first differed from the file, or zero. urgent means that a
+	// restart would repeat or lose an alert, and not merely read some entries again.
 	unsaved time.Time
 	urgent  bool
-	// changed means that some authority has, since the nodes were last compared.
+	// changed means that an authority has changed since the nodes were last compared.
 	changed bool
 }
 
-// Run watches until ctx is done, which is no error, or until it has caught up
-// if [Config.Once] is set.
+// Run watches until ctx is done, and then returns nil. If [Config.Once] is set, it returns as
+// soon as it has caught up, and a failed node or an early end of ctx is an error.
 func Run(ctx context.Context, cfg Config) (err error) {
 	if len(cfg.Nodes) == 0 || len(cfg.Prefixes) == 0 || cfg.Report == nil {
-		return errors.New("a watch needs nodes, prefixes and somewhere to report")
+		return errors.New("a watch needs at least one node, at least one prefix and a Report function")
 	}
 	for _, prefix := range cfg.Prefixes {
 		if err := rules.CheckPrefix(prefix); err != nil {
@@ -170,7 +178,8 @@ func (w *watcher) resume() {
 		}
 	}
 	if w.Rules < rules.Version {
-		// It kept too little of each key, so the logs are read again, with no second summary.
+		// A state file from earlier rules has too little data about each key, so the logs are
+		// read again. The summary is not repeated.
 		for _, l := range w.Logs {
 			summed := l.Summed
 			l.reread()
@@ -189,7 +198,7 @@ func (w *watcher) resume() {
 func (w *watcher) run(ctx context.Context, results <-chan result, hook *webhook, workers *sync.WaitGroup) error {
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
-	var delivered chan bool // nil unless the first of the outbox is on its way
+	var delivered chan bool // nil unless the first alert of the outbox is in flight
 	for {
 		if delivered == nil && hook != nil && len(w.Outbox) > 0 {
 			done, alert := make(chan bool, 1), w.Outbox[0]
@@ -198,13 +207,14 @@ func (w *watcher) run(ctx context.Context, results <-chan result, hook *webhook,
 		}
 		reading := results
 		if hook != nil && len(w.Outbox) >= maxOutbox {
-			reading = nil // the logs keep what is not read
+			reading = nil // nothing is lost: the unread entries stay in the logs
 		}
 		select {
 		case r := <-reading:
 			w.handleResult(r)
 		case ok := <-delivered:
-			if delivered = nil; ok {
+			delivered = nil
+			if ok {
 				w.Outbox = w.Outbox[1:]
 				w.markUnsaved(true)
 			}
@@ -223,7 +233,8 @@ func (w *watcher) runOnce(ctx context.Context, results <-chan result, hook *webh
 	for left := len(w.Nodes); left > 0; {
 		select {
 		case r := <-results:
-			if w.handleResult(r); r.isLast() {
+			w.handleResult(r)
+			if r.isLast() {
 				left--
 			}
 			if failure := r.failure(); failure != nil {
@@ -255,13 +266,15 @@ func (w *watcher) markUnsaved(urgent bool) {
 	w.unsaved, w.urgent = cmp.Or(w.unsaved, time.Now()), w.urgent || urgent
 }
 
-// flush reports the alerts, and only then saves the state that has passed them.
+// flush reports the pending alerts, and only then saves the state, so that a crash cannot lose
+// an alert. Unless now is set, the save may be delayed.
 func (w *watcher) flush(hook *webhook, now bool) error {
 	for _, alert := range w.alerts {
 		if err := w.Report(alert); err != nil {
 			return err
 		}
-		if w.markUnsaved(true); hook != nil {
+		w.markUnsaved(true)
+		if hook != nil {
 			w.Outbox = append(w.Outbox, alert)
 		}
 	}
@@ -274,12 +287,13 @@ func (w *watcher) flush(hook *webhook, now bool) error {
 	return w.file.Save(&w.state)
 }
 
-// A result is a page of a node's log, or why there is none.
+// A result is a page of a node's log, or the error from fetching it.
 type result struct {
 	node, vkey string
 	page       client.Page
 	err        error
-	// verdict, if set, is a check of the log's cosignatures, and there is no page.
+	// verdict, if set, is the outcome of a check of the log's cosignatures. There is then no
+	// page.
 	verdict *verdict
 }
 
@@ -295,10 +309,11 @@ func (r result) failure() error {
 }
 
 func follow(ctx context.Context, n Node, vkey string, cursor client.Cursor, once bool, yield func(result) bool) {
-	// A request waits only after one that showed the log to be in order.
+	// A request is a long poll only if the previous request succeeded.
 	for wait := time.Duration(0); ; {
 		start, r := time.Now(), result{node: n.Name}
-		if r.vkey, r.err = connect(ctx, n.Reader, vkey); r.err == nil {
+		r.vkey, r.err = connect(ctx, n.Reader, vkey)
+		if r.err == nil {
 			vkey = r.vkey
 			r.page, r.err = n.Reader.Events(ctx, cursor, wait)
 		}
@@ -312,7 +327,7 @@ func follow(ctx context.Context, n Node, vkey string, cursor client.Cursor, once
 			wait = 0
 			clock.Sleep(ctx, tick)
 		case len(r.page.Events) == 0 && wait > 0:
-			clock.Sleep(ctx, tick-time.Since(start)) // or a node that never waits would have this spin
+			clock.Sleep(ctx, tick-time.Since(start)) // a node that ignores the long poll must not make this loop spin
 		default:
 			cursor, wait = r.page.Cursor, longPoll
 		}

@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	// maxOutbox bounds the alerts that wait for the webhook. At that many the
-	// watch stops reading, and loses nothing.
+	// maxOutbox limits the alerts that wait for the webhook. At the limit the watch stops
+	// reading logs, so that no alert is lost.
 	maxOutbox = 10_000
 
 	webhookTimeout  = 10 * time.Second
@@ -23,13 +23,14 @@ const (
 	maxWebhookPause = time.Minute
 )
 
-// A webhook keeps its path and query out of errors, as they are often its secret.
+// A webhook posts alerts to a URL. Its errors omit the URL's path and query, which often contain
+// a secret.
 type webhook struct {
 	site fetch.Site
 	path string
 }
 
-// newWebhook returns nil for no URL.
+// newWebhook returns nil if address is empty.
 func newWebhook(address string, transport http.RoundTripper) (*webhook, error) {
 	if address == "" {
 		return nil, nil
@@ -41,7 +42,8 @@ func newWebhook(address string, transport http.RoundTripper) (*webhook, error) {
 	if transport == nil {
 		transport = fetch.Transport(nil)
 	}
-	return &webhook{fetch.Site{URL: u.Scheme + "://" + u.Host, Client: fetch.Client(transport, maxWebhookReply), Timeout: webhookTimeout}, u.RequestURI()}, nil
+	site := fetch.Site{URL: u.Scheme + "://" + u.Host, Client: fetch.Client(transport, maxWebhookReply), Timeout: webhookTimeout}
+	return &webhook{site, u.RequestURI()}, nil
 }
 
 func (h *webhook) send(ctx context.Context, alert Alert) error {
@@ -52,12 +54,16 @@ func (h *webhook) send(ctx context.Context, alert Alert) error {
 	return err
 }
 
-// post keeps a thief from blocking the queue with an alert that is too large
-// for the webhook, or that its filters take for an attack.
+// post sends an alert, and sends a truncated copy if the webhook refuses it. Otherwise a key
+// thief could block the queue with an alert that is too large for the webhook, or that its
+// filters mistake for an attack.
 func (h *webhook) post(ctx context.Context, a Alert) error {
 	err := h.send(ctx, a)
 	if denial, ok := errors.AsType[*fetch.Denial](err); ok && denial.Status/100 == 4 && denial.Status != http.StatusTooManyRequests {
-		err = h.send(ctx, Alert{ID: a.ID, Kind: a.Kind, Time: a.Time, Node: a.Node, LogIndex: a.LogIndex, Detail: "the whole alert is in the watch's output", Truncated: true})
+		err = h.send(ctx, Alert{
+			ID: a.ID, Kind: a.Kind, Time: a.Time, Node: a.Node, LogIndex: a.LogIndex,
+			Detail: "the whole alert is in the watch's output", Truncated: true,
+		})
 	}
 	if denial, ok := errors.AsType[*fetch.Denial](err); ok {
 		return fmt.Errorf("the webhook at %s gave status %d", h.site.URL, denial.Status)
@@ -67,7 +73,8 @@ func (h *webhook) post(ctx context.Context, a Alert) error {
 	return nil
 }
 
-// insist reports whether the alert was accepted before ctx was done.
+// postUntilAccepted posts an alert with exponential backoff, and reports whether it was accepted
+// before ctx was done.
 func (h *webhook) postUntilAccepted(ctx context.Context, alert Alert, warn func(error)) bool {
 	for pause := tick / 4; ; pause = min(2*pause, maxWebhookPause) {
 		err := h.post(ctx, alert)

@@ -1,4 +1,7 @@
-// Package evidence checks, offline, what one node holds against another.
+// Package evidence verifies, offline, the evidence that a node records when it has a
+// conflict with a peer: a fork of the peer's log, a key that signed two successors, or a
+// logged document that the node refused. Read a file from "fednode conflicts --export"
+// with [Parse], and check it with [Evidence.Verify].
 //
 // Evidence is a JSON object. Documents and checkpoints are strings in it, so
 // that they keep their exact bytes however the file is laid out:
@@ -10,8 +13,8 @@
 //	  "checkpoints": ["node.example.org/log\n7\n…", "node.example.org/log\n7\n…"]
 //	}
 //
-// Nothing in it is taken on trust but the keys, which [Evidence.Verify] names
-// so that the reader can compare them with a source of their own.
+// Verification trusts nothing in the evidence except the keys, [Evidence.VKey] and
+// [Evidence.Signer]. Compare those with a source that you trust.
 package evidence
 
 import (
@@ -24,35 +27,37 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// ErrInvalid means that evidence does not show what its kind claims.
+// ErrInvalid means that the evidence does not prove what its kind claims.
 var ErrInvalid error = refusal.EvidenceInvalid
 
 // The kinds of evidence.
 const (
-	// Refusal shows that a log holds a document which another node refused.
+	// Refusal proves that a log contains a document, which another node refused.
 	Refusal = "refusal"
-	// Equivocation shows that one key signed two successors.
+	// Equivocation proves that one key signed two successors: links to two different keys, or
+	// two different manifests with the same issue time.
 	Equivocation = "equivocation"
-	// Fork shows that a log signed two checkpoints which cannot both be true.
+	// Fork proves that a log signed two checkpoints whose histories contradict each other.
 	Fork = "fork"
-	// Unreconciled is two checkpoints that a log did not show to be consistent.
-	// It never verifies: that the log did not is only its holder's word.
+	// Unreconciled is two checkpoints for which a log gave no valid consistency proof. It never
+	// verifies, because a third party cannot check that the log failed to give one.
 	Unreconciled = "unreconciled"
 )
 
-// Evidence is a claim about a log, and what backs it.
+// Evidence is a claim about a log or a key, and the signed data that supports it.
 type Evidence struct {
+	// Kind is [Refusal], [Equivocation], [Fork] or [Unreconciled].
 	Kind string `json:"kind"`
-	// VKey is the log's key. It and Proof are empty for a node that has no log.
+	// VKey is the log's verifier key. VKey and Proof are empty for a node that has no log.
 	VKey string `json:"vkey,omitempty"`
 
-	// Checkpoints are two, the smaller first. If their sizes differ, Path is the
-	// hash of the leaf that would be the smaller's last, and then its inclusion
-	// proof, both in the larger tree.
+	// Checkpoints are two signed checkpoints, the smaller first. If their sizes differ, Path
+	// starts with the hash of the larger tree's leaf at the smaller tree's last index, and
+	// continues with that leaf's inclusion proof in the larger tree.
 	Checkpoints []string            `json:"checkpoints,omitempty"`
 	Path        [][sha256.Size]byte `json:"path,omitempty"`
 
-	// Document is the refused one, and Proof shows that the log holds it.
+	// Document is the refused document, and Proof is its inclusion proof in the log.
 	Document string `json:"document,omitempty"`
 	Proof    string `json:"proof,omitempty"`
 	// Rival is the manifest that Document contradicts. Signer is the key, in
@@ -69,19 +74,20 @@ type file struct {
 // Marshal returns the evidence as JSON.
 func (e Evidence) Marshal() ([]byte, error) { return ijson.Marshal(file{1, e}) }
 
-// Parse reads evidence in UTF-8 or UTF-16. It verifies nothing.
+// Parse reads evidence from JSON in UTF-8 or UTF-16. It verifies nothing.
 func Parse(data []byte) (Evidence, error) {
 	var f file
 	if err := ijson.Unmarshal(data, &f); err != nil {
 		return Evidence{}, refusal.Default(refusal.EvidenceInvalid, err)
 	}
 	if f.Version != 1 {
-		return Evidence{}, refusal.EvidenceInvalid.Errorf("evidence_version: is not 1, the only one known")
+		return Evidence{}, refusal.EvidenceInvalid.Errorf("evidence_version: is not 1, the only supported version")
 	}
 	return f.Evidence, nil
 }
 
-// A Finding says, in sentences, how far evidence goes.
+// A Finding explains verified evidence in English sentences. Shown lists what the evidence
+// proves, and NotShown lists what a reader might assume but the evidence does not prove.
 type Finding struct {
 	Shown, NotShown []string
 }
@@ -94,8 +100,8 @@ func (f *Finding) leaves(format string, args ...any) {
 	f.NotShown = append(f.NotShown, fmt.Sprintf(format, args...))
 }
 
-// Verify checks that the evidence shows what its kind claims, of the log that
-// has the key VKey.
+// Verify checks that the evidence proves what its kind claims about the log with the key VKey.
+// Otherwise it returns an error that matches [ErrInvalid].
 func (e Evidence) Verify() (Finding, error) {
 	var f Finding
 	if err := e.verify(&f); err != nil {

@@ -8,8 +8,8 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// verifyFork wants proof of a contradiction. A consistency proof that fails is
-// none, since anyone can damage one.
+// verifyFork requires positive proof that the two checkpoints contradict each other. A failed
+// consistency proof is not enough, because anyone can damage a proof.
 func (e Evidence) verifyFork(f *Finding) error {
 	log, err := e.log()
 	if err != nil {
@@ -26,7 +26,8 @@ func (e Evidence) verifyFork(f *Finding) error {
 	}
 	smaller, larger := pair[0], pair[1]
 	if e.Kind == Unreconciled {
-		return fmt.Errorf("%s signed both checkpoints, of sizes %d and %d, but nothing here shows that they conflict", log.Origin(), smaller.Size, larger.Size)
+		return fmt.Errorf("%s signed both checkpoints, of sizes %d and %d, but nothing here shows that they conflict",
+			log.Origin(), smaller.Size, larger.Size)
 	}
 	root, err := e.rootAt(smaller.Size, larger)
 	if err != nil {
@@ -46,13 +47,13 @@ func (e Evidence) rootAt(size uint64, c proof.Checkpoint) (subtree.Hash, error) 
 		return c.Root, nil
 	}
 	if size == 0 || size > c.Size || len(e.Path) == 0 {
-		return subtree.Hash{}, errors.New("path: want one from the last entry of the first checkpoint to the root of the second")
+		return subtree.Hash{}, errors.New("path: want an inclusion proof from the first checkpoint's last entry to the second's root")
 	}
 	tree := subtree.New(c.Size)
 	tree.SetLeaf(size-1, e.Path[0])
 	tree.SetPath(size-1, e.Path[1:])
 	whole, ok := tree.Root(c.Size)
-	root, _ := tree.Root(size) // the path's left side, if the whole is known
+	root, _ := tree.Root(size) // computed from the path's left siblings, which are known if the whole root is
 	if !ok || whole != c.Root {
 		return subtree.Hash{}, errors.New("path: does not lead to the root of the second checkpoint")
 	}

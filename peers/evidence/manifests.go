@@ -17,7 +17,7 @@ import (
 
 func (e Evidence) isUnlogged() bool { return e.VKey == "" && e.Proof == "" }
 
-// logged checks that the log holds the document, which need not be a manifest.
+// logged checks that the log contains the document, which need not be a manifest.
 func (e Evidence) logged(f *Finding) (entry.Entry, error) {
 	log, err := e.log()
 	if err != nil {
@@ -47,7 +47,7 @@ func (e Evidence) verifyRefusal(f *Finding) error {
 		return err
 	}
 	if logged.Type != entry.ManifestPublished {
-		f.leaves("that anyone did wrong: whether such an entry is accepted depends on what each node holds")
+		f.leaves("that anyone did wrong: whether such an entry is accepted depends on each node's own state")
 		return nil
 	}
 	m, err := manifest.Parse([]byte(e.Document))
@@ -58,14 +58,15 @@ func (e Evidence) verifyRefusal(f *Finding) error {
 	case err != nil:
 		f.shows("it was not a valid manifest when it was accepted: %v", err)
 	case m.EntityURI() != logged.Subject || m.Hash() != logged.SHA256:
-		f.shows("the entry's subject or hash is not that of the manifest")
+		f.shows("the entry's subject or hash does not match the manifest")
 	default:
-		f.leaves("that anyone did wrong: the manifest is valid in itself, and was refused for what the refusing node holds or allows")
+		f.leaves("that anyone did wrong: the manifest is valid in itself, and was refused because of the refusing node's state or policy")
 	}
 	return nil
 }
 
-// verifyAt leaves the length of a manifest's life to each node's operator.
+// verifyAt verifies m as of a time. It accepts any validity period, because that limit is each
+// operator's choice.
 func verifyAt(m *manifest.Manifest, at time.Time) error {
 	_, err := m.Verify(manifest.Policy{At: at, MaxValidity: math.MaxInt64})
 	return err
@@ -100,7 +101,7 @@ func (e Evidence) verifyEquivocation(f *Finding) error {
 	default:
 		return errors.New("signer: did not sign two successors in these manifests")
 	}
-	f.leaves("that this key spoke for %.200s; the history of that URI at a node shows it", a.EntityURI())
+	f.leaves("that this key spoke for %.200s; to check that, read the URI's history at a node", a.EntityURI())
 	return nil
 }
 
@@ -116,8 +117,8 @@ func signed(member, document string) (*manifest.Manifest, error) {
 	return m, nil
 }
 
-// successor returns the key to which signer hands over in m, or nil. A
-// recovery key may do so many times, so its links do not count.
+// successor returns the key to which signer rotates in m, or nil. A recovery key may sign many
+// links, so its links do not count.
 func successor(m *manifest.Manifest, signer ed25519.PublicKey) ed25519.PublicKey {
 	for _, l := range m.Links() {
 		if l.RecoveryKey() == nil && l.SignedBy(signer) {

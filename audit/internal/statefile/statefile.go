@@ -20,13 +20,15 @@ import (
 	"github.com/fednode/fednode/internal/safefile"
 )
 
-// A File is held by one process at a time. One with no path keeps nothing.
+// A File is an open state file, which is locked against other processes. A File with an empty
+// path saves nothing.
 type File[T any] struct {
 	path, header string
 	unlock       func() error
 }
 
-// Open takes the file and reads it into value, unless there is none yet.
+// Open locks the file and reads it into value. If the file does not exist yet, value is
+// unchanged.
 func Open[T any](path, header string, value *T) (*File[T], error) {
 	f := &File[T]{path: path, header: header + "\n"}
 	if path == "" {
@@ -56,7 +58,7 @@ func (f *File[T]) read(value *T) error {
 	defer file.Close()
 	r := bufio.NewReader(file)
 	if header, _ := r.ReadSlice('\n'); len(header) == 0 {
-		return nil // as mktemp leaves one
+		return nil // an empty file, such as mktemp creates, counts as new
 	} else if string(header) != f.header {
 		return fmt.Errorf("%s does not start with %q, and is left as it is; name another state file", f.path, f.header)
 	}
@@ -74,7 +76,7 @@ func (f *File[T]) read(value *T) error {
 	return nil
 }
 
-// Save replaces the file's value, durably and in one step.
+// Save replaces the file's value, durably and atomically.
 func (f *File[T]) Save(value *T) error {
 	if f.path == "" {
 		return nil
@@ -88,7 +90,7 @@ func (f *File[T]) Save(value *T) error {
 	return safefile.Replace(f.path, data.Bytes(), 0o600)
 }
 
-// Close lets other processes have the file.
+// Close releases the lock.
 func (f *File[T]) Close() error {
 	if f.unlock == nil {
 		return nil

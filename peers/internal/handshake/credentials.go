@@ -21,14 +21,14 @@ type Self struct {
 	URL      string
 	Manifest *manifest.Manifest
 	Key      crypto.Signer
-	// Proof is that of the manifest, in the log that VKey verifies.
+	// Proof is the manifest's inclusion proof in the log that VKey verifies.
 	Proof, VKey, WitnessVKey string
 	Now                      time.Time
 }
 
 // present adds the node's credentials to a message.
 func (s Self) present(doc ijson.Object) (ijson.Object, error) {
-	// With no scopes, it cannot be passed off as a registration.
+	// The declaration has no scopes, so that nobody can replay it as a registration.
 	declaration, err := Declare(s.Manifest.EntityURI(), s.URL, s.Key, s.Now)
 	return doc.
 		With("declaration", declaration).
@@ -38,13 +38,14 @@ func (s Self) present(doc ijson.Object) (ijson.Object, error) {
 		With("witness_vkey", ijson.String(s.WitnessVKey)), err
 }
 
-// Credentials are what a node has shown of itself. They hold together, and it
-// has their key; whether that is the right key is for the caller to decide.
+// Credentials are what a node has presented about itself. They are consistent with each other,
+// and the node has proved possession of their key. The caller must decide whether to trust that
+// key.
 type Credentials struct {
 	Declaration
 	Succession
 	VKey, WitnessVKey string
-	// Entry is that of the manifest, in the log that VKey verifies.
+	// Entry is the manifest's entry in the log that VKey verifies.
 	Entry entry.Entry
 }
 
@@ -83,8 +84,8 @@ func openCredentials(doc ijson.Object, sender string, now time.Time) (c Credenti
 	}
 	c.Entry = in.Entry
 	if in.Entry.Via != "" {
-		// The log of any of its peers holds the manifest too.
-		return c, errors.New("proof: is of a replicated entry, so the log is not the sender's own")
+		// The logs of the sender's peers contain the manifest too, so the sender could claim one of those.
+		return c, errors.New("proof: is for a replicated entry, so the log is not the sender's own")
 	}
 	if _, err := proof.NewQuorum(1, c.WitnessVKey); err != nil {
 		return c, fmt.Errorf("witness_vkey: %w", err)
@@ -92,14 +93,14 @@ func openCredentials(doc ijson.Object, sender string, now time.Time) (c Credenti
 	return c, nil
 }
 
-// A Succession is the verified keys of a node's own manifest.
+// A Succession is the verified chain of keys in a node's own manifest.
 type Succession struct {
 	manifest *manifest.Manifest
 	chain    rotation.Chain
 }
 
-// NewSuccession verifies m as of a time. How long a node's manifest may live
-// is its own operator's choice.
+// NewSuccession verifies m as of a time. It accepts any validity period, because that is the
+// choice of the other node's operator.
 func NewSuccession(m *manifest.Manifest, at time.Time) (Succession, error) {
 	chain, err := m.Verify(manifest.Policy{At: at, MaxValidity: math.MaxInt64})
 	return Succession{m, chain}, err

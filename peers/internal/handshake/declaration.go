@@ -21,9 +21,8 @@ const (
 	maxScope  = 64
 )
 
-// A Declaration is a node's signed statement of its id, URL and key (Stigmem's
-// Spec-05). It names no recipient and never expires, so it shows nothing about
-// who presents it.
+// A Declaration is a node's signed statement of its id, URL and key (Stigmem's Spec-05). It
+// names no recipient and never expires, so it does not authenticate whoever presents it.
 type Declaration struct {
 	NodeID, URL string
 	Key         ed25519.PublicKey
@@ -77,8 +76,8 @@ func scope(s string) (string, error) {
 	return s, nil
 }
 
-// declared returns what a declaration's signature covers: five members, as
-// Stigmem nodes encode them, which is JCS with all but ASCII escaped.
+// declared returns the bytes that a declaration's signature covers: five members, encoded as
+// Stigmem nodes do it, in JCS with every non-ASCII character escaped.
 func declared(doc ijson.Object) (signed []byte) {
 	var five ijson.Object
 	for _, name := range []string{"allowed_scopes", "federation_pubkey", "node_id", "node_url", "signed_at"} {

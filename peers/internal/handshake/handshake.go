@@ -1,5 +1,5 @@
-// Package handshake is the four messages by which two nodes prove to each
-// other who they are. It does no I/O, and holds no opinion on whom to trust.
+// Package handshake encodes and verifies the four messages with which two nodes
+// authenticate each other. It does no I/O, and does not decide whom to trust.
 //
 //	initiator                                      responder
 //	hello      both ids, a nonce               →
@@ -8,9 +8,9 @@
 //	                                           ←   verdict    + status, recipient's key
 //
 // Each message repeats the [Transcript] so far and names its purpose. All but
-// the hello are signed as a manifest is, over their JCS form less "signature".
-// The nonces defeat a replay, the purpose a reflection, and the ids and the
-// recipient's key the forwarding of a message to another node.
+// the hello are signed like a manifest, over their JCS form without "signature".
+// The nonces prevent replay attacks, and the purpose prevents reflection attacks.
+// The ids and the recipient's key prevent forwarding a message to another node.
 package handshake
 
 import (
@@ -26,11 +26,12 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// MaxSize is three times a message whose manifest has all the 100 links that a
-// node keeps. It bounds the signatures that a stranger can have checked.
+// MaxSize is the size limit of a message, which also limits how many signatures an unknown
+// caller can make the node verify. It is three times the size of a message whose manifest has
+// 100 links, the most that a node keeps.
 const MaxSize = 128 << 10
 
-// A Purpose says which of the four a message is.
+// A Purpose says which of the four messages this one is.
 type Purpose string
 
 // The purposes, in order.
@@ -53,13 +54,13 @@ const (
 	Refused  Status = "refused"
 )
 
-// A Transcript is what makes one handshake differ from every other.
+// A Transcript is the node ids and nonces that identify one handshake.
 type Transcript struct {
 	Initiator, Responder           string
 	InitiatorNonce, ResponderNonce string
 }
 
-// A Message is any of the four. Each has only the fields that it needs.
+// A Message is any of the four messages. Each uses only the fields that it needs.
 type Message struct {
 	Purpose Purpose
 	Transcript
@@ -70,8 +71,8 @@ type Message struct {
 	Sender Credentials
 }
 
-// Seal encodes a message, presents self in it and signs it, as far as its
-// purpose calls for those.
+// Seal encodes a message. It adds the credentials of self to a challenge or an answer, and signs
+// every message except the hello.
 func (m Message) Seal(self Self) (data []byte, err error) {
 	doc := ijson.Object{}.
 		With("purpose", ijson.String(string(m.Purpose))).
@@ -94,21 +95,22 @@ func (m Message) Seal(self Self) (data []byte, err error) {
 	return doc.With("signature", ijson.String(signature)).Bytes(), err
 }
 
-// An Expectation is what the receiver of a message knows.
+// An Expectation is what the receiver of a message checks it against.
 type Expectation struct {
 	Purpose Purpose
-	// Transcript has the fields that the receiver has fixed. The rest may be anything.
+	// The message must match the fields of Transcript that are not empty.
 	Transcript
-	// Issued reports, for an answer, whether the responder's nonce is a live one.
+	// Issued reports, for an answer, whether the responder issued the nonce and it has not
+	// expired.
 	Issued func(Transcript) bool
-	// Own is the receiver's key. Sender is the one presented in the challenge,
-	// which must sign the verdict.
+	// Own is the receiver's key. Sender is the key presented in the challenge, which must sign
+	// the verdict.
 	Own, Sender ed25519.PublicKey
 	Now         time.Time
 }
 
-// Open checks a message. With a refusal it returns the transcript that the
-// message claims, which nothing vouches for.
+// Open parses and verifies a message. With an error, it still returns the transcript that the
+// message claims, which is not verified.
 func Open(data []byte, want Expectation) (Message, error) {
 	if len(data) > MaxSize {
 		return Message{}, refusal.HandshakeInvalid.Errorf("the message is over the limit of %d bytes", MaxSize)
@@ -156,22 +158,23 @@ func oneOf[T ~string](known ...T) func(string) (T, error) {
 	}
 }
 
-// meets checks that the message is the next of this handshake, and of no other.
+// checkExpected checks that m is the next message of this handshake, and not of another one.
 func (m Message) checkExpected(want Expectation) error {
 	differs := func(got, want string) bool { return got != cmp.Or(want, got) }
 	switch {
 	case m.Purpose != want.Purpose:
-		return refusal.HandshakeReflected.Errorf("purpose: is %s, where %s is due", m.Purpose, want.Purpose)
+		return refusal.HandshakeReflected.Errorf("purpose: is %s, but %s was expected", m.Purpose, want.Purpose)
 	case m.Initiator == want.Responder || m.Responder == want.Initiator || m.Initiator == m.Responder:
 		return refusal.HandshakeReflected.Errorf("initiator, responder: the receiver is named in the sender's role")
 	case differs(m.Initiator, want.Initiator) || differs(m.Responder, want.Responder):
-		return refusal.HandshakeMisdirected.Errorf("initiator, responder: the message belongs to a handshake of %.200q with %.200q", m.Initiator, m.Responder)
+		return refusal.HandshakeMisdirected.Errorf("initiator, responder: the message belongs to a handshake of %.200q with %.200q",
+			m.Initiator, m.Responder)
 	case m.Purpose.hasRecipient() && !m.Recipient.Equal(want.Own):
 		return refusal.HandshakeMisdirected.Errorf("recipient_key: is not the receiver's")
 	case differs(m.InitiatorNonce, want.InitiatorNonce):
 		return refusal.HandshakeReplayed.Errorf("initiator_nonce: belongs to another handshake")
 	case differs(m.ResponderNonce, want.ResponderNonce) || m.Purpose == Answer && !want.Issued(m.Transcript):
-		return refusal.HandshakeReplayed.Errorf("responder_nonce: has run out, or belongs to another handshake")
+		return refusal.HandshakeReplayed.Errorf("responder_nonce: has expired, or belongs to another handshake")
 	}
 	return nil
 }

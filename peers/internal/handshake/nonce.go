@@ -31,9 +31,9 @@ func NewNonce() string {
 	return syntax.FormatBase64URL(nonce)
 }
 
-// An Issuer makes a responder's nonces. Each is a serial number and a MAC, so
-// a flood of hellos takes no memory and displaces nobody. The MAC's key dies
-// with the process, so no nonce outlives a restart.
+// An Issuer makes a responder's nonces. Each is a serial number and a MAC, so none is stored: a
+// flood of hellos uses no memory and evicts no other caller's nonce. The MAC key is only in
+// memory, so a restart invalidates every nonce.
 type Issuer struct {
 	key   string
 	start time.Time
@@ -45,7 +45,8 @@ type Issuer struct {
 // NewIssuer returns an issuer with a new key.
 func NewIssuer() *Issuer { return &Issuer{key: NewNonce(), start: time.Now()} }
 
-// now is in Unix nanoseconds, but is not moved when the clock is set.
+// now returns Unix nanoseconds by the monotonic clock, so setting the system clock does not
+// affect it.
 func (is *Issuer) now() uint64 { return uint64(is.start.UnixNano() + int64(time.Since(is.start))) }
 
 // Issue returns the responder's nonce for the transcript of a hello.
@@ -57,15 +58,16 @@ func (is *Issuer) Issue(t Transcript) string {
 	return is.nonce(t, serial)
 }
 
-// Issued reports whether the responder's nonce was issued here, for this
-// transcript, and is still live.
+// Issued reports whether the responder's nonce was issued here for this transcript, and has not
+// expired.
 func (is *Issuer) Issued(t Transcript) bool {
 	serial := Serial(t)
 	return hmac.Equal([]byte(t.ResponderNonce), []byte(is.nonce(t, serial))) && is.now() < serial+uint64(nonceLife)
 }
 
-// Serial returns the number of a responder's nonce. The numbers only rise, so
-// to spend a nonce is to refuse its initiator any that is not higher.
+// Serial returns the serial number in a responder's nonce. The numbers only increase, so a
+// responder prevents replays by remembering each initiator's last number and refusing any that
+// is not higher.
 func Serial(t Transcript) uint64 {
 	nonce, err := syntax.Base64URL(t.ResponderNonce, nonceSize)
 	if err != nil {
