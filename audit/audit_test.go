@@ -55,7 +55,8 @@ func eventful(t *testing.T, n *testnode.Node) {
 	n.Revoke(testdoc.Revocation("urn:a", b, recovery))
 	n.Publish(testdoc.Recoverable("urn:a", recovery, c, testdoc.RecoveryLink(recovery)(a, c, 1)), testdoc.Version("urn:b", b, 0, "urn:x"))
 	n.Revoke(testdoc.Revocation("urn:a", a, c))
-	if r := n.Do(http.MethodPost, wire.PathRetirements, strings.NewReader(`{"entity_uri":"urn:b"}`), "Authorization", "Bearer "+n.Token); r.Status != http.StatusOK {
+	r := n.Do(http.MethodPost, wire.PathRetirements, strings.NewReader(`{"entity_uri":"urn:b"}`), "Authorization", "Bearer "+n.Token)
+	if r.Status != http.StatusOK {
 		t.Fatalf("%s", r.Body)
 	}
 	n.Publish(testdoc.Manifest("urn:b", c))
@@ -87,7 +88,8 @@ func TestAnHonestNodePassesAndTheAuditResumes(t *testing.T) {
 	n.Size()
 	resumed := must(audit.Run(t.Context(), cfg))
 	cfg.Full = true
-	if whole := must(audit.Run(t.Context(), cfg)); findings(whole)+findings(resumed) != "" || whole.From != 0 || whole.Counts != resumed.Counts || whole.Entities != 603 {
+	if whole := must(audit.Run(t.Context(), cfg)); findings(whole)+findings(resumed) != "" || whole.From != 0 ||
+		whole.Counts != resumed.Counts || whole.Entities != 603 {
 		t.Errorf("in full %+v, and resumed %+v", whole, resumed)
 	}
 }
@@ -97,7 +99,10 @@ func TestAnInterruptedAuditKeepsItsProgress(t *testing.T) {
 	n := testnode.Start(t)
 	fill(n, "a", 300)
 	ctx, interrupt := context.WithCancel(t.Context())
-	cfg := audit.Config{URL: n.URL, VKey: n.Info().VKey, StateFile: filepath.Join(t.TempDir(), "state"), Progress: func(uint64, uint64) { interrupt() }}
+	cfg := audit.Config{
+		URL: n.URL, VKey: n.Info().VKey, StateFile: filepath.Join(t.TempDir(), "state"),
+		Progress: func(uint64, uint64) { interrupt() },
+	}
 	if r, err := audit.Run(ctx, cfg); !errors.Is(err, context.Canceled) || r.To != 256 {
 		t.Fatalf("got to %d, %v", r.To, err)
 	}
@@ -118,7 +123,8 @@ func TestAFolderIsAuditedOffline(t *testing.T) {
 	must(0, n.Stop())
 	journal := filepath.Join(n.Dir, "journal.db")
 	before := must(os.ReadFile(journal))
-	if r := must(audit.Run(t.Context(), cfg)); findings(r) != "" || r.Manifests != 306 || r.Unindexed != 0 || !bytes.Equal(before, must(os.ReadFile(journal))) {
+	if r := must(audit.Run(t.Context(), cfg)); findings(r) != "" || r.Manifests != 306 || r.Unindexed != 0 ||
+		!bytes.Equal(before, must(os.ReadFile(journal))) {
 		t.Errorf("got %+v", r)
 	}
 
@@ -159,7 +165,9 @@ func TestEachLieIsFound(t *testing.T) {
 		return func(l liar) { l.Log(testnode.Leaf(entryType, doc.Text("entity_uri"), doc), doc) }
 	}
 	logManifest := func(doc testdoc.Doc) func(liar) { return log("manifest.published", doc) }
-	terms := testdoc.Doc{"type": "peer.admitted", "peer_id": "p", "node_id": "urn:peer", "node_url": "https://peer.example", "allow": []string{"urn:c"}}
+	terms := testdoc.Doc{
+		"type": "peer.admitted", "peer_id": "p", "node_id": "urn:peer", "node_url": "https://peer.example", "allow": []string{"urn:c"},
+	}
 	via := func(l liar, doc testdoc.Doc, accepted string) {
 		l.Log(testnode.Leaf("manifest.published", doc.Text("entity_uri"), doc).With("via", "urn:peer").With("accepted_at", accepted), doc)
 	}
@@ -179,12 +187,21 @@ func TestEachLieIsFound(t *testing.T) {
 		lie  func(liar)
 		want string
 	}{
-		"none":                          {func(l liar) { pad(l, 600); l.Publish(renewal); l.LogRoot() }, ""},
-		"a change that overtook a root": {func(l liar) { pad(l, 1); old := maps.Clone(l.Index); l.LogRootOf(old, l.Publish(renewal)); l.LogRoot() }, ""},
+		"none": {func(l liar) { pad(l, 600); l.Publish(renewal); l.LogRoot() }, ""},
+		"a change that overtook a root": {func(l liar) {
+			pad(l, 1)
+			old := maps.Clone(l.Index)
+			l.LogRootOf(old, l.Publish(renewal))
+			l.LogRoot()
+		}, ""},
 
-		"a manifest with no chain": {func(l liar) { l.Publish(testdoc.Manifest("urn:a", c)); l.LogRoot(); l.LogRoot() }, "rotation_required@3 index_mismatch@4"},
-		"a hidden entity":          {func(l liar) { delete(l.Index, lookup.Key("urn:x")); l.LogRoot() }, "index_mismatch@3"},
-		"an old root as the new":   {func(l liar) { logManifest(renewal)(l); l.LogRoot() }, "index_mismatch@4"},
+		"a manifest with no chain": {func(l liar) {
+			l.Publish(testdoc.Manifest("urn:a", c))
+			l.LogRoot()
+			l.LogRoot()
+		}, "rotation_required@3 index_mismatch@4"},
+		"a hidden entity":        {func(l liar) { delete(l.Index, lookup.Key("urn:x")); l.LogRoot() }, "index_mismatch@3"},
+		"an old root as the new": {func(l liar) { logManifest(renewal)(l); l.LogRoot() }, "index_mismatch@4"},
 		"an old root again": {func(l liar) {
 			logManifest(renewal)(l)
 			l.LogRootOf(l.Index, 2)
@@ -216,14 +233,16 @@ func TestEachLieIsFound(t *testing.T) {
 		}, "tile_mismatch@0"},
 		"a leaf with no time": {func(l liar) { l.Log(testdoc.Doc{"v": 1, "type": "future"}, nil) }, "malformed_entry@3"},
 
-		"a forged manifest":        {logManifest(fresh.With("x", 1)), "signature_invalid@3"},
-		"an expired manifest":      {logManifest(fresh.With("expires_at", testdoc.At(0)).Signed(c)), "expired@3"},
-		"another's entity":         {logManifest(testdoc.Version("urn:c", c, 0, "urn:x")), "entity_conflict@3"},
-		"a manifest twice":         {logManifest(testdoc.Recoverable("urn:b", recovery, b)), "logged_twice@3"},
-		"a dropped recovery key":   {logManifest(testdoc.Version("urn:b", b, 1)), "recovery_key_changed@3"},
-		"a stranger's recovery":    {logManifest(testdoc.Recoverable("urn:b", a, c, testdoc.RecoveryLink(a)(b, c, 0))), "rotation_required@3"},
-		"a stranger's revocation":  {log("key.revoked", testdoc.Revocation("urn:a", a, b)), "signature_invalid@3"},
-		"a retirement of no one":   {log("authority.retired", testdoc.Doc{"type": "authority_retirement", "entity_uri": "urn:c", "manifest_sha256": fresh.Hash(), "reason": ""}), "not_found@3"},
+		"a forged manifest":       {logManifest(fresh.With("x", 1)), "signature_invalid@3"},
+		"an expired manifest":     {logManifest(fresh.With("expires_at", testdoc.At(0)).Signed(c)), "expired@3"},
+		"another's entity":        {logManifest(testdoc.Version("urn:c", c, 0, "urn:x")), "entity_conflict@3"},
+		"a manifest twice":        {logManifest(testdoc.Recoverable("urn:b", recovery, b)), "logged_twice@3"},
+		"a dropped recovery key":  {logManifest(testdoc.Version("urn:b", b, 1)), "recovery_key_changed@3"},
+		"a stranger's recovery":   {logManifest(testdoc.Recoverable("urn:b", a, c, testdoc.RecoveryLink(a)(b, c, 0))), "rotation_required@3"},
+		"a stranger's revocation": {log("key.revoked", testdoc.Revocation("urn:a", a, b)), "signature_invalid@3"},
+		"a retirement of no one": {log("authority.retired", testdoc.Doc{
+			"type": "authority_retirement", "entity_uri": "urn:c", "manifest_sha256": fresh.Hash(), "reason": "",
+		}), "not_found@3"},
 		"a peer never admitted":    {func(l liar) { via(l, fresh, testdoc.At(0)) }, "not_allowed@3"},
 		"a peer beyond its terms":  {func(l liar) { admit(l); via(l, renewal, testdoc.At(0)) }, "not_allowed@4"},
 		"a peer's time in future":  {func(l liar) { admit(l); via(l, fresh, testdoc.At(testdoc.Day)) }, "not_yet_valid@4"},
@@ -328,7 +347,8 @@ func TestATransientErrorIsRetried(t *testing.T) {
 	t.Parallel()
 	l := honestSoFar(t)
 	for _, status := range []int{429, 500, 503} {
-		if r, err := audit.Run(t.Context(), audit.Config{URL: l.URL, VKey: l.VKey, Transport: &flaky{status: status}}); err != nil || r.Findings != nil || r.To != 3 {
+		r, err := audit.Run(t.Context(), audit.Config{URL: l.URL, VKey: l.VKey, Transport: &flaky{status: status}})
+		if err != nil || r.Findings != nil || r.To != 3 {
 			t.Errorf("status %d: %+v, %v", status, r, err)
 		}
 	}

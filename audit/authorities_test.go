@@ -11,10 +11,16 @@ import (
 
 func TestAuthoritiesAreStoredWhole(t *testing.T) {
 	at := time.Date(9999, 1, 2, 3, 4, 5, 6, time.UTC)
-	key := rotation.Record{Key: rotation.Key{ID: "k", Public: []byte{1, 0}}, Link: [32]byte{2}, Since: at, Revoked: true, Revocation: [32]byte{31: 3}, Recovered: true}
+	key := rotation.Record{
+		Key: rotation.Key{ID: "k", Public: []byte{1, 0}}, Link: [32]byte{2}, Since: at, Revoked: true, Revocation: [32]byte{31: 3},
+		Recovered: true,
+	}
 	key.RecoveredBy, key.RevokedBy, key.Cascade, key.Rivals = []byte{6}, []byte{7}, [32]byte{8}, []rotation.Key{{ID: "r", Public: []byte{9}}}
 	key.Issued, key.Signed, key.Backfilled, key.Ended, key.RevokedByLabel = at.Add(-time.Hour), true, true, true, true
-	full := rules.Authority{Hash: [32]byte{0, 4}, IssuedAt: at, Entities: []string{"urn:a"}, Keys: rotation.History{key, {}}, RecoveryKey: []byte{5}, Retired: true}
+	full := rules.Authority{
+		Hash: [32]byte{0, 4}, IssuedAt: at, Entities: []string{"urn:a"}, Keys: rotation.History{key, {}},
+		RecoveryKey: []byte{5}, Retired: true,
+	}
 	full.Withheld, full.Source, full.Suspended = []string{"urn:b"}, "urn:peer", true
 	for _, v := range []reflect.Value{reflect.ValueOf(key), reflect.ValueOf(full)} {
 		for field, value := range v.Fields() {

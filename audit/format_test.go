@@ -11,7 +11,7 @@ import (
 	"github.com/fednode/fednode/internal/testnode"
 )
 
-// TestFormat3Opens holds every later version to the files that users have. The
+// TestFormat3Opens checks that this version still opens the files that users have. The
 // archive is a data folder after [eventful], with keys made for it alone, and
 // the state files of its audit and of a watch of urn:a. It is never to be
 // regenerated.
@@ -39,7 +39,8 @@ func TestFormat3Opens(t *testing.T) {
 	}
 	var alerts []watch.Alert
 	err := watch.Run(t.Context(), watch.Config{
-		Nodes: []watch.Node{{Name: "node", Reader: must(client.New(client.Config{URL: n.URL}))}}, Prefixes: []string{"urn:a"}, Once: true, Now: n.Now,
+		Nodes:    []watch.Node{{Name: "node", Reader: must(client.New(client.Config{URL: n.URL}))}},
+		Prefixes: []string{"urn:a"}, Once: true, Now: n.Now,
 		StateFile: filepath.Join(dir, "watch.state"), Report: func(a watch.Alert) error { alerts = append(alerts, a); return nil },
 	})
 	if err != nil || len(alerts) != 1 || alerts[0].KeyID != next.ID {

@@ -130,7 +130,8 @@ func TestARecoveryReachesANodeThatOnlyKnowsTheThief(t *testing.T) {
 	t.Parallel()
 	home, robbed := start(t), start(t)
 	robbed.Publish(testdoc.Recoverable("urn:a", recovery, thief))
-	recovered := testdoc.Recoverable("urn:a", recovery, k1, testdoc.RecoveryLink(recovery)(k0, k1, 365*24*60).With("entity_uri", "urn:a").Signed(recovery))
+	recovered := testdoc.Recoverable("urn:a", recovery, k1,
+		testdoc.RecoveryLink(recovery)(k0, k1, 365*24*60).With("entity_uri", "urn:a").Signed(recovery))
 	home.Publish(testdoc.Recoverable("urn:a", recovery, k0), recovered)
 	join(home, robbed, "urn:")
 	for _, s := range []*site{home, robbed} {

@@ -48,7 +48,8 @@ func TestALateNodeGetsExpiredVersionsAsHistoryOnly(t *testing.T) {
 	brief := func(d testdoc.Doc, key testdoc.Key) testdoc.Doc {
 		return d.With("expires_at", testdoc.At(testdoc.Day)).Signed(key)
 	}
-	a.Publish(brief(testdoc.Draft("urn:a", k0), k0), brief(testdoc.Draft("urn:a", k1, testdoc.Link(k0, k1, 0)), k1), brief(testdoc.Draft("urn:gone", k0), k0))
+	a.Publish(brief(testdoc.Draft("urn:a", k0), k0), brief(testdoc.Draft("urn:a", k1, testdoc.Link(k0, k1, 0)), k1),
+		brief(testdoc.Draft("urn:gone", k0), k0))
 	a.Advance(later)
 	// With its first link dropped, this one can be accepted only after the two before.
 	current := testdoc.Manifest("urn:a", k2, testdoc.Link(k1, k2, 1))
@@ -74,7 +75,8 @@ func TestAPeersClockCannotBringInTheFuture(t *testing.T) {
 	b.Publish(early, valid)
 	a.awaitManifest(valid)
 	a.awaitConflict(refusal.NotYetValid)
-	if e := must(a.admin().Resolve(t.Context(), "urn:valid")).Inclusion.Entry; !e.AcceptedAt.Equal(a.Now()) || a.serves("urn:early") != "not_found" {
+	e := must(a.admin().Resolve(t.Context(), "urn:valid")).Inclusion.Entry
+	if !e.AcceptedAt.Equal(a.Now()) || a.serves("urn:early") != "not_found" {
 		t.Errorf("the entry is %+v", e)
 	}
 	a.Advance(time.Hour)
@@ -85,7 +87,9 @@ func TestTheOrderOfPeersDoesNotDecideForGood(t *testing.T) {
 	t.Parallel()
 	a, slow, quick := start(t), start(t), start(t)
 	holds, drops, claims := testdoc.Version("urn:x", k0, 0, "urn:e"), testdoc.Version("urn:x", k0, 1), testdoc.Version("urn:y", k1, 0, "urn:e")
-	first, second, third := testdoc.Manifest("urn:r", k0), testdoc.Manifest("urn:r", k1, testdoc.Link(k0, k1, 0)), testdoc.Manifest("urn:r", k2, testdoc.Link(k1, k2, 1))
+	first := testdoc.Manifest("urn:r", k0)
+	second := testdoc.Manifest("urn:r", k1, testdoc.Link(k0, k1, 0))
+	third := testdoc.Manifest("urn:r", k2, testdoc.Link(k1, k2, 1))
 	a.Publish(holds, first)
 	slow.Publish(drops, second)
 	quick.Publish(claims, third)
@@ -152,7 +156,8 @@ func TestTheAllowListAndItsWidening(t *testing.T) {
 	a.awaitManifest(last)
 	a.catchUp(b)
 	for entity, want := range map[string]string{
-		"https://b.example": greedy.Hash(), "https://c.example/agent": "not_found", "https://b.example.net": "not_found", "https://bank.example": "not_found",
+		"https://b.example": greedy.Hash(), "https://c.example/agent": "not_found",
+		"https://b.example.net": "not_found", "https://bank.example": "not_found",
 	} {
 		if got := a.serves(entity); got != want {
 			t.Errorf("%s: got %s, want %s", entity, got, want)
@@ -193,12 +198,13 @@ func TestANarrowedListAppliesFromThenOn(t *testing.T) {
 	}
 	a.add(b, []string{}...)
 	b.Publish(testdoc.Version("urn:b", k0, 1))
-	if c := a.awaitConflict(refusal.NotAllowed); c.Subject != "urn:b" || a.serves("urn:b") != before.Hash() || len(a.entries(entry.PeerAdmitted)) != 2 {
+	if c := a.awaitConflict(refusal.NotAllowed); c.Subject != "urn:b" || a.serves("urn:b") != before.Hash() ||
+		len(a.entries(entry.PeerAdmitted)) != 2 {
 		t.Errorf("got %+v, and urn:b resolves to %s", c, a.serves("urn:b"))
 	}
 }
 
-// The evidence of this page is more than the follower holds at once.
+// The evidence of this page is more than the follower buffers at once.
 func TestLargeRefusalsAreAllKept(t *testing.T) {
 	t.Parallel()
 	a, b := start(t), start(t)
@@ -233,12 +239,15 @@ func TestAPeerDisplacesNobody(t *testing.T) {
 		code         refusal.Code
 		shown        string
 	}{
-		"another holder":  {[]testdoc.Doc{ours}, []testdoc.Doc{testdoc.Version("urn:x", k1, 0)}, refusal.EntityConflict, "logged the document"},
-		"another key":     {[]testdoc.Doc{ours}, []testdoc.Doc{testdoc.Version("urn:a", k1, 1)}, refusal.RotationRequired, "logged the document"},
-		"an old version":  {[]testdoc.Doc{testdoc.Version("urn:a", k0, 1)}, []testdoc.Doc{ours}, refusal.StaleManifest, "logged the document"},
-		"a retired key":   {[]testdoc.Doc{ours, rotated}, []testdoc.Doc{testdoc.Version("urn:a", k0, 5)}, refusal.RotationRequired, "logged the document"},
-		"two successors":  {[]testdoc.Doc{ours, rotated}, []testdoc.Doc{ours, testdoc.Manifest("urn:a", k2, testdoc.StigmemLink(k0, k2, 0))}, "equivocation", "handed over both"},
-		"two of one date": {[]testdoc.Doc{ours}, []testdoc.Doc{testdoc.Version("urn:a", k0, 0, "urn:y")}, "equivocation", "two different manifests"},
+		"another holder": {[]testdoc.Doc{ours}, []testdoc.Doc{testdoc.Version("urn:x", k1, 0)}, refusal.EntityConflict, "logged the document"},
+		"another key":    {[]testdoc.Doc{ours}, []testdoc.Doc{testdoc.Version("urn:a", k1, 1)}, refusal.RotationRequired, "logged the document"},
+		"an old version": {[]testdoc.Doc{testdoc.Version("urn:a", k0, 1)}, []testdoc.Doc{ours}, refusal.StaleManifest, "logged the document"},
+		"a retired key": {[]testdoc.Doc{ours, rotated}, []testdoc.Doc{testdoc.Version("urn:a", k0, 5)},
+			refusal.RotationRequired, "logged the document"},
+		"two successors": {[]testdoc.Doc{ours, rotated}, []testdoc.Doc{ours, testdoc.Manifest("urn:a", k2, testdoc.StigmemLink(k0, k2, 0))},
+			"equivocation", "handed over both"},
+		"two of one date": {[]testdoc.Doc{ours}, []testdoc.Doc{testdoc.Version("urn:a", k0, 0, "urn:y")},
+			"equivocation", "two different manifests"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

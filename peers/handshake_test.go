@@ -28,7 +28,8 @@ func TestAPeerIsActiveOnlyWhenBothHaveApproved(t *testing.T) {
 	}
 	testwait.Eventually(t, "the caller has tried again", func() bool { return len(b.seen(routes.PathAnswer)) > 2 })
 	if len(a.seen("")) != 0 || a.Events() != 1 || b.Events() != 1 || len(b.Peers.List()) != 1 || len(b.seen("/v1/log/")) != 0 {
-		t.Errorf("before approval: %d requests to the caller, logs of %d and %d, %d peers", len(a.seen("")), a.Size(), b.Size(), len(b.Peers.List()))
+		t.Errorf("before approval: %d requests to the caller, logs of %d and %d, %d peers",
+			len(a.seen("")), a.Size(), b.Size(), len(b.Peers.List()))
 	}
 
 	waiting := b.peer(a).ID
@@ -54,7 +55,8 @@ func TestAWrongFingerprintChangesNothing(t *testing.T) {
 		t.Errorf("adding: %v", err)
 	}
 	a.add(b)
-	if _, err := b.admin().ApprovePeer(ctx, b.peer(a).ID, b.fingerprint(), nil); !errors.Is(err, refusal.FingerprintMismatch) || b.peer(a).Status != client.PeerPendingApproval {
+	if _, err := b.admin().ApprovePeer(ctx, b.peer(a).ID, b.fingerprint(), nil); !errors.Is(err, refusal.FingerprintMismatch) ||
+		b.peer(a).Status != client.PeerPendingApproval {
 		t.Errorf("approving: %v", err)
 	}
 	for _, r := range []client.PeerRequest{
@@ -171,7 +173,8 @@ func TestAPeersKeyMustChainFromThePinnedOne(t *testing.T) {
 	if p := a.awaitStatus(b, client.PeerRejected); !strings.Contains(p.Reason, "does not chain") {
 		t.Errorf("the reason is %q", p.Reason)
 	}
-	if _, err := a.admin().AddPeer(t.Context(), client.PeerRequest{URL: b.url, Fingerprint: b.fingerprint()}); !errors.Is(err, refusal.AlreadyRegistered) {
+	again := client.PeerRequest{URL: b.url, Fingerprint: b.fingerprint()}
+	if _, err := a.admin().AddPeer(t.Context(), again); !errors.Is(err, refusal.AlreadyRegistered) {
 		t.Errorf("replacing a peer unawares: %v", err)
 	}
 	must(a.admin().RemovePeer(t.Context(), p.ID))
@@ -219,9 +222,11 @@ func TestALyingCallerIsRefusedAndRecorded(t *testing.T) {
 		}
 	}
 	refuses("a replay", routes.PathAnswer, toA.request, http.StatusForbidden, refusal.HandshakeReplayed)
-	refuses("its own challenge", routes.PathAnswer, lastAnswered(a.wire, routes.PathHello).reply, http.StatusForbidden, refusal.HandshakeReflected)
+	refuses("its own challenge", routes.PathAnswer, lastAnswered(a.wire, routes.PathHello).reply,
+		http.StatusForbidden, refusal.HandshakeReflected)
 	refuses("an answer for another node", routes.PathAnswer, toC.request, http.StatusForbidden, refusal.HandshakeMisdirected)
-	refuses("a hello for another node", routes.PathHello, lastAnswered(c.wire, routes.PathHello).request, http.StatusForbidden, refusal.HandshakeMisdirected)
+	refuses("a hello for another node", routes.PathHello, lastAnswered(c.wire, routes.PathHello).request,
+		http.StatusForbidden, refusal.HandshakeMisdirected)
 	forged := decode[testdoc.Doc](toA.request).With("vkey", c.Info().VKey).JCS()
 	refuses("a changed answer", routes.PathAnswer, forged, http.StatusUnprocessableEntity, refusal.HandshakeInvalid)
 	a.restart()
@@ -239,10 +244,18 @@ func TestALyingResponderIsRejected(t *testing.T) {
 		lie  func(a, b, c *site) lie
 		want refusal.Code
 	}{
-		"a replayed challenge": {routes.PathHello, func(_, b, _ *site) lie { return saying(lastAnswered(b.wire, routes.PathHello).reply) }, refusal.HandshakeReplayed},
-		"a replayed verdict":   {routes.PathAnswer, func(_, b, _ *site) lie { return saying(lastAnswered(b.wire, routes.PathAnswer).reply) }, refusal.HandshakeReplayed},
-		"its own challenge":    {routes.PathHello, func(a, _, _ *site) lie { return saying(lastAnswered(a.wire, routes.PathHello).reply) }, refusal.HandshakeReflected},
-		"its own answer":       {routes.PathAnswer, func(_, b, _ *site) lie { return saying(lastAnswered(b.wire, routes.PathAnswer).request) }, refusal.HandshakeReflected},
+		"a replayed challenge": {routes.PathHello, func(_, b, _ *site) lie {
+			return saying(lastAnswered(b.wire, routes.PathHello).reply)
+		}, refusal.HandshakeReplayed},
+		"a replayed verdict": {routes.PathAnswer, func(_, b, _ *site) lie {
+			return saying(lastAnswered(b.wire, routes.PathAnswer).reply)
+		}, refusal.HandshakeReplayed},
+		"its own challenge": {routes.PathHello, func(a, _, _ *site) lie {
+			return saying(lastAnswered(a.wire, routes.PathHello).reply)
+		}, refusal.HandshakeReflected},
+		"its own answer": {routes.PathAnswer, func(_, b, _ *site) lie {
+			return saying(lastAnswered(b.wire, routes.PathAnswer).request)
+		}, refusal.HandshakeReflected},
 		"a third node's challenge": {routes.PathHello, func(a, _, c *site) lie {
 			a.add(c)
 			return saying(lastAnswered(c.wire, routes.PathHello).reply)

@@ -111,7 +111,7 @@ func join(a, b *site, allow ...string) {
 	b.awaitStatus(a, client.PeerActive)
 }
 
-// peer returns what s holds of other.
+// peer returns the record that s has of other.
 func (s *site) peer(other *site) client.Peer {
 	for _, p := range s.Peers.List() {
 		if p.NodeID == other.id() {

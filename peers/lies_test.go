@@ -57,7 +57,9 @@ func TestEachLieGetsItsOwnReason(t *testing.T) {
 		lie  func(b *site) lie
 		want refusal.Code
 	}{
-		"a document that does not match its hash": {routes.PathEvents, fixed(editingEvents(func(e *pageEvent) { e.Document = forged })), refusal.DocumentMismatch},
+		"a document that does not match its hash": {routes.PathEvents, fixed(editingEvents(func(e *pageEvent) {
+			e.Document = forged
+		})), refusal.DocumentMismatch},
 		"a leaf that is not in the tree": {routes.PathEvents, fixed(editingEvents(func(e *pageEvent) {
 			e.Document, e.Leaf["sha256"] = forged, forged.Hash()
 		})), refusal.InclusionInvalid},
@@ -67,7 +69,9 @@ func TestEachLieGetsItsOwnReason(t *testing.T) {
 			other := start(b.t).Get(routes.PathCheckpoint).Body
 			return editing(func(p *page) { p.Checkpoint = string(other) })
 		}, refusal.CheckpointInvalid},
-		"a padded checkpoint": {routes.PathEvents, fixed(editing(func(p *page) { p.Checkpoint += "— pad " + strings.Repeat("AAAA", 40_000) + "\n" })), refusal.CheckpointInvalid},
+		"a padded checkpoint": {routes.PathEvents, fixed(editing(func(p *page) {
+			p.Checkpoint += "— pad " + strings.Repeat("AAAA", 40_000) + "\n"
+		})), refusal.CheckpointInvalid},
 		"a rolled-back checkpoint": {routes.PathEvents, func(b *site) lie {
 			_, old, _ := strings.Cut(decode[testdoc.Doc](b.seen(routes.PathHello)[0].reply).Text("proof"), "\n\n")
 			return editing(func(p *page) { p.Checkpoint, p.Events = old, nil })
@@ -93,7 +97,10 @@ func TestEachLieGetsItsOwnReason(t *testing.T) {
 			if _, err := verify(conflict); conflict.Kind != "fault" || err == nil {
 				t.Errorf("recorded as %+v", conflict)
 			}
-			testwait.Eventually(t, "the peer shows the error", func() bool { e := a.peer(b).LastError; return e != nil && e.Code == string(tc.want) && e.Ongoing })
+			testwait.Eventually(t, "the peer shows the error", func() bool {
+				e := a.peer(b).LastError
+				return e != nil && e.Code == string(tc.want) && e.Ongoing
+			})
 			// Writes, and the other peer, carry on.
 			doc := testdoc.Manifest("urn:honest", k0)
 			honest.Publish(doc)
@@ -171,7 +178,8 @@ func TestAForkIsProvedAndEndsTheTraffic(t *testing.T) {
 			}
 
 			// Neither new terms nor a removal make the node forget.
-			if _, err := a.admin().AddPeer(t.Context(), client.PeerRequest{URL: b.url, Fingerprint: b.fingerprint()}); !errors.Is(err, refusal.PeerForked) {
+			again := client.PeerRequest{URL: b.url, Fingerprint: b.fingerprint()}
+			if _, err := a.admin().AddPeer(t.Context(), again); !errors.Is(err, refusal.PeerForked) {
 				t.Errorf("adding it again: %v", err)
 			}
 			must(a.admin().RemovePeer(t.Context(), a.peer(b).ID))

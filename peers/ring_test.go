@@ -25,7 +25,9 @@ func newRing(t *testing.T, size int) *ring {
 		b := r.nodes[(i+1)%size]
 		for way, pair := range [][2]*site{{a, b}, {b, a}} {
 			r.links[i][way] = pair[1].newWire()
-			must(pair[0].admin().AddPeer(t.Context(), client.PeerRequest{URL: r.links[i][way].url, Fingerprint: pair[1].fingerprint(), Allow: []string{"*"}}))
+			must(pair[0].admin().AddPeer(t.Context(), client.PeerRequest{
+				URL: r.links[i][way].url, Fingerprint: pair[1].fingerprint(), Allow: []string{"*"},
+			}))
 		}
 	}
 	return r

@@ -25,7 +25,8 @@ import (
 const manifestID = "urn:uuid:5d3a"
 
 func (s *site) setStatus(signer testdoc.Key, state status.State, seconds int) {
-	must(s.admin().SetStatus(s.t.Context(), must(status.Sign(manifestID, signer.Private, state, testdoc.Now.Add(time.Duration(seconds)*time.Second)))))
+	at := testdoc.Now.Add(time.Duration(seconds) * time.Second)
+	must(s.admin().SetStatus(s.t.Context(), must(status.Sign(manifestID, signer.Private, state, at))))
 }
 
 func (s *site) awaitState(signer testdoc.Key, want status.State) {
@@ -49,8 +50,8 @@ func TestASplitFederationGivesTheStrictestAnswerAndHeals(t *testing.T) {
 	a.setStatus(k0, status.Active, 0)
 	b.awaitState(k0, status.Active)
 
-	// The holder revokes where the others cannot hear, and a thief of its key and
-	// another holder each speak where they can.
+	// The holder revokes at a node that is cut off from the others, while a thief of its key
+	// and another holder each set a status at a node that they can reach.
 	c.setStatus(k0, status.Revoked, 1)
 	b.setStatus(k0, status.Suspended, 2)
 	a.setStatus(k0, status.Active, 3)
@@ -65,7 +66,9 @@ func TestASplitFederationGivesTheStrictestAnswerAndHeals(t *testing.T) {
 	}))
 	expect := func(want universal.Status, disagree bool, resolvers ...string) {
 		t.Helper()
-		evaluator := universal.Evaluator{Now: a.Now, Status: must(status.NewClient(status.Config{Resolvers: resolvers, Trusted: transport, Transport: transport}))}
+		evaluator := universal.Evaluator{
+			Now: a.Now, Status: must(status.NewClient(status.Config{Resolvers: resolvers, Trusted: transport, Transport: transport})),
+		}
 		r := evaluator.Evaluate(t.Context(), signed, universal.Context{}).Receipt
 		warned := slices.ContainsFunc(r.Warnings, func(w universal.Warning) bool { return w.Code == "um:reason:status:federation-inconsistent" })
 		if r.RevocationStatus != want || warned != disagree {
@@ -75,7 +78,8 @@ func TestASplitFederationGivesTheStrictestAnswerAndHeals(t *testing.T) {
 	expect(universal.Active, false)
 	for named, want := range map[int]universal.Outcome{0: universal.Rejected, 1: universal.Accepted} {
 		resolvers := must(status.NewClient(status.Config{Resolvers: []string{near.URL}[:named], Trusted: transport, Transport: transport}))
-		r := (&universal.Evaluator{Now: a.Now, Status: resolvers}).Evaluate(t.Context(), signed, universal.Context{RequireActiveStatus: true}).Receipt
+		strict := &universal.Evaluator{Now: a.Now, Status: resolvers}
+		r := strict.Evaluate(t.Context(), signed, universal.Context{RequireActiveStatus: true}).Receipt
 		if r.Outcome != want || r.RevocationByStatusRef != (named == 0) {
 			t.Errorf("with %d resolvers of the verifier's choice: %+v", named, r)
 		}
@@ -111,7 +115,10 @@ func TestResolversAreTheNodeAndItsActivePeers(t *testing.T) {
 	got := decode[routes.Resolvers](a.Get(routes.PathResolvers).Body)
 	for i, s := range []*site{a, b} {
 		url := s.Info().URL
-		want := routes.Resolver{DID: must(must(umclient.New(client.Config{URL: s.url, Now: s.Now})).DID(t.Context())), NodeID: s.id(), URL: url, StatusEndpoint: url + "/v1/um/status/"}
+		want := routes.Resolver{
+			DID:    must(must(umclient.New(client.Config{URL: s.url, Now: s.Now})).DID(t.Context())),
+			NodeID: s.id(), URL: url, StatusEndpoint: url + "/v1/um/status/",
+		}
 		if len(got.Resolvers) != 2 || got.Resolvers[i] != want || got.DID != got.Resolvers[0].DID {
 			t.Errorf("got %+v, want %+v", got, want)
 		}

@@ -23,7 +23,9 @@ import (
 )
 
 func declaration(nodeID, url string, key testdoc.Key) testdoc.Doc {
-	d := testdoc.Doc{"allowed_scopes": []string{"public"}, "federation_pubkey": key.Text(), "node_id": nodeID, "node_url": url, "signed_at": testdoc.At(0)}
+	d := testdoc.Doc{
+		"allowed_scopes": []string{"public"}, "federation_pubkey": key.Text(), "node_id": nodeID, "node_url": url, "signed_at": testdoc.At(0),
+	}
 	return d.With("declaration_sig", d.Signed(key).Text("signature"))
 }
 
@@ -62,7 +64,9 @@ func startStigmem(t *testing.T, manifests ...testdoc.Doc) *stigmem {
 func (s *stigmem) answer(r *http.Request, manifests []testdoc.Doc) (int, testdoc.Doc) {
 	switch {
 	case r.URL.Path == routes.PathNode:
-		return 200, testdoc.Doc{"node_id": stigmemID, "node_url": s.url, "federation_pubkey": k0.Text(), "federation_endpoints": testdoc.Doc{"push": nil}}
+		return 200, testdoc.Doc{
+			"node_id": stigmemID, "node_url": s.url, "federation_pubkey": k0.Text(), "federation_endpoints": testdoc.Doc{"push": nil},
+		}
 	case r.Header.Get("Authorization") != "Bearer "+stigmemKey:
 		return 401, testdoc.Doc{"detail": "an API key is required"}
 	case r.Method == http.MethodPost && s.registered != nil:
@@ -71,7 +75,10 @@ func (s *stigmem) answer(r *http.Request, manifests []testdoc.Doc) (int, testdoc
 		s.registered = decode[testdoc.Doc](must(io.ReadAll(r.Body)))
 		return 201, testdoc.Doc{"peer_id": "1", "status": s.status, "verified_at": nil}
 	case r.URL.Path == routes.PathPeers:
-		return 200, testdoc.Doc{"peers": []testdoc.Doc{{"node_id": "urn:other", "status": "active"}, {"node_id": s.registered["node_id"], "status": s.status}}}
+		return 200, testdoc.Doc{"peers": []testdoc.Doc{
+			{"node_id": "urn:other", "status": "active"},
+			{"node_id": s.registered["node_id"], "status": s.status},
+		}}
 	}
 	for _, m := range manifests {
 		if r.URL.Path == routes.PathManifest+m.Text("entity_uri") {
@@ -87,31 +94,38 @@ func TestRegisteringWithAStigmemNode(t *testing.T) {
 	expired := testdoc.Draft("urn:s:expired", k1).With("expires_at", testdoc.At(-1)).Signed(k1)
 	a, s, ctx := start(t), startStigmem(t, named, unnamed, expired, testdoc.Manifest("urn:outside", k1)), t.Context()
 	request := client.PeerRequest{URL: s.url, Fingerprint: edkey.Fingerprint(k0.Public()), Allow: []string{"urn:s"}}
-	if p := must(a.admin().AddPeer(ctx, request)); !p.Unlogged || p.Status != client.PeerPendingRemote || !strings.Contains(p.LastError.Detail, "an API key is required") {
+	if p := must(a.admin().AddPeer(ctx, request)); !p.Unlogged || p.Status != client.PeerPendingRemote ||
+		!strings.Contains(p.LastError.Detail, "an API key is required") {
 		t.Errorf("without a key: %+v", p)
 	}
 	request.Token = stigmemKey
 	p := must(a.admin().AddPeer(ctx, request))
-	if _, err := a.admin().PullManifest(ctx, p.ID, "urn:s:named", stigmemKey); p.Status != client.PeerPendingRemote || p.LastError != nil || err == nil {
+	if _, err := a.admin().PullManifest(ctx, p.ID, "urn:s:named", stigmemKey); p.Status != client.PeerPendingRemote ||
+		p.LastError != nil || err == nil {
 		t.Errorf("before its approval: %+v, %v", p, err)
 	}
 
 	s.mu.Lock()
 	own := must(a.Manifest(ctx)).Key().Public
 	signature := must(base64.RawURLEncoding.DecodeString(s.registered.Text("declaration_sig")))
-	if !ed25519.Verify(own, s.registered.Without("declaration_sig").JCS(), signature) || len(s.registered) != 6 || s.registered["node_url"] != a.url {
+	if !ed25519.Verify(own, s.registered.Without("declaration_sig").JCS(), signature) ||
+		len(s.registered) != 6 || s.registered["node_url"] != a.url {
 		t.Errorf("the declaration is %v", s.registered)
 	}
 	s.status = "active"
 	s.mu.Unlock()
 	testwait.Eventually(t, "it is active", func() bool { return a.Peers.List()[0].Status == client.PeerActive })
 
-	for entity, want := range map[string]error{"urn:s:named": nil, "urn:s:expired": refusal.Expired, "urn:outside": refusal.NotAllowed, "urn:s:none": refusal.PeerRefused} {
-		if r, err := a.admin().PullManifest(ctx, p.ID, entity, stigmemKey); !errors.Is(err, want) || err == nil && r.Inclusion.Entry.Via != stigmemID {
+	for entity, want := range map[string]error{
+		"urn:s:named": nil, "urn:s:expired": refusal.Expired, "urn:outside": refusal.NotAllowed, "urn:s:none": refusal.PeerRefused,
+	} {
+		r, err := a.admin().PullManifest(ctx, p.ID, entity, stigmemKey)
+		if !errors.Is(err, want) || err == nil && r.Inclusion.Entry.Via != stigmemID {
 			t.Errorf("%s: got %v, want %v", entity, err, want)
 		}
 	}
-	if a.serves("urn:s:named") != named.Hash() || a.serves("urn:s:unnamed") != "not_found" || len(a.entries(entry.PeerAdmitted)) != 1 || len(a.conflicts()) != 2 {
+	if a.serves("urn:s:named") != named.Hash() || a.serves("urn:s:unnamed") != "not_found" ||
+		len(a.entries(entry.PeerAdmitted)) != 1 || len(a.conflicts()) != 2 {
 		t.Errorf("the log has %d entries, and the conflicts are %+v", a.Size(), a.conflicts())
 	}
 	if stored := fmt.Sprint(must(a.Store().Peers(ctx))); strings.Contains(stored, stigmemKey) {

@@ -85,7 +85,8 @@ func TestAShellAuthorityStopsNoRecovery(t *testing.T) {
 	}
 	// A renewal may keep a withheld entity, and may not add one.
 	renewed := recovered.With("issued_at", testdoc.At(0)).Signed(k1)
-	if r := home.Put(listing(renewed, k1, "urn:x", "urn:y", "urn:shell").JCS()); r.Status != http.StatusConflict || r.Code() != "entity_conflict" {
+	if r := home.Put(listing(renewed, k1, "urn:x", "urn:y", "urn:shell").JCS()); r.Status != http.StatusConflict ||
+		r.Code() != "entity_conflict" {
 		t.Errorf("a new claim: %d %s", r.Status, r.Body)
 	}
 	home.Publish(renewed)

@@ -129,7 +129,8 @@ func TestTheWitnessKeepsToTheProtocol(t *testing.T) {
 		"a smaller tree, from 0": {puppet{base.Verifier, base.key, base.leaves[:1]}.request(0), 409},
 	} {
 		r := w.submit(tc.body)
-		if r.Status != tc.status || r.Status == 409 && (r.Header.Get("Content-Type") != "text/x.tlog.size" || string(r.Body) != fmt.Sprintln(size)) {
+		if r.Status != tc.status ||
+			r.Status == 409 && (r.Header.Get("Content-Type") != "text/x.tlog.size" || string(r.Body) != fmt.Sprintln(size)) {
 			t.Errorf("%s: got %d %s, want %d", name, r.Status, r.Body, tc.status)
 		}
 	}
@@ -196,7 +197,8 @@ func TestAHistoryThatStaysAheadStopsTheFollower(t *testing.T) {
 		t.Fatalf("got %d %s", r.Status, r.Body)
 	}
 	conflict := w.awaitConflict(refusal.LogInconsistent)
-	if e := must(evidence.Parse(conflict.Evidence)); len(e.Checkpoints) != 2 || !strings.Contains(e.Checkpoints[1], fmt.Sprintln(len(secret.leaves)+1000)) {
+	if e := must(evidence.Parse(conflict.Evidence)); len(e.Checkpoints) != 2 ||
+		!strings.Contains(e.Checkpoints[1], fmt.Sprintln(len(secret.leaves)+1000)) {
 		t.Errorf("the evidence is %s", conflict.Evidence)
 	}
 	read := w.peer(log).LogSize - w.peer(log).Behind
@@ -255,7 +257,9 @@ func TestAReaderCanDemandCosignatures(t *testing.T) {
 	both := []string{b.Info().WitnessVKey, c.Info().WitnessVKey}
 	first := testdoc.Version("urn:a", k0, 0)
 	a.Publish(first, testdoc.Manifest("urn:steady", k0))
-	testwait.Eventually(t, "both have cosigned", func() bool { return a.Get(routes.PathProof+"urn:steady?witnessed=2").Status == http.StatusOK })
+	testwait.Eventually(t, "both have cosigned", func() bool {
+		return a.Get(routes.PathProof+"urn:steady?witnessed=2").Status == http.StatusOK
+	})
 
 	// One witness falls silent. Writes do not notice, and what it signed stays signed.
 	c.tell(routes.PathWitness, stalling)
@@ -282,9 +286,10 @@ func TestAReaderCanDemandCosignatures(t *testing.T) {
 		}
 	}
 
-	// A node that ignores the demand does not meet it.
+	// If a node ignores the request for cosignatures, the client refuses its answer.
 	a.tell(routes.PathLogProof, saying(a.Get(fmt.Sprint(routes.PathLogProof, a.Size()-2, "?witnessed=1")).Body))
-	if _, err := must(client.New(client.Config{URL: a.url, Witnesses: both, Now: a.Now})).Resolve(ctx, "urn:a"); !errors.Is(err, proof.ErrNotCosigned) {
+	strict := must(client.New(client.Config{URL: a.url, Witnesses: both, Now: a.Now}))
+	if _, err := strict.Resolve(ctx, "urn:a"); !errors.Is(err, proof.ErrNotCosigned) {
 		t.Errorf("too few cosignatures: %v", err)
 	}
 }

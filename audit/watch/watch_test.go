@@ -102,12 +102,15 @@ func TestEachChangeIsReportedOnce(t *testing.T) {
 	n.Publish(testdoc.Version(root, a, 1), testdoc.Manifest("urn:other", b))
 	w.expect("")
 
-	n.Publish(testdoc.Version(root, a, 2, root+"/x").With("recovery_key", recovery.Text()).Signed(a), testdoc.Recoverable(root, recovery, b, testdoc.Link(a, b, 0)))
-	if got := w.expect("new_recovery_key entities_changed new_key entities_changed"); got[1].Entities[0] != root+"/x" || got[2].KeyID != b.ID || got[3].Dropped[0] != root+"/x" {
+	n.Publish(testdoc.Version(root, a, 2, root+"/x").With("recovery_key", recovery.Text()).Signed(a),
+		testdoc.Recoverable(root, recovery, b, testdoc.Link(a, b, 0)))
+	if got := w.expect("new_recovery_key entities_changed new_key entities_changed"); got[1].Entities[0] != root+"/x" ||
+		got[2].KeyID != b.ID || got[3].Dropped[0] != root+"/x" {
 		t.Errorf("got %+v", got)
 	}
 	n.Revoke(testdoc.Revocation(root, b, recovery))
-	n.Publish(testdoc.Recoverable(root, recovery, c, testdoc.RecoveryLink(recovery)(a, c, 1)), testdoc.Version("urn:other", b, 1, root+"/squatted"))
+	n.Publish(testdoc.Recoverable(root, recovery, c, testdoc.RecoveryLink(recovery)(a, c, 1)),
+		testdoc.Version("urn:other", b, 1, root+"/squatted"))
 	if got := w.expect("revoked new_key new_key"); !strings.Contains(got[1].Detail, "recovery key") || got[2].Authority != "urn:other" {
 		t.Errorf("got %+v", got)
 	}
@@ -148,7 +151,8 @@ func TestTheWebhookGetsEveryAlertInOrder(t *testing.T) {
 	posted := make(chan watch.Alert, 100)
 	hook := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		var alert watch.Alert
-		if must(0, json.NewDecoder(r.Body).Decode(&alert)); refusals.Add(-1) >= 0 || r.RequestURI != "/secret?k=v" {
+		must(0, json.NewDecoder(r.Body).Decode(&alert))
+		if refusals.Add(-1) >= 0 || r.RequestURI != "/secret?k=v" {
 			w.WriteHeader(http.StatusInternalServerError)
 			return
 		}
@@ -271,7 +275,9 @@ func TestASuspensionAndARivalAreReported(t *testing.T) {
 	retirement := testdoc.Doc{"type": "authority_retirement", "entity_uri": "urn:a", "manifest_sha256": replicated.Hash(), "reason": "lost"}
 	log("authority.suspended", "urn:peer", retirement)
 	log("authority.resumed", "", retirement.With("reason", "not so"))
-	log("rival.recorded", "", testdoc.Doc{"type": "rival_manifest", "manifest": string(testdoc.Manifest("urn:a", c, testdoc.Link(a, c, 1)).JCS())})
+	log("rival.recorded", "", testdoc.Doc{
+		"type": "rival_manifest", "manifest": string(testdoc.Manifest("urn:a", c, testdoc.Link(a, c, 1)).JCS()),
+	})
 	if got := w.expect("suspended resumed rival_key"); got[2].KeyID != c.ID {
 		t.Errorf("got %+v", got)
 	}

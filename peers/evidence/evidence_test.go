@@ -82,43 +82,58 @@ func with(e evidence.Evidence, change func(*evidence.Evidence)) evidence.Evidenc
 }
 
 func TestVerify(t *testing.T) {
-	first, toOne, toTwo := testdoc.Manifest("urn:a", k0), testdoc.Manifest("urn:a", k1, testdoc.Link(k0, k1, 0)), testdoc.Manifest("urn:a", k2, testdoc.Link(k0, k2, 0))
+	first := testdoc.Manifest("urn:a", k0)
+	toOne := testdoc.Manifest("urn:a", k1, testdoc.Link(k0, k1, 0))
+	toTwo := testdoc.Manifest("urn:a", k2, testdoc.Link(k0, k2, 0))
 	for name, tc := range map[string]struct {
 		evidence.Evidence
 		valid bool
 		says  string
 	}{
-		"two roots for one size":    {fork("abc", "abx"), true, "two histories"},
-		"a changed past":            {fork("abc", "xbcde"), true, "first 3 entries"},
-		"a changed complete tree":   {fork("abcd", "abxde"), true, "first 4 entries"},
-		"one checkpoint twice":      {fork("abc", "abc"), false, "the two agree"},
-		"a log that only grew":      {fork("abc", "abcde"), false, "the two agree"},
-		"no path":                   {with(fork("abc", "xbcde"), func(e *evidence.Evidence) { e.Path = nil }), false, "path"},
-		"the larger first":          {with(fork("abc", "xbcde"), func(e *evidence.Evidence) { slices.Reverse(e.Checkpoints) }), false, "path"},
-		"one checkpoint":            {with(fork("a", "b"), func(e *evidence.Evidence) { e.Checkpoints = e.Checkpoints[:1] }), false, "want two"},
-		"a changed checkpoint":      {with(fork("a", "ab"), func(e *evidence.Evidence) { e.Checkpoints[1] = strings.Replace(e.Checkpoints[1], "\n2\n", "\n1\n", 1) }), false, "checkpoints[1]"},
-		"checkpoints with no proof": {with(fork("abc", "xbcde"), func(e *evidence.Evidence) { e.Kind = evidence.Unreconciled }), false, "nothing here shows"},
-		"an unknown kind":           {with(fork("a", "b"), func(e *evidence.Evidence) { e.Kind = "rumour" }), false, "kind"},
+		"two roots for one size":  {fork("abc", "abx"), true, "two histories"},
+		"a changed past":          {fork("abc", "xbcde"), true, "first 3 entries"},
+		"a changed complete tree": {fork("abcd", "abxde"), true, "first 4 entries"},
+		"one checkpoint twice":    {fork("abc", "abc"), false, "the two agree"},
+		"a log that only grew":    {fork("abc", "abcde"), false, "the two agree"},
+		"no path":                 {with(fork("abc", "xbcde"), func(e *evidence.Evidence) { e.Path = nil }), false, "path"},
+		"the larger first":        {with(fork("abc", "xbcde"), func(e *evidence.Evidence) { slices.Reverse(e.Checkpoints) }), false, "path"},
+		"one checkpoint":          {with(fork("a", "b"), func(e *evidence.Evidence) { e.Checkpoints = e.Checkpoints[:1] }), false, "want two"},
+		"a changed checkpoint": {with(fork("a", "ab"), func(e *evidence.Evidence) {
+			e.Checkpoints[1] = strings.Replace(e.Checkpoints[1], "\n2\n", "\n1\n", 1)
+		}), false, "checkpoints[1]"},
+		"checkpoints with no proof": {with(fork("abc", "xbcde"), func(e *evidence.Evidence) {
+			e.Kind = evidence.Unreconciled
+		}), false, "nothing here shows"},
+		"an unknown kind": {with(fork("a", "b"), func(e *evidence.Evidence) { e.Kind = "rumour" }), false, "kind"},
 
 		"a valid manifest":  {refusal(first), true, "that anyone did wrong"},
 		"a forged manifest": {refusal(first.Signed(k1)), true, "not a valid manifest"},
 		"another's subject": {refusal(testdoc.Manifest("urn:b", k0)), true, "subject or hash"},
-		"another document":  {with(refusal(first), func(e *evidence.Evidence) { e.Document = string(first.Signed(k1).JCS()) }), false, "document"},
+		"another document": {with(refusal(first), func(e *evidence.Evidence) {
+			e.Document = string(first.Signed(k1).JCS())
+		}), false, "document"},
 
-		"a refusal with no log":      {with(refusal(first), func(e *evidence.Evidence) { e.VKey, e.Proof = "", "" }), false, "who offered it"},
-		"successors with no log":     {with(equivocation(toOne, toTwo, k0), func(e *evidence.Evidence) { e.VKey, e.Proof = "", "" }), true, "that any node has accepted"},
+		"a refusal with no log": {with(refusal(first), func(e *evidence.Evidence) { e.VKey, e.Proof = "", "" }), false, "who offered it"},
+		"successors with no log": {with(equivocation(toOne, toTwo, k0), func(e *evidence.Evidence) {
+			e.VKey, e.Proof = "", ""
+		}), true, "that any node has accepted"},
 		"two successors":             {equivocation(toOne, toTwo, k0), true, "handed over both"},
 		"two of one date":            {equivocation(first, testdoc.Version("urn:a", k0, 0, "urn:x"), k0), true, "two different manifests"},
 		"one manifest twice":         {equivocation(first, first, k0), false, "signer"},
 		"a renewal":                  {equivocation(first, testdoc.Version("urn:a", k0, 1), k0), false, "signer"},
 		"one successor, linked anew": {equivocation(toOne, testdoc.Manifest("urn:a", k1, testdoc.Link(k0, k1, 1)), k0), false, "signer"},
 		"a chain":                    {equivocation(toOne, testdoc.Manifest("urn:a", k2, testdoc.Link(k1, k2, 1)), k0), false, "signer"},
-		"a link in the key's name":   {equivocation(toOne, testdoc.Manifest("urn:a", k2, testdoc.Link(logKey.Named(k0.ID), k2, 0)), k0), false, "signer"},
-		"two authorities":            {equivocation(toOne, testdoc.Manifest("urn:b", k2, testdoc.Link(k0, k2, 0)), k0), false, "another authority"},
-		"an unsigned rival":          {equivocation(first, first.With("note", 1), k0), false, "rival"},
+		"a link in the key's name": {
+			equivocation(toOne, testdoc.Manifest("urn:a", k2, testdoc.Link(logKey.Named(k0.ID), k2, 0)), k0), false, "signer",
+		},
+		"two authorities": {
+			equivocation(toOne, testdoc.Manifest("urn:b", k2, testdoc.Link(k0, k2, 0)), k0), false, "another authority",
+		},
+		"an unsigned rival": {equivocation(first, first.With("note", 1), k0), false, "rival"},
 	} {
 		finding, err := must(evidence.Parse(must(tc.Marshal()))).Verify()
-		if (err == nil) != tc.valid || err != nil && !errors.Is(err, evidence.ErrInvalid) || !strings.Contains(fmt.Sprint(finding, err), tc.says) {
+		if (err == nil) != tc.valid || err != nil && !errors.Is(err, evidence.ErrInvalid) ||
+			!strings.Contains(fmt.Sprint(finding, err), tc.says) {
 			t.Errorf("%s: got %v, %v", name, finding, err)
 		}
 	}

@@ -39,8 +39,9 @@ func (v vector) open(message []byte) (Message, error) {
 	own, _ := edkey.ParsePublic(r.Key)
 	pinned, _ := edkey.ParsePublic(r.PinnedKey)
 	want := Expectation{
-		Purpose: Purpose("fednode/handshake/v1/" + r.Expects), Transcript: Transcript{r.Initiator, r.Responder, r.InitiatorNonce, r.ResponderNonce},
-		Own: own, Sender: pinned, Now: testdoc.Now,
+		Purpose:    Purpose("fednode/handshake/v1/" + r.Expects),
+		Transcript: Transcript{r.Initiator, r.Responder, r.InitiatorNonce, r.ResponderNonce},
+		Own:        own, Sender: pinned, Now: testdoc.Now,
 	}
 	if want.Purpose == Answer {
 		want.ResponderNonce, want.Issued = "", func(t Transcript) bool { return t.ResponderNonce == r.ResponderNonce }
@@ -106,7 +107,8 @@ func TestANonceIsGoodForOneHelloOneProcessAndOneMinute(t *testing.T) {
 		if issuer.Issued(otherNode) || issuer.Issued(otherHello) || issuer.Issued(Transcript{}) || NewIssuer().Issued(first) {
 			t.Error("a nonce passed where it was not issued")
 		}
-		if time.Sleep(nonceLife); issuer.Issued(first) {
+		time.Sleep(nonceLife)
+		if issuer.Issued(first) {
 			t.Error("a nonce outlived its life")
 		}
 	})
@@ -121,7 +123,8 @@ func FuzzOpen(f *testing.F) {
 		for _, v := range vectors[1:] {
 			// Nothing can be changed in a signed message but its layout.
 			if got, err := v.open(data); err == nil {
-				if want, _ := v.open([]byte(v.Message)); got.Transcript != want.Transcript || got.Status != want.Status || got.Sender.VKey != want.Sender.VKey {
+				want, _ := v.open([]byte(v.Message))
+				if got.Transcript != want.Transcript || got.Status != want.Status || got.Sender.VKey != want.Sender.VKey {
 					t.Errorf("accepted %s", data)
 				}
 			} else if refusal.Of(err) == "" {
