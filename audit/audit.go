@@ -91,8 +91,8 @@ type Report struct {
 	// the entries before From were replayed again too.
 	Upgraded bool
 	Counts
-	// Entities is the number of entities that an authority holds. Unindexed is the number of
-	// recent entries that changed a lookup result and are not in a lookup root yet.
+	// Entities is the number of entities that have a holder. Unindexed is the number of recent
+	// entries that changed a lookup result and are not in a lookup root yet.
 	Entities, Unindexed int
 	// Witnessed is the cosigned checkpoint and Cosignatures are its verified cosignatures, if
 	// [Config.Witnesses] is set.

@@ -59,15 +59,15 @@ func (f *Federation) Sync(ctx context.Context) error {
 // lead runs the workers, and answers relayed calls, for one term of the lease. Every write uses
 // the term's context, and so fails once the lease has changed hands.
 func (f *Federation) lead(term context.Context) {
-	owner, err := load(term, f.cfg)
+	leader, err := load(term, f.cfg)
 	if err = cmp.Or(err, f.registry.Sync(term)); err != nil {
 		f.logger.Warn("cannot start the workers for peers", "cause", err)
 		return
 	}
-	owner.running, owner.stop = context.WithCancel(term)
-	defer owner.Close()
-	owner.start()
-	f.cfg.Node.Answer(term, owner.answerCall)
+	leader.running, leader.stop = context.WithCancel(term)
+	defer leader.Close()
+	leader.start()
+	f.cfg.Node.Answer(term, leader.answerCall)
 }
 
 // An op names a relayed method. Processes of two releases may share a cluster, so a name must
