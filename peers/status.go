@@ -11,7 +11,8 @@ import (
 	"github.com/fednode/fednode/storage"
 )
 
-// Followed returns the active peers that have a log, and so serve statuses.
+// Followed returns the active peers that have a log. These are the peers that replicate with
+// this node, and so also serve Universal Manifest statuses.
 func (f *Federation) Followed() (followed []storage.Peer) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -23,8 +24,8 @@ func (f *Federation) Followed() (followed []storage.Peer) {
 	return followed
 }
 
-// Witnesses returns the newest cosignature of each outside witness, and then of
-// each peer that has been admitted as one.
+// Witnesses describes the newest cosignature of each external witness, followed by that of each
+// admitted peer that is a witness.
 func (f *Federation) Witnesses() []client.WitnessStatus {
 	var all []client.WitnessStatus
 	for _, vkey := range f.cfg.Node.Policy().Witnesses() {
@@ -36,9 +37,9 @@ func (f *Federation) Witnesses() []client.WitnessStatus {
 			all = append(all, client.WitnessStatus{VKey: p.WitnessVKey, NodeID: p.NodeID})
 		}
 	}
-	f.ledger.observe(f.registry.View().Checkpoint())
+	f.cosignatures.observe(f.registry.View().Checkpoint())
 	for i := range all {
-		size, line := f.ledger.newestLine(all[i].VKey)
+		size, line := f.cosignatures.newestLine(all[i].VKey)
 		if at, err := cosignature.CoSigV1Timestamp(note.Signature{Base64: strings.TrimSpace(line[strings.LastIndex(line, " ")+1:])}); err == nil {
 			all[i].Size, all[i].Time = size, at.UTC()
 		}
