@@ -21,18 +21,19 @@ type Token struct {
 	// Right is "admin", "publish" or "evaluate".
 	Right   string    `json:"right"`
 	Created time.Time `json:"created_at"`
-	// Revoked is zero while the token is good.
+	// Revoked is when the token was revoked, or zero if it is still valid.
 	Revoked time.Time `json:"revoked_at,omitzero"`
 	// Secret is the token itself. Only [Client.CreateToken] sets it.
 	Secret string `json:"token,omitempty"`
 }
 
-// CreateToken has the node make a token with one of the rights of a [Token].
+// CreateToken creates a bearer token. right is "admin", "publish" or "evaluate". It needs an admin
+// token.
 func (c *Client) CreateToken(ctx context.Context, name, right string) (Token, error) {
 	return post[Token](ctx, c, wire.PathTokens, wire.TokenRequest{Name: name, Right: right})
 }
 
-// Tokens returns the node's tokens, revoked ones too, oldest first.
+// Tokens returns the node's tokens, including revoked ones, oldest first. It needs an admin token.
 func (c *Client) Tokens(ctx context.Context) ([]Token, error) {
 	list, err := administer[wire.Tokens[Token]](ctx, c, http.MethodGet, wire.PathTokens, nil)
 	if err != nil {
@@ -41,13 +42,13 @@ func (c *Client) Tokens(ctx context.Context) ([]Token, error) {
 	return list.Tokens, nil
 }
 
-// RevokeToken ends the token with this id.
+// RevokeToken revokes the token with this id. It needs an admin token.
 func (c *Client) RevokeToken(ctx context.Context, id string) (Token, error) {
 	return administer[Token](ctx, c, http.MethodDelete, wire.PathToken+url.PathEscape(id), nil)
 }
 
-// RotateNodeKey has the node change its identity key, and returns its new
-// manifest.
+// RotateNodeKey makes the node rotate its identity key, and returns the node's new manifest with a
+// verified inclusion proof. It needs an admin token.
 func (c *Client) RotateNodeKey(ctx context.Context) (Record, error) {
 	node, err := c.Connect(ctx)
 	if err != nil {
@@ -56,9 +57,9 @@ func (c *Client) RotateNodeKey(ctx context.Context) (Record, error) {
 	return c.current(ctx, c.authorized(http.MethodPost, wire.PathRotate, nil), node.ID)
 }
 
-// ResetNodeKey has the node retire its own id and start a new chain of identity keys,
-// and returns its new manifest. It is the remedy when someone else has used the old
-// key. The operator of each peer must then approve the new fingerprint.
+// ResetNodeKey makes the node retire its own authority and start a new chain of identity keys, and
+// returns the node's new manifest. Use it when someone else has used the old key. The operator of
+// each peer must then approve the new fingerprint. It needs an admin token.
 func (c *Client) ResetNodeKey(ctx context.Context) (Record, error) {
 	node, err := c.Connect(ctx)
 	if err != nil {
@@ -70,13 +71,13 @@ func (c *Client) ResetNodeKey(ctx context.Context) (Record, error) {
 	}
 	record, err := c.current(ctx, c.authorized(http.MethodPost, wire.PathRotate, body), node.ID)
 	if err == nil && len(record.Manifest.Links()) > 0 {
-		return Record{}, errors.New("the node rotated its key and did not reset it; it is of a release that has no reset, so upgrade it")
+		return Record{}, errors.New("the node rotated its key and did not reset it; its release does not support a reset, so upgrade it")
 	}
 	return record, err
 }
 
-// Backup returns a copy of the node, less its keys, as a tar archive. Nothing of
-// it has been verified. The caller closes it.
+// Backup returns a tar archive of the node's data, without its private keys. The archive is not
+// verified. The caller must close it. It needs an admin token.
 func (c *Client) Backup(ctx context.Context) (io.ReadCloser, error) {
 	if _, err := c.Connect(ctx); err != nil {
 		return nil, err
@@ -94,7 +95,8 @@ func post[T, M any](ctx context.Context, c *Client, path string, message M) (rep
 	return administer[T](ctx, c, http.MethodPost, path, body)
 }
 
-// administer connects first, so that the token goes to no other node by mistake.
+// administer sends a request with the token and decodes the reply. It connects first, so that the
+// token is not sent to a different node by mistake.
 func administer[T any](ctx context.Context, c *Client, method, path string, body []byte) (reply T, err error) {
 	if _, err := c.Connect(ctx); err != nil {
 		return reply, err

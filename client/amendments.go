@@ -13,23 +13,24 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// An Amendment is a revocation or a retirement that the log holds, and the proof.
+// An Amendment is a logged key revocation or retirement of an authority, with its inclusion proof.
 type Amendment struct {
-	// One of Revocation and Retirement is set.
+	// Exactly one of Revocation and Retirement is set.
 	Revocation *manifest.Revocation
 	Retirement *rules.Retirement
 	// Proof, Inclusion and Cosignatures are as in a [Record].
 	Proof        []byte
 	Inclusion    proof.Inclusion
 	Cosignatures []proof.Cosignature
-	// Unlinked is as in a [Step], and is set only in a history.
+	// Unlinked is set only in a history, where it has the same meaning as [Step.Unlinked].
 	Unlinked error
 
 	event rules.Event
 }
 
-// Revoke has the node revoke a key, and needs no token. It is safe to repeat.
-// If the key was revoked before, it returns that earlier revocation.
+// Revoke submits a signed key revocation, and verifies that the log contains a revocation of that
+// key. It needs no token and is idempotent: if the key was already revoked, it returns the earlier
+// revocation.
 func (c *Client) Revoke(ctx context.Context, r *manifest.Revocation) (Amendment, error) {
 	x, err := c.begin(ctx)
 	if err != nil {
@@ -50,14 +51,17 @@ func isSameKey(a, b *manifest.Revocation) bool {
 	return a.EntityURI() == b.EntityURI() && (a.KeyID() == b.KeyID() || a.Key().Public != nil && a.Key().Public.Equal(b.Key().Public))
 }
 
-// Retire has the node end the authority whose last manifest is m, and free its
-// entities. That binds only this node, and cannot be undone.
+// Retire makes the node retire the authority whose last manifest is m, which frees the authority's
+// entities for others to claim. It verifies that the retirement is in the log. A retirement is the
+// decision of this node's operator, does not bind other nodes, and cannot be undone. It needs an
+// admin token.
 func (c *Client) Retire(ctx context.Context, m *manifest.Manifest, reason string) (Amendment, error) {
 	x, err := c.begin(ctx)
 	if err != nil {
 		return Amendment{}, err
 	}
-	reply, err := post[wire.Logged](ctx, c, wire.PathRetirements, wire.Retirement{EntityURI: m.EntityURI(), Manifest: fmt.Sprintf("%x", m.Hash()), Reason: reason})
+	request := wire.Retirement{EntityURI: m.EntityURI(), Manifest: fmt.Sprintf("%x", m.Hash()), Reason: reason}
+	reply, err := post[wire.Logged](ctx, c, wire.PathRetirements, request)
 	if err != nil {
 		return Amendment{}, err
 	}
@@ -85,7 +89,8 @@ func (x exchange) verifyAmendment(ctx context.Context, document []byte, proofTex
 	return a, nil
 }
 
-// verifyEvent checks the proof of an entry that is not a manifest's.
+// verifyEvent verifies the inclusion proof of an entry other than a manifest, and parses its
+// document.
 func (x exchange) verifyEvent(ctx context.Context, document []byte, proofText string) (proof.Inclusion, rules.Event, error) {
 	in, err := x.verifier.Entry([]byte(proofText))
 	if err != nil {

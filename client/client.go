@@ -1,16 +1,53 @@
-// Package client talks to a fednode, and believes only what it can verify.
+// Package client is a verifying client for a fednode, a key registry that records every change in a
+// transparency log. Use it to find the key that speaks for an entity, to publish and revoke keys,
+// and to administer a node.
 //
-// Every manifest that a [Client] returns has had its signature, its rotation
-// chain and its proof checked. Every checkpoint is checked against the newest
-// one seen before, so a node cannot shrink or rewrite its log unnoticed. With
-// [Config.Witnesses], nor can it show this client a log of its own.
+// An entity is anything that has a URI, such as a service or an agent. An authority publishes a
+// signed manifest that gives its Ed25519 key and lists the entities that the key speaks for. The
+// authority then holds those entities. Most programs need only [New] and [Client.Resolve].
 //
-// [Client.Resolve] also proves, from the log's lookup tree, that a manifest is
-// the current one or that there is none. That the tree is the right one for the
-// log takes an audit, and that the log is the node's latest, [Config.MaxAge].
+// # What is verified
 //
-// A refusal by the node matches, under errors.Is, the same Err value as it
-// would have in this process: [manifest.ErrExpired], say. [Code] names it.
+// For every manifest that a [Client] returns, it verifies the signature, the rotation chain, and an
+// inclusion proof against a checkpoint that the log key signed. It checks each checkpoint against
+// the newest one that it has seen, with a consistency proof, so a node cannot shrink or rewrite its
+// log unnoticed.
+//
+// [Client.Resolve] and [Client.Lookup] also prove that a manifest is the current one, or that there
+// is none. That proof comes from the lookup tree, a Merkle tree of all entities whose root hash the
+// node records in its log.
+//
+// # What is not verified
+//
+// The client does not replay the whole log. Only an audit (package audit) shows that the node
+// computed the lookup tree correctly and applied the registry's rules to every entry. Replies that
+// carry no proof, such as [Client.Status] and [Client.Peers], are not verified at all. Each method
+// says what it leaves unproven.
+//
+// # Trust on first use
+//
+// Every proof depends on the node's log key. Get it from the node's operator and set [Config.VKey].
+// Otherwise the client trusts the key that the node presents first, and refuses any other with
+// [ErrLogKeyChanged].
+//
+// The client forgets that key and the newest checkpoint when the process ends, unless you set
+// [Config.StateDir]. With a state folder it also pins the key of each entity on first use, and
+// refuses a later key that does not follow from the pinned one with [ErrKeyUnchained].
+//
+// # Split views and old answers
+//
+// A dishonest node can show different logs to different clients, each consistent in itself. One
+// client alone cannot detect such a split view. Set [Config.Witnesses] to accept only checkpoints
+// that independent witnesses have cosigned.
+//
+// A node can also keep showing an old state of its log, for example to hide a revocation. Set
+// [Config.MaxAge] as well to limit how old that state can be.
+//
+// # Errors
+//
+// When the node refuses a request, the error matches under [errors.Is] the same value as if the
+// check had failed in this process, for example [manifest.ErrExpired]. [Code] returns the error's
+// stable code.
 package client
 
 import (
@@ -24,61 +61,70 @@ import (
 )
 
 var (
-	// ErrNotFound means that the node has no such thing. Only a lookup proves it.
+	// ErrNotFound means that the node does not have what was asked for. The absence is proven only
+	// if the error comes from a lookup: see [Client.Lookup].
 	ErrNotFound error = refusal.NotFound
 	// ErrLogKeyChanged means that the node's log key is not the trusted one.
 	ErrLogKeyChanged error = refusal.LogKeyChanged
-	// ErrLogShrank means that the node's log is shorter than it was.
+	// ErrLogShrank means that the node showed a smaller log than the client had already seen.
 	ErrLogShrank error = refusal.LogShrank
 )
 
-// Code returns the stable code of a refusal, such as "entity_conflict", from
-// this or any other package of the module. It is "" for other errors.
+// Code returns the stable code of an error from any package of this module, such as
+// "entity_conflict". It returns "" for an error that has no code.
 func Code(err error) string { return string(refusal.Of(err)) }
 
-// Config describes a client. Only URL is required.
+// Config configures a [Client]. Only URL is required.
 type Config struct {
 	// URL is the node's base URL.
 	URL string
-	// VKey is the log key to trust. Without one, the client trusts the key that
-	// it sees first and refuses any other.
+	// VKey is the node's log key (its verifier key), as given by the node's operator. If it is
+	// empty, the client trusts the node's key on first use and refuses any other.
 	VKey string
-	// StateDir is a folder in which that first key and the newest checkpoint
-	// outlive the client. Processes may share it. With one, the client also pins the
-	// key and the recovery key of each authority that it resolves: see [ErrKeyUnchained].
+	// StateDir is a folder in which the client stores the log key that it trusted on first use and
+	// the newest checkpoint, so that they survive a restart. Processes may share the folder. If it
+	// is set, the client also pins the key and the recovery key of each authority that it resolves:
+	// see [ErrKeyUnchained].
 	StateDir string
-	// Witnesses are the keys of witnesses, of which Quorum must have cosigned the
-	// checkpoint of every proof; zero is all. The client waits a few seconds for
-	// them, so a manifest that it has just published can meet the demand.
+	// Witnesses are the verifier keys of the witnesses that protect against a split view. Quorum is
+	// how many of them must have cosigned the checkpoint of a proof; zero means all. The client
+	// waits a few seconds for cosignatures, so that it can verify a manifest that it has just
+	// published. [Client.Events] and [Client.PassportRevocations] do not require cosignatures.
 	Witnesses []string
 	Quorum    int
-	// MaxAge, if not zero, has each lookup cover a checkpoint that they cosigned
-	// no longer ago than this. Nothing else keeps a node from showing its past.
+	// MaxAge, if not zero, requires each lookup to cover a checkpoint that the witnesses cosigned at
+	// most this long ago. Without it, a node can hide every entry that is newer than what this
+	// client has already seen. It needs Witnesses, and cannot be combined with NoLookup.
 	MaxAge time.Duration
-	// NoLookup has [Client.Resolve] take the node's word that a manifest is current
-	// or missing, as it must for a node that keeps no lookup tree.
+	// NoLookup makes [Client.Resolve] skip the lookup proof. The manifest and its inclusion proof
+	// are still verified, but not the node's claim that the manifest is current or that there is
+	// none. Set it only for a node that keeps no lookup tree.
 	NoLookup bool
-	// Token authorizes writes. It is sent with nothing else.
+	// Token is the bearer token for writes and administration. The client does not send it when it
+	// reads manifests, proofs or the log.
 	Token string
-	// Transport makes the requests. Redirects are never followed.
+	// Transport makes the HTTP requests. If it is nil, a shared default is used. Redirects are never
+	// followed.
 	Transport http.RoundTripper
-	// Now is the clock by which manifests expire. The default is [time.Now].
+	// Now is the clock for the validity of manifests and the age of cosignatures. The default is
+	// [time.Now].
 	Now func() time.Time
 }
 
-// A Client is safe for concurrent use.
+// A Client talks to one node and verifies its replies. It is safe for concurrent use. Reuse one
+// Client, because it remembers the checkpoints that it has seen.
 type Client struct {
-	site   fetch.Site
-	token  string
-	now    func() time.Time
-	trust  trust
-	demand *demand
+	site      fetch.Site
+	token     string
+	now       func() time.Time
+	trust     trust
+	witnesses *witnessPolicy
 
 	noLookup  bool
 	transport http.RoundTripper
 }
 
-// New returns a client. It makes no request.
+// New returns a client for the node at cfg.URL. It checks the configuration and makes no request.
 func New(cfg Config) (*Client, error) {
 	node, err := site.New(cfg.URL, cfg.Transport)
 	if err != nil {
@@ -89,7 +135,7 @@ func New(cfg Config) (*Client, error) {
 			return nil, err
 		}
 	}
-	demand, err := newDemand(cfg)
+	witnesses, err := newWitnessPolicy(cfg)
 	if err != nil {
 		return nil, err
 	}
@@ -100,21 +146,21 @@ func New(cfg Config) (*Client, error) {
 		cfg.Now = time.Now
 	}
 	return &Client{
-		site:   node,
-		token:  cfg.Token,
-		demand: demand,
-		now:    cfg.Now,
-		trust:  trust{vkey: cfg.VKey, state: stateDir(cfg.StateDir)},
+		site:      node,
+		token:     cfg.Token,
+		witnesses: witnesses,
+		now:       cfg.Now,
+		trust:     trust{vkey: cfg.VKey, state: stateDir(cfg.StateDir)},
 
 		noLookup:  cfg.NoLookup,
 		transport: cfg.Transport,
 	}, nil
 }
 
-// get is a request without the token.
+// get returns a GET request that does not carry the token.
 func get(path string) fetch.Request { return fetch.Request{Path: path} }
 
-// authorized is a request with the token.
+// authorized returns a request that carries the token.
 func (c *Client) authorized(method, path string, body []byte) fetch.Request {
 	return fetch.Request{Method: method, Path: path, Body: body, Token: c.token}
 }

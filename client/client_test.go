@@ -58,7 +58,8 @@ func newFront(t *testing.T, n *testnode.Node) *front {
 		if r.Method == http.MethodGet && r.Header.Get("Authorization") != "" {
 			t.Errorf("the token was sent to %s", r.URL)
 		}
-		truth := f.node.Load().Do(r.Method, r.RequestURI, bytes.NewReader(must(io.ReadAll(r.Body))), "Authorization", r.Header.Get("Authorization"))
+		body := bytes.NewReader(must(io.ReadAll(r.Body)))
+		truth := f.node.Load().Do(r.Method, r.RequestURI, body, "Authorization", r.Header.Get("Authorization"))
 		if l := f.lie.Load(); l != nil && strings.HasPrefix(r.URL.Path, l.prefix) {
 			l.reply(w, truth.Body)
 			return
@@ -115,23 +116,30 @@ func TestLiesAreCaught(t *testing.T) {
 		ask  func(*client.Client) error
 		want error
 	}{
-		"another manifest under the proof": {editing(wire.PathProof, func(p *wire.Proven) { p.Manifest = testdoc.Manifest("urn:a", a).JCS() }), resolve, proof.ErrLeafMismatch},
-		"no proof":                         {editing(wire.PathProof, func(p *wire.Proven) { p.Proof = "" }), resolve, proof.ErrMalformed},
-		"a proof from another log":         {saying(wire.PathProof, elsewhere.Get(wire.PathProof+"urn:a").Body), resolve, proof.ErrCheckpoint},
-		"another entity's manifest":        {saying(wire.PathProof, n.Get(wire.PathProof+"urn:b").Body), resolve, refusal.BadReply},
-		"an old reply":                     {saying(wire.PathProof, stale), resolve, client.ErrLogShrank},
-		"a write that was not made":        {saying(wire.PathPublish, n.Get(wire.PathProof+"urn:a").Body), publish, proof.ErrLeafMismatch},
-		"a page that is not JSON":          {saying(wire.PathProof, []byte("<html>")), resolve, refusal.BadReply},
-		"an endless reply":                 {saying(wire.PathProof, make([]byte, 33<<20)), resolve, refusal.ReplyTooLarge},
+		"another manifest under the proof": {
+			editing(wire.PathProof, func(p *wire.Proven) { p.Manifest = testdoc.Manifest("urn:a", a).JCS() }),
+			resolve, proof.ErrLeafMismatch,
+		},
+		"no proof":                  {editing(wire.PathProof, func(p *wire.Proven) { p.Proof = "" }), resolve, proof.ErrMalformed},
+		"a proof from another log":  {saying(wire.PathProof, elsewhere.Get(wire.PathProof+"urn:a").Body), resolve, proof.ErrCheckpoint},
+		"another entity's manifest": {saying(wire.PathProof, n.Get(wire.PathProof+"urn:b").Body), resolve, refusal.BadReply},
+		"an old reply":              {saying(wire.PathProof, stale), resolve, client.ErrLogShrank},
+		"a write that was not made": {saying(wire.PathPublish, n.Get(wire.PathProof+"urn:a").Body), publish, proof.ErrLeafMismatch},
+		"a page that is not JSON":   {saying(wire.PathProof, []byte("<html>")), resolve, refusal.BadReply},
+		"an endless reply":          {saying(wire.PathProof, make([]byte, 33<<20)), resolve, refusal.ReplyTooLarge},
 		"a redirect": {lie{wire.PathProof, func(w http.ResponseWriter, _ []byte) {
 			w.Header().Set("Location", n.URL+wire.PathProof+"urn:a")
 			w.WriteHeader(http.StatusFound)
 		}}, resolve, refusal.BadReply},
 		"a history without a rotation": {omitSecond, history("urn:a"), rotation.ErrRequired},
 		"a history without a release":  {omitSecond, history("urn:x"), refusal.EntityConflict},
-		"a history backwards":          {editing(wire.PathHistory, func(h *wire.History) { slices.Reverse(h.Events) }), history("urn:a"), refusal.BadReply},
-		"a history that never ends":    {editing(wire.PathHistory, func(h *wire.History) { h.Next = new(uint64(0)) }), history("urn:a"), refusal.BadReply},
-		"another entity's history":     {editing(wire.PathHistory, func(h *wire.History) { *h = unrelated }), history("urn:a"), refusal.BadReply},
+		"a history backwards": {
+			editing(wire.PathHistory, func(h *wire.History) { slices.Reverse(h.Events) }), history("urn:a"), refusal.BadReply,
+		},
+		"a history that never ends": {
+			editing(wire.PathHistory, func(h *wire.History) { h.Next = new(uint64(0)) }), history("urn:a"), refusal.BadReply,
+		},
+		"another entity's history": {editing(wire.PathHistory, func(h *wire.History) { *h = unrelated }), history("urn:a"), refusal.BadReply},
 	} {
 		f := newFront(t, n)
 		f.lie.Store(&tc.lie)
@@ -165,7 +173,8 @@ func TestTheFirstKeyIsPinned(t *testing.T) {
 	}
 	f.node.Store(second)
 	for _, cfg := range []client.Config{pinning, {VKey: first.Info().VKey}} {
-		if _, err := f.client(cfg).Publish(ctx, parse(testdoc.Manifest("urn:a", a))); !errors.Is(err, client.ErrLogKeyChanged) || second.Events() != 1 {
+		_, err := f.client(cfg).Publish(ctx, parse(testdoc.Manifest("urn:a", a)))
+		if !errors.Is(err, client.ErrLogKeyChanged) || second.Events() != 1 {
 			t.Errorf("got %v", err)
 		}
 	}
@@ -204,7 +213,8 @@ func TestRollbacksAndForksAreRefused(t *testing.T) {
 		restored.Publish(testdoc.Manifest(fmt.Sprint("urn:", i), b))
 		restored.Size()
 	}
-	if kept := must(filepath.Glob(filepath.Join(cfg.StateDir, "*.refused"))); len(kept) != 1 || !bytes.Contains(must(os.ReadFile(kept[0])), []byte("/log\n4\n")) {
+	kept := must(filepath.Glob(filepath.Join(cfg.StateDir, "*.refused")))
+	if len(kept) != 1 || !bytes.Contains(must(os.ReadFile(kept[0])), []byte("/log\n4\n")) {
 		t.Errorf("the evidence is %v", kept)
 	}
 	f.lie.Store(&lie{wire.PathConsistency, func(w http.ResponseWriter, _ []byte) {

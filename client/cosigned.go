@@ -10,27 +10,28 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// A Cosigned is a checkpoint that meets [Config.Witnesses] and [Config.MaxAge].
+// A Cosigned is a checkpoint whose cosignatures meet [Config.Witnesses] and [Config.MaxAge].
 type Cosigned struct {
 	Checkpoint   proof.Checkpoint
 	Cosignatures []proof.Cosignature
-	// FreshUntil is when the cosignatures get older than MaxAge. It is zero without one.
+	// FreshUntil is when the cosignatures become older than MaxAge. It is zero if MaxAge is not set.
 	FreshUntil time.Time
 }
 
-// Cosigned returns the node's newest cosigned checkpoint, which must have at least
-// size entries and be consistent with every other that the client has seen. It is for
-// readers of [Client.Events], which does not check cosignatures. A client with no
-// witnesses makes no request, and returns the zero value.
+// Cosigned returns the node's newest cosigned checkpoint. It verifies that the checkpoint has at
+// least size entries and is consistent with every other that the client has seen. Use it together
+// with [Client.Events], which does not check cosignatures. If the client has no witnesses, Cosigned
+// makes no request and returns the zero value.
 func (c *Client) Cosigned(ctx context.Context, size uint64) (Cosigned, error) {
-	if c.demand == nil {
+	if c.witnesses == nil {
 		return Cosigned{}, nil
 	}
 	x, err := c.begin(ctx)
 	if err != nil {
 		return Cosigned{}, err
 	}
-	// Unlike the checkpoint's route, this one says when the cosignatures fall short of an entry.
+	// Ask for the proof of the last entry needed. Unlike the checkpoint route, the proof route
+	// reports when the cosigned checkpoint does not cover that entry yet.
 	text, err := x.awaitWitnesses(ctx, fmt.Sprint(wire.PathLogProof, max(size, 1)-1))
 	if err != nil {
 		return Cosigned{}, err

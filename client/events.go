@@ -17,34 +17,40 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// A Cursor is a place in a log, and commits to all the entries before it. The
-// zero Cursor is the start. It can be stored as JSON.
+// A Cursor is a position in a log. It commits to all the entries before it, so reading on from a
+// cursor detects a log that was rewritten. The zero Cursor is the start of the log. A Cursor can be
+// stored as JSON.
 type Cursor struct {
 	// Next is the index of the first entry not yet read.
 	Next uint64 `json:"next"`
-	// Edge is the roots of the complete subtrees before it, from the left.
+	// Edge has the root hashes of the complete subtrees that cover the entries before Next, from
+	// left to right.
 	Edge [][sha256.Size]byte `json:"edge"`
 }
 
-// An Event is an entry that the log holds, and its document if it has one. The
-// document has the entry's hash, and has had no other check.
+// An Event is a log entry whose inclusion is verified, and its document if it has one. The document
+// matches the hash in the entry. Nothing else about it is verified, not even its signature.
 type Event struct {
 	Index    uint64
 	Entry    entry.Entry
 	Document []byte
 }
 
-// A Page is the events that follow a cursor.
+// A Page is a run of consecutive events that follow a cursor.
 type Page struct {
 	Events []Event
-	// Checkpoint covers them, and all that came before the cursor.
+	// Checkpoint covers the events and all entries before them.
 	Checkpoint proof.Checkpoint
-	// Cursor follows them.
+	// Cursor is the position after the events. Pass it to the next call of [Client.Events].
 	Cursor Cursor
 }
 
-// Events returns the next events, with none left out. If there are none yet,
-// it waits for one for up to wait.
+// Events returns the next events after the cursor from. If there are none yet, it waits up to wait
+// for one.
+//
+// It verifies that the events are in the log, in this order and with none left out, and that the
+// log extends the entries read before. It does not apply the registry's rules, and does not check
+// cosignatures: use [Client.Cosigned] for those.
 func (c *Client) Events(ctx context.Context, from Cursor, wait time.Duration) (Page, error) {
 	x, err := c.begin(ctx)
 	if err != nil {
@@ -60,7 +66,7 @@ func (c *Client) Events(ctx context.Context, from Cursor, wait time.Duration) (P
 func (x exchange) events(ctx context.Context, from Cursor, wait time.Duration) (Page, error) {
 	reply, err := fetch.JSON[wire.Events](ctx, x.site, fetch.Request{Path: wire.EventsPath(from.Next, wire.MaxPage, wait), Wait: wait})
 	if err != nil {
-		return Page{}, evasion(err, "its events")
+		return Page{}, refusalAsBadReply(err, "its events")
 	}
 	c, err := x.verifier.Checkpoint([]byte(reply.Checkpoint))
 	if err == nil {
@@ -79,7 +85,7 @@ func (x exchange) events(ctx context.Context, from Cursor, wait time.Duration) (
 		index := from.Next + uint64(i)
 		logged, err := entry.ParseWith(e.Leaf, e.Document)
 		if err != nil && i > 0 {
-			break // the next page starts with the error
+			break // return the valid events; the next call reports the error
 		} else if err != nil {
 			return Page{}, refusal.Default(refusal.BadReply, fmt.Errorf("entry %d: %w", index, err))
 		}
@@ -90,12 +96,12 @@ func (x exchange) events(ctx context.Context, from Cursor, wait time.Duration) (
 	return page, nil
 }
 
-// cursorAt takes the edge before an entry from the left side of its proof. The
-// edge is checked with the events that follow it.
+// cursorAt returns the cursor before the entry at index. It takes the edge from the left side of
+// the entry's inclusion proof. The edge is verified later, with the events that follow it.
 func (x exchange) cursorAt(ctx context.Context, index uint64) (Cursor, error) {
 	text, err := x.site.Do(ctx, get(fmt.Sprint(wire.PathLogProof, index)))
 	if err != nil {
-		return Cursor{}, evasion(err, "a proof")
+		return Cursor{}, refusalAsBadReply(err, "a proof")
 	}
 	var p formats.TLogProof
 	in, err := x.verifier.Entry(text)

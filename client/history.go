@@ -18,36 +18,37 @@ import (
 // A Step is one manifest in the history of an entity.
 type Step struct {
 	Record
-	// Unlinked, if not nil, is why the step does not follow from those before
-	// it. Only what an authority did while it did not hold the entity could make
-	// it legitimate, and the history does not show that.
+	// Unlinked, if not nil, says why the step does not follow from the earlier steps under the
+	// registry's rules. The step may still be legitimate, because an entity's history does not show
+	// what an authority did while it did not hold the entity.
 	Unlinked error
-	// Recovered means that the recovery key brought this manifest in.
+	// Recovered means that this manifest's key was installed by the authority's recovery key.
 	Recovered bool
-	// Granted is set if the manifest is that of the step before, and was logged again
-	// to grant it these entities.
+	// Granted is set if the node logged the previous step's manifest again, to grant it these
+	// entities, which it had withheld.
 	Granted []string
-	// Backfilled are keys that the manifest added as ancestors of a known key. They
-	// verify no signature.
+	// Backfilled are keys that the manifest added to the history as ancestors of a known key. Do not
+	// accept signatures by them.
 	Backfilled []rotation.Key
-	// Then is what befell the authority while this manifest was its last, and Notes are
-	// the other entries about it of that time.
+	// Then has the revocations and the retirement that were logged while this was the authority's
+	// latest manifest. Notes has the other entries about the authority from that time.
 	Then  []Amendment
 	Notes []Note
 }
 
-// A Note is an entry about an authority that changes none of its keys. One of Suspension
+// A Note is a log entry about an authority that changes none of its keys. Exactly one of Suspension
 // and Rival is set.
 type Note struct {
 	Suspension *rules.Suspension
-	// Rival is a refused manifest whose keys may revoke the key that they succeed.
+	// Rival is a manifest that the node refused. It was logged as evidence that its keys are
+	// successors of one of the authority's keys, and so may revoke that key.
 	Rival     *manifest.Manifest
 	Proof     []byte
 	Inclusion proof.Inclusion
 }
 
-// History returns all the steps of [Client.WalkHistory] at once. Prefer that for an
-// authority that is not trusted to keep its history small.
+// History returns all the steps of [Client.WalkHistory] in one slice. An authority can make its
+// history arbitrarily long, so use WalkHistory for one that you do not trust.
 func (c *Client) History(ctx context.Context, entity string) (steps []Step, err error) {
 	if err := c.WalkHistory(ctx, entity, func(s Step) error { steps = append(steps, s); return nil }); err != nil {
 		return nil, err
@@ -55,15 +56,19 @@ func (c *Client) History(ctx context.Context, entity string) (steps []Step, err 
 	return steps, nil
 }
 
-// WalkHistory visits, oldest first, each manifest that held entity and each that dropped it.
-// It checks every proof and replays the node's rules, and keeps only one page in memory. It
-// cannot show that the node left nothing out. An error from visit ends the walk.
+// WalkHistory calls visit, oldest first, for each manifest that was granted entity and each
+// manifest that dropped it. An error from visit ends the walk and is returned. Only one page of the
+// history is in memory at a time.
+//
+// It verifies every inclusion proof and replays the registry's rules. It cannot prove that the node
+// left nothing out; only an audit can.
 func (c *Client) WalkHistory(ctx context.Context, entity string, visit func(Step) error) error {
 	return c.walk(ctx, c.newReplay(entity, visit))
 }
 
-// walkOwn is [Client.WalkHistory] for an authority's own events, without those of others that
-// have held its URI. It returns the authority after them, or nil.
+// walkOwn is like [Client.WalkHistory], but visits only the authority's own events, not those of
+// other authorities that have held its URI as an entity. It returns the authority's final state, or
+// nil.
 func (c *Client) walkOwn(ctx context.Context, authority string, visit func(Step) error) (*rules.Authority, error) {
 	h := c.newReplay(authority, visit)
 	h.isOwn = true
@@ -71,9 +76,12 @@ func (c *Client) walkOwn(ctx context.Context, authority string, visit func(Step)
 	return h.authorities[authority], err
 }
 
-// KeyHistory is [Client.Lookup], with every key that the entity's holder has had. Pass that
-// to [rules.KeyPeriods] to learn which keys verify signatures. That no revocation of a former
-// key is left out is not verified.
+// KeyHistory is like [Client.Lookup], and also returns every key that the entity's holder has had.
+// Pass the keys to [rules.KeyPeriods] to learn which of them verify signatures, and for which
+// period.
+//
+// The keys come from the holder's history, verified as by [Client.WalkHistory]. The node could
+// therefore leave out the revocation of a former key unnoticed.
 func (c *Client) KeyHistory(ctx context.Context, entity string) (Answer, rotation.History, error) {
 	a, err := c.Lookup(ctx, entity)
 	var holder string
@@ -91,7 +99,7 @@ func (c *Client) KeyHistory(ctx context.Context, entity string) (Answer, rotatio
 		return nil
 	})
 	if err != nil {
-		return Answer{}, nil, evasion(err, "a history")
+		return Answer{}, nil, refusalAsBadReply(err, "a history")
 	}
 	if authority == nil || !reached {
 		return Answer{}, nil, refusal.BadReply.Errorf("the node's history of %.200q ends before its current manifest", holder)
@@ -105,9 +113,10 @@ func (c *Client) walk(ctx context.Context, h *replay) error {
 		if err != nil {
 			return err
 		}
-		page, err := fetch.JSON[wire.History](ctx, c.site, get(fmt.Sprintf("%s%s?from=%d&grants=true", wire.PathHistory, url.PathEscape(h.entity), h.next)))
+		path := fmt.Sprintf("%s%s?from=%d&grants=true", wire.PathHistory, url.PathEscape(h.entity), h.next)
+		page, err := fetch.JSON[wire.History](ctx, c.site, get(path))
 		if !isFirst && errors.Is(err, ErrNotFound) {
-			err = evasion(err, "the rest of a history")
+			err = refusalAsBadReply(err, "the rest of a history")
 		}
 		if err != nil {
 			return err

@@ -90,7 +90,8 @@ func TestAHistoryOfAnySizeIsReadAPageAtATime(t *testing.T) {
 	f.lie.Store(&lie{wire.PathHistory, func(w http.ResponseWriter, truth []byte) { requests.Add(1); w.Write(truth) }})
 	var requestsAtFirst int32
 	err := f.client(client.Config{}).WalkHistory(t.Context(), "urn:a", func(client.Step) error {
-		if steps++; steps == 1 {
+		steps++
+		if steps == 1 {
 			requestsAtFirst = requests.Load()
 		}
 		return nil

@@ -17,45 +17,53 @@ import (
 )
 
 var (
-	// ErrRevoked means that the key which spoke for an entity is revoked.
+	// ErrRevoked means that the key that spoke for an entity is revoked.
 	ErrRevoked error = refusal.Revoked
 	// ErrStale means that the node's own log shows its answer to be out of date.
 	ErrStale error = refusal.LookupStale
 )
 
-// maxGap bounds the entries that are read to bring a root up to date. A
-// healthy node leaves none, and one that cannot write leaves its last batches.
+// maxGap limits how many entries the client reads to check that a lookup root is still current. A
+// healthy node has no entries after its last root. A node that cannot write has only its last few
+// batches there.
 const maxGap = 20_000
 
-// Currency says how far an answer is known to be current.
+// Currency says up to which point in the log an answer is proven to be current.
 type Currency struct {
-	// Size is that of the log for which the answer holds. The node had shown the
-	// client nothing larger when it gave the answer.
+	// Size is the log size at which the answer is true. The client had seen no larger checkpoint
+	// when the node answered.
 	Size uint64
-	// Time is when, by its own clock, the node computed the root. An idle node
-	// computes none, so that can be long ago.
+	// Time is when the node computed the root of the lookup tree, by the node's clock. An idle node
+	// computes no new roots, so an old Time does not mean that the answer is stale.
 	Time time.Time
-	// Root is the root's entry.
+	// Root is the log entry that records the root of the lookup tree.
 	Root proof.Inclusion
-	// Cosignatures are those of [Config.Witnesses] on Root's checkpoint. Without
-	// [Config.MaxAge], a manifest whose own entry is cosigned may have none here.
+	// Cosignatures are the cosignatures of [Config.Witnesses] on Root's checkpoint. If
+	// [Config.MaxAge] is not set, they may be missing here when the manifest's own entry is
+	// cosigned.
 	Cosignatures []proof.Cosignature
 }
 
-// An Answer is what stands for an entity, with proof.
+// An Answer is the proven result of a lookup: a manifest, a revocation, or neither.
 type Answer struct {
-	// Record has no Manifest if the entity has no holder, or a revoked one. Its
+	// Record has a nil Manifest if the entity has no holder or if the holder's key is revoked. Its
 	// Currency is always set.
 	Record
-	// Revocation is that of the holder's key. Only an audit checks who signed it.
+	// Revocation is set if the holder's key is revoked. The client proves that it is in the log, but
+	// only an audit checks who signed it.
 	Revocation *manifest.Revocation
-	// Err is what [Client.Resolve] would return: nil, or one that matches
-	// [ErrNotFound], [ErrRevoked], [manifest.ErrExpired] or [manifest.ErrNotYetValid].
+	// Err is nil if the manifest is valid now. Otherwise it is the error that [Client.Resolve] would
+	// return, and matches [ErrNotFound], [ErrRevoked], [manifest.ErrExpired] or
+	// [manifest.ErrNotYetValid].
 	Err error
 }
 
-// Lookup proves what the node's log has for entity now, even if that is
-// nothing. An error means that it has proved nothing.
+// Lookup returns, with proof, what the node's log currently says about entity: its manifest, the
+// revocation of its key, or that no manifest names it. It verifies what [Client.Resolve] does, and
+// ignores [Config.NoLookup].
+//
+// An error means that nothing was proven. A proven negative answer is not an error, and is reported
+// in [Answer.Err]. Check that field before you use the manifest, which may have expired.
 func (c *Client) Lookup(ctx context.Context, entity string) (Answer, error) {
 	return retryOvertaken(func() (Answer, error) { return c.lookUp(ctx, entity) })
 }
@@ -73,7 +81,7 @@ func (c *Client) lookUp(ctx context.Context, entity string) (Answer, error) {
 	if err != nil {
 		return Answer{}, err
 	}
-	// On a busy node there are entries past any root. The next one covers them.
+	// A busy node has entries after its newest root. Ask again, for a root that covers them.
 	if size = max(size, l.Root.Checkpoint.Size); l.reach() < size {
 		if l, err = x.lookup(ctx, entity, size); err != nil {
 			return Answer{}, err
@@ -97,7 +105,8 @@ type lookup struct {
 	documentProof string
 }
 
-// reach returns the size of the log that the root speaks for by itself.
+// reach returns the log size up to which the root alone proves an answer. That includes the root's
+// own entry if it directly follows the entries that it covers.
 func (l lookup) reach() uint64 {
 	if size := l.Root.Entry.Size; size < l.Root.Index {
 		return size
@@ -108,7 +117,7 @@ func (l lookup) reach() uint64 {
 func (x exchange) lookup(ctx context.Context, entity string, size uint64) (l lookup, err error) {
 	reply, err := x.site.Do(ctx, get(fmt.Sprintf("%s%s?document_proof=1&size=%d", wire.PathLookup, url.PathEscape(entity), size)))
 	if err != nil {
-		return l, evasion(err, "a lookup")
+		return l, refusalAsBadReply(err, "a lookup")
 	}
 	var members wire.Lookup
 	if err := ijson.Unmarshal(reply, &members); err != nil {
@@ -121,8 +130,8 @@ func (x exchange) lookup(ctx context.Context, entity string, size uint64) (l loo
 	return l, x.accept(ctx, l.Root.Checkpoint)
 }
 
-// checkGap reads the entries from the root's reach up to size, if there are
-// any, and refuses the answer if one of them could have changed it.
+// checkGap reads any entries between the root's reach and size, and refuses the answer if one of
+// them could have changed it.
 func (x exchange) checkGap(ctx context.Context, l lookup, entity string, size uint64) error {
 	from := l.reach()
 	if from >= size {
@@ -137,7 +146,8 @@ func (x exchange) checkGap(ctx context.Context, l lookup, entity string, size ui
 		page, err = x.events(ctx, cursor, 0)
 		for _, e := range page.Events {
 			if e.Index < size && l.isOutdatedBy(e, entity) {
-				return refusal.LookupStale.Errorf("the node answers from a root of %d entries, which its own entry %d (%s) has outdated", l.Root.Entry.Size, e.Index, e.Entry.Type)
+				return refusal.LookupStale.Errorf("the node answers from a root of %d entries, which its own entry %d (%s) has outdated",
+					l.Root.Entry.Size, e.Index, e.Entry.Type)
 			}
 		}
 		cursor = page.Cursor
@@ -150,17 +160,19 @@ func (l lookup) isOutdatedBy(e Event, entity string) bool {
 	case e.Entry.Type == entry.IndexRoot:
 		return e.Index > l.Root.Index
 	case l.Manifest != nil && e.Entry.Subject == l.Manifest.EntityURI(), l.Revocation != nil && e.Entry.Subject == l.Revocation.EntityURI():
-		return e.Entry.ChangesAuthority() || !e.Entry.IsKnown() // a type from a later version might
+		return e.Entry.ChangesAuthority() || !e.Entry.IsKnown() // an unknown type might change it too
 	case e.Entry.Type == entry.ManifestPublished:
 		m, err := manifest.Parse(e.Document)
 		return err != nil || Record{Manifest: m, Inclusion: proof.Inclusion{Entry: e.Entry}}.holds(entity)
 	}
-	// The entry does not say which entities it serves again.
+	// A resumption does not list the authority's entities, so it may outdate any answer of "not
+	// found".
 	return e.Entry.Type == entry.AuthorityResumed && l.Manifest == nil && l.Revocation == nil
 }
 
 func (x exchange) answer(ctx context.Context, l lookup, entity string, size uint64) (a Answer, err error) {
-	switch asOf := fmt.Sprintf("proven for the log's first %d entries, by the root of %s", size, syntax.FormatTime(l.Root.Entry.Time)); {
+	asOf := fmt.Sprintf("proven for the log's first %d entries, by the root of %s", size, syntax.FormatTime(l.Root.Entry.Time))
+	switch {
 	case l.Manifest != nil:
 		if a.Record, err = x.recordOf(ctx, l, entity); err != nil {
 			return Answer{}, err
@@ -168,35 +180,40 @@ func (x exchange) answer(ctx context.Context, l lookup, entity string, size uint
 		a.Err = l.Manifest.CheckTime(x.now())
 	case l.Revocation != nil:
 		r := l.Revocation
-		a.Revocation, a.Err = r, refusal.Revoked.Errorf("key %.80q, which spoke for %.200q, is revoked with the reason %.200q; %s", r.KeyID(), entity, r.Reason(), asOf)
+		a.Revocation = r
+		a.Err = refusal.Revoked.Errorf("key %.80q, which spoke for %.200q, is revoked with the reason %.200q; %s",
+			r.KeyID(), entity, r.Reason(), asOf)
 	default:
 		a.Err = refusal.NotFound.Errorf("no manifest names %.200q; %s", entity, asOf)
 	}
 	a.Currency = Currency{Size: size, Time: l.Root.Entry.Time, Root: l.Root}
-	if x.demand == nil {
+	if x.witnesses == nil {
 		return a, nil
 	}
 	_, root, cosignatures, err := x.cosigned(ctx, l.Root, nil)
 	switch {
 	case err == nil:
 		a.Currency.Root, a.Currency.Cosignatures = root, cosignatures
-	case errors.Is(err, ErrNotWitnessedYet) && l.Manifest != nil && x.demand.maxAge == 0:
-		// Its own cosigned entry says as much as a cosigned root of any age would:
-		// that it was once current, in the log that the witnesses saw.
+	case errors.Is(err, ErrNotWitnessedYet) && l.Manifest != nil && x.witnesses.maxAge == 0:
+		// With no limit on age, the manifest's own cosigned entry proves as much as a cosigned root
+		// would: that the manifest was once current in the log that the witnesses saw.
 	default:
 		return Answer{}, err
 	}
 	return a, nil
 }
 
-// recordOf verifies the manifest of a lookup, and the proof of its own entry.
+// recordOf verifies the manifest that a lookup returned, and the inclusion proof of the manifest's
+// own entry.
 func (x exchange) recordOf(ctx context.Context, l lookup, entity string) (Record, error) {
 	record, err := x.verify(ctx, l.Manifest, l.documentProof)
 	if err == nil && record.Inclusion.Index >= l.Root.Entry.Size {
-		return Record{}, refusal.LookupInvalid.Errorf("the root of %d entries names the manifest of entry %d", l.Root.Entry.Size, record.Inclusion.Index)
+		return Record{}, refusal.LookupInvalid.Errorf("the root of %d entries names the manifest of entry %d",
+			l.Root.Entry.Size, record.Inclusion.Index)
 	}
 	if err == nil && !record.holds(entity) {
-		return Record{}, refusal.LookupInvalid.Errorf("entry %d withholds the entity from the manifest that the root gives for it", record.Inclusion.Index)
+		return Record{}, refusal.LookupInvalid.Errorf("entry %d withholds the entity from the manifest that the root gives for it",
+			record.Inclusion.Index)
 	}
 	return record, err
 }

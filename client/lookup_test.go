@@ -30,17 +30,32 @@ func TestAnOutdatedRootIsNoAnswer(t *testing.T) {
 		entity string
 		want   error
 	}{
-		"nothing":                           {func(liar, uint64) {}, "urn:x", nil},
-		"nothing, for a stranger":           {func(liar, uint64) {}, "urn:b", client.ErrNotFound},
-		"another's change with no root":     {func(l liar, _ uint64) { l.Publish(testdoc.Manifest("urn:b", b)) }, "urn:x", nil},
-		"a newer manifest and a newer root": {func(l liar, root uint64) { l.Publish(newer); l.LogRoot(); l.AnswerFrom(root) }, "urn:a", client.ErrStale},
-		"a newer root":                      {func(l liar, root uint64) { l.LogRoot(); l.AnswerFrom(root) }, "urn:a", client.ErrStale},
-		"a drop with no root":               {func(l liar, _ uint64) { l.Publish(newer) }, "urn:x", client.ErrStale},
-		"a claim with no root":              {func(l liar, _ uint64) { l.Publish(testdoc.Version("urn:b", b, 0, "urn:y")) }, "urn:y", client.ErrStale},
-		"a revocation with no root":         {func(l liar, _ uint64) { l.Log(testnode.Leaf("key.revoked", "urn:a", revocation), revocation) }, "urn:x", client.ErrStale},
-		"the old root logged anew":          {func(l liar, _ uint64) { stale := maps.Clone(l.Index); l.LogRootOf(stale, l.Publish(newer)) }, "urn:a", client.ErrStale},
-		"a change that is withheld":         {func(l liar, _ uint64) { l.Withhold(l.Publish(testdoc.Version("urn:b", b, 0, "urn:y"))) }, "urn:y", refusal.DocumentMismatch},
-		"a 404":                             {func(l liar, _ uint64) { l.Edit(wire.PathLookup, func([]byte) []byte { return nil }) }, "urn:a", refusal.BadReply},
+		"nothing":                       {func(liar, uint64) {}, "urn:x", nil},
+		"nothing, for a stranger":       {func(liar, uint64) {}, "urn:b", client.ErrNotFound},
+		"another's change with no root": {func(l liar, _ uint64) { l.Publish(testdoc.Manifest("urn:b", b)) }, "urn:x", nil},
+		"a newer manifest and a newer root": {
+			func(l liar, root uint64) { l.Publish(newer); l.LogRoot(); l.AnswerFrom(root) }, "urn:a", client.ErrStale,
+		},
+		"a newer root":        {func(l liar, root uint64) { l.LogRoot(); l.AnswerFrom(root) }, "urn:a", client.ErrStale},
+		"a drop with no root": {func(l liar, _ uint64) { l.Publish(newer) }, "urn:x", client.ErrStale},
+		"a claim with no root": {
+			func(l liar, _ uint64) { l.Publish(testdoc.Version("urn:b", b, 0, "urn:y")) }, "urn:y", client.ErrStale,
+		},
+		"a revocation with no root": {
+			func(l liar, _ uint64) { l.Log(testnode.Leaf("key.revoked", "urn:a", revocation), revocation) },
+			"urn:x", client.ErrStale,
+		},
+		"the old root logged anew": {
+			func(l liar, _ uint64) { stale := maps.Clone(l.Index); l.LogRootOf(stale, l.Publish(newer)) },
+			"urn:a", client.ErrStale,
+		},
+		"a change that is withheld": {
+			func(l liar, _ uint64) { l.Withhold(l.Publish(testdoc.Version("urn:b", b, 0, "urn:y"))) },
+			"urn:y", refusal.DocumentMismatch,
+		},
+		"a 404": {
+			func(l liar, _ uint64) { l.Edit(wire.PathLookup, func([]byte) []byte { return nil }) }, "urn:a", refusal.BadReply,
+		},
 		"a 404 for the gap": {func(l liar, _ uint64) {
 			l.Publish(newer)
 			l.Edit(wire.PathEvents, func([]byte) []byte { return nil })
@@ -76,7 +91,7 @@ func TestAReplayedLookupIsRefused(t *testing.T) {
 	}
 }
 
-func TestAmendmentsAreHeldToWhatWasAsked(t *testing.T) {
+func TestAmendmentsMustMatchTheRequest(t *testing.T) {
 	t.Parallel()
 	n := testnode.Start(t)
 	n.Publish(testdoc.Manifest("urn:a", a), testdoc.Manifest("urn:b", b))
@@ -88,7 +103,8 @@ func TestAmendmentsAreHeldToWhatWasAsked(t *testing.T) {
 	if _, err := c.Retire(t.Context(), parse(testdoc.Manifest("urn:c", a)), ""); !errors.Is(err, refusal.BadReply) {
 		t.Errorf("a retirement: %v", err)
 	}
-	if _, err := c.Revoke(t.Context(), must(manifest.Revoke("urn:a", rotation.Key{ID: a.ID}, "", testdoc.Now, b.Private))); !errors.Is(err, refusal.BadReply) {
+	request := must(manifest.Revoke("urn:a", rotation.Key{ID: a.ID}, "", testdoc.Now, b.Private))
+	if _, err := c.Revoke(t.Context(), request); !errors.Is(err, refusal.BadReply) {
 		t.Errorf("a revocation: %v", err)
 	}
 }

@@ -17,26 +17,31 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// A Record is a manifest that was valid when it was accepted, and the proof.
+// A Record is a manifest with the proof that it is in the log. The client has verified that the
+// manifest was valid when the node accepted it. Whether it is still valid and current depends on
+// the method that returned it.
 type Record struct {
 	Manifest *manifest.Manifest
-	// Proof is the text that [proof.Verifier.Manifest] checks offline.
+	// Proof is the inclusion proof as text. Store it to verify the manifest offline with
+	// [proof.Verifier.Manifest].
 	Proof []byte
-	// Inclusion is what it proves.
+	// Inclusion is the log entry and the checkpoint that Proof proves.
 	Inclusion proof.Inclusion
-	// Cosignatures are those of [Config.Witnesses] on its checkpoint.
+	// Cosignatures are the cosignatures of [Config.Witnesses] on that checkpoint.
 	Cosignatures []proof.Cosignature
-	// Currency is set only for a manifest that a lookup has shown to be current.
+	// Currency is set only if a lookup has proven the manifest to be current.
 	Currency Currency
-	// Discontinuity is set when a lookup first finds a key that does not follow from the one
-	// pinned in [Config.StateDir]. It says which proven retirement or hand-over explains that.
+	// Discontinuity is set if the key does not follow from the key pinned in [Config.StateDir], but
+	// the log proves why: the earlier authority was retired, or gave up the entity. It describes
+	// that event for a person to read. The new key is then pinned, so only one lookup reports it.
 	Discontinuity string
 
 	publication *rules.Publication
 }
 
-// Entities divides those that the manifest lists into the ones that its entry granted it, and
-// the ones that it withheld. A later entry may grant more.
+// Entities splits the entities that the manifest lists into those that this log entry granted to it
+// and those that the node withheld, for example because another authority holds them. The key
+// speaks only for granted entities. A later entry may grant more.
 func (r Record) Entities() (granted, withheld []string) {
 	return r.Inclusion.Entry.Withheld.Split(r.Manifest.Entities())
 }
@@ -46,7 +51,9 @@ func (r Record) holds(entity string) bool {
 	return slices.Contains(granted, entity)
 }
 
-// Publish makes m the current manifest of its authority. It is safe to repeat.
+// Publish makes m the current manifest of its authority, and verifies that the node has logged it.
+// It needs a token with the "publish" or "admin" right, and is idempotent. [Record.Entities] says
+// which of the manifest's entities were granted.
 func (c *Client) Publish(ctx context.Context, m *manifest.Manifest) (Record, error) {
 	x, err := c.begin(ctx)
 	if err != nil {
@@ -59,8 +66,16 @@ func (c *Client) Publish(ctx context.Context, m *manifest.Manifest) (Record, err
 	return x.verify(ctx, m, reply.Proof)
 }
 
-// Resolve returns the manifest that speaks for entity, and is valid now. It is
-// [Client.Lookup] for a caller to whom every other answer is an error.
+// Resolve returns the manifest whose key speaks for entity now. It verifies that:
+//   - the manifest's signature and rotation chain are valid, and it is valid at [Config.Now];
+//   - the manifest is in the log, and was granted entity;
+//   - the lookup tree gives it as the current manifest, unless [Config.NoLookup] is set;
+//   - the log is consistent with every checkpoint that the client has seen;
+//   - the cosignatures meet [Config.Witnesses] and [Config.MaxAge], if those are set;
+//   - the key follows from the key pinned in [Config.StateDir], if that is set.
+//
+// If no key speaks for entity, the error matches [ErrNotFound], [ErrRevoked], [manifest.ErrExpired]
+// or [manifest.ErrNotYetValid]. Use [Client.Lookup] to get the proof of such an answer.
 func (c *Client) Resolve(ctx context.Context, entity string) (Record, error) {
 	if c.noLookup {
 		return retryOvertaken(func() (Record, error) { return c.resolveUnproven(ctx, entity) })
@@ -87,8 +102,9 @@ func (c *Client) resolveUnproven(ctx context.Context, entity string) (Record, er
 	return record, nil
 }
 
-// LastManifest returns what the node says is an authority's last manifest,
-// even if that has expired or its key is revoked.
+// LastManifest returns an authority's last manifest, even if it has expired or its key is revoked.
+// It verifies the manifest and its inclusion proof, but not that it is the last one. To decide
+// which key to trust, use [Client.Resolve].
 func (c *Client) LastManifest(ctx context.Context, authority string) (Record, error) {
 	x, err := c.begin(ctx)
 	if err != nil {
@@ -103,11 +119,11 @@ func (c *Client) LastManifest(ctx context.Context, authority string) (Record, er
 	}
 	document, err := c.site.Do(ctx, get(wire.PathDocument+url.PathEscape(list.Manifests[0].SHA256)))
 	if err != nil {
-		return Record{}, evasion(err, "a manifest that it lists")
+		return Record{}, refusalAsBadReply(err, "a manifest that it lists")
 	}
 	text, err := c.site.Do(ctx, get(fmt.Sprint(wire.PathLogProof, list.Manifests[0].LogIndex)))
 	if err != nil {
-		return Record{}, evasion(err, "a proof")
+		return Record{}, refusalAsBadReply(err, "a proof")
 	}
 	record, err := x.verifyDocument(ctx, document, string(text))
 	if err == nil && record.Manifest.EntityURI() != authority {
@@ -116,7 +132,8 @@ func (c *Client) LastManifest(ctx context.Context, authority string) (Record, er
 	return record, err
 }
 
-// current makes a request that must yield a valid manifest for entity.
+// current sends a request whose reply must be a logged manifest that was granted entity and is
+// valid now. It does not prove that the manifest is the latest.
 func (c *Client) current(ctx context.Context, r fetch.Request, entity string) (Record, error) {
 	x, err := c.begin(ctx)
 	if err != nil {
@@ -131,7 +148,8 @@ func (c *Client) current(ctx context.Context, r fetch.Request, entity string) (R
 		return Record{}, err
 	}
 	if !record.holds(entity) {
-		return Record{}, refusal.BadReply.Errorf("the node's manifest of %.200q does not name %.200q, or was not granted it", record.Manifest.EntityURI(), entity)
+		return Record{}, refusal.BadReply.Errorf("the node's manifest of %.200q does not name %.200q, or was not granted it",
+			record.Manifest.EntityURI(), entity)
 	}
 	if err := record.Manifest.CheckTime(c.now()); err != nil {
 		return Record{}, err
@@ -155,7 +173,7 @@ func (x exchange) verify(ctx context.Context, m *manifest.Manifest, proofText st
 	if err := x.accept(ctx, inclusion.Checkpoint); err != nil {
 		return Record{}, err
 	}
-	// How long a manifest may live is the operator's choice.
+	// The limit on a manifest's lifetime is the operator's choice, so the client applies none.
 	publication, err := rules.VerifyLogged(m, inclusion.Entry, manifest.Policy{At: inclusion.Entry.Accepted(), MaxValidity: math.MaxInt64})
 	if err != nil {
 		return Record{}, refusal.BadReply.Errorf("the node logged an invalid manifest as entry %d: %w", inclusion.Index, err)

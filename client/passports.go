@@ -15,16 +15,17 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// A PassportRecord is the revocation of a Uniplex passport that the log holds, and
-// the proof. Only an audit checks who signed it.
+// A PassportRecord is a logged revocation of a Uniplex passport, with its inclusion proof. The
+// client does not check who signed the revocation; only an audit does.
 type PassportRecord struct {
 	Revocation *rules.PassportRevocation
 	Proof      []byte
 	Inclusion  proof.Inclusion
 }
 
-// RevokePassport has the node log a revocation, and is safe to repeat. If an
-// earlier one has revoked as much, it returns that.
+// RevokePassport submits the revocation of a passport, and verifies that it is in the log. It needs
+// a token with the "publish" or "admin" right. It is idempotent: if an earlier revocation already
+// covers r, it returns that one.
 func (c *Client) RevokePassport(ctx context.Context, r *rules.PassportRevocation) (PassportRecord, error) {
 	x, err := c.begin(ctx)
 	if err != nil {
@@ -44,9 +45,11 @@ func (c *Client) RevokePassport(ctx context.Context, r *rules.PassportRevocation
 	return record, nil
 }
 
-// PassportRevocations returns what an issuer has revoked of a passport. That there
-// is no more is the node's word. It demands no cosignatures, or a witness that is down
-// would keep a passport alive.
+// PassportRevocations returns an issuer's revocations of one passport, each with a verified
+// inclusion proof. It cannot prove that the node left none out.
+//
+// It does not require cosignatures, because a revoked passport would otherwise stay usable while a
+// witness is down.
 func (c *Client) PassportRevocations(ctx context.Context, issuer, passportID string) ([]PassportRecord, error) {
 	x, err := c.begin(ctx)
 	if err != nil {
@@ -55,7 +58,7 @@ func (c *Client) PassportRevocations(ctx context.Context, issuer, passportID str
 	query := url.Values{"issuer": {issuer}, "passport_id": {passportID}}
 	reply, err := fetch.JSON[wire.PassportRevocations](ctx, c.site, get(wire.PathPassportRevocations+"?"+query.Encode()))
 	if err != nil {
-		return nil, evasion(err, "the revocations of a passport")
+		return nil, refusalAsBadReply(err, "the revocations of a passport")
 	}
 	records := make([]PassportRecord, len(reply.Revocations))
 	for i, e := range reply.Revocations {
@@ -69,7 +72,9 @@ func (c *Client) PassportRevocations(ctx context.Context, issuer, passportID str
 	return records, nil
 }
 
-func (x exchange) verifyPassportRecord(ctx context.Context, document []byte, proofText string, isWanted func(*rules.PassportRevocation) bool) (PassportRecord, error) {
+func (x exchange) verifyPassportRecord(
+	ctx context.Context, document []byte, proofText string, isWanted func(*rules.PassportRevocation) bool,
+) (PassportRecord, error) {
 	in, event, err := x.verifyEvent(ctx, document, proofText)
 	if err != nil {
 		return PassportRecord{}, err
@@ -81,7 +86,8 @@ func (x exchange) verifyPassportRecord(ctx context.Context, document []byte, pro
 	return PassportRecord{logged, []byte(proofText), in}, nil
 }
 
-// AttestationAnchor returns the proof that the log holds the hash of an attestation.
+// AttestationAnchor verifies that the log contains the hash of a Uniplex gate's attestation. It
+// returns the inclusion proof as text, and the entry that it proves.
 func (c *Client) AttestationAnchor(ctx context.Context, hash [sha256.Size]byte) (text []byte, in proof.Inclusion, err error) {
 	x, err := c.begin(ctx)
 	if err == nil {

@@ -12,21 +12,24 @@ import (
 
 // The statuses of a [Peer].
 const (
-	// PeerPendingApproval has called, and waits for this node's operator.
+	// PeerPendingApproval means that the peer has asked to federate, and waits for this node's
+	// operator to approve.
 	PeerPendingApproval = "pending_approval"
-	// PeerPendingRemote is approved here, and has yet to be reached or to approve.
+	// PeerPendingRemote means that the peer is approved here, but has not been reached or has not
+	// approved this node yet.
 	PeerPendingRemote = "pending_remote"
-	// PeerActive is approved on both sides and has passed the handshake.
+	// PeerActive means that both operators have approved and the handshake has succeeded.
 	PeerActive = "active"
-	// PeerRejected failed the last handshake, or refuses this node.
+	// PeerRejected means that the peer failed the last handshake, or refuses this node.
 	PeerRejected = "rejected"
-	// PeerRemoved was removed by this node's operator.
+	// PeerRemoved means that this node's operator has removed the peer.
 	PeerRemoved = "removed"
-	// PeerForked has signed two histories.
+	// PeerForked means that the peer has signed two inconsistent versions of its log.
 	PeerForked = "forked"
 )
 
-// A Peer is another node, as the node at the other end describes it.
+// A Peer is another node that the client's node federates with, as the client's node describes it.
+// It is not verified.
 type Peer struct {
 	ID string `json:"peer_id"`
 	// NodeID is empty until the peer has first been reached.
@@ -35,12 +38,14 @@ type Peer struct {
 	Status string `json:"status"`
 	// Reason says why Status is not [PeerActive].
 	Reason string `json:"reason,omitempty"`
-	// Unlogged marks a node with no Merkle log, which cannot be followed.
+	// Unlogged marks a node that has no transparency log. Its manifests are not replicated
+	// automatically: see [Client.PullManifest].
 	Unlogged bool `json:"unlogged"`
-	// Established is when it was admitted, or nil.
+	// Established is when the peer was admitted, or nil.
 	Established *time.Time `json:"established_at"`
 
-	// Fingerprint is that of its pinned key, which follows its rotations.
+	// Fingerprint identifies the peer's pinned identity key. The pin follows the peer's key
+	// rotations.
 	Fingerprint string   `json:"fingerprint"`
 	VKey        string   `json:"vkey,omitempty"`
 	WitnessVKey string   `json:"witness_vkey,omitempty"`
@@ -49,26 +54,26 @@ type Peer struct {
 	// FollowRetirements is the setting of that name in [PeerRequest].
 	FollowRetirements bool `json:"follow_retirements"`
 
-	// LogSize is the largest that its log is known to have had. Behind is how many
-	// of those entries the node has yet to read, and Refused how many it refused.
+	// LogSize is the largest known size of the peer's log. Behind is how many of those entries the
+	// node has not read yet, and Refused is how many it refused.
 	LogSize uint64 `json:"log_size"`
 	Behind  uint64 `json:"behind"`
 	Refused uint64 `json:"refused"`
-	// Disputes is how many are open with it, and Withheld how many entities of the manifests
-	// that it brought are not granted. Only [Client.Peers] sets them.
+	// Disputes is the number of open disputes with the peer. Withheld is the number of entities that
+	// the node did not grant to manifests from the peer. Only [Client.Peers] sets them.
 	Disputes int `json:"disputes"`
 	Withheld int `json:"withheld"`
-	// Cosigned is the size of the newest checkpoint that it has cosigned for the node.
+	// Cosigned is the size of the node's newest checkpoint that the peer has cosigned.
 	Cosigned uint64 `json:"cosigned_size"`
 
-	// The rest covers only the time since the node started.
+	// The remaining fields cover only the time since the node started.
 	LastContact time.Time  `json:"last_contact,omitzero"`
 	LastError   *PeerError `json:"last_error,omitzero"`
-	// WitnessError is why it does not cosign at present.
+	// WitnessError says why the peer is not cosigning the node's checkpoints.
 	WitnessError *PeerError `json:"witness_error,omitzero"`
 }
 
-// A PeerError is a failure in dealing with a peer.
+// A PeerError is a failure in the node's communication with a peer.
 type PeerError struct {
 	Time   time.Time `json:"time"`
 	Code   string    `json:"code"`
@@ -77,58 +82,63 @@ type PeerError struct {
 	Ongoing bool `json:"ongoing"`
 }
 
-// A PeerRequest is an operator's approval of a node.
+// A PeerRequest is an operator's approval of another node as a peer.
 type PeerRequest struct {
 	URL string `json:"url"`
-	// Fingerprint must come from the node's operator, by a way that is trusted.
+	// Fingerprint identifies the peer's identity key. Get it from the peer's operator over a channel
+	// that you trust.
 	Fingerprint string `json:"fingerprint"`
-	// Allow lists the URI prefixes that the peer may bring in; "*" is all. Nil
-	// keeps the list of a peer that has one.
+	// Allow lists the URI prefixes that the node accepts from the peer; "*" allows every URI. Nil
+	// keeps an existing peer's list.
 	Allow []string `json:"allow,omitzero"`
-	// FollowRetirements, if true, retires an authority here as soon as the peer retires
-	// it, if it came from that peer alone. Nil keeps the peer's setting, at first false.
+	// FollowRetirements, if true, makes the node retire an authority as soon as the peer does,
+	// provided that the authority came from that peer alone. Nil keeps the current setting, which is
+	// false for a new peer.
 	FollowRetirements *bool `json:"follow_retirements,omitzero"`
-	// Token is for a Stigmem node that demands one. It is never stored.
+	// Token is a bearer token for a Stigmem node that requires one. The node never stores it.
 	Token string `json:"token,omitempty"`
 }
 
-// ProbePeer has the node ask what is at a URL. The NodeID, Fingerprint and
-// Unlogged of the result are the word of whoever answered.
+// ProbePeer makes the node fetch the description of the node at url. The NodeID, Fingerprint and
+// Unlogged of the result are not verified: they come from whoever answered. It needs an admin
+// token.
 func (c *Client) ProbePeer(ctx context.Context, url string) (Peer, error) {
 	return post[Peer](ctx, c, wire.PathProbe, wire.Probe{URL: url})
 }
 
-// AddPeer approves a node, or changes the terms of a peer, and returns its
-// state after a first attempt at the handshake.
+// AddPeer approves a node as a peer, or changes the policy of an existing peer. It returns the
+// peer's state after a first attempt at the handshake. It needs an admin token.
 func (c *Client) AddPeer(ctx context.Context, r PeerRequest) (Peer, error) {
 	return post[Peer](ctx, c, wire.PathAdminPeers, r)
 }
 
-// ApprovePeer is [Client.AddPeer] for a node that is listed already.
+// ApprovePeer is like [Client.AddPeer], for a node that [Client.Peers] already lists under this id.
 func (c *Client) ApprovePeer(ctx context.Context, id, fingerprint string, allow []string) (Peer, error) {
 	return c.ApprovePeerWith(ctx, id, PeerRequest{Fingerprint: fingerprint, Allow: allow})
 }
 
-// ApprovePeerWith is [Client.ApprovePeer] with all the terms of r. It does not use
-// r.URL or r.Token.
+// ApprovePeerWith is like [Client.ApprovePeer], but takes all the settings of r except r.URL and
+// r.Token.
 func (c *Client) ApprovePeerWith(ctx context.Context, id string, r PeerRequest) (Peer, error) {
 	approval := wire.Approval{Fingerprint: r.Fingerprint, Allow: r.Allow, FollowRetirements: r.FollowRetirements}
 	return post[Peer](ctx, c, wire.PathPeer+url.PathEscape(id)+"/approve", approval)
 }
 
-// RemovePeer ends all traffic to a peer. What it has brought in stays.
+// RemovePeer stops all traffic to a peer. What the node has replicated from it stays. It needs an
+// admin token.
 func (c *Client) RemovePeer(ctx context.Context, id string) (Peer, error) {
 	return administer[Peer](ctx, c, http.MethodDelete, wire.PathAdminPeer+url.PathEscape(id), nil)
 }
 
-// Peers returns the node's peers, oldest first.
+// Peers returns the node's peers, oldest first. The list is not verified. It needs an admin token.
 func (c *Client) Peers(ctx context.Context) ([]Peer, error) {
 	list, err := administer[wire.Peers[Peer]](ctx, c, http.MethodGet, wire.PathPeers, nil)
 	return list.Peers, err
 }
 
-// PullManifest has the node take the manifest for entity from an unlogged
-// peer, and returns the node's current one. token is as in [PeerRequest].
+// PullManifest makes the node fetch the manifest for entity from a peer that has no log (see
+// [Peer.Unlogged]). It returns the manifest that the node then serves for entity, with a verified
+// inclusion proof. token is as in [PeerRequest]. It needs an admin token.
 func (c *Client) PullManifest(ctx context.Context, id, entity, token string) (Record, error) {
 	body, err := ijson.Marshal(wire.Pull{Entity: entity, Token: token})
 	if err != nil {

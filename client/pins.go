@@ -21,14 +21,16 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// ErrKeyUnchained means that an entity's key is not the one pinned in [Config.StateDir], and
-// that the node has shown no chain, retirement or hand-over that leads from that one.
+// ErrKeyUnchained means that an entity's key differs from the one pinned in [Config.StateDir], and
+// the node has not shown a legitimate reason: a rotation chain from the pinned key, a retirement of
+// the pinned authority, or a manifest in which that authority gave up the entity.
 var ErrKeyUnchained error = refusal.KeyUnchained
 
-// errOvertaken marks a key that is older than the pinned one, as a reply can be that crossed another.
+// errOvertaken marks a key from an earlier log entry than the pinned key. That can happen with an
+// honest node, when the replies to concurrent lookups arrive out of order.
 var errOvertaken = errors.New("the pinned key is from a later entry")
 
-// retryOvertaken asks once more if another lookup has pinned a later key in the meantime.
+// retryOvertaken retries once if a concurrent lookup has pinned a later key.
 func retryOvertaken[T Answer | Record](ask func() (T, error)) (T, error) {
 	if answer, err := ask(); !errors.Is(err, errOvertaken) {
 		return answer, err
@@ -36,13 +38,14 @@ func retryOvertaken[T Answer | Record](ask func() (T, error)) (T, error) {
 	return ask()
 }
 
-// A keyPin is who spoke for a URI in one log, when a client last saw that change.
+// A keyPin records the authority and the keys that spoke for a URI in one log. It is rewritten only
+// when one of them changes.
 type keyPin struct {
 	path      string
 	authority string
 	key       rotation.Key
 	recovery  ed25519.PublicKey
-	// The rest is of the manifest that it was taken from.
+	// The remaining fields describe the manifest that the pin was taken from.
 	manifest [sha256.Size]byte
 	issued   time.Time
 	index    uint64
@@ -50,7 +53,10 @@ type keyPin struct {
 
 func pinOf(r Record) keyPin {
 	m := r.Manifest
-	return keyPin{authority: m.EntityURI(), key: m.Key(), recovery: m.RecoveryKey(), manifest: m.Hash(), issued: m.IssuedAt(), index: r.Inclusion.Index}
+	return keyPin{
+		authority: m.EntityURI(), key: m.Key(), recovery: m.RecoveryKey(),
+		manifest: m.Hash(), issued: m.IssuedAt(), index: r.Inclusion.Index,
+	}
 }
 
 func (p keyPin) isSame(other keyPin) bool {
@@ -101,8 +107,8 @@ func (p keyPin) write(path string) error {
 	return safefile.Replace(path, append(doc.Bytes(), '\n'), 0o600)
 }
 
-// checkPins holds the current manifest of an entity to what is pinned for the entity and for
-// the manifest's authority, and then pins it. It sets the record's Discontinuity.
+// checkPins checks an entity's current manifest against the pins of the entity and of the
+// manifest's authority, and then updates both pins. It sets the record's Discontinuity.
 func (x exchange) checkPins(ctx context.Context, entity string, r *Record) error {
 	if x.trust.state == "" {
 		return nil
@@ -133,8 +139,8 @@ func (x exchange) checkPins(ctx context.Context, entity string, r *Record) error
 	return nil
 }
 
-// checkSuccession has the manifest itself, or else the history of the pinned authority, show
-// how a URI got from the pinned key to the record's.
+// checkSuccession verifies that a URI passed legitimately from the pinned key to the record's key.
+// It tries the manifest's own rotation chain first, and then the history of the pinned authority.
 func (x exchange) checkSuccession(ctx context.Context, uri string, old keyPin, r *Record) error {
 	unchained := func(why error) error {
 		return refusal.KeyUnchained.Errorf("the node gives key %.80q for %.200q, in place of key %.80q as pinned in %s: %w",
@@ -148,7 +154,8 @@ func (x exchange) checkSuccession(ctx context.Context, uri string, old keyPin, r
 	}
 	s := &succession{uri: uri, from: old, to: r}
 	_, err := x.walkOwn(ctx, old.authority, s.visit)
-	switch err := evasion(err, "a history"); {
+	err = refusalAsBadReply(err, "a history")
+	switch {
 	case errors.Is(err, errShown):
 		if s.discontinuity != "" {
 			r.Discontinuity = s.discontinuity
@@ -163,7 +170,7 @@ func (x exchange) checkSuccession(ctx context.Context, uri string, old keyPin, r
 	}
 }
 
-// leadsTo reports whether the rules accept a manifest after the pinned one, with nothing between.
+// leadsTo reports whether the rules accept r as the direct successor of the pinned manifest.
 func (p keyPin) leadsTo(r Record) bool {
 	pinned := &rules.Authority{
 		Hash: p.manifest, IssuedAt: p.issued, Entities: []string{p.authority}, RecoveryKey: p.recovery,
@@ -173,10 +180,11 @@ func (p keyPin) leadsTo(r Record) bool {
 	return err == nil
 }
 
-// errShown ends the walk of a history that has shown a succession.
+// errShown stops the walk of a history as soon as the succession is proven.
 var errShown = errors.New("the succession is shown")
 
-// A succession looks in an authority's history for the way from a pin to a later record.
+// A succession searches an authority's history for the events that lead from a pin to a later
+// record.
 type succession struct {
 	uri  string
 	from keyPin
@@ -201,7 +209,8 @@ func (s *succession) visit(step Step) error {
 	}
 	for _, a := range step.Then {
 		if a.Retirement != nil && a.Inclusion.Index < s.to.Inclusion.Index {
-			s.discontinuity = fmt.Sprintf("the node's operator retired %s in entry %d, with the reason %.200q, so key %s does not follow from the pinned key %s",
+			s.discontinuity = fmt.Sprintf(
+				"the node's operator retired %s in entry %d, with the reason %.200q, so key %s does not follow from the pinned key %s",
 				m.EntityURI(), a.Inclusion.Index, a.Retirement.Reason, s.to.Manifest.Key().ID, s.from.key.ID)
 			return errShown
 		}

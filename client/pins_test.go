@@ -25,14 +25,16 @@ func TestALoggedKeyMustFollowFromThePinnedOne(t *testing.T) {
 		next testdoc.Doc
 		want error
 	}{
-		"a renewal":             {claiming(pinned, a), nil},
-		"a rotation":            {claiming(testdoc.Recoverable("urn:a", recovery, b, testdoc.Link(a, b, 0)), b), nil},
-		"a recovery":            {claiming(testdoc.Recoverable("urn:a", recovery, b, testdoc.RecoveryLink(recovery)(a, b, 0)), b), nil},
-		"another key":           {claiming(testdoc.Recoverable("urn:a", recovery, b), b), client.ErrKeyUnchained},
-		"another key, same id":  {claiming(testdoc.Recoverable("urn:a", recovery, b.Named(a.ID)), b), client.ErrKeyUnchained},
-		"another recovery key":  {claiming(testdoc.Recoverable("urn:a", third, a), a), client.ErrKeyUnchained},
-		"a stranger's recovery": {claiming(testdoc.Recoverable("urn:a", third, b, testdoc.RecoveryLink(third)(a, b, 0)), b), client.ErrKeyUnchained},
-		"another authority":     {testdoc.Version("urn:b", b, 0, "urn:x"), client.ErrKeyUnchained},
+		"a renewal":            {claiming(pinned, a), nil},
+		"a rotation":           {claiming(testdoc.Recoverable("urn:a", recovery, b, testdoc.Link(a, b, 0)), b), nil},
+		"a recovery":           {claiming(testdoc.Recoverable("urn:a", recovery, b, testdoc.RecoveryLink(recovery)(a, b, 0)), b), nil},
+		"another key":          {claiming(testdoc.Recoverable("urn:a", recovery, b), b), client.ErrKeyUnchained},
+		"another key, same id": {claiming(testdoc.Recoverable("urn:a", recovery, b.Named(a.ID)), b), client.ErrKeyUnchained},
+		"another recovery key": {claiming(testdoc.Recoverable("urn:a", third, a), a), client.ErrKeyUnchained},
+		"a stranger's recovery": {
+			claiming(testdoc.Recoverable("urn:a", third, b, testdoc.RecoveryLink(third)(a, b, 0)), b), client.ErrKeyUnchained,
+		},
+		"another authority": {testdoc.Version("urn:b", b, 0, "urn:x"), client.ErrKeyUnchained},
 	} {
 		t.Run(name, func(t *testing.T) {
 			l, state := testnode.NewLiar(t), t.TempDir()

@@ -14,37 +14,42 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// A replay is the registry's state as far as one entity's events reveal it.
+// A replay applies the registry's rules to the history of one entity. It implements [rules.State]
+// with as much of the registry's state as that history reveals.
 type replay struct {
 	entity      string
 	holder      string
 	authorities map[string]*rules.Authority
 	// isPartial means that the holder had keys before those that the history shows.
 	isPartial bool
-	// isOwn passes over the events of other authorities than the entity itself.
+	// isOwn makes the replay skip the events of every authority other than the entity itself.
 	isOwn bool
 
 	client *Client
-	// lawful has, for some authorities, the entries that their own histories bear out.
+	// lawful caches, by authority, the indexes of the entries that replay correctly in the
+	// authority's own history.
 	lawful map[string]map[uint64]bool
 
-	// step is the last manifest, which is visited once all that follows it is known.
+	// step is the latest manifest. It is visited only after the entries that follow it have been
+	// attached.
 	step  *Step
 	visit func(Step) error
-	next  uint64 // the least index that may follow
+	next  uint64 // the lowest index that the next entry may have
 }
 
 func (c *Client) newReplay(entity string, visit func(Step) error) *replay {
 	return &replay{entity: entity, authorities: map[string]*rules.Authority{}, visit: visit, client: c, lawful: map[string]map[uint64]bool{}}
 }
 
-// isLawful reports whether the history of an entry's authority bears the entry out. An entity's
-// history lacks what its holders did before they held it, so the rules may refuse a sound entry.
+// isLawful reports whether an entry replays correctly in the history of its own authority. An
+// entity's history omits what its holders did before they held it, so the rules may refuse a valid
+// entry there.
 func (h *replay) isLawful(ctx context.Context, in proof.Inclusion) bool {
 	uri := in.Entry.Subject
 	if uri != h.entity && h.lawful[uri] == nil {
 		entries := map[uint64]bool{}
-		// After an error the entries before it are still borne out, and no others.
+		// The error is ignored: the entries visited before it are verified, and later ones are not
+		// added.
 		_, _ = h.client.walkOwn(ctx, uri, func(s Step) error {
 			entries[s.Inclusion.Index] = true
 			for _, a := range s.Then {
@@ -110,7 +115,8 @@ func (h *replay) add(ctx context.Context, x exchange, e wire.Event) error {
 	case logged.IsKnown() || !slices.Contains([]string{"", h.holder, h.entity}, logged.Subject):
 		broken = errors.New("it is not an event of the entity's holder")
 	default:
-		// A type from a later version is passed over, and excuses nothing after it.
+		// Skip an entry type from a later version. It does not excuse a later entry that breaks the
+		// rules.
 		return x.accept(ctx, inclusion.Checkpoint)
 	}
 	if broken != nil {
@@ -135,7 +141,7 @@ func (h *replay) amend(ctx context.Context, a Amendment) error {
 	case mayBeUnseen(err):
 		a.Unlinked = err
 	case !h.isLawful(ctx, a.Inclusion):
-		return errors.New(err.Error()) // that a key was not found is no answer about the entity
+		return errors.New(err.Error()) // not wrapped: "key not found" must not read as "entity not found"
 	}
 	note := Note{Proof: a.Proof, Inclusion: a.Inclusion}
 	switch event := a.event.(type) {
@@ -154,9 +160,9 @@ func (h *replay) amend(ctx context.Context, a Amendment) error {
 	return nil
 }
 
-// excuses reports whether events that the history does not show could explain
-// a refusal. Away from the entity, an authority may have changed its keys and
-// dropped the links, and a recovery may start from a key of that time.
+// excuses reports whether events that the history does not show could explain a refusal. While an
+// authority did not hold the entity, it may have rotated its keys and dropped the links. A recovery
+// may also start from a key of that time.
 func (h *replay) excuses(err error, r Record) bool {
 	isRecovery := func(l rotation.Link) bool { return l.RecoveryKey() != nil }
 	switch code := refusal.Of(err); {

@@ -14,15 +14,16 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// A stateDir holds a pinned key for each node URL, and the newest checkpoint
-// for each key, under whichever URL it was seen. The empty one holds nothing.
+// A stateDir is the folder of [Config.StateDir]. It stores a pinned log key for each node URL, and
+// the newest checkpoint for each log key, whichever URL served it. The empty stateDir stores
+// nothing.
 type stateDir string
 
 func (d stateDir) path(subject, extension string) string {
 	return filepath.Join(string(d), safefile.Name(subject)+extension)
 }
 
-// pin makes vkey the key of url if that has none, and otherwise compares them.
+// pin stores vkey as the log key of url on first use. After that it refuses any other key.
 func (d stateDir) pin(url, vkey string) (firstUse bool, err error) {
 	if d == "" {
 		return true, nil
@@ -67,8 +68,8 @@ func (d stateDir) checkpoint(vkey string, verifier *proof.Verifier) (proof.Check
 	return checkpoint, nil
 }
 
-// keepEvidence stores the first checkpoint to be refused as inconsistent. With
-// the stored one, it is the log's own signature under two histories.
+// keepEvidence stores the first checkpoint that was refused as inconsistent. If it contradicts the
+// stored checkpoint, the two prove that the log key signed two histories.
 func (d stateDir) keepEvidence(vkey string, refused proof.Checkpoint) error {
 	if d == "" {
 		return nil
@@ -79,8 +80,10 @@ func (d stateDir) keepEvidence(vkey string, refused proof.Checkpoint) error {
 	return nil
 }
 
-// updateCheckpoint replaces the stored checkpoint, with other processes held off.
-func (d stateDir) updateCheckpoint(ctx context.Context, vkey string, verifier *proof.Verifier, update func(proof.Checkpoint) (proof.Checkpoint, error)) error {
+// updateCheckpoint replaces the stored checkpoint, under a file lock that excludes other processes.
+func (d stateDir) updateCheckpoint(
+	ctx context.Context, vkey string, verifier *proof.Verifier, update func(proof.Checkpoint) (proof.Checkpoint, error),
+) error {
 	if d == "" {
 		return nil
 	}

@@ -14,18 +14,19 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// A StatusRecord is a holder's statement that the log holds, and the proof. That
-// no later one follows it is the node's word.
+// A StatusRecord is a holder's logged statement about the status of a Universal Manifest, with its
+// inclusion proof. It does not prove that the log has no later statement.
 type StatusRecord struct {
 	Statement *status.Statement
-	// These are as in a [Record].
+	// Proof, Inclusion and Cosignatures are as in a [Record].
 	Proof        []byte
 	Inclusion    proof.Inclusion
 	Cosignatures []proof.Cosignature
 }
 
-// SetStatus has the node log a statement, and is safe to repeat. Without a token
-// it can only suspend or revoke a manifest that is registered.
+// SetStatus submits a statement about the status of a Universal Manifest, and verifies that it is
+// in the log. It is idempotent. Without a token, it can only suspend or revoke a manifest that is
+// already registered.
 func (c *Client) SetStatus(ctx context.Context, s *status.Statement) (StatusRecord, error) {
 	x, err := c.begin(ctx)
 	if err != nil {
@@ -40,7 +41,9 @@ func (c *Client) SetStatus(ctx context.Context, s *status.Statement) (StatusReco
 	})
 }
 
-// ManifestStatus returns what signer has said of its Universal Manifest with this id.
+// ManifestStatus returns signer's statement about its Universal Manifest with this id. It verifies
+// the statement's signature and inclusion proof. It cannot prove that the statement is the latest
+// or, with [ErrNotFound], that there is none.
 func (c *Client) ManifestStatus(ctx context.Context, manifestID string, signer ed25519.PublicKey) (StatusRecord, error) {
 	x, err := c.begin(ctx)
 	if err != nil {
@@ -53,7 +56,9 @@ func (c *Client) ManifestStatus(ctx context.Context, manifestID string, signer e
 	return x.verifyStatus(ctx, reply.Statement, reply.Proof, func(got *status.Statement) bool { return got.IsAbout(manifestID, signer) })
 }
 
-func (x exchange) verifyStatus(ctx context.Context, document []byte, proofText string, isWanted func(*status.Statement) bool) (r StatusRecord, err error) {
+func (x exchange) verifyStatus(
+	ctx context.Context, document []byte, proofText string, isWanted func(*status.Statement) bool,
+) (r StatusRecord, err error) {
 	in, event, err := x.verifyEvent(ctx, document, proofText)
 	if err != nil {
 		return r, err
@@ -69,7 +74,8 @@ func (x exchange) verifyStatus(ctx context.Context, document []byte, proofText s
 	return r, nil
 }
 
-// Statuses returns [Client.ManifestStatus] as a resolver for an evaluator.
+// Statuses returns a resolver with which a Universal Manifest evaluator looks up statuses on this
+// node. It calls [Client.ManifestStatus].
 func (c *Client) Statuses() status.Resolver { return statuses{c} }
 
 type statuses struct{ client *Client }

@@ -13,14 +13,15 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// maxChecked is more checkpoints than replies in flight can be spread over.
+// maxChecked limits the cache of verified checkpoints. The replies in flight at one time use fewer
+// checkpoints than this.
 const maxChecked = 64
 
-// trust is what a client knows of its node's log.
+// trust is what a client knows about its node's log.
 type trust struct {
 	state stateDir
 
-	mu       sync.Mutex // held across requests, so that one check serves all who wait
+	mu       sync.Mutex // held during requests, so that concurrent callers share one consistency check
 	vkey     string
 	node     Node
 	verifier *proof.Verifier // nil until connected
@@ -33,18 +34,24 @@ type head struct {
 	root [sha256.Size]byte
 }
 
-// A Node is the node at the other end.
+// A Node describes the node that a client is connected to.
 type Node struct {
-	// ID is the node's word. VKey is the log key that replies are held to.
+	// ID is the node's URI, and is not verified. VKey is the log key against which the client
+	// verifies every proof.
 	ID, VKey string
-	// URL, Fingerprint and WitnessVKey are its word too.
+	// URL, Fingerprint and WitnessVKey are as the node reports them, and are not verified.
 	URL, Fingerprint, WitnessVKey string
-	// FirstUse means that nothing vouches for VKey but this first contact.
+	// FirstUse means that the client has just trusted VKey on first use: the key came from neither
+	// [Config.VKey] nor [Config.StateDir].
 	FirstUse bool
 }
 
-// Connect settles which log key to trust and checks the log against what was
-// seen of it before. Other methods call it, and it does its work once.
+// Connect fetches the node's description, decides which log key to trust, and verifies that the
+// node's log extends the checkpoint in [Config.StateDir], if there is one. After it has succeeded
+// once, it returns the same result without a request.
+//
+// The other methods connect when they need to. Call Connect yourself to fail early, or to see
+// [Node.FirstUse].
 func (c *Client) Connect(ctx context.Context) (Node, error) {
 	t := &c.trust
 	t.mu.Lock()
@@ -54,7 +61,7 @@ func (c *Client) Connect(ctx context.Context) (Node, error) {
 	}
 	about, err := fetch.JSON[wire.Node](ctx, c.site, get(wire.PathNode))
 	if err != nil {
-		return Node{}, evasion(err, "its description")
+		return Node{}, refusalAsBadReply(err, "its description")
 	}
 	verifier, err := proof.NewVerifier(about.Log.VKey)
 	if err != nil {
@@ -81,8 +88,8 @@ func (c *Client) Connect(ctx context.Context) (Node, error) {
 	return t.node, nil
 }
 
-// catchUp goes from the remembered checkpoint to the node's present one, so
-// that nothing is asked of, or written to, a log that has been tampered with.
+// catchUp verifies the node's current checkpoint against the stored one, so that the client neither
+// reads from nor writes to a log that has been tampered with.
 func (c *Client) catchUp(ctx context.Context, verifier *proof.Verifier) (err error) {
 	t := &c.trust
 	if t.newest, err = t.state.checkpoint(t.vkey, verifier); err != nil {
@@ -90,7 +97,7 @@ func (c *Client) catchUp(ctx context.Context, verifier *proof.Verifier) (err err
 	}
 	note, err := c.site.Do(ctx, get(wire.PathCheckpoint))
 	if err != nil {
-		return evasion(err, "its checkpoint")
+		return refusalAsBadReply(err, "its checkpoint")
 	}
 	checkpoint, err := verifier.Checkpoint(note)
 	if err != nil {
@@ -99,8 +106,9 @@ func (c *Client) catchUp(ctx context.Context, verifier *proof.Verifier) (err err
 	return c.admit(ctx, verifier, t.newest.Size, checkpoint)
 }
 
-// An exchange is one request's view of the log: a reply may be older than one
-// that overtook it, but not older than what was known when it was asked for.
+// An exchange is one request's view of the log. floor is the log size that the client knew when the
+// request began. A reply may be older than the reply to a concurrent request, but not older than
+// floor.
 type exchange struct {
 	*Client
 	verifier *proof.Verifier
@@ -122,8 +130,8 @@ func (x exchange) accept(ctx context.Context, checkpoint proof.Checkpoint) error
 	return x.admit(ctx, x.verifier, x.floor, checkpoint)
 }
 
-// admit checks a checkpoint against the newest one, and remembers the newer.
-// The caller holds the lock.
+// admit verifies that a checkpoint is consistent with the newest one seen, and remembers the newer
+// of the two. The caller holds c.trust.mu.
 func (c *Client) admit(ctx context.Context, verifier *proof.Verifier, floor uint64, checkpoint proof.Checkpoint) error {
 	t, h := &c.trust, head{checkpoint.Size, checkpoint.Root}
 	if checkpoint.Size < floor {
@@ -176,16 +184,17 @@ func (c *Client) consistency(ctx context.Context, from, to uint64) ([][sha256.Si
 		return nil, nil
 	}
 	reply, err := fetch.JSON[wire.Consistency](ctx, c.site, get(wire.ConsistencyPath(from, to)))
-	return reply.Hashes, evasion(err, "a consistency proof")
+	return reply.Hashes, refusalAsBadReply(err, "a consistency proof")
 }
 
 func isOverload(err error) bool {
 	return errors.Is(err, refusal.Unavailable) || errors.Is(err, refusal.RateLimited)
 }
 
-// evasion keeps the refusal of something that every node owes from passing as
-// the answer to the caller's own question.
-func evasion(err error, what string) error {
+// refusalAsBadReply turns the node's refusal to serve something that every node must serve, such as
+// a proof, into a bad reply. Otherwise the caller could mistake "proof not found" for "entity not
+// found". Errors from overload and from the network pass through.
+func refusalAsBadReply(err error, what string) error {
 	if !errors.As(err, new(*fetch.Denial)) || errors.Is(err, refusal.BadReply) || isOverload(err) {
 		return err
 	}

@@ -15,29 +15,28 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// ErrNotWitnessedYet means that the node says it lacks the cosignatures that
-// [Config.Witnesses] demands.
+// ErrNotWitnessedYet means that the node reports that it does not have the cosignatures that
+// [Config.Witnesses] requires. A later retry may succeed.
 var ErrNotWitnessedYet error = refusal.NotWitnessedYet
 
 const (
-	// A node gathers cosignatures within a second of a write. witnessPatience
-	// allows for that several times over.
-	witnessPatience = 3 * time.Second
-	witnessPoll     = 100 * time.Millisecond
+	// A node collects cosignatures within a second of a write. witnessTimeout is several times that.
+	witnessTimeout = 3 * time.Second
+	witnessPoll    = 100 * time.Millisecond
 )
 
 // ErrCosignatureStale means that the cosignatures are older than [Config.MaxAge].
 var ErrCosignatureStale error = refusal.CosignatureStale
 
-// A demand is the cosignatures that every proof must have.
-type demand struct {
+// A witnessPolicy says which cosignatures every proof must have.
+type witnessPolicy struct {
 	quorum *proof.Quorum
 	query  string
 	maxAge time.Duration
 }
 
-// newDemand returns nil if nothing is demanded.
-func newDemand(cfg Config) (*demand, error) {
+// newWitnessPolicy returns nil if the configuration requires no cosignatures.
+func newWitnessPolicy(cfg Config) (*witnessPolicy, error) {
 	switch {
 	case cfg.MaxAge != 0 && (cfg.MaxAge < 0 || cfg.NoLookup || len(cfg.Witnesses) == 0):
 		return nil, errors.New("a limit on the age of cosignatures must be positive, and needs witnesses and lookups")
@@ -48,17 +47,17 @@ func newDemand(cfg Config) (*demand, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &demand{quorum, url.Values{"witnessed": {fmt.Sprint(quorum.Needed())}, "witness": cfg.Witnesses}.Encode(), cfg.MaxAge}, nil
+	return &witnessPolicy{quorum, url.Values{"witnessed": {fmt.Sprint(quorum.Needed())}, "witness": cfg.Witnesses}.Encode(), cfg.MaxAge}, nil
 }
 
-// cosigned moves a verified entry, and the text of its proof, under a
-// checkpoint that meets the demand, if there is one. That checkpoint may be an
-// older one, but must be of the same history.
+// cosigned returns the proof of a verified entry under a checkpoint that meets the witness policy.
+// It fetches a new proof if the given one lacks the cosignatures. The cosigned checkpoint may be
+// older than the newest one seen, but must be consistent with it.
 func (x exchange) cosigned(ctx context.Context, in proof.Inclusion, text []byte) ([]byte, proof.Inclusion, []proof.Cosignature, error) {
-	if x.demand == nil {
+	if x.witnesses == nil {
 		return text, in, nil, nil
 	}
-	if cosignatures, err := x.demand.quorum.Check(in.Checkpoint); err == nil {
+	if cosignatures, err := x.witnesses.quorum.Check(in.Checkpoint); err == nil {
 		return text, in, cosignatures, nil
 	}
 	text, err := x.awaitWitnesses(ctx, fmt.Sprint(wire.PathLogProof, in.Index))
@@ -77,7 +76,7 @@ func (x exchange) cosigned(ctx context.Context, in proof.Inclusion, text []byte)
 }
 
 func (x exchange) admitCosigned(ctx context.Context, c proof.Checkpoint) ([]proof.Cosignature, error) {
-	cosignatures, err := x.demand.quorum.Check(c)
+	cosignatures, err := x.witnesses.quorum.Check(c)
 	if err != nil {
 		return nil, err
 	}
@@ -88,7 +87,7 @@ func (x exchange) admitCosigned(ctx context.Context, c proof.Checkpoint) ([]proo
 // freshSize returns the size that a lookup must cover: the largest seen so
 // far, or that of a checkpoint with fresh cosignatures if it is larger.
 func (x exchange) freshSize(ctx context.Context) (uint64, error) {
-	if x.demand == nil || x.demand.maxAge == 0 {
+	if x.witnesses == nil || x.witnesses.maxAge == 0 {
 		return x.floor, nil
 	}
 	note, err := x.awaitWitnesses(ctx, wire.PathCheckpoint)
@@ -105,31 +104,32 @@ func (x exchange) freshSize(ctx context.Context) (uint64, error) {
 	return max(x.floor, c.Size), nil
 }
 
-// admitFresh is admitCosigned with the limit on age, if there is one.
+// admitFresh is like admitCosigned, and also enforces [Config.MaxAge].
 func (x exchange) admitFresh(ctx context.Context, c proof.Checkpoint) (Cosigned, error) {
 	cosignatures, err := x.admitCosigned(ctx, c)
 	if err != nil {
 		return Cosigned{}, err
 	}
-	if x.demand.maxAge == 0 {
+	if x.witnesses.maxAge == 0 {
 		return Cosigned{Checkpoint: c, Cosignatures: cosignatures}, nil
 	}
-	// The quorum is as fresh as the oldest cosignature that it cannot do without.
+	// The age of the quorum is the age of the oldest cosignature that it needs.
 	slices.SortFunc(cosignatures, func(a, b proof.Cosignature) int { return b.Time.Compare(a.Time) })
-	s := cosignatures[x.demand.quorum.Needed()-1]
-	if x.now().Sub(s.Time) > x.demand.maxAge {
+	s := cosignatures[x.witnesses.quorum.Needed()-1]
+	if x.now().Sub(s.Time) > x.witnesses.maxAge {
 		return Cosigned{}, refusal.CosignatureStale.Errorf("%s last cosigned at %s, which is over %s ago",
-			s.Name, syntax.FormatTime(s.Time), x.demand.maxAge)
+			s.Name, syntax.FormatTime(s.Time), x.witnesses.maxAge)
 	}
-	return Cosigned{c, cosignatures, s.Time.Add(x.demand.maxAge)}, nil
+	return Cosigned{c, cosignatures, s.Time.Add(x.witnesses.maxAge)}, nil
 }
 
-// awaitWitnesses gets what is at path once the node has the cosignatures for it.
+// awaitWitnesses polls path until the node has the required cosignatures, or witnessTimeout has
+// passed.
 func (x exchange) awaitWitnesses(ctx context.Context, path string) ([]byte, error) {
-	for deadline := time.Now().Add(witnessPatience); ; {
-		text, err := x.site.Do(ctx, get(path+"?"+x.demand.query))
+	for deadline := time.Now().Add(witnessTimeout); ; {
+		text, err := x.site.Do(ctx, get(path+"?"+x.witnesses.query))
 		if !errors.Is(err, ErrNotWitnessedYet) {
-			return text, evasion(err, "a witnessed proof")
+			return text, refusalAsBadReply(err, "a witnessed proof")
 		}
 		if time.Now().After(deadline) {
 			return nil, err

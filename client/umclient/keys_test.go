@@ -18,7 +18,8 @@ func TestAUniversalManifestFollowsItsKeyInTheRegistry(t *testing.T) {
 	evaluator := universal.Evaluator{Keys: c.Keys(), Now: n.Now}
 	expect := func(key testdoc.Key, reason universal.Reason, signer universal.Status) {
 		t.Helper()
-		signed := must(universal.NewDraft("0.4", agent).Sign(universal.Terms{Signer: universal.Signer{Key: key.Private, Ref: root + "#" + key.ID}, Now: n.Now()}))
+		author := universal.Signer{Key: key.Private, Ref: root + "#" + key.ID}
+		signed := must(universal.NewDraft("0.4", agent).Sign(universal.Terms{Signer: author, Now: n.Now()}))
 		if r := evaluator.Evaluate(t.Context(), signed, universal.Context{}).Receipt; r.Reason != reason || r.SignerAuthorization != signer {
 			t.Errorf("got %+v", r)
 		}

@@ -18,7 +18,8 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// DID returns the did:key of the node's identity key, as its log proves that.
+// DID returns the node's identity key as a did:key. It gets the key by resolving the node's id with
+// [client.Client.Resolve].
 func (c *Client) DID(ctx context.Context) (string, error) {
 	node, err := c.Connect(ctx)
 	if err != nil {
@@ -32,19 +33,23 @@ func (c *Client) DID(ctx context.Context) (string, error) {
 	return did.Base(key.ID), err
 }
 
-// An Evaluation asks the node for a signed receipt.
+// An Evaluation is a request that the node evaluate a Universal Manifest and sign a receipt.
 type Evaluation struct {
-	// Manifest is text, which need not be JSON.
+	// Manifest is the text to evaluate. It does not have to be valid JSON.
 	Manifest []byte
 	Context  universal.Context
-	// Anchor has the receipt's hash logged.
+	// Anchor makes the node record the receipt's hash in its log.
 	Anchor bool
-	// Previous, if set, is the last receipt of a chain that this one is to continue.
+	// Previous, if set, is the last receipt of the chain that the new receipt continues.
 	Previous []byte
 }
 
-// Evaluate returns the node's receipt, and what it says. Its signature and any
-// anchor are verified. The evaluation itself is the node's word.
+// Evaluate makes the node evaluate a Universal Manifest. It returns the signed receipt and its
+// parsed form. It needs a token with at least the "evaluate" right.
+//
+// It verifies that the node's identity key signed the receipt, that the receipt is about
+// e.Manifest, and any anchor as [CheckAnchor] does. It does not repeat the evaluation, so the
+// outcome in the receipt is not verified.
 func (c *Client) Evaluate(ctx context.Context, e Evaluation) (signed []byte, link receipt.Link, err error) {
 	manifest, err := text.Decode(e.Manifest)
 	if err != nil {
@@ -75,7 +80,7 @@ func (c *Client) Evaluate(ctx context.Context, e Evaluation) (signed []byte, lin
 		return nil, link, refusal.BadReply.Errorf("the node's receipt: %s", err.Error())
 	}
 	if link = links[len(links)-1]; link.ManifestHash != receipt.HashOf(manifest) || e.Anchor && link.Anchor == nil {
-		return nil, receipt.Link{}, refusal.BadReply.Errorf("the node's receipt is of another manifest, or lacks its anchor")
+		return nil, receipt.Link{}, refusal.BadReply.Errorf("the node's receipt is for another manifest, or has no anchor")
 	}
 	return signed, link, nil
 }
@@ -89,8 +94,9 @@ func (c *Client) logVerifier(ctx context.Context) (*proof.Verifier, error) {
 	return proof.NewVerifier(node.VKey)
 }
 
-// CheckAnchor returns the check, for a [receipt.Verifier], of anchors in one log.
-// It makes no request.
+// CheckAnchor returns a function for [receipt.Verifier.CheckAnchor] that verifies a receipt's
+// inclusion proof against one log key. The function works offline, so it checks neither
+// cosignatures nor consistency with other checkpoints.
 func CheckAnchor(log *proof.Verifier) func(receipt.Anchor, [sha256.Size]byte) error {
 	return func(a receipt.Anchor, hash [sha256.Size]byte) error {
 		in, err := log.Anchor([]byte(a.InclusionProof), entry.ReceiptAnchored, hash)
@@ -101,7 +107,9 @@ func CheckAnchor(log *proof.Verifier) func(receipt.Anchor, [sha256.Size]byte) er
 	}
 }
 
-// Exchange runs a bilateral session with the node, and needs no token.
+// Exchange runs a bilateral session, in which p and the node evaluate each other's Universal
+// Manifests. The node must answer as the identity that [Client.DID] returns. It needs no token. The
+// session completes even if the node rejects p's manifest, so check the result's Verdict.
 func (c *Client) Exchange(ctx context.Context, p *session.Party) (session.Exchange, error) {
 	responder, err := c.DID(ctx)
 	if err != nil {

@@ -1,8 +1,12 @@
-// Package umclient extends package client with a node's Universal Manifest services:
-// key resolution for an evaluator, signed receipts and bilateral sessions.
+// Package umclient extends package client with a node's Universal Manifest services: key resolution
+// for an evaluator ([Client.Keys]), signed receipts ([Client.Evaluate]) and bilateral sessions
+// ([Client.Exchange]).
 //
-// It is a package of its own because it links the whole evaluator, including its
-// JOSE and WebAuthn libraries. Programs that only resolve keys do not need it.
+// It takes the same [client.Config], and what package client says about trust on first use and
+// split views applies here too.
+//
+// It is a separate package because it links the whole evaluator, including its JOSE and WebAuthn
+// libraries. Programs that only resolve keys do not need it.
 package umclient
 
 import (
@@ -20,7 +24,7 @@ type Client struct {
 	token string
 }
 
-// New returns a client. It makes no request.
+// New returns a client for the node at cfg.URL. It checks the configuration and makes no request.
 func New(cfg client.Config) (*Client, error) {
 	base, err := client.New(cfg)
 	if err != nil {

@@ -17,7 +17,7 @@ const (
 	timeout = time.Minute
 )
 
-// DefaultTransport is shared by all clients that bring no transport, so that they share connections.
+// DefaultTransport is used by all clients that set no transport, so that they share connections.
 var DefaultTransport = fetch.Transport(nil)
 
 // New returns the site of the node at url. A nil transport means [DefaultTransport].
