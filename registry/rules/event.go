@@ -22,7 +22,7 @@ type Event interface {
 	names() (authority string, hash [sha256.Size]byte)
 }
 
-// A reader parses the document of an entry, and makes the checks that need no state.
+// A reader parses the document of an entry, and runs the checks that need no state.
 type reader func(e entry.Entry, document []byte, policy manifest.Policy) (Event, error)
 
 // readers has the reader of each entry type that the rules judge. The file that implements
@@ -47,8 +47,9 @@ func Read(e entry.Entry, document []byte, policy manifest.Policy) (Event, error)
 	return event, nil
 }
 
-// living returns the authority with this URI, unless it is unknown or retired.
-func living(state State, uri string) (*Authority, error) {
+// unretired returns the authority with this URI. It refuses an unknown or retired authority as not
+// found.
+func unretired(state State, uri string) (*Authority, error) {
 	a, err := state.Authority(uri)
 	switch {
 	case err != nil:

@@ -6,22 +6,22 @@ import (
 	"time"
 )
 
-// A Notice is an [Event] that changes no authority, and is found by its topics.
-// It needs a [NoticeState]. If it is a repeat, the first topic of its change is
-// that of the notice which it repeats.
+// A Notice is an [Event] that changes no authority, such as a passport revocation. It is stored
+// under topics and looked up by them, so judging it needs a [NoticeState]. If a notice is a repeat,
+// the first topic of its change leads to the notice that it repeats.
 type Notice interface {
 	Event
 	// Bytes returns its document.
 	Bytes() []byte
 
-	// decideVia is Decide for a notice that a peer brings under policy.
+	// decideVia is Decide for a notice that comes from a peer with this policy.
 	decideVia(policy PeerPolicy, state State, accepted time.Time) (Change, error)
 }
 
-// A Topic is what a notice is about.
+// A Topic is a hash that identifies what a notice is about.
 type Topic = [sha256.Size]byte
 
-// A NoticeState is a [State] that also has the notices.
+// A NoticeState is a [State] that can also look up notices.
 type NoticeState interface {
 	State
 	// Latest returns the document of the last notice on a topic, or nil.
@@ -31,12 +31,12 @@ type NoticeState interface {
 func latest(state State, topic Topic) ([]byte, error) {
 	notices, ok := state.(NoticeState)
 	if !ok {
-		return nil, errors.New("the state holds no notices")
+		return nil, errors.New("the state does not implement NoticeState")
 	}
 	return notices.Latest(topic)
 }
 
-// changesNothing is what all notices have in common.
+// changesNothing provides the Apply method of every notice.
 type changesNothing struct{}
 
 // Apply implements [Event].

@@ -32,33 +32,34 @@ func init() {
 const (
 	passportRevocationType = "passport_revocation"
 
-	// MaxPassportRevocationSize holds a hundred long actions.
+	// MaxPassportRevocationSize is the size limit of a passport revocation in bytes. It leaves room
+	// for a hundred long actions.
 	MaxPassportRevocationSize = 16 << 10
 
-	// maxPartial bounds what a gate reads for one passport. The revocation of all
-	// of it is never refused.
+	// maxPartial limits the partial revocations of one passport, and so how much a gate must read
+	// for it. The limit does not apply to a revocation of the whole passport.
 	maxPartial = 32
 )
 
 // PassportTerms are what an issuer says when it revokes a Uniplex passport.
 type PassportTerms struct {
 	Issuer, PassportID string
-	// Actions, if there are any, are all that is revoked. They may end in "*".
+	// Actions, if not empty, limits the revocation to these actions. An action may end in "*".
 	Actions []string
-	// Hash, if set, is the SHA-256 of what the passport's signature covers. A delegate
-	// chooses its own id, and could have chosen another agent's.
+	// Hash, if set, limits the revocation to the passport whose signed bytes have this SHA-256. The
+	// id alone may be ambiguous: a delegate chooses its own, and could have chosen another agent's.
 	Hash      []byte
 	RevokedAt time.Time
 	Reason    string
 }
 
-// A PassportRevocation is the [Notice] of such terms, signed like a manifest by
-// the authority that holds the issuer:
+// A PassportRevocation is the [Notice] that carries [PassportTerms]. The authority that holds the
+// issuer signs it in the same way as a manifest:
 //
 //	{"issuer":"https://example.org","key_id":"3f1c…","passport_id":"pass_1","reason":"…",
 //	 "revoked_actions":["db:delete"],"revoked_at":"2030-01-31T12:00:00Z","signature":"kT1v…","type":"passport_revocation"}
 //
-// It remembers a signer that it has verified, and is not safe for concurrent use.
+// It caches the signer that it has verified, and is not safe for concurrent use.
 type PassportRevocation struct {
 	changesNothing
 	terms  PassportTerms
@@ -67,7 +68,8 @@ type PassportRevocation struct {
 	origin
 }
 
-// RevokePassport signs terms with the key that has this id in the issuer's manifest.
+// RevokePassport creates a revocation and signs it with key. keyID is the key's id in the issuer's
+// manifest.
 func RevokePassport(t PassportTerms, keyID string, key ed25519.PrivateKey) (*PassportRevocation, error) {
 	doc := ijson.Object{}.WithText("type", passportRevocationType).WithText("issuer", t.Issuer).WithText("key_id", keyID).
 		WithText("passport_id", t.PassportID).WithText("revoked_at", syntax.FormatTime(t.RevokedAt)).WithText("reason", t.Reason).
@@ -78,7 +80,8 @@ func RevokePassport(t PassportTerms, keyID string, key ed25519.PrivateKey) (*Pas
 	return ParsePassportRevocation(doc.WithText("signature", syntax.FormatBase64URL(ed25519.Sign(key, doc.Bytes()))).Bytes())
 }
 
-// ParsePassportRevocation does not verify the signature, as only a state knows the key.
+// ParsePassportRevocation parses a revocation. It does not verify the signature, because only a
+// [State] knows the issuer's key.
 func ParsePassportRevocation(data []byte) (*PassportRevocation, error) {
 	if len(data) > MaxPassportRevocationSize {
 		return nil, refusal.TooLarge.Errorf("the revocation is over the limit of %d bytes", MaxPassportRevocationSize)
@@ -97,7 +100,8 @@ func ParsePassportRevocation(data []byte) (*PassportRevocation, error) {
 		if f.Has("revoked_actions") && len(t.Actions) == 0 {
 			f.Fail("revoked_actions", errors.New("is empty; leave it out to revoke the whole passport"))
 		}
-		return &PassportRevocation{terms: t, doc: f.WithText("signature", syntax.FormatBase64URL(ijson.Text(f, "signature", edkey.ParseSignature)))}
+		signature := ijson.Text(f, "signature", edkey.ParseSignature)
+		return &PassportRevocation{terms: t, doc: f.WithText("signature", syntax.FormatBase64URL(signature))}
 	})
 	if err != nil {
 		return nil, refusal.Default(refusal.InvalidRevocation, err)
@@ -108,13 +112,13 @@ func ParsePassportRevocation(data []byte) (*PassportRevocation, error) {
 	return r, nil
 }
 
-// Terms returns what it says.
+// Terms returns the contents of the revocation.
 func (r *PassportRevocation) Terms() PassportTerms { return r.terms }
 
 // Bytes returns the JCS form.
 func (r *PassportRevocation) Bytes() []byte { return r.doc.Bytes() }
 
-// Covers reports whether r leaves nothing for other to revoke.
+// Covers reports whether r revokes everything that other revokes.
 func (r *PassportRevocation) Covers(other *PassportRevocation) bool {
 	own, others := r.terms, other.terms
 	isNew := func(action string) bool { return !slices.Contains(own.Actions, action) }
@@ -122,12 +126,13 @@ func (r *PassportRevocation) Covers(other *PassportRevocation) bool {
 		(own.Actions == nil || others.Actions != nil && !slices.ContainsFunc(others.Actions, isNew))
 }
 
-// PassportTopic is that of the nth revocation of one passport, from 0 and with no gaps.
+// PassportTopic returns the topic of the nth revocation of one passport. They are numbered from 0
+// with no gaps.
 func PassportTopic(issuer, passportID string, n int) Topic {
 	return sha256.Sum256(slices.Concat([]byte("passport\x00"), []byte{byte(n)}, []byte(issuer), []byte{0}, []byte(passportID)))
 }
 
-// Decide implements [Event]. Only the current key may sign. The time plays no part.
+// Decide implements [Event]. Only the issuer's current key may sign. The time is ignored.
 func (r *PassportRevocation) Decide(state State, _ time.Time) (Change, error) {
 	return r.decide(state, false)
 }
@@ -140,8 +145,8 @@ func (r *PassportRevocation) decideVia(policy PeerPolicy, state State, _ time.Ti
 	return r.decide(state, true)
 }
 
-// decide takes a former key if a peer has relayed the statement, as another peer
-// may have brought the rotation first.
+// decide also accepts a former key's signature if a peer relayed the revocation, because the
+// rotation may have arrived first from another peer.
 func (r *PassportRevocation) decide(state State, relayed bool) (Change, error) {
 	if err := r.checkSigner(state, relayed); err != nil {
 		return Change{}, err
@@ -159,10 +164,11 @@ func (r *PassportRevocation) decide(state State, relayed bool) (Change, error) {
 		}
 		earlier, err := ParsePassportRevocation(document)
 		if err != nil {
-			// Not wrapped: the fault is the state's, and must not read as a refusal.
+			// Not wrapped: the stored state is at fault, so the error must not look like a refusal.
 			return Change{}, fmt.Errorf("a stored passport revocation: %s", err.Error())
 		}
-		if change.Repeat = earlier.Covers(r); change.Repeat {
+		if earlier.Covers(r) {
+			change.Repeat = true
 			return change, nil
 		}
 	}
@@ -175,15 +181,15 @@ func (r *PassportRevocation) checkSigner(state State, relayed bool) error {
 	} else if holder == "" {
 		return refusal.NotFound.Errorf("issuer: no manifest names %.200q", r.terms.Issuer)
 	}
-	a, err := living(state, holder)
+	a, err := unretired(state, holder)
 	if err != nil {
 		return err
 	}
 	current, _ := a.Keys.Pinned()
-	signature, _ := edkey.ParseSignature(r.doc.Text("signature")) // it has been read
+	signature, _ := edkey.ParseSignature(r.doc.Text("signature")) // ParsePassportRevocation has checked the format
 	switch k := r.signingKey(a); {
 	case k.Key.Public == nil || !relayed && k.Key.ID != current.ID:
-		return refusal.SignatureInvalid.Errorf("key_id: is not that of the issuer's current key %.80q", current.ID)
+		return refusal.SignatureInvalid.Errorf("key_id: is not the id of the issuer's current key %.80q", current.ID)
 	case !k.Key.Public.Equal(r.signer) && !ed25519.Verify(k.Key.Public, r.doc.Without("signature").Bytes(), signature):
 		return refusal.SignatureInvalid.Errorf("signature: was not made by key %.80q", k.Key.ID)
 	case k.Revoked:
@@ -196,7 +202,7 @@ func (r *PassportRevocation) checkSigner(state State, relayed bool) error {
 	}
 }
 
-// signingKey returns the latest key with the id that the statement names.
+// signingKey returns the authority's latest key with the id that the revocation names.
 func (r *PassportRevocation) signingKey(a *Authority) KeyPeriod {
 	id := r.doc.Text("key_id")
 	if r.isV1 {

@@ -15,7 +15,10 @@ func TestAPrefixMatchesAtABoundary(t *testing.T) {
 			`https://a.example.net https://a.example:8443 https://a.example:x@b.example https://a.example@b.example https://a.example\@b
 			https://a.example-x https://x.a.example http://a.example https://A.example https://a.exampl`,
 		},
-		"https://a.example/team":  {"https://a.example/team https://a.example/team/x", "https://a.example/teams https://a.example/team%2Fx https://a.example/team:x https://a.example"},
+		"https://a.example/team": {
+			"https://a.example/team https://a.example/team/x",
+			"https://a.example/teams https://a.example/team%2Fx https://a.example/team:x https://a.example",
+		},
 		"https://a.example/team/": {"https://a.example/team/ https://a.example/team/x", "https://a.example/team https://a.example/teams"},
 		"https://a.example:":      {"", "https://a.example:x@b.example"},
 		"stigmem://":              {"stigmem://a.example/x", "stigmem:node:1"},

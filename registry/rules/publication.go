@@ -24,17 +24,17 @@ func init() {
 	}
 }
 
-// A Publication is a manifest that has passed every check that needs no
-// state. Those are the costly ones, so they are made apart, outside any lock.
+// A Publication is a manifest that has passed every check that needs no state. Those checks are the
+// expensive ones, so [Verify] runs them separately, outside any lock.
 type Publication struct {
 	manifest *manifest.Manifest
 	chain    *keyhistory.Chain
-	// verified is the same chain, as the first rules take it.
+	// verified is the same chain in the form that version 1 of the rules uses.
 	verified rotation.Chain
 	origin
 }
 
-// Verify makes the checks that need no state.
+// Verify runs the checks of a manifest that need no state: its signature, rotation chain and dates.
 func Verify(m *manifest.Manifest, policy manifest.Policy) (*Publication, error) {
 	verified, err := m.Verify(policy)
 	if err != nil {
@@ -46,9 +46,10 @@ func Verify(m *manifest.Manifest, policy manifest.Policy) (*Publication, error) 
 // Manifest returns the manifest.
 func (p *Publication) Manifest() *manifest.Manifest { return p.manifest }
 
-// Prepare makes the one signature check that [Publication.Decide] might need:
-// that of a first link under the pinned key. It calls keys only if so. The
-// history may be out of date, for Prepare never changes a decision.
+// Prepare runs in advance the one signature check that [Publication.Decide] might need: whether the
+// pinned key signed the manifest's first link. It calls keys only if that link names its signer by
+// id alone. keys may return an outdated history, because Prepare only fills a cache and never
+// changes a decision.
 func (p *Publication) Prepare(keys func() (rotation.History, error)) error {
 	if p.chain.IsAnchored() {
 		return nil
@@ -62,9 +63,9 @@ func (p *Publication) Prepare(keys func() (rotation.History, error)) error {
 	return err
 }
 
-// Decide judges a manifest that was sent to the node itself, at the time that its log
-// entry would carry. If it is the current one already, the change grants the entities
-// that were withheld and are free now, or is a repeat if there are none.
+// Decide judges a manifest that a publisher sent directly to the node. at is the time that its log
+// entry would carry. If the manifest is already current, the change grants the withheld entities
+// that have become free, or is a repeat if there are none.
 func (p *Publication) Decide(state State, at time.Time) (Change, error) {
 	if p.isV1 {
 		return p.decideV1(state, at)
@@ -74,7 +75,7 @@ func (p *Publication) Decide(state State, at time.Time) (Change, error) {
 
 func anyEntity(string) bool { return true }
 
-// An arrival is how a manifest reached the node.
+// An arrival describes how a manifest reached the node.
 type arrival struct {
 	// accepted is when the first node accepted it, and now is this node's clock.
 	accepted, now time.Time
@@ -83,7 +84,8 @@ type arrival struct {
 	mayGrant func(entity string) bool
 }
 
-// decide judges the keys first and the names after, so that no claim holds up a key change.
+// decide judges the keys first and the entities second, so that a claim to an entity cannot block a
+// key change.
 func (p *Publication) decide(state State, how arrival) (Change, error) {
 	m := p.manifest
 	current, err := p.lookUp(state, how.accepted)
@@ -92,10 +94,12 @@ func (p *Publication) decide(state State, how arrival) (Change, error) {
 	}
 	if current.Suspended {
 		return Change{}, refusal.Suspended.Errorf(
-			"entity_uri: the peer that %.200q came from has retired it; this node's operator must retire it too, or dismiss the dispute", m.EntityURI())
+			"entity_uri: the peer that %.200q came from has retired it; this node's operator must retire it too, or dismiss the dispute",
+			m.EntityURI())
 	}
 	var change Change
-	change.Keys, change.Recovered, err = current.keys().Accept(p.chain, keyhistory.Context{Now: how.now, Issued: current.IssuedAt, Relayed: how.relayed})
+	keyContext := keyhistory.Context{Now: how.now, Issued: current.IssuedAt, Relayed: how.relayed}
+	change.Keys, change.Recovered, err = current.keys().Accept(p.chain, keyContext)
 	if err != nil {
 		return Change{}, err
 	}
@@ -113,7 +117,8 @@ func (p *Publication) decide(state State, how arrival) (Change, error) {
 	return change, nil
 }
 
-// lookUp checks the manifest's dates, and returns its authority, which is empty if it is new.
+// lookUp checks the manifest's dates and returns its authority. For a new authority it returns an
+// empty one.
 func (p *Publication) lookUp(state State, at time.Time) (*Authority, error) {
 	if err := p.manifest.CheckTime(at); err != nil {
 		return nil, err
@@ -125,7 +130,8 @@ func (p *Publication) lookUp(state State, at time.Time) (*Authority, error) {
 	return current, err
 }
 
-// checkSuccessor checks what must hold between a manifest and the one that it replaces.
+// checkSuccessor checks a manifest's issue date and recovery key against the manifest that it
+// replaces.
 func checkSuccessor(m *manifest.Manifest, current *Authority, recovered bool) error {
 	pinned, ok := current.Keys.Pinned()
 	if ok && !current.Retired && pinned.Equal(m.Key()) && !m.IssuedAt().After(current.IssuedAt) {
@@ -137,7 +143,8 @@ func checkSuccessor(m *manifest.Manifest, current *Authority, recovered bool) er
 func checkRecoveryKey(m *manifest.Manifest, current ed25519.PublicKey, recovered bool) error {
 	if !recovered {
 		if current != nil && !current.Equal(m.RecoveryKey()) {
-			return refusal.RecoveryKeyChanged.Errorf("recovery_key: must stay %s unless that key signs a new recovery link", syntax.FormatBase64URL(current))
+			return refusal.RecoveryKeyChanged.Errorf("recovery_key: must stay %s unless that key signs a new recovery link",
+				syntax.FormatBase64URL(current))
 		}
 		return nil
 	}
@@ -148,8 +155,10 @@ func checkRecoveryKey(m *manifest.Manifest, current ed25519.PublicKey, recovered
 	return nil
 }
 
-// assignEntities sorts the entities that the authority does not hold yet into those claimed
-// and those withheld. Only a publisher who can still correct the list is refused for it.
+// assignEntities sorts the entities that the authority does not hold yet into claimed and withheld.
+// A conflict over the authority's own URI is always a refusal. A conflict over another entity is a
+// refusal only for a direct publisher, who can still correct the list, and not even then for a
+// recovery or for an entity that was already withheld.
 func (c *Change) assignEntities(state State, m *manifest.Manifest, current *Authority, how arrival) error {
 	entities, wasWithheld := m.Entities(), setOf(current.Withheld)
 	for _, entity := range without(entities, current.Entities) {
@@ -213,7 +222,8 @@ func setOf(items []string) map[string]bool {
 	return set
 }
 
-// VerifyLogged is [Verify] for the manifest of an entry, whose version of the rules it follows.
+// VerifyLogged is like [Verify], for the manifest of a log entry. The result is judged by the
+// version of the rules that the entry records.
 func VerifyLogged(m *manifest.Manifest, e entry.Entry, policy manifest.Policy) (*Publication, error) {
 	p, err := Verify(m, policy)
 	if err != nil {

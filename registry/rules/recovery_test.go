@@ -30,7 +30,7 @@ func (s memory) revoke(t rapid.TB, doc testdoc.Doc) {
 // A thief has every key of the owner but the recovery key and the next one,
 // whose public half it knows, and makes up any chain that it can sign.
 type thief struct {
-	held    []testdoc.Key
+	keys    []testdoc.Key
 	next    testdoc.Key
 	version int
 }
@@ -38,12 +38,12 @@ type thief struct {
 func (th *thief) act(t *rapid.T, s memory) {
 	pinned, _ := s.keys(root).Pinned()
 	current := testdoc.NewKey("no one")
-	if i := slices.IndexFunc(th.held, func(k testdoc.Key) bool { return pinned.Public.Equal(k.Public()) }); i >= 0 {
-		current = th.held[i].Named(pinned.ID)
+	if i := slices.IndexFunc(th.keys, func(k testdoc.Key) bool { return pinned.Public.Equal(k.Public()) }); i >= 0 {
+		current = th.keys[i].Named(pinned.ID)
 	}
 	anyKey := rapid.Custom(func(t *rapid.T) testdoc.Key {
-		key := rapid.SampledFrom(append(slices.Clone(th.held), th.next)).Draw(t, "key")
-		return key.Named(rapid.SampledFrom([]string{key.ID, key.ID, th.next.ID, th.held[0].ID}).Draw(t, "id"))
+		key := rapid.SampledFrom(append(slices.Clone(th.keys), th.next)).Draw(t, "key")
+		return key.Named(rapid.SampledFrom([]string{key.ID, key.ID, th.next.ID, th.keys[0].ID}).Draw(t, "id"))
 	})
 	if rapid.IntRange(0, 3).Draw(t, "action") == 0 {
 		s.revoke(t, testdoc.Revocation(root, anyKey.Draw(t, "revoked"), current))
@@ -52,29 +52,31 @@ func (th *thief) act(t *rapid.T, s memory) {
 	keys := slices.Concat(rapid.SliceOfN(anyKey, 0, 2).Draw(t, "past"), []testdoc.Key{current}, rapid.SliceOfN(anyKey, 0, 2).Draw(t, "future"))
 	var links []testdoc.Doc
 	for i, at := 1, rapid.SampledFrom([]int{0, 50, 100_000_000}).Draw(t, "time"); i < len(keys); i++ {
-		link := spelling.Draw(t, "spelling")
+		link := linkFormat.Draw(t, "link format")
 		if keys[i-1].Text() == th.next.Text() || rapid.IntRange(0, 5).Draw(t, "false recovery") == 0 {
-			link = testdoc.RecoveryLink(th.held[0])
+			link = testdoc.RecoveryLink(th.keys[0])
 		}
 		links = append(links, link(keys[i-1], keys[i], at))
 	}
 	if end := keys[len(keys)-1]; end.Text() != th.next.Text() {
 		th.version++
-		named := rapid.SampledFrom([]testdoc.Key{recovery, recovery, recovery, th.held[0]}).Draw(t, "recovery key")
-		_, _ = s.publish(t, issue(end, 1000+th.version, links...).With("recovery_key", named.Text()).With("entities", []string{"urn:evil"}).Signed(end))
+		named := rapid.SampledFrom([]testdoc.Key{recovery, recovery, recovery, th.keys[0]}).Draw(t, "recovery key")
+		doc := issue(end, 1000+th.version, links...).With("recovery_key", named.Text()).With("entities", []string{"urn:evil"})
+		_, _ = s.publish(t, doc.Signed(end))
 	}
 }
 
 func TestNothingThatAThiefDoesOutlastsARecovery(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		links, keys := testdoc.Chain(spelling.Draw(t, "spelling"), rapid.IntRange(0, 3).Draw(t, "rotations"))
+		links, keys := testdoc.Chain(linkFormat.Draw(t, "link format"), rapid.IntRange(0, 3).Draw(t, "rotations"))
 		stolen, s := keys[len(keys)-1], newMemory()
-		if _, err := s.publish(t, testdoc.Recoverable(root, recovery, stolen, links[rapid.IntRange(0, len(links)).Draw(t, "pruned"):]...)); err != nil {
+		kept := links[rapid.IntRange(0, len(links)).Draw(t, "pruned"):]
+		if _, err := s.publish(t, testdoc.Recoverable(root, recovery, stolen, kept...)); err != nil {
 			t.Fatal(err)
 		}
-		th := &thief{held: slices.Clone(keys), next: testdoc.NewKey("next")}
+		th := &thief{keys: slices.Clone(keys), next: testdoc.NewKey("next")}
 		for i := range 4 {
-			th.held = append(th.held, testdoc.NewKey(fmt.Sprint("thief ", i)))
+			th.keys = append(th.keys, testdoc.NewKey(fmt.Sprint("thief ", i)))
 		}
 		for range rapid.IntRange(0, 12).Draw(t, "acts before") {
 			th.act(t, s)
@@ -92,8 +94,8 @@ func TestNothingThatAThiefDoesOutlastsARecovery(t *testing.T) {
 		if a := s.authorities[root]; fmt.Sprintf("%x", a.Value()) != recovered.Hash() || len(s.holders) != 1 {
 			t.Fatalf("the authority is %+v", a)
 		}
-		if i := slices.IndexFunc(th.held[len(keys):], func(k testdoc.Key) bool { return last.Public.Equal(k.Public()) }); i >= 0 {
-			if _, err := s.publish(t, issue(th.held[len(keys)+i], 50_000)); !errors.Is(err, rotation.ErrKeyRevoked) {
+		if i := slices.IndexFunc(th.keys[len(keys):], func(k testdoc.Key) bool { return last.Public.Equal(k.Public()) }); i >= 0 {
+			if _, err := s.publish(t, issue(th.keys[len(keys)+i], 50_000)); !errors.Is(err, rotation.ErrKeyRevoked) {
 				t.Fatalf("the thief's last key got %v", err)
 			}
 		}

@@ -7,29 +7,31 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// An origin is what the entry of an event says of it. It is zero for an event with no entry yet.
+// An origin is what an event's log entry says about the event. It is zero for an event that has no
+// entry yet.
 type origin struct {
 	isV1 bool
-	// logged is the node's clock at the entry.
+	// logged is the time of the entry, by the node's clock.
 	logged time.Time
 }
 
 func originOf(e entry.Entry) origin { return origin{e.Rules < Version, e.Time} }
 
-// Judge decides on an event that is about to be logged as e. terms are those of the peer
-// that brought it, if e names one. They may be nil for a reader that does not know them,
-// and what the peer may bring in is then not checked. With no peer, only their Except counts.
+// Judge decides on an event that is about to be logged as e.
+//
+// If e names a peer, terms is that peer's policy. A reader that does not know the policy may pass
+// nil, and the allow list is then not checked. If e names no peer, only terms.Except is used.
 func Judge(e entry.Entry, event Event, state State, terms *PeerPolicy) (Change, error) {
 	return judge(e, event, state, policyOf(e, terms), anyEntity)
 }
 
 func policyOf(e entry.Entry, terms *PeerPolicy) PeerPolicy {
-	m := PeerPolicy{Allow: []string{"*"}, FollowRetirements: true}
+	policy := PeerPolicy{Allow: []string{"*"}, FollowRetirements: true}
 	if terms != nil {
-		m = *terms
+		policy = *terms
 	}
-	m.NodeID = e.Via
-	return m
+	policy.NodeID = e.Via
+	return policy
 }
 
 func judge(e entry.Entry, event Event, state State, policy PeerPolicy, mayGrant func(string) bool) (Change, error) {
@@ -47,11 +49,11 @@ func judge(e entry.Entry, event Event, state State, policy PeerPolicy, mayGrant 
 	return event.Decide(state, e.Time)
 }
 
-// Replay is [Judge] for an entry that has been logged, and the event that [Read] returned
-// for it. It applies the version of the rules that the entry carries.
+// Replay is like [Judge], for an entry that is already logged and the event that [Read] returned
+// for it. It applies the version of the rules that the entry records.
 //
-// A node may withhold any listed entity that the authority does not hold yet. It may grant
-// one only if that is free and allowed.
+// It accepts that a node withheld any listed entity that the authority did not hold yet. It accepts
+// that a node granted an entity only if the entity was free and the policy allowed it.
 func Replay(e entry.Entry, event Event, state State, terms *PeerPolicy) (Change, error) {
 	p, isManifest := event.(*Publication)
 	if !isManifest {
@@ -78,7 +80,8 @@ func Replay(e entry.Entry, event Event, state State, terms *PeerPolicy) (Change,
 		return Change{}, policy.check("entities", entity)
 	}
 	if entry.Withhold(entities, change.Withheld) != e.Withheld {
-		return Change{}, refusal.LeafMismatch.Errorf("withheld: the entry has %d, and the rules give %d", e.Withheld.Count(), len(change.Withheld))
+		return Change{}, refusal.LeafMismatch.Errorf("withheld: the entry has %d, and the rules give %d",
+			e.Withheld.Count(), len(change.Withheld))
 	}
 	return change, nil
 }

@@ -29,12 +29,12 @@ func init() {
 
 const retirementType = "authority_retirement"
 
-// A Retirement is an operator's decision to end an authority and free its
-// entities. No key of the authority signs it; the log alone vouches for it.
+// A Retirement is an operator's decision to end an authority and free its entities. The authority
+// does not sign it; only its inclusion in the node's log authenticates it.
 type Retirement struct {
 	EntityURI string
-	// Manifest is the hash of the authority's last manifest. It keeps a decision
-	// that was late, or sent twice, from ending a successor.
+	// Manifest is the hash of the authority's last manifest. It prevents a delayed or repeated
+	// request from retiring a newer authority with the same URI.
 	Manifest [sha256.Size]byte
 	Reason   string
 }
@@ -58,7 +58,11 @@ func parseRetirement(document []byte) (*Retirement, error) {
 	if ijson.Text(f, "type", syntax.NonEmpty) != retirementType {
 		f.Fail("type", errors.New("is not "+retirementType))
 	}
-	r := &Retirement{ijson.Text(f, "entity_uri", syntax.URI), ijson.Text(f, "manifest_sha256", syntax.SHA256), ijson.Text(f, "reason", syntax.AnyText)}
+	r := &Retirement{
+		EntityURI: ijson.Text(f, "entity_uri", syntax.URI),
+		Manifest:  ijson.Text(f, "manifest_sha256", syntax.SHA256),
+		Reason:    ijson.Text(f, "reason", syntax.AnyText),
+	}
 	if err := f.Err(); err != nil {
 		return nil, refusal.MalformedEntry.Wrap(err)
 	}
@@ -78,9 +82,10 @@ func (r *Retirement) Decide(state State, _ time.Time) (Change, error) {
 	return Change{Keys: keys, Released: a.Entities}, nil
 }
 
-// authority returns the one that the retirement is about, if its manifest is still current.
+// authority returns the authority to be retired, provided that r.Manifest is still its current
+// manifest.
 func (r *Retirement) authority(state State) (*Authority, error) {
-	a, err := living(state, r.EntityURI)
+	a, err := unretired(state, r.EntityURI)
 	if err == nil && a.Hash != r.Manifest {
 		return nil, refusal.StaleManifest.Errorf("manifest_sha256: is not the hash of the authority's current manifest")
 	}
@@ -96,35 +101,38 @@ func (r *Retirement) names() (string, [sha256.Size]byte) {
 	return r.EntityURI, sha256.Sum256(r.Bytes())
 }
 
-// retire judges a retirement that a peer brings.
-func (m PeerPolicy) retire(r *Retirement, state State) (Change, error) {
-	if !m.FollowRetirements {
+// retire judges a retirement from a peer.
+func (policy PeerPolicy) retire(r *Retirement, state State) (Change, error) {
+	if !policy.FollowRetirements {
 		return Change{}, refusal.NotAllowed.Errorf("type: a peer cannot retire an authority")
 	}
-	if _, err := m.soleSource(r, state); err != nil {
+	if _, err := policy.soleSource(r, state); err != nil {
 		return Change{}, err
 	}
 	return r.Decide(state, time.Time{})
 }
 
 // soleSource returns the authority that a peer has retired, if it came from that peer alone.
-func (m PeerPolicy) soleSource(r *Retirement, state State) (*Authority, error) {
+func (policy PeerPolicy) soleSource(r *Retirement, state State) (*Authority, error) {
 	a, err := r.authority(state)
-	if err == nil && (a.Source == "" || a.Source != m.NodeID) {
+	if err == nil && (a.Source == "" || a.Source != policy.NodeID) {
 		return nil, refusal.NotAllowed.Errorf("entity_uri: %.200q did not come from this peer alone", r.EntityURI)
 	}
 	return a, err
 }
 
-// A Suspension is a peer's retirement, as a node takes it that does not follow the peer's
-// retirements: it stops serving the authority, and leaves the names to its own operator.
+// A Suspension is the effect of a peer's retirement on a node that does not follow that peer's
+// retirements. The node stops serving the authority, and leaves it to its own operator to free the
+// entities.
 type Suspension struct {
 	*Retirement
-	// Lifted makes it the operator's decision to serve the authority again.
+	// Lifted means that the event ends the suspension: the operator has decided to serve the
+	// authority again.
 	Lifted bool
 }
 
-// Decide implements [Event]. A node lifts a suspension by itself, and only a peer causes one.
+// Decide implements [Event]. It accepts only the lifting of a suspension, because only a peer can
+// cause one.
 func (s *Suspension) Decide(state State, _ time.Time) (Change, error) {
 	if !s.Lifted {
 		return Change{}, refusal.NotAllowed.Errorf("via: only a peer's retirement suspends an authority")
@@ -136,11 +144,11 @@ func (s *Suspension) Decide(state State, _ time.Time) (Change, error) {
 	return Change{Repeat: !a.Suspended}, nil
 }
 
-func (m PeerPolicy) suspend(s *Suspension, state State) (Change, error) {
+func (policy PeerPolicy) suspend(s *Suspension, state State) (Change, error) {
 	if s.Lifted {
 		return Change{}, refusal.NotAllowed.Errorf("type: a peer cannot lift a suspension")
 	}
-	a, err := m.soleSource(s.Retirement, state)
+	a, err := policy.soleSource(s.Retirement, state)
 	if err != nil {
 		return Change{}, err
 	}

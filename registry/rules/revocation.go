@@ -17,33 +17,35 @@ func init() {
 	}
 }
 
-// Anyone may send a revocation, so these bound what one can cost. See [Revocation.Admit].
+// Anyone may send a revocation, so these constants limit what one can cost the node. See
+// [Revocation.Admit].
 const (
-	// maxSignerWork is how many bytes may be hashed in search of the signer, where each
-	// verification also counts as verificationCost. That is a thousand keys for a small
-	// revocation, and sixty for the largest.
+	// maxSignerWork limits the bytes hashed while searching for the signer. Each signature
+	// verification also counts as verificationCost bytes. That allows about a thousand keys for a
+	// small revocation, and sixty for the largest.
 	maxSignerWork    = 4 << 20
 	verificationCost = 3 << 10
 
-	// unsignedBudget bounds the revocations of keys that were only ever named in links,
-	// of which one manifest can bring a thousand. The nth may have 1/n of it, so a
-	// thousand take under 3 MiB together, and each may still have 500 bytes.
+	// unsignedBudget limits the size of revocations of keys that appear only in links and never
+	// signed a manifest. One manifest can add a thousand such keys. The nth revocation may use 1/n
+	// of the budget, so a thousand take under 3 MiB together, and each may still have 500 bytes.
 	unsignedBudget = 512 << 10
 )
 
-// A Revocation is the event of a [manifest.Revocation]. Only the state knows
-// who may sign it, so it remembers the signers that it has tried: to decide it
-// once outside a lock spares the work inside. It is not safe for concurrent use.
+// A Revocation is the [Event] for a [manifest.Revocation]. Only the state knows which keys may sign
+// it, so its signature cannot be checked in advance. It caches the signers that it has tried
+// instead: deciding it once outside a lock saves that work inside the lock. It is not safe for
+// concurrent use.
 type Revocation struct {
 	*manifest.Revocation
 	statement *keyhistory.Statement
 	origin
 }
 
-// Decide implements [Event]. A key is revoked once, and any later revocation
-// of it is a repeat. The time plays no part: none is too late or too early.
+// Decide implements [Event]. A key is revoked once, and any later revocation of it is a repeat. The
+// time is ignored, so a revocation is never too late or too early.
 func (r *Revocation) Decide(state State, _ time.Time) (Change, error) {
-	a, err := living(state, r.EntityURI())
+	a, err := unretired(state, r.EntityURI())
 	if err != nil {
 		return Change{}, err
 	}
@@ -61,9 +63,10 @@ func (r *Revocation) checked() *keyhistory.Statement {
 	return r.statement
 }
 
-// IsDisputed reports whether a node where the revocation hit the current key disagrees with
-// this one. Either the key has been rotated on from here, or it is unknown here and the recovery
-// key has revoked it with its successors, of which the current key may be one.
+// IsDisputed reports whether this node disagrees with a node at which the revocation revoked the
+// current key. There are two such cases. This node has accepted a rotation away from the revoked
+// key. Or this node does not know the key, and the recovery key has revoked it together with its
+// successors, which may include the current key.
 func (r *Revocation) IsDisputed(state State) (bool, error) {
 	a, err := state.Authority(r.EntityURI())
 	if a == nil || a.Retired {
@@ -82,13 +85,14 @@ func (r *Revocation) Admit(state State) (Change, error) {
 	if err != nil || change.Repeat {
 		return change, err
 	}
-	a, err := living(state, r.EntityURI())
+	a, err := unretired(state, r.EntityURI())
 	if err != nil {
 		return Change{}, err
 	}
 	if limit := unsignedBudget / (a.keys().UnsignedRevoked(r.Revocation) + 1); size > limit {
 		return Change{}, refusal.TooLarge.Errorf(
-			"the revocation has %d bytes, and may have %d: its key never signed a manifest here, and many such keys are revoked already", size, limit)
+			"the revocation has %d bytes, over the limit of %d: its key never signed a manifest here, and many such keys are revoked already",
+			size, limit)
 	}
 	return change, nil
 }

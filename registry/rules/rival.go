@@ -23,16 +23,16 @@ func init() {
 
 const rivalType = "rival_manifest"
 
-// A Rival is the event of a manifest that the node has refused, and that descends from one
-// of the authority's keys. Logging it lets the manifest's keys revoke that key, and nothing
-// more. So an owner's revocation holds at a node that took a thief's rotation first.
+// A Rival is the [Event] for a manifest that the node refused, although it descends from one of the
+// authority's keys. Logging it has one effect: the manifest's keys may then revoke that key. This
+// lets an owner's revocation take effect at a node that accepted a thief's rotation first.
 //
-// Its document wraps the manifest, which must not count as logged:
+// Its document wraps the manifest, so that the manifest itself does not count as logged:
 //
 //	{"manifest":"{\"entities\":…}","type":"rival_manifest"}
 type Rival struct{ publication *Publication }
 
-// ParseRefused verifies a refused manifest as of its own date.
+// ParseRefused parses a refused manifest, and verifies it as of its own issue date.
 func ParseRefused(document []byte) (*Rival, error) {
 	m, err := manifest.Parse(document)
 	if err != nil {
@@ -64,9 +64,10 @@ func (r *Rival) Bytes() []byte {
 	return ijson.Object{}.WithText("type", rivalType).WithText("manifest", string(r.Manifest().Bytes())).Bytes()
 }
 
-// Decide implements [Event]. A manifest that entitles no further key is a repeat.
+// Decide implements [Event]. The event is a repeat if it gives no additional key the right to
+// revoke.
 func (r *Rival) Decide(state State, _ time.Time) (Change, error) {
-	a, err := living(state, r.Manifest().EntityURI())
+	a, err := unretired(state, r.Manifest().EntityURI())
 	if err != nil {
 		return Change{}, err
 	}
@@ -83,9 +84,10 @@ func (r *Rival) names() (string, [sha256.Size]byte) {
 	return r.Manifest().EntityURI(), sha256.Sum256(r.Bytes())
 }
 
-// IsDisputed reports whether the refused manifest still contradicts what the node holds,
-// and is not merely out of date. vouched means that a peer which may bring in the authority
-// serves it. Without that, it counts only if one of the authority's keys has signed for it.
+// IsDisputed reports whether the refused manifest still contradicts the node's state, as opposed to
+// being merely out of date. vouched means that a peer whose policy covers the authority serves the
+// manifest. Otherwise the manifest counts only if a signature by one of the authority's keys leads
+// to it.
 func (r *Rival) IsDisputed(state State, vouched bool) (bool, error) {
 	uri := r.Manifest().EntityURI()
 	a, err := state.Authority(uri)
@@ -105,21 +107,22 @@ func (p *Publication) WasReplacedIn(later *manifest.Manifest) bool {
 	return keyhistory.NewChain(later).Replaces(p.manifest)
 }
 
-// NeedsEvidence reports whether a refused manifest could make the rules accept the revocation,
-// which they have refused with cause.
+// NeedsEvidence reports whether logging a refused manifest as a [Rival] could make the rules accept
+// the revocation. cause is the error with which they refused it.
 func (r *Revocation) NeedsEvidence(cause error) bool {
-	withSuccessors, _ := r.Successors() // if that is invalid, cause says so
+	withSuccessors, _ := r.Successors() // cause already reports an invalid member
 	return errors.Is(cause, refusal.SignatureInvalid) || withSuccessors && errors.Is(cause, refusal.NotFound)
 }
 
-// Evidence returns the refused manifests that must be logged, in order, for the state to
-// accept the revocation and log it. It returns none if they do not help.
+// Evidence returns the refused manifests that must be logged, in order, before the rules accept the
+// revocation. It returns none if they do not help.
 func (r *Revocation) Evidence(state State, refused []*Rival) ([]*Rival, error) {
 	a, err := state.Authority(r.EntityURI())
 	if a == nil || a.Retired {
 		return nil, err
 	}
-	// A manifest with all of its links suffices alone. One with links dropped needs those before it.
+	// A manifest that has all its links is enough by itself. One that has dropped links needs the
+	// manifests before it.
 	for _, rival := range slices.Backward(refused) {
 		if needed := r.evidenceAmong(a, []*Rival{rival}); needed != nil {
 			return needed, nil
@@ -130,29 +133,29 @@ func (r *Revocation) Evidence(state State, refused []*Rival) ([]*Rival, error) {
 
 func (r *Revocation) evidenceAmong(a *Authority, refused []*Rival) (needed []*Rival) {
 	for _, rival := range refused {
-		change, err := rival.Decide(only{r.EntityURI(), a}, time.Time{})
+		change, err := rival.Decide(singleAuthority{r.EntityURI(), a}, time.Time{})
 		if err != nil || change.Repeat {
 			continue
 		}
 		a, needed = rival.Apply(a, change), append(needed, rival)
-		if change, err := r.Decide(only{r.EntityURI(), a}, time.Time{}); err == nil && !change.Repeat {
+		if change, err := r.Decide(singleAuthority{r.EntityURI(), a}, time.Time{}); err == nil && !change.Repeat {
 			return needed
 		}
 	}
 	return nil
 }
 
-// only is a [State] with one authority.
-type only struct {
+// singleAuthority is a [State] with one authority.
+type singleAuthority struct {
 	uri       string
 	authority *Authority
 }
 
-func (s only) Authority(uri string) (*Authority, error) {
+func (s singleAuthority) Authority(uri string) (*Authority, error) {
 	if uri != s.uri {
 		return nil, nil
 	}
 	return s.authority, nil
 }
 
-func (s only) Holder(string) (string, error) { return "", nil }
+func (s singleAuthority) Holder(string) (string, error) { return "", nil }

@@ -1,12 +1,17 @@
-// Package rules decides whether a registry accepts an event.
+// Package rules decides whether a registry accepts an event, such as a manifest or a revocation.
+// The node, its peers, the auditor and the client all use these rules.
 //
-// The rules are pure: they read a [State] and return a [Change] or a refusal,
-// and the caller commits the change. Whoever passes a log's entries to [Read]
-// and [Replay], in their order, reaches the state of the node that wrote it.
+// The rules are pure functions: they read a [State] and return a [Change] or a refusal, and the
+// caller commits the change. Passing a log's entries, in order, to [Read] and [Replay] reproduces
+// the state of the node that wrote the log.
 //
-// Keys and names are judged apart. A manifest that a peer relays is accepted on
-// its keys and its own URI, and any other entity that cannot be granted to it is
-// withheld. So a key change reaches every node, whatever the manifest lists.
+// A manifest's keys and its entities are judged separately. A manifest that a peer relays is
+// accepted if its keys and its own URI are acceptable. Any other entity that cannot be granted to
+// it is withheld: the manifest lists the entity, but its key does not speak for it. A key change
+// therefore reaches every node, whatever the manifest lists.
+//
+// This package is part of the fednode server and is not meant for import by other programs. Its
+// exported names stay compatible.
 package rules
 
 import (
@@ -21,11 +26,12 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// Version is that of the rules by which a node judges new events. Each entry carries it,
-// and one without is judged by the first rules, under which it was logged.
+// Version is the version of the rules by which a node judges new events. Each entry records the
+// version that judged it. An entry that records none was logged under version 1, and is replayed
+// under it.
 const Version = 2
 
-// State is what has been accepted so far. Its errors are passed through.
+// State is the result of the events accepted so far. The rules return its errors unchanged.
 type State interface {
 	// Authority returns the authority with this URI, or nil.
 	Authority(uri string) (*Authority, error)
@@ -33,21 +39,24 @@ type State interface {
 	Holder(entity string) (string, error)
 }
 
-// An Authority is what the rules need to know of one.
+// An Authority is the state that the rules keep for one authority.
 type Authority struct {
-	// Hash, IssuedAt and RecoveryKey are those of its current manifest.
+	// Hash, IssuedAt and RecoveryKey come from the authority's current manifest.
 	Hash     [sha256.Size]byte
 	IssuedAt time.Time
-	// Entities are those of the manifest that it holds, and Withheld are the others.
+	// Entities are the manifest's entities that the authority holds. Withheld are the other entities
+	// that it lists.
 	Entities, Withheld []string
 	Keys               rotation.History
 
 	RecoveryKey ed25519.PublicKey
-	// Retired means that the operator has ended it. It then has nothing but Keys.
+	// Retired means that the operator has retired the authority. Only Keys is then set.
 	Retired bool
-	// Source is the id of the peer that brought all of its manifests, if one did.
+	// Source is the id of the peer that all of the authority's manifests came from, or "" if there
+	// is no such peer.
 	Source string
-	// Suspended means that this peer has retired it. It keeps its entities, and none resolves.
+	// Suspended means that the Source peer has retired the authority. It keeps its entities, but
+	// none of them resolves.
 	Suspended bool
 }
 
@@ -56,8 +65,9 @@ func NewAuthority(m *manifest.Manifest, keys rotation.History) *Authority {
 	return &Authority{Hash: m.Hash(), IssuedAt: m.IssuedAt(), Entities: m.Entities(), Keys: keys, RecoveryKey: m.RecoveryKey()}
 }
 
-// Value returns what its entities look up to: the hash of its manifest, or of the
-// first revocation of that manifest's key, or zero while it is suspended.
+// Value returns the value of the authority's entities in the lookup tree. That is the hash of its
+// manifest or, if the manifest's key is revoked, the hash of the first revocation of that key. It
+// is zero while the authority is suspended.
 func (a *Authority) Value() (value [sha256.Size]byte) {
 	if a.Suspended {
 		return value
@@ -77,51 +87,52 @@ func (a *Authority) Value() (value [sha256.Size]byte) {
 	return value
 }
 
-// IsRevoked reports whether its current key is revoked.
+// IsRevoked reports whether the authority's current key is revoked.
 func (a *Authority) IsRevoked() bool {
 	return len(a.Keys) > 0 && a.Keys[len(a.Keys)-1].Revoked && !a.Retired
 }
 
 func (a *Authority) keys() *keyhistory.Keys { return keyhistory.Load(a.Keys, a.RecoveryKey) }
 
-// withKeys returns a copy of the authority with more records of keys.
+// withKeys returns a copy of the authority with records appended to its key history.
 func (a *Authority) withKeys(added rotation.History) *Authority {
 	after := *a
 	after.Keys = slices.Concat(a.Keys, added)
 	return &after
 }
 
-// A Change is what follows from accepting an event, besides a manifest's
-// becoming the authority's current one.
+// A Change describes the effects of accepting an event. It leaves implicit that an accepted
+// manifest becomes its authority's current one.
 type Change struct {
-	// Repeat means that it is in force already, and that nothing is to be logged.
+	// Repeat means that the event is already in force, so nothing is to be logged.
 	Repeat bool
-	// Earlier is, for a revocation that is a repeat, the hash of the one in force.
+	// Earlier is set for a repeated revocation. It is the hash of the revocation that is in force.
 	Earlier [sha256.Size]byte
-	// Recovered means that a manifest brings a new link by the recovery key.
+	// Recovered means that the manifest has a new link that the recovery key signed.
 	Recovered bool
-	// Regranted means that a manifest is the current one, and is logged again for Claimed.
+	// Regranted means that the manifest is already current, and is logged again to grant it the
+	// entities in Claimed.
 	Regranted bool
 	// Keys is to be appended to the authority's key history.
 	Keys rotation.History
-	// Claimed and Released are the entities that it starts and stops holding.
+	// Claimed and Released are the entities that the authority starts and stops holding.
 	Claimed, Released []string
 	// Withheld are all the entities that a manifest lists and its authority does not hold.
 	Withheld []string
-	// Topics are those on which a [Notice] becomes the last word.
+	// Topics are the topics for which a [Notice] becomes the latest notice.
 	Topics []Topic
 
-	// via is the id of the peer that brought a manifest.
+	// via is the id of the peer that the manifest came from.
 	via string
 }
 
 // Backfilled returns the keys that a manifest's change adds as ancestors of a key that the
-// authority had before.
+// authority already had. before is the authority before the change.
 func (c Change) Backfilled(before *Authority) (keys []rotation.Key) {
 	if before == nil || before.Retired || c.Recovered {
 		return nil
 	}
-	// Under either version of the rules, they stand before the record of the pinned key.
+	// In both versions of the rules, backfilled keys come before the record of the pinned key.
 	pinned, _ := before.Keys.Pinned()
 	end := slices.IndexFunc(c.Keys, func(r rotation.Record) bool { return r.Key.Equal(pinned) })
 	known := map[string]bool{}
@@ -136,18 +147,19 @@ func (c Change) Backfilled(before *Authority) (keys []rotation.Key) {
 	return keys
 }
 
-// A KeyPeriod is one key of an authority, and the time for which it was current.
+// A KeyPeriod is one key of an authority, and the period during which it was current.
 type KeyPeriod struct {
 	Key rotation.Key
-	// From is zero if no link says when it took over. Until is zero for the current key.
+	// From is zero if no link says when the key became current. Until is zero for the current key.
 	From, Until time.Time
 	Revoked     bool
-	// Verifies is false for a key that verifies no signature, whatever its date: one that is
-	// revoked, that came before a recovery, or that was added to the history as an ancestor.
+	// Verifies is false if no signature by the key may be accepted, whatever its date. That applies
+	// to a key that is revoked, that came before a recovery, or that was added to the history as an
+	// ancestor.
 	Verifies bool
 }
 
-// KeyPeriods returns the keys of a history. The current one is the last.
+// KeyPeriods returns the keys of a history with their periods. The current key is the last.
 func KeyPeriods(history rotation.History) (periods []KeyPeriod) {
 	for _, p := range keyhistory.Load(history, nil).Periods() {
 		periods = append(periods, KeyPeriod(p))

@@ -78,7 +78,7 @@ func (s memory) publish(t rapid.TB, doc testdoc.Doc) (rules.Change, error) {
 
 const root = "https://acme.example"
 
-var spelling = rapid.SampledFrom([]testdoc.LinkFunc{testdoc.Link, testdoc.StigmemLink})
+var linkFormat = rapid.SampledFrom([]testdoc.LinkFunc{testdoc.Link, testdoc.StigmemLink})
 
 // An owner knows its whole chain, and shows any part of it that reaches back
 // to the key that the registry has pinned.
@@ -94,9 +94,10 @@ func (o *owner) next(t *rapid.T) testdoc.Doc {
 	pinned := len(o.links)
 	for range rapid.IntRange(0, 3).Draw(t, "rotations") {
 		next := testdoc.NewKey(fmt.Sprint("owner ", len(o.keys)))
-		o.links, o.keys = append(o.links, spelling.Draw(t, "spelling")(o.key(), next, len(o.links))), append(o.keys, next)
+		o.links, o.keys = append(o.links, linkFormat.Draw(t, "link format")(o.key(), next, len(o.links))), append(o.keys, next)
 	}
-	if o.version++; o.version == 1 {
+	o.version++
+	if o.version == 1 {
 		pinned = len(o.links)
 	}
 	return issue(o.key(), o.version, o.links[rapid.IntRange(0, pinned).Draw(t, "dropped"):]...)
@@ -109,9 +110,9 @@ func issue(key testdoc.Key, version int, links ...testdoc.Doc) testdoc.Doc {
 // forgery is the best that a thief can do with every retired key, keys of its
 // own under any id, and every link that was ever published.
 func (o *owner) forgery(t *rapid.T) testdoc.Doc {
-	held := append(slices.Clone(o.keys[:len(o.keys)-1]), testdoc.NewKey("thief 1"), testdoc.NewKey("thief 2"), testdoc.NewKey("thief 3"))
+	stolen := append(slices.Clone(o.keys[:len(o.keys)-1]), testdoc.NewKey("thief 1"), testdoc.NewKey("thief 2"), testdoc.NewKey("thief 3"))
 	anyKey := rapid.Custom(func(t *rapid.T) testdoc.Key {
-		key := rapid.SampledFrom(held).Draw(t, "key")
+		key := rapid.SampledFrom(stolen).Draw(t, "key")
 		return key.Named(rapid.SampledFrom([]string{key.ID, key.ID, o.key().ID}).Draw(t, "id"))
 	})
 	end := rapid.IntRange(0, len(o.links)).Draw(t, "genuine links to")
@@ -122,7 +123,7 @@ func (o *owner) forgery(t *rapid.T) testdoc.Doc {
 	}
 	for i := range rapid.IntRange(0, 3).Draw(t, "forged links") {
 		next := anyKey.Draw(t, "next")
-		link := spelling.Draw(t, "spelling")(key, next, 1000+i)
+		link := linkFormat.Draw(t, "link format")(key, next, 1000+i)
 		if link["previous_public_key"] != nil && rapid.Bool().Draw(t, "names the real key") {
 			link = link.With("previous_public_key", o.key().Text())
 		}
@@ -202,7 +203,7 @@ func TestEachEntityHasOneHolder(t *testing.T) {
 	})
 }
 
-// An auditor replays at the entry's time, so the decision must hold at it.
+// An auditor replays at the entry's time, so the decision must be the same at that time.
 func TestDecideChecksTheEntrysTime(t *testing.T) {
 	m, err := manifest.Parse(testdoc.Manifest(root, testdoc.NewKey("a")).JCS())
 	if err != nil {

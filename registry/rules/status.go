@@ -24,20 +24,22 @@ func init() {
 	}
 }
 
-// StatusTopic is that of one key's statements about a manifest. With a nil key
-// it is that of whichever key spoke first.
+// StatusTopic returns the topic of one key's statements about the Universal Manifest whose id has
+// this hash. With a nil key, it returns the topic that tracks whichever key made the first
+// statement.
 func StatusTopic(id [sha256.Size]byte, key ed25519.PublicKey) Topic {
 	return sha256.Sum256(slices.Concat([]byte("status\x00"), id[:], key))
 }
 
-// A Status is the [Notice] of a holder's statement. Each key has a status of its
-// own for an id, so nobody can take or end another's.
+// A Status is the [Notice] for a holder's statement about a Universal Manifest. Statuses are kept
+// separately for each key, so nobody can take over or revoke another holder's status by using the
+// same id.
 type Status struct {
 	*status.Statement
 	changesNothing
 }
 
-// VerifyStatus makes the check that needs no state.
+// VerifyStatus verifies the statement's signature, which needs no state.
 func VerifyStatus(s *status.Statement) (*Status, error) {
 	if err := s.Verify(); err != nil {
 		return nil, err
@@ -47,7 +49,7 @@ func VerifyStatus(s *status.Statement) (*Status, error) {
 
 // Decide implements [Event].
 func (s *Status) Decide(state State, at time.Time) (Change, error) {
-	// The date of a revocation decides nothing, so no clock can hold one up.
+	// A revocation's date is ignored, so that a wrong clock cannot delay it.
 	if s.State() != status.Revoked && s.UpdatedAt().After(at.Add(MaxPeerSkew)) {
 		return Change{}, refusal.NotYetValid.Errorf("updated_at: %s is in the future", syntax.FormatTime(s.UpdatedAt()))
 	}
@@ -82,7 +84,11 @@ func (s *Status) decideVia(_ PeerPolicy, state State, accepted time.Time) (Chang
 // its state stricter or changes nothing.
 func (s *Status) Restricts(state State) (bool, error) {
 	last, err := latestStatus(state, StatusTopic(s.ID(), s.Key()))
-	return last != nil && (!s.Replaces(last) || s.State() == status.Revoked || s.State() == status.Suspended && last.State() == status.Active), err
+	if last == nil {
+		return false, err
+	}
+	isStricter := s.State() == status.Revoked || s.State() == status.Suspended && last.State() == status.Active
+	return !s.Replaces(last) || isStricter, err
 }
 
 func latestStatus(state State, topic Topic) (*status.Statement, error) {
@@ -92,7 +98,7 @@ func latestStatus(state State, topic Topic) (*status.Statement, error) {
 	}
 	s, err := status.Parse(document)
 	if err != nil {
-		// Not wrapped: the fault is the state's, and must not read as a refusal.
+		// Not wrapped: the stored state is at fault, so the error must not look like a refusal.
 		return nil, fmt.Errorf("a stored status statement: %s", err.Error())
 	}
 	return s, nil

@@ -1,7 +1,8 @@
 package rules
 
-// This file has the first rules, which judge the entries that carry no version. They must
-// give exactly the records that nodes have stored for those entries, so never change them.
+// This file has version 1 of the rules, which judges the entries that record no version. It must
+// produce exactly the records that nodes have stored for those entries, so never change its
+// behaviour.
 
 import (
 	"crypto/ed25519"
@@ -53,8 +54,8 @@ func (p *Publication) extendV1(a *Authority) (keys rotation.History, recovered b
 	return a.Keys.ExtendOrRecover(p.verified, a.RecoveryKey)
 }
 
-// marked returns records as package storage reads those of the first rules: Signed on
-// the last record of a manifest, and on no other.
+// marked sets the flags of records in the way that package storage reads version 1 records: Signed
+// is set on the last record of a manifest, and on no other.
 func marked(records rotation.History, isManifest bool) rotation.History {
 	for i := range records {
 		records[i].Signed, records[i].Ended = isManifest && i == len(records)-1, false
@@ -63,7 +64,7 @@ func marked(records rotation.History, isManifest bool) rotation.History {
 }
 
 func (r *Revocation) decideV1(a *Authority) (Change, error) {
-	// Its key may have lost its id to another since.
+	// Look for the revocation by its hash first, because its key's id may now belong to another key.
 	hash := r.Hash()
 	if slices.ContainsFunc(a.Keys, func(key rotation.Record) bool { return key.Revocation == hash }) {
 		return Change{Repeat: true, Earlier: hash}, nil
@@ -76,7 +77,8 @@ func (r *Revocation) decideV1(a *Authority) (Change, error) {
 	signers := []ed25519.PublicKey{current.Key.Public, a.RecoveryKey}
 	switch i := slices.IndexFunc(signers, r.SignedBy); {
 	case i < 0:
-		return Change{}, refusal.SignatureInvalid.Errorf("signature: was made neither by the current key %.80q nor by the recovery key", current.Key.ID)
+		return Change{}, refusal.SignatureInvalid.Errorf("signature: was made neither by the current key %.80q nor by the recovery key",
+			current.Key.ID)
 	case target.Revocation != [sha256.Size]byte{}:
 		return Change{Repeat: true, Earlier: target.Revocation}, nil
 	case current.Revoked && !signers[i].Equal(a.RecoveryKey):
@@ -85,18 +87,18 @@ func (r *Revocation) decideV1(a *Authority) (Change, error) {
 	return Change{Keys: marked(a.Keys.Revoke(r.KeyID(), hash), false)}, nil
 }
 
-// relayV1 refuses a manifest whole if the peer may not bring in all that it newly claims.
-func (m PeerPolicy) relayV1(p *Publication, state State, accepted time.Time) (Change, error) {
-	if err := m.CheckAuthority(p.manifest.EntityURI()); err != nil {
+// relayV1 refuses the whole manifest unless the policy covers every entity that it newly claims.
+func (policy PeerPolicy) relayV1(p *Publication, state State, accepted time.Time) (Change, error) {
+	if err := policy.CheckAuthority(p.manifest.EntityURI()); err != nil {
 		return Change{}, err
 	}
 	change, err := p.decideV1(state, accepted)
 	if err == nil {
-		err = m.check("entities", change.Claimed...)
+		err = policy.check("entities", change.Claimed...)
 	}
 	if err != nil {
 		return Change{}, err
 	}
-	change.via = m.NodeID
+	change.via = policy.NodeID
 	return change, nil
 }

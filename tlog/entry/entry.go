@@ -1,12 +1,13 @@
-// Package entry is the format of the log's leaves.
+// Package entry defines the format of the leaves of a node's transparency log, and the types of
+// entry.
 //
 // A leaf is a small JSON object in JCS form (RFC 8785):
 //
 //	{"sha256":"9f86d0…","subject":"https://example.org","time":"2030-01-31T12:00:00.25Z","type":"manifest.published","v":1}
 //
-// It names a document by hash and does not hold it, because tiles cap a leaf
-// at 65,535 bytes and nothing in a log can be erased. Readers skip types, and
-// ignore members, that they do not know.
+// A leaf has only the hash of its document, because the tile format limits a leaf to 65,535 bytes
+// and nothing in a log can be erased. Readers skip the types, and ignore the members, that they do
+// not know.
 package entry
 
 import (
@@ -23,27 +24,27 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// An Entry is one event. If its type is unknown, SHA256 is zero, and Subject
-// is set only if the leaf has a string of that name.
+// An Entry is the parsed leaf of one event. If its type is unknown, SHA256 is zero, and Subject is
+// set only if the leaf has a string member "subject".
 type Entry struct {
 	Type string
 	// Time is when the node accepted the event.
 	Time time.Time
-	// Subject is the URI of the authority that the event is about, or the
-	// id of the peer.
+	// Subject is the URI of what the event is about, such as an authority or a peer.
 	Subject string
 	// SHA256 is the hash of the event's document.
 	SHA256 [sha256.Size]byte
-	// Via is the id of the peer that brought the document, if one did. AcceptedAt
-	// is then when, by the peer's account, the first node accepted it.
+	// Via is the id of the peer that the document came from, or "". If it is set, AcceptedAt is when
+	// the first node accepted the document, as that peer reported it.
 	Via        string
 	AcceptedAt time.Time
-	// Rules is the version of the rules that judged the event. It is zero in entries of
-	// the first version, and in those that no rules judge.
+	// Rules is the version of the rules that judged the event. It is zero for version 1, and for
+	// entries that the rules do not judge.
 	Rules uint64
 	// Withheld is set only for a manifest.
 	Withheld Withheld
-	// Root is that of the lookup tree after the log's first Size entries.
+	// Size and Root are set only for [IndexRoot]. Root is the root hash of the lookup tree after the
+	// log's first Size entries.
 	Size uint64
 	Root [sha256.Size]byte
 }
@@ -74,8 +75,8 @@ func (e Entry) Marshal() []byte {
 	return e.Withheld.addTo(doc).With("subject", ijson.String(e.Subject)).With("sha256", ijson.String(hex.EncodeToString(e.SHA256[:]))).Bytes()
 }
 
-// ParseWith is [Parse], and checks that document is the one that the leaf
-// names, if it names one.
+// ParseWith is like [Parse], and also checks that document has the hash in the leaf, if the entry's
+// type has a document.
 func ParseWith(leaf, document []byte) (Entry, error) {
 	e, err := Parse(leaf)
 	if err != nil {

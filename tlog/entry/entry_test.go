@@ -8,10 +8,14 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-var leaf = `{"sha256":"ab` + strings.Repeat("0", 62) + `","subject":"urn:ü\"","time":"2030-01-31T12:00:00.25Z","type":"manifest.published","v":1}`
+var leaf = `{"sha256":"ab` + strings.Repeat("0", 62) +
+	`","subject":"urn:ü\"","time":"2030-01-31T12:00:00.25Z","type":"manifest.published","v":1}`
 
 func TestFormat(t *testing.T) {
-	want := entry.Entry{Type: entry.ManifestPublished, Time: time.Date(2030, 1, 31, 12, 0, 0, 250e6, time.UTC), Subject: `urn:ü"`, SHA256: [32]byte{0xab}}
+	want := entry.Entry{
+		Type: entry.ManifestPublished, Time: time.Date(2030, 1, 31, 12, 0, 0, 250e6, time.UTC),
+		Subject: `urn:ü"`, SHA256: [32]byte{0xab},
+	}
 	if got := want.Marshal(); string(got) != leaf {
 		t.Errorf("got %s", got)
 	}
@@ -22,7 +26,8 @@ func TestFormat(t *testing.T) {
 
 func TestAReplicatedEntryIsJudgedAsOfItsFirstAcceptance(t *testing.T) {
 	relayed := `{"accepted_at":"2029-01-01T00:00:00Z",` + strings.TrimSuffix(leaf[1:], "}") + `,"via":"urn:peer"}`
-	if e, err := entry.Parse([]byte(relayed)); err != nil || e.Via != "urn:peer" || e.Accepted().Year() != 2029 || string(e.Marshal()) != relayed {
+	if e, err := entry.Parse([]byte(relayed)); err != nil || e.Via != "urn:peer" ||
+		e.Accepted().Year() != 2029 || string(e.Marshal()) != relayed {
 		t.Errorf("got %+v, %v", e, err)
 	}
 	// With no peer behind it, the member is not the entry's time.
@@ -56,7 +61,10 @@ func FuzzParse(f *testing.F) {
 
 func TestWithheldEntitiesAreMarkedByPosition(t *testing.T) {
 	entities := strings.Split("root a b c d e f g h", " ")
-	e := entry.Entry{Type: entry.ManifestPublished, Time: time.Unix(1, 0).UTC(), Subject: "urn:a", Withheld: entry.Withhold(entities, []string{"h", "a"})}
+	e := entry.Entry{
+		Type: entry.ManifestPublished, Time: time.Unix(1, 0).UTC(),
+		Subject: "urn:a", Withheld: entry.Withhold(entities, []string{"h", "a"}),
+	}
 	if got := string(e.Marshal()); !strings.HasSuffix(got, `"withheld":2,"withheld_mask":"QIA"}`) {
 		t.Errorf("got %s", got)
 	}

@@ -10,12 +10,12 @@ import (
 	"github.com/fednode/fednode/internal/syntax"
 )
 
-// Withheld says which of a manifest's entities the node did not grant to it. The
-// zero value is none.
+// Withheld says which of a manifest's entities the node did not grant to it. The zero value means
+// none.
 //
-// A leaf has their number as "withheld", and as "withheld_mask" a bitmap in
-// base64url: bit i, from the highest bit of the first byte, stands for the
-// manifest's ith distinct URI, where its own URI is number 0.
+// In a leaf, the member "withheld" is their number and "withheld_mask" is a bitmap in base64url.
+// Bit i, counted from the highest bit of the first byte, stands for the manifest's ith distinct
+// URI. The manifest's own URI is number 0.
 type Withheld struct {
 	count uint64
 	mask  string
@@ -42,8 +42,8 @@ func Withhold(entities, withheld []string) Withheld {
 // Count returns how many entities are withheld.
 func (w Withheld) Count() int { return int(w.count) }
 
-// Split divides a manifest's entities, in their order, into those granted and
-// those withheld. If the leaf gives only a number, no listed entity counts as granted.
+// Split divides a manifest's entities into granted and withheld, and keeps their order. If the leaf
+// has a number but no bitmap, only the manifest's own URI counts as granted.
 func (w Withheld) Split(entities []string) (granted, withheld []string) {
 	if w.count == 0 {
 		return entities, nil

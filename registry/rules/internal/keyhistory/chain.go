@@ -9,8 +9,8 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// A Chain is the keys of a manifest that [manifest.Manifest.Verify] has accepted. It
-// remembers the signatures that it has checked, and is safe for concurrent use.
+// A Chain is the sequence of keys in a manifest that [manifest.Manifest.Verify] has accepted. It
+// caches its signature checks, and is safe for concurrent use.
 type Chain struct {
 	manifest *manifest.Manifest
 	links    []rotation.Link
@@ -33,7 +33,8 @@ func NewChain(m *manifest.Manifest) *Chain {
 	return c
 }
 
-// IsAnchored reports false if the first link is an ordinary one that names its signer by id alone.
+// IsAnchored reports whether the first link can be verified from the manifest alone. That is false
+// only for an ordinary link that names its signer by id alone.
 func (c *Chain) IsAnchored() bool { return c.keys[0].Public != nil || c.isRecovery(0) }
 
 // StartsFrom reports whether signer signed the first link of a chain that is not anchored.
@@ -41,8 +42,8 @@ func (c *Chain) StartsFrom(signer ed25519.PublicKey) bool {
 	return !c.IsAnchored() && c.first.check(signer, c.links[0].SignedBy)
 }
 
-// Replaces reports whether one of the chain's links leads on from m's key, and is signed by
-// that key or by the recovery key that m names.
+// Replaces reports whether the chain has a link that starts from m's key, and is signed by that key
+// or by the recovery key that m names.
 func (c *Chain) Replaces(m *manifest.Manifest) bool {
 	recoversIt := func(l rotation.Link) bool {
 		return l.From().ID == m.Key().ID && m.RecoveryKey() != nil && m.RecoveryKey().Equal(l.RecoveryKey())
@@ -66,8 +67,9 @@ func (c *Chain) lastRecovery() int {
 	return link
 }
 
-// firstUnauthorized returns the first recovery link, from a position on, whose signer is not in
-// force, or -1. isInForce judges the first such link. Each names the signer of the next.
+// firstUnauthorized returns the position of the first recovery link, at or after from, whose signer
+// was not the recovery key in force, or -1. isInForce judges the signer of the first recovery link.
+// After that, each recovery link names the signer of the next.
 func (c *Chain) firstUnauthorized(from int, isInForce func(signer ed25519.PublicKey) bool) int {
 	for i := from; i < len(c.links); i++ {
 		l := c.links[i]
@@ -77,7 +79,8 @@ func (c *Chain) firstUnauthorized(from int, isInForce func(signer ed25519.Public
 		if !isInForce(l.RecoveryKey()) {
 			return i
 		}
-		// A link with no next_recovery_key allows any key, and hands on to none but its own.
+		// A link with no next_recovery_key allows any key in the manifest, but authorizes only its
+		// own signer for the next link.
 		isInForce = func(next ed25519.PublicKey) bool {
 			return l.Allows(next) && (next.Equal(l.RecoveryKey()) || !l.Allows(l.RecoveryKey()))
 		}
@@ -85,7 +88,7 @@ func (c *Chain) firstUnauthorized(from int, isInForce func(signer ed25519.Public
 	return -1
 }
 
-// position returns where a key stands in the chain.
+// position returns the index of a key in the chain.
 func (c *Chain) position(public ed25519.PublicKey) (at int, ok bool) {
 	at = slices.IndexFunc(c.keys, func(k rotation.Key) bool { return k.Public.Equal(public) })
 	if at >= 0 {

@@ -1,17 +1,17 @@
-// Package keyhistory holds the rules for one authority's keys: which manifest may
-// change them, who may revoke them, and which of them verify signatures.
+// Package keyhistory implements the rules for one authority's keys: which manifest may change them,
+// who may revoke them, and which of them verify signatures.
 //
-// The keys form chains. Ordinary rotations extend the last chain, and each recovery
-// starts a new one:
+// The keys form chains. Ordinary rotations extend the last chain, and each recovery starts a new
+// one. The authority's current key is called the pinned key:
 //
 //	chain 0:  k0 → k1 → thief      dropped from k1 on, by the recovery
 //	chain 1:  f0 → f1              f1 is the pinned key
 //
-// Only keys of the last chain verify signatures. A key is identified by its bytes. Its
-// id is a label that its holder chose, and matters only for a key whose bytes are unknown.
+// Only keys of the last chain verify signatures. A key is identified by its bytes. Its id is a
+// label that its owner chose, and matters only for a key whose bytes are unknown.
 //
-// Every function is pure. It returns the records to append to a [rotation.History], and
-// the last of them is always that of the pinned key.
+// Every function is pure. Those that accept a change return the records to append to a
+// [rotation.History], and the last of those records is always the pinned key's.
 package keyhistory
 
 import (
@@ -28,12 +28,13 @@ const maxSkew = time.Minute
 
 type hash = [sha256.Size]byte
 
-// A key is all that the records say of one key.
+// A key is the combined state from all the records of one key.
 type key struct {
 	rotation.Record
-	// chain counts the recoveries before it, and order the keys recorded before it.
+	// chain is the number of recoveries before the key, and order is the number of keys recorded
+	// before it.
 	chain, order int
-	// lateLink means that its link was shown only after the key was known.
+	// lateLink means that the link to the key was first seen after the key itself was recorded.
 	lateLink bool
 }
 
@@ -50,14 +51,15 @@ func (k *key) isLater(other *key) bool {
 	return k.order > other.order
 }
 
-// record returns the key as it is to be recorded again. Rivals add up, so it has none.
+// record returns a new record of the key's current state. It omits the rivals, because those
+// accumulate across records.
 func (k *key) record() rotation.Record {
 	r := k.Record
 	r.Rivals = nil
 	return r
 }
 
-// Keys are those of an authority since it was last retired.
+// Keys are the keys that an authority has had since it was last retired.
 type Keys struct {
 	all     []*key
 	byBytes map[string]*key
@@ -69,9 +71,11 @@ type Keys struct {
 
 	// banned are the keys that had signed a manifest when the authority was retired.
 	banned map[string]rotation.Key
-	// statements are the hashes of all its revocations, also from before a retirement.
+	// statements are the hashes of all the authority's revocations, including those from before a
+	// retirement.
 	statements map[hash]bool
-	// hitWholeKey are those since then that have revoked a key whose bytes are known.
+	// hitWholeKey has the revocations since the last retirement that revoked a key whose bytes are
+	// known.
 	hitWholeKey map[hash]bool
 }
 
@@ -84,7 +88,7 @@ func Load(history rotation.History, recovery ed25519.PublicKey) *Keys {
 	k.byBytes, k.idOnly, k.banned = map[string]*key{}, map[string]*key{}, map[string]rotation.Key{}
 	k.statements, k.hitWholeKey = map[hash]bool{}, map[hash]bool{}
 	for len(history) > 0 {
-		// The records of a manifest end in that of the key which signed it.
+		// The records of one manifest end with the record of the key that signed it.
 		end := slices.IndexFunc(history, func(r rotation.Record) bool { return r.Signed || r.Ended }) + 1
 		if end == 0 {
 			end = len(history)
@@ -95,10 +99,10 @@ func Load(history rotation.History, recovery ed25519.PublicKey) *Keys {
 	return k
 }
 
-// add takes in the records of one manifest, and of any revocations before it.
+// add applies the records of one manifest, and of any revocations before it.
 func (k *Keys) add(records rotation.History) {
-	// Records under the first rules do not say which keys were backfilled. Those are the
-	// new ones that stand before a known one.
+	// Version 1 records do not say which keys were backfilled. They are the new keys that come
+	// before a known one.
 	lastKnown := -1
 	for i, r := range records {
 		if k.find(r.Key) != nil && !r.Ended {
@@ -143,7 +147,7 @@ func (k *Keys) insert(r rotation.Record) *key {
 	return added
 }
 
-// update keeps what records under the first rules do not repeat.
+// update merges a record into the key. It keeps the flags that version 1 records do not repeat.
 func (k *key) update(r rotation.Record) {
 	old := k.Record
 	k.Record, k.lateLink = r, k.lateLink || r.Link != old.Link
@@ -193,7 +197,7 @@ func (k *Keys) isBanned(public ed25519.PublicKey) bool {
 	return banned
 }
 
-// isUsed reports whether the authority has had this key, and may not take it again.
+// isUsed reports whether the authority has had this key, and so may not use it again.
 func (k *Keys) isUsed(public ed25519.PublicKey) bool {
 	return k.byBytes[string(public)] != nil || k.isBanned(public)
 }
@@ -206,7 +210,7 @@ func (k *Keys) wasRecoveryKey(public ed25519.PublicKey) bool {
 // Has reports whether the authority has had this key since it was last retired.
 func (k *Keys) Has(public ed25519.PublicKey) bool { return k.byBytes[string(public)] != nil }
 
-// keepPinned ends records, if there are any, with that of the pinned key.
+// keepPinned appends the pinned key's record, unless records is empty or already ends with it.
 func (k *Keys) keepPinned(records rotation.History) rotation.History {
 	if n := len(records); n == 0 || records[n-1].Key.Public.Equal(k.pinned.Key.Public) {
 		return records

@@ -9,17 +9,17 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// A Period is one key of an authority, and the time for which it was current.
+// A Period is one key of an authority, and the period during which it was current.
 type Period struct {
 	Key rotation.Key
-	// From is zero if no link says when it took over. Until is zero for the pinned key.
+	// From is zero if no link says when the key became current. Until is zero for the pinned key.
 	From, Until time.Time
 	Revoked     bool
-	// Verifies is false for a key that verifies no signature, whatever its date.
+	// Verifies is false if no signature by the key may be accepted, whatever its date.
 	Verifies bool
 }
 
-// Periods returns every key, oldest first, and so ends in the pinned one.
+// Periods returns every key, oldest first. The pinned key is the last.
 func (k *Keys) Periods() []Period {
 	var periods []Period
 	for _, banned := range slices.SortedFunc(maps.Values(k.banned), func(a, b rotation.Key) int { return bytes.Compare(a.Public, b.Public) }) {
@@ -33,8 +33,9 @@ func (k *Keys) Periods() []Period {
 			periods = append(periods, Period{Key: known.Key, From: known.Since, Revoked: known.Revoked})
 		}
 	}
-	// The keys before the first to sign a manifest here are known only from that manifest,
-	// which a thief may have written. They count no longer than its key does.
+	// The keys before the first one that signed a manifest here are known only from that manifest,
+	// which a thief may have written. They stop verifying signatures when that manifest's key is
+	// revoked.
 	firstSigned := slices.IndexFunc(chain, func(o *key) bool { return o.Signed })
 	current := make([]Period, len(chain))
 	var until time.Time

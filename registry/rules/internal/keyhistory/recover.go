@@ -11,13 +11,13 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// sharedAt returns the known key that stands at a position of c, or nil.
+// sharedAt returns the known key at a position of c, or nil.
 func (k *Keys) sharedAt(c *Chain, at int) *key {
 	wanted := c.keys[at]
 	if wanted.Public != nil && !c.isRecovery(at) {
 		return k.find(wanted)
 	}
-	// The id is all that a recovery link signs of the key that it starts from.
+	// A recovery link signs only the id of the key that it starts from, so match that key by id.
 	if named := k.withID(wanted.ID); named != nil && (c.isRecovery(at) || c.StartsFrom(named.Key.Public)) {
 		return named
 	}
@@ -34,8 +34,8 @@ func (k *Keys) lastShared(c *Chain, limit int) (shared *key, at int) {
 	return nil, 0
 }
 
-// recover takes a chain whose last recovery link is new. It drops every key after the last
-// one that the chain shares with the history, or all of them if it shares none.
+// recover accepts a chain whose last recovery link is new. It revokes every key after the last one
+// that the chain shares with the history, or all keys if it shares none.
 func (k *Keys) recover(c *Chain, link int, ctx Context) (rotation.History, error) {
 	shared, from := k.lastShared(c, link)
 	if shared == nil {
@@ -79,8 +79,8 @@ func (k *Keys) checkRecoveryKeys(c *Chain, from int) error {
 	}
 }
 
-// checkLatest lets the later of two recoveries win, in whichever order they arrive. Of two
-// with one date, the winner is the one that builds on the other, or else has the greater key.
+// checkLatest lets the later of two recoveries win, in whichever order they arrive. If both have
+// the same date, the one that builds on the other wins, or else the one with the greater key.
 func (k *Keys) checkLatest(c *Chain, link int, shared *key, now time.Time) error {
 	l := c.links[link]
 	for _, other := range k.all {
@@ -90,15 +90,16 @@ func (k *Keys) checkLatest(c *Chain, link int, shared *key, now time.Time) error
 		buildsOn := shared != nil && shared.chain >= other.chain
 		losesTie := l.Time().Equal(other.Since) && !buildsOn && bytes.Compare(l.To().Public, other.Key.Public) < 0
 		if l.Time().Before(other.Since) || losesTie {
-			return refusal.StaleManifest.Errorf("rotation_events[%d].rotated_at: is not after the recovery of %s", link, syntax.FormatTime(other.Since))
+			return refusal.StaleManifest.Errorf("rotation_events[%d].rotated_at: is not after the recovery of %s",
+				link, syntax.FormatTime(other.Since))
 		}
 	}
 	return nil
 }
 
-// checkNotPast refuses a recovery from an unknown key that is older than all that is known of
-// the authority. The pinned key may then descend from it through links that have been dropped,
-// and accepting it would hand the authority back to a former key.
+// checkNotPast refuses a recovery that starts from an unknown key and is older than everything
+// known about the authority. The pinned key may descend from that recovery through links that have
+// been dropped, so accepting it could hand the authority back to a former key.
 func (k *Keys) checkNotPast(c *Chain, link int, oldest time.Time) error {
 	if c.links[link].Time().After(oldest) {
 		return nil
@@ -108,8 +109,8 @@ func (k *Keys) checkNotPast(c *Chain, link int, oldest time.Time) error {
 		link, c.keys[link].ID, syntax.FormatTime(oldest))
 }
 
-// oldestDate returns when the first known manifest was issued, or else oldest. With withLinks,
-// the dates of the known links count too.
+// oldestDate returns the earliest of oldest and the issue dates of the known manifests. With
+// withLinks, it includes the dates of the known links.
 func (k *Keys) oldestDate(oldest time.Time, withLinks bool) time.Time {
 	for _, known := range k.all {
 		if !known.Issued.IsZero() && known.Issued.Before(oldest) {

@@ -11,7 +11,7 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// A Statement is a revocation, and the signatures that have been checked for it.
+// A Statement is a revocation with a cache of its signature checks.
 type Statement struct {
 	*manifest.Revocation
 	// MaxSigners, if set, is how many keys may be tried as its signer.
@@ -23,19 +23,19 @@ type Statement struct {
 type role int
 
 const (
-	// successor is the key itself, or a later one.
+	// successor is the revoked key itself, or a later key.
 	successor role = iota
 	recoveryKey
-	// rival and rivalRecoveryKey are those of a manifest that was refused.
+	// rival and rivalRecoveryKey are a key and the recovery key of a manifest that was refused.
 	rival
 	rivalRecoveryKey
 )
 
-// Revoke returns the records that a revocation adds. If it adds none, earlier is the hash
-// of the statement that has revoked as much.
+// Revoke returns the records that a revocation adds. If it adds none, earlier is the hash of the
+// revocation that already has the same effect.
 //
-// Who may sign depends only on facts that never cease to hold. In particular, a signer
-// may be revoked itself, so the outcome is the same in every order of arrival.
+// Who may sign depends only on facts that never stop being true. In particular, the signer may
+// itself be revoked. The outcome is therefore the same in every order of arrival.
 func (k *Keys) Revoke(s *Statement) (added rotation.History, earlier [sha256.Size]byte, err error) {
 	statement, target := s.Hash(), k.target(s.Key())
 	isCertain := target != nil && identifies(s.Key(), target)
@@ -72,21 +72,24 @@ func (k *Keys) Revoke(s *Statement) (added rotation.History, earlier [sha256.Siz
 	return k.keepPinned(append(rotation.History{r}, k.revokeSuccessors(target, statement)...)), hash{}, nil
 }
 
-// identifies reports whether a revocation names a key by its bytes, or by the id that those give.
+// identifies reports whether a revocation names target unambiguously: by its bytes, or by the id
+// that is derived from them.
 func identifies(named rotation.Key, target *key) bool {
 	public := target.Key.Public
 	return public != nil && (public.Equal(named.Public) || named.Public == nil && rotation.NewKey(public).ID == named.ID)
 }
 
-// hasMissed reports whether a logged revocation counts again, for a key that it identifies.
-// It may have hit a decoy under that key's id, which anyone can give to any key. If it has only
-// the id, and has hit a whole key of the present history, then that is the key which it meant.
+// hasMissed reports whether an already logged revocation must be applied again, to a key that it
+// identifies. The first time it may have revoked a decoy, because anyone can give any key that id.
+// But if the revocation has only an id, and has already revoked a key of the present history whose
+// bytes are known, then that was its intended target.
 func (k *Keys) hasMissed(s *Statement, target *key) bool {
 	return target.Revocation == hash{} && (s.Key().Public != nil || !k.hitWholeKey[s.Hash()])
 }
 
-// isNews reports whether a revocation of one key says more than those before it. A node that
-// has the key under another id can follow only one that identifies it.
+// isNews reports whether a revocation of one key adds anything to the earlier ones. One that
+// identifies the key does, because a node that knows the key under another id can apply only that
+// kind.
 func (k *Keys) isNews(target *key, signer ed25519.PublicKey, isCertain bool) bool {
 	confirmsRival := target == k.pinned && target.RevokedBy != nil && !signer.Equal(target.RevokedBy)
 	givesBytes := target.chain == k.pinned.chain && target.RevokedByLabel && isCertain
@@ -116,7 +119,7 @@ func (k *Keys) target(named rotation.Key) *key {
 		}
 		return k.idOnly[named.ID]
 	}
-	// A thief may have published the key under another id than the one that its bytes give.
+	// A thief may have published the key under an id other than the one derived from its bytes.
 	for _, known := range k.all {
 		if identifies(named, known) {
 			return known
@@ -141,7 +144,8 @@ func (k *Keys) findSigner(s *Statement, target *key, withSuccessors bool) (ed255
 	if withSuccessors {
 		return nil, 0, refusal.SignatureInvalid.Errorf("signature: was not made by the recovery key, and no other key may revoke successors")
 	}
-	return nil, 0, refusal.SignatureInvalid.Errorf("signature: was made neither by key %.80q, nor by a later key, nor by the recovery key", target.Key.ID)
+	return nil, 0, refusal.SignatureInvalid.Errorf("signature: was made neither by key %.80q, nor by a later key, nor by the recovery key",
+		target.Key.ID)
 }
 
 // revokers yields the keys that may revoke target, the likeliest first. Some are nil.
@@ -170,8 +174,8 @@ func (k *Keys) revokers(target *key) iter.Seq2[ed25519.PublicKey, role] {
 	}
 }
 
-// UnsignedRevoked returns how many keys have been revoked that never signed a manifest
-// here, if the revocation is of one more such key, and otherwise zero.
+// UnsignedRevoked returns the number of revoked keys that never signed a manifest here. It returns
+// zero unless r's target is also a key that never signed one.
 func (k *Keys) UnsignedRevoked(r *manifest.Revocation) (count int) {
 	if target := k.target(r.Key()); target == nil || target.Signed {
 		return 0
@@ -184,18 +188,18 @@ func (k *Keys) UnsignedRevoked(r *manifest.Revocation) (count int) {
 	return count
 }
 
-// MayReach reports whether the recovery key has revoked, with its successors, a key that is
-// unknown here. The pinned key may be one of them, through links that were dropped.
+// MayReach reports whether the recovery key has revoked an unknown key together with its
+// successors. The pinned key may be one of those successors, through links that were dropped.
 func (k *Keys) MayReach(s *Statement) bool {
-	withSuccessors, _ := s.Successors() // one that is invalid reaches nothing
+	withSuccessors, _ := s.Successors() // an invalid member counts as false
 	isLaterRecovery := func(o *key) bool { return o.Recovered && o.Since.After(s.RevokedAt()) }
 	return withSuccessors && !k.pinned.Revoked && k.target(s.Key()) == nil && !slices.ContainsFunc(k.all, isLaterRecovery) &&
 		s.signers.check(k.recovery, s.SignedBy)
 }
 
-// HasOutrun reports whether ordinary rotations have led on from the key that a revocation names
-// to one that is current, and none of those keys has signed it. A node that took the revocation
-// first refuses those rotations.
+// HasOutrun reports whether ordinary rotations lead from the key that a revocation names to the
+// current key, and none of the later keys signed the revocation. A node that accepted the
+// revocation first refuses those rotations.
 func (k *Keys) HasOutrun(s *Statement) bool {
 	target := k.target(s.Key())
 	if target == nil || target == k.pinned || target.chain != k.pinned.chain || k.pinned.Revoked {

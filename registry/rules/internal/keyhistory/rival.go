@@ -7,14 +7,16 @@ import (
 	"github.com/fednode/fednode/rotation"
 )
 
-// A delegate is a known key itself, or one of its rivals.
+// A delegate is a key that may sign on behalf of a known key: that key itself, or one of its
+// rivals.
 type delegate struct {
 	public ed25519.PublicKey
 	of     *key
 }
 
-// fork returns the last known key from which signatures lead to the end of a refused chain,
-// and its position. The way may start from a rival of that key. It is nil if there is none.
+// fork returns the last known key from which signatures lead to the end of a refused chain, and its
+// position. The signatures may start from a rival of that key. fork returns nil if there is no such
+// key.
 func (k *Keys) fork(c *Chain) (from *key, at int) {
 	byBytes, byID := map[string]*key{}, map[string][]delegate{}
 	for _, known := range k.all {
@@ -55,11 +57,12 @@ func (k *Keys) hasPowerOver(target *key, signer ed25519.PublicKey) bool {
 	return false
 }
 
-// AddRivals returns the records that a refused manifest justifies, so that a revocation can
-// be verified. They give away nothing: whoever signed the manifest could revoke as much.
+// AddRivals returns the records that a refused manifest justifies, so that a revocation by one of
+// its keys can be verified. They grant no new power, because whoever signed the manifest could
+// already revoke the same key.
 //
-// The manifest's keys may revoke the known key that they succeed. If that is the pinned key,
-// its unknown ancestors are backfilled, for a revocation of one with its successors.
+// The manifest's keys may revoke the known key that they succeed. If that is the pinned key, its
+// unknown ancestors are backfilled, so that one of them can be revoked with its successors.
 func (k *Keys) AddRivals(c *Chain) (records rotation.History) {
 	from, at := k.fork(c)
 	if from == nil {
@@ -84,16 +87,17 @@ func (k *Keys) AddRivals(c *Chain) (records rotation.History) {
 	return k.keepPinned(records)
 }
 
-// A Relation is how a refused manifest stands to an authority's keys.
+// A Relation says how a refused manifest relates to an authority's keys.
 type Relation int
 
 const (
-	// Outdated is a manifest that the known keys have overtaken. A node that serves it will
-	// accept what this node has.
+	// Outdated means that the known keys have superseded the manifest. A node that serves it will
+	// accept this node's newer state.
 	Outdated Relation = iota
-	// Rival is one that a known key, or the recovery key, has signed for.
+	// Rival means that a signature by a known key, or by the recovery key, leads to the manifest.
 	Rival
-	// Unrelated is one that anybody, or the holder of a key that a recovery ended, could have made.
+	// Unrelated means that anybody could have made the manifest, or that its key was ended by a
+	// recovery.
 	Unrelated
 )
 
@@ -106,7 +110,7 @@ func (k *Keys) Relate(c *Chain) Relation {
 		case recovery != nil && !sameRecoveryKey, isReplaced && k.isAhead(c):
 			return Rival
 		case isReplaced && c.manifest.IssuedAt().After(k.lastRecovery().Since):
-			return Unrelated // a thief has gone on, or the recovery was older than this key
+			return Unrelated // a thief kept using the key, or the recovery was older than this key
 		}
 		return Outdated
 	}
@@ -132,7 +136,7 @@ func (k *Keys) isAhead(c *Chain) bool {
 	return false
 }
 
-// lastRecovery returns the key that a recovery link has started the last chain with, or nil.
+// lastRecovery returns the key with which a recovery link started the last chain, or nil.
 func (k *Keys) lastRecovery() *key {
 	if i := slices.IndexFunc(k.all, func(o *key) bool { return o.chain == k.pinned.chain && o.Recovered }); i >= 0 {
 		return k.all[i]
@@ -140,14 +144,15 @@ func (k *Keys) lastRecovery() *key {
 	return nil
 }
 
-// isOvertaken reports whether the last recovery here settles a chain that forks at from.
+// isOvertaken reports whether the last recovery at this node supersedes a chain that forks at from.
 func (k *Keys) isOvertaken(c *Chain, from *key) bool {
 	last := k.lastRecovery()
 	if last == nil || from != nil && from.chain == k.pinned.chain {
 		return false
 	}
 	if link := c.lastRecovery(); link >= 0 && k.wasRecoveryKey(c.links[link].RecoveryKey()) {
-		// It is overtaken only if that node still has the recovery key which signed ours.
+		// The chain is superseded only if its manifest still names the recovery key that signed this
+		// node's recovery.
 		l := c.links[link]
 		isInForce := last.RecoveredBy == nil || last.RecoveredBy.Equal(c.manifest.RecoveryKey())
 		return isInForce && l.Time().Before(last.Since)

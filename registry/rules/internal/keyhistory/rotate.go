@@ -15,14 +15,14 @@ type Context struct {
 	Now time.Time
 	// Issued is the issued_at of the authority's current manifest.
 	Issued time.Time
-	// Relayed means that another node has accepted the manifest. It is then not refused
-	// for ids, dates or old links that differ from those recorded here: a thief may have
-	// chosen those, and the owner cannot correct a manifest that is on its way.
+	// Relayed means that another node has accepted the manifest. It is then not refused for ids,
+	// dates or old links that differ from those recorded here. A thief may have chosen the recorded
+	// ones, and the owner cannot correct a manifest that is already being replicated.
 	Relayed bool
 }
 
-// Accept checks that a manifest's keys follow from those known, and returns the records
-// to append. recovered reports that it brings a new link by the recovery key.
+// Accept checks that a manifest's keys follow from the known keys, and returns the records to
+// append. recovered reports that the manifest has a new link that the recovery key signed.
 func (k *Keys) Accept(c *Chain, ctx Context) (added rotation.History, recovered bool, err error) {
 	if err := k.checkDates(c, ctx.Now); err != nil {
 		return nil, false, err
@@ -63,7 +63,7 @@ func (k *Keys) checkDates(c *Chain, now time.Time) error {
 	return nil
 }
 
-// bans reports whether a chain has a key that ended when the authority was retired.
+// bans reports whether a chain contains a key that was banned when the authority was retired.
 func (k *Keys) bans(c *Chain) bool {
 	for _, banned := range k.banned {
 		if banned.ID == c.keys[0].ID && c.StartsFrom(banned.Public) {
@@ -73,15 +73,16 @@ func (k *Keys) bans(c *Chain) bool {
 	return slices.ContainsFunc(c.keys, func(key rotation.Key) bool { return k.isBanned(key.Public) })
 }
 
-// start takes an authority's first manifest, or its first since it was retired.
+// start accepts an authority's first manifest, or its first since it was retired.
 func (k *Keys) start(c *Chain) (rotation.History, error) {
 	if k.bans(c) {
 		return nil, refusal.KeyRevoked.Errorf(
-			"public_key: this key, or one that its links start from, ended when this authority was retired; start anew, with a new key and no links")
+			"public_key: this key, or an earlier key in its links, ended when this authority was retired; use a new key and no links")
 	}
 	link := c.lastRecovery()
 	if len(k.banned) > 0 && link < len(c.links)-1 {
-		// Its former keys may be ones that were revoked before the retirement, by their ids.
+		// Record the earlier keys as ancestors only. They may have been revoked by id before the
+		// retirement.
 		return append(k.ancestors(c, len(c.links)), c.record(len(c.links))), nil
 	}
 	if link < 0 {
@@ -92,9 +93,9 @@ func (k *Keys) start(c *Chain) (rotation.History, error) {
 	return append(k.idsBefore(c, link), records...), nil
 }
 
-// idsBefore records the unknown keys before a recovery link by their ids alone. They verify
-// nothing, and no signature ties their bytes to the link: with those recorded, a thief could
-// use up the key that the owner recovers to.
+// idsBefore records the unknown keys before a recovery link by their ids alone. Those keys verify
+// nothing, and no signature ties their bytes to the link. If their bytes were recorded, a thief
+// could list the key that the owner will recover to, and so make it count as used.
 func (k *Keys) idsBefore(c *Chain, link int) (records rotation.History) {
 	known := make(map[string]bool, len(k.all))
 	for _, key := range k.all {
@@ -108,13 +109,14 @@ func (k *Keys) idsBefore(c *Chain, link int) (records rotation.History) {
 	return records
 }
 
-// rotate takes a chain that has the pinned key at a position, and only ordinary links after it.
+// rotate accepts a chain that has the pinned key at position at, and only ordinary links after it.
 func (k *Keys) rotate(c *Chain, at int, ctx Context) (rotation.History, error) {
 	newKeys := c.keys[at+1:]
 	if len(newKeys) == 0 && c.end().ID != k.pinned.Key.ID {
 		return nil, refusal.RotationRequired.Errorf("key_id: this key is pinned under the id %.80q", k.pinned.Key.ID)
 	}
-	// A key that its own successor revoked had been replaced by then, whichever came here first.
+	// If one of the new keys revoked the pinned key, the rotation happened before the revocation,
+	// whichever arrived first.
 	isRevoker := func(key rotation.Key) bool { return key.Public.Equal(k.pinned.RevokedBy) }
 	if k.pinned.Revoked && !slices.ContainsFunc(newKeys, isRevoker) {
 		return nil, refusal.KeyRevoked.Errorf("rotation_events[%d].signature: key %.80q is revoked", at, k.pinned.Key.ID)
@@ -147,7 +149,7 @@ func (k *Keys) checkLabels(c *Chain, at int, now time.Time) error {
 			return refusal.KeyReused.Errorf("rotation_events[%d].new_key_id: this authority has used the id %.80q before", i, id)
 		}
 	}
-	// Dropping the link before must not let time run backwards.
+	// A manifest must not be able to backdate a link by dropping the link before it.
 	since := k.pinned.Since
 	if c.links[at].Time().Before(since) && !k.pinned.lateLink && !since.After(now.Add(maxSkew)) {
 		return refusal.RotationRequired.Errorf("rotation_events[%d].rotated_at: is before %s, when key %.80q took over",
@@ -156,8 +158,8 @@ func (k *Keys) checkLabels(c *Chain, at int, now time.Time) error {
 	return nil
 }
 
-// reviewOldLinks compares the links before the pinned key with those recorded, and returns
-// the records of any that are older still.
+// reviewOldLinks compares the links before the pinned key with the recorded ones, and returns
+// records for any older keys that are not known yet.
 func (k *Keys) reviewOldLinks(c *Chain, at int, ctx Context) (rotation.History, error) {
 	for known := k.pinned; at > 0; at-- {
 		switch l := c.links[at-1]; {
@@ -165,7 +167,8 @@ func (k *Keys) reviewOldLinks(c *Chain, at int, ctx Context) (rotation.History, 
 			return k.backfill(c, at, known), nil
 		case known.Link != l.Digest() && !ctx.Relayed && !known.lateLink && !known.Backfilled:
 			return nil, refusal.RotationRequired.Errorf(
-				"rotation_events[%d]: the link to key %.80q is not the one published before; old links may be dropped, never changed", at-1, known.Key.ID)
+				"rotation_events[%d]: the link to key %.80q is not the one published before; old links may be dropped, never changed",
+				at-1, known.Key.ID)
 		case known.Link != l.Digest() || c.isRecovery(at-1):
 			return k.ancestors(c, at), nil
 		}
