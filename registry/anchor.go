@@ -10,7 +10,7 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// Anchor logs the hash of something that the log is not to hold.
+// Anchor logs the hash of something that the node does not store, such as a receipt.
 func (r *Registry) Anchor(ctx context.Context, entryType, subject string, hash [sha256.Size]byte) (Record, error) {
 	return r.record(ctx, 0, anchoring(entry.Entry{Type: entryType, Subject: subject, SHA256: hash}))
 }

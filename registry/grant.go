@@ -14,10 +14,10 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// A Withholding is an authority that does not hold all the entities that its manifest lists.
+// A Withholding lists the entities that an authority's manifest names but was not granted.
 type Withholding struct {
 	Authority string
-	// Via is the peer that brought the manifest, or "".
+	// Via is the id of the peer that the manifest came from, or "".
 	Via      string
 	Entities []string
 
@@ -26,7 +26,8 @@ type Withholding struct {
 	manifest *manifest.Manifest
 }
 
-// Withholding returns what is withheld from an authority. It has no Entities if nothing is.
+// Withholding returns the entities that are withheld from an authority. Entities is empty if there
+// are none.
 func (r *Registry) Withholding(ctx context.Context, authority string) (w Withholding, err error) {
 	var holder string
 	if w.holding, holder, err = (journalState{ctx, r.store}).holding(authority); holder != authority {
@@ -43,17 +44,18 @@ func (r *Registry) Withholding(ctx context.Context, authority string) (w Withhol
 	return w, nil
 }
 
-// CanGrant reports whether any of the withheld entities is free and allowed. policy is that
-// of a peer which has offered the manifest, or nil for one that was sent to the node itself.
+// CanGrant reports whether any of the withheld entities is free and allowed. policy is the policy
+// of a peer that has offered the manifest, or nil if the manifest was sent directly to the node.
 func (r *Registry) CanGrant(ctx context.Context, w Withholding, policy *rules.PeerPolicy) (bool, error) {
 	free, _, err := r.grantable(ctx, w, policy)
 	return free, err
 }
 
-// grantable also returns an allowed entity that another authority holds, if there is one.
+// grantable is like CanGrant, and also returns an allowed entity that another authority holds, if
+// there is one.
 func (r *Registry) grantable(ctx context.Context, w Withholding, policy *rules.PeerPolicy) (anyFree bool, held string, err error) {
 	policy = cmp.Or(policy, &r.direct)
-	isServed := lapse(w.holding.Standing, r.now()) == ""
+	isServed := whyNotServed(w.holding.Standing, r.now()) == ""
 	if !isServed || !policy.Covers(w.Authority) {
 		return false, "", nil
 	}
@@ -73,8 +75,8 @@ func (r *Registry) grantable(ctx context.Context, w Withholding, policy *rules.P
 	return anyFree, held, nil
 }
 
-// Grant logs the manifest again with those of its withheld entities that are free and allowed,
-// if it is still current. policy is as for [Registry.CanGrant].
+// Grant logs the manifest again, if it is still current, to grant it the withheld entities that are
+// now free and allowed. policy is as for [Registry.CanGrant].
 func (r *Registry) Grant(ctx context.Context, w Withholding, policy *rules.PeerPolicy) error {
 	decide, err := w.regrant(cmp.Or(policy, &r.direct), w.leaf.AcceptedAt)
 	if err != nil {
@@ -97,12 +99,13 @@ func (w Withholding) regrant(policy *rules.PeerPolicy, accepted time.Time) (deci
 		if current, _, err := tx.Authority(w.Authority); err != nil || current.Hash != w.holding.Hash {
 			return decision{}, err
 		}
-		return p.decideIfAccepted(tx, at) // one that has been revoked or retired since gets nothing more
+		return p.decideIfAccepted(tx, at) // an authority that was revoked or retired meanwhile is granted nothing
 	}, nil
 }
 
-// prepareKnown takes the offer of a document that the log holds. If that is a current manifest
-// with withheld entities, this peer may be allowed those that the first was not.
+// prepareKnown handles a peer's offer of a document that is already logged. If the document is a
+// current manifest with withheld entities, this peer's policy may allow entities that the first
+// peer's did not.
 func (r *Registry) prepareKnown(ctx context.Context, p proposal) (decider, error) {
 	if p.leaf.Type != entry.ManifestPublished {
 		return nil, nil
@@ -115,7 +118,7 @@ func (r *Registry) prepareKnown(ctx context.Context, p proposal) (decider, error
 	if err != nil {
 		return nil, err
 	}
-	// A refusal has the offer made again, until the entity is free.
+	// Report a refusal, so that the offer is retried until the entity is free.
 	var remark error
 	if held != "" {
 		remark = refusal.EntityConflict.Errorf("entities: %.200q is held by another authority, and stays withheld", held)

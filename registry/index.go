@@ -13,19 +13,20 @@ import (
 )
 
 const (
-	// rootPause is the least between two roots. No more than one could get a
-	// checkpoint in that time.
+	// rootPause is the minimum time between two roots. Logging them faster would not help, because
+	// at most one could get a checkpoint in that time.
 	rootPause = 100 * time.Millisecond
 
-	// Old roots let lookups be answered under a checkpoint that witnesses took
-	// some seconds to cosign. Their trees cost about 1 KiB for each change since.
+	// keptRoots and keptChanges limit the old roots that stay in memory. Old roots let the node
+	// answer a lookup under a checkpoint that witnesses took some seconds to cosign. Their trees
+	// cost about 1 KiB for each later change.
 	keptRoots   = 64
 	keptChanges = 50_000
 )
 
-// An indexer keeps the lookup tree up with the journal, behind the writes, and
-// logs its root after every event. An idle log thus ends in a root of all the
-// entries before it, and a client need read nothing else to know it is current.
+// An indexer updates the lookup tree from the journal in the background, and logs a new root
+// whenever there are new events. An idle log therefore ends in a root that covers all the entries
+// before it, and a client needs no other entry to know that the root is current.
 type indexer struct {
 	registry *Registry
 	woken    chan struct{}
@@ -38,20 +39,21 @@ type indexer struct {
 	state
 }
 
-// A state is the tree after the journal's first size events.
+// A state is the lookup tree after the journal's first size events.
 type state struct {
 	tree    lookup.Tree
 	size    uint64
-	changes int // so far
+	changes int // the number of leaf changes since the indexer started
 }
 
-// A rootList is the newest roots, oldest first. It is replaced, never changed.
+// A rootList is the newest roots, oldest first. It is immutable: the indexer stores a new list, and
+// then closes the old one's replaced channel.
 type rootList struct {
 	roots    []root
 	replaced chan struct{}
 }
 
-// A root is a state, and the event that says so.
+// A root is a state of the tree, and the event that logged its root hash.
 type root struct {
 	state
 	event storage.Event
@@ -74,7 +76,8 @@ func startIndexer(r *Registry, lead func(context.Context, func(context.Context))
 	ctx, stop := context.WithCancel(context.Background())
 	x := &indexer{registry: r, woken: make(chan struct{}, 1), stop: stop, stopped: make(chan struct{})}
 	x.roots.Store(&rootList{replaced: make(chan struct{})})
-	if x.wake(); lead != nil {
+	x.wake()
+	if lead != nil {
 		go x.runShared(ctx, lead)
 	} else {
 		go x.run(ctx)
@@ -97,11 +100,11 @@ func (x *indexer) run(ctx context.Context) {
 		case <-ctx.Done():
 		}
 		last = ctx.Err() != nil
-		// A root is never given up while it may yet be journalled, or an older one
-		// could come after a newer.
+		// Do not cancel the write of a root that may still be journalled, or an older root could end
+		// up after a newer one.
 		logged, err := x.catchUp(context.WithoutCancel(ctx))
 		if err != nil {
-			x.wake() // the write path has told the operator
+			x.wake() // retry; the write path has already logged the error
 			clock.Sleep(ctx, 10*rootPause)
 		} else if logged {
 			clock.Sleep(ctx, rootPause)
@@ -109,7 +112,7 @@ func (x *indexer) run(ctx context.Context) {
 	}
 }
 
-// close logs a last root, for as long as ctx allows.
+// close stops the indexer. It waits until a last root is logged, or ctx is done.
 func (x *indexer) close(ctx context.Context) {
 	x.stop()
 	select {
@@ -118,7 +121,7 @@ func (x *indexer) close(ctx context.Context) {
 	}
 }
 
-// catchUp logs a root unless the journal ends in one of all before it.
+// catchUp logs a root, unless the journal already ends in a root that covers every event before it.
 func (x *indexer) catchUp(ctx context.Context) (logged bool, err error) {
 	r, known := x.registry, x.roots.Load().roots
 	asOf := r.now().Truncate(time.Millisecond)
@@ -145,12 +148,12 @@ func isRootDue(known []root, size uint64) bool {
 	return size > 0 && (len(known) == 0 || !known[len(known)-1].covers(size))
 }
 
-// advance returns the state after size events, and leaves the indexer's as it is.
+// advance returns the state after size events. It does not change the indexer's state.
 func (x *indexer) advance(ctx context.Context, size uint64) (state, error) {
 	var changes []lookup.Leaf
 	err := x.registry.store.HeadsAt(ctx, x.size, size, func(key, value lookup.Hash) {
 		if len(changes) == cap(changes) {
-			changes = slices.Grow(changes, len(changes)) // at a start they are millions
+			changes = slices.Grow(changes, len(changes)) // double the capacity: at startup there can be millions
 		}
 		changes = append(changes, lookup.Leaf{Key: key, Value: value})
 	})
@@ -165,14 +168,15 @@ func (x *indexer) logRoot(ctx context.Context, of state, asOf time.Time, effect 
 	s := &step{decide: func(storage.Tx, time.Time) (decision, error) {
 		return decision{event: storage.Event{Leaf: leaf}, effect: &effect}, nil
 	}}
-	if err := x.registry.journal(ctx, &write{steps: []*step{s}, overridesHold: x.registry.isShared}); err != nil {
+	if err := x.registry.journal(ctx, &write{steps: []*step{s}, ignoresLogError: x.registry.isShared}); err != nil {
 		return err
 	}
 	x.add(root{of, s.event})
 	return nil
 }
 
-// resume takes up the root that the journal ends in, if it is the tree's.
+// resume adopts the root at the end of the journal if it matches the tree, so that a restart logs
+// no new root.
 func (x *indexer) resume(ctx context.Context) (bool, error) {
 	events, err := x.registry.store.Events(ctx, x.size-1, x.size)
 	if err != nil {
@@ -189,7 +193,7 @@ func (x *indexer) resume(ctx context.Context) (bool, error) {
 func (x *indexer) add(r root) {
 	old := x.roots.Load()
 	kept := old.roots[max(0, len(old.roots)+1-keptRoots):]
-	// The newest that a checkpoint covers must stay, until one covers the next.
+	// Keep the newest root that a checkpoint covers until a checkpoint covers the next one.
 	published := x.registry.View().Size()
 	for len(kept) > 1 && r.changes-kept[0].changes > keptChanges && kept[1].event.Index < published {
 		kept = kept[1:]

@@ -19,8 +19,9 @@ var rootTopic = sha256.Sum256([]byte("root\x00"))
 
 const rootPoll = 20 * time.Millisecond
 
-// runShared computes the tree of each root that any process logs. While it has the
-// lease it logs them itself, and the lease keeps an older root from following a newer.
+// runShared is the indexer's loop in a cluster. It computes the tree for each root that any process
+// logs. While this process holds the lease, it logs the roots itself. The lease prevents an older
+// root from being logged after a newer one.
 func (x *indexer) runShared(ctx context.Context, lead func(context.Context, func(context.Context))) {
 	var term atomic.Pointer[context.Context]
 	resigned := make(chan struct{})
@@ -36,12 +37,14 @@ func (x *indexer) runShared(ctx context.Context, lead func(context.Context, func
 		var err error
 		leading := term.Load()
 		if leading != synced {
-			// The last owner's roots are all in the journal by now, but perhaps not yet here.
+			// The previous leader's roots are all in the journal by now, but this process may not have
+			// read them yet.
 			if err = x.registry.Sync(ctx); err == nil {
 				synced = leading
 			}
 		}
-		if pause = rootPoll; err == nil {
+		pause = rootPoll
+		if err == nil {
 			err = x.follow(ctx)
 		}
 		if err == nil && leading != nil && (*leading).Err() == nil {
@@ -59,7 +62,8 @@ func (x *indexer) runShared(ctx context.Context, lead func(context.Context, func
 	close(x.stopped)
 }
 
-// follow takes up the newest roots that it lacks, back to one that a checkpoint covers.
+// follow adopts the newest roots that this process does not have yet, going back at least to one
+// that a checkpoint covers.
 func (x *indexer) follow(ctx context.Context) error {
 	r, known := x.registry, x.roots.Load().roots
 	size, err := r.store.Size(ctx)
@@ -77,7 +81,8 @@ func (x *indexer) follow(ctx context.Context) error {
 		events = append(events, e)
 	}
 	if events == nil && len(known) == 0 {
-		// A journal that has come from a folder may end in a root, which has no topic.
+		// A journal imported from a single node's folder may end in a root that was stored without
+		// rootTopic.
 		if events, err = r.store.Events(ctx, size-1, size); err != nil {
 			return err
 		}
@@ -100,14 +105,15 @@ func (x *indexer) adopt(ctx context.Context, e storage.Event) error {
 		return err
 	}
 	if next.tree.Root() != logged.Root {
-		return fmt.Errorf("the root of entry %d is not that of this process's index", e.Index)
+		return fmt.Errorf("the root of entry %d does not match this process's lookup tree", e.Index)
 	}
 	x.state = next
 	x.add(root{next, e})
 	return nil
 }
 
-// lead keeps the indexer's state at the last root, since the next may be another's.
+// lead logs a root if one is due. It advances the indexer's state only once the root is logged,
+// because another process may log the next root, at a smaller size.
 func (x *indexer) lead(ctx context.Context) (logged bool, err error) {
 	known, asOf := x.roots.Load().roots, x.registry.now().Truncate(time.Millisecond)
 	size, err := x.registry.store.Size(ctx)
@@ -116,7 +122,7 @@ func (x *indexer) lead(ctx context.Context) (logged bool, err error) {
 	}
 	next, err := x.advance(ctx, size)
 	if err == nil {
-		// A root is never given up while it may yet be journalled.
+		// Do not cancel the write of a root that may still be journalled.
 		err = x.logRoot(context.WithoutCancel(ctx), next, asOf, storage.Effect{Topics: [][sha256.Size]byte{rootTopic}})
 	}
 	if err != nil {

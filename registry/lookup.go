@@ -9,12 +9,12 @@ import (
 	"github.com/fednode/fednode/tlog/lookup"
 )
 
-// lookupPatience is many times what a healthy node takes to log a root.
-const lookupPatience = 5 * time.Second
+// lookupTimeout is many times longer than a healthy node takes to log a root.
+const lookupTimeout = 5 * time.Second
 
-// An Answer is what one logged root says of an entity.
+// An Answer is what one logged root of the lookup tree says about an entity.
 type Answer struct {
-	// View covers Root, which is the event of the root.
+	// View's checkpoint covers Root, the event that logged the root hash.
 	View View
 	Root storage.Event
 	Path lookup.Proof
@@ -23,10 +23,11 @@ type Answer struct {
 	Head storage.Event
 }
 
-// Lookup answers from the newest published root. If entity has changed since,
-// or that root is of fewer than size entries, it first waits for the next. A
-// log that cannot take one gives the answer that it has, but not in a cluster,
-// whose other processes may have gone on.
+// Lookup answers from the newest published root. If entity has changed since that root, or the root
+// covers fewer than size entries, it first waits for the next root.
+//
+// If no new root can be logged in time, a single node answers from the root that it has. A process
+// in a cluster refuses instead, because the other processes may have accepted later writes.
 func (r *Registry) Lookup(ctx context.Context, entity string, size uint64) (Answer, error) {
 	if r.index == nil {
 		return Answer{}, refusal.NotFound.Errorf("this registry keeps no lookup tree")
@@ -44,16 +45,17 @@ func (r *Registry) Lookup(ctx context.Context, entity string, size uint64) (Answ
 			return view.answer(ctx, newest, entity)
 		}
 		if !patient {
-			return Answer{}, refusal.Unavailable.Errorf("the node has yet to log a root to answer from")
+			return Answer{}, refusal.Unavailable.Errorf("the node has not yet logged a lookup root to answer from")
 		}
 		if deadline.IsZero() {
-			deadline = time.Now().Add(lookupPatience)
+			deadline = time.Now().Add(lookupTimeout)
 		}
 		patient = r.awaitRoot(ctx, deadline, view, list)
 	}
 }
 
-// awaitRoot reports whether there may be a root past those of list in view.
+// awaitRoot waits for a newer root than the newest in list that view covers. It reports whether
+// there may be one now.
 func (r *Registry) awaitRoot(ctx context.Context, deadline time.Time, view View, list *rootList) bool {
 	ctx, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
@@ -91,7 +93,7 @@ func (v View) answer(ctx context.Context, r root, entity string) (Answer, error)
 	if a.Path.Leaf == nil || a.Path.Leaf.Key != key {
 		return a, nil
 	}
-	// A manifest may have several entries, and the last says what is withheld now.
+	// A manifest may be logged several times, and its last entry says what is withheld now.
 	h, err := v.registry.store.Holding(ctx, r.size, entity)
 	a.Head = h.Event
 	if err == nil && h.Hash != a.Path.Leaf.Value {

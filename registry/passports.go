@@ -11,10 +11,10 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// RevokePassport logs an issuer's statement, if the rules accept it. If an earlier
-// one has revoked as much, it returns the record of that and logs nothing.
+// RevokePassport logs an issuer's revocation of a passport, if the rules accept it. If an earlier
+// revocation already covers it, RevokePassport returns that one's record and logs nothing.
 func (r *Registry) RevokePassport(ctx context.Context, p *rules.PassportRevocation) (Record, error) {
-	// This checks the signature outside the lock.
+	// Decide once here, so that the signature is verified outside the lock.
 	if _, err := p.Decide(journalState{ctx, r.store}, r.now()); err != nil {
 		return Record{}, err
 	}
@@ -37,7 +37,8 @@ func (v View) PassportRevocations(ctx context.Context, issuer, passportID string
 type Holder struct {
 	URI string
 	storage.Holding
-	// Keys is every key that it has had, as far as the journal goes.
+	// Keys is every key that the authority has had. It is read from the whole journal, which may be
+	// ahead of the view.
 	Keys rotation.History
 }
 
@@ -47,13 +48,14 @@ func (v View) Holder(ctx context.Context, entity string) (h Holder, err error) {
 		return h, notFound(err, "no manifest names %.200q", entity)
 	}
 	leaf, err := entry.Parse(h.Leaf)
-	if h.URI = leaf.Subject; err == nil {
+	h.URI = leaf.Subject
+	if err == nil {
 		h.Keys, err = v.registry.store.Keys(ctx, h.URI)
 	}
 	return h, err
 }
 
-// AnchorAttestations journals an anchor for each hash that has none. It is safe to repeat.
+// AnchorAttestations journals an anchor for each hash that has none. It is idempotent.
 func (r *Registry) AnchorAttestations(ctx context.Context, subject string, hashes [][sha256.Size]byte) error {
 	w := new(write)
 	for _, hash := range hashes {

@@ -11,17 +11,20 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// A proposal is an event for the rules, and what to log if they accept it.
+// A proposal is an event for the rules to judge, and the entry to log if they accept it.
 type proposal struct {
 	event rules.Event
-	// leaf lacks only its time, and what is withheld.
+	// leaf is complete except for its time and the withheld entities.
 	leaf     entry.Entry
 	document []byte
-	// policy is that of the peer that brought it, or says what a publisher may be granted.
+	// policy is the policy of the peer that the event came from, or the policy for direct
+	// publishers.
 	policy *rules.PeerPolicy
-	// admit, if set, can refuse what the rules have accepted. No audit repeats it.
+	// admit, if set, is an additional check by this node on an event that the rules have accepted.
+	// An audit does not repeat it.
 	admit func(*txState) error
-	// isLogged means that the leaf is that of an earlier journal, and must be borne out.
+	// isLogged means that the leaf comes from an earlier journal, so the rules replay it and must
+	// reach the same result.
 	isLogged bool
 }
 
@@ -34,7 +37,7 @@ func (r *Registry) propose(ctx context.Context, p proposal) (Record, error) {
 	return r.record(ctx, len(p.document), p.decide)
 }
 
-// record takes one event down the write path, and proves it.
+// record writes one event, and returns it with its inclusion proof.
 func (r *Registry) record(ctx context.Context, size int, decide decider) (Record, error) {
 	s := &step{decide: decide}
 	tree, err := r.submit(ctx, &write{size: size, steps: []*step{s}})
@@ -77,7 +80,7 @@ func (p proposal) decide(tx storage.Tx, at time.Time) (decision, error) {
 	return decision{event: storage.Event{Leaf: leaf.Marshal(), Hash: leaf.SHA256, Document: p.document}, effect: p.effect(state, change)}, nil
 }
 
-// decideIfAccepted is [proposal.decide] with no decision in place of a refusal.
+// decideIfAccepted is like [proposal.decide], but returns an empty decision instead of a refusal.
 func (p proposal) decideIfAccepted(tx storage.Tx, at time.Time) (decision, error) {
 	d, err := p.decide(tx, at)
 	if refusal.Of(err) == "" {
@@ -86,7 +89,8 @@ func (p proposal) decideIfAccepted(tx storage.Tx, at time.Time) (decision, error
 	return decision{}, nil
 }
 
-// repeated returns the event that is in force in the proposal's place, or only its hash.
+// repeated returns the earlier event that the proposal repeats. For a revocation it returns only
+// that event's hash.
 func (p proposal) repeated(state *txState, change rules.Change) (decision, error) {
 	switch p.event.(type) {
 	case rules.Notice:
@@ -111,7 +115,9 @@ func (p proposal) effect(state *txState, change rules.Change) *storage.Effect {
 	default:
 		after := event.Apply(state.authority, change)
 		effect.Amends = true
-		effect.Standing = storage.Standing{Expires: state.holding.Expires, Revoked: after.IsRevoked() || after.Retired, Suspended: after.Suspended}
+		effect.Standing = storage.Standing{
+			Expires: state.holding.Expires, Revoked: after.IsRevoked() || after.Retired, Suspended: after.Suspended,
+		}
 	}
 	return effect
 }

@@ -25,7 +25,7 @@ func (r *Registry) Publish(ctx context.Context, m *manifest.Manifest) (Record, e
 	return r.propose(ctx, proposal{event: p, leaf: leaf, document: m.Bytes(), policy: &r.direct, admit: admit})
 }
 
-// prepare checks the last signature that the rules may rely on.
+// prepare verifies, outside the lock, the one remaining signature that the rules may need.
 func (r *Registry) prepare(ctx context.Context, p *rules.Publication) error {
 	return p.Prepare(func() (rotation.History, error) { return r.store.Keys(ctx, p.Manifest().EntityURI()) })
 }
@@ -33,7 +33,7 @@ func (r *Registry) prepare(ctx context.Context, p *rules.Publication) error {
 // Revoke revokes a key, if the rules accept it. If the key has been revoked
 // before, it returns the record of that revocation and logs nothing.
 func (r *Registry) Revoke(ctx context.Context, revocation *manifest.Revocation) (Record, error) {
-	// Anyone may send one, so only a good one gets as far as the queue.
+	// Anyone may send a revocation, so check it before it takes a place in the write queue.
 	event := &rules.Revocation{Revocation: revocation}
 	change, err := event.Admit(r.State(ctx))
 	if err != nil {
@@ -41,7 +41,8 @@ func (r *Registry) Revoke(ctx context.Context, revocation *manifest.Revocation) 
 	}
 	p := newProposal(event, entry.KeyRevoked, revocation.EntityURI(), revocation.Bytes())
 	if !change.Repeat {
-		// Others may have passed the same check, and be ahead in the queue.
+		// Check again in the transaction: other revocations may have passed the same check and be
+		// ahead in the queue.
 		p.admit = func(state *txState) error {
 			_, err := event.Admit(state)
 			return err
@@ -50,8 +51,8 @@ func (r *Registry) Revoke(ctx context.Context, revocation *manifest.Revocation) 
 	return r.propose(ctx, p)
 }
 
-// LogRivals logs those of some refused manifests that show the signer of a revocation to
-// be a successor of the revoked key, and reports whether [Registry.Revoke] will now find it.
+// LogRivals logs those refused manifests that prove that a revocation's signer is a successor of
+// the revoked key. It reports whether [Registry.Revoke] will now find the signer.
 func (r *Registry) LogRivals(ctx context.Context, revocation *manifest.Revocation, refused []*rules.Rival) (bool, error) {
 	event := &rules.Revocation{Revocation: revocation}
 	if _, err := event.Admit(r.State(ctx)); !event.NeedsEvidence(err) {

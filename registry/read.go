@@ -20,14 +20,15 @@ type View struct {
 	registry *Registry
 }
 
-// View returns the newest view. It holds every write that has been answered.
+// View returns the newest view. It includes every write that has been acknowledged.
 func (r *Registry) View() View { return View{r.log.Tree(), r} }
 
 // Await returns the newest view once it has more than n events, or else when
 // ctx is done.
 func (r *Registry) Await(ctx context.Context, n uint64) View {
 	if _, err := r.log.Await(ctx, max(n, n+1)); err != nil {
-		// A log in trouble is waited out, or its followers would spin.
+		// If the log is failing, wait for ctx anyway. Returning at once would make long-polling peers
+		// spin.
 		<-ctx.Done()
 	}
 	return r.View()
@@ -39,9 +40,10 @@ func (v View) Resolve(ctx context.Context, entity string) (storage.Event, error)
 	if err != nil {
 		return storage.Event{}, notFound(err, "no manifest names %.200q", entity)
 	}
-	switch lapse(h.Standing, v.registry.now()) {
+	switch whyNotServed(h.Standing, v.registry.now()) {
 	case suspended:
-		return storage.Event{}, refusal.NotFound.Errorf("%.200q is not served, because the peer that its manifest came from has retired it", entity)
+		return storage.Event{}, refusal.NotFound.Errorf("%.200q is not served, because the peer that its manifest came from has retired it",
+			entity)
 	case refusal.Revoked:
 		return storage.Event{}, refusal.Revoked.Errorf("the key that spoke for %.200q is revoked", entity)
 	case refusal.Expired:
@@ -56,11 +58,12 @@ func (v View) Census(ctx context.Context) (storage.Census, error) {
 	return v.registry.store.Census(ctx, v.Size(), v.registry.now())
 }
 
-// suspended is the status of a listing whose entities are not found.
+// suspended is the status of a suspended authority in a [Listing]. Its entities resolve as not
+// found.
 const suspended refusal.Code = "suspended"
 
-// lapse returns why a manifest may no longer be served, or "".
-func lapse(s storage.Standing, now time.Time) refusal.Code {
+// whyNotServed returns the reason why a manifest is no longer served, or "" if it is served.
+func whyNotServed(s storage.Standing, now time.Time) refusal.Code {
 	switch {
 	case s.Suspended:
 		return suspended
@@ -72,9 +75,12 @@ func lapse(s storage.Standing, now time.Time) refusal.Code {
 	return ""
 }
 
-// History returns, from index from, up to limit events of entity's holders
-// while they held it. next is the index to go on from, or zero. It leaves out the
-// events that grant them other entities, which clients of the first rules would refuse.
+// History returns up to limit events, starting at index from, of the authorities that have held
+// entity, from the times when they held it. next is the index at which the next page starts, or
+// zero.
+//
+// It leaves out the events that log a manifest again to grant it other entities, because clients
+// that know only version 1 of the rules would refuse them.
 func (v View) History(ctx context.Context, entity string, from uint64, limit int) (page []Record, next uint64, err error) {
 	events, next, err := v.registry.store.History(ctx, v.Size(), entity, from, limit)
 	if err == nil {
@@ -110,12 +116,12 @@ type Listing struct {
 	Index    uint64
 	// Status is "valid", "expired", "revoked" or "suspended".
 	Status string
-	// Withheld is how many of its entities the authority does not hold.
+	// Withheld is the number of the manifest's entities that the authority does not hold.
 	Withheld int
 }
 
-// List returns up to limit authorities whose URI starts with prefix and is
-// not below from, in byte order. next is the URI to go on from, or "".
+// List returns up to limit authorities whose URI starts with prefix, in byte order, starting at the
+// URI from. next is the URI at which the next page starts, or "".
 func (v View) List(ctx context.Context, prefix, from string, limit int) (page []Listing, next string, err error) {
 	holdings, next, err := v.registry.store.Holdings(ctx, v.Size(), prefix, from, limit)
 	if err != nil {
@@ -127,7 +133,7 @@ func (v View) List(ctx context.Context, prefix, from string, limit int) (page []
 		if err != nil {
 			return nil, "", err
 		}
-		page = append(page, Listing{m, h.Index, string(cmp.Or(lapse(h.Standing, now), "valid")), leaf.Withheld.Count()})
+		page = append(page, Listing{m, h.Index, string(cmp.Or(whyNotServed(h.Standing, now), "valid")), leaf.Withheld.Count()})
 	}
 	return page, next, nil
 }
@@ -153,7 +159,8 @@ func notFound(err error, format string, args ...any) error {
 	return err
 }
 
-// restartTopic is that of each manifest which starts a new chain of keys for a known authority.
+// restartTopic is the topic of every manifest that starts a new chain of keys for a known
+// authority.
 var restartTopic = sha256.Sum256([]byte("restart\x00"))
 
 // Restarted returns the authorities that have had a recovery, or a first manifest after a

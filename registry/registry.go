@@ -1,9 +1,18 @@
-// Package registry is the one write path, and the reads of what it wrote.
+// Package registry stores a node's accepted events and reads them back. Every write to a node goes
+// through it.
 //
-// A write is verified outside any lock, decided and journalled with its batch
-// in one transaction, copied to the log in journal order, and answered once a
-// published checkpoint covers it. Reads see the journal only as far as that
-// checkpoint, so whatever the registry shows, it can prove.
+// A write takes four steps:
+//   - Its signatures are verified, outside any lock.
+//   - Package rules judges it and it is appended to the journal, the node's durable list of events,
+//     in one transaction with the other writes of its batch.
+//   - It is copied to the transparency log, in journal order.
+//   - The caller gets its reply once a published checkpoint covers it.
+//
+// A [View] reads the journal only as far as a published checkpoint, so the registry can prove
+// everything that it shows.
+//
+// This package is part of the fednode server and is not meant for import by other programs. Its
+// exported names stay compatible.
 package registry
 
 import (
@@ -19,34 +28,34 @@ import (
 	"github.com/fednode/fednode/tlog"
 )
 
-// Config describes a registry. Store and Log are required, and stay the
-// caller's to close. The log's journal must be the store.
+// Config configures a [Registry]. Store and Log are required, and the caller remains responsible
+// for closing them. Log must use Store as its journal.
 type Config struct {
 	Store storage.Store
 	Log   *tlog.Log
-	// MaxValidity is the longest life of a manifest. The default is
+	// MaxValidity is the longest lifetime that a manifest may have. The default is
 	// [manifest.DefaultMaxValidity].
 	MaxValidity time.Duration
 	// Self, if set, is the node's own id. It is never granted to another authority, even
 	// while it is free.
 	Self string
-	// Lookups has the registry keep the lookup tree and log its roots.
+	// Lookups makes the registry maintain the lookup tree and log its roots.
 	Lookups bool
-	// Lead is that of a [storage.Cluster], if Store is one. Roots are then logged only
-	// under its lease, and read from the journal otherwise.
+	// Lead must be the Lead method of Store if Store is a [storage.Cluster]. The process then logs
+	// roots only while it is the leader, and otherwise reads them from the journal.
 	Lead func(context.Context, func(context.Context))
 	// Now is the clock. The default is [time.Now].
 	Now    func() time.Time
 	Logger *slog.Logger
 }
 
-// A Registry is safe for concurrent use.
+// A Registry is a node's key registry. It is safe for concurrent use.
 type Registry struct {
 	store       storage.Store
 	log         *tlog.Log
 	isShared    bool
 	maxValidity time.Duration
-	// direct is what a publisher may be granted.
+	// direct is the policy for manifests that publishers send directly to the node.
 	direct rules.PeerPolicy
 	now    func() time.Time
 	logger *slog.Logger
@@ -54,7 +63,8 @@ type Registry struct {
 	queue   chan *write
 	stop    context.CancelFunc
 	stopped chan struct{}
-	// failure is that of the last batch to fail, until one with a document has been journalled.
+	// failure is the error of the last failed batch. It is cleared when a batch with a document is
+	// journalled.
 	failure atomic.Pointer[error]
 	// index is nil without [Config.Lookups].
 	index *indexer
@@ -85,8 +95,8 @@ func New(cfg Config) *Registry {
 	return r
 }
 
-// Close finishes the batch in hand and refuses all other writes. It then
-// waits, for as long as ctx allows, for the log to cover the journal.
+// Close finishes the batch in flight and refuses all other writes. It then waits until the log
+// covers the journal, or ctx is done.
 func (r *Registry) Close(ctx context.Context) error {
 	if r.index != nil {
 		r.index.close(ctx)
@@ -94,18 +104,20 @@ func (r *Registry) Close(ctx context.Context) error {
 	r.stop()
 	<-r.stopped
 	if r.isShared {
-		return nil // the journal is others' too, and they see to it
+		return nil // the other processes share the journal, and will copy it to the log
 	}
 	return r.awaitJournal(ctx)
 }
 
-// Sync makes reads see every write that any process has answered. It is needed only in a cluster.
+// Sync makes reads see every write that any process has acknowledged. It is needed only in a
+// cluster.
 func (r *Registry) Sync(ctx context.Context) error { return r.log.Sync(ctx) }
 
 // Now is the registry's clock.
 func (r *Registry) Now() time.Time { return r.now() }
 
-// Failure returns why the journal refused the last events that it was given, or nil.
+// Failure returns the error with which the journal last failed to store events, or nil if it has
+// stored a document since.
 func (r *Registry) Failure() error {
 	if err := r.failure.Load(); err != nil {
 		return *err
@@ -131,7 +143,7 @@ func (r *Registry) awaitJournal(ctx context.Context) error {
 	return err
 }
 
-// A Record is an event and the proof that the log holds it.
+// A Record is an event and its inclusion proof.
 type Record struct {
 	storage.Event
 	Proof string

@@ -19,11 +19,11 @@ import (
 )
 
 // A hookedStore is a real store whose updates, and whose reading by the log,
-// a test can hold up or fail.
+// a test can block or fail.
 type hookedStore struct {
 	storage.Store
 	aroundUpdate func(update func() error) error
-	logHeld      sync.Mutex
+	logBlocked   sync.Mutex
 }
 
 func (s *hookedStore) Update(ctx context.Context, fn func(storage.Tx) error) error {
@@ -31,8 +31,8 @@ func (s *hookedStore) Update(ctx context.Context, fn func(storage.Tx) error) err
 }
 
 func (s *hookedStore) Leaves(ctx context.Context, from, to uint64) ([][]byte, error) {
-	s.logHeld.Lock()
-	defer s.logHeld.Unlock()
+	s.logBlocked.Lock()
+	defer s.logBlocked.Unlock()
 	return s.Store.Leaves(ctx, from, to)
 }
 
@@ -54,14 +54,16 @@ func start(t *testing.T) fixture {
 // startOn closes the store when the test ends.
 func startOn(t *testing.T, store storage.Store) fixture {
 	hooks := &hookedStore{Store: store, aroundUpdate: func(update func() error) error { return update() }}
-	log, err := tlog.Open(t.Context(), tlog.Config{Dir: t.TempDir(), Origin: "log.example/log", Key: testdoc.NewKey("log").Private, Journal: hooks})
+	cfg := tlog.Config{Dir: t.TempDir(), Origin: "log.example/log", Key: testdoc.NewKey("log").Private, Journal: hooks}
+	log, err := tlog.Open(t.Context(), cfg)
 	if err != nil {
 		t.Fatal(err)
 	}
 	r := New(Config{Store: hooks, Log: log, Now: func() time.Time { return testdoc.Now }})
 	t.Cleanup(func() {
 		err := r.Close(context.Background())
-		if log.Close(); errors.Join(err, store.Close()) != nil {
+		log.Close()
+		if errors.Join(err, store.Close()) != nil {
 			t.Error(err)
 		}
 	})
@@ -190,7 +192,7 @@ func TestNothingShowsBeforeItsCheckpoint(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	f.hooks.logHeld.Lock()
+	f.hooks.logBlocked.Lock()
 	next := testdoc.Version("urn:a", testdoc.NewKey("urn:a"), 1, "urn:added")
 	writes := []<-chan outcome{f.begin(next), f.begin(next), f.begin(claiming("urn:b"))}
 	testwait.Eventually(f, "the writes are journalled", func() bool { return f.journalSize() == 3 })
@@ -205,15 +207,17 @@ func TestNothingShowsBeforeItsCheckpoint(t *testing.T) {
 	history, _, _ := view.History(ctx, "urn:a", 0, 10)
 	list, _, _ := view.List(ctx, "", "", 10)
 	events, _ := view.Events(ctx, 0, 10)
-	if !errors.Is(resolveErr, refusal.NotFound) || !errors.Is(documentErr, refusal.NotFound) || len(history) != 1 || len(list) != 1 || len(events) != 1 {
-		t.Errorf("resolve: %v; document: %v; %d in the history, %d listed, %d events", resolveErr, documentErr, len(history), len(list), len(events))
+	if !errors.Is(resolveErr, refusal.NotFound) || !errors.Is(documentErr, refusal.NotFound) ||
+		len(history) != 1 || len(list) != 1 || len(events) != 1 {
+		t.Errorf("resolve: %v; document: %v; %d in the history, %d listed, %d events",
+			resolveErr, documentErr, len(history), len(list), len(events))
 	}
 	for _, done := range writes {
 		if len(done) > 0 {
 			t.Error("a write was answered")
 		}
 	}
-	f.hooks.logHeld.Unlock()
+	f.hooks.logBlocked.Unlock()
 	for _, done := range writes {
 		if got := <-done; got.err != nil {
 			t.Error(got.err)
@@ -256,12 +260,12 @@ func TestAWriteOutlivesItsCaller(t *testing.T) {
 		cancel()
 		return update()
 	}
-	f.hooks.logHeld.Lock()
+	f.hooks.logBlocked.Lock()
 	m, _ := manifest.Parse(claiming("urn:a").JCS())
 	if _, err := f.Publish(ctx, m); !errors.Is(err, refusal.Unavailable) {
 		t.Errorf("got %v", err)
 	}
-	f.hooks.logHeld.Unlock()
+	f.hooks.logBlocked.Unlock()
 	if _, err := f.Await(t.Context(), 0).Resolve(t.Context(), "urn:a"); err != nil {
 		t.Error(err)
 	}
@@ -286,7 +290,8 @@ func TestARevokedKeyIsNeitherServedNorHeard(t *testing.T) {
 	_, err = f.submit(t.Context(), &write{steps: []*step{{decide: func(tx storage.Tx, _ time.Time) (decision, error) {
 		_, keys, err := tx.Authority("urn:a")
 		keys[0].Revoked = true
-		return decision{event: record.Event, effect: &storage.Effect{Authority: "urn:a", Standing: storage.Standing{Revoked: true}, Keys: keys}}, err
+		effect := &storage.Effect{Authority: "urn:a", Standing: storage.Standing{Revoked: true}, Keys: keys}
+		return decision{event: record.Event, effect: effect}, err
 	}}}})
 	if err != nil {
 		t.Fatal(err)

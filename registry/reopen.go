@@ -9,10 +9,10 @@ import (
 // maxPastEvents bounds the work of checkNotReplaced inside the write lock.
 const maxPastEvents = 64
 
-// checkNotReplaced keeps an old key from starting a retired authority anew, if the authority's
-// last manifests prove that the key was replaced. A retirement does not ban such a key when it
-// never signed a manifest here. Yet a peer's log may hold its manifests, and a key that was
-// revoked here stays dead for publishers too.
+// checkNotReplaced prevents an old key from restarting a retired authority, if the authority's last
+// manifests prove that the key was replaced. A retirement does not ban such a key if it never
+// signed a manifest at this node, but a peer's log may contain its manifests. The check applies to
+// every relayed manifest, and to a direct publisher's if its key was revoked here.
 func checkNotReplaced(state *txState, p *rules.Publication, relayed bool) error {
 	m, a := p.Manifest(), state.authority
 	if a == nil || !a.Retired || !relayed && !a.WasRevoked(m.Key().ID) {
@@ -36,7 +36,8 @@ func checkNotReplaced(state *txState, p *rules.Publication, relayed bool) error 
 			return err
 		}
 		if p.WasReplacedIn(later) {
-			return refusal.KeyRevoked.Errorf("public_key: key %.80q had been replaced when this authority was retired; start anew, with a new key", m.Key().ID)
+			return refusal.KeyRevoked.Errorf("public_key: key %.80q had been replaced when this authority was retired; use a new key",
+				m.Key().ID)
 		}
 	}
 	return nil

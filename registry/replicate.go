@@ -17,25 +17,25 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// An Offer is an event that another node has accepted, and its entry there. An entry
-// with no type is a manifest's.
+// An Offer is an event that another node has accepted, with its entry in that node's log. An entry
+// with no type stands for a manifest.
 type Offer struct {
 	Entry    entry.Entry
 	Document []byte
-	// Refused are, for a revocation, manifests of its authority that this node has refused.
-	// Any that are needed to show who signed it are logged before it.
+	// Refused is used for a revocation. It has the manifests of the same authority that this node
+	// has refused. Any that are needed to identify the revocation's signer are logged before the
+	// revocation.
 	Refused []*rules.Rival
 }
 
-// Replicate publishes, in order, those offers of the node via that the rules
-// and its policy accept. It passes over any that the log holds already.
-// refusals has the outcome of each offer. That of a retirement which concerns an
-// authority here, and has not ended it, has the code "retired_by_peer".
+// Replicate logs, in order, those offers from the peer via that the rules and the peer's policy
+// accept. It skips offers that are already logged. refusals has the outcome of each offer. A
+// retirement that concerns an authority at this node but did not retire it has the code
+// "retired_by_peer".
 //
-// It returns once they are journalled, so that the next offers can be checked
-// while the log catches up; [Registry.Settle] waits for that. After an error,
-// any of the offers may be logged, but none out of order, and it is safe to
-// make them again.
+// Replicate returns once the offers are journalled, so that the caller can check the next offers
+// while the log catches up. [Registry.Settle] waits for the log. After an error, some of the offers
+// may be logged, but never out of order, and it is safe to retry them all.
 func (r *Registry) Replicate(ctx context.Context, via string, policy rules.PeerPolicy, offers []Offer) (refusals []error, err error) {
 	steps, w := make([]step, len(offers)), new(write)
 	inParallel(len(offers), func(i int) { steps[i].decide, steps[i].err = r.prepareOffer(ctx, via, policy, offers[i]) })
@@ -61,8 +61,8 @@ func (r *Registry) Replicate(ctx context.Context, via string, policy rules.PeerP
 	return refusals, nil
 }
 
-// prepareOffer makes the checks that need no lock. It returns no decider for
-// an offer that is known or refused.
+// prepareOffer runs the checks that need no lock. It returns no decider for an offer that is
+// already logged or is refused.
 func (r *Registry) prepareOffer(ctx context.Context, via string, policy rules.PeerPolicy, o Offer) (decider, error) {
 	now := r.now().Truncate(time.Millisecond)
 	accepted := o.Entry.Accepted()
@@ -86,7 +86,8 @@ func (r *Registry) prepareOffer(ctx context.Context, via string, policy rules.Pe
 		return nil, err
 	}
 	if notCovered := policy.CheckAuthority(p.leaf.Subject); notCovered != nil && p.leaf.Definition().Kind != entry.KindNotice {
-		// Only for an authority that the node holds is there anything to verify.
+		// The policy does not cover the authority, so the offer is worth verifying only if the node
+		// already has that authority.
 		if holder, err := r.State(ctx).Holder(p.leaf.Subject); err != nil || holder != p.leaf.Subject {
 			return nil, cmp.Or(err, notCovered)
 		}
@@ -113,8 +114,9 @@ func (r *Registry) prepareOffer(ctx context.Context, via string, policy rules.Pe
 	return unlessKnown(p.leaf.SHA256, p.decide), nil
 }
 
-// prepareLoggedRevocation has the rules judge a revocation again, since the key that it means
-// may have arrived after it. If they refuse it now, that is no conflict.
+// prepareLoggedRevocation makes the rules judge an already logged revocation again, because the key
+// that it names may have arrived after it. If the rules refuse it now, that is not recorded as a
+// conflict.
 func (p proposal) prepareLoggedRevocation(document []byte) (_ decider, err error) {
 	if p.event, err = rules.Read(p.leaf, document, manifest.Policy{}); err != nil {
 		return nil, err
@@ -123,8 +125,9 @@ func (p proposal) prepareLoggedRevocation(document []byte) (_ decider, err error
 	return p.decideIfAccepted, nil
 }
 
-// keepAsEvidence refuses a peer's rival manifest, unless it is one that this node has accepted.
-// Among the refused manifests, it is logged if a revocation needs it.
+// keepAsEvidence refuses a peer's rival manifest, unless this node has accepted that manifest. The
+// refusal puts it among the node's refused manifests, from where it is logged if a revocation needs
+// it.
 func (r *Registry) keepAsEvidence(ctx context.Context, rival *rules.Rival) error {
 	if _, err := r.store.Document(ctx, math.MaxUint64, rival.Manifest().Hash()); !errors.Is(err, storage.ErrNotFound) {
 		return err
@@ -140,7 +143,8 @@ func (r *Registry) admitRelayed(p *rules.Publication, accepted time.Time) func(*
 		_, tooLong = m.Verify(manifest.Policy{At: accepted, MaxValidity: r.maxValidity})
 	}
 	return func(state *txState) error {
-		// The limit on a manifest's life must not keep a replaced key current.
+		// Accept a key change regardless: the limit on a manifest's lifetime must not keep a replaced
+		// key current.
 		if a := state.authority; a != nil && !a.Retired {
 			if pinned, _ := a.Keys.Pinned(); !pinned.Equal(m.Key()) {
 				return nil
@@ -150,8 +154,9 @@ func (r *Registry) admitRelayed(p *rules.Publication, accepted time.Time) func(*
 	}
 }
 
-// prepareRevocation finds the signer outside the lock, among refused manifests if need be.
-// It leaves any refusal to the transaction, which may have accepted more by then.
+// prepareRevocation finds the signer outside the lock, and logs refused manifests as evidence if
+// that is needed. It leaves any refusal to the transaction, because the state may have changed by
+// then.
 func (r *Registry) prepareRevocation(ctx context.Context, event *rules.Revocation, policy rules.PeerPolicy, refused []*rules.Rival) error {
 	_, err := policy.Decide(event, r.State(ctx), time.Time{})
 	if event.NeedsEvidence(err) {
@@ -163,8 +168,8 @@ func (r *Registry) prepareRevocation(ctx context.Context, event *rules.Revocatio
 	return nil
 }
 
-// Announce logs a statement of the node's own about subject, which changes no
-// authority. A document that the log holds already is not logged again.
+// Announce logs the node's own statement about subject, such as the admission of a peer. It changes
+// no authority. A document that is already logged is not logged again.
 func (r *Registry) Announce(ctx context.Context, entryType, subject string, document []byte) error {
 	hash := sha256.Sum256(document)
 	s := &step{decide: unlessKnown(hash, func(_ storage.Tx, at time.Time) (decision, error) {
@@ -175,7 +180,7 @@ func (r *Registry) Announce(ctx context.Context, entryType, subject string, docu
 	return err
 }
 
-// unlessKnown decides nothing for a document that the journal holds.
+// unlessKnown wraps decide so that it skips a document that is already in the journal.
 func unlessKnown(hash [sha256.Size]byte, decide decider) decider {
 	return func(tx storage.Tx, at time.Time) (decision, error) {
 		if known, err := tx.HasDocument(hash); known || err != nil {

@@ -12,18 +12,19 @@ import (
 )
 
 // Keys returns the registry as a source of keys for Universal Manifests.
-func (r *Registry) Keys() did.Resolver { return did.Registry(r.speaker) }
+func (r *Registry) Keys() did.Resolver { return did.Registry(r.currentManifest) }
 
-// speaker does not pass off an entity that has lost its holder as one that never
-// had any, whose keys might be found elsewhere.
-func (r *Registry) speaker(ctx context.Context, entity string) (*manifest.Manifest, error) {
+// currentManifest returns the manifest that speaks for entity. It reports an entity that has lost
+// its holder as revoked, because the keys of an entity that is not found might be looked up
+// elsewhere.
+func (r *Registry) currentManifest(ctx context.Context, entity string) (*manifest.Manifest, error) {
 	view := r.View()
 	e, err := view.Resolve(ctx, entity)
 	if errors.Is(err, refusal.NotFound) {
 		if _, _, err := r.store.History(ctx, view.Size(), entity, 0, 1); err != nil {
 			return nil, notFound(err, "no manifest has ever named %.200q", entity)
 		}
-		err = refusal.Revoked.Errorf("%.200q has been dropped, or its holder retired", entity)
+		err = refusal.Revoked.Errorf("%.200q was dropped from its manifest, or its holder was retired", entity)
 	}
 	if err != nil {
 		return nil, err
@@ -31,7 +32,7 @@ func (r *Registry) speaker(ctx context.Context, entity string) (*manifest.Manife
 	return storedManifest(e)
 }
 
-// Status implements [status.Resolver], with the statements that the log holds.
+// Status implements [status.Resolver] with the statements in the log.
 func (r *Registry) Status(ctx context.Context, q status.Query) status.Answer {
 	key := status.KeyFor(q.ID, q.Key)
 	if key == nil {

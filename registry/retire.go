@@ -18,8 +18,8 @@ func (r *Registry) Retire(ctx context.Context, retirement rules.Retirement) (Rec
 	return r.propose(ctx, newProposal(&retirement, entry.AuthorityRetired, retirement.EntityURI, retirement.Bytes()))
 }
 
-// Resume serves an authority again that a peer's retirement has suspended. It does nothing
-// for any other.
+// Resume serves an authority again after a peer's retirement has suspended it. It does nothing if
+// the authority is not suspended.
 func (r *Registry) Resume(ctx context.Context, authority, reason string) error {
 	a, err := r.State(ctx).Authority(authority)
 	if a == nil || !a.Suspended {
@@ -34,8 +34,9 @@ func isRetirement(entryType string) bool {
 	return entryType == entry.AuthorityRetired || entryType == entry.AuthoritySuspended
 }
 
-// prepareRetirement takes a peer's retirement as one here if the peer's retirements are
-// followed, and otherwise as a suspension. A peer's own suspension is never more than that.
+// prepareRetirement turns a peer's retirement into a retirement at this node if the policy follows
+// the peer's retirements, and otherwise into a suspension. A peer's suspension always stays a
+// suspension.
 func (p proposal) prepareRetirement(document []byte) (decider, error) {
 	if !p.policy.FollowRetirements {
 		p.leaf.Type = entry.AuthoritySuspended
@@ -46,11 +47,11 @@ func (p proposal) prepareRetirement(document []byte) (decider, error) {
 	}
 	p.document = document
 	return func(tx storage.Tx, at time.Time) (decision, error) {
-		p, err := p.forHeldManifest(tx)
+		p, err := p.forCurrentManifest(tx)
 		if err != nil {
 			return decision{}, err
 		}
-		// One that was logged, and that the operator has lifted since, stays lifted.
+		// Do not log the same suspension twice: if the operator has lifted it, it stays lifted.
 		if known, err := tx.HasDocument(p.leaf.SHA256); err != nil || known && p.leaf.Type == entry.AuthoritySuspended {
 			return decision{}, err
 		}
@@ -67,9 +68,10 @@ func (p proposal) prepareRetirement(document []byte) (decider, error) {
 	}, nil
 }
 
-// forHeldManifest restates the retirement of a manifest that was refused here, as that of the
-// earlier one which is held. The rules then decide whether the peer is that one's source.
-func (p proposal) forHeldManifest(tx storage.Tx) (proposal, error) {
+// forCurrentManifest handles a retirement that names a manifest which this node did not accept. It
+// rewrites the retirement to name the authority's current manifest here. The rules then decide
+// whether that manifest came from the peer.
+func (p proposal) forCurrentManifest(tx storage.Tx) (proposal, error) {
 	retirement, ok := p.event.(*rules.Retirement)
 	if !ok {
 		retirement = p.event.(*rules.Suspension).Retirement
@@ -77,16 +79,17 @@ func (p proposal) forHeldManifest(tx storage.Tx) (proposal, error) {
 	if known, err := tx.HasDocument(retirement.Manifest); known || err != nil {
 		return p, err
 	}
-	held, _, err := tx.Authority(retirement.EntityURI)
+	current, _, err := tx.Authority(retirement.EntityURI)
 	if err != nil {
 		return p, unlessNotFound(err)
 	}
-	// One from before the held manifest is of an earlier authority with that URI.
-	leaf, err := storedLeaf(held)
+	// A retirement that is older than the current manifest is about an earlier authority with the
+	// same URI.
+	leaf, err := storedLeaf(current)
 	if err != nil || !p.leaf.AcceptedAt.After(leaf.Accepted()) {
 		return p, err
 	}
-	p.document = (&rules.Retirement{EntityURI: retirement.EntityURI, Manifest: held.Hash, Reason: retirement.Reason}).Bytes()
+	p.document = (&rules.Retirement{EntityURI: retirement.EntityURI, Manifest: current.Hash, Reason: retirement.Reason}).Bytes()
 	p.leaf.SHA256 = sha256.Sum256(p.document)
 	p.event, err = rules.Read(p.leaf, p.document, manifest.Policy{})
 	return p, err

@@ -13,13 +13,15 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// txState shows a transaction to the rules.
+// txState implements [rules.NoticeState] on a transaction.
 type txState struct {
 	tx storage.Tx
-	// needsSource has an authority's Source read, which takes all of its events.
+	// needsSource makes Authority fill in Source, which requires reading all of the authority's
+	// events.
 	needsSource bool
 
-	// authority is the one last looked up, and holding is its last manifest's event.
+	// authority is the authority that was looked up last, and holding is the event of its last
+	// manifest.
 	authority *rules.Authority
 	holding   storage.Holding
 }
@@ -30,7 +32,7 @@ func (s *txState) Authority(uri string) (*rules.Authority, error) {
 		return nil, unlessNotFound(err)
 	}
 	s.holding.Event = event
-	// Nothing but its retirement parts an authority from its own URI.
+	// An authority that does not hold its own URI must have been retired.
 	if holder, err := s.Holder(uri); holder != uri {
 		s.authority = &rules.Authority{Keys: keys, Retired: true}
 		return s.authority, err
@@ -45,8 +47,8 @@ func (s *txState) Authority(uri string) (*rules.Authority, error) {
 	return s.authority, err
 }
 
-// source returns the peer that brought all of an authority's manifests since its last
-// retirement, or "".
+// source returns the peer that all of an authority's manifests since its last retirement came from,
+// or "".
 func (s *txState) source(uri string) (peer string, err error) {
 	for event, err := range s.tx.Past(uri) {
 		if err != nil {
@@ -89,8 +91,8 @@ func (s *txState) Latest(topic rules.Topic) ([]byte, error) {
 	return event.Document, unlessNotFound(err)
 }
 
-// journalState shows the rules the journal without a transaction, to refuse
-// early what one would refuse.
+// journalState implements [rules.NoticeState] on the journal, without a transaction. It lets the
+// registry refuse a write early that the transaction would refuse anyway.
 type journalState struct {
 	ctx   context.Context
 	store storage.Store
@@ -110,7 +112,7 @@ func (s journalState) Authority(uri string) (*rules.Authority, error) {
 	case keys[len(keys)-1].Ended:
 		return &rules.Authority{Keys: keys, Retired: true}, nil
 	}
-	return nil, nil // its first manifest came between the two reads
+	return nil, nil // its first manifest was journalled between the two reads
 }
 
 func (s journalState) Holder(entity string) (string, error) {
@@ -131,8 +133,8 @@ func (s journalState) holding(entity string) (h storage.Holding, holder string, 
 	return h, leaf.Subject, err
 }
 
-// State returns the journal as the rules see it, with what no checkpoint covers yet. It
-// knows no authority's Source.
+// State returns the journal as a [rules.State], including events that no checkpoint covers yet. It
+// does not fill in [rules.Authority.Source].
 func (r *Registry) State(ctx context.Context) rules.State { return journalState{ctx, r.store} }
 
 func unlessNotFound(err error) error {
@@ -145,7 +147,7 @@ func unlessNotFound(err error) error {
 func storedManifest(e storage.Event) (*manifest.Manifest, error) {
 	m, err := manifest.Parse(e.Document)
 	if err != nil {
-		// Not wrapped: the fault is the node's, and must not read as a refusal.
+		// Not wrapped: the node is at fault, so the error must not look like a refusal.
 		return nil, fmt.Errorf("the manifest of event %d: %s", e.Index, err.Error())
 	}
 	return m, nil

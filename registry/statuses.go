@@ -14,27 +14,28 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// SetStatus logs a holder's statement, if the rules accept it. If it says what is
-// in force already, it returns the record of that and logs nothing.
+// SetStatus logs a holder's statement about a Universal Manifest, if the rules accept it. If the
+// same status is already in force, it returns the existing record and logs nothing.
 func (r *Registry) SetStatus(ctx context.Context, s *status.Statement) (Record, error) {
 	return r.setStatus(ctx, s, func(rules.NoticeState, *rules.Status) error { return nil })
 }
 
-// Restrict is [Registry.SetStatus] for a holder with no token, who may suspend or
-// revoke what is registered. Each can happen once, so strangers cannot fill the log.
+// Restrict is like [Registry.SetStatus], for a holder with no token. Such a holder may only suspend
+// or revoke a manifest that is already registered. Each of those can happen once, so anonymous
+// callers cannot fill the log.
 func (r *Registry) Restrict(ctx context.Context, s *status.Statement) (Record, error) {
 	return r.setStatus(ctx, s, func(state rules.NoticeState, s *rules.Status) error {
 		if ok, err := s.Restricts(state); ok || err != nil {
 			return err
 		}
-		return refusal.Unauthenticated.Errorf("Authorization: without a token, a manifest that is registered can be suspended or revoked, and no more")
+		return refusal.Unauthenticated.Errorf("Authorization: without a token, you can only suspend or revoke a manifest that is registered")
 	})
 }
 
 func (r *Registry) setStatus(ctx context.Context, s *status.Statement, admit func(rules.NoticeState, *rules.Status) error) (Record, error) {
 	event, err := rules.VerifyStatus(s)
 	if err == nil {
-		err = admit(journalState{ctx, r.store}, event) // which keeps most strangers out of the queue
+		err = admit(journalState{ctx, r.store}, event) // checking early keeps most refused writes out of the queue
 	}
 	if err != nil {
 		return Record{}, err
@@ -48,8 +49,9 @@ func (r *Registry) setStatus(ctx context.Context, s *status.Statement, admit fun
 	})
 }
 
-// Statement returns the statement in force about the manifest whose id has this
-// hash, by a [status.KeyFor] it. With a nil key, that is by whoever spoke first.
+// Statement returns the statement in force about the Universal Manifest whose id has this hash. key
+// is the signer, as [status.KeyFor] returns it. A nil key selects the key that made the first
+// statement.
 func (v View) Statement(ctx context.Context, id [sha256.Size]byte, key ed25519.PublicKey) (*status.Statement, storage.Event, error) {
 	e, err := v.registry.store.Latest(ctx, v.Size(), rules.StatusTopic(id, key))
 	if err != nil {

@@ -17,8 +17,9 @@ const (
 	maxBatch      = 4096
 	maxBatchBytes = 32 << 20
 
-	// maxTurn is how long one write may keep the others waiting. A page of small
-	// manifests mostly fits in one turn; one made to be costly takes many.
+	// maxTurn limits how long one write may run in a batch while others wait. Its remaining steps go
+	// in a later batch. A page of small manifests usually fits in one turn, and a deliberately
+	// expensive page takes many.
 	maxTurn = 50 * time.Millisecond
 
 	// writeTimeout is far above any healthy write, and ends the wait for a disk
@@ -26,22 +27,23 @@ const (
 	writeTimeout = 30 * time.Second
 )
 
-// A write is one caller's events on their way through a batch.
+// A write is the events of one caller, queued for a batch.
 type write struct {
-	// size is that of their documents.
+	// size is the total size of the events' documents in bytes.
 	size  int
 	steps []*step
-	// overridesHold is for the root of what other processes have acknowledged.
-	overridesHold bool
-	// term, if not zero, is the one in which alone it may be journalled.
+	// ignoresLogError lets the write through even if the log refuses new writes. It is set for a
+	// root in a cluster, which covers writes that other processes have acknowledged.
+	ignoresLogError bool
+	// term, if set, makes the write fail with [storage.ErrDeposed] once the lease has changed hands.
 	term storage.Term
 
-	// The rest, and the outcome of each step, is set by the time that done is closed.
+	// The remaining fields, and the outcome of each step, are set before done is closed.
 	done chan struct{}
 	err  error
-	// taken is how many of the steps had their turn, which is at least one.
+	// taken is the number of steps that ran in this turn, which is at least one.
 	taken int
-	// basis is how much of the journal the outcome rests on.
+	// basis is the journal size that the outcome depends on.
 	basis uint64
 }
 
@@ -51,33 +53,37 @@ type step struct {
 
 	event storage.Event
 	err   error
-	// remark is that of its decision.
+	// remark is copied from the step's decision.
 	remark error
 }
 
-// failed reports an error that is the node's fault, and so not a refusal.
+// failed reports whether the step ended in an error that is the node's fault, as opposed to a
+// refusal.
 func (s *step) failed() bool { return s.err != nil && refusal.Of(s.err) == "" }
 
 // A decider applies the rules at the time given. It must not use tx to append.
 type decider func(tx storage.Tx, at time.Time) (decision, error)
 
-// A decision is an event to journal or, with no effect, one that is there.
+// A decision is an event to append to the journal. If effect is nil, nothing is appended, and event
+// is the existing event, if there is one.
 type decision struct {
 	event  storage.Event
 	effect *storage.Effect
-	// remark, if set, is what a peer's offer is recorded as, although it was not refused whole.
+	// remark, if set, is reported as the refusal of a peer's offer although the offer was accepted
+	// in part.
 	remark error
 }
 
-// submit takes a write through the journal and the log, and returns a tree
-// that covers it. After an error the caller must not read the steps.
+// submit journals a write, waits for the log, and returns a tree that covers the write. After an
+// error the caller must not read the steps.
 func (r *Registry) submit(ctx context.Context, w *write) (*tlog.Tree, error) {
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
 	if err := r.journal(ctx, w); err != nil {
 		return nil, err
 	}
-	// A refusal waits too, so that no reply rests on what readers cannot see.
+	// A refusal waits for the log too, so that no reply depends on events that readers cannot see
+	// yet.
 	tree, err := r.log.Await(ctx, w.basis)
 	if err != nil {
 		return nil, unconfirmed(err)
@@ -85,9 +91,9 @@ func (r *Registry) submit(ctx context.Context, w *write) (*tlog.Tree, error) {
 	return tree, nil
 }
 
-// journal returns once a write has had its turn, and that is durable.
+// journal queues a write, and returns once its turn has been committed durably.
 func (r *Registry) journal(ctx context.Context, w *write) error {
-	if err := r.log.Err(); err != nil && !w.overridesHold {
+	if err := r.log.Err(); err != nil && !w.ignoresLogError {
 		return refusal.Unavailable.Errorf("the log cannot take writes: %w", err)
 	}
 	w.done, w.term = make(chan struct{}), storage.TermOf(ctx)
@@ -107,7 +113,7 @@ func (r *Registry) journal(ctx context.Context, w *write) error {
 	}
 }
 
-// journalAll gives a write as many turns as its steps take.
+// journalAll journals every step of a write, in as many turns as that takes.
 func (r *Registry) journalAll(ctx context.Context, w *write) error {
 	for ; len(w.steps) > 0; w = (&write{size: w.size, steps: w.steps[w.taken:]}) {
 		if err := r.journal(ctx, w); err != nil {
@@ -128,14 +134,15 @@ func (r *Registry) commitBatches(ctx context.Context) {
 	for {
 		select {
 		case first := <-r.queue:
-			r.commit(context.WithoutCancel(ctx), r.gather(first))
+			r.commit(context.WithoutCancel(ctx), r.nextBatch(first))
 		case <-ctx.Done():
 			return
 		}
 	}
 }
 
-func (r *Registry) gather(first *write) []*write {
+// nextBatch returns first and the writes that are queued behind it, up to the limits of a batch.
+func (r *Registry) nextBatch(first *write) []*write {
 	batch := []*write{first}
 	for size := first.size; len(r.queue) > 0 && len(batch) < maxBatch && size < maxBatchBytes; {
 		w := <-r.queue
@@ -157,14 +164,16 @@ func (r *Registry) commit(ctx context.Context, batch []*write) {
 		}
 		return nil
 	})
-	if r.log.Wake(); r.index != nil {
+	r.log.Wake()
+	if r.index != nil {
 		r.index.wake()
 	}
 	if err != nil {
 		r.logger.Error("the journal refused a batch", "writes", len(batch), "cause", err)
 		r.failure.Store(new(fmt.Errorf("the journal refused a batch: %w", err)))
 	} else if batch[len(batch)-1].basis > before && slices.ContainsFunc(batch, func(w *write) bool { return w.size > 0 }) {
-		// A root alone may fit on a disk that takes no document.
+		// Only a batch with a document clears the failure: a full disk may still have room for a
+		// root.
 		r.failure.Store(nil)
 	}
 	for _, w := range batch {
@@ -175,7 +184,8 @@ func (r *Registry) commit(ctx context.Context, batch []*write) {
 	}
 }
 
-// apply appends what the steps decide. Its error fails the whole batch.
+// apply decides the write's steps and appends their events. An error that it returns fails the
+// whole batch.
 func (w *write) apply(tx storage.Tx, at time.Time) error {
 	if w.term != 0 && w.term != tx.Term() {
 		w.err = storage.ErrDeposed
@@ -188,8 +198,9 @@ func (w *write) apply(tx storage.Tx, at time.Time) error {
 		}
 		w.taken++
 		var d decision
-		if d, s.err = s.decide(tx, at); s.failed() {
-			// To go on would log later events without this one.
+		d, s.err = s.decide(tx, at)
+		if s.failed() {
+			// Stop here, or later events would be logged without this one.
 			w.err = s.err
 			return nil
 		}
