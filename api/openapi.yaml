@@ -10,6 +10,13 @@ info:
     routes, members, entry types and error codes, so ignore those that you do not know.
 
     An error is an RFC 9457 problem document. Branch on its `code`. "JCS form" means the canonical JSON of RFC 8785.
+
+    Writes need `Authorization: Bearer TOKEN` with the proper right, and you cannot turn that off. Requests that carry
+    their own signature need no token. They include key revocations, a holder's suspension or revocation of a status,
+    and gate requests.
+
+    `{entity}` in a path is a percent-encoded URI, and is decoded exactly once. Send `https://example.org/a%2Fb` as
+    `https%3A%2F%2Fexample.org%2Fa%252Fb`.
   license: {name: Apache-2.0, url: "https://www.apache.org/licenses/LICENSE-2.0"}
 servers:
   - url: ./
@@ -158,7 +165,13 @@ paths:
       tags: [manifests]
       operationId: history
       summary: List an entity's events, oldest first
-      description: The list has the events of each authority while it held the entity.
+      description: |
+        The list has the events of each authority while it held the entity.
+
+        Suppose that an authority drops an entity, rotates, prunes its links, and claims the entity again. The
+        entity's history cannot verify that step, so fednode's client marks it `UNLINKED`. The history of the
+        authority's own URI has the missing steps. Before the client refuses any other step, it checks that step
+        against the authority's own history too.
       parameters:
         - *entity
         - &from {$ref: "#/components/parameters/from"}
@@ -330,6 +343,37 @@ paths:
       description: |
         `next` is the index to ask for next. Each `leaf` and `document` is embedded as JSON, in JCS form. The
         `document` of an `index.root` entry is null.
+
+        A node long-polls this route at each active peer, from a stored cursor. For each page of up to 1,000 events,
+        it checks that:
+
+        1. the checkpoint is signed, and extends the previous one;
+        2. the checkpoint has the same history that the peer has shown to this node's witness;
+        3. the entries lead to the checkpoint's root;
+        4. each document has the hash in its entry;
+        5. each event passes the allow list and the rules.
+
+        If one of the first four checks fails, following stops there until the peer gives a valid reply. If the last
+        one fails, the node records a conflict and continues.
+
+        A manifest that is already in the log is skipped, so events do not circulate forever in a ring of peers. An
+        owner cannot correct a manifest that is already being replicated, so two rules are relaxed. A peer's manifest
+        is not refused because its key ids, link dates or old links differ from the local records. A key change is not
+        refused for exceeding `--max-validity`.
+
+        The node logs an accepted event with `via` and `accepted_at`, and judges its validity as of `accepted_at`. If
+        that is over a minute ahead, the node uses its own clock instead. It retries refused events as follows:
+
+        - It retries an event that is `not_yet_valid` when that becomes valid.
+        - It retries a disputed manifest, a revocation or a recovery whenever the authority changes at this node, if
+          the conflict was kept.
+        - It retries any event after each `peer add` or `peer approve`, and once after an upgrade. If any of the
+          peer's events was refused, it reads the peer's log again from the start.
+
+        Each peer has its own connections, and no lock is held during a request. A reply may have 8 MiB, and must
+        arrive within `--peer-timeout`, or three times that for a page of events. After a failure, the node backs off
+        with jitter, from 0.1 s up to the timeout. A page that is expensive to check yields to other writes every 50
+        ms.
       parameters:
         - *from
         - *limit
@@ -544,6 +588,23 @@ paths:
         - 403: the log key did not sign the checkpoint.
         - 404: the origin does not belong to an active peer.
         - 422: the consistency proof failed.
+
+        A peer must prove that every checkpoint it submits, cosigned or not, has the same history as the log that this
+        node follows. If it has not done so within `--peer-timeout`, following stops, and both checkpoints are kept as
+        a conflict.
+
+        The node writes each checkpoint to disk before it sends the cosignature. It refuses a checkpoint once it knows
+        a larger one of the same log:
+
+        - If it cosigned the larger one, it refuses at once, by replying with the size that it last cosigned.
+        - If it verified the larger one while following the log, it refuses from five seconds after it verified the
+          first larger checkpoint, however much the log has grown since.
+        - If it found the larger one in its store, it refuses at once. That happens after a restart, after a change of
+          cluster leader, or when a removed peer was added again, even with another log key.
+
+        An honest log submits checkpoints that are at most about half a second old, so it is cosigned however busy it
+        is. If a checkpoint does arrive late, the log retries with its newest. A stale checkpoint does not count
+        against the peer, because anyone can replay one.
       requestBody: {required: true, content: *text}
       responses:
         "200": {description: The cosignature line., content: *text}
@@ -653,7 +714,15 @@ paths:
       tags: [universal]
       operationId: stepSession
       summary: Take one step of a bilateral session
-      description: Needs no token. `session.state` is the state that the message requests.
+      description: |
+        Needs no token. `session.state` is the state that the message requests. A session takes four messages:
+
+        1. `initiated`: the node answers with its `manifest`, whose challenge is the session's name, and a new
+           `challenge`.
+        2. `manifests-exchanged`: the initiator sends its `manifest`, which answers that challenge. The node answers
+           with its `receipt`.
+        3. `receipts-exchanged`: the initiator sends its `receipt`.
+        4. `completed`: the initiator sends its `receipt` again, and the node's as `acknowledged`.
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/SessionMessage"}}}}
       responses:
         "200": {description: "The session in the requested state, with the node's reply.", content: {application/json: {schema: {$ref: "#/components/schemas/SessionMessage"}}}}
@@ -692,7 +761,12 @@ paths:
       tags: [gate]
       operationId: authorize
       summary: Decide on a Uniplex request
-      description: Needs no token, and counts against the rate limit for reads. A node with no gate policy answers 404.
+      description: |
+        Needs no token, and counts against the rate limit for reads. A node with no gate policy answers 404.
+
+        The gate answers 400, and names the member, if a request is unreadable, or has a passport but lacks a member
+        that the profile requires. It denies the request instead if the missing member is a required proof of
+        possession, or something that a session call needs.
       requestBody:
         required: true
         content:
@@ -959,6 +1033,9 @@ paths:
       tags: [node]
       operationId: readiness
       summary: Check that the log accepts writes
+      description: |
+        The node notices a full disk only when a write fails. After that, it tests the journal again whenever it is
+        asked for its readiness, at most once a second.
       responses: {"200": {description: The check passed., content: *text}, "503": *other}
   /metrics:
     get:
@@ -1285,6 +1362,30 @@ components:
         - `via` and `accepted_at` appear only if a peer supplied the event. They are the peer's node id, and the time
           when the first node accepted the event. A manifest was valid at `accepted_at`, or at `time` if there is no
           `via`.
+
+        Each type of entry has its own document:
+
+        - `manifest.published`: a manifest. An entry that repeats the current manifest grants entities that were
+          withheld.
+        - `key.revoked`: a revocation.
+        - `authority.retired`, `authority.suspended`, `authority.resumed`: `{type, entity_uri, manifest_sha256,
+          reason}`, with the type `authority_retirement`.
+        - `rival.recorded`: `{type, manifest}`, with the type `rival_manifest` and a refused manifest as a string.
+        - `peer.admitted`: the peer policy for all later entries from that peer: `{type, peer_id, revision, node_id,
+          node_url, fingerprint, vkey, allow, follow_retirements}`. A Stigmem node has no `vkey`. `follow_retirements`
+          appears only if it is true.
+        - `peer.removed`: `{type, peer_id, revision, node_id}`.
+        - `status.changed`: a Universal Manifest status statement.
+        - `passport.revoked`: a passport revocation.
+        - `receipt.anchored`, `attestation.anchored`: none. The hash is of something that the node does not store.
+        - `index.root`: none. The entry contains the root of the lookup tree.
+
+        Readers skip types that they do not know. They replay each entry under the version of the rules in its `rules`
+        member, and a log never returns to an earlier version.
+
+        An owner's revocation is accepted even at a node that took a thief's rotation first. That node logs the
+        owner's refused manifest as `rival.recorded`, as evidence that the revocation's signer is a successor of the
+        revoked key.
       type: object
       required: [index, leaf, document]
       properties:
@@ -1370,6 +1471,9 @@ components:
           of the larger tree's leaf at the smaller tree's last index, followed by that leaf's inclusion proof. The
           left side of the path gives the root that the larger tree had at the smaller size.
         - `unreconciled` has two `checkpoints`. It proves nothing, and never verifies.
+
+        A peer is marked `forked` only on proof, because anyone can damage a consistency proof in transit. A log that
+        was rolled back first shows as `log_shrank`, and becomes a provable fork once it regains its old size.
       type: object
       required: [id, time, peer_id, node_id, kind, code, detail]
       properties:
@@ -1422,6 +1526,21 @@ components:
         - `proof` is that manifest's inclusion proof, for an entry with no `via`.
         - `vkey` is the key of the log that gave the proof.
         - `witness_vkey` is the key of the sender's cosignatures.
+
+        The initiator rejects a log that has the same origin as its own or another peer's.
+
+        The receiver of a well-formed message checks it in this order. Each step names the code of its failure.
+
+        1. The purpose is the expected one, and the receiver is not named as the sender (`handshake_reflected`).
+        2. The node ids belong to this handshake, and `recipient_key` is the receiver's key (`handshake_misdirected`).
+        3. The nonces belong to this handshake (`handshake_replayed`).
+        4. The format, the signature and the credentials are valid (`handshake_invalid`).
+        5. The responder's nonce is unspent (`handshake_replayed`).
+        6. The identity key is the pinned one, or the manifest's links lead from it (`rotation_required`).
+        7. `vkey` and `witness_vkey` are the pinned ones (`log_key_changed`).
+
+        The responder's nonce carries a MAC, whose key exists only in the process's memory. A hello therefore uses no
+        memory, and no answer can be replayed after a restart.
       type: object
       required: [purpose, initiator, responder, initiator_nonce]
       properties:

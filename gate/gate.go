@@ -1,27 +1,3 @@
-// Package gate implements a Uniplex gate (specification version 2026-01-25). A
-// gate decides whether an agent may take an action, and records each decision
-// in an attestation. The agent presents a passport: a JSON document that lists
-// its permissions, signed by an issuer with an Ed25519 or P-256 key.
-//
-// To guard a service, read a policy with [LoadPolicy] and pass it to [New].
-// Then wrap an HTTP handler in [Gate.Middleware], or call [Gate.AuthorizeCall]
-// yourself. Issuers create passports with [Issue], and holders pass on some of
-// their permissions with [Delegate]. An [Agent] builds requests, and
-// [ParseAttestation] reads the record of a decision.
-//
-// A gate checks a request in this order:
-//
-//   - Who signed the passport and its ancestors (authenticate.go). A session
-//     token replaces this step (session.go).
-//   - Whether the issuer is trusted and nothing is revoked (issuer.go).
-//   - Whether the permissions allow the call (permit.go).
-//   - Whether the request is fresh and comes from the passport's holder
-//     (possession.go).
-//   - Whether the Cedar policies, if there are any, allow the call (cedar.go).
-//   - Whether the nonce is unused and the rate limits have room (spend.go).
-//
-// Section numbers in this package refer to the Uniplex specification. JCS is
-// the JSON Canonicalization Scheme of RFC 8785.
 package gate
 
 import (

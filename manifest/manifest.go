@@ -1,34 +1,3 @@
-// Package manifest reads, signs and verifies Spec-04 manifests: statements,
-// signed with Ed25519, of which key speaks for which entities.
-//
-//	{
-//	  "manifest_version": 1,
-//	  "entity_uri": "https://example.org",
-//	  "entities": ["https://example.org", "https://example.org/agent"],
-//	  "public_key": "O2onvM62pC1io6jQKm8Nc2UyFXcd4kOmOsBIoYtZ2ik",
-//	  "key_id": "139e3940e64b5491",
-//	  "rotation_events": [],
-//	  "issued_at": "2030-01-31T12:00:00Z",
-//	  "expires_at": "2031-01-31T12:00:00Z",
-//	  "signature": "<base64url>"
-//	}
-//
-// The signature covers the JCS form (RFC 8785) of the document as received,
-// without "signature". Unknown members are kept, signed and ignored. Stigmem
-// nodes leave out "manifest_version" and use another format for the links in
-// "rotation_events"; see package rotation.
-//
-// The owner of "entity_uri" is called the authority. A manifest may name a
-// "recovery_key", which is kept offline and lets the authority replace a lost
-// or stolen signing key. A [Revocation] revokes one key.
-//
-// [Parse] checks that a document is well formed, and [Manifest.Verify] checks
-// its signatures and dates. [New], [Sign], [Manifest.Renew], [Manifest.Rotate]
-// and [Manifest.Recover] issue manifests.
-//
-// The error for a rejected document matches, with [errors.Is], one of the Err
-// values of this package or of package rotation. Its message starts with the
-// member at fault.
 package manifest
 
 import (

@@ -1,31 +1,3 @@
-// Package rotation signs and verifies key rotations: the "rotation_events" of a
-// Spec-04 manifest, which prove that one Ed25519 key succeeds another.
-//
-// A [Link] is a JSON object in which the old key signs the new key:
-//
-//	{
-//	  "old_key_id": "139e3940e64b5491",
-//	  "new_key_id": "34750f98bd59fcfc",
-//	  "public_key": "iojj3XQJ8ZX9UtstPLpdcspnCb8dlBIb83SIAbQPb1w",
-//	  "rotated_at": "2030-01-31T12:00:00Z",
-//	  "signature":  "<base64url>"
-//	}
-//
-// The signature covers the JCS form (RFC 8785) of the link without "signature".
-// Stigmem nodes name the first and third members "previous_key_id" and
-// "new_public_key", and may add "previous_public_key", which is not signed.
-//
-// A recovery link also has "recovery_key", and is signed by that key in place
-// of the old one. Anyone can make such a link, so it counts only if the
-// authority has named that recovery key: see [History.ExtendOrRecover].
-//
-// [Verify] checks that a list of links is consistent, and returns a [Chain].
-// [History.Extend] checks that a chain continues what is already known of an
-// authority, and returns what it adds. Nothing here has side effects: the
-// caller stores the result.
-//
-// The error for a rejected chain matches one of this package's Err values with
-// [errors.Is].
 package rotation
 
 import (

@@ -1,28 +1,3 @@
-// Package storage stores a node's journal, which is the append-only list of its events,
-// and answers lookups over it. It also stores the node's other state, such as tokens and
-// peers. There are two backends: one bbolt file for a single process ([OpenBolt]), and a
-// MySQL database for a cluster of processes ([OpenMySQL]).
-//
-// The journal and its documents are the source of truth. Each event is stored with its
-// [Effect], and every index is derived from the effects. Replaying the documents through
-// the rules would give the same effects again.
-//
-// Files named bolt*.go serve only the bbolt backend, and files named mysql*.go only MySQL.
-// Both backends share the rest:
-//
-//	storage.go, peers.go  the Store interface and its types
-//	engine.go             the key-value interface that each backend implements
-//	store*.go             the Store, implemented on an engine
-//	index*.go             the in-memory index of the journal
-//	record*.go            the binary encoding of effects
-//	noncestore.go         helpers of the two nonce stores (see package ledger)
-//	batcher.go            batching of concurrent commits and queries
-//
-// The code that opens the bbolt file and encodes events is in internal/journalfile,
-// because package audit needs it too.
-//
-// This package is part of the fednode server and is not meant for import by other
-// programs. Its exported names stay compatible.
 package storage
 
 import (

@@ -9,6 +9,9 @@
 // The proxy itself answers the method uniplex/authorize, whose params are a
 // gate request; agents use it to get a session. All other messages are
 // forwarded.
+//
+// A denial is the JSON-RPC error -31403, with the decision as its data. The proxy refuses
+// batches, messages that are not I-JSON, and member names that differ only in case.
 package mcp
 
 import (

@@ -1,33 +1,3 @@
-// Package universal evaluates and issues Universal Manifests
-// (https://universalmanifest.net), versions 0.3 and 0.4, with the Tier-1
-// binding profile. It needs no node.
-//
-// A Universal Manifest is a JSON-LD document, signed with Ed25519, that a
-// holder presents to an evaluator. It carries facets (pieces of data), consents
-// that say how each facet may be used, claims with their proofs, and
-// delegations to agents. It is a different format from the Spec-04 manifest of
-// package manifest.
-//
-// An [Evaluator] takes a manifest through six stages, and returns a [Receipt]
-// of what it did. Each stage is in the files that have its number:
-//
-//  1. Arrive: parse the document, within size limits.
-//  2. Verify: check the signature, dates and status, and then the proofs that
-//     bind the manifest to its holder.
-//  3. Project: keep the facets that were asked for.
-//  4. Consent: check each facet's consents and its floors (the minimum trust
-//     tier, assurance and liveness), and only then decrypt it.
-//  5. Compose: decide the outcome.
-//  6. Receipt: record the result of every check.
-//
-// What was not verified is never reported as verified, and grants nothing. No
-// JSON-LD context is fetched or expanded: each member means what the manifest's
-// version of the specification says.
-//
-// A holder starts from [NewDraft] or [ParseDraft], and ends with [Draft.Sign].
-//
-// References such as "section 2.3.5", "T1.5.2" (the Tier-1 profile) and "part
-// O3" are to version 0.4 of the specification.
 package universal
 
 import (

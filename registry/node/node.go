@@ -1,15 +1,3 @@
-// Package node runs a registry with an identity of its own. A node's data folder contains
-// its journal and log, its private keys, its own manifest, and the tokens of those who may
-// write to it. The package also checks, repairs, backs up and restores that folder, and
-// moves it to a cluster.
-//
-// A node must never sign two different histories of its log, which would be a fork (a
-// split view). A folder that was restored or copied may be older than the log that others
-// have seen, so it is put in quarantine: the node signs nothing until its witnesses or its
-// operator confirm that no signed entry is missing. See [Quarantine].
-//
-// This package is part of the fednode server and is not meant for import by other
-// programs. Its exported names stay compatible.
 package node
 
 import (

@@ -6,6 +6,9 @@
 // places permanently. Here the journal determines each object's content, and an object is
 // written only if it is absent, so it does not matter which process writes it, or when.
 //
+// Tessera waits a second before it builds tiles. Under load a write waits for two such
+// rounds, so throughput grows with the number of publishes in flight.
+//
 // This package is part of the fednode server and is not meant for import by other
 // programs. Its exported names stay compatible.
 package bucket

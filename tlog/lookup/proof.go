@@ -1,20 +1,3 @@
-// Package lookup is the sparse Merkle tree that proves which document is an
-// entity's current one, or that it has none.
-//
-// An entity's key is the SHA-256 of its URI. The key's bits, most significant
-// first, give its path from the root, with 0 to the left. Its value is the hash
-// of its holder's current manifest, or of the revocation of that manifest's key.
-//
-//	no entity     32 zero bytes
-//	one entity    SHA-256(0x00, key, value)
-//	any more      SHA-256(0x01, left, right)
-//
-// A path therefore ends as soon as it has at most one entity below it. Take a tree with
-// the keys 00…, 01… and 1…. The proof for 01… has two siblings: the leaves of 1… and 00….
-// The proof for 11… has one sibling and ends at the leaf of 1…, which shows that 11… is
-// absent.
-//
-// [Tree.Prove] makes a proof and [Proof.Verify] checks it.
 package lookup
 
 import (

@@ -20,6 +20,11 @@
 //
 // A failed verification returns an error that matches one of this package's Err values
 // under errors.Is.
+//
+// When fednode's client requires cosignatures, a manifest's own entry must be cosigned.
+// The lookup root must be cosigned too if the answer is "not found" or "revoked", or if a
+// maximum age is set. Otherwise, the CLI's output says if the lookup root was not
+// cosigned.
 package proof
 
 import (

@@ -9,6 +9,10 @@
 //
 // Sign with [Open] or [Resume] and then [Chain.Append]. Verify with
 // [Verifier.Verify].
+//
+// On a node, each caller gets separate chains of receipts, so it has every link of its
+// own and sees nobody else's. The node's identity key authorizes a session key to sign
+// one chain for an hour.
 package receipt
 
 import (

@@ -15,6 +15,14 @@
 // The responder's manifest comes first, so that an initiator shows nothing to a
 // party that it rejects. The challenge that this manifest answers is the
 // session's [Session.Name].
+//
+// In the last message, the initiator sends its own receipt again, and the responder's as
+// "acknowledged".
+//
+// Both receipts carry the "exchangeId", the hash of the manifest that was shown, and the
+// session's name as "chainId". The name is "urn:um:session-sha256:" followed by the hex
+// SHA-256 of the JCS array of the two ids, the two DIDs and the two times. Because it is
+// a hash, a caller cannot make the responder sign a challenge of the caller's choice.
 package session
 
 import (

@@ -2,6 +2,33 @@
 // revoked. A holder declares that in a signed [Statement]. An evaluator finds
 // it out with a [Client], which queries the status endpoints of part O2 of the
 // specification.
+//
+// # Rival statements
+//
+// Each key has its own status for an id, so a statement cannot affect a manifest that
+// another key signed. That is why statements replicate to every peer, whatever its allow
+// list. A revocation always wins. Otherwise the later statement wins, and the stricter
+// one breaks a tie. Nodes therefore agree in whatever order the statements arrive.
+//
+// # Sources
+//
+// An evaluator asks these sources concurrently, and the most restrictive answer wins:
+//
+//   - A node's own log, if the node is the evaluator, or if --node or --data names it.
+//   - Each resolver that is configured, with --resolver or on a node with --um-resolver.
+//   - The manifest's "statusRef", if it is HTTPS and leads to a public address.
+//   - Up to 8 more from the resolvers' /.well-known/um-resolvers, if one of the other
+//     sources fails.
+//
+// If only the "statusRef" of a credential says "active", that answer counts only if the
+// issuer signed the "statusRef".
+//
+// # Caching
+//
+// The evaluator caches up to 10,000 answers, each until its "nextCheck" and for at most
+// an hour. A fednode sets "nextCheck" to a minute. A cached revocation never expires. A
+// "revocationCursor" that the cache has not seen forces a new request. Two cursors can be
+// ordered only if they differ in nothing but a final number, as "v9" and "v10" do.
 package status
 
 import (
