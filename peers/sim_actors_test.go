@@ -193,7 +193,8 @@ func (s *schedule) publish(who string, node int, uri string, l lineage, entities
 	if ok && uri == simAuthority {
 		s.published = append(s.published, doc)
 	}
-	s.notef("%s publishes %s at %d: key %.4s, %d links, recovery key %.4s, %v, %s: %v", who, uri, node, l.key.ID, len(l.links), named, entities, issued[14:], ok)
+	s.notef("%s publishes %s at %d: key %.4s, %d links, recovery key %.4s, %v, %s: %v",
+		who, uri, node, l.key.ID, len(l.links), named, entities, issued[14:], ok)
 	return doc, ok
 }
 
@@ -345,7 +346,8 @@ func (s *schedule) misuse(who string, l lineage, note func(testdoc.Doc)) lineage
 		}
 	}
 	doc, ok := s.publish(who, node, simAuthority, next, s.entities(), s.anyDate())
-	if note(doc); !ok {
+	note(doc)
+	if !ok {
 		return l
 	}
 	return next
@@ -364,7 +366,8 @@ func (s *schedule) abuseFormerKey() {
 	}
 	if s.oneIn(4) {
 		node, doc := s.IntN(simNodes), s.published[s.IntN(len(s.published))]
-		s.notef("someone sends the manifest of key %.4s, %s, to %d: %v", doc.Text("key_id"), doc.Text("issued_at")[14:], node, s.send(node, entry.ManifestPublished, doc))
+		ok := s.send(node, entry.ManifestPublished, doc)
+		s.notef("someone sends the manifest of key %.4s, %s, to %d: %v", doc.Text("key_id"), doc.Text("issued_at")[14:], node, ok)
 		return
 	}
 	l := s.former[s.IntN(len(s.former))]

@@ -67,7 +67,9 @@ func (r *realNodes) approve(node, peer int, allow []string, followRetirements bo
 		})
 		r.gates[node][peer] = g
 	}
-	request := client.PeerRequest{URL: r.gates[node][peer].url, Fingerprint: r.sites[peer].fingerprint(), Allow: allow, FollowRetirements: &followRetirements}
+	request := client.PeerRequest{
+		URL: r.gates[node][peer].url, Fingerprint: r.sites[peer].fingerprint(), Allow: allow, FollowRetirements: &followRetirements,
+	}
 	must(r.sites[node].admin().AddPeer(r.t.Context(), request))
 }
 

@@ -137,14 +137,17 @@ func (s *schedule) audit(node int, v verdict) outcome {
 		}
 		before := o.authorities[simAuthority]
 		o.apply(leaf, e.event, change)
-		v.seen[e.Type], v.seen["withheld"], v.seen["granted"] = true, v.seen["withheld"] || change.Withheld != nil, v.seen["granted"] || change.Regranted
+		v.seen[e.Type] = true
+		v.seen["withheld"] = v.seen["withheld"] || change.Withheld != nil
+		v.seen["granted"] = v.seen["granted"] || change.Regranted
 		o.wasRetired = o.wasRetired || e.Type == entry.AuthorityRetired && e.Subject == simAuthority
 
 		if p, ok := e.event.(*rules.Publication); ok && e.Subject == simAuthority {
 			o.noteManifest(p.Manifest(), s.made[hex.EncodeToString(e.SHA256[:])], e.Via, before, change)
 		}
 		rank, byFormerKey := s.byFormerKey[hex.EncodeToString(e.SHA256[:])]
-		if byFormerKey && !o.wasBackdated && before != nil && !before.Retired && s.ranks[keyOf(before)] > rank && o.authorities[simAuthority].Value() != before.Value() {
+		wasUpToDate := byFormerKey && !o.wasBackdated && before != nil && !before.Retired && s.ranks[keyOf(before)] > rank
+		if wasUpToDate && o.authorities[simAuthority].Value() != before.Value() {
 			v.broken[formerKeyWins] = fmt.Sprintf("node %d, entry %d", node, i)
 		}
 	}
@@ -192,7 +195,8 @@ func (s *schedule) checkDeadKeys(node, peer int, outcomes []outcome, v verdict) 
 	o := outcomes[node]
 	for _, e := range outcomes[peer].log {
 		dead, ok := s.kills[hex.EncodeToString(e.SHA256[:])]
-		if v.seen["kill"] = v.seen["kill"] || ok; !ok || !o.accepts(dead.Public()) {
+		v.seen["kill"] = v.seen["kill"] || ok
+		if !ok || !o.accepts(dead.Public()) {
 			continue
 		}
 		if outcomes[peer].wasRetired && outcomes[peer].accepts(dead.Public()) {
@@ -205,7 +209,8 @@ func (s *schedule) checkDeadKeys(node, peer int, outcomes []outcome, v verdict) 
 		} else if why := s.cannotVerify(o, outcomes[peer].log, e, dead); why != "" && s.isDisputed(node, peer) {
 			v.seen[why] = true
 		} else {
-			v.broken[deadKeyAccepted] = fmt.Sprintf("node %d accepts %.4s despite the %s at %d; disputed: %v", node, dead.ID, e.Type, peer, s.isDisputed(node, peer))
+			v.broken[deadKeyAccepted] = fmt.Sprintf("node %d accepts %.4s despite the %s at %d; disputed: %v",
+				node, dead.ID, e.Type, peer, s.isDisputed(node, peer))
 		}
 	}
 }
@@ -318,7 +323,8 @@ func TestSimulation(t *testing.T) {
 	total := simulate(rules.Version, *schedules)
 	for _, property := range slices.Sorted(maps.Keys(total.broken)) {
 		seeds := total.broken[property]
-		t.Errorf("%s, in %d of %d schedules, such as %v; %s", property, len(seeds), *schedules, seeds[:min(len(seeds), 20)], total.examples[property])
+		t.Errorf("%s, in %d of %d schedules, such as %v; %s",
+			property, len(seeds), *schedules, seeds[:min(len(seeds), 20)], total.examples[property])
 	}
 	t.Logf("of %d schedules, so many reached each situation: %v", *schedules, total.seen)
 	for _, situation := range []string{"kill", "dispute", "withheld", "granted", entry.RivalRecorded, entry.AuthoritySuspended} {

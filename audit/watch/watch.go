@@ -129,6 +129,9 @@ func Run(ctx context.Context, cfg Config) (err error) {
 		}
 	}
 	cfg.Nodes = withReaders(cfg.Nodes)
+	if i := slices.IndexFunc(cfg.Nodes, func(n Node) bool { return n.Reader == nil }); i >= 0 {
+		return fmt.Errorf("the node %.200q has no Reader", cfg.Nodes[i].Name)
+	}
 	hook, err := newWebhook(cfg.Webhook, cfg.Transport)
 	if err != nil {
 		return err

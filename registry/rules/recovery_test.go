@@ -112,7 +112,8 @@ func TestNothingThatAThiefDoesOutlastsARecovery(t *testing.T) {
 // The node first sees the authority after its recovery, with the links dropped.
 func TestABackdatedRotationDoesNotRevivePastRecoveries(t *testing.T) {
 	lost, former, current, stolen := testdoc.NewKey("lost"), testdoc.NewKey("former"), testdoc.NewKey("current"), testdoc.NewKey("stolen")
-	link := testdoc.RecoveryLink(recovery)(lost, former, 0).With("entity_uri", root).With("rotated_at", testdoc.At(-2*time.Hour)).Signed(recovery)
+	link := testdoc.RecoveryLink(recovery)(lost, former, 0)
+	link = link.With("entity_uri", root).With("rotated_at", testdoc.At(-2*time.Hour)).Signed(recovery)
 	issued := func(ago time.Duration, key testdoc.Key, links ...testdoc.Doc) testdoc.Doc {
 		return testdoc.Recoverable(root, recovery, key, links...).With("issued_at", testdoc.At(-ago)).Signed(key)
 	}
@@ -122,7 +123,8 @@ func TestABackdatedRotationDoesNotRevivePastRecoveries(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	if _, err := s.publish(t, issued(0, former, link)); !errors.Is(err, refusal.RotationRequired) || !strings.Contains(err.Error(), "recover again") {
+	_, err := s.publish(t, issued(0, former, link))
+	if !errors.Is(err, refusal.RotationRequired) || !strings.Contains(err.Error(), "recover again") {
 		t.Errorf("got %v", err)
 	}
 }

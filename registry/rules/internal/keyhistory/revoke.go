@@ -134,7 +134,8 @@ func (k *Keys) findSigner(s *Statement, target *key, withSuccessors bool) (ed255
 		if candidate == nil || withSuccessors && as != recoveryKey && as != rivalRecoveryKey {
 			continue
 		}
-		if tried++; s.MaxSigners > 0 && tried > s.MaxSigners {
+		tried++
+		if s.MaxSigners > 0 && tried > s.MaxSigners {
 			break
 		}
 		if s.signers.check(candidate, s.SignedBy) {
