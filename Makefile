@@ -138,8 +138,9 @@ fuzz: ## Run each fuzz target for FUZZTIME.
 		done; \
 	done
 
-reference: ## Regenerate docs/cli.md.
+reference: ## Regenerate docs/cli.md and the explorer's list of entry types.
 	go test ./cmd/fednode -run TestTheReferenceIsCurrent -update
+	go test ./api/web -run TestTheDefinitionsAreCurrent -update
 
 vectors: ## Regenerate testvectors/*.json.
 	go run ./testvectors/generate testvectors

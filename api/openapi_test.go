@@ -9,6 +9,7 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
+	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -28,6 +29,7 @@ import (
 	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/internal/testwait"
 	"github.com/fednode/fednode/manifest/universal/status"
+	"github.com/fednode/fednode/tlog/entry"
 )
 
 func init() {
@@ -108,7 +110,16 @@ func TestTheDescriptionHasEveryRouteAndCode(t *testing.T) {
 	}
 }
 
-// A judge is a proxy that holds all that passes through it to the description.
+func TestTheDescriptionMentionsEveryEntryType(t *testing.T) {
+	description := string(must(os.ReadFile("openapi.yaml")))
+	for _, d := range entry.Definitions() {
+		if !regexp.MustCompile(`\b` + regexp.QuoteMeta(d.Name) + `\b`).MatchString(description) {
+			t.Errorf("openapi.yaml does not mention the entry type %s", d.Name)
+		}
+	}
+}
+
+// A judge is a proxy that checks the traffic through it against the OpenAPI description.
 type judge struct {
 	*testing.T
 	routes    atomic.Pointer[[]*routers.Route]

@@ -102,7 +102,7 @@ func TestAFollowedRetirement(t *testing.T) {
 	b := open(t, n.URL, entity(agent))
 	b.wantVerdict("valid")
 	b.wantSteps("first", "retirement", "claim")
-	b.wantText(".timeline", "followed a peer that ended", "not checked against the keys above")
+	b.wantText(".timeline", "followed a peer that retired", "not checked against the keys above")
 }
 
 func TestDisputesInPages(t *testing.T) {

@@ -117,7 +117,7 @@ func TestLiesAboutGrants(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			b := show(t, acme, noOutside, c.second)
-			b.wantVerdict("in_doubt", "history")
+			b.wantVerdict("not_verified", "history")
 			b.wantText("[data-step=failed]", c.why)
 		})
 	}

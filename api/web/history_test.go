@@ -67,7 +67,7 @@ func TestHistoriesOfARealNode(t *testing.T) {
 			"valid", []string{"first", "recovery"}, "replaced " + k0.ID + " with " + k2.ID},
 		"an ancestor": {
 			[]testdoc.Doc{withAgent(k1), renewed(withAgent(k1, testdoc.StigmemLink(thief, k1, 0)), k1)}, nil,
-			"valid", []string{"first", "renewal"}, "verifies no signature." + thief.ID + " " + thief.Text()},
+			"valid", []string{"first", "renewal"}, "used to verify a signature." + thief.ID + " " + thief.Text()},
 	} {
 		t.Run(name, func(t *testing.T) {
 			n := testnode.Start(t)
@@ -169,10 +169,10 @@ func TestEventsThatDependOnKeysFromBeforeTheGrant(t *testing.T) {
 		b.visit(entity(agent))
 	}
 	ofAuthority(func(events []any) []any { return events[:2] })
-	b.wantVerdict("in_doubt", "history")
+	b.wantVerdict("not_verified", "history")
 	b.wantText("[data-step=failed]", "own history does not lead")
 	ofAuthority(func(events []any) []any { return events[2:] })
-	b.wantVerdict("in_doubt", "history")
+	b.wantVerdict("not_verified", "history")
 	b.wantText("[data-step=failed]", "names no key of this history")
 }
 
@@ -217,7 +217,7 @@ func TestLoggedEventsWithNoRight(t *testing.T) {
 			[]event{revocation(testdoc.Revocation(acme, k0, rescue).With("successors", 1).Signed(rescue))}, "neither true nor false"},
 		"a rotation from a revoked key": {[]event{revocation(withSuccessors(k0, rescue)), publication(toThief)}, "A revoked key signed"},
 		"a rival that nobody signed for": {
-			[]event{rival(withAgent(thief, testdoc.Link(k2.Named(k1.ID), thief, 2)))}, "No key of this history signed over"},
+			[]event{rival(withAgent(thief, testdoc.Link(k2.Named(k1.ID), thief, 2)))}, "No key of this history signed a rotation"},
 		"a rival that its key did not sign": {[]event{rival(toThief.Signed(k2))}, "was not made by public_key"},
 		"an earlier key's rival revoking the current one": {
 			[]event{rival(withAgent(thief, testdoc.Link(k0, thief, 2))), revocation(testdoc.Revocation(acme, k1, thief))}, "signed neither"},
@@ -251,7 +251,7 @@ func TestLoggedEventsWithNoRight(t *testing.T) {
 			b := open(t, serveLies(t, liar).URL, "#/key")
 			for _, uri := range []string{acme, agent} {
 				b.visit(entity(uri))
-				b.wantVerdict("in_doubt", "history")
+				b.wantVerdict("not_verified", "history")
 				b.wantText("[data-step=failed]", c.why)
 			}
 		})

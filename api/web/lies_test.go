@@ -53,12 +53,12 @@ func TestTamperedReplies(t *testing.T) {
 
 	p.edit(wire.PathHistory, replace("stolen", "lost"))
 	b.visit(entity(stolen))
-	b.wantVerdict("in_doubt", "history")
+	b.wantVerdict("not_verified", "history")
 	b.wantSteps("first", "failed")
 
 	p.edit(wire.PathHistory, editJSON(func(reply map[string]any) { reply["events"] = reply["events"].([]any)[:2] }))
 	b.visit(entity(acme))
-	b.wantVerdict("in_doubt", "history")
+	b.wantVerdict("not_verified", "history")
 	b.wantSteps("first", "rotation", "failed")
 }
 
@@ -123,7 +123,7 @@ func TestLoggedTakeovers(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			_, p := lie(t, owned, takeover)
 			b := open(t, p.URL, entity(acme))
-			b.wantVerdict("in_doubt", "history")
+			b.wantVerdict("not_verified", "history")
 			b.wantSteps("first", "failed")
 		})
 	}
@@ -140,13 +140,13 @@ func TestTheHistoryMustLeadToTheAnswer(t *testing.T) {
 		"a takeover left out": {func(l *testnode.Liar) {
 			l.Publish(testdoc.Manifest(acme, thief))
 			l.Log(testnode.Leaf("manifest.published", acme, owned), owned)
-		}, []int{0, 2}, false, []string{"in_doubt", "history"}},
+		}, []int{0, 2}, false, []string{"not_verified", "history"}},
 		"a takeover put off":   {func(l *testnode.Liar) { l.Publish(testdoc.Manifest(acme, thief)) }, []int{0}, true, []string{"valid", "unfinished"}},
-		"a revocation ignored": {func(l *testnode.Liar) { l.Log(testnode.Leaf("key.revoked", acme, revocation), revocation) }, []int{0, 1}, false, []string{"in_doubt", "history"}},
-		"a holder hidden":      {func(l *testnode.Liar) { clear(l.Index) }, []int{0}, false, []string{"in_doubt", "history"}},
+		"a revocation ignored": {func(l *testnode.Liar) { l.Log(testnode.Leaf("key.revoked", acme, revocation), revocation) }, []int{0, 1}, false, []string{"not_verified", "history"}},
+		"a holder hidden":      {func(l *testnode.Liar) { clear(l.Index) }, []int{0}, false, []string{"not_verified", "history"}},
 		"a recovery from elsewhere": {func(l *testnode.Liar) {
 			l.Publish(testdoc.Recoverable(acme, thief, thief, testdoc.RecoveryLink(rescue)(k0, k1, 0), testdoc.Link(k1, thief, 2)))
-		}, []int{0, 1}, false, []string{"in_doubt", "history"}},
+		}, []int{0, 1}, false, []string{"not_verified", "history"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			liar := newLiar(t)
@@ -183,7 +183,7 @@ func TestOldRoot(t *testing.T) {
 	liar.AnswerFrom(1)
 	b := open(t, p.URL, entity(acme))
 	b.wantRefusal("current", "lookup_stale")
-	b.wantText(".verdict", "2030-06-01T12:00:00", "good for 2 entries, but the log has 4")
+	b.wantText(".verdict", "2030-06-01T12:00:00", "covers 2 entries, but the log has 4")
 	b.lookOver("stale")
 }
 
@@ -198,7 +198,7 @@ func TestLogGrowsBehindAnAnswer(t *testing.T) {
 	b.wantText(".verdict", "first 2 entries", "now has 3 entries")
 }
 
-func TestNodeIsHeldToItsCheckpoints(t *testing.T) {
+func TestCheckpointsMustBeConsistent(t *testing.T) {
 	for size, code := range map[int]string{2: "log_shrank", 4: "log_inconsistent", 6: "log_inconsistent"} {
 		t.Run(fmt.Sprint("from 4 entries to ", size), func(t *testing.T) {
 			liar, p := lie(t, testdoc.Version(acme, k0, 0), testdoc.Version(acme, k0, 1), testdoc.Version(acme, k0, 2))

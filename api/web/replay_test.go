@@ -126,7 +126,7 @@ func TestHistoriesThatTheGoClientAccepts(t *testing.T) {
 			rivals := []*rules.Rival{must(rules.ParseRefused(withAgent(k1, testdoc.StigmemLink(k0, k1, 0)).JCS()))}
 			must(n.Registry().LogRivals(t.Context(), must(manifest.ParseRevocation(revocation.JCS())), rivals))
 			revoke(t, n, revocation)
-		}, "revoked", "[first rival revocation]", "verifies no signature." + k0.ID},
+		}, "revoked", "[first rival revocation]", "used to verify a signature." + k0.ID},
 	} {
 		t.Run(name, func(t *testing.T) {
 			n := testnode.Start(t)
@@ -143,14 +143,14 @@ func TestHistoriesThatTheGoClientAccepts(t *testing.T) {
 	}
 }
 
-func TestARetirementThatIsRestatedForTheHeldManifest(t *testing.T) {
+func TestARetirementThatIsRestatedForTheCurrentManifest(t *testing.T) {
 	n := testnode.Start(t)
 	relay(t, n, withAgent(k0))
 	n.Advance(time.Second)
-	// The peer has retired a later manifest, which this node does not hold.
+	// The peer has retired a later manifest, which this node does not have.
 	retirement := retirementOf(withAgent(k1).Hash()).JCS()
 	e := entry.Entry{Type: entry.AuthorityRetired, Subject: acme, SHA256: sha256.Sum256(retirement), Time: n.Now()}
-	offers, terms := []registry.Offer{{Entry: e, Document: retirement}}, rules.Mandate{Allow: []string{acme}, FollowRetirements: true}
+	offers, terms := []registry.Offer{{Entry: e, Document: retirement}}, rules.PeerPolicy{Allow: []string{acme}, FollowRetirements: true}
 	must(0, must(n.Registry().Replicate(t.Context(), "https://peer.example.org", terms, offers))[0])
 	n.Size()
 	b := open(t, n.URL, entity(agent))
@@ -163,7 +163,7 @@ func TestListedHistoriesOfALiar(t *testing.T) {
 	t.Run("a drop undone by a replay", func(t *testing.T) {
 		_, p := lie(t, holds, drops, holds)
 		b := open(t, p.URL, entity(agent))
-		b.wantVerdict("in_doubt", "history")
+		b.wantVerdict("not_verified", "history")
 		b.wantSteps("first", "renewal", "failed")
 	})
 	t.Run("an entry of a later version", func(t *testing.T) {

@@ -5,6 +5,7 @@ package web_test
 import (
 	"crypto/sha256"
 	"errors"
+	"flag"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -246,13 +247,15 @@ const replayTrials = `async ({Trials, Acme, Agent}) => {
 	return [...seen];
 }`
 
+var seedCount = flag.Uint64("seeds", 200, "how many random histories TestRandomHistoriesAgreeWithGo replays")
+
 func TestRandomHistoriesAgreeWithGo(t *testing.T) {
 	type input struct {
 		Trials      []trial
 		Acme, Agent string
 	}
 	var seeds []uint64
-	for seed := range uint64(200) {
+	for seed := range *seedCount {
 		seeds = append(seeds, seed)
 	}
 	var seen []string

@@ -85,21 +85,21 @@ func TestReplacedKey(t *testing.T) {
 	b.await(`localStorage.length === 0`)
 }
 
-func TestKeyWithoutStorageOrNodesWord(t *testing.T) {
+func TestKeyWithoutStorageOrAKeyFromTheNode(t *testing.T) {
 	n := published(t)
 	p := newProxy(t, n.URL)
 	p.edit(wire.PathNode, func([]byte) []byte { return []byte("{}") })
 	b := open(t, p.URL, entity(acme), `Object.defineProperty(window, "localStorage", {get() { throw new Error("refused") }})`)
 	b.wantRefusal("", "bad_reply")
 	b.useKey(n.Info().VKey)
-	b.wantText("main", "refuses storage")
+	b.wantText("main", "blocks storage")
 	b.visit(entity(acme))
 	b.wantVerdict("valid")
 }
 
-// holdHistory keeps back the reply that ends an entity's view, until release is called.
+// delayHistory delays the reply that ends an entity's view, until release is called.
 // That reply needs no more than promises to be read, so it has landed by the next task.
-const holdHistory = `{
+const delayHistory = `{
 	const pass = fetch;
 	window.fetch = (url, options) => !url.includes("/history/") ? pass(url, options) : new Promise((_, reject) => {
 		window.release = () => { reject(new Error("lost")); return new Promise((done) => setTimeout(done)) };
@@ -108,7 +108,7 @@ const holdHistory = `{
 
 func TestLateAnswerIsDropped(t *testing.T) {
 	n := published(t)
-	b := open(t, n.URL, "", holdHistory)
+	b := open(t, n.URL, "", delayHistory)
 	ask := func() {
 		b.run(`(view) => { window.release = undefined; location.hash = view }`, entity(acme))
 		b.await(`window.release`)

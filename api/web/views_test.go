@@ -47,7 +47,7 @@ func TestEntity(t *testing.T) {
 	b.visit(entity(nobody))
 	b.wantVerdict("absent")
 	b.wantChecks("passed", lookupChecks...)
-	b.wantText("main", "never granted it to a manifest")
+	b.wantText("main", "never granted this entity to a manifest")
 
 	b.visit(entity(retired))
 	b.wantVerdict("absent")
@@ -77,7 +77,7 @@ func TestHistoryOfATheft(t *testing.T) {
 	b := open(t, n.URL, entity(agent))
 	b.wantVerdict("absent")
 	b.wantSteps("first", "rotation", "rotation", "revocation", "recovery", "rotation", "renewal")
-	b.wantText(".timeline", "The recovery key revoked "+thief.ID, "no longer names the entity")
+	b.wantText(".timeline", "The recovery key revoked "+thief.ID, "no longer lists the entity")
 }
 
 func TestHistoryInPages(t *testing.T) {
@@ -205,6 +205,38 @@ func TestEntriesThatAreAboutNoAuthority(t *testing.T) {
 	b.visit(fmt.Sprint("#/log/", must(n.Registry().RevokePassport(t.Context(), revocation)).Index))
 	b.wantVerdict("included")
 	b.wantText(".facts", "<b>pass</b>", acme)
+}
+
+// TestTypesThatHaveOnlyADefinition adds types to the page's definitions, as make reference would, and gives them no parser.
+func TestTypesThatHaveOnlyADefinition(t *testing.T) {
+	liar, doc := newLiar(t), testdoc.Doc{"type": "example"}
+	liar.Publish(testdoc.Manifest(acme, k0))
+	liar.Log(testnode.Leaf("authority.renamed", acme, doc), doc)
+	liar.Log(testnode.Leaf("notice.posted", acme, doc), doc)
+	liar.Log(testnode.Leaf("thing.anchored", acme, doc), nil)
+	b := open(t, serveLies(t, liar).URL, "#/key")
+	b.run(`async () => {
+		const { DEFINITIONS } = await import("./explorer/verify/definitions.js");
+		DEFINITIONS.set("authority.renamed", {kind: "authority", label: "Authority renamed", hasDocument: true});
+		DEFINITIONS.set("notice.posted", {kind: "notice", label: "Notice posted", hasDocument: true});
+		DEFINITIONS.set("thing.anchored", {kind: "anchor", label: "Thing anchored", hasDocument: false});
+	}`)
+
+	b.visit("#/log/2")
+	b.wantVerdict("included")
+	b.wantText("h2", "Notice posted")
+	b.wantText(".facts", acme, "the document was not checked")
+	b.wantChecks("passed", "form", "checkpoint", "inclusion", "consistency")
+	b.wantChecks("unmade", "leaf", "witnessed", "audit")
+
+	b.visit("#/log/3")
+	b.wantText("main", "Thing anchored", "Anchored hash")
+	b.wantChecks("unmade", "witnessed", "audit")
+
+	b.visit(entity(acme))
+	b.wantVerdict("valid", "history")
+	b.wantSteps("first", "failed")
+	b.wantText("[data-step=failed]", "Not read from here on", "the document was not checked")
 }
 
 func TestWitnesses(t *testing.T) {

@@ -1,17 +1,17 @@
 // The explorer's router.
 //
-//   verify/   checks, which touch neither the network nor the page
-//   node/     requests, and the checks that each reply must pass
-//   ui/       elements
+//   verify/   verification, with no access to the network or the page
+//   node/     requests to the node, and the checks that each reply must pass
+//   ui/       page elements
 //   views/    pages
 //
-// A view is an async function that returns {title, content}. Only show puts that
-// on the page, and only if nothing has been asked for since. So a slow answer
-// cannot land in a later view, or under another key.
+// A view is an async function that returns {title, content}. Only the function show
+// puts a view on the page, and only if no other view has been requested since. So a
+// slow reply cannot appear in a later view, or after the log key has changed.
 
 import { currentTrust, onKeyChange } from "./node/trust.js";
 import { failure } from "./ui/checks.js";
-import { fill, focus, h, spellOut } from "./ui/dom.js";
+import { fill, focus, h, escapeInvisible } from "./ui/dom.js";
 import { heading, searchForm } from "./ui/parts.js";
 import { probe } from "./verify/crypto.js";
 import { authoritiesView } from "./views/authorities.js";
@@ -54,7 +54,7 @@ async function show({ isFirst = false } = {}) {
   if (turn !== latest) return;
   fill(main, view.content);
   main.ariaBusy = "false";
-  document.title = `${spellOut(view.title.slice(0, 100))} · fednode`;
+  document.title = `${escapeInvisible(view.title.slice(0, 100))} · fednode`;
   fill($("#status"), Array.from(main.querySelectorAll(".verdict strong"), (title) => `${title.textContent}. `));
   if (isFirst) return;
   scrollTo(0, 0);
@@ -64,13 +64,14 @@ async function show({ isFirst = false } = {}) {
 async function render(path, query, turn) {
   const trust = await currentTrust().catch((error) => ({ error }));
   if (turn === latest) fill($("#key"), keyBar(trust));
-  // Without a key there is nothing to show but the form that takes one.
+  // Without a log key, only the form for entering one can be shown.
   if (trust.error && path !== "key") throw trust.error;
   for (const [pattern, view] of ROUTES) {
     const match = pattern.exec(path);
     if (match) return view({ ...trust, argument: decodeURIComponent(match[1] ?? ""), query, refresh });
   }
-  return { title: "No such page", content: [heading(undefined, "No such page"), h("p", h("a", { href: "#/" }, "Go to the start"))] };
+  const home = h("p", h("a", { href: "#/" }, "Go to the home page"));
+  return { title: "No such page", content: [heading(undefined, "No such page"), home] };
 }
 
 function errorView(error) {

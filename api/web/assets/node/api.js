@@ -1,5 +1,5 @@
-// The node's routes. Nothing that comes from here has been verified. Every URL is
-// relative, so that the page works under any path.
+// Requests to the node's HTTP API. The replies are not verified here. Every URL is
+// relative, so that the page works under any path prefix.
 
 import { concat, fromBase64, fromUTF8, toHex } from "../verify/bytes.js";
 import { MAX_DEPTH, parse } from "../verify/json.js";
@@ -8,9 +8,9 @@ import { anything, count, listOf, members, orNull, text, time, uri } from "../ve
 const TIMEOUT_MS = 60_000;
 const MAX_REPLY = 32 << 20;
 const MAX_ITEMS = 1000;
-const WRAPPING = 3; // the levels of a reply around a document, which may itself be at the limit
+const WRAPPING = 3; // extra nesting allowed in a reply, because the document inside it may be at MAX_DEPTH
 
-/** A NodeError is a request that got no answer, or a refusal with this status. */
+/** A NodeError is a request that failed. Its status is the HTTP status, if the node answered with an error. */
 export class NodeError extends Error {
   constructor(message, status) {
     super(message);
@@ -22,7 +22,7 @@ async function getBytes(path, query = {}) {
   const url = `${path}?${new URLSearchParams(query)}`.replace(/\?$/, "");
   let response, body;
   try {
-    // Even tiles are asked for anew, as another log may have had this address.
+    // Even tiles, which never change, are revalidated, because another log may have been served at this URL before.
     response = await fetch(url, { cache: "no-cache", signal: AbortSignal.timeout(TIMEOUT_MS) });
     body = await readAll(response.body);
   } catch (error) {
@@ -113,7 +113,7 @@ export async function bundle(n, width) {
   try {
     return await getBytes(`${whole}.p/${width}`);
   } catch (error) {
-    // A part may be deleted once the whole exists.
+    // A partial bundle may be deleted once the full bundle exists.
     if (error.status === 404) return getBytes(whole);
     throw error;
   }

@@ -9,21 +9,21 @@ import * as api from "./api.js";
  * @property {number} id
  * @property {bigint} time
  * @property {string} subject The authority that it is about.
- * @property {string} peer The node id of the other side, or "" for a publisher.
+ * @property {string} peer The id of the peer that the dispute is with, or "" if it is with a publisher.
  * @property {string} code
  * @property {string} detail
  */
 
 /**
- * readDisputes fetches a page of them, oldest first. A subject selects those about
- * that entity and about the authority that holds it.
+ * readDisputes fetches a page of open disputes, oldest first. A subject selects the disputes
+ * about that entity and about the authority that holds it.
  * @param {{subject?: string, from?: number, limit: number}} query
  * @returns {Promise<{disputes: Dispute[], next?: number}>}
  */
 export async function readDisputes({ subject = "", from = 0, limit }) {
   const { get } = await api.getObject("v1/federation/conflicts", { ...(subject && { subject }), open: true, from, limit });
   const next = get("next", orNull(count));
-  want(next === undefined || next > from, "the list runs backwards", "next");
+  want(next === undefined || next > from, "does not come after the current page", "next");
   return { disputes: get("conflicts", api.pageOf(readDispute)), next };
 }
 

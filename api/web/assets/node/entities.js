@@ -1,5 +1,5 @@
 // @ts-check
-// What a node says of an entity, fetched and verified.
+// Fetches and verifies the lookup of an entity.
 
 /** @import { Log } from "./log.js" */
 /** @import { Report } from "../verify/report.js" */
@@ -20,7 +20,7 @@ const MANIFEST_CHECKS = ["granted", "signature", "chain", "expiry"];
 /**
  * @typedef {object} Lookup
  * @property {{index: number, entry: {size: number, time: bigint}}} root
- * @property {number} reach The size of the log that the root is good for.
+ * @property {number} reach The number of log entries that the lookup root covers.
  * @property {string} documentProof
  * @property {Manifest} [manifest]
  * @property {Revocation} [revocation]
@@ -29,8 +29,8 @@ const MANIFEST_CHECKS = ["granted", "signature", "chain", "expiry"];
 /** @typedef {Lookup & {state: string, inclusion?: Inclusion}} Answer */
 
 /**
- * resolve examines a lookup. Unless the answer's state is "absent", it has a
- * manifest or a revocation, and the inclusion of that.
+ * resolve looks an entity up and verifies the answer. Unless the answer's state is "absent",
+ * it has a manifest or a revocation, and that document's verified inclusion proof.
  * @param {Log} log
  * @param {string} entity
  * @returns {Promise<{report: Report, value?: Answer, error?: unknown}>}
@@ -48,7 +48,7 @@ export function resolve(log, entity) {
       if (manifest) checkAccepted(manifest, inclusion.entry);
     });
     if (manifest) await report.check("granted", () => checkGranted(manifest, inclusion, entity));
-    if (revocation) report.omit("revoker", "a lookup does not show whose keys may sign; the key history checks that");
+    if (revocation) report.omit("revoker", "a lookup does not show which keys may sign a revocation; the key history checks that");
     const state = manifest ? await judgeManifest(manifest, fromDate(Date.now()), report) : "revoked";
     return { ...answer, inclusion, state };
   });
@@ -61,7 +61,7 @@ export function resolve(log, entity) {
  */
 function checkGranted(manifest, { index, entry }, entity) {
   const isGranted = grantOf(manifest, entry).granted.includes(entity);
-  demand(isGranted, "lookup_invalid", `entry ${index} withholds the entity from the manifest that the root gives for it`);
+  demand(isGranted, "lookup_invalid", `the lookup returned a manifest whose entry, ${index}, withholds this entity`);
 }
 
 /**
@@ -72,19 +72,19 @@ function checkGranted(manifest, { index, entry }, entity) {
  */
 async function currentAnswer(log, entity, report) {
   const ask = async (/** @type {number} */ size) => {
-    report.plan(...LOOKUP_CHECKS); // what has passed so far was another reply
+    report.plan(...LOOKUP_CHECKS); // resets the checks that passed for an earlier reply
     const answer = await verifyLookup(await api.lookup(entity, size), entity, await log.key(), report);
-    await log.hold(answer.root.checkpoint, size, report);
+    await log.checkConsistency(answer.root.checkpoint, size, report);
     return answer;
   };
   await log.latest(report);
   let answer = await ask(log.size);
-  // On a busy node there are entries past any root. The next one covers them.
+  // On a busy node, the log may have grown past the root. Ask once more, for a root that covers the size now known.
   const known = log.size;
   if (answer.reach < known) answer = await ask(known);
-  const asOf = `the root of ${toDate(answer.root.entry.time).toISOString()} is good for ${answer.reach} entries`;
+  const asOf = `the lookup root of ${toDate(answer.root.entry.time).toISOString()} covers ${answer.reach} entries`;
   const checkReach = () => demand(answer.reach >= known, "lookup_stale", `${asOf}, but the log has ${log.size}`);
-  await report.check("current", checkReach, () => `the log had ${known} entries when it was asked`);
+  await report.check("current", checkReach, () => `the log had ${known} entries at the time of the lookup`);
   return answer;
 }
 
@@ -95,7 +95,7 @@ async function currentAnswer(log, entity, report) {
  */
 async function proveDocument(log, { documentProof, root }) {
   const inclusion = await verifyProof(parseProof(documentProof), await log.key());
-  await log.hold(inclusion.checkpoint, 0);
-  demand(inclusion.index < root.entry.size, "lookup_invalid", "the root names a document that was logged after it");
+  await log.checkConsistency(inclusion.checkpoint, 0);
+  demand(inclusion.index < root.entry.size, "lookup_invalid", "the lookup root refers to a document that was logged after the root");
   return inclusion;
 }

@@ -1,17 +1,17 @@
 // The log's entries, fetched and verified.
 
-import { parseEntry, readDocument, splitBundle } from "../verify/entry.js";
+import { hasParser, parseEntry, readDocument, splitBundle } from "../verify/entry.js";
 import { verifySubtree } from "../verify/merkle.js";
 import { examine } from "../verify/report.js";
 import * as api from "./api.js";
 
-// A page that finds too few wanted entries ends here, and the next goes on.
+// A page stops after this many bundles, even if the filter has matched too few entries. The next page continues from there.
 const MAX_BUNDLES = 4;
 
 /**
- * listEntries examines up to limit wanted entries below the index before, newest
- * first. Its value is {checkpoint, rows, next}, where next is the following
- * page's before, or 0.
+ * listEntries fetches and verifies up to limit entries that isWanted accepts, newest first,
+ * starting below the index before. The result's value is {checkpoint, rows, next}, where
+ * next is the value of before for the following page, or 0 if there is none.
  */
 export function listEntries(log, { before = Infinity, limit, isWanted }) {
   return examine(["checkpoint", "consistency", "entries"], async (report) => {
@@ -33,7 +33,7 @@ async function readBack(log, next, limit, isWanted) {
   return { rows, next };
 }
 
-// A bundle is a subtree on the path of its first entry, so one proof serves for all of it.
+// A bundle is a subtree on the Merkle path of its first entry, so that entry's inclusion proof verifies the whole bundle.
 async function readBundle(log, n) {
   const start = n * api.BUNDLE_SIZE;
   const { checkpoint, path } = await log.prove(start);
@@ -44,12 +44,20 @@ async function readBundle(log, n) {
   return { start, leaves: covered };
 }
 
-/** readEntry examines one entry. Its value is the inclusion and, if the entry names one, the document. */
+/**
+ * readEntry fetches and verifies one entry. The result's value has the inclusion proof, and the
+ * entry's document if it has one that this page can parse. Any other document is not fetched,
+ * and is reported as not checked.
+ */
 export function readEntry(log, index) {
   return examine(["form", "checkpoint", "inclusion", "consistency"], async (report) => {
     const inclusion = await log.prove(index, report);
     const { entry } = inclusion;
     if (!entry.sha256) return { inclusion };
+    if (!hasParser(entry)) {
+      report.omit("leaf", "this page cannot read this type of document, so the document was not checked");
+      return { inclusion };
+    }
     const document = await report.check("leaf", async () => readDocument(entry, await api.document(entry.sha256)));
     return { inclusion, document };
   });

@@ -13,7 +13,8 @@ import * as api from "./api.js";
 
 const PAGE = 50;
 
-// An authority's own history is read without a click for each page, and a thief can make it long.
+// An authority's own history is read automatically, with no click for each page. The number
+// of pages is limited because someone with a stolen key can make that history very long.
 const MAX_PAST_PAGES = 20;
 
 /**
@@ -22,12 +23,12 @@ const MAX_PAST_PAGES = 20;
  * @property {boolean} isLast
  * @property {Error} [error] What stopped the history after these steps.
  * @property {boolean} [isSettled] Whether the events so far have led to the lookup's answer.
- * @property {boolean} [isSuspended] Whether they show that answer to be the result of a suspension.
+ * @property {boolean} [isSuspended] Whether the events show that a suspension caused that answer.
  */
 
 /**
- * readHistory yields an entity's verified steps, a page at a time. The events below
- * the root of answer must lead to that answer.
+ * readHistory yields an entity's verified steps, a page at a time. The events that the
+ * answer's lookup root covers must lead to that answer.
  * @param {Log} log
  * @param {string} entity
  * @param {Answer} answer
@@ -62,8 +63,8 @@ export async function* readHistory(log, entity, answer) {
 }
 
 /**
- * pastReader returns a function that replays an authority's own events before an index. It passes
- * over those of other authorities that have held its URI.
+ * pastReader returns a function that replays an authority's own events before an index. It skips
+ * the events of other authorities that have held the authority's URI as an entity.
  * @param {Log} log
  */
 function pastReader(log) {
@@ -104,7 +105,7 @@ async function readPage(log, entity, from) {
   async function* verified() {
     for (const { proof, document } of events) {
       const inclusion = await verifyProof(parseProof(proof), await log.key());
-      await log.hold(inclusion.checkpoint, floor);
+      await log.checkConsistency(inclusion.checkpoint, floor);
       yield { inclusion, document };
     }
   }

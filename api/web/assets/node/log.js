@@ -1,4 +1,4 @@
-// A node's log, as seen under one key for the life of the page.
+// A node's log, verified against one log key for as long as the page is open.
 
 import { toHex } from "../verify/bytes.js";
 import { parseLogKey, verifyCheckpoint } from "../verify/checkpoint.js";
@@ -7,11 +7,11 @@ import { describeCheckpoint, parseProof, verifyProof } from "../verify/proof.js"
 import { demand, Refusal, Report } from "../verify/report.js";
 import * as api from "./api.js";
 
-/** A Log holds the node to the newest checkpoint that it has shown. */
+/** A Log checks that every checkpoint from the node is consistent with the newest one seen so far. */
 export class Log {
   #key;
   #newest = { size: 0 };
-  #consistent = new Set(); // checkpoints known to be of the same history as the newest
+  #consistent = new Set(); // the checkpoints that are known to be consistent with the newest
   #fork;
   #queue = Promise.resolve();
 
@@ -23,49 +23,49 @@ export class Log {
     return (this.#key ??= parseLogKey(this.vkey));
   }
 
-  /** size is the largest that the node has shown. */
+  /** size is the size of the largest checkpoint seen so far. */
   get size() {
     return this.#newest.size;
   }
 
-  /** fork is the refusal, if the node has failed to show one history. Nothing more is then taken from it. */
+  /** fork is the error of a failed consistency proof, if there was one. After that, every checkpoint is rejected. */
   get fork() {
     return this.#fork;
   }
 
-  /** latest fetches and verifies the node's present checkpoint. */
+  /** latest fetches and verifies the node's current checkpoint. */
   async latest(report) {
     const [key, floor] = [await this.key(), this.size];
     const note = await api.checkpoint();
     const checkpoint = await report.check("checkpoint", () => verifyCheckpoint(note, key), describeCheckpoint);
-    await this.hold(checkpoint, floor, report);
+    await this.checkConsistency(checkpoint, floor, report);
     return checkpoint;
   }
 
-  /** prove fetches and verifies the proof of an entry. */
+  /** prove fetches and verifies the inclusion proof of an entry. */
   async prove(index, report = new Report()) {
     const [key, floor] = [await this.key(), this.size];
     const source = await api.proof(index);
     const proof = await report.check("form", () => {
       const parsed = parseProof(source);
-      demand(parsed.index === index, "bad_reply", `the proof is that of entry ${parsed.index}`);
+      demand(parsed.index === index, "bad_reply", `the node sent the proof of another entry, ${parsed.index}`);
       return parsed;
     });
     const inclusion = await verifyProof(proof, key, report);
-    await this.hold(inclusion.checkpoint, floor, report);
+    await this.checkConsistency(inclusion.checkpoint, floor, report);
     return inclusion;
   }
 
   /**
-   * hold checks a verified checkpoint against the newest, and keeps the larger.
-   * The floor is the size that was known when it was asked for: a reply may be
-   * older than one that overtook it, but no older than that.
+   * checkConsistency checks a verified checkpoint against the newest one, and keeps the larger.
+   * floor is the log size that was known when the request was sent. Replies can arrive out of
+   * order, so a checkpoint may be smaller than the newest, but not smaller than floor.
    */
-  hold(checkpoint, floor, report = new Report()) {
-    // One at a time, or two forks could each be checked against their common past.
+  checkConsistency(checkpoint, floor, report = new Report()) {
+    // The checks run one at a time. Otherwise both sides of a fork could pass, each checked against their common prefix.
     const turn = this.#queue.then(() => this.#admit(checkpoint, floor));
     this.#queue = turn.catch(() => {});
-    const explain = () => (this.#consistent.size > 1 ? "by a consistency proof" : "it has seen no other yet");
+    const explain = () => (this.#consistent.size > 1 ? "by a consistency proof" : "this is the only checkpoint seen so far");
     return report.check("consistency", () => turn, explain);
   }
 

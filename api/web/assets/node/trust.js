@@ -1,23 +1,26 @@
-// Which log key the page checks against: the reader's, or else the one that
-// the node gives. Only the key form calls chooseKey, so no link can set one.
+// Chooses the log key that the page verifies against: the one that the user entered, or else
+// the one from the node. Only the key form calls chooseKey, so a link cannot set the key.
 
 import { parseLogKey } from "../verify/checkpoint.js";
 import * as api from "./api.js";
 import { Log } from "./log.js";
 
-// Nodes behind one proxy share an origin, and so a storage.
+// Nodes behind one proxy share an origin, and so share localStorage. The path keeps their keys apart.
 const ITEM = `fednode.vkey ${location.pathname}`;
 
-const logs = new Map(); // by key, so that a change of key and back forgets nothing
+const logs = new Map(); // by log key, so that switching to another key and back keeps the checkpoints seen
 let description;
-let unsaved; // the reader's key, where the browser refuses storage
+let unsaved; // the user's key, if the browser blocks localStorage
 
-/** describeNode asks the node who it is, once. */
+/** describeNode fetches the node's id and log key, and caches them. */
 export async function describeNode() {
   return (description ??= await api.description());
 }
 
-/** currentTrust returns {log, isReaders}. A stored key that is broken fails each check; nothing falls back. */
+/**
+ * currentTrust returns {log, isReaders}, where isReaders means that the user entered the key.
+ * If the stored key is invalid, every check fails. The page does not fall back to the node's key.
+ */
 export async function currentTrust() {
   const chosen = readersKey();
   const vkey = chosen ?? (await describeNode()).vkey;
@@ -35,7 +38,7 @@ function readersKey() {
 
 export const isKeySaved = () => unsaved === undefined;
 
-/** chooseKey has the page check against vkey from now on, unless that is no log key. */
+/** chooseKey makes the page verify against vkey from now on. It throws if vkey is not a valid log key. */
 export async function chooseKey(vkey) {
   await parseLogKey(vkey);
   try {

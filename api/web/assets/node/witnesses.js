@@ -5,8 +5,8 @@ import { examine } from "../verify/report.js";
 import * as api from "./api.js";
 
 /**
- * readWitnesses examines the node's checkpoint. Its value is the witnesses that
- * the node lists, each with an outcome of its own unless it has yet to cosign.
+ * readWitnesses verifies the node's checkpoint. The result's value lists the node's witnesses.
+ * Each has the outcome of verifying its cosignature, unless it has not cosigned yet.
  */
 export function readWitnesses(log) {
   return examine(["checkpoint", "consistency"], async (report) => {
@@ -16,13 +16,13 @@ export function readWitnesses(log) {
   });
 }
 
-// The size and the time are those that were signed, not those of the status.
+// The size and the time come from the cosigned checkpoint, not from the node's unsigned status.
 function readCosignature(log, vkey) {
   return examine(["cosignature"], (report) =>
     report.check("cosignature", async () => {
       const witness = await parseWitnessKey(vkey);
       const checkpoint = await verifyCheckpoint(await api.cosignedCheckpoint(vkey), await log.key());
-      await log.hold(checkpoint, 0);
+      await log.checkConsistency(checkpoint, 0);
       return { size: checkpoint.size, time: await verifyCosignature(checkpoint, witness) };
     }),
   );

@@ -1,41 +1,41 @@
-// Verdicts, and the lines that they rest on.
+// Verdicts, and the lists of checks behind them.
 
 import { Refusal } from "../verify/report.js";
 import { h, svg } from "./dom.js";
 import { sentence } from "./format.js";
 
 const CLAIMS = {
-  form: "The evidence is well formed",
+  form: "The proof and its data are well formed",
   checkpoint: "The log key signed the checkpoint",
-  consistency: "The log agrees with all this page has seen",
-  root: "The lookup's root is in the log",
-  lookup: "That root leads to this answer",
-  current: "That root covers the whole log",
+  consistency: "The checkpoint is consistent with those seen earlier",
+  root: "The lookup root is in the log",
+  lookup: "The lookup root proves this answer",
+  current: "The lookup root covers the whole log",
   inclusion: "The entry is in the log",
   entries: "These entries are in the log",
   leaf: "The entry records this document",
-  granted: "The entry grants it this entity",
-  signature: "The manifest's own key signed it",
-  chain: "Its rotation links hold together",
-  expiry: "It is in date",
+  granted: "The entry grants this entity to the manifest",
+  signature: "The manifest is signed by its own key",
+  chain: "The manifest's rotation links form a valid chain",
+  expiry: "The manifest is within its validity period",
   revoker: "The right key signed the revocation",
   cosignature: "The witness cosigned this log",
-  // The page never makes these.
-  disputes: "No dispute is left out",
-  audit: "The node kept every rule",
-  witnessed: "Others see the same log",
+  // The page never makes the checks below. LIMITS says why.
+  disputes: "The list of disputes is complete",
+  audit: "The node followed every rule",
+  witnessed: "Others see the same log (no split view)",
   superseded: "No later manifest or revocation exists",
   content: "The document is valid and current",
-  witnessKeys: "The witnesses are who the node says",
+  witnessKeys: "The witness keys are genuine",
 };
 
 const LIMITS = {
-  disputes: "nothing proves the node's list of disputes",
-  audit: "that takes an audit of the whole log",
-  witnessed: "this view demands no cosignature",
-  superseded: "files cannot show that; look the entity up",
-  content: "being logged does not show that; look its subject up",
-  witnessKeys: "their keys came from the node; compare each with its operator's",
+  disputes: "the node's list of disputes comes with no proof",
+  audit: "this needs an audit of the whole log",
+  witnessed: "this view does not require a witness's cosignature",
+  superseded: "saved files cannot show this; look the entity up",
+  content: "an inclusion proof does not show this; look up the entry's subject",
+  witnessKeys: "the keys came from the node; confirm each one with the witness's operator",
 };
 
 const STATES = { passed: "Passed", failed: "Failed", unmade: "Not checked" };
@@ -54,7 +54,7 @@ function icon(state) {
     svg("path", { d: GLYPHS[state] }));
 }
 
-/** checkLines lists a report. A line's state is in words too, not in colour alone. */
+/** checkLines lists the checks of a report. Each state is also given in words, so that it does not depend on colour. */
 export function checkLines(lines) {
   return h("ul.checks", Array.from(lines, ([name, { state, detail }]) =>
     h("li", { "data-check": name, "data-state": state },
@@ -65,7 +65,7 @@ export function checkLines(lines) {
         detail && h("small", sentence(detail))))));
 }
 
-/** checkPanel shows a report, and then the limits of the view. */
+/** checkPanel shows a report, followed by the checks that the view never makes. */
 export function checkPanel(report, ...limits) {
   const unmade = limits.map((name) => [name, { state: "unmade", detail: LIMITS[name] }]);
   return h("section.panel", h("h2", "Checks in this browser"), checkLines([...report.lines, ...unmade]));
@@ -76,7 +76,7 @@ export function verdict(name, tone, title, ...explanation) {
   return h(`div.verdict.${tone}`, { "data-verdict": name }, icon(tone), h("div", h("strong", title), h("p", explanation)));
 }
 
-/** failure is the verdict where there is no answer. */
+/** failure is the verdict that replaces the answer when a check failed or could not be made. */
 export function failure(error) {
   if (!(error instanceof Refusal)) return verdict("unchecked", "unmade", "Could not be verified", sentence(error.message));
   const title = error.code === "lookup_stale" ? "Out of date, so not verified" : "Not verified";

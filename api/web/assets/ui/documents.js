@@ -45,7 +45,7 @@ export function revocationSection(revocation, entry, logged) {
     facts(
       ["Key id", code(key.id)],
       ["Revoked key", key.bytes && keyBytes(key.bytes)],
-      ["Successors", revokesSuccessors(revocation, entry) && "It also names every key that rotations reach from that one"],
+      ["Successors", revokesSuccessors(revocation, entry) && "The revocation also names every key that follows this one by rotation"],
       ["Authority", entityLink(subject)],
       ["Reason", reason(revocation.reason)],
       ["Dated", instant(revocation.time)],

@@ -1,13 +1,13 @@
-// The one way that anything gets into the page. A string only ever becomes a text
-// node, with its invisible characters spelled out.
+// All content reaches the page through this module. A string always becomes a text node,
+// never markup, and its invisible characters are shown as code points.
 
-// Controls, bidi marks, fillers, odd spaces, and what Unicode has yet to assign.
+// Control characters, bidirectional marks, fillers, unusual spaces and unassigned code points.
 const INVISIBLE = /((?! )[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}\u2800])/u;
 
 const codePoint = (char) => `U+${char.codePointAt(0).toString(16).toUpperCase().padStart(4, "0")}`;
 
-/** spellOut is for where no element can go, such as the title. */
-export function spellOut(text) {
+/** escapeInvisible shows invisible characters as code points in plain text, such as the page's title. */
+export function escapeInvisible(text) {
   return text.split(INVISIBLE).map((part, i) => (i % 2 ? `[${codePoint(part)}]` : part)).join("");
 }
 
@@ -53,7 +53,7 @@ export function fill(element, ...children) {
   return append(element, children);
 }
 
-/** focus moves the keyboard, and a screen reader, to an element that is no control. */
+/** focus moves the keyboard focus, and so a screen reader, to an element that is not a control. */
 export function focus(element, options) {
   element.tabIndex = -1;
   element.focus(options);

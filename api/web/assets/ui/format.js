@@ -9,7 +9,7 @@ export const counted = (n, one, many = `${one}s`) => `${number(n)} ${n === 1 ? o
 
 export const entries = (n) => counted(n, "entry", "entries");
 
-/** sentence makes one of an error's message. */
+/** sentence turns an error message into a sentence, with a capital letter and a full stop. */
 export const sentence = (message) => `${message.replace(/^[a-z]+ /, (word) => word[0].toUpperCase() + word.slice(1))}.`;
 
 /** instant shows a time in UTC, as the log and the CLI do. */
@@ -25,7 +25,7 @@ export function day(time) {
 
 const UNITS = [["day", 86_400], ["hour", 3600], ["minute", 60], ["second", 1]];
 
-/** fromNow says how far off a time is by this device's clock, such as "in 3 days". */
+/** fromNow describes a time relative to this device's clock, such as "in 3 days". */
 export function fromNow(time) {
   const seconds = (toDate(time) - Date.now()) / 1000;
   const [unit, length] = UNITS.find(([, length]) => Math.abs(seconds) >= 2 * length) ?? UNITS.at(-1);

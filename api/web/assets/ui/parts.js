@@ -4,7 +4,7 @@ import { isURI } from "../verify/syntax.js";
 import { append, fill, focus, h } from "./dom.js";
 import { number, to } from "./format.js";
 
-const SHORT = 160; // characters of another's text that are shown unasked
+const SHORT = 160; // untrusted text is cut to this many characters until the user expands it
 
 function shorten(text) {
   const chars = Array.from(text);
@@ -13,7 +13,7 @@ function shorten(text) {
 
 const isolate = (text) => h("bdi", { dir: "ltr" }, text);
 
-/** quoted shows text that someone else wrote, apart from the direction of the text around it. */
+/** quoted shows untrusted text, isolated so that its writing direction cannot affect the text around it. */
 export function quoted(text) {
   const short = shorten(text);
   if (!short) return isolate(text);
@@ -44,12 +44,12 @@ export const note = (...content) => h("p.note", content);
 /** notVerified marks what the page has not verified. */
 export const notVerified = () => h("span.tag", "Not verified");
 
-/** facts lists [term, description] pairs, less those with nothing to say. */
+/** facts lists [term, description] pairs. It skips a pair whose description is empty. */
 export function facts(...pairs) {
   return h("dl.facts", pairs.filter(([, value]) => value).map(([term, value]) => h("div", h("dt", term), h("dd", value))));
 }
 
-/** table keeps its roles by name, since a phone lays its rows out as blocks. */
+/** table builds a table with explicit ARIA roles, because on a phone the rows are laid out as blocks and would lose their roles. */
 export function table(name, heads, rows) {
   const row = (cells) => h("tr", { role: "row" }, cells);
   return h(`table.${name}`, { role: "table" },
@@ -57,7 +57,7 @@ export function table(name, heads, rows) {
     h("tbody", rows.map((cells) => row(cells.map((cell) => h("td", { role: "cell" }, cell))))));
 }
 
-/** longList shows a few items, and more each time that it is asked. */
+/** longList shows the first few items, with a button that shows more. */
 export function longList(items, render, few = 6, more = 200) {
   const list = h("ul.plain", items.slice(0, few).map((item) => h("li", render(item))));
   const label = () => `Show more (${number(items.length - list.children.length)} left)`;
@@ -72,7 +72,7 @@ export function longList(items, render, few = 6, more = 200) {
   return [list, items.length > few && button];
 }
 
-/** source offers a document's JSON, which is laid out only when it is opened. */
+/** source shows a document's JSON in a collapsed section. The JSON is formatted only when the section is opened. */
 export function source(label, canonical) {
   const lay = () => {
     const lines = JSON.stringify(JSON.parse(canonical), null, 2).split("\n");
@@ -83,10 +83,10 @@ export function source(label, canonical) {
   return details;
 }
 
-/** searchForm looks up a URI, and takes anything else as the start of an authority's. */
+/** searchForm looks up a URI as an entity. Any other text is searched for as a prefix of authority URIs. */
 export function searchForm() {
   const input = h("input", {
-    type: "search", name: "entity", "aria-label": "An entity's URI, or the start of an authority's", placeholder: "https://example.org",
+    type: "search", name: "entity", "aria-label": "An entity's URI, or the start of an authority's URI", placeholder: "https://example.org",
     autocapitalize: "none", autocomplete: "off", spellcheck: "false", inputmode: "url",
   });
   const search = (event) => {

@@ -60,8 +60,8 @@ function inWords(path) {
 
 export function pathSection({ path }) {
   return section("Merkle path",
-    note("This browser hashed the entry, at the bottom, with each hash that the proof gives, at the sides. ",
-      "It arrived at the root that the log key signed."),
+    note("Your browser hashed the entry (at the bottom) with each hash of the inclusion proof (at the sides). ",
+      "The result is the root hash in the signed checkpoint."),
     drawing(path),
     inWords(path));
 }

@@ -52,29 +52,29 @@ function describe(step) {
   switch (step.kind) {
     case "first":
     case "claim":
-      return [entityLink(step.manifest.subject), " claimed it with key ", key(step.manifest.key), ".",
-        step.kind === "claim" && " This is not checked against the keys above."];
+      return [entityLink(step.manifest.subject), " claimed this entity with key ", key(step.manifest.key), ".",
+        step.kind === "claim" && " This key is not checked against the keys above."];
     case "renewal":
       return ["Signed by the same key, ", key(step.manifest.key), "."];
     case "grant":
       return [`The node logged the same manifest again, to grant it ${counted(step.granted.length, "entity", "entities")}:`];
     case "rotation":
-      return [key(step.oldKey), " signed over to ", key(step.manifest.key), "."];
+      return [key(step.oldKey), " signed a rotation to ", key(step.manifest.key), "."];
     case "recovery":
       return ["The recovery key replaced ", key(step.oldKey), " with ", key(step.manifest.key), "."];
     case "revocation":
       return [REVOKERS[step.role], " revoked ", key(step.revocation.key),
-        step.withSuccessors && " and every key that rotations reach from it", ". Reason: ", reason(step.revocation.reason)];
+        step.withSuccessors && " and every key that follows it by rotation", ". Reason: ", reason(step.revocation.reason)];
     case "rival":
       if (isSame(step.rival.key.bytes, step.oldKey.bytes)) {
         return ["The node refused a manifest signed by ", key(step.oldKey),
           ". Any recovery key that it names may revoke that key and earlier ones."];
       }
       return ["The node refused a manifest in which ", key(step.rival.key), " succeeds ", key(step.oldKey),
-        ". Its keys may revoke that key and earlier ones, and do not speak for the entity."];
+        ". That manifest's keys may revoke the older key and earlier ones, but are not valid for the entity."];
     case "retirement":
-      return [step.entry.via ? "The node followed a peer that ended " : "The node's operator ended ", entityLink(step.retirement.subject),
-        ". Reason: ", reason(step.retirement.reason)];
+      return [step.entry.via ? "The node followed a peer that retired " : "The node's operator retired ",
+        entityLink(step.retirement.subject), ". Reason: ", reason(step.retirement.reason)];
     case "suspension":
       return ["The node stopped serving ", entityLink(step.retirement.subject),
         ", because the peer that it came from retired it. Reason: ", reason(step.retirement.reason)];
@@ -88,7 +88,7 @@ function describe(step) {
 function manifestDetails({ kind, manifest, granted, withheld, isDropped }) {
   return [
     granted.length > 0 && longList(granted, entityLink),
-    isDropped && h("p", h("strong", "This manifest no longer names the entity.")),
+    isDropped && h("p", h("strong", "This manifest no longer lists the entity.")),
     NEW_KEY.includes(kind) && h("p.muted", keyBytes(manifest.key.bytes)),
     withheld.length > 0 && h("p.muted", `This entry withholds ${counted(withheld.length, "listed entity", "listed entities")}.`),
   ];
@@ -99,7 +99,7 @@ function ancestorList(ancestors) {
   const ancestor = (/** @type {Key} */ each) => [key(each), each.bytes && [" ", h("span.muted", keyBytes(each.bytes))]];
   return h("div.ancestors",
     h("p", `It adds ${counted(ancestors.length, "key")} before the oldest known one. `,
-      h("strong", "A key added as an ancestor verifies no signature.")),
+      h("strong", "A key added as an ancestor is never used to verify a signature.")),
     longList(ancestors, ancestor));
 }
 
@@ -121,7 +121,7 @@ function errorItem(error) {
 }
 
 /**
- * timeline shows the first of pages, and offers the rest. It tells onPage of each.
+ * timeline shows the first page of a history, with a button for the next. It calls onPage with each page that it shows.
  * @param {AsyncGenerator<Page, void>} pages
  * @param {(page: Page) => void} onPage
  */
@@ -146,9 +146,10 @@ export async function timeline(pages, onPage) {
     if (first) focus(first);
   }
 
-  if ((await showPage()).length === 0) return section("Key history", note("The node says that it has never granted it to a manifest."));
+  const isEmpty = (await showPage()).length === 0;
+  if (isEmpty) return section("Key history", note("The node says that it has never granted this entity to a manifest."));
   return section("Key history", list, more,
-    note("Each event shown is proven to be in the log, and each change of key and each revocation to be signed by a key with that right. ",
-      "No key of the authority signs a grant, a retirement, a suspension or a resumption. ",
-      "That the node left no event out is not checked."));
+    note("Your browser verified that each event shown is in the log, and that an authorized key signed each key change and revocation. ",
+      "Grants, retirements, suspensions and resumptions are not signed by the authority. ",
+      "The page cannot check whether the node left an event out."));
 }

@@ -1,6 +1,6 @@
 // @ts-check
-// One authority, as far as the events that were read reveal it. Each method takes the
-// next event or refuses it, and a refusal changes nothing.
+// The state of one authority, built from the events read so far. Each method applies the
+// next event, or throws a Refusal and leaves the state unchanged.
 
 /** @import { KeyRecord } from "./keys.js" */
 /** @import { Role } from "./revokers.js" */
@@ -18,7 +18,7 @@ import { acceptManifest } from "./succession.js";
 /**
  * @typedef {object} Publication
  * @property {"renewal" | "rotation" | "recovery" | "grant"} kind
- * @property {Key} oldKey The key of the manifest before, or its own if there is none.
+ * @property {Key} oldKey The key of the previous manifest, or this manifest's key if it is the first.
  * @property {Key[]} ancestors Keys that it adds before the oldest known one.
  * @property {string[]} granted The entities for which the same manifest is logged again.
  */
@@ -38,7 +38,7 @@ const UNSEEN_KEYS = "the manifest has keys that this history does not show";
 
 export class Authority {
   #keys = new Keys();
-  /** @type {Current | undefined} It has none before its first manifest, or while it is retired. */
+  /** @type {Current | undefined} Undefined before the first manifest, and while the authority is retired. */
   #current;
   /** The index of its manifest's latest entry, or of the first revocation of that manifest's key. */
   head = -1;
@@ -47,12 +47,12 @@ export class Authority {
   /** The index of its last event. */
   last = -1;
   isSuspended = false;
-  /** Whether it may have had events besides those that were read. An event whose meaning depends on those is then refused. */
+  /** Whether some of its events may not have been read. If so, an event whose meaning depends on those is refused. */
   isPartial = false;
 
   /**
    * @param {Inclusion} inclusion
-   * @param {Chain} chain That of a verified manifest.
+   * @param {Chain} chain The chain of a verified manifest.
    * @param {boolean} isClaim Whether events may have been left out since the last one.
    * @returns {Promise<Publication>}
    */
@@ -137,7 +137,7 @@ export class Authority {
 
   /**
    * checkUnseen refuses a revocation whose effect on the current key depends on events that were not read.
-   * If it is of an unknown key, and its signer may revoke any key, that signer's role is returned.
+   * If the revoked key is unknown and the signer may revoke any key, it returns the signer's role.
    * @param {Revocation} revocation
    * @param {Entry} entry
    */
@@ -164,7 +164,7 @@ export class Authority {
   }
 
   /**
-   * changeStatus takes a retirement, a suspension or a resumption.
+   * changeStatus applies a retirement, a suspension or a resumption.
    * @param {Entry} entry
    * @param {Retirement} retirement
    * @returns {StatusChange}
@@ -186,7 +186,7 @@ export class Authority {
 }
 
 /**
- * checkRecoveryKey checks the recovery key that a manifest names against the one before.
+ * checkRecoveryKey checks a manifest's recovery key against the previous manifest's.
  * @param {Chain} chain
  * @param {Uint8Array | undefined} before
  * @param {boolean} isRecovery
@@ -197,7 +197,7 @@ function checkRecoveryKey({ manifest: { recoveryKey }, links, lastRecovery }, be
 }
 
 /**
- * newlyGranted checks the entry of a manifest that is current already.
+ * newlyGranted returns the entities that are added when the current manifest is logged again. It refuses an entry that adds none.
  * @param {Grant} old
  * @param {Grant} grant
  * @param {Entry} entry

@@ -1,4 +1,4 @@
-// Bytes and their encodings. Each decoder takes one spelling of a value only.
+// Bytes and their encodings. Each decoder is strict, and rejects non-canonical encodings of a value.
 
 import { Refusal } from "./report.js";
 
@@ -58,16 +58,16 @@ function decodeLoosely(text, size) {
   } catch {
     throw new Malformed("is not base64");
   }
-  if (size && binary.length !== size) throw new Malformed(`holds ${binary.length} bytes, not ${size}`);
+  if (size && binary.length !== size) throw new Malformed(`has ${binary.length} bytes, not ${size}`);
   return Uint8Array.from(binary, (char) => char.charCodeAt(0));
 }
 
-/** fromUTF8 refuses broken text, since a repair would change what a signature covers. */
+/** fromUTF8 refuses invalid UTF-8, because repairing it would change the bytes that a signature covers. */
 export const fromUTF8 = (bytes) => decode("utf-8", bytes);
 
 /**
  * fromFile reads text as editors and shells save it. Every format here starts
- * with ASCII, so UTF-16 without a mark has a zero in its first two bytes.
+ * with ASCII, so UTF-16 without a byte-order mark has a zero in its first two bytes.
  */
 export function fromFile(bytes) {
   const [first, second] = bytes;

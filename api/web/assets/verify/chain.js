@@ -12,7 +12,7 @@ import { isSignedBy } from "./rotation.js";
 /**
  * @typedef {object} KeyNames Both are empty for a key that is known by id alone.
  * @property {string} hex The key's bytes.
- * @property {string} derivedID The id that its bytes give, which its holder need not use.
+ * @property {string} derivedID The id derived from the key's bytes. The key's owner may use another id.
  * @typedef {Key & KeyNames} ChainKey
  */
 
@@ -69,7 +69,7 @@ export class Chain {
   }
 
   /**
-   * position returns where a key stands in the chain, or -1.
+   * position returns the index of a key in the chain, or -1.
    * @param {Key} key
    */
   async position(key) {
@@ -78,9 +78,9 @@ export class Chain {
   }
 
   /**
-   * isAuthorized reports whether each recovery link from a position on is signed by a key with that right.
+   * isAuthorized reports whether each recovery link from a position on is signed by an authorized recovery key.
    * @param {number} from
-   * @param {(signer?: Uint8Array) => boolean} isInForce Judges the first such link. Each names the signer of the next.
+   * @param {(signer?: Uint8Array) => boolean} isInForce Checks the signer of the first such link. Each link names the next signer.
    */
   isAuthorized(from, isInForce) {
     /** @type {(link: Link, next?: Uint8Array) => boolean} */

@@ -30,7 +30,7 @@ export async function parseLogKey(vkey) {
 
 export async function parseWitnessKey(vkey) {
   const key = await parseKey(vkey);
-  demand(key.type !== LOG_KEY, "invalid_key", "the key is a log's, and makes no cosignatures");
+  demand(key.type !== LOG_KEY, "invalid_key", "the key is a log key, not a witness key");
   if (key.type !== WITNESS_KEY) throw new Unsupported("this page checks only Ed25519 cosignatures");
   return key;
 }

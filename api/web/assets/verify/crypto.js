@@ -1,4 +1,4 @@
-// WebCrypto, and the checks of an Ed25519 key that it leaves out.
+// SHA-256 and Ed25519 through WebCrypto, plus the checks of an Ed25519 key that WebCrypto omits.
 
 import { concat, fromHex, Malformed, toBigInt } from "./bytes.js";
 import { Unsupported } from "./report.js";
@@ -41,14 +41,14 @@ function power(base, exponent) {
 }
 
 /**
- * checkKey returns key unless anyone can sign for it, or it has a second
- * encoding. Browsers differ on both: under the identity point, some take one
- * signature for every message.
+ * checkKey returns key, or throws if it is off the curve, has small order (anyone can sign
+ * for such a key) or is not canonically encoded. Browsers differ on the last two. For
+ * example, with the identity point as the key, some accept one signature for every message.
  */
 export function checkKey(key) {
   const y = BigInt.asUintN(255, toBigInt(key.slice().reverse()));
   if (y >= P) throw new Malformed("is not a canonical Ed25519 key");
-  // x² is u/v, which has a root just if uv has one.
+  // x² is u/v, which has a square root if and only if uv has one.
   const u = (y * y + P - 1n) % P;
   const v = (D * y * y + 1n) % P;
   if (power(u * v, (P - 1n) / 2n) > 1n) throw new Malformed("is not a point on the Ed25519 curve");

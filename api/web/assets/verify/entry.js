@@ -1,13 +1,15 @@
-// The log's leaves, and the documents that they name.
+// Parses the log's entries (its Merkle leaves) and the documents that they refer to.
 
 import { equal, fromUTF8, toHex, utf8 } from "./bytes.js";
 import { sha256 } from "./crypto.js";
+import { DEFINITIONS } from "./definitions.js";
 import { readWithheld } from "./grants.js";
 import { canonical, parse } from "./json.js";
 import { parseManifest, parseRevocation } from "./manifest.js";
 import { demand, Refusal } from "./report.js";
 import { count, exactly, hash, members, nonEmpty, reading, text, time, uri, want } from "./syntax.js";
 
+// The types that have code of their own in the explorer. definitions.js lists all types.
 export const PUBLISHED = "manifest.published";
 export const REVOKED = "key.revoked";
 export const RETIRED = "authority.retired";
@@ -18,14 +20,10 @@ export const ADMITTED = "peer.admitted";
 export const REMOVED = "peer.removed";
 export const ROOT = "index.root";
 export const STATUS = "status.changed";
-export const RECEIPT = "receipt.anchored";
 export const PASSPORT = "passport.revoked";
-export const ATTESTATION = "attestation.anchored";
 
-// An anchor has the hash of something that the log does not hold.
-const ANCHORS = [RECEIPT, ATTESTATION];
-
-// Each parser gives at least the document's subject and its canonical text.
+// Each parser returns at least the document's subject and its canonical text. A type may have
+// no parser. Its entries are then shown with the document marked as not checked.
 const PARSERS = new Map([
   [PUBLISHED, parseManifest],
   [REVOKED, parseRevocation],
@@ -39,13 +37,16 @@ const PARSERS = new Map([
   [PASSPORT, parsePassportRevocation],
 ]);
 
-/** isFirstRules reports whether an entry was judged by the first version of the rules, whose entries carry no version. */
+/** isFirstRules reports whether an entry was accepted under version 1 of the rules, whose entries have no version number. */
 export const isFirstRules = (entry) => entry.rules < 2;
 
-/** isKnownType reports false for an entry whose type is from a later version. */
-export const isKnownType = ({ type }) => type === ROOT || ANCHORS.includes(type) || PARSERS.has(type);
+/** definitionOf returns the definition of an entry's type, or undefined if the type is from a later version. */
+export const definitionOf = ({ type }) => DEFINITIONS.get(type);
 
-/** parseEntry reads a leaf. One of an unknown type has only a type, a time, and in about any subject that it states. */
+/** hasParser reports whether this page can parse the document of an entry. */
+export const hasParser = ({ type }) => PARSERS.has(type);
+
+/** parseEntry parses a leaf. An entry of an unknown type has only type, time and about, which is its subject or "". */
 export function parseEntry(leaf) {
   try {
     return readEntry(fromUTF8(leaf));
@@ -60,9 +61,11 @@ function readEntry(source) {
   const { get, has, optional } = members(object);
   get("v", exactly(1));
   const entry = { type: get("type", nonEmpty), time: get("time", logTime), canonical: source };
-  if (entry.type === ROOT) return { ...entry, size: get("size", count), root: get("root", hash) };
-  if (ANCHORS.includes(entry.type)) return { ...entry, subject: get("subject", uri), anchored: get("sha256", hash) };
-  if (!PARSERS.has(entry.type)) return { ...entry, about: typeof object.subject === "string" ? object.subject : "" };
+  const definition = definitionOf(entry);
+  if (!definition) return { ...entry, about: typeof object.subject === "string" ? object.subject : "" };
+  if (definition.kind === "root") return { ...entry, size: get("size", count), root: get("root", hash) };
+  // Any other entry without a document is an anchor: the hash of something that the node does not store.
+  if (!definition.hasDocument) return { ...entry, subject: get("subject", uri), anchored: get("sha256", hash) };
   const relay = has("via") && { via: get("via", uri), accepted: get("accepted_at", logTime) };
   const judged = { rules: optional("rules", count) ?? 0, withheld: entry.type === PUBLISHED ? readWithheld(object) : undefined };
   return { ...entry, subject: get("subject", uri), sha256: get("sha256", hash), ...relay, ...judged };
@@ -81,7 +84,7 @@ export async function matchEntry(entry, type, document) {
   demand(equal(entry.sha256, await sha256(utf8(document.canonical))), "leaf_mismatch", "the entry has another document's hash");
 }
 
-/** readDocument parses what is said to be an entry's document, and checks that it is. */
+/** readDocument parses a document from the node, and checks that the entry records it. The entry's type must have a parser. */
 export async function readDocument(entry, object) {
   const document = PARSERS.get(entry.type)(object);
   await matchEntry(entry, entry.type, document);
@@ -97,7 +100,7 @@ function parseRetirement(object) {
   });
 }
 
-// The refused manifest is wrapped as a string, so that its own hash is in no entry.
+// The refused manifest is wrapped in a string, so that no log entry has the manifest's own hash.
 function parseRival(object) {
   return reading("malformed_entry", () => {
     const { get } = members(object);
@@ -128,7 +131,7 @@ function parsePeerTerms(object) {
   return reading("malformed_entry", () => ({ subject: members(object).get("node_id", uri), canonical: canonical(object) }));
 }
 
-/** splitBundle returns the leaves of a C2SP entry bundle, each of which follows its length. */
+/** splitBundle returns the leaves of a C2SP entry bundle, in which each leaf has a two-byte length prefix. */
 export function splitBundle(bundle) {
   const leaves = [];
   for (let at = 0; at < bundle.length; ) {

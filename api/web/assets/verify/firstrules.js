@@ -1,7 +1,7 @@
 // @ts-check
-// The first rules, which judge the entries that carry no version. They tell keys apart by
-// id. Later events depend on the records that they gave, so these must be exactly those of
-// registry/rules/v1.go and package rotation, which never change.
+// Version 1 of the rules, which applies to entries that have no version number. It identifies
+// keys by id. Later events depend on the key records that these rules produce, so the records
+// must exactly match those from registry/rules/v1.go and package rotation, which never change.
 
 /** @import { Chain, ChainKey } from "./chain.js" */
 /** @import { KeyRecord, Keys } from "./keys.js" */
@@ -20,7 +20,7 @@ import {
  * @property {KeyRecord[]} records
  * @property {Map<string, KeyRecord>} byID The last record of each id.
  * @property {Set<string>} used The bytes of every key, in hex.
- * @property {Set<string>} revoked Those of the revoked keys.
+ * @property {Set<string>} revoked The bytes of the revoked keys, in hex.
  */
 
 /**
@@ -78,7 +78,7 @@ async function extend(known, chain, current) {
   rule(!current.isRevoked, REVOKED_SIGNER);
   const records = recordsOf(chain);
   records[at].key = current.key;
-  // A recovery link that was never accepted vouches for no key before it.
+  // A recovery link that was never accepted proves nothing about the keys before it.
   const vouched = 1 + chain.links.findLastIndex((_, i) => i < at && isNewRecovery(known, chain, i));
 
   const added = [];
@@ -97,8 +97,8 @@ async function extend(known, chain, current) {
 }
 
 /**
- * merge compares what a chain says of the current key, or of one before it, with what is known.
- * A chain may say less, or more, but nothing different.
+ * merge compares a chain's record of the current key, or of an earlier key, with the known record.
+ * The chain may omit or add details, but must not contradict what is known.
  * @param {Index} known
  * @param {KeyRecord} record
  */
@@ -128,7 +128,7 @@ async function lastKnown({ byID }, chain, limit) {
 }
 
 /**
- * recover takes a chain in place of all that followed the last key which it shares with the history.
+ * recover applies a recovery. The chain replaces everything after the last key that it shares with the history.
  * @param {Index} known
  * @param {Chain} chain
  * @param {number} link The position of its last new recovery link.

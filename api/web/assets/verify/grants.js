@@ -2,8 +2,8 @@
 // Which of a manifest's entities a log entry grants to it. The manifest is only a claim.
 //
 // "withheld" is the number of entities that are not granted. "withheld_mask" is a
-// bitmap in base64url: bit i, from the highest bit of the first byte, stands for
-// the manifest's ith distinct URI, where its own URI is number 0.
+// bitmap in base64url. Bit i, counted from the highest bit of the first byte, is set if the
+// manifest's ith distinct URI is withheld. The authority's own URI is number 0.
 
 /** @import { Entry, Grant, Manifest, Withheld } from "./types.js" */
 
@@ -14,7 +14,7 @@ import { count, members, text, want } from "./syntax.js";
 const isMarked = (mask, i) => ((mask[i >> 3] ?? 0) & (0x80 >> (i % 8))) !== 0;
 
 /**
- * readWithheld reads those two members of a manifest's leaf.
+ * readWithheld reads the members "withheld" and "withheld_mask" of a manifest's leaf.
  * @param {object} leaf
  * @returns {Withheld}
  */
@@ -38,8 +38,8 @@ function readMask(encoded, stated) {
 }
 
 /**
- * grantOf divides a manifest's entities by its entry. If the entry gives only a
- * number, nothing but the authority's own URI counts as granted.
+ * grantOf splits a manifest's entities into granted and withheld, according to its entry. If the
+ * entry has a count but no mask, only the authority's own URI counts as granted.
  * @param {Manifest} manifest
  * @param {Entry} entry
  * @returns {Grant}

@@ -1,17 +1,17 @@
 // @ts-check
-// An entity's history: what each logged event did, and what stands for the entity
-// after it. authority.js judges each event by the rules of its entry.
+// Replays an entity's history, to find what each logged event did and which document is
+// current after it. authority.js checks each event under the rules version of its entry.
 
 /** @import { Publication, RevocationChange, RivalChange, StatusChange } from "./authority.js" */
 /** @import { Inclusion, Manifest } from "./types.js" */
 
 import { Authority } from "./authority.js";
 import { Chain } from "./chain.js";
-import { isKnownType, PUBLISHED, readDocument, RESUMED, RETIRED, REVOKED, RIVAL, SUSPENDED } from "./entry.js";
+import { definitionOf, PUBLISHED, readDocument, RESUMED, RETIRED, REVOKED, RIVAL, SUSPENDED } from "./entry.js";
 import { grantOf } from "./grants.js";
 import { isSame, rule } from "./keys.js";
 import { checkAccepted, verifyManifest } from "./manifest.js";
-import { Refusal } from "./report.js";
+import { Refusal, Unsupported } from "./report.js";
 import { NOT_SIGNED_OVER } from "./succession.js";
 
 /**
@@ -30,19 +30,20 @@ import { NOT_SIGNED_OVER } from "./succession.js";
  * @typedef {(authority: string, before: number) => Promise<History | undefined>} ReadPast
  */
 
+// The entry types whose rules this page implements.
 const TYPES = [PUBLISHED, REVOKED, RETIRED, SUSPENDED, RESUMED, RIVAL];
 
 export class History {
   #entity;
   #readPast;
-  #next = 0; // the least index that may follow
-  /** @type {Map<string, Authority>} Those that have held the entity, by URI. */
+  #next = 0; // the lowest index that the next event may have
+  /** @type {Map<string, Authority>} The authorities that have held the entity, by URI. */
   #authorities = new Map();
-  #holder = ""; // the URI of the one that holds it now
+  #holder = ""; // the URI of the authority that holds it now
 
   /**
-   * The history of a listed entity lacks what its holders did while they did not hold it, so the
-   * rules may refuse a sound event. readPast is then asked for the authority's own history.
+   * The history of a listed entity omits an authority's events from times when it did not hold the entity,
+   * so the rules may refuse a valid event. In that case readPast is called to get the authority's own history.
    * @param {string} entity
    * @param {ReadPast} readPast
    */
@@ -51,14 +52,14 @@ export class History {
     this.#readPast = readPast;
   }
 
-  /** head is the index of the event that stands for the entity after those so far, if one does. */
+  /** head is the index of the event that a lookup should return after the events so far, or undefined if the entity is absent. */
   get head() {
     return this.isSuspended ? undefined : this.#authorities.get(this.#holder)?.head;
   }
 
   /**
-   * leadsTo reports whether the events so far lead to a lookup's answer. A revocation that
-   * missed its key is logged again, and a lookup then proves its first entry.
+   * leadsTo reports whether the events so far lead to a lookup's answer. A revocation that first matched
+   * another key can be logged twice. A lookup then proves the earlier entry, so revocations are compared by hash.
    * @param {Inclusion} [answer] Missing if the entity is absent.
    */
   leadsTo(answer) {
@@ -72,21 +73,25 @@ export class History {
   }
 
   /**
-   * add takes the next event, whose inclusion has been verified. It passes over one whose type is from a later version.
+   * add applies the next event, whose inclusion proof has been verified. It skips an event whose type is from a later version.
    * @param {Inclusion} inclusion
    * @param {unknown} object The event's document.
    * @returns {Promise<Step | undefined>}
    */
   async add({ index, entry }, object) {
     rule(index >= this.#next, "the events are out of order");
-    if (!isKnownType(entry) && ["", this.#holder, this.#entity].includes(entry.about ?? "")) {
+    const definition = definitionOf(entry);
+    if (!definition && ["", this.#holder, this.#entity].includes(entry.about ?? "")) {
       this.#next = index + 1;
       return undefined;
+    }
+    if (definition?.kind === "authority" && !TYPES.includes(entry.type)) {
+      throw new Unsupported(`this page cannot read events of type ${entry.type}, so the document was not checked`);
     }
     rule(TYPES.includes(entry.type), "the entry is not an event of the entity's holder");
     const document = await readDocument(entry, object);
     const isByHolder = this.#holder ? this.#holder === entry.subject : entry.type === PUBLISHED;
-    rule(isByHolder, "the event is that of an authority which did not hold the entity");
+    rule(isByHolder, "the event is from an authority that did not hold the entity");
 
     const change = await this.#apply({ index, entry }, document);
     this.#authority(entry.subject).last = index;
@@ -94,7 +99,7 @@ export class History {
     return { index, entry, ...change };
   }
 
-  /** @param {string} uri That of an authority which has held the entity. */
+  /** @param {string} uri The URI of an authority that has held the entity. */
   #authority(uri) {
     return /** @type {Authority} */ (this.#authorities.get(uri));
   }
@@ -118,7 +123,8 @@ export class History {
   }
 
   /**
-   * judge gives an event to its authority. If that refuses and is known only in part, the authority's own history decides.
+   * judge applies an event to its authority. If the event is refused and only part of the authority's
+   * history was read, judge reads the authority's own history and tries again.
    * @template T
    * @param {Inclusion} inclusion
    * @param {(authority: Authority) => Promise<T>} take
@@ -149,7 +155,7 @@ export class History {
     checkAccepted(manifest, inclusion.entry);
     const { withheld } = grantOf(manifest, inclusion.entry);
     const isDropped = !manifest.entities.has(this.#entity);
-    rule(this.#holder || !isDropped, "the manifest does not name the entity");
+    rule(this.#holder || !isDropped, "the manifest does not list the entity");
     rule(!withheld.includes(this.#entity), "the entry withholds the entity from its manifest");
 
     const chain = await Chain.of(manifest);
@@ -161,7 +167,7 @@ export class History {
   }
 
   /**
-   * claim takes the manifest by which an authority comes to hold the entity.
+   * claim applies the manifest with which an authority becomes the entity's holder.
    * @param {Inclusion} inclusion
    * @param {Chain} chain
    * @returns {Promise<Omit<Publication, "kind"> & {kind: "first" | "claim"}>}
@@ -173,7 +179,7 @@ export class History {
     const known = this.#authorities.get(subject);
     /** @type {(authority: Authority) => Promise<boolean>} */
     const follows = (authority) => authority.publish(inclusion, chain, true).then(() => true, (error) => {
-      // Away from the entity, an authority may have changed its keys and dropped the links.
+      // While it did not hold the entity, the authority may have rotated its key and then dropped the links.
       if (authority.isPartial && error.message === NOT_SIGNED_OVER && !authority.hasRevokedAny(chain)) return false;
       throw error;
     });

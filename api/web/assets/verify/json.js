@@ -1,7 +1,7 @@
 // I-JSON (RFC 7493) in, and JCS (RFC 8785) out.
 //
-// A signed document must mean the same to every reader. JSON.parse alone keeps
-// the last of two members of one name and rounds large integers, in silence.
+// A signed document must mean the same to every reader. JSON.parse alone silently keeps
+// the last of two members with the same name, and rounds large integers.
 
 import { demand, Refusal } from "./report.js";
 
@@ -31,11 +31,11 @@ export function parse(text, maxDepth = MAX_DEPTH) {
 
 function checkString(string, names) {
   demand(!/\p{Surrogate}/u.test(string), "malformed_json", "a string has a lone surrogate");
-  demand(!names?.has(string), "malformed_json", "an object has two members of one name");
+  demand(!names?.has(string), "malformed_json", "an object has two members with the same name");
   names?.add(string);
 }
 
-// JCS spells out numbers below 1e21, so 1e20 counts as an integer too.
+// JCS writes numbers below 1e21 without an exponent, so 1e20 counts as an integer too.
 function checkNumber(literal) {
   const size = Math.abs(Number(literal));
   const exact = size < 2 ** 53 || /^-?9007199254740992$/.test(literal);
@@ -47,7 +47,7 @@ function checkDepth(depth, limit) {
   demand(depth <= limit, "malformed_json", `the JSON is nested deeper than ${limit} levels`);
 }
 
-/** canonical returns the JCS form of a parsed document. JCS sorts, and spells scalars, as JavaScript does. */
+/** canonical returns the JCS form of a parsed document. JCS sorts names and formats scalars as JavaScript does. */
 export function canonical(value, depth = 1) {
   if (value === null || typeof value !== "object") return JSON.stringify(value);
   checkDepth(depth, MAX_DEPTH);
@@ -56,7 +56,7 @@ export function canonical(value, depth = 1) {
   return `{${Object.keys(value).sort().map((name) => `${JSON.stringify(name)}:${inner(value[name])}`)}}`;
 }
 
-/** without returns a copy of an object, less the named members. */
+/** without returns a copy of an object without the named members. */
 export function without(object, ...names) {
   return Object.fromEntries(Object.entries(object).filter(([name]) => !names.includes(name)));
 }

@@ -1,5 +1,5 @@
 // @ts-check
-// What an authority's events have shown of its keys. Ordinary rotations extend the
+// The keys of one authority, as recorded by its events. Ordinary rotations extend the
 // last chain of keys, and each recovery starts a new one:
 //
 //   chain 0:  k0 → k1 → thief
@@ -7,7 +7,7 @@
 //
 // A key is identified by its bytes. Its id matters only where the bytes are unknown.
 //
-// Each accepted event appends records, and the last of them is that of the current key.
+// Each accepted event appends records, and the last record is always the current key's.
 // This file, chain.js, succession.js and revokers.js follow the Go package
 // registry/rules/internal/keyhistory function by function. Change them together.
 
@@ -26,13 +26,13 @@ import { demand } from "./report.js";
  * @property {boolean} isSigner Whether the key has signed an accepted manifest.
  * @property {bigint} issued The date of the first such manifest.
  * @property {boolean} isBackfilled Whether it was added as the ancestor of a known key.
- * @property {boolean} isEnded Whether the record is that of a retirement.
+ * @property {boolean} isEnded Whether a retirement added the record.
  * @property {boolean} isRevoked A key that a recovery dropped is revoked with no revocation.
  * @property {string} revocation The hash of the revocation that named it.
- * @property {string} cascade The hash of the one that revoked it, or an earlier key, with its successors.
+ * @property {string} cascade The hash of the revocation that revoked it, or an earlier key, together with its successors.
  * @property {Uint8Array | undefined} revokedBy Set if the only signer to have revoked it is one of its rivals.
- * @property {boolean} isRevokedByLabel Whether it has been revoked only by an id that its bytes do not give.
- * @property {ChainKey[]} rivals Its successors in refused manifests, and the recovery keys of those, which have no id.
+ * @property {boolean} isRevokedByLabel Whether it has been revoked only by an id that is not derived from its bytes.
+ * @property {ChainKey[]} rivals Its successors in refused manifests, and those manifests' recovery keys, which have no id.
  */
 
 /**
@@ -46,8 +46,8 @@ import { demand } from "./report.js";
 /** NO_DATE is Go's zero time, which stands for a date that is not known. */
 export const NO_DATE = -62_135_596_800_000_000_000n;
 
-/** @type {(holds: unknown, problem: string) => asserts holds} */
-export const rule = (holds, problem) => demand(holds, "bad_reply", problem);
+/** @type {(condition: unknown, problem: string) => asserts condition} */
+export const rule = (condition, problem) => demand(condition, "bad_reply", problem);
 
 /** @type {(a?: Uint8Array, b?: Uint8Array) => boolean} */
 export const isSame = (a, b) => a !== undefined && b !== undefined && equal(a, b);
@@ -63,7 +63,7 @@ export const newRecord = (key) => ({
 });
 
 /**
- * amended returns a new record of a known key. Rivals add up, so it repeats none.
+ * amended returns a new record of a known key. Rivals accumulate across records, so the new record does not repeat them.
  * @type {(known: KeyRecord, changes?: Partial<KeyRecord>) => KeyRecord}
  */
 export const amended = (known, changes) => ({ ...known, rivals: [], ...changes });
@@ -105,7 +105,7 @@ export class Keys {
   banned = new Map();
   /** @type {Set<string>} The hashes of all revocations, also from before a retirement. */
   revocations = new Set();
-  /** @type {Set<string>} Those since then that have revoked a key whose bytes are known. */
+  /** @type {Set<string>} The hashes of the revocations since the last retirement that revoked a key whose bytes are known. */
   hitWholeKey = new Set();
   /** @type {Uint8Array | undefined} The recovery key of the current manifest. */
   recoveryKey;
@@ -116,11 +116,11 @@ export class Keys {
   }
 
   /**
-   * append takes in the records of an accepted event.
+   * append adds the records of an accepted event.
    * @param {KeyRecord[]} added
    */
   append(added) {
-    // A revocation under the first rules is read together with the next manifest, so all is read again.
+    // Under version 1 of the rules, a revocation's records are grouped with the next manifest's, so the state is rebuilt from the start.
     const last = this.records.at(-1);
     const unread = last && !endsGroup(last) ? [...this.records, ...added] : added;
     if (unread !== added) Object.assign(this, new Keys(), { recoveryKey: this.recoveryKey });
@@ -140,9 +140,9 @@ export class Keys {
     this.recoveryKey = undefined;
   }
 
-  /** @param {KeyRecord[]} records Those of one manifest, and of any revocations before it. */
+  /** @param {KeyRecord[]} records The records of one manifest, and of any revocations before it. */
   #addGroup(records) {
-    // Records under the first rules do not say which keys were backfilled. Those are the new ones that stand before a known one.
+    // Records from version 1 of the rules do not mark backfilled keys. A key is backfilled if it is new and comes before a known key.
     const lastKnown = records.findLastIndex((record) => this.find(record.key) && !record.isEnded);
     for (const [i, record] of records.entries()) {
       this.revocations.add(record.revocation).add(record.cascade);
@@ -212,7 +212,7 @@ export class Keys {
   }
 
   /**
-   * isUsed reports whether the authority has had this key, and may not take it again.
+   * isUsed reports whether the authority has had this key before, and so may not use it as a new key.
    * @param {ChainKey} key
    */
   isUsed({ hex }) {
@@ -220,7 +220,7 @@ export class Keys {
   }
 
   /**
-   * keepCurrent ends records, if there are any, with that of the current key.
+   * keepCurrent returns records with the current key's record last, adding that record if needed. An empty list stays empty.
    * @param {KeyRecord[]} records
    */
   keepCurrent(records) {

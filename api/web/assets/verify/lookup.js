@@ -16,15 +16,15 @@ import { anything, hash, listOf, members, orNull, reading, text } from "./syntax
 const KEY_BITS = 256;
 
 /**
- * verifyLookup checks a node's parsed reply about entity. It returns the root's
- * inclusion, the size of log that it reaches, and a manifest, a revocation or
- * neither. It checks no signature but the log's, nor that the root is the newest.
+ * verifyLookup checks a node's parsed reply about entity. It returns the lookup root's inclusion
+ * proof, the number of entries that the root covers, and a manifest, a revocation or neither.
+ * It checks only the log's signature, and does not check that the root is the newest.
  */
 export async function verifyLookup(reply, entity, key, report) {
   const lookup = await report.check("form", () => parseLookup(reply));
   const root = await verifyProof(lookup.proof, key, report, "root");
   const found = await report.check("lookup", () => follow(lookup, root, entity), describe);
-  // A root changes no answer, so one of all that comes before it covers itself too.
+  // A root entry changes no answer, so a root that covers every entry before it also covers itself.
   const reach = root.entry.size === root.index ? root.index + 1 : root.entry.size;
   return { root, reach, documentProof: lookup.documentProof, ...found };
 }
@@ -76,11 +76,11 @@ async function valueAt(key, { leaf, siblings }, root) {
 function parseAnswer(document, entity) {
   if (!members(document).has("public_key")) return { revocation: parseRevocation(document) };
   const manifest = parseManifest(document);
-  demand(manifest.entities.has(entity), "lookup_invalid", "the manifest does not name the entity");
+  demand(manifest.entities.has(entity), "lookup_invalid", "the manifest does not list the entity");
   return { manifest };
 }
 
 function describe({ manifest, revocation }) {
   if (manifest) return "the entity's path ends in this manifest's hash";
-  return revocation ? "the entity's path ends in this revocation's hash" : "the entity's path ends in no leaf of its own";
+  return revocation ? "the entity's path ends in this revocation's hash" : "the path shows that the tree has no leaf for the entity";
 }

@@ -1,5 +1,5 @@
 // Manifests and revocations. A signature covers the JCS form of the document
-// less "signature", and a hash covers it with the signature unpadded.
+// without "signature". The document's hash covers the whole of it, with the signature unpadded.
 
 import { toBase64URL, utf8 } from "./bytes.js";
 import { isSigned } from "./crypto.js";
@@ -40,7 +40,7 @@ export function parseRevocation(object) {
   return reading("invalid_revocation", () => {
     const { get, has, optional } = members(object);
     get("type", exactly("key_revocation"));
-    // Manifests and links are signed alike, so no document may be two of the three.
+    // Manifests, links and revocations are signed in the same way, so no document may be valid as two of them.
     for (const name of ["public_key", "new_key_id"]) want(!has(name), "does not belong in a revocation", name);
     return {
       subject: get("entity_uri", uri),
@@ -65,7 +65,7 @@ export function checkLifetime({ issued, expires }) {
   demand(expires - issued <= MAX_LIFETIME, "invalid_manifest", "expires_at: is over 730 days after issued_at");
 }
 
-/** verifyManifest checks all that a manifest shows by itself, at any time. */
+/** verifyManifest checks a manifest's signature and rotation links, which depend on neither the log nor the time. */
 export async function verifyManifest(manifest, report = new Report()) {
   await report.check("signature", async () => {
     const isGood = await isSigned(manifest.key.bytes, manifest.signed, manifest.signature);
@@ -85,14 +85,14 @@ function checkTime({ issued, expires }, at, clock) {
   demand(issued <= at + MAX_SKEW, "not_yet_valid", `issued_at: is over a minute ahead of ${clock}`);
 }
 
-/** checkAccepted checks that a manifest was in date when its entry says that it was accepted. */
+/** checkAccepted checks that a manifest was within its validity period when, according to its entry, it was accepted. */
 export function checkAccepted(manifest, entry) {
   checkTime(manifest, entry.accepted ?? entry.time, "the time of its own entry");
 }
 
 /**
- * judgeManifest is verifyManifest, and returns "valid", "expired" or "not_yet_valid".
- * The last two fail a check, but are true answers about a genuine manifest.
+ * judgeManifest runs verifyManifest and checks the dates. It returns "valid", "expired" or "not_yet_valid".
+ * The last two are reported as a failed check but do not throw, because the manifest is genuine.
  */
 export async function judgeManifest(manifest, now, report) {
   await verifyManifest(manifest, report);

@@ -1,5 +1,5 @@
 // The log's Merkle tree (RFC 6962). A node is {start, end, hash}: the subtree of
-// the entries from start up to end. Sizes may pass 2^32, so there are no shifts.
+// the entries from start up to end. Sizes may exceed 2^32, so the code avoids bit shifts.
 
 import { equal } from "./bytes.js";
 import { sha256 } from "./crypto.js";
@@ -37,7 +37,7 @@ async function join(a, b) {
  */
 export async function verifyInclusion(leaf, index, hashes, { size, root }) {
   const siblings = siblingsOf(index, size);
-  demand(index < size && hashes.length === siblings.length, "inclusion_invalid", `the path is not that of entry ${index} of ${size}`);
+  demand(index < size && hashes.length === siblings.length, "inclusion_invalid", `the path does not fit entry ${index} of ${size}`);
   const path = [{ start: index, end: index + 1, hash: await hashLeaf(leaf) }];
   for (const [i, range] of siblings.entries()) {
     path[i].sibling = { ...range, hash: hashes[i] };
@@ -47,11 +47,11 @@ export async function verifyInclusion(leaf, index, hashes, { size, root }) {
   return path;
 }
 
-/** verifySubtree checks that leaves, the first of them at start, are all of one node of a verified path. */
+/** verifySubtree checks that leaves, which begin at the index start, hash to one node of a verified path. */
 export async function verifySubtree(leaves, start, path) {
   const node = path.find((n) => n.start === start && n.end === start + leaves.length);
   const isCovered = node && equal(await hashTree(leaves), node.hash);
-  demand(isCovered, "inclusion_invalid", `the entries from ${start} on are not those of the checkpoint`);
+  demand(isCovered, "inclusion_invalid", `the entries from ${start} on do not match the checkpoint`);
 }
 
 async function hashTree(leaves) {
@@ -60,7 +60,7 @@ async function hashTree(leaves) {
   return hashChildren(...(await Promise.all([hashTree(leaves.slice(0, middle)), hashTree(leaves.slice(middle))])));
 }
 
-/** verifyConsistency checks that the log of one checkpoint begins with all of an older one's. */
+/** verifyConsistency checks a consistency proof: that the older checkpoint's log is a prefix of the newer one's. */
 export async function verifyConsistency(older, newer, hashes) {
   const isConsistent = older.size === newer.size ? equal(older.root, newer.root) : await extend(older, newer, hashes);
   demand(isConsistent, "log_inconsistent", `the log of ${newer.size} entries was not shown to extend the one of ${older.size}`);

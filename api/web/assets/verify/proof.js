@@ -1,4 +1,4 @@
-// C2SP tlog-proof text, whose extra line holds the leaf.
+// Inclusion proofs in the C2SP tlog-proof format. The "extra" line contains the leaf.
 //
 //   c2sp.org/tlog-proof@v1
 //   extra <base64 of the leaf>
@@ -19,7 +19,7 @@ import { decimal, listOf, members, reading, want } from "./syntax.js";
 const MAX_LINE = 65535;
 const PROOF = /^c2sp\.org\/tlog-proof@v1\nextra (\S+)\nindex (\S+)\n([^]*?)(?<=\n)\n([^]+)$/;
 
-/** parseProof reads a proof, whatever an editor has done to the ends of its lines. */
+/** parseProof parses a proof. It tolerates changed line endings and trailing spaces, which editors may introduce. */
 export function parseProof(source) {
   return reading("malformed_proof", () => {
     const lines = source.split(/\r\n?|\n/).map((line) => line.replace(/(?<![ \t])[ \t]+$/, ""));
@@ -39,7 +39,7 @@ export function parseProof(source) {
 
 /**
  * verifyProof checks a parsed proof under a log's key, and returns {entry, index,
- * checkpoint, path}. It reports the checkpoint, and the path under the given name.
+ * checkpoint, path}. It reports two checks: "checkpoint", and the inclusion proof under the given name.
  */
 export async function verifyProof({ leaf, index, hashes, note }, key, report = new Report(), name = "inclusion") {
   const checkpoint = await report.check("checkpoint", () => verifyCheckpoint(note, key), describeCheckpoint);

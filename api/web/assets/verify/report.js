@@ -1,6 +1,6 @@
 // How checks are recorded, and how they fail.
 
-/** A Refusal is a check that failed. Its code is the one that the CLI gives. */
+/** A Refusal is a check that failed. Its code is the one that the CLI reports for the same failure. */
 export class Refusal extends Error {
   constructor(code, message) {
     super(message);
@@ -12,7 +12,7 @@ export class Refusal extends Error {
 export class Unsupported extends Error {}
 
 /**
- * demand refuses unless the condition holds.
+ * demand throws a Refusal unless the condition is true.
  * @param {unknown} condition
  * @param {string} code
  * @param {string} message
@@ -23,8 +23,8 @@ export function demand(condition, code, message) {
 }
 
 /**
- * A Report has a line for each check, which is "passed", "failed" or "unmade".
- * A line starts as unmade, so one that is never reached cannot look passed.
+ * A Report has a line for each check, whose state is "passed", "failed" or "unmade" (not checked).
+ * A line starts as unmade, so that a check which is never reached cannot appear as passed.
  */
 export class Report {
   lines = new Map();
@@ -39,13 +39,13 @@ export class Report {
     this.lines.set(name, { state: "unmade", detail });
   }
 
-  /** fail records an error. One that is no refusal, such as a lost request, decides nothing. */
+  /** fail records an error. An error that is not a Refusal, such as a network failure, leaves the check unmade. */
   fail(name, error) {
     this.lines.set(name, { state: error instanceof Refusal ? "failed" : "unmade", detail: error.message });
   }
 
   /**
-   * check runs test and returns its result, which explain may put in words.
+   * check runs test, records the outcome and returns test's result. explain turns that result into the line's detail.
    * @param {string} name
    * @param {() => any} test
    * @param {(result: any) => string} explain
@@ -64,7 +64,7 @@ export class Report {
 
 /**
  * examine runs a verification, and returns its report with either a value or an
- * error. Views show only the value, so they have nothing to show of a failure.
+ * error. There is no value after a failure, so a view cannot show data that failed verification.
  * @template T
  * @param {string[]} names
  * @param {(report: Report) => Promise<T>} verify

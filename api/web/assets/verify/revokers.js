@@ -25,7 +25,7 @@ export const IN_FORCE = "the revocation was in force already";
 const isRecoveryKey = ({ role }) => role === "recovery" || role === "formerRecovery" || role === "rivalRecovery";
 
 /**
- * revokersOf lists the keys that may revoke target, the likeliest first. A key that is listed twice has its first role.
+ * revokersOf lists the keys that may revoke target, the likeliest first. If a key is listed twice, its first role applies.
  * @param {Keys} keys
  * @param {KnownKey} [target] Without one, it lists the keys that may revoke any key.
  * @returns {Revoker[]}
@@ -52,13 +52,13 @@ export function revokersOf(keys, target) {
 export const findSigner = (revokers, revocation) => findAsync(revokers, async ({ bytes }) => bytes && isSignedBy(revocation, bytes));
 
 /**
- * revokesSuccessors reports whether a logged revocation also names the keys that rotations reach from its key.
+ * revokesSuccessors reports whether a logged revocation also names the keys that follow its key by rotation.
  * @type {(revocation: Revocation, entry: Entry) => boolean}
  */
 export const revokesSuccessors = ({ successors }, entry) => successors === true && !isFirstRules(entry);
 
 /**
- * identifies reports whether a revocation names a key by its bytes, or by the id that those give.
+ * identifies reports whether a revocation names a key by its bytes, or by the id derived from them.
  * @type {(named: Key, known: KnownKey) => boolean}
  */
 export const identifies = (named, { key }) => (named.bytes ? isSame(named.bytes, key.bytes) : named.id === key.derivedID);
@@ -83,8 +83,8 @@ export async function acceptRevocation(keys, revocation, hash) {
   const target = findTarget(keys, named);
   rule(target, NO_SUCH_KEY);
   const isCertain = identifies(named, target);
-  // A logged revocation may have hit a decoy under its key's id, and then counts again for that key. If it has
-  // only the id, and has hit a whole key of the present history, then that is the key which it meant.
+  // A logged revocation may have matched a decoy key with the same id. It may then be logged again for the intended key. But if
+  // it names only an id, and has already matched a key with known bytes since the last retirement, that key was the intended one.
   const hasMissed = isCertain && !target.revocation && (named.bytes || !keys.hitWholeKey.has(hash));
   rule(!keys.revocations.has(hash) || hasMissed, IN_FORCE);
 
@@ -127,7 +127,7 @@ function revokeSuccessors(keys, target, cascade) {
 
 /**
  * acceptRival returns the records that a refused manifest justifies, and the known key that its keys may now revoke.
- * If it has the current key, it may also show ancestors of that, so that one can be revoked with its successors.
+ * If the manifest's chain contains the current key, its ancestors are recorded too, so that one can be revoked with its successors.
  * @param {Keys} keys
  * @param {Chain} chain
  * @returns {Promise<{records: KeyRecord[], from: ChainKey}>}
@@ -136,7 +136,7 @@ export async function acceptRival(keys, chain) {
   const { from, at } = await findFork(keys, chain);
   const recoveryKeys = revokersOf(keys, from).filter(isRecoveryKey);
   const isSignedFor = from && chain.isAuthorized(at, (signer) => recoveryKeys.some(({ bytes }) => isSame(bytes, signer)));
-  rule(isSignedFor, "no key of this history signed over to the refused manifest's key");
+  rule(isSignedFor, "no key of this history signed a rotation to the refused manifest's key");
 
   const records = await rivalAncestors(keys, chain);
   const rivals = chain.keys.slice(at + 1);

@@ -1,4 +1,4 @@
-// Rotation links, by which one key signs over to the next. A key is {id, bytes},
+// Rotation links, in which one key signs the next. A key is {id, bytes},
 // and has no bytes where a link names it by id alone.
 
 import { equal, toHex, utf8 } from "./bytes.js";
@@ -13,30 +13,30 @@ const STIGMEM = { oldID: "previous_key_id", newKey: "new_public_key", unsigned: 
 /** isSignedBy reports whether a key's bytes signed a link or a revocation. */
 export const isSignedBy = ({ signed, signature }, bytes) => isSigned(bytes, signed, signature);
 
-/** parseLink reads a link in either spelling. */
+/** parseLink parses a link in either format, Spec-04 or Stigmem. */
 export function parseLink(object) {
   const { get, has, optional } = members(object);
-  const spelling = has(STIGMEM.oldID) ? STIGMEM : SPEC_04;
-  want(spelling === SPEC_04 || !has(SPEC_04.oldID), "cannot stand beside previous_key_id", SPEC_04.oldID);
-  const stated = spelling === STIGMEM && object.previous_public_key !== "" ? optional("previous_public_key", publicKey) : undefined;
+  const format = has(STIGMEM.oldID) ? STIGMEM : SPEC_04;
+  want(format === SPEC_04 || !has(SPEC_04.oldID), "cannot appear together with previous_key_id", SPEC_04.oldID);
+  const stated = format === STIGMEM && object.previous_public_key !== "" ? optional("previous_public_key", publicKey) : undefined;
   const recoveryKey = optional("recovery_key", publicKey);
   return {
-    spelling,
-    // In a recovery the old key signs nothing, so nothing would back a claim of its bytes.
-    from: { id: get(spelling.oldID, nonEmpty), bytes: recoveryKey ? undefined : stated },
-    to: { id: get("new_key_id", nonEmpty), bytes: get(spelling.newKey, publicKey) },
+    format,
+    // In a recovery the old key signs nothing, so its stated bytes are unproven and are ignored.
+    from: { id: get(format.oldID, nonEmpty), bytes: recoveryKey ? undefined : stated },
+    to: { id: get("new_key_id", nonEmpty), bytes: get(format.newKey, publicKey) },
     time: get("rotated_at", time),
     recoveryKey,
     authority: recoveryKey && optional("entity_uri", anything),
     nextRecoveryKey: recoveryKey && optional("next_recovery_key", anything),
     signature: get("signature", signature),
-    signed: utf8(canonical(without(object, ...spelling.unsigned))),
+    signed: utf8(canonical(without(object, ...format.unsigned))),
   };
 }
 
 /**
  * verifyChain checks that a manifest's links lead, without a gap, to its key. A
- * recovery link is checked under the key that it names itself. The chain is not
+ * recovery link is checked against the recovery key that the link itself names. The chain is not
  * anchored if the first link's signer is known by id alone.
  */
 export async function verifyChain({ subject, key, links }) {
@@ -45,20 +45,20 @@ export async function verifyChain({ subject, key, links }) {
   const ids = new Set([old.id]);
   const keys = new Set([toHex(old.bytes ?? [])]);
   for (const [i, link] of links.entries()) {
-    const { from, to, spelling } = link;
+    const { from, to, format } = link;
     const signer = link.recoveryKey ?? old.bytes;
-    const rule = (holds, member, problem) => demand(holds, "rotation_invalid", `rotation_events[${i}].${member}: ${problem}`);
+    const rule = (condition, member, problem) => demand(condition, "rotation_invalid", `rotation_events[${i}].${member}: ${problem}`);
 
-    rule(link.authority === undefined || link.authority === subject, "entity_uri", "is another authority's");
-    rule(from.id === old.id, spelling.oldID, "is not the id that the link before leads to");
-    rule(!from.bytes || equal(from.bytes, old.bytes), "previous_public_key", "is not the key that the link before leads to");
+    rule(link.authority === undefined || link.authority === subject, "entity_uri", "names another authority");
+    rule(from.id === old.id, format.oldID, "is not the id that the previous link leads to");
+    rule(!from.bytes || equal(from.bytes, old.bytes), "previous_public_key", "is not the key that the previous link leads to");
     rule(!signer || (await isSignedBy(link, signer)), "signature", "was not made by the key that must sign it");
-    rule(i === 0 || link.time >= links[i - 1].time, "rotated_at", "is before that of the link before");
+    rule(i === 0 || link.time >= links[i - 1].time, "rotated_at", "is earlier than the previous link's date");
     rule(!ids.has(to.id), "new_key_id", "repeats an id of this chain");
-    rule(!keys.has(toHex(to.bytes)), spelling.newKey, "repeats a key of this chain");
+    rule(!keys.has(toHex(to.bytes)), format.newKey, "repeats a key of this chain");
     if (i === links.length - 1) {
       rule(to.id === key.id, "new_key_id", "is not the manifest's key_id");
-      rule(equal(to.bytes, key.bytes), spelling.newKey, "is not the manifest's public_key");
+      rule(equal(to.bytes, key.bytes), format.newKey, "is not the manifest's public_key");
     }
     ids.add(to.id);
     keys.add(toHex(to.bytes));

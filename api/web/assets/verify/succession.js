@@ -1,6 +1,6 @@
 // @ts-check
-// Which manifest may change an authority's keys: a first one, a rotation or a recovery.
-// Each function returns the records to append, or refuses. None changes the keys.
+// The rules for a manifest that changes an authority's keys: a first manifest, a rotation or a recovery.
+// Each function returns the key records to append, or throws a Refusal. None modifies the keys.
 
 /** @import { Chain, ChainKey, ChainLink } from "./chain.js" */
 /** @import { KeyRecord, Keys, KnownKey } from "./keys.js" */
@@ -13,7 +13,7 @@ import { SECOND } from "./syntax.js";
  * @typedef {object} Context
  * @property {bigint} now The time of the manifest's entry.
  * @property {bigint} issued The date of the authority's current manifest.
- * @property {boolean} isRelayed Whether a peer brought it. Ids, dates and old links that a thief may have chosen then do not count.
+ * @property {boolean} isRelayed Whether it came from a peer. If so, ids, dates and old links that a thief may have chosen are ignored.
  */
 
 /** @typedef {{records: KeyRecord[], isRecovery: boolean}} Succession */
@@ -21,14 +21,14 @@ import { SECOND } from "./syntax.js";
 // How far ahead of the node's clock a new link may be dated.
 const MAX_SKEW = 60n * SECOND;
 
-export const NOT_SIGNED_OVER = "the key changed, and the key before did not sign over to it";
+export const NOT_SIGNED_OVER = "the key changed, but the previous key did not sign a rotation to the new one";
 export const NOT_IN_FORCE = "the recovery is not by the key that the authority had named";
-export const REVOKED_SIGNER = "a revoked key signed";
+export const REVOKED_SIGNER = "a revoked key signed this event";
 export const USED_KEY = "the new key has been used before";
 export const USED_ID = "the new key's id has been used before";
 export const BANNED_KEY = "the manifest has a key that ended when the authority was retired";
 export const CHANGED_LINK = "an old link is not the one that was published before";
-export const BACKDATED = "the rotation is dated before its signer took over";
+export const BACKDATED = "the rotation is dated before its signer became the current key";
 export const OVERTAKEN = "a later recovery has been accepted already";
 
 /**
@@ -53,7 +53,7 @@ export async function acceptManifest(keys, chain, context) {
 }
 
 /**
- * start takes an authority's first manifest, or its first since it was retired.
+ * start applies an authority's first manifest, or its first since it was retired.
  * @param {Keys} keys
  * @param {Chain} chain
  */
@@ -61,7 +61,7 @@ async function start(keys, chain) {
   for (const banned of keys.banned.values()) rule(banned.id !== chain.keys[0].id || !(await chain.startsFrom(banned)), BANNED_KEY);
   rule(!chain.keys.some(({ hex }) => keys.banned.has(hex)), BANNED_KEY);
   const { lastRecovery, links } = chain;
-  // Its former keys may be ones that were revoked before the retirement, by their ids.
+  // The manifest's earlier keys may be keys that were revoked by id before the retirement.
   if (keys.banned.size > 0 && lastRecovery < links.length - 1) {
     return [...ancestors(keys, chain, links.length), chain.record(links.length)];
   }
@@ -89,7 +89,7 @@ function idsBefore(keys, chain) {
 }
 
 /**
- * rotate takes a chain that has the current key at a position, and only ordinary links after it.
+ * rotate applies a chain that has the current key at a position, and only ordinary links after it.
  * @param {Keys} keys
  * @param {Chain} chain
  * @param {number} at
@@ -99,7 +99,7 @@ function rotate(keys, chain, at, { now, isRelayed }) {
   const { current } = keys;
   const newKeys = chain.keys.slice(at + 1);
   rule(newKeys.length > 0 || chain.end.id === current.key.id, "the key's id changed without a rotation");
-  // A key that its own successor revoked had been replaced by then, whichever the node saw first.
+  // If the key's own successor revoked it, the rotation came before the revocation, whichever of the two the node saw first.
   rule(!current.isRevoked || newKeys.some(({ bytes }) => isSame(bytes, current.revokedBy)), REVOKED_SIGNER);
   const older = reviewOldLinks(keys, chain, at, isRelayed);
   rule(!newKeys.some((key) => keys.isUsed(key)), USED_KEY);
@@ -145,7 +145,7 @@ function backfill(keys, chain, at, oldest) {
 }
 
 /**
- * ancestors returns the unknown keys from which ordinary links lead to a position. They verify no signature.
+ * ancestors returns the unknown keys from which ordinary links lead to a position. They are never used to verify a signature.
  * @param {Keys} keys
  * @param {Chain} chain
  * @param {number} at
@@ -163,7 +163,7 @@ export function ancestors(keys, chain, at) {
 }
 
 /**
- * sharedAt returns the known key that stands at a position of a chain.
+ * sharedAt returns the known key at a position of a chain.
  * @param {Keys} keys
  * @param {Chain} chain
  * @param {number} at
@@ -171,13 +171,13 @@ export function ancestors(keys, chain, at) {
 export async function sharedAt(keys, chain, at) {
   const wanted = chain.keys[at];
   if (wanted.bytes && !chain.isRecovery(at)) return keys.find(wanted);
-  // The id is all that a recovery link signs of the key that it starts from.
+  // A recovery link signs only the id of the key that it starts from, not the key's bytes.
   const named = keys.withID(wanted.id);
   return named && (chain.isRecovery(at) || (await chain.startsFrom(named.key))) ? named : undefined;
 }
 
 /**
- * recover takes a chain whose last recovery link is new. It drops every key after the last one
+ * recover applies a chain whose last recovery link is new. It drops every key after the last one
  * that the chain shares with the history, or all of them if it shares none.
  * @param {Keys} keys
  * @param {Chain} chain
@@ -210,8 +210,8 @@ async function recover(keys, chain, { now, issued }) {
 }
 
 /**
- * checkLatest lets the later of two recoveries win, in whichever order they arrive. Of two with
- * one date, the winner is the one that builds on the other, or else has the greater key.
+ * checkLatest makes the later of two recoveries win, in whichever order they arrive. If both have
+ * the same date, the winner is the one that builds on the other, or else the one with the greater key.
  * @param {Keys} keys
  * @param {Chain} chain
  * @param {KnownKey | undefined} shared

@@ -8,12 +8,12 @@ import { Refusal } from "./report.js";
 const MAX_URI = 8192;
 const RFC3339 = /^(\d{4}-\d\d-\d\d)T(\d\d:\d\d):([0-5]\d|60)(?:\.(\d+))?(Z|[+-](?:[01]\d|2[0-3]):[0-5]\d)$/;
 
-/** Times are BigInts of nanoseconds since 1970, as a Date would round two that differ to one. */
+/** Times are BigInts of nanoseconds since 1970, because a Date has only milliseconds and could make two different times equal. */
 export const SECOND = 1_000_000_000n;
 export const fromDate = (date) => BigInt(Number(date)) * 1_000_000n;
 export const toDate = (time) => new Date(Number(time / 1_000_000n));
 
-/** reading gives a code to whatever parser finds malformed. */
+/** reading runs parser, and turns a Malformed error into a Refusal with the given code. */
 export function reading(code, parser) {
   try {
     return parser();
@@ -26,7 +26,7 @@ export function want(condition, problem, path) {
   if (!condition) throw new Malformed(problem, path);
 }
 
-/** members gives access to those of an object. An optional one that is absent is undefined. */
+/** members returns functions that read an object's members. optional returns undefined for a member that is absent. */
 export function members(object) {
   want(typeof object === "object" && object !== null && !Array.isArray(object), "want an object");
   const has = (name) => Object.hasOwn(object, name);
@@ -101,7 +101,7 @@ export function time(value) {
   want(parts, "is not an RFC 3339 time");
   const [, day, minute, seconds, fraction = "", zone] = parts;
   // Date.parse would roll February 30 over into March.
-  want(new Date(`${day}T${minute}Z`).toJSON()?.startsWith(`${day}T${minute}`), "is not on the calendar");
+  want(new Date(`${day}T${minute}Z`).toJSON()?.startsWith(`${day}T${minute}`), "is not a valid date");
   const date = new Date(Date.parse(`${day}T${minute}${zone}`) + 1000 * seconds);
   want(date.getUTCFullYear() >= 0 && date.getUTCFullYear() <= 9999, "is outside the years 0 to 9999");
   return fromDate(date) + BigInt(fraction.slice(0, 9).padEnd(9, "0"));

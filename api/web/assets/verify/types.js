@@ -4,7 +4,7 @@
 
 /**
  * @typedef {object} Key
- * @property {string} id A label that the key's holder chose. It proves nothing.
+ * @property {string} id A label that the key's owner chose. It proves nothing.
  * @property {Uint8Array} [bytes] Missing where a document names the key by id alone.
  */
 
@@ -39,7 +39,7 @@
  * @typedef {object} RevocationMembers
  * @property {string} subject
  * @property {Key} key
- * @property {unknown} successors That member as written, since the first rules ignored it.
+ * @property {unknown} successors The member as written. It is not validated here, because version 1 of the rules ignored it.
  * @property {bigint} time
  * @property {string} reason
  * @property {string} canonical

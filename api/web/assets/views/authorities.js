@@ -1,4 +1,4 @@
-// The authorities whose URIs start alike. A listing proves nothing, and says so.
+// The list of authorities, filtered by URI prefix. The list comes with no proof, and is marked as not verified.
 
 import * as api from "../node/api.js";
 import { h } from "../ui/dom.js";
@@ -15,14 +15,14 @@ export function listingTable(listings) {
     [quoted(status.replaceAll("_", " ")), withheld > 0 && h("div", `${number(withheld)} withheld`)],
     [h("span.narrow", "expiry "), day(expires)],
   ];
-  return table("listings", ["Authority", "Said to be", "Expiry"], listings.map(row));
+  return table("listings", ["Authority", "Reported status", "Expiry"], listings.map(row));
 }
 
 export async function authoritiesView({ query }) {
   const prefix = query.get("prefix") ?? "";
   const { listings, next } = await api.authorities(prefix, query.get("from") ?? "", PAGE);
-  const scope = prefix ? ["Those whose URI starts with ", code(prefix), ". "] : "";
-  const lead = [scope, "This list is not verified. Open one to have it checked."];
+  const scope = prefix ? ["Authorities whose URI starts with ", code(prefix), ". "] : "";
+  const lead = [scope, "This list is not verified. Open an authority to verify it."];
   return {
     title: "Authorities",
     content: [
@@ -43,7 +43,7 @@ function nothingFound(prefix) {
 /** suggestions lists the authorities that a reader may have meant, if there are any. */
 export async function suggestions(prefix) {
   const { listings, next } = await api.authorities(prefix, "", SUGGESTIONS).catch(() => ({ listings: [] }));
-  return listings.length > 0 && section(["Authorities that start like it ", notVerified()],
+  return listings.length > 0 && section(["Authorities that start with this URI ", notVerified()],
     listingTable(listings),
     next !== undefined && note(h("a", { href: to.authorities({ prefix }) }, "List them all")));
 }

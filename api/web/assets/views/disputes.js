@@ -29,7 +29,7 @@ function disputeList(disputes) {
 export async function disputesView({ query }) {
   const subject = query.get("subject") ?? "";
   const { disputes, next } = await readDisputes({ subject, from: decimal(query.get("from") ?? "0"), limit: PAGE });
-  const lead = [subject ? ["Those about ", code(subject), " or its authority. "] : "", `${MEANING} ${CAVEAT}`];
+  const lead = [subject ? ["Disputes about ", code(subject), " or its authority. "] : "", `${MEANING} ${CAVEAT}`];
   const nextPage = next !== undefined && h("a.button.quiet", { href: to.disputes({ subject, from: next }) }, "Next page");
   return {
     title: "Open disputes",

@@ -1,5 +1,5 @@
 // @ts-check
-// One entity: what stands for it now, and how that came to be.
+// The view of one entity: its current key or revocation, and its key history.
 
 /** @import { Answer } from "../node/entities.js" */
 /** @import { Page } from "../node/history.js" */
@@ -19,27 +19,27 @@ import { isURI } from "../verify/syntax.js";
 import { suggestions } from "./authorities.js";
 import { disputeWarning } from "./disputes.js";
 
-const IN_DOUBT = "in_doubt";
+const NOT_VERIFIED = "not_verified";
 const SUSPENDED = "suspended";
 
 /**
- * The tone, the title and the gist of each state. A valid key is named by its bytes, as anyone can copy an id.
+ * The tone, title and explanation of each state. A valid key is shown by its bytes, because anyone can copy a key id.
  * @type {Record<string, (answer: Required<Answer>) => [string, string, ...unknown[]]>}
  */
 const STATES = {
   valid: ({ manifest }) => ["passed", "Valid",
-    "Key ", keyBytes(manifest.key.bytes), ` speaks for this entity. Its manifest expires ${fromNow(manifest.expires)}.`],
-  expired: ({ manifest }) => ["warning", "Expired", `No key speaks for this entity. Its manifest expired ${fromNow(manifest.expires)}.`],
+    "The current key of this entity is ", keyBytes(manifest.key.bytes), `. Its manifest expires ${fromNow(manifest.expires)}.`],
+  expired: ({ manifest }) => ["warning", "Expired", `This entity has no valid key. Its manifest expired ${fromNow(manifest.expires)}.`],
   not_yet_valid: () => ["warning", "Not yet valid", "The manifest is dated ahead of this device's clock."],
   revoked: ({ revocation, inclusion }) => ["failed", "Revoked", revokesSuccessors(revocation, inclusion.entry)
-    ? ["The key that spoke for this entity is revoked, by a revocation of ", code(revocation.key.id), " and its successors."]
-    : ["Key ", code(revocation.key.id), " spoke for this entity, and is revoked."]],
+    ? ["This entity's key is revoked, by a revocation of ", code(revocation.key.id), " and its successors."]
+    : ["This entity's key, ", code(revocation.key.id), ", is revoked."]],
   absent: () => ["neutral", "Absent",
     "This node serves no manifest for this entity. URIs match byte for byte, so check the case and any final slash."],
   [SUSPENDED]: () => ["warning", "Suspended",
-    "No key speaks for this entity here. Its authority came from one peer, which has retired it, so the lookup shows it as absent."],
-  [IN_DOUBT]: ({ state }) => ["failed", "In doubt",
-    `The log says “${state.replaceAll("_", " ")}”, but the key history does not bear that out. Do not rely on it.`],
+    "This entity has no valid key on this node. Its authority came from one peer, which has retired it, so lookups report it as absent."],
+  [NOT_VERIFIED]: ({ state }) => ["failed", "Not verified",
+    `The lookup's answer is “${state.replaceAll("_", " ")}”, but the key history does not confirm it. Do not rely on this answer.`],
 };
 
 /** @param {{argument: string, log: Log}} context */
@@ -55,14 +55,14 @@ export async function entityView({ argument: entity, log }) {
   const warnings = h("div", { role: "alert" });
   /** @type {(name: string, title: string, text: string) => void} */
   const warn = (name, title, text) => append(warnings, verdict(name, "warning", title, text));
-  const standing = h("div", answerVerdict(answer));
+  const answerBox = h("div", answerVerdict(answer));
   const unfinished = verdict("unfinished", "warning", "The key history is checked only in part",
     "Show its later events to check that they lead to this answer.");
   /** @type {(page: Page) => void} */
   const onPage = ({ error, isSettled, isSuspended }) => {
     unfinished.remove();
-    if (isSuspended) standing.replaceChildren(answerVerdict(answer, SUSPENDED));
-    if (error instanceof Refusal) standing.replaceChildren(answerVerdict(answer, IN_DOUBT));
+    if (isSuspended) answerBox.replaceChildren(answerVerdict(answer, SUSPENDED));
+    if (error instanceof Refusal) answerBox.replaceChildren(answerVerdict(answer, NOT_VERIFIED));
     if (error) warn("history", "The key history is not verified", sentence(error.message));
     else if (!isSettled) append(warnings, unfinished);
   };
@@ -77,10 +77,10 @@ export async function entityView({ argument: entity, log }) {
   }
   append(warnings, disputes);
   if (log.size > answer.reach) {
-    warn("grown", "The log has grown since",
-      `It now has ${entries(log.size)}, and the later ones could change this answer. Look it up again.`);
+    warn("grown", "The log has grown since this lookup",
+      `It now has ${entries(log.size)}, and the new ones could change this answer. Look the entity up again.`);
   }
-  return { title: entity, content: [top, standing, warnings, columns([documentSection(answer), similar, history], checks())] };
+  return { title: entity, content: [top, answerBox, warnings, columns([documentSection(answer), similar, history], checks())] };
 }
 
 /** @param {Answer} answer */
@@ -99,6 +99,6 @@ function answerVerdict(answer, name = answer.state) {
   const { reach, root } = answer;
   const [tone, title, ...gist] = STATES[name](/** @type {Required<Answer>} */ (answer));
   return verdict(name, tone, title, gist,
-    h("small", `${name === IN_DOUBT ? "Claimed" : "Proven"} for the log's first ${entries(reach)}, by `,
-      entryLink(root.index, "its root"), " of ", instant(root.entry.time), "."));
+    h("small", `${name === NOT_VERIFIED ? "Claimed" : "Proven"} for the log's first ${entries(reach)}, by `,
+      entryLink(root.index, "the lookup root"), " of ", instant(root.entry.time), "."));
 }

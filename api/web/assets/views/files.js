@@ -16,27 +16,27 @@ const CHECKS = ["form", "checkpoint", "inclusion", "leaf", "signature", "chain",
 
 const VERDICTS = {
   valid: ({ key, expires }) => ["passed", "Signed and logged", "Key ", keyBytes(key.bytes),
-    ` signed this manifest, which expires ${fromNow(expires)}. Files cannot show that it is still the current one.`],
+    ` signed this manifest, which expires ${fromNow(expires)}. Saved files cannot show whether it is still the current manifest.`],
   expired: ({ expires }) => ["warning", "Expired", `This manifest was signed and logged, but expired ${fromNow(expires)}.`],
   not_yet_valid: () => ["warning", "Not yet valid", "This manifest was signed and logged, but is dated ahead of this device's clock."],
 };
 
-// These outlive the view, so that they can be verified again under another key.
-const held = { manifest: undefined, proof: undefined };
+// The files are kept outside the view, so that they can be verified again after the log key changes.
+const chosen = { manifest: undefined, proof: undefined };
 
-/** takeFiles keeps each file as the manifest or the proof, by what it starts with. */
+/** takeFiles stores each file as the manifest or as the proof, depending on its first bytes and its extension. */
 export async function takeFiles(files) {
   for (const file of Array.from(files)) {
-    // A folder cannot be read, and fails as an empty file does.
+    // A dropped folder cannot be read, and is treated as an empty file.
     const bytes = new Uint8Array(await file.slice(0, MAX_FILE + 1).arrayBuffer().catch(() => []));
-    // Letters alone, so that neither the encoding nor a byte-order mark matters.
+    // Only letters are compared, so that neither the encoding nor a byte-order mark matters.
     const start = String.fromCharCode(...bytes.subarray(0, 256)).replace(/[^a-z]/g, "");
-    held[start.startsWith("csporgtlog") || file.name.endsWith(".tlog-proof") ? "proof" : "manifest"] = { name: file.name, bytes };
+    chosen[start.startsWith("csporgtlog") || file.name.endsWith(".tlog-proof") ? "proof" : "manifest"] = { name: file.name, bytes };
   }
 }
 
 export async function filesView({ log, refresh }) {
-  const { manifest, proof } = held;
+  const { manifest, proof } = chosen;
   const choose = ({ target }) => takeFiles(target.files).then(refresh);
   const slot = (file) => (file ? code(file.name) : h("span.muted", "None yet"));
   const lead = ["Check a manifest and its proof, as ", h("code", "fednode resolve URI --save FILE"),
@@ -55,7 +55,7 @@ async function result(manifest, proof, log) {
     demand(Math.max(manifest.bytes.length, proof.bytes.length) <= MAX_FILE, "too_large", "a file is over 8 MiB");
     return verifyFiles({ manifest: manifest.bytes, proof: proof.bytes }, await log.key(), fromDate(Date.now()), report);
   });
-  report.omit("consistency", "the node is not asked");
+  report.omit("consistency", "this view sends no request to the node");
   const checks = checkPanel(report, "superseded", "witnessed");
   if (error) return [failure(error), checks];
 
@@ -66,7 +66,7 @@ async function result(manifest, proof, log) {
     verdict(value.state, ...VERDICTS[value.state](value.manifest)),
     withheld.length > 0 && verdict("withheld", "warning",
       `${counted(withheld.length, "listed entity is", "listed entities are")} withheld`,
-      "This proof shows that the key speaks only for those listed as granted. A later entry may have granted more."),
+      "This proof shows that the key is valid only for the entities listed as granted. A later entry may have granted more."),
     columns([manifestSection(value.manifest, entry, logged), pathSection(value.inclusion)], checks),
   ];
 }

@@ -1,4 +1,4 @@
-// The first page: what this is, and somewhere to start.
+// The home page: an introduction, the search form and a few authorities.
 
 import * as api from "../node/api.js";
 import { describeNode } from "../node/trust.js";
@@ -10,8 +10,8 @@ import { listingTable } from "./authorities.js";
 const SAMPLES = 6;
 
 const WAYS = [
-  ["#/log", "Browse the log", "Every manifest that the node accepts joins a Merkle tree, which can only grow."],
-  ["#/witnesses", "See the witnesses", "Other nodes cosign the log, so that it cannot show two histories unnoticed."],
+  ["#/log", "Browse the log", "Every manifest that the node accepts is added to an append-only Merkle tree."],
+  ["#/witnesses", "See the witnesses", "Witnesses cosign the log's checkpoints, so that a split view can be detected."],
   ["#/verify", "Verify files", "Check a saved manifest and its proof. They do not leave your device."],
 ];
 
@@ -20,7 +20,7 @@ export async function homeView() {
     h("h1", "Which key speaks for this entity?"),
     h("p.lead",
       "An authority signs a manifest that names its key and its entities, such as its agents and services. ",
-      "This node records each one in a public log. Look an entity up, and your browser checks the proof."),
+      "This node records each manifest in a transparency log. Look up an entity, and your browser verifies the proof."),
     searchForm());
   const ways = h("ul.ways", WAYS.map(([href, title, text]) => h("li", h("a", { href }, h("strong", title), h("span", text)))));
   const sample = await authoritySample().catch(() => note("The node did not list its authorities."));

@@ -18,11 +18,11 @@ export function keyBar({ log, isReaders }) {
 }
 
 export function keyView({ log, isReaders, refresh }) {
-  const lead = "Every check on this page starts from the log's key. " +
-    "While that comes from the node, the checks show only that the node agrees with itself.";
+  const lead = "Every check on this page depends on the log's public key. " +
+    "If that key comes from the node, the checks show only that the node's answers are consistent with each other.";
   const kept = isKeySaved()
-    ? "You. It is kept in this browser."
-    : "You. This browser refuses storage, so it lasts until the page is closed.";
+    ? "You. It is saved in this browser."
+    : "You. This browser blocks storage, so the key is kept only until the page is closed.";
   const goBack = () => {
     forgetKey();
     refresh();
@@ -36,8 +36,8 @@ export function keyView({ log, isReaders, refresh }) {
         isReaders && h("button.quiet", { onclick: goBack }, "Go back to the node's key")),
       section("Use your own copy", keyForm(refresh)),
       section("What you still trust",
-        h("p", "This page's code comes from the node too, so a dishonest node could send a page that passes anything. ",
-          "This check needs no such trust:"),
+        h("p", "This page's code also comes from the node, so a dishonest node could send a page that reports every check as passed. ",
+          "This command does not depend on the node:"),
         h("pre", "fednode verify FILE --proof PROOF --vkey KEY"))),
   };
 }
@@ -57,7 +57,7 @@ function keyForm(refresh) {
     chooseKey(input.value.trim()).then(refresh, refuse);
   };
   return h("form", { onsubmit: submit },
-    h("label", { for: "vkey" }, "The key, as the node's operator gave it to you by another way"),
+    h("label", { for: "vkey" }, "The log key that the node's operator gave you through another channel"),
     h("div.search", input, h("button", "Use this key")),
     problem);
 }

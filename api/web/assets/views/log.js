@@ -8,32 +8,14 @@ import { counted, entries, instant, number, to } from "../ui/format.js";
 import { code, columns, entityLink, facts, heading, quoted, section, source, table } from "../ui/parts.js";
 import { pathSection } from "../ui/path.js";
 import { toHex } from "../verify/bytes.js";
-import {
-  ADMITTED, ATTESTATION, PASSPORT, PUBLISHED, RECEIPT, REMOVED, RESUMED, RETIRED, REVOKED, RIVAL, ROOT, STATUS, SUSPENDED,
-} from "../verify/entry.js";
+import { definitionOf, PUBLISHED, RIVAL, ROOT, STATUS } from "../verify/entry.js";
 import { decimal } from "../verify/syntax.js";
 
 const PAGE = 25;
 
-const EVENTS = new Map([
-  [PUBLISHED, "Manifest published"],
-  [REVOKED, "Key revoked"],
-  [RETIRED, "Authority retired"],
-  [SUSPENDED, "Authority suspended"],
-  [RESUMED, "Authority resumed"],
-  [RIVAL, "Rival manifest recorded"],
-  [ADMITTED, "Peer admitted"],
-  [REMOVED, "Peer removed"],
-  [ROOT, "Lookup root"],
-  [STATUS, "Universal Manifest status"],
-  [RECEIPT, "Receipt anchored"],
-  [PASSPORT, "Passport revoked"],
-  [ATTESTATION, "Attestation anchored"],
-]);
+const eventName = (entry) => definitionOf(entry)?.label ?? code(entry.type);
 
-const eventName = ({ type }) => EVENTS.get(type) ?? code(type);
-
-// That of a status is the hash of a manifest's id, and no entity.
+// The subject of a status entry is the hash of a Universal Manifest's id. It is not an entity, so it gets no link.
 const subjectOf = ({ type, subject }) => subject && (type === STATUS ? h("code", subject) : entityLink(subject));
 
 export async function logView({ query, log }) {
@@ -55,7 +37,7 @@ export async function logView({ query, log }) {
       before !== undefined && turn("Newest", undefined), page.next > 0 && turn("Older", page.next)),
   ];
   const lead = `${entries(page.checkpoint.size)}, newest first. ` +
-    "After each change the node logs a lookup root, which commits it to its answer for every entity.";
+    "After each change the node logs a lookup root, a hash that commits it to its answer for every entity.";
   return { title: "Log", content: [heading(undefined, "Log", lead), columns(listing, checks)] };
 }
 
@@ -63,7 +45,7 @@ function entryRow({ index, entry }) {
   const link = h("a", { href: to.entry(index), "aria-label": `Entry ${index}` }, number(index));
   const withheld = entry.withheld?.count > 0 && h("span.muted", ` · ${counted(entry.withheld.count, "entity", "entities")} withheld`);
   const event = entry.type === ROOT
-    ? h("span.muted", `Lookup root after ${entries(entry.size)}`)
+    ? h("span.muted", eventName(entry), ` after ${entries(entry.size)}`)
     : [h("strong", eventName(entry)), withheld, entry.subject && h("div", subjectOf(entry))];
   return [link, event, instant(entry.time)];
 }
@@ -82,13 +64,13 @@ export async function entryView({ argument, log }) {
       ["Status", document?.status && quoted(document.status)],
       ["Passport", document?.passport && quoted(document.passport)],
       ...(entry.type === PUBLISHED ? grantFacts(document, entry) : []),
-      ["Refused key", entry.type === RIVAL && [keyBytes(document.manifest.key.bytes), "; it does not speak for the subject"]],
+      ["Refused key", entry.type === RIVAL && [keyBytes(document.manifest.key.bytes), "; it is not valid for the subject"]],
       ["Reason", document?.reason !== undefined && reason(document.reason)],
       ["Rules", entry.rules > 0 && `Version ${entry.rules}`],
       ["Logged", instant(entry.time)],
       ["Via the peer", entry.via && [quoted(entry.via), "; first accepted ", instant(entry.accepted)]],
-      ["Document hash", entry.sha256 && h("code", toHex(entry.sha256))],
-      ["Anchored hash", entry.anchored && [h("code", toHex(entry.anchored)), "; what it is the hash of is not in the log"]],
+      ["Document hash", entry.sha256 && [h("code", toHex(entry.sha256)), !document && "; the document was not checked"]],
+      ["Anchored hash", entry.anchored && [h("code", toHex(entry.anchored)), "; the log has only the hash, not the content"]],
       ["Root", entry.root && h("code", toHex(entry.root))],
       ["Covers", entry.root && `The first ${entries(entry.size)}`]),
     source("The entry as JSON", entry.canonical),
@@ -99,7 +81,7 @@ export async function entryView({ argument, log }) {
     title,
     content: [
       heading("Log", title),
-      verdict("included", "passed", "In the log", `The log key vouches for this entry, as one of ${entries(checkpoint.size)}.`),
+      verdict("included", "passed", "In the log", `An inclusion proof shows this entry in a signed log of ${entries(checkpoint.size)}.`),
       columns([details, pathSection(inclusion), pager], checkPanel(report, ...(document ? ["content"] : []), "witnessed", "audit")),
     ],
   };

@@ -6,8 +6,8 @@ import { h } from "../ui/dom.js";
 import { entries, fromNow, instant } from "../ui/format.js";
 import { code, columns, facts, heading, notVerified, quoted, section } from "../ui/parts.js";
 
-const LEAD = "A witness cosigns a checkpoint only if it extends every one that it has signed before. " +
-  "So all who check its cosignature see one history.";
+const LEAD = "A witness cosigns a checkpoint only if it is consistent with every checkpoint that the witness signed before. " +
+  "So everyone who requires that cosignature sees the same log.";
 
 export async function witnessesView({ log }) {
   const top = heading(undefined, "Witnesses", LEAD);
@@ -15,14 +15,14 @@ export async function witnessesView({ log }) {
   const checks = checkPanel(report, "witnessKeys");
   if (error) return { title: "Witnesses", content: [top, failure(error), checks] };
 
-  const none = h("p.empty", "The node lists no witnesses, so only its own key vouches for its log.");
+  const none = h("p.empty", "The node lists no witnesses, so its log is signed only by its own key.");
   const sections = witnesses.length > 0 ? witnesses.map((w) => witnessSection(w, log.size)) : none;
   return { title: "Witnesses", content: [top, columns(sections, checks)] };
 }
 
 function witnessSection({ vkey, nodeID, outcome }, logSize) {
   const cosigned = outcome?.value;
-  const unsigned = [["cosignature", { state: "unmade", detail: "the node says that it has yet to cosign" }]];
+  const unsigned = [["cosignature", { state: "unmade", detail: "the node says that this witness has not cosigned yet" }]];
   return section(quoted(vkey.split("+")[0]),
     checkLines(outcome?.report.lines ?? unsigned),
     facts(
