@@ -51,20 +51,23 @@ func wantProblem(t *testing.T, r testnode.Reply, status int, code, detail string
 	t.Helper()
 	var p wire.Problem
 	if json.Unmarshal(r.Body, &p) != nil || r.Status != status || p.Status != status || p.Code != code || p.Title == "" ||
-		!strings.Contains(p.Detail, detail) || r.Header.Get("Content-Type") != "application/problem+json" || r.Header.Get("Cache-Control") != "no-store" {
+		!strings.Contains(p.Detail, detail) || r.Header.Get("Content-Type") != "application/problem+json" ||
+		r.Header.Get("Cache-Control") != "no-store" {
 		t.Errorf("got %d %v %s\nwant %d %s with %q", r.Status, r.Header, r.Body, status, code, detail)
 	}
 }
 
 func TestPublishAndResolve(t *testing.T) {
 	n := start(t)
-	doc := testdoc.Draft(acme, key).With("entities", []string{agent}).With("issued_at", "2030-06-01T13:00:00.50+02:00").With("x", "<&>\u2028").Signed(key)
+	doc := testdoc.Draft(acme, key).With("entities", []string{agent}).
+		With("issued_at", "2030-06-01T13:00:00.50+02:00").With("x", "<&>\u2028").Signed(key)
 	m, verifier := must(manifest.Parse(doc.JCS())), must(proof.NewVerifier(n.Info().VKey))
 
 	for range 2 {
 		reply := decode[wire.Published](t, n.Put(doc.JCS()))
 		want := wire.LogEntry{LogID: reply.LogEntry.LogID, LogIndex: 2, LeafHash: doc.Hash(), IntegratedTime: testdoc.Now.Unix()}
-		if reply.EntityURI != acme || reply.KeyID != key.ID || string(reply.IssuedAt) != `"2030-06-01T13:00:00.50+02:00"` || reply.LogEntry != want {
+		if reply.EntityURI != acme || reply.KeyID != key.ID ||
+			string(reply.IssuedAt) != `"2030-06-01T13:00:00.50+02:00"` || reply.LogEntry != want {
 			t.Errorf("got %+v", reply)
 		}
 		if in, err := verifier.Manifest([]byte(reply.Proof), m); err != nil || in.Index != 2 || n.Events() != 2 {
@@ -76,7 +79,8 @@ func TestPublishAndResolve(t *testing.T) {
 	etag := `"` + doc.Hash() + `"`
 	for _, entity := range []string{acme, agent} {
 		path := "/v1/federation/manifest/" + url.PathEscape(entity)
-		if r := n.Get(path); !bytes.Equal(r.Body, doc.JCS()) || r.Header.Get("ETag") != etag || r.Header.Get("X-Content-Type-Options") != "nosniff" {
+		if r := n.Get(path); !bytes.Equal(r.Body, doc.JCS()) || r.Header.Get("ETag") != etag ||
+			r.Header.Get("X-Content-Type-Options") != "nosniff" {
 			t.Errorf("got %v %s", r.Header, r.Body)
 		}
 		if r := n.Do("GET", path, nil, "If-None-Match", `"other", W/`+etag); r.Status != http.StatusNotModified {
@@ -100,12 +104,14 @@ func TestExpiryFreesNothing(t *testing.T) {
 		wantProblem(t, n.Get("/v1/federation/"+route+"/"+url.PathEscape(agent)), 404, "expired", "2031-06-01T12:00:00Z")
 	}
 	fresh := func(root string, key testdoc.Key) []byte {
-		return testdoc.Draft(root, key).With("issued_at", testdoc.At(365*testdoc.Day)).With("expires_at", testdoc.At(400*testdoc.Day)).Signed(key).JCS()
+		return testdoc.Draft(root, key).With("issued_at", testdoc.At(365*testdoc.Day)).
+			With("expires_at", testdoc.At(400*testdoc.Day)).Signed(key).JCS()
 	}
 	stranger := testdoc.NewKey("stranger")
 	wantProblem(t, n.Put(fresh(acme, stranger)), 409, "rotation_required", "rotation_events")
 	wantProblem(t, n.Put(fresh(agent, stranger)), 409, "entity_conflict", "entity_uri")
-	if got := decode[wire.Manifests](t, n.Get("/v1/federation/manifests?prefix=https")).Manifests; len(got) != 1 || got[0].Status != "expired" {
+	got := decode[wire.Manifests](t, n.Get("/v1/federation/manifests?prefix=https")).Manifests
+	if len(got) != 1 || got[0].Status != "expired" {
 		t.Errorf("listed %+v", got)
 	}
 	if got := decode[wire.History](t, n.Get("/v1/federation/history/"+url.PathEscape(agent))); len(got.Events) != 1 {
@@ -133,11 +139,15 @@ func TestTokens(t *testing.T) {
 	created := decode[client.Token](t, as(admin, "POST", "/v1/admin/tokens", `{"name":"builds","right":"publish"}`))
 	publisher := "Bearer " + created.Secret
 
-	for _, route := range []string{"PUT /v1/federation/manifest", "POST /v1/admin/tokens", "GET /v1/admin/tokens", "DELETE /v1/admin/tokens/" + created.ID, "POST /v1/admin/node/rotate", "POST /v1/admin/retirements"} {
+	for _, route := range []string{
+		"PUT /v1/federation/manifest", "POST /v1/admin/tokens", "GET /v1/admin/tokens", "DELETE /v1/admin/tokens/" + created.ID,
+		"POST /v1/admin/node/rotate", "POST /v1/admin/retirements",
+	} {
 		method, path, _ := strings.Cut(route, " ")
 		for _, token := range []string{"", "Bearer", "Bearer nonsense", "Basic " + n.Token, n.Token} {
 			r := as(token, method, path, doc)
-			if wantProblem(t, r, 401, "unauthenticated", "Authorization"); r.Header.Get("WWW-Authenticate") != "Bearer" {
+			wantProblem(t, r, 401, "unauthenticated", "Authorization")
+			if r.Header.Get("WWW-Authenticate") != "Bearer" {
 				t.Errorf("%s: no challenge", route)
 			}
 		}
@@ -153,7 +163,8 @@ func TestTokens(t *testing.T) {
 	decode[client.Token](t, as(admin, "DELETE", "/v1/admin/tokens/"+created.ID, ""))
 	wantProblem(t, as(publisher, "PUT", "/v1/federation/manifest", doc), 401, "unauthenticated", "revoked")
 	list := as(admin, "GET", "/v1/admin/tokens", "")
-	if bytes.Count(list.Body, []byte("revoked_at")) != 1 || len(decode[wire.Tokens[client.Token]](t, list).Tokens) != 2 || bytes.Contains(list.Body, []byte("fednode_")) {
+	if bytes.Count(list.Body, []byte("revoked_at")) != 1 || len(decode[wire.Tokens[client.Token]](t, list).Tokens) != 2 ||
+		bytes.Contains(list.Body, []byte("fednode_")) {
 		t.Errorf("listed %s", list.Body)
 	}
 
@@ -167,7 +178,8 @@ func TestTokens(t *testing.T) {
 func TestNodeDescribesItself(t *testing.T) {
 	n := start(t)
 	before := decode[wire.Node](t, n.Get("/.well-known/stigmem"))
-	if before.ID != n.URL || before.URL != n.URL || before.Log.URL != n.URL+"/log" || before.Log.Origin != strings.TrimPrefix(before.Log.URL, "http://") {
+	if before.ID != n.URL || before.URL != n.URL || before.Log.URL != n.URL+"/log" ||
+		before.Log.Origin != strings.TrimPrefix(before.Log.URL, "http://") {
 		t.Errorf("got %+v", before)
 	}
 	must(must(proof.NewVerifier(before.Log.VKey)).Checkpoint(n.Get("/log/checkpoint").Body))
@@ -190,7 +202,8 @@ func TestPaging(t *testing.T) {
 	position := map[uint64]int{}
 	for i, doc := range []testdoc.Doc{
 		testdoc.Version(acme, key, 0), testdoc.Version(acme, key, 1, agent), testdoc.Version(acme, key, 2, agent), testdoc.Version(acme, key, 3),
-		testdoc.Version(acme, key, 4), testdoc.Version(acme+"/b&c", other, 0, agent), testdoc.Version(acme+"/a", other, 0), testdoc.Version("urn:z", other, 0),
+		testdoc.Version(acme, key, 4), testdoc.Version(acme+"/b&c", other, 0, agent),
+		testdoc.Version(acme+"/a", other, 0), testdoc.Version("urn:z", other, 0),
 	} {
 		position[decode[wire.Published](t, n.Put(doc.JCS())).LogEntry.LogIndex] = i + 1
 	}
@@ -210,7 +223,8 @@ func TestPaging(t *testing.T) {
 		}
 		pages, next = append(pages, "|"), page.Next
 	}
-	if got, want := strings.Join(pages, " "), "2 3 4 | 6 | https://acme.example@5 https://acme.example/a@7 | https://acme.example/b&c@6 |"; got != want {
+	const want = "2 3 4 | 6 | https://acme.example@5 https://acme.example/a@7 | https://acme.example/b&c@6 |"
+	if got := strings.Join(pages, " "); got != want {
 		t.Errorf("got %s", got)
 	}
 	if r := n.Get("/v1/federation/manifests?prefix=none"); string(r.Body) != `{"manifests":[],"next":null}` {
@@ -236,7 +250,8 @@ func TestBadRequests(t *testing.T) {
 	for _, path := range []string{
 		"/nothing", "/v1/federation/manifest/urn:a", "/v1/federation/manifest/", "/v1/federation/manifest/%FF%00", "/v1/federation/history/urn:a",
 		"/v1/log/proof/2", "/v1/log/documents/" + strings.Repeat("0", 64),
-		"/log/", "/log/.state/treeState", "/log/tile/", "/log/tile/../.state/treeState", "/log/tile/..%2F..%2Fadmin.token", "/log/tile/0/000", "/log/tile/entries/000",
+		"/log/", "/log/.state/treeState", "/log/tile/", "/log/tile/../.state/treeState", "/log/tile/..%2F..%2Fadmin.token",
+		"/log/tile/0/000", "/log/tile/entries/000",
 	} {
 		wantProblem(t, n.Get(path), 404, "not_found", "")
 	}

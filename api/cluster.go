@@ -12,13 +12,15 @@ import (
 	"github.com/fednode/fednode/tlog"
 )
 
-// errOutage stands in for a cause, which may name the database's address.
-var errOutage = refusal.Unavailable.Errorf("the cluster cannot answer at present; a write may yet take effect, and sending it again is safe")
+// errOutage is sent to clients instead of the real error, which may contain the database's address.
+var errOutage = refusal.Unavailable.Errorf(
+	"the cluster is temporarily unavailable; a write may still take effect, and it is safe to retry")
 
 func isOutage(err error) bool { return storage.IsOutage(err) || errors.Is(err, tlog.ErrUnreachable) }
 
-// inSync lets a request see every write that any process had answered when it came.
-// A process that cannot be sure of that answers nothing but how it is doing.
+// inSync makes a cluster's process catch up before it handles a request, so that the
+// request sees every write that any process acknowledged before it arrived. A process
+// that cannot catch up serves only the monitoring routes and static files.
 func (s *server) inSync(next echo.HandlerFunc) echo.HandlerFunc {
 	if !s.node.InCluster() {
 		return next

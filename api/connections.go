@@ -10,102 +10,106 @@ import (
 	"time"
 )
 
-// A door is a listener that keeps at most a number of connections open. When it
-// is full, the one that has waited longest for a request makes way, so that
-// nobody can keep others out by saying nothing.
-type door struct {
+// A limitedListener limits the number of open connections. When it is full, it closes
+// the connection that has waited longest for a request, so that nobody can lock others
+// out by opening connections and sending nothing.
+type limitedListener struct {
 	net.Listener
-	most int
-	// limited returns the client that a socket's address stands for, unless it may
-	// stand for many.
+	limit int
+	// limited returns the client at a remote address, and whether the limit per client
+	// applies to it. It does not apply to an address that may be a proxy for many clients.
 	limited func(remote string) (netip.Addr, bool)
 
 	mu       sync.Mutex
 	closed   bool
-	open     map[net.Conn]*guest
+	open     map[net.Conn]*trackedConn
 	waiting  list.List // of net.Conn
 	byClient map[netip.Addr]int
 }
 
-type guest struct {
-	client netip.Addr // zero if it has no limit
-	place  *list.Element
-	since  time.Time
+type trackedConn struct {
+	client netip.Addr    // zero if the limit per client does not apply
+	place  *list.Element // its element in the waiting list
+	since  time.Time     // when it began to wait for a request
 }
 
-func newDoor(ln net.Listener, most int, limited func(string) (netip.Addr, bool)) *door {
-	return &door{Listener: ln, most: most, limited: limited, open: map[net.Conn]*guest{}, byClient: map[netip.Addr]int{}}
+func newLimitedListener(ln net.Listener, limit int, limited func(string) (netip.Addr, bool)) *limitedListener {
+	return &limitedListener{
+		Listener: ln, limit: limit, limited: limited, open: map[net.Conn]*trackedConn{}, byClient: map[netip.Addr]int{},
+	}
 }
 
-func (d *door) Accept() (net.Conn, error) {
+func (l *limitedListener) Accept() (net.Conn, error) {
 	for {
-		conn, err := d.Listener.Accept()
-		if err != nil || d.admit(conn) {
+		conn, err := l.Listener.Accept()
+		if err != nil || l.admit(conn) {
 			return conn, err
 		}
 		conn.Close()
 	}
 }
 
-// admit waits for room. No client gets more than half of it.
-func (d *door) admit(conn net.Conn) bool {
-	g := new(guest)
-	if client, ok := d.limited(conn.RemoteAddr().String()); ok {
-		g.client = client
+// admit waits until there is room for conn, and registers it. It returns false if the
+// client already has half of all the connections allowed.
+func (l *limitedListener) admit(conn net.Conn) bool {
+	tracked := new(trackedConn)
+	if client, ok := l.limited(conn.RemoteAddr().String()); ok {
+		tracked.client = client
 	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if g.client.IsValid() && d.byClient[g.client] > (d.most-1)/2 {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if tracked.client.IsValid() && l.byClient[tracked.client] > (l.limit-1)/2 {
 		return false
 	}
-	for len(d.open) >= d.most && !d.closed {
-		if oldest := d.waiting.Front(); oldest != nil && time.Since(d.open[oldest.Value.(net.Conn)].since) > leastStay {
+	for len(l.open) >= l.limit && !l.closed {
+		if oldest := l.waiting.Front(); oldest != nil && time.Since(l.open[oldest.Value.(net.Conn)].since) > minIdleTime {
 			idle := oldest.Value.(net.Conn)
-			d.forget(idle)
+			l.forget(idle)
 			idle.Close()
 			continue
 		}
-		d.mu.Unlock()
+		l.mu.Unlock()
 		time.Sleep(10 * time.Millisecond)
-		d.mu.Lock()
+		l.mu.Lock()
 	}
-	g.place, g.since, d.open[conn] = d.waiting.PushBack(conn), time.Now(), g
-	d.byClient[g.client]++
+	tracked.place, tracked.since, l.open[conn] = l.waiting.PushBack(conn), time.Now(), tracked
+	l.byClient[tracked.client]++
 	return true
 }
 
-// follow is a server's ConnState.
-func (d *door) follow(conn net.Conn, state http.ConnState) {
+// onConnState is the server's ConnState hook. It tracks which connections are waiting for a request.
+func (l *limitedListener) onConnState(conn net.Conn, state http.ConnState) {
 	if secured, ok := conn.(*tls.Conn); ok {
 		conn = secured.NetConn()
 	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	g := d.open[conn]
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	tracked := l.open[conn]
 	switch {
-	case g == nil || state == http.StateNew:
+	case tracked == nil || state == http.StateNew:
 	case state == http.StateActive:
-		d.waiting.Remove(g.place)
+		l.waiting.Remove(tracked.place)
 	case state == http.StateIdle:
-		d.waiting.Remove(g.place) // a request that was read ahead is not reported as active
-		g.place, g.since = d.waiting.PushBack(conn), time.Now()
+		l.waiting.Remove(tracked.place) // a request that was read ahead is not reported as active
+		tracked.place, tracked.since = l.waiting.PushBack(conn), time.Now()
 	default:
-		d.forget(conn)
+		l.forget(conn)
 	}
 }
 
-func (d *door) forget(conn net.Conn) {
-	g := d.open[conn]
-	d.waiting.Remove(g.place) // which it may have left already
-	delete(d.open, conn)
-	if d.byClient[g.client]--; d.byClient[g.client] == 0 {
-		delete(d.byClient, g.client)
+func (l *limitedListener) forget(conn net.Conn) {
+	tracked := l.open[conn]
+	l.waiting.Remove(tracked.place) // does nothing if it is not in the list
+	delete(l.open, conn)
+	l.byClient[tracked.client]--
+	if l.byClient[tracked.client] == 0 {
+		delete(l.byClient, tracked.client)
 	}
 }
 
-func (d *door) Close() error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.closed = true
-	return d.Listener.Close()
+func (l *limitedListener) Close() error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.closed = true
+	return l.Listener.Close()
 }

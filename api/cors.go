@@ -11,13 +11,14 @@ var (
 	exposedHeaders = []string{"ETag, Retry-After, X-Request-Id"}
 )
 
-// crossOrigin lets any page read a public route, its refusals too. No page may
-// send it a token.
+// crossOrigin sets the CORS headers that let any web page read a public route, including
+// its errors. The Authorization header is not allowed, so a page cannot send a token.
 func crossOrigin(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		header := c.Response().Header()
-		// A cache may give the reply to a page, whoever has asked for it.
-		if header[echo.HeaderAccessControlAllowOrigin] = anyOrigin; c.Request().Header[echo.HeaderOrigin] != nil {
+		// This is set even if the request has no Origin, because a cache may later give the reply to a page.
+		header[echo.HeaderAccessControlAllowOrigin] = anyOrigin
+		if c.Request().Header[echo.HeaderOrigin] != nil {
 			header[echo.HeaderAccessControlExposeHeaders] = exposedHeaders
 		}
 		return next(c)

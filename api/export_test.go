@@ -10,7 +10,7 @@ import (
 // Statuses has each error code with its status.
 var Statuses = statuses
 
-// Routes returns all that a server has.
+// Routes returns all of a server's routes.
 func Routes() []*echo.Route {
 	return (&server{limits: newLimiter(Config{}), metrics: new(metrics)}).routes().Routes()
 }

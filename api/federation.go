@@ -51,7 +51,7 @@ func (s *server) publish(c echo.Context) error {
 }
 
 func (s *server) logEntry(c echo.Context, record registry.Record, logged entry.Entry) wire.LogEntry {
-	claimOf(c).logged = record.Index + 1
+	stateOf(c).logged = record.Index + 1
 	logID := sha256.Sum256([]byte(s.node.Info().VKey))
 	return wire.LogEntry{
 		LogID:          hex.EncodeToString(logID[:8]),
@@ -71,26 +71,26 @@ func (s *server) resolve(c echo.Context) error {
 
 func (s *server) resolveWithProof(c echo.Context) error {
 	q := parseQuery(c)
-	d := q.demand()
+	required := q.quorum()
 	if q.err != nil {
 		return q.err
 	}
-	proven, err := s.proven(c.Request().Context(), pathValue(c, wire.PathProof), d)
+	proven, err := s.proven(c.Request().Context(), pathValue(c, wire.PathProof), required)
 	if err != nil {
 		return err
 	}
 	return sendJSON(c, http.StatusOK, proven)
 }
 
-// proven gives only the current manifest. One that witnesses have seen, and
-// that has been replaced since, is no answer.
-func (s *server) proven(ctx context.Context, entity string, d demand) (wire.Proven, error) {
+// proven returns an entity's current manifest with an inclusion proof. If that manifest
+// lacks the cosignatures required, it fails. It never falls back to an older manifest.
+func (s *server) proven(ctx context.Context, entity string, required quorum) (wire.Proven, error) {
 	view := s.registry.View()
 	e, err := view.Resolve(ctx, entity)
 	if err != nil {
 		return wire.Proven{}, err
 	}
-	proof, err := s.prove(ctx, view, e, d)
+	proof, err := s.prove(ctx, view, e, required)
 	return wire.Proven{Manifest: e.Document, Proof: proof}, err
 }
 

@@ -10,7 +10,7 @@ import (
 	"github.com/fednode/fednode/manifest/universal/status"
 )
 
-// TestFormat4Opens holds every later version to the files that users have. The
+// TestFormat4Opens checks that this version opens the files that users have. The
 // archive is a data folder with keys made for it alone, a request that its gate has
 // allowed, the attestation of that, and a session token. It is never to be regenerated.
 func TestFormat4Opens(t *testing.T) {
@@ -27,7 +27,8 @@ func TestFormat4Opens(t *testing.T) {
 	if _, _, err := admin(n).AttestationAnchor(t.Context(), must(gate.ParseAttestation(file("attestation.json"))).Hash); err != nil {
 		t.Error(err)
 	}
-	if r := passesAudit(t, n); r.Anchors != 3 || must(admin(n).ManifestStatus(t.Context(), manifestID, key.Public())).Statement.State() != status.Revoked {
+	if r := passesAudit(t, n); r.Anchors != 3 ||
+		must(admin(n).ManifestStatus(t.Context(), manifestID, key.Public())).Statement.State() != status.Revoked {
 		t.Errorf("the audit: %+v", r)
 	}
 }

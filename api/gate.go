@@ -14,13 +14,15 @@ import (
 	"github.com/fednode/fednode/registry/rules"
 )
 
-// openGate gives the gate the node's name, key, ledger, registry and log.
+// openGate creates the gate, if cfg has a policy. The gate uses the node's id, key,
+// nonce store, registry and log.
 func (s *server) openGate(cfg gate.Config) (err error) {
 	if cfg.Policy == nil {
 		return nil
 	}
 	info := s.node.Info()
-	cfg.ID, cfg.Ledger, cfg.Registry, cfg.Now, cfg.Logger = info.ID, s.node.Ledger(), issuers{s.registry, info.Origin}, s.registry.Now, s.logger
+	cfg.ID, cfg.Ledger, cfg.Registry = info.ID, s.node.Ledger(), issuers{s.registry, info.Origin}
+	cfg.Now, cfg.Logger = s.registry.Now, s.logger
 	cfg.Signer = func(ctx context.Context) (gate.Signer, error) {
 		id, key, err := s.node.Key(ctx)
 		return gate.Signer{Key: key, KID: info.ID + "#" + id}, err
@@ -40,7 +42,7 @@ func (s *server) openGate(cfg gate.Config) (err error) {
 
 func (s *server) authorize(c echo.Context) error {
 	if s.gate == nil {
-		return refusal.NotFound.Errorf("this node has no gate; its operator gives it one with --gate-policy")
+		return refusal.NotFound.Errorf("this node has no gate; its operator can enable one with --gate-policy")
 	}
 	body, err := readBody(c, gate.MaxRequest)
 	if err != nil {
@@ -60,7 +62,7 @@ func (s *server) attestationAnchor(c echo.Context) error {
 	if err != nil {
 		q.fail("sha256", err.Error())
 	}
-	ctx, view, d := c.Request().Context(), s.registry.View(), q.demand()
+	ctx, view, required := c.Request().Context(), s.registry.View(), q.quorum()
 	if q.err != nil {
 		return q.err
 	}
@@ -68,7 +70,7 @@ func (s *server) attestationAnchor(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	proof, err := s.prove(ctx, view, event, d)
+	proof, err := s.prove(ctx, view, event, required)
 	if err != nil {
 		return err
 	}

@@ -8,7 +8,8 @@ import (
 	"github.com/fednode/fednode/internal/clock"
 )
 
-// keepAnchoring logs the queue of anchors until it is empty and ctx is done.
+// keepAnchoring logs the queued attestation hashes in batches, and retries a batch that
+// fails. Once ctx is done, it returns when the queue is empty or a batch fails.
 func (s *server) keepAnchoring(ctx context.Context) {
 	for ctx.Err() == nil || len(s.anchors) > 0 {
 		var batch [][sha256.Size]byte
@@ -25,7 +26,8 @@ func (s *server) keepAnchoring(ctx context.Context) {
 			if err == nil {
 				break
 			}
-			if s.logger.Warn("cannot anchor attestations", "count", len(batch), "cause", err); !clock.Sleep(ctx, time.Second) {
+			s.logger.Warn("cannot anchor attestations", "count", len(batch), "cause", err)
+			if !clock.Sleep(ctx, time.Second) {
 				return
 			}
 		}

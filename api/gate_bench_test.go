@@ -74,7 +74,8 @@ func BenchmarkGateOverHTTP(b *testing.B) {
 			for first := range connections {
 				drivers.Go(func() {
 					for i := first; i < turn; i += connections {
-						if reply := must(site.Do(b.Context(), fetch.Request{Method: http.MethodPost, Path: "/authorize", Body: requests[i]})); !bytes.Contains(reply, []byte(`"decision":"allow"`)) {
+						reply := must(site.Do(b.Context(), fetch.Request{Method: http.MethodPost, Path: "/authorize", Body: requests[i]}))
+						if !bytes.Contains(reply, []byte(`"decision":"allow"`)) {
 							b.Errorf("got %s", reply)
 						}
 					}

@@ -12,7 +12,8 @@ import (
 	"github.com/fednode/fednode/registry/rules"
 )
 
-// issuers is the node's registry as a [trust.Source], which is never stale.
+// issuers adapts the node's registry to [trust.Source]. It reads the registry directly,
+// so its answers are never stale.
 type issuers struct {
 	registry *registry.Registry
 	origin   string
@@ -25,7 +26,9 @@ func (s issuers) Issuer(ctx context.Context, id string) (*trust.Issuer, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	issuer := &trust.Issuer{Holder: h.URI, Keys: trust.KeysOf(h.Keys), Expires: h.Expires, Entry: trust.Entry{Index: h.Index, Origin: s.origin}}
+	issuer := &trust.Issuer{
+		Holder: h.URI, Keys: trust.KeysOf(h.Keys), Expires: h.Expires, Entry: trust.Entry{Index: h.Index, Origin: s.origin},
+	}
 	if h.Suspended {
 		issuer.Inactive = "the peer that its manifest came from has retired it"
 	} else if h.Revoked {
@@ -39,7 +42,7 @@ func (s issuers) Revocations(ctx context.Context, issuer, passportID string) (fo
 	for _, e := range events {
 		r, err := rules.ParsePassportRevocation(e.Document)
 		if err != nil {
-			return nil, 0, fmt.Errorf("the revocation of event %d: %s", e.Index, err.Error())
+			return nil, 0, fmt.Errorf("cannot parse the passport revocation in entry %d: %s", e.Index, err.Error())
 		}
 		found = append(found, trust.RevocationOf(r.Terms(), trust.Entry{Index: e.Index, Origin: s.origin}))
 	}

@@ -34,10 +34,11 @@ func gateOptions(profile, more string) testnode.Options {
 	return testnode.Options{Limits: api.Config{Gate: gate.Config{Policy: must(gate.ParsePolicy([]byte(policy), ""))}}}
 }
 
-// passportOf returns an agent whose passport signer has issued for an entity, so long after testdoc.Now.
+// passportOf returns an agent with a passport for an entity, issued by signer at testdoc.Now plus after.
 func passportOf(n *testnode.Node, id, issuer string, signer testdoc.Key, after time.Duration) gate.Agent {
 	return gate.Agent{Key: bearer.Private, Now: n.Now, Credential: must(gate.Issue(gate.Terms{
-		ID: id, Agent: "agent", Issuer: issuer, Holder: bearer.Public(), IssuedAt: testdoc.Now.Add(after), ExpiresAt: testdoc.Now.Add(200 * testdoc.Day),
+		ID: id, Agent: "agent", Issuer: issuer, Holder: bearer.Public(),
+		IssuedAt: testdoc.Now.Add(after), ExpiresAt: testdoc.Now.Add(200 * testdoc.Day),
 		Permissions: []gate.Permission{{Action: "db:*", Resources: []string{"db:*"}}},
 	}, gate.Signer{Key: signer.Private, KID: issuer + "#" + signer.ID}))}
 }
@@ -52,7 +53,10 @@ func ask(t *testing.T, n *testnode.Node, request []byte) gate.Decision {
 }
 
 func inSession(t *testing.T, n *testnode.Node, a gate.Agent) gate.Agent {
-	a.Credential = ask(t, n, must(a.RequestSession(gate.Grant{Target: tools, Actions: []string{"db:*"}, Resources: []string{"db:*"}, Key: bearer.Public(), Life: time.Hour, Calls: 10_000}))).SessionToken
+	grant := gate.Grant{
+		Target: tools, Actions: []string{"db:*"}, Resources: []string{"db:*"}, Key: bearer.Public(), Life: time.Hour, Calls: 10_000,
+	}
+	a.Credential = ask(t, n, must(a.RequestSession(grant))).SessionToken
 	return a
 }
 
@@ -77,7 +81,8 @@ func awaitVerdict(t *testing.T, n *testnode.Node, a gate.Agent, action, want str
 }
 
 func revocationOf(id string, signer testdoc.Key, actions ...string) *rules.PassportRevocation {
-	return must(rules.RevokePassport(rules.PassportTerms{Issuer: acme, PassportID: id, Actions: actions, RevokedAt: testdoc.Now}, signer.ID, signer.Private))
+	terms := rules.PassportTerms{Issuer: acme, PassportID: id, Actions: actions, RevokedAt: testdoc.Now}
+	return must(rules.RevokePassport(terms, signer.ID, signer.Private))
 }
 
 func rotatedNow(old, next testdoc.Key) testdoc.Doc {
@@ -99,7 +104,8 @@ func TestWhatAnIssuerDoesAtOneNodeReachesAnothersGate(t *testing.T) {
 
 	must(admin(home).RevokePassport(ctx, revocationOf("a", key, "db:del*")))
 	d := awaitVerdict(t, venue, aSession, "db:delete", "passport_revoked")
-	if records := must(admin(venue).PassportRevocations(ctx, acme, "a")); d.Evidence.Index != records[0].Inclusion.Index || d.Evidence.Origin != venue.Info().Origin {
+	records := must(admin(venue).PassportRevocations(ctx, acme, "a"))
+	if d.Evidence.Index != records[0].Inclusion.Index || d.Evidence.Origin != venue.Info().Origin {
 		t.Errorf("the evidence is %+v", d.Evidence)
 	}
 	wantVerdict(t, venue, aSession, granted)
@@ -132,7 +138,8 @@ func TestAPlantedOrRecoveredFromKeyIssuesNothing(t *testing.T) {
 	n := testnode.StartWith(t, gateOptions("L3", ""))
 	const yesterday = 364 * 24 * 60
 	backfill := testdoc.StigmemLink(planted, key, yesterday).With("previous_public_key", planted.Text())
-	n.Publish(testdoc.Recoverable(acme, recovery, key), testdoc.Recoverable(acme, recovery, key, backfill).With("issued_at", testdoc.At(0)).Signed(key))
+	n.Publish(testdoc.Recoverable(acme, recovery, key),
+		testdoc.Recoverable(acme, recovery, key, backfill).With("issued_at", testdoc.At(0)).Signed(key))
 	wantVerdict(t, n, passportOf(n, "planted", acme, planted, -2*testdoc.Day), "issuer_untrusted")
 	before := passportOf(n, "before", acme, key, -time.Hour)
 	wantVerdict(t, n, before, granted)
@@ -148,13 +155,15 @@ func TestOnlyItsIssuerRevokesAPassport(t *testing.T) {
 		t.Helper()
 		before := n.Events()
 		_, err := admin(n).RevokePassport(t.Context(), r)
-		if wantCode(t, err, code); n.Events() != before+logged {
+		wantCode(t, err, code)
+		if n.Events() != before+logged {
 			t.Errorf("%s made %d entries", r.Bytes(), n.Events()-before)
 		}
 	}
 	send(revocationOf("a", key), "not_found", 0)
 	n.Publish(testdoc.Manifest(acme, key))
-	wantProblem(t, n.Do(http.MethodPost, "/v1/passports/revocations", bytes.NewReader(revocationOf("a", key).Bytes())), 401, "unauthenticated", "")
+	wantProblem(t, n.Do(http.MethodPost, "/v1/passports/revocations", bytes.NewReader(revocationOf("a", key).Bytes())),
+		401, "unauthenticated", "")
 	send(revocationOf("a", thief.Named(key.ID)), "signature_invalid", 0)
 	send(revocationOf("a", key, "x", "y"), "", 1)
 	send(revocationOf("a", key, "y"), "", 0)
@@ -185,7 +194,9 @@ func TestAnotherNodeAsASourceFollowsTheFailureTable(t *testing.T) {
 	}))
 	defer wire.Close()
 	source := fmt.Sprintf("trust_resolution: {sources: [{type: registry, url: %q, vkey: %q}]}\n", wire.URL, home.Info().VKey)
-	lax, closed, strict := testnode.StartWith(t, gateOptions("L2", source)), testnode.StartWith(t, gateOptions("L2", source+"revocation: {fail_closed: true}")), testnode.StartWith(t, gateOptions("L3", source))
+	lax := testnode.StartWith(t, gateOptions("L2", source))
+	closed := testnode.StartWith(t, gateOptions("L2", source+"revocation: {fail_closed: true}"))
+	strict := testnode.StartWith(t, gateOptions("L3", source))
 	expect := func(wait time.Duration, id, issuer string, want ...string) {
 		t.Helper()
 		for i, n := range []*testnode.Node{lax, closed, strict} {
@@ -222,7 +233,8 @@ func TestATrustStoreOutranksTheRegistryAndHeedsItForTheSameKey(t *testing.T) {
 	n := testnode.StartWith(t, gateOptions("L2", fmt.Sprintf("trust_resolution: {local_trust_store: {path: %q}}", path)))
 	n.Publish(testdoc.Manifest(acme, key), testdoc.Manifest(agent, squatter))
 	must(admin(n).RevokePassport(t.Context(), revocationOf("a", key)))
-	must(admin(n).RevokePassport(t.Context(), must(rules.RevokePassport(rules.PassportTerms{Issuer: agent, PassportID: "a"}, squatter.ID, squatter.Private))))
+	terms := rules.PassportTerms{Issuer: agent, PassportID: "a"}
+	must(admin(n).RevokePassport(t.Context(), must(rules.RevokePassport(terms, squatter.ID, squatter.Private))))
 	wantVerdict(t, n, passportOf(n, "a", acme, key, 0), "passport_revoked")
 	wantVerdict(t, n, passportOf(n, "b", agent, squatter, 0), "issuer_untrusted")
 	if d := ask(t, n, callOf(passportOf(n, "a", agent, key, 0), "db:read")); !d.Allowed() || d.Subject.Tier != "certified" {
@@ -253,21 +265,24 @@ func TestAnchorsNoncesAndRevocationsOutliveARestartAndARepair(t *testing.T) {
 		t.Error("nothing was repaired")
 	}
 	n = testnode.StartWith(t, o)
-	if _, in, err := admin(n).AttestationAnchor(t.Context(), a.Hash); err != nil || in.Entry.Subject != n.Info().ID || passesAudit(t, n).Anchors != 1 {
+	if _, in, err := admin(n).AttestationAnchor(t.Context(), a.Hash); err != nil || in.Entry.Subject != n.Info().ID ||
+		passesAudit(t, n).Anchors != 1 {
 		t.Errorf("got %+v, %v", in, err)
 	}
-	// A demand for cosignatures holds for what is proved, and keeps no passport alive.
+	// A client that requires cosignatures gets no proof without them, but still learns of a revocation.
 	wary := must(client.New(client.Config{URL: n.URL, Token: n.Token, Witnesses: []string{n.Info().WitnessVKey}}))
 	_, _, err := wary.AttestationAnchor(t.Context(), a.Hash)
 	wantCode(t, err, "not_witnessed_yet")
 	_, err = wary.RevokePassport(t.Context(), revocationOf("b", key))
-	if wantCode(t, err, "not_witnessed_yet"); len(must(wary.PassportRevocations(t.Context(), acme, "b"))) != 1 {
+	wantCode(t, err, "not_witnessed_yet")
+	if len(must(wary.PassportRevocations(t.Context(), acme, "b"))) != 1 {
 		t.Error("the revocation is not shown")
 	}
 	if got := verdict(ask(t, n, request)); got != "nonce_replay" {
 		t.Errorf("got %s", got)
 	}
 	wantVerdict(t, n, passportOf(n, "b", acme, key, 0), "passport_revoked")
-	wantProblem(t, n.Do(http.MethodPost, "/authorize", strings.NewReader(`{"passport":[]}`)), 400, "invalid_request", "passport: want an object")
+	wantProblem(t, n.Do(http.MethodPost, "/authorize", strings.NewReader(`{"passport":[]}`)),
+		400, "invalid_request", "passport: want an object")
 	wantProblem(t, testnode.Start(t).Do(http.MethodPost, "/authorize", bytes.NewReader(request)), 404, "not_found", "--gate-policy")
 }

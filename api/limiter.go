@@ -18,24 +18,25 @@ import (
 	"github.com/fednode/fednode/internal/refusal"
 )
 
-// A limiter keeps overload from costing more than a refusal. A client that takes
-// too much gets 429, and all get 503 when together they do.
+// A limiter enforces rate limits and memory limits, so that overload causes only refused
+// requests. A client that is over its own limit gets 429. When all clients together are
+// over the node's limit, requests get 503.
 type limiter struct {
 	readRate, callRate int
 	limitsLoopback     bool
 	proxies            []netip.Prefix
 
-	clients *lru.Cache[netip.Addr, *caller]
-	held    holdings
+	clients  *lru.Cache[netip.Addr, *caller]
+	reserved usage
 }
 
 // A caller is one client: an IPv4 address, or the /64 of an IPv6 one.
 type caller struct {
 	reads, calls *rate.Limiter
-	held         holdings
+	reserved     usage
 }
 
-// A resource is something that a request holds until it ends.
+// A resource is something limited that a request reserves until it ends.
 type resource int
 
 const (
@@ -46,12 +47,14 @@ const (
 	resources
 )
 
-type holdings [resources]atomic.Int64
+// usage is the amount of each resource that is reserved.
+type usage [resources]atomic.Int64
 
+// allowances has each resource's name in error messages, and its limits for the whole node and for one client.
 var allowances = [resources]struct {
 	what        string
 	all, client int64
-	// time is what a body gets that counts against it.
+	// time is the timeout for reading a request body that counts against this resource.
 	time time.Duration
 }{
 	writeMemory: {"writes", writeBytes, writeBytes, bodyTimeout},
@@ -63,13 +66,16 @@ var allowances = [resources]struct {
 func newLimiter(cfg Config) *limiter {
 	clients, _ := lru.New[netip.Addr, *caller](maxClients) // fails only for a size below one
 	return &limiter{
-		readRate: cmp.Or(cfg.ReadRate, DefaultReadRate), callRate: cmp.Or(cfg.CallRate, DefaultCallRate), limitsLoopback: cfg.ReadRate != 0,
-		proxies: cfg.TrustedProxies, clients: clients,
+		readRate:       cmp.Or(cfg.ReadRate, DefaultReadRate),
+		callRate:       cmp.Or(cfg.CallRate, DefaultCallRate),
+		limitsLoopback: cfg.ReadRate != 0,
+		proxies:        cfg.TrustedProxies,
+		clients:        clients,
 	}
 }
 
 func socketAddress(remote string) netip.Addr {
-	socket, _ := netip.ParseAddrPort(remote) // any other kind of socket is one client
+	socket, _ := netip.ParseAddrPort(remote) // all non-IP sockets get the zero address, and count as one client
 	return socket.Addr().Unmap().WithZone("")
 }
 
@@ -84,14 +90,16 @@ func asClient(address netip.Addr) netip.Addr {
 	return address
 }
 
-// directClient returns the client at a socket, unless that may be a proxy.
+// directClient returns the client at a remote address. It reports false if the address
+// may be a proxy for many clients, because it is a trusted proxy or loopback.
 func (l *limiter) directClient(remote string) (netip.Addr, bool) {
 	address := socketAddress(remote)
 	return asClient(address), !address.IsLoopback() && !l.isProxy(address)
 }
 
-// clientOf goes back through X-Forwarded-For for as long as the sender is a
-// trusted proxy. What stands further left, the client wrote itself.
+// clientOf returns the client that sent a request. It reads X-Forwarded-For from right
+// to left for as long as the sender is a trusted proxy. Any addresses further left are
+// ignored, because the client could have forged them.
 func (l *limiter) clientOf(r *http.Request) netip.Addr {
 	client := socketAddress(r.RemoteAddr)
 	if l.isProxy(client) {
@@ -127,66 +135,71 @@ func (l *limiter) callerOf(r *http.Request) *caller {
 	return c
 }
 
-// A claim is what one request holds. It is the context that handlers get.
-type claim struct {
+// A requestState is the context that handlers get. It records the resources that the
+// request has reserved, and what the request log and the metrics need to know.
+type requestState struct {
 	echo.Context
-	limiter *limiter
-	caller  *caller
-	held    [resources]int64
-	// bodies is what its body counts against.
+	limiter  *limiter
+	caller   *caller
+	reserved [resources]int64
+	// bodies is the resource that the request's body counts against.
 	bodies resource
-	// logged is one more than the index of the entry that it has logged, or zero.
+	// logged is one more than the index of the entry that the request logged, or zero.
 	logged uint64
-	// arrived is when its body had.
+	// arrived is when the last byte of the body was read.
 	arrived time.Time
 }
 
-func claimOf(c echo.Context) *claim { return c.(*claim) }
+func stateOf(c echo.Context) *requestState { return c.(*requestState) }
 
-// track gives each request a claim, and takes back what it held.
+// track gives each request a requestState, and releases its resources when it ends.
 func (l *limiter) track(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		claim := &claim{Context: c, limiter: l, caller: l.callerOf(c.Request()), bodies: callMemory}
+		state := &requestState{Context: c, limiter: l, caller: l.callerOf(c.Request()), bodies: callMemory}
 		allowForBody(c, spareTimeout) // the server reads even a refused request to its end
 		defer func() {
 			for r := range resources {
-				_ = claim.hold(r, 0) // to give back never fails
+				_ = state.reserve(r, 0) // releasing never fails
 			}
 		}()
-		return next(claim)
+		return next(state)
 	}
 }
 
-// hold makes the request's share of a resource amount, or leaves it as it was.
-func (c *claim) hold(r resource, amount int64) (err error) {
-	more, allowed := amount-c.held[r], allowances[r]
+// reserve sets the request's share of a resource to amount. If that would exceed a
+// limit, it returns an error and changes nothing.
+func (c *requestState) reserve(r resource, amount int64) (err error) {
+	more, allowed := amount-c.reserved[r], allowances[r]
 	if more == 0 {
 		return nil
 	}
-	switch own, all := c.caller.held[r].Add(more), c.limiter.held[r].Add(more); {
+	switch own, all := c.caller.reserved[r].Add(more), c.limiter.reserved[r].Add(more); {
 	case more > 0 && all > allowed.all:
-		err = refusal.Unavailable.Errorf("the node has too many %s in hand", allowed.what)
+		err = refusal.Unavailable.Errorf("the node has too many %s in flight", allowed.what)
 	case more > 0 && own > allowed.client:
-		err = refusal.RateLimited.Errorf("this client has too many %s in hand", allowed.what)
+		err = refusal.RateLimited.Errorf("this client has too many %s in flight", allowed.what)
 	default:
-		c.held[r] = amount
+		c.reserved[r] = amount
 		return nil
 	}
-	c.caller.held[r].Add(-more)
-	c.limiter.held[r].Add(-more)
+	c.caller.reserved[r].Add(-more)
+	c.limiter.reserved[r].Add(-more)
 	return err
 }
 
+// allowForBody sets the deadline for reading the request's body, if it has one.
 func allowForBody(c echo.Context, d time.Duration) {
 	if c.Request().ContentLength != 0 {
-		_ = http.NewResponseController(c.Response()).SetReadDeadline(time.Now().Add(d)) // or the server's own holds
+		// On failure, the server's default deadline applies.
+		_ = http.NewResponseController(c.Response()).SetReadDeadline(time.Now().Add(d))
 	}
 }
 
+// reading returns middleware that counts each request as cost reads against the client's read rate.
 func (l *limiter) reading(cost int) echo.MiddlewareFunc {
 	return func(next echo.HandlerFunc) echo.HandlerFunc {
 		return func(c echo.Context) error {
-			if !claimOf(c).caller.reads.AllowN(time.Now(), cost) {
+			if !stateOf(c).caller.reads.AllowN(time.Now(), cost) {
 				return refusal.RateLimited.Errorf("this client is over %d reads a second", l.readRate)
 			}
 			return next(c)
@@ -194,46 +207,49 @@ func (l *limiter) reading(cost int) echo.MiddlewareFunc {
 	}
 }
 
+// calling is middleware that counts each request against the client's call rate.
 func (l *limiter) calling(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		if err := claimOf(c).call(); err != nil {
+		if err := stateOf(c).call(); err != nil {
 			return err
 		}
 		return next(c)
 	}
 }
 
-// call counts a request that has no good token and is not a read.
-func (c *claim) call() error {
+// call applies the call rate limit, which is for requests that are not reads and have no valid token.
+func (c *requestState) call() error {
 	if !c.caller.calls.Allow() {
 		return refusal.RateLimited.Errorf("this client is over %d requests a second without a token", c.limiter.callRate)
 	}
 	return nil
 }
 
-// write admits a request that has a good token.
-func (c *claim) write() error {
+// write reserves memory for a request that has a valid token.
+func (c *requestState) write() error {
 	c.bodies = writeMemory
-	return c.hold(writeMemory, writeOverhead)
+	return c.reserve(writeMemory, writeOverhead)
 }
 
-func (c *claim) body(more int64) error { return c.hold(c.bodies, c.held[c.bodies]+more) }
+func (c *requestState) body(more int64) error { return c.reserve(c.bodies, c.reserved[c.bodies]+more) }
 
-func (c *claim) poll() error { return c.hold(pollSlots, 1) }
+func (c *requestState) poll() error { return c.reserve(pollSlots, 1) }
 
-// page takes room for the largest page, until [claim.reply] knows its size.
-func (c *claim) page(ctx context.Context) error {
-	for deadline := time.Now().Add(pagePatience); ; {
-		if err := c.hold(replyMemory, maxPageBytes); err == nil || time.Now().After(deadline) || !clock.Sleep(ctx, 10*time.Millisecond) {
+// page reserves memory for the largest possible page of a list, and waits up to pageWait
+// for it. [requestState.reply] corrects the reservation once the real size is known.
+func (c *requestState) page(ctx context.Context) error {
+	for deadline := time.Now().Add(pageWait); ; {
+		if err := c.reserve(replyMemory, maxPageBytes); err == nil || time.Now().After(deadline) || !clock.Sleep(ctx, 10*time.Millisecond) {
 			return err
 		}
 	}
 }
 
-// reply never refuses that to a write, which has taken effect.
-func (c *claim) reply(size int64) error {
+// reply reserves memory for a reply of the given size. The reply to a request with a
+// valid token is never refused, because its write has already taken effect.
+func (c *requestState) reply(size int64) error {
 	if size <= smallReply || c.bodies == writeMemory {
 		size = 0
 	}
-	return c.hold(replyMemory, size)
+	return c.reserve(replyMemory, size)
 }

@@ -39,48 +39,49 @@ func TestWhoTheClientIs(t *testing.T) {
 func TestOneClientGets429AndAllTogether503(t *testing.T) {
 	for r, allowed := range allowances {
 		l, r := newLimiter(Config{}), resource(r)
-		var claims []*claim
+		var requests []*requestState
 		for range allowed.all / allowed.client {
-			c := &claim{limiter: l, caller: new(caller)}
-			if claims = append(claims, c); c.hold(r, allowed.client) != nil {
-				t.Fatalf("%s: client %d did not get its share", allowed.what, len(claims))
+			c := &requestState{limiter: l, caller: new(caller)}
+			requests = append(requests, c)
+			if c.reserve(r, allowed.client) != nil {
+				t.Fatalf("%s: client %d did not get its share", allowed.what, len(requests))
 			}
-			second := &claim{limiter: l, caller: c.caller}
-			if err := second.hold(r, 1); l.held[r].Load() < allowed.all && !errors.Is(err, refusal.RateLimited) {
+			second := &requestState{limiter: l, caller: c.caller}
+			if err := second.reserve(r, 1); l.reserved[r].Load() < allowed.all && !errors.Is(err, refusal.RateLimited) {
 				t.Errorf("%s: over a client's share: got %v", allowed.what, err)
 			}
 		}
-		late := &claim{limiter: l, caller: new(caller)}
-		if err := late.hold(r, 1); !errors.Is(err, refusal.Unavailable) {
+		late := &requestState{limiter: l, caller: new(caller)}
+		if err := late.reserve(r, 1); !errors.Is(err, refusal.Unavailable) {
 			t.Errorf("%s: over the whole: got %v", allowed.what, err)
 		}
-		for _, c := range claims {
-			_ = c.hold(r, 0)
+		for _, c := range requests {
+			_ = c.reserve(r, 0)
 		}
-		if err := late.hold(r, 1); err != nil || l.held[r].Load() != 1 {
-			t.Errorf("%s: %d are held at the end: %v", allowed.what, l.held[r].Load(), err)
+		if err := late.reserve(r, 1); err != nil || l.reserved[r].Load() != 1 {
+			t.Errorf("%s: %d are reserved at the end: %v", allowed.what, l.reserved[r].Load(), err)
 		}
 	}
 }
 
-// A guestConn is a connection from any address, with no network.
-type guestConn struct {
+// A fakeConn is a connection from any address, with no network.
+type fakeConn struct {
 	net.Conn
 	from   string
 	closed bool
 }
 
-func (c *guestConn) RemoteAddr() net.Addr {
+func (c *fakeConn) RemoteAddr() net.Addr {
 	return net.TCPAddrFromAddrPort(netip.MustParseAddrPort(c.from))
 }
 
-func (c *guestConn) Close() error { c.closed = true; return nil }
+func (c *fakeConn) Close() error { c.closed = true; return nil }
 
-func TestAFullDoorShowsOutWhoeverHasWaitedLongest(t *testing.T) {
+func TestAFullListenerClosesTheLongestIdleConnection(t *testing.T) {
 	t.Parallel()
-	d := newDoor(nil, 4, newLimiter(Config{}).directClient)
-	enter := func(from string, want bool) *guestConn {
-		c := &guestConn{from: from + ":1"}
+	d := newLimitedListener(nil, 4, newLimiter(Config{}).directClient)
+	enter := func(from string, want bool) *fakeConn {
+		c := &fakeConn{from: from + ":1"}
 		if d.admit(c) != want {
 			t.Fatalf("%s was admitted: %v", from, !want)
 		}
@@ -89,21 +90,23 @@ func TestAFullDoorShowsOutWhoeverHasWaitedLongest(t *testing.T) {
 	busy, answered := enter("192.0.2.1", true), enter("192.0.2.1", true)
 	enter("192.0.2.1", false)
 	silent, last := enter("127.0.0.1", true), enter("127.0.0.1", true)
-	d.follow(busy, http.StateActive)
-	d.follow(answered, http.StateActive)
-	d.follow(answered, http.StateIdle)
-	d.follow(answered, http.StateIdle)
+	d.onConnState(busy, http.StateActive)
+	d.onConnState(answered, http.StateActive)
+	d.onConnState(answered, http.StateIdle)
+	d.onConnState(answered, http.StateIdle)
 
-	for _, want := range []*guestConn{silent, last, answered} {
+	for _, want := range []*fakeConn{silent, last, answered} {
 		if want.closed {
 			t.Fatalf("%s went too soon", want.from)
 		}
-		if enter("127.0.0.1", true); !want.closed {
+		enter("127.0.0.1", true)
+		if !want.closed {
 			t.Fatalf("%s has stayed", want.from)
 		}
-		d.follow(want, http.StateClosed)
+		d.onConnState(want, http.StateClosed)
 	}
-	if enter("192.0.2.1", true); busy.closed || len(d.open) != 4 || d.waiting.Len() != 3 {
+	enter("192.0.2.1", true)
+	if busy.closed || len(d.open) != 4 || d.waiting.Len() != 3 {
 		t.Errorf("%d are open, and %d wait", len(d.open), d.waiting.Len())
 	}
 }

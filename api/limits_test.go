@@ -26,10 +26,13 @@ func behindProxy(t *testing.T, limits api.Config) *testnode.Node {
 func TestEachRouteWithoutATokenHasARate(t *testing.T) {
 	n := behindProxy(t, api.Config{ReadRate: 2, CallRate: 1})
 	for i, route := range []string{
-		"GET /.well-known/stigmem", "GET /.well-known/stigmem-manifest.json", "GET /log/checkpoint", "GET /log/tile/0/000", "GET /log/tile/entries/000",
+		"GET /.well-known/stigmem", "GET /.well-known/stigmem-manifest.json",
+		"GET /log/checkpoint", "GET /log/tile/0/000", "GET /log/tile/entries/000",
 		"GET /v1/federation/manifest/x", "GET /v1/federation/proof/x", "GET /v1/federation/history/x", "GET /v1/federation/manifests",
-		"GET /v1/federation/lookup/x", "GET /v1/federation/keys/x", "GET /v1/federation/conflicts", "HEAD /v1/log/proof/0", "GET /v1/log/consistency",
-		"GET /v1/log/documents/x", "GET /v1/log/events", "GET /witness/checkpoint", "POST /witness/add-checkpoint", "POST /v1/federation/revocations",
+		"GET /v1/federation/lookup/x", "GET /v1/federation/keys/x", "GET /v1/federation/conflicts",
+		"HEAD /v1/log/proof/0", "GET /v1/log/consistency",
+		"GET /v1/log/documents/x", "GET /v1/log/events",
+		"GET /witness/checkpoint", "POST /witness/add-checkpoint", "POST /v1/federation/revocations",
 		"POST /v1/federation/peers", "PUT /v1/federation/manifest", "GET /v1/admin/backup",
 		"GET /", "GET /explorer/x", "GET /openapi.yaml", "GET /metrics", "GET /v1/status", "OPTIONS /log/checkpoint",
 	} {
@@ -42,7 +45,8 @@ func TestEachRouteWithoutATokenHasARate(t *testing.T) {
 		for tries := 0; r.Status != http.StatusTooManyRequests && tries < 1000; tries++ {
 			r = n.Do(method, path, nil, "X-Forwarded-For", from)
 		}
-		if r.Status != http.StatusTooManyRequests || r.Header.Get("Retry-After") != "1" || method != http.MethodHead && r.Code() != "rate_limited" {
+		if r.Status != http.StatusTooManyRequests || r.Header.Get("Retry-After") != "1" ||
+			method != http.MethodHead && r.Code() != "rate_limited" {
 			t.Errorf("%s: got %d %v %s", route, r.Status, r.Header, r.Body)
 		}
 		r = n.Do(http.MethodGet, "/v1/admin/tokens", nil, "X-Forwarded-For", from, "Authorization", "Bearer "+n.Token)
@@ -112,11 +116,12 @@ func TestLongPollsAreCounted(t *testing.T) {
 	}
 }
 
-func TestStalledBodiesHoldLittleAndNotForLong(t *testing.T) {
+func TestStalledBodiesUseLittleMemoryAndTimeOut(t *testing.T) {
 	n := behindProxy(t, api.Config{CallRate: 1000})
-	// Each takes 64 KiB, and a stranger has 8 MiB.
+	// Each takes 64 KiB, and a client without a token has 8 MiB.
 	const allowed = 128
-	stalled := "POST /v1/federation/peers HTTP/1.1\r\nHost: x\r\nX-Forwarded-For: 192.0.2.1\r\nContent-Length: 60000\r\n\r\n" + strings.Repeat(" ", 59999)
+	stalled := "POST /v1/federation/peers HTTP/1.1\r\nHost: x\r\nX-Forwarded-For: 192.0.2.1\r\nContent-Length: 60000\r\n\r\n" +
+		strings.Repeat(" ", 59999)
 	replies, statuses := crowd(t, n, allowed+10, stalled), map[int]int{}
 	silent := begin(t, n, "GET /log/checkpoint HTTP/1.1\r\nHost:")
 	unwanted := begin(t, n, "GET /log/checkpoint HTTP/1.1\r\nHost: x\r\nContent-Length: 5\r\n\r\n")

@@ -14,11 +14,11 @@ import (
 
 func (s *server) checkpoint(c echo.Context) error {
 	q := parseQuery(c)
-	d := q.demand()
+	required := q.quorum()
 	if q.err != nil {
 		return q.err
 	}
-	checkpoint, err := s.covering(c.Request().Context(), s.registry.View(), 0, d)
+	checkpoint, err := s.covering(c.Request().Context(), s.registry.View(), 0, required)
 	if err != nil {
 		return err
 	}
@@ -39,7 +39,7 @@ func (s *server) logProof(c echo.Context) error {
 		return refusal.InvalidRequest.Errorf("index: want a whole number")
 	}
 	q := parseQuery(c)
-	d := q.demand()
+	required := q.quorum()
 	if q.err != nil {
 		return q.err
 	}
@@ -51,7 +51,7 @@ func (s *server) logProof(c echo.Context) error {
 	if len(events) == 0 {
 		return refusal.NotFound.Errorf("index: the log has only %d entries", view.Size())
 	}
-	proof, err := s.prove(ctx, view, events[0], d)
+	proof, err := s.prove(ctx, view, events[0], required)
 	if err != nil {
 		return err
 	}
@@ -90,7 +90,7 @@ func (s *server) events(c echo.Context) error {
 		return q.err
 	}
 	if wait > 0 && from >= s.registry.View().Size() {
-		if err := claimOf(c).poll(); err != nil {
+		if err := stateOf(c).poll(); err != nil {
 			return err
 		}
 	}

@@ -27,7 +27,8 @@ import (
 func TestLogRoutesAgree(t *testing.T) {
 	n, ctx := start(t), t.Context()
 	tiles := must(client.NewHTTPFetcher(must(url.Parse(n.URL+"/log/")), nil))
-	tracker := must(client.NewLogStateTracker(ctx, tiles.ReadTile, nil, must(note.NewVerifier(n.Info().VKey)), n.Info().Origin, client.UnilateralConsensus(tiles.ReadCheckpoint)))
+	tracker := must(client.NewLogStateTracker(ctx, tiles.ReadTile, nil, must(note.NewVerifier(n.Info().VKey)),
+		n.Info().Origin, client.UnilateralConsensus(tiles.ReadCheckpoint)))
 	var writers sync.WaitGroup
 	for i := range 299 {
 		writers.Go(func() { n.Publish(testdoc.Manifest(fmt.Sprint("urn:", i), key)) })
@@ -43,7 +44,9 @@ func TestLogRoutesAgree(t *testing.T) {
 	}
 
 	verifier, leafHashes := must(proof.NewVerifier(n.Info().VKey)), must(client.FetchLeafHashes(ctx, tiles.ReadTile, 0, size, size))
-	leaves := slices.Concat(must(client.GetEntryBundle(ctx, tiles.ReadEntryBundle, 0, size)).Entries, must(client.GetEntryBundle(ctx, tiles.ReadEntryBundle, 1, size)).Entries)
+	leaves := slices.Concat(
+		must(client.GetEntryBundle(ctx, tiles.ReadEntryBundle, 0, size)).Entries,
+		must(client.GetEntryBundle(ctx, tiles.ReadEntryBundle, 1, size)).Entries)
 	for from := uint64(0); from < size; {
 		page := decode[wire.Events](t, n.Get(fmt.Sprint("/v1/log/events?from=", from)))
 		if want := min(100, size-from); len(page.Events) != int(want) || page.Next != from+want || page.Checkpoint != string(checkpoint) {
@@ -107,7 +110,8 @@ func TestAFailingLogStopsWritesButNotReads(t *testing.T) {
 	first, second := testdoc.Manifest("urn:a", key), testdoc.Manifest("urn:b", key)
 	wantProblem(t, n.Put(first.JCS()), 503, "unavailable", "sending it again is safe")
 	refused := n.Put(second.JCS())
-	if wantProblem(t, refused, 503, "unavailable", "cannot take writes"); refused.Header.Get("Retry-After") == "" {
+	wantProblem(t, refused, 503, "unavailable", "cannot take writes")
+	if refused.Header.Get("Retry-After") == "" {
 		t.Error("no Retry-After")
 	}
 	wantProblem(t, n.Get("/v1/federation/manifest/urn:a"), 404, "not_found", "")
@@ -130,7 +134,8 @@ func TestInternalErrorsNameNoFile(t *testing.T) {
 	n := start(t)
 	must(0, os.RemoveAll(filepath.Join(n.Dir, "log/tile/entries")))
 	r := n.Get("/log/tile/entries/000.p/1")
-	if wantProblem(t, r, 500, "internal", ""); bytes.Contains(r.Body, []byte(n.Dir)) {
+	wantProblem(t, r, 500, "internal", "")
+	if bytes.Contains(r.Body, []byte(n.Dir)) {
 		t.Errorf("got %s", r.Body)
 	}
 }

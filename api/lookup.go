@@ -19,12 +19,12 @@ import (
 
 func (s *server) lookup(c echo.Context) error {
 	q := parseQuery(c)
-	d, size, withDocumentProof := q.demand(), q.number("size", 0), q.number("document_proof", 0) != 0
+	required, size, withDocumentProof := q.quorum(), q.number("size", 0), q.number("document_proof", 0) != 0
 	if q.err != nil {
 		return q.err
 	}
 	ctx := c.Request().Context()
-	a, checkpoint, err := s.answer(ctx, pathValue(c, wire.PathLookup), size, d)
+	a, checkpoint, err := s.answer(ctx, pathValue(c, wire.PathLookup), size, required)
 	if err != nil {
 		return err
 	}
@@ -46,26 +46,26 @@ func (s *server) lookup(c echo.Context) error {
 	return sendJSON(c, http.StatusOK, reply)
 }
 
-// answer gives only what is current. What witnesses have seen, and has changed
-// since, is no answer.
-func (s *server) answer(ctx context.Context, entity string, size uint64, d demand) (registry.Answer, proof.Checkpoint, error) {
+// answer looks an entity up under the newest checkpoint that has the cosignatures required.
+// If the entity has changed since that checkpoint, it fails rather than return the old state.
+func (s *server) answer(ctx context.Context, entity string, size uint64, required quorum) (registry.Answer, proof.Checkpoint, error) {
 	newest, err := s.registry.Lookup(ctx, entity, size)
 	if err != nil {
 		return newest, proof.Checkpoint{}, err
 	}
-	checkpoint, err := s.covering(ctx, newest.View, 0, d)
+	checkpoint, err := s.covering(ctx, newest.View, 0, required)
 	if err != nil {
 		return newest, checkpoint, err
 	}
 	a, ok, err := newest.Earlier(ctx, entity, checkpoint.Size)
 	if err == nil && (!ok || a.Head.Hash != newest.Head.Hash) {
-		err = refusal.NotWitnessedYet.Errorf("witnessed: no root with the entity's present state has that many cosignatures yet")
+		err = refusal.NotWitnessedYet.Errorf("witnessed: no lookup root with the entity's current state has that many cosignatures yet")
 	}
 	return a, checkpoint, err
 }
 
-// keys gives an entity that has lost its key an empty set, because JOSE
-// libraries keep their cached keys when a fetch fails.
+// keys serves an entity's key as a JWKS. An entity that no longer has a valid key gets an
+// empty set and not an error, because JOSE libraries keep their cached keys when a fetch fails.
 func (s *server) keys(c echo.Context) error {
 	ctx, view, entity := c.Request().Context(), s.registry.View(), pathValue(c, wire.PathKeys)
 	var set wire.KeySet
@@ -73,7 +73,7 @@ func (s *server) keys(c echo.Context) error {
 	case err == nil:
 		m, err := manifest.Parse(e.Document)
 		if err != nil {
-			return errors.New("a stored manifest: " + err.Error())
+			return errors.New("cannot parse a stored manifest: " + err.Error())
 		}
 		key := m.Key()
 		set.Keys = []wire.Key{{Type: "OKP", Curve: "Ed25519", X: syntax.FormatBase64URL(key.Public), ID: key.ID, Use: "sig", Algorithm: "EdDSA"}}

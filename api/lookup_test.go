@@ -32,7 +32,7 @@ func retire(n *testnode.Node, body string) testnode.Reply {
 	return n.Do(http.MethodPost, wire.PathRetirements, strings.NewReader(body), "Authorization", "Bearer "+n.Token)
 }
 
-// churn makes random changes to one family of URIs, and returns what stands for each.
+// churn makes random changes to one family of URIs, and returns the current document of each.
 func churn(n *testnode.Node, family int, r *rand.Rand) map[string]testdoc.Doc {
 	uris := make([]string, 6)
 	for i := range uris {
@@ -50,7 +50,8 @@ func churn(n *testnode.Node, family int, r *rand.Rand) map[string]testdoc.Doc {
 			doc, next = testdoc.Revocation(uri, key, key), held
 			reply = n.Revoke(doc)
 		case 1:
-			if next, reply = nil, retire(n, `{"entity_uri":"`+uri+`"}`); reply.Status == http.StatusOK {
+			next, reply = nil, retire(n, `{"entity_uri":"`+uri+`"}`)
+			if reply.Status == http.StatusOK {
 				lives[uri]++
 			}
 		default:
@@ -102,7 +103,8 @@ func TestTheLoggedRootIsThatOfANaiveTree(t *testing.T) {
 
 func TestALookupShowsTheWriteBeforeIt(t *testing.T) {
 	n := start(t)
-	if r := n.Get(wire.PathLookup + "urn:none"); r.Status != http.StatusOK || !bytes.HasPrefix(r.Body, []byte(`{"document":null,"leaf":{"key":"`)) ||
+	if r := n.Get(wire.PathLookup + "urn:none"); r.Status != http.StatusOK ||
+		!bytes.HasPrefix(r.Body, []byte(`{"document":null,"leaf":{"key":"`)) ||
 		!bytes.Contains(r.Body, []byte(`"siblings":[],"proof":"`)) || len(decode[testdoc.Doc](t, r)) != 4 {
 		t.Errorf("got %d %s", r.Status, r.Body)
 	}
@@ -112,7 +114,8 @@ func TestALookupShowsTheWriteBeforeIt(t *testing.T) {
 			for version := range 5 {
 				uri := fmt.Sprint("urn:", i)
 				doc := testdoc.Version(uri, key, version)
-				if n.Publish(doc); !bytes.Equal(lookUp(n, uri).Manifest.Bytes(), doc.JCS()) {
+				n.Publish(doc)
+				if !bytes.Equal(lookUp(n, uri).Manifest.Bytes(), doc.JCS()) {
 					t.Errorf("%s is not at version %d", uri, version)
 				}
 			}
@@ -143,7 +146,8 @@ func TestAJOSEVerifierFollowsTheKeySet(t *testing.T) {
 		{func() { n.Revoke(testdoc.Revocation(acme, next, next)) }, [2]bool{}},
 		{func() { retire(n, `{"entity_uri":"`+acme+`"}`) }, [2]bool{}},
 	} {
-		if step.do(); [2]bool{accepts(key), accepts(next)} != step.want {
+		step.do()
+		if [2]bool{accepts(key), accepts(next)} != step.want {
 			t.Errorf("want %v of %s", step.want, n.Get(wire.PathKeys+url.PathEscape(acme)).Body)
 		}
 	}
@@ -172,7 +176,8 @@ func TestRevocationAndRetirementRequests(t *testing.T) {
 	wantProblem(t, retire(n, `{}`), 400, "invalid_request", "entity_uri")
 	wantProblem(t, retire(n, `{"entity_uri":"`+acme+`","manifest_sha256":"`+revocation.Hash()+`"}`), 409, "stale_manifest", "manifest_sha256")
 	wantProblem(t, retire(n, `{"entity_uri":"https://acme"}`), 404, "not_found", "entity_uri")
-	if decode[wire.Logged](t, retire(n, `{"entity_uri":"`+acme+`","manifest_sha256":"`+doc.Hash()+`"}`)); len(listed()) != 0 {
+	decode[wire.Logged](t, retire(n, `{"entity_uri":"`+acme+`","manifest_sha256":"`+doc.Hash()+`"}`))
+	if len(listed()) != 0 {
 		t.Errorf("listed %+v", listed())
 	}
 }
@@ -194,8 +199,8 @@ func TestTheNodeKeepsItsOwnKey(t *testing.T) {
 	}
 }
 
-// BenchmarkLookupSize measures replies, less their documents, from a node that
-// holds a million entities in a third as many manifests.
+// BenchmarkLookupSize measures replies, without their documents, from a node that
+// has a million entities in a third as many manifests.
 func BenchmarkLookupSize(b *testing.B) {
 	const manifests, writers, asked = 333_334, 2000, 100_000
 	n := testnode.Start(b)

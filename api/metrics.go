@@ -18,7 +18,7 @@ import (
 	"github.com/fednode/fednode/manifest/universal"
 )
 
-// metrics has what is counted as it happens. The rest is read at each scrape.
+// metrics has the counters that requests update. The gauges are read from the status at each scrape.
 type metrics struct {
 	registry    *prometheus.Registry
 	writes      prometheus.Histogram
@@ -32,19 +32,22 @@ func newMetrics(s *server) *metrics {
 	m := &metrics{
 		registry: prometheus.NewRegistry(),
 		writes: prometheus.NewHistogram(prometheus.HistogramOpts{
-			Name: "write_duration_seconds", Help: "Time from a write's last byte to its proof, for those that log something.",
+			Name: "write_duration_seconds", Help: "Time from the last byte of a write to its inclusion proof, for writes that log an entry.",
 			Buckets: []float64{.005, .01, .025, .05, .1, .15, .25, .5, 1, 2.5, 5, 10, 30},
 		}),
-		evaluations: prometheus.NewCounterVec(prometheus.CounterOpts{Name: "um_evaluations_total", Help: "Universal Manifests evaluated, by outcome."}, []string{"outcome"}),
-		decisions:   prometheus.NewCounterVec(prometheus.CounterOpts{Name: "gate_decisions_total", Help: "Decisions of the gate."}, []string{"decision"}),
-		// Each code starts at zero, or a rate would miss its first.
+		evaluations: prometheus.NewCounterVec(
+			prometheus.CounterOpts{Name: "um_evaluations_total", Help: "Universal Manifests evaluated, by outcome."}, []string{"outcome"}),
+		decisions: prometheus.NewCounterVec(
+			prometheus.CounterOpts{Name: "gate_decisions_total", Help: "Decisions of the gate."}, []string{"decision"}),
+		// Every code is exported from the start, or rate() would miss its first occurrence.
 		refusals: map[refusal.Code]*atomic.Uint64{refusal.Internal: {}},
 		status:   func() (client.Status, error) { return s.readStatus(context.Background(), false) },
 	}
 	for code := range statuses {
 		m.refusals[code] = new(atomic.Uint64)
 	}
-	for _, outcome := range []universal.Outcome{universal.Accepted, universal.AcceptedWithWarnings, universal.AcceptedPartial, universal.Rejected} {
+	outcomes := []universal.Outcome{universal.Accepted, universal.AcceptedWithWarnings, universal.AcceptedPartial, universal.Rejected}
+	for _, outcome := range outcomes {
 		m.evaluations.WithLabelValues(string(outcome))
 	}
 	m.decisions.WithLabelValues("allow")
@@ -54,16 +57,17 @@ func newMetrics(s *server) *metrics {
 	return m
 }
 
-// timeWrite is the middleware of the routes that log a document. Neither a repeat
-// nor a slow body counts, as anyone can send those.
+// timeWrite measures the duration of a request that logs a document. It ignores a repeat
+// of a logged document, and the time spent reading the body, because anyone could use
+// those to skew the metric.
 func (s *server) timeWrite(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		claim, size := claimOf(c), s.registry.View().Size()
+		state, size := stateOf(c), s.registry.View().Size()
 		err := next(c)
-		if claim.logged <= size {
-			claim.logged = 0
+		if state.logged <= size {
+			state.logged = 0
 		} else {
-			s.metrics.writes.Observe(time.Since(claim.arrived).Seconds())
+			s.metrics.writes.Observe(time.Since(state.arrived).Seconds())
 		}
 		return err
 	}
@@ -71,7 +75,7 @@ func (s *server) timeWrite(next echo.HandlerFunc) echo.HandlerFunc {
 
 func (m *metrics) totals() (writes uint64, seconds float64, refusals map[string]uint64) {
 	var sample dto.Metric
-	_ = m.writes.Write(&sample) // a histogram never fails to
+	_ = m.writes.Write(&sample) // never fails for a histogram
 	refusals = map[string]uint64{}
 	for code, count := range m.refusals {
 		if n := count.Load(); n > 0 {
@@ -96,10 +100,11 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 		sample(prometheus.GaugeValue, name, help, value, label...)
 	}
 	for code, count := range m.refusals {
-		sample(prometheus.CounterValue, "refusals_total", "Problem replies, by code.", float64(count.Load()), "code", string(code))
+		sample(prometheus.CounterValue, "refusals_total", "Error replies, by code.", float64(count.Load()), "code", string(code))
 	}
 	s, err := m.status()
-	if gauge("ready", "Whether the log takes writes.", oneIf(err == nil && s.Ready)); err != nil {
+	gauge("ready", "Whether the log accepts writes.", oneIf(err == nil && s.Ready))
+	if err != nil {
 		return
 	}
 	age := func(name, help string, from, to time.Time, label ...string) {
@@ -109,23 +114,25 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	}
 	gauge("build_info", "The version of fednode.", 1, "version", s.Version)
 	if s.Owner != nil {
-		gauge("cluster_owner", "Whether this process has the cluster's lease.", oneIf(*s.Owner))
+		gauge("cluster_owner", "Whether this process is the cluster's leader.", oneIf(*s.Owner))
 	}
 	gauge("log_size", "Entries in the newest checkpoint.", float64(s.LogSize))
 	gauge("unsigned_entries", "Entries in the journal that no checkpoint covers yet.", float64(s.Unsigned))
-	age("checkpoint_age_seconds", "Time since the last entry of the newest checkpoint. It grows while the log is idle.", s.CheckpointTime, s.Time)
+	age("checkpoint_age_seconds", "Time since the last entry of the newest checkpoint. It grows while the log is idle.",
+		s.CheckpointTime, s.Time)
 	a := s.Authorities
 	for state, n := range map[string]int{"valid": a.Valid, "expired": a.Expired, "revoked": a.Revoked, "suspended": a.Suspended} {
-		gauge("authorities", "Authorities, by what their entities resolve to.", float64(n), "state", state)
+		gauge("authorities", "Authorities, by state.", float64(n), "state", state)
 	}
-	gauge("open_disputes", "Signed key changes and peers' retirements that contradict what the node holds.", float64(s.Disputes))
-	gauge("withheld_entities", "Entities that manifests list and have not been granted.", float64(s.Withheld))
-	age("next_expiry_seconds", "Time until the first of the valid manifests expires.", s.Time, s.Authorities.NextExpiry)
+	gauge("open_disputes", "Signed key changes and peers' retirements that contradict this node's records.", float64(s.Disputes))
+	gauge("withheld_entities", "Entities that a manifest lists but has not been granted.", float64(s.Withheld))
+	age("next_expiry_seconds", "Time until the next valid manifest expires.", s.Time, s.Authorities.NextExpiry)
 	age("own_expiry_seconds", "Time until the node's own manifest expires.", s.Time, s.OwnExpiry)
 	for _, p := range s.Peers {
-		gauge("peer_up", "Whether a peer is active, and the last dealing with it succeeded.", oneIf(p.Status == client.PeerActive && p.Failing == ""), "peer", p.NodeID)
-		gauge("peer_forked", "Whether a peer has signed two histories.", oneIf(p.Status == client.PeerForked), "peer", p.NodeID)
-		gauge("peer_lag_entries", "Entries that a peer is known to have, and that are yet to be read.", float64(p.Behind), "peer", p.NodeID)
+		isUp := p.Status == client.PeerActive && p.Failing == ""
+		gauge("peer_up", "Whether a peer is active, and the last exchange with it succeeded.", oneIf(isUp), "peer", p.NodeID)
+		gauge("peer_forked", "Whether a peer has signed two inconsistent checkpoints.", oneIf(p.Status == client.PeerForked), "peer", p.NodeID)
+		gauge("peer_lag_entries", "Entries that a peer is known to have, and that this node has not read.", float64(p.Behind), "peer", p.NodeID)
 	}
 	for _, w := range s.Witnesses {
 		gauge("witness_lag_entries", "Entries that a witness has yet to cosign.", float64(s.LogSize-min(w.Size, s.LogSize)), "witness", w.VKey)

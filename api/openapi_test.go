@@ -39,7 +39,7 @@ func init() {
 	openapi3filter.RegisterBodyDecoder("application/jwk-set+json", openapi3filter.JSONBodyDecoder)
 }
 
-// servedDescription is made strict, so that a member which it lacks is a fault.
+// servedDescription returns the OpenAPI description, made strict so that an undocumented member is an error.
 func servedDescription(t *testing.T, n *testnode.Node) *openapi3.T {
 	doc := must(openapi3.NewLoader().LoadFromData(n.Get("/openapi.yaml").Body))
 	if err := doc.Validate(t.Context()); err != nil {
@@ -105,7 +105,8 @@ func TestTheDescriptionHasEveryRouteAndCode(t *testing.T) {
 		codes = append(codes, fmt.Sprintf("%d `%s`", status, code))
 	}
 	listed := regexp.MustCompile("\\d{3} `\\w+`").FindAllString(string(n.Get("/openapi.yaml").Body), -1)
-	if slices.Sort(codes); !slices.Equal(slices.Sorted(slices.Values(listed)), codes) {
+	slices.Sort(codes)
+	if !slices.Equal(slices.Sorted(slices.Values(listed)), codes) {
 		t.Errorf("it lists %q\nand the server has %q", listed, codes)
 	}
 }
@@ -218,7 +219,10 @@ func startStigmem(t *testing.T, peer *testnode.Node, m testdoc.Doc) (url string,
 	}))
 	t.Cleanup(server.Close)
 	url = server.URL
-	signed := testdoc.Doc{"node_id": "urn:stigmem", "node_url": url, "federation_pubkey": key.Text(), "allowed_scopes": []string{"public"}, "signed_at": testdoc.At(0)}.Signed(key)
+	signed := testdoc.Doc{
+		"node_id": "urn:stigmem", "node_url": url, "federation_pubkey": key.Text(),
+		"allowed_scopes": []string{"public"}, "signed_at": testdoc.At(0),
+	}.Signed(key)
 	return url, signed.With("declaration_sig", signed.Text("signature")).Without("signature")
 }
 
@@ -227,12 +231,14 @@ func TestRealRepliesMatchTheDescription(t *testing.T) {
 	n, j := judged(t)
 	ctx, c, other, next := t.Context(), admin(n), testnode.Start(t), testdoc.NewKey("next")
 	first := testdoc.Version(acme, key, 0, agent)
-	n.Publish(first, testdoc.Manifest(acme, next, testdoc.StigmemLink(key, next, 0)).Without("manifest_version").Signed(next), testdoc.Manifest("urn:gone", key))
+	n.Publish(first, testdoc.Manifest(acme, next, testdoc.StigmemLink(key, next, 0)).Without("manifest_version").Signed(next),
+		testdoc.Manifest("urn:gone", key))
 	other.Publish(testdoc.Manifest("urn:allowed", key), testdoc.Manifest("https://refused.example", key))
 	join(t, n, other, "urn:")
-	testwait.Eventually(t, "the peers have met", func() bool {
+	testwait.Eventually(t, "the peers have completed the handshake", func() bool {
 		conflicts, _, _ := c.Conflicts(ctx, 0)
-		return len(conflicts) > 0 && n.Get("/log/checkpoint?witnessed=1").Status == http.StatusOK && other.Get("/log/checkpoint?witnessed=1").Status == http.StatusOK
+		return len(conflicts) > 0 && n.Get("/log/checkpoint?witnessed=1").Status == http.StatusOK &&
+			other.Get("/log/checkpoint?witnessed=1").Status == http.StatusOK
 	})
 
 	stigmem, declaration := startStigmem(t, n, testdoc.Manifest("urn:pulled", key))
@@ -265,14 +271,17 @@ func TestRealRepliesMatchTheDescription(t *testing.T) {
 		for _, route := range *j.routes.Load() {
 			for _, v := range []struct{ entity, number, query, body string }{
 				{url.PathEscape(acme), "0", "?from=1&to=2&document_proof=1", "{}"}, {"urn:allowed", "1", "?limit=1", string(first.JCS())},
-				{"urn:gone", "99", "?witnessed=9", `{"entity_uri":"urn:allowed","url":"http://127.0.0.1:0"}`}, {"urn:none", "x", "?limit=0&from=x&size=x", "{"},
+				{"urn:gone", "99", "?witnessed=9", `{"entity_uri":"urn:allowed","url":"http://127.0.0.1:0"}`},
+				{"urn:none", "x", "?limit=0&from=x&size=x", "{"},
 			} {
-				path := strings.NewReplacer("{entity}", v.entity, "{level}/{index}", "0/000.p/1", "entries/{index}", "entries/000.p/1", "{index}", v.number,
+				path := strings.NewReplacer("{entity}", v.entity, "{level}/{index}", "0/000.p/1",
+					"entries/{index}", "entries/000.p/1", "{index}", v.number,
 					"{sha256}", first.Hash(), "{id}", v.number, "{manifestId}", v.entity, "{file}", v.entity).Replace(route.Path)
 				if route.Method == http.MethodGet {
 					v.body = ""
 				}
-				n.Do(route.Method, path+v.query, strings.NewReader(v.body), "Authorization", "Bearer "+token, "If-None-Match", `"`+strings.Repeat(first.Hash(), len(token)%2)+`"`)
+				n.Do(route.Method, path+v.query, strings.NewReader(v.body), "Authorization", "Bearer "+token,
+					"If-None-Match", `"`+strings.Repeat(first.Hash(), len(token)%2)+`"`)
 			}
 		}
 	}

@@ -62,10 +62,10 @@ func (s *server) pullManifest(c echo.Context, in wire.Pull) (wire.Proven, error)
 	if err := s.peers.Pull(c.Request().Context(), c.Param("id"), in.Entity, in.Token); err != nil {
 		return wire.Proven{}, err
 	}
-	return s.proven(c.Request().Context(), in.Entity, demand{})
+	return s.proven(c.Request().Context(), in.Entity, quorum{})
 }
 
-// witnessed tells a log the newest of its own checkpoints that this node holds.
+// witnessed serves the newest checkpoint of another node's log that this node has followed or cosigned.
 func (s *server) witnessed(c echo.Context) error {
 	checkpoint, err := s.peers.Newest(c.Request().Context(), parseQuery(c).Get("origin"))
 	if err != nil {
@@ -74,12 +74,12 @@ func (s *server) witnessed(c echo.Context) error {
 	return send(c, http.StatusOK, typeText, cacheNever, checkpoint)
 }
 
-// requirePeerCertificate guards the routes that peers call, if the node has a
-// CA for them. TLS has verified any certificate that was given.
+// requirePeerCertificate requires a client certificate on the routes that peers call, if
+// the node has a CA for peers. The TLS handshake has already verified any certificate sent.
 func (s *server) requirePeerCertificate(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		if state := c.Request().TLS; s.peerCA && (state == nil || len(state.VerifiedChains) == 0) {
-			return refusal.Forbidden.Errorf("this node takes calls from peers only with a client certificate")
+			return refusal.Forbidden.Errorf("this node accepts calls from peers only with a client certificate")
 		}
 		return next(c)
 	}
@@ -97,7 +97,8 @@ func (s *server) registerPeer(c echo.Context) error {
 	return sendJSON(c, http.StatusCreated, wire.Registration{PeerID: p.ID, Status: p.Status})
 }
 
-// withPeerCall adapts a call of a protocol between nodes, whose bytes are signed.
+// withPeerCall adapts a node-to-node call to a handler. The messages are signed, so they
+// are passed on as raw bytes.
 func withPeerCall(replyType string, call func(context.Context, []byte) ([]byte, error)) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		body, err := readBody(c, maxPeerCall)

@@ -71,7 +71,8 @@ var statuses = map[refusal.Code]int{
 	refusal.BadReply:      http.StatusBadGateway,
 }
 
-// writeProblem returns the code that it has answered with.
+// writeProblem sends err as a problem+json reply and returns its code. It returns ""
+// and sends nothing if the reply has already begun.
 func (s *server) writeProblem(err error, c echo.Context) refusal.Code {
 	if c.Response().Committed {
 		return ""
@@ -89,9 +90,11 @@ func (s *server) writeProblem(err error, c echo.Context) refusal.Code {
 	status, known := statuses[code]
 	switch {
 	case !known:
-		// The cause may name files and is of no use to a stranger.
+		// An error without a known code may mean corruption. Its text may contain file names, so the client does not get it.
 		s.node.RequestScrub()
-		status, code, detail = http.StatusInternalServerError, refusal.Internal, "the node could not answer; its operator will find the cause in its output, under the request id "+header.Get(echo.HeaderXRequestID)
+		status, code = http.StatusInternalServerError, refusal.Internal
+		detail = "the node could not answer; its operator will find the cause in its output, under the request id " +
+			header.Get(echo.HeaderXRequestID)
 	case code == refusal.Expired && (r.Method == http.MethodGet || r.Method == http.MethodHead):
 		status = http.StatusNotFound
 	case code == refusal.Unauthenticated:
@@ -101,12 +104,13 @@ func (s *server) writeProblem(err error, c echo.Context) refusal.Code {
 	case code == refusal.Unavailable || code == refusal.RateLimited || code == refusal.NotWitnessedYet:
 		header.Set(echo.HeaderRetryAfter, "1")
 	}
-	body, err := ijson.Marshal(wire.Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Code: string(code), Detail: detail})
+	problem := wire.Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Code: string(code), Detail: detail}
+	body, err := ijson.Marshal(problem)
 	if err == nil {
 		err = send(c, status, "application/problem+json", cacheNever, body)
 	}
 	if err != nil {
-		s.logger.Debug("a problem was not delivered", "cause", err)
+		s.logger.Debug("cannot send an error reply", "cause", err)
 	}
 	s.metrics.refusals[code].Add(1)
 	return code

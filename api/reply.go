@@ -22,15 +22,16 @@ const (
 	cacheForever    = "public, max-age=31536000, immutable"
 )
 
-// send writes every reply that has a body. nosniff keeps a browser from
-// reading a publisher's text as a page.
+// send writes a reply that has a body. It sets nosniff, so that a browser never
+// renders a publisher's text as HTML.
 func send(c echo.Context, status int, contentType, cache string, body []byte) error {
-	if err := claimOf(c).reply(int64(len(body))); err != nil && status < http.StatusBadRequest {
+	if err := stateOf(c).reply(int64(len(body))); err != nil && status < http.StatusBadRequest {
 		return err
 	}
-	// The values share one allocation, which shows in the rate of resolves.
+	// The values share one allocation, which measurably raises the throughput of resolves.
 	header, values := c.Response().Header(), []string{contentType, cache, "nosniff", strconv.Itoa(len(body))}
-	for i, name := range [...]string{echo.HeaderContentType, echo.HeaderCacheControl, echo.HeaderXContentTypeOptions, echo.HeaderContentLength} {
+	names := [...]string{echo.HeaderContentType, echo.HeaderCacheControl, echo.HeaderXContentTypeOptions, echo.HeaderContentLength}
+	for i, name := range names {
 		header[name] = values[i : i+1 : i+1]
 	}
 	c.Response().WriteHeader(status)
@@ -65,7 +66,7 @@ func sendVersion(c echo.Context, contentType, cache, version string, body []byte
 	return send(c, http.StatusOK, contentType, cache, body)
 }
 
-// nullIfZero marks the last page of a list.
+// nullIfZero turns a zero cursor into JSON null, which marks the last page of a list.
 func nullIfZero[T comparable](next T) *T {
 	if next == *new(T) {
 		return nil

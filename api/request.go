@@ -28,7 +28,7 @@ func bearer(c echo.Context) string {
 }
 
 // require lets a request through if its token has the right. It runs before
-// the body is read, so a stranger cannot make the node parse anything.
+// the body is read, so an unauthenticated client cannot make the node parse anything.
 func (s *server) require(right node.Right) echo.MiddlewareFunc {
 	return func(next echo.HandlerFunc) echo.HandlerFunc {
 		return func(c echo.Context) error {
@@ -37,9 +37,9 @@ func (s *server) require(right node.Right) echo.MiddlewareFunc {
 				err = s.node.Authorize(c.Request().Context(), token, right)
 			}
 			if err != nil {
-				return cmp.Or(claimOf(c).call(), err)
+				return cmp.Or(stateOf(c).call(), err)
 			}
-			if err := claimOf(c).write(); err != nil {
+			if err := stateOf(c).write(); err != nil {
 				return err
 			}
 			return next(c)
@@ -47,7 +47,8 @@ func (s *server) require(right node.Right) echo.MiddlewareFunc {
 	}
 }
 
-// optionally is require for a request that has a token, and counts any other as a call.
+// optionally acts like require if the request has a token. A request without one is let
+// through, subject to the call rate limit.
 func (s *server) optionally(right node.Right) echo.MiddlewareFunc {
 	return func(next echo.HandlerFunc) echo.HandlerFunc {
 		with, without := s.require(right)(next), s.limits.calling(next)
@@ -60,25 +61,25 @@ func (s *server) optionally(right node.Right) echo.MiddlewareFunc {
 	}
 }
 
-// pathValue returns what follows prefix, percent-decoded exactly once. Echo's
-// parameters are decoded or not, depending on what else the path holds.
+// pathValue returns the part of the path after prefix, percent-decoded exactly once. Echo's
+// path parameters are not used, because whether Echo decodes them depends on the rest of the path.
 func pathValue(c echo.Context, prefix string) string {
 	return strings.TrimPrefix(c.Request().URL.Path, prefix)
 }
 
-// readBody takes memory only as the body arrives, so a length that is merely
-// stated holds none.
+// readBody reads a request body of at most limit bytes. It reserves memory only as the
+// bytes arrive, so a client cannot tie up memory just by sending a large Content-Length.
 func readBody(c echo.Context, limit int64) (body []byte, err error) {
 	const firstRead = 1 << 10
 	r, tooLarge := c.Request(), func() error { return refusal.TooLarge.Errorf("the body is over the limit of %d bytes", limit) }
 	if r.ContentLength > limit {
 		return nil, tooLarge()
 	}
-	allowForBody(c, allowances[claimOf(c).bodies].time)
+	allowForBody(c, allowances[stateOf(c).bodies].time)
 	for source := http.MaxBytesReader(c.Response().Writer, r.Body, limit); err == nil; {
 		if len(body) == cap(body) {
 			more := max(len(body), firstRead)
-			if err := claimOf(c).body(int64(more)); err != nil {
+			if err := stateOf(c).body(int64(more)); err != nil {
 				return nil, err
 			}
 			body = append(make([]byte, 0, len(body)+more), body...)
@@ -89,12 +90,12 @@ func readBody(c echo.Context, limit int64) (body []byte, err error) {
 	}
 	switch {
 	case errors.Is(err, io.EOF):
-		claimOf(c).arrived = time.Now()
+		stateOf(c).arrived = time.Now()
 		return body, nil
 	case errors.As(err, new(*http.MaxBytesError)):
 		return nil, tooLarge()
 	}
-	return nil, refusal.InvalidRequest.Errorf("the body did not arrive whole: %w", err)
+	return nil, refusal.InvalidRequest.Errorf("cannot read the whole body: %w", err)
 }
 
 func readMessage[T any](c echo.Context) (T, error) { return readMessageOf[T](c, maxMessage) }
@@ -110,7 +111,7 @@ func readMessageOf[T any](c echo.Context, limit int64) (message T, err error) {
 	return message, nil
 }
 
-// A query reads typed parameters and remembers the first fault.
+// A query parses typed query parameters, and remembers the first error.
 type query struct {
 	url.Values
 	err error
@@ -125,12 +126,12 @@ func parseQuery(c echo.Context) *query {
 	return q
 }
 
-// beginPage finds room for a page, unless the query is at fault.
+// beginPage returns the query's error if it has one, and otherwise reserves memory for a page.
 func beginPage(c echo.Context, q *query) error {
 	if q.err != nil {
 		return q.err
 	}
-	return claimOf(c).page(c.Request().Context())
+	return stateOf(c).page(c.Request().Context())
 }
 
 func (q *query) fail(name, fault string) {

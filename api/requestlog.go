@@ -16,7 +16,8 @@ import (
 
 var plainRequestID = regexp.MustCompile(`^[\w.:=-]{1,64}$`)
 
-// requestID is that of a trusted proxy, if it has given one, so that the two logs match.
+// requestID returns the id that a trusted proxy has set, so that its log and the node's
+// can be matched, or else a random id.
 func (s *server) requestID(r *http.Request) string {
 	if id := r.Header.Get(echo.HeaderXRequestID); id != "" && s.limits.isProxy(socketAddress(r.RemoteAddr)) && plainRequestID.MatchString(id) {
 		return id
@@ -24,8 +25,8 @@ func (s *server) requestID(r *http.Request) string {
 	return strconv.FormatUint(rand.Uint64()|1<<63, 16)
 }
 
-// record gives a request its id, answers its error, and logs it. The line has the
-// route, and nothing of the path, the headers or the body, where a secret could be.
+// record gives a request an id, sends its error reply if it fails, and logs it. The log line
+// has the route pattern but not the path, headers or body, which could contain a secret.
 func (s *server) record(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		r, id, start := c.Request(), s.requestID(c.Request()), time.Now()
@@ -40,7 +41,8 @@ func (s *server) record(next echo.HandlerFunc) echo.HandlerFunc {
 			return nil
 		}
 		attrs := append(make([]slog.Attr, 0, 9),
-			slog.String("request_id", id), slog.String("client", s.limits.clientOf(r).String()), slog.String("method", r.Method), slog.String("route", c.Path()),
+			slog.String("request_id", id), slog.String("client", s.limits.clientOf(r).String()),
+			slog.String("method", r.Method), slog.String("route", c.Path()),
 			slog.Int("status", c.Response().Status), slog.Float64("ms", float64(time.Since(start).Microseconds())/1000))
 		if code != "" {
 			attrs = append(attrs, slog.String("code", string(code)))
@@ -48,7 +50,7 @@ func (s *server) record(next echo.HandlerFunc) echo.HandlerFunc {
 		if code == refusal.Internal || isOutage(err) {
 			attrs = append(attrs, slog.String("cause", err.Error()))
 		}
-		if logged := claimOf(c).logged; logged != 0 {
+		if logged := stateOf(c).logged; logged != 0 {
 			attrs = append(attrs, slog.Uint64("index", logged-1))
 		}
 		s.logger.LogAttrs(r.Context(), level, "request", attrs...)
@@ -56,13 +58,14 @@ func (s *server) record(next echo.HandlerFunc) echo.HandlerFunc {
 	}
 }
 
-// levelOf keeps to debug whatever anyone can cause without end.
+// levelOf returns the log level of a request. Requests that anyone can send without limit
+// are logged at debug level.
 func levelOf(c echo.Context, code refusal.Code) slog.Level {
-	switch method, claim := c.Request().Method, claimOf(c); {
+	switch method, state := c.Request().Method, stateOf(c); {
 	case code == refusal.Internal:
 		return slog.LevelError
-	case claim.logged != 0, code == refusal.Unauthenticated, code == refusal.Forbidden,
-		claim.bodies == writeMemory && (method != http.MethodGet || c.Path() == wire.PathBackup):
+	case state.logged != 0, code == refusal.Unauthenticated, code == refusal.Forbidden,
+		state.bodies == writeMemory && (method != http.MethodGet || c.Path() == wire.PathBackup):
 		return slog.LevelInfo
 	}
 	return slog.LevelDebug

@@ -32,7 +32,8 @@ func (s *server) retire(c echo.Context, in wire.Retirement) (_ wire.Logged, err 
 	return s.logged(c, record)
 }
 
-// lastManifest returns the hash that a retirement names, or else the current one.
+// lastManifest returns the manifest hash that a retirement request names, or else the hash
+// of the authority's current manifest.
 func (s *server) lastManifest(ctx context.Context, authority, named string) (hash [sha256.Size]byte, err error) {
 	if named != "" {
 		if hash, err = syntax.SHA256(named); err != nil {
@@ -40,7 +41,7 @@ func (s *server) lastManifest(ctx context.Context, authority, named string) (has
 		}
 		return hash, err
 	}
-	// If the first in the list is another authority, the rules will find none.
+	// List matches by prefix. If it returns another authority, the rules will refuse the retirement as not found.
 	listed, _, err := s.registry.View().List(ctx, authority, "", 1)
 	if len(listed) > 0 {
 		hash = listed[0].Manifest.Hash()

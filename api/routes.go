@@ -10,7 +10,7 @@ import (
 	"github.com/fednode/fednode/registry/node"
 )
 
-// routes must each be in openapi.yaml.
+// routes builds the router. Every route must also be described in openapi.yaml.
 func (s *server) routes() *echo.Echo {
 	e := echo.New()
 	e.Use(s.limits.track, s.record, s.inSync)
@@ -27,7 +27,7 @@ func (s *server) routes() *echo.Echo {
 	getAs(reader, wire.PathHome, explorer)
 	getAs(reader, wire.PathExplorer+"*", explorer)
 	get(wire.PathOpenAPI, describeAPI)
-	// A probe must get through when the proxy that it shares with others is over its rate.
+	// Health probes have no rate limit, so that they succeed even when they come through a proxy that is over its limit.
 	e.Match([]string{http.MethodGet, http.MethodHead}, wire.PathHealth, s.health)
 	e.Match([]string{http.MethodGet, http.MethodHead}, wire.PathReady, s.readiness)
 	getAs(pager, wire.PathMetrics, s.metrics.serve)
@@ -66,7 +66,7 @@ func (s *server) routes() *echo.Echo {
 	e.POST(wire.PathEvaluate, s.evaluate, s.require(node.Evaluate))
 	e.POST(wire.PathSessions, s.stepSession, caller)
 
-	// One server asks for all its agents, so this has the rate of a read.
+	// One server sends the requests of all its agents, so this route has the higher rate limit of reads.
 	e.POST(wire.PathAuthorize, s.authorize, reader)
 	get(wire.PathAttestation+"*", s.attestationAnchor)
 	get(wire.PathPassportRevocations, s.passportRevocations)

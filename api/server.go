@@ -1,6 +1,9 @@
-// Package api serves a node over HTTP. Reads are public, and writes take a
-// bearer token, but for those whose signature is their authority: a key's revocation,
-// a holder's restriction of a status, and a request to the gate.
+// Package api serves a node over HTTP. Reads are public. Writes need a bearer token,
+// except those that their own signature authorizes: a key revocation, a holder's
+// suspension or revocation of a Universal Manifest, and a request to the gate.
+//
+// This package is part of the fednode server and is not meant for import by other
+// programs. Its exported names stay compatible.
 package api
 
 import (
@@ -24,48 +27,48 @@ import (
 	"github.com/fednode/fednode/registry/node"
 )
 
-// DefaultDrainTimeout is within the grace that service managers give after
-// SIGTERM, and many times what a healthy request takes.
+// DefaultDrainTimeout is the default for [Config.DrainTimeout]. It is within the grace period
+// that service managers allow after SIGTERM, and many times longer than a normal request.
 const DefaultDrainTimeout = 5 * time.Second
 
 // Config describes a server. Node and Peers are required.
 type Config struct {
 	Node  *node.Node
 	Peers *peers.Federation
-	// TLS, if set, is what the server speaks. If it has ClientCAs, the routes that
-	// peers call need a certificate from one of them.
+	// TLS, if set, makes the server use TLS. If it has ClientCAs, the routes that
+	// peers call need a client certificate from one of them.
 	TLS *tls.Config
-	// DrainTimeout is how long requests in flight get to finish at the end.
+	// DrainTimeout is how long requests in flight get to finish at shutdown.
 	DrainTimeout time.Duration
-	// ReadRate and CallRate limit each client, in a second, on the routes that need
-	// no token. Unless ReadRate is set, it does not hold for a client on loopback,
-	// which may be a proxy for all.
+	// ReadRate and CallRate are the rate limits for each client, in requests per second,
+	// on the routes that need no token. If ReadRate is zero, reads from loopback are not
+	// limited, because they may come from a proxy for all clients.
 	ReadRate, CallRate int
-	// TrustedProxies may name the client in X-Forwarded-For. Any other request is
-	// from the address of its socket.
+	// TrustedProxies are the addresses whose X-Forwarded-For header is trusted. For any
+	// other request, the client is the connection's remote address.
 	TrustedProxies []netip.Prefix
 	Universal      Universal
-	// Gate turns on POST /authorize if it has a Policy. Only that, its Transport and
-	// its StateDir are used, as the node supplies the rest.
+	// Gate turns on POST /authorize if it has a Policy. Only its Policy, Transport and
+	// StateDir are used. The node supplies the rest.
 	Gate   gate.Config
 	Logger *slog.Logger
 }
 
 type server struct {
-	node      *node.Node
-	registry  *registry.Registry
-	peers     *peers.Federation
-	peerCA    bool
-	universal Universal
-	evaluator universal.Evaluator
-	gate      *gate.Gate
-	anchors   chan [sha256.Size]byte
-	limits    *limiter
-	metrics   *metrics
-	census    census
-	version   string
-	started   time.Time
-	logger    *slog.Logger
+	node            *node.Node
+	registry        *registry.Registry
+	peers           *peers.Federation
+	peerCA          bool
+	universal       Universal
+	evaluator       universal.Evaluator
+	gate            *gate.Gate
+	anchors         chan [sha256.Size]byte
+	limits          *limiter
+	metrics         *metrics
+	authorityCounts countCache
+	version         string
+	started         time.Time
+	logger          *slog.Logger
 	// draining is done once the server is shutting down.
 	draining context.Context
 }
@@ -87,16 +90,19 @@ func Serve(ctx context.Context, ln net.Listener, cfg Config) error {
 		return err
 	}
 	anchoring, stopAnchoring := context.WithCancel(context.WithoutCancel(ctx))
-	var chores sync.WaitGroup
-	chores.Go(func() { s.keepAnchoring(anchoring) })
-	defer chores.Wait()
+	var background sync.WaitGroup
+	background.Go(func() { s.keepAnchoring(anchoring) })
+	defer background.Wait()
 	defer stopAnchoring()
-	door := newDoor(ln, maxConnections(), s.limits.directClient)
-	if ln = door; door.most < mostConnections/2 {
-		s.logger.Warn("the limit on open files leaves room for few connections", "connections", door.most, "wanted_open_files", 2*mostConnections+reservedFiles)
+	limited := newLimitedListener(ln, maxConnections(), s.limits.directClient)
+	ln = limited
+	if limited.limit < mostConnections/2 {
+		s.logger.Warn("the limit on open files leaves room for few connections",
+			"connections", limited.limit, "wanted_open_files", 2*mostConnections+reservedFiles)
 	}
 	if config := cfg.TLS.Clone(); config != nil {
-		if s.peerCA = config.ClientCAs != nil; s.peerCA {
+		s.peerCA = config.ClientCAs != nil
+		if s.peerCA {
 			config.ClientAuth = max(config.ClientAuth, tls.VerifyClientCertIfGiven)
 		}
 		ln = tls.NewListener(ln, config)
@@ -104,7 +110,7 @@ func Serve(ctx context.Context, ln net.Listener, cfg Config) error {
 	srv := &http.Server{
 		Handler:           s.routes(),
 		ErrorLog:          slog.NewLogLogger(s.logger.Handler(), slog.LevelWarn),
-		ConnState:         door.follow,
+		ConnState:         limited.onConnState,
 		MaxHeaderBytes:    maxHeaderBytes,
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       bodyTimeout,

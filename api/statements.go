@@ -12,7 +12,9 @@ import (
 )
 
 // logDocument answers a request whose body is a signed statement for the log.
-func logDocument[T any](s *server, c echo.Context, limit int64, parse func([]byte) (T, error), log func(context.Context, T) (registry.Record, error)) error {
+func logDocument[T any](
+	s *server, c echo.Context, limit int64, parse func([]byte) (T, error), log func(context.Context, T) (registry.Record, error),
+) error {
 	body, err := readBody(c, limit)
 	if err != nil {
 		return err

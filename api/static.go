@@ -19,7 +19,7 @@ func describeAPI(c echo.Context) error {
 }
 
 func explorer(c echo.Context) error {
-	// The page's links are relative, and work only from the root.
+	// index.html is served only at the root, because its links are relative.
 	name := c.Param("*")
 	content, contentType, ok := web.File(cmp.Or(name, "index.html"))
 	if !ok || c.Path() != wire.PathHome && (name == "" || name == "index.html") {

@@ -29,7 +29,7 @@ func (s *server) readiness(c echo.Context) error {
 }
 
 func (s *server) status(c echo.Context) error {
-	// With any other token the caller is a stranger, and learns what strangers may.
+	// A request with any other token gets the public status, not an error.
 	isAdmin := bearer(c) != "" && s.node.Authorize(c.Request().Context(), bearer(c), node.Admin) == nil
 	status, err := s.readStatus(c.Request().Context(), isAdmin)
 	if err != nil {
@@ -39,12 +39,13 @@ func (s *server) status(c echo.Context) error {
 	return sendJSON(c, http.StatusOK, status)
 }
 
-// readStatus is the one picture behind the status route and the metrics.
+// readStatus builds the status. Both the status route and the metrics use it, so that they agree.
 func (s *server) readStatus(ctx context.Context, isAdmin bool) (client.Status, error) {
 	problem := cmp.Or(s.node.Ready(ctx), s.catchUp(ctx))
 	view := s.registry.View()
 	status := client.Status{
-		Version: s.version, Admin: isAdmin, Time: s.registry.Now().UTC(), Started: s.started, Ready: problem == nil, LogSize: view.Size(), Witnesses: s.peers.Witnesses(),
+		Version: s.version, Admin: isAdmin, Time: s.registry.Now().UTC(), Started: s.started,
+		Ready: problem == nil, LogSize: view.Size(), Witnesses: s.peers.Witnesses(),
 	}
 	if s.node.InCluster() {
 		status.Owner = new(s.node.OwnsCluster())
@@ -69,7 +70,7 @@ func (s *server) readStatus(ctx context.Context, isAdmin bool) (client.Status, e
 			status.Peers = append(status.Peers, brief)
 		}
 	}
-	// A record that is damaged leaves out its own figure, and no more.
+	// If a record is damaged, only the value that depends on it is left out of the status.
 	if leaves, err := s.node.Store().Leaves(ctx, view.Size()-1, view.Size()); err == nil {
 		last, _ := entry.Parse(leaves[0])
 		status.CheckpointTime = last.Time
@@ -80,25 +81,25 @@ func (s *server) readStatus(ctx context.Context, isAdmin bool) (client.Status, e
 	if problem := s.node.IdentityProblem(ctx); problem != nil && isAdmin {
 		status.IdentityProblem = problem.Error()
 	} else if problem != nil {
-		status.IdentityProblem = "the node's identity needs attention; it says why only to an admin"
+		status.IdentityProblem = "the node's identity needs attention; the reason is shown only to an admin"
 	}
 	size, sizeErr := s.node.Store().Size(ctx)
-	authorities, err := s.census.take(ctx, view)
+	authorities, err := s.authorityCounts.get(ctx, view)
 	status.Unsigned, status.Authorities = size-view.Size(), authorities
 	return status, errors.Join(sizeErr, err)
 }
 
-// A census reads every authority, so it rests between two for censusRest times
-// as long as the last has taken.
-type census struct {
+// A countCache caches the numbers of authorities, because counting reads every one of them.
+// A result is kept for countCacheFactor times as long as it took to compute.
+type countCache struct {
 	mu    sync.Mutex
 	last  client.Authorities
 	until time.Time
 }
 
-const censusRest = 200
+const countCacheFactor = 200
 
-func (c *census) take(ctx context.Context, view registry.View) (client.Authorities, error) {
+func (c *countCache) get(ctx context.Context, view registry.View) (client.Authorities, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if start := time.Now(); !start.Before(c.until) {
@@ -106,7 +107,7 @@ func (c *census) take(ctx context.Context, view registry.View) (client.Authoriti
 		if err != nil {
 			return client.Authorities{}, err
 		}
-		c.last, c.until = client.Authorities(counted), start.Add(censusRest*time.Since(start))
+		c.last, c.until = client.Authorities(counted), start.Add(countCacheFactor*time.Since(start))
 	}
 	return c.last, nil
 }

@@ -27,7 +27,8 @@ func scrape(t *testing.T, n *testnode.Node) map[string]float64 {
 	for line := range strings.Lines(string(n.Get("/metrics").Body)) {
 		if at := strings.LastIndex(line, " "); line[0] != '#' {
 			name, ok := strings.CutPrefix(line[:at], "fednode_")
-			if samples[name] = must(strconv.ParseFloat(strings.TrimSpace(line[at:]), 64)); !ok {
+			samples[name] = must(strconv.ParseFloat(strings.TrimSpace(line[at:]), 64))
+			if !ok {
 				t.Errorf("%s lacks the prefix", name)
 			}
 		}
@@ -40,7 +41,8 @@ func TestMetricsAndStatusGiveOnePicture(t *testing.T) {
 	expiring := func(root string, d time.Duration) testdoc.Doc {
 		return testdoc.Draft(root, key).With("expires_at", testdoc.At(d)).Signed(key)
 	}
-	n.Publish(expiring("urn:expired", time.Minute), expiring("urn:soon", time.Hour), expiring("urn:revoked", 30*time.Minute), expiring("urn:retired", 20*time.Minute))
+	n.Publish(expiring("urn:expired", time.Minute), expiring("urn:soon", time.Hour),
+		expiring("urn:revoked", 30*time.Minute), expiring("urn:retired", 20*time.Minute))
 	n.Revoke(testdoc.Revocation("urn:revoked", key, key))
 	n.Revoke(testdoc.Revocation("urn:revoked", key, key)) // a repeat is no write
 	must(admin(n).Retire(t.Context(), must(admin(n).Resolve(t.Context(), "urn:retired")).Manifest, ""))
@@ -69,7 +71,8 @@ func TestMetricsAndStatusGiveOnePicture(t *testing.T) {
 		}
 	}
 	s := decode[client.Status](t, n.Get("/v1/status"))
-	if age := got["cosignature_age_seconds{witness="+witness+"}"]; s.Witnesses[0].Time.IsZero() || age < s.Time.Sub(s.Witnesses[0].Time).Seconds() {
+	if age := got["cosignature_age_seconds{witness="+witness+"}"]; s.Witnesses[0].Time.IsZero() ||
+		age < s.Time.Sub(s.Witnesses[0].Time).Seconds() {
 		t.Errorf("the cosignature of %v is %v seconds old", s.Witnesses[0].Time, age)
 	}
 	if s.Authorities.Next != "urn:soon" || s.Writes != 6 || s.WriteSeconds <= 0 || s.Refusals["entity_conflict"] != 1 || s.LogSize != size {
@@ -95,7 +98,8 @@ func TestTheAlertsAndTheManualNameRealMetrics(t *testing.T) {
 	served, names := string(n.Get("/metrics").Body), regexp.MustCompile(`fednode_[a-z_]+[a-z]\b`)
 	manual := string(must(os.ReadFile("../docs/reference/monitoring.md")))
 	for _, name := range names.FindAllString(manual+string(must(os.ReadFile("../internal/packaging/alerts.yml"))), -1) {
-		if !regexp.MustCompile(`(?m)^(# TYPE )?`+name+`\b`).MatchString(served) && name != "fednode_cluster_owner" { // the cluster's tests have it
+		// The cluster's tests check fednode_cluster_owner.
+		if !regexp.MustCompile(`(?m)^(# TYPE )?`+name+`\b`).MatchString(served) && name != "fednode_cluster_owner" {
 			t.Errorf("there is no metric %s", name)
 		}
 	}
@@ -165,7 +169,8 @@ func TestARequestIsLoggedUnderItsIDAndWithNoSecret(t *testing.T) {
 	for want, r := range map[string]testnode.Reply{
 		" index=2": n.Put(testdoc.Manifest(acme, key).JCS()),
 		"method=PUT route=/v1/federation/manifest status=200": n.Put(testdoc.Manifest(acme, key).JCS()),
-		"code=forbidden":       n.Do(http.MethodGet, "/v1/admin/tokens?token="+token, nil, "Authorization", "Bearer "+token, "X-Request-Id", token),
+		"code=forbidden": n.Do(http.MethodGet, "/v1/admin/tokens?token="+token, nil,
+			"Authorization", "Bearer "+token, "X-Request-Id", token),
 		"code=not_found":       n.Do(http.MethodDelete, "/v1/admin/tokens/"+token, nil, "Authorization", "Bearer "+n.Token),
 		`route="" status=404`:  n.Get("/" + token),
 		"code=unauthenticated": n.Do(http.MethodPost, "/v1/admin/peers", strings.NewReader(token), "Authorization", token),
@@ -174,7 +179,8 @@ func TestARequestIsLoggedUnderItsIDAndWithNoSecret(t *testing.T) {
 			t.Errorf("the line is %q, want %q", line, want)
 		}
 	}
-	if must(0, n.Stop()); strings.Contains(log.String(), token) || strings.Contains(log.String(), n.Token) {
+	must(0, n.Stop())
+	if strings.Contains(log.String(), token) || strings.Contains(log.String(), n.Token) {
 		t.Errorf("a token is in\n%s", log)
 	}
 
@@ -193,7 +199,8 @@ func TestOnlyPublicReadsAnswerAPreflight(t *testing.T) {
 		"/v1/federation/manifest": "", "/v1/federation/peers": "", "/v1/admin/tokens": "",
 	} {
 		h := n.Do(http.MethodOptions, path, nil, "Origin", "https://page.example", "Access-Control-Request-Method", "GET").Header
-		if h.Get("Access-Control-Allow-Origin") != want || strings.Contains(h.Get("Access-Control-Allow-Headers"), "If-None-Match") != (want != "") ||
+		if h.Get("Access-Control-Allow-Origin") != want ||
+			strings.Contains(h.Get("Access-Control-Allow-Headers"), "If-None-Match") != (want != "") ||
 			strings.Contains(h.Get("Access-Control-Expose-Headers"), "ETag") != (want != "") {
 			t.Errorf("%s: %v", path, h)
 		}

@@ -21,21 +21,22 @@ import (
 	"github.com/fednode/fednode/tlog/entry"
 )
 
-// Universal says how the node deals in Universal Manifests. All of it is optional.
+// Universal configures how the node handles Universal Manifests. Every field is optional.
 type Universal struct {
-	// Status names more resolvers to ask. Its Transport is for keys too.
+	// Status lists more status resolvers to ask. Its Transport is also used to fetch did:web keys.
 	Status status.Config
-	// Draft is what the node presents in a session, and Context what it wants of the other side.
+	// Draft is the manifest that the node presents in a session. Context is what it requires of the other party's.
 	Draft   universal.Draft
 	Context universal.Context
-	// Keep is given the two receipts of each session before that completes.
+	// Keep is called with both receipts of each session, before the session completes.
 	Keep func(own, theirs []byte) error
 
 	// These let a test lower maxSessions and clientSessions.
 	all, each uint32
 }
 
-// newEvaluator asks the registry first, so that a revocation there is final.
+// newEvaluator returns an evaluator that asks the registry before any other source, so that
+// a revocation in the registry is final.
 func (s *server) newEvaluator() (universal.Evaluator, error) {
 	cfg := s.universal.Status
 	cfg.Now = s.registry.Now
@@ -47,7 +48,7 @@ func (s *server) newEvaluator() (universal.Evaluator, error) {
 	}, err
 }
 
-// self returns the node as an evaluator: the did:key of its identity key.
+// self returns the identity that signs the node's receipts: the did:key of its identity key.
 func (s *server) self(ctx context.Context) (receipt.Evaluator, error) {
 	_, key, err := s.node.Key(ctx)
 	if err != nil {
@@ -81,11 +82,13 @@ func (s *server) evaluate(c echo.Context) error {
 	if err != nil {
 		return err
 	}
-	// Of two receipts for one place, only the first leaves the node.
+	// If two receipts follow the same previous receipt, only the first is returned, so that the chain cannot fork.
 	if in.Previous != nil {
-		if fresh, err := ledger.Once(ctx, s.node.Ledger(), s.registry.Now(), ledger.KeyOf("chain", place), until.Add(evaluationTimeout)); err != nil {
+		fresh, err := ledger.Once(ctx, s.node.Ledger(), s.registry.Now(), ledger.KeyOf("chain", place), until.Add(evaluationTimeout))
+		if err != nil {
 			return err
-		} else if !fresh {
+		}
+		if !fresh {
 			return refusal.ChainClosed.Errorf("previous: another receipt follows it already")
 		}
 	}
@@ -139,7 +142,7 @@ func (s *server) anchor(c echo.Context, hash [sha256.Size]byte) (receipt.Anchor,
 	if err != nil {
 		return receipt.Anchor{}, err
 	}
-	claimOf(c).logged = record.Index + 1
+	stateOf(c).logged = record.Index + 1
 	logged, err := entry.Parse(record.Leaf)
 	return receipt.Anchor{LogID: info.Origin, InclusionProof: record.Proof, AnchoredAt: logged.Time}, err
 }

@@ -20,9 +20,9 @@ import (
 	"github.com/fednode/fednode/storage/ledger"
 )
 
-// placesTried is how many of the places a session may take. With eight, nearly
-// none is refused until half are in use.
-const placesTried = 8
+// slotsTried is how many of the slots one session may choose from. With eight, almost
+// no session is refused until half of all slots are in use.
+const slotsTried = 8
 
 func (s *server) stepSession(c echo.Context) error {
 	m, err := readMessageOf[session.Message](c, maxSessionStep)
@@ -31,12 +31,14 @@ func (s *server) stepSession(c echo.Context) error {
 	}
 	ctx, cancel := context.WithTimeout(c.Request().Context(), evaluationTimeout)
 	defer cancel()
-	party := session.Party{Draft: s.universal.Draft, Evaluator: s.evaluator, Context: s.universal.Context, Terms: universal.Terms{ValidFor: session.MaxLife}}
+	party := session.Party{
+		Draft: s.universal.Draft, Evaluator: s.evaluator, Context: s.universal.Context, Terms: universal.Terms{ValidFor: session.MaxLife},
+	}
 	if party.Self, err = s.self(ctx); err != nil {
 		return err
 	}
-	held := s.seatOf(m.Session.ID, s.limits.clientOf(c.Request()).String())
-	last, err := held.load(ctx)
+	slot := s.slotOf(m.Session.ID, s.limits.clientOf(c.Request()).String())
+	last, err := slot.load(ctx)
 	if err != nil {
 		return err
 	}
@@ -45,7 +47,7 @@ func (s *server) stepSession(c echo.Context) error {
 		err = s.universal.Keep(m.Acknowledged, m.Receipt)
 	}
 	if err == nil {
-		err = held.store(c.Request().Context(), step.Record)
+		err = slot.store(c.Request().Context(), step.Record)
 	}
 	if err != nil {
 		return err
@@ -56,38 +58,41 @@ func (s *server) stepSession(c echo.Context) error {
 	return sendJSON(c, http.StatusOK, step.Reply)
 }
 
-// A seat is one session's place in the ledger. There are only maxSessions places,
-// which bounds the sessions with no count to keep. A value is the hash of the
-// session's id, and then its record.
-type seat struct {
-	ledger ledger.Ledger
+// A sessionSlot is where one session is kept in the nonce store. There are only maxSessions
+// slots, which limits the number of sessions without a counter. A slot's value is the hash
+// of the session's id, followed by the session's record.
+type sessionSlot struct {
+	nonces ledger.Ledger
 	now    func() time.Time
 	id     [sha256.Size]byte
-	// keys are those of its places, and last that of its client's count.
+	// keys has the keys of the slots that the session may use, followed by the key of its client's session counter.
 	keys   []ledger.Key
-	share  uint64
-	loaded []byte
+	share  uint64 // how many sessions the client may open
+	loaded []byte // the value that load read
 }
 
-func (s *server) seatOf(sessionID, client string) *seat {
+func (s *server) slotOf(sessionID, client string) *sessionSlot {
 	all := cmp.Or(s.universal.all, maxSessions)
-	st := &seat{ledger: s.node.Ledger(), now: s.registry.Now, id: sha256.Sum256([]byte(sessionID)), share: uint64(cmp.Or(s.universal.each, clientSessions))}
-	for i := range placesTried {
+	st := &sessionSlot{
+		nonces: s.node.Ledger(), now: s.registry.Now,
+		id: sha256.Sum256([]byte(sessionID)), share: uint64(cmp.Or(s.universal.each, clientSessions)),
+	}
+	for i := range slotsTried {
 		st.keys = append(st.keys, ledger.KeyOf("session", strconv.Itoa(int(binary.BigEndian.Uint32(st.id[4*i:])%all))))
 	}
 	st.keys = append(st.keys, ledger.KeyOf("sessions of", client, st.now().Truncate(session.MaxLife).UTC().String()))
 	return st
 }
 
-func (st *seat) find(values [][]byte) (at int, value []byte) {
-	if at = slices.IndexFunc(values[:placesTried], func(v []byte) bool { return bytes.HasPrefix(v, st.id[:]) }); at >= 0 {
+func (st *sessionSlot) find(values [][]byte) (at int, value []byte) {
+	if at = slices.IndexFunc(values[:slotsTried], func(v []byte) bool { return bytes.HasPrefix(v, st.id[:]) }); at >= 0 {
 		value = values[at]
 	}
 	return at, value
 }
 
-func (st *seat) load(ctx context.Context) (r session.Record, err error) {
-	err = st.ledger.Swap(ctx, st.now(), st.keys, func(values [][]byte) ([]ledger.Slot, error) {
+func (st *sessionSlot) load(ctx context.Context) (r session.Record, err error) {
+	err = st.nonces.Swap(ctx, st.now(), st.keys, func(values [][]byte) ([]ledger.Slot, error) {
 		_, st.loaded = st.find(values)
 		return nil, nil
 	})
@@ -98,29 +103,29 @@ func (st *seat) load(ctx context.Context) (r session.Record, err error) {
 	return r, err
 }
 
-// store replaces what was loaded, so of two racing steps one is refused.
-func (st *seat) store(ctx context.Context, r session.Record) error {
+// store saves r, unless the slot has changed since load. So of two concurrent steps, one is refused.
+func (st *sessionSlot) store(ctx context.Context, r session.Record) error {
 	record, err := ijson.Marshal(r)
 	if err != nil {
 		return err
 	}
 	now := st.now()
-	return st.ledger.Swap(ctx, now, st.keys, func(values [][]byte) (slots []ledger.Slot, err error) {
+	return st.nonces.Swap(ctx, now, st.keys, func(values [][]byte) (slots []ledger.Slot, err error) {
 		at, value := st.find(values)
 		if !bytes.Equal(value, st.loaded) {
-			return nil, refusal.SessionState.Errorf("session.state: the session has moved on")
+			return nil, refusal.SessionState.Errorf("session.state: another request has changed the session")
 		}
 		if at < 0 {
-			opened := ledger.Count(values[placesTried])
+			opened := ledger.Count(values[slotsTried])
 			if opened >= st.share {
 				return nil, refusal.RateLimited.Errorf("this client has opened %d sessions within %s", opened, session.MaxLife)
 			}
-			if at = slices.IndexFunc(values[:placesTried], func(v []byte) bool { return v == nil }); at < 0 {
-				return nil, refusal.Unavailable.Errorf("the node has too many sessions in hand")
+			if at = slices.IndexFunc(values[:slotsTried], func(v []byte) bool { return v == nil }); at < 0 {
+				return nil, refusal.Unavailable.Errorf("the node has too many open sessions")
 			}
-			slots = append(slots, ledger.Counter(st.keys[placesTried], opened+1, now.Truncate(session.MaxLife).Add(session.MaxLife)))
+			slots = append(slots, ledger.Counter(st.keys[slotsTried], opened+1, now.Truncate(session.MaxLife).Add(session.MaxLife)))
 		}
-		// It is kept a moment longer than it can be used, so that its id is not taken anew.
+		// The slot expires a second after the session, so that the session's id cannot be reused while it is valid.
 		return append(slots, ledger.Slot{Key: st.keys[at], Value: append(st.id[:], record...), Expires: r.ExpiresAt.Add(time.Second)}), nil
 	})
 }

@@ -34,7 +34,8 @@ func TestASessionOutlivesARestartAndTakesEachStepOnce(t *testing.T) {
 		return nil
 	}}}}
 	n := testnode.StartWith(t, o)
-	x, err := visitor(n).Initiate(t.Context(), must(admin(n).DID(t.Context())), func(_ context.Context, m session.Message) (session.Message, error) {
+	nodeDID := must(admin(n).DID(t.Context()))
+	x, err := visitor(n).Initiate(t.Context(), nodeDID, func(_ context.Context, m session.Message) (session.Message, error) {
 		must(0, n.Stop())
 		n = testnode.StartWith(t, o)
 		if m.Session.State == session.Completed {
@@ -52,7 +53,8 @@ func TestASessionOutlivesARestartAndTakesEachStepOnce(t *testing.T) {
 		racing.Wait()
 		return decode[session.Message](t, *won.Load()), nil
 	})
-	if err != nil || x.Session.State != session.Completed || x.Verdict.Outcome != universal.Accepted || !bytes.Equal(kept[0], x.Theirs) || !bytes.Equal(kept[1], x.Own) {
+	if err != nil || x.Session.State != session.Completed || x.Verdict.Outcome != universal.Accepted ||
+		!bytes.Equal(kept[0], x.Theirs) || !bytes.Equal(kept[1], x.Own) {
 		t.Fatalf("got %+v, %v", x, err)
 	}
 	again := session.Message{Session: x.Session}
@@ -62,7 +64,7 @@ func TestASessionOutlivesARestartAndTakesEachStepOnce(t *testing.T) {
 	wantProblem(t, sendStep(n, again), http.StatusGone, "session_expired", "")
 }
 
-func TestASessionHoldsAVisitorToItsStatus(t *testing.T) {
+func TestASessionChecksAVisitorsStatus(t *testing.T) {
 	t.Parallel()
 	n := testnode.Start(t)
 	party := visitor(n)
@@ -81,7 +83,8 @@ func TestASessionHoldsAVisitorToItsStatus(t *testing.T) {
 func TestSessionsAreBounded(t *testing.T) {
 	t.Parallel()
 	const places, each = 16, 3
-	n := testnode.StartWith(t, testnode.Options{Limits: api.WithSessions(api.Config{TrustedProxies: []netip.Prefix{netip.MustParsePrefix("127.0.0.1/32")}}, places, each)})
+	proxied := api.Config{TrustedProxies: []netip.Prefix{netip.MustParsePrefix("127.0.0.1/32")}}
+	n := testnode.StartWith(t, testnode.Options{Limits: api.WithSessions(proxied, places, each)})
 	responder, codes := must(admin(n).DID(t.Context())), map[string]int{}
 	open := func(client int) {
 		_, _ = visitor(n).Initiate(t.Context(), responder, func(_ context.Context, m session.Message) (session.Message, error) {
@@ -102,7 +105,8 @@ func TestSessionsAreBounded(t *testing.T) {
 		t.Errorf("all got %v", codes)
 	}
 	n.Advance(session.MaxLife)
-	if open(0); codes[""] != places+1 {
+	open(0)
+	if codes[""] != places+1 {
 		t.Errorf("once they have expired: %v", codes)
 	}
 }

@@ -17,7 +17,7 @@ import (
 	"github.com/fednode/fednode/manifest/universal/status"
 )
 
-// nextCheck is the most that part O5 gives a revocation to spread.
+// nextCheck is the longest time that part O5 of the Universal Manifest specification allows for a revocation to spread.
 const nextCheck = "PT1M"
 
 func (s *server) manifestStatus(c echo.Context) (err error) {
@@ -28,7 +28,7 @@ func (s *server) manifestStatus(c echo.Context) (err error) {
 			q.fail("key", err.Error())
 		}
 	}
-	wantsProof, d := q.number("proof", 0) != 0, q.demand()
+	wantsProof, required := q.number("proof", 0) != 0, q.quorum()
 	if q.err != nil {
 		return q.err
 	}
@@ -42,7 +42,7 @@ func (s *server) manifestStatus(c echo.Context) (err error) {
 		Cursor: statement.Cursor(), NextCheck: nextCheck, Statement: event.Document,
 	}
 	if wantsProof {
-		if reply.Proof, err = s.prove(ctx, view, event, d); err != nil {
+		if reply.Proof, err = s.prove(ctx, view, event, required); err != nil {
 			return err
 		}
 	}
@@ -50,7 +50,7 @@ func (s *server) manifestStatus(c echo.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	// Part O2.1 has a client send the cursor, and does not say to quote it.
+	// Part O2.1 tells a client to send the cursor in If-None-Match, but does not say to quote it. So both forms are accepted.
 	if header := c.Request().Header; strings.TrimSpace(header.Get("If-None-Match")) == reply.Cursor {
 		header.Set("If-None-Match", `"`+reply.Cursor+`"`)
 	}
@@ -73,7 +73,8 @@ func (s *server) resolvers(c echo.Context) error {
 	var reply wire.Resolvers
 	add := func(id, url string, key ed25519.PublicKey) {
 		if named, err := did.FromKey(key); err == nil && len(reply.Resolvers) < wire.MaxPage {
-			reply.Resolvers = append(reply.Resolvers, wire.Resolver{DID: did.Base(named.ID), NodeID: id, URL: url, StatusEndpoint: url + wire.PathUMStatus})
+			reply.Resolvers = append(reply.Resolvers,
+				wire.Resolver{DID: did.Base(named.ID), NodeID: id, URL: url, StatusEndpoint: url + wire.PathUMStatus})
 		}
 	}
 	add(s.node.Info().ID, s.node.Info().URL, m.Key().Public)

@@ -103,7 +103,9 @@ func TestAKeyChangeAtAPeerChangesAnEvaluation(t *testing.T) {
 		})
 	}
 	home.Publish(testdoc.Manifest(acme, key))
-	testwait.Eventually(t, "the peer has the manifest", func() bool { return venue.Get("/v1/federation/manifest/"+url.PathEscape(acme)).Status == http.StatusOK })
+	testwait.Eventually(t, "the peer has the manifest", func() bool {
+		return venue.Get("/v1/federation/manifest/"+url.PathEscape(acme)).Status == http.StatusOK
+	})
 	await(key, acme+"#"+key.ID, universal.Verified, "")
 	home.Publish(testdoc.Manifest(acme, next, testdoc.Link(key, next, 0)))
 	await(key, acme+"#"+key.ID, "", "um:reason:signature:key-revoked")
@@ -138,8 +140,10 @@ func TestOnlyAnAdminSetsTheClock(t *testing.T) {
 		return n.Do(http.MethodPost, "/v1/um/evaluate", strings.NewReader(body), header...)
 	}
 	wantProblem(t, post(`{"manifest":{}}`), http.StatusUnauthorized, "unauthenticated", "")
-	wantProblem(t, post(`{"manifest":{},"context":{"nwo":1}}`, "Authorization", "Bearer "+n.Token), http.StatusBadRequest, "invalid_request", `"nwo"`)
-	if r := post(`{"manifest": `+string(later.Manifest)+`}`, "Authorization", "Bearer "+n.Token); readReceipt(r.Body).Outcome != universal.Accepted {
+	wantProblem(t, post(`{"manifest":{},"context":{"nwo":1}}`, "Authorization", "Bearer "+n.Token),
+		http.StatusBadRequest, "invalid_request", `"nwo"`)
+	body := `{"manifest": ` + string(later.Manifest) + `}`
+	if r := post(body, "Authorization", "Bearer "+n.Token); readReceipt(r.Body).Outcome != universal.Accepted {
 		t.Errorf("a manifest as an object: %s", r.Body)
 	}
 }
@@ -167,7 +171,8 @@ func TestAChainOfReceiptsGrowsWithoutForking(t *testing.T) {
 			}
 		})
 	}
-	if racing.Wait(); len(seconds) != 1 {
+	racing.Wait()
+	if len(seconds) != 1 {
 		t.Fatalf("%d receipts follow the first", len(seconds))
 	}
 
@@ -177,14 +182,19 @@ func TestAChainOfReceiptsGrowsWithoutForking(t *testing.T) {
 	wantCode(t, err, "chain_closed")
 	e.Previous, e.Anchor = seconds[0], true
 	third := evaluate(t, admin(n), e).bytes
-	verifier := receipt.Verifier{Evaluator: must(admin(n).DID(t.Context())), CheckAnchor: umclient.CheckAnchor(must(proof.NewVerifier(n.Info().VKey)))}
-	if links, err := verifier.Verify(t.Context(), first, seconds[0], third); err != nil || links[2].Anchor == nil || passesAudit(t, n).Anchors != 2 {
+	verifier := receipt.Verifier{
+		Evaluator:   must(admin(n).DID(t.Context())),
+		CheckAnchor: umclient.CheckAnchor(must(proof.NewVerifier(n.Info().VKey))),
+	}
+	if links, err := verifier.Verify(t.Context(), first, seconds[0], third); err != nil || links[2].Anchor == nil ||
+		passesAudit(t, n).Anchors != 2 {
 		t.Errorf("got %+v, %v", links, err)
 	}
 
 	other := testnode.Start(t)
 	verifier.CheckAnchor = umclient.CheckAnchor(must(proof.NewVerifier(other.Info().VKey)))
-	if _, err := verifier.Verify(t.Context(), first); !errors.Is(err, receipt.ErrBroken) || !strings.Contains(err.Error(), "transparencyAnchor") {
+	if _, err := verifier.Verify(t.Context(), first); !errors.Is(err, receipt.ErrBroken) ||
+		!strings.Contains(err.Error(), "transparencyAnchor") {
 		t.Errorf("under another log's key: %v", err)
 	}
 	e.Previous = third
@@ -198,12 +208,14 @@ func TestAChainOfReceiptsGrowsWithoutForking(t *testing.T) {
 func TestNothingOfAManifestIsKept(t *testing.T) {
 	t.Parallel()
 	output := new(lines)
-	n := testnode.StartWith(t, testnode.Options{Limits: api.Config{Logger: slog.New(slog.NewTextHandler(output, &slog.HandlerOptions{Level: slog.LevelDebug}))}})
+	logger := slog.New(slog.NewTextHandler(output, &slog.HandlerOptions{Level: slog.LevelDebug}))
+	n := testnode.StartWith(t, testnode.Options{Limits: api.Config{Logger: logger}})
 	holder, ctx, c := testdoc.NewKey("private"), t.Context(), admin(n)
 	party := visitor(n)
 	party.Self = receipt.EvaluatorOf(holder.Private)
 	party.Draft = must(must(universal.ParseDraft(testdoc.Doc{
-		"@id": manifestID, "claims": []testdoc.Doc{{"@id": "urn:secret:claim", "@type": "membership.secret", "issuer": "did:example:secret", "level": "secret"}},
+		"@id":    manifestID,
+		"claims": []testdoc.Doc{{"@id": "urn:secret:claim", "@type": "membership.secret", "issuer": "did:example:secret", "level": "secret"}},
 	}.JCS())).WithFacet("secret", []byte(`{"secret":"secret"}`)))
 	shown := must(party.Draft.Sign(universal.Terms{Signer: universal.Signer{Key: holder.Private}, Now: n.Now()}))
 
@@ -228,7 +240,10 @@ func TestNothingOfAManifestIsKept(t *testing.T) {
 		return err
 	}))
 	for where, data := range kept {
-		for _, text := range []string{"secret", party.Self.ID[8:], holder.Text(), string(holder.Public()), base64.StdEncoding.EncodeToString(holder.Public()), manifestID[:17]} {
+		for _, text := range []string{
+			"secret", party.Self.ID[8:], holder.Text(), string(holder.Public()),
+			base64.StdEncoding.EncodeToString(holder.Public()), manifestID[:17],
+		} {
 			if bytes.Contains(data, []byte(text)) {
 				t.Errorf("%q is in %s", text, where)
 			}
@@ -250,7 +265,8 @@ func TestRacingSuspensionsWithoutATokenLogOne(t *testing.T) {
 			n.Do(http.MethodPost, "/v1/um/status", bytes.NewReader(statement(key, status.Suspended, time.Duration(i)*time.Second).Bytes()))
 		})
 	}
-	if racing.Wait(); n.Events() != before+1 {
+	racing.Wait()
+	if n.Events() != before+1 {
 		t.Errorf("%d were logged", n.Events()-before)
 	}
 }
@@ -274,15 +290,17 @@ func TestStatusFollowsItsHolder(t *testing.T) {
 	set(stranger, statement(key, status.Active, 0), "unauthenticated", universal.Unchecked)
 	set(c, statement(key, status.Active, 0), "", universal.Active)
 	size := n.Size()
-	if set(c, statement(key, status.Active, 0), "", universal.Active); n.Size() != size {
+	set(c, statement(key, status.Active, 0), "", universal.Active)
+	if n.Size() != size {
 		t.Error("a repeat was logged")
 	}
 
-	// Another holder's word on this id counts for its own manifests alone.
+	// Another holder's statement about this id applies only to that holder's manifests.
 	set(c, statement(thief, status.Revoked, time.Second), "", universal.Active)
 	r := n.Get(path)
 	got := decode[map[string]any](t, r)
-	if got["manifestId"] != manifestID || got["status"] != "active" || got["updatedAt"] != testdoc.At(0) || got["nextCheck"] != "PT1M" || r.Header.Get("ETag") != `"`+got["cursor"].(string)+`"` {
+	if got["manifestId"] != manifestID || got["status"] != "active" || got["updatedAt"] != testdoc.At(0) ||
+		got["nextCheck"] != "PT1M" || r.Header.Get("ETag") != `"`+got["cursor"].(string)+`"` {
 		t.Errorf("got %s with %v", r.Body, r.Header)
 	}
 	unchanged := func(tag string) bool {
@@ -306,13 +324,18 @@ func TestStatusFollowsItsHolder(t *testing.T) {
 	set(c, statement(key, status.Revoked, time.Hour), "", universal.Revoked)
 
 	forged := decode[testdoc.Doc](t, testnode.Reply{Status: http.StatusOK, Body: statement(thief, status.Suspended, 0).Bytes()})
-	for code, doc := range map[string]testdoc.Doc{"signature_invalid": forged.With("status", "active"), "invalid_status": forged.With("reason", "text")} {
-		wantProblem(t, n.Do(http.MethodPost, "/v1/um/status", bytes.NewReader(doc.JCS()), "Authorization", "Bearer "+n.Token), http.StatusUnprocessableEntity, code, "")
+	for code, doc := range map[string]testdoc.Doc{
+		"signature_invalid": forged.With("status", "active"),
+		"invalid_status":    forged.With("reason", "text"),
+	} {
+		wantProblem(t, n.Do(http.MethodPost, "/v1/um/status", bytes.NewReader(doc.JCS()), "Authorization", "Bearer "+n.Token),
+			http.StatusUnprocessableEntity, code, "")
 	}
 
 	must(0, n.Stop())
 	n = testnode.StartIn(t, n.Dir)
-	if s, _, err := n.Registry().View().Statement(context.Background(), sha256.Sum256([]byte(manifestID)), nil); err != nil || !s.IsAbout(manifestID, key.Public()) || s.State() != status.Revoked {
+	if s, _, err := n.Registry().View().Statement(context.Background(), sha256.Sum256([]byte(manifestID)), nil); err != nil ||
+		!s.IsAbout(manifestID, key.Public()) || s.State() != status.Revoked {
 		t.Errorf("after a restart: %v, %v", s, err)
 	}
 	if got := passesAudit(t, n).Statuses; got != 5 {

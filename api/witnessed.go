@@ -9,33 +9,34 @@ import (
 	"github.com/fednode/fednode/tlog/proof"
 )
 
-// A demand is the cosignatures that a request wants on its checkpoint.
-type demand struct {
+// A quorum is the cosignatures that a request requires on its checkpoint: how many, and
+// optionally from which witnesses.
+type quorum struct {
 	count     int
 	witnesses []string
 }
 
-func (q *query) demand() demand {
-	d := demand{int(min(q.number("witnessed", 0), math.MaxInt32)), q.Values["witness"]}
-	if d.count == 0 && d.witnesses != nil {
-		q.fail("witnessed", "is needed with witness, to say how many")
+func (q *query) quorum() quorum {
+	required := quorum{int(min(q.number("witnessed", 0), math.MaxInt32)), q.Values["witness"]}
+	if required.count == 0 && required.witnesses != nil {
+		q.fail("witnessed", "is required with witness, to give the number of cosignatures")
 	}
-	return d
+	return required
 }
 
-// covering returns the newest checkpoint that covers an entry and meets d.
-func (s *server) covering(ctx context.Context, view registry.View, index uint64, d demand) (proof.Checkpoint, error) {
-	if d.count == 0 {
+// covering returns the newest checkpoint that covers an entry and has the cosignatures required.
+func (s *server) covering(ctx context.Context, view registry.View, index uint64, required quorum) (proof.Checkpoint, error) {
+	if required.count == 0 {
 		return view.Checkpoint(), nil
 	}
 	if err := s.peers.Sync(ctx); err != nil {
 		return proof.Checkpoint{}, err
 	}
-	return s.peers.Witnessed(view, index, d.count, d.witnesses)
+	return s.peers.Witnessed(view, index, required.count, required.witnesses)
 }
 
-func (s *server) prove(ctx context.Context, view registry.View, e storage.Event, d demand) (string, error) {
-	checkpoint, err := s.covering(ctx, view, e.Index, d)
+func (s *server) prove(ctx context.Context, view registry.View, e storage.Event, required quorum) (string, error) {
+	checkpoint, err := s.covering(ctx, view, e.Index, required)
 	if err != nil {
 		return "", err
 	}

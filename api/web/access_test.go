@@ -49,7 +49,7 @@ func TestEveryViewOnEveryScreen(t *testing.T) {
 	}
 }
 
-// lookOver checks the present view on a phone and on a desk, by day and by night.
+// lookOver checks the present view at phone and desktop widths, in light and dark mode.
 func (b *tab) lookOver(name string) {
 	b.t.Helper()
 	for scheme, paper := range map[string]string{"light": "rgb(251, 250, 248)", "dark": "rgb(20, 22, 26)"} {
@@ -72,9 +72,13 @@ func (b *tab) lookOver(name string) {
 // tabTo presses Tab until a control with this text or name has the focus, which must show.
 func (b *tab) tabTo(label string) {
 	b.t.Helper()
-	const focused = `() => { const e = document.activeElement; return e === document.body ? "" : e.ariaLabel ?? (e.labels?.[0] ?? e).textContent }`
+	const focused = `() => {
+		const e = document.activeElement;
+		return e === document.body ? "" : e.ariaLabel ?? (e.labels?.[0] ?? e).textContent;
+	}`
 	for range 60 {
-		if b.keys("\t"); strings.HasPrefix(eval[string](b, focused), label) {
+		b.keys("\t")
+		if strings.HasPrefix(eval[string](b, focused), label) {
 			if eval[string](b, `() => getComputedStyle(document.activeElement.closest("label") ?? document.activeElement).outlineStyle`) != "solid" {
 				b.t.Errorf("the focus on %q does not show", label)
 			}

@@ -89,7 +89,8 @@ func TestFiles(t *testing.T) {
 		{"too large", append(bytes.Repeat([]byte(" "), 8<<20), manifest...), proof, "", "too_large"},
 	} {
 		t.Log(c.name)
-		if b.choose(save(t, "first", c.proof), save(t, "second", c.manifest)); c.code == "" {
+		b.choose(save(t, "first", c.proof), save(t, "second", c.manifest))
+		if c.code == "" {
 			b.wantVerdict("valid")
 		} else {
 			b.wantRefusal(c.check, c.code)

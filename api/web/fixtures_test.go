@@ -45,7 +45,8 @@ func story(t *testing.T) *testnode.Node {
 	n := testnode.StartWith(t, testnode.Options{URL: "https://node.example.org", Elapsed: -89 * testdoc.Day})
 	issue := func(root string, key testdoc.Key, days time.Duration, links ...testdoc.Doc) testdoc.Doc {
 		now := n.Now().Sub(testdoc.Now)
-		return testdoc.Draft(root, key, links...).With("issued_at", testdoc.At(now)).With("expires_at", testdoc.At(now+days*testdoc.Day)).Signed(key)
+		return testdoc.Draft(root, key, links...).With("issued_at", testdoc.At(now)).
+			With("expires_at", testdoc.At(now+days*testdoc.Day)).Signed(key)
 	}
 	publishAcme := func(key testdoc.Key, links ...testdoc.Doc) {
 		n.Publish(issue(acme, key, 365, links...).With("entities", []string{acme, agent}).With("recovery_key", rescue.Text()).Signed(key))

@@ -25,7 +25,7 @@ import (
 	"github.com/fednode/fednode/internal/testdoc"
 )
 
-// patience ends a wait that would never end. No test that passes comes near it.
+// patience is the timeout for a wait that is stuck. No passing test comes near it.
 const patience = time.Minute
 
 var browser context.Context
@@ -60,7 +60,7 @@ func withBrowser(m *testing.M) error {
 	return nil
 }
 
-// insecureHost is loopback under a name that the browser does not know for it.
+// insecureHost maps to loopback, but the browser does not treat it as a secure context.
 const insecureHost = "insecure.test"
 
 func findBrowser() (path string, err error) {
@@ -76,7 +76,7 @@ func findBrowser() (path string, err error) {
 	return path, err
 }
 
-// A tab has its own storage, and its clock stands at [testdoc.Now]. Its test fails
+// A tab has its own storage, and its clock is fixed at [testdoc.Now]. Its test fails
 // on an exception, a console message, a CSP violation or a request outside base.
 type tab struct {
 	t    *testing.T

@@ -26,7 +26,7 @@ func recoverableBy(recovery, key testdoc.Key, links ...testdoc.Doc) testdoc.Doc 
 	return testdoc.Recoverable(acme, recovery, key, links...).With("entities", []string{agent}).Signed(key)
 }
 
-// recoveryLink returns one of today, which names acme and the next recovery key.
+// recoveryLink returns a recovery link, dated now, that names acme and the next recovery key.
 func recoveryLink(signer, next, from, to testdoc.Key) testdoc.Doc {
 	return testdoc.RecoveryLink(signer)(from, to, 0).
 		With("rotated_at", testdoc.At(0)).With("entity_uri", acme).With("next_recovery_key", next.Text()).Signed(signer)

@@ -35,11 +35,13 @@ func TestTamperedReplies(t *testing.T) {
 		{"root's path", entity(acme), wire.PathLookup, inMember("proof", spoilPath), "root", "inclusion_invalid"},
 		{"manifest's path", entity(acme), wire.PathLookup, inMember("document_proof", spoilPath), "inclusion", "inclusion_invalid"},
 		{"no proof of the manifest", entity(acme), wire.PathLookup, set(testdoc.Doc{"document_proof": ""}), "inclusion", "malformed_proof"},
-		{"another manifest's proof", entity(acme), wire.PathLookup, inMember("document_proof", instead(wire.PathLogProof+"2")), "leaf", "leaf_mismatch"},
+		{"another manifest's proof", entity(acme), wire.PathLookup, inMember("document_proof", instead(wire.PathLogProof+"2")),
+			"leaf", "leaf_mismatch"},
 		{"manifest", entity(acme), wire.PathLookup, replace(k2.Text(), k0.Text()), "lookup", "lookup_invalid"},
 		{"siblings", entity(acme), wire.PathLookup, set(testdoc.Doc{"siblings": []string{}}), "lookup", "lookup_invalid"},
 		{"false absence", entity(stolen), wire.PathLookup, set(testdoc.Doc{"leaf": nil, "document": nil}), "lookup", "lookup_invalid"},
-		{"member named __proto__", entity(acme), wire.PathLookup, replace(`"document":{`, `"document":{"__proto__":{},`), "lookup", "lookup_invalid"},
+		{"member named __proto__", entity(acme), wire.PathLookup, replace(`"document":{`, `"document":{"__proto__":{},`),
+			"lookup", "lookup_invalid"},
 		{"duplicate name", entity(acme), wire.PathLookup, replace(`"document":{`, `"document":{"key_id":"x",`), "", "malformed_json"},
 	} {
 		t.Log(c.name)
@@ -141,9 +143,13 @@ func TestTheHistoryMustLeadToTheAnswer(t *testing.T) {
 			l.Publish(testdoc.Manifest(acme, thief))
 			l.Log(testnode.Leaf("manifest.published", acme, owned), owned)
 		}, []int{0, 2}, false, []string{"not_verified", "history"}},
-		"a takeover put off":   {func(l *testnode.Liar) { l.Publish(testdoc.Manifest(acme, thief)) }, []int{0}, true, []string{"valid", "unfinished"}},
-		"a revocation ignored": {func(l *testnode.Liar) { l.Log(testnode.Leaf("key.revoked", acme, revocation), revocation) }, []int{0, 1}, false, []string{"not_verified", "history"}},
-		"a holder hidden":      {func(l *testnode.Liar) { clear(l.Index) }, []int{0}, false, []string{"not_verified", "history"}},
+		"a takeover put off": {func(l *testnode.Liar) {
+			l.Publish(testdoc.Manifest(acme, thief))
+		}, []int{0}, true, []string{"valid", "unfinished"}},
+		"a revocation ignored": {func(l *testnode.Liar) {
+			l.Log(testnode.Leaf("key.revoked", acme, revocation), revocation)
+		}, []int{0, 1}, false, []string{"not_verified", "history"}},
+		"a holder hidden": {func(l *testnode.Liar) { clear(l.Index) }, []int{0}, false, []string{"not_verified", "history"}},
 		"a recovery from elsewhere": {func(l *testnode.Liar) {
 			l.Publish(testdoc.Recoverable(acme, thief, thief, testdoc.RecoveryLink(rescue)(k0, k1, 0), testdoc.Link(k1, thief, 2)))
 		}, []int{0, 1}, false, []string{"not_verified", "history"}},
@@ -158,7 +164,8 @@ func TestTheHistoryMustLeadToTheAnswer(t *testing.T) {
 				for _, i := range c.shown {
 					events = append(events, reply["events"].([]any)[i])
 				}
-				if reply["events"] = events; c.more {
+				reply["events"] = events
+				if c.more {
 					reply["next"] = 1
 				}
 			}))
@@ -169,7 +176,8 @@ func TestTheHistoryMustLeadToTheAnswer(t *testing.T) {
 
 func TestAThiefsAccountOfThePastSpoilsNoRecovery(t *testing.T) {
 	n := testnode.Start(t)
-	planted := testdoc.Recoverable(acme, rescue, k0, testdoc.Link(thief, k1, 0), testdoc.RecoveryLink(thief)(k1, k0, 1)).With("issued_at", testdoc.At(0)).Signed(k0)
+	planted := testdoc.Recoverable(acme, rescue, k0, testdoc.Link(thief, k1, 0), testdoc.RecoveryLink(thief)(k1, k0, 1)).
+		With("issued_at", testdoc.At(0)).Signed(k0)
 	n.Publish(testdoc.Recoverable(acme, rescue, k0), planted, testdoc.Recoverable(acme, rescue, k1, testdoc.RecoveryLink(rescue)(k0, k1, 2)))
 	b := open(t, n.URL, entity(acme))
 	b.wantVerdict("valid")

@@ -66,7 +66,8 @@ func (b *tab) submit(selector, text string) {
 // all returns an attribute, or else the text, of each element that matches.
 func (b *tab) all(selector, attribute string) []string {
 	b.t.Helper()
-	return eval[[]string](b, `(s, a) => [...document.querySelectorAll(s)].map((e) => a ? e.getAttribute(a) : e.textContent)`, selector, attribute)
+	return eval[[]string](b, `(s, a) => [...document.querySelectorAll(s)].map((e) => a ? e.getAttribute(a) : e.textContent)`,
+		selector, attribute)
 }
 
 func (b *tab) text(selector string) string {
@@ -117,7 +118,8 @@ func (b *tab) resize(width, height int64) {
 
 func (b *tab) prefer(scheme string) {
 	b.t.Helper()
-	call(b, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}})
+	features := []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}
+	call(b, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: features})
 }
 
 // photograph saves the page in the folder $SCREENSHOTS, if that is set.

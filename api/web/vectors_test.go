@@ -81,7 +81,7 @@ func TestManifestVectors(t *testing.T) {
 	}`, func(v vector) string { return fmt.Sprint(v.Canonical, v.Unchecked != "") })
 }
 
-// agree demands that a JavaScript function takes just what its Go twin takes, with the same result.
+// agree checks that a JavaScript function accepts exactly the inputs that its Go counterpart accepts, with the same result.
 func agree(t *testing.T, function string, twin func(string) (string, error), inputs ...string) {
 	t.Helper()
 	for i, got := range judge(t, function, inputs) {

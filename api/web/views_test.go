@@ -120,7 +120,9 @@ func TestSearch(t *testing.T) {
 	b.follow(acme)
 	b.wantVerdict("valid")
 
-	for view, heading := range map[string]string{"#/nowhere": "No such page", "#/entity/%ff": "could not be shown", "#/entity/..": "..", "#/log/999": "Entry 999"} {
+	for view, heading := range map[string]string{
+		"#/nowhere": "No such page", "#/entity/%ff": "could not be shown", "#/entity/..": "..", "#/log/999": "Entry 999",
+	} {
 		b.visit(view)
 		b.wantText("h1", heading)
 		b.wantChecks("passed")
@@ -201,7 +203,8 @@ func TestEntriesThatAreAboutNoAuthority(t *testing.T) {
 	b.wantText("main", "Receipt anchored", fmt.Sprintf("%x", sha256.Sum256(nil)))
 
 	n.Publish(testdoc.Manifest(acme, k0))
-	revocation := must(rules.RevokePassport(rules.PassportTerms{Issuer: acme, PassportID: "<b>pass</b>", RevokedAt: testdoc.Now}, k0.ID, k0.Private))
+	terms := rules.PassportTerms{Issuer: acme, PassportID: "<b>pass</b>", RevokedAt: testdoc.Now}
+	revocation := must(rules.RevokePassport(terms, k0.ID, k0.Private))
 	b.visit(fmt.Sprint("#/log/", must(n.Registry().RevokePassport(t.Context(), revocation)).Index))
 	b.wantVerdict("included")
 	b.wantText(".facts", "<b>pass</b>", acme)

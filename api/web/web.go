@@ -1,4 +1,7 @@
-// Package web is the explorer: a page that verifies, in the browser, what a node says.
+// Package web embeds the explorer, a web page that verifies a node's answers in the browser.
+//
+// This package is part of the fednode server and is not meant for import by other
+// programs. Its exported names stay compatible.
 package web
 
 import (
@@ -13,7 +16,7 @@ const Policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src
 //go:embed assets
 var assets embed.FS
 
-// The system's table of types differs between machines.
+// types maps file extensions to content types. The system's MIME table is not used, because it differs between machines.
 var types = map[string]string{
 	".html": "text/html; charset=utf-8",
 	".css":  "text/css; charset=utf-8",

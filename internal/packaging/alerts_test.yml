@@ -1,4 +1,4 @@
-# For promtool test rules. Of two nodes, one is idle and well, and one has every fault.
+# Tests for promtool test rules. The node "well" is idle and healthy, "busy" is overloaded, and "ill" has every other fault.
 rule_files: [alerts.yml]
 tests:
   - interval: 1m
