@@ -247,7 +247,10 @@ const replayTrials = `async ({Trials, Acme, Agent}) => {
 	return [...seen];
 }`
 
-var seedCount = flag.Uint64("seeds", 200, "how many random histories TestRandomHistoriesAgreeWithGo replays")
+// defaultSeeds keeps the test short, but is enough to produce every kind of step.
+const defaultSeeds = 60
+
+var seedCount = flag.Uint64("seeds", defaultSeeds, "how many random histories TestRandomHistoriesAgreeWithGo replays")
 
 func TestRandomHistoriesAgreeWithGo(t *testing.T) {
 	type input struct {
@@ -270,6 +273,9 @@ func TestRandomHistoriesAgreeWithGo(t *testing.T) {
 			}
 			seen = append(seen, got.Result)
 		}
+	}
+	if *seedCount < defaultSeeds {
+		return // so few histories may lack a rare kind of step
 	}
 	kinds := strings.Split(strings.Join(seen, ","), ",")
 	for kind := range strings.FieldsSeq(`first claim renewal rotation recovery revocation rival retirement suspension resumption
