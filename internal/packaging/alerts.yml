@@ -55,7 +55,7 @@ groups:
         expr: fednode_withheld_entities > 0
         for: 1h
         labels: {severity: info}
-        annotations: {summary: "Some manifests list entities that were not granted to them. Run fednode peer list to see the count for each peer."}
+        annotations: {summary: "Some manifests list entities that were not granted to them. Run fednode status to see the count for each peer."}
       - alert: FednodeWitnessSilent
         # Even an idle log is cosigned every minute. The second term finds a witness that has never cosigned, and so has no age.
         expr: fednode_cosignature_age_seconds > 600 or (fednode_witness_lag_entries unless fednode_cosignature_age_seconds)

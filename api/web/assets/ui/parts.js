@@ -86,8 +86,8 @@ export function source(label, canonical) {
 /** searchForm looks up a URI as an entity. Any other text is searched for as a prefix of authority URIs. */
 export function searchForm() {
   const input = h("input", {
-    type: "search", name: "entity", "aria-label": "An entity's URI, or the start of an authority's URI", placeholder: "https://example.org",
-    autocapitalize: "none", autocomplete: "off", spellcheck: "false", inputmode: "url",
+    type: "search", name: "entity", "aria-label": "An entity's URI, or the start of an authority's URI",
+    placeholder: "https://example.org", autocapitalize: "none", autocomplete: "off", spellcheck: "false", inputmode: "url",
   });
   const search = (event) => {
     event.preventDefault();
