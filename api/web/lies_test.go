@@ -35,11 +35,13 @@ func TestTamperedReplies(t *testing.T) {
 		{"root's path", entity(acme), wire.PathLookup, inMember("proof", spoilPath), "root", "inclusion_invalid"},
 		{"manifest's path", entity(acme), wire.PathLookup, inMember("document_proof", spoilPath), "inclusion", "inclusion_invalid"},
 		{"no proof of the manifest", entity(acme), wire.PathLookup, set(testdoc.Doc{"document_proof": ""}), "inclusion", "malformed_proof"},
-		{"another manifest's proof", entity(acme), wire.PathLookup, inMember("document_proof", instead(wire.PathLogProof+"2")), "leaf", "leaf_mismatch"},
+		{"another manifest's proof", entity(acme), wire.PathLookup, inMember("document_proof", instead(wire.PathLogProof+"2")),
+			"leaf", "leaf_mismatch"},
 		{"manifest", entity(acme), wire.PathLookup, replace(k2.Text(), k0.Text()), "lookup", "lookup_invalid"},
 		{"siblings", entity(acme), wire.PathLookup, set(testdoc.Doc{"siblings": []string{}}), "lookup", "lookup_invalid"},
 		{"false absence", entity(stolen), wire.PathLookup, set(testdoc.Doc{"leaf": nil, "document": nil}), "lookup", "lookup_invalid"},
-		{"member named __proto__", entity(acme), wire.PathLookup, replace(`"document":{`, `"document":{"__proto__":{},`), "lookup", "lookup_invalid"},
+		{"member named __proto__", entity(acme), wire.PathLookup, replace(`"document":{`, `"document":{"__proto__":{},`),
+			"lookup", "lookup_invalid"},
 		{"duplicate name", entity(acme), wire.PathLookup, replace(`"document":{`, `"document":{"key_id":"x",`), "", "malformed_json"},
 	} {
 		t.Log(c.name)
@@ -53,12 +55,12 @@ func TestTamperedReplies(t *testing.T) {
 
 	p.edit(wire.PathHistory, replace("stolen", "lost"))
 	b.visit(entity(stolen))
-	b.wantVerdict("in_doubt", "history")
+	b.wantVerdict("not_verified", "history")
 	b.wantSteps("first", "failed")
 
 	p.edit(wire.PathHistory, editJSON(func(reply map[string]any) { reply["events"] = reply["events"].([]any)[:2] }))
 	b.visit(entity(acme))
-	b.wantVerdict("in_doubt", "history")
+	b.wantVerdict("not_verified", "history")
 	b.wantSteps("first", "rotation", "failed")
 }
 
@@ -123,7 +125,7 @@ func TestLoggedTakeovers(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			_, p := lie(t, owned, takeover)
 			b := open(t, p.URL, entity(acme))
-			b.wantVerdict("in_doubt", "history")
+			b.wantVerdict("not_verified", "history")
 			b.wantSteps("first", "failed")
 		})
 	}
@@ -140,13 +142,17 @@ func TestTheHistoryMustLeadToTheAnswer(t *testing.T) {
 		"a takeover left out": {func(l *testnode.Liar) {
 			l.Publish(testdoc.Manifest(acme, thief))
 			l.Log(testnode.Leaf("manifest.published", acme, owned), owned)
-		}, []int{0, 2}, false, []string{"in_doubt", "history"}},
-		"a takeover put off":   {func(l *testnode.Liar) { l.Publish(testdoc.Manifest(acme, thief)) }, []int{0}, true, []string{"valid", "unfinished"}},
-		"a revocation ignored": {func(l *testnode.Liar) { l.Log(testnode.Leaf("key.revoked", acme, revocation), revocation) }, []int{0, 1}, false, []string{"in_doubt", "history"}},
-		"a holder hidden":      {func(l *testnode.Liar) { clear(l.Index) }, []int{0}, false, []string{"in_doubt", "history"}},
+		}, []int{0, 2}, false, []string{"not_verified", "history"}},
+		"a takeover put off": {func(l *testnode.Liar) {
+			l.Publish(testdoc.Manifest(acme, thief))
+		}, []int{0}, true, []string{"valid", "unfinished"}},
+		"a revocation ignored": {func(l *testnode.Liar) {
+			l.Log(testnode.Leaf("key.revoked", acme, revocation), revocation)
+		}, []int{0, 1}, false, []string{"not_verified", "history"}},
+		"a holder hidden": {func(l *testnode.Liar) { clear(l.Index) }, []int{0}, false, []string{"not_verified", "history"}},
 		"a recovery from elsewhere": {func(l *testnode.Liar) {
 			l.Publish(testdoc.Recoverable(acme, thief, thief, testdoc.RecoveryLink(rescue)(k0, k1, 0), testdoc.Link(k1, thief, 2)))
-		}, []int{0, 1}, false, []string{"in_doubt", "history"}},
+		}, []int{0, 1}, false, []string{"not_verified", "history"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			liar := newLiar(t)
@@ -158,7 +164,8 @@ func TestTheHistoryMustLeadToTheAnswer(t *testing.T) {
 				for _, i := range c.shown {
 					events = append(events, reply["events"].([]any)[i])
 				}
-				if reply["events"] = events; c.more {
+				reply["events"] = events
+				if c.more {
 					reply["next"] = 1
 				}
 			}))
@@ -169,7 +176,8 @@ func TestTheHistoryMustLeadToTheAnswer(t *testing.T) {
 
 func TestAThiefsAccountOfThePastSpoilsNoRecovery(t *testing.T) {
 	n := testnode.Start(t)
-	planted := testdoc.Recoverable(acme, rescue, k0, testdoc.Link(thief, k1, 0), testdoc.RecoveryLink(thief)(k1, k0, 1)).With("issued_at", testdoc.At(0)).Signed(k0)
+	planted := testdoc.Recoverable(acme, rescue, k0, testdoc.Link(thief, k1, 0), testdoc.RecoveryLink(thief)(k1, k0, 1)).
+		With("issued_at", testdoc.At(0)).Signed(k0)
 	n.Publish(testdoc.Recoverable(acme, rescue, k0), planted, testdoc.Recoverable(acme, rescue, k1, testdoc.RecoveryLink(rescue)(k0, k1, 2)))
 	b := open(t, n.URL, entity(acme))
 	b.wantVerdict("valid")
@@ -183,7 +191,7 @@ func TestOldRoot(t *testing.T) {
 	liar.AnswerFrom(1)
 	b := open(t, p.URL, entity(acme))
 	b.wantRefusal("current", "lookup_stale")
-	b.wantText(".verdict", "2030-06-01T12:00:00", "good for 2 entries, but the log has 4")
+	b.wantText(".verdict", "2030-06-01T12:00:00", "covers 2 entries, but the log has 4")
 	b.lookOver("stale")
 }
 
@@ -198,7 +206,7 @@ func TestLogGrowsBehindAnAnswer(t *testing.T) {
 	b.wantText(".verdict", "first 2 entries", "now has 3 entries")
 }
 
-func TestNodeIsHeldToItsCheckpoints(t *testing.T) {
+func TestCheckpointsMustBeConsistent(t *testing.T) {
 	for size, code := range map[int]string{2: "log_shrank", 4: "log_inconsistent", 6: "log_inconsistent"} {
 		t.Run(fmt.Sprint("from 4 entries to ", size), func(t *testing.T) {
 			liar, p := lie(t, testdoc.Version(acme, k0, 0), testdoc.Version(acme, k0, 1), testdoc.Version(acme, k0, 2))

@@ -5,6 +5,7 @@ package web_test
 import (
 	"crypto/sha256"
 	"errors"
+	"flag"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -246,13 +247,18 @@ const replayTrials = `async ({Trials, Acme, Agent}) => {
 	return [...seen];
 }`
 
+// defaultSeeds keeps the test short, but is enough to produce every kind of step.
+const defaultSeeds = 60
+
+var seedCount = flag.Uint64("seeds", defaultSeeds, "how many random histories TestRandomHistoriesAgreeWithGo replays")
+
 func TestRandomHistoriesAgreeWithGo(t *testing.T) {
 	type input struct {
 		Trials      []trial
 		Acme, Agent string
 	}
 	var seeds []uint64
-	for seed := range uint64(200) {
+	for seed := range *seedCount {
 		seeds = append(seeds, seed)
 	}
 	var seen []string
@@ -267,6 +273,9 @@ func TestRandomHistoriesAgreeWithGo(t *testing.T) {
 			}
 			seen = append(seen, got.Result)
 		}
+	}
+	if *seedCount < defaultSeeds {
+		return // so few histories may lack a rare kind of step
 	}
 	kinds := strings.Split(strings.Join(seen, ","), ",")
 	for kind := range strings.FieldsSeq(`first claim renewal rotation recovery revocation rival retirement suspension resumption
