@@ -41,10 +41,10 @@ func (h History) Reopen(c Chain, recovery ed25519.PublicKey) (History, error) {
 	for _, key := range slices.Backward(c.keys) {
 		if _, seen := known.byID[key.ID]; known.used[string(key.Public)] {
 			return nil, refusal.KeyRevoked.Errorf(
-				"public_key: key %.80q ended when this authority was retired; start anew, with a new key and no links", key.ID)
+				"public_key: key %.80q ended when this authority was retired; use a new key and no links", key.ID)
 		} else if seen {
 			return nil, refusal.KeyReused.Errorf(
-				"key_id: the id %.80q was in use before this authority was retired; start anew, with a new id and no links", key.ID)
+				"key_id: the id %.80q was in use before this authority was retired; use a new id and no links", key.ID)
 		}
 	}
 	added, _, err := History(nil).ExtendOrRecover(c, recovery)
