@@ -118,7 +118,7 @@ func TestKeyboardAlone(t *testing.T) {
 
 	b.tabTo("Change the log key")
 	enter("")
-	b.tabTo("The key, as")
+	b.tabTo("The log key that")
 	enter(n.Info().VKey)
 	b.want("[data-source]", "data-source", "reader")
 }
