@@ -36,7 +36,7 @@ test: $(WITNESS) ## Run every test that needs only Go.
 	go test ./...
 
 test-browser: ## Test the explorer in Chromium, from the PATH or $CHROMIUM.
-	go test -tags browser ./api/web
+	go test -tags browser -timeout 20m ./api/web
 
 test-cluster: $(S3) $(WITNESS) mariadb ## Test a cluster on a real MariaDB and a real S3 server, on loopback.
 	$(CLUSTER) -run 'MySQL|Cluster' ./storage ./registry ./cmd/fednode

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fednode/fednode/api/client" //nolint:staticcheck // this tests the deprecated path
+	"github.com/fednode/fednode/api/client"
 	"github.com/fednode/fednode/audit/watch"
 	"github.com/fednode/fednode/gate/trust"
 	"github.com/fednode/fednode/internal/testnode"
@@ -29,13 +29,13 @@ func TestTheReleasedImportPathStillWorks(t *testing.T) {
 	if did, err := c.DID(ctx); err != nil || did[:8] != "did:key:" {
 		t.Errorf("DID: %q, %v", did, err)
 	}
-	//nolint:staticcheck // as above
+	//nolint:staticcheck // this tests the deprecated function
 	if issuer, err := trust.NewRemote(c, time.Minute, n.Now).Issuer(ctx, id); err != nil || issuer == nil {
 		t.Errorf("the gate's source: %v, %v", issuer, err)
 	}
 	var subjects []string
 	err = watch.Run(ctx, watch.Config{
-		Nodes:    []watch.Node{{Name: "node", Client: c}}, //nolint:staticcheck // as above
+		Nodes:    []watch.Node{{Name: "node", Client: c}},
 		Prefixes: []string{"*"}, FromStart: true, Once: true, Now: n.Now,
 		Report: func(a watch.Alert) error { subjects = append(subjects, a.Authority); return nil },
 	})

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fednode/fednode/api/client"
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/manifest"

@@ -28,9 +28,10 @@ const (
 	// DefaultData is the default of --data.
 	DefaultData = "fednode-data"
 
-	// DataUsage and CAUsage are the help texts of --data and --tls-ca.
+	// DataUsage is the help text of --data.
 	DataUsage = "data `folder` of a node on this machine"
-	CAUsage   = "`file` with CA certificates to trust in addition to the system's"
+	// CAUsage is the help text of --tls-ca.
+	CAUsage = "`file` with CA certificates to trust in addition to the system's"
 )
 
 // An Access says whether a command sends a token.

@@ -215,5 +215,5 @@ func (v *verdict) print(out *output.Printer, m *manifest.Manifest) {
 	output.Emit(out, v)
 	out.Linef("%s is a valid manifest", v.File)
 	describe.Grant(out, m, v.withheld)
-	v.Checks.Print(out)
+	v.Print(out)
 }
