@@ -26,9 +26,11 @@ type metrics struct {
 	decisions   *prometheus.CounterVec
 	refusals    map[refusal.Code]*atomic.Uint64
 	status      func() (client.Status, error)
+	// droppedLines may be nil.
+	droppedLines func() uint64
 }
 
-func newMetrics(s *server) *metrics {
+func newMetrics(s *server, droppedLines func() uint64) *metrics {
 	m := &metrics{
 		registry: prometheus.NewRegistry(),
 		writes: prometheus.NewHistogram(prometheus.HistogramOpts{
@@ -42,6 +44,8 @@ func newMetrics(s *server) *metrics {
 		// Every code is exported from the start, or rate() would miss its first occurrence.
 		refusals: map[refusal.Code]*atomic.Uint64{refusal.Internal: {}},
 		status:   func() (client.Status, error) { return s.readStatus(context.Background(), false) },
+
+		droppedLines: droppedLines,
 	}
 	for code := range statuses {
 		m.refusals[code] = new(atomic.Uint64)
@@ -102,6 +106,11 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	for code, count := range m.refusals {
 		sample(prometheus.CounterValue, "refusals_total", "Error replies, by code.", float64(count.Load()), "code", string(code))
 	}
+	var dropped uint64
+	if m.droppedLines != nil {
+		dropped = m.droppedLines()
+	}
+	sample(prometheus.CounterValue, "stderr_dropped_lines_total", "Log lines that could not be written to standard error.", float64(dropped))
 	s, err := m.status()
 	gauge("ready", "Whether the log accepts writes.", oneIf(err == nil && s.Ready))
 	if err != nil {

@@ -52,6 +52,8 @@ type Config struct {
 	// StateDir are used. The node supplies the rest.
 	Gate   gate.Config
 	Logger *slog.Logger
+	// DroppedLines, if set, returns the number of lines that Logger could not write, for the metrics.
+	DroppedLines func() uint64
 }
 
 type server struct {
@@ -80,7 +82,7 @@ func Serve(ctx context.Context, ln net.Listener, cfg Config) error {
 		node: cfg.Node, registry: cfg.Node.Registry(), peers: cfg.Peers, limits: newLimiter(cfg), version: version.Read().Version,
 		started: cfg.Node.Registry().Now().UTC(), logger: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)), draining: ctx,
 	}
-	s.metrics, s.universal = newMetrics(s), cfg.Universal
+	s.metrics, s.universal = newMetrics(s, cfg.DroppedLines), cfg.Universal
 	evaluator, err := s.newEvaluator()
 	if err != nil {
 		return err

@@ -11,6 +11,7 @@ import (
 
 	"github.com/fednode/fednode/gate/internal/passport"
 	"github.com/fednode/fednode/internal/ijson"
+	"github.com/fednode/fednode/internal/logqueue"
 	"github.com/fednode/fednode/internal/refusal"
 )
 
@@ -135,12 +136,12 @@ func (e *evaluation) log() error {
 	line := slog.NewRecord(time.Now(), level, "decision", 0)
 	line.Add("request_id", e.id, "decision", d.Outcome, "reasons", d.Reasons, "passport_id", e.passportID(), "issuer", e.chain.Issuer,
 		"action", cmp.Or(e.action, grantType), "target", e.target, "resource", e.resource, "cause", d.Cause, "warnings", d.Warnings)
-	err := handler.Handle(e.ctx, line)
 	if !isRequired {
+		_ = handler.Handle(e.ctx, line) // the decision stands without its line
 		return nil
 	}
 	d.Obligations = []string{"log_action"}
-	if err != nil {
+	if err := handler.Handle(logqueue.Confirmed(e.ctx), line); err != nil {
 		return refusal.Unavailable.Errorf("the decision cannot be logged, and the policy requires that: %w", err)
 	}
 	return nil

@@ -18,6 +18,13 @@ import (
 
 func main() {
 	out := &output.Printer{Stdout: os.Stdout, Stderr: os.Stderr, Program: os.Args[0]}
+	status := execute(out)
+	output.Flush(out.Stdout, out.Stderr)
+	os.Exit(status)
+}
+
+// execute runs the command, reports its error, and returns the exit status.
+func execute(out *output.Printer) int {
 	// Any error that occurs before a command's own code runs is a usage error.
 	running := false
 	root := rootCommand(out)
@@ -30,14 +37,14 @@ func main() {
 	cmd, err := root.ExecuteC()
 	switch {
 	case err == nil && out.Err == nil:
-		return
+		return 0
 	case err == nil:
 		out.Fail(out.Err)
 	case !running || failure.IsUsage(err):
 		out.FailUsage(err, cmd.CommandPath())
-		os.Exit(failure.ExitUsage)
+		return failure.ExitUsage
 	case !errors.Is(err, failure.ErrReported):
 		out.Fail(err)
 	}
-	os.Exit(failure.ExitRefused)
+	return failure.ExitRefused
 }

@@ -26,6 +26,10 @@ groups:
         expr: increase(fednode_refusals_total{code="internal"}[10m]) > 0
         labels: {severity: warning}
         annotations: {summary: "Requests have failed with internal errors. The causes are in the node's output."}
+      - alert: FednodeOutputDropped
+        expr: increase(fednode_stderr_dropped_lines_total[10m]) > 0
+        labels: {severity: warning}
+        annotations: {summary: "The node is dropping log lines. Check the program or the disk that receives its standard error."}
       - alert: FednodeOverloaded
         expr: rate(fednode_refusals_total{code="unavailable"}[5m]) > 1 and ignoring(code) fednode_ready == 1
         for: 10m

@@ -16,6 +16,7 @@ tests:
       - {series: 'fednode_peer_lag_entries{instance="well",peer="a"}', values: 2x70}
       - {series: 'fednode_witness_lag_entries{instance="well",witness="a"}', values: 2x70}
       - {series: 'fednode_cosignature_age_seconds{instance="well",witness="a"}', values: 50x70}
+      - {series: 'fednode_stderr_dropped_lines_total{instance="well"}', values: 5x70}
       - {series: 'fednode_open_disputes{instance="well"}', values: 0x62 1x8}
       - {series: 'fednode_withheld_entities{instance="well"}', values: 0x70}
       - {series: 'fednode_own_expiry_seconds{instance="well"}', values: 5200000x70}
@@ -36,6 +37,7 @@ tests:
       - {series: 'fednode_peer_lag_entries{instance="ill",peer="ahead"}', values: 5000x70}
       - {series: 'fednode_witness_lag_entries{instance="ill",witness="never"}', values: 9x70}
       - {series: 'fednode_cosignature_age_seconds{instance="ill",witness="once"}', values: 0+60x70}
+      - {series: 'fednode_stderr_dropped_lines_total{instance="ill"}', values: 0+1x70}
       - {series: 'fednode_open_disputes{instance="ill"}', values: 1x70}
       - {series: 'fednode_withheld_entities{instance="ill"}', values: 4x70}
       - {series: 'fednode_own_expiry_seconds{instance="ill"}', values: 86400x70}
@@ -52,6 +54,7 @@ tests:
           - {labels: '{alertname="FednodeCheckpointStalled",instance="ill"}', value: 1}
           - {labels: '{alertname="FednodePeerForked",instance="ill"}', value: 1}
           - {labels: '{alertname="FednodeInternalErrors",instance="ill"}', value: 1}
+          - {labels: '{alertname="FednodeOutputDropped",instance="ill"}', value: 1}
           - {labels: '{alertname="FednodeOverloaded",instance="busy"}', value: 1}
           - {labels: '{alertname="FednodeWritesSlow",instance="ill"}', value: 1}
           - {labels: '{alertname="FednodePeerDown",instance="ill"}', value: 1}

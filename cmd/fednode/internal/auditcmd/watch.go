@@ -3,12 +3,9 @@ package auditcmd
 import (
 	"cmp"
 	"fmt"
-	"os"
-	"os/signal"
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -17,6 +14,7 @@ import (
 	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
 	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/daemon"
 	"github.com/fednode/fednode/cmd/fednode/internal/failure"
 	"github.com/fednode/fednode/cmd/fednode/internal/output"
 	"github.com/fednode/fednode/registry/rules"
@@ -84,8 +82,7 @@ A node could hide changes by showing an old copy of its log. With --witness and
 		cfg.Prefixes, cfg.Expiry, cfg.Grace = args, time.Duration(expiry), time.Duration(grace)
 		cfg.Report = func(a watch.Alert) error { printAlert(out, a); return out.Err }
 		cfg.Warn = func(err error) { out.Notef("warning: %v; retrying until the webhook accepts the alert", err) }
-		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
-		defer stop()
+		ctx, _ := daemon.Start(cmd.Context(), out, 0, daemon.DefaultStopTime)
 		if !cfg.Once {
 			out.Notef("watching %s; progress is saved in %s", output.Count(len(cfg.Nodes), "node", "nodes"), cfg.StateFile)
 		}

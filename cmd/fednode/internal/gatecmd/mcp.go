@@ -9,7 +9,6 @@ import (
 	"net/url"
 	"os"
 	"os/exec"
-	"os/signal"
 	"syscall"
 	"time"
 
@@ -17,6 +16,7 @@ import (
 
 	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
 	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/daemon"
 	"github.com/fednode/fednode/cmd/fednode/internal/failure"
 	"github.com/fednode/fednode/cmd/fednode/internal/keyring"
 	"github.com/fednode/fednode/cmd/fednode/internal/output"
@@ -69,14 +69,14 @@ that sends none.`,
 		} else if o.upstream != "" && o.passport != "" {
 			return failure.Usagef("--passport works only with stdio, because over HTTP anyone who connects could use the passport")
 		}
+		ctx, process := daemon.Start(cmd.Context(), out, 0, daemon.DefaultStopTime)
 		release, err := o.open(out)
 		if err != nil {
 			return err
 		}
 		defer func() { err = errors.Join(err, release()) }()
-		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
-		defer stop()
 		if o.upstream != "" {
+			process.QueueStdout()
 			return o.serve(ctx, out)
 		}
 		return o.relay(ctx, args)

@@ -4,6 +4,7 @@ package logging
 import (
 	"errors"
 	"io"
+	"log"
 	"log/slog"
 	"strings"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"k8s.io/klog/v2"
 
 	"github.com/fednode/fednode/cmd/fednode/internal/output"
+	"github.com/fednode/fednode/internal/logqueue"
 )
 
 // A Level is a flag for the minimum log level.
@@ -31,14 +33,20 @@ func (l *Level) Set(text string) error {
 	return nil
 }
 
-// New returns a logger. It also sends the messages of Tessera, which logs through klog, to that
-// logger.
+// New returns a logger. It also sends to that logger the messages of Tessera, which logs through
+// klog, and those of net/http, which logs through package log.
 func New(out *output.Printer, level Level) *slog.Logger {
 	options := &slog.HandlerOptions{Level: slog.Level(level)}
-	logger := slog.New(slog.NewTextHandler(out.Stderr, options))
+	var handler slog.Handler = slog.NewTextHandler(out.Stderr, options)
 	if out.JSON {
-		logger = slog.New(slog.NewJSONHandler(jsonLines{out.Stderr}, options))
+		handler = slog.NewJSONHandler(jsonLines{out.Stderr}, options)
 	}
+	if queue, ok := out.Stderr.(*logqueue.Queue); ok {
+		handler = queue.Handler(handler)
+	}
+	logger := slog.New(handler)
+	log.SetFlags(0)
+	log.SetOutput(slog.NewLogLogger(handler, slog.LevelWarn).Writer())
 	// Warnings are rate limited, because Tessera repeats one ten times a second for as long as a
 	// disk fails.
 	throttle := &rate.Sometimes{Interval: 10 * time.Second}
@@ -46,9 +54,13 @@ func New(out *output.Printer, level Level) *slog.Logger {
 		// The severity is only in the first letter of klog's header, as in "W1231 12:00:00 1
 		// file.go:1] ".
 		header, message, _ := strings.Cut(strings.TrimSpace(string(line)), "] ")
-		if strings.HasPrefix(header, "I") {
+		switch {
+		case strings.HasPrefix(header, "I"):
 			logger.Debug(message, "from", "tessera")
-		} else {
+		case strings.HasPrefix(header, "F"): // klog is about to end the process
+			logger.Error(message, "from", "tessera")
+			output.Flush(out.Stderr)
+		default:
 			throttle.Do(func() { logger.Warn(message, "from", "tessera") })
 		}
 	}))

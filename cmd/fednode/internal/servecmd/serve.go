@@ -8,9 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"os"
-	"os/signal"
-	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -18,6 +15,7 @@ import (
 	"github.com/fednode/fednode/api"
 	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
 	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/daemon"
 	"github.com/fednode/fednode/cmd/fednode/internal/failure"
 	"github.com/fednode/fednode/cmd/fednode/internal/logging"
 	"github.com/fednode/fednode/cmd/fednode/internal/nodedata"
@@ -106,16 +104,9 @@ func (o *serveOptions) run(ctx context.Context, out *output.Printer) (err error)
 	if err := o.check(); err != nil {
 		return err
 	}
-	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	logger := logging.New(out, o.logLevel)
-	context.AfterFunc(ctx, func() {
-		stop() // a second signal ends the process at once
-		time.Sleep(time.Duration(o.drainTimeout) + 2*closeTimeout)
-		// This is reached only if the disk hangs. Exiting is safe, because the next start recovers.
-		logger.Error("the node did not stop in time")
-		os.Exit(failure.ExitRefused)
-	})
+	ctx, process := daemon.Start(ctx, out, o.logLevel, time.Duration(o.drainTimeout)+2*closeTimeout)
+	process.QueueStdout()
+	logger := process.Logger
 
 	network, err := o.network.load(logger)
 	if err != nil {
@@ -176,7 +167,7 @@ func (o *serveOptions) run(ctx context.Context, out *output.Printer) (err error)
 	return api.Serve(ctx, ln, api.Config{
 		Node: n, Peers: federation, TLS: network.server, DrainTimeout: time.Duration(o.drainTimeout), Logger: logger,
 		ReadRate: int(o.network.readRate), CallRate: int(o.network.callRate), TrustedProxies: o.network.proxies,
-		Universal: universal, Gate: guard,
+		Universal: universal, Gate: guard, DroppedLines: process.Stderr.Dropped,
 	})
 }
 
