@@ -137,6 +137,7 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	gauge("withheld_entities", "Entities that a manifest lists but has not been granted.", float64(s.Withheld))
 	age("next_expiry_seconds", "Time until the next valid manifest expires.", s.Time, s.Authorities.NextExpiry)
 	age("own_expiry_seconds", "Time until the node's own manifest expires.", s.Time, s.OwnExpiry)
+	age("tls_expiry_seconds", "Time until the node's TLS certificate expires. It is negative after that.", s.Time, s.TLSExpiry)
 	for _, p := range s.Peers {
 		isUp := p.Status == client.PeerActive && p.Failing == ""
 		gauge("peer_up", "Whether a peer is active, and the last exchange with it succeeded.", oneIf(isUp), "peer", p.NodeID)

@@ -1585,6 +1585,7 @@ components:
         withheld: {description: Entities that manifests list and have not been granted., type: integer}
         own_expires_at: {$ref: "#/components/schemas/Time"}
         identity_problem: {description: "Present if the node's own manifest or its key needs attention. An admin is told why.", type: string}
+        tls_expires_at: {description: The earliest expiry in the node's TLS certificate chain. It is absent with plain HTTP., type: string, format: date-time}
         peers:
           type: array
           items:

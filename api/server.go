@@ -38,6 +38,8 @@ type Config struct {
 	// TLS, if set, makes the server use TLS. If it has ClientCAs, the routes that
 	// peers call need a client certificate from one of them.
 	TLS *tls.Config
+	// TLSExpiry, if set, returns when the server's certificate expires, for the status and the metrics.
+	TLSExpiry func() time.Time
 	// DrainTimeout is how long requests in flight get to finish at shutdown.
 	DrainTimeout time.Duration
 	// ReadRate and CallRate are the rate limits for each client, in requests per second,
@@ -61,6 +63,7 @@ type server struct {
 	registry        *registry.Registry
 	peers           *peers.Federation
 	peerCA          bool
+	tlsExpiry       func() time.Time
 	universal       Universal
 	evaluator       universal.Evaluator
 	gate            *gate.Gate
@@ -81,6 +84,7 @@ func Serve(ctx context.Context, ln net.Listener, cfg Config) error {
 	s := &server{
 		node: cfg.Node, registry: cfg.Node.Registry(), peers: cfg.Peers, limits: newLimiter(cfg), version: version.Read().Version,
 		started: cfg.Node.Registry().Now().UTC(), logger: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)), draining: ctx,
+		tlsExpiry: cfg.TLSExpiry,
 	}
 	s.metrics, s.universal = newMetrics(s, cfg.DroppedLines), cfg.Universal
 	evaluator, err := s.newEvaluator()

@@ -50,6 +50,9 @@ func (s *server) readStatus(ctx context.Context, isAdmin bool) (client.Status, e
 	if s.node.InCluster() {
 		status.Owner = new(s.node.OwnsCluster())
 	}
+	if s.tlsExpiry != nil {
+		status.TLSExpiry = s.tlsExpiry().UTC()
+	}
 	if problem != nil && isAdmin {
 		status.Problem = problem.Error()
 	}

@@ -98,8 +98,9 @@ func TestTheAlertsAndTheManualNameRealMetrics(t *testing.T) {
 	served, names := string(n.Get("/metrics").Body), regexp.MustCompile(`fednode_[a-z_]+[a-z]\b`)
 	manual := string(must(os.ReadFile("../docs/reference/monitoring.md")))
 	for _, name := range names.FindAllString(manual+string(must(os.ReadFile("../internal/packaging/alerts.yml"))), -1) {
-		// The cluster's tests check fednode_cluster_owner.
-		if !regexp.MustCompile(`(?m)^(# TYPE )?`+name+`\b`).MatchString(served) && name != "fednode_cluster_owner" {
+		// The cluster's tests check fednode_cluster_owner, and the tests of TLS check fednode_tls_expiry_seconds.
+		isAlways := name != "fednode_cluster_owner" && name != "fednode_tls_expiry_seconds"
+		if !regexp.MustCompile(`(?m)^(# TYPE )?`+name+`\b`).MatchString(served) && isAlways {
 			t.Errorf("there is no metric %s", name)
 		}
 	}

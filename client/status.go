@@ -39,6 +39,8 @@ type Status struct {
 	// IdentityProblem is empty unless something is wrong with that manifest or its key. For an admin
 	// it gives the cause and the remedy.
 	IdentityProblem string `json:"identity_problem,omitempty"`
+	// TLSExpiry is when the node's TLS certificate expires. It is zero if the node serves plain HTTP.
+	TLSExpiry time.Time `json:"tls_expires_at,omitzero"`
 
 	// Peers lists the admitted peers. For an admin it lists all peers except removed ones.
 	Peers     []PeerStatus    `json:"peers"`

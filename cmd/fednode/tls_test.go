@@ -9,9 +9,11 @@ import (
 	"encoding/pem"
 	"math/big"
 	"net"
+	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -42,8 +44,12 @@ func newAuthority(t *testing.T, name string) authority {
 
 // issue writes a certificate for host and its key into dir, and returns the flags that name them.
 func (ca authority) issue(dir, host string, serial int64) []string {
+	return ca.issueUntil(dir, host, serial, time.Now().Add(time.Hour))
+}
+
+func (ca authority) issueUntil(dir, host string, serial int64, expiry time.Time) []string {
 	key, template := keyfile.Generate(), &x509.Certificate{
-		SerialNumber: big.NewInt(serial), NotAfter: time.Now().Add(time.Hour), DNSNames: []string{host},
+		SerialNumber: big.NewInt(serial), NotAfter: expiry, DNSNames: []string{host},
 	}
 	if ip := net.ParseIP(host); ip != nil {
 		template.DNSNames, template.IPAddresses = nil, []net.IP{ip}
@@ -76,7 +82,28 @@ func TestTheCertificateIsReadAgainWhenItChanges(t *testing.T) {
 
 	// Commands reach their own node at an address that its certificate does not name.
 	p.expect(t, "admin.token", "token", "list")
-	p.expect(t, "--tls-ca FILE", "node", "show", "--node", p.url)
+	p.expect(t, "a host name that the node's certificate lists", "node", "show", "--node", p.url)
+}
+
+func TestAnExpiredCertificateIsReportedUntilSIGHUPLoadsANewOne(t *testing.T) {
+	t.Parallel()
+	ca, files, log := newAuthority(t, "ca"), t.TempDir(), newLogFile(t)
+	expiry := time.Date(2020, 4, 1, 0, 0, 0, 0, time.UTC)
+	p := serveInto(t, log.File, ca.issueUntil(files, "127.0.0.1", 1, expiry)...)
+	log.await(t, "a TLS certificate has expired")
+	p.expect(t, "hint: the node's TLS certificate expired at 2020-04-01", "status")
+	earlier := &tls.Config{RootCAs: x509.NewCertPool(), Time: func() time.Time { return expiry }}
+	earlier.RootCAs.AddCert(ca.cert)
+	_, metrics := fetchText(t, &http.Client{Transport: &http.Transport{TLSClientConfig: earlier, DisableKeepAlives: true}}, p.url+"/metrics")
+	if !strings.Contains(metrics, "\nfednode_tls_expiry_seconds -") {
+		t.Errorf("the metrics are:\n%s", metrics)
+	}
+
+	ca.issue(files, "127.0.0.1", 2)
+	must(0, p.Process.Signal(syscall.SIGHUP))
+	log.await(t, "loaded a new TLS certificate")
+	p.expect(t, "certificate  expires in", "status")
+	p.expect(t, "--tls-ca FILE", "status", "--node", p.url)
 }
 
 func TestPeersCanBeRequiredToHaveAClientCertificate(t *testing.T) {

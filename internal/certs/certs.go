@@ -11,6 +11,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/fednode/fednode/internal/text"
 )
@@ -24,14 +25,22 @@ type Pair struct {
 	mu      sync.Mutex
 	read    [2]os.FileInfo // as of the last attempt
 	current *tls.Certificate
+	// from and until are the period in which the whole of the current chain is valid.
+	from, until time.Time
+	// warned is true if the current chain has been reported as being outside that period.
+	warned bool
 }
 
-// LoadPair reads a certificate chain and its key, both in PEM.
-func LoadPair(certFile, keyFile string, logger *slog.Logger) (p *Pair, err error) {
-	p = &Pair{paths: [2]string{certFile, keyFile}, logger: logger}
+// LoadPair reads a certificate chain and its key, both in PEM. A chain that has
+// expired is logged as an error but still used, since a renewal may replace it.
+func LoadPair(certFile, keyFile string, logger *slog.Logger) (*Pair, error) {
+	p := &Pair{paths: [2]string{certFile, keyFile}, logger: logger}
 	p.changed()
-	p.current, err = p.load()
-	return p, err
+	if err := p.load(); err != nil {
+		return nil, err
+	}
+	p.checkDates()
+	return p, nil
 }
 
 // Certificate returns the newest pair that could be loaded. If the two files do
@@ -40,15 +49,48 @@ func LoadPair(certFile, keyFile string, logger *slog.Logger) (p *Pair, err error
 func (p *Pair) Certificate() *tls.Certificate {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.changed() {
-		if next, err := p.load(); err != nil {
+	p.refresh(false)
+	return p.current
+}
+
+// Expiry returns the earliest expiry in the chain of [Pair.Certificate].
+func (p *Pair) Expiry() time.Time {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.refresh(false)
+	return p.until
+}
+
+// Reload reads the files even if they seem unchanged, and logs the result.
+func (p *Pair) Reload() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.refresh(true)
+}
+
+func (p *Pair) refresh(force bool) {
+	if p.changed() || force {
+		if err := p.load(); err != nil {
 			p.logger.Warn("keeping the TLS certificate that was loaded before", "cause", err)
 		} else {
-			p.current = next
-			p.logger.Info("loaded a new TLS certificate", "expires_at", next.Leaf.NotAfter)
+			p.logger.Info("loaded a new TLS certificate", "expires_at", p.until)
 		}
 	}
-	return p.current
+	p.checkDates()
+}
+
+// checkDates logs an error, once for each load, if the chain is not valid at present.
+func (p *Pair) checkDates() {
+	switch now := time.Now(); {
+	case p.warned:
+	case now.After(p.until):
+		p.warned = true
+		p.logger.Error("a TLS certificate has expired, so clients will refuse it; renew it, or check this machine's clock",
+			"file", p.paths[0], "expired_at", p.until)
+	case now.Before(p.from):
+		p.warned = true
+		p.logger.Error("a TLS certificate is not valid yet; check this machine's clock", "file", p.paths[0], "valid_from", p.from)
+	}
 }
 
 func (p *Pair) changed() (changed bool) {
@@ -63,20 +105,41 @@ func (p *Pair) changed() (changed bool) {
 	return changed
 }
 
-func (p *Pair) load() (*tls.Certificate, error) {
+// load replaces the current pair, unless it fails.
+func (p *Pair) load() error {
 	chain, err := readPEM(p.paths[0])
 	if err != nil {
-		return nil, err
+		return err
 	}
 	key, err := readPEM(p.paths[1])
 	if err != nil {
-		return nil, err
+		return err
 	}
 	pair, err := tls.X509KeyPair(chain, key)
 	if err != nil {
-		return nil, fmt.Errorf("%s and %s: %w", p.paths[0], p.paths[1], err)
+		return fmt.Errorf("%s and %s: %w", p.paths[0], p.paths[1], err)
 	}
-	return &pair, nil
+	p.current, p.warned = &pair, false
+	p.from, p.until = validity(pair.Certificate)
+	return nil
+}
+
+// validity returns the period in which every certificate of a chain is valid.
+// It skips one that it cannot parse, which clients may still accept.
+func validity(chain [][]byte) (from, until time.Time) {
+	for _, der := range chain {
+		cert, err := x509.ParseCertificate(der)
+		if err != nil {
+			continue
+		}
+		if cert.NotBefore.After(from) {
+			from = cert.NotBefore
+		}
+		if until.IsZero() || cert.NotAfter.Before(until) {
+			until = cert.NotAfter
+		}
+	}
+	return from, until
 }
 
 func readPEM(path string) ([]byte, error) {

@@ -72,6 +72,12 @@ groups:
         for: 1h
         labels: {severity: warning}
         annotations: {summary: "The node's own manifest expires soon and has not been renewed. Peers will refuse the node once it expires."}
+      - alert: FednodeCertificateExpiring
+        # This warns ahead, because Prometheus cannot scrape a node whose certificate has expired. Lower it for short-lived certificates.
+        expr: fednode_tls_expiry_seconds < 7 * 86400
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "The node's TLS certificate expires within a week, or has expired. Renew it; the node needs no restart."}
       - alert: FednodeManifestExpiring
         expr: fednode_next_expiry_seconds < 7 * 86400
         for: 1h

@@ -20,6 +20,7 @@ tests:
       - {series: 'fednode_open_disputes{instance="well"}', values: 0x62 1x8}
       - {series: 'fednode_withheld_entities{instance="well"}', values: 0x70}
       - {series: 'fednode_own_expiry_seconds{instance="well"}', values: 5200000x70}
+      - {series: 'fednode_tls_expiry_seconds{instance="well"}', values: 5200000x70}
       - {series: 'fednode_next_expiry_seconds{instance="well"}', values: 5200000x70}
 
       - {series: 'up{job="fednode",instance="ill"}', values: 0x70}
@@ -41,6 +42,7 @@ tests:
       - {series: 'fednode_open_disputes{instance="ill"}', values: 1x70}
       - {series: 'fednode_withheld_entities{instance="ill"}', values: 4x70}
       - {series: 'fednode_own_expiry_seconds{instance="ill"}', values: 86400x70}
+      - {series: 'fednode_tls_expiry_seconds{instance="ill"}', values: 86400x70}
       - {series: 'fednode_next_expiry_seconds{instance="ill"}', values: 86400x70}
 
       - {series: 'fednode_ready{instance="busy"}', values: 1x70}
@@ -63,4 +65,5 @@ tests:
           - {labels: '{alertname="FednodeEntitiesWithheld",instance="ill"}', value: 1}
           - {labels: '{alertname="FednodeWitnessSilent",instance="ill"}', value: 2}
           - {labels: '{alertname="FednodeOwnManifestExpiring",instance="ill"}', value: 1}
+          - {labels: '{alertname="FednodeCertificateExpiring",instance="ill"}', value: 1}
           - {labels: '{alertname="FednodeManifestExpiring",instance="ill"}', value: 1}

@@ -99,6 +99,11 @@ func describeHealth(out *output.Printer, node client.Node, s client.Status) {
 		out.Field("own expiry", "%s", relative(s.OwnExpiry, s.Time))
 		out.Field("identity", "%s", s.IdentityProblem)
 	}
+	if s.TLSExpiry.After(s.Time) {
+		out.Field("certificate", "expires %s", relative(s.TLSExpiry, s.Time))
+	} else if !s.TLSExpiry.IsZero() {
+		out.Field("certificate", "expired %s; renew the file given as --tls-cert", relative(s.TLSExpiry, s.Time))
+	}
 	if s.Writes == 0 {
 		out.Field("writes", "none since the start")
 	} else {

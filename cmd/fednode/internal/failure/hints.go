@@ -2,12 +2,15 @@ package failure
 
 import (
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"io/fs"
 	"net"
+	"time"
 
 	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/refusal"
+	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/manifest"
 )
 
@@ -30,7 +33,12 @@ func HintFor(err error) string {
 	if hint, ok := hints[refusal.Of(err)]; ok {
 		return hint
 	}
+	invalid, isInvalid := errors.AsType[x509.CertificateInvalidError](err)
 	switch {
+	case isInvalid && invalid.Reason == x509.Expired && invalid.Cert != nil:
+		return datesHint(invalid.Cert)
+	case errors.As(err, new(x509.HostnameError)):
+		return "use a host name that the node's certificate lists"
 	case errors.As(err, new(*tls.CertificateVerificationError)):
 		return "if the node's certificate is from a private CA, give the CA's certificate as --tls-ca FILE"
 	case errors.As(err, new(*net.OpError)):
@@ -39,6 +47,15 @@ func HintFor(err error) string {
 		return "check the path"
 	}
 	return ""
+}
+
+// datesHint is for a certificate that was refused as expired or as not yet valid.
+func datesHint(cert *x509.Certificate) string {
+	if time.Now().Before(cert.NotBefore) {
+		return "the node's TLS certificate is not valid until " + syntax.FormatTime(cert.NotBefore) + "; check this machine's clock"
+	}
+	return "the node's TLS certificate expired at " + syntax.FormatTime(cert.NotAfter) +
+		"; if this machine's clock is right, the node's operator must renew it"
 }
 
 // AboutOwnID corrects the hint when a node refuses a manifest for its own node id. The default hint

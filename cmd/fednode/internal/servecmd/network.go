@@ -68,8 +68,10 @@ func (o *networkOptions) check(listen string) error {
 type network struct {
 	// server is nil for plain HTTP.
 	server, client *tls.Config
-	certFile       string
-	policy         *tlog.Policy
+	// pair is the node's certificate, which is read from certFile. It is nil for plain HTTP.
+	pair     *certs.Pair
+	certFile string
+	policy   *tlog.Policy
 }
 
 func (n network) scheme() string {
@@ -109,6 +111,7 @@ func (o *networkOptions) loadCertificate(n *network, logger *slog.Logger) error 
 	if err != nil {
 		return fmt.Errorf("--tls-cert, --tls-key: %w", err)
 	}
+	n.pair = pair
 	n.server = &tls.Config{GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return pair.Certificate(), nil }}
 	n.client.GetClientCertificate = func(request *tls.CertificateRequestInfo) (*tls.Certificate, error) {
 		if cert := pair.Certificate(); request.SupportsCertificate(cert) == nil {

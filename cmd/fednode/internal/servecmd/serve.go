@@ -112,6 +112,11 @@ func (o *serveOptions) run(ctx context.Context, out *output.Printer) (err error)
 	if err != nil {
 		return err
 	}
+	var tlsExpiry func() time.Time
+	if network.pair != nil {
+		tlsExpiry = network.pair.Expiry
+		process.OnHangup(network.pair.Reload)
+	}
 	universal, err := o.universal.load(network.client, o.network.allowPrivateFetch)
 	if err != nil {
 		return err
@@ -165,9 +170,9 @@ func (o *serveOptions) run(ctx context.Context, out *output.Printer) (err error)
 	}
 	o.greet(out, n.Info(), localURL, edkey.Fingerprint(own.Key().Public))
 	return api.Serve(ctx, ln, api.Config{
-		Node: n, Peers: federation, TLS: network.server, DrainTimeout: time.Duration(o.drainTimeout), Logger: logger,
+		Node: n, Peers: federation, TLS: network.server, TLSExpiry: tlsExpiry, DrainTimeout: time.Duration(o.drainTimeout),
 		ReadRate: int(o.network.readRate), CallRate: int(o.network.callRate), TrustedProxies: o.network.proxies,
-		Universal: universal, Gate: guard, DroppedLines: process.Stderr.Dropped,
+		Universal: universal, Gate: guard, Logger: logger, DroppedLines: process.Stderr.Dropped,
 	})
 }
 
