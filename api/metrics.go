@@ -56,8 +56,12 @@ func newMetrics(s *server, droppedLines func() uint64) *metrics {
 	}
 	m.decisions.WithLabelValues("allow")
 	m.decisions.WithLabelValues("deny")
-	prometheus.WrapRegistererWithPrefix("fednode_", m.registry).MustRegister(
-		m, m.writes, m.evaluations, m.decisions, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	prefixed := prometheus.WrapRegistererWithPrefix("fednode_", m.registry)
+	prefixed.MustRegister(m, m.writes, m.evaluations, m.decisions)
+	// Stock dashboards expect these under their usual names. The first release served only the prefixed ones.
+	for _, r := range []prometheus.Registerer{m.registry, prefixed} {
+		r.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	}
 	return m
 }
 

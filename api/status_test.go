@@ -28,7 +28,7 @@ func scrape(t *testing.T, n *testnode.Node) map[string]float64 {
 		if at := strings.LastIndex(line, " "); line[0] != '#' {
 			name, ok := strings.CutPrefix(line[:at], "fednode_")
 			samples[name] = must(strconv.ParseFloat(strings.TrimSpace(line[at:]), 64))
-			if !ok {
+			if !ok && !strings.HasPrefix(name, "go_") && !strings.HasPrefix(name, "process_") {
 				t.Errorf("%s lacks the prefix", name)
 			}
 		}
@@ -107,6 +107,15 @@ func TestTheAlertsAndTheManualNameRealMetrics(t *testing.T) {
 	for _, match := range regexp.MustCompile(`# TYPE (fednode_(go_|process_)?\w+)`).FindAllStringSubmatch(served, -1) {
 		if match[2] == "" && !strings.Contains(manual, match[1]) {
 			t.Errorf("the manual lacks %s", match[1])
+		}
+	}
+}
+
+func TestRuntimeMetricsHaveBothNames(t *testing.T) {
+	served := string(start(t).Get("/metrics").Body)
+	for _, name := range []string{"go_goroutines", "process_cpu_seconds_total"} {
+		if !strings.Contains(served, "\n"+name+" ") || !strings.Contains(served, "\nfednode_"+name+" ") {
+			t.Errorf("%s is missing, with or without the prefix", name)
 		}
 	}
 }
