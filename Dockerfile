@@ -19,4 +19,5 @@ VOLUME /data
 EXPOSE 8470
 HEALTHCHECK CMD ["fednode", "status"]
 ENTRYPOINT ["fednode"]
-CMD ["serve"]
+# Plain HTTP, for a TLS proxy in front. A command given to docker run replaces this one, flag included.
+CMD ["serve", "--insecure-http"]

@@ -108,6 +108,9 @@ func (o *serveOptions) run(ctx context.Context, out *output.Printer) (err error)
 	process.QueueStdout()
 	logger := process.Logger
 
+	if o.network.cert == "" && connect.IsExposed("http://"+o.listen) && len(o.network.proxies) == 0 {
+		logger.Warn("serving plain HTTP beyond loopback with no --trusted-proxy; without a TLS proxy, tokens cross the network unencrypted")
+	}
 	network, err := o.network.load(logger)
 	if err != nil {
 		return err
