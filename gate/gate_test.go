@@ -100,6 +100,21 @@ func TestTheReferenceSDKsAreUnderstood(t *testing.T) {
 	want(t, strict, python.With("pop", proof).With("resource", "web").With("nonce", "2").JCS(), "pop_invalid")
 }
 
+func TestCallsFromAWrongClockDoNotUseUpARateLimitUntilTheirDate(t *testing.T) {
+	clock, agent := now(), selfIssued(map[string]json.RawMessage{"rate_limit": []byte(`"1/hour"`)})
+	agent.Now = func() time.Time { return clock }
+	g := must(gate.New(gate.Config{Policy: must(gate.ParsePolicy([]byte(selfL2), "")), Now: agent.Now}))
+	for _, step := range []struct {
+		at      time.Duration
+		allowed bool
+	}{{10 * time.Hour, true}, {9*time.Hour + 30*time.Minute, false}, {0, true}, {0, false}, {2 * time.Hour, true}} {
+		clock = now().Add(step.at)
+		if d := must(g.Authorize(t.Context(), must(agent.Request(read)))); d.Allowed() != step.allowed {
+			t.Errorf("at %s: %+v", step.at, d)
+		}
+	}
+}
+
 func TestRacingRequestsSpendNothingTwice(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "ledger")
 	ledger := must(storage.OpenLedger(path, now()))

@@ -119,7 +119,8 @@ func (f *Federation) addToWaitingList(ctx context.Context, d handshake.Declarati
 		}
 	}
 	if len(waiting) >= maxWaiting {
-		if f.now().Sub(waiting[0].Created) < waitingLife {
+		// A date far in the future came from a wrong clock, and guarantees no place.
+		if f.now().Sub(waiting[0].Created).Abs() < waitingLife {
 			return nil, nil
 		}
 		if err := f.forget(ctx, func(p *peer) bool { return p == waiting[0] }); err != nil {

@@ -12,6 +12,10 @@ import (
 // other processes try to take it every campaignTime.
 const leaseTime, renewalTime, campaignTime = 4 * time.Second, time.Second, 200 * time.Millisecond
 
+// A lease that ends over longestLease from now was written while the database's clock was
+// ahead, and is free to take.
+const longestLease = time.Minute
+
 // A Term numbers a period in which one process holds a cluster's lease. Zero means none.
 type Term uint64
 
@@ -42,7 +46,8 @@ func (c *Cluster) Campaign(ctx context.Context, name string, report func(t Term,
 		// the term of another process.
 		result, err := c.db.ExecContext(ctx, `UPDATE fednode_head SET term = LAST_INSERT_ID(term + 1), owner = ?,
 			lease_ends = UTC_TIMESTAMP(6) + INTERVAL ? SECOND
-			WHERE id = 0 AND lease_ends <= UTC_TIMESTAMP(6)`, name[:min(len(name), 255)], leaseTime.Seconds())
+			WHERE id = 0 AND (lease_ends <= UTC_TIMESTAMP(6) OR lease_ends > UTC_TIMESTAMP(6) + INTERVAL ? SECOND)`,
+			name[:min(len(name), 255)], leaseTime.Seconds(), longestLease.Seconds())
 		var number int64
 		if err == nil {
 			number, _ = result.LastInsertId() // the driver always has one

@@ -51,6 +51,7 @@ func TestMySQLAcrossProcesses(t *testing.T) {
 		"migrations":           eachMigrationRunsOnce,
 		"the fence":            aDeposedLeaderWritesNothing,
 		"calls":                theLeaderAnswersCalls,
+		"a wrong clock":        aLeaseFromAWrongClockIsFree,
 		"a paused transaction": aPausedTransactionLosesItsLock,
 		"a rewind":             aRewindIsFound,
 		"an import":            anImportKeepsProcessesOut,
@@ -142,6 +143,12 @@ func aDeposedLeaderWritesNothing(t *testing.T, db testcluster.Database, dsn stri
 	<-term.Done()
 	peers, _ := c.Peers(t.Context())
 	same(t, "Peers", len(peers), 1)
+}
+
+func aLeaseFromAWrongClockIsFree(t *testing.T, db testcluster.Database, dsn string) {
+	c := openCluster(t, dsn)
+	db.Exec(dsn, "UPDATE fednode_head SET term = 7, lease_ends = UTC_TIMESTAMP(6) + INTERVAL 10 YEAR")
+	same(t, "the term", TermOf(lead(t, c)), Term(8))
 }
 
 func theLeaderAnswersCalls(t *testing.T, db testcluster.Database, dsn string) {

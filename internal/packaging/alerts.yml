@@ -72,6 +72,12 @@ groups:
         for: 1h
         labels: {severity: warning}
         annotations: {summary: "The node's own manifest expires soon and has not been renewed. Peers will refuse the node once it expires."}
+      - alert: FednodeOwnManifestPostdated
+        # The node's own manifest lasts at most 90 days.
+        expr: fednode_own_expiry_seconds > 90 * 86400 + 60
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "The node's own manifest is dated in the future, so its clock is or was wrong. Run fednode status."}
       - alert: FednodeCertificateExpiring
         # This warns ahead, because Prometheus cannot scrape a node whose certificate has expired. Lower it for short-lived certificates.
         expr: fednode_tls_expiry_seconds < 7 * 86400

@@ -1,4 +1,5 @@
-# Tests for promtool test rules. The node "well" is idle and healthy, "busy" is overloaded, and "ill" has every other fault.
+# Tests for promtool test rules. The node "well" is idle and healthy, "busy" is overloaded, "early" once had a
+# wrong clock, and "ill" has every other fault.
 rule_files: [alerts.yml]
 tests:
   - interval: 1m
@@ -45,6 +46,8 @@ tests:
       - {series: 'fednode_tls_expiry_seconds{instance="ill"}', values: 86400x70}
       - {series: 'fednode_next_expiry_seconds{instance="ill"}', values: 86400x70}
 
+      - {series: 'fednode_own_expiry_seconds{instance="early"}', values: 320000000x70}
+
       - {series: 'fednode_ready{instance="busy"}', values: 1x70}
       - {series: 'fednode_refusals_total{instance="busy",code="unavailable"}', values: 0+600x70}
     promql_expr_test:
@@ -65,5 +68,6 @@ tests:
           - {labels: '{alertname="FednodeEntitiesWithheld",instance="ill"}', value: 1}
           - {labels: '{alertname="FednodeWitnessSilent",instance="ill"}', value: 2}
           - {labels: '{alertname="FednodeOwnManifestExpiring",instance="ill"}', value: 1}
+          - {labels: '{alertname="FednodeOwnManifestPostdated",instance="early"}', value: 1}
           - {labels: '{alertname="FednodeCertificateExpiring",instance="ill"}', value: 1}
           - {labels: '{alertname="FednodeManifestExpiring",instance="ill"}', value: 1}

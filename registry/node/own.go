@@ -134,6 +134,9 @@ func (n *Node) IdentityProblem(ctx context.Context) error {
 	if sign := foreignContent(o.manifest, n.now()); sign != "" {
 		return fmt.Errorf("someone else has signed with the node's identity key: its manifest %s; %s", sign, resetRemedy)
 	}
+	if isPostdated(o.manifest, n.now()) {
+		return postdatedProblem(o.manifest, n.now())
+	}
 	if !n.now().Before(o.manifest.ExpiresAt()) {
 		return fmt.Errorf("the node's own manifest expired at %s, and has not been renewed", syntax.FormatTime(o.manifest.ExpiresAt()))
 	}
@@ -143,14 +146,14 @@ func (n *Node) IdentityProblem(ctx context.Context) error {
 // foreignContent describes a part of m that a node never puts in its own manifest, or
 // returns "" if there is none.
 func foreignContent(m *manifest.Manifest, now time.Time) string {
-	// Allow a day, which is more than a clock is ever set back.
-	isPostdated := func(l rotation.Link) bool { return l.Time().After(now.Add(24 * time.Hour)) }
+	// Allow a day for a clock that was set back. If the manifest is postdated too, a wrong clock explains both.
+	isAhead := func(l rotation.Link) bool { return l.Time().After(now.Add(24 * time.Hour)) }
 	switch {
 	case m.RecoveryKey() != nil:
 		return "names a recovery key, whose holder can replace or revoke the node's key at its peers"
 	case len(m.Entities()) > 1:
 		return "lists other entities than the node"
-	case slices.ContainsFunc(m.Links(), isPostdated):
+	case slices.ContainsFunc(m.Links(), isAhead) && !isPostdated(m, now):
 		return "has a rotation that is dated in the future"
 	}
 	return ""

@@ -106,7 +106,10 @@ func (n *Node) Rotate(ctx context.Context) (registry.Record, error) {
 	if err != nil {
 		return registry.Record{}, err
 	}
-	m, err := o.manifest.Rotate(old, next, n.terms())
+	m, err := n.rotatable(o.manifest, old)
+	if err == nil {
+		m, err = m.Rotate(old, next, n.terms())
+	}
 	if err != nil {
 		return registry.Record{}, err
 	}

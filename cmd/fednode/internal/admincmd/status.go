@@ -49,6 +49,7 @@ node is not accepting writes.`,
 		}
 		output.Emit(out, s)
 		describeHealth(out, node, s)
+		describeClock(out, s, time.Now())
 		describeOthers(out, s)
 		if !s.Admin {
 			out.Field("not shown", "peers that are waiting for approval; that needs an admin token")
@@ -114,6 +115,21 @@ func describeHealth(out *output.Printer, node client.Node, s client.Status) {
 		refusals = append(refusals, fmt.Sprint(s.Refusals[code], " ", code))
 	}
 	out.Field("refusals", "%s", cmp.Or(strings.Join(refusals, ", "), "none"))
+}
+
+// maxClockError is how far two clocks may differ before one refuses a manifest that the other dated.
+const maxClockError = time.Minute
+
+// describeClock prints any sign that the node's clock is wrong, or was.
+func describeClock(out *output.Printer, s client.Status, now time.Time) {
+	if ahead := s.Time.Sub(now); ahead > maxClockError {
+		out.Field("clock", "the node's clock is %s ahead of this machine's", roughly(ahead))
+	} else if ahead < -maxClockError {
+		out.Field("clock", "the node's clock is %s behind this machine's", roughly(ahead.Abs()))
+	}
+	if ahead := s.CheckpointTime.Sub(s.Time); ahead > maxClockError {
+		out.Field("clock", "the last entry is dated %s ahead of the node's clock, which was wrong then or is wrong now", roughly(ahead))
+	}
 }
 
 func describeOthers(out *output.Printer, s client.Status) {
