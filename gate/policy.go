@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -18,6 +17,7 @@ import (
 	"github.com/fednode/fednode/gate/trust"
 	"github.com/fednode/fednode/internal/syntax"
 	"github.com/fednode/fednode/internal/text"
+	"github.com/fednode/fednode/internal/yamlfile"
 )
 
 // A Profile is a Uniplex conformance level, which sets how much a gate checks.
@@ -116,41 +116,57 @@ func LoadPolicy(path string) (*Policy, error) {
 	return ParsePolicy(data, filepath.Dir(path))
 }
 
-var unknownKey = regexp.MustCompile(`field (.*) not found in type .*`)
-
 // ParsePolicy parses a YAML policy, and reads the Cedar files and trust stores
 // that it names. Relative paths are resolved against dir.
 func ParsePolicy(data []byte, dir string) (_ *Policy, err error) {
 	if data, err = text.Decode(data); err != nil {
 		return nil, err
 	}
-	var documents []settings
-	if err := yaml.Load(data, &documents, yaml.WithAllDocuments(), yaml.WithKnownFields()); err != nil {
-		return nil, errors.New(unknownKey.ReplaceAllString(err.Error(), `"$1" is not a key of a gate policy, or not at this level`))
+	documents, err := yamlfile.Parse(data)
+	if err != nil {
+		return nil, err
 	}
 	if len(documents) != 1 {
 		return nil, errors.New(`want one YAML document, which starts with a line such as "profile: L1"`)
 	}
-	p := &Policy{settings: documents[0]}
+	p, top := new(Policy), documents[0]
+	if p.settings, err = yamlfile.Decode[settings](top); err != nil {
+		return nil, err
+	}
 	// If every entry of allowed_issuers is commented out, its value is null. That
 	// must mean "no issuer", whereas an absent key can mean "any issuer".
 	var written struct {
 		TrustPolicy map[string]yaml.Node `yaml:"trust_policy"`
 	}
-	_ = yaml.Load(data, &written)
+	_ = top.Load(&written)
 	if p.TrustPolicy.AllowedIssuers == nil && written.TrustPolicy["allowed_issuers"].Kind != 0 {
 		p.TrustPolicy.AllowedIssuers = []string{}
 	}
 	p.fillDefaults()
 	if err := cmp.Or(p.checkProfile(), p.checkValues(), p.readTargets(), p.readSources(dir)); err != nil {
-		return nil, err
+		return nil, withLine(top, err)
 	}
 	hashed := [][]byte{data}
 	if p.cedar, hashed, err = loadCedar(inDir(dir, p.Cedar.Policies), inDir(dir, p.Cedar.Entities), hashed); err != nil {
-		return nil, err
+		return nil, withLine(top, err)
 	}
 	p.hash = digest([]byte(strings.ReplaceAll(string(slices.Concat(hashed...)), "\r\n", "\n")))
 	return p, nil
+}
+
+// withLine adds the line to an error that starts with the path of a key, if the
+// policy has that key.
+func withLine(top *yaml.Node, err error) error {
+	path, _, _ := strings.Cut(err.Error(), ":")
+	path, _, _ = strings.Cut(path, ",")
+	line := yamlfile.Line(top, path)
+	if line == 0 && strings.HasPrefix(path, "trust_resolution") {
+		line = yamlfile.Line(top, "trust_policy."+path)
+	}
+	if line == 0 {
+		return err
+	}
+	return fmt.Errorf("line %d: %w", line, err)
 }
 
 func digest(data []byte) string { return fmt.Sprintf("sha256:%x", sha256.Sum256(data)) }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/internal/text"
+	"github.com/fednode/fednode/internal/yamlfile"
 )
 
 func variableOf(flag string) string {
@@ -30,7 +32,7 @@ func ReadSettings(cmd *cobra.Command) (err error) {
 		value := os.Getenv(name)
 		isSet[f.Name] = f.Changed || value != ""
 		if value != "" && !f.Changed && isSetting(f.Name) {
-			if e := f.Value.Set(value); e != nil {
+			if e := set(f, value); e != nil {
 				err = cmp.Or(err, fmt.Errorf("%s=%q: %w", name, value, e))
 			}
 		}
@@ -86,11 +88,29 @@ func (s setting) apply(f *pflag.Flag) error {
 		if truth, ok := yamlTruths[strings.ToLower(value)]; ok && f.Value.Type() == "bool" {
 			value = truth
 		}
-		if err := f.Value.Set(value); err != nil {
+		if err := set(f, value); err != nil {
 			return fmt.Errorf("line %d: %s: %w", s.line, s.name, err)
 		}
 	}
 	return nil
+}
+
+// set gives a flag its value. It rewords the errors of the built-in types, which name Go functions.
+func set(f *pflag.Flag, value string) error {
+	err := f.Value.Set(value)
+	switch kind := f.Value.Type(); {
+	case !errors.As(err, new(*strconv.NumError)):
+		return err
+	case kind == "bool":
+		return errors.New("want true or false")
+	case errors.Is(err, strconv.ErrRange):
+		return errors.New("the number is out of range")
+	case strings.HasPrefix(kind, "uint"):
+		return errors.New("want a whole number from 0")
+	case strings.HasPrefix(kind, "int"):
+		return errors.New("want a whole number")
+	}
+	return errors.New("want a number")
 }
 
 var yamlTruths = map[string]string{"yes": "true", "on": "true", "no": "false", "off": "false"}
@@ -103,13 +123,16 @@ func readConfig(path string, known []string) (settings []setting, err error) {
 	if data, err = text.Decode(data); err != nil {
 		return nil, err
 	}
-	var documents []yaml.Node
-	if err := yaml.Load(data, &documents, yaml.WithAllDocuments()); err != nil || len(documents) == 0 {
+	documents, err := yamlfile.Parse(data)
+	if err != nil || len(documents) == 0 {
 		return nil, err
 	}
-	top := documents[0].Content[0]
-	if len(documents) > 1 || top.Kind != yaml.MappingNode && top.Tag != "!!null" {
-		return nil, errors.New(`want lines such as "listen: 127.0.0.1:8470"`)
+	top := documents[0]
+	if len(documents) > 1 {
+		return nil, fmt.Errorf(`line %d: want one YAML document; remove the "---" before this line`, documents[1].Line)
+	}
+	if top.Kind != yaml.MappingNode && top.Tag != "!!null" {
+		return nil, fmt.Errorf(`line %d: want lines such as "listen: 127.0.0.1:8470"`, top.Line)
 	}
 	for pair := range slices.Chunk(top.Content, 2) {
 		s, err := parseSetting(pair[0], pair[1], known)
