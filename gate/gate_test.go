@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/fednode/fednode/gate"
+	"github.com/fednode/fednode/internal/logqueue"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/storage"
 )
@@ -247,6 +248,19 @@ func TestNothingIsAllowedWithoutARequiredLine(t *testing.T) {
 	d, err := g.Authorize(t.Context(), must(selfIssued(nil).Request(read)))
 	if d != nil || err == nil || !strings.Contains(string(must(os.ReadFile(file.Name()))), "decision=allow") {
 		t.Errorf("got %+v, %v", d, err)
+	}
+}
+
+func TestRequiredLoggingIsNotSatisfiedByAQueue(t *testing.T) {
+	file := must(os.Create(filepath.Join(t.TempDir(), "log")))
+	must(0, file.Close())
+	queue := logqueue.New(file, nil)
+	logger := slog.New(queue.Handler(slog.NewTextHandler(queue, nil)))
+	for logging, wantErr := range map[string]error{"best-effort": nil, "required": os.ErrClosed} {
+		g := must(gate.New(gate.Config{Policy: must(gate.ParsePolicy([]byte(selfL1+"logging: "+logging), "")), Logger: logger, Now: now}))
+		if _, err := g.Authorize(t.Context(), must(selfIssued(nil).Request(read))); !errors.Is(err, wantErr) {
+			t.Errorf("%s: got %v", logging, err)
+		}
 	}
 }
 

@@ -79,7 +79,8 @@ func (f logFile) await(t *testing.T, want string) {
 }
 
 func fetchText(t *testing.T, c *http.Client, url string) (int, string) {
-	resp := must(c.Do(must(http.NewRequestWithContext(t.Context(), http.MethodGet, url, nil))))
+	resp, err := c.Do(must(http.NewRequestWithContext(t.Context(), http.MethodGet, url, nil)))
+	must(0, err)
 	defer resp.Body.Close()
 	return resp.StatusCode, string(must(io.ReadAll(resp.Body)))
 }
@@ -133,6 +134,14 @@ func TestWatchOutlivesAHangupAndAStalledReader(t *testing.T) {
 	must(c.Publish(t.Context(), newManifest("urn:second")))
 	alerts.await(t, "urn:second")
 	p.stop()
+
+	// Alerts are never dropped, so a reader that has gone is an error.
+	cmd, log := command(t, "watch", "urn:", "--from-start", "--data", n.dir, "--state", t.TempDir()), newLogFile(t)
+	cmd.Stdout, cmd.Stderr = closedPipe(t), log.File
+	if err := cmd.Run(); cmd.ProcessState.ExitCode() != 1 {
+		t.Errorf("with no reader of its alerts: %v", err)
+	}
+	log.await(t, "broken pipe")
 }
 
 func TestTheMCPProxyRepliesWhileItsLogIsStalled(t *testing.T) {
