@@ -26,9 +26,11 @@ type metrics struct {
 	decisions   *prometheus.CounterVec
 	refusals    map[refusal.Code]*atomic.Uint64
 	status      func() (client.Status, error)
+	// droppedLines may be nil.
+	droppedLines func() uint64
 }
 
-func newMetrics(s *server) *metrics {
+func newMetrics(s *server, droppedLines func() uint64) *metrics {
 	m := &metrics{
 		registry: prometheus.NewRegistry(),
 		writes: prometheus.NewHistogram(prometheus.HistogramOpts{
@@ -42,6 +44,8 @@ func newMetrics(s *server) *metrics {
 		// Every code is exported from the start, or rate() would miss its first occurrence.
 		refusals: map[refusal.Code]*atomic.Uint64{refusal.Internal: {}},
 		status:   func() (client.Status, error) { return s.readStatus(context.Background(), false) },
+
+		droppedLines: droppedLines,
 	}
 	for code := range statuses {
 		m.refusals[code] = new(atomic.Uint64)
@@ -52,8 +56,12 @@ func newMetrics(s *server) *metrics {
 	}
 	m.decisions.WithLabelValues("allow")
 	m.decisions.WithLabelValues("deny")
-	prometheus.WrapRegistererWithPrefix("fednode_", m.registry).MustRegister(
-		m, m.writes, m.evaluations, m.decisions, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	prefixed := prometheus.WrapRegistererWithPrefix("fednode_", m.registry)
+	prefixed.MustRegister(m, m.writes, m.evaluations, m.decisions)
+	// Stock dashboards expect these under their usual names. The first release served only the prefixed ones.
+	for _, r := range []prometheus.Registerer{m.registry, prefixed} {
+		r.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	}
 	return m
 }
 
@@ -102,6 +110,11 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	for code, count := range m.refusals {
 		sample(prometheus.CounterValue, "refusals_total", "Error replies, by code.", float64(count.Load()), "code", string(code))
 	}
+	var dropped uint64
+	if m.droppedLines != nil {
+		dropped = m.droppedLines()
+	}
+	sample(prometheus.CounterValue, "stderr_dropped_lines_total", "Log lines that could not be written to standard error.", float64(dropped))
 	s, err := m.status()
 	gauge("ready", "Whether the log accepts writes.", oneIf(err == nil && s.Ready))
 	if err != nil {
@@ -128,6 +141,7 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	gauge("withheld_entities", "Entities that a manifest lists but has not been granted.", float64(s.Withheld))
 	age("next_expiry_seconds", "Time until the next valid manifest expires.", s.Time, s.Authorities.NextExpiry)
 	age("own_expiry_seconds", "Time until the node's own manifest expires.", s.Time, s.OwnExpiry)
+	age("tls_expiry_seconds", "Time until the node's TLS certificate expires. It is negative after that.", s.Time, s.TLSExpiry)
 	for _, p := range s.Peers {
 		isUp := p.Status == client.PeerActive && p.Failing == ""
 		gauge("peer_up", "Whether a peer is active, and the last exchange with it succeeded.", oneIf(isUp), "peer", p.NodeID)

@@ -28,7 +28,7 @@ func scrape(t *testing.T, n *testnode.Node) map[string]float64 {
 		if at := strings.LastIndex(line, " "); line[0] != '#' {
 			name, ok := strings.CutPrefix(line[:at], "fednode_")
 			samples[name] = must(strconv.ParseFloat(strings.TrimSpace(line[at:]), 64))
-			if !ok {
+			if !ok && !strings.HasPrefix(name, "go_") && !strings.HasPrefix(name, "process_") {
 				t.Errorf("%s lacks the prefix", name)
 			}
 		}
@@ -98,14 +98,24 @@ func TestTheAlertsAndTheManualNameRealMetrics(t *testing.T) {
 	served, names := string(n.Get("/metrics").Body), regexp.MustCompile(`fednode_[a-z_]+[a-z]\b`)
 	manual := string(must(os.ReadFile("../docs/reference/monitoring.md")))
 	for _, name := range names.FindAllString(manual+string(must(os.ReadFile("../internal/packaging/alerts.yml"))), -1) {
-		// The cluster's tests check fednode_cluster_owner.
-		if !regexp.MustCompile(`(?m)^(# TYPE )?`+name+`\b`).MatchString(served) && name != "fednode_cluster_owner" {
+		// The cluster's tests check fednode_cluster_owner, and the tests of TLS check fednode_tls_expiry_seconds.
+		isAlways := name != "fednode_cluster_owner" && name != "fednode_tls_expiry_seconds"
+		if !regexp.MustCompile(`(?m)^(# TYPE )?`+name+`\b`).MatchString(served) && isAlways {
 			t.Errorf("there is no metric %s", name)
 		}
 	}
 	for _, match := range regexp.MustCompile(`# TYPE (fednode_(go_|process_)?\w+)`).FindAllStringSubmatch(served, -1) {
 		if match[2] == "" && !strings.Contains(manual, match[1]) {
 			t.Errorf("the manual lacks %s", match[1])
+		}
+	}
+}
+
+func TestRuntimeMetricsHaveBothNames(t *testing.T) {
+	served := string(start(t).Get("/metrics").Body)
+	for _, name := range []string{"go_goroutines", "process_cpu_seconds_total"} {
+		if !strings.Contains(served, "\n"+name+" ") || !strings.Contains(served, "\nfednode_"+name+" ") {
+			t.Errorf("%s is missing, with or without the prefix", name)
 		}
 	}
 }

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/fednode/fednode/gate"
+	"github.com/fednode/fednode/internal/logqueue"
 	"github.com/fednode/fednode/internal/testdoc"
 	"github.com/fednode/fednode/storage"
 )
@@ -98,6 +99,21 @@ func TestTheReferenceSDKsAreUnderstood(t *testing.T) {
 	strict := at(strings.Replace(selfL3, "tools.example", "tools.example.com", 1))
 	want(t, strict, python.With("pop", proof).With("resource", "web").With("nonce", "1").JCS(), "permission_granted")
 	want(t, strict, python.With("pop", proof).With("resource", "web").With("nonce", "2").JCS(), "pop_invalid")
+}
+
+func TestCallsFromAWrongClockDoNotUseUpARateLimitUntilTheirDate(t *testing.T) {
+	clock, agent := now(), selfIssued(map[string]json.RawMessage{"rate_limit": []byte(`"1/hour"`)})
+	agent.Now = func() time.Time { return clock }
+	g := must(gate.New(gate.Config{Policy: must(gate.ParsePolicy([]byte(selfL2), "")), Now: agent.Now}))
+	for _, step := range []struct {
+		at      time.Duration
+		allowed bool
+	}{{10 * time.Hour, true}, {9*time.Hour + 30*time.Minute, false}, {0, true}, {0, false}, {2 * time.Hour, true}} {
+		clock = now().Add(step.at)
+		if d := must(g.Authorize(t.Context(), must(agent.Request(read)))); d.Allowed() != step.allowed {
+			t.Errorf("at %s: %+v", step.at, d)
+		}
+	}
 }
 
 func TestRacingRequestsSpendNothingTwice(t *testing.T) {
@@ -232,6 +248,19 @@ func TestNothingIsAllowedWithoutARequiredLine(t *testing.T) {
 	d, err := g.Authorize(t.Context(), must(selfIssued(nil).Request(read)))
 	if d != nil || err == nil || !strings.Contains(string(must(os.ReadFile(file.Name()))), "decision=allow") {
 		t.Errorf("got %+v, %v", d, err)
+	}
+}
+
+func TestRequiredLoggingIsNotSatisfiedByAQueue(t *testing.T) {
+	file := must(os.Create(filepath.Join(t.TempDir(), "log")))
+	must(0, file.Close())
+	queue := logqueue.New(file, nil)
+	logger := slog.New(queue.Handler(slog.NewTextHandler(queue, nil)))
+	for logging, wantErr := range map[string]error{"best-effort": nil, "required": os.ErrClosed} {
+		g := must(gate.New(gate.Config{Policy: must(gate.ParsePolicy([]byte(selfL1+"logging: "+logging), "")), Logger: logger, Now: now}))
+		if _, err := g.Authorize(t.Context(), must(selfIssued(nil).Request(read))); !errors.Is(err, wantErr) {
+			t.Errorf("%s: got %v", logging, err)
+		}
 	}
 }
 

@@ -26,6 +26,10 @@ groups:
         expr: increase(fednode_refusals_total{code="internal"}[10m]) > 0
         labels: {severity: warning}
         annotations: {summary: "Requests have failed with internal errors. The causes are in the node's output."}
+      - alert: FednodeOutputDropped
+        expr: increase(fednode_stderr_dropped_lines_total[10m]) > 0
+        labels: {severity: warning}
+        annotations: {summary: "The node is dropping log lines. Check the program or the disk that receives its standard error."}
       - alert: FednodeOverloaded
         expr: rate(fednode_refusals_total{code="unavailable"}[5m]) > 1 and ignoring(code) fednode_ready == 1
         for: 10m
@@ -68,6 +72,18 @@ groups:
         for: 1h
         labels: {severity: warning}
         annotations: {summary: "The node's own manifest expires soon and has not been renewed. Peers will refuse the node once it expires."}
+      - alert: FednodeOwnManifestPostdated
+        # The node's own manifest lasts at most 90 days.
+        expr: fednode_own_expiry_seconds > 90 * 86400 + 60
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "The node's own manifest is dated in the future, so its clock is or was wrong. Run fednode status."}
+      - alert: FednodeCertificateExpiring
+        # This warns ahead, because Prometheus cannot scrape a node whose certificate has expired. Lower it for short-lived certificates.
+        expr: fednode_tls_expiry_seconds < 7 * 86400
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "The node's TLS certificate expires within a week, or has expired. Renew it; the node needs no restart."}
       - alert: FednodeManifestExpiring
         expr: fednode_next_expiry_seconds < 7 * 86400
         for: 1h

@@ -8,9 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"os"
-	"os/signal"
-	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -18,6 +15,7 @@ import (
 	"github.com/fednode/fednode/api"
 	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
 	"github.com/fednode/fednode/cmd/fednode/internal/connect"
+	"github.com/fednode/fednode/cmd/fednode/internal/daemon"
 	"github.com/fednode/fednode/cmd/fednode/internal/failure"
 	"github.com/fednode/fednode/cmd/fednode/internal/logging"
 	"github.com/fednode/fednode/cmd/fednode/internal/nodedata"
@@ -106,20 +104,21 @@ func (o *serveOptions) run(ctx context.Context, out *output.Printer) (err error)
 	if err := o.check(); err != nil {
 		return err
 	}
-	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	logger := logging.New(out, o.logLevel)
-	context.AfterFunc(ctx, func() {
-		stop() // a second signal ends the process at once
-		time.Sleep(time.Duration(o.drainTimeout) + 2*closeTimeout)
-		// This is reached only if the disk hangs. Exiting is safe, because the next start recovers.
-		logger.Error("the node did not stop in time")
-		os.Exit(failure.ExitRefused)
-	})
+	ctx, process := daemon.Start(ctx, out, o.logLevel, time.Duration(o.drainTimeout)+2*closeTimeout)
+	process.QueueStdout()
+	logger := process.Logger
 
+	if o.network.cert == "" && connect.IsExposed("http://"+o.listen) && len(o.network.proxies) == 0 {
+		logger.Warn("serving plain HTTP beyond loopback with no --trusted-proxy; without a TLS proxy, tokens cross the network unencrypted")
+	}
 	network, err := o.network.load(logger)
 	if err != nil {
 		return err
+	}
+	var tlsExpiry func() time.Time
+	if network.pair != nil {
+		tlsExpiry = network.pair.Expiry
+		process.OnHangup(network.pair.Reload)
 	}
 	universal, err := o.universal.load(network.client, o.network.allowPrivateFetch)
 	if err != nil {
@@ -174,9 +173,9 @@ func (o *serveOptions) run(ctx context.Context, out *output.Printer) (err error)
 	}
 	o.greet(out, n.Info(), localURL, edkey.Fingerprint(own.Key().Public))
 	return api.Serve(ctx, ln, api.Config{
-		Node: n, Peers: federation, TLS: network.server, DrainTimeout: time.Duration(o.drainTimeout), Logger: logger,
+		Node: n, Peers: federation, TLS: network.server, TLSExpiry: tlsExpiry, DrainTimeout: time.Duration(o.drainTimeout),
 		ReadRate: int(o.network.readRate), CallRate: int(o.network.callRate), TrustedProxies: o.network.proxies,
-		Universal: universal, Gate: guard,
+		Universal: universal, Gate: guard, Logger: logger, DroppedLines: process.Stderr.Dropped,
 	})
 }
 
