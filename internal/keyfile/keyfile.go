@@ -1,7 +1,8 @@
 // Package keyfile reads and writes Ed25519 private keys.
 //
-// It writes PKCS#8 PEM. It reads that, PKCS#8 DER, OpenSSH keys, and the
-// base64url seeds that Stigmem uses. No error repeats a key's content.
+// It writes PKCS#8 PEM. It reads that, also in a bundle with certificates, and
+// PKCS#8 DER, OpenSSH keys, JWKs, and the base64url seeds that Stigmem uses. No
+// error repeats a key's content.
 package keyfile
 
 import (
@@ -80,12 +81,8 @@ func ParseAny(data []byte) (crypto.PrivateKey, error) {
 	if err != nil {
 		return nil, errors.New("not a key file: it is neither text nor PKCS#8 DER")
 	}
-	if block, rest := pem.Decode(data); block != nil {
-		// OpenSSL may write a curve's name before its key.
-		if next, _ := pem.Decode(rest); next != nil && block.Type == "EC PARAMETERS" {
-			block = next
-		}
-		return parsePEM(block)
+	if b := parseBundle(data); b.blocks != nil {
+		return b.private()
 	}
 	switch {
 	case len(data) == 0:
@@ -93,32 +90,36 @@ func ParseAny(data []byte) (crypto.PrivateKey, error) {
 	case bytes.HasPrefix(data, []byte("ssh-")):
 		return nil, errPublic
 	case bytes.Contains(data, []byte("-----BEGIN")):
-		return nil, errors.New("the PEM block is damaged or cut short")
+		return nil, errDamagedPEM
+	case data[0] == '{':
+		return parsePrivateJWK(data)
 	}
 	seed, err := syntax.Base64URL(string(data), ed25519.SeedSize)
 	if err != nil {
-		return nil, fmt.Errorf("not a PEM or OpenSSH key, and as a seed it %w", err)
+		return nil, fmt.Errorf("not a PEM, OpenSSH or JWK key, and as a seed it %w", err)
 	}
 	return ed25519.NewKeyFromSeed(seed), nil
 }
 
-// ParsePublic returns the Ed25519 public key in data, if data is one in PEM or
-// OpenSSH format. The caller must check that the point is valid.
+// ParsePublic returns the Ed25519 public key in data, if data is one in PEM,
+// OpenSSH or JWK format, or a certificate. The caller must check that the point
+// is valid.
 func ParsePublic(data []byte) (ed25519.PublicKey, bool) {
 	key, ok := ParseAnyPublic(data).(ed25519.PublicKey)
 	return key, ok
 }
 
-// ParseAnyPublic is like [ParsePublic], but accepts a PEM key of any algorithm.
+// ParseAnyPublic is like [ParsePublic], but accepts other algorithms too.
 // It returns nil if data is not a public key.
-func ParseAnyPublic(data []byte) (key crypto.PublicKey) {
+func ParseAnyPublic(data []byte) crypto.PublicKey {
 	data, _ = text.Trimmed(data)
-	if block, _ := pem.Decode(data); block != nil {
-		key, _ = x509.ParsePKIXPublicKey(block.Bytes)
-	} else if line, _, _, _, err := ssh.ParseAuthorizedKey(data); err == nil && line.Type() == ssh.KeyAlgoED25519 {
-		key = line.(ssh.CryptoPublicKey).CryptoPublicKey()
+	if b := parseBundle(data); b.blocks != nil {
+		return b.public()
 	}
-	return key
+	if line, _, _, _, err := ssh.ParseAuthorizedKey(data); err == nil && line.Type() == ssh.KeyAlgoED25519 {
+		return line.(ssh.CryptoPublicKey).CryptoPublicKey()
+	}
+	return parsePublicJWK(data)
 }
 
 // IsBareSeed reports whether data is a base64url seed, the one format that
@@ -127,26 +128,4 @@ func IsBareSeed(data []byte) bool {
 	data, _ = text.Trimmed(data)
 	_, err := syntax.Base64URL(string(data), ed25519.SeedSize)
 	return err == nil
-}
-
-func parsePEM(block *pem.Block) (crypto.PrivateKey, error) {
-	switch {
-	case strings.HasSuffix(block.Type, "PUBLIC KEY"):
-		return nil, errPublic
-	case block.Type == "ENCRYPTED PRIVATE KEY":
-		return nil, errors.New("the key has a passphrase; write a plain copy with: openssl pkey -in FILE -out COPY")
-	}
-	key, err := ssh.ParseRawPrivateKey(pem.EncodeToMemory(block))
-	if errors.As(err, new(*ssh.PassphraseMissingError)) {
-		return nil, errors.New("the key has a passphrase; remove it from a copy with: ssh-keygen -p -N '' -f COPY")
-	}
-	if err != nil {
-		return nil, fmt.Errorf("the PEM block %.40q is not a readable private key", block.Type)
-	}
-	if key, ok := key.(*ed25519.PrivateKey); ok {
-		// Derive the public half again instead of trusting the one that OpenSSH
-		// stores, because signing with a wrong one leaks the private key.
-		return ed25519.NewKeyFromSeed(key.Seed()), nil
-	}
-	return key, nil
 }

@@ -2,6 +2,7 @@ package keyfile_test
 
 import (
 	"crypto"
+	"crypto/ecdh"
 	"crypto/ecdsa"
 	"crypto/ed25519"
 	"crypto/elliptic"
@@ -19,6 +20,7 @@ import (
 	"golang.org/x/crypto/ssh"
 
 	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/internal/pubkey"
 	"github.com/fednode/fednode/internal/testdoc"
 )
 
@@ -39,10 +41,28 @@ func pkcs8(key crypto.PrivateKey) string {
 	return armor("PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(key)))
 }
 
+func certificate(key crypto.Signer) string {
+	return armor("CERTIFICATE", must(x509.CreateCertificate(rand.Reader, new(x509.Certificate), new(x509.Certificate), key.Public(), key)))
+}
+
+// jwk returns a JWK for public, with d as its private member unless that is nil.
+func jwk(public crypto.PublicKey, d []byte) string {
+	members := must(pubkey.JWK(public))
+	if d != nil {
+		members = members.WithText("d", base64.RawURLEncoding.EncodeToString(d))
+	}
+	return string(members.Bytes())
+}
+
+var spki = armor("PUBLIC KEY", must(x509.MarshalPKIXPublicKey(key.Public())))
+
 func formats() map[string]string {
 	return map[string]string{
 		"PKCS#8":      pkcs8(key),
 		"OpenSSH":     string(pem.EncodeToMemory(must(ssh.MarshalPrivateKey(key, "comment")))),
+		"bundle":      "Bag Attributes\n" + certificate(keyfile.Generate()) + spki + "Key Attributes: <No Attributes>\n" + pkcs8(key),
+		"JWK":         jwk(key.Public(), key.Seed()),
+		"JWK Set":     `{"keys": [` + jwk(key.Public(), key.Seed()) + "]}",
 		"seed":        base64.RawURLEncoding.EncodeToString(key.Seed()),
 		"padded seed": base64.URLEncoding.EncodeToString(key.Seed()),
 	}
@@ -70,7 +90,17 @@ func TestParseNamesTheFault(t *testing.T) {
 	for _, c := range []struct{ data, want string }{
 		{"\n", "empty"},
 		{pkcs8(must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))), "ECDSA key, want Ed25519"},
-		{armor("PUBLIC KEY", must(x509.MarshalPKIXPublicKey(key.Public()))), "public key"},
+		{spki, "public key"},
+		{certificate(key), "a certificate, but no private key"},
+		{certificate(key) + pkcs8(key)[:70], "cut short"},
+		{jwk(key.Public(), nil), "public key"},
+		{jwk(keyfile.Generate().Public(), key.Seed()), "not the private half"},
+		{jwk(key.Public(), key.Seed()[:30]), "not 32 bytes"},
+		{`{"d": ` + seed + "}", "not valid JSON"},
+		{`{"kty": "RSA", "d": "AQAB"}`, "not an Ed25519"},
+		{`{"keys": [{}, {}]}`, "has 2 keys"},
+		{`{"keys": []}`, "has 0 keys"},
+		{`{"entity_uri": "urn:a"}`, "not a JWK"},
 		{string(ssh.MarshalAuthorizedKey(must(ssh.NewPublicKey(key.Public())))), "public key"},
 		{string(pem.EncodeToMemory(must(ssh.MarshalPrivateKeyWithPassphrase(key, "", []byte("p"))))), "ssh-keygen -p"},
 		{armor("ENCRYPTED PRIVATE KEY", []byte("x")), "openssl pkey"},
@@ -80,6 +110,30 @@ func TestParseNamesTheFault(t *testing.T) {
 		_, err := keyfile.Parse([]byte(c.data))
 		if err == nil || !strings.Contains(err.Error(), c.want) || strings.Contains(err.Error(), seed[:12]) {
 			t.Errorf("got %v, want %q and no secret", err, c.want)
+		}
+	}
+}
+
+func TestAJWKMayHaveAnotherCurve(t *testing.T) {
+	p256, x25519 := must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)), must(ecdh.X25519().GenerateKey(rand.Reader))
+	if got, err := keyfile.ParseAny([]byte(jwk(p256.Public(), must(p256.Bytes())))); !p256.Equal(got) {
+		t.Errorf("P-256: another key, or %v", err)
+	}
+	if got, err := keyfile.ParseAny([]byte(jwk(x25519.Public(), x25519.Bytes()))); !x25519.Equal(got) {
+		t.Errorf("X25519: another key, or %v", err)
+	}
+}
+
+func TestParsePublicNeverTakesAnIssuersKey(t *testing.T) {
+	issuer := certificate(keyfile.Generate())
+	for _, data := range []string{spki, issuer + spki, certificate(key), jwk(key.Public(), nil)} {
+		if got, _ := keyfile.ParsePublic([]byte(data)); !got.Equal(key.Public()) {
+			t.Errorf("the key was not found in %s", data)
+		}
+	}
+	for _, data := range []string{issuer + pkcs8(key), issuer + pkcs8(key)[:70], issuer + certificate(key), jwk(key.Public(), key.Seed())} {
+		if got := keyfile.ParseAnyPublic([]byte(data)); got != nil {
+			t.Errorf("a public key was taken from %s", data)
 		}
 	}
 }
