@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 
 	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/output"
 	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/internal/edkey"
 	"github.com/fednode/fednode/internal/keyfile"
@@ -36,6 +37,8 @@ type Key struct {
 	// IsBareSeed means that the file has only a base64url seed, which looks the same as a public
 	// key.
 	IsBareSeed bool
+	// isNamed means that the user named a new key's file, and so may have meant an existing key.
+	isNamed bool
 }
 
 // isBarePublic reports whether a file has a base64url public key. It decides by the extension
@@ -52,7 +55,7 @@ func parseBarePublic(path string, data []byte) (ed25519.PublicKey, error) {
 
 // Read reads an Ed25519 private key.
 func Read(path string) (Key, error) {
-	data, err := userfile.Read(path)
+	data, err := readFile(path)
 	if err != nil {
 		return Key{}, err
 	}
@@ -61,22 +64,25 @@ func Read(path string) (Key, error) {
 		err = errNamedPublic
 	}
 	if err != nil {
-		err = failure.WithHint(err, "give an Ed25519 private key: PKCS#8 PEM, OpenSSH, or a base64url seed")
+		err = failure.WithHint(err, "give an Ed25519 private key: PKCS#8 PEM, OpenSSH, a JWK, or a base64url seed")
 	}
 	return Key{PrivateKey: key, Path: path, IsBareSeed: keyfile.IsBareSeed(data)}, failure.InFile(path, err)
 }
 
 // ReadOrGenerate reads the key at path. If path is empty or does not exist, it generates a key
 // without saving it. The new key's file is path or, if that is empty, a new file beside the
-// manifest.
+// manifest. It refuses a path that looks like a key, or like a public key's file.
 func ReadOrGenerate(path, manifestPath string) (Key, error) {
 	if path != "" {
 		if key, err := Read(path); !errors.Is(err, fs.ErrNotExist) {
 			return key, err
 		}
+		if err := checkNewName(path); err != nil {
+			return Key{}, err
+		}
 	}
 	key := keyfile.Generate()
-	return Key{PrivateKey: key, Path: cmp.Or(path, keyPath(manifestPath, keyfile.Public(key))), IsNew: true}, nil
+	return Key{PrivateKey: key, Path: cmp.Or(path, keyPath(manifestPath, keyfile.Public(key))), IsNew: true, isNamed: path != ""}, nil
 }
 
 // A RecoveryKey is a public recovery key. Private is set only if the user named a private key's
@@ -114,12 +120,17 @@ func ReadOrGenerateRecovery(name string) (k RecoveryKey, err error) {
 }
 
 // Save writes a new key to its file, and does nothing for an existing key. Call it before saving a
-// manifest that names the key, so that a crash cannot lose the key.
-func (k Key) Save() error {
+// manifest that names the key, so that a crash cannot lose the key. If the user named the file, it
+// says on standard error that the key is new, so that a mistyped name shows in any output mode.
+func (k Key) Save(out *output.Printer) error {
 	if !k.IsNew {
 		return nil
 	}
-	return failure.InFile(k.Path, keyfile.Write(k.Path, k.PrivateKey))
+	err := keyfile.Write(k.Path, k.PrivateKey)
+	if err == nil && k.isNamed {
+		out.Notef("note: created a NEW PRIVATE KEY in %s, because that file did not exist", k.Path)
+	}
+	return failure.InFile(k.Path, err)
 }
 
 // keyPath returns a file name that includes the key id, so that one key never overwrites another.
@@ -137,7 +148,7 @@ func Find(path, manifestPath string, public ed25519.PublicKey) (Key, error) {
 	candidates := []string{keyPath(manifestPath, public)}
 	entries, _ := os.ReadDir(dir) // an unreadable folder has no candidates
 	for _, e := range entries {
-		if ext := filepath.Ext(e.Name()); ext == ".key" || ext == ".pem" {
+		if ext := filepath.Ext(e.Name()); ext == ".key" || ext == ".pem" || ext == ".jwk" {
 			candidates = append(candidates, filepath.Join(dir, e.Name()))
 		}
 	}
@@ -150,6 +161,6 @@ func Find(path, manifestPath string, public ed25519.PublicKey) (Key, error) {
 		}
 	}
 	return Key{}, failure.InFile(manifestPath, failure.WithHint(
-		fmt.Errorf("no readable .key or .pem file in the folder %q has the matching private key", dir),
+		fmt.Errorf("no readable .key, .pem or .jwk file in the folder %q has the matching private key", dir),
 		"name the key's file with --key"))
 }

@@ -7,28 +7,29 @@ import (
 	"errors"
 
 	"github.com/fednode/fednode/cmd/fednode/internal/failure"
-	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/internal/keyfile"
 	"github.com/fednode/fednode/internal/pubkey"
 )
 
 // ReadSigner reads an Ed25519 or P-256 private key.
 func ReadSigner(path string) (crypto.Signer, error) {
-	return userfile.ReadAs(path, func(data []byte) (crypto.Signer, error) {
-		key, err := keyfile.ParseAny(data)
-		if isBarePublic(path, data) {
-			return nil, errNamedPublic
-		}
-		if signer, ok := key.(crypto.Signer); ok && pubkey.Algorithm(signer.Public()) != "" {
-			return signer, nil
-		}
-		return nil, cmp.Or(err, errors.New("is not an Ed25519 or P-256 private key"))
-	})
+	data, err := readFile(path)
+	if err != nil {
+		return nil, err
+	}
+	if isBarePublic(path, data) {
+		return nil, failure.InFile(path, errNamedPublic)
+	}
+	key, err := keyfile.ParseAny(data)
+	if signer, ok := key.(crypto.Signer); ok && pubkey.Algorithm(signer.Public()) != "" {
+		return signer, nil
+	}
+	return nil, failure.InFile(path, cmp.Or(err, errors.New("is not an Ed25519 or P-256 private key")))
 }
 
 // ReadPublicKey reads a public key, from the file of either a public or a private key.
 func ReadPublicKey(path string) (crypto.PublicKey, error) {
-	data, err := userfile.Read(path)
+	data, err := readFile(path)
 	if key := keyfile.ParseAnyPublic(data); key != nil || err != nil {
 		return key, err
 	}

@@ -110,7 +110,7 @@ func (d *passportDraft) save(out *output.Printer, path string, passport []byte) 
 	if p.Unknown != nil {
 		return failure.Usagef("--permit: no gate can evaluate the limit %s", p.Unknown[0])
 	}
-	if err := d.generated.Save(); err != nil {
+	if err := d.generated.Save(out); err != nil {
 		return err
 	}
 	// The file is private, because at an L1 or L2 gate anyone who has a passport may be able to use

@@ -123,9 +123,11 @@ func (is *issuer) save(path string, m *manifest.Manifest, key keyring.Key) error
 		}
 		return userfile.CheckManifestPath(path, m)
 	}
+	saveKey := func() error { return key.Save(is.out) }
+	saveRecovery := func() error { return is.recovery.Private.Save(is.out) }
 	// The first check avoids saving a key that will not be used. The second catches a new key that
 	// was just saved to the manifest's own file, possibly through a different path.
-	for _, step := range []func() error{check, key.Save, is.recovery.Private.Save, check} {
+	for _, step := range []func() error{check, saveKey, saveRecovery, check} {
 		if err := step(); err != nil {
 			return err
 		}

@@ -165,7 +165,7 @@ func (h *holder) save(path string, signed []byte) error {
 		})
 	}
 	// The second check catches a new key that was just saved to the manifest's own path.
-	for _, step := range []func() error{check, h.key.Save, check} {
+	for _, step := range []func() error{check, func() error { return h.key.Save(h.out) }, check} {
 		if err := step(); err != nil {
 			return err
 		}
