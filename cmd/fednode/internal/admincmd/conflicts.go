@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fednode/fednode/client"
+	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
 	"github.com/fednode/fednode/cmd/fednode/internal/connect"
 	"github.com/fednode/fednode/cmd/fednode/internal/failure"
 	"github.com/fednode/fednode/cmd/fednode/internal/output"
@@ -52,6 +53,9 @@ open until a recovery or a retirement settles it, or the operator dismisses it.`
 		ids, err := parseIDs(args)
 		if err != nil {
 			return err
+		}
+		if uri, err := cmdline.Entity(out, filter.Subject); err == nil {
+			filter.Subject = uri
 		}
 		c, _, err := t.Connect(out)
 		if err != nil {

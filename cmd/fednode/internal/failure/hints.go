@@ -61,7 +61,7 @@ var hints = map[refusal.Code]string{
 	refusal.Expired:          "its owner can issue a new one: fednode manifest renew FILE --publish",
 	refusal.NotYetValid:      "check the clocks of the signer and the verifier",
 	refusal.RotationInvalid:  "start from the last good manifest and change keys with: fednode manifest rotate FILE",
-	refusal.RotationRequired: "start from the current manifest (fednode resolve URI --save NEW-FILE), and change keys with: " +
+	refusal.RotationRequired: "start from the current manifest (fednode manifest fetch URI --out NEW-FILE), and change keys with: " +
 		"fednode manifest rotate FILE",
 	refusal.KeyReused: "use a key that was never used before; on the current manifest, this generates one: " +
 		"fednode manifest rotate FILE",

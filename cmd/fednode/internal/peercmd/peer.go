@@ -238,8 +238,13 @@ func (a *peerAdmin) remove(ctx context.Context, args []string) error {
 }
 
 func (a *peerAdmin) pull(ctx context.Context, args []string) error {
-	if err := cmdline.CheckURIs(args[1:]); err != nil {
-		return err
+	var entities []string
+	for _, arg := range args[1:] {
+		entity, err := cmdline.Entity(a.out, arg)
+		if err != nil {
+			return err
+		}
+		entities = append(entities, entity)
 	}
 	token, err := a.peerToken()
 	if err != nil {
@@ -249,7 +254,7 @@ func (a *peerAdmin) pull(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	for _, entity := range args[1:] {
+	for _, entity := range entities {
 		record, pullErr := a.client.PullManifest(ctx, p.ID, entity, token)
 		if pullErr != nil {
 			a.out.Fail(fmt.Errorf("%s: %w", entity, aboutPeer(pullErr)))

@@ -1,21 +1,19 @@
 package publishcmd
 
 import (
-	"errors"
-	"fmt"
-	"strings"
+	"cmp"
+	"context"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/cmd/fednode/internal/cmdline"
 	"github.com/fednode/fednode/cmd/fednode/internal/connect"
 	"github.com/fednode/fednode/cmd/fednode/internal/describe"
-	"github.com/fednode/fednode/cmd/fednode/internal/failure"
 	"github.com/fednode/fednode/cmd/fednode/internal/keyring"
 	"github.com/fednode/fednode/cmd/fednode/internal/output"
 	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
-	"github.com/fednode/fednode/internal/refusal"
 	"github.com/fednode/fednode/manifest"
 	"github.com/fednode/fednode/rotation"
 )
@@ -29,15 +27,25 @@ type issuer struct {
 	path, key        string
 	validFor         cmdline.Span
 	stigmem, publish bool
-	// source is the file that the command read. before is the manifest in it, unless the file was a
-	// draft.
+	unlock           func()
+	// source is the file that the command read, and inFile the signed manifest in it.
 	source string
-	before *manifest.Manifest
+	inFile *manifest.Manifest
+	// before is the version that the new manifest is made from, if any. isEdited means that it may
+	// have been changed by hand since it was signed.
+	before   *manifest.Manifest
+	isEdited bool
 	// retired is the file of the key that a rotation has replaced.
 	retired string
 	// recoveryName is the flag value that names the recovery key for the new manifest, if any.
 	recoveryName string
 	recovery     keyring.RecoveryKey
+
+	// The remaining fields are set only with --publish. nodeErr keeps the manifest from being sent.
+	client  *client.Client
+	node    client.Node
+	remote  *remote
+	nodeErr error
 }
 
 func addIssuer(cmd *cobra.Command, out *output.Printer, outDefault, keyUsage, lifeDefault string) *issuer {
@@ -68,86 +76,68 @@ func (is *issuer) terms(entities []string) manifest.Terms {
 	return t
 }
 
-// load reads a manifest and its key, and returns the terms for the manifest's next version.
+// begin locks the file to write, which is --out or else path. Call it before reading the manifest,
+// and is.unlock when the command ends.
+func (is *issuer) begin(path string) (err error) {
+	surviveClosedOutput()
+	is.path = cmp.Or(is.path, path)
+	is.unlock, err = lock(is.target.Cmd.Context(), is.out, is.path)
+	return err
+}
+
+func lock(ctx context.Context, out *output.Printer, path string) (unlock func(), err error) {
+	return userfile.Lock(ctx, path, func() { out.Notef("waiting for another command that is changing %s", path) })
+}
+
+// connect contacts the node once, if the manifest is to be published. A failure is kept for later,
+// because the manifest is saved even then.
+func (is *issuer) connect() {
+	if is.publish && is.client == nil && is.nodeErr == nil {
+		is.client, is.node, is.nodeErr = is.target.Connect(is.out)
+	}
+}
+
+// readRemote reads the node's version of is.before, if the manifest is to be published. The new
+// manifest must then descend from that version.
+func (is *issuer) readRemote() {
+	is.connect()
+	if is.publish && is.nodeErr == nil {
+		is.remote, is.nodeErr = readRemote(is.target.Cmd.Context(), is.client, is.before.EntityURI())
+	}
+}
+
+// load reads a manifest and its key, and returns the terms for the manifest's next version. If the
+// node has a later renewal of the manifest, it returns that.
 func (is *issuer) load(path string, edit *entityEdit) (m *manifest.Manifest, key keyring.Key, t manifest.Terms, err error) {
 	if m, t, err = is.read(path, edit); err == nil {
 		key, err = keyring.Find(is.key, path, m.Key().Public)
 	}
-	return m, key, t, err
+	if err != nil {
+		return nil, key, t, err
+	}
+	is.readRemote()
+	if is.remote != nil {
+		is.before = is.remote.latestRenewal(m)
+	}
+	return is.before, key, t, nil
 }
 
-// read is load without the key.
+// read is load without the key and the node.
 func (is *issuer) read(path string, edit *entityEdit) (m *manifest.Manifest, t manifest.Terms, err error) {
 	if m, err = userfile.ReadManifest(path); err != nil {
 		return nil, t, err
 	}
-	is.source, is.before = path, m
+	is.source, is.inFile, is.before = path, m, m
 	entities, err := edit.apply(m)
 	return m, is.terms(entities), err
 }
 
-// finish saves a manifest and its key, and publishes if asked to.
-func (is *issuer) finish(verb, path string, m *manifest.Manifest, key keyring.Key) error {
-	if err := is.save(path, m, key); err != nil {
-		return err
+func (is *issuer) describe(verb string, m *manifest.Manifest, key keyring.Key) {
+	if m == is.before {
+		is.out.Linef("%s is not yet due for renewal", is.path)
+	} else {
+		is.out.Linef("%s %s", verb, is.path)
 	}
-	is.warn(m, key)
-	is.describe(verb, path, m, key)
-	result := describe.ResultOf(m)
-	result.File, result.KeyFile = path, key.Path
-	if !is.publish {
-		is.out.Suggest("next", append([]string{"publish", path}, is.target.Args()...)...)
-		output.Emit(is.out, result)
-		return nil
-	}
-
-	c, node, err := is.target.Connect(is.out)
-	if err != nil {
-		return is.unpublished(path, err)
-	}
-	record, err := c.Publish(is.target.Cmd.Context(), m)
-	if err != nil {
-		return is.unpublished(path, failure.AboutOwnID(err, m, node))
-	}
-	describe.Proof(is.out, "published", record)
-	_, withheld := record.Entities()
-	describe.Withheld(is.out, withheld)
-	output.Emit(is.out, result.WithProof(record, node))
-	return nil
-}
-
-func (is *issuer) save(path string, m *manifest.Manifest, key keyring.Key) error {
-	check := func() error {
-		if path == is.source && path != userfile.Stdio {
-			return nil
-		}
-		return userfile.CheckManifestPath(path, m)
-	}
-	saveKey := func() error { return key.Save(is.out) }
-	saveRecovery := func() error { return is.recovery.Private.Save(is.out) }
-	// The first check avoids saving a key that will not be used. The second catches a new key that
-	// was just saved to the manifest's own file, possibly through a different path.
-	for _, step := range []func() error{check, saveKey, saveRecovery, check} {
-		if err := step(); err != nil {
-			return err
-		}
-	}
-	return userfile.WriteManifest(path, m)
-}
-
-// unpublished wraps an error from publishing. It tells the user that the manifest is saved, so that
-// only publishing has to be repeated.
-func (is *issuer) unpublished(path string, err error) error {
-	again := is.out.Command(append([]string{"publish", path}, is.target.Args()...)...)
-	hint := failure.HintFor(err)
-	if !errors.Is(err, refusal.KeyRevoked) { // a revocation is final, so sending it again cannot succeed
-		hint = strings.TrimPrefix(hint+"; to send it again: "+again, "; ")
-	}
-	return failure.InFile(path, failure.WithHint(fmt.Errorf("saved, but not published: %w", err), hint))
-}
-
-func (is *issuer) describe(verb, path string, m *manifest.Manifest, key keyring.Key) {
-	is.out.Linef("%s %s", verb, path)
 	describe.Manifest(is.out, m)
 	if key.IsNew {
 		is.out.Field("private key", "%s (new; keep it secret and back it up)", key.Path)
@@ -163,19 +153,23 @@ func (is *issuer) describe(verb, path string, m *manifest.Manifest, key keyring.
 }
 
 func (is *issuer) warn(m *manifest.Manifest, key keyring.Key) {
-	if key.IsBareSeed && (is.before == nil || !is.before.Key().Equal(m.Key())) {
+	if key.IsBareSeed && (is.inFile == nil || !is.inFile.Key().Equal(m.Key())) {
 		is.out.Notef("note: %s is read as a private seed; if it is really a public key, anyone can sign for this manifest", key.Path)
 	}
 	if recovery := is.recovery.Private; recovery.IsBareSeed {
 		is.out.Notef("note: %s is read as a private seed; if it is really a public key, anyone can take over this authority", recovery.Path)
 	}
-	if is.before != nil && is.before.Member("manifest_version") == nil && !is.stigmem {
+	if is.inFile != nil && is.inFile.Member("manifest_version") == nil && m.Member("manifest_version") != nil {
 		is.out.Notef("note: this converts the manifest to the Spec-04 format, which Stigmem nodes cannot verify; --stigmem keeps their format")
 	}
 	if m.ExpiresAt().Sub(m.IssuedAt()) > manifest.DefaultMaxValidity {
 		is.out.Notef("warning: a node refuses a manifest that is valid for more than 730 days, unless its --max-validity allows that")
 	}
+	if is.before != nil && isAhead(is.before) && !isAhead(m) {
+		is.out.Notef("note: the previous version is dated %s, which is ahead of this machine's clock; the new one is dated now",
+			output.Time(is.before.IssuedAt()))
+	}
 	if err := m.CheckTime(time.Now()); err != nil {
-		is.out.Notef("warning: %v", err)
+		is.out.Notef("warning: %v; fednode manifest renew gives it new dates", err)
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -25,8 +26,8 @@ import (
 
 // Manifest returns the manifest command and its subcommands.
 func Manifest(out *output.Printer) *cobra.Command {
-	return cmdline.Parent("manifest", "Create, sign, renew, rotate and recover manifests",
-		newCommand(out), signCommand(out), renewCommand(out), rotateCommand(out), recoverCommand(out))
+	return cmdline.Parent("manifest", "Create, sign, renew, rotate, recover and fetch manifests",
+		newCommand(out), signCommand(out), renewCommand(out), rotateCommand(out), recoverCommand(out), fetchCommand(out))
 }
 
 func newCommand(out *output.Printer) *cobra.Command {
@@ -50,12 +51,15 @@ No node is needed unless you add --publish.`,
 	is := addIssuer(cmd, out, "(default: named after URI)",
 		"private key `file` to use, or to create (default: a new file beside the manifest)", "(default 365d)")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		path := cmp.Or(is.path, fileName(args[0]))
-		if _, err := os.Lstat(path); err == nil {
-			return failure.InFile(path, failure.WithHint(errors.New("already exists"),
+		if err := is.begin(fileName(args[0])); err != nil {
+			return err
+		}
+		defer is.unlock()
+		if _, err := os.Lstat(is.path); err == nil {
+			return failure.InFile(is.path, failure.WithHint(errors.New("already exists"),
 				"choose another file with --out; or, to reissue the manifest in this file: fednode manifest renew FILE"))
 		}
-		key, err := keyring.ReadOrGenerate(is.key, path)
+		key, err := keyring.ReadOrGenerate(is.key, is.path)
 		if err != nil {
 			return err
 		}
@@ -63,7 +67,7 @@ No node is needed unless you add --publish.`,
 		if err != nil {
 			return err
 		}
-		return is.finish("created", path, m, key)
+		return is.finish("created", m, key)
 	}
 	return cmd
 }
@@ -97,6 +101,10 @@ published, add --valid-for, which sets new dates starting now.`,
 	}
 	is := addIssuer(cmd, out, sameFile, currentKey, "(default: keep the dates in FILE, or else 365d)")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		if err := is.begin(args[0]); err != nil {
+			return err
+		}
+		defer is.unlock()
 		data, err := userfile.Read(args[0])
 		if err != nil {
 			return err
@@ -122,34 +130,57 @@ published, add --valid-for, which sets new dates starting now.`,
 		}
 		m, err := manifest.Sign(data, key, is.terms(nil))
 		if err == nil && is.validFor != 0 {
-			m, err = m.Renew(key, is.terms(nil))
+			m, err = renew(m, key, is.terms(nil))
 		}
 		if err != nil {
 			return explainSigning(args[0], key, err)
 		}
 		is.source = args[0]
-		return is.finish("signed", cmp.Or(is.path, args[0]), m, key)
+		if edited, err := manifest.Parse(data); err == nil {
+			is.before, is.isEdited = edited, true
+			is.readRemote()
+		}
+		return is.finish("signed", m, key)
 	}
 	return cmd
 }
 
 func renewCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "renew FILE",
-		Short:   "Reissue a manifest with new dates, and add or drop entities",
-		Example: "  fednode manifest renew example.org.json --add https://example.org/billing --publish",
-		Args:    cmdline.WantArgs,
+		Use:   "renew FILE",
+		Short: "Reissue a manifest with new dates, and add or drop entities",
+		Long: `Reissue a manifest with new dates, and add or drop entities.
+
+With --publish, the command refuses an old copy of the manifest that would undo
+a later change at the node. "fednode manifest fetch" gets the current one.
+
+With --if-expiring, it renews only if that is due or another flag changes what
+the manifest says. --publish sends the file either way, so that a run makes up
+for an earlier one that could not reach the node.`,
+		Example: `  fednode manifest renew example.org.json --add https://example.org/billing --publish
+  fednode manifest renew example.org.json --if-expiring 30d --publish`,
+		Args: cmdline.WantArgs,
 	}
 	is, edit := addIssuer(cmd, out, sameFile, currentKey, sameLife), addEntityEdit(cmd)
+	var margin cmdline.Span
+	cmd.Flags().Var(&margin, "if-expiring", "renew only if the manifest expires within this time, for cron and CI")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		m, key, terms, err := is.load(args[0], edit)
+		if err := is.begin(args[0]); err != nil {
+			return err
+		}
+		defer is.unlock()
+		before, key, terms, err := is.load(args[0], edit)
 		if err != nil {
 			return err
 		}
-		if m, err = m.Renew(key, terms); err != nil {
+		m, err := renew(before, key, terms)
+		if err != nil {
 			return explainSigning(args[0], key, err)
 		}
-		return is.finish("renewed", cmp.Or(is.path, args[0]), m, key)
+		if margin != 0 && time.Until(before.ExpiresAt()) > time.Duration(margin) && !isAhead(before) && sameClaims(before, m) {
+			m = before
+		}
+		return is.finish("renewed", m, key)
 	}
 	return cmd
 }
@@ -171,20 +202,23 @@ kept, so nothing is lost if the command is interrupted.`,
 	is, edit := addIssuer(cmd, out, sameFile, currentKey, sameLife), addEntityEdit(cmd)
 	newKey := cmd.Flags().String("new-key", "", newKeyUsage)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		if err := is.begin(args[0]); err != nil {
+			return err
+		}
+		defer is.unlock()
 		m, old, terms, err := is.load(args[0], edit)
 		if err != nil {
 			return err
 		}
-		path := cmp.Or(is.path, args[0])
-		next, err := keyring.ReadOrGenerate(*newKey, path)
+		next, err := keyring.ReadOrGenerate(*newKey, is.path)
 		if err != nil {
 			return err
 		}
-		if m, err = m.Rotate(old, next, terms); err != nil {
+		if m, err = rotate(m, old, next, terms); err != nil {
 			return explainSigning(args[0], old, err)
 		}
 		is.retired = old.Path
-		return is.finish("rotated", path, m, next)
+		return is.finish("rotated", m, next)
 	}
 	return cmd
 }

@@ -34,7 +34,9 @@ proof, which this command verifies.
 
 Files are sent concurrently, except that files which list the same entity are
 sent in the order given. If the node refuses one file, the others are still
-sent. Use "-" for standard input.`,
+sent. Use "-" for standard input.
+
+Each file is sent as it is, and replaces any manifest with an earlier date.`,
 		Args: cmdline.WantArgs,
 	}
 	t := connect.AddTarget(cmd, connect.Writing)
@@ -44,12 +46,13 @@ sent. Use "-" for standard input.`,
 		if *save && slices.Contains(files, userfile.Stdio) {
 			return failure.Usagef("--save-proof needs files, not standard input")
 		}
+		surviveClosedOutput()
 		c, node, err := t.Connect(out)
 		if err != nil {
 			return err
 		}
 		failed := 0
-		for u := range publishAll(cmd.Context(), c, files) {
+		for u := range publishAll(cmd.Context(), out, c, files) {
 			<-u.done
 			if u.err == nil {
 				u.err = u.report(out, node, *save)
@@ -80,7 +83,7 @@ type upload struct {
 }
 
 // publishAll starts an upload for each file, and yields them in order.
-func publishAll(ctx context.Context, c *client.Client, files []string) <-chan *upload {
+func publishAll(ctx context.Context, out *output.Printer, c *client.Client, files []string) <-chan *upload {
 	uploads := make(chan *upload, maxInFlight)
 	go func() {
 		defer close(uploads)
@@ -93,6 +96,7 @@ func publishAll(ctx context.Context, c *client.Client, files []string) <-chan *u
 			if err != nil {
 				close(u.done)
 			} else {
+				warnOfTypos(out, file, m.Entities())
 				var related []doneSignal
 				for _, entity := range m.Entities() {
 					if done, ok := latest[entity]; ok {
@@ -119,7 +123,7 @@ func (u *upload) send(ctx context.Context, c *client.Client, m *manifest.Manifes
 		for _, done := range uploads {
 			<-done
 		}
-		u.record, u.err = c.Publish(ctx, m)
+		u.record, u.err = send(ctx, c, m)
 	}
 	// An earlier file may free the entity by no longer listing it. Such a file is not among the
 	// related ones, so retry after all earlier uploads.

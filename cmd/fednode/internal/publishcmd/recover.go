@@ -43,6 +43,10 @@ that those keys signed.`,
 		if *noRecovery && is.recoveryName != "" {
 			return failure.Usagef("--new-recovery-key and --no-recovery-key cannot be used together")
 		}
+		if err := is.begin(args[0]); err != nil {
+			return err
+		}
+		defer is.unlock()
 		before, terms, err := is.read(args[0], edit)
 		if err != nil {
 			return err
@@ -54,8 +58,7 @@ that those keys signed.`,
 		if err != nil {
 			return err
 		}
-		path := cmp.Or(is.path, args[0])
-		next, err := keyring.ReadOrGenerate(*newKey, path)
+		next, err := keyring.ReadOrGenerate(*newKey, is.path)
 		if err != nil {
 			return err
 		}
@@ -68,12 +71,12 @@ that those keys signed.`,
 		if err != nil {
 			return failure.InFile(args[0], err)
 		}
-		if err := is.finish("recovered", path, m, next); err != nil {
+		if err := is.finish("recovered", m, next); err != nil {
 			return err
 		}
 		// Suggest a revocation too. It reaches even a node that has refused the recovery, and it
 		// makes the reason public.
-		out.Suggest("if stolen", append([]string{"key", "revoke", path, cmp.Or(*from, before.Key().ID)}, is.target.Args()...)...)
+		out.Suggest("if stolen", append([]string{"key", "revoke", is.path, cmp.Or(*from, before.Key().ID)}, is.target.Args()...)...)
 		return nil
 	}
 	return cmd

@@ -67,6 +67,7 @@ until you run "fednode manifest recover".`,
 	flags.BoolVarP(&r.yes, "yes", "y", false, "do not ask before revoking the current key of an authority that has no recovery key")
 	r.target = connect.AddTarget(cmd, connect.Reading)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		surviveClosedOutput()
 		revocation, m, err := r.prepare(args[0], append(args[1:], "")[0])
 		switch {
 		case err != nil:

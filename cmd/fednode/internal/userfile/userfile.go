@@ -10,6 +10,7 @@ import (
 	"math"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/fednode/fednode/cmd/fednode/internal/failure"
 	"github.com/fednode/fednode/internal/ijson"
@@ -81,7 +82,11 @@ func Indent(document []byte) []byte {
 func CheckManifestPath(path string, m *manifest.Manifest) error {
 	return CheckReplaceable(path, "an earlier version of this manifest", func(data []byte) bool {
 		old, err := manifest.Parse(data)
-		if err != nil || old.EntityURI() != m.EntityURI() || old.IssuedAt().After(m.IssuedAt()) {
+		if err != nil || old.EntityURI() != m.EntityURI() {
+			return false
+		}
+		// A date in the future comes from a wrong clock, and does not make a version later.
+		if old.IssuedAt().After(m.IssuedAt()) && !errors.Is(old.CheckTime(time.Now()), manifest.ErrNotYetValid) {
 			return false
 		}
 		oldChain, oldErr := old.Verify(manifest.Policy{At: old.IssuedAt(), MaxValidity: math.MaxInt64})

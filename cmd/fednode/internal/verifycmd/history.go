@@ -29,17 +29,21 @@ func History(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "history ENTITY",
 		Short: "Show and verify an entity's past manifests and revocations",
-		Args:  cmdline.WantURIs,
+		Args:  cmdline.WantArgs,
 	}
 	t := connect.AddTarget(cmd, connect.Reading)
 	t.Witnesses.Add(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		entity, err := cmdline.Entity(out, args[0])
+		if err != nil {
+			return err
+		}
 		c, node, err := t.Connect(out)
 		if err != nil {
 			return err
 		}
-		p := &historyPrinter{out: out, entity: args[0], node: node}
-		if err := c.WalkHistory(cmd.Context(), args[0], p.add); err != nil {
+		p := &historyPrinter{out: out, entity: entity, node: node}
+		if err := c.WalkHistory(cmd.Context(), entity, p.add); err != nil {
 			if p.isStreaming {
 				out.Write("\n")
 			}
@@ -105,10 +109,10 @@ func (p *historyPrinter) describe(s client.Step) (historyEvent, []historyRow) {
 	}
 	what := change(p.entity, p.before, s)
 	if event.Backfilled != nil {
-		what += "; adds the earlier keys " + someOf(event.Backfilled) + ", which verify nothing"
+		what += "; adds the earlier keys " + output.SomeOf(event.Backfilled) + ", which verify nothing"
 	}
 	if event.Withheld != nil {
-		what += "; withheld: " + someOf(event.Withheld)
+		what += "; withheld: " + output.SomeOf(event.Withheld)
 	}
 	if s.Unlinked != nil {
 		event.Unlinked, p.anyUnlinked = s.Unlinked.Error(), true
@@ -202,7 +206,7 @@ func change(entity string, before *manifest.Manifest, s client.Step) string {
 	case before == nil || before.EntityURI() != m.EntityURI() || !before.Covers(entity):
 		return "claimed by " + m.EntityURI()
 	case s.Granted != nil:
-		return "granted " + someOf(s.Granted)
+		return "granted " + output.SomeOf(s.Granted)
 	}
 	var changes []string
 	if s.Recovered {
@@ -220,13 +224,4 @@ func change(entity string, before *manifest.Manifest, s client.Step) string {
 		return "renewed until " + output.Time(m.ExpiresAt())
 	}
 	return strings.Join(changes, "; ")
-}
-
-// someOf joins the first few items and counts the rest, so that the list fits on one line.
-func someOf(items []string) string {
-	const shown = 3
-	if len(items) > shown {
-		return fmt.Sprintf("%s and %d more", strings.Join(items[:shown], ", "), len(items)-shown)
-	}
-	return strings.Join(items, ", ")
 }

@@ -25,10 +25,10 @@ func Resolve(out *output.Printer) *cobra.Command {
 		Short: "Look up the current key of an entity, and verify the answer",
 		Long: `Look up the current key of an entity, and verify the answer.
 
-ENTITY is a URI. The node must prove that the manifest it returns is the current
-one, or that there is none, as of the latest checkpoint that it has shown. A
-node could still show an old checkpoint. To detect that, give --witness and
---max-age.
+ENTITY is a URI; for a bare domain name, https is assumed. The node must prove
+that the manifest it returns is the current one, or that there is none, as of
+the latest checkpoint that it has shown. A node could still show an old
+checkpoint. To detect that, give --witness and --max-age.
 
 The entity's key is pinned in the --state folder (trust on first use). A later
 answer with a different key is accepted only with a chain of rotation links from
@@ -38,7 +38,7 @@ entity over.
 If the node reports an open dispute about the entity, the command prints a
 warning. With --strict it fails.`,
 		Example: "  fednode resolve https://example.org/agent --node https://node.example.org --save agent.json",
-		Args:    cmdline.WantURIs,
+		Args:    cmdline.WantArgs,
 	}
 	t := connect.AddTarget(cmd, connect.Reading)
 	t.Witnesses.Add(cmd)
@@ -50,18 +50,22 @@ warning. With --strict it fails.`,
 		if t.MaxAge != 0 && (len(t.Witnesses.Keys) == 0 || t.NoLookup) {
 			return failure.Usagef("--max-age needs --witness KEY, and cannot be used with --no-lookup")
 		}
+		entity, err := cmdline.Entity(out, args[0])
+		if err != nil {
+			return err
+		}
 		c, node, err := t.Connect(out)
 		if err != nil {
 			return err
 		}
-		record, err := resolve(cmd.Context(), c, args[0], t.NoLookup)
+		record, err := resolve(cmd.Context(), c, entity, t.NoLookup)
 		if record.Discontinuity != "" {
 			out.Notef("warning: %s", record.Discontinuity)
 		}
 		var disputes []disputeJSON
 		if err == nil || errors.Is(err, client.ErrNotFound) || errors.Is(err, client.ErrRevoked) {
 			var disputed error
-			disputes, disputed = warnOfDisputes(cmd.Context(), t, out, c, args[0], *strict && err == nil)
+			disputes, disputed = warnOfDisputes(cmd.Context(), t, out, c, entity, *strict && err == nil)
 			err = cmp.Or(err, disputed)
 		}
 		if err != nil {
@@ -70,11 +74,11 @@ warning. With --strict it fails.`,
 		r := resolution{describe.ResultOf(record.Manifest).WithProof(record, node), record.Discontinuity, disputes}
 		r.File = *save
 		if r.File != "" {
-			if r.ProofFile, err = saveRecord(r.File, record); err != nil {
+			if r.ProofFile, err = saveRecord(cmd.Context(), r.File, record); err != nil {
 				return err
 			}
 		}
-		out.Linef("%s", args[0])
+		out.Linef("%s", entity)
 		describe.Grant(out, record.Manifest, record.Inclusion.Entry.Withheld)
 		describe.Proof(out, "logged", record)
 		describeCurrency(out, record)
@@ -131,7 +135,12 @@ func describeCurrency(out *output.Printer, record client.Record) {
 	}
 }
 
-func saveRecord(path string, record client.Record) (proofPath string, err error) {
+func saveRecord(ctx context.Context, path string, record client.Record) (proofPath string, err error) {
+	unlock, err := userfile.Lock(ctx, path, func() {})
+	if err != nil {
+		return "", err
+	}
+	defer unlock()
 	if err := userfile.CheckManifestPath(path, record.Manifest); err != nil {
 		return "", err
 	}

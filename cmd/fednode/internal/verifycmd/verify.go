@@ -110,6 +110,8 @@ func (o *verifyOptions) verifyManifest(
 	chain, err := m.Verify(manifest.Policy{At: v.At, MaxValidity: time.Duration(o.maxValidity)})
 	if errors.Is(err, manifest.ErrExpired) {
 		err = failure.WithHint(err, "to check it as of an earlier time, add --at TIME")
+	} else if errors.Is(err, manifest.ErrNotYetValid) && o.at.IsZero() {
+		err = failure.WithHint(err, "check this machine's clock; if the signer's was ahead, the owner can run: fednode manifest renew FILE")
 	}
 	if err != nil {
 		return failure.InFile(file, err)
@@ -165,7 +167,9 @@ func (v *verdict) describeChain(all []rotation.Link, chain rotation.Chain) {
 	case links == 0:
 		v.Pass("rotation", "no links to check")
 	case unchecked:
-		v.Pass("rotation", "a chain of %s ends in this key; signatures verified: %d of %d", output.Count(links, "link", "links"), links-1, links)
+		if links > 1 {
+			v.Pass("rotation", "the %s after the first, ending in this key", output.Count(links-1, "link", "links"))
+		}
 		v.Skip("first link", "its signer, key %s, is unknown here, so its signature is unverified", signer)
 	default:
 		v.Pass("rotation", "a chain of %s ends in this key; signatures verified: %d of %d", output.Count(links, "link", "links"), links, links)
