@@ -17,8 +17,66 @@ import (
 	"github.com/fednode/fednode/peers/evidence"
 )
 
-// Authority returns the authority command and its subcommand, retire.
+// Authority returns the authority command and its subcommands.
 func Authority(out *output.Printer) *cobra.Command {
+	return cmdline.Parent("authority", "List and retire the authorities at a running node", listAuthoritiesCommand(out), retireCommand(out))
+}
+
+func listAuthoritiesCommand(out *output.Printer) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "list [PREFIX]",
+		Short: "List the authorities at a node",
+		Long: `List the authorities at a node.
+
+With PREFIX, the list has only the URIs that start with it. Retired authorities
+are left out. With --json, each authority is one line.
+
+The list is reported by the node and is not verified. To verify a key, use
+"fednode resolve".`,
+		Example: "  fednode authority list https://example.org",
+		Args:    cmdline.WantArgs,
+	}
+	t := connect.AddTarget(cmd, connect.Reading)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		// A prefix need not be a whole URI, so it is used as typed if it is not one.
+		prefix, _ := cmdline.Entity(out, append(args, "")[0])
+		c, _, err := t.Connect(out)
+		if err != nil {
+			return err
+		}
+		return listAuthorities(cmd.Context(), out, c, prefix)
+	}
+	return cmd
+}
+
+func listAuthorities(ctx context.Context, out *output.Printer, c *client.Client, prefix string) error {
+	const row = "%-10s %-21s %-17s %-7v %s"
+	shown := 0
+	for from := ""; ; {
+		page, next, err := c.Authorities(ctx, prefix, from)
+		if err != nil {
+			return err
+		}
+		for _, a := range page {
+			if shown == 0 {
+				out.Linef(row, "STATUS", "EXPIRES", "KEY ID", "ENTRY", "AUTHORITY")
+			}
+			shown++
+			out.Linef(row, a.Status, output.Time(a.ExpiresAt), a.KeyID, a.LogIndex, a.EntityURI)
+			output.Emit(out, a)
+		}
+		if next == "" || out.Err != nil {
+			break
+		}
+		from = next
+	}
+	if shown == 0 {
+		out.Linef("no authorities")
+	}
+	return nil
+}
+
+func retireCommand(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "retire URI",
 		Short: "Retire an authority that has lost all its keys",
@@ -64,7 +122,7 @@ authority only from this node stops serving it.`,
 		output.Emit(out, describe.AmendmentOf(logged))
 		return nil
 	}
-	return cmdline.Parent("authority", "Retire an authority at a running node", cmd)
+	return cmd
 }
 
 // warnOfRivals warns about refused manifests that claim one of m's entities. The node tries them
