@@ -18,6 +18,8 @@ import (
 	"time"
 
 	"github.com/fednode/fednode/internal/keyfile"
+	"github.com/fednode/fednode/internal/testdoc"
+	"github.com/fednode/fednode/internal/testnode"
 	"github.com/fednode/fednode/manifest"
 )
 
@@ -162,4 +164,26 @@ func publishALinkFromTheFuture(p publisher) {
 	cmd, _ = p.command("rotate")
 	must(0, cmd.Run())
 	p.expectAgreement()
+}
+
+func TestAManifestThatANodeAcceptedFromTheFutureCanBeReplaced(t *testing.T) {
+	t.Parallel()
+	const ahead = 30 * testdoc.Day
+	node, dir, key := testnode.Start(t), t.TempDir(), keyfile.Generate()
+	node.Advance(time.Since(testdoc.Now) + ahead)
+	must(0, keyfile.Write(dir+"/m.key", key))
+	must(0, os.WriteFile(dir+"/m.json", must(manifest.New("urn:a", key, manifest.Terms{Now: time.Now().Add(ahead)})).Bytes(), 0o600))
+	expect := func(want string, args ...string) {
+		t.Helper()
+		cmd := command(t, append(args, "--node", node.URL, "--state", dir)...)
+		cmd.Dir, cmd.Env = dir, append(cmd.Env, "FEDNODE_TOKEN="+node.Token)
+		if out, _ := cmd.CombinedOutput(); !bytes.Contains(out, []byte(want)) {
+			t.Fatalf("%v: want %q in:\n%s", args, want, out)
+		}
+	}
+	expect("proof verified", "publish", "m.json")
+	node.Advance(-ahead)
+	expect("move to a new key, whose manifest needs no later date", "manifest", "renew", "m.json", "--publish")
+	expect("proof verified", "manifest", "rotate", "m.json", "--publish")
+	expect("lookup verified", "resolve", "urn:a")
 }

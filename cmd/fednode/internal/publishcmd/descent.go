@@ -62,7 +62,7 @@ func (r *remote) checkDescent(ctx context.Context, before, next *manifest.Manife
 		descends, err = r.hasVersion(ctx, func(v *manifest.Manifest) bool {
 			return v.IssuedAt().Equal(before.IssuedAt()) && sameClaims(v, current)
 		})
-	case before.IssuedAt().After(current.IssuedAt()) || isAhead(current):
+	case !current.IssuedAt().After(before.IssuedAt()) || isAhead(current):
 		// The file has unpublished changes. Assume that they started from the version whose list is closest.
 		var hasCloser bool
 		hasCloser, err = r.hasVersion(ctx, func(v *manifest.Manifest) bool { return distance(v, before) < distance(current, before) })

@@ -100,7 +100,8 @@ func (is *issuer) deliver(ctx context.Context, m *manifest.Manifest) (record cli
 		return record, nil
 	}
 	outcome := "not published"
-	if err = is.nodeErr; err == nil {
+	err = is.nodeErr
+	if err == nil {
 		if record, err = send(ctx, is.client, m); err == nil {
 			return record, nil
 		}

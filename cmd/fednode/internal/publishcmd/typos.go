@@ -15,7 +15,7 @@ var typos = []struct {
 	sign    *regexp.Regexp
 	problem string
 }{
-	{regexp.MustCompile(`(?i)^[^?#]*[,;]([a-z][a-z0-9+.-]*:/|urn:|did:)|^https?://[^/?#@]*,.`), "looks like two URIs; give each one separately"},
+	{regexp.MustCompile(`(?i)^[^?#]*[,;]([a-z][a-z0-9+.-]*:/|urn:|did:)|^https?://[^/?#@]*,.`), "looks like two URIs in one"},
 	{regexp.MustCompile(`(?i)^https?:/+https?(:/|//)`), "has its scheme twice"},
 	{regexp.MustCompile(`(?i)^https?:(/?[^/]|/{3}|/+$)`), `needs "//" and a host after its scheme`},
 	{regexp.MustCompile(`(?i)^(htps?|ttps?|hh+tt?ps?|httt+ps?|httpp+s?|httpss+|htts|htpps|httsp|htpts?):`), "has a misspelled scheme"},
