@@ -182,6 +182,7 @@ func TestAManifestThatANodeAcceptedFromTheFutureCanBeReplaced(t *testing.T) {
 		}
 	}
 	expect("proof verified", "publish", "m.json")
+	expect("proof verified", "manifest", "renew", "m.json", "--publish") // so far, it is this machine's clock that seems wrong
 	node.Advance(-ahead)
 	expect("move to a new key, whose manifest needs no later date", "manifest", "renew", "m.json", "--publish")
 	expect("proof verified", "manifest", "rotate", "m.json", "--publish")

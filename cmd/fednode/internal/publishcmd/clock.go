@@ -19,6 +19,16 @@ func isAhead(m *manifest.Manifest) bool {
 	return errors.Is(m.CheckTime(time.Now()), manifest.ErrNotYetValid)
 }
 
+// isAheadOfNode is [isAhead], but believes the clock of the node that is being published to. If only
+// this machine's clock is behind, m's date is right, and the node requires a later one.
+func (is *issuer) isAheadOfNode(m *manifest.Manifest) bool {
+	if is.remote == nil || !isAhead(m) {
+		return isAhead(m)
+	}
+	status, err := is.client.Status(is.target.Cmd.Context())
+	return err != nil || errors.Is(m.CheckTime(status.Time), manifest.ErrNotYetValid)
+}
+
 // hasLinkAhead reports whether m's last link is dated in the future, by more than nodes allow.
 func hasLinkAhead(m *manifest.Manifest) bool {
 	links := m.Links()

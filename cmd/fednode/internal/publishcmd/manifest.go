@@ -173,11 +173,15 @@ for an earlier one that could not reach the node.`,
 		if err != nil {
 			return err
 		}
-		m, err := renew(before, key, terms)
+		hasWrongDate, reissue := is.isAheadOfNode(before), (*manifest.Manifest).Renew
+		if hasWrongDate {
+			reissue = renew
+		}
+		m, err := reissue(before, key, terms)
 		if err != nil {
 			return explainSigning(args[0], key, err)
 		}
-		if margin != 0 && time.Until(before.ExpiresAt()) > time.Duration(margin) && !isAhead(before) && sameClaims(before, m) {
+		if margin != 0 && time.Until(before.ExpiresAt()) > time.Duration(margin) && !hasWrongDate && sameClaims(before, m) {
 			m = before
 		}
 		return is.finish("renewed", m, key)
