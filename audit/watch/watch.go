@@ -64,12 +64,21 @@ type Config struct {
 	Prefixes []string
 	// Report is called with each alert in turn. If it returns an error, the watch ends.
 	Report func(Alert) error
-	// Webhook, if set, is a URL to which each alert is posted as JSON, in order, and retried
-	// until it is accepted. Transport, if set, makes those requests. Warn, if set, is called
-	// when they fail.
+	// Webhook, if set, is a URL to which each alert is posted, in order, and retried while the
+	// webhook is down. An alert that it refuses with a 4xx status is set aside, and offered again
+	// hourly for a week. Transport, if set, makes those requests. Warn, if set, is called when
+	// they fail.
 	Webhook   string
 	Transport http.RoundTripper
 	Warn      func(error)
+	// WebhookFormat is the kind of body to post. The default is [FormatJSON].
+	WebhookFormat Format
+	// WebhookAuthorization, if set, is the value of the Authorization header, such as
+	// "Bearer TOKEN".
+	WebhookAuthorization string
+	// WebhookSecret, if set, is the key of an HMAC-SHA256 of each body, which is sent as
+	// "X-Fednode-Signature: sha256=HEX".
+	WebhookSecret string
 	// StateFile, if set, is where the watch saves its position, so that the next one resumes
 	// there.
 	StateFile string
@@ -100,6 +109,8 @@ type state struct {
 	Disputes  map[string]dispute
 	// Outbox has the alerts that the webhook has not accepted yet.
 	Outbox []Alert
+	// Aside has the alerts that the webhook has refused, oldest first.
+	Aside []refusedAlert
 }
 
 type watcher struct {
@@ -132,11 +143,11 @@ func Run(ctx context.Context, cfg Config) (err error) {
 	if i := slices.IndexFunc(cfg.Nodes, func(n Node) bool { return n.Reader == nil }); i >= 0 {
 		return fmt.Errorf("the node %.200q has no Reader", cfg.Nodes[i].Name)
 	}
-	hook, err := newWebhook(cfg.Webhook, cfg.Transport)
+	w := newWatcher(cfg)
+	hook, err := newWebhook(w.Config)
 	if err != nil {
 		return err
 	}
-	w := newWatcher(cfg)
 	if w.file, err = statefile.Open(cfg.StateFile, stateHeader, &w.state); err != nil {
 		return err
 	}
@@ -166,6 +177,9 @@ func newWatcher(cfg Config) *watcher {
 	}
 	if cfg.Now == nil {
 		cfg.Now = time.Now
+	}
+	if cfg.Warn == nil {
+		cfg.Warn = func(error) {}
 	}
 	cfg.Prefixes = slices.Compact(slices.Sorted(slices.Values(cfg.Prefixes)))
 	return &watcher{
@@ -201,12 +215,10 @@ func (w *watcher) resume() {
 func (w *watcher) run(ctx context.Context, results <-chan result, hook *webhook, workers *sync.WaitGroup) error {
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
-	var delivered chan bool // nil unless the first alert of the outbox is in flight
+	var delivered chan delivery // nil unless an alert is in flight
 	for {
-		if delivered == nil && hook != nil && len(w.Outbox) > 0 {
-			done, alert := make(chan bool, 1), w.Outbox[0]
-			workers.Go(func() { done <- hook.postUntilAccepted(ctx, alert, w.Warn) })
-			delivered = done
+		if delivered == nil && hook != nil {
+			delivered = w.startDelivery(ctx, hook, workers)
 		}
 		reading := results
 		if hook != nil && len(w.Outbox) >= maxOutbox {
@@ -215,11 +227,10 @@ func (w *watcher) run(ctx context.Context, results <-chan result, hook *webhook,
 		select {
 		case r := <-reading:
 			w.handleResult(r)
-		case ok := <-delivered:
+		case d := <-delivered:
 			delivered = nil
-			if ok {
-				w.Outbox = w.Outbox[1:]
-				w.markUnsaved(true)
+			if err := w.settle(d); isRefusal(err) {
+				w.Warn(err)
 			}
 		case <-ticker.C:
 			w.review()
@@ -254,13 +265,8 @@ func (w *watcher) runOnce(ctx context.Context, results <-chan result, hook *webh
 	if err := w.flush(hook, true); err != nil {
 		return err
 	}
-	for hook != nil && len(w.Outbox) > 0 {
-		if failure := hook.post(ctx, w.Outbox[0]); failure != nil {
-			err = errors.Join(err, fmt.Errorf("%w; the alerts are kept for the next run", failure))
-			break
-		}
-		w.Outbox = w.Outbox[1:]
-		w.markUnsaved(true)
+	if hook != nil {
+		err = errors.Join(err, w.deliverOnce(ctx, hook))
 	}
 	return errors.Join(err, w.flush(hook, true))
 }

@@ -8,6 +8,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"maps"
 	"net/http"
 	"strings"
 	"time"
@@ -35,6 +36,8 @@ type Request struct {
 	ContentType string
 	Token       string
 	IfNoneMatch string
+	// Header has any further headers.
+	Header http.Header
 	// Wait is added to the site's timeout, for a long poll.
 	Wait time.Duration
 }
@@ -133,6 +136,7 @@ func (s Site) send(ctx context.Context, r Request) (*http.Response, error) {
 	if err != nil {
 		return nil, err
 	}
+	maps.Copy(req.Header, r.Header)
 	if r.Body != nil {
 		req.Header.Set("Content-Type", cmp.Or(r.ContentType, "application/json"))
 	}

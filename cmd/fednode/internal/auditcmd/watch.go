@@ -38,12 +38,16 @@ Progress is saved, so running the same command again continues where it stopped
 and loses no alert. An alert about a key or an entity does not change the exit
 status of --once, so a script must read the output or use --webhook.
 
+An alert that the webhook refuses is set aside with a warning, and offered again
+later. To keep a secret URL off the command line, set $FEDNODE_WEBHOOK.
+
 A node could hide changes by showing an old copy of its log. With --witness and
 --max-age, that raises an alert too, and makes --once exit with status 1.`,
 		Example: "  fednode watch https://example.org --node https://a.example --node https://b.example --webhook https://hooks.example/T0/B0",
 		Args:    cmdline.WantArgs,
 	}
 	var cfg watch.Config
+	var hook webhookFlags
 	var nodes, vkeys []string
 	expiry, grace := cmdline.Span(watch.DefaultExpiry), cmdline.Span(watch.DefaultGrace)
 	t, flags := &connect.Target{Cmd: cmd}, cmd.Flags()
@@ -51,7 +55,7 @@ A node could hide changes by showing an old copy of its log. With --witness and
 	flags.StringArrayVar(&nodes, "node", nil, "`URL` of a node; may be repeated")
 	flags.StringArrayVar(&vkeys, "vkey", nil, "the public log `key` of each --node, in the same order (default: trust on first use)")
 	flags.StringVar(&t.Data, "data", connect.DefaultData, connect.DataUsage)
-	flags.StringVar(&cfg.Webhook, "webhook", "", "also POST each alert to this `URL`, retrying until it is accepted")
+	hook.add(flags)
 	flags.StringVar(&t.State, "state", "", "`file` or folder in which to save progress (default: fednode in the user's configuration folder)")
 	flags.BoolVar(&cfg.Once, "once", false, "report what has changed and exit, for example from cron")
 	flags.BoolVar(&cfg.FromStart, "from-start", false, "on the first run, report every past change instead of a summary")
@@ -69,6 +73,9 @@ A node could hide changes by showing an old copy of its log. With --witness and
 		if t.MaxAge != 0 && len(t.Witnesses.Keys) == 0 {
 			return failure.Usagef("--max-age needs --witness KEY")
 		}
+		if err := hook.configure(&cfg, flags, out); err != nil {
+			return err
+		}
 		// An environment variable may list several URLs or keys, separated by white space.
 		if cfg.Nodes, err = watchedNodes(*t, strings.Fields(strings.Join(nodes, " ")), strings.Fields(strings.Join(vkeys, " "))); err != nil {
 			return err
@@ -83,7 +90,7 @@ A node could hide changes by showing an old copy of its log. With --witness and
 		}
 		cfg.Prefixes, cfg.Expiry, cfg.Grace = args, time.Duration(expiry), time.Duration(grace)
 		cfg.Report = func(a watch.Alert) error { printAlert(out, a); return out.Err }
-		cfg.Warn = func(err error) { out.Notef("warning: %v; retrying until the webhook accepts the alert", err) }
+		cfg.Warn = func(err error) { out.Notef("warning: %v", err) }
 		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 		defer stop()
 		if !cfg.Once {
