@@ -587,7 +587,7 @@ paths:
         - 400: the request is malformed, or `old` is larger than the checkpoint's size.
         - 403: the log key did not sign the checkpoint.
         - 404: the origin does not belong to an active peer.
-        - 422: the consistency proof failed.
+        - 422: the consistency proof failed, or the witness has another root for this size (`log_forked`).
 
         A peer must prove that every checkpoint it submits, cosigned or not, has the same history as the log that this
         node follows. If it has not done so within `--peer-timeout`, following stops, and both checkpoints are kept as
@@ -612,13 +612,21 @@ paths:
         "403": *s403
         "404": *s404
         "409":
-          description: "If `old` is not the size that was last cosigned, the body is that size. Otherwise the code is `log_forked` or `checkpoint_stale`."
+          description: "If `old` is not the size that was last cosigned, the body is that size. Otherwise the code is `checkpoint_stale`."
           content:
             text/x.tlog.size: {schema: {type: string}}
             application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}
         "413": *s413
         "422": *s422
         default: *other
+  /witness/{origin_hash}/checkpoint:
+    get:
+      tags: [peers]
+      operationId: cosignedCheckpoint
+      summary: Get the last checkpoint of another log that this node has cosigned, as in C2SP tlog-witness
+      description: The checkpoint has the log's signature, and the first cosignature that this node gave it.
+      parameters: [{name: origin_hash, in: path, required: true, description: "The SHA-256 hash of the log's origin, in lower-case hex.", schema: {type: string}}]
+      responses: {"200": {description: The cosigned checkpoint., content: *text}, "404": *s404, default: *other}
   /witness/checkpoint:
     get:
       tags: [peers]
@@ -1141,7 +1149,7 @@ components:
         - 409 `fingerprint_mismatch`: the fingerprint does not match the other node's key.
         - 409 `already_registered`: the node is already listed, or another peer has its id.
         - 409 `peer_forked`: the peer must be removed before it is approved again.
-        - 409 `log_forked`: the node has another root for this size.
+        - 409 `log_forked`: the node has another root for this size. The witness gives 422.
         - 409 `checkpoint_stale`: the witness has known a larger checkpoint of the log for over five seconds.
         - 409 `log_key_changed`: a peer's log key or witness key is not the pinned one.
         - 409 `stale_status`: the statement is not later than the one in force.

@@ -2,6 +2,7 @@ package api_test
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"fmt"
 	"io"
 	"maps"
@@ -135,7 +136,7 @@ func (j *judge) check(resp *http.Response) error {
 		return err
 	}
 	i := slices.IndexFunc(*routes, func(route *routers.Route) bool {
-		pattern := strings.NewReplacer(`\*`, ".*", ":id", "[^/]+").Replace(regexp.QuoteMeta(asEcho(route.Path)))
+		pattern := strings.NewReplacer(`\*`, ".*", ":id", "[^/]+", ":origin_hash", "[^/]+").Replace(regexp.QuoteMeta(asEcho(route.Path)))
 		return route.Method == r.Method && regexp.MustCompile("^"+pattern+"$").MatchString(r.URL.Path)
 	})
 	if i < 0 {
@@ -285,6 +286,7 @@ func TestRealRepliesMatchTheDescription(t *testing.T) {
 			}
 		}
 	}
+	n.Get(fmt.Sprintf("/witness/%x/checkpoint", sha256.Sum256([]byte(other.Info().Origin))))
 	must(c.RevokeToken(ctx, publisher.ID))
 	n.Get("/explorer/" + regexp.MustCompile(`explorer/([\w./-]+)|$`).FindStringSubmatch(string(n.Get("/").Body))[1])
 	if missing := j.missing(); missing != nil {

@@ -74,6 +74,15 @@ func (s *server) witnessed(c echo.Context) error {
 	return send(c, http.StatusOK, typeText, cacheNever, checkpoint)
 }
 
+// cosigned serves the last checkpoint of another node's log that this node has cosigned.
+func (s *server) cosigned(c echo.Context) error {
+	checkpoint, err := s.peers.Cosigned(c.Request().Context(), c.Param("origin_hash"))
+	if err != nil {
+		return err
+	}
+	return send(c, http.StatusOK, typeText, cacheNever, checkpoint)
+}
+
 // requirePeerCertificate requires a client certificate on the routes that peers call, if
 // the node has a CA for peers. The TLS handshake has already verified any certificate sent.
 func (s *server) requirePeerCertificate(next echo.HandlerFunc) echo.HandlerFunc {

@@ -97,6 +97,8 @@ func (s *server) writeProblem(err error, c echo.Context) refusal.Code {
 			header.Get(echo.HeaderXRequestID)
 	case code == refusal.Expired && (r.Method == http.MethodGet || r.Method == http.MethodHead):
 		status = http.StatusNotFound
+	case code == refusal.LogForked && c.Path() == wire.PathWitness:
+		status = http.StatusUnprocessableEntity // as C2SP tlog-witness requires
 	case code == refusal.Unauthenticated:
 		header.Set(echo.HeaderWWWAuthenticate, "Bearer")
 	case code == refusal.WaitingListFull:

@@ -59,6 +59,7 @@ func (s *server) routes() *echo.Echo {
 	e.POST(wire.PathAnswer, withPeerCall(typeJSON, s.peers.Answer), caller, s.requirePeerCertificate)
 	e.POST(wire.PathWitness, withPeerCall(typeText, s.peers.Witness), caller, s.requirePeerCertificate)
 	get(wire.PathWitnessed, s.witnessed)
+	get(wire.PathMonitor, s.cosigned)
 
 	get(wire.PathResolvers, s.resolvers)
 	get(wire.PathUMStatus+"*", s.manifestStatus)

@@ -92,12 +92,19 @@ func (f *Federation) Witness(ctx context.Context, body []byte) (cosignature []by
 		if err := f.checkSubmission(ctx, log, last, s, c); err != nil {
 			return nil, err
 		}
-		stored = s.old == c.Size
-		if !stored {
-			// The swap fails if a concurrent request got there first. The loop then checks this one again.
-			if stored, err = f.store.SwapWitnessed(ctx, origin, last, string(c.Note)); err != nil {
-				return nil, err
-			}
+		var cosigned []byte
+		if cosigned, cosignature, err = f.cosign(c, log.vkey); err != nil {
+			return nil, err
+		}
+		if s.old == c.Size && f.hasCosigned(last) {
+			break
+		}
+		if err := f.rememberOrigin(ctx, origin); err != nil {
+			return nil, err
+		}
+		// The swap fails if a concurrent request got there first. The loop then checks this one again.
+		if stored, err = f.store.SwapWitnessed(ctx, origin, last, string(cosigned)); err != nil {
+			return nil, err
 		}
 	}
 	f.mu.Lock()
@@ -108,14 +115,24 @@ func (f *Federation) Witness(ctx context.Context, body []byte) (cosignature []by
 		}
 	}
 	f.mu.Unlock()
-
-	text, _ := splitNote(c.Note)
-	signed, err := note.Sign(&note.Note{Text: string(text)}, f.cfg.Node.Cosigner())
-	if err != nil {
-		return nil, err
-	}
-	_, cosignature = splitNote(signed)
 	return cosignature, nil
+}
+
+// cosign returns c with only two signatures, those of the log key vkey and of this node, and also
+// the line of the second. Any other signature is dropped, because anyone can add one.
+func (f *Federation) cosign(c proof.Checkpoint, vkey string) (cosigned, line []byte, err error) {
+	key, err := note.NewVerifier(vkey)
+	if err != nil {
+		return nil, nil, err
+	}
+	n, err := note.Open(c.Note, note.VerifierList(key))
+	if err != nil {
+		return nil, nil, err
+	}
+	if cosigned, err = note.Sign(&note.Note{Text: n.Text, Sigs: n.Sigs}, f.cfg.Node.Cosigner()); err != nil {
+		return nil, nil, err
+	}
+	return cosigned, cosigned[bytes.LastIndexByte(cosigned[:len(cosigned)-1], '\n')+1:], nil
 }
 
 // splitNote returns the text of a well-formed note, and its signature lines.

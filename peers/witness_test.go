@@ -3,6 +3,7 @@ package peers_test
 import (
 	"context"
 	"crypto/ed25519"
+	"crypto/sha256"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -146,7 +147,7 @@ func TestTheWitnessKeepsToTheProtocol(t *testing.T) {
 	}
 
 	// A second root for the size that it has cosigned is a fork, and is provable.
-	if r := w.submit(base.grown(4, "b").request(size + 4)); r.Status != http.StatusConflict || r.Code() != "log_forked" {
+	if r := w.submit(base.grown(4, "b").request(size + 4)); r.Status != http.StatusUnprocessableEntity || r.Code() != "log_forked" {
 		t.Errorf("a second root: %d %s", r.Status, r.Body)
 	}
 	if _, err := verify(w.awaitConflict(refusal.LogForked)); err != nil || w.peer(log).Status != client.PeerForked {
@@ -154,6 +155,32 @@ func TestTheWitnessKeepsToTheProtocol(t *testing.T) {
 	}
 	if r := w.submit(next.request(size + 4)); r.Status != http.StatusNotFound {
 		t.Errorf("a forked peer: %d %s", r.Status, r.Body)
+	}
+}
+
+func TestAMonitorGetsTheStoredCosignature(t *testing.T) {
+	w, log := witnessed(t)
+	base := newPuppet(log)
+	next, path := base.grown(2, "a"), fmt.Sprintf("/witness/%x/checkpoint", sha256.Sum256([]byte(base.Name())))
+	line := w.submit(next.request(len(base.leaves)) + "— someone.example AAAAAAAAAAAA\n")
+	w.checkCosigned(next.checkpoint(""), line)
+	log.halt()
+	w.restart()
+	if r := w.Get(path); r.Status != http.StatusOK || string(r.Body) != next.checkpoint("")+string(line.Body) {
+		t.Errorf("got %d %s", r.Status, r.Body)
+	}
+	if r := w.Get(fmt.Sprintf("/witness/%x/checkpoint", sha256.Sum256([]byte("other.example")))); r.Status != http.StatusNotFound {
+		t.Errorf("an unknown origin: %d %s", r.Status, r.Body)
+	}
+
+	// A checkpoint that an earlier version stored is served once it has been cosigned again.
+	must(w.Store().SwapWitnessed(t.Context(), base.Name(), next.checkpoint("")+string(line.Body), next.checkpoint("")))
+	if r := w.Get(path); r.Status != http.StatusNotFound {
+		t.Errorf("with no stored cosignature: %d %s", r.Status, r.Body)
+	}
+	line = w.submit(next.request(len(next.leaves)))
+	if r := w.Get(path); string(r.Body) != next.checkpoint("")+string(line.Body) {
+		t.Errorf("cosigned again: %d %s", r.Status, r.Body)
 	}
 }
 

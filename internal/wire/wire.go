@@ -49,6 +49,7 @@ const (
 	PathConflicts = "/v1/federation/conflicts"
 	PathWitness   = "/witness/add-checkpoint"
 	PathWitnessed = "/witness/checkpoint"
+	PathMonitor   = "/witness/:origin_hash/checkpoint"
 
 	PathAdminPeers = "/v1/admin/peers"
 	PathAdminPeer  = PathAdminPeers + "/"
