@@ -51,11 +51,27 @@ type Config struct {
 	// checkpoint of the audited history. A Quorum of zero means all of them.
 	Witnesses []string
 	Quorum    int
+	// WitnessPolicy takes the place of Witnesses and Quorum, and can require groups of witnesses. If
+	// it lists logs, VKey must be one of them, and may be left out if there is only one.
+	WitnessPolicy *proof.Policy
 	// Transport, if set, makes the HTTP requests. Redirects are never followed.
 	Transport http.RoundTripper
 	// Progress, if set, is called with the number of entries replayed so far and the size of the
 	// log.
 	Progress func(done, total uint64)
+}
+
+// quorum returns nil if no cosignature is required.
+func (cfg Config) quorum() (*proof.Quorum, error) {
+	switch hasKeys := cfg.Quorum != 0 || len(cfg.Witnesses) > 0; {
+	case hasKeys && cfg.WitnessPolicy != nil:
+		return nil, errors.New("a WitnessPolicy cannot be combined with Witnesses or Quorum")
+	case hasKeys:
+		return proof.NewQuorum(cfg.Quorum, cfg.Witnesses...)
+	case cfg.WitnessPolicy != nil:
+		return cfg.WitnessPolicy.Quorum(), nil
+	}
+	return nil, nil
 }
 
 // A Finding is a fault of the log, or of the node that serves it.
@@ -95,7 +111,7 @@ type Report struct {
 	// entries that changed a lookup result and are not in a lookup root yet.
 	Entities, Unindexed int
 	// Witnessed is the cosigned checkpoint and Cosignatures are its verified cosignatures, if
-	// [Config.Witnesses] is set.
+	// the configuration requires any.
 	Witnessed    proof.Checkpoint
 	Cosignatures []proof.Cosignature
 	// Findings are the faults found by this run, and the signed ones of earlier runs.
@@ -115,6 +131,11 @@ type auditor struct {
 // not an error. An error means that the audit did not finish, and the report then contains what
 // was found so far.
 func Run(ctx context.Context, cfg Config) (report Report, err error) {
+	if cfg.WitnessPolicy != nil {
+		if cfg.VKey, err = cfg.WitnessPolicy.LogKey(cfg.VKey); err != nil {
+			return Report{}, err
+		}
+	}
 	a := &auditor{cfg: cfg, state: newState(cfg.VKey)}
 	if a.verifier, err = proof.NewVerifier(cfg.VKey); err != nil {
 		return Report{}, err
@@ -210,14 +231,17 @@ func (a *auditor) run(ctx context.Context, report *Report) (err error) {
 }
 
 func (a *auditor) witnessed(ctx context.Context) (c proof.Checkpoint, cosignatures []proof.Cosignature, err error) {
-	if a.cfg.Quorum == 0 && len(a.cfg.Witnesses) == 0 {
-		return c, nil, nil
-	}
-	quorum, err := proof.NewQuorum(a.cfg.Quorum, a.cfg.Witnesses...)
-	if err != nil {
+	quorum, err := a.cfg.quorum()
+	if quorum == nil {
 		return c, nil, err
 	}
-	if c, err = a.checkpoint(ctx, quorum.Needed(), a.cfg.Witnesses); err != nil {
+	for try := 1; ; try++ {
+		c, err = quorum.Find(func(n int, vkeys []string) (proof.Checkpoint, error) { return a.checkpoint(ctx, n, vkeys) })
+		if !errors.Is(err, refusal.NotWitnessedYet) || try == maxTries || !clock.Sleep(ctx, retryPause<<(try-1)) {
+			break
+		}
+	}
+	if err != nil {
 		return c, nil, err
 	}
 	if cosignatures, err = quorum.Check(c); err != nil {

@@ -3,10 +3,8 @@ package audit
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"net/http"
-	"net/url"
 	"os"
 	"path/filepath"
 	"time"
@@ -73,11 +71,10 @@ func (r remote) get(ctx context.Context, path string) ([]byte, error) {
 	for try := 1; ; try++ {
 		body, err := r.site.Do(ctx, fetch.Request{Path: path})
 		denial, denied := errors.AsType[*fetch.Denial](err)
-		if !denied {
+		if !denied || errors.Is(err, refusal.NotWitnessedYet) {
 			return body, err
 		}
-		busy := denial.Status == http.StatusTooManyRequests || denial.Status > http.StatusInternalServerError ||
-			errors.Is(err, refusal.NotWitnessedYet)
+		busy := denial.Status == http.StatusTooManyRequests || denial.Status > http.StatusInternalServerError
 		switch {
 		case !busy && (denial.Status != http.StatusInternalServerError || try > 2):
 			return nil, withheld{errors.New(err.Error())}
@@ -91,7 +88,7 @@ func (r remote) checkpoint(ctx context.Context, cosignatures int, witnesses []st
 	if cosignatures == 0 {
 		return r.get(ctx, wire.PathCheckpoint)
 	}
-	return r.get(ctx, wire.PathCheckpoint+"?"+url.Values{"witnessed": {fmt.Sprint(cosignatures)}, "witness": witnesses}.Encode())
+	return r.get(ctx, wire.PathCheckpoint+"?"+wire.WitnessQuery(cosignatures, witnesses))
 }
 
 func (r remote) tile(ctx context.Context, path string) ([]byte, error) {

@@ -92,9 +92,12 @@ type Config struct {
 	// published. [Client.Events] and [Client.PassportRevocations] do not require cosignatures.
 	Witnesses []string
 	Quorum    int
+	// WitnessPolicy takes the place of Witnesses and Quorum, and can require groups of witnesses. If
+	// it lists logs, VKey must be one of them, and may be left out if there is only one.
+	WitnessPolicy *proof.Policy
 	// MaxAge, if not zero, requires each lookup to cover a checkpoint that the witnesses cosigned at
 	// most this long ago. Without it, a node can hide every entry that is newer than what this
-	// client has already seen. It needs Witnesses, and cannot be combined with NoLookup.
+	// client has already seen. It needs witnesses, and cannot be combined with NoLookup.
 	MaxAge time.Duration
 	// NoLookup makes [Client.Resolve] skip the lookup proof. The manifest and its inclusion proof
 	// are still verified, but not the node's claim that the manifest is current or that there is
@@ -129,6 +132,11 @@ func New(cfg Config) (*Client, error) {
 	node, err := site.New(cfg.URL, cfg.Transport)
 	if err != nil {
 		return nil, err
+	}
+	if cfg.WitnessPolicy != nil {
+		if cfg.VKey, err = cfg.WitnessPolicy.LogKey(cfg.VKey); err != nil {
+			return nil, err
+		}
 	}
 	if cfg.VKey != "" {
 		if _, err := proof.NewVerifier(cfg.VKey); err != nil {

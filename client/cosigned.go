@@ -2,11 +2,9 @@ package client
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/fednode/fednode/internal/refusal"
-	"github.com/fednode/fednode/internal/wire"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
@@ -32,13 +30,9 @@ func (c *Client) Cosigned(ctx context.Context, size uint64) (Cosigned, error) {
 	}
 	// Ask for the proof of the last entry needed. Unlike the checkpoint route, the proof route
 	// reports when the cosigned checkpoint does not cover that entry yet.
-	text, err := x.awaitWitnesses(ctx, fmt.Sprint(wire.PathLogProof, max(size, 1)-1))
+	_, in, err := x.witnessedProof(ctx, max(size, 1)-1)
 	if err != nil {
 		return Cosigned{}, err
-	}
-	in, err := x.verifier.Entry(text)
-	if err != nil {
-		return Cosigned{}, fmt.Errorf("the node's witnessed proof: %w", err)
 	}
 	if in.Checkpoint.Size < size {
 		return Cosigned{}, refusal.NotCosigned.Errorf("the node's witnessed checkpoint covers %d of %d entries", in.Checkpoint.Size, size)

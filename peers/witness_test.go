@@ -21,6 +21,7 @@ import (
 	"github.com/transparency-dev/tessera/storage/posix"
 	"golang.org/x/mod/sumdb/note"
 
+	"github.com/fednode/fednode/audit"
 	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/keyfile"
@@ -318,6 +319,33 @@ func TestAReaderCanDemandCosignatures(t *testing.T) {
 	strict := must(client.New(client.Config{URL: a.url, Witnesses: both, Now: a.Now}))
 	if _, err := strict.Resolve(ctx, "urn:a"); !errors.Is(err, proof.ErrNotCosigned) {
 		t.Errorf("too few cosignatures: %v", err)
+	}
+}
+
+func TestAReaderCanDemandGroupsOfWitnesses(t *testing.T) {
+	t.Parallel()
+	a, x, y, z, ctx := start(t), start(t), start(t), start(t), t.Context()
+	file := "log " + a.Info().VKey + "\n"
+	for name, witness := range map[string]*site{"x": x, "y": y, "z": z} {
+		join(a, witness)
+		file += "witness " + name + " " + witness.Info().WitnessVKey + "\n"
+	}
+	policy := must(proof.ParsePolicy([]byte(file + "group xy any x y\ngroup both all xy z\nquorum both\n")))
+	a.Publish(testdoc.Manifest("urn:old", k0))
+	testwait.Eventually(t, "all have cosigned", func() bool { return a.Get(routes.PathProof+"urn:old?witnessed=3").Status == http.StatusOK })
+
+	// The newest checkpoint has two cosignatures, but both are from one group.
+	z.tell(routes.PathWitness, stalling)
+	a.Publish(testdoc.Manifest("urn:new", k0))
+	testwait.Eventually(t, "two have cosigned", func() bool { return a.Get(routes.PathProof+"urn:new?witnessed=2").Status == http.StatusOK })
+	reader := must(client.New(client.Config{URL: a.url, WitnessPolicy: policy, MaxAge: time.Hour}))
+	cosigned, err := reader.Cosigned(ctx, 0)
+	if err != nil || cosigned.Checkpoint.Size >= a.Size() ||
+		!slices.ContainsFunc(cosigned.Cosignatures, func(c proof.Cosignature) bool { return c.VKey == z.Info().WitnessVKey }) {
+		t.Errorf("got %+v, %v", cosigned, err)
+	}
+	if r, err := audit.Run(ctx, audit.Config{URL: a.url, WitnessPolicy: policy}); err != nil || r.Witnessed.Size != cosigned.Checkpoint.Size {
+		t.Errorf("the audit: %+v, %v", r, err)
 	}
 }
 

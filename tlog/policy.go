@@ -10,15 +10,18 @@ import (
 	"strings"
 	"time"
 
+	cosignature "github.com/transparency-dev/formats/note"
 	"github.com/transparency-dev/tessera"
+	"golang.org/x/mod/sumdb/note"
 
 	"github.com/fednode/fednode/internal/fetch"
 	"github.com/fednode/fednode/internal/syntax"
-	"github.com/fednode/fednode/internal/text"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
 const (
+	pathAddCheckpoint = "/add-checkpoint"
+
 	// maxWitnessReply fits a few signature lines of the largest kind.
 	maxWitnessReply = 64 << 10
 
@@ -39,63 +42,64 @@ type Policy struct {
 	client      *http.Client
 }
 
-// ParsePolicy reads a C2SP tlog-policy file. Requests to its witnesses use transport.
+// ParsePolicy reads a C2SP tlog-policy file. Requests to its witnesses use transport. A witness
+// with no URL is not asked, so the others must be able to meet the quorum.
 func ParsePolicy(data []byte, transport http.RoundTripper) (*Policy, error) {
-	data, err := text.Trimmed(data)
+	policy, err := proof.ParsePolicy(data)
 	if err != nil {
 		return nil, err
 	}
-	p, members := &Policy{client: fetch.Client(transport, maxWitnessReply)}, map[string]bool{}
-	for i, line := range strings.Split(string(data), "\n") {
-		line, _, _ = strings.Cut(line, "#")
-		switch fields := strings.Fields(line); {
-		case len(fields) > 0 && fields[0] == "witness":
-			err = p.addWitness(fields[1:])
-		case len(fields) > 3 && fields[0] == "group":
-			err = addMembers(members, fields[3:])
+	p := &Policy{group: tessera.NewWitnessGroup(0), client: fetch.Client(transport, maxWitnessReply)}
+	if policy.Quorum() == nil {
+		return p, nil
+	}
+	asked := tesseraQuorum{policy.Quorum(), map[string]note.Verifier{}}
+	for _, w := range policy.Witnesses() {
+		if w.URL == "" {
+			continue
 		}
-		if err != nil {
-			return nil, fmt.Errorf("line %d: %w", i+1, err)
+		if err := p.addWitness(w, asked); err != nil {
+			return nil, fmt.Errorf("the witness %.200q: %w", syntax.KeyName(w.VKey), err)
 		}
 	}
-	if p.group, err = tessera.NewWitnessGroupFromPolicy(data); err != nil {
-		return nil, err
+	if !policy.Quorum().IsMetBy(p.vkeys) {
+		return nil, errors.New("the witnesses that have a URL cannot meet the quorum, and a node can ask no others; add their URLs")
 	}
-	if p.group.Satisfied(nil) {
-		p.group, p.vkeys, p.urls = tessera.NewWitnessGroup(0), nil, nil
-	}
+	p.group = tessera.NewWitnessGroup(1, asked)
 	return p, nil
 }
 
-// addMembers and addWitness make the checks that Tessera leaves out.
-func addMembers(members map[string]bool, names []string) error {
-	for _, name := range names {
-		if members[name] {
-			return fmt.Errorf("%.80q is a member twice, and would count twice", name)
-		}
-		members[name] = true
-	}
-	return nil
-}
-
-func (p *Policy) addWitness(fields []string) error {
-	if len(fields) != 3 {
-		return errors.New("want witness NAME KEY URL")
-	}
-	url, err := syntax.NodeURL(fields[2])
+func (p *Policy) addWitness(w proof.PolicyWitness, asked tesseraQuorum) error {
+	url, err := syntax.NodeURL(w.URL)
 	if err != nil {
-		return fmt.Errorf("%.200q is not an http or https URL", fields[2])
+		return fmt.Errorf("%.200q is not an http or https URL", w.URL)
 	}
 	if slices.Contains(p.urls, url) {
 		return errors.New("another witness has this URL, and only one would be asked")
 	}
-	p.vkeys, p.urls = append(p.vkeys, fields[1]), append(p.urls, url)
-	_, err = proof.NewQuorum(0, p.vkeys...)
+	p.vkeys, p.urls = append(p.vkeys, w.VKey), append(p.urls, url)
+	if w.InQuorum {
+		asked.endpoints[url+pathAddCheckpoint], err = cosignature.NewVerifierForCosignatureV1(w.VKey)
+	}
 	return err
 }
 
-// Witnesses returns the keys of the witnesses. The list is empty for a nil Policy, and for
-// one whose quorum needs no cosignature.
+// A tesseraQuorum is a quorum as the only member of one of Tessera's groups, so that the log and
+// its clients evaluate a policy with the same code.
+type tesseraQuorum struct {
+	quorum    *proof.Quorum
+	endpoints map[string]note.Verifier
+}
+
+func (q tesseraQuorum) Endpoints() map[string]note.Verifier { return q.endpoints }
+
+func (q tesseraQuorum) Satisfied(checkpoint []byte) bool {
+	_, err := q.quorum.Check(proof.Checkpoint{Note: checkpoint})
+	return err == nil
+}
+
+// Witnesses returns the keys of the witnesses that have a URL. The list is empty for a nil Policy,
+// and for one whose quorum needs no cosignature.
 func (p *Policy) Witnesses() []string {
 	if p == nil {
 		return nil
@@ -117,7 +121,7 @@ func (p *Policy) URLs() []string {
 func (p *Policy) Ask(ctx context.Context, url string, signed []byte) (uint64, error) {
 	site := fetch.Site{URL: url, Client: p.client, Timeout: witnessTimeout}
 	_, err := site.Do(ctx, fetch.Request{
-		Method: http.MethodPost, Path: "/add-checkpoint", ContentType: "text/plain", Body: append([]byte("old 0\n\n"), signed...),
+		Method: http.MethodPost, Path: pathAddCheckpoint, ContentType: "text/plain", Body: append([]byte("old 0\n\n"), signed...),
 	})
 	if denial, ok := errors.AsType[*fetch.Denial](err); ok && denial.Status == http.StatusConflict {
 		return strconv.ParseUint(strings.TrimSpace(string(denial.Body)), 10, 64)

@@ -32,14 +32,17 @@ func TestParsePolicy(t *testing.T) {
 	if err != nil || p.Witnesses() != nil {
 		t.Errorf("with no quorum: got %v, %v", p.Witnesses(), err)
 	}
+	p, err = ParsePolicy([]byte(strings.Replace(twoWitnesses, " https://a.example", "", 1)), http.DefaultTransport)
+	if err != nil || !slices.Equal(p.Witnesses(), []string{witnessKey("b")}) || len(p.group.Endpoints()) != 1 {
+		t.Errorf("with no URL for one witness: got %v, %v", p.Witnesses(), err)
+	}
 	for _, tc := range []struct{ old, next, want string }{
-		{" https://a.example", "", "line 2: want witness NAME KEY URL"},
-		{"https://b.example/w", "b.example", "line 3: \"b.example\" is not an http"},
-		{"https://b.example/w", "https://a.example/", "line 3: another witness has this URL"},
-		{witnessKey("b"), witnessKey("a"), "line 3: the key of witness \"a\" is named twice"},
-		{"quorum both", "", "must define a quorum"},
-		{"any a b", "2 a a", "line 4: \"a\" is a member twice"},
-		{"any a b", "any a c", "unknown component"},
+		{" https://b.example/w\ngroup both any", "\ngroup both all", "the witnesses that have a URL cannot meet the quorum"},
+		{"https://b.example/w", "b.example", "the witness \"b\": \"b.example\" is not an http"},
+		{"https://b.example/w", "https://a.example/", "another witness has this URL"},
+		{"any a b", "0 a b", "line 4: the threshold"},
+		{"any a b", "all", "line 4: want group"},
+		{"quorum both", "quorum both\nquorum none", "line 6: a policy has only one quorum line"},
 	} {
 		_, err := ParsePolicy([]byte(strings.Replace(twoWitnesses, tc.old, tc.next, 1)), http.DefaultTransport)
 		if err == nil || !strings.Contains(err.Error(), tc.want) {

@@ -1,6 +1,8 @@
 package wire
 
 import (
+	"net/url"
+	"strconv"
 	"time"
 
 	"github.com/fednode/fednode/internal/ijson"
@@ -61,4 +63,9 @@ type Terms struct {
 	Allow       []string `json:"allow,omitzero"`
 	// FollowRetirements is left out when false, so terms that predate it keep their bytes.
 	FollowRetirements bool `json:"follow_retirements,omitzero"`
+}
+
+// WitnessQuery returns the query that asks for a checkpoint which n of these witnesses have cosigned.
+func WitnessQuery(n int, vkeys []string) string {
+	return url.Values{"witnessed": {strconv.Itoa(n)}, "witness": vkeys}.Encode()
 }

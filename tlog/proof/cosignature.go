@@ -22,8 +22,17 @@ var ErrNotCosigned error = refusal.NotCosigned
 // against a split view: an honest witness cosigns only one history of a log, so two
 // histories cannot both have its cosignature. A Quorum is safe for concurrent use.
 type Quorum struct {
-	needed    int
-	witnesses []witness
+	rule      rule
+	witnesses []*witness
+	vkeys     []string
+}
+
+func newQuorum(r rule) *Quorum {
+	q := &Quorum{rule: r, witnesses: r.witnesses()}
+	for _, w := range q.witnesses {
+		q.vkeys = append(q.vkeys, w.vkey)
+	}
+	return q
 }
 
 type witness struct {
@@ -32,25 +41,38 @@ type witness struct {
 }
 
 // NewQuorum requires cosignatures from n of the witnesses with these keys, or from all of
-// them if n is zero. A key is in signed-note form, "name+id+key".
+// them if n is zero. A key is in signed-note form, "name+id+key". For a quorum with groups
+// of witnesses, use [ParsePolicy].
 func NewQuorum(n int, vkeys ...string) (*Quorum, error) {
 	if n < 0 || n > len(vkeys) || len(vkeys) == 0 {
 		return nil, fmt.Errorf("%d cosignatures cannot come from %d named witnesses", max(n, 1), len(vkeys))
 	}
-	q, seen := &Quorum{needed: cmp.Or(n, len(vkeys))}, map[string]bool{}
+	group, seen := rule{threshold: cmp.Or(n, len(vkeys))}, witnessSet{}
 	for _, vkey := range vkeys {
-		verifier, key, err := parseWitnessKey(vkey)
+		w, err := seen.add(vkey)
 		if err != nil {
 			return nil, err
 		}
-		// A cosignature does not cover the witness's name, so with one key under two names, a
-		// single cosignature would count twice.
-		if seen[string(key)] {
-			return nil, fmt.Errorf("the key of witness %.200q is named twice", verifier.Name())
-		}
-		q.witnesses, seen[string(key)] = append(q.witnesses, witness{vkey, verifier}), true
+		group.members = append(group.members, rule{witness: w})
 	}
-	return q, nil
+	return newQuorum(group), nil
+}
+
+// A witnessSet has the public keys of the witnesses that have been named.
+type witnessSet map[string]bool
+
+func (s witnessSet) add(vkey string) (*witness, error) {
+	verifier, key, err := parseWitnessKey(vkey)
+	if err != nil {
+		return nil, err
+	}
+	// A cosignature does not cover the witness's name, so with one key under two names, a
+	// single cosignature would count twice.
+	if s[string(key)] {
+		return nil, fmt.Errorf("the key of witness %.200q is named twice", verifier.Name())
+	}
+	s[string(key)] = true
+	return &witness{vkey, verifier}, nil
 }
 
 func parseWitnessKey(vkey string) (note.Verifier, []byte, error) {
@@ -75,8 +97,12 @@ func parseWitnessKey(vkey string) (note.Verifier, []byte, error) {
 	return verifier, key, nil
 }
 
-// Needed returns how many cosignatures the quorum requires.
-func (q *Quorum) Needed() int { return q.needed }
+// Needed returns how many cosignatures the quorum requires. If it has groups, that is the
+// fewest that can meet it.
+func (q *Quorum) Needed() int { return q.rule.fewest() }
+
+// IsMetBy reports whether cosignatures from the witnesses with these keys would be enough.
+func (q *Quorum) IsMetBy(vkeys []string) bool { return q.rule.isMetBy(vkeys) }
 
 // A Cosignature is a witness's verified statement that, at Time, a checkpoint was the
 // newest it had seen, and was consistent with all earlier ones.
@@ -92,6 +118,7 @@ type Cosignature struct {
 // it returns them together with an error that matches [ErrNotCosigned].
 func (q *Quorum) Check(c Checkpoint) ([]Cosignature, error) {
 	var found []Cosignature
+	var signers []string
 	for _, w := range q.witnesses {
 		n, err := note.Open(c.Note, note.VerifierList(w))
 		if err != nil {
@@ -99,11 +126,16 @@ func (q *Quorum) Check(c Checkpoint) ([]Cosignature, error) {
 		}
 		if at, err := cosignature.CoSigV1Timestamp(n.Sigs[0]); err == nil && at.Unix() >= 0 && at.Unix() <= lastSecond {
 			found = append(found, Cosignature{w.Name(), w.vkey, at.UTC(), "— " + w.Name() + " " + n.Sigs[0].Base64 + "\n"})
+			signers = append(signers, w.vkey)
 		}
 	}
-	if len(found) < q.needed {
+	if needed := q.Needed(); len(found) < needed {
 		return found, refusal.NotCosigned.Errorf("%d of the named witnesses cosigned the checkpoint of size %d, and %d must",
-			len(found), c.Size, q.needed)
+			len(found), c.Size, needed)
+	}
+	if !q.IsMetBy(signers) {
+		return found, refusal.NotCosigned.Errorf(
+			"%d of the named witnesses cosigned the checkpoint of size %d, but a group of the policy has too few", len(found), c.Size)
 	}
 	return found, nil
 }

@@ -77,7 +77,9 @@ finding, the exit status is 1.`,
 }
 
 func configureAudit(cfg *audit.Config, t *connect.Target, source string) (err error) {
-	cfg.VKey = strings.TrimSpace(cfg.VKey)
+	if cfg.VKey, err = t.Witnesses.LogKey(cfg.VKey); err != nil {
+		return err
+	}
 	if cfg.VKey == "" {
 		return failure.Usagef("--vkey is needed, because an audit does not trust the node to name its own log key; " +
 			"its operator gets the key from fednode node show")
@@ -88,7 +90,7 @@ func configureAudit(cfg *audit.Config, t *connect.Target, source string) (err er
 	if _, err := t.Witnesses.Quorum(); err != nil {
 		return err
 	}
-	cfg.Witnesses, cfg.Quorum = t.Witnesses.Keys, t.Witnesses.Needed
+	cfg.Witnesses, cfg.Quorum, cfg.WitnessPolicy = t.Witnesses.Keys, t.Witnesses.Needed, t.Witnesses.Policy
 	if info, err := os.Stat(source); err == nil && info.IsDir() {
 		// A folder uses saved state only if --state is given. A backup is older than the live log,
 		// so against the shared state the log would seem to have shrunk.

@@ -70,8 +70,8 @@ A node could hide changes by showing an old copy of its log. With --witness and
 				return failure.Usagef("the entity or prefix %w", err)
 			}
 		}
-		if t.MaxAge != 0 && len(t.Witnesses.Keys) == 0 {
-			return failure.Usagef("--max-age needs --witness KEY")
+		if t.MaxAge != 0 && !t.Witnesses.IsSet() {
+			return failure.Usagef("--max-age needs --witness KEY or --witness-policy FILE")
 		}
 		if err := hook.configure(&cfg, flags, out); err != nil {
 			return err

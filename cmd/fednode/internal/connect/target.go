@@ -140,7 +140,7 @@ func (t *Target) Config() (cfg client.Config, err error) {
 	cfg = client.Config{
 		URL: t.Node, VKey: strings.TrimSpace(t.VKey), StateDir: t.State, Witnesses: t.Witnesses.Keys, Quorum: t.Witnesses.Needed,
 	}
-	cfg.MaxAge, cfg.NoLookup = time.Duration(t.MaxAge), t.NoLookup
+	cfg.WitnessPolicy, cfg.MaxAge, cfg.NoLookup = t.Witnesses.Policy, time.Duration(t.MaxAge), t.NoLookup
 	var ownCert string
 	if t.IsLocal() {
 		contact, err := datadir.Dir(t.Data).Contact()
@@ -155,6 +155,9 @@ func (t *Target) Config() (cfg client.Config, err error) {
 		if !t.Cmd.Flags().Changed("node") {
 			cfg.URL, ownCert = contact.URL, contact.Cert
 		}
+	}
+	if cfg.VKey, err = t.Witnesses.LogKey(cfg.VKey); err != nil {
+		return cfg, err
 	}
 	if cfg.Transport, err = t.Transport(ownCert); err != nil {
 		return cfg, err

@@ -5,8 +5,10 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/fednode/fednode/cmd/fednode/internal/failure"
+	"github.com/fednode/fednode/cmd/fednode/internal/userfile"
 	"github.com/fednode/fednode/tlog/proof"
 )
 
@@ -17,17 +19,33 @@ const MaxAgeUsage = "require cosignatures no older than this; peers renew theirs
 type WitnessFlags struct {
 	Keys   []string
 	Needed int
+	// Policy is set by [WitnessFlags.Quorum], if a policy applies. Keys and Needed are then empty.
+	Policy *proof.Policy
+
+	policyFile string
+	flags      *pflag.FlagSet
 }
 
-// Add adds --witness and --witnessed to cmd.
+// Add adds --witness, --witnessed and --witness-policy to cmd.
 func (w *WitnessFlags) Add(cmd *cobra.Command) {
-	cmd.Flags().StringArrayVar(&w.Keys, "witness", nil, "require a cosignature from the witness with this `key`; may be repeated")
-	cmd.Flags().IntVar(&w.Needed, "witnessed", 0, "require cosignatures from only `N` of the --witness keys (default: all)")
+	w.flags = cmd.Flags()
+	w.flags.StringArrayVar(&w.Keys, "witness", nil, "require a cosignature from the witness with this `key`; may be repeated")
+	w.flags.IntVar(&w.Needed, "witnessed", 0, "require cosignatures from only `N` of the --witness keys (default: all)")
+	w.flags.StringVar(&w.policyFile, "witness-policy", "", "require the cosignatures that this C2SP tlog-policy `file` asks for")
 }
 
-// Quorum validates the flags and returns the quorum that they require, or nil if they name no
-// witness.
+// IsSet reports whether the flags name a witness or a policy.
+func (w *WitnessFlags) IsSet() bool { return len(w.Keys) > 0 || w.policyFile != "" }
+
+// Quorum validates the flags and returns the quorum that they require, or nil if they require no
+// cosignature.
 func (w *WitnessFlags) Quorum() (*proof.Quorum, error) {
+	if err := w.readPolicy(); err != nil {
+		return nil, err
+	}
+	if w.Policy != nil {
+		return w.Policy.Quorum(), nil
+	}
 	// An environment variable may list several keys, separated by white space.
 	w.Keys = strings.Fields(strings.Join(w.Keys, " "))
 	if len(w.Keys) == 0 {
@@ -44,8 +62,41 @@ func (w *WitnessFlags) Quorum() (*proof.Quorum, error) {
 	return quorum, nil
 }
 
+// readPolicy sets Policy, unless --witness takes priority. Settings that are shared with serve may
+// have a policy as well as keys, so only a policy on the command line overrides the keys.
+func (w *WitnessFlags) readPolicy() (err error) {
+	switch {
+	case w.policyFile == "" || w.Policy != nil:
+		return nil
+	case !w.flags.Changed("witness-policy") && (len(w.Keys) > 0 || w.Needed != 0):
+		return nil
+	case w.flags.Changed("witness") || w.flags.Changed("witnessed"):
+		return failure.Usagef("--witness-policy cannot be used with --witness or --witnessed")
+	}
+	w.Keys, w.Needed = nil, 0
+	w.Policy, err = userfile.ReadAs(w.policyFile, proof.ParsePolicy)
+	return err
+}
+
+// LogKey returns the log key to trust: vkey, which may be empty, or else the policy's. It fails if
+// the policy lists only other logs.
+func (w *WitnessFlags) LogKey(vkey string) (string, error) {
+	vkey = strings.TrimSpace(vkey)
+	if err := w.readPolicy(); err != nil || w.Policy == nil {
+		return vkey, err
+	}
+	vkey, err := w.Policy.LogKey(vkey)
+	if err != nil {
+		return "", failure.Usagef("--witness-policy and --vkey: %w", err)
+	}
+	return vkey, nil
+}
+
 // Args returns the flags that make a suggested command require the same witnesses.
 func (w *WitnessFlags) Args() (args []string) {
+	if w.Policy != nil {
+		return []string{"--witness-policy", w.policyFile}
+	}
 	for _, key := range w.Keys {
 		args = append(args, "--witness", key)
 	}

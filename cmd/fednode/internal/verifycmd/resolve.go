@@ -47,8 +47,8 @@ warning. With --strict it fails.`,
 	save := cmd.Flags().String("save", "", "save the manifest in this `file`, and its proof beside it")
 	strict := cmd.Flags().Bool("strict", false, "fail if the node reports an open dispute about the entity")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if t.MaxAge != 0 && (len(t.Witnesses.Keys) == 0 || t.NoLookup) {
-			return failure.Usagef("--max-age needs --witness KEY, and cannot be used with --no-lookup")
+		if t.MaxAge != 0 && (!t.Witnesses.IsSet() || t.NoLookup) {
+			return failure.Usagef("--max-age needs --witness KEY or --witness-policy FILE, and cannot be used with --no-lookup")
 		}
 		c, node, err := t.Connect(out)
 		if err != nil {

@@ -75,7 +75,7 @@ func (o *verifyOptions) run(out *output.Printer, file string, flags *pflag.FlagS
 	}
 	data, err := userfile.Read(file)
 	if found, ok := evidenceIn(data); ok {
-		if o.proof != "" || flags.Changed("witness") {
+		if o.proof != "" || flags.Changed("witness") || flags.Changed("witness-policy") {
 			return failure.Usagef("%s is conflict evidence, so --proof and --witness do not apply", file)
 		}
 		return verifyEvidence(out, file, found, strings.TrimSpace(o.vkey))
@@ -88,7 +88,9 @@ func (o *verifyOptions) run(out *output.Printer, file string, flags *pflag.FlagS
 	switch {
 	case o.proof == "" && flags.Changed("vkey"):
 		return failure.Usagef("--vkey is used to verify a proof, so --proof is needed")
-	case o.proof == "" && quorum != nil:
+	case o.proof == "" && flags.Changed("witness-policy"):
+		return failure.Usagef("a policy applies to a proof, so --witness-policy needs --proof")
+	case o.proof == "" && len(o.witnesses.Keys) > 0:
 		return failure.Usagef("a cosignature is part of a proof, so --witness needs --proof")
 	case err != nil:
 		return err
@@ -141,7 +143,10 @@ func (o *verifyOptions) verifier() (*proof.Verifier, error) {
 	if o.proof == "" {
 		return nil, nil
 	}
-	o.vkey = strings.TrimSpace(o.vkey)
+	var err error
+	if o.vkey, err = o.witnesses.LogKey(o.vkey); err != nil {
+		return nil, err
+	}
 	if o.vkey == "" {
 		return nil, failure.Usagef("--proof needs --vkey, the log's public key; " +
 			"a node prints it when it starts, and serves it at /.well-known/stigmem")
