@@ -36,10 +36,12 @@ const (
 	rootPoll     = 100 * time.Millisecond
 )
 
-// Config configures an audit. VKey is required, and so is exactly one of URL and Dir.
+// Config configures an audit. VKey is required, and so is exactly one of URL, Dir and Backup.
 type Config struct {
 	// URL is the base URL of a running node. Dir is the data folder of a stopped node.
 	URL, Dir string
+	// Backup is the path of a backup file. It needs none of the node's keys.
+	Backup string
 	// VKey is the log's verifier key, in the form origin+id+key.
 	VKey string
 	// StateFile, if set, is where the audit saves its progress. The next run checks that the log
@@ -140,7 +142,7 @@ func Run(ctx context.Context, cfg Config) (report Report, err error) {
 	if a.verifier, err = proof.NewVerifier(cfg.VKey); err != nil {
 		return Report{}, err
 	}
-	if a.source, err = openSource(cfg); err != nil {
+	if a.source, err = openSource(ctx, cfg); err != nil {
 		return Report{}, err
 	}
 	defer a.source.close()
@@ -211,7 +213,7 @@ func (a *auditor) run(ctx context.Context, report *Report) (err error) {
 		report.Cosignatures = nil
 		return err
 	}
-	if a.cfg.Dir != "" || a.state.Roots == 0 {
+	if a.cfg.URL == "" || a.state.Roots == 0 {
 		return nil
 	}
 	size, deadline := a.state.Next, time.Now().Add(rootPatience)

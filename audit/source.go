@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/transparency-dev/tessera/api/layout"
@@ -21,7 +22,7 @@ import (
 	"github.com/fednode/fednode/internal/wire"
 )
 
-// A source reads a log from a node or from its folder. Nothing that it returns is trusted.
+// A source reads a log from a node, from its folder or from a backup. Nothing that it returns is trusted.
 type source interface {
 	// checkpoint returns the newest checkpoint that has at least this many cosignatures, which
 	// may be zero.
@@ -40,10 +41,12 @@ type withheld struct{ error }
 
 func isWithheld(err error) bool { return errors.As(err, new(withheld)) }
 
-func openSource(cfg Config) (source, error) {
+func openSource(ctx context.Context, cfg Config) (source, error) {
 	switch {
-	case (cfg.URL == "") == (cfg.Dir == ""):
-		return nil, errors.New("an audit needs either a URL or a folder")
+	case len(slices.DeleteFunc([]string{cfg.URL, cfg.Dir, cfg.Backup}, func(s string) bool { return s == "" })) != 1:
+		return nil, errors.New("an audit needs either a URL or a folder or a backup")
+	case cfg.Backup != "":
+		return openBackup(ctx, cfg.Backup)
 	case cfg.Dir != "":
 		journal, err := journalfile.OpenReader(datadir.Dir(cfg.Dir).Journal())
 		return folder{datadir.Dir(cfg.Dir).Log(), journal}, err

@@ -13,10 +13,7 @@ import (
 )
 
 // maxChunk is the size at which a chunk of an export ends. A chunk contains consecutive
-// records of one bucket:
-//
-//	chunk  = bucket record...
-//	record = key length[4] value
+// records of one bucket, in the format of [journalfile.ReadChunk].
 //
 // Each chunk is read in its own transaction. A transaction that stayed open for a slow
 // reader would keep the bbolt file from growing, and so block every write.
@@ -78,17 +75,10 @@ func readChunk(tx txn, name, from, end []byte) (chunk, next []byte, err error) {
 }
 
 // writeChunk stores a chunk's records, and returns its bucket and its last key.
-func writeChunk(tx txn, chunk cryptobyte.String) (bucket, key []byte, err error) {
-	if !journalfile.ReadField(&chunk, &bucket) {
-		return nil, nil, journalfile.ErrRecord
-	}
-	for err == nil && !chunk.Empty() {
-		var value []byte
-		var length uint32
-		if !journalfile.ReadField(&chunk, &key) || !chunk.ReadUint32(&length) || !chunk.ReadBytes(&value, int(length)) {
-			return nil, nil, journalfile.ErrRecord
-		}
-		err = tx.put(bucket, key, value)
-	}
-	return bucket, key, err
+func writeChunk(tx txn, chunk []byte) (bucket, last []byte, err error) {
+	bucket, err = journalfile.ReadChunk(chunk, func(bucket, key, value []byte, _ int) error {
+		last = key
+		return tx.put(bucket, key, value)
+	})
+	return bucket, last, err
 }

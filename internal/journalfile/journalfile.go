@@ -84,9 +84,16 @@ func FormatOf(tx *bbolt.Tx) (version int, err error) {
 	if first, _ := tx.Cursor().First(); first == nil {
 		return 0, nil
 	}
-	if meta := tx.Bucket(BucketMeta); meta != nil {
-		version, _ = strconv.Atoi(string(meta.Get(KeyFormat)))
+	meta := tx.Bucket(BucketMeta)
+	if meta == nil {
+		return 0, errNotAStore
 	}
+	return ParseFormat(meta.Get(KeyFormat))
+}
+
+// ParseFormat reads the value of [KeyFormat]. It fails if the format is newer than [Format].
+func ParseFormat(value []byte) (version int, err error) {
+	version, _ = strconv.Atoi(string(value))
 	switch {
 	case version > Format:
 		return 0, fmt.Errorf("the store has format %d and this fednode knows only up to %d; upgrade fednode", version, Format)

@@ -1,43 +1,19 @@
 package node
 
 import (
-	"archive/tar"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
-	"hash"
 	"io"
 	"io/fs"
 	"iter"
 	"os"
 	"path/filepath"
-	"time"
 
+	"github.com/fednode/fednode/internal/backupfile"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/storage"
 	"github.com/fednode/fednode/tlog/proof"
-)
-
-// A backup is a tar archive of these members, in this order. It has no tiles, because they
-// can be rebuilt from the journal. Unpacking it by hand therefore gives no folder that a
-// node would run in.
-const (
-	memberVersion    = "fednode-backup" // backupVersion
-	memberStore      = "store/"         // chunks, numbered
-	memberCheckpoint = "checkpoint"     // of the whole journal
-	memberKeys       = "keys/"          // only if it was taken beside the data folder
-	memberToken      = "admin.token"    // likewise
-	memberSum        = "sha256"         // of the names and contents of all before it
-
-	// memberFault ends a backup that the node could not finish, and says why.
-	memberFault = "fault"
-
-	backupVersion = "1\n"
-
-	// maxMember is larger than the largest chunk, which can exceed its usual size by one
-	// record.
-	maxMember = 64 << 20
 )
 
 // Backup writes a copy of the node as of one checkpoint, without its keys. It holds no
@@ -88,22 +64,22 @@ func BackupDatabase(ctx context.Context, w io.Writer, c *storage.Cluster) (signe
 // the journal. The order matters: the journal must contain every event from the peer
 // entries that the state's cursors have passed.
 func writeBackup(ctx context.Context, w io.Writer, store storage.Store, settle func() ([]byte, error)) error {
-	out, chunks := newBackupWriter(w), 0
+	out, chunks := backupfile.NewWriter(w), 0
 	copyChunks := func(all iter.Seq2[[]byte, error]) error {
 		for chunk, err := range all {
 			chunks++
 			if err == nil {
-				err = out.add(fmt.Sprintf("%s%08d", memberStore, chunks), chunk)
+				err = out.Add(fmt.Sprintf("%s%08d", backupfile.MemberStore, chunks), chunk)
 			}
 			if errors.Is(err, storage.ErrDamaged) {
-				return errors.Join(err, out.add(memberFault, []byte(err.Error())), out.archive.Flush())
+				return errors.Join(err, out.Fail(err))
 			} else if err != nil {
 				return err
 			}
 		}
 		return nil
 	}
-	if err := out.add(memberVersion, []byte(backupVersion)); err != nil {
+	if err := out.Add(backupfile.MemberVersion, []byte(backupfile.Version)); err != nil {
 		return err
 	}
 	if err := copyChunks(store.ExportState(ctx)); err != nil {
@@ -120,10 +96,10 @@ func writeBackup(ctx context.Context, w io.Writer, store storage.Store, settle f
 	if err := copyChunks(store.ExportJournal(ctx, size)); err != nil {
 		return err
 	}
-	if err := out.add(memberCheckpoint, checkpoint); err != nil {
+	if err := out.Add(backupfile.MemberCheckpoint, checkpoint); err != nil {
 		return err
 	}
-	return out.close()
+	return out.Close()
 }
 
 // CopyBackup copies a backup from r to w, and fails unless it is complete. If dir is set,
@@ -131,50 +107,29 @@ func writeBackup(ctx context.Context, w io.Writer, store storage.Store, settle f
 // the node that of describes. It returns the backup's checkpoint, which it has not
 // verified.
 func CopyBackup(w io.Writer, r io.Reader, dir string, of Info) (checkpoint []byte, err error) {
-	out := newBackupWriter(w)
-	for m, err := range readBackup(r) {
+	out := backupfile.NewWriter(w)
+	for m, err := range backupfile.Read(r) {
 		if err == nil {
-			err = out.add(m.name, m.content)
+			err = out.Add(m.Name, m.Content)
 		}
 		if err != nil {
 			return nil, err
 		}
-		if m.name == memberCheckpoint {
-			checkpoint = m.content
+		if m.Name == backupfile.MemberCheckpoint {
+			checkpoint = m.Content
 		}
 	}
 	if dir != "" {
-		if err := out.addSecrets(datadir.Dir(dir), storage.Identity{VKey: of.VKey, WitnessVKey: of.WitnessVKey}); err != nil {
+		if err := addSecrets(out, datadir.Dir(dir), storage.Identity{VKey: of.VKey, WitnessVKey: of.WitnessVKey}); err != nil {
 			return nil, err
 		}
 	}
-	return checkpoint, out.close()
-}
-
-type backupWriter struct {
-	archive *tar.Writer
-	sum     hash.Hash
-}
-
-func newBackupWriter(w io.Writer) backupWriter { return backupWriter{tar.NewWriter(w), sha256.New()} }
-
-func addToSum(sum hash.Hash, name string, content []byte) {
-	fmt.Fprintf(sum, "%s %d\n", name, len(content))
-	sum.Write(content)
-}
-
-func (w backupWriter) add(name string, content []byte) error {
-	addToSum(w.sum, name, content)
-	err := w.archive.WriteHeader(&tar.Header{Name: name, Mode: 0o600, Size: int64(len(content)), ModTime: time.Now()})
-	if err == nil {
-		_, err = w.archive.Write(content)
-	}
-	return err
+	return checkpoint, out.Close()
 }
 
 // addSecrets adds the keys and the admin token. It runs after the journal is copied, so
 // that it includes the key of every rotation in the journal.
-func (w backupWriter) addSecrets(dir datadir.Dir, id storage.Identity) error {
+func addSecrets(w backupfile.Writer, dir datadir.Dir, id storage.Identity) error {
 	if _, err := os.Stat(dir.Key(logKeyName)); err != nil {
 		return err
 	}
@@ -184,7 +139,7 @@ func (w backupWriter) addSecrets(dir datadir.Dir, id storage.Identity) error {
 				filepath.Join(dir.Keys(), key.name))
 		}
 		if err == nil {
-			err = w.add(memberKeys+key.name, key.content)
+			err = w.Add(backupfile.MemberKeys+key.name, key.content)
 		}
 		if err != nil {
 			return err
@@ -196,58 +151,5 @@ func (w backupWriter) addSecrets(dir datadir.Dir, id storage.Identity) error {
 	} else if err != nil {
 		return err
 	}
-	return w.add(memberToken, token)
-}
-
-func (w backupWriter) close() error {
-	return errors.Join(w.add(memberSum, fmt.Appendf(nil, "%x\n", w.sum.Sum(nil))), w.archive.Close())
-}
-
-type member struct {
-	name    string
-	content []byte
-}
-
-// readBackup yields each member except the checksum. It ends with an error if the backup
-// is incomplete or the checksum is wrong.
-func readBackup(r io.Reader) iter.Seq2[member, error] {
-	return func(yield func(member, error) bool) {
-		archive, sum := tar.NewReader(r), sha256.New()
-		for first := true; ; first = false {
-			m, err := readMember(archive)
-			switch {
-			case first && (err == nil && m.name != memberVersion || errors.Is(err, tar.ErrHeader) || errors.Is(err, io.EOF)):
-				err = errors.New("not a backup of a fednode")
-			case first && err == nil && string(m.content) != backupVersion:
-				err = fmt.Errorf("the backup has version %.20q, which this fednode does not know; upgrade fednode", m.content)
-			case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF):
-				err = errors.New("the backup is cut short")
-			case errors.Is(err, tar.ErrHeader) || m.name == memberSum && string(m.content) != fmt.Sprintf("%x\n", sum.Sum(nil)):
-				err = errors.New("the backup is damaged")
-			case m.name == memberFault:
-				err = fmt.Errorf("the node could not finish the backup: %.300s; %s", m.content, repairRemedy)
-			case m.name == memberSum:
-				return
-			}
-			addToSum(sum, m.name, m.content)
-			if !yield(m, err) || err != nil {
-				return
-			}
-		}
-	}
-}
-
-func readMember(archive *tar.Reader) (member, error) {
-	header, err := archive.Next()
-	if err != nil {
-		return member{}, err
-	}
-	if header.Size > maxMember {
-		return member{}, tar.ErrHeader
-	}
-	m := member{header.Name, make([]byte, header.Size)}
-	if _, err := io.ReadFull(archive, m.content); err != nil {
-		return member{}, err
-	}
-	return m, nil
+	return w.Add(backupfile.MemberToken, token)
 }

@@ -21,15 +21,21 @@ import (
 
 var keyFile = regexp.MustCompile(`^(log|witness|identity-[0-9a-f]{16})\.key$`)
 
-func keysIn(dir string) iter.Seq2[member, error] {
-	return func(yield func(member, error) bool) {
+// A storedKey is the name and the content of a key file.
+type storedKey struct {
+	name    string
+	content []byte
+}
+
+func keysIn(dir string) iter.Seq2[storedKey, error] {
+	return func(yield func(storedKey, error) bool) {
 		entries, err := os.ReadDir(dir)
 		if err != nil {
-			yield(member{}, err)
+			yield(storedKey{}, err)
 		}
 		for _, e := range entries {
 			if keyFile.MatchString(e.Name()) {
-				if content, err := os.ReadFile(filepath.Join(dir, e.Name())); !yield(member{e.Name(), content}, err) {
+				if content, err := os.ReadFile(filepath.Join(dir, e.Name())); !yield(storedKey{e.Name(), content}, err) {
 					return
 				}
 			}
@@ -39,19 +45,19 @@ func keysIn(dir string) iter.Seq2[member, error] {
 
 // mountedKeys returns the identity keys that an operator has mounted for a cluster,
 // renamed as a node names the keys that it generates.
-func mountedKeys(dir string) (keys []member) {
+func mountedKeys(dir string) (keys []storedKey) {
 	ring := keyring{dir: dir}
 	for _, name := range slices.DeleteFunc(ring.identities(), ownKeyName.MatchString) {
 		content, _ := os.ReadFile(ring.path(name)) // if the key is needed, it is reported as missing later
 		if key, err := keyfile.Parse(content); err == nil {
-			keys = append(keys, member{identityKeyName(keyfile.Public(key)) + ".key", content})
+			keys = append(keys, storedKey{identityKeyName(keyfile.Public(key)) + ".key", content})
 		}
 	}
 	return keys
 }
 
 // fits reports whether a key file contains the key that its name says it should.
-func fits(file member, id storage.Identity) bool {
+func fits(file storedKey, id storage.Identity) bool {
 	key, err := keyfile.Parse(file.content)
 	if err != nil {
 		return false
@@ -81,7 +87,7 @@ func copyKeys(from string, to datadir.Dir, id storage.Identity) (copied []string
 	}
 	for _, key := range keys {
 		path := filepath.Join(to.Keys(), key.name)
-		if own, _ := os.ReadFile(path); !fits(key, id) || fits(member{key.name, own}, id) {
+		if own, _ := os.ReadFile(path); !fits(key, id) || fits(storedKey{key.name, own}, id) {
 			continue
 		}
 		if err := errors.Join(setAside(path, "damaged"), safefile.Create(path, key.content, 0o600)); err != nil {

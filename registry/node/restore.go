@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/fednode/fednode/internal/backupfile"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/safefile"
 	"github.com/fednode/fednode/storage"
@@ -123,21 +124,21 @@ var ErrNoKeys = errors.New("the backup has no keys, and the log's key was not gi
 // admin token into dir, and sets checkpoint.
 func unpack(ctx context.Context, dir datadir.Dir, backup io.Reader, checkpoint *[]byte) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
-		for m, err := range readBackup(backup) {
-			key, isKey := strings.CutPrefix(m.name, memberKeys)
+		for m, err := range backupfile.Read(backup) {
+			key, isKey := strings.CutPrefix(m.Name, backupfile.MemberKeys)
 			err = cmp.Or(err, ctx.Err())
 			switch {
 			case err != nil:
-			case strings.HasPrefix(m.name, memberStore):
-				if !yield(m.content, nil) {
+			case strings.HasPrefix(m.Name, backupfile.MemberStore):
+				if !yield(m.Content, nil) {
 					return
 				}
-			case m.name == memberCheckpoint:
-				*checkpoint = m.content
-			case m.name == memberToken:
-				err = safefile.Create(dir.AdminToken(), m.content, 0o600)
+			case m.Name == backupfile.MemberCheckpoint:
+				*checkpoint = m.Content
+			case m.Name == backupfile.MemberToken:
+				err = safefile.Create(dir.AdminToken(), m.Content, 0o600)
 			case isKey && keyFile.MatchString(key):
-				err = safefile.Create(filepath.Join(dir.Keys(), key), m.content, 0o600)
+				err = safefile.Create(filepath.Join(dir.Keys(), key), m.Content, 0o600)
 			}
 			if err != nil {
 				yield(nil, err)

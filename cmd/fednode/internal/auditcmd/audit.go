@@ -23,7 +23,7 @@ import (
 // Audit returns the audit command.
 func Audit(out *output.Printer) *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "audit URL|FOLDER",
+		Use:   "audit [URL|FOLDER|BACKUP]",
 		Short: "Verify a node's whole log by replaying it",
 		Long: `Verify a node's whole log by replaying it.
 
@@ -34,8 +34,9 @@ registry's rules, and recomputes every root of the lookup tree.
 The next run checks that the log has only been appended to, and continues where
 this one stopped.
 
-FOLDER is the data folder of a stopped node, or a copy of one. To audit a backup
-file, restore it into a folder first.
+Give the node's URL as the argument or as --node. FOLDER is the data folder of a
+stopped node, or a copy of one. BACKUP is a file from fednode backup, with or
+without keys. The audit only reads them.
 
 Each finding names a log entry and the rule that it breaks. If there is any
 finding, the exit status is 1.`,
@@ -45,6 +46,7 @@ finding, the exit status is 1.`,
 	var cfg audit.Config
 	t, flags := &connect.Target{Cmd: cmd}, cmd.Flags()
 	flags.SortFlags = false
+	flags.StringVar(&t.Node, "node", "", "`URL` of the node, in place of the argument")
 	flags.StringVar(&cfg.VKey, "vkey", "", "the log's public `key`, from a source that you trust")
 	flags.StringVar(&t.State, "state", "",
 		"`file` or folder in which to save progress (default: for a URL, fednode in the user's configuration folder)")
@@ -52,7 +54,7 @@ finding, the exit status is 1.`,
 	t.Witnesses.Add(cmd)
 	flags.StringVar(&t.CA, "tls-ca", "", connect.CAUsage)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if err := configureAudit(&cfg, t, args[0]); err != nil {
+		if err := configureAudit(&cfg, t, args); err != nil {
 			return err
 		}
 		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
@@ -76,7 +78,10 @@ finding, the exit status is 1.`,
 	return cmd
 }
 
-func configureAudit(cfg *audit.Config, t *connect.Target, source string) (err error) {
+func configureAudit(cfg *audit.Config, t *connect.Target, args []string) (err error) {
+	if err := chooseSource(cfg, t, args); err != nil {
+		return err
+	}
 	if cfg.VKey, err = t.Witnesses.LogKey(cfg.VKey); err != nil {
 		return err
 	}
@@ -91,21 +96,42 @@ func configureAudit(cfg *audit.Config, t *connect.Target, source string) (err er
 		return err
 	}
 	cfg.Witnesses, cfg.Quorum, cfg.WitnessPolicy = t.Witnesses.Keys, t.Witnesses.Needed, t.Witnesses.Policy
-	if info, err := os.Stat(source); err == nil && info.IsDir() {
-		// A folder uses saved state only if --state is given. A backup is older than the live log,
-		// so against the shared state the log would seem to have shrunk.
-		cfg.Dir = source
-		if !t.Cmd.Flags().Changed("state") {
-			return nil
-		}
-	} else if cfg.URL, err = syntax.NodeURL(source); err != nil {
-		return failure.Usagef("%q is neither a folder nor a node's URL, such as https://node.example.org", source)
+	// A folder or a backup uses saved state only if --state is given. A copy is older than the live
+	// log, so against the shared state the log would seem to have shrunk.
+	if cfg.URL == "" && !t.Cmd.Flags().Changed("state") {
+		return nil
 	}
 	if cfg.StateFile, err = t.StateFile(cfg.VKey, ".audit"); err != nil {
 		return err
 	}
 	cfg.Transport, err = t.Transport("")
 	return err
+}
+
+// chooseSource sets what to audit. The argument overrides a --node that is only a setting.
+func chooseSource(cfg *audit.Config, t *connect.Target, args []string) (err error) {
+	switch {
+	case len(args) == 0 && t.Node == "":
+		return failure.Usagef("name what to audit: a node's URL, a data folder or a backup file")
+	case len(args) == 0:
+		if cfg.URL, err = syntax.NodeURL(t.Node); err != nil {
+			return failure.Usagef("--node: %w", err)
+		}
+		return nil
+	case t.Cmd.Flags().Changed("node"):
+		return failure.Usagef("give either --node or an argument, not both")
+	}
+	switch info, err := os.Stat(args[0]); {
+	case err == nil && info.IsDir():
+		cfg.Dir = args[0]
+	case err == nil && info.Mode().IsRegular():
+		cfg.Backup = args[0]
+	default:
+		if cfg.URL, err = syntax.NodeURL(args[0]); err != nil {
+			return failure.Usagef("%q is not a folder, a regular file or a node's URL, such as https://node.example.org", args[0])
+		}
+	}
+	return nil
 }
 
 func printAudit(out *output.Printer, cfg audit.Config, r audit.Report, took time.Duration) {
