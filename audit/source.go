@@ -3,12 +3,11 @@ package audit
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"net/http"
-	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/transparency-dev/tessera/api/layout"
@@ -23,7 +22,7 @@ import (
 	"github.com/fednode/fednode/internal/wire"
 )
 
-// A source reads a log from a node or from its folder. Nothing that it returns is trusted.
+// A source reads a log from a node, from its folder or from a backup. Nothing that it returns is trusted.
 type source interface {
 	// checkpoint returns the newest checkpoint that has at least this many cosignatures, which
 	// may be zero.
@@ -42,10 +41,12 @@ type withheld struct{ error }
 
 func isWithheld(err error) bool { return errors.As(err, new(withheld)) }
 
-func openSource(cfg Config) (source, error) {
+func openSource(ctx context.Context, cfg Config) (source, error) {
 	switch {
-	case (cfg.URL == "") == (cfg.Dir == ""):
-		return nil, errors.New("an audit needs either a URL or a folder")
+	case len(slices.DeleteFunc([]string{cfg.URL, cfg.Dir, cfg.Backup}, func(s string) bool { return s == "" })) != 1:
+		return nil, errors.New("an audit needs either a URL or a folder or a backup")
+	case cfg.Backup != "":
+		return openBackup(ctx, cfg.Backup)
 	case cfg.Dir != "":
 		journal, err := journalfile.OpenReader(datadir.Dir(cfg.Dir).Journal())
 		return folder{datadir.Dir(cfg.Dir).Log(), journal}, err
@@ -73,11 +74,10 @@ func (r remote) get(ctx context.Context, path string) ([]byte, error) {
 	for try := 1; ; try++ {
 		body, err := r.site.Do(ctx, fetch.Request{Path: path})
 		denial, denied := errors.AsType[*fetch.Denial](err)
-		if !denied {
+		if !denied || errors.Is(err, refusal.NotWitnessedYet) {
 			return body, err
 		}
-		busy := denial.Status == http.StatusTooManyRequests || denial.Status > http.StatusInternalServerError ||
-			errors.Is(err, refusal.NotWitnessedYet)
+		busy := denial.Status == http.StatusTooManyRequests || denial.Status > http.StatusInternalServerError
 		switch {
 		case !busy && (denial.Status != http.StatusInternalServerError || try > 2):
 			return nil, withheld{errors.New(err.Error())}
@@ -91,7 +91,7 @@ func (r remote) checkpoint(ctx context.Context, cosignatures int, witnesses []st
 	if cosignatures == 0 {
 		return r.get(ctx, wire.PathCheckpoint)
 	}
-	return r.get(ctx, wire.PathCheckpoint+"?"+url.Values{"witnessed": {fmt.Sprint(cosignatures)}, "witness": witnesses}.Encode())
+	return r.get(ctx, wire.PathCheckpoint+"?"+wire.WitnessQuery(cosignatures, witnesses))
 }
 
 func (r remote) tile(ctx context.Context, path string) ([]byte, error) {

@@ -3,6 +3,7 @@ package peers_test
 import (
 	"context"
 	"crypto/ed25519"
+	"crypto/sha256"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -20,6 +21,7 @@ import (
 	"github.com/transparency-dev/tessera/storage/posix"
 	"golang.org/x/mod/sumdb/note"
 
+	"github.com/fednode/fednode/audit"
 	"github.com/fednode/fednode/client"
 	"github.com/fednode/fednode/internal/datadir"
 	"github.com/fednode/fednode/internal/keyfile"
@@ -146,7 +148,7 @@ func TestTheWitnessKeepsToTheProtocol(t *testing.T) {
 	}
 
 	// A second root for the size that it has cosigned is a fork, and is provable.
-	if r := w.submit(base.grown(4, "b").request(size + 4)); r.Status != http.StatusConflict || r.Code() != "log_forked" {
+	if r := w.submit(base.grown(4, "b").request(size + 4)); r.Status != http.StatusUnprocessableEntity || r.Code() != "log_forked" {
 		t.Errorf("a second root: %d %s", r.Status, r.Body)
 	}
 	if _, err := verify(w.awaitConflict(refusal.LogForked)); err != nil || w.peer(log).Status != client.PeerForked {
@@ -154,6 +156,32 @@ func TestTheWitnessKeepsToTheProtocol(t *testing.T) {
 	}
 	if r := w.submit(next.request(size + 4)); r.Status != http.StatusNotFound {
 		t.Errorf("a forked peer: %d %s", r.Status, r.Body)
+	}
+}
+
+func TestAMonitorGetsTheStoredCosignature(t *testing.T) {
+	w, log := witnessed(t)
+	base := newPuppet(log)
+	next, path := base.grown(2, "a"), fmt.Sprintf("/witness/%x/checkpoint", sha256.Sum256([]byte(base.Name())))
+	line := w.submit(next.request(len(base.leaves)) + "— someone.example AAAAAAAAAAAA\n")
+	w.checkCosigned(next.checkpoint(""), line)
+	log.halt()
+	w.restart()
+	if r := w.Get(path); r.Status != http.StatusOK || string(r.Body) != next.checkpoint("")+string(line.Body) {
+		t.Errorf("got %d %s", r.Status, r.Body)
+	}
+	if r := w.Get(fmt.Sprintf("/witness/%x/checkpoint", sha256.Sum256([]byte("other.example")))); r.Status != http.StatusNotFound {
+		t.Errorf("an unknown origin: %d %s", r.Status, r.Body)
+	}
+
+	// A checkpoint that an earlier version stored is served once it has been cosigned again.
+	must(w.Store().SwapWitnessed(t.Context(), base.Name(), next.checkpoint("")+string(line.Body), next.checkpoint("")))
+	if r := w.Get(path); r.Status != http.StatusNotFound {
+		t.Errorf("with no stored cosignature: %d %s", r.Status, r.Body)
+	}
+	line = w.submit(next.request(len(next.leaves)))
+	if r := w.Get(path); string(r.Body) != next.checkpoint("")+string(line.Body) {
+		t.Errorf("cosigned again: %d %s", r.Status, r.Body)
 	}
 }
 
@@ -291,6 +319,33 @@ func TestAReaderCanDemandCosignatures(t *testing.T) {
 	strict := must(client.New(client.Config{URL: a.url, Witnesses: both, Now: a.Now}))
 	if _, err := strict.Resolve(ctx, "urn:a"); !errors.Is(err, proof.ErrNotCosigned) {
 		t.Errorf("too few cosignatures: %v", err)
+	}
+}
+
+func TestAReaderCanDemandGroupsOfWitnesses(t *testing.T) {
+	t.Parallel()
+	a, x, y, z, ctx := start(t), start(t), start(t), start(t), t.Context()
+	file := "log " + a.Info().VKey + "\n"
+	for name, witness := range map[string]*site{"x": x, "y": y, "z": z} {
+		join(a, witness)
+		file += "witness " + name + " " + witness.Info().WitnessVKey + "\n"
+	}
+	policy := must(proof.ParsePolicy([]byte(file + "group xy any x y\ngroup both all xy z\nquorum both\n")))
+	a.Publish(testdoc.Manifest("urn:old", k0))
+	testwait.Eventually(t, "all have cosigned", func() bool { return a.Get(routes.PathProof+"urn:old?witnessed=3").Status == http.StatusOK })
+
+	// The newest checkpoint has two cosignatures, but both are from one group.
+	z.tell(routes.PathWitness, stalling)
+	a.Publish(testdoc.Manifest("urn:new", k0))
+	testwait.Eventually(t, "two have cosigned", func() bool { return a.Get(routes.PathProof+"urn:new?witnessed=2").Status == http.StatusOK })
+	reader := must(client.New(client.Config{URL: a.url, WitnessPolicy: policy, MaxAge: time.Hour}))
+	cosigned, err := reader.Cosigned(ctx, 0)
+	if err != nil || cosigned.Checkpoint.Size >= a.Size() ||
+		!slices.ContainsFunc(cosigned.Cosignatures, func(c proof.Cosignature) bool { return c.VKey == z.Info().WitnessVKey }) {
+		t.Errorf("got %+v, %v", cosigned, err)
+	}
+	if r, err := audit.Run(ctx, audit.Config{URL: a.url, WitnessPolicy: policy}); err != nil || r.Witnessed.Size != cosigned.Checkpoint.Size {
+		t.Errorf("the audit: %+v, %v", r, err)
 	}
 }
 
