@@ -33,8 +33,8 @@ type PolicyWitness struct {
 	InQuorum bool
 }
 
-// ParsePolicy reads a C2SP tlog-policy file. It also accepts a comment at the end of a line, and
-// the line endings and encodings of Windows.
+// ParsePolicy reads a C2SP tlog-policy file. It also accepts a comment at the end of a line, a quorum
+// line before the definition that it names, and the line endings and encodings of Windows.
 func ParsePolicy(data []byte) (*Policy, error) {
 	data, err := text.Decode(data)
 	if err != nil {
@@ -46,8 +46,11 @@ func ParsePolicy(data []byte) (*Policy, error) {
 			return nil, fmt.Errorf("line %d: %w", i+1, err)
 		}
 	}
-	if !p.hasQuorum {
+	if p.quorumName == "" {
 		return nil, errors.New(`the policy must define a quorum, with a line "quorum NAME" or "quorum none"`)
+	}
+	if err := p.resolveQuorum(); err != nil {
+		return nil, err
 	}
 	return &p.Policy, nil
 }
@@ -78,7 +81,7 @@ type policyParser struct {
 	names       map[string]rule
 	members     map[string]bool
 	witnessKeys witnessSet
-	hasQuorum   bool
+	quorumName  string
 }
 
 // noQuorum is the predefined name of the quorum that needs no cosignature.
@@ -168,16 +171,21 @@ func (p *policyParser) readQuorum(args []string) error {
 	switch {
 	case len(args) != 1:
 		return errors.New("want quorum NAME")
-	case p.hasQuorum:
+	case p.quorumName != "":
 		return errors.New("a policy has only one quorum line; to combine two, use a group")
 	}
-	p.hasQuorum = true
-	if args[0] == noQuorum {
+	p.quorumName = args[0]
+	return nil
+}
+
+// resolveQuorum runs after the last line, because nodes have always accepted a quorum line anywhere.
+func (p *policyParser) resolveQuorum() error {
+	if p.quorumName == noQuorum {
 		return nil
 	}
-	r, err := p.lookUp(args[0])
-	if err != nil {
-		return err
+	r, ok := p.names[p.quorumName]
+	if !ok {
+		return fmt.Errorf("quorum: no line defines a witness or a group named %.80q", p.quorumName)
 	}
 	p.quorum = newQuorum(r)
 	for i, w := range p.witnesses {

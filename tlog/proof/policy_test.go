@@ -53,6 +53,9 @@ func TestAPolicyEvaluatesItsGroups(t *testing.T) {
 	if all := p.Witnesses(); p.Quorum().Needed() != 3 || len(all) != 6 || !all[4].InQuorum || all[5].InQuorum {
 		t.Errorf("got %d of %+v", p.Quorum().Needed(), all)
 	}
+	if first := "quorum both\n" + strings.TrimSuffix(groupPolicy, "quorum both\n"); parsePolicy(t, first).Quorum().Needed() != 3 {
+		t.Error("a quorum line at the top means something else")
+	}
 	if parsePolicy(t, "quorum none").Quorum() != nil {
 		t.Error("quorum none requires cosignatures")
 	}
@@ -72,7 +75,7 @@ func TestParsePolicyRefuses(t *testing.T) {
 		{"witness unused", "witness none", `the name "none" is taken`},
 		{"quorum both", "quorum both\nquorum none", "line 11: a policy has only one quorum line"},
 		{"witness a", "quorum none\nwitness a", "only one quorum line"},
-		{"witness a", "quorum a\nwitness a", "line 1: no earlier line"},
+		{"quorum both", "quorum nobody", "quorum: no line defines"},
 		{"quorum both", "", "must define a quorum"},
 		{"quorum both", "quorum\u00a0both", "unknown keyword"},
 		{"quorum both", "quorum\vboth", "control character"},

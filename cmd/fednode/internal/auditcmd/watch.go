@@ -63,8 +63,9 @@ A node could hide changes by showing an old copy of its log. With --witness and
 	flags.Var(&t.MaxAge, "max-age", connect.MaxAgeUsage)
 	flags.StringVar(&t.CA, "tls-ca", "", connect.CAUsage)
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		for _, prefix := range args {
-			if err := rules.CheckPrefix(prefix); err != nil {
+		for i, prefix := range args {
+			args[i], _ = cmdline.Entity(out, prefix) // a prefix need not be a whole URI
+			if err := rules.CheckPrefix(args[i]); err != nil {
 				return failure.Usagef("the entity or prefix %w", err)
 			}
 		}

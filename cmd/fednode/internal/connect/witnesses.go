@@ -31,11 +31,18 @@ func (w *WitnessFlags) Add(cmd *cobra.Command) {
 	w.flags = cmd.Flags()
 	w.flags.StringArrayVar(&w.Keys, "witness", nil, "require a cosignature from the witness with this `key`; may be repeated")
 	w.flags.IntVar(&w.Needed, "witnessed", 0, "require cosignatures from only `N` of the --witness keys (default: all)")
-	w.flags.StringVar(&w.policyFile, "witness-policy", "", "require the cosignatures that this C2SP tlog-policy `file` asks for")
+	w.flags.StringVar(&w.policyFile, "witness-policy", "",
+		"require the cosignatures that this C2SP tlog-policy `file` asks for; read from the command line only")
 }
 
 // IsSet reports whether the flags name a witness or a policy.
-func (w *WitnessFlags) IsSet() bool { return len(w.Keys) > 0 || w.policyFile != "" }
+func (w *WitnessFlags) IsSet() bool { return len(w.Keys) > 0 || w.hasPolicy() }
+
+// hasPolicy ignores a policy from the environment or the configuration file. That one is for serve,
+// which shares those settings, and says nothing about the other nodes that a client may ask.
+func (w *WitnessFlags) hasPolicy() bool {
+	return w.policyFile != "" && w.flags.Changed("witness-policy")
+}
 
 // Quorum validates the flags and returns the quorum that they require, or nil if they require no
 // cosignature.
@@ -62,13 +69,10 @@ func (w *WitnessFlags) Quorum() (*proof.Quorum, error) {
 	return quorum, nil
 }
 
-// readPolicy sets Policy, unless --witness takes priority. Settings that are shared with serve may
-// have a policy as well as keys, so only a policy on the command line overrides the keys.
+// readPolicy sets Policy, which overrides any keys from the environment or the configuration file.
 func (w *WitnessFlags) readPolicy() (err error) {
 	switch {
-	case w.policyFile == "" || w.Policy != nil:
-		return nil
-	case !w.flags.Changed("witness-policy") && (len(w.Keys) > 0 || w.Needed != 0):
+	case !w.hasPolicy() || w.Policy != nil:
 		return nil
 	case w.flags.Changed("witness") || w.flags.Changed("witnessed"):
 		return failure.Usagef("--witness-policy cannot be used with --witness or --witnessed")
